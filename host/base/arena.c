@@ -1,0 +1,88 @@
+#include "base/arena.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+enum { ALIGNMENT = 64, PAGE = 4096, HUGE_PAGE = 2 << 20 };
+
+/* Stands just before the memory that is handed out. */
+struct qpm_block {
+    struct qpm_block *older, *newer;
+    void *allocation;
+    size_t bytes;
+};
+
+static char *align_up(char *address, size_t alignment) { return address + (-(uintptr_t)address & (alignment - 1)); }
+
+void *qpm_allocate(qpm_arena *arena, int64_t count, size_t size)
+{
+    size_t bytes = 0;
+    const bool fits = count >= 0 && !__builtin_mul_overflow((size_t)count, size, &bytes) && bytes < SIZE_MAX / 2;
+    char *allocation = fits ? calloc(1, bytes + sizeof(struct qpm_block) + ALIGNMENT) : NULL;
+    if (!allocation) {
+        arena->failed = true;
+        return NULL;
+    }
+    char *memory = align_up(allocation + sizeof(struct qpm_block), ALIGNMENT);
+    struct qpm_block *block = (struct qpm_block *)memory - 1;
+    *block = (struct qpm_block){arena->newest, NULL, allocation, bytes};
+    if (arena->newest) arena->newest->newer = block;
+    arena->newest = block;
+#ifdef MADV_HUGEPAGE
+    /* Gathers over large arrays are otherwise bound by the TLB. */
+    if (bytes >= HUGE_PAGE) (void)madvise(align_up(memory, PAGE), bytes - PAGE, MADV_HUGEPAGE);
+#endif
+    return memory;
+}
+
+void *qpm_duplicate(qpm_arena *arena, const void *from, int64_t count, size_t size)
+{
+    void *copy = from ? qpm_allocate(arena, count, size) : NULL;
+    if (copy) memcpy(copy, from, (size_t)count * size);
+    return copy;
+}
+
+char *qpm_copy_text(qpm_arena *arena, const char *text, size_t length)
+{
+    char *copy = QPM_NEW(arena, char, (int64_t)length + 1);
+    if (copy) memcpy(copy, text, length);
+    return copy;
+}
+
+bool qpm_reserve(qpm_arena *arena, void *pointer_to_array, int64_t count, size_t size)
+{
+    void *old = NULL;
+    memcpy(&old, pointer_to_array, sizeof old);
+    const size_t old_bytes = old ? ((struct qpm_block *)old - 1)->bytes : 0;
+    if (old && (size_t)count * size <= old_bytes) return true;
+
+    const int64_t doubled = 2 * (int64_t)(old_bytes / size) + 8;
+    void *grown = qpm_allocate(arena, count > doubled ? count : doubled, size);
+    if (!grown) return false;
+    if (old) memcpy(grown, old, old_bytes);
+    qpm_release(arena, old);
+    memcpy(pointer_to_array, &grown, sizeof grown);
+    return true;
+}
+
+void qpm_release(qpm_arena *arena, const void *memory)
+{
+    if (!memory) return;
+    const struct qpm_block *block = (const struct qpm_block *)memory - 1;
+    if (block->older) block->older->newer = block->newer;
+    if (block->newer) block->newer->older = block->older;
+    else arena->newest = block->older;
+    free(block->allocation);
+}
+
+void qpm_arena_free(qpm_arena *arena)
+{
+    struct qpm_block *block = arena->newest;
+    *arena = (qpm_arena){0};
+    while (block) {
+        struct qpm_block *older = block->older;
+        free(block->allocation);
+        block = older;
+    }
+}

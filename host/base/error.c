@@ -1,0 +1,51 @@
+#include "base/error.h"
+
+#include <locale.h>
+#include <stdio.h>
+#include <string.h>
+
+void qpm_vformat(char *buffer, size_t size, const char *format, va_list arguments)
+{
+    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+    locale_t before = uselocale(plain);
+    (void)vsnprintf(buffer, size, format, arguments);
+    uselocale(before);
+    if (plain) freelocale(plain);
+}
+
+void qpm_format(char *buffer, size_t size, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(buffer, size, format, arguments);
+    va_end(arguments);
+}
+
+void qpm_append(char *buffer, size_t size, const char *format, ...)
+{
+    const size_t used = strlen(buffer);
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(buffer + used, size - used, format, arguments);
+    va_end(arguments);
+}
+
+void qpm_set_message(qpm_error *error, const char *format, ...)
+{
+    if (!error) return;
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(error->message, sizeof error->message, format, arguments);
+    va_end(arguments);
+}
+
+void qpm_prefix_message(qpm_error *error, const char *format, ...)
+{
+    if (!error) return;
+    const qpm_error rest = *error;
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(error->message, sizeof error->message / 2, format, arguments);
+    va_end(arguments);
+    qpm_append(error->message, sizeof error->message, ": %s", rest.message);
+}

@@ -1,0 +1,42 @@
+/* Errors and notices. */
+#ifndef QPM_BASE_ERROR_H
+#define QPM_BASE_ERROR_H
+
+#include "qpmuscl.h"
+
+#include <stdarg.h>
+
+#define QPM_PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
+
+/* Returns from the caller if `call` fails. */
+#define QPM_TRY(call)                                                                                                  \
+    do {                                                                                                               \
+        const qpm_status tried = (call);                                                                               \
+        if (tried != QPM_OK) return tried;                                                                             \
+    } while (0)
+
+/* Sets the message, and has the value `status`. */
+#define qpm_fail(error, status, ...) (qpm_set_message(error, __VA_ARGS__), (qpm_status)(status))
+#define qpm_refuse(error, ...) qpm_fail(error, QPM_ERR_INPUT, __VA_ARGS__)
+#define qpm_out_of_memory(error, task) qpm_fail(error, QPM_ERR_MEMORY, "out of memory while %s", task)
+
+void qpm_set_message(qpm_error *error, const char *format, ...) QPM_PRINTF(2);
+
+/* Puts a place, such as a file's name, and ": " before the message. */
+void qpm_prefix_message(qpm_error *error, const char *format, ...) QPM_PRINTF(2);
+
+/* snprintf in the C locale. What does not fit is cut off. */
+void qpm_format(char *buffer, size_t size, const char *format, ...) QPM_PRINTF(3);
+void qpm_vformat(char *buffer, size_t size, const char *format, va_list arguments) __attribute__((format(printf, 3, 0)));
+
+/* Adds to the text in `buffer`. */
+void qpm_append(char *buffer, size_t size, const char *format, ...) QPM_PRINTF(3);
+
+/* Things that the user should know but that stop nothing, one to a line. */
+typedef struct {
+    char text[2048];
+} qpm_notices;
+
+#define qpm_notice(notices, ...) qpm_append((notices)->text, sizeof(notices)->text, __VA_ARGS__)
+
+#endif

@@ -1,0 +1,215 @@
+#include "base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <locale.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static qpm_status read_all(qpm_arena *arena, int file, size_t limit, qpm_bytes *out, qpm_error *error)
+{
+    struct stat info;
+    if (fstat(file, &info) != 0) return qpm_refuse(error, "cannot be read: %s", strerror(errno));
+    char *data = NULL;
+    size_t size = 0;
+    size_t room = (size_t)info.st_size + 4096; /* a pipe has no size */
+    while (size <= limit && (size_t)info.st_size <= limit) {
+        if (size == room) room *= 2;
+        if (!QPM_RESERVE(arena, data, (int64_t)room + 1)) return qpm_out_of_memory(error, "reading it");
+        const ssize_t got = read(file, data + size, room - size);
+        if (got < 0 && errno != EINTR) return qpm_refuse(error, "cannot be read: %s", strerror(errno));
+        if (got > 0) size += (size_t)got;
+        if (got == 0) {
+            *out = (qpm_bytes){data, size};
+            return QPM_OK;
+        }
+    }
+    return qpm_refuse(error, "is larger than the limit of %zu bytes", limit);
+}
+
+qpm_status qpm_read_file(qpm_arena *arena, const char *path, size_t limit, qpm_bytes *out, qpm_error *error)
+{
+    const int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0) return qpm_refuse(error, "%s: cannot be opened: %s", path, strerror(errno));
+    const qpm_status status = read_all(arena, file, limit, out, error);
+    close(file);
+    if (status != QPM_OK) qpm_prefix_message(error, "%s", path);
+    return status;
+}
+
+static const char *wide_encoding(qpm_bytes text)
+{
+    const unsigned char *b = (const unsigned char *)text.data;
+    if (text.size < 4) return NULL;
+    const bool little_mark = b[0] == 0xFF && b[1] == 0xFE;
+    if ((little_mark || (b[0] && !b[1])) && !b[2] && !b[3]) return "UTF-32LE";
+    if (!b[0] && !b[1] && b[3]) return "UTF-32BE";
+    if (little_mark || (b[0] && !b[1] && !b[3])) return "UTF-16LE";
+    if ((b[0] == 0xFE && b[1] == 0xFF) || (!b[0] && b[1] && !b[2])) return "UTF-16BE";
+    return NULL;
+}
+
+qpm_status qpm_decode_wide_text(qpm_arena *arena, qpm_bytes *text, qpm_error *error)
+{
+    const char *encoding = wide_encoding(*text);
+    if (encoding) {
+        size_t left = text->size;
+        size_t room = 2 * text->size;
+        char *from = qpm_duplicate(arena, text->data, (int64_t)left, 1);
+        char *decoded = QPM_NEW(arena, char, (int64_t)room + 1);
+        if (!from || !decoded) return qpm_out_of_memory(error, "decoding text");
+        iconv_t converter = iconv_open("UTF-8", encoding);
+        if ((intptr_t)converter == -1) return qpm_refuse(error, "this system cannot read %s; use UTF-8", encoding);
+        char *to = decoded;
+        const size_t result = iconv(converter, &from, &left, &to, &room);
+        iconv_close(converter);
+        if (result == (size_t)-1)
+            return qpm_refuse(error, "it starts as %s text, but byte %zu is not", encoding, text->size - left);
+        *text = (qpm_bytes){decoded, (size_t)(to - decoded)};
+    }
+    if (text->size >= 3 && memcmp(text->data, "\xEF\xBB\xBF", 3) == 0)
+        *text = (qpm_bytes){text->data + 3, text->size - 3};
+    return QPM_OK;
+}
+
+/* The length of the UTF-8 sequence at `b`, or 0 if there is none. */
+static size_t sequence_length(const unsigned char *b, size_t left)
+{
+    if (b[0] < 0x80) return 1;
+    if (b[0] < 0xC2 || b[0] > 0xF4) return 0;
+    const size_t length = b[0] < 0xE0 ? 2 : b[0] < 0xF0 ? 3 : 4;
+    if (length > left) return 0;
+    for (size_t k = 1; k < length; k++)
+        if ((b[k] & 0xC0) != 0x80) return 0;
+    const bool overlong = (b[0] == 0xE0 && b[1] < 0xA0) || (b[0] == 0xF0 && b[1] < 0x90);
+    const bool no_character = (b[0] == 0xED && b[1] > 0x9F) || (b[0] == 0xF4 && b[1] > 0x8F);
+    return overlong || no_character ? 0 : length;
+}
+
+char *qpm_copy_as_utf8(qpm_arena *arena, const char *text, size_t length)
+{
+    char *copy = QPM_NEW(arena, char, 2 * (int64_t)length + 1);
+    const unsigned char *bytes = (const unsigned char *)text;
+    char *to = copy;
+    for (size_t at = 0; copy && at < length;) {
+        const size_t valid = sequence_length(bytes + at, length - at);
+        if (valid) {
+            memcpy(to, text + at, valid);
+            to += valid;
+            at += valid;
+        } else {
+            *to++ = (char)(0xC0 | (bytes[at] >> 6));
+            *to++ = (char)(0x80 | (bytes[at++] & 0x3F));
+        }
+    }
+    return copy;
+}
+
+double qpm_parse_double(const char *text, const char **end)
+{
+    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+    char *stop = NULL;
+    const double value = plain ? strtod_l(text, &stop, plain) : 0;
+    *end = plain ? stop : text;
+    if (plain) freelocale(plain);
+    return value;
+}
+
+bool qpm_parse_count(const char *text, size_t length, int64_t *out)
+{
+    const int64_t most = 1000000000000000000;
+    *out = 0;
+    for (size_t at = 0; at < length; at++) {
+        if (!qpm_is_digit(text[at])) return false;
+        *out = *out >= most / 10 ? most : *out * 10 + (text[at] - '0');
+    }
+    return length > 0;
+}
+
+bool qpm_same_word(const char *a, const char *b)
+{
+    size_t at = 0;
+    while (a[at] && qpm_lower(a[at]) == qpm_lower(b[at])) at++;
+    return a[at] == b[at];
+}
+
+bool qpm_has_suffix(const char *text, const char *suffix)
+{
+    const size_t length = strlen(text);
+    return length >= strlen(suffix) && qpm_same_word(text + length - strlen(suffix), suffix);
+}
+
+bool qpm_is_generated(const char *name)
+{
+    const char *colon = strchr(name, ':');
+    if (!colon || strchr(name, '/')) return false;
+    const char *dot = strrchr(colon, '.');
+    return !dot || !qpm_is_letter(dot[1]);
+}
+
+int qpm_find_word(const char *const *words, const char *word)
+{
+    for (int k = 0; words[k]; k++)
+        if (qpm_same_word(words[k], word)) return k;
+    return -1;
+}
+
+enum { LONGEST_WORD = 40 };
+
+static int smaller(int a, int b) { return a < b ? a : b; }
+
+/* Edits that turn one word into the other. Swapping two letters counts 1, and any other edit 2. */
+static int edit_distance(const char *a, const char *b)
+{
+    const int rows = (int)strnlen(a, LONGEST_WORD);
+    const int columns = (int)strnlen(b, LONGEST_WORD);
+    int cost[LONGEST_WORD + 1][LONGEST_WORD + 1] = {{0}};
+    for (int i = 0; i <= rows; i++) {
+        for (int j = 0; j <= columns; j++) {
+            if (i == 0 || j == 0) {
+                cost[i][j] = 2 * (i + j);
+                continue;
+            }
+            const int replace = cost[i - 1][j - 1] + (qpm_lower(a[i - 1]) == qpm_lower(b[j - 1]) ? 0 : 2);
+            cost[i][j] = smaller(replace, smaller(cost[i - 1][j], cost[i][j - 1]) + 2);
+            if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+                cost[i][j] = smaller(cost[i][j], cost[i - 2][j - 2] + 1);
+        }
+    }
+    return cost[rows][columns];
+}
+
+const char *qpm_closest_word(const char *const *words, const char *word)
+{
+    const char *best = NULL;
+    int best_distance = strlen(word) < 5 ? 3 : 5;
+    for (int k = 0; words[k]; k++) {
+        const int distance = edit_distance(words[k], word);
+        if (distance < best_distance) {
+            best = words[k];
+            best_distance = distance;
+        }
+    }
+    return best;
+}
+
+qpm_status qpm_choose(const char *const *words, const char *word, const char *what, int *out, qpm_error *error)
+{
+    *out = qpm_find_word(words, word);
+    if (*out >= 0) return QPM_OK;
+    char hint[600] = "";
+    const char *closest = qpm_closest_word(words, word);
+    if (closest) qpm_append(hint, sizeof hint, "did you mean \"%s\"? ", closest);
+    for (int k = 0; words[k]; k++) qpm_append(hint, sizeof hint, "%s%s", k ? ", " : "The choices are: ", words[k]);
+    return qpm_refuse(error, "unknown %s \"%.80s\"%s %s", what, word, closest ? ";" : ".", hint);
+}
+
+qpm_bytes qpm_embedded(const char *name)
+{
+    const qpm_embedded_file *file = qpm_embedded_files;
+    while (file->name && strcmp(file->name, name) != 0) file++;
+    return file->bytes;
+}

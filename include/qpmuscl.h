@@ -1,0 +1,160 @@
+/* qpmuscl: second-order finite volumes with constrained reconstruction, on CPUs and NVIDIA GPUs.
+ *
+ * Rules for every function:
+ * - It never exits or prints, ignores the locale, and leaves the floating-point mode as it found it.
+ * - `error` may be NULL. On failure it receives a message, and any `*out` is NULL.
+ * - Different objects may be used from different threads at once. A const object may be shared.
+ * - Nothing is borrowed: arrays, strings, meshes and cases may be freed as soon as the call returns.
+ * - Cells are numbered from 0 in the order of the mesh file. Points and vectors have three components, in the
+ *   file's own axes, whatever the dimension of the mesh. */
+#ifndef QPMUSCL_H
+#define QPMUSCL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__GNUC__)
+#define QPM_API __attribute__((visibility("default")))
+#else
+#define QPM_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum {
+    QPM_OK = 0,
+    QPM_ERR_INPUT = 1,    /* a bad argument, case or mesh */
+    QPM_ERR_MEMORY = 2,   /* too little memory on the host or the GPU */
+    QPM_ERR_DEVICE = 3,   /* no GPU, or a CUDA call failed */
+    QPM_ERR_SOLUTION = 4, /* the solution broke down */
+    QPM_ERR_SYSTEM = 5    /* a file could not be written, or a program could not be run */
+} qpm_status;
+
+typedef struct {
+    char message[1024]; /* UTF-8: the cause, the place and, where there is one, the remedy */
+} qpm_error;
+
+/* The library's version, as "MAJOR.MINOR.PATCH". */
+QPM_API const char *qpm_version(void);
+
+/* ---- Meshes ---- */
+
+typedef struct qpm_mesh qpm_mesh;
+
+/* The numbers and the order of the corners are VTK's. Either orientation is accepted. */
+typedef enum {
+    QPM_SEGMENT = 3,
+    QPM_TRIANGLE = 5,
+    QPM_POLYGON = 7,
+    QPM_QUADRILATERAL = 9,
+    QPM_TETRAHEDRON = 10,
+    QPM_HEXAHEDRON = 12,
+    QPM_PRISM = 13,
+    QPM_PYRAMID = 14,
+    QPM_POLYHEDRON = 42 /* its nodes are: the number of faces, then for each face its size and its corners */
+} qpm_shape;
+
+/* Reads a Gmsh file, or generates "checkerboard:N", "triangles:L", "cartesian:NX[xNY[xNZ]]" or "tube:SIZE". */
+QPM_API qpm_status qpm_mesh_open(const char *source, qpm_mesh **out, qpm_error *error);
+
+/* Makes a mesh of convex cells, which need not conform. `points` has 3 * point_count coordinates. Cell c has the
+ * qpm_shape shapes[c] and the nodes nodes[offsets[c]] to nodes[offsets[c + 1] - 1]. All cells have one dimension. */
+QPM_API qpm_status qpm_mesh_create(int64_t point_count, const double *points, int64_t cell_count, const uint8_t *shapes,
+                                   const int64_t *offsets, const int64_t *nodes, qpm_mesh **out, qpm_error *error);
+
+/* Accepts NULL, as do the other destroy functions. */
+QPM_API void qpm_mesh_destroy(qpm_mesh *mesh);
+
+QPM_API int qpm_mesh_dimension(const qpm_mesh *mesh);
+QPM_API int64_t qpm_mesh_cell_count(const qpm_mesh *mesh);
+
+/* A face is the contact of two cells, or of a cell and the boundary. The boundary faces come first. */
+QPM_API int64_t qpm_mesh_face_count(const qpm_mesh *mesh);
+QPM_API int64_t qpm_mesh_boundary_face_count(const qpm_mesh *mesh);
+
+/* The volume and the centroid of a cell. Either may be NULL. */
+QPM_API qpm_status qpm_mesh_cell(const qpm_mesh *mesh, int64_t cell, double *volume, double centroid[3],
+                                 qpm_error *error);
+
+/* The cells of a face (cells[1] is -1 on the boundary), its centroid, and its normal, which points out of cells[0]
+ * and is as long as the face is large. Any of the three may be NULL. */
+QPM_API qpm_status qpm_mesh_face(const qpm_mesh *mesh, int64_t face, int64_t cells[2], double centroid[3],
+                                 double normal[3], qpm_error *error);
+
+/* ---- Where and how to compute ---- */
+
+/* Start from QPM_OPTIONS_INIT, or pass NULL for all defaults. Later releases only append members. */
+typedef struct {
+    size_t size;           /* sizeof(qpm_options) as the caller compiled it */
+    const char *backend;   /* "auto" (default: the GPU if there is one), "cuda", "cpu" or "reference" */
+    const char *precision; /* "double" (default) or "single"; arrays in this API are double either way */
+    const char *simd;      /* "auto" (default), "avx512", "avx2" or "portable" */
+    int32_t threads;       /* of the CPU; 0 takes OpenMP's default */
+    int32_t device;        /* the number of the GPU; a call that uses it makes it the thread's current device */
+} qpm_options;
+
+#define QPM_OPTIONS_INIT                                                                                               \
+    { sizeof(qpm_options), NULL, NULL, NULL, 0, 0 }
+
+/* ---- Whole runs ---- */
+
+typedef struct qpm_case qpm_case;
+typedef struct qpm_solver qpm_solver;
+
+/* Reads a case file or a built-in case. `settings` is NULL, or a list of "SECTION.KEY=VALUE" that ends with NULL. */
+QPM_API qpm_status qpm_case_open(const char *name, const char *const *settings, qpm_case **out, qpm_error *error);
+
+/* The same, from the text of a case file. Its paths are relative to the working directory. */
+QPM_API qpm_status qpm_case_parse(const char *text, const char *const *settings, qpm_case **out, qpm_error *error);
+
+QPM_API void qpm_case_destroy(qpm_case *description);
+QPM_API double qpm_case_end_time(const qpm_case *description);
+
+/* Sets up a case at t = 0. With a NULL `mesh`, it opens the one that the case names. */
+QPM_API qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
+                                     qpm_solver **out, qpm_error *error);
+QPM_API void qpm_solver_destroy(qpm_solver *solver);
+
+/* Steps until the time is exactly `time`, or `max_steps` more steps are done; a negative `max_steps` sets no limit.
+ * After QPM_ERR_SOLUTION the solver holds the last good step. */
+QPM_API qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps, qpm_error *error);
+
+QPM_API double qpm_solver_time(const qpm_solver *solver);
+QPM_API int64_t qpm_solver_steps(const qpm_solver *solver);
+QPM_API int64_t qpm_solver_cell_count(const qpm_solver *solver);
+
+/* "cuda", "cpu" or "reference": what "auto" took. */
+QPM_API const char *qpm_solver_backend(const qpm_solver *solver);
+
+/* Copy one value for each cell. `name` is "u", or for Euler "density", "velocity-x", "velocity-y", "velocity-z" or
+ * "pressure". Values that are not finite or not physical are refused, and the solver stays as it was. */
+QPM_API qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *values, qpm_error *error);
+QPM_API qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const double *values, qpm_error *error);
+
+/* ---- The reconstruction alone ---- */
+
+typedef struct qpm_reconstruction qpm_reconstruction;
+
+/* `scheme` is NULL, or a list that ends with NULL of keys of a case's [scheme] section, such as "method=lp" or
+ * "bounds=centroid". The default is qp with range bounds. */
+QPM_API qpm_status qpm_reconstruction_create(const qpm_mesh *mesh, const char *const *scheme,
+                                             const qpm_options *options, qpm_reconstruction **out, qpm_error *error);
+QPM_API void qpm_reconstruction_destroy(qpm_reconstruction *reconstruction);
+
+/* From one finite value for each cell, writes three gradient components for each cell. `boundary_values` has one
+ * value for each boundary face; with NULL, each face takes the value of its cell. */
+QPM_API qpm_status qpm_reconstruction_apply(qpm_reconstruction *reconstruction, const double *values,
+                                            const double *boundary_values, double *gradients, qpm_error *error);
+
+/* The same for arrays on the GPU, with the "cuda" back end. It queues its work on `stream`, a cudaStream_t, and does
+ * not wait. Calls on one object share scratch memory, so their work must not overlap. */
+QPM_API qpm_status qpm_reconstruction_apply_device(qpm_reconstruction *reconstruction, const double *values,
+                                                   const double *boundary_values, double *gradients, void *stream,
+                                                   qpm_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

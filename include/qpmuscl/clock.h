@@ -1,0 +1,112 @@
+/* The rule for the time step. The clock lives where the state lives, so that a GPU can take many steps unattended.
+ * A step that cannot be accepted raises an event, which turns later steps into no-ops until the host has seen to it. */
+#ifndef QPMUSCL_CLOCK_H
+#define QPMUSCL_CLOCK_H
+
+#include "inline.h"
+
+#include <math.h>
+#include <stdint.h>
+
+/* What went wrong in a cell. The second stage's faults are shifted by QPM_FAULT_BITS. */
+enum {
+    QPM_FAULT_NOT_FINITE = 1,
+    QPM_FAULT_NOT_PHYSICAL = 2,
+    QPM_FAULT_BOUNDARY = 4, /* the boundary value on one of its faces is not finite or not physical */
+    QPM_FAULT_SOLVER = 8,   /* the reference's solver did not end */
+    QPM_FAULT_BITS = 4,
+    QPM_FAULT_MASK = 15
+};
+
+typedef enum {
+    QPM_EVENT_NONE,
+    QPM_EVENT_FAULT,    /* some cell has a fault */
+    QPM_EVENT_TOO_FAST, /* the second stage ran well above the cfl */
+    QPM_EVENT_UNSTABLE, /* a fixed dt is far above the limit of stability */
+    QPM_EVENT_STALLED   /* the step is too short to change the time */
+} qpm_event;
+
+#define QPM_UNSTABLE_COURANT 2.0
+#define QPM_UNKNOWN_RATE (-1.0)
+
+typedef struct {
+    double cfl, fixed_dt; /* fixed_dt is 0 unless the case gives one */
+    double slack;         /* how far above the cfl a second stage may run, as a factor */
+    double horizon;       /* the length of the run */
+    int32_t driven;       /* a source, or data that depend on t, can act while nothing moves */
+} qpm_step_rule;
+
+/* A rate is the largest sum_f area_f speed_f / (2 |E|) over the cells, so that dt * rate is the Courant number. */
+typedef struct {
+    qpm_step_rule rule;
+
+    double time;
+    double rate;     /* from the second stage of the last step; while it is unknown, a step of length 0 measures it */
+    double dt_limit; /* on the next step, or 0 before the first */
+    int64_t steps;
+    int32_t current; /* which of the two state arrays holds the solution */
+
+    double stop_time;
+    int64_t stop_steps;
+
+    /* The step under way. */
+    int32_t active, event;
+    double dt, next_time;
+    double full_dt; /* dt before it was shortened to land on stop_time */
+    double measured_rate;
+    uint32_t faults; /* of all cells, or-ed */
+} qpm_clock;
+
+QPM_KERNEL double qpm_clock_full_dt(const qpm_clock *clock)
+{
+    const qpm_step_rule *rule = &clock->rule;
+    if (rule->fixed_dt > 0) return rule->fixed_dt;
+    double dt = clock->rate * rule->horizon > rule->cfl ? rule->cfl / clock->rate : rule->horizon;
+    /* Where next to nothing moves, the speeds say nothing about how fast the data change. */
+    if (rule->driven && dt > rule->horizon / 4) dt = rule->horizon * (clock->dt_limit > 0 ? 1.0 / 512 : 1e-6);
+    return clock->dt_limit > 0 && clock->dt_limit < dt ? clock->dt_limit : dt;
+}
+
+QPM_KERNEL void qpm_clock_begin_step(qpm_clock *clock)
+{
+    clock->active = 0;
+    if (clock->event != QPM_EVENT_NONE) return;
+    clock->measured_rate = clock->rate;
+    clock->next_time = clock->time;
+    clock->dt = 0;
+    if (clock->rate != QPM_UNKNOWN_RATE) {
+        if (clock->time >= clock->stop_time || clock->steps >= clock->stop_steps) return;
+        clock->full_dt = qpm_clock_full_dt(clock);
+        const double left = clock->stop_time - clock->time;
+        const int lands = left <= clock->full_dt * (1 + 1e-6);
+        clock->dt = lands ? left : clock->full_dt;
+        clock->next_time = lands ? clock->stop_time : clock->time + clock->dt;
+        if (clock->next_time <= clock->time) clock->event = QPM_EVENT_STALLED;
+        if (clock->rule.fixed_dt > 0 && clock->dt * clock->rate > QPM_UNSTABLE_COURANT)
+            clock->event = QPM_EVENT_UNSTABLE;
+    }
+    clock->active = clock->event == QPM_EVENT_NONE;
+}
+
+/* Accepts the step under way, or raises an event; then begins the next. */
+QPM_KERNEL void qpm_clock_end_step(qpm_clock *clock)
+{
+    const double growth = 1.5;
+    if (!clock->active) return;
+    if (clock->faults) {
+        clock->event = QPM_EVENT_FAULT;
+    } else if (clock->rule.fixed_dt == 0 && clock->dt * clock->measured_rate > clock->rule.slack * clock->rule.cfl) {
+        clock->event = QPM_EVENT_TOO_FAST;
+    } else {
+        if (clock->rate != QPM_UNKNOWN_RATE) {
+            clock->time = clock->next_time;
+            clock->dt_limit = growth * clock->full_dt;
+            clock->steps++;
+            clock->current ^= 1;
+        }
+        clock->rate = clock->measured_rate;
+    }
+    qpm_clock_begin_step(clock);
+}
+
+#endif

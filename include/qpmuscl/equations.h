@@ -1,0 +1,82 @@
+/* What kernels may ask of an equation. Where `equation` is a constant, the dispatch folds away. */
+#ifndef QPMUSCL_EQUATIONS_H
+#define QPMUSCL_EQUATIONS_H
+
+#include "equations/advection.h"
+#include "equations/burgers.h"
+#include "equations/euler.h"
+
+/* NOLINTBEGIN(bugprone-branch-clone): equations may share their kind of state */
+
+/* The number of fields. With one, the conserved field is the primitive one. With more, fields 1 to dim are a vector. */
+QPM_KERNEL int qpm_field_count(qpm_equation equation, int dim)
+{
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) return qpm_##prefix##_state(fields)(dim);
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+    return 1;
+}
+
+/* The number of components of the `face` argument of the flux. */
+QPM_KERNEL int qpm_face_data_count(qpm_equation equation, int dim)
+{
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) return qpm_##prefix##_state(face_data)(dim);
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+    return 1;
+}
+
+QPM_KERNEL void qpm_to_primitive(qpm_equation equation, const qpm_physics *physics, int dim, const qpm_real *conserved,
+                                 qpm_real *primitive)
+{
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) qpm_##prefix##_state(to_primitive)(physics, dim, conserved, primitive);
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+}
+
+QPM_KERNEL void qpm_to_conserved(qpm_equation equation, const qpm_physics *physics, int dim, const qpm_real *primitive,
+                                 qpm_real *conserved)
+{
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) qpm_##prefix##_state(to_conserved)(physics, dim, primitive, conserved);
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+}
+
+QPM_KERNEL qpm_mask qpm_all_finite(qpm_equation equation, int dim, const qpm_real *state)
+{
+    qpm_mask finite = qpm_is_finite(state[0]);
+    QPM_UNROLL
+    for (int f = 1; f < qpm_field_count(equation, dim); f++) finite = qpm_and(finite, qpm_is_finite(state[f]));
+    return finite;
+}
+
+/* Whether the scheme can go on from a state. */
+QPM_KERNEL qpm_mask qpm_is_sound(qpm_equation equation, int dim, const qpm_real *primitive)
+{
+    const qpm_mask finite = qpm_all_finite(equation, dim, primitive);
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) return qpm_and(finite, qpm_##prefix##_state(is_physical)(dim, primitive));
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+    return finite;
+}
+
+/* Writes the flux through a whole face from the primitive states on its sides, and returns the face's area times its
+ * largest wave speed. Swapping the states and negating `face` must negate the flux to the last bit. */
+QPM_KERNEL qpm_real qpm_flux(qpm_equation equation, const qpm_physics *physics, int dim, qpm_vec face,
+                             const qpm_real *inner, const qpm_real *outer, qpm_real *flux)
+{
+#define QPM_CASE(ID, prefix)                                                                                           \
+    if (equation == QPM_##ID) return qpm_##prefix##_flux(physics, dim, face, inner, outer, flux);
+    QPM_EQUATIONS(QPM_CASE)
+#undef QPM_CASE
+    return qpm_zero();
+}
+
+/* NOLINTEND(bugprone-branch-clone) */
+
+#endif

@@ -1,0 +1,115 @@
+/* One cell problem, in the coordinates z = H^(1/2) g in which the least-squares fit is the plain distance. */
+#ifndef QPMUSCL_FIT_H
+#define QPMUSCL_FIT_H
+
+#include "slabs.h"
+
+/* The geometry of a cell problem, which all fields share. */
+typedef struct {
+    int dim, count;
+    qpm_vectors offsets;    /* sqrt(w_i) H^(-1/2) d_i */
+    qpm_vectors normals;    /* the offsets again for centroid bounds, and else H^(-1/2) e_i */
+    const qpm_real *weight; /* sqrt(w_i), or NULL for unit weights */
+    const qpm_real *share;  /* slab i reaches to share_i m_i: sqrt(w_i), theta_i, or NULL for 1 */
+    ptrdiff_t step;         /* between the weights, and between the shares */
+} qpm_stencil;
+
+QPM_KERNEL qpm_real qpm_weighted(const qpm_stencil *stencil, int i, qpm_real m)
+{
+    return stencil->weight ? stencil->weight[i * stencil->step] * m : m;
+}
+
+/* The unconstrained minimiser, times 1 + steepen * (the relative residual of the fit). */
+QPM_KERNEL qpm_vec qpm_free_fit(const qpm_stencil *stencil, qpm_scalar steepen, const qpm_real *m, ptrdiff_t step)
+{
+    const int dim = stencil->dim;
+    qpm_vec p = qpm_scale(qpm_weighted(stencil, 0, m[0]), qpm_vector_at(dim, stencil->offsets, 0));
+    QPM_EACH_SLAB
+    for (int i = 1; i < stencil->count; i++)
+        p = qpm_axpy(qpm_weighted(stencil, i, m[i * step]), qpm_vector_at(dim, stencil->offsets, i), p);
+    if (steepen == 0) return p;
+
+    qpm_real residual2 = qpm_zero();
+    qpm_real data2 = qpm_splat(QPM_TINY);
+    QPM_EACH_SLAB
+    for (int i = 0; i < stencil->count; i++) {
+        const qpm_real datum = qpm_weighted(stencil, i, m[i * step]);
+        const qpm_real residual = datum - qpm_dot(dim, qpm_vector_at(dim, stencil->offsets, i), p);
+        residual2 = qpm_fma(residual, residual, residual2);
+        data2 = qpm_fma(datum, datum, data2);
+    }
+    return qpm_scale(qpm_fma(qpm_splat(steepen), qpm_sqrt(residual2 / data2), qpm_splat(1)), p);
+}
+
+/* The LP's objective, sum sign(m_i) d_i, for data whose largest |m_i| is 1. An m_i above -`noise` counts as positive,
+ * so that the sign of a rounding error does not choose the vertex. */
+QPM_KERNEL qpm_goal qpm_linear_goal(const qpm_stencil *stencil, qpm_bounds bounds, const qpm_real *m, ptrdiff_t step,
+                                    qpm_real noise)
+{
+    /* Centroid bounds give |z|^2 <= sum w_i m_i^2, with w_i <= 1. Midpoint bounds get a wide margin on that. */
+    const qpm_scalar margin2 = bounds == QPM_BOUNDS_CENTROID ? 4 : 65536;
+    qpm_goal goal = {true, qpm_vec_zero(), qpm_splat(margin2 * (qpm_scalar)stencil->count), qpm_zero()};
+    QPM_EACH_SLAB
+    for (int i = 0; i < stencil->count; i++) {
+        qpm_vec d = qpm_vector_at(stencil->dim, stencil->offsets, i);
+        if (stencil->weight) d = qpm_scale(1 / stencil->weight[i * stencil->step], d);
+        const qpm_real sign = qpm_select(qpm_less(m[i * step], -noise), qpm_splat(-1), qpm_splat(1));
+        goal.target = qpm_axpy(sign, d, goal.target);
+        goal.tie2 += QPM_PARALLEL * QPM_PARALLEL * qpm_dot(stencil->dim, d, d);
+    }
+    return goal;
+}
+
+/* The slabs for the differences m, which it overwrites with the slabs' limits. */
+QPM_KERNEL qpm_slabs qpm_make_slabs(const qpm_stencil *stencil, qpm_bounds bounds, qpm_real *m, ptrdiff_t step)
+{
+    qpm_slabs slabs = {stencil->dim, stencil->count, stencil->normals, m, step, qpm_zero(), qpm_zero()};
+    if (bounds == QPM_BOUNDS_RANGE) {
+        QPM_EACH_SLAB
+        for (int i = 0; i < stencil->count; i++) {
+            slabs.lo = qpm_min(slabs.lo, m[i * step]);
+            slabs.hi = qpm_max(slabs.hi, m[i * step]);
+        }
+    } else if (stencil->share) {
+        QPM_EACH_SLAB
+        for (int i = 0; i < stencil->count; i++) m[i * step] *= stencil->share[i * stencil->step];
+    }
+    return slabs;
+}
+
+QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_stencil *stencil, qpm_bounds bounds, qpm_real value, qpm_real *m,
+                                  ptrdiff_t step, qpm_slabs *slabs)
+{
+    /* The ball needs squares of the data, so the data are scaled to 1 while the LP is solved. */
+    qpm_real size = qpm_splat(QPM_TINY);
+    QPM_EACH_SLAB
+    for (int i = 0; i < stencil->count; i++) size = qpm_max(size, qpm_abs(m[i * step]));
+    const qpm_real inverse = 1 / size;
+    QPM_EACH_SLAB
+    for (int i = 0; i < stencil->count; i++) m[i * step] *= inverse;
+
+    const qpm_real noise = QPM_PARALLEL + 256 * QPM_EPSILON * qpm_abs(value) * inverse;
+    const qpm_goal goal = qpm_linear_goal(stencil, bounds, m, step, noise);
+    *slabs = qpm_make_slabs(stencil, bounds, m, step);
+    const qpm_vec z = qpm_best_in_slabs(slabs, &goal);
+    QPM_EACH_SLAB
+    for (int i = 0; i < stencil->count; i++) m[i * step] *= size;
+    return qpm_scale(size, z);
+}
+
+/* Solves the problem of a cell that holds `value`, and whose neighbours differ from it by m[i * step]. It returns z,
+ * and in `slabs` the bounds, which take over the memory of m. */
+QPM_KERNEL qpm_vec qpm_fit(const qpm_stencil *stencil, qpm_method method, qpm_bounds bounds, qpm_scalar steepen,
+                           qpm_real value, qpm_real *m, ptrdiff_t step, qpm_slabs *slabs)
+{
+    if (method == QPM_METHOD_LP) return qpm_fit_linear(stencil, bounds, value, m, step, slabs);
+    const qpm_vec p = method == QPM_METHOD_NONE ? qpm_vec_zero() : qpm_free_fit(stencil, steepen, m, step);
+    *slabs = qpm_make_slabs(stencil, bounds, m, step);
+    if (method == QPM_METHOD_NONE) return p;
+    if (method == QPM_METHOD_LSF) return qpm_shrink_into_slabs(slabs, p);
+
+    const qpm_goal goal = {false, p, qpm_zero(), qpm_zero()};
+    return qpm_best_in_slabs(slabs, &goal);
+}
+
+#endif

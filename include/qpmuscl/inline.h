@@ -1,0 +1,23 @@
+/* Marks for functions that C and CUDA both compile. */
+#ifndef QPMUSCL_INLINE_H
+#define QPMUSCL_INLINE_H
+
+/* Inlining is forced so that constant arguments (dimension, neighbours, method) act as template parameters. */
+#if defined(__CUDACC__)
+#define QPM_KERNEL static __host__ __device__ __forceinline__
+#elif defined(__OPTIMIZE__) && !defined(QPM_SMALL_CODE)
+#define QPM_KERNEL static inline __attribute__((always_inline))
+#else
+#define QPM_KERNEL static inline
+#endif
+
+/* For loops whose length is a small constant once they are inlined. */
+#if defined(__CUDA_ARCH__)
+#define QPM_UNROLL _Pragma("unroll")
+#elif defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__) && !defined(QPM_SMALL_CODE)
+#define QPM_UNROLL _Pragma("GCC unroll 8")
+#else
+#define QPM_UNROLL
+#endif
+
+#endif

@@ -1,0 +1,119 @@
+/* The second pass of a stage: each cell gathers its neighbours' face values, sums its own fluxes in a fixed order, and
+ * takes its part of Heun's method. Nothing is scattered, so results do not depend on threads, blocks or processes. */
+#ifndef QPMUSCL_UPDATE_H
+#define QPMUSCL_UPDATE_H
+
+#include "blocks.h"
+#include "equations.h"
+
+/* Runs the statement ACTION(equation, dim) with both as constants. An equation with one field is the same in all
+ * dimensions, so it is compiled once. */
+#define QPM_DISPATCH_EQUATION(arrays, ACTION) QPM_EQUATIONS_WITH(QPM_DISPATCH_DIMENSION, arrays, ACTION)
+#define QPM_DISPATCH_DIMENSION(ID, prefix, arrays, ACTION)                                                             \
+    if ((arrays)->physics.equation == QPM_##ID) {                                                                      \
+        if (qpm_field_count(QPM_##ID, 3) == 1 || (arrays)->dim == 1) ACTION(QPM_##ID, 1);                              \
+        else if ((arrays)->dim == 2) ACTION(QPM_##ID, 2);                                                              \
+        else ACTION(QPM_##ID, 3);                                                                                      \
+    }
+
+/* Sums the fluxes out of a block's cells. Returns the sum of area times wave speed. */
+QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, int64_t block, int lane,
+                                   qpm_real *outflow)
+{
+    const int fields = qpm_field_count(equation, dim);
+    const int data = qpm_face_data_count(equation, dim);
+    qpm_real speeds = qpm_zero();
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) outflow[f] = qpm_zero();
+
+    const int64_t end = arrays->first_row[block + 1];
+    for (int64_t row = arrays->first_row[block]; row < end; row++) {
+        const int64_t side = qpm_position(row, lane);
+        qpm_real inner[QPM_MAX_FIELDS];
+        qpm_real outer[QPM_MAX_FIELDS];
+        qpm_real flux[QPM_MAX_FIELDS];
+        QPM_UNROLL
+        for (int f = 0; f < fields; f++) {
+            inner[f] = qpm_reals(arrays->trace, arrays->side_step, f)[side];
+            outer[f] = qpm_gather(qpm_field(arrays->trace, arrays->side_step, f), arrays->twin + side * QPM_LANES);
+        }
+        const qpm_vec face = qpm_vec_load(data, (const qpm_real *)arrays->face + qpm_position(row * data, lane), QPM_ROW);
+        speeds += qpm_flux(equation, &arrays->physics, dim, face, inner, outer, flux);
+        QPM_UNROLL
+        for (int f = 0; f < fields; f++) outflow[f] += flux[f];
+    }
+    return speeds;
+}
+
+/* A stage, as a kernel sees it. */
+typedef struct {
+    int index;    /* 0: v = u + dt L(u); 1: v <- (u + v + dt L(v)) / 2 */
+    bool measure; /* store each cell's rate */
+    qpm_scalar dt;
+    void *u, *v;
+} qpm_stage;
+
+QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clock, int index, bool measure)
+{
+    const qpm_stage stage = {index, measure, (qpm_scalar)clock->dt, qpm_state(arrays, clock->current),
+                             qpm_state(arrays, clock->current ^ 1)};
+    return stage;
+}
+
+/* Returns the cells' rates. */
+QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_stage stage,
+                                     qpm_clock *clock, int64_t block, int lane)
+{
+    const int fields = qpm_field_count(equation, dim);
+    const int64_t at = qpm_position(block, lane);
+    qpm_real outflow[QPM_MAX_FIELDS];
+    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, block, lane, outflow);
+    const qpm_real inverse_volume = ((const qpm_real *)arrays->inverse_volume)[at];
+    const qpm_real rate = speeds * inverse_volume / 2;
+    if (stage.measure) ((qpm_real *)arrays->rate)[at] = rate;
+
+    qpm_real conserved[QPM_MAX_FIELDS];
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) {
+        qpm_real change = -outflow[f] * inverse_volume;
+        if (arrays->source) change += qpm_reals(arrays->source, arrays->slot_step, f)[at];
+        const qpm_real u = qpm_reals(stage.u, arrays->slot_step, f)[at];
+        qpm_real *v = qpm_reals(stage.v, arrays->slot_step, f) + at;
+        conserved[f] = stage.index == 0 ? qpm_fma(qpm_splat(stage.dt), change, u)
+                                        : (u + qpm_fma(qpm_splat(stage.dt), change, *v)) / 2;
+        *v = conserved[f];
+    }
+
+    qpm_real primitive[QPM_MAX_FIELDS];
+    qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
+    if (fields > 1) {
+        QPM_UNROLL
+        for (int f = 0; f < fields; f++) qpm_reals(arrays->primitive, arrays->slot_step, f)[at] = primitive[f];
+    }
+    const unsigned sound = qpm_bits(qpm_is_sound(equation, dim, primitive));
+    if (__builtin_expect(sound != QPM_ALL_LANES, 0)) {
+        const unsigned finite = qpm_bits(qpm_all_finite(equation, dim, conserved));
+        for (int k = 0; k < QPM_LANES; k++) {
+            const uint32_t fault = fields > 1 && ((finite >> k) & 1U) ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE;
+            if (!((sound >> k) & 1U)) qpm_record_fault(arrays, clock, stage.index, at * QPM_LANES + k, fault);
+        }
+    }
+    return rate;
+}
+
+/* Makes the primitive fields of `state` as a stage would have left them, to the bit. */
+QPM_KERNEL void qpm_refresh_block(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state, int64_t block,
+                                  int lane)
+{
+    const int64_t at = qpm_position(block, lane);
+    qpm_real conserved[QPM_MAX_FIELDS];
+    qpm_real primitive[QPM_MAX_FIELDS];
+    QPM_UNROLL
+    for (int f = 0; f < qpm_field_count(equation, dim); f++) conserved[f] = qpm_reals(state, arrays->slot_step, f)[at];
+    qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
+    QPM_UNROLL
+    for (int f = 0; f < qpm_field_count(equation, dim); f++)
+        qpm_reals(arrays->primitive, arrays->slot_step, f)[at] = primitive[f];
+}
+
+#endif
