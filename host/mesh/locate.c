@@ -1,0 +1,69 @@
+#include "mesh/locate.h"
+
+#include "mesh/shape.h"
+
+static qpm_box cell_box(const qpm_mesh *mesh, int32_t cell)
+{
+    qpm_box box = qpm_empty_box();
+    qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
+    for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+        qpm_box_include(&box, qpm_point_to_frame(mesh, qpm_point_at(mesh->cells.points + 3 * (int64_t)*node)), 0);
+    return box;
+}
+
+/* Whether x lies within the planes of a cell's faces, give or take `slack` times their distance from the centroid. */
+static bool holds(const qpm_mesh *mesh, int32_t cell, qpm_point x, double inner_slack)
+{
+    const qpm_point offset = qpm_minus(x, mesh->centroid[cell]);
+    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+        const qpm_side side = qpm_side_at(mesh, s);
+        const qpm_point normal = qpm_times(side.sign, mesh->faces[side.face].normal);
+        const double slack = side.neighbour >= 0 ? inner_slack : QPM_INSIDE;
+        if (qpm_along(normal, offset) > (1 + slack) * qpm_along(normal, side.to_face)) return false;
+    }
+    return true;
+}
+
+/* The planes of warped faces leave thin gaps between cells, which this much slack closes. */
+#define GAP_SLACK 0.1
+
+int32_t qpm_locate_point(const qpm_mesh *mesh, qpm_point x, bool generous)
+{
+    const double size = qpm_distance(mesh->bounds.lo, mesh->bounds.hi);
+    for (int k = mesh->dim; k < 3; k++)
+        if (fabs(x.at[k]) > QPM_INSIDE * size) return -1;
+    for (int32_t cell = 0; cell < mesh->owned_count; cell++)
+        if (holds(mesh, cell, x, generous ? GAP_SLACK : QPM_INSIDE)) return cell;
+    return -1;
+}
+
+static void sample_cell(const qpm_mesh *mesh, const qpm_raster *raster, int32_t cell, double value, double *pixels)
+{
+    const qpm_box box = cell_box(mesh, cell);
+    const int across = raster->axes[2];
+    if (mesh->dim == 3 && (raster->level < box.lo.at[across] || raster->level > box.hi.at[across])) return;
+    int first[2];
+    int last[2];
+    double pitch[2];
+    for (int k = 0; k < 2; k++) {
+        pitch[k] = (raster->hi[k] - raster->lo[k]) / raster->size[k];
+        first[k] = (int)qpm_most(ceil((box.lo.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), 0);
+        last[k] = (int)qpm_least(floor((box.hi.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), raster->size[k] - 1);
+    }
+    for (int row = first[1]; row <= last[1]; row++) {
+        for (int column = first[0]; column <= last[0]; column++) {
+            qpm_point x = {{0}};
+            x.at[raster->axes[0]] = raster->lo[0] + (column + 0.5) * pitch[0];
+            x.at[raster->axes[1]] = raster->lo[1] + (row + 0.5) * pitch[1];
+            x.at[across] = raster->level;
+            double *pixel = &pixels[(int64_t)row * raster->size[0] + column];
+            if (holds(mesh, cell, x, isinf(*pixel) && mesh->dim == 3 ? GAP_SLACK : QPM_INSIDE)) *pixel = value;
+        }
+    }
+}
+
+void qpm_sample_raster(const qpm_mesh *mesh, const qpm_raster *raster, const double *values, double *pixels)
+{
+    for (int64_t k = 0; k < (int64_t)raster->size[0] * raster->size[1]; k++) pixels[k] = -HUGE_VAL;
+    for (int32_t cell = 0; cell < mesh->owned_count; cell++) sample_cell(mesh, raster, cell, values[cell], pixels);
+}

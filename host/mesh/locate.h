@@ -1,0 +1,23 @@
+/* Which of a mesh's own cells hold given points. Points are in the mesh's frame. */
+#ifndef QPM_MESH_LOCATE_H
+#define QPM_MESH_LOCATE_H
+
+#include "mesh/mesh.h"
+
+/* A point counts as within a cell if it is outside by no more than this, relative to the cell's size. */
+#define QPM_INSIDE 1e-6
+
+/* The first cell that holds x, or -1. A `generous` search also finds points in the gaps between warped cells. */
+int32_t qpm_locate_point(const qpm_mesh *mesh, qpm_point x, bool generous);
+
+/* The centres of pixels on a plane across `axes[2]`, which spans the frame's axes `axes[0]` and `axes[1]`. */
+typedef struct {
+    int axes[3];
+    double lo[2], hi[2], level;
+    int size[2];
+} qpm_raster;
+
+/* Sets the pixels, [row][column], to the value of the cell that holds them, or to -infinity. */
+void qpm_sample_raster(const qpm_mesh *mesh, const qpm_raster *raster, const double *values, double *pixels);
+
+#endif

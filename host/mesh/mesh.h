@@ -1,0 +1,145 @@
+/* A mesh: geometry and face-neighbour lists. Geometry is in the mesh's own frame, whose first `dim` axes span it. */
+#ifndef QPM_MESH_MESH_H
+#define QPM_MESH_MESH_H
+
+#include "mesh/source.h"
+
+typedef struct {
+    qpm_point normal; /* out of cell[0], and as long as the face is large */
+    qpm_point centre; /* as seen from cell[0] */
+    int32_t cell[2];  /* cell[1] is -1 on the boundary; both are for the half of a periodic pair that was dropped */
+    int32_t ends[2];  /* in 2D: its nodes, anticlockwise around cell[0] */
+} qpm_face;
+
+typedef struct {
+    const char *name;
+    int32_t *faces;
+    int32_t face_count;
+} qpm_group;
+
+struct qpm_mesh {
+    qpm_arena arena;
+    int dim;
+    qpm_point origin, axes[3]; /* a point x of the frame is origin + sum x_k axes[k] in the file */
+    qpm_box bounds;            /* in the frame */
+    double total_volume;
+    int64_t whole_cell_count;
+    uint64_t fingerprint;
+
+    /* A part of a mesh has its own cells, then the halo cells whose gradients it needs, then those that these need. */
+    qpm_cells cells; /* its own, positively oriented, in the file's coordinates */
+    int64_t node_count;
+    int32_t owned_count, fitted_count, cell_count;
+    double *volume;
+    qpm_point *centroid;
+    int32_t *side_start; /* [fitted cell + 1] */
+    int32_t *sides;      /* 2 * face, plus 1 for the face's cell[1] */
+    int32_t side_count;
+
+    qpm_face *faces; /* those that the builder found on the boundary come first */
+    int32_t face_count, boundary_count;
+    int64_t contact_count; /* faces that are not a whole facet of both cells */
+
+    /* Set when a case is bound to the mesh. */
+    int32_t *condition; /* [boundary face] */
+    qpm_point *shift;   /* [boundary face]: from a periodic face to its partner; NULL if there is none */
+    double *data;       /* [cell][data_count]: the columns of the file's arrays that the case reads */
+    int32_t data_count;
+
+    /* Only in a part. */
+    bool is_part;
+    int32_t *cell_id; /* [cell]: its number in the whole mesh */
+    int32_t *owner;   /* [cell] */
+    int32_t *send_cells, *receive_cells;
+    int32_t send_count, receive_count;
+
+    /* Only in a mesh as it was built. */
+    qpm_group *groups;
+    int32_t group_count;
+    int32_t *boundary_facet; /* [boundary face]: which facet of its cell it lies in */
+    qpm_cell_array *arrays;
+    int32_t array_count;
+    bool declares_periodic;
+    qpm_notices notices;
+};
+
+/* Builds a mesh, and takes over the source's memory whether it succeeds or not. */
+qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *error);
+
+/* A face as one of its cells sees it. */
+typedef struct {
+    int32_t face;
+    int32_t neighbour; /* -1 on the boundary */
+    double sign;       /* times the face's normal, it points outwards */
+    qpm_point to_face, to_neighbour; /* e and d, from the cell's centroid */
+} qpm_side;
+
+static inline qpm_side qpm_side_at(const qpm_mesh *mesh, int32_t index)
+{
+    const int32_t number = mesh->sides[index] / 2;
+    const int which = mesh->sides[index] % 2;
+    const qpm_face *face = &mesh->faces[number];
+    qpm_side side = {.face = number, .neighbour = face->cell[!which], .sign = which ? -1 : 1};
+    qpm_point own = mesh->centroid[face->cell[which]];
+    qpm_point other = side.neighbour < 0 ? face->centre : mesh->centroid[side.neighbour];
+    if (number < mesh->boundary_count && side.neighbour >= 0) {
+        qpm_point *distant = which ? &own : &other;
+        *distant = qpm_minus(*distant, mesh->shift[number]);
+    }
+    side.to_face = qpm_minus(face->centre, own);
+    side.to_neighbour = qpm_minus(other, own);
+    return side;
+}
+
+static inline int32_t qpm_neighbour_at(const qpm_mesh *mesh, int32_t index)
+{
+    return mesh->faces[mesh->sides[index] / 2].cell[!(mesh->sides[index] % 2)];
+}
+
+/* The same face from the neighbour, which must be a fitted cell: its place among that cell's sides. */
+static inline int32_t qpm_twin_at(const qpm_mesh *mesh, int32_t index)
+{
+    const int32_t *sides = mesh->sides + mesh->side_start[qpm_neighbour_at(mesh, index)];
+    int32_t place = 0;
+    while (sides[place] != (mesh->sides[index] ^ 1)) place++;
+    return place;
+}
+
+static inline qpm_point qpm_vector_to_file(const qpm_mesh *mesh, qpm_point v)
+{
+    return qpm_moved(qpm_moved(qpm_times(v.at[0], mesh->axes[0]), v.at[1], mesh->axes[1]), v.at[2], mesh->axes[2]);
+}
+
+static inline qpm_point qpm_vector_to_frame(const qpm_mesh *mesh, qpm_point v)
+{
+    return (qpm_point){{qpm_along(v, mesh->axes[0]), qpm_along(v, mesh->axes[1]), qpm_along(v, mesh->axes[2])}};
+}
+
+static inline qpm_point qpm_point_to_file(const qpm_mesh *mesh, qpm_point x)
+{
+    return qpm_plus(mesh->origin, qpm_vector_to_file(mesh, x));
+}
+
+static inline qpm_point qpm_point_to_frame(const qpm_mesh *mesh, qpm_point x)
+{
+    return qpm_vector_to_frame(mesh, qpm_minus(x, mesh->origin));
+}
+
+static inline int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell) { return mesh->is_part ? mesh->cell_id[cell] : cell; }
+
+/* A place for a message. The text lives as long as the expression that asks for it. */
+typedef struct {
+    char text[160];
+} qpm_label;
+
+qpm_label qpm_label_point(const qpm_mesh *mesh, qpm_point in_frame);
+qpm_label qpm_label_cell(const qpm_mesh *mesh, int32_t cell);
+
+/* Adjusts face normals, by as little as the mesh file's noise, so that those of each cell sum to 0 to rounding. */
+qpm_status qpm_close_cells(qpm_mesh *mesh, qpm_error *error);
+
+/* Joins two lists of boundary faces that are translates of each other. */
+qpm_status qpm_join_periodic(qpm_mesh *mesh, const int32_t *faces, int32_t count, const int32_t *partners,
+                             int32_t partner_count, qpm_error *error);
+
+#endif

@@ -1,0 +1,70 @@
+/* Overlaps that no shared facet gives away: where parts of a mesh cross, or one lies within another, some boundary
+ * facet passes through the inside of a cell. */
+#include "mesh/box_tree.h"
+#include "mesh/builder.h"
+
+/* The planes of a cell's facets, with unit normals. */
+static int find_planes(const qpm_builder *builder, int32_t cell, qpm_facet *planes)
+{
+    int count = 0;
+    qpm_facet_walk walk;
+    for (qpm_walk_facets(&builder->mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+        planes[count] = qpm_measure_facet(&walk, builder->points);
+        planes[count].normal = qpm_unit(planes[count].normal);
+        count++;
+    }
+    return count;
+}
+
+static bool pierces(const qpm_builder *builder, const qpm_open_facet *facet, int32_t cell, const qpm_facet *planes,
+                    int plane_count)
+{
+    qpm_point corners[QPM_MAX_CLIPPED];
+    int count = qpm_open_corners(builder, facet, corners);
+    const double tolerance = qpm_most(qpm_tolerance(builder, cell), qpm_tolerance(builder, facet->cell));
+    for (int k = 0; k < plane_count && count > 0; k++) {
+        const double margin = tolerance + 2 * (planes[k].warp + facet->shape.warp);
+        count = qpm_clip_polygon(corners, count, qpm_moved(planes[k].centre, -margin, planes[k].normal), planes[k].normal);
+    }
+    return count > 0;
+}
+
+static qpm_status search_cells(const qpm_builder *builder, qpm_box_tree *tree)
+{
+    const qpm_mesh *mesh = builder->mesh;
+    if (!qpm_box_tree_begin(tree, mesh->boundary_count)) return qpm_builder_out_of_memory(builder);
+    for (int32_t f = 0; f < mesh->boundary_count; f++) {
+        qpm_point corners[QPM_MAX_CORNERS];
+        const int count = qpm_open_corners(builder, &builder->open[builder->outer_parent[f]], corners);
+        tree->boxes[f] = qpm_box_around(corners, count, 0);
+    }
+    qpm_facet *planes = QPM_NEW(&tree->arena, qpm_facet, QPM_MAX_NEIGHBOURS);
+    if (!planes || !qpm_box_tree_finish(tree)) return qpm_builder_out_of_memory(builder);
+
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+        qpm_box box = qpm_empty_box();
+        qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
+        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+            qpm_box_include(&box, builder->points[*node], 0);
+        for (int k = 0; k < mesh->dim; k++) { /* facets that only touch the box cannot reach inside */
+            box.lo.at[k] += qpm_tolerance(builder, cell) / 2;
+            box.hi.at[k] -= qpm_tolerance(builder, cell) / 2;
+        }
+        const int32_t found = qpm_box_tree_search(tree, &box);
+        const int plane_count = found ? find_planes(builder, cell, planes) : 0;
+        for (int32_t k = 0; k < found; k++) {
+            const qpm_open_facet *facet = &builder->open[builder->outer_parent[tree->found[k]]];
+            if (facet->cell != cell && pierces(builder, facet, cell, planes, plane_count))
+                return qpm_refuse_overlap(builder, cell, facet->cell);
+        }
+    }
+    return QPM_OK;
+}
+
+qpm_status qpm_check_overlaps(qpm_builder *builder)
+{
+    qpm_box_tree tree = {0};
+    const qpm_status status = search_cells(builder, &tree);
+    qpm_arena_free(&tree.arena);
+    return status;
+}

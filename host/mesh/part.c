@@ -1,0 +1,199 @@
+#include "mesh/part.h"
+
+#include "mesh/shape.h"
+
+#include <stdlib.h>
+
+void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
+{
+#define BUFFER(member, count) {&mesh->member, (size_t)(count) * sizeof *mesh->member, mesh->member != NULL}
+    const qpm_buffer all[QPM_MESH_BUFFERS] = {
+        BUFFER(cells.points, 3 * mesh->cells.point_count),
+        BUFFER(cells.shapes, mesh->owned_count),
+        BUFFER(cells.starts, mesh->owned_count + 1),
+        BUFFER(cells.nodes, mesh->node_count),
+        BUFFER(volume, mesh->cell_count),
+        BUFFER(centroid, mesh->cell_count),
+        BUFFER(side_start, mesh->fitted_count + 1),
+        BUFFER(sides, mesh->side_count),
+        BUFFER(faces, mesh->face_count),
+        BUFFER(condition, mesh->boundary_count),
+        BUFFER(shift, mesh->boundary_count),
+        BUFFER(data, (int64_t)mesh->cell_count * mesh->data_count),
+        BUFFER(cell_id, mesh->cell_count),
+        BUFFER(owner, mesh->cell_count),
+    };
+#undef BUFFER
+    memcpy(buffers, all, sizeof all);
+}
+
+qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
+{
+    qpm_mesh *mesh = malloc(sizeof *mesh);
+    if (!mesh) return NULL;
+    *mesh = *model;
+    mesh->arena = (qpm_arena){0};
+    mesh->groups = NULL;
+    mesh->arrays = NULL;
+    mesh->boundary_facet = mesh->send_cells = mesh->receive_cells = NULL;
+    mesh->group_count = mesh->array_count = mesh->send_count = mesh->receive_count = 0;
+    qpm_buffer buffers[QPM_MESH_BUFFERS];
+    qpm_mesh_buffers(mesh, buffers);
+    for (int k = 0; k < QPM_MESH_BUFFERS; k++)
+        if (buffers[k].filled) qpm_set_buffer(&buffers[k], QPM_NEW(&mesh->arena, char, (int64_t)buffers[k].bytes));
+    if (!mesh->arena.failed) return mesh;
+    qpm_mesh_destroy(mesh);
+    return NULL;
+}
+
+qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh)
+{
+    qpm_mesh original = *mesh;
+    qpm_mesh *copy = qpm_mesh_like(mesh);
+    if (!copy) return NULL;
+    qpm_buffer from[QPM_MESH_BUFFERS];
+    qpm_buffer to[QPM_MESH_BUFFERS];
+    qpm_mesh_buffers(&original, from);
+    qpm_mesh_buffers(copy, to);
+    for (int k = 0; k < QPM_MESH_BUFFERS; k++)
+        if (from[k].filled) memcpy(qpm_buffer_data(&to[k]), qpm_buffer_data(&from[k]), from[k].bytes);
+    return copy;
+}
+
+bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count)
+{
+    *cutter = (qpm_cutter){.mesh = mesh};
+    qpm_arena *arena = &cutter->arena;
+    cutter->owner = QPM_NEW(arena, int32_t, mesh->cell_count);
+    cutter->part_start = QPM_NEW(arena, int32_t, part_count + 2);
+    cutter->by_part = QPM_NEW(arena, int32_t, mesh->cell_count);
+    cutter->cells = QPM_NEW(arena, int32_t, mesh->cell_count);
+    cutter->faces = QPM_NEW(arena, int32_t, mesh->face_count);
+    cutter->points = QPM_NEW(arena, int32_t, mesh->cells.point_count);
+    cutter->cell_place = QPM_NEW(arena, int32_t, mesh->cell_count);
+    cutter->face_place = QPM_NEW(arena, int32_t, mesh->face_count);
+    cutter->point_place = QPM_NEW(arena, int32_t, mesh->cells.point_count);
+    return !arena->failed;
+}
+
+void qpm_cutter_sort(qpm_cutter *cutter, int part_count)
+{
+    const qpm_mesh *mesh = cutter->mesh;
+    const int32_t *owner = cutter->owner;
+    int32_t *start = cutter->part_start;
+    for (int32_t c = 0; c < mesh->cell_count; c++) start[owner[c] + 2]++;
+    for (int part = 0; part < part_count; part++) start[part + 2] += start[part + 1];
+    for (int32_t c = 0; c < mesh->cell_count; c++) cutter->by_part[start[owner[c] + 1]++] = c;
+}
+
+/* Appends `item` to a list, unless it is there or is -1. */
+static void include(int32_t item, int32_t *list, int32_t *place, int32_t *count)
+{
+    if (item < 0 || place[item]) return;
+    list[*count] = item;
+    place[item] = ++*count;
+}
+
+static void include_neighbours(qpm_cutter *cutter, int32_t first, int32_t *count)
+{
+    const qpm_mesh *mesh = cutter->mesh;
+    for (int32_t k = first, end = *count; k < end; k++)
+        for (int32_t s = mesh->side_start[cutter->cells[k]]; s < mesh->side_start[cutter->cells[k] + 1]; s++)
+            include(qpm_neighbour_at(mesh, s), cutter->cells, cutter->cell_place, count);
+}
+
+/* Lists what the part has, and sets its counts in `model`. */
+static void select_part(qpm_cutter *cutter, int part, qpm_mesh *model)
+{
+    const qpm_mesh *mesh = cutter->mesh;
+    model->cell_count = model->face_count = model->side_count = 0;
+    for (int32_t k = cutter->part_start[part]; k < cutter->part_start[part + 1]; k++)
+        include(cutter->by_part[k], cutter->cells, cutter->cell_place, &model->cell_count);
+    model->cells.cell_count = model->owned_count = model->cell_count;
+    include_neighbours(cutter, 0, &model->cell_count);
+    model->fitted_count = model->cell_count;
+    include_neighbours(cutter, model->owned_count, &model->cell_count);
+
+    for (int inner = 0; inner < 2; inner++) {
+        model->boundary_count = model->face_count;
+        for (int32_t k = 0; k < model->fitted_count; k++) {
+            for (int32_t s = mesh->side_start[cutter->cells[k]]; s < mesh->side_start[cutter->cells[k] + 1]; s++) {
+                if ((mesh->sides[s] / 2 >= mesh->boundary_count) != inner) continue;
+                include(mesh->sides[s] / 2, cutter->faces, cutter->face_place, &model->face_count);
+                model->side_count++;
+            }
+        }
+    }
+    int32_t point_count = 0;
+    model->node_count = 0;
+    for (int32_t k = 0; k < model->owned_count; k++) {
+        model->node_count += qpm_node_count(&mesh->cells, cutter->cells[k]);
+        qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cutter->cells[k]);
+        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+            include(*node, cutter->points, cutter->point_place, &point_count);
+    }
+    for (int32_t k = 0; k < 2 * model->face_count && mesh->dim == 2; k++)
+        include(mesh->faces[cutter->faces[k / 2]].ends[k % 2], cutter->points, cutter->point_place, &point_count);
+    model->cells.point_count = point_count;
+}
+
+static void copy_cells(const qpm_cutter *cutter, qpm_mesh *part)
+{
+    const qpm_mesh *mesh = cutter->mesh;
+    for (int32_t k = 0; k < part->cell_count; k++) {
+        const int64_t cell = part->cell_id[k] = cutter->cells[k];
+        part->owner[k] = cutter->owner[cell];
+        part->volume[k] = mesh->volume[cell];
+        part->centroid[k] = mesh->centroid[cell];
+        for (int j = 0; j < mesh->data_count; j++)
+            part->data[(int64_t)k * mesh->data_count + j] = mesh->data[cell * mesh->data_count + j];
+        if (k >= part->fitted_count) continue;
+        int32_t next = part->side_start[k];
+        for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
+            part->sides[next++] = 2 * (cutter->face_place[mesh->sides[s] / 2] - 1) + mesh->sides[s] % 2;
+        part->side_start[k + 1] = next;
+        if (k >= part->owned_count) continue;
+        const int size = qpm_node_count(&mesh->cells, cell);
+        part->cells.shapes[k] = mesh->cells.shapes[cell];
+        part->cells.starts[k + 1] = part->cells.starts[k] + size;
+        memcpy(part->cells.nodes + part->cells.starts[k], mesh->cells.nodes + mesh->cells.starts[cell],
+               (size_t)size * sizeof(int32_t));
+        qpm_corner_walk walk = qpm_walk_corners(&part->cells, k);
+        for (int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+            *node = cutter->point_place[*node] - 1;
+    }
+    for (int64_t k = 0; k < part->cells.point_count; k++)
+        memcpy(part->cells.points + 3 * k, mesh->cells.points + 3 * (int64_t)cutter->points[k], 3 * sizeof(double));
+}
+
+static void copy_faces(const qpm_cutter *cutter, qpm_mesh *part)
+{
+    const qpm_mesh *mesh = cutter->mesh;
+    for (int32_t k = 0; k < part->face_count; k++) {
+        qpm_face *face = &part->faces[k];
+        *face = mesh->faces[cutter->faces[k]];
+        for (int j = 0; j < 2; j++) {
+            if (face->cell[j] >= 0) face->cell[j] = cutter->cell_place[face->cell[j]] - 1;
+            face->ends[j] = mesh->dim == 2 ? cutter->point_place[face->ends[j]] - 1 : 0;
+        }
+        if (k < part->boundary_count && mesh->condition) part->condition[k] = mesh->condition[cutter->faces[k]];
+        if (k < part->boundary_count && mesh->shift) part->shift[k] = mesh->shift[cutter->faces[k]];
+    }
+}
+
+qpm_mesh *qpm_cut_part(qpm_cutter *cutter, int part)
+{
+    qpm_mesh model = *cutter->mesh;
+    model.is_part = true;
+    model.cell_id = model.owner = cutter->cells;
+    select_part(cutter, part, &model);
+    qpm_mesh *result = qpm_mesh_like(&model);
+    if (result) {
+        copy_cells(cutter, result);
+        copy_faces(cutter, result);
+    }
+    for (int32_t k = 0; k < model.cell_count; k++) cutter->cell_place[cutter->cells[k]] = 0;
+    for (int32_t k = 0; k < model.face_count; k++) cutter->face_place[cutter->faces[k]] = 0;
+    for (int64_t k = 0; k < model.cells.point_count; k++) cutter->point_place[cutter->points[k]] = 0;
+    return result;
+}

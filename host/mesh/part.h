@@ -1,0 +1,35 @@
+/* Copies of a mesh, and parts of one with a halo. Neither has the groups or the named arrays. */
+#ifndef QPM_MESH_PART_H
+#define QPM_MESH_PART_H
+
+#include "mesh/mesh.h"
+#include "qpmuscl/plan.h"
+
+/* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that
+ * the mesh does not have. */
+enum { QPM_MESH_BUFFERS = 14 };
+void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
+
+/* A mesh with the counts of `model`, and zeroed arrays wherever `model` has a pointer; NULL if there is no memory. */
+qpm_mesh *qpm_mesh_like(const qpm_mesh *model);
+qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh);
+
+/* Cuts parts out of a mesh, each at a cost that follows its own size. */
+typedef struct {
+    qpm_arena arena;
+    const qpm_mesh *mesh;
+    int32_t *owner; /* [cell], for the caller to fill */
+    int32_t *part_start, *by_part;
+    int32_t *cells, *faces, *points;                   /* of the part being cut */
+    int32_t *cell_place, *face_place, *point_place; /* 1 + the place in those lists, or 0 */
+} qpm_cutter;
+
+/* Call `begin`, which is false if there is no memory; fill in the owners; and call `sort`. */
+bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count);
+void qpm_cutter_sort(qpm_cutter *cutter, int part_count);
+
+/* NULL if there is no memory. The part's own cells keep their order, and each cell the order of its faces. Its lists
+ * of cells to send and to receive are left to the caller. */
+qpm_mesh *qpm_cut_part(qpm_cutter *cutter, int part);
+
+#endif
