@@ -1,0 +1,42 @@
+/* The parser of expressions. */
+#ifndef QPM_CASE_EXPRESSION_H
+#define QPM_CASE_EXPRESSION_H
+
+#include "case/graph.h"
+
+#define QPM_MAX_NESTING 1000
+#define QPM_MAX_NODES 500000
+
+typedef struct {
+    const char *name;
+    qpm_expr value;
+} qpm_constant;
+
+/* A column of a named array of the mesh file. */
+typedef struct {
+    const char *name;
+    int component; /* -1 if none was given */
+} qpm_array_use;
+
+typedef struct {
+    qpm_graph *graph;
+    const qpm_constant *constants;
+    int constant_count;
+    double gamma; /* for the Riemann solution */
+    qpm_array_use arrays[QPM_MAX_ARRAYS];
+    int array_count;
+} qpm_scope;
+
+/* Parses up to `most` expressions with commas between them. On failure, `offset` is the byte that the message is about. */
+qpm_status qpm_parse_list(qpm_scope *scope, const char *text, int most, qpm_expr *values, int *count, size_t *offset,
+                          qpm_error *error);
+
+/* Whether a constant may be called this. */
+bool qpm_is_free_name(const char *name);
+
+/* riemann.c: the density (0), velocity (1) or pressure (2) of the exact solution of a Riemann problem, at the distance
+ * `x` from the jump and the time `t`. `states` are density, velocity and pressure on the left, and then on the right. */
+qpm_status qpm_riemann_solution(qpm_graph *graph, int variable, qpm_expr x, qpm_expr t, const double states[6],
+                                double gamma, qpm_expr *out, qpm_error *error);
+
+#endif

@@ -1,0 +1,38 @@
+/* Typed values from the sections of a case file. */
+#ifndef QPM_CASE_READER_H
+#define QPM_CASE_READER_H
+
+#include "case/case.h"
+
+typedef struct {
+    qpm_case *result;
+    qpm_ini ini;
+    qpm_scope scope;
+    const char *folder;
+    qpm_error *error;
+} qpm_case_reader;
+
+/* Refuses a key of the section that is in neither list. `more` may be NULL. */
+qpm_status qpm_check_keys(const qpm_case_reader *reader, int section, const char *const *keys, const char *const *more);
+
+/* Refuses with the entry's place if `valid` is false. Does nothing without an entry. */
+qpm_status qpm_require(const qpm_case_reader *reader, const qpm_entry *entry, bool valid, const char *requirement);
+
+/* These leave `out` as it is if `entry` is NULL. */
+qpm_status qpm_read_list(qpm_case_reader *reader, const qpm_entry *entry, int most, qpm_expr *out, int *count);
+qpm_status qpm_read_expression(qpm_case_reader *reader, const qpm_entry *entry, qpm_expr *out);
+qpm_status qpm_read_number(qpm_case_reader *reader, const qpm_entry *entry, double *out);
+qpm_status qpm_read_count(qpm_case_reader *reader, const qpm_entry *entry, int most, int *out);
+qpm_status qpm_read_choice(const qpm_case_reader *reader, const qpm_entry *entry, const char *const *words, int *out);
+
+/* Reads one expression for each name. If `complete`, only components of a vector may be left out. */
+qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *const *names, bool complete,
+                              qpm_variables *out);
+
+/* Of two keys that exclude each other, a setting displaces the one in the file, which becomes NULL. */
+qpm_status qpm_resolve_rivals(const qpm_case_reader *reader, const qpm_entry **first, const qpm_entry **second);
+
+/* conditions.c */
+qpm_status qpm_read_conditions(qpm_case_reader *reader);
+
+#endif
