@@ -1,0 +1,79 @@
+/* The CPU engine, and the kernels that it picks from. The build compiles those once for each instruction set and
+ * precision, with QPM_VARIANT as the end of their names. */
+#ifndef QPM_CPU_CPU_H
+#define QPM_CPU_CPU_H
+
+#include "qpmuscl/engine.h"
+
+typedef struct {
+    int32_t first, end;
+} qpm_range;
+
+/* `faces` is as in qpm_run. */
+typedef void qpm_reconstruct_kernel(const qpm_arrays *arrays, int faces, qpm_range blocks, void *input, double *gradients);
+
+/* On whole blocks, with vectors. */
+typedef struct {
+    int width;
+    qpm_reconstruct_kernel *reconstruct_fixed, *reconstruct_any;
+    /* Returns the largest rate, if it is to measure that. */
+    double (*update)(const qpm_arrays *arrays, qpm_clock *clock, int stage, bool measure, qpm_range blocks);
+    void (*refresh)(const qpm_arrays *arrays, void *state, qpm_range blocks);
+} qpm_vector_kernels;
+
+/* On single items; see qpmuscl/fringe.h. */
+typedef struct {
+    void (*fill_ghosts)(const qpm_arrays *arrays, qpm_clock *clock, int stage, qpm_range ghosts);
+    void (*mirror_walls)(const qpm_arrays *arrays, qpm_range ghosts);
+    void (*flatten)(const qpm_arrays *arrays, int width, void *input, const int32_t *slots, int32_t count);
+    void (*pack)(const qpm_arrays *arrays, void *input, void *buffer);
+    void (*unpack)(const qpm_arrays *arrays, void *input, const void *buffer);
+    void (*import)(const qpm_arrays *arrays, const double *values, const double *boundary_values, qpm_range slots);
+    void (*store_feed)(const qpm_arrays *arrays, const qpm_feed *feed, qpm_clock *clock, int stage, int64_t point,
+                       int count, const double *outputs);
+    void (*measure)(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures);
+} qpm_scalar_kernels;
+
+extern const qpm_scalar_kernels qpm_scalar_kernels_double, qpm_scalar_kernels_single;
+
+/* Runs a program on QPM_BATCH points; its outputs are [output][QPM_BATCH]. */
+typedef void qpm_evaluate_kernel(qpm_program program, double time, const double *inputs, int64_t input_step, double *outputs);
+
+/* a = b + 3 c, on arrays that are aligned for vectors. */
+typedef void qpm_triad_kernel(double *a, const double *b, const double *c, int64_t count);
+
+typedef struct {
+    const char *name;
+    bool (*is_supported)(void);
+    qpm_evaluate_kernel *evaluate;
+    qpm_triad_kernel *triad;
+    const qpm_vector_kernels *kernels[2]; /* double, single */
+} qpm_instruction_set;
+
+/* Those of this build, from the widest down. The list ends with a NULL name. */
+extern const qpm_instruction_set qpm_instruction_sets[];
+
+const qpm_instruction_set *qpm_best_instruction_set(void);
+qpm_status qpm_choose_instruction_set(const char *name, const qpm_instruction_set **out, qpm_error *error);
+
+extern const qpm_engine qpm_cpu_engine;
+
+/* bandwidth.c */
+qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, double *rate, qpm_error *error);
+
+#define QPM_JOIN(stem, variant) stem##_##variant
+#define QPM_NAME_WITH(stem, variant) QPM_JOIN(stem, variant)
+#define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)
+
+#define QPM_DECLARE_INSTRUCTION_SET(name)                                                                              \
+    qpm_evaluate_kernel qpm_evaluate_##name;                                                                           \
+    qpm_triad_kernel qpm_triad_##name;                                                                                 \
+    qpm_reconstruct_kernel qpm_reconstruct_fixed_##name##_double, qpm_reconstruct_fixed_##name##_single;               \
+    extern const qpm_vector_kernels qpm_vector_kernels_##name##_double, qpm_vector_kernels_##name##_single;
+
+QPM_DECLARE_INSTRUCTION_SET(avx512)
+QPM_DECLARE_INSTRUCTION_SET(avx2)
+QPM_DECLARE_INSTRUCTION_SET(portable)
+QPM_DECLARE_INSTRUCTION_SET(emulated) /* the AVX-512 code on any machine, for the tests */
+
+#endif

@@ -1,0 +1,269 @@
+/* Runs a plan on OpenMP threads. All threads go through a whole batch together; each always takes the same share. */
+#include "base/arena.h"
+#include "base/error.h"
+#include "cpu/cpu.h"
+
+#include <stdlib.h>
+
+#ifdef _OPENMP
+#include <omp.h>
+#else
+static int omp_get_thread_num(void) { return 0; }
+static int omp_get_num_threads(void) { return 1; }
+#endif
+
+/* A front leaves a tail of ever smaller numbers behind it, and arithmetic on subnormal ones is many times slower. */
+#if defined(__SSE2__)
+#include <xmmintrin.h>
+static uint64_t read_mode(void) { return _mm_getcsr(); }
+static void write_mode(uint64_t mode) { _mm_setcsr((unsigned)mode); }
+static uint64_t flushing_mode(uint64_t mode) { return (void)mode, 0x9FC0; /* FTZ, DAZ, no traps, round to nearest */ }
+#elif defined(__aarch64__) && !defined(__clang__)
+static uint64_t read_mode(void) { return __builtin_aarch64_get_fpcr(); }
+static void write_mode(uint64_t mode) { __builtin_aarch64_set_fpcr((unsigned)mode); }
+static uint64_t flushing_mode(uint64_t mode) { return mode | 1U << 24; }
+#else
+static uint64_t read_mode(void) { return 0; }
+static void write_mode(uint64_t mode) { (void)mode; }
+static uint64_t flushing_mode(uint64_t mode) { return mode; }
+#endif
+
+typedef struct {
+    qpm_arena arena;
+    const qpm_plan *plan;
+    const qpm_arrays *arrays;
+    const qpm_instruction_set *cpu;
+    const qpm_vector_kernels *vector;
+    const qpm_scalar_kernels *scalar;
+    int threads;
+    size_t item_bytes, state_bytes;
+    double *rates; /* [thread] */
+    void *outgoing, *incoming, *aside;
+} engine;
+
+static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void **out, qpm_error *error)
+{
+    enum { LEAST_SIDES_FOR_A_THREAD = 1500 }; /* with fewer, the barriers cost more than the thread gains */
+    engine *self = *out = calloc(1, sizeof *self);
+    if (!self) return qpm_out_of_memory(error, "setting up the back end");
+    const qpm_arrays *arrays = &plan->arrays;
+    const qpm_instruction_set *cpu = config->kernels;
+    const int64_t useful = 1 + arrays->side_step * arrays->fields / LEAST_SIDES_FOR_A_THREAD;
+    const size_t item_bytes = (size_t)arrays->fields * (plan->single ? sizeof(float) : sizeof(double));
+    *self = (engine){.plan = plan, .arrays = arrays, .cpu = cpu, .vector = cpu->kernels[plan->single],
+                     .scalar = plan->single ? &qpm_scalar_kernels_single : &qpm_scalar_kernels_double,
+                     .threads = useful < config->threads ? (int)useful : config->threads,
+                     .item_bytes = item_bytes, .state_bytes = (size_t)arrays->slot_step * item_bytes};
+    self->rates = QPM_NEW(&self->arena, double, self->threads);
+    self->outgoing = qpm_allocate(&self->arena, arrays->send_count, item_bytes);
+    self->incoming = qpm_allocate(&self->arena, arrays->receive_count, item_bytes);
+    self->aside = qpm_allocate(&self->arena, arrays->slot_step, item_bytes);
+    return self->arena.failed ? qpm_out_of_memory(error, "setting up the back end") : QPM_OK;
+}
+
+static void destroy(void *context)
+{
+    if (context) qpm_arena_free(&((engine *)context)->arena);
+    free(context);
+}
+
+/* The calling thread's part of a range. */
+static qpm_range share_of(int64_t first, int64_t end)
+{
+    const int64_t thread = omp_get_thread_num();
+    const int64_t threads = omp_get_num_threads();
+    return (qpm_range){(int32_t)(first + (end - first) * thread / threads), (int32_t)(first + (end - first) * (thread + 1) / threads)};
+}
+
+static bool is_leader(void) { return omp_get_thread_num() == 0; }
+
+static void wait_for_all(void)
+{
+    if (omp_get_num_threads() == 1) return; /* libgomp's barrier makes a system call even then */
+#pragma omp barrier
+}
+
+static void evaluate_feeds(const engine *self, qpm_clock *clock, int stage)
+{
+    const double time = stage ? clock->next_time : clock->time;
+    for (const qpm_feed *feed = self->plan->feeds; feed < self->plan->feeds + self->plan->feed_count; feed++) {
+        const qpm_range batches = share_of(0, feed->column_step / QPM_BATCH);
+        for (int64_t point = (int64_t)batches.first * QPM_BATCH; point < (int64_t)batches.end * QPM_BATCH; point += QPM_BATCH) {
+            double outputs[QPM_MAX_FIELDS * QPM_BATCH];
+            self->cpu->evaluate(feed->program, time, feed->columns + point, feed->column_step, outputs);
+            const int count = feed->count - point < QPM_BATCH ? (int)(feed->count - point) : QPM_BATCH;
+            self->scalar->store_feed(self->arrays, feed, clock, stage, point, count, outputs);
+        }
+    }
+    if (self->plan->feed_count) wait_for_all();
+}
+
+static void refresh_primitive(const engine *self, int current)
+{
+    if (!self->arrays->primitive) return;
+    self->vector->refresh(self->arrays, self->arrays->state[current], share_of(0, self->arrays->owned_blocks));
+    wait_for_all();
+}
+
+static void fill_ghosts(const engine *self, qpm_clock *clock, int stage)
+{
+    if (!self->arrays->ghost_count) return;
+    self->scalar->fill_ghosts(self->arrays, clock, stage, share_of(0, self->arrays->ghost_count));
+    wait_for_all();
+}
+
+static void reconstruct_runs(const engine *self, bool needs_halo, void *input, double *gradients)
+{
+    for (const qpm_run *run = self->plan->runs; run < self->plan->runs + self->plan->run_count; run++) {
+        if (run->needs_halo != needs_halo) continue;
+        qpm_reconstruct_kernel *kernel = run->faces ? self->vector->reconstruct_fixed : self->vector->reconstruct_any;
+        /* Blocks with a varying number of faces are sorted by it, so threads take turns at them. */
+        const int32_t turn = run->faces ? run->end_block - run->first_block : 16 * omp_get_num_threads();
+        for (int32_t first = run->first_block; first < run->end_block; first += turn)
+            kernel(self->arrays, run->faces, share_of(first, run->end_block - first < turn ? run->end_block : first + turn), input, gradients);
+    }
+}
+
+static void *input_of(const engine *self, const qpm_clock *clock, int stage)
+{
+    return self->arrays->primitive ? self->arrays->primitive : self->arrays->state[clock->current ^ stage];
+}
+
+/* The halo travels while the cells that do not need it are reconstructed. */
+static void reconstruct(const engine *self, qpm_clock *clock, int stage, double *gradients)
+{
+    const qpm_team *team = self->plan->team;
+    void *input = input_of(self, clock, stage);
+    if (team && is_leader()) {
+        self->scalar->pack(self->arrays, input, self->outgoing);
+        team->begin_exchange(team->context, self->outgoing, self->incoming, self->item_bytes);
+    }
+    fill_ghosts(self, clock, stage);
+    reconstruct_runs(self, false, input, gradients);
+    if (team) {
+        if (is_leader()) {
+            team->end_exchange(team->context);
+            self->scalar->unpack(self->arrays, input, self->incoming);
+        }
+        wait_for_all();
+        if (self->arrays->first_wall < self->arrays->ghost_count) fill_ghosts(self, clock, stage); /* the halo's walls */
+        reconstruct_runs(self, true, input, gradients);
+    }
+    wait_for_all();
+}
+
+static void take_stage(const engine *self, qpm_clock *clock, int stage, const qpm_repair *repair, bool measure)
+{
+    const qpm_arrays *arrays = self->arrays;
+    if (stage == 1) evaluate_feeds(self, clock, stage); /* these stay for the first stage of the next step */
+    reconstruct(self, clock, stage, NULL);
+    if (repair->count[stage]) {
+        if (is_leader())
+            self->scalar->flatten(arrays, self->plan->width, input_of(self, clock, stage), repair->cells[stage], repair->count[stage]);
+        wait_for_all();
+    }
+    if (arrays->first_wall < arrays->ghost_count) {
+        self->scalar->mirror_walls(arrays, share_of(arrays->first_wall, arrays->ghost_count));
+        wait_for_all();
+    }
+    self->rates[omp_get_thread_num()] = self->vector->update(arrays, clock, stage, measure, share_of(0, arrays->owned_blocks));
+    wait_for_all();
+}
+
+static void take_step(const engine *self, qpm_clock *clock, const qpm_repair *repair)
+{
+    const bool measure = self->plan->rate_varies || clock->rate == QPM_UNKNOWN_RATE;
+    take_stage(self, clock, 0, repair, false);
+    take_stage(self, clock, 1, repair, measure);
+    if (is_leader()) {
+        for (int thread = 0; measure && thread < omp_get_num_threads(); thread++)
+            clock->measured_rate = thread ? fmax(clock->measured_rate, self->rates[thread]) : self->rates[0];
+        if (self->plan->team) qpm_team_agree(self->plan->team, clock);
+        qpm_clock_end_step(clock);
+    }
+    wait_for_all();
+}
+
+static qpm_status run(void *context, qpm_clock *clock, const qpm_batch *batch, qpm_error *error)
+{
+    const engine *self = context;
+    (void)error;
+#pragma omp parallel num_threads(self->threads)
+    {
+        const uint64_t mode = read_mode();
+        write_mode(flushing_mode(mode));
+        if (batch->refresh) {
+            refresh_primitive(self, clock->current);
+            evaluate_feeds(self, clock, 0);
+        }
+        for (int32_t step = 0; step < batch->steps && clock->active; step++) {
+            if (batch->only_reconstruct) reconstruct(self, clock, 0, NULL);
+            else take_step(self, clock, &batch->repair);
+        }
+        write_mode(mode);
+    }
+    return QPM_OK;
+}
+
+static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error)
+{
+    const engine *self = context;
+    const qpm_arrays *arrays = self->arrays;
+    qpm_clock copy = *clock;
+    (void)error;
+#pragma omp parallel num_threads(self->threads)
+    {
+        const uint64_t mode = read_mode();
+        write_mode(flushing_mode(mode));
+        if (request->values) {
+            self->scalar->import(arrays, request->values, request->boundary_values, share_of(0, arrays->first_ghost_slot + arrays->ghost_count));
+            wait_for_all();
+            reconstruct_runs(self, false, arrays->state[0], request->gradients);
+        } else {
+            refresh_primitive(self, copy.current);
+            evaluate_feeds(self, &copy, 0);
+            reconstruct(self, &copy, 0, request->gradients);
+        }
+        write_mode(mode);
+    }
+    return QPM_OK;
+}
+
+static qpm_status measure(void *context, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
+{
+    const engine *self = context;
+    (void)error;
+#pragma omp parallel num_threads(self->threads)
+    {
+        const uint64_t mode = read_mode();
+        write_mode(flushing_mode(mode)); /* the next step may go on from these primitive fields */
+        refresh_primitive(self, clock->current);
+        write_mode(mode);
+    }
+    self->scalar->measure(self->arrays, self->arrays->owned_blocks * self->plan->width, clock->current, means, measures);
+    return QPM_OK;
+}
+
+static qpm_status copy(void *context, void *to, const void *from, size_t bytes, qpm_error *error)
+{
+    (void)context, (void)error;
+    memcpy(to, from, bytes);
+    return QPM_OK;
+}
+
+static qpm_status snapshot(void *context, int current, qpm_error *error)
+{
+    const engine *self = context;
+    return copy(context, self->aside, self->arrays->state[current], self->state_bytes, error);
+}
+
+static qpm_status collect(void *context, void **state, qpm_error *error)
+{
+    (void)error;
+    *state = ((engine *)context)->aside;
+    return QPM_OK;
+}
+
+const qpm_engine qpm_cpu_engine = {.version = QPM_VERSION, .create = create, .destroy = destroy, .read = copy, .write = copy,
+                                   .run = run, .snapshot = snapshot, .collect = collect, .measure = measure,
+                                   .gradients = gradients, .bandwidth = qpm_cpu_bandwidth};

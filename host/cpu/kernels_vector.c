@@ -1,0 +1,51 @@
+/* The vector kernels that take any number of faces. */
+#include "cpu/cpu.h"
+#include "qpmuscl/reconstruct.h"
+#include "qpmuscl/update.h"
+
+QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range blocks, void *input, double *gradients)
+{
+    const qpm_arrays own = *arrays; /* no store can alias a copy */
+    for (int32_t block = blocks.first; block < blocks.end; block++)
+        qpm_reconstruct_block(&own, dim, own.first_row[block + 1] - own.first_row[block], own.fields, own.scheme.method,
+                              block, 0, input, gradients);
+}
+
+static void reconstruct_any(const qpm_arrays *arrays, int faces, qpm_range blocks, void *input, double *gradients)
+{
+    (void)faces;
+    if (arrays->dim == 1) reconstruct_in(arrays, 1, blocks, input, gradients);
+    else if (arrays->dim == 2) reconstruct_in(arrays, 2, blocks, input, gradients);
+    else reconstruct_in(arrays, 3, blocks, input, gradients);
+}
+
+QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_stage stage, qpm_clock *clock,
+                            qpm_range blocks)
+{
+    const qpm_arrays own = *arrays;
+    qpm_real rates = qpm_zero();
+    for (int32_t block = blocks.first; block < blocks.end; block++)
+        rates = qpm_max(qpm_update_block(&own, equation, dim, stage, clock, block, 0), rates);
+    double largest = 0;
+    for (int lane = 0; lane < QPM_LANES; lane++) largest = fmax(largest, (double)qpm_lane(rates, lane));
+    return largest;
+}
+
+static double update(const qpm_arrays *arrays, qpm_clock *clock, int index, bool measure, qpm_range blocks)
+{
+    const qpm_stage stage = qpm_stage_of(arrays, clock, index, measure);
+#define UPDATE(equation, dim) return update_in(arrays, equation, dim, stage, clock, blocks)
+    QPM_DISPATCH_EQUATION(arrays, UPDATE)
+    return 0;
+}
+
+static void refresh(const qpm_arrays *arrays, void *state, qpm_range blocks)
+{
+    for (int32_t block = blocks.first; block < blocks.end; block++) {
+#define REFRESH(equation, dim) qpm_refresh_block(arrays, equation, dim, state, block, 0)
+        QPM_DISPATCH_EQUATION(arrays, REFRESH)
+    }
+}
+
+const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {QPM_LANES, QPM_VARIANT_NAME(qpm_reconstruct_fixed),
+                                                                 reconstruct_any, update, refresh};

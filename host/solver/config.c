@@ -1,0 +1,109 @@
+/* From options to a back end, and the CUDA module that is loaded on demand. */
+#include "solver/backend.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+const char *qpm_version(void) { return QPM_VERSION; }
+
+/* The module lies beside this code in a build folder, and in the library folder's qpmuscl/ once installed. */
+static bool find_module(char path[PATH_MAX])
+{
+    static const char *const places[] = {"", "qpmuscl/", QPM_BIN_TO_LIB "/qpmuscl/"};
+    Dl_info info;
+    char owners[2][PATH_MAX] = {"", ""};
+    if (!dladdr(places, &info) || !strchr(info.dli_fname, '/') || !realpath(info.dli_fname, owners[0])) owners[0][0] = '\0';
+    if (!realpath("/proc/self/exe", owners[1])) owners[1][0] = '\0';
+    for (int k = 0; k < 2; k++) {
+        const char *slash = strrchr(owners[k], '/');
+        for (size_t place = 0; slash && place < sizeof places / sizeof *places; place++) {
+            qpm_format(path, PATH_MAX, "%.*s/%slibqpmuscl-cuda.so", (int)(slash - owners[k]), owners[k], places[place]);
+            if (access(path, F_OK) == 0) return true;
+        }
+    }
+    return false;
+}
+
+qpm_status qpm_find_gpus(const qpm_engine **engine, int *count, qpm_error *error)
+{
+    *count = 0;
+    char path[PATH_MAX];
+    if (!find_module(path))
+        return qpm_fail(error, QPM_ERR_DEVICE, "this build has no CUDA module; build it again with nvcc on the PATH");
+    void *module = dlopen(path, RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
+    void *symbol = module ? dlsym(module, QPM_CUDA_ENTRY) : NULL;
+    if (!symbol) return qpm_fail(error, QPM_ERR_DEVICE, "the CUDA libraries cannot be loaded (%s)", dlerror());
+    const qpm_engine *(*entry)(void) = NULL;
+    memcpy(&entry, &symbol, sizeof entry);
+    *engine = entry();
+    dlclose(module);
+    if (strcmp((*engine)->version, QPM_VERSION) != 0)
+        return qpm_fail(error, QPM_ERR_DEVICE, "%s is of version %s, not " QPM_VERSION, path, (*engine)->version);
+    return (*engine)->count(count, error);
+}
+
+static qpm_status take_gpu(qpm_config *config, int count, qpm_error *error)
+{
+    if (config->device >= count)
+        return qpm_fail(error, QPM_ERR_DEVICE, "there is no GPU %d: they are numbered from 0 to %d", config->device, count - 1);
+    qpm_device_info info;
+    QPM_TRY(config->engine->describe(config->device, &info, error));
+    config->name = "cuda";
+    qpm_format(config->detail, sizeof config->detail, "GPU %d, %s", config->device, info.name);
+    return QPM_OK;
+}
+
+static qpm_status choose_backend(const char *name, qpm_config *config, qpm_error *error)
+{
+    enum { AUTO, CUDA, CPU, REFERENCE };
+    int choice = AUTO;
+    QPM_TRY(qpm_choose((const char *const[]){"auto", "cuda", "cpu", "reference", NULL}, name, "back end", &choice, error));
+    if (choice == REFERENCE) {
+        if (config->single) return qpm_refuse(error, "the reference back end has only double precision; use cpu or cuda for single");
+        config->backend = &qpm_backend_reference;
+        config->name = "reference";
+        qpm_format(config->detail, sizeof config->detail, "plain C");
+        return QPM_OK;
+    }
+    config->backend = &qpm_backend_tuned;
+    qpm_error reason = {""};
+    int count = 0;
+    if (choice != CPU && qpm_find_gpus(&config->engine, &count, &reason) == QPM_OK) return take_gpu(config, count, error);
+    if (choice == CUDA)
+        return qpm_fail(error, QPM_ERR_DEVICE, "the cuda back end has no GPU to run on: %s. Use --backend cpu", reason.message);
+    config->engine = &qpm_cpu_engine;
+    config->name = "cpu";
+    qpm_format(config->detail, sizeof config->detail, "%s, %d thread%s%s", config->cpu->name, config->threads,
+               config->threads > 1 ? "s" : "", choice == AUTO ? "; auto found no GPU" : "");
+    return QPM_OK;
+}
+
+qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, qpm_error *error)
+{
+    enum { MOST_THREADS = 1024 };
+    qpm_options given = {0};
+    if (options && (options->size < sizeof options->size || options->size > sizeof given))
+        return qpm_refuse(error, "qpm_options has the size %zu, which this library does not know; start from QPM_OPTIONS_INIT", options->size);
+    if (options) memcpy(&given, options, options->size);
+    if (given.threads < 0 || given.threads > MOST_THREADS || given.device < 0)
+        return qpm_refuse(error, "threads must be from 0 to %d, and the device 0 or more", MOST_THREADS);
+
+    *config = (qpm_config){.threads = given.threads, .device = given.device};
+#ifdef _OPENMP
+    if (!config->threads) config->threads = omp_get_max_threads();
+#else
+    config->threads = 1;
+#endif
+    int precision = 0;
+    QPM_TRY(qpm_choose((const char *const[]){"double", "single", NULL}, given.precision ? given.precision : "double",
+                       "precision", &precision, error));
+    config->single = precision == 1;
+    QPM_TRY(qpm_choose_instruction_set(given.simd ? given.simd : "auto", &config->cpu, error));
+    return choose_backend(given.backend ? given.backend : "auto", config, error);
+}

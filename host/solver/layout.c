@@ -1,0 +1,98 @@
+/* The order of cells in a plan: by their distance from the halo, then by their number of faces, then along a curve
+ * through space. */
+#include "base/order.h"
+#include "solver/planner.h"
+
+enum { INTERIOR, BORDER, HALO };
+
+static uint64_t key_of(const qpm_mesh *mesh, int32_t cell)
+{
+    uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
+    for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
+        if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
+    return zone << 16 | (uint64_t)(mesh->side_start[cell + 1] - mesh->side_start[cell]);
+}
+
+static int zone_of(uint64_t key) { return (int)(key >> 16); }
+static int32_t faces_of(uint64_t key) { return (int32_t)(key & 0xFFFF); }
+
+static qpm_keyed *sort_cells(const qpm_mesh *mesh, qpm_arena *scratch)
+{
+    int32_t *order = QPM_NEW(scratch, int32_t, mesh->fitted_count);
+    if (!order) return NULL;
+    for (int32_t c = 0; c < mesh->fitted_count; c++) order[c] = c;
+    if (!qpm_order_in_space(order, mesh->fitted_count, mesh->centroid, 4)) return NULL;
+    qpm_keyed *sorted = QPM_NEW(scratch, qpm_keyed, mesh->fitted_count);
+    if (!sorted) return NULL;
+    for (int32_t k = 0; k < mesh->fitted_count; k++) sorted[k] = (qpm_keyed){key_of(mesh, order[k]), order[k]};
+    return qpm_sort_keyed(sorted, mesh->fitted_count) ? sorted : NULL;
+}
+
+/* How many cells from `first` on go into one block. */
+static int32_t block_size(const qpm_keyed *sorted, int32_t first, int32_t count, int width)
+{
+    int32_t size = 1;
+    while (size < width && first + size < count && sorted[first + size].key == sorted[first].key) size++;
+    return size;
+}
+
+static bool extend_runs(qpm_planner *planner, int32_t block, uint64_t key)
+{
+    qpm_plan *plan = &planner->plan;
+    qpm_run run = {block, block + 1, 0, zone_of(key) != INTERIOR};
+#define TAKE_IF_FIXED(dimension, count)                                                                                \
+    if (plan->arrays.dim == (dimension) && faces_of(key) == (count)) run.faces = (count);
+    if (plan->arrays.scheme.method != QPM_METHOD_NONE) {
+        QPM_SHAPES(TAKE_IF_FIXED)
+    }
+    qpm_run *last = plan->run_count ? &plan->runs[plan->run_count - 1] : NULL;
+    if (last && last->faces == run.faces && last->needs_halo == run.needs_halo) {
+        last->end_block++;
+        return true;
+    }
+    if (!QPM_RESERVE(&planner->arena, plan->runs, plan->run_count + 1)) return false;
+    plan->runs[plan->run_count++] = run;
+    return true;
+}
+
+static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_keyed *sorted)
+{
+    qpm_arrays *arrays = &planner->plan.arrays;
+    const int width = planner->plan.width;
+    int32_t blocks = 0;
+    for (int32_t first = 0; first < mesh->fitted_count; blocks++) first += block_size(sorted, first, mesh->fitted_count, width);
+    planner->fitted_slots = blocks * width;
+    planner->slot_of = QPM_NEW(&planner->arena, int32_t, mesh->cell_count);
+    planner->cell_of = QPM_NEW(&planner->arena, int32_t, planner->fitted_slots);
+    int32_t *first_row = qpm_plan_buffer(planner, &arrays->first_row, blocks + 1, sizeof(int32_t), true);
+    int32_t *cell = qpm_plan_buffer(planner, &arrays->cell, planner->fitted_slots, sizeof(int32_t), true);
+    if (!planner->slot_of || !planner->cell_of || !first_row || !cell) return false;
+
+    for (int32_t block = 0, first = 0; block < blocks; block++) {
+        const int32_t size = block_size(sorted, first, mesh->fitted_count, width);
+        for (int32_t lane = 0; lane < width; lane++) {
+            const int32_t slot = block * width + lane;
+            const int32_t own = planner->cell_of[slot] = (int32_t)sorted[first + (lane < size ? lane : size - 1)].item;
+            cell[slot] = lane < size && own < mesh->owned_count ? own : ~own;
+            if (lane < size) planner->slot_of[own] = slot;
+        }
+        first_row[block + 1] = first_row[block] + faces_of(sorted[first].key);
+        if (zone_of(sorted[first].key) != HALO) arrays->owned_blocks = block + 1;
+        if (!extend_runs(planner, block, sorted[first].key)) return false;
+        first += size;
+    }
+    for (int32_t c = mesh->fitted_count; c < mesh->cell_count; c++) planner->slot_of[c] = planner->fitted_slots + c - mesh->fitted_count;
+    planner->owned_slots = arrays->owned_blocks * width;
+    planner->owned_sides = (int64_t)first_row[arrays->owned_blocks] * width;
+    planner->side_count = (int64_t)first_row[blocks] * width;
+    return true;
+}
+
+qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error)
+{
+    qpm_arena scratch = {0};
+    const qpm_keyed *sorted = sort_cells(problem->mesh, &scratch);
+    const bool done = sorted && fill_blocks(planner, problem->mesh, sorted);
+    qpm_arena_free(&scratch);
+    return done ? QPM_OK : qpm_out_of_memory(error, "ordering the cells");
+}

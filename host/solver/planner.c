@@ -1,0 +1,233 @@
+/* The plan's neighbours, ghosts and geometry. */
+#include "solver/planner.h"
+
+#include "qpmuscl/equations.h"
+#include "qpmuscl/factor.h"
+
+void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled)
+{
+    qpm_plan *plan = &planner->plan;
+    void *data = qpm_allocate(&planner->bulk, count, size);
+    if (!data || !QPM_RESERVE(&planner->arena, plan->buffers, plan->buffer_count + 1)) {
+        planner->bulk.failed = true;
+        return NULL;
+    }
+    plan->buffers[plan->buffer_count] = (qpm_buffer){pointer, (size_t)count * size, filled};
+    qpm_set_buffer(&plan->buffers[plan->buffer_count++], data);
+    return data;
+}
+
+#define NEW_INDICES(member, count) qpm_plan_buffer(planner, &planner->plan.arrays.member, count, sizeof(int32_t), true)
+
+static qpm_table new_reals(qpm_planner *planner, void *pointer, int64_t count, bool filled)
+{
+    return (qpm_table){qpm_plan_buffer(planner, pointer, count, qpm_real_size(&planner->plan), filled), 0, 0, planner->plan.single};
+}
+
+/* The arrays that are being filled, writable. */
+typedef struct {
+    qpm_planner *planner;
+    const qpm_problem *problem;
+    double area_unit;  /* a power of two near a face's area, so that squares of areas fit a float in any units */
+    int32_t *ghost_of; /* [boundary face]: its ghost, or -1 */
+    int32_t *neighbour, *twin, *ghost_slot, *ghost_side, *ghost_face;
+    double *volume;
+    qpm_table geometry, weight, share, unfactor, normal, inverse_volume, ghost_normal;
+} filling;
+
+/* Lists the sides that have a ghost, by condition, and the walls last. An outflow face needs none: the cell is its own
+ * neighbour there. */
+static void list_ghosts(filling *fill, int32_t *sides)
+{
+    const qpm_problem *problem = fill->problem;
+    qpm_arrays *arrays = &fill->planner->plan.arrays;
+    for (int walls = 0; walls < 2; walls++) {
+        arrays->first_wall = arrays->ghost_count;
+        for (int k = 0; k < problem->boundary_count; k++)
+            if (problem->boundaries[k].type == (walls ? QPM_SLIP : QPM_DIRICHLET))
+                arrays->ghost_count += qpm_boundary_sides(problem->mesh, k, sides + arrays->ghost_count);
+    }
+    for (int32_t f = 0; f < problem->mesh->boundary_count; f++) fill->ghost_of[f] = -1;
+    for (int32_t g = 0; g < arrays->ghost_count; g++) fill->ghost_of[sides[g] / 2] = g;
+}
+
+/* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
+static int64_t padded(int64_t count) { return qpm_round_up(count, 64) + 32; }
+
+static void make_buffers(filling *fill)
+{
+    qpm_planner *planner = fill->planner;
+    const qpm_problem *problem = fill->problem;
+    const qpm_scheme *scheme = &problem->scheme;
+    qpm_arrays *arrays = &planner->plan.arrays;
+    const int64_t dim = arrays->dim;
+    const int64_t sides = planner->side_count;
+    arrays->first_ghost_slot = planner->fitted_slots + problem->mesh->cell_count - problem->mesh->fitted_count;
+    arrays->first_ghost_side = (int32_t)sides;
+    arrays->slot_step = padded(arrays->first_ghost_slot + arrays->ghost_count);
+    arrays->side_step = padded(sides + arrays->ghost_count);
+    arrays->ghost_step = padded(arrays->ghost_count);
+
+    fill->neighbour = NEW_INDICES(neighbour, sides);
+    fill->twin = NEW_INDICES(twin, planner->owned_sides);
+    fill->ghost_slot = NEW_INDICES(ghost_slot, arrays->ghost_count);
+    fill->ghost_side = NEW_INDICES(ghost_side, arrays->ghost_count);
+    fill->ghost_face = NEW_INDICES(ghost_face, arrays->ghost_count);
+    fill->volume = qpm_plan_buffer(planner, &arrays->volume, planner->owned_slots, sizeof(double), true);
+    fill->geometry = new_reals(planner, &arrays->geometry, 2 * dim * sides, true);
+    fill->unfactor = new_reals(planner, &arrays->unfactor, 3 * dim * planner->fitted_slots, true);
+    fill->inverse_volume = new_reals(planner, &arrays->inverse_volume, planner->owned_slots, true);
+    fill->ghost_normal = new_reals(planner, &arrays->ghost_normal, dim * arrays->ghost_step, true);
+    fill->ghost_normal.step = arrays->ghost_step;
+    const bool weighted = scheme->weights != QPM_WEIGHTS_UNIT;
+    if (weighted) fill->weight = new_reals(planner, &arrays->weight, sides, true);
+    if (scheme->bounds == QPM_BOUNDS_MIDPOINT || (weighted && scheme->bounds == QPM_BOUNDS_CENTROID))
+        fill->share = new_reals(planner, &arrays->share, sides, true);
+    const qpm_table face =
+        new_reals(planner, &arrays->face, qpm_face_data_count(problem->physics.equation, arrays->dim) * planner->owned_sides, true);
+    if (!problem->names->carrier[0]) fill->normal = face;
+
+    const int64_t values = arrays->fields * arrays->slot_step;
+    for (int k = 0; k < 2; k++) (void)new_reals(planner, &arrays->state[k], values, false);
+    if (arrays->fields > 1) (void)new_reals(planner, &arrays->primitive, values, false);
+    if (problem->has_source) (void)new_reals(planner, &arrays->source, values, true);
+    (void)new_reals(planner, &arrays->trace, arrays->fields * arrays->side_step, false);
+    (void)new_reals(planner, &arrays->ghost_value, arrays->fields * arrays->ghost_step, true);
+    (void)new_reals(planner, &arrays->rate, planner->owned_slots, false);
+    (void)qpm_plan_buffer(planner, &arrays->fault, planner->fitted_slots, sizeof(uint32_t), false);
+}
+
+static int64_t side_index(const qpm_plan *plan, int32_t slot, int32_t place)
+{
+    return (int64_t)(plan->arrays.first_row[slot / plan->width] + place) * plan->width + slot % plan->width;
+}
+
+static void connect_side(const filling *fill, int32_t slot, int32_t place, const qpm_side *side)
+{
+    const qpm_planner *planner = fill->planner;
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const qpm_mesh *mesh = fill->problem->mesh;
+    const int32_t cell = planner->cell_of[slot];
+    const int64_t at = side_index(&planner->plan, slot, place);
+    const int32_t ghost = side->neighbour < 0 ? fill->ghost_of[side->face] : -1;
+    int64_t twin = at;
+    fill->neighbour[at] = slot;
+    if (side->neighbour >= 0) {
+        fill->neighbour[at] = planner->slot_of[side->neighbour];
+        if (slot < planner->owned_slots)
+            twin = side_index(&planner->plan, fill->neighbour[at], qpm_twin_at(mesh, mesh->side_start[cell] + place));
+    } else if (ghost >= 0) {
+        fill->neighbour[at] = arrays->first_ghost_slot + ghost;
+        twin = arrays->first_ghost_side + ghost;
+    }
+    if (slot < planner->owned_slots) fill->twin[at] = (int32_t)twin;
+    if (ghost < 0 || planner->slot_of[cell] != slot) return;
+    fill->ghost_slot[ghost] = slot;
+    fill->ghost_side[ghost] = (int32_t)at;
+    fill->ghost_face[ghost] = side->face;
+    const qpm_point unit = qpm_unit(mesh->faces[side->face].normal);
+    for (int k = 0; k < mesh->dim; k++) qpm_table_set(fill->ghost_normal, k, ghost, unit.at[k]);
+}
+
+/* `d` and `e` are scratch for the cell's offsets. */
+static void fill_slot(const filling *fill, int32_t slot, double *d, double *e)
+{
+    const qpm_planner *planner = fill->planner;
+    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_scheme *scheme = &fill->problem->scheme;
+    const int64_t dim = mesh->dim;
+    const int64_t width = planner->plan.width;
+    const int64_t lane = slot % width;
+    const int64_t first_row = planner->plan.arrays.first_row[slot / width];
+    const int32_t cell = planner->cell_of[slot];
+    const int32_t count = mesh->side_start[cell + 1] - mesh->side_start[cell];
+    for (int32_t i = 0; i < count; i++) {
+        const qpm_side side = qpm_side_at(mesh, mesh->side_start[cell] + i);
+        connect_side(fill, slot, i, &side);
+        for (int k = 0; k < dim; k++) {
+            d[i * dim + k] = side.to_neighbour.at[k];
+            e[i * dim + k] = side.to_face.at[k];
+            if (fill->normal.data && slot < planner->owned_slots)
+                qpm_table_set(fill->normal, 0, ((first_row + i) * dim + k) * width + lane,
+                              side.sign * mesh->faces[side.face].normal.at[k] / fill->area_unit);
+        }
+    }
+
+    const qpm_factor factor = qpm_factor_offsets(mesh->dim, count, d, scheme->weights);
+    for (int32_t i = 0; i < count; i++) {
+        const int64_t row = first_row + i;
+        const double root = qpm_root_weight(mesh->dim, scheme->weights, &factor, d + i * dim);
+        for (int k = 0; k < dim; k++) {
+            const int64_t at = (row * 2 * dim + k) * width + lane;
+            qpm_table_set(fill->geometry, 0, at, root * qpm_inner(mesh->dim, factor.row[k], d + i * dim));
+            qpm_table_set(fill->geometry, 0, at + dim * width, qpm_inner(mesh->dim, factor.row[k], e + i * dim));
+        }
+        if (fill->weight.data) qpm_table_set(fill->weight, 0, row * width + lane, root);
+        if (fill->share.data)
+            qpm_table_set(fill->share, 0, row * width + lane,
+                          scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(mesh->dim, d + i * dim, e + i * dim));
+    }
+    for (int k = 0; k < dim; k++) {
+        const qpm_point direction = qpm_vector_to_file(mesh, qpm_point_at(factor.row[k]));
+        for (int axis = 0; axis < 3; axis++)
+            qpm_table_set(fill->unfactor, 0, ((slot / width * dim + k) * 3 + axis) * width + lane, direction.at[axis]);
+    }
+    if (slot >= planner->owned_slots) return;
+    fill->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
+    qpm_table_set(fill->inverse_volume, 0, slot, fill->area_unit / mesh->volume[cell]);
+}
+
+static void list_halo(qpm_planner *planner, const qpm_mesh *mesh)
+{
+    planner->plan.arrays.send_count = mesh->send_count;
+    planner->plan.arrays.receive_count = mesh->receive_count;
+    int32_t *send = NEW_INDICES(send_slot, mesh->send_count);
+    int32_t *receive = NEW_INDICES(receive_slot, mesh->receive_count);
+    for (int32_t k = 0; send && k < mesh->send_count; k++) send[k] = planner->slot_of[mesh->send_cells[k]];
+    for (int32_t k = 0; receive && k < mesh->receive_count; k++) receive[k] = planner->slot_of[mesh->receive_cells[k]];
+}
+
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, bool single, qpm_error *error)
+{
+    const qpm_mesh *mesh = problem->mesh;
+    planner->plan = (qpm_plan){
+        .arrays = {.physics = problem->physics, .scheme = problem->scheme, .dim = mesh->dim, .fields = problem->fields},
+        .width = width, .single = single, .rate_varies = problem->rate_varies, .team = problem->team};
+    QPM_TRY(qpm_lay_out_cells(planner, problem, error));
+    if (planner->side_count + mesh->boundary_count > INT32_MAX - 128)
+        return qpm_refuse(error, "the mesh has too many faces for one process; use several, with mpirun");
+
+    const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
+    filling fill = {.planner = planner, .problem = problem, .area_unit = ldexp(1, (mesh->dim - 1) * ilogb(cell_size)),
+                    .ghost_of = QPM_NEW(&planner->arena, int32_t, mesh->boundary_count)};
+    int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, mesh->boundary_count);
+    if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");
+    list_ghosts(&fill, ghost_sides);
+    make_buffers(&fill);
+    list_halo(planner, mesh);
+    if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
+#pragma omp parallel num_threads(problem->evaluator.threads)
+    {
+        double d[3 * QPM_MAX_NEIGHBOURS];
+        double e[3 * QPM_MAX_NEIGHBOURS];
+#pragma omp for schedule(static)
+        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, d, e);
+    }
+    return qpm_plan_data(planner, problem, fill.area_unit, ghost_sides, error);
+}
+
+double qpm_plan_traffic(const qpm_planner *planner)
+{
+    const qpm_plan *plan = &planner->plan;
+    const qpm_arrays *arrays = &plan->arrays;
+    const double real = (double)qpm_real_size(plan);
+    const int fields = arrays->fields;
+    const int extras = (arrays->weight != NULL) + (arrays->share != NULL);
+    const int face_data = qpm_face_data_count(arrays->physics.equation, arrays->dim);
+    /* In each stage, a side has two indices, its geometry, its datum, and traces that are written and read. A cell has
+     * its volume, and fields that are reconstructed, read and written; the second stage reads one more set. */
+    const double per_side = 2 * (2 * sizeof(int32_t) + real * (2 * arrays->dim + extras + face_data + 2 * fields));
+    const int sets = 2 * (3 + (arrays->primitive != NULL) + (arrays->source != NULL)) + 1;
+    const double per_cell = real * (2 + sets * fields + plan->rate_varies);
+    return per_side * (double)planner->owned_sides + per_cell * planner->owned_slots;
+}

@@ -1,0 +1,126 @@
+/* Setting up a solver, and measuring its solution. */
+#include "solver/solver.h"
+
+#include "qpmuscl/equations.h"
+#include "solver/quadrature.h"
+
+#include <stdlib.h>
+
+qpm_status qpm_solver_prepare(const qpm_case *description, qpm_mesh *mesh, const qpm_config *config,
+                              const qpm_team *team, qpm_solver **out, qpm_error *error)
+{
+    *out = NULL;
+    qpm_solver *solver = malloc(sizeof *solver);
+    if (!solver) {
+        qpm_mesh_destroy(mesh);
+        return qpm_out_of_memory(error, "setting up the solver");
+    }
+    *solver = (qpm_solver){.mesh = mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX,
+                           .problem = {.mesh = mesh, .team = team, .evaluator = {.cpu = config->cpu, .threads = config->threads}}};
+    qpm_status status = qpm_problem_init(&solver->problem, description, error);
+    if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
+    solver->clock = (qpm_clock){.rule = solver->problem.rule, .rate = QPM_UNKNOWN_RATE};
+    if (status == QPM_OK) *out = solver;
+    else qpm_solver_destroy(solver);
+    return status;
+}
+
+void qpm_solver_destroy(qpm_solver *solver)
+{
+    if (!solver) return;
+    solver->config.backend->destroy(solver->state);
+    qpm_arena_free(&solver->problem.graph.arena);
+    qpm_mesh_destroy(solver->mesh);
+    free(solver);
+}
+
+qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    double *conserved = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    if (!conserved) return qpm_out_of_memory(error, "setting the initial values");
+    qpm_status status = qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
+    if (status == QPM_OK) status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved, qpm_error *error)
+{
+    QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
+    solver->clock.time = progress->time;
+    solver->clock.rate = progress->rate;
+    solver->clock.dt_limit = progress->dt_limit;
+    solver->clock.steps = progress->steps;
+    solver->repairs = progress->repairs;
+    solver->repeated_steps = progress->repeated_steps;
+    solver->stale = true;
+    return QPM_OK;
+}
+
+qpm_progress qpm_solver_progress(const qpm_solver *solver)
+{
+    const qpm_clock *clock = &solver->clock;
+    return (qpm_progress){clock->time, clock->rate, clock->dt_limit, clock->steps, solver->repairs, solver->repeated_steps};
+}
+
+qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error)
+{
+    QPM_TRY(solver->config.backend->snapshot(solver->state, solver->clock.current, error));
+    return solver->config.backend->collect(solver->state, conserved, error);
+}
+
+qpm_status qpm_solver_statistics(qpm_solver *solver, qpm_statistics *statistics, qpm_error *error)
+{
+    const qpm_problem *problem = &solver->problem;
+    qpm_measures measures = {0};
+    QPM_TRY(solver->config.backend->measure(solver->state, &solver->clock, NULL, &measures, error));
+    qpm_team_sum(problem->team, measures.total, problem->fields);
+    qpm_team_max(problem->team, measures.max, problem->fields);
+    for (int f = 0; f < problem->fields; f++) measures.min[f] = -measures.min[f];
+    qpm_team_max(problem->team, measures.min, problem->fields);
+    for (int f = 0; f < problem->fields; f++) measures.min[f] = -measures.min[f];
+
+    /* The extremes of a vector's components carry over only where the frame's axes are the file's. */
+    *statistics = (qpm_statistics){0};
+    qpm_fields_to_variables(problem, measures.total, statistics->total);
+    qpm_fields_to_variables(problem, measures.min, statistics->min);
+    qpm_fields_to_variables(problem, measures.max, statistics->max);
+    return QPM_OK;
+}
+
+static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double norms[2], qpm_error *error)
+{
+    const qpm_problem *problem = &solver->problem;
+    const qpm_backend *backend = solver->config.backend;
+    const int64_t count = (int64_t)solver->mesh->owned_count * problem->fields;
+    double *means = QPM_NEW(arena, double, count);
+    double *exact = QPM_NEW(arena, double, count);
+    const qpm_gradient_request request = {.gradients = QPM_NEW(arena, double, 3 * count), .cell_count = solver->mesh->owned_count};
+    if (!means || !exact || !request.gradients) return qpm_out_of_memory(error, "measuring the error");
+
+    QPM_TRY(qpm_solver_fetch(solver, means, error));
+    for (int64_t at = 0; at < count; at += problem->fields) {
+        double conserved[QPM_MAX_FIELDS] = {0};
+        memcpy(conserved, means + at, (size_t)problem->fields * sizeof *means);
+        qpm_to_primitive(problem->physics.equation, &problem->physics, solver->mesh->dim, conserved, means + at);
+    }
+    QPM_TRY(backend->gradients(solver->state, &solver->clock, &request, error));
+    QPM_TRY(qpm_exact_means(problem, solver->clock.time, means, request.gradients, exact, &norms[0], error));
+    qpm_release(arena, request.gradients);
+    qpm_measures measures = {0};
+    QPM_TRY(backend->measure(solver->state, &solver->clock, exact, &measures, error));
+    norms[1] = measures.distance;
+    qpm_team_sum(problem->team, norms, 2);
+    return QPM_OK;
+}
+
+qpm_status qpm_solver_errors(qpm_solver *solver, qpm_errors *errors, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    double norms[2] = {NAN, NAN};
+    const qpm_status status = solver->problem.has_exact ? measure_errors(solver, &arena, norms, error) : QPM_OK;
+    qpm_arena_free(&arena);
+    *errors = isfinite(norms[0] + norms[1]) ? (qpm_errors){norms[0], norms[1]} : (qpm_errors){NAN, NAN};
+    return status;
+}

@@ -1,0 +1,64 @@
+/* A problem, a back end and a clock. With a team, every process calls each of these functions, unless it says not. */
+#ifndef QPM_SOLVER_SOLVER_H
+#define QPM_SOLVER_SOLVER_H
+
+#include "solver/backend.h"
+
+/* All that the time loop carries from step to step, beside the solution. */
+typedef struct {
+    double time, rate, dt_limit;
+    int64_t steps;
+    int64_t repairs;        /* stages that were redone without some gradients */
+    int64_t repeated_steps; /* steps that were redone with a shorter dt */
+} qpm_progress;
+
+struct qpm_solver {
+    qpm_mesh *mesh;
+    qpm_problem problem;
+    qpm_config config;
+    void *state; /* of the back end */
+
+    qpm_clock clock;
+    int64_t repairs, repeated_steps;
+    bool stale;          /* the back end must refresh before its next step */
+    int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
+};
+
+/* Sets up all but the solution. It takes over `mesh`, which is bound to the case, whether it succeeds or not. It does
+ * not communicate, and so may fail on some processes only; so may the next two. */
+qpm_status qpm_solver_prepare(const qpm_case *description, qpm_mesh *mesh, const qpm_config *config,
+                              const qpm_team *team, qpm_solver **out, qpm_error *error);
+qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error);
+
+/* `conserved` is [cell][field], as in the functions below. */
+qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved, qpm_error *error);
+qpm_progress qpm_solver_progress(const qpm_solver *solver);
+
+/* The solution of this process. It does not communicate. */
+qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error);
+
+/* Of the variables that users see. */
+typedef struct {
+    double total[QPM_MAX_FIELDS], min[QPM_MAX_FIELDS], max[QPM_MAX_FIELDS];
+} qpm_statistics;
+
+qpm_status qpm_solver_statistics(qpm_solver *solver, qpm_statistics *statistics, qpm_error *error);
+
+/* Both are NaN if the case has no exact solution, or none at this time. */
+typedef struct {
+    double l1, l1_of_means;
+} qpm_errors;
+
+qpm_status qpm_solver_errors(qpm_solver *solver, qpm_errors *errors, qpm_error *error);
+
+static inline void qpm_team_sum(const qpm_team *team, double *values, int count)
+{
+    if (team) team->sum(team->context, values, count);
+}
+
+static inline void qpm_team_max(const qpm_team *team, double *values, int count)
+{
+    if (team) team->max(team->context, values, count);
+}
+
+#endif
