@@ -1,0 +1,18 @@
+find_package(CUDAToolkit REQUIRED)
+set(CMAKE_CUDA_STANDARD 17)
+set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
+set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
+# Without contraction, both cells of a face get the same flux to the last bit.
+add_compile_options(--fmad=false -lineinfo -Xcompiler=-Wall,-Wextra
+                    "$<$<BOOL:${QPMUSCL_WERROR}>:--Werror=all-warnings;-Xcompiler=-Werror>")
+
+add_library(qpmuscl-cuda MODULE bandwidth.cu engine.cu module.cu reductions.cu steps.cu)
+foreach(precision double single)
+  add_library(qpmuscl_cuda_${precision} OBJECT kernels.cu kernels_fixed.cu)
+  target_compile_definitions(qpmuscl_cuda_${precision} PRIVATE QPM_VARIANT=in_${precision}
+                             $<$<STREQUAL:${precision},single>:QPM_SINGLE>)
+  target_sources(qpmuscl-cuda PRIVATE $<TARGET_OBJECTS:qpmuscl_cuda_${precision}>)
+endforeach()
+target_link_libraries(qpmuscl-cuda PRIVATE CUDA::cudart CUDA::cublas)
+target_link_options(qpmuscl-cuda PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/.cmake/exports.map)
+set_target_properties(qpmuscl-cuda PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)

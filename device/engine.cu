@@ -1,0 +1,138 @@
+// The engine's memory, and what looks at the solution.
+#include "engine.h"
+
+#include <cmath>
+
+namespace qpm {
+
+Engine::Engine(qpm_plan *plan, int device)
+    : plan_(*plan), kernels_(plan->single ? in_single::kernels : in_double::kernels), device_(device),
+      stream_(new_stream()), copy_stream_(new_stream()), packed_(new_event()), set_aside_(new_event()), copied_(new_event())
+{
+    move_plan(plan);
+    const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * item_bytes();
+    const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * item_bytes();
+    control_ = device_memory(sizeof(Control));
+    outgoing_ = device_memory(outgoing_bytes);
+    incoming_ = device_memory(incoming_bytes);
+    aside_ = device_memory(state_bytes());
+    wide_ = device_memory(static_cast<size_t>(owned_slots()) * sizeof(double));
+    host_clock_ = pinned_memory(sizeof(qpm_clock));
+    host_outgoing_ = pinned_memory(outgoing_bytes);
+    host_incoming_ = pinned_memory(incoming_bytes);
+    host_aside_ = pinned_memory(state_bytes());
+    reductions_ = std::make_unique<Reductions>(owned_slots(), stream_.get());
+    QPM_CUDA(cudaMemsetAsync(control(), 0, sizeof(Control), stream_.get()));
+    QPM_CUDA(cudaStreamSynchronize(stream_.get()));
+}
+
+void Engine::move_plan(qpm_plan *plan)
+{
+    size_t needed = 2 * state_bytes();
+    for (int k = 0; k < plan->buffer_count; k++) needed += plan->buffers[k].bytes;
+    size_t available = 0;
+    size_t total = 0;
+    QPM_CUDA(cudaMemGetInfo(&available, &total));
+    if (needed > available) {
+        Failure failure = {QPM_ERR_MEMORY, {}};
+        (void)std::snprintf(failure.error.message, sizeof failure.error.message,
+                            "too little GPU memory: this run needs %zu kB, and GPU %d has %zu kB free. Use --precision "
+                            "single, a coarser mesh, more GPUs with mpirun, or --backend cpu",
+                            needed / 1000, device_, available / 1000);
+        throw Failure(failure);
+    }
+    // One allocation for each array, so that a memory checker sees where each ends.
+    for (int k = 0; k < plan->buffer_count; k++) {
+        const qpm_buffer &buffer = plan->buffers[k];
+        buffers_.push_back(device_memory(buffer.bytes));
+        void *moved = buffers_.back().get();
+        if (buffer.filled) copy_async(moved, qpm_buffer_data(&buffer), buffer.bytes, cudaMemcpyHostToDevice, stream_.get());
+        else QPM_CUDA(cudaMemsetAsync(moved, 0, buffer.bytes, stream_.get()));
+        qpm_set_buffer(&buffer, moved);
+    }
+}
+
+void Engine::copy(void *to, const void *from, size_t bytes, cudaMemcpyKind kind)
+{
+    copy_async(to, from, bytes, kind, stream_.get());
+    QPM_CUDA(cudaStreamSynchronize(stream_.get()));
+}
+
+// The steps wait only for a copy on the device. The slow one, to the host, runs beside them on its own stream.
+void Engine::snapshot(int current)
+{
+    copy_async(aside_.get(), plan_.arrays.state[current], state_bytes(), cudaMemcpyDeviceToDevice, stream_.get());
+    QPM_CUDA(cudaEventRecord(set_aside_.get(), stream_.get()));
+    QPM_CUDA(cudaStreamWaitEvent(copy_stream_.get(), set_aside_.get(), 0));
+    copy_async(host_aside_.get(), aside_.get(), state_bytes(), cudaMemcpyDeviceToHost, copy_stream_.get());
+    QPM_CUDA(cudaEventRecord(copied_.get(), copy_stream_.get()));
+}
+
+void *Engine::collect()
+{
+    QPM_CUDA(cudaEventSynchronize(copied_.get()));
+    return host_aside_.get();
+}
+
+void Engine::measure(const qpm_clock &clock, const double *means, qpm_measures &measures)
+{
+    const int fields = plan_.arrays.fields;
+    const Job work = job(0, true);
+    auto *wide = static_cast<double *>(wide_.get());
+    send_clock(clock);
+    if (plan_.arrays.primitive) kernels_.refresh(work, stream_.get());
+    for (int f = 0; f < fields && owned_slots() > 0; f++) {
+        kernels_.widen(work, f, false, nullptr, wide, stream_.get());
+        reductions_->dot(plan_.arrays.volume, wide, &control()->total[f]);
+        if (plan_.arrays.primitive) kernels_.widen(work, f, true, nullptr, wide, stream_.get());
+        reductions_->min(wide, &control()->min[f]);
+        reductions_->max(wide, &control()->max[f]);
+        if (!means) continue;
+        copy_async(wide, means + f * plan_.arrays.slot_step, static_cast<size_t>(owned_slots()) * sizeof(double),
+                   cudaMemcpyHostToDevice, stream_.get());
+        kernels_.widen(work, f, true, wide, wide, stream_.get());
+        reductions_->sum_of_magnitudes(wide, &control()->distance[f]);
+    }
+    Control result{};
+    copy(&result, control(), sizeof result, cudaMemcpyDeviceToHost);
+    measures.distance = 0;
+    for (int f = 0; f < fields; f++) {
+        measures.total[f] = result.total[f];
+        measures.min[f] = owned_slots() > 0 ? result.min[f] : HUGE_VAL;
+        measures.max[f] = owned_slots() > 0 ? result.max[f] : -HUGE_VAL;
+        if (means) measures.distance += result.distance[f];
+    }
+}
+
+void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &request)
+{
+    const Job work = job(0, true);
+    if (request.on_device) {
+        auto *stream = static_cast<cudaStream_t>(request.stream);
+        kernels_.import(work, request.values, request.boundary_values, stream);
+        queue_runs(work, false, request.gradients, stream);
+        return;
+    }
+    const auto upload = [this](const double *values, int64_t count) {
+        if (!values) return DeviceMemory();
+        DeviceMemory memory = device_memory(static_cast<size_t>(count) * sizeof(double));
+        copy_async(memory.get(), values, static_cast<size_t>(count) * sizeof(double), cudaMemcpyHostToDevice, stream_.get());
+        return memory;
+    };
+    const DeviceMemory values = upload(request.values, request.cell_count);
+    const DeviceMemory boundary_values = upload(request.boundary_values, request.boundary_count);
+    const size_t bytes = static_cast<size_t>(request.cell_count * plan_.arrays.fields) * 3 * sizeof(double);
+    const DeviceMemory result = device_memory(bytes);
+    auto *out = static_cast<double *>(result.get());
+    if (request.values) {
+        kernels_.import(work, static_cast<double *>(values.get()), static_cast<double *>(boundary_values.get()), stream_.get());
+        queue_runs(work, false, out, stream_.get());
+    } else {
+        send_clock(clock);
+        queue_refresh();
+        queue_reconstruction(work, out);
+    }
+    copy(request.gradients, out, bytes, cudaMemcpyDeviceToHost);
+}
+
+} // namespace qpm

@@ -1,0 +1,70 @@
+// A plan on a GPU. The methods are those of qpm_engine.
+#ifndef QPM_DEVICE_ENGINE_H
+#define QPM_DEVICE_ENGINE_H
+
+#include "launch.h"
+#include "reductions.h"
+
+#include <vector>
+
+namespace qpm {
+
+class Engine {
+  public:
+    Engine(qpm_plan *plan, int device);
+    int device() const { return device_; }
+
+    // engine.cu
+    void copy(void *to, const void *from, size_t bytes, cudaMemcpyKind kind);
+    void snapshot(int current);
+    void *collect();
+    void measure(const qpm_clock &clock, const double *means, qpm_measures &measures);
+    void gradients(const qpm_clock &clock, const qpm_gradient_request &request);
+
+    // steps.cu
+    void run(qpm_clock &clock, const qpm_batch &batch);
+
+  private:
+    static constexpr int long_graph_steps = 16;
+
+    // What kernels keep on the device beside the plan.
+    struct Control {
+        qpm_clock clock;
+        double largest_rate;
+        float largest_rate_single;
+        double total[QPM_MAX_FIELDS], min[QPM_MAX_FIELDS], max[QPM_MAX_FIELDS], distance[QPM_MAX_FIELDS];
+    };
+
+    Control *control() const { return static_cast<Control *>(control_.get()); }
+    Job job(int stage, bool forced) const { return {plan_.arrays, &control()->clock, stage, forced}; }
+    int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
+    size_t item_bytes() const { return static_cast<size_t>(plan_.arrays.fields) * (plan_.single ? sizeof(float) : sizeof(double)); }
+    size_t state_bytes() const { return static_cast<size_t>(plan_.arrays.slot_step) * item_bytes(); }
+
+    void move_plan(qpm_plan *plan);
+    void send_clock(const qpm_clock &clock);
+    void fetch_clock(qpm_clock &clock);
+    void queue_refresh();
+    void queue_runs(const Job &work, bool needs_halo, double *gradients, cudaStream_t stream);
+    void queue_reconstruction(const Job &work, double *gradients);
+    void queue_step(bool measure, const qpm_repair &repair);
+    GraphExec capture(int steps);
+
+    const qpm_plan &plan_;
+    const Kernels &kernels_;
+    int device_;
+    Stream stream_, copy_stream_;
+    Event packed_, set_aside_, copied_;
+    std::vector<DeviceMemory> buffers_;
+    DeviceMemory control_, outgoing_, incoming_, aside_, wide_, flat_slots_;
+    PinnedMemory host_clock_, host_outgoing_, host_incoming_, host_aside_;
+    std::unique_ptr<Reductions> reductions_;
+    GraphExec one_step_, many_steps_;
+};
+
+// Bytes per second of a triad on the current GPU.
+double triad_bandwidth(size_t bytes);
+
+} // namespace qpm
+
+#endif

@@ -1,0 +1,144 @@
+// The kernels that take any number of faces. Each is a thin shell around a function that the CPU runs too.
+#include "launch.h"
+#include "qpmuscl/fringe.h"
+#include "qpmuscl/reconstruct.h"
+#include "qpmuscl/update.h"
+
+namespace qpm::QPM_VARIANT {
+namespace {
+
+__device__ int lane() { return static_cast<int>(threadIdx.x % QPM_WARP); }
+__device__ void *input_of(const Job &job) { return qpm_stage_input(&job.arrays, job.clock, job.stage); }
+int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * QPM_WARP; }
+
+template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_run run, double *gradients)
+{
+    // From the end, so that the cells with the most faces start first.
+    const int64_t from_end = thread_number() / QPM_WARP;
+    if (!has_work(job, from_end, run.end_block - run.first_block)) return;
+    const int64_t block = run.end_block - 1 - from_end;
+    const qpm_arrays *arrays = &job.arrays;
+    qpm_reconstruct_block(arrays, dim, arrays->first_row[block + 1] - arrays->first_row[block], arrays->fields,
+                          arrays->scheme.method, block, lane(), input_of(job), gradients);
+}
+
+void reconstruct_any(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
+{
+    const int dim = job.arrays.dim;
+    auto *kernel = dim == 1 ? reconstruct_any_kernel<1> : dim == 2 ? reconstruct_any_kernel<2> : reconstruct_any_kernel<3>;
+    launch(kernel, int64_t{run.end_block - run.first_block} * QPM_WARP, stream, job, run, gradients);
+}
+
+template <qpm_equation equation, int dim> __global__ void __launch_bounds__(threads_per_block) update_kernel(Job job, bool measure)
+{
+    const int64_t block = thread_number() / QPM_WARP;
+    if (!has_work(job, block, job.arrays.owned_blocks)) return;
+    (void)qpm_update_block(&job.arrays, equation, dim, qpm_stage_of(&job.arrays, job.clock, job.stage, measure), job.clock, block, lane());
+}
+
+void update(const Job &job, bool measure, cudaStream_t stream)
+{
+#define UPDATE(equation, dim) launch(update_kernel<equation, dim>, owned_slots(job), stream, job, measure)
+    QPM_DISPATCH_EQUATION(&job.arrays, UPDATE)
+}
+
+__global__ void refresh_kernel(Job job)
+{
+    const int64_t block = thread_number() / QPM_WARP;
+    if (!has_work(job, block, job.arrays.owned_blocks)) return;
+#define REFRESH(equation, dim) qpm_refresh_block(&job.arrays, equation, dim, qpm_state(&job.arrays, job.clock->current), block, lane())
+    QPM_DISPATCH_EQUATION(&job.arrays, REFRESH)
+}
+
+void refresh(const Job &job, cudaStream_t stream) { launch(refresh_kernel, owned_slots(job), stream, job); }
+
+__global__ void fill_ghosts_kernel(Job job)
+{
+    const int64_t ghost = thread_number();
+    if (has_work(job, ghost, job.arrays.ghost_count)) qpm_fill_ghost(&job.arrays, job.clock, job.stage, static_cast<int>(ghost));
+}
+
+void fill_ghosts(const Job &job, cudaStream_t stream) { launch(fill_ghosts_kernel, job.arrays.ghost_count, stream, job); }
+
+__global__ void mirror_walls_kernel(Job job)
+{
+    const int64_t ghost = job.arrays.first_wall + thread_number();
+    if (has_work(job, ghost, job.arrays.ghost_count)) qpm_mirror_wall(&job.arrays, static_cast<int>(ghost));
+}
+
+void mirror_walls(const Job &job, cudaStream_t stream)
+{
+    launch(mirror_walls_kernel, job.arrays.ghost_count - job.arrays.first_wall, stream, job);
+}
+
+__global__ void flatten_kernel(Job job, const int32_t *slots, int32_t count)
+{
+    if (has_work(job, thread_number(), count)) qpm_flatten_cell(&job.arrays, QPM_WARP, input_of(job), slots[thread_number()]);
+}
+
+void flatten(const Job &job, const int32_t *slots, int32_t count, cudaStream_t stream)
+{
+    launch(flatten_kernel, count, stream, job, slots, count);
+}
+
+__global__ void pack_kernel(Job job, void *buffer)
+{
+    if (has_work(job, thread_number(), job.arrays.send_count))
+        qpm_pack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
+}
+
+void pack(const Job &job, void *buffer, cudaStream_t stream) { launch(pack_kernel, job.arrays.send_count, stream, job, buffer); }
+
+__global__ void unpack_kernel(Job job, const void *buffer)
+{
+    if (has_work(job, thread_number(), job.arrays.receive_count))
+        qpm_unpack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()), static_cast<const qpm_scalar *>(buffer));
+}
+
+void unpack(const Job &job, const void *buffer, cudaStream_t stream)
+{
+    launch(unpack_kernel, job.arrays.receive_count, stream, job, buffer);
+}
+
+__global__ void import_kernel(Job job, const double *values, const double *boundary_values)
+{
+    if (has_work(job, thread_number(), job.arrays.first_ghost_slot + job.arrays.ghost_count))
+        qpm_import_value(&job.arrays, values, boundary_values, static_cast<int32_t>(thread_number()));
+}
+
+void import(const Job &job, const double *values, const double *boundary_values, cudaStream_t stream)
+{
+    launch(import_kernel, job.arrays.first_ghost_slot + job.arrays.ghost_count, stream, job, values, boundary_values);
+}
+
+__global__ void __launch_bounds__(threads_per_block) feed_kernel(Job job, qpm_feed feed)
+{
+    const int64_t point = thread_number();
+    if (!has_work(job, point, feed.count)) return;
+    double outputs[QPM_MAX_FIELDS];
+    qpm_run_program(feed.program, job.stage ? job.clock->next_time : job.clock->time, feed.columns + point, feed.column_step, outputs, 1);
+    qpm_store_feed(&job.arrays, &feed, job.clock, job.stage, point, 1, outputs);
+}
+
+void feed(const Job &job, const qpm_feed &data, cudaStream_t stream) { launch(feed_kernel, data.count, stream, job, data); }
+
+__global__ void widen_kernel(Job job, int field, bool primitive, const double *means, double *out)
+{
+    const qpm_arrays *arrays = &job.arrays;
+    const int64_t slot = thread_number();
+    if (!has_work(job, slot, int64_t{arrays->owned_blocks} * QPM_WARP)) return;
+    const auto value = static_cast<double>(qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current), arrays->slot_step, field)[slot]);
+    out[slot] = means ? arrays->volume[slot] * (value - means[slot]) : value;
+}
+
+void widen(const Job &job, int field, bool primitive, const double *means, double *out, cudaStream_t stream)
+{
+    launch(widen_kernel, owned_slots(job), stream, job, field, primitive, means, out);
+}
+
+} // namespace
+
+const Kernels kernels = {reconstruct_fixed, reconstruct_any, update, refresh, fill_ghosts, mirror_walls,
+                         flatten,           pack,            unpack, import,  feed,        widen};
+
+} // namespace qpm::QPM_VARIANT

@@ -1,0 +1,38 @@
+// The reconstruction of the common shapes, unrolled and all in registers.
+#define QPM_FIXED_SHAPES
+#include "launch.h"
+#include "qpmuscl/reconstruct.h"
+
+namespace qpm::QPM_VARIANT {
+namespace {
+
+// With `one_field`, nothing is kept in registers for further fields, and more warps fit on a multiprocessor.
+template <int dim, int faces, qpm_method method, bool one_field>
+__global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job, qpm_run run, double *gradients)
+{
+    const int64_t block = run.first_block + thread_number() / QPM_WARP;
+    if (!has_work(job, block, run.end_block)) return;
+    qpm_reconstruct_block(&job.arrays, dim, faces, one_field ? 1 : job.arrays.fields, method, block,
+                          static_cast<int>(threadIdx.x % QPM_WARP), qpm_stage_input(&job.arrays, job.clock, job.stage), gradients);
+}
+
+template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
+{
+    const qpm_method method = job.arrays.scheme.method;
+    auto *kernel = method == QPM_METHOD_LSF  ? reconstruct_kernel<dim, faces, QPM_METHOD_LSF, false>
+                   : method == QPM_METHOD_LP ? reconstruct_kernel<dim, faces, QPM_METHOD_LP, false>
+                   : job.arrays.fields == 1  ? reconstruct_kernel<dim, faces, QPM_METHOD_QP, true>
+                                             : reconstruct_kernel<dim, faces, QPM_METHOD_QP, false>;
+    launch(kernel, int64_t{run.end_block - run.first_block} * QPM_WARP, stream, job, run, gradients);
+}
+
+} // namespace
+
+void reconstruct_fixed(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
+{
+#define CALL_SHAPE(dimension, count)                                                                                   \
+    if (job.arrays.dim == (dimension) && run.faces == (count)) reconstruct_shape<dimension, count>(job, run, gradients, stream);
+    QPM_SHAPES(CALL_SHAPE)
+}
+
+} // namespace qpm::QPM_VARIANT

@@ -1,0 +1,62 @@
+// The launches of the kernels, which are compiled once for each precision. One thread has one cell, ghost or point.
+#ifndef QPM_DEVICE_LAUNCH_H
+#define QPM_DEVICE_LAUNCH_H
+
+#include "check.h"
+#include "qpmuscl/engine.h"
+
+namespace qpm {
+
+// What every kernel of a stage takes. A kernel does nothing while the clock is not active, unless it is `forced`.
+struct Job {
+    qpm_arrays arrays;
+    qpm_clock *clock;
+    int stage;
+    bool forced;
+};
+
+struct Kernels {
+    void (*reconstruct_fixed)(const Job &, const qpm_run &, double *gradients, cudaStream_t);
+    void (*reconstruct_any)(const Job &, const qpm_run &, double *gradients, cudaStream_t);
+    void (*update)(const Job &, bool measure, cudaStream_t);
+    void (*refresh)(const Job &, cudaStream_t);
+    void (*fill_ghosts)(const Job &, cudaStream_t);
+    void (*mirror_walls)(const Job &, cudaStream_t);
+    void (*flatten)(const Job &, const int32_t *slots, int32_t count, cudaStream_t);
+    void (*pack)(const Job &, void *buffer, cudaStream_t);
+    void (*unpack)(const Job &, const void *buffer, cudaStream_t);
+    void (*import)(const Job &, const double *values, const double *boundary_values, cudaStream_t);
+    void (*feed)(const Job &, const qpm_feed &, cudaStream_t);
+    // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
+    void (*widen)(const Job &, int field, bool primitive, const double *means, double *out, cudaStream_t);
+};
+
+namespace in_double {
+extern const Kernels kernels;
+void reconstruct_fixed(const Job &, const qpm_run &, double *gradients, cudaStream_t);
+} // namespace in_double
+
+namespace in_single {
+extern const Kernels kernels;
+void reconstruct_fixed(const Job &, const qpm_run &, double *gradients, cudaStream_t);
+} // namespace in_single
+
+#ifdef __CUDACC__
+constexpr int threads_per_block = 128;
+
+__device__ inline int64_t thread_number() { return int64_t{blockIdx.x} * threads_per_block + threadIdx.x; }
+__device__ inline bool has_work(const Job &job, int64_t item, int64_t end) { return item < end && (job.forced || job.clock->active); }
+
+template <typename... Parameters, typename... Arguments>
+void launch(void (*kernel)(Parameters...), int64_t threads, cudaStream_t stream, Arguments... arguments)
+{
+    if (threads <= 0) return;
+    const auto blocks = static_cast<unsigned>((threads + threads_per_block - 1) / threads_per_block);
+    kernel<<<blocks, threads_per_block, 0, stream>>>(arguments...);
+    check(cudaGetLastError(), "a kernel's launch");
+}
+#endif
+
+} // namespace qpm
+
+#endif

@@ -1,0 +1,104 @@
+// The module's C face: the table of qpmuscl/engine.h.
+#include "engine.h"
+
+namespace {
+
+using qpm::Engine;
+using qpm::guarded;
+
+template <typename Action> qpm_status with_engine(void *context, qpm_error *error, Action action)
+{
+    return guarded(error, [&] {
+        auto &engine = *static_cast<Engine *>(context);
+        QPM_CUDA(cudaSetDevice(engine.device()));
+        action(engine);
+    });
+}
+
+qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void **engine, qpm_error *error)
+{
+    return guarded(error, [&] {
+        QPM_CUDA(cudaSetDevice(config->device));
+        *engine = new Engine(plan, config->device);
+    });
+}
+
+void destroy(void *context)
+{
+    if (context) (void)cudaSetDevice(static_cast<Engine *>(context)->device());
+    delete static_cast<Engine *>(context);
+}
+
+qpm_status read_memory(void *context, void *to, const void *from, size_t bytes, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.copy(to, from, bytes, cudaMemcpyDeviceToHost); });
+}
+
+qpm_status write_memory(void *context, void *to, const void *from, size_t bytes, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.copy(to, from, bytes, cudaMemcpyHostToDevice); });
+}
+
+qpm_status run(void *context, qpm_clock *clock, const qpm_batch *batch, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.run(*clock, *batch); });
+}
+
+qpm_status snapshot(void *context, int current, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.snapshot(current); });
+}
+
+qpm_status collect(void *context, void **state, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { *state = engine.collect(); });
+}
+
+qpm_status measure(void *context, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.measure(*clock, means, *measures); });
+}
+
+qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error)
+{
+    return with_engine(context, error, [&](Engine &engine) { engine.gradients(*clock, *request); });
+}
+
+qpm_status bandwidth(const qpm_engine_config *config, size_t bytes, double *rate, qpm_error *error)
+{
+    return guarded(error, [&] {
+        QPM_CUDA(cudaSetDevice(config->device));
+        *rate = qpm::triad_bandwidth(bytes);
+    });
+}
+
+qpm_status count_devices(int *count, qpm_error *error)
+{
+    const cudaError_t result = cudaGetDeviceCount(count);
+    if (result == cudaSuccess && *count > 0) return QPM_OK;
+    (void)cudaGetLastError();
+    *count = 0;
+    const char *cause = result == cudaErrorInsufficientDriver ? "there is no NVIDIA driver, or it is too old for this build's CUDA"
+                                                              : cudaGetErrorString(result == cudaSuccess ? cudaErrorNoDevice : result);
+    if (error) (void)std::snprintf(error->message, sizeof error->message, "%s", cause);
+    return QPM_ERR_DEVICE;
+}
+
+qpm_status describe(int device, qpm_device_info *info, qpm_error *error)
+{
+    return guarded(error, [&] {
+        cudaDeviceProp properties{};
+        QPM_CUDA(cudaGetDeviceProperties(&properties, device));
+        *info = {"", properties.major, properties.minor, properties.totalGlobalMem};
+        (void)std::snprintf(info->name, sizeof info->name, "%s", properties.name);
+    });
+}
+
+} // namespace
+
+extern "C" QPM_API const qpm_engine *qpm_cuda_engine()
+{
+    static const qpm_engine engine = {QPM_VERSION, true,    create,  destroy,   read_memory, write_memory,  run,
+                                      snapshot,    collect, measure, gradients, bandwidth,   count_devices, describe};
+    return &engine;
+}

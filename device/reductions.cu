@@ -1,0 +1,70 @@
+#include "reductions.h"
+
+#include <cub/device/device_reduce.cuh>
+#include <cublas_v2.h>
+
+#include <algorithm>
+
+namespace qpm {
+namespace {
+
+void check_blas(cublasStatus_t result, const char *call)
+{
+    if (result == CUBLAS_STATUS_SUCCESS) return;
+    if (result == CUBLAS_STATUS_ALLOC_FAILED) check(cudaErrorMemoryAllocation, call);
+    Failure failure = {QPM_ERR_DEVICE, {}};
+    (void)std::snprintf(failure.error.message, sizeof failure.error.message, "cuBLAS failed in %s: %s", call, cublasGetStatusString(result));
+    throw Failure(failure);
+}
+
+#define QPM_CUBLAS(call) check_blas(call, #call)
+
+} // namespace
+
+Reductions::Reductions(int count, cudaStream_t stream) : count_(count), stream_(stream)
+{
+    size_t bytes[3] = {};
+    const double *wide = nullptr;
+    const float *narrow = nullptr;
+    QPM_CUDA(cub::DeviceReduce::Max(nullptr, bytes[0], wide, static_cast<double *>(nullptr), count, stream));
+    QPM_CUDA(cub::DeviceReduce::Min(nullptr, bytes[1], wide, static_cast<double *>(nullptr), count, stream));
+    QPM_CUDA(cub::DeviceReduce::Max(nullptr, bytes[2], narrow, static_cast<float *>(nullptr), count, stream));
+    scratch_bytes_ = std::max({bytes[0], bytes[1], bytes[2]});
+    scratch_ = device_memory(scratch_bytes_);
+}
+
+Reductions::~Reductions()
+{
+    if (blas_) (void)cublasDestroy(blas_);
+}
+
+// Made on first use, as it is slow to make and the reconstruction alone needs none.
+cublasContext *Reductions::blas()
+{
+    if (blas_) return blas_;
+    QPM_CUBLAS(cublasCreate(&blas_));
+    QPM_CUBLAS(cublasSetStream(blas_, stream_));
+    QPM_CUBLAS(cublasSetPointerMode(blas_, CUBLAS_POINTER_MODE_DEVICE));
+    return blas_;
+}
+
+void Reductions::max(const float *values, float *result)
+{
+    QPM_CUDA(cub::DeviceReduce::Max(scratch_.get(), scratch_bytes_, values, result, count_, stream_));
+}
+
+void Reductions::max(const double *values, double *result)
+{
+    QPM_CUDA(cub::DeviceReduce::Max(scratch_.get(), scratch_bytes_, values, result, count_, stream_));
+}
+
+void Reductions::min(const double *values, double *result)
+{
+    QPM_CUDA(cub::DeviceReduce::Min(scratch_.get(), scratch_bytes_, values, result, count_, stream_));
+}
+
+void Reductions::dot(const double *a, const double *b, double *result) { QPM_CUBLAS(cublasDdot(blas(), count_, a, 1, b, 1, result)); }
+
+void Reductions::sum_of_magnitudes(const double *values, double *result) { QPM_CUBLAS(cublasDasum(blas(), count_, values, 1, result)); }
+
+} // namespace qpm

@@ -1,0 +1,140 @@
+// The time loop on the device. The host queues a batch of steps, as graphs where it can, and waits once at the end.
+#include "engine.h"
+
+namespace qpm {
+namespace {
+
+// `rate` or `rate_single` is the result of the reduction, if there was one.
+__global__ void end_step_kernel(qpm_clock *clock, const double *rate, const float *rate_single, bool decide)
+{
+    if (!clock->active) return;
+    if (rate) clock->measured_rate = fmax(*rate, 0.0);
+    if (rate_single) clock->measured_rate = fmax(static_cast<double>(*rate_single), 0.0);
+    if (decide) qpm_clock_end_step(clock);
+}
+
+} // namespace
+
+// Every call that sends the clock also waits for the stream before it returns, so the pinned copy is free.
+void Engine::send_clock(const qpm_clock &clock)
+{
+    *static_cast<qpm_clock *>(host_clock_.get()) = clock;
+    copy_async(&control()->clock, host_clock_.get(), sizeof clock, cudaMemcpyHostToDevice, stream_.get());
+}
+
+void Engine::fetch_clock(qpm_clock &clock)
+{
+    copy(host_clock_.get(), &control()->clock, sizeof clock, cudaMemcpyDeviceToHost);
+    clock = *static_cast<qpm_clock *>(host_clock_.get());
+}
+
+void Engine::queue_refresh()
+{
+    if (plan_.arrays.primitive) kernels_.refresh(job(0, true), stream_.get());
+    for (int k = 0; k < plan_.feed_count; k++) kernels_.feed(job(0, true), plan_.feeds[k], stream_.get());
+}
+
+void Engine::queue_runs(const Job &work, bool needs_halo, double *gradients, cudaStream_t stream)
+{
+    for (int k = 0; k < plan_.run_count; k++) {
+        const qpm_run &run = plan_.runs[k];
+        if (run.needs_halo == needs_halo) (run.faces ? kernels_.reconstruct_fixed : kernels_.reconstruct_any)(work, run, gradients, stream);
+    }
+}
+
+// The halo travels through pinned host memory while the cells that do not need it are reconstructed.
+void Engine::queue_reconstruction(const Job &work, double *gradients)
+{
+    const qpm_team *team = plan_.team;
+    const qpm_arrays &arrays = plan_.arrays;
+    cudaStream_t stream = stream_.get();
+    if (team) {
+        kernels_.pack(work, outgoing_.get(), stream);
+        copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(arrays.send_count) * item_bytes(), cudaMemcpyDeviceToHost, stream);
+        QPM_CUDA(cudaEventRecord(packed_.get(), stream));
+    }
+    kernels_.fill_ghosts(work, stream);
+    queue_runs(work, false, gradients, stream);
+    if (!team) return;
+    QPM_CUDA(cudaEventSynchronize(packed_.get()));
+    team->begin_exchange(team->context, host_outgoing_.get(), host_incoming_.get(), item_bytes());
+    team->end_exchange(team->context);
+    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(arrays.receive_count) * item_bytes(), cudaMemcpyHostToDevice, stream);
+    kernels_.unpack(work, incoming_.get(), stream);
+    if (arrays.first_wall < arrays.ghost_count) kernels_.fill_ghosts(work, stream); // the halo's walls
+    queue_runs(work, true, gradients, stream);
+}
+
+void Engine::queue_step(bool measure, const qpm_repair &repair)
+{
+    cudaStream_t stream = stream_.get();
+    for (int stage = 0; stage < 2; stage++) {
+        const Job work = job(stage, false);
+        for (int k = 0; k < plan_.feed_count && stage == 1; k++) kernels_.feed(work, plan_.feeds[k], stream);
+        queue_reconstruction(work, nullptr);
+        if (repair.count[stage]) {
+            if (!flat_slots_) flat_slots_ = device_memory(static_cast<size_t>(plan_.arrays.slot_step) * sizeof(int32_t));
+            copy_async(flat_slots_.get(), repair.cells[stage], static_cast<size_t>(repair.count[stage]) * sizeof(int32_t), cudaMemcpyHostToDevice, stream);
+            kernels_.flatten(work, static_cast<int32_t *>(flat_slots_.get()), repair.count[stage], stream);
+        }
+        kernels_.mirror_walls(work, stream);
+        kernels_.update(work, measure && stage == 1, stream);
+    }
+    double *rate = measure && !plan_.single ? &control()->largest_rate : nullptr;
+    float *rate_single = measure && plan_.single ? &control()->largest_rate_single : nullptr;
+    if (rate) reductions_->max(static_cast<const double *>(plan_.arrays.rate), rate);
+    if (rate_single) reductions_->max(static_cast<const float *>(plan_.arrays.rate), rate_single);
+    end_step_kernel<<<1, 1, 0, stream>>>(&control()->clock, rate, rate_single, !plan_.team);
+    QPM_CUDA(cudaGetLastError());
+}
+
+GraphExec Engine::capture(int steps)
+{
+    // Only this thread is bound by the capture: another may be waiting for a frame.
+    QPM_CUDA(cudaStreamBeginCapture(stream_.get(), cudaStreamCaptureModeThreadLocal));
+    Failure failure{};
+    failure.status = guarded(&failure.error, [&] {
+        for (int step = 0; step < steps; step++) queue_step(plan_.rate_varies, qpm_repair{});
+    });
+    cudaGraph_t captured = nullptr;
+    const cudaError_t ended = cudaStreamEndCapture(stream_.get(), &captured);
+    const Graph graph(captured);
+    if (failure.status != QPM_OK) throw Failure(failure);
+    check(ended, "cudaStreamEndCapture");
+    cudaGraphExec_t ready = nullptr;
+    QPM_CUDA(cudaGraphInstantiate(&ready, graph.get(), 0));
+    return GraphExec(ready);
+}
+
+void Engine::run(qpm_clock &clock, const qpm_batch &batch)
+{
+    send_clock(clock);
+    if (batch.refresh) queue_refresh();
+    const bool is_special = clock.rate == QPM_UNKNOWN_RATE || batch.repair.count[0] || batch.repair.count[1];
+    if (batch.only_reconstruct) {
+        for (int step = 0; step < batch.steps; step++) queue_reconstruction(job(0, true), nullptr);
+    } else if (plan_.team) {
+        // The processes must agree on each step, so the host decides.
+        for (int step = 0; step < batch.steps && clock.active; step++) {
+            if (step > 0) send_clock(clock);
+            queue_step(plan_.rate_varies || clock.rate == QPM_UNKNOWN_RATE, batch.repair);
+            fetch_clock(clock);
+            qpm_team_agree(plan_.team, &clock);
+            qpm_clock_end_step(&clock);
+        }
+        return;
+    } else if (is_special) {
+        for (int step = 0; step < batch.steps; step++) queue_step(true, batch.repair);
+    } else {
+        for (int left = batch.steps; left > 0;) {
+            const int steps = left >= long_graph_steps ? long_graph_steps : 1;
+            GraphExec &graph = steps > 1 ? many_steps_ : one_step_;
+            if (!graph) graph = capture(steps);
+            QPM_CUDA(cudaGraphLaunch(graph.get(), stream_.get()));
+            left -= steps;
+        }
+    }
+    fetch_clock(clock);
+}
+
+} // namespace qpm
