@@ -1,0 +1,83 @@
+find_package(OpenMP COMPONENTS C)
+include_directories(.)
+if(NOT OpenMP_C_FOUND)
+  add_compile_options(-Wno-unknown-pragmas)
+endif()
+
+set(embedded rotation smooth sod p123 swirl vortex step blast)
+list(TRANSFORM embedded REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/case/builtin/\\0.ini")
+list(APPEND embedded ${PROJECT_SOURCE_DIR}/meshes/delaunay123.msh ${PROJECT_SOURCE_DIR}/meshes/tube.geo)
+add_custom_command(OUTPUT embedded.c DEPENDS ${embedded} ${PROJECT_SOURCE_DIR}/.cmake/embed.cmake VERBATIM
+                   COMMAND ${CMAKE_COMMAND} "-DFILES=${embedded}" -DOUTPUT=embedded.c
+                           -P ${PROJECT_SOURCE_DIR}/.cmake/embed.cmake)
+
+add_library(qpmuscl_objects OBJECT embedded.c
+  api/mesh.c api/solver.c
+  base/arena.c base/error.c base/order.c base/text.c
+  case/case.c case/compile.c case/conditions.c case/expression.c case/graph.c case/ini.c case/open.c case/reader.c
+  case/riemann.c
+  cpu/bandwidth.c cpu/engine.c cpu/instruction_sets.c
+  mesh/box_tree.c mesh/build.c mesh/closure.c mesh/contact.c mesh/frame.c mesh/generate.c mesh/gmsh.c
+  mesh/gmsh_scanner.c mesh/gmsh_types.c mesh/groups.c mesh/locate.c mesh/match.c mesh/measure.c mesh/overlap.c
+  mesh/part.c mesh/periodic.c mesh/shape.c mesh/source.c mesh/tube.c
+  reference/active_set.c reference/cell_problem.c reference/reference.c
+  solver/advance.c solver/bind.c solver/config.c solver/feeds.c solver/layout.c solver/planner.c solver/problem.c
+  solver/quadrature.c solver/sites.c solver/solver.c solver/tuned.c)
+target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS QPM_BIN_TO_LIB="${bin_to_lib}")
+set(objects $<TARGET_OBJECTS:qpmuscl_objects>)
+set(system_libraries $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C> ${CMAKE_DL_LIBS} m)
+
+include(CheckLibraryExists)
+check_library_exists(mvec _ZGVdN4v_sin "" QPMUSCL_HAVE_LIBMVEC)
+if(QPMUSCL_HAVE_LIBMVEC)
+  list(PREPEND system_libraries mvec)
+endif()
+
+# Compiles SOURCES with `variant` as the end of their names, and adds them to the caller's list `objects`.
+function(qpmuscl_add_kernels variant)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;OPTIONS")
+  list(TRANSFORM arg_SOURCES PREPEND ${PROJECT_SOURCE_DIR}/host/cpu/)
+  add_library(qpmuscl_${variant} OBJECT ${arg_SOURCES})
+  target_compile_options(qpmuscl_${variant} PRIVATE ${arg_OPTIONS} $<$<NOT:$<BOOL:${QPMUSCL_SANITIZE}>>:-O3>)
+  target_compile_definitions(qpmuscl_${variant} PRIVATE QPM_VARIANT=${variant})
+  if(variant MATCHES single)
+    target_compile_definitions(qpmuscl_${variant} PRIVATE QPM_SINGLE)
+  endif()
+  set(objects ${objects} $<TARGET_OBJECTS:qpmuscl_${variant}> PARENT_SCOPE)
+endfunction()
+
+macro(qpmuscl_add_instruction_set name bytes)
+  qpmuscl_add_kernels(${name} SOURCES kernels_loops.c
+                      OPTIONS ${ARGN} $<$<BOOL:${QPMUSCL_HAVE_LIBMVEC}>:-DQPM_HAVE_LIBMVEC>)
+  foreach(precision double single)
+    qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_fixed.c kernels_vector.c
+                        OPTIONS ${ARGN} -DQPM_VECTOR_BYTES=${bytes})
+  endforeach()
+endmacro()
+
+qpmuscl_add_kernels(double SOURCES kernels_scalar.c)
+qpmuscl_add_kernels(single SOURCES kernels_scalar.c)
+qpmuscl_add_instruction_set(portable 16)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma)
+  qpmuscl_add_instruction_set(avx512 64 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+endif()
+
+add_library(qpmuscl SHARED ${objects})
+add_library(qpmuscl::qpmuscl ALIAS qpmuscl)
+target_include_directories(qpmuscl PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(qpmuscl PRIVATE ${system_libraries})
+set_target_properties(qpmuscl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
+
+# The same code with its inner functions in reach, for the program and the tests.
+add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects})
+target_include_directories(qpmuscl_core PUBLIC .)
+target_link_libraries(qpmuscl_core PUBLIC ${system_libraries})
+set_target_properties(qpmuscl_core PROPERTIES LINKER_LANGUAGE C)
+
+if(QPMUSCL_PROGRAM)
+  add_subdirectory(cli)
+endif()

@@ -1,0 +1,25 @@
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_search_module(HDF5 REQUIRED IMPORTED_TARGET hdf5-serial hdf5)
+
+add_executable(qpmuscl_program
+  bench.c checkpoint.c compare.c dry_run.c folder.c frames.c info.c journal.c json.c main.c mesh_files.c
+  mesh_report.c options.c paraview.c pictures.c progress.c results.c run.c session.c study.c summary.c)
+set_target_properties(qpmuscl_program PROPERTIES OUTPUT_NAME qpmuscl)
+target_link_libraries(qpmuscl_program PRIVATE qpmuscl_core qpmuscl_viz PkgConfig::HDF5 Threads::Threads)
+target_link_options(qpmuscl_program PRIVATE LINKER:--as-needed)
+
+if(QPMUSCL_MPI)
+  find_package(MPI COMPONENTS C)
+  find_path(QPMUSCL_METIS_INCLUDE metis.h)
+  find_library(QPMUSCL_METIS metis)
+endif()
+if(QPMUSCL_MPI AND MPI_C_FOUND AND QPMUSCL_METIS_INCLUDE AND QPMUSCL_METIS)
+  target_sources(qpmuscl_program PRIVATE partition.c world_mpi.c)
+  target_include_directories(qpmuscl_program SYSTEM PRIVATE ${QPMUSCL_METIS_INCLUDE})
+  target_link_libraries(qpmuscl_program PRIVATE MPI::MPI_C ${QPMUSCL_METIS})
+  set_property(GLOBAL PROPERTY qpmuscl_mpiexec ${MPIEXEC_EXECUTABLE})
+else()
+  message(STATUS "qpmuscl: building without MPI")
+  target_sources(qpmuscl_program PRIVATE world_serial.c)
+endif()

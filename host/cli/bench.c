@@ -1,0 +1,235 @@
+/* qpmuscl bench */
+#include "base/stopwatch.h"
+#include "cli/commands.h"
+#include "cli/json.h"
+#include "solver/bind.h"
+#include "solver/planner.h"
+#include "solver/solver.h"
+
+/* With the default bounds, and with data that vary in every cell. */
+static const char advection[] = "[equation]\ntype = advection\nvelocity-x = 0.5 - y\nvelocity-y = x - 0.5\n"
+                                "[initial]\nu = sin(9*x + 4*z)*sin(7*y + 1) + (x + y < 1)\n"
+                                "[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 1\n";
+static const char gas[] = "[equation]\ntype = euler\n[initial]\ndensity = x < 0.5 ? 1 : 0.125\n"
+                          "velocity-x = sin(9*y + 4*z)/10\npressure = x < 0.5 ? 1 : 0.1\n"
+                          "[boundary]\ntype = slip\n[time]\nend = 1\n";
+
+/* Meshes for --quick, in cache and from memory. "tetrahedra:N" cuts N^3 cubes into six each. */
+enum { QUICK, IN_CACHE, FROM_MEMORY };
+
+static const struct {
+    const char *name, *text, *meshes[3];
+} problems[] = {{"rotation", advection, {"triangles:1", "triangles:3", "triangles:7"}},
+                {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}}};
+
+/* The meshes for --quick, for a CPU's cache, and to fill a GPU. */
+static const struct {
+    const char *name, *meshes[3];
+} shapes[] = {{"triangle", {"triangles:0", "triangles:3", "triangles:6"}},
+              {"quadrilateral", {"cartesian:8x8", "cartesian:80x80", "cartesian:700x700"}},
+              {"checkerboard", {"checkerboard:4", "checkerboard:48", "checkerboard:440"}},
+              {"tetrahedron", {"tetrahedra:2", "tetrahedra:9", "tetrahedra:44"}},
+              {"hexahedron", {"cartesian:3x3x3", "cartesian:15x15x15", "cartesian:80x80x80"}}};
+
+typedef struct {
+    const cli_options *options;
+    qpm_config config;
+    json out;
+    qpm_case *description;
+    qpm_solver *solver;
+    qpm_error *error;
+} bench;
+
+/* Kuhn's subdivision: one tetrahedron for each order in which a path can take the three axes. */
+static qpm_status split_cubes(const char *size, qpm_mesh **out, qpm_error *error)
+{
+    static const int paths[6][4] = {{0, 1, 2, 6}, {0, 1, 5, 6}, {0, 3, 2, 6}, {0, 3, 7, 6}, {0, 4, 5, 6}, {0, 4, 7, 6}};
+    char name[64];
+    qpm_format(name, sizeof name, "cartesian:%sx%sx%s", size, size, size);
+    qpm_mesh_source source = {0};
+    qpm_status status = qpm_source_open(name, qpm_unit_box(), &source, error);
+    const qpm_cells cubes = source.elements;
+    source.elements = (qpm_cells){.point_count = cubes.point_count, .points = cubes.points};
+    for (int64_t k = 0; k < 6 * cubes.cell_count && status == QPM_OK; k++) {
+        int32_t nodes[4];
+        for (int corner = 0; corner < 4; corner++) nodes[corner] = cubes.nodes[k / 6 * 8 + paths[k % 6][corner]];
+        if (!qpm_source_add_element(&source, QPM_TETRAHEDRON, nodes, 4)) status = qpm_out_of_memory(error, "generating the mesh");
+    }
+    if (status == QPM_OK) return qpm_mesh_build(&source, out, error);
+    qpm_arena_free(&source.arena);
+    return status;
+}
+
+static void release(bench *self)
+{
+    qpm_solver_destroy(self->solver);
+    qpm_case_destroy(self->description);
+    self->solver = NULL;
+    self->description = NULL;
+}
+
+static qpm_status set_up(bench *self, const char *text, const char *mesh_name, const char *method)
+{
+    char setting[32];
+    qpm_format(setting, sizeof setting, "scheme.method=%s", method);
+    release(self);
+    QPM_TRY(qpm_case_parse(text, (const char *const[]){setting, NULL}, &self->description, self->error));
+    qpm_mesh *mesh = NULL;
+    if (strncmp(mesh_name, "tetrahedra:", 11) == 0) QPM_TRY(split_cubes(mesh_name + 11, &mesh, self->error));
+    else QPM_TRY(qpm_mesh_open(mesh_name, &mesh, self->error));
+    const qpm_status status = qpm_bind_case(self->description, mesh, mesh, self->error);
+    if (status != QPM_OK) qpm_mesh_destroy(mesh);
+    QPM_TRY(status);
+    QPM_TRY(qpm_solver_prepare(self->description, mesh, &self->config, NULL, &self->solver, self->error));
+    QPM_TRY(qpm_solver_load_initial(self->solver, self->description, self->error));
+    return qpm_solver_advance(self->solver, HUGE_VAL, 1, self->error);
+}
+
+static qpm_status repeat(bench *self, bool only_reconstruct, int32_t count)
+{
+    qpm_solver *solver = self->solver;
+    if (!only_reconstruct) return qpm_solver_advance(solver, HUGE_VAL, count, self->error);
+    qpm_clock clock = solver->clock;
+    clock.active = 1;
+    return solver->config.backend->run(solver->state, &clock, &(qpm_batch){.steps = count, .only_reconstruct = true}, self->error);
+}
+
+/* Seconds for one cell: the best of three trials that are each long enough to time. */
+static qpm_status time_per_cell(bench *self, bool only_reconstruct, double *best)
+{
+    const double long_enough = self->options->quick ? 0 : 0.05;
+    *best = INFINITY;
+    for (int32_t count = 1, trials = 0; trials < 3;) {
+        const double start = qpm_seconds();
+        QPM_TRY(repeat(self, only_reconstruct, count));
+        const double seconds = qpm_seconds() - start;
+        *best = qpm_least(*best, seconds / count / self->solver->mesh->cell_count);
+        if (seconds >= long_enough) trials++;
+        else count *= 2;
+    }
+    return QPM_OK;
+}
+
+static qpm_status measure_steps(bench *self, int problem, int size, double bandwidth)
+{
+    const char *where = size == IN_CACHE ? "cache" : "memory";
+    double seconds = 0;
+    QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp"));
+    QPM_TRY(time_per_cell(self, false, &seconds));
+    const int32_t cells = self->solver->mesh->cell_count;
+    const double bytes = self->config.engine ? qpm_plan_traffic(qpm_planner_of(self->solver->state)) / cells : (double)NAN;
+    if (!self->options->json) {
+        printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
+        if (self->config.engine) printf(" %12.0f %8.1f %12.0f %%", bytes, bytes / seconds / 1e9, 100 * bytes / seconds / bandwidth);
+        putchar('\n');
+        return QPM_OK;
+    }
+    json_open(&self->out, NULL, '{');
+    json_text(&self->out, "problem", problems[problem].name);
+    json_text(&self->out, "data_in", where);
+    json_count(&self->out, "cells", cells);
+    json_number(&self->out, "cell_steps_per_second", 1 / seconds);
+    json_number(&self->out, "bytes_per_cell_step", bytes);
+    json_number(&self->out, "bytes_per_second", bytes / seconds);
+    json_number(&self->out, "share_of_bandwidth", bytes / seconds / bandwidth);
+    json_close(&self->out, '}');
+    return QPM_OK;
+}
+
+static qpm_status measure_shape(bench *self, int shape)
+{
+    const int size = self->options->quick ? QUICK : self->config.engine->remote ? FROM_MEMORY : IN_CACHE;
+    if (!self->options->json) printf("  %-14s", shapes[shape].name);
+    for (int method = QPM_METHOD_LSF; method <= QPM_METHOD_QP; method++) {
+        double step = 0;
+        double reconstruction = 0;
+        QPM_TRY(set_up(self, advection, shapes[shape].meshes[size], qpm_method_names[method]));
+        QPM_TRY(time_per_cell(self, true, &reconstruction));
+        QPM_TRY(time_per_cell(self, false, &step));
+        if (!self->options->json) {
+            printf(" %9.3g (%6.3g)%s", 1e9 * reconstruction, 1e9 * step, method == QPM_METHOD_QP ? "\n" : "");
+            continue;
+        }
+        json_open(&self->out, NULL, '{');
+        json_text(&self->out, "shape", shapes[shape].name);
+        json_text(&self->out, "method", qpm_method_names[method]);
+        json_number(&self->out, "reconstruction_ns", 1e9 * reconstruction);
+        json_number(&self->out, "step_ns", 1e9 * step);
+        json_close(&self->out, '}');
+    }
+    return QPM_OK;
+}
+
+static qpm_status measure_backend(bench *self)
+{
+    const qpm_config *config = &self->config;
+    const bool as_json = self->options->json;
+    const char *precision = config->single ? "single" : "double";
+    double bandwidth = NAN;
+    const qpm_engine_config hardware = {config->threads, config->device, config->cpu};
+    if (config->engine) QPM_TRY(config->engine->bandwidth(&hardware, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
+    if (as_json) {
+        json_open(&self->out, NULL, '{');
+        json_text(&self->out, "backend", config->name);
+        json_text(&self->out, "hardware", config->detail);
+        json_text(&self->out, "precision", precision);
+        json_number(&self->out, "bandwidth_bytes_per_second", bandwidth);
+        json_open(&self->out, "steps", '[');
+    } else {
+        printf("%s (%s), %s precision\n", config->name, config->detail, precision);
+        if (config->engine) printf("  memory bandwidth (triad): %.1f GB/s\n", bandwidth / 1e9);
+        printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s", config->engine ? "  B/cell-step     GB/s   of bandwidth" : "");
+    }
+    for (int problem = 0; problem < 2; problem++)
+        for (int size = IN_CACHE; size <= (config->engine ? FROM_MEMORY : IN_CACHE); size++) QPM_TRY(measure_steps(self, problem, size, bandwidth));
+    if (as_json) {
+        json_close(&self->out, ']');
+        json_open(&self->out, "reconstructions", '[');
+    } else if (config->engine) {
+        printf("  ns per cell for one reconstruction (and for a whole step)\n  %-14s %18s %18s %18s\n", "shape", "lsf", "lp", "qp");
+    }
+    for (int shape = 0; config->engine && shape < (int)(sizeof shapes / sizeof *shapes); shape++) QPM_TRY(measure_shape(self, shape));
+    if (as_json) {
+        json_close(&self->out, ']');
+        json_close(&self->out, '}');
+    }
+    (void)fflush(stdout);
+    return QPM_OK;
+}
+
+static qpm_status measure_all(bench *self)
+{
+    const qpm_options *asked = &self->options->library;
+    QPM_TRY(qpm_resolve_options(asked, &self->config, self->error));
+    const char *const all[] = {"cuda", "cpu", "reference", NULL};
+    const char *const one[] = {self->config.name, NULL};
+    const char *const *backends = asked->backend ? one : all + qpm_find_word(all, self->config.name);
+    if (self->options->json) {
+        json_open(&self->out, NULL, '{');
+        json_open(&self->out, "backends", '[');
+    }
+    for (; *backends; backends++) {
+        const bool is_reference = strcmp(*backends, "reference") == 0;
+        for (int single = 0; single < (is_reference ? 1 : 2); single++) {
+            qpm_options library = *asked;
+            library.backend = *backends;
+            library.precision = single ? "single" : "double";
+            if (asked->precision && !qpm_same_word(asked->precision, library.precision)) continue;
+            QPM_TRY(qpm_resolve_options(&library, &self->config, self->error));
+            QPM_TRY(measure_backend(self));
+        }
+    }
+    if (self->options->json) {
+        json_close(&self->out, ']');
+        json_close(&self->out, '}');
+    }
+    return QPM_OK;
+}
+
+qpm_status cli_bench(const cli_options *options, qpm_error *error)
+{
+    bench self = {.options = options, .error = error};
+    const qpm_status status = measure_all(&self);
+    release(&self);
+    return status;
+}

@@ -1,0 +1,27 @@
+/* Checkpoints in HDF5. docs/clusters.md gives the layout, which does not depend on the back end or the processes. */
+#ifndef QPM_CLI_CHECKPOINT_H
+#define QPM_CLI_CHECKPOINT_H
+
+#include "cli/journal.h"
+
+#define CHECKPOINT_SUFFIX "_checkpoint.h5"
+#define CHECKPOINT_FORMAT 1
+
+typedef struct {
+    int64_t format;
+    uint64_t mesh_fingerprint, problem_fingerprint, probes_fingerprint;
+    qpm_progress progress;
+    double end, frame_interval; /* of the run that wrote it */
+    int64_t frames_asked;
+    double start_totals[QPM_MAX_FIELDS];
+} cli_checkpoint;
+
+/* `state` is [cell of the whole mesh][field]. */
+qpm_status checkpoint_write(const char *path, const cli_checkpoint *head, const cli_table *state, const cli_journal *journal,
+                            qpm_error *error);
+
+/* `head` comes with the fingerprints that it must have, and the tables with their columns and, for `state`, its rows and
+ * its memory. Refuses a file that is damaged, of a newer format, or of another mesh or problem. */
+qpm_status checkpoint_read(const char *path, cli_checkpoint *head, cli_table *state, cli_journal *journal, qpm_error *error);
+
+#endif

@@ -1,0 +1,62 @@
+/* The qpmuscl program. It never sets a locale, so numbers are read and written the same everywhere. */
+#include "cli/commands.h"
+#include "cli/world.h"
+
+#include <errno.h>
+#include <signal.h>
+
+static qpm_status dispatch(const cli_options *options, bool *stopped, qpm_error *error)
+{
+    if (options->command == COMMAND_RUN && !options->dry_run && !options->help) return cli_run(options, stopped, error);
+    if (world_rank() > 0) return QPM_OK;
+    if (options->help) {
+        cli_print_help(options->command);
+        return QPM_OK;
+    }
+    if (options->dry_run) return cli_dry_run(options, error);
+    switch (options->command) {
+    case COMMAND_MESH: return cli_mesh(options, error);
+    case COMMAND_CASE: return cli_case(options, error);
+    case COMMAND_DEVICES: return cli_devices(options, error);
+    default: break;
+    }
+    if (world_size() > 1) return qpm_refuse(error, "only `run` works on several processes; start this command without mpirun");
+    return (options->command == COMMAND_COMPARE ? cli_compare : options->command == COMMAND_STUDY ? cli_study : cli_bench)(options, error);
+}
+
+static qpm_status execute(int count, char **arguments, bool *stopped, qpm_error *error)
+{
+    cli_options options;
+    qpm_status status = cli_parse_options(count, arguments, &options, error);
+    if (status == QPM_OK) status = dispatch(&options, stopped, error);
+    qpm_arena_free(&options.arena);
+    return status;
+}
+
+int main(int count, char **arguments)
+{
+    if (count < 2) {
+        cli_print_overview(stderr);
+        return EXIT_BAD_INPUT;
+    }
+    (void)signal(SIGXFSZ, SIG_IGN); /* a file that is too large is then an ordinary error */
+    qpm_error error = {""};
+    bool stopped = false;
+    qpm_status status = world_begin(&error);
+    const bool wants_help = qpm_find_word((const char *const[]){"--help", "-h", "help", NULL}, arguments[1]) >= 0;
+    if (status == QPM_OK && wants_help && count > 2) {
+        status = execute(2, (char *[]){arguments[2], "--help"}, &stopped, &error);
+    } else if (status == QPM_OK && wants_help) {
+        cli_print_overview(stdout);
+    } else if (status == QPM_OK && strcmp(arguments[1], "--version") == 0) {
+        printf("qpmuscl %s\n", qpm_version());
+    } else if (status == QPM_OK) {
+        status = execute(count - 1, arguments + 1, &stopped, &error);
+    }
+    if ((fflush(stdout) != 0 || ferror(stdout)) && status == QPM_OK)
+        status = qpm_fail(&error, QPM_ERR_SYSTEM, "cannot write to standard output: %s", strerror(errno));
+    status = world_agree(status, &error);
+    if (status != QPM_OK && world_rank() == 0) fprintf(stderr, "qpmuscl: error: %s\n", error.message);
+    world_end();
+    return status == QPM_OK && stopped ? EXIT_STOPPED : cli_exit_status(status);
+}

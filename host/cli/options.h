@@ -1,0 +1,41 @@
+/* The command line. */
+#ifndef QPM_CLI_OPTIONS_H
+#define QPM_CLI_OPTIONS_H
+
+#include "base/text.h"
+
+#include <stdio.h>
+
+typedef enum { COMMAND_RUN, COMMAND_COMPARE, COMMAND_STUDY, COMMAND_BENCH, COMMAND_MESH, COMMAND_CASE, COMMAND_DEVICES } cli_command;
+
+typedef struct {
+    qpm_arena arena;
+    cli_command command;
+    const char *subject; /* CASE, MESH or NAME; may be NULL */
+    bool help;
+
+    /* Lists that end with NULL. --bounds, --end, --frames and the --method of a single run are among the settings. */
+    const char **settings, **meshes, **methods;
+    qpm_options library;
+    bool device_given;
+    const char *output;
+    int64_t steps;                                 /* -1 if not given, as are the next */
+    double tolerance, wall_time, checkpoint_every;
+    int parts;
+    bool end_given, restart, dry_run, quiet, json, quick;
+} cli_options;
+
+/* `arguments` starts with the command's name. The caller frees the arena. */
+qpm_status cli_parse_options(int count, char **arguments, cli_options *options, qpm_error *error);
+
+void cli_print_overview(FILE *stream);
+void cli_print_help(cli_command command);
+
+/* A message on standard error, from the first process only. Notes are left out with --quiet; warnings are not. */
+void cli_note(const cli_options *options, const char *format, ...) QPM_PRINTF(2);
+void cli_warn(const char *format, ...) QPM_PRINTF(1);
+
+/* Prints and clears them. */
+void cli_show_notices(qpm_notices *notices);
+
+#endif

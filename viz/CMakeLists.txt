@@ -1,0 +1,21 @@
+# VTK's own CMake package asks for the development files of all that any of its modules uses: Java, Python, GDAL and
+# more. These few modules need only their headers and libraries, which also lets them be built beside ParaView.
+set(QPMUSCL_VTK_PREFIX "" CACHE PATH "A folder with VTK 9's include/ and lib/, if it is not the system's")
+set(versions 9.1 9.2 9.3 9.4 9.5)
+list(TRANSFORM versions PREPEND vtk- OUTPUT_VARIABLE folders)
+find_path(QPMUSCL_VTK_INCLUDE vtkXMLUnstructuredGridWriter.h HINTS ${QPMUSCL_VTK_PREFIX}/include
+          PATH_SUFFIXES ${folders} vtk)
+if(NOT QPMUSCL_VTK_INCLUDE)
+  message(FATAL_ERROR "The program needs VTK 9: run ./quickstart, or install libvtk9-dev. "
+                      "For the library alone, use -DQPMUSCL_PROGRAM=OFF.")
+endif()
+string(REGEX MATCH "-9\\.[0-9]+$" suffix ${QPMUSCL_VTK_INCLUDE})
+
+add_library(qpmuscl_viz STATIC canvas.cpp complaints.cpp picture.cpp plot.cpp read_mesh.cpp write_grid.cpp)
+target_include_directories(qpmuscl_viz PUBLIC . ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(qpmuscl_viz SYSTEM PRIVATE ${QPMUSCL_VTK_INCLUDE})
+foreach(module IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore CommonExecutionModel CommonDataModel CommonCore sys)
+  find_library(QPMUSCL_VTK_${module} NAMES vtk${module}${suffix} libvtk${module}${suffix}.so.1
+               HINTS ${QPMUSCL_VTK_PREFIX}/lib REQUIRED)
+  target_link_libraries(qpmuscl_viz PRIVATE ${QPMUSCL_VTK_${module}})
+endforeach()

@@ -1,0 +1,82 @@
+#include "complaints.h"
+
+#include <vtkLogger.h>
+#include <vtkNew.h>
+#include <vtkObjectFactory.h>
+#include <vtkOutputWindow.h>
+
+#include <cstdio>
+#include <mutex>
+#include <stdexcept>
+
+namespace viz {
+namespace {
+
+std::string &first_complaint()
+{
+    thread_local std::string text;
+    return text;
+}
+
+// From "ERROR: In FILE, line N\nvtkClass (0x...): CAUSE\n\n", the cause.
+std::string cause_of(std::string text)
+{
+    text.erase(0, text.find('\n') + 1);
+    const size_t object_end = text.find("): ");
+    if (text.rfind("vtk", 0) == 0 && object_end != std::string::npos) text.erase(0, object_end + 3);
+    for (char &c : text)
+        if (c == '\n') c = ' ';
+    return text.erase(text.find_last_not_of(" .") + 1);
+}
+
+class Listener : public vtkOutputWindow {
+  public:
+    static Listener *New()
+    {
+        auto *listener = new Listener;
+        listener->InitializeObjectBase();
+        return listener;
+    }
+
+    void DisplayText(const char *text) override
+    {
+        // A file of a newer minor version is read all the same.
+        const std::string cause = cause_of(text);
+        if (first_complaint().empty() && cause.find("is higher than") == std::string::npos && cause.find("with older reader") == std::string::npos)
+            first_complaint() = cause;
+    }
+};
+
+void listen()
+{
+    vtkLogger::SetStderrVerbosity(vtkLogger::VERBOSITY_OFF);
+    const vtkNew<Listener> listener;
+    vtkOutputWindow::SetInstance(listener);
+}
+
+} // namespace
+
+qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<qpm_status()> &action) noexcept
+{
+    try {
+        static std::once_flag listening;
+        std::call_once(listening, listen);
+        first_complaint().clear();
+        return action();
+    } catch (const std::bad_alloc &) {
+        const bool reading = failure == QPM_ERR_INPUT;
+        (void)std::snprintf(error->message, sizeof error->message, "%s",
+                            reading ? "the file claims more data than fit in memory; it is too large, or damaged" : "out of memory in VTK");
+        return reading ? failure : QPM_ERR_MEMORY;
+    } catch (const std::exception &exception) {
+        (void)std::snprintf(error->message, sizeof error->message, "%s", exception.what());
+        return failure;
+    }
+}
+
+void throw_complaints(const std::string &task)
+{
+    if (!first_complaint().empty()) throw std::runtime_error(task + ": " + first_complaint());
+}
+
+} // namespace viz

@@ -1,0 +1,74 @@
+/* All that touches VTK: its mesh files in and out, pictures and plots. Nothing here needs a display. */
+#ifndef QPM_VIZ_H
+#define QPM_VIZ_H
+
+#include "qpmuscl/cells.h"
+
+#include <stdbool.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Receives the whole of a file that was made in memory. */
+typedef struct {
+    void *context;
+    qpm_status (*write)(void *context, const void *bytes, size_t size, qpm_error *error);
+} viz_sink;
+
+/* The memory comes from `allocate`, which returns zeroed memory or NULL, and stays the caller's. */
+typedef struct {
+    void *context;
+    void *(*allocate)(void *context, int64_t count, size_t size);
+    qpm_cells cells; /* only those of the highest dimension */
+    qpm_cell_array *arrays; /* point data are averaged over each cell's corners */
+    int32_t array_count;
+    bool has_higher_order;
+} viz_mesh;
+
+/* Reads VTK's XML formats (.vtu, .pvtu and their kin) or, for a name that ends in .vtk, its legacy one. */
+qpm_status viz_read_mesh(const char *path, viz_mesh *mesh, qpm_error *error);
+
+typedef enum { VIZ_DOUBLE, VIZ_FLOAT, VIZ_INTEGER } viz_type;
+
+typedef struct {
+    qpm_cell_array array;
+    viz_type type; /* in the file */
+} viz_field;
+
+/* Writes a compressed VTU file. `time` may be NULL. */
+qpm_status viz_write_grid(const qpm_cells *cells, const viz_field *fields, int field_count, const double *time,
+                          viz_sink sink, qpm_error *error);
+
+typedef struct {
+    const char *title, *axis_names[2];
+    double lo[2], hi[2]; /* of the axes */
+    int size[2];
+    const double *pixels; /* [row from the bottom][column]; not finite where there is no cell */
+    double min, max;      /* of the colour bar */
+} viz_picture;
+
+qpm_status viz_write_picture(const viz_picture *picture, viz_sink sink, qpm_error *error);
+
+typedef struct {
+    const char *label;
+    const double *x, *y;
+    int64_t count;
+    int colour; /* a number from 0; negative for black */
+    bool line, markers;
+} viz_series;
+
+typedef struct {
+    const char *x_label, *y_label;
+    bool logarithmic;
+    const viz_series *series;
+    int series_count;
+} viz_panel;
+
+/* A PNG of panels, one above the other. */
+qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, viz_sink sink, qpm_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
