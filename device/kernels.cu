@@ -16,10 +16,10 @@ template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstr
     // From the end, so that the cells with the most faces start first.
     const int64_t from_end = thread_number() / QPM_WARP;
     if (!has_work(job, from_end, run.end_block - run.first_block)) return;
-    const int64_t block = run.end_block - 1 - from_end;
+    const auto block = static_cast<int32_t>(run.end_block - 1 - from_end);
     const qpm_arrays *arrays = &job.arrays;
-    qpm_reconstruct_block(arrays, dim, arrays->first_row[block + 1] - arrays->first_row[block], arrays->fields,
-                          arrays->scheme.method, block, lane(), input_of(job), gradients);
+    const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
+    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, arrays->scheme.method), &block, lane(), input_of(job), gradients);
 }
 
 void reconstruct_any(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)

@@ -10,10 +10,12 @@ namespace {
 template <int dim, int faces, qpm_method method, bool one_field>
 __global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job, qpm_run run, double *gradients)
 {
-    const int64_t block = run.first_block + thread_number() / QPM_WARP;
+    const auto block = static_cast<int32_t>(run.first_block + thread_number() / QPM_WARP);
     if (!has_work(job, block, run.end_block)) return;
-    qpm_reconstruct_block(&job.arrays, dim, faces, one_field ? 1 : job.arrays.fields, method, block,
-                          static_cast<int>(threadIdx.x % QPM_WARP), qpm_stage_input(&job.arrays, job.clock, job.stage), gradients);
+    qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, method);
+    if (one_field) variant.fields = 1;
+    qpm_reconstruct_blocks(&job.arrays, variant, &block, static_cast<int>(threadIdx.x % QPM_WARP),
+                           qpm_stage_input(&job.arrays, job.clock, job.stage), gradients);
 }
 
 template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)

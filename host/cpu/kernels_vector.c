@@ -6,9 +6,10 @@
 QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range blocks, void *input, double *gradients)
 {
     const qpm_arrays own = *arrays; /* no store can alias a copy */
-    for (int32_t block = blocks.first; block < blocks.end; block++)
-        qpm_reconstruct_block(&own, dim, own.first_row[block + 1] - own.first_row[block], own.fields, own.scheme.method,
-                              block, 0, input, gradients);
+    for (int32_t block = blocks.first; block < blocks.end; block++) {
+        const int faces = own.first_row[block + 1] - own.first_row[block];
+        qpm_reconstruct_blocks(&own, qpm_variant_of(&own, dim, faces, own.scheme.method), &block, 0, input, gradients);
+    }
 }
 
 static void reconstruct_any(const qpm_arrays *arrays, int faces, qpm_range blocks, void *input, double *gradients)

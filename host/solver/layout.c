@@ -42,7 +42,7 @@ static bool extend_runs(qpm_planner *planner, int32_t block, uint64_t key)
     qpm_run run = {block, block + 1, 0, zone_of(key) != INTERIOR};
 #define TAKE_IF_FIXED(dimension, count)                                                                                \
     if (plan->arrays.dim == (dimension) && faces_of(key) == (count)) run.faces = (count);
-    if (plan->arrays.scheme.method != QPM_METHOD_NONE) {
+    if (plan->arrays.scheme.method != QPM_METHOD_NONE && plan->arrays.scheme.weights == QPM_WEIGHTS_UNIT) {
         QPM_SHAPES(TAKE_IF_FIXED)
     }
     qpm_run *last = plan->run_count ? &plan->runs[plan->run_count - 1] : NULL;

@@ -46,9 +46,10 @@ QPM_KERNEL bool qpm_cell_gradient(qpm_scheme scheme, int dim, int count, const d
     }
 
     const qpm_stencil stencil = {dim, count, {offsets, dim, 1}, {normals, dim, 1}, weight, share, 1};
+    const qpm_field_data data = {&stencil, 0, differences, 1};
     qpm_slabs slabs;
-    const qpm_vec z =
-        qpm_fit(&stencil, scheme.method, scheme.bounds, (qpm_scalar)scheme.steepen, 0, differences, 1, &slabs);
+    qpm_vec z;
+    qpm_fit(1, &data, scheme.method, scheme.bounds, (qpm_scalar)scheme.steepen, &slabs, &z);
     for (int k = 0; k < dim; k++) {
         gradient[k] = (double)z.x * factor.row[0][k];
         if (dim > 1) gradient[k] += (double)z.y * factor.row[1][k];

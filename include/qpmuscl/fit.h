@@ -14,31 +14,45 @@ typedef struct {
     ptrdiff_t step;         /* between the weights, and between the shares */
 } qpm_stencil;
 
-QPM_KERNEL qpm_real qpm_weighted(const qpm_stencil *stencil, int i, qpm_real m)
+/* One field of one cell: it holds `value`, and its neighbours differ from it by m[i * step]. */
+typedef struct {
+    const qpm_stencil *stencil;
+    qpm_real value;
+    qpm_real *m;
+    ptrdiff_t step;
+} qpm_field_data;
+
+/* sqrt(w_i) m_i */
+QPM_KERNEL qpm_real qpm_weighted(const qpm_field_data *data, int i)
 {
-    return stencil->weight ? stencil->weight[i * stencil->step] * m : m;
+    const qpm_real m = data->m[i * data->step];
+    return data->stencil->weight ? data->stencil->weight[i * data->stencil->step] * m : m;
 }
 
-/* The unconstrained minimiser, times 1 + steepen * (the relative residual of the fit). */
-QPM_KERNEL qpm_vec qpm_free_fit(const qpm_stencil *stencil, qpm_scalar steepen, const qpm_real *m, ptrdiff_t step)
+/* The unconstrained minimiser. */
+QPM_KERNEL qpm_vec qpm_free_fit(const qpm_field_data *data)
 {
-    const int dim = stencil->dim;
-    qpm_vec p = qpm_scale(qpm_weighted(stencil, 0, m[0]), qpm_vector_at(dim, stencil->offsets, 0));
+    const qpm_stencil *stencil = data->stencil;
+    qpm_vec fit = qpm_scale(qpm_weighted(data, 0), qpm_vector_at(stencil->dim, stencil->offsets, 0));
     QPM_EACH_SLAB
-    for (int i = 1; i < stencil->count; i++)
-        p = qpm_axpy(qpm_weighted(stencil, i, m[i * step]), qpm_vector_at(dim, stencil->offsets, i), p);
-    if (steepen == 0) return p;
+    for (int i = 1; i < stencil->count; i++) fit = qpm_axpy(qpm_weighted(data, i), qpm_vector_at(stencil->dim, stencil->offsets, i), fit);
+    return fit;
+}
 
+/* The fit times 1 + steepen * (its relative residual). */
+QPM_KERNEL qpm_vec qpm_steepened(const qpm_field_data *data, qpm_scalar steepen, qpm_vec fit)
+{
+    const qpm_stencil *stencil = data->stencil;
     qpm_real residual2 = qpm_zero();
     qpm_real data2 = qpm_splat(QPM_TINY);
     QPM_EACH_SLAB
     for (int i = 0; i < stencil->count; i++) {
-        const qpm_real datum = qpm_weighted(stencil, i, m[i * step]);
-        const qpm_real residual = datum - qpm_dot(dim, qpm_vector_at(dim, stencil->offsets, i), p);
+        const qpm_real datum = qpm_weighted(data, i);
+        const qpm_real residual = datum - qpm_dot(stencil->dim, qpm_vector_at(stencil->dim, stencil->offsets, i), fit);
         residual2 = qpm_fma(residual, residual, residual2);
         data2 = qpm_fma(datum, datum, data2);
     }
-    return qpm_scale(qpm_fma(qpm_splat(steepen), qpm_sqrt(residual2 / data2), qpm_splat(1)), p);
+    return qpm_scale(qpm_fma(qpm_splat(steepen), qpm_sqrt(residual2 * (1 / data2)), qpm_splat(1)), fit);
 }
 
 /* The LP's objective, sum sign(m_i) d_i, for data whose largest |m_i| is 1. An m_i above -`noise` counts as positive,
@@ -63,7 +77,7 @@ QPM_KERNEL qpm_goal qpm_linear_goal(const qpm_stencil *stencil, qpm_bounds bound
 /* The slabs for the differences m, which it overwrites with the slabs' limits. */
 QPM_KERNEL qpm_slabs qpm_make_slabs(const qpm_stencil *stencil, qpm_bounds bounds, qpm_real *m, ptrdiff_t step)
 {
-    qpm_slabs slabs = {stencil->dim, stencil->count, stencil->normals, m, step, qpm_zero(), qpm_zero()};
+    qpm_slabs slabs = {stencil->dim, stencil->count, stencil->normals, m, step, bounds == QPM_BOUNDS_RANGE, qpm_zero(), qpm_zero()};
     if (bounds == QPM_BOUNDS_RANGE) {
         QPM_EACH_SLAB
         for (int i = 0; i < stencil->count; i++) {
@@ -77,9 +91,12 @@ QPM_KERNEL qpm_slabs qpm_make_slabs(const qpm_stencil *stencil, qpm_bounds bound
     return slabs;
 }
 
-QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_stencil *stencil, qpm_bounds bounds, qpm_real value, qpm_real *m,
-                                  ptrdiff_t step, qpm_slabs *slabs)
+QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_field_data *data, qpm_bounds bounds, qpm_slabs *slabs)
 {
+    const qpm_stencil *stencil = data->stencil;
+    qpm_real *m = data->m;
+    const ptrdiff_t step = data->step;
+
     /* The ball needs squares of the data, so the data are scaled to 1 while the LP is solved. */
     qpm_real size = qpm_splat(QPM_TINY);
     QPM_EACH_SLAB
@@ -88,28 +105,37 @@ QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_stencil *stencil, qpm_bounds bounds,
     QPM_EACH_SLAB
     for (int i = 0; i < stencil->count; i++) m[i * step] *= inverse;
 
-    const qpm_real noise = QPM_PARALLEL + 256 * QPM_EPSILON * qpm_abs(value) * inverse;
+    const qpm_real noise = QPM_PARALLEL + 256 * QPM_EPSILON * qpm_abs(data->value) * inverse;
     const qpm_goal goal = qpm_linear_goal(stencil, bounds, m, step, noise);
     *slabs = qpm_make_slabs(stencil, bounds, m, step);
-    const qpm_vec z = qpm_best_in_slabs(slabs, &goal);
+    qpm_vec z;
+    qpm_best_in_slabs(1, slabs, &goal, &z);
     QPM_EACH_SLAB
     for (int i = 0; i < stencil->count; i++) m[i * step] *= size;
     return qpm_scale(size, z);
 }
 
-/* Solves the problem of a cell that holds `value`, and whose neighbours differ from it by m[i * step]. It returns z,
- * and in `slabs` the bounds, which take over the memory of m. */
-QPM_KERNEL qpm_vec qpm_fit(const qpm_stencil *stencil, qpm_method method, qpm_bounds bounds, qpm_scalar steepen,
-                           qpm_real value, qpm_real *m, ptrdiff_t step, qpm_slabs *slabs)
+/* Solves `n` cell problems. It gives z, and in `slabs` the bounds, which take over the memory of m. */
+QPM_KERNEL void qpm_fit(int n, const qpm_field_data *data, qpm_method method, qpm_bounds bounds, qpm_scalar steepen,
+                        qpm_slabs *slabs, qpm_vec *z)
 {
-    if (method == QPM_METHOD_LP) return qpm_fit_linear(stencil, bounds, value, m, step, slabs);
-    const qpm_vec p = method == QPM_METHOD_NONE ? qpm_vec_zero() : qpm_free_fit(stencil, steepen, m, step);
-    *slabs = qpm_make_slabs(stencil, bounds, m, step);
-    if (method == QPM_METHOD_NONE) return p;
-    if (method == QPM_METHOD_LSF) return qpm_shrink_into_slabs(slabs, p);
-
-    const qpm_goal goal = {false, p, qpm_zero(), qpm_zero()};
-    return qpm_best_in_slabs(slabs, &goal);
+    if (method == QPM_METHOD_LP) {
+        QPM_EACH_PROBLEM (p, n) z[p] = qpm_fit_linear(&data[p], bounds, &slabs[p]);
+        return;
+    }
+    QPM_EACH_PROBLEM (p, n) z[p] = method == QPM_METHOD_NONE ? qpm_vec_zero() : qpm_free_fit(&data[p]);
+    if (steepen != 0) {
+        QPM_EACH_PROBLEM (p, n) z[p] = qpm_steepened(&data[p], steepen, z[p]);
+    }
+    qpm_goal goal[QPM_MAX_LOCK_STEP];
+    QPM_EACH_PROBLEM (p, n) {
+        const qpm_goal nearest = {false, z[p], qpm_zero(), qpm_zero()};
+        goal[p] = nearest;
+        slabs[p] = qpm_make_slabs(data[p].stencil, bounds, data[p].m, data[p].step);
+    }
+    if (method == QPM_METHOD_QP) qpm_best_in_slabs(n, slabs, goal, z);
+    if (method != QPM_METHOD_LSF) return;
+    QPM_EACH_PROBLEM (p, n) z[p] = qpm_shrink_into_slabs(&slabs[p], z[p]);
 }
 
 #endif

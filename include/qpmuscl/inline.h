@@ -11,13 +11,16 @@
 #define QPM_KERNEL static inline
 #endif
 
-/* For loops whose length is a small constant once they are inlined. */
+/* For loops whose length is a small constant once they are inlined, and for those that are not worth their size. */
 #if defined(__CUDA_ARCH__)
 #define QPM_UNROLL _Pragma("unroll")
+#define QPM_ROLLED _Pragma("unroll 1")
 #elif defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__) && !defined(QPM_SMALL_CODE)
 #define QPM_UNROLL _Pragma("GCC unroll 8")
+#define QPM_ROLLED _Pragma("GCC unroll 1")
 #else
 #define QPM_UNROLL
+#define QPM_ROLLED
 #endif
 
 #endif

@@ -47,6 +47,9 @@ QPM_KERNEL qpm_mask qpm_and(qpm_mask a, qpm_mask b) { return a && b; }
 QPM_KERNEL unsigned qpm_bits(qpm_mask mask) { return mask; }
 QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no) { return mask ? yes : no; }
 
+/* 1 / a where `safe`, and 0 elsewhere. */
+QPM_KERNEL qpm_real qpm_inverse_where(qpm_mask safe, qpm_real a) { return qpm_select(safe, 1 / qpm_select(safe, a, 1), 0); }
+
 QPM_KERNEL qpm_real qpm_fma(qpm_real a, qpm_real b, qpm_real c)
 {
 #ifdef __CUDA_ARCH__
@@ -62,12 +65,6 @@ QPM_KERNEL qpm_real qpm_fma(qpm_real a, qpm_real b, qpm_real c)
 QPM_KERNEL qpm_real qpm_zero(void) { return qpm_splat(0); }
 QPM_KERNEL qpm_real qpm_clamp(qpm_real a, qpm_real lo, qpm_real hi) { return qpm_min(qpm_max(a, lo), hi); }
 QPM_KERNEL qpm_mask qpm_is_finite(qpm_real a) { return qpm_less(qpm_abs(a), qpm_splat(QPM_HUGE)); }
-
-/* 1 / a where `safe`, and 0 elsewhere. No lane divides by an unsafe value. */
-QPM_KERNEL qpm_real qpm_inverse_where(qpm_mask safe, qpm_real a)
-{
-    return qpm_select(safe, 1 / qpm_select(safe, a, qpm_splat(1)), qpm_zero());
-}
 
 /* A vector in space. Components beyond the dimension are never read, and so never computed. */
 typedef struct {

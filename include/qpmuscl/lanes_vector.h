@@ -7,11 +7,13 @@
 #define QPM_LANES (QPM_VECTOR_BYTES / 4)
 #define QPM_SUFFIX(name) name##_ps
 #define QPM_COMPARE_512 _mm512_cmp_ps_mask
+#define QPM_BLEND "vblendvps"
 typedef int32_t qpm_word;
 #else
 #define QPM_LANES (QPM_VECTOR_BYTES / 8)
 #define QPM_SUFFIX(name) name##_pd
 #define QPM_COMPARE_512 _mm512_cmp_pd_mask
+#define QPM_BLEND "vblendvpd"
 typedef int64_t qpm_word;
 #endif
 
@@ -36,6 +38,7 @@ QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
 {
     return QPM_INTRINSIC(mask_blend)(mask, no, yes);
 }
+QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return QPM_INTRINSIC(maskz_mov)(mask, a); }
 
 #elif QPM_VECTOR_BYTES == 32 && defined(__AVX2__) && defined(__FMA__)
 #include <immintrin.h>
@@ -47,8 +50,12 @@ QPM_KERNEL qpm_mask qpm_and(qpm_mask a, qpm_mask b) { return (qpm_mask)((qpm_wor
 QPM_KERNEL unsigned qpm_bits(qpm_mask mask) { return (unsigned)QPM_INTRINSIC(movemask)(mask); }
 QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
 {
-    return QPM_INTRINSIC(blendv)(no, yes, mask);
+    /* GCC 12 puts a needless comparison before the intrinsic. */
+    qpm_real result;
+    __asm__(QPM_BLEND " %3, %2, %1, %0" : "=x"(result) : "x"(no), "xm"(yes), "x"(mask));
+    return result;
 }
+QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return qpm_and(mask, a); }
 
 #else
 typedef qpm_words qpm_mask;
@@ -65,6 +72,7 @@ QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
 {
     return (qpm_real)((mask & (qpm_words)yes) | (~mask & (qpm_words)no));
 }
+QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return (qpm_real)(mask & (qpm_words)a); }
 #endif
 
 #if !defined(QPM_INTRINSIC) && QPM_VECTOR_BYTES == 16 && defined(__SSE2__)
@@ -94,6 +102,9 @@ QPM_KERNEL qpm_real qpm_fma(qpm_real a, qpm_real b, qpm_real c)
     return a * b + c;
 #endif
 }
+
+/* Vector code runs with traps masked, so the lanes that are dropped may divide by 0. */
+QPM_KERNEL qpm_real qpm_inverse_where(qpm_mask safe, qpm_real a) { return qpm_where(safe, 1 / a); }
 
 QPM_KERNEL qpm_real qpm_splat(qpm_scalar value) { return value - (qpm_real){0}; }
 QPM_KERNEL qpm_scalar qpm_lane(qpm_real a, int lane) { return a[lane]; }

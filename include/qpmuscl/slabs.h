@@ -2,7 +2,10 @@
  *
  * The slabs are taken one at a time. If the best point so far breaks slab i, the new best point lies on the broken
  * side of it, so the same problem is solved on that plane against the slabs before i. On a line this is a clamp.
- * Selects stand in for branches, so that lanes do not diverge. */
+ * Selects stand in for branches, so that lanes do not diverge.
+ *
+ * Each step waits for the one before it, which would leave a CPU idle most of the time. So the functions take `n`
+ * problems, a constant, and go through them in lock step. A GPU has other warps to run, and takes n = 1. */
 #ifndef QPMUSCL_SLABS_H
 #define QPMUSCL_SLABS_H
 
@@ -25,6 +28,9 @@
 #define QPM_SKIPS_SLABS true
 #endif
 
+#define QPM_MAX_LOCK_STEP 5
+#define QPM_EACH_PROBLEM(p, n) QPM_UNROLL for (int p = 0; (p) < (n); (p)++) /* NOLINT(bugprone-macro-parentheses) */
+
 /* Vectors in memory: component k of vector i is data[i * step + k * component_step]. */
 typedef struct {
     const qpm_real *data;
@@ -36,23 +42,24 @@ QPM_KERNEL qpm_vec qpm_vector_at(int dim, qpm_vectors vectors, int i)
     return qpm_vec_load(dim, vectors.data + i * vectors.step, vectors.component_step);
 }
 
-/* Slab i is the least interval that holds [lo, hi] and limit[i * limit_step]. This covers all three sets of bounds. */
+/* Slab i is [lo, hi] if the bounds are shared, and else the interval between 0 and limit[i * limit_step]. */
 typedef struct {
     int dim, count;
     qpm_vectors normals;
     const qpm_real *limit;
     ptrdiff_t limit_step;
+    bool shared;
     qpm_real lo, hi;
 } qpm_slabs;
 
 QPM_KERNEL qpm_vec qpm_slab_normal(const qpm_slabs *slabs, int i) { return qpm_vector_at(slabs->dim, slabs->normals, i); }
 QPM_KERNEL qpm_real qpm_slab_lo(const qpm_slabs *slabs, int i)
 {
-    return qpm_min(slabs->lo, slabs->limit[i * slabs->limit_step]);
+    return slabs->shared ? slabs->lo : qpm_min(qpm_zero(), slabs->limit[i * slabs->limit_step]);
 }
 QPM_KERNEL qpm_real qpm_slab_hi(const qpm_slabs *slabs, int i)
 {
-    return qpm_max(slabs->hi, slabs->limit[i * slabs->limit_step]);
+    return slabs->shared ? slabs->hi : qpm_max(qpm_zero(), slabs->limit[i * slabs->limit_step]);
 }
 QPM_KERNEL qpm_real qpm_slab_clamp(const qpm_slabs *slabs, int i, qpm_real value)
 {
@@ -82,28 +89,33 @@ QPM_KERNEL qpm_real qpm_reach(int dim, const qpm_goal *goal, qpm_vec origin, qpm
     return qpm_sqrt(room2 * qpm_inverse_where(qpm_less(goal->tie2, slope2), length2));
 }
 
-/* QP: from the best point of a line, the nearest one within the first `count` slabs. A slab that is parallel to the
- * line contains it, as the problem on the line is known to be feasible. */
-QPM_KERNEL qpm_vec qpm_nearest_on_line(const qpm_slabs *slabs, int count, qpm_vec z, qpm_vec along, qpm_real along2)
+/* A line through `anchor`, or a plane through it with the normal `direction`. The anchor is its nearest point to the
+ * QP's target, or to 0 for the LP. */
+typedef struct {
+    qpm_vec anchor, direction;
+    qpm_real direction2;
+} qpm_flat;
+
+/* QP: moves z along a line into slab k. A slab that is parallel to the line contains it, as the problem on the line is
+ * known to be feasible. */
+QPM_KERNEL qpm_vec qpm_slide_into_slab(const qpm_slabs *slabs, int k, const qpm_flat *line, qpm_vec z)
 {
     const int dim = slabs->dim;
-    QPM_EACH_SLAB
-    for (int k = 0; k < count; k++) {
-        const qpm_vec a = qpm_slab_normal(slabs, k);
-        const qpm_real slope = qpm_dot(dim, a, along);
-        const qpm_real inverse = qpm_inverse_where(qpm_is_oblique(slope * slope, qpm_dot(dim, a, a), along2), slope);
-        const qpm_real value = qpm_dot(dim, a, z);
-        z = qpm_axpy(qpm_slab_clamp(slabs, k, value) - value, qpm_scale(inverse, along), z);
-    }
-    return z;
+    const qpm_vec a = qpm_slab_normal(slabs, k);
+    const qpm_real slope = qpm_dot(dim, a, line->direction);
+    const qpm_mask crosses = qpm_is_oblique(slope * slope, qpm_dot(dim, a, a), line->direction2);
+    const qpm_real value = qpm_dot(dim, a, z);
+    return qpm_axpy(qpm_slab_clamp(slabs, k, value) - value, qpm_scale(qpm_inverse_where(crosses, slope), line->direction), z);
 }
 
 /* LP: the best point of a line within the first `count` slabs. It is measured from the line's shortest point, so that
  * the size of the ball costs no digits. */
-QPM_KERNEL qpm_vec qpm_farthest_on_line(const qpm_slabs *slabs, int count, const qpm_goal *goal, qpm_vec origin,
-                                        qpm_vec along, qpm_real along2)
+QPM_KERNEL qpm_vec qpm_farthest_on_line(const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *line)
 {
     const int dim = slabs->dim;
+    const qpm_vec origin = line->anchor;
+    const qpm_vec along = line->direction;
+    const qpm_real along2 = line->direction2;
     const qpm_real gain = qpm_dot(dim, goal->target, along);
     const qpm_real gain2 = gain * gain * qpm_inverse_where(qpm_less(qpm_zero(), along2), along2);
     const qpm_real reach = qpm_reach(dim, goal, origin, along2, gain2);
@@ -122,84 +134,116 @@ QPM_KERNEL qpm_vec qpm_farthest_on_line(const qpm_slabs *slabs, int count, const
     return qpm_axpy(s, along, origin);
 }
 
-QPM_KERNEL qpm_vec qpm_best_on_line(const qpm_slabs *slabs, int count, const qpm_goal *goal, qpm_vec anchor,
-                                    qpm_vec along, qpm_real along2)
+/* The best point of each line within the first `count` slabs. */
+QPM_KERNEL void qpm_best_on_lines(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *line, qpm_vec *z)
 {
-    return goal->linear ? qpm_farthest_on_line(slabs, count, goal, anchor, along, along2)
-                        : qpm_nearest_on_line(slabs, count, anchor, along, along2);
+    QPM_EACH_PROBLEM (p, n) z[p] = goal->linear ? qpm_farthest_on_line(&slabs[p], count, &goal[p], &line[p]) : line[p].anchor;
+    if (goal->linear) return;
+    QPM_EACH_SLAB
+    for (int k = 0; k < count; k++) {
+        QPM_EACH_PROBLEM (p, n) z[p] = qpm_slide_into_slab(&slabs[p], k, &line[p], z[p]);
+    }
 }
 
-/* In 3D: the best point within the first `count` slabs on the plane through `anchor` with the normal n. The anchor is
- * the plane's nearest point to the QP's target, or to 0 for the LP. Only the lanes in `wanted` matter. */
-QPM_KERNEL qpm_vec qpm_best_on_plane(const qpm_slabs *slabs, int count, const qpm_goal *goal, qpm_vec anchor, qpm_vec n,
-                                     qpm_real n2, qpm_mask wanted)
+/* Where z stands to slab i: the nearest value of a_i . z within the slab, and whether that is another than its own. */
+typedef struct {
+    qpm_real side;
+    qpm_mask broken;
+} qpm_verdict;
+
+QPM_KERNEL qpm_verdict qpm_judge(const qpm_slabs *slabs, int i, qpm_vec z)
 {
-    qpm_vec z = anchor;
-    if (goal->linear) {
-        const qpm_real inverse = qpm_inverse_where(qpm_less(qpm_zero(), n2), n2);
-        const qpm_vec uphill = qpm_scale(inverse, qpm_cross(qpm_cross(n, goal->target), n));
-        const qpm_real uphill2 = qpm_dot(3, uphill, uphill);
-        z = qpm_axpy(qpm_reach(3, goal, anchor, uphill2, uphill2), uphill, anchor);
-    }
+    const qpm_real value = qpm_dot(slabs->dim, qpm_slab_normal(slabs, i), z);
+    const qpm_real side = qpm_slab_clamp(slabs, i, value);
+    const qpm_verdict verdict = {side, qpm_differs(side, value)};
+    return verdict;
+}
+
+/* In 3D: the line on which a plane meets a . z = side. `crosses` is false where the two are parallel. */
+QPM_KERNEL qpm_flat qpm_meet(const qpm_flat *plane, qpm_vec a, qpm_real side, qpm_mask *crosses)
+{
+    const qpm_vec along = qpm_cross(plane->direction, a);
+    const qpm_real along2 = qpm_dot(3, along, along);
+    *crosses = qpm_is_oblique(along2, plane->direction2, qpm_dot(3, a, a));
+    const qpm_vec across = qpm_scale(qpm_inverse_where(*crosses, along2), qpm_cross(along, plane->direction)); /* a . across = 1 */
+    const qpm_flat line = {qpm_axpy(side - qpm_dot(3, a, plane->anchor), across, plane->anchor), along, along2};
+    return line;
+}
+
+/* In 3D: the best point of a plane, with no slabs. */
+QPM_KERNEL qpm_vec qpm_free_on_plane(const qpm_goal *goal, const qpm_flat *plane)
+{
+    if (!goal->linear) return plane->anchor;
+    const qpm_real inverse = qpm_inverse_where(qpm_less(qpm_zero(), plane->direction2), plane->direction2);
+    const qpm_vec uphill = qpm_scale(inverse, qpm_cross(qpm_cross(plane->direction, goal->target), plane->direction));
+    const qpm_real uphill2 = qpm_dot(3, uphill, uphill);
+    return qpm_axpy(qpm_reach(3, goal, plane->anchor, uphill2, uphill2), uphill, plane->anchor);
+}
+
+/* In 3D: the best point of each plane within the first `count` slabs. Only the lanes that `outer` found broken matter. */
+QPM_KERNEL void qpm_best_on_planes(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *plane,
+                                   const qpm_verdict *outer, qpm_vec *z)
+{
+    QPM_EACH_PROBLEM (p, n) z[p] = qpm_free_on_plane(&goal[p], &plane[p]);
     QPM_EACH_SLAB
     for (int j = 0; j < count; j++) {
-        const qpm_vec a = qpm_slab_normal(slabs, j);
-        const qpm_real value = qpm_dot(3, a, z);
-        const qpm_real side = qpm_slab_clamp(slabs, j, value);
-        const qpm_mask broken = qpm_differs(side, value);
-        if (QPM_SKIPS_SLABS && !qpm_bits(qpm_and(broken, wanted))) continue;
-
-        const qpm_vec along = qpm_cross(n, a);
-        const qpm_real along2 = qpm_dot(3, along, along);
-        const qpm_mask crosses = qpm_is_oblique(along2, n2, qpm_dot(3, a, a));
-        const qpm_vec across = qpm_scale(qpm_inverse_where(crosses, along2), qpm_cross(along, n)); /* a . across = 1 */
-        const qpm_vec start = qpm_axpy(side - qpm_dot(3, a, anchor), across, anchor);
-        const qpm_vec best = qpm_best_on_line(slabs, j, goal, start, along, along2);
+        qpm_verdict verdict[QPM_MAX_LOCK_STEP];
+        qpm_mask crosses[QPM_MAX_LOCK_STEP];
+        qpm_flat line[QPM_MAX_LOCK_STEP];
+        qpm_vec best[QPM_MAX_LOCK_STEP];
+        unsigned broken = 0;
+        QPM_EACH_PROBLEM (p, n) {
+            verdict[p] = qpm_judge(&slabs[p], j, z[p]);
+            broken |= qpm_bits(qpm_and(verdict[p].broken, outer[p].broken));
+        }
+        if (QPM_SKIPS_SLABS && !broken) continue;
+        QPM_EACH_PROBLEM (p, n) line[p] = qpm_meet(&plane[p], qpm_slab_normal(&slabs[p], j), verdict[p].side, &crosses[p]);
+        qpm_best_on_lines(n, slabs, j, goal, line, best);
         const bool moves_only_if_broken = j == 0 && !goal->linear;
-        z = moves_only_if_broken ? best : qpm_vec_select(qpm_and(broken, crosses), best, z);
+        QPM_EACH_PROBLEM (p, n)
+            z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(qpm_and(verdict[p].broken, crosses[p]), best[p], z[p]);
     }
-    return z;
 }
 
-/* The best admissible point. */
-QPM_KERNEL qpm_vec qpm_best_in_slabs(const qpm_slabs *slabs, const qpm_goal *goal)
+/* The point, line or plane a . z = side. */
+QPM_KERNEL qpm_flat qpm_side_of_slab(int dim, const qpm_goal *goal, qpm_vec a, qpm_real side)
+{
+    const qpm_vec centre = goal->linear ? qpm_vec_zero() : goal->target;
+    const qpm_real a2 = qpm_dot(dim, a, a);
+    const qpm_vec across = qpm_scale(qpm_inverse_where(qpm_less(qpm_zero(), a2), a2), a);
+    const qpm_flat flat = {qpm_axpy(side - qpm_dot(dim, a, centre), across, centre), dim == 2 ? qpm_vec_of(-a.y, a.x, qpm_zero()) : a, a2};
+    return flat;
+}
+
+/* The best admissible point of each problem. */
+QPM_KERNEL void qpm_best_in_slabs(int n, const qpm_slabs *slabs, const qpm_goal *goal, qpm_vec *z)
 {
     const int dim = slabs->dim;
-    const qpm_vec centre = goal->linear ? qpm_vec_zero() : goal->target;
-    qpm_vec z = goal->target;
-    if (goal->linear) {
-        const qpm_real uphill2 = qpm_dot(dim, z, z);
-        z = qpm_scale(qpm_reach(dim, goal, centre, uphill2, uphill2), z);
+    QPM_EACH_PROBLEM (p, n) {
+        z[p] = goal[p].target;
+        const qpm_real uphill2 = qpm_dot(dim, z[p], z[p]);
+        if (goal->linear) z[p] = qpm_scale(qpm_reach(dim, &goal[p], qpm_vec_zero(), uphill2, uphill2), z[p]);
     }
     QPM_EACH_SLAB
     for (int i = 0; i < slabs->count; i++) {
-        const qpm_vec a = qpm_slab_normal(slabs, i);
-        const qpm_real value = qpm_dot(dim, a, z);
-        const qpm_real side = qpm_slab_clamp(slabs, i, value);
-        const qpm_mask broken = qpm_differs(side, value);
-        if (QPM_SKIPS_SLABS && !qpm_bits(broken)) continue;
-
-        const qpm_real a2 = qpm_dot(dim, a, a);
-        const qpm_vec across = qpm_scale(qpm_inverse_where(qpm_less(qpm_zero(), a2), a2), a);
-        qpm_vec best = qpm_axpy(side - qpm_dot(dim, a, centre), across, centre);
-        if (dim == 2) best = qpm_best_on_line(slabs, i, goal, best, qpm_vec_of(-a.y, a.x, qpm_zero()), a2);
-        if (dim == 3) best = qpm_best_on_plane(slabs, i, goal, best, a, a2, broken);
+        qpm_verdict verdict[QPM_MAX_LOCK_STEP];
+        qpm_flat flat[QPM_MAX_LOCK_STEP];
+        qpm_vec best[QPM_MAX_LOCK_STEP];
+        unsigned broken = 0;
+        QPM_EACH_PROBLEM (p, n) {
+            verdict[p] = qpm_judge(&slabs[p], i, z[p]);
+            broken |= qpm_bits(verdict[p].broken);
+        }
+        if (QPM_SKIPS_SLABS && !broken) continue;
+        QPM_EACH_PROBLEM (p, n) {
+            flat[p] = qpm_side_of_slab(dim, &goal[p], qpm_slab_normal(&slabs[p], i), verdict[p].side);
+            best[p] = flat[p].anchor;
+        }
+        if (dim == 2) qpm_best_on_lines(n, slabs, i, goal, flat, best);
+        if (dim == 3) qpm_best_on_planes(n, slabs, i, goal, flat, verdict, best);
         const bool moves_only_if_broken = i == 0 && !goal->linear;
-        z = moves_only_if_broken ? best : qpm_vec_select(broken, best, z);
+        QPM_EACH_PROBLEM (p, n) z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(verdict[p].broken, best[p], z[p]);
     }
-    return z;
-}
-
-/* Whether z is admissible in every lane. */
-QPM_KERNEL bool qpm_all_admissible(const qpm_slabs *slabs, qpm_vec z)
-{
-    unsigned broken = 0;
-    QPM_EACH_SLAB
-    for (int i = 0; i < slabs->count; i++) {
-        const qpm_real value = qpm_dot(slabs->dim, qpm_slab_normal(slabs, i), z);
-        broken |= qpm_bits(qpm_differs(qpm_slab_clamp(slabs, i, value), value));
-    }
-    return !broken;
 }
 
 /* The largest admissible multiple of z, up to z itself. A slab that z runs parallel to does not count: if it has zero
