@@ -1,0 +1,42 @@
+# Installing and packaging. Nothing that is installed names the prefix, so the tree can be moved.
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/qpmuscl)
+
+install(TARGETS qpmuscl EXPORT qpmuscl)
+install(EXPORT qpmuscl NAMESPACE qpmuscl:: FILE qpmusclConfig.cmake DESTINATION ${package_folder})
+write_basic_package_version_file(qpmusclConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/qpmusclConfigVersion.cmake DESTINATION ${package_folder})
+
+file(RELATIVE_PATH pkgconfig_to_include ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(.cmake/qpmuscl.pc.in qpmuscl.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/qpmuscl.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+set(cell_headers cell factor fit inline lanes scheme slabs)
+list(TRANSFORM cell_headers REPLACE ".+" "include/qpmuscl/\\0.h")
+install(FILES include/qpmuscl.h TYPE INCLUDE)
+install(FILES ${cell_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/qpmuscl)
+
+if(TARGET qpmuscl-cuda)
+  install(TARGETS qpmuscl-cuda DESTINATION ${CMAKE_INSTALL_LIBDIR}/qpmuscl)
+endif()
+if(TARGET qpmuscl_program)
+  set_target_properties(qpmuscl_program PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  install(TARGETS qpmuscl_program)
+  install(FILES docs/qpmuscl.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+  install(FILES host/cli/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME qpmuscl)
+endif()
+install(FILES README.md TYPE DOC)
+install(DIRECTORY docs TYPE DOC)
+
+# The CUDA libraries are left out of the dependencies: the module is loaded only where they are.
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The qpmuscl maintainers")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS gmsh)
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "paraview, openmpi-bin")
+set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Transport and gas dynamics on unstructured meshes: a program and a C library.")
+include(CPack)

@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <chrono>
 
-namespace qpm {
-namespace {
+namespace qpm
+{
+namespace
+{
 
 __global__ void triad_kernel(double *data, int64_t count)
 {
@@ -28,7 +30,8 @@ double triad_bandwidth(size_t bytes)
         QPM_CUDA(cudaStreamSynchronize(stream.get()));
         const auto start = std::chrono::steady_clock::now();
         for (int repeat = 0; repeat < repeats; repeat++)
-            launch(triad_kernel, static_cast<int64_t>(count), stream.get(), static_cast<double *>(data.get()), static_cast<int64_t>(count));
+            launch(triad_kernel, static_cast<int64_t>(count), stream.get(), static_cast<double *>(data.get()),
+                   static_cast<int64_t>(count));
         QPM_CUDA(cudaStreamSynchronize(stream.get()));
         const double taken = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
         best = std::max(best, static_cast<double>(bytes) * repeats / taken);

@@ -9,7 +9,8 @@
 #include <cstdio>
 #include <new>
 
-namespace qpm {
+namespace qpm
+{
 
 struct Failure {
     qpm_status status;

@@ -3,11 +3,13 @@
 
 #include <cmath>
 
-namespace qpm {
+namespace qpm
+{
 
 Engine::Engine(qpm_plan *plan, int device)
     : plan_(*plan), kernels_(plan->single ? in_single::kernels : in_double::kernels), device_(device),
-      stream_(new_stream()), copy_stream_(new_stream()), packed_(new_event()), set_aside_(new_event()), copied_(new_event())
+      stream_(new_stream()), copy_stream_(new_stream()), packed_(new_event()), set_aside_(new_event()),
+      copied_(new_event())
 {
     move_plan(plan);
     const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * item_bytes();
@@ -46,7 +48,8 @@ void Engine::move_plan(qpm_plan *plan)
         const qpm_buffer &buffer = plan->buffers[k];
         buffers_.push_back(device_memory(buffer.bytes));
         void *moved = buffers_.back().get();
-        if (buffer.filled) copy_async(moved, qpm_buffer_data(&buffer), buffer.bytes, cudaMemcpyHostToDevice, stream_.get());
+        if (buffer.filled)
+            copy_async(moved, qpm_buffer_data(&buffer), buffer.bytes, cudaMemcpyHostToDevice, stream_.get());
         else QPM_CUDA(cudaMemsetAsync(moved, 0, buffer.bytes, stream_.get()));
         qpm_set_buffer(&buffer, moved);
     }
@@ -116,7 +119,8 @@ void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &reque
     const auto upload = [this](const double *values, int64_t count) {
         if (!values) return DeviceMemory();
         DeviceMemory memory = device_memory(static_cast<size_t>(count) * sizeof(double));
-        copy_async(memory.get(), values, static_cast<size_t>(count) * sizeof(double), cudaMemcpyHostToDevice, stream_.get());
+        copy_async(memory.get(), values, static_cast<size_t>(count) * sizeof(double), cudaMemcpyHostToDevice,
+                   stream_.get());
         return memory;
     };
     const DeviceMemory values = upload(request.values, request.cell_count);
@@ -125,7 +129,8 @@ void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &reque
     const DeviceMemory result = device_memory(bytes);
     auto *out = static_cast<double *>(result.get());
     if (request.values) {
-        kernels_.import(work, static_cast<double *>(values.get()), static_cast<double *>(boundary_values.get()), stream_.get());
+        kernels_.import(work, static_cast<double *>(values.get()), static_cast<double *>(boundary_values.get()),
+                        stream_.get());
         queue_runs(work, false, out, stream_.get());
     } else {
         send_clock(clock);

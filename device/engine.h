@@ -7,9 +7,11 @@
 
 #include <vector>
 
-namespace qpm {
+namespace qpm
+{
 
-class Engine {
+class Engine
+{
   public:
     Engine(qpm_plan *plan, int device);
     int device() const { return device_; }
@@ -38,7 +40,10 @@ class Engine {
     Control *control() const { return static_cast<Control *>(control_.get()); }
     Job job(int stage, bool forced) const { return {plan_.arrays, &control()->clock, stage, forced}; }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
-    size_t item_bytes() const { return static_cast<size_t>(plan_.arrays.fields) * (plan_.single ? sizeof(float) : sizeof(double)); }
+    size_t item_bytes() const
+    {
+        return static_cast<size_t>(plan_.arrays.fields) * (plan_.single ? sizeof(float) : sizeof(double));
+    }
     size_t state_bytes() const { return static_cast<size_t>(plan_.arrays.slot_step) * item_bytes(); }
 
     void move_plan(qpm_plan *plan);

@@ -4,14 +4,17 @@
 #include "qpmuscl/reconstruct.h"
 #include "qpmuscl/update.h"
 
-namespace qpm::QPM_VARIANT {
-namespace {
+namespace qpm::QPM_VARIANT
+{
+namespace
+{
 
 __device__ int lane() { return static_cast<int>(threadIdx.x % QPM_WARP); }
 __device__ void *input_of(const Job &job) { return qpm_stage_input(&job.arrays, job.clock, job.stage); }
 int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * QPM_WARP; }
 
-template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_run run, double *gradients)
+template <int dim>
+__global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_run run, double *gradients)
 {
     // From the end, so that the cells with the most faces start first.
     const int64_t from_end = thread_number() / QPM_WARP;
@@ -19,21 +22,26 @@ template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstr
     const auto block = static_cast<int32_t>(run.end_block - 1 - from_end);
     const qpm_arrays *arrays = &job.arrays;
     const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
-    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, arrays->scheme.method), &block, lane(), input_of(job), gradients);
+    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, arrays->scheme.method), &block, lane(),
+                           input_of(job), gradients);
 }
 
 void reconstruct_any(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
-    auto *kernel = dim == 1 ? reconstruct_any_kernel<1> : dim == 2 ? reconstruct_any_kernel<2> : reconstruct_any_kernel<3>;
+    auto *kernel = dim == 1   ? reconstruct_any_kernel<1>
+                   : dim == 2 ? reconstruct_any_kernel<2>
+                              : reconstruct_any_kernel<3>;
     launch(kernel, int64_t{run.end_block - run.first_block} * QPM_WARP, stream, job, run, gradients);
 }
 
-template <qpm_equation equation, int dim> __global__ void __launch_bounds__(threads_per_block) update_kernel(Job job, bool measure)
+template <qpm_equation equation, int dim>
+__global__ void __launch_bounds__(threads_per_block) update_kernel(Job job, bool measure)
 {
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
-    (void)qpm_update_block(&job.arrays, equation, dim, qpm_stage_of(&job.arrays, job.clock, job.stage, measure), job.clock, block, lane());
+    (void)qpm_update_block(&job.arrays, equation, dim, qpm_stage_of(&job.arrays, job.clock, job.stage, measure),
+                           job.clock, block, lane());
 }
 
 void update(const Job &job, bool measure, cudaStream_t stream)
@@ -46,7 +54,8 @@ __global__ void refresh_kernel(Job job)
 {
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
-#define REFRESH(equation, dim) qpm_refresh_block(&job.arrays, equation, dim, qpm_state(&job.arrays, job.clock->current), block, lane())
+#define REFRESH(equation, dim)                                                                                         \
+    qpm_refresh_block(&job.arrays, equation, dim, qpm_state(&job.arrays, job.clock->current), block, lane())
     QPM_DISPATCH_EQUATION(&job.arrays, REFRESH)
 }
 
@@ -55,10 +64,14 @@ void refresh(const Job &job, cudaStream_t stream) { launch(refresh_kernel, owned
 __global__ void fill_ghosts_kernel(Job job)
 {
     const int64_t ghost = thread_number();
-    if (has_work(job, ghost, job.arrays.ghost_count)) qpm_fill_ghost(&job.arrays, job.clock, job.stage, static_cast<int>(ghost));
+    if (has_work(job, ghost, job.arrays.ghost_count))
+        qpm_fill_ghost(&job.arrays, job.clock, job.stage, static_cast<int>(ghost));
 }
 
-void fill_ghosts(const Job &job, cudaStream_t stream) { launch(fill_ghosts_kernel, job.arrays.ghost_count, stream, job); }
+void fill_ghosts(const Job &job, cudaStream_t stream)
+{
+    launch(fill_ghosts_kernel, job.arrays.ghost_count, stream, job);
+}
 
 __global__ void mirror_walls_kernel(Job job)
 {
@@ -73,7 +86,8 @@ void mirror_walls(const Job &job, cudaStream_t stream)
 
 __global__ void flatten_kernel(Job job, const int32_t *slots, int32_t count)
 {
-    if (has_work(job, thread_number(), count)) qpm_flatten_cell(&job.arrays, QPM_WARP, input_of(job), slots[thread_number()]);
+    if (has_work(job, thread_number(), count))
+        qpm_flatten_cell(&job.arrays, QPM_WARP, input_of(job), slots[thread_number()]);
 }
 
 void flatten(const Job &job, const int32_t *slots, int32_t count, cudaStream_t stream)
@@ -87,12 +101,16 @@ __global__ void pack_kernel(Job job, void *buffer)
         qpm_pack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
 }
 
-void pack(const Job &job, void *buffer, cudaStream_t stream) { launch(pack_kernel, job.arrays.send_count, stream, job, buffer); }
+void pack(const Job &job, void *buffer, cudaStream_t stream)
+{
+    launch(pack_kernel, job.arrays.send_count, stream, job, buffer);
+}
 
 __global__ void unpack_kernel(Job job, const void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.receive_count))
-        qpm_unpack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()), static_cast<const qpm_scalar *>(buffer));
+        qpm_unpack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()),
+                        static_cast<const qpm_scalar *>(buffer));
 }
 
 void unpack(const Job &job, const void *buffer, cudaStream_t stream)
@@ -116,18 +134,23 @@ __global__ void __launch_bounds__(threads_per_block) feed_kernel(Job job, qpm_fe
     const int64_t point = thread_number();
     if (!has_work(job, point, feed.count)) return;
     double outputs[QPM_MAX_FIELDS];
-    qpm_run_program(feed.program, job.stage ? job.clock->next_time : job.clock->time, feed.columns + point, feed.column_step, outputs, 1);
+    qpm_run_program(feed.program, job.stage ? job.clock->next_time : job.clock->time, feed.columns + point,
+                    feed.column_step, outputs, 1);
     qpm_store_feed(&job.arrays, &feed, job.clock, job.stage, point, 1, outputs);
 }
 
-void feed(const Job &job, const qpm_feed &data, cudaStream_t stream) { launch(feed_kernel, data.count, stream, job, data); }
+void feed(const Job &job, const qpm_feed &data, cudaStream_t stream)
+{
+    launch(feed_kernel, data.count, stream, job, data);
+}
 
 __global__ void widen_kernel(Job job, int field, bool primitive, const double *means, double *out)
 {
     const qpm_arrays *arrays = &job.arrays;
     const int64_t slot = thread_number();
     if (!has_work(job, slot, int64_t{arrays->owned_blocks} * QPM_WARP)) return;
-    const auto value = static_cast<double>(qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current), arrays->slot_step, field)[slot]);
+    const auto value = static_cast<double>(
+        qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current), arrays->slot_step, field)[slot]);
     out[slot] = means ? arrays->volume[slot] * (value - means[slot]) : value;
 }
 
@@ -138,7 +161,17 @@ void widen(const Job &job, int field, bool primitive, const double *means, doubl
 
 } // namespace
 
-const Kernels kernels = {reconstruct_fixed, reconstruct_any, update, refresh, fill_ghosts, mirror_walls,
-                         flatten,           pack,            unpack, import,  feed,        widen};
+const Kernels kernels = {reconstruct_fixed,
+                         reconstruct_any,
+                         update,
+                         refresh,
+                         fill_ghosts,
+                         mirror_walls,
+                         flatten,
+                         pack,
+                         unpack,
+                         import,
+                         feed,
+                         widen};
 
 } // namespace qpm::QPM_VARIANT

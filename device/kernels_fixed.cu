@@ -3,8 +3,10 @@
 #include "launch.h"
 #include "qpmuscl/reconstruct.h"
 
-namespace qpm::QPM_VARIANT {
-namespace {
+namespace qpm::QPM_VARIANT
+{
+namespace
+{
 
 // With `one_field`, nothing is kept in registers for further fields, and more warps fit on a multiprocessor.
 template <int dim, int faces, qpm_method method, bool one_field>
@@ -18,7 +20,8 @@ __global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job,
                            qpm_stage_input(&job.arrays, job.clock, job.stage), gradients);
 }
 
-template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
+template <int dim, int faces>
+void reconstruct_shape(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
 {
     const qpm_method method = job.arrays.scheme.method;
     auto *kernel = method == QPM_METHOD_LSF  ? reconstruct_kernel<dim, faces, QPM_METHOD_LSF, false>
@@ -33,7 +36,8 @@ template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_r
 void reconstruct_fixed(const Job &job, const qpm_run &run, double *gradients, cudaStream_t stream)
 {
 #define CALL_SHAPE(dimension, count)                                                                                   \
-    if (job.arrays.dim == (dimension) && run.faces == (count)) reconstruct_shape<dimension, count>(job, run, gradients, stream);
+    if (job.arrays.dim == (dimension) && run.faces == (count))                                                         \
+        reconstruct_shape<dimension, count>(job, run, gradients, stream);
     QPM_SHAPES(CALL_SHAPE)
 }
 

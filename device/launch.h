@@ -5,7 +5,8 @@
 #include "check.h"
 #include "qpmuscl/engine.h"
 
-namespace qpm {
+namespace qpm
+{
 
 // What every kernel of a stage takes. A kernel does nothing while the clock is not active, unless it is `forced`.
 struct Job {
@@ -31,12 +32,14 @@ struct Kernels {
     void (*widen)(const Job &, int field, bool primitive, const double *means, double *out, cudaStream_t);
 };
 
-namespace in_double {
+namespace in_double
+{
 extern const Kernels kernels;
 void reconstruct_fixed(const Job &, const qpm_run &, double *gradients, cudaStream_t);
 } // namespace in_double
 
-namespace in_single {
+namespace in_single
+{
 extern const Kernels kernels;
 void reconstruct_fixed(const Job &, const qpm_run &, double *gradients, cudaStream_t);
 } // namespace in_single
@@ -45,7 +48,10 @@ void reconstruct_fixed(const Job &, const qpm_run &, double *gradients, cudaStre
 constexpr int threads_per_block = 128;
 
 __device__ inline int64_t thread_number() { return int64_t{blockIdx.x} * threads_per_block + threadIdx.x; }
-__device__ inline bool has_work(const Job &job, int64_t item, int64_t end) { return item < end && (job.forced || job.clock->active); }
+__device__ inline bool has_work(const Job &job, int64_t item, int64_t end)
+{
+    return item < end && (job.forced || job.clock->active);
+}
 
 template <typename... Parameters, typename... Arguments>
 void launch(void (*kernel)(Parameters...), int64_t threads, cudaStream_t stream, Arguments... arguments)

@@ -1,7 +1,8 @@
 // The module's C face: the table of qpmuscl/engine.h.
 #include "engine.h"
 
-namespace {
+namespace
+{
 
 using qpm::Engine;
 using qpm::guarded;
@@ -78,8 +79,9 @@ qpm_status count_devices(int *count, qpm_error *error)
     if (result == cudaSuccess && *count > 0) return QPM_OK;
     (void)cudaGetLastError();
     *count = 0;
-    const char *cause = result == cudaErrorInsufficientDriver ? "there is no NVIDIA driver, or it is too old for this build's CUDA"
-                                                              : cudaGetErrorString(result == cudaSuccess ? cudaErrorNoDevice : result);
+    const char *cause = result == cudaErrorInsufficientDriver
+                            ? "there is no NVIDIA driver, or it is too old for this build's CUDA"
+                            : cudaGetErrorString(result == cudaSuccess ? cudaErrorNoDevice : result);
     if (error) (void)std::snprintf(error->message, sizeof error->message, "%s", cause);
     return QPM_ERR_DEVICE;
 }

@@ -5,15 +5,18 @@
 
 #include <algorithm>
 
-namespace qpm {
-namespace {
+namespace qpm
+{
+namespace
+{
 
 void check_blas(cublasStatus_t result, const char *call)
 {
     if (result == CUBLAS_STATUS_SUCCESS) return;
     if (result == CUBLAS_STATUS_ALLOC_FAILED) check(cudaErrorMemoryAllocation, call);
     Failure failure = {QPM_ERR_DEVICE, {}};
-    (void)std::snprintf(failure.error.message, sizeof failure.error.message, "cuBLAS failed in %s: %s", call, cublasGetStatusString(result));
+    (void)std::snprintf(failure.error.message, sizeof failure.error.message, "cuBLAS failed in %s: %s", call,
+                        cublasGetStatusString(result));
     throw Failure(failure);
 }
 
@@ -63,8 +66,14 @@ void Reductions::min(const double *values, double *result)
     QPM_CUDA(cub::DeviceReduce::Min(scratch_.get(), scratch_bytes_, values, result, count_, stream_));
 }
 
-void Reductions::dot(const double *a, const double *b, double *result) { QPM_CUBLAS(cublasDdot(blas(), count_, a, 1, b, 1, result)); }
+void Reductions::dot(const double *a, const double *b, double *result)
+{
+    QPM_CUBLAS(cublasDdot(blas(), count_, a, 1, b, 1, result));
+}
 
-void Reductions::sum_of_magnitudes(const double *values, double *result) { QPM_CUBLAS(cublasDasum(blas(), count_, values, 1, result)); }
+void Reductions::sum_of_magnitudes(const double *values, double *result)
+{
+    QPM_CUBLAS(cublasDasum(blas(), count_, values, 1, result));
+}
 
 } // namespace qpm

@@ -6,9 +6,11 @@
 
 struct cublasContext;
 
-namespace qpm {
+namespace qpm
+{
 
-class Reductions {
+class Reductions
+{
   public:
     Reductions(int count, cudaStream_t stream);
     ~Reductions();

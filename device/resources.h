@@ -6,7 +6,8 @@
 
 #include <memory>
 
-namespace qpm {
+namespace qpm
+{
 
 template <typename T, cudaError_t (*release)(T *)> struct Releaser {
     void operator()(T *resource) const { (void)release(resource); }

@@ -1,8 +1,10 @@
 // The time loop on the device. The host queues a batch of steps, as graphs where it can, and waits once at the end.
 #include "engine.h"
 
-namespace qpm {
-namespace {
+namespace qpm
+{
+namespace
+{
 
 // `rate` or `rate_single` is the result of the reduction, if there was one.
 __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const float *rate_single, bool decide)
@@ -38,7 +40,8 @@ void Engine::queue_runs(const Job &work, bool needs_halo, double *gradients, cud
 {
     for (int k = 0; k < plan_.run_count; k++) {
         const qpm_run &run = plan_.runs[k];
-        if (run.needs_halo == needs_halo) (run.faces ? kernels_.reconstruct_fixed : kernels_.reconstruct_any)(work, run, gradients, stream);
+        if (run.needs_halo == needs_halo)
+            (run.faces ? kernels_.reconstruct_fixed : kernels_.reconstruct_any)(work, run, gradients, stream);
     }
 }
 
@@ -50,7 +53,8 @@ void Engine::queue_reconstruction(const Job &work, double *gradients)
     cudaStream_t stream = stream_.get();
     if (team) {
         kernels_.pack(work, outgoing_.get(), stream);
-        copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(arrays.send_count) * item_bytes(), cudaMemcpyDeviceToHost, stream);
+        copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(arrays.send_count) * item_bytes(),
+                   cudaMemcpyDeviceToHost, stream);
         QPM_CUDA(cudaEventRecord(packed_.get(), stream));
     }
     kernels_.fill_ghosts(work, stream);
@@ -59,7 +63,8 @@ void Engine::queue_reconstruction(const Job &work, double *gradients)
     QPM_CUDA(cudaEventSynchronize(packed_.get()));
     team->begin_exchange(team->context, host_outgoing_.get(), host_incoming_.get(), item_bytes());
     team->end_exchange(team->context);
-    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(arrays.receive_count) * item_bytes(), cudaMemcpyHostToDevice, stream);
+    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(arrays.receive_count) * item_bytes(),
+               cudaMemcpyHostToDevice, stream);
     kernels_.unpack(work, incoming_.get(), stream);
     if (arrays.first_wall < arrays.ghost_count) kernels_.fill_ghosts(work, stream); // the halo's walls
     queue_runs(work, true, gradients, stream);
@@ -73,8 +78,10 @@ void Engine::queue_step(bool measure, const qpm_repair &repair)
         for (int k = 0; k < plan_.feed_count && stage == 1; k++) kernels_.feed(work, plan_.feeds[k], stream);
         queue_reconstruction(work, nullptr);
         if (repair.count[stage]) {
-            if (!flat_slots_) flat_slots_ = device_memory(static_cast<size_t>(plan_.arrays.slot_step) * sizeof(int32_t));
-            copy_async(flat_slots_.get(), repair.cells[stage], static_cast<size_t>(repair.count[stage]) * sizeof(int32_t), cudaMemcpyHostToDevice, stream);
+            if (!flat_slots_)
+                flat_slots_ = device_memory(static_cast<size_t>(plan_.arrays.slot_step) * sizeof(int32_t));
+            copy_async(flat_slots_.get(), repair.cells[stage],
+                       static_cast<size_t>(repair.count[stage]) * sizeof(int32_t), cudaMemcpyHostToDevice, stream);
             kernels_.flatten(work, static_cast<int32_t *>(flat_slots_.get()), repair.count[stage], stream);
         }
         kernels_.mirror_walls(work, stream);

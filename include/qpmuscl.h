@@ -96,7 +96,9 @@ typedef struct {
 } qpm_options;
 
 #define QPM_OPTIONS_INIT                                                                                               \
-    { sizeof(qpm_options), NULL, NULL, NULL, 0, 0 }
+    {                                                                                                                  \
+        sizeof(qpm_options), NULL, NULL, NULL, 0, 0                                                                    \
+    }
 
 /* ---- Whole runs ---- */
 

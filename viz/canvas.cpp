@@ -13,7 +13,8 @@
 #include <cstdio>
 #include <cstring>
 
-namespace viz {
+namespace viz
+{
 
 double Axis::pixel(double value) const
 {
@@ -50,13 +51,18 @@ std::string number_text(double value, double step)
     return text.data();
 }
 
-Canvas::Canvas(int width, int height) : width_(width), height_(height), pixels_(3 * static_cast<size_t>(width) * static_cast<size_t>(height), 255) {}
+Canvas::Canvas(int width, int height)
+    : width_(width), height_(height), pixels_(3 * static_cast<size_t>(width) * static_cast<size_t>(height), 255)
+{
+}
 
 void Canvas::blend(int x, int y, const Colour &colour, double opacity)
 {
     if (x < 0 || x >= width_ || y < 0 || y >= height_ || opacity <= 0) return;
-    unsigned char *pixel = &pixels_[3 * (static_cast<size_t>(y) * static_cast<size_t>(width_) + static_cast<size_t>(x))];
-    for (size_t k = 0; k < 3; k++) pixel[k] = static_cast<unsigned char>(std::lround(pixel[k] + std::min(opacity, 1.0) * (colour[k] - pixel[k])));
+    unsigned char *pixel =
+        &pixels_[3 * (static_cast<size_t>(y) * static_cast<size_t>(width_) + static_cast<size_t>(x))];
+    for (size_t k = 0; k < 3; k++)
+        pixel[k] = static_cast<unsigned char>(std::lround(pixel[k] + std::min(opacity, 1.0) * (colour[k] - pixel[k])));
 }
 
 void Canvas::line(Point from, Point to, const Colour &colour, double width)
@@ -65,8 +71,10 @@ void Canvas::line(Point from, Point to, const Colour &colour, double width)
     const Point along = {to.x - from.x, to.y - from.y};
     const double length2 = std::max(along.x * along.x + along.y * along.y, 1e-12);
     const auto within = [](double value, int size) { return static_cast<int>(std::clamp(value, 0.0, size - 1.0)); };
-    for (int y = within(std::min(from.y, to.y) - width, height_); y <= within(std::max(from.y, to.y) + width + 1, height_); y++) {
-        for (int x = within(std::min(from.x, to.x) - width, width_); x <= within(std::max(from.x, to.x) + width + 1, width_); x++) {
+    for (int y = within(std::min(from.y, to.y) - width, height_);
+         y <= within(std::max(from.y, to.y) + width + 1, height_); y++) {
+        for (int x = within(std::min(from.x, to.x) - width, width_);
+             x <= within(std::max(from.x, to.x) + width + 1, width_); x++) {
             const Point offset = {x - from.x, y - from.y};
             const double share = std::clamp((offset.x * along.x + offset.y * along.y) / length2, 0.0, 1.0);
             blend(x, y, colour, width / 2 + 0.5 - std::hypot(offset.x - share * along.x, offset.y - share * along.y));
@@ -108,7 +116,8 @@ void Canvas::text(const std::string &words, Point at, Point anchor, int size, bo
     const auto bottom = static_cast<int>(std::lround(at.y - anchor.y * extent[1]));
     for (int y = range[2]; y <= range[3]; y++)
         for (int x = range[0]; x <= range[1]; x++)
-            blend(left + x - range[0], bottom + y - range[2], ink, static_cast<unsigned char *>(image->GetScalarPointer(x, y, 0))[3] / 255.0);
+            blend(left + x - range[0], bottom + y - range[2], ink,
+                  static_cast<unsigned char *>(image->GetScalarPointer(x, y, 0))[3] / 255.0);
 }
 
 qpm_status Canvas::write(viz_sink sink, qpm_error *error)

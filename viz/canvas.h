@@ -7,7 +7,8 @@
 #include <array>
 #include <vector>
 
-namespace viz {
+namespace viz
+{
 
 using Colour = std::array<double, 3>;
 constexpr Colour ink = {30, 30, 30};
@@ -26,7 +27,8 @@ struct Axis {
     std::vector<double> ticks() const; // round values, about 80 pixels apart
 };
 
-class Canvas {
+class Canvas
+{
   public:
     Canvas(int width, int height);
 

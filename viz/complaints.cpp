@@ -9,8 +9,10 @@
 #include <mutex>
 #include <stdexcept>
 
-namespace viz {
-namespace {
+namespace viz
+{
+namespace
+{
 
 std::string &first_complaint()
 {
@@ -29,7 +31,8 @@ std::string cause_of(std::string text)
     return text.erase(text.find_last_not_of(" .") + 1);
 }
 
-class Listener : public vtkOutputWindow {
+class Listener : public vtkOutputWindow
+{
   public:
     static Listener *New()
     {
@@ -42,7 +45,8 @@ class Listener : public vtkOutputWindow {
     {
         // A file of a newer minor version is read all the same.
         const std::string cause = cause_of(text);
-        if (first_complaint().empty() && cause.find("is higher than") == std::string::npos && cause.find("with older reader") == std::string::npos)
+        if (first_complaint().empty() && cause.find("is higher than") == std::string::npos &&
+            cause.find("with older reader") == std::string::npos)
             first_complaint() = cause;
     }
 };
@@ -66,7 +70,8 @@ qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<qpm
     } catch (const std::bad_alloc &) {
         const bool reading = failure == QPM_ERR_INPUT;
         (void)std::snprintf(error->message, sizeof error->message, "%s",
-                            reading ? "the file claims more data than fit in memory; it is too large, or damaged" : "out of memory in VTK");
+                            reading ? "the file claims more data than fit in memory; it is too large, or damaged"
+                                    : "out of memory in VTK");
         return reading ? failure : QPM_ERR_MEMORY;
     } catch (const std::exception &exception) {
         (void)std::snprintf(error->message, sizeof error->message, "%s", exception.what());

@@ -7,7 +7,8 @@
 #include <functional>
 #include <string>
 
-namespace viz {
+namespace viz
+{
 
 // Runs `action`. If it throws, the result is `failure`, or QPM_ERR_MEMORY.
 qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<qpm_status()> &action) noexcept;

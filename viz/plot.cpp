@@ -4,12 +4,14 @@
 #include <algorithm>
 #include <cmath>
 
-namespace {
+namespace
+{
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 viz::Colour colour_of(const viz_series &series)
 {
-    static constexpr std::array<viz::Colour, 7> palette = {{{0, 114, 178}, {213, 94, 0}, {0, 158, 115}, {86, 180, 233}, {230, 159, 0}, {204, 121, 167}, {120, 120, 120}}};
+    static constexpr std::array<viz::Colour, 7> palette = {
+        {{0, 114, 178}, {213, 94, 0}, {0, 158, 115}, {86, 180, 233}, {230, 159, 0}, {204, 121, 167}, {120, 120, 120}}};
     return series.colour < 0 ? viz::ink : palette[static_cast<size_t>(series.colour) % palette.size()];
 }
 

@@ -19,7 +19,8 @@
 #include <strings.h>
 #include <vector>
 
-namespace {
+namespace
+{
 
 struct Kind {
     int dim;
@@ -30,17 +31,52 @@ struct Kind {
 Kind kind_of(int type)
 {
     switch (type) {
-    case VTK_EMPTY_CELL: case VTK_VERTEX: case VTK_POLY_VERTEX: return {0, 0, 0};
-    case VTK_LINE: case VTK_QUADRATIC_EDGE: case VTK_CUBIC_LINE: case VTK_LAGRANGE_CURVE: case VTK_BEZIER_CURVE: return {1, QPM_SEGMENT, 2};
+    case VTK_EMPTY_CELL:
+    case VTK_VERTEX:
+    case VTK_POLY_VERTEX: return {0, 0, 0};
+    case VTK_LINE:
+    case VTK_QUADRATIC_EDGE:
+    case VTK_CUBIC_LINE:
+    case VTK_LAGRANGE_CURVE:
+    case VTK_BEZIER_CURVE: return {1, QPM_SEGMENT, 2};
     case VTK_POLY_LINE: return {1, 0, 0};
-    case VTK_TRIANGLE: case VTK_QUADRATIC_TRIANGLE: case VTK_BIQUADRATIC_TRIANGLE: case VTK_LAGRANGE_TRIANGLE: case VTK_BEZIER_TRIANGLE: return {2, QPM_TRIANGLE, 3};
-    case VTK_QUAD: case VTK_PIXEL: case VTK_QUADRATIC_QUAD: case VTK_BIQUADRATIC_QUAD: case VTK_QUADRATIC_LINEAR_QUAD: case VTK_LAGRANGE_QUADRILATERAL: case VTK_BEZIER_QUADRILATERAL: return {2, QPM_QUADRILATERAL, 4};
-    case VTK_POLYGON: case VTK_QUADRATIC_POLYGON: return {2, QPM_POLYGON, 0};
+    case VTK_TRIANGLE:
+    case VTK_QUADRATIC_TRIANGLE:
+    case VTK_BIQUADRATIC_TRIANGLE:
+    case VTK_LAGRANGE_TRIANGLE:
+    case VTK_BEZIER_TRIANGLE: return {2, QPM_TRIANGLE, 3};
+    case VTK_QUAD:
+    case VTK_PIXEL:
+    case VTK_QUADRATIC_QUAD:
+    case VTK_BIQUADRATIC_QUAD:
+    case VTK_QUADRATIC_LINEAR_QUAD:
+    case VTK_LAGRANGE_QUADRILATERAL:
+    case VTK_BEZIER_QUADRILATERAL: return {2, QPM_QUADRILATERAL, 4};
+    case VTK_POLYGON:
+    case VTK_QUADRATIC_POLYGON: return {2, QPM_POLYGON, 0};
     case VTK_TRIANGLE_STRIP: return {2, 0, 0};
-    case VTK_TETRA: case VTK_QUADRATIC_TETRA: case VTK_LAGRANGE_TETRAHEDRON: case VTK_BEZIER_TETRAHEDRON: return {3, QPM_TETRAHEDRON, 4};
-    case VTK_HEXAHEDRON: case VTK_VOXEL: case VTK_QUADRATIC_HEXAHEDRON: case VTK_TRIQUADRATIC_HEXAHEDRON: case VTK_BIQUADRATIC_QUADRATIC_HEXAHEDRON: case VTK_LAGRANGE_HEXAHEDRON: case VTK_BEZIER_HEXAHEDRON: return {3, QPM_HEXAHEDRON, 8};
-    case VTK_WEDGE: case VTK_QUADRATIC_WEDGE: case VTK_QUADRATIC_LINEAR_WEDGE: case VTK_BIQUADRATIC_QUADRATIC_WEDGE: case VTK_LAGRANGE_WEDGE: case VTK_BEZIER_WEDGE: return {3, QPM_PRISM, 6};
-    case VTK_PYRAMID: case VTK_QUADRATIC_PYRAMID: case VTK_TRIQUADRATIC_PYRAMID: case VTK_LAGRANGE_PYRAMID: case VTK_BEZIER_PYRAMID: return {3, QPM_PYRAMID, 5};
+    case VTK_TETRA:
+    case VTK_QUADRATIC_TETRA:
+    case VTK_LAGRANGE_TETRAHEDRON:
+    case VTK_BEZIER_TETRAHEDRON: return {3, QPM_TETRAHEDRON, 4};
+    case VTK_HEXAHEDRON:
+    case VTK_VOXEL:
+    case VTK_QUADRATIC_HEXAHEDRON:
+    case VTK_TRIQUADRATIC_HEXAHEDRON:
+    case VTK_BIQUADRATIC_QUADRATIC_HEXAHEDRON:
+    case VTK_LAGRANGE_HEXAHEDRON:
+    case VTK_BEZIER_HEXAHEDRON: return {3, QPM_HEXAHEDRON, 8};
+    case VTK_WEDGE:
+    case VTK_QUADRATIC_WEDGE:
+    case VTK_QUADRATIC_LINEAR_WEDGE:
+    case VTK_BIQUADRATIC_QUADRATIC_WEDGE:
+    case VTK_LAGRANGE_WEDGE:
+    case VTK_BEZIER_WEDGE: return {3, QPM_PRISM, 6};
+    case VTK_PYRAMID:
+    case VTK_QUADRATIC_PYRAMID:
+    case VTK_TRIQUADRATIC_PYRAMID:
+    case VTK_LAGRANGE_PYRAMID:
+    case VTK_BEZIER_PYRAMID: return {3, QPM_PYRAMID, 5};
     case VTK_PENTAGONAL_PRISM: return {3, QPM_POLYHEDRON, 10};
     case VTK_HEXAGONAL_PRISM: return {3, QPM_POLYHEDRON, 12};
     case VTK_POLYHEDRON: return {3, QPM_POLYHEDRON, 0};
@@ -74,8 +110,9 @@ vtkSmartPointer<vtkDataSet> read_data_set(const char *path)
     viz::throw_complaints("the file is damaged or truncated, or is not a VTK mesh; export it again. VTK says");
     if (!data) throw std::runtime_error("the file holds no single mesh; merge its blocks, and export it as VTU");
     auto *grid = vtkUnstructuredGrid::SafeDownCast(data);
-    if (grid && grid->GetCells() && (!grid->GetCells()->IsValid() || !grid->GetCellTypesArray() ||
-                                     grid->GetCellTypesArray()->GetNumberOfValues() < grid->GetNumberOfCells()))
+    if (grid && grid->GetCells() &&
+        (!grid->GetCells()->IsValid() || !grid->GetCellTypesArray() ||
+         grid->GetCellTypesArray()->GetNumberOfValues() < grid->GetNumberOfCells()))
         throw std::runtime_error("the file is damaged: the offsets or types of its cells do not fit their nodes");
     return data;
 }
@@ -88,7 +125,8 @@ std::vector<vtkIdType> choose_cells(vtkDataSet *data)
     vtkUnsignedCharArray *ghosts = data->GetCellGhostArray();
     std::vector<vtkIdType> cells;
     for (vtkIdType c = 0; c < data->GetNumberOfCells(); c++)
-        if (kind_of(data->GetCellType(c)).dim == dim && !(ghosts && (ghosts->GetValue(c) & vtkDataSetAttributes::DUPLICATECELL)))
+        if (kind_of(data->GetCellType(c)).dim == dim &&
+            !(ghosts && (ghosts->GetValue(c) & vtkDataSetAttributes::DUPLICATECELL)))
             cells.push_back(c);
     if (cells.empty()) throw std::runtime_error("the mesh has no cells: no lines, surfaces or volumes");
     return cells;
@@ -118,11 +156,13 @@ std::vector<vtkIdType> prism_faces(const std::vector<vtkIdType> &corners)
         stream.insert(stream.end(), cap, cap + sides);
     }
     for (vtkIdType k = 0; k < sides; k++)
-        stream.insert(stream.end(), {4, base[k], base[(k + 1) % sides], base[sides + (k + 1) % sides], base[sides + k]});
+        stream.insert(stream.end(),
+                      {4, base[k], base[(k + 1) % sides], base[sides + (k + 1) % sides], base[sides + k]});
     return stream;
 }
 
-class Converter {
+class Converter
+{
   public:
     Converter(vtkDataSet *data, viz_mesh &mesh) : data_(data), mesh_(mesh), cells_(choose_cells(data)) {}
 
@@ -141,7 +181,8 @@ class Converter {
         std::vector<int32_t> all;
         for (size_t c = 0; c < cells_.size(); c++) {
             out.shapes[c] = static_cast<uint8_t>(kind_of(data_->GetCellType(cells_[c])).shape);
-            for (const vtkIdType node : nodes_of(cells_[c])) all.push_back(node < 0 || node > INT32_MAX ? -1 : static_cast<int32_t>(node));
+            for (const vtkIdType node : nodes_of(cells_[c]))
+                all.push_back(node < 0 || node > INT32_MAX ? -1 : static_cast<int32_t>(node));
             out.starts[c + 1] = static_cast<int64_t>(all.size());
         }
         out.nodes = allocate<int32_t>(static_cast<int64_t>(all.size()));
@@ -167,17 +208,20 @@ class Converter {
         const int type = data_->GetCellType(cell);
         const Kind kind = kind_of(type);
         if (!kind.shape)
-            refuse_cell(cell, "has the VTK type " + std::to_string(type) + ", which is not supported; split it into simple cells, "
-                              "as ParaView's Tetrahedralize does");
+            refuse_cell(cell, "has the VTK type " + std::to_string(type) +
+                                  ", which is not supported; split it into simple cells, "
+                                  "as ParaView's Tetrahedralize does");
         data_->GetCellPoints(cell, list_);
         const vtkIdType given = list_->GetNumberOfIds();
         const vtkIdType count = kind.corners ? kind.corners : type == VTK_QUADRATIC_POLYGON ? given / 2 : given;
         const bool is_linear = type <= VTK_HEXAGONAL_PRISM;
-        if (given < count || given == 0 || (is_linear && given > count)) refuse_cell(cell, "has the wrong number of corners for its type");
+        if (given < count || given == 0 || (is_linear && given > count))
+            refuse_cell(cell, "has the wrong number of corners for its type");
         mesh_.has_higher_order = mesh_.has_higher_order || given > count;
         std::vector<vtkIdType> corners(list_->begin(), list_->begin() + count);
         for (const vtkIdType point : corners)
-            if (point < 0 || point >= data_->GetNumberOfPoints()) refuse_cell(cell, "uses point " + std::to_string(point) + ", which is missing");
+            if (point < 0 || point >= data_->GetNumberOfPoints())
+                refuse_cell(cell, "uses point " + std::to_string(point) + ", which is missing");
         if (type == VTK_PIXEL || type == VTK_VOXEL) std::swap(corners[2], corners[3]);
         if (type == VTK_VOXEL) std::swap(corners[6], corners[7]);
         return corners;
@@ -198,7 +242,8 @@ class Converter {
         vtkIdType end = first + 1;
         for (vtkIdType face = 0; face < faces->GetValue(first); face++) {
             const vtkIdType left = faces->GetNumberOfValues() - end;
-            if (left < 1 || faces->GetValue(end) < 0 || faces->GetValue(end) >= left) refuse_cell(cell, "has a damaged list of faces");
+            if (left < 1 || faces->GetValue(end) < 0 || faces->GetValue(end) >= left)
+                refuse_cell(cell, "has a damaged list of faces");
             end += 1 + faces->GetValue(end);
         }
         return {faces->GetPointer(0) + first, faces->GetPointer(0) + end};

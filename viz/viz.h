@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     void *context;
     void *(*allocate)(void *context, int64_t count, size_t size);
-    qpm_cells cells; /* only those of the highest dimension */
+    qpm_cells cells;        /* only those of the highest dimension */
     qpm_cell_array *arrays; /* point data are averaged over each cell's corners */
     int32_t array_count;
     bool has_higher_order;

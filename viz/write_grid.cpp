@@ -12,7 +12,8 @@
 #include <stdexcept>
 #include <vector>
 
-namespace {
+namespace
+{
 
 vtkSmartPointer<vtkDoubleArray> borrow(double *values, int64_t count, int components)
 {
@@ -40,7 +41,8 @@ void add_field(const viz_field &field, int64_t cell_count, vtkCellData *data)
 {
     vtkSmartPointer<vtkDataArray> array = borrow(field.array.values, cell_count, field.array.components);
     if (field.type != VIZ_DOUBLE) {
-        auto narrow = vtk::TakeSmartPointer(vtkDataArray::CreateDataArray(field.type == VIZ_FLOAT ? VTK_FLOAT : VTK_LONG_LONG));
+        auto narrow =
+            vtk::TakeSmartPointer(vtkDataArray::CreateDataArray(field.type == VIZ_FLOAT ? VTK_FLOAT : VTK_LONG_LONG));
         narrow->SetNumberOfComponents(field.array.components);
         narrow->DeepCopy(array);
         array = narrow;

@@ -16,7 +16,8 @@ static qpm_status check_offsets(int64_t cell_count, const uint8_t *shapes, const
     for (int64_t c = 0; c < cell_count; c++) {
         if (offsets[c] < 0 || offsets[c + 1] <= offsets[c])
             return qpm_refuse(error, "the offsets must rise from 0 or more, but do not at cell %" PRId64, c);
-        if (qpm_shape_dimension(shapes[c]) < 1) return qpm_refuse(error, "cell %" PRId64 " has the unknown shape %d", c, shapes[c]);
+        if (qpm_shape_dimension(shapes[c]) < 1)
+            return qpm_refuse(error, "cell %" PRId64 " has the unknown shape %d", c, shapes[c]);
         if (qpm_shape_dimension(shapes[c]) != qpm_shape_dimension(shapes[0]))
             return qpm_refuse(error, "cell %" PRId64 " has another dimension than cell 0", c);
     }
@@ -27,9 +28,11 @@ qpm_status qpm_mesh_create(int64_t point_count, const double *points, int64_t ce
                            const int64_t *offsets, const int64_t *nodes, qpm_mesh **out, qpm_error *error)
 {
     if (out) *out = NULL;
-    if (!points || !shapes || !offsets || !nodes || !out) return qpm_refuse(error, "qpm_mesh_create: no array may be NULL");
+    if (!points || !shapes || !offsets || !nodes || !out)
+        return qpm_refuse(error, "qpm_mesh_create: no array may be NULL");
     if (point_count < 1 || point_count > QPM_MAX_POINTS || cell_count < 1 || cell_count > QPM_MAX_CELLS)
-        return qpm_refuse(error, "a mesh needs from 1 to %d points, and from 1 to %d cells", QPM_MAX_POINTS, QPM_MAX_CELLS);
+        return qpm_refuse(error, "a mesh needs from 1 to %d points, and from 1 to %d cells", QPM_MAX_POINTS,
+                          QPM_MAX_CELLS);
     QPM_TRY(check_offsets(cell_count, shapes, offsets, error));
 
     qpm_mesh_source source = {0};

@@ -65,7 +65,8 @@ qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *va
     return status;
 }
 
-static qpm_status replace_variable(qpm_solver *solver, int variable, const double *values, double *conserved, qpm_error *error)
+static qpm_status replace_variable(qpm_solver *solver, int variable, const double *values, double *conserved,
+                                   qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
     for (int32_t c = 0; c < solver->mesh->owned_count; c++) {
@@ -106,12 +107,14 @@ static qpm_status describe_scheme(const char *const *scheme, qpm_case **out, qpm
     char texts[MOST_KEYS][256];
     const char *settings[MOST_KEYS + 1] = {NULL};
     for (int k = 0; scheme && scheme[k]; k++) {
-        if (k == MOST_KEYS || strlen(scheme[k]) > 200) return qpm_refuse(error, "the list of the scheme's keys is too long");
+        if (k == MOST_KEYS || strlen(scheme[k]) > 200)
+            return qpm_refuse(error, "the list of the scheme's keys is too long");
         qpm_format(texts[k], sizeof texts[k], "scheme.%s", scheme[k]);
         settings[k] = texts[k];
     }
-    return qpm_case_parse("[equation]\ntype = advection\n[initial]\nu = 0\n[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 0",
-                          settings, out, error);
+    return qpm_case_parse(
+        "[equation]\ntype = advection\n[initial]\nu = 0\n[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 0",
+        settings, out, error);
 }
 
 qpm_status qpm_reconstruction_create(const qpm_mesh *mesh, const char *const *scheme, const qpm_options *options,
@@ -142,7 +145,8 @@ static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request
         return qpm_refuse(error, "`reconstruction`, `values` and `gradients` must not be NULL");
     qpm_solver *solver = reconstruction->solver;
     if (request.on_device && !(solver->config.engine && solver->config.engine->remote))
-        return qpm_refuse(error, "arrays on a GPU need the cuda back end, but this reconstruction has %s", solver->config.name);
+        return qpm_refuse(error, "arrays on a GPU need the cuda back end, but this reconstruction has %s",
+                          solver->config.name);
     request.cell_count = solver->mesh->cell_count;
     request.boundary_count = solver->mesh->boundary_count;
     return solver->config.backend->gradients(solver->state, &solver->clock, &request, error);
@@ -151,14 +155,19 @@ static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request
 qpm_status qpm_reconstruction_apply(qpm_reconstruction *reconstruction, const double *values,
                                     const double *boundary_values, double *gradients, qpm_error *error)
 {
-    return apply(reconstruction, (qpm_gradient_request){.values = values, .boundary_values = boundary_values, .gradients = gradients}, error);
+    return apply(reconstruction,
+                 (qpm_gradient_request){.values = values, .boundary_values = boundary_values, .gradients = gradients},
+                 error);
 }
 
 qpm_status qpm_reconstruction_apply_device(qpm_reconstruction *reconstruction, const double *values,
                                            const double *boundary_values, double *gradients, void *stream,
                                            qpm_error *error)
 {
-    const qpm_gradient_request request = {.values = values, .boundary_values = boundary_values, .gradients = gradients,
-                                          .on_device = true, .stream = stream};
+    const qpm_gradient_request request = {.values = values,
+                                          .boundary_values = boundary_values,
+                                          .gradients = gradients,
+                                          .on_device = true,
+                                          .stream = stream};
     return apply(reconstruction, request, error);
 }

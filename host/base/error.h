@@ -27,7 +27,8 @@ void qpm_prefix_message(qpm_error *error, const char *format, ...) QPM_PRINTF(2)
 
 /* snprintf in the C locale. What does not fit is cut off. */
 void qpm_format(char *buffer, size_t size, const char *format, ...) QPM_PRINTF(3);
-void qpm_vformat(char *buffer, size_t size, const char *format, va_list arguments) __attribute__((format(printf, 3, 0)));
+void qpm_vformat(char *buffer, size_t size, const char *format, va_list arguments)
+    __attribute__((format(printf, 3, 0)));
 
 /* Adds to the text in `buffer`. */
 void qpm_append(char *buffer, size_t size, const char *format, ...) QPM_PRINTF(3);

@@ -22,7 +22,10 @@ static inline qpm_point qpm_minus(qpm_point a, qpm_point b)
     return (qpm_point){{a.at[0] - b.at[0], a.at[1] - b.at[1], a.at[2] - b.at[2]}};
 }
 
-static inline qpm_point qpm_times(double s, qpm_point a) { return (qpm_point){{s * a.at[0], s * a.at[1], s * a.at[2]}}; }
+static inline qpm_point qpm_times(double s, qpm_point a)
+{
+    return (qpm_point){{s * a.at[0], s * a.at[1], s * a.at[2]}};
+}
 
 /* a + s b */
 static inline qpm_point qpm_moved(qpm_point a, double s, qpm_point b) { return qpm_plus(a, qpm_times(s, b)); }

@@ -12,11 +12,14 @@ const char *const qpm_bounds_names[] = {"centroid", "midpoint", "range", NULL};
 const qpm_equation_names *qpm_names_of(qpm_equation equation)
 {
 #define NAMES(ID, prefix) qpm_##prefix##_names,
-    static const qpm_equation_names names[] = {QPM_EQUATIONS(NAMES)};
+    static const qpm_equation_names names[] = { QPM_EQUATIONS(NAMES) };
     return &names[equation];
 }
 
-static int section_of(const qpm_case_reader *reader, const char *kind) { return qpm_ini_section(&reader->ini, kind, ""); }
+static int section_of(const qpm_case_reader *reader, const char *kind)
+{
+    return qpm_ini_section(&reader->ini, kind, "");
+}
 
 static const qpm_entry *entry_of(const qpm_case_reader *reader, const char *kind, const char *key)
 {
@@ -37,9 +40,11 @@ static qpm_status check_sections(const qpm_case_reader *reader)
     for (int k = 0; k < reader->ini.section_count; k++) {
         const qpm_section *section = &reader->ini.sections[k];
         int kind = 0;
-        QPM_TRY(qpm_at_place(qpm_choose(kinds, section->kind, "section", &kind, reader->error), section->place, reader->error));
+        QPM_TRY(qpm_at_place(qpm_choose(kinds, section->kind, "section", &kind, reader->error), section->place,
+                             reader->error));
         if (*section->name && strcmp(section->kind, "boundary") != 0)
-            return qpm_refuse_at(reader->error, section->place, "[%s] takes no name; only [boundary] does", section->kind);
+            return qpm_refuse_at(reader->error, section->place, "[%s] takes no name; only [boundary] does",
+                                 section->kind);
     }
     return QPM_OK;
 }
@@ -57,8 +62,10 @@ static qpm_status read_constants(qpm_case_reader *reader)
         const qpm_entry *entry = &reader->ini.entries[k];
         if (entry->section != section || !entry->value) continue;
         if (!qpm_is_free_name(entry->key))
-            return qpm_refuse_at(reader->error, entry->key_place,
-                                 "\"%.80s\" cannot be a constant: a name has letters, digits and _, and is not x, y, z, t or pi", entry->key);
+            return qpm_refuse_at(
+                reader->error, entry->key_place,
+                "\"%.80s\" cannot be a constant: a name has letters, digits and _, and is not x, y, z, t or pi",
+                entry->key);
         qpm_constant *constant = &constants[reader->scope.constant_count];
         constant->name = entry->key;
         QPM_TRY(qpm_read_expression(reader, entry, &constant->value));
@@ -185,7 +192,8 @@ static qpm_status read_step_size(qpm_case_reader *reader)
 static qpm_status read_scheme(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
-    QPM_TRY(qpm_check_keys(reader, section_of(reader, "scheme"), KEYS("method", "bounds", "steepen", "weights", "cfl", "dt"), NULL));
+    QPM_TRY(qpm_check_keys(reader, section_of(reader, "scheme"),
+                           KEYS("method", "bounds", "steepen", "weights", "cfl", "dt"), NULL));
     int method = QPM_METHOD_QP;
     int weights = QPM_WEIGHTS_UNIT;
     QPM_TRY(qpm_read_choice(reader, entry_of(reader, "scheme", "method"), qpm_method_names, &method));
@@ -196,12 +204,14 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     int bounds = !is_lp ? QPM_BOUNDS_RANGE : keeps_faces_physical ? QPM_BOUNDS_MIDPOINT : QPM_BOUNDS_CENTROID;
     const qpm_entry *given_bounds = entry_of(reader, "scheme", "bounds");
     QPM_TRY(qpm_read_choice(reader, given_bounds, qpm_bounds_names, &bounds));
-    QPM_TRY(qpm_require(reader, given_bounds, !is_lp || bounds != QPM_BOUNDS_RANGE, "centroid or midpoint for the method lp"));
+    QPM_TRY(qpm_require(reader, given_bounds, !is_lp || bounds != QPM_BOUNDS_RANGE,
+                        "centroid or midpoint for the method lp"));
 
     result->scheme = (qpm_scheme){(qpm_method)method, (qpm_bounds)bounds, (qpm_weights)weights, 0};
     const qpm_entry *steepen = entry_of(reader, "scheme", "steepen");
     QPM_TRY(qpm_read_number(reader, steepen, &result->scheme.steepen));
-    QPM_TRY(qpm_require(reader, steepen, result->scheme.steepen >= 0 && result->scheme.steepen <= 100, "from 0 to 100"));
+    QPM_TRY(
+        qpm_require(reader, steepen, result->scheme.steepen >= 0 && result->scheme.steepen <= 100, "from 0 to 100"));
     QPM_TRY(qpm_require(reader, steepen, !is_lp || result->scheme.steepen == 0, "0 for the method lp"));
     return read_step_size(reader);
 }
@@ -272,8 +282,8 @@ static uint64_t hash_text(uint64_t hash, const char *text, bool fold_case)
     return qpm_mix(hash);
 }
 
-/* Of the text that defines the problem, less its layout, and of the scheme. Checkpoints store it, so it must not change,
- * and a new key may only count where it is given. */
+/* Of the text that defines the problem, less its layout, and of the scheme. Checkpoints store it, so it must not
+ * change, and a new key may only count where it is given. */
 static uint64_t fingerprint(const qpm_case_reader *reader)
 {
     const qpm_case *result = reader->result;
@@ -281,13 +291,15 @@ static uint64_t fingerprint(const qpm_case_reader *reader)
     for (int k = 0; k < reader->ini.entry_count; k++) {
         const qpm_entry *entry = &reader->ini.entries[k];
         const qpm_section *section = &reader->ini.sections[entry->section];
-        if (!entry->value || qpm_find_word(KEYS("constants", "equation", "initial", "source", "boundary"), section->kind) < 0)
+        if (!entry->value ||
+            qpm_find_word(KEYS("constants", "equation", "initial", "source", "boundary"), section->kind) < 0)
             continue;
         const uint64_t heading = hash_text(hash_text(0, section->kind, true), section->name, false);
         sum += hash_text(hash_text(heading, entry->key, true), entry->value, false);
     }
     const qpm_scheme *scheme = &result->scheme;
-    const double choices[] = {scheme->method, scheme->bounds, scheme->weights, scheme->steepen, result->cfl, result->dt};
+    const double choices[] = {scheme->method,  scheme->bounds, scheme->weights,
+                              scheme->steepen, result->cfl,    result->dt};
     for (size_t k = 0; k < sizeof choices / sizeof *choices; k++) sum = qpm_hash_double(sum, choices[k]);
     return sum;
 }
@@ -339,10 +351,14 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
     result->origin = qpm_copy_text(&result->arena, origin, strlen(origin));
     result->name = stem_of(&result->arena, origin);
 
-    qpm_case_reader reader = {result, {.arena = &result->arena, .origin = result->origin},
-                              {.graph = &result->graph, .gamma = result->physics.gamma}, folder, error};
+    qpm_case_reader reader = {result,
+                              {.arena = &result->arena, .origin = result->origin},
+                              {.graph = &result->graph, .gamma = result->physics.gamma},
+                              folder,
+                              error};
     qpm_status status = QPM_OK;
-    if (!qpm_graph_init(&result->graph, NULL) || result->arena.failed) status = qpm_out_of_memory(error, "reading the case");
+    if (!qpm_graph_init(&result->graph, NULL) || result->arena.failed)
+        status = qpm_out_of_memory(error, "reading the case");
     if (status == QPM_OK) status = read_case(&reader, text, settings);
     if (status == QPM_OK) *out = result;
     else qpm_case_destroy(result);

@@ -73,7 +73,8 @@ static uint8_t emit_with(compiler *self, qpm_instruction instruction, const qpm_
     }
     const uint8_t result = emit(self, instruction);
     for (int k = 0; k < count; k++)
-        if (is_leaf(self, operands[k]) || --self->state[operands[k]].uses == 0) self->busy[instruction.operand[k]] = false;
+        if (is_leaf(self, operands[k]) || --self->state[operands[k]].uses == 0)
+            self->busy[instruction.operand[k]] = false;
     return result;
 }
 
@@ -98,7 +99,8 @@ static void emit_expression(compiler *self, qpm_expr root)
         }
         const qpm_instruction instruction = {.operation = nodes[expr].operation,
                                              .uniform = !(nodes[expr].depends & QPM_ON_SPACE)};
-        self->state[expr].home = (int16_t)(1 + emit_with(self, instruction, nodes[expr].operand, nodes[expr].operand_count));
+        self->state[expr].home =
+            (int16_t)(1 + emit_with(self, instruction, nodes[expr].operand, nodes[expr].operand_count));
         depth--;
     }
 }
@@ -111,7 +113,8 @@ qpm_status qpm_compile(const qpm_graph *graph, const qpm_expr *roots, int count,
                      .state = QPM_NEW(arena, node_state, graph->count),
                      .stack = QPM_NEW(arena, qpm_expr, graph->count)};
     if (!self.state || !self.stack) return qpm_out_of_memory(error, "compiling an expression");
-    if (!count_uses(&self, roots, count, columns, columns != NULL)) (void)count_uses(&self, roots, count, columns, false);
+    if (!count_uses(&self, roots, count, columns, columns != NULL))
+        (void)count_uses(&self, roots, count, columns, false);
     for (int k = 0; k < count; k++) {
         emit_expression(&self, roots[k]);
         (void)emit_with(&self, (qpm_instruction){.operation = QPM_OP_OUTPUT, .column = k}, &roots[k], 1);

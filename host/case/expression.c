@@ -47,10 +47,10 @@ static qpm_expr refuse_unexpected(parser *self, const char *expected)
     if (!c) return refuse_at(self, self->at, "the expression ends where %s should follow", expected);
     int length = 1;
     while ((self->at[length] & 0xC0) == 0x80) length++;
-    const char *hint = c == ','                                          ? "; write decimals with a point, as in 0.5"
-                       : c == '='                                        ? "; compare with =="
-                       : c == '%'                                        ? "; for a remainder, use mod(a, b)"
-                       : c & 0x80                                        ? "; expressions take plain ASCII, such as - and pi"
+    const char *hint = c == ','   ? "; write decimals with a point, as in 0.5"
+                       : c == '=' ? "; compare with =="
+                       : c == '%' ? "; for a remainder, use mod(a, b)"
+                       : c & 0x80 ? "; expressions take plain ASCII, such as - and pi"
                        : qpm_is_letter(c) || qpm_is_digit(c) || c == '(' ? "; a product needs *"
                                                                          : "";
     return refuse_at(self, self->at, "expected %s, but found \"%.*s\"%s", expected, length, self->at, hint);
@@ -91,7 +91,9 @@ bool qpm_is_free_name(const char *name)
 
 static qpm_expr variable(parser *self, int index)
 {
-    return index < 3 ? qpm_input(self->graph, QPM_INPUT_X + index) : index == 3 ? qpm_time(self->graph) : qpm_number(self->graph, M_PI);
+    return index < 3    ? qpm_input(self->graph, QPM_INPUT_X + index)
+           : index == 3 ? qpm_time(self->graph)
+                        : qpm_number(self->graph, M_PI);
 }
 
 /* A name in its own letter case comes first, so that a constant T can stand beside the time t. */
@@ -110,13 +112,15 @@ static qpm_expr look_up(parser *self, const char *place)
         alike++;
         found = constant->value;
     }
-    if (alike > 1) return refuse_at(self, place, "\"%s\" is ambiguous: several constants differ only in letter case", self->name);
+    if (alike > 1)
+        return refuse_at(self, place, "\"%s\" is ambiguous: several constants differ only in letter case", self->name);
     if (alike == 1) return found;
     if (builtin >= 0) return variable(self, builtin);
     for (int k = 0; k < scope->constant_count && !closest; k++)
         closest = qpm_closest_word((const char *const[]){scope->constants[k].name, NULL}, self->name);
     if (closest) return refuse_at(self, place, "unknown name \"%s\"; did you mean \"%s\"?", self->name, closest);
-    return refuse_at(self, place, "unknown name \"%s\"; there are x, y, z, t, pi and the constants defined above", self->name);
+    return refuse_at(self, place, "unknown name \"%s\"; there are x, y, z, t, pi and the constants defined above",
+                     self->name);
 }
 
 /* After "array(": a name, perhaps in quotes, and perhaps a component. */
@@ -133,7 +137,8 @@ static qpm_expr parse_array(parser *self, const char *place)
         const qpm_expr component = parse_conditional(self);
         const qpm_node node = self->graph->nodes[component];
         const bool is_axis = node.operation == QPM_OP_INPUT && node.number < 3;
-        if (!is_axis && (node.depends || !(node.number >= 0 && node.number < 1000) || node.number != floor(node.number)))
+        if (!is_axis &&
+            (node.depends || !(node.number >= 0 && node.number < 1000) || node.number != floor(node.number)))
             return refuse_at(self, place, "the component of an array is x, y, z or a whole number from 0");
         use.component = (int)node.number;
     }
@@ -143,7 +148,8 @@ static qpm_expr parse_array(parser *self, const char *place)
     while (column < scope->array_count &&
            (scope->arrays[column].component != use.component || strcmp(scope->arrays[column].name, use.name) != 0))
         column++;
-    if (column == QPM_MAX_ARRAYS) return refuse_at(self, place, "a case can read at most %d columns of arrays", QPM_MAX_ARRAYS);
+    if (column == QPM_MAX_ARRAYS)
+        return refuse_at(self, place, "a case can read at most %d columns of arrays", QPM_MAX_ARRAYS);
     if (column == scope->array_count) scope->arrays[scope->array_count++] = use;
     return qpm_input(self->graph, QPM_INPUT_ARRAY + column);
 }
@@ -151,12 +157,15 @@ static qpm_expr parse_array(parser *self, const char *place)
 static qpm_expr call_riemann(parser *self, const char *place, int which, const qpm_expr *arguments, int count)
 {
     if (count != 8)
-        return refuse_at(self, place, "this takes 8 arguments: x, t, and density, velocity and pressure on the left and on the right");
+        return refuse_at(
+            self, place,
+            "this takes 8 arguments: x, t, and density, velocity and pressure on the left and on the right");
     double states[6];
     for (int k = 0; k < 6; k++) {
         states[k] = self->graph->nodes[arguments[2 + k]].number;
         if (!qpm_is_number(self->graph, arguments[2 + k]) || !isfinite(states[k]) || (k % 3 != 1 && states[k] <= 0))
-            return refuse_at(self, place, "the states of a Riemann problem must be constant, with positive density and pressure");
+            return refuse_at(self, place,
+                             "the states of a Riemann problem must be constant, with positive density and pressure");
     }
     qpm_expr result = QPM_ZERO;
     if (self->status == QPM_OK)
@@ -206,8 +215,9 @@ static qpm_expr parse_call(parser *self, const char *place)
     }
     const int wanted = qpm_operand_count(operation);
     if (count != wanted)
-        return refuse_at(self, place, "%s takes %d argument%s, not %d%s", functions[function], wanted, wanted > 1 ? "s" : "",
-                         count, may_be_decimal_comma ? "; write decimals with a point, and a space after a comma" : "");
+        return refuse_at(self, place, "%s takes %d argument%s, not %d%s", functions[function], wanted,
+                         wanted > 1 ? "s" : "", count,
+                         may_be_decimal_comma ? "; write decimals with a point, and a space after a comma" : "");
     return qpm_apply(self->graph, operation, arguments);
 }
 
@@ -243,7 +253,10 @@ static qpm_expr nested(parser *self, qpm_expr (*parse)(parser *))
     return result;
 }
 
-static qpm_expr negation(parser *self, qpm_expr truth) { return qpm_apply2(self->graph, QPM_OP_EQUAL, truth, QPM_ZERO); }
+static qpm_expr negation(parser *self, qpm_expr truth)
+{
+    return qpm_apply2(self->graph, QPM_OP_EQUAL, truth, QPM_ZERO);
+}
 
 /* -x^2 is -(x^2), and 2^3^2 is 2^(3^2). */
 static qpm_expr parse_unary(parser *self)
@@ -266,24 +279,26 @@ typedef struct {
 enum { OR, AND, EQUALITY, ORDER, SUM, PRODUCT, UNARY };
 
 static const binary_operator operators[] = {
-    {"||", OR, QPM_OP_SELECT, false, false},      {"&&", AND, QPM_OP_SELECT, false, false},
-    {"==", EQUALITY, QPM_OP_EQUAL, false, false}, {"!=", EQUALITY, QPM_OP_EQUAL, false, true},
-    {"<=", ORDER, QPM_OP_AT_MOST, false, false},  {">=", ORDER, QPM_OP_AT_MOST, true, false},
-    {"<", ORDER, QPM_OP_LESS, false, false},      {">", ORDER, QPM_OP_LESS, true, false},
-    {"+", SUM, QPM_OP_ADD, false, false},         {"-", SUM, QPM_OP_SUBTRACT, false, false},
+    {"||", OR, QPM_OP_SELECT, false, false},       {"&&", AND, QPM_OP_SELECT, false, false},
+    {"==", EQUALITY, QPM_OP_EQUAL, false, false},  {"!=", EQUALITY, QPM_OP_EQUAL, false, true},
+    {"<=", ORDER, QPM_OP_AT_MOST, false, false},   {">=", ORDER, QPM_OP_AT_MOST, true, false},
+    {"<", ORDER, QPM_OP_LESS, false, false},       {">", ORDER, QPM_OP_LESS, true, false},
+    {"+", SUM, QPM_OP_ADD, false, false},          {"-", SUM, QPM_OP_SUBTRACT, false, false},
     {"*", PRODUCT, QPM_OP_MULTIPLY, false, false}, {"/", PRODUCT, QPM_OP_DIVIDE, false, false},
 };
 
 static qpm_expr join(parser *self, const binary_operator *op, qpm_expr left, qpm_expr right)
 {
     if (op->operation != QPM_OP_SELECT) {
-        const qpm_expr value = qpm_apply2(self->graph, op->operation, op->swapped ? right : left, op->swapped ? left : right);
+        const qpm_expr value =
+            qpm_apply2(self->graph, op->operation, op->swapped ? right : left, op->swapped ? left : right);
         return op->negated ? negation(self, value) : value;
     }
     const uint8_t last = self->graph->nodes[right].operation;
     const bool is_truth = last == QPM_OP_LESS || last == QPM_OP_AT_MOST || last == QPM_OP_EQUAL;
     const qpm_expr truth = is_truth ? right : negation(self, negation(self, right));
-    const qpm_expr branches[3] = {left, op->level == OR ? qpm_number(self->graph, 1) : truth, op->level == OR ? truth : QPM_ZERO};
+    const qpm_expr branches[3] = {left, op->level == OR ? qpm_number(self->graph, 1) : truth,
+                                  op->level == OR ? truth : QPM_ZERO};
     return qpm_apply(self->graph, QPM_OP_SELECT, branches);
 }
 

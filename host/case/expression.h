@@ -27,7 +27,8 @@ typedef struct {
     int array_count;
 } qpm_scope;
 
-/* Parses up to `most` expressions with commas between them. On failure, `offset` is the byte that the message is about. */
+/* Parses up to `most` expressions with commas between them. On failure, `offset` is the byte that the message is about.
+ */
 qpm_status qpm_parse_list(qpm_scope *scope, const char *text, int most, qpm_expr *values, int *count, size_t *offset,
                           qpm_error *error);
 
@@ -35,7 +36,8 @@ qpm_status qpm_parse_list(qpm_scope *scope, const char *text, int most, qpm_expr
 bool qpm_is_free_name(const char *name);
 
 /* riemann.c: the density (0), velocity (1) or pressure (2) of the exact solution of a Riemann problem, at the distance
- * `x` from the jump and the time `t`. `states` are density, velocity and pressure on the left, and then on the right. */
+ * `x` from the jump and the time `t`. `states` are density, velocity and pressure on the left, and then on the right.
+ */
 qpm_status qpm_riemann_solution(qpm_graph *graph, int variable, qpm_expr x, qpm_expr t, const double states[6],
                                 double gamma, qpm_expr *out, qpm_error *error);
 

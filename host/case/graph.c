@@ -63,7 +63,10 @@ qpm_expr qpm_number(qpm_graph *graph, double value)
     return intern(graph, (qpm_node){.number = value + 0.0, .operation = QPM_OP_NUMBER});
 }
 
-qpm_expr qpm_time(qpm_graph *graph) { return intern(graph, (qpm_node){.operation = QPM_OP_TIME, .depends = QPM_ON_TIME}); }
+qpm_expr qpm_time(qpm_graph *graph)
+{
+    return intern(graph, (qpm_node){.operation = QPM_OP_TIME, .depends = QPM_ON_TIME});
+}
 
 qpm_expr qpm_input(qpm_graph *graph, int input)
 {

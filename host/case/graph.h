@@ -54,7 +54,10 @@ qpm_expr qpm_combine(qpm_graph *graph, const qpm_expr weights[3], const qpm_expr
 /* The same expression at the point QPM_INPUT_SECOND. */
 qpm_expr qpm_at_second_point(qpm_graph *graph, qpm_expr expr);
 
-static inline bool qpm_depends(const qpm_graph *graph, qpm_expr expr, int on) { return graph->nodes[expr].depends & on; }
+static inline bool qpm_depends(const qpm_graph *graph, qpm_expr expr, int on)
+{
+    return graph->nodes[expr].depends & on;
+}
 static inline bool qpm_is_number(const qpm_graph *graph, qpm_expr expr) { return !graph->nodes[expr].depends; }
 
 int qpm_operand_count(qpm_operation operation);

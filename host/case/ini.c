@@ -28,7 +28,8 @@ qpm_entry *qpm_ini_find(const qpm_ini *ini, int section, const char *key)
     const bool exact = section >= 0 && strcmp(ini->sections[section].kind, "constants") == 0;
     for (int k = 0; k < ini->entry_count; k++) {
         qpm_entry *entry = &ini->entries[k];
-        if (entry->section == section && entry->value && (exact ? strcmp(entry->key, key) == 0 : qpm_same_word(entry->key, key)))
+        if (entry->section == section && entry->value &&
+            (exact ? strcmp(entry->key, key) == 0 : qpm_same_word(entry->key, key)))
             return entry;
     }
     return NULL;
@@ -62,7 +63,8 @@ static void cut_comment(char *value)
             if (*c == quote) quote = '\0';
         } else if (*c == '"' || (*c == '\'' && c == first)) {
             quote = *c;
-        } else if (*c == ';' || (*c == '#' && (c == value || qpm_is_space(c[-1])) && !(c == first && qpm_is_digit(c[1])))) {
+        } else if (*c == ';' ||
+                   (*c == '#' && (c == value || qpm_is_space(c[-1])) && !(c == first && qpm_is_digit(c[1])))) {
             *c = '\0';
             return;
         }
@@ -80,7 +82,8 @@ static qpm_status open_section(qpm_ini *ini, char *heading, qpm_place place, int
     if (*section >= 0) return QPM_OK;
     if (ini->section_count == QPM_MAX_KEYS)
         return qpm_refuse_at(error, place, "there are more sections than the limit of %d", QPM_MAX_KEYS);
-    if (!QPM_RESERVE(ini->arena, ini->sections, ini->section_count + 1)) return qpm_out_of_memory(error, "reading the case");
+    if (!QPM_RESERVE(ini->arena, ini->sections, ini->section_count + 1))
+        return qpm_out_of_memory(error, "reading the case");
     *section = ini->section_count++;
     ini->sections[*section] = (qpm_section){kind, name, place};
     return QPM_OK;
@@ -90,7 +93,8 @@ static qpm_status add_entry(qpm_ini *ini, qpm_entry entry, qpm_error *error)
 {
     if (ini->entry_count == QPM_MAX_KEYS)
         return qpm_refuse_at(error, entry.key_place, "there are more keys than the limit of %d", QPM_MAX_KEYS);
-    if (!QPM_RESERVE(ini->arena, ini->entries, ini->entry_count + 1)) return qpm_out_of_memory(error, "reading the case");
+    if (!QPM_RESERVE(ini->arena, ini->entries, ini->entry_count + 1))
+        return qpm_out_of_memory(error, "reading the case");
     ini->entries[ini->entry_count++] = entry;
     return QPM_OK;
 }
@@ -102,7 +106,8 @@ static qpm_status parse_heading(qpm_ini *ini, char *text, qpm_place place, int *
     if (!*close) return qpm_refuse_at(error, place, "this heading has no closing \"]\"");
     const char *rest = close + 1 + strspn(close + 1, " \t");
     if (*rest && *rest != ';' && *rest != '#')
-        return qpm_refuse_at(error, qpm_place_within(place, text, (size_t)(rest - text)), "a heading must stand alone on its line");
+        return qpm_refuse_at(error, qpm_place_within(place, text, (size_t)(rest - text)),
+                             "a heading must stand alone on its line");
     *close = '\0';
     return open_section(ini, text + 1, place, section, error);
 }
@@ -126,7 +131,8 @@ static qpm_status parse_line(qpm_ini *ini, char *line, int number, int *section,
     if (!*value) return qpm_refuse_at(error, value_place, "\"%.80s\" has no value", key);
     const qpm_entry *earlier = qpm_ini_find(ini, *section, key);
     if (earlier)
-        return qpm_refuse_at(error, place, "\"%.80s\" is repeated: it was already given on line %d", key, earlier->key_place.line);
+        return qpm_refuse_at(error, place, "\"%.80s\" is repeated: it was already given on line %d", key,
+                             earlier->key_place.line);
     return add_entry(ini, (qpm_entry){*section, key, value, place, value_place}, error);
 }
 
@@ -146,7 +152,8 @@ qpm_status qpm_ini_parse(qpm_ini *ini, qpm_bytes text, qpm_error *error)
 {
     const qpm_place whole = {ini->origin, 0, 0};
     QPM_TRY(qpm_at_place(qpm_decode_wide_text(ini->arena, &text, error), whole, error));
-    if (memchr(text.data, '\0', text.size)) return qpm_refuse_at(error, whole, "this is not a text file, and so not a case");
+    if (memchr(text.data, '\0', text.size))
+        return qpm_refuse_at(error, whole, "this is not a text file, and so not a case");
     if (strncmp(text.data, "$MeshFormat", 11) == 0)
         return qpm_refuse_at(error, whole, "this is a mesh, not a case; name it with --mesh, or in a case's [mesh]");
     char *line = qpm_copy_as_utf8(ini->arena, text.data, text.size);
@@ -181,7 +188,8 @@ qpm_status qpm_ini_set(qpm_ini *ini, const char *setting, qpm_error *error)
     if (!*entry.value) entry.value = NULL;
     qpm_entry *earlier = qpm_ini_find(ini, entry.section, entry.key);
     for (int k = 0; k < ini->entry_count && !earlier; k++)
-        if (ini->entries[k].section == entry.section && qpm_same_word(ini->entries[k].key, entry.key)) earlier = &ini->entries[k];
+        if (ini->entries[k].section == entry.section && qpm_same_word(ini->entries[k].key, entry.key))
+            earlier = &ini->entries[k];
     if (!earlier) return add_entry(ini, entry, error);
     entry.key = earlier->key;
     *earlier = entry;

@@ -44,7 +44,8 @@ qpm_entry *qpm_ini_find(const qpm_ini *ini, int section, const char *key);
 
 /* Puts "file:line:column" before the message if `status` is a failure, and returns `status`. */
 qpm_status qpm_at_place(qpm_status status, qpm_place place, qpm_error *error);
-#define qpm_refuse_at(error, place, ...) (qpm_at_place(qpm_refuse(error, __VA_ARGS__), place, error), (qpm_status)QPM_ERR_INPUT)
+#define qpm_refuse_at(error, place, ...)                                                                               \
+    (qpm_at_place(qpm_refuse(error, __VA_ARGS__), place, error), (qpm_status)QPM_ERR_INPUT)
 
 /* The place `bytes` into `text`, which starts at `place`. Columns count characters. */
 qpm_place qpm_place_within(qpm_place place, const char *text, size_t bytes);

@@ -47,7 +47,8 @@ qpm_status qpm_case_parse(const char *text, const char *const *settings, qpm_cas
     if (out) *out = NULL;
     if (!text || !out) return qpm_refuse(error, "qpm_case_parse: `text` and `out` must not be NULL");
     const qpm_bytes bytes = {text, strlen(text)};
-    if (bytes.size > QPM_MAX_CASE_BYTES) return qpm_refuse(error, "the case is larger than the limit of %d bytes", QPM_MAX_CASE_BYTES);
+    if (bytes.size > QPM_MAX_CASE_BYTES)
+        return qpm_refuse(error, "the case is larger than the limit of %d bytes", QPM_MAX_CASE_BYTES);
     return qpm_case_read(bytes, "case", "", settings, out, error);
 }
 

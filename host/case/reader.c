@@ -12,7 +12,8 @@ qpm_status qpm_check_keys(const qpm_case_reader *reader, int section, const char
         char what[40];
         qpm_format(what, sizeof what, "[%s] key", reader->ini.sections[section].kind);
         int found = 0;
-        QPM_TRY(qpm_at_place(qpm_choose(all, entry->key, what, &found, reader->error), entry->key_place, reader->error));
+        QPM_TRY(
+            qpm_at_place(qpm_choose(all, entry->key, what, &found, reader->error), entry->key_place, reader->error));
     }
     return QPM_OK;
 }
@@ -20,7 +21,8 @@ qpm_status qpm_check_keys(const qpm_case_reader *reader, int section, const char
 qpm_status qpm_require(const qpm_case_reader *reader, const qpm_entry *entry, bool valid, const char *requirement)
 {
     if (valid || !entry) return QPM_OK;
-    return qpm_refuse_at(reader->error, entry->value_place, "%s must be %s, not \"%.80s\"", entry->key, requirement, entry->value);
+    return qpm_refuse_at(reader->error, entry->value_place, "%s must be %s, not \"%.80s\"", entry->key, requirement,
+                         entry->value);
 }
 
 qpm_status qpm_read_list(qpm_case_reader *reader, const qpm_entry *entry, int most, qpm_expr *out, int *count)
@@ -61,7 +63,8 @@ qpm_status qpm_read_count(qpm_case_reader *reader, const qpm_entry *entry, int m
 qpm_status qpm_read_choice(const qpm_case_reader *reader, const qpm_entry *entry, const char *const *words, int *out)
 {
     if (!entry) return QPM_OK;
-    return qpm_at_place(qpm_choose(words, entry->value, entry->key, out, reader->error), entry->value_place, reader->error);
+    return qpm_at_place(qpm_choose(words, entry->value, entry->key, out, reader->error), entry->value_place,
+                        reader->error);
 }
 
 qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *const *names, bool complete,
@@ -86,7 +89,8 @@ qpm_status qpm_resolve_rivals(const qpm_case_reader *reader, const qpm_entry **f
     if (!*first || !*second) return QPM_OK;
     const bool first_in_file = (*first)->key_place.line > 0;
     if (first_in_file == ((*second)->key_place.line > 0))
-        return qpm_refuse_at(reader->error, (*second)->key_place, "give \"%s\" or \"%s\", but not both", (*first)->key, (*second)->key);
+        return qpm_refuse_at(reader->error, (*second)->key_place, "give \"%s\" or \"%s\", but not both", (*first)->key,
+                             (*second)->key);
     *(first_in_file ? first : second) = NULL;
     return QPM_OK;
 }

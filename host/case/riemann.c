@@ -10,7 +10,8 @@ typedef struct {
 /* The drop in velocity across the wave that takes a gas to the pressure p. */
 static double velocity_jump(gas side, double gamma, double p)
 {
-    if (p <= side.pressure) return 2 * side.sound / (gamma - 1) * expm1((gamma - 1) / (2 * gamma) * log(p / side.pressure));
+    if (p <= side.pressure)
+        return 2 * side.sound / (gamma - 1) * expm1((gamma - 1) / (2 * gamma) * log(p / side.pressure));
     return (p - side.pressure) * sqrt(2 / (side.density * ((gamma + 1) * p + (gamma - 1) * side.pressure)));
 }
 
@@ -75,12 +76,15 @@ qpm_status qpm_riemann_solution(qpm_graph *graph, int variable, qpm_expr x, qpm_
     const gas left = {states[0], states[1], states[2], sqrt(gamma * states[2] / states[0])};
     gas right = {states[3], states[4], states[5], sqrt(gamma * states[5] / states[3])};
     const double p = star_pressure(left, right, gamma);
-    const double contact = (left.velocity - velocity_jump(left, gamma, p) + right.velocity + velocity_jump(right, gamma, p)) / 2;
+    const double contact =
+        (left.velocity - velocity_jump(left, gamma, p) + right.velocity + velocity_jump(right, gamma, p)) / 2;
 
-    qpm_expr parts[3] = {qpm_apply2(graph, QPM_OP_LESS, x, qpm_apply2(graph, QPM_OP_MULTIPLY, qpm_number(graph, contact), t))};
+    qpm_expr parts[3] = {
+        qpm_apply2(graph, QPM_OP_LESS, x, qpm_apply2(graph, QPM_OP_MULTIPLY, qpm_number(graph, contact), t))};
     right.velocity = -right.velocity;
     QPM_TRY(left_of_contact(graph, variable, x, t, left, gamma, p, &parts[1], error));
-    QPM_TRY(left_of_contact(graph, variable, qpm_apply2(graph, QPM_OP_NEGATE, x, x), t, right, gamma, p, &parts[2], error));
+    QPM_TRY(
+        left_of_contact(graph, variable, qpm_apply2(graph, QPM_OP_NEGATE, x, x), t, right, gamma, p, &parts[2], error));
     if (variable == 1) parts[2] = qpm_apply2(graph, QPM_OP_NEGATE, parts[2], parts[2]);
     *out = qpm_apply(graph, QPM_OP_SELECT, parts);
     return QPM_OK;

@@ -53,7 +53,8 @@ static qpm_status split_cubes(const char *size, qpm_mesh **out, qpm_error *error
     for (int64_t k = 0; k < 6 * cubes.cell_count && status == QPM_OK; k++) {
         int32_t nodes[4];
         for (int corner = 0; corner < 4; corner++) nodes[corner] = cubes.nodes[k / 6 * 8 + paths[k % 6][corner]];
-        if (!qpm_source_add_element(&source, QPM_TETRAHEDRON, nodes, 4)) status = qpm_out_of_memory(error, "generating the mesh");
+        if (!qpm_source_add_element(&source, QPM_TETRAHEDRON, nodes, 4))
+            status = qpm_out_of_memory(error, "generating the mesh");
     }
     if (status == QPM_OK) return qpm_mesh_build(&source, out, error);
     qpm_arena_free(&source.arena);
@@ -91,7 +92,8 @@ static qpm_status repeat(bench *self, bool only_reconstruct, int32_t count)
     if (!only_reconstruct) return qpm_solver_advance(solver, HUGE_VAL, count, self->error);
     qpm_clock clock = solver->clock;
     clock.active = 1;
-    return solver->config.backend->run(solver->state, &clock, &(qpm_batch){.steps = count, .only_reconstruct = true}, self->error);
+    return solver->config.backend->run(solver->state, &clock, &(qpm_batch){.steps = count, .only_reconstruct = true},
+                                       self->error);
 }
 
 /* Seconds for one cell: the best of three trials that are each long enough to time. */
@@ -117,10 +119,12 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
     QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp"));
     QPM_TRY(time_per_cell(self, false, &seconds));
     const int32_t cells = self->solver->mesh->cell_count;
-    const double bytes = self->config.engine ? qpm_plan_traffic(qpm_planner_of(self->solver->state)) / cells : (double)NAN;
+    const double bytes =
+        self->config.engine ? qpm_plan_traffic(qpm_planner_of(self->solver->state)) / cells : (double)NAN;
     if (!self->options->json) {
         printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
-        if (self->config.engine) printf(" %12.0f %8.1f %12.0f %%", bytes, bytes / seconds / 1e9, 100 * bytes / seconds / bandwidth);
+        if (self->config.engine)
+            printf(" %12.0f %8.1f %12.0f %%", bytes, bytes / seconds / 1e9, 100 * bytes / seconds / bandwidth);
         putchar('\n');
         return QPM_OK;
     }
@@ -167,7 +171,9 @@ static qpm_status measure_backend(bench *self)
     const char *precision = config->single ? "single" : "double";
     double bandwidth = NAN;
     const qpm_engine_config hardware = {config->threads, config->device, config->cpu};
-    if (config->engine) QPM_TRY(config->engine->bandwidth(&hardware, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
+    if (config->engine)
+        QPM_TRY(
+            config->engine->bandwidth(&hardware, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
     if (as_json) {
         json_open(&self->out, NULL, '{');
         json_text(&self->out, "backend", config->name);
@@ -178,17 +184,21 @@ static qpm_status measure_backend(bench *self)
     } else {
         printf("%s (%s), %s precision\n", config->name, config->detail, precision);
         if (config->engine) printf("  memory bandwidth (triad): %.1f GB/s\n", bandwidth / 1e9);
-        printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s", config->engine ? "  B/cell-step     GB/s   of bandwidth" : "");
+        printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s",
+               config->engine ? "  B/cell-step     GB/s   of bandwidth" : "");
     }
     for (int problem = 0; problem < 2; problem++)
-        for (int size = IN_CACHE; size <= (config->engine ? FROM_MEMORY : IN_CACHE); size++) QPM_TRY(measure_steps(self, problem, size, bandwidth));
+        for (int size = IN_CACHE; size <= (config->engine ? FROM_MEMORY : IN_CACHE); size++)
+            QPM_TRY(measure_steps(self, problem, size, bandwidth));
     if (as_json) {
         json_close(&self->out, ']');
         json_open(&self->out, "reconstructions", '[');
     } else if (config->engine) {
-        printf("  ns per cell for one reconstruction (and for a whole step)\n  %-14s %18s %18s %18s\n", "shape", "lsf", "lp", "qp");
+        printf("  ns per cell for one reconstruction (and for a whole step)\n  %-14s %18s %18s %18s\n", "shape", "lsf",
+               "lp", "qp");
     }
-    for (int shape = 0; config->engine && shape < (int)(sizeof shapes / sizeof *shapes); shape++) QPM_TRY(measure_shape(self, shape));
+    for (int shape = 0; config->engine && shape < (int)(sizeof shapes / sizeof *shapes); shape++)
+        QPM_TRY(measure_shape(self, shape));
     if (as_json) {
         json_close(&self->out, ']');
         json_close(&self->out, '}');

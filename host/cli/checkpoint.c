@@ -32,7 +32,10 @@ enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4
 
 static const char *const table_names[TABLE_COUNT] = {"state", "frames", "totals", "probes"};
 
-static hid_t type_of(number_kind kind) { return kind == SIGNED ? H5T_NATIVE_INT64 : kind == UNSIGNED ? H5T_NATIVE_UINT64 : H5T_NATIVE_DOUBLE; }
+static hid_t type_of(number_kind kind)
+{
+    return kind == SIGNED ? H5T_NATIVE_INT64 : kind == UNSIGNED ? H5T_NATIVE_UINT64 : H5T_NATIVE_DOUBLE;
+}
 
 static uint64_t hash_words(uint64_t hash, const void *words, int64_t count)
 {
@@ -47,8 +50,10 @@ static uint64_t hash_words(uint64_t hash, const void *words, int64_t count)
 static uint64_t checksum_of(const cli_checkpoint *head, const cli_table *const tables[TABLE_COUNT])
 {
     uint64_t hash = 0;
-    for (int k = 0; k < ATTRIBUTE_COUNT; k++) hash = hash_words(hash, (const char *)head + attributes[k].offset, (int64_t)attributes[k].count);
-    for (int k = 0; k < TABLE_COUNT; k++) hash = hash_words(hash, tables[k]->values, tables[k]->rows * tables[k]->columns);
+    for (int k = 0; k < ATTRIBUTE_COUNT; k++)
+        hash = hash_words(hash, (const char *)head + attributes[k].offset, (int64_t)attributes[k].count);
+    for (int k = 0; k < TABLE_COUNT; k++)
+        hash = hash_words(hash, tables[k]->values, tables[k]->rows * tables[k]->columns);
     return hash;
 }
 
@@ -67,7 +72,8 @@ static bool write_table(hid_t file, const char *name, const cli_table *table)
     const hsize_t sizes[2] = {(hsize_t)table->rows, (hsize_t)table->columns};
     const hid_t space = H5Screate_simple(2, sizes, NULL);
     const hid_t set = H5Dcreate2(file, name, H5T_IEEE_F64LE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
-    const bool written = set >= 0 && (!table->rows || H5Dwrite(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, table->values) >= 0);
+    const bool written = set >= 0 && (!table->rows || H5Dwrite(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT,
+                                                               table->values) >= 0);
     H5Dclose(set);
     H5Sclose(space);
     return written;
@@ -78,7 +84,8 @@ static bool write_contents(hid_t file, const cli_checkpoint *head, const cli_tab
     const uint64_t checksum = checksum_of(head, tables);
     bool written = write_attribute(file, "checksum", UNSIGNED, 1, &checksum);
     for (int k = 0; k < ATTRIBUTE_COUNT; k++)
-        written = written && write_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count, (const char *)head + attributes[k].offset);
+        written = written && write_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count,
+                                             (const char *)head + attributes[k].offset);
     for (int k = 0; k < TABLE_COUNT; k++) written = written && write_table(file, table_names[k], tables[k]);
     return written;
 }
@@ -97,22 +104,29 @@ static void *grow_image(void *bytes, size_t size, H5FD_file_image_op_t operation
     return grown;
 }
 
-static herr_t keep_image(void *bytes, H5FD_file_image_op_t operation, void *context) { return (void)bytes, (void)operation, (void)context, 0; }
+static herr_t keep_image(void *bytes, H5FD_file_image_op_t operation, void *context)
+{
+    return (void)bytes, (void)operation, (void)context, 0;
+}
 static void *share_context(void *context) { return context; }
 static herr_t keep_context(void *context) { return (void)context, 0; }
 
 /* The file is made in memory: HDF5 does not recover from a full disk, and the old checkpoint must stay until the new
  * one is safe. The format of HDF5 1.8 has checksums on its own structure. */
-qpm_status checkpoint_write(const char *path, const cli_checkpoint *head, const cli_table *state, const cli_journal *journal,
-                            qpm_error *error)
+qpm_status checkpoint_write(const char *path, const cli_checkpoint *head, const cli_table *state,
+                            const cli_journal *journal, qpm_error *error)
 {
     const cli_table *const tables[TABLE_COUNT] = {state, &journal->frames, &journal->totals, &journal->probes};
     image made = {0};
-    H5FD_file_image_callbacks_t callbacks = {.image_realloc = grow_image, .image_free = keep_image,
-                                             .udata_copy = share_context, .udata_free = keep_context, .udata = &made};
+    H5FD_file_image_callbacks_t callbacks = {.image_realloc = grow_image,
+                                             .image_free = keep_image,
+                                             .udata_copy = share_context,
+                                             .udata_free = keep_context,
+                                             .udata = &made};
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
-    const bool prepared = H5Pset_fapl_core(access, 1024, false) >= 0 && H5Pset_file_image_callbacks(access, &callbacks) >= 0 &&
+    const bool prepared = H5Pset_fapl_core(access, 1024, false) >= 0 &&
+                          H5Pset_file_image_callbacks(access, &callbacks) >= 0 &&
                           H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18) >= 0;
     const hid_t file = prepared ? H5Fcreate("/dev/null/checkpoint", H5F_ACC_TRUNC, H5P_DEFAULT, access) : -1;
     const bool written = file >= 0 && write_contents(file, head, tables);
@@ -128,7 +142,8 @@ static bool read_attribute(hid_t file, const char *name, number_kind kind, hsize
 {
     const hid_t attribute = H5Aopen(file, name, H5P_DEFAULT);
     const hid_t space = H5Aget_space(attribute);
-    const bool read = H5Sget_simple_extent_npoints(space) == (hssize_t)count && H5Aread(attribute, type_of(kind), value) >= 0;
+    const bool read =
+        H5Sget_simple_extent_npoints(space) == (hssize_t)count && H5Aread(attribute, type_of(kind), value) >= 0;
     H5Sclose(space);
     H5Aclose(attribute);
     return read;
@@ -154,23 +169,31 @@ static bool read_table(hid_t file, const char *name, cli_table *table, qpm_arena
     return read;
 }
 
-static qpm_status read_contents(hid_t file, cli_checkpoint *head, cli_table *const tables[TABLE_COUNT], qpm_arena *arena, qpm_error *error)
+static qpm_status read_contents(hid_t file, cli_checkpoint *head, cli_table *const tables[TABLE_COUNT],
+                                qpm_arena *arena, qpm_error *error)
 {
     static const char damaged[] = "the checkpoint is damaged";
     const cli_checkpoint expected = *head;
     for (int k = 0; k < ATTRIBUTE_COUNT; k++) {
-        if (!read_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count, (char *)head + attributes[k].offset))
+        if (!read_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count,
+                            (char *)head + attributes[k].offset))
             return qpm_refuse(error, "%s: its attribute %s cannot be read", damaged, attributes[k].name);
         if (head->format > CHECKPOINT_FORMAT)
-            return qpm_refuse(error, "the checkpoint has the format version %" PRId64 ", which is newer than this release's %d; use a newer qpmuscl",
+            return qpm_refuse(error,
+                              "the checkpoint has the format version %" PRId64
+                              ", which is newer than this release's %d; use a newer qpmuscl",
                               head->format, CHECKPOINT_FORMAT);
     }
-    if (head->mesh_fingerprint != expected.mesh_fingerprint) return qpm_refuse(error, "the checkpoint is of another mesh");
+    if (head->mesh_fingerprint != expected.mesh_fingerprint)
+        return qpm_refuse(error, "the checkpoint is of another mesh");
     if (head->problem_fingerprint != expected.problem_fingerprint)
-        return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the boundaries or the scheme differ");
-    if (head->probes_fingerprint != expected.probes_fingerprint) return qpm_refuse(error, "the checkpoint is of a run with other probes");
+        return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the "
+                                 "boundaries or the scheme differ");
+    if (head->probes_fingerprint != expected.probes_fingerprint)
+        return qpm_refuse(error, "the checkpoint is of a run with other probes");
     for (int k = 0; k < TABLE_COUNT; k++)
-        if (!read_table(file, table_names[k], tables[k], k ? arena : NULL)) return qpm_refuse(error, "%s: its %s cannot be read", damaged, table_names[k]);
+        if (!read_table(file, table_names[k], tables[k], k ? arena : NULL))
+            return qpm_refuse(error, "%s: its %s cannot be read", damaged, table_names[k]);
     uint64_t checksum = 0;
     const cli_table *const read[TABLE_COUNT] = {tables[0], tables[1], tables[2], tables[3]};
     if (!read_attribute(file, "checksum", UNSIGNED, 1, &checksum) || checksum != checksum_of(head, read))
@@ -178,17 +201,20 @@ static qpm_status read_contents(hid_t file, cli_checkpoint *head, cli_table *con
     return QPM_OK;
 }
 
-qpm_status checkpoint_read(const char *path, cli_checkpoint *head, cli_table *state, cli_journal *journal, qpm_error *error)
+qpm_status checkpoint_read(const char *path, cli_checkpoint *head, cli_table *state, cli_journal *journal,
+                           qpm_error *error)
 {
     cli_table *const tables[TABLE_COUNT] = {state, &journal->frames, &journal->totals, &journal->probes};
     H5dont_atexit(); /* after a damaged file, HDF5's own clean-up complains at length */
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
-    const qpm_status status = file >= 0 ? read_contents(file, head, tables, &journal->arena, error)
-                                        : qpm_refuse(error, "the checkpoint is damaged or unreadable: HDF5 cannot open it");
+    const qpm_status status = file >= 0
+                                  ? read_contents(file, head, tables, &journal->arena, error)
+                                  : qpm_refuse(error, "the checkpoint is damaged or unreadable: HDF5 cannot open it");
     H5Fclose(file);
     if (status == QPM_OK) return QPM_OK;
     qpm_prefix_message(error, "%s", path);
-    qpm_append(error->message, sizeof error->message, ". Nothing was changed. To start afresh, leave out --restart, or choose another --output");
+    qpm_append(error->message, sizeof error->message,
+               ". Nothing was changed. To start afresh, leave out --restart, or choose another --output");
     return status;
 }

@@ -31,12 +31,14 @@ static double largest_difference(const qpm_problem *problem, const double *ours,
     return largest;
 }
 
-static qpm_status solve(const cli_session *session, const qpm_config *config, qpm_solver **solver, double *conserved, qpm_error *error)
+static qpm_status solve(const cli_session *session, const qpm_config *config, qpm_solver **solver, double *conserved,
+                        qpm_error *error)
 {
     const cli_options *options = session->options;
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     qpm_status status = session_solver(session, session->description, config, solver, error);
-    if (status == QPM_OK) status = qpm_solver_advance(*solver, options->end_given ? session->description->end : HUGE_VAL, steps, error);
+    if (status == QPM_OK)
+        status = qpm_solver_advance(*solver, options->end_given ? session->description->end : HUGE_VAL, steps, error);
     if (status == QPM_OK) status = qpm_solver_fetch(*solver, conserved, error);
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", config->name);
     return status;
@@ -46,12 +48,14 @@ static qpm_status compare(cli_session *session, qpm_arena *arena, qpm_solver **r
 {
     const cli_options *options = session->options;
     qpm_config plain;
-    QPM_TRY(qpm_resolve_options(&(qpm_options){.size = sizeof(qpm_options), .backend = "reference", .threads = session->config.threads}, &plain, error));
+    QPM_TRY(qpm_resolve_options(
+        &(qpm_options){.size = sizeof(qpm_options), .backend = "reference", .threads = session->config.threads}, &plain,
+        error));
     QPM_TRY(session_load_mesh(session, error));
-    cli_note(options, "%s: %d cells on %s (%s), and on the reference", session->description->name, session->mesh->cell_count,
-             session->config.name, session->config.detail);
-    double *ours = QPM_NEW(arena, double, (int64_t)session->mesh->cell_count * QPM_MAX_FIELDS);
-    double *theirs = QPM_NEW(arena, double, (int64_t)session->mesh->cell_count * QPM_MAX_FIELDS);
+    cli_note(options, "%s: %d cells on %s (%s), and on the reference", session->description->name,
+             session->mesh->cell_count, session->config.name, session->config.detail);
+    double *ours = QPM_NEW(arena, double, (int64_t)session->mesh->cell_count *QPM_MAX_FIELDS);
+    double *theirs = QPM_NEW(arena, double, (int64_t)session->mesh->cell_count *QPM_MAX_FIELDS);
     if (!ours || !theirs) return qpm_out_of_memory(error, "comparing");
     QPM_TRY(solve(session, &session->config, &session->solver, ours, error));
     QPM_TRY(solve(session, &plain, reference, theirs, error));
@@ -69,8 +73,8 @@ static qpm_status compare(cli_session *session, qpm_arena *arena, qpm_solver **r
         json_flag(&out, "passed", passed);
         json_close(&out, '}');
     } else {
-        printf("%s against the reference after %" PRId64 " steps: max_difference %.3g, tolerance %.3g: %s\n", session->config.name,
-               session->solver->clock.steps, difference, tolerance, passed ? "passed" : "FAILED");
+        printf("%s against the reference after %" PRId64 " steps: max_difference %.3g, tolerance %.3g: %s\n",
+               session->config.name, session->solver->clock.steps, difference, tolerance, passed ? "passed" : "FAILED");
     }
     if (passed) return QPM_OK;
     return qpm_fail(error, QPM_ERR_SOLUTION, "%s differs from the reference by %.3g, more than the tolerance of %.3g",

@@ -13,12 +13,15 @@ typedef struct {
 static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, double *dt, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->fields), mesh->cell_count, 0, false};
+    const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->fields), mesh->cell_count, 0,
+                               false};
     double *carried = QPM_NEW(arena, double, mesh->side_count);
     if (!initial.data || !carried) return qpm_out_of_memory(error, "estimating the steps");
-    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->fields, 0, (qpm_sites){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
-    QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, 0, (qpm_sites){problem->face_sites, mesh->side_count, mesh->sides},
-                         (qpm_table){.data = carried}, error));
+    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->fields, 0,
+                         (qpm_sites){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
+    QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, 0,
+                         (qpm_sites){problem->face_sites, mesh->side_count, mesh->sides}, (qpm_table){.data = carried},
+                         error));
     qpm_clock clock = {.rule = problem->rule, .dt_limit = INFINITY};
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         double state[QPM_MAX_FIELDS] = {0};
@@ -27,7 +30,8 @@ static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, doubl
         for (int f = 0; f < problem->fields; f++) state[f] = qpm_table_get(initial, f, c);
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             const double *n = mesh->faces[mesh->sides[s] / 2].normal.at;
-            const qpm_vec datum = problem->names->carrier[0] ? qpm_vec_of(carried[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]);
+            const qpm_vec datum =
+                problem->names->carrier[0] ? qpm_vec_of(carried[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]);
             speeds += qpm_flux(problem->physics.equation, &problem->physics, mesh->dim, datum, state, state, flux);
         }
         clock.rate = qpm_most(speeds / (2 * mesh->volume[c]), clock.rate);
@@ -51,8 +55,10 @@ static void estimate_space(const cli_session *session, const qpm_problem *proble
     /* The arrays of qpmuscl/plan.h. */
     const int per_side = 2 * mesh->dim + problem->fields + qpm_face_data_count(problem->physics.equation, mesh->dim) +
                          (problem->scheme.bounds == QPM_BOUNDS_MIDPOINT);
-    const double plan = mesh->side_count * (8 + real * per_side) + cells * (16 + real * (3 * mesh->dim + 2 + 4 * fields));
-    const double grid = 24 * (double)mesh->cells.point_count + 8 * (double)mesh->node_count + cells * (9 + real * qpm_variable_count(problem));
+    const double plan =
+        mesh->side_count * (8 + real * per_side) + cells * (16 + real * (3 * mesh->dim + 2 + 4 * fields));
+    const double grid = 24 * (double)mesh->cells.point_count + 8 * (double)mesh->node_count +
+                        cells * (9 + real * qpm_variable_count(problem));
     const double passing = qpm_most(frames ? 2.2 * grid : 0, cells * fields * (problem->has_exact ? 40 : 16));
     const bool on_gpu = session->config.engine && session->config.engine->remote;
     need->memory = 60e6 + mesh_bytes + 8 * cells + (on_gpu ? qpm_most(plan, passing) : plan + passing);
@@ -63,10 +69,11 @@ static void estimate_space(const cli_session *session, const qpm_problem *proble
 static void print_needs(const cli_session *session, const needs *need)
 {
     if (!session->options->json) {
-        printf("%s on %d cells, on %s, would need about:\n  memory      %.4g MB\n", session->description->name, session->mesh->cell_count,
-               session->config.name, need->memory / 1e6);
+        printf("%s on %d cells, on %s, would need about:\n  memory      %.4g MB\n", session->description->name,
+               session->mesh->cell_count, session->config.name, need->memory / 1e6);
         if (need->device_memory > 0) printf("  GPU memory  %.4g MB\n", need->device_memory / 1e6);
-        printf("  disk space  %.4g MB\n  steps       %.0f, if dt stays at its first value, %.3g\n", need->disk / 1e6, need->steps, need->dt);
+        printf("  disk space  %.4g MB\n  steps       %.0f, if dt stays at its first value, %.3g\n", need->disk / 1e6,
+               need->steps, need->dt);
         return;
     }
     json out = {0};
@@ -85,7 +92,8 @@ static void print_needs(const cli_session *session, const needs *need)
 static qpm_status estimate(cli_session *session, qpm_problem *problem, qpm_error *error)
 {
     QPM_TRY(session_load_mesh(session, error));
-    *problem = (qpm_problem){.mesh = session->mesh, .evaluator = {.cpu = session->config.cpu, .threads = session->config.threads}};
+    *problem = (qpm_problem){.mesh = session->mesh,
+                             .evaluator = {.cpu = session->config.cpu, .threads = session->config.threads}};
     QPM_TRY(qpm_problem_init(problem, session->description, error));
     needs need = {0};
     QPM_TRY(first_step(problem, &problem->graph.arena, &need.dt, error));

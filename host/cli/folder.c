@@ -12,19 +12,23 @@ enum { LONGEST_SUFFIX = 48 };
 
 static qpm_status cannot(const char *what, const char *path, qpm_error *error)
 {
-    const char *remedy = errno == ENOSPC || errno == EDQUOT || errno == EFBIG ? "; free some space, and go on with --restart"
-                                                                              : "; choose another place with --output";
+    const char *remedy = errno == ENOSPC || errno == EDQUOT || errno == EFBIG
+                             ? "; free some space, and go on with --restart"
+                             : "; choose another place with --output";
     return qpm_fail(error, QPM_ERR_SYSTEM, "cannot %s %s: %s%s", what, path, strerror(errno), remedy);
 }
 
-qpm_status folder_name(cli_folder *folder, const char *path, const char *default_name, const char *name, qpm_error *error)
+qpm_status folder_name(cli_folder *folder, const char *path, const char *default_name, const char *name,
+                       qpm_error *error)
 {
     *folder = (cli_folder){.lock = -1};
     if (strlen(name) > NAME_MAX - LONGEST_SUFFIX || (path && strlen(path) > PATH_MAX - 2 * NAME_MAX))
-        return qpm_refuse(error, "the name of the case or of the output folder is too long for the names of the results");
+        return qpm_refuse(error,
+                          "the name of the case or of the output folder is too long for the names of the results");
     qpm_format(folder->name, sizeof folder->name, "%s", name);
     qpm_format(folder->path, sizeof folder->path, "%s%s", path ? "" : "out/", path ? path : default_name);
-    for (size_t end = strlen(folder->path); end > 1 && folder->path[end - 1] == '/'; end--) folder->path[end - 1] = '\0';
+    for (size_t end = strlen(folder->path); end > 1 && folder->path[end - 1] == '/'; end--)
+        folder->path[end - 1] = '\0';
     return QPM_OK;
 }
 
@@ -56,7 +60,8 @@ bool folder_has(const cli_folder *folder, const char *suffix)
 static qpm_status remember(cli_folder *folder, const char *suffix, size_t length, qpm_error *error)
 {
     const char *copy = qpm_copy_text(&folder->arena, suffix, length);
-    if (!copy || !QPM_RESERVE(&folder->arena, folder->own, folder->own_count + 1)) return qpm_out_of_memory(error, "listing the results");
+    if (!copy || !QPM_RESERVE(&folder->arena, folder->own, folder->own_count + 1))
+        return qpm_out_of_memory(error, "listing the results");
     folder->own[folder->own_count++] = copy;
     return QPM_OK;
 }
@@ -88,7 +93,10 @@ qpm_status folder_open(cli_folder *folder, qpm_error *error)
     if (access(folder->path, W_OK) != 0) return cannot("write to the folder", folder->path, error);
     /* The lock ends with the process, however that ends. A file system without locks is not a reason to stop. */
     if (flock(folder->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-        return qpm_refuse(error, "the folder %s is in use: another run is writing to it. Wait for it, or choose another with --output", folder->path);
+        return qpm_refuse(
+            error,
+            "the folder %s is in use: another run is writing to it. Wait for it, or choose another with --output",
+            folder->path);
     return read_list(folder, error);
 }
 
@@ -109,8 +117,9 @@ static bool is_listed(const cli_folder *folder, const char *suffix)
 qpm_status folder_check(const cli_folder *folder, const char *suffix, qpm_error *error)
 {
     if (folder->adopts || !folder_has(folder, suffix) || is_listed(folder, suffix)) return QPM_OK;
-    return qpm_refuse(error, "%s is in the way, and no run in this folder wrote it; move it, or choose another folder with --output",
-                      folder_path(folder, suffix).text);
+    return qpm_refuse(
+        error, "%s is in the way, and no run in this folder wrote it; move it, or choose another folder with --output",
+        folder_path(folder, suffix).text);
 }
 
 static bool write_all(int file, const char *bytes, size_t size)
@@ -141,11 +150,13 @@ qpm_status folder_claim(cli_folder *folder, const char *suffix, qpm_error *error
     char line[LONGEST_SUFFIX + 2];
     qpm_format(line, sizeof line, "\n%s\n", suffix); /* the line before may have been cut short */
     const int file = open(list_path(folder).text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
-    if (!finish(file, file >= 0 && write_all(file, line, strlen(line)))) return cannot("write", list_path(folder).text, error);
+    if (!finish(file, file >= 0 && write_all(file, line, strlen(line))))
+        return cannot("write", list_path(folder).text, error);
     return remember(folder, suffix, strlen(suffix), error);
 }
 
-qpm_status folder_clear(cli_folder *folder, bool (*keep)(const void *context, const char *suffix), const void *context, qpm_error *error)
+qpm_status folder_clear(cli_folder *folder, bool (*keep)(const void *context, const char *suffix), const void *context,
+                        qpm_error *error)
 {
     int64_t kept = 0;
     for (int64_t k = 0; k < folder->own_count; k++) {

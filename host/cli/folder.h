@@ -13,7 +13,7 @@ typedef struct {
     qpm_arena arena;
     char path[PATH_MAX];
     char name[NAME_MAX + 1];
-    int lock; /* the open folder, or -1 */
+    int lock;         /* the open folder, or -1 */
     const char **own; /* suffixes */
     int64_t own_count;
     bool adopts; /* a checkpoint has shown that the run's names are the run's, list or no list */
@@ -24,7 +24,8 @@ typedef struct {
 } cli_path;
 
 /* `path` is NULL for out/`default_name`. This touches nothing, and is all that other processes than the first need. */
-qpm_status folder_name(cli_folder *folder, const char *path, const char *default_name, const char *name, qpm_error *error);
+qpm_status folder_name(cli_folder *folder, const char *path, const char *default_name, const char *name,
+                       qpm_error *error);
 
 /* Makes the folder, locks it against other runs, and reads the list. */
 qpm_status folder_open(cli_folder *folder, qpm_error *error);
@@ -38,7 +39,8 @@ qpm_status folder_check(const cli_folder *folder, const char *suffix, qpm_error 
 qpm_status folder_claim(cli_folder *folder, const char *suffix, qpm_error *error);
 
 /* Removes the listed files, except those that `keep` holds on to; it may be NULL. */
-qpm_status folder_clear(cli_folder *folder, bool (*keep)(const void *context, const char *suffix), const void *context, qpm_error *error);
+qpm_status folder_clear(cli_folder *folder, bool (*keep)(const void *context, const char *suffix), const void *context,
+                        qpm_error *error);
 
 /* Writes beside `path`, and renames once all is on the disk. */
 qpm_status write_whole(const char *path, const void *bytes, size_t size, qpm_error *error);

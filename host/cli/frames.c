@@ -23,7 +23,8 @@ static qpm_status write_piece(cli_frame_writer *writer, qpm_arena *arena)
     viz_field fields[MOST_FRAME_FIELDS];
     const int count = frame_fields(solver, fields);
     double *conserved = QPM_NEW(arena, double, (int64_t)mesh->owned_count * solver->problem.fields);
-    for (int k = 0; k < count; k++) fields[k].array.values = QPM_NEW(arena, double, (int64_t)mesh->owned_count * fields[k].array.components);
+    for (int k = 0; k < count; k++)
+        fields[k].array.values = QPM_NEW(arena, double, (int64_t)mesh->owned_count *fields[k].array.components);
     if (arena->failed) return qpm_out_of_memory(&writer->error, "writing a frame");
     QPM_TRY(solver->config.backend->collect(solver->state, conserved, &writer->error));
     for (int32_t c = 0; c < mesh->owned_count; c++) {
@@ -32,7 +33,8 @@ static qpm_status write_piece(cli_frame_writer *writer, qpm_arena *arena)
         variables[qpm_variable_count(&solver->problem)] = qpm_cell_id(mesh, c);
         const double *next = variables;
         for (int k = 0; k < count; k++)
-            for (int j = 0; j < fields[k].array.components; j++) fields[k].array.values[(int64_t)c * fields[k].array.components + j] = *next++;
+            for (int j = 0; j < fields[k].array.components; j++)
+                fields[k].array.values[(int64_t)c * fields[k].array.components + j] = *next++;
     }
     qpm_release(arena, conserved);
     return viz_write_grid(&mesh->cells, fields, count, &writer->time, file_sink(&writer->path), &writer->error);
@@ -52,7 +54,8 @@ static qpm_status claim_pieces(cli_folder *folder, int64_t frame, qpm_error *err
 {
     if (world_rank() > 0) return QPM_OK;
     if (!world_is_launched()) return folder_claim(folder, frame_suffix(frame, WHOLE_FRAME).text, error);
-    for (int piece = 0; piece < world_size(); piece++) QPM_TRY(folder_claim(folder, frame_suffix(frame, piece).text, error));
+    for (int piece = 0; piece < world_size(); piece++)
+        QPM_TRY(folder_claim(folder, frame_suffix(frame, piece).text, error));
     return QPM_OK;
 }
 
@@ -64,7 +67,8 @@ qpm_status frame_start(cli_frame_writer *writer, qpm_error *error)
     if (status == QPM_OK) status = solver->config.backend->snapshot(solver->state, solver->clock.current, error);
     QPM_TRY(world_agree(status, error));
     writer->time = solver->clock.time;
-    writer->path = folder_path(writer->folder, frame_suffix(frame, world_is_launched() ? world_rank() : WHOLE_FRAME).text);
+    writer->path =
+        folder_path(writer->folder, frame_suffix(frame, world_is_launched() ? world_rank() : WHOLE_FRAME).text);
     writer->is_busy = true;
     atomic_store(&writer->is_done, false);
     writer->has_thread = pthread_create(&writer->thread, NULL, work, writer) == 0;
@@ -79,13 +83,15 @@ static qpm_status write_parallel_frame(const cli_frame_writer *writer, int64_t f
     const int count = frame_fields(writer->solver, fields);
     cli_text text;
     QPM_TRY(text_begin(&text, error));
-    fprintf(text.stream, "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\">\n"
-                         "  <PUnstructuredGrid GhostLevel=\"0\">\n"
-                         "    <PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n"
-                         "    <PCellData Scalars=\"%s\">\n", writer->solver->problem.names->primitive[0]);
+    fprintf(text.stream,
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\">\n"
+            "  <PUnstructuredGrid GhostLevel=\"0\">\n"
+            "    <PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n"
+            "    <PCellData Scalars=\"%s\">\n",
+            writer->solver->problem.names->primitive[0]);
     for (int k = 0; k < count; k++)
-        fprintf(text.stream, "      <PDataArray type=\"%s\" Name=\"%s\" NumberOfComponents=\"%d\"/>\n", types[fields[k].type],
-                fields[k].array.name, fields[k].array.components);
+        fprintf(text.stream, "      <PDataArray type=\"%s\" Name=\"%s\" NumberOfComponents=\"%d\"/>\n",
+                types[fields[k].type], fields[k].array.name, fields[k].array.components);
     fputs("    </PCellData>\n", text.stream);
     for (int piece = 0; piece < world_size(); piece++) {
         fputs("    <Piece Source=\"", text.stream);

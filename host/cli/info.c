@@ -56,8 +56,8 @@ static void print_text(const inventory *found)
     putchar('\n');
     if (!found->gpu_count) printf("GPU    none: %s\n", found->reason.message);
     for (int k = 0; k < found->gpu_count; k++)
-        printf("GPU %-2d %s, compute capability %d.%d, %.1f GB\n", k, found->gpus[k].name, found->gpus[k].major, found->gpus[k].minor,
-               (double)found->gpus[k].memory / 1e9);
+        printf("GPU %-2d %s, compute capability %d.%d, %.1f GB\n", k, found->gpus[k].name, found->gpus[k].major,
+               found->gpus[k].minor, (double)found->gpus[k].memory / 1e9);
     printf("auto   takes %s\n", found->automatic.name);
 }
 

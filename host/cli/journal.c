@@ -34,7 +34,8 @@ static qpm_status place_probe(const qpm_probe *probe, const qpm_solver *solver, 
         if (own != first) *cell = -1;
         if (isfinite(first)) return QPM_OK;
     }
-    return qpm_refuse_at(error, probe->place, "the probe \"%s\" at (%g, %g, %g) is outside the mesh", probe->name, at.at[0], at.at[1], at.at[2]);
+    return qpm_refuse_at(error, probe->place, "the probe \"%s\" at (%g, %g, %g) is outside the mesh", probe->name,
+                         at.at[0], at.at[1], at.at[2]);
 }
 
 qpm_status journal_begin(cli_journal *journal, const qpm_case *description, const qpm_solver *solver, qpm_error *error)
@@ -45,7 +46,8 @@ qpm_status journal_begin(cli_journal *journal, const qpm_case *description, cons
     journal->probes.columns = ROW_VALUES + (int64_t)variables * description->probe_count;
     journal->probe_cells = QPM_NEW(&journal->arena, int32_t, description->probe_count);
     if (!journal->probe_cells) return world_in_step(qpm_out_of_memory(error, "placing the probes"), error);
-    for (int k = 0; k < description->probe_count; k++) QPM_TRY(place_probe(&description->probes[k], solver, &journal->probe_cells[k], error));
+    for (int k = 0; k < description->probe_count; k++)
+        QPM_TRY(place_probe(&description->probes[k], solver, &journal->probe_cells[k], error));
     return QPM_OK;
 }
 
@@ -69,7 +71,8 @@ qpm_status journal_sample(cli_journal *journal, const qpm_case *description, qpm
     for (int k = 0; k < description->probe_count; k++) {
         double conserved[QPM_MAX_FIELDS];
         if (journal->probe_cells[k] < 0) continue;
-        QPM_TRY(solver->config.backend->sample(solver->state, clock->current, journal->probe_cells[k], conserved, error));
+        QPM_TRY(
+            solver->config.backend->sample(solver->state, clock->current, journal->probe_cells[k], conserved, error));
         qpm_state_to_variables(&solver->problem, conserved, probe_row + ROW_VALUES + (ptrdiff_t)k * variables);
     }
     qpm_team_sum(solver->problem.team, probe_row + ROW_VALUES, variables * description->probe_count);
@@ -96,8 +99,8 @@ static qpm_status write_index(const cli_table *frames, cli_folder *folder, qpm_e
 }
 
 /* Without `probes`, the columns are the names themselves; with them, PROBE.NAME. */
-static qpm_status write_table(const cli_table *table, const char *const *names, const qpm_case *probes, cli_folder *folder,
-                              const char *suffix, qpm_error *error)
+static qpm_status write_table(const cli_table *table, const char *const *names, const qpm_case *probes,
+                              cli_folder *folder, const char *suffix, qpm_error *error)
 {
     cli_text text;
     QPM_TRY(text_begin(&text, error));
@@ -118,11 +121,14 @@ static qpm_status write_table(const cli_table *table, const char *const *names, 
     return text_save_in(&text, folder, suffix, error);
 }
 
-qpm_status journal_publish(const cli_journal *journal, const qpm_case *description, cli_folder *folder, qpm_error *error)
+qpm_status journal_publish(const cli_journal *journal, const qpm_case *description, cli_folder *folder,
+                           qpm_error *error)
 {
     const qpm_equation_names *names = qpm_names_of(description->physics.equation);
     if (!journal->frames.rows) return QPM_OK;
     QPM_TRY(write_index(&journal->frames, folder, error));
     QPM_TRY(write_table(&journal->totals, names->conserved, NULL, folder, TOTALS_SUFFIX, error));
-    return description->probe_count ? write_table(&journal->probes, names->primitive, description, folder, PROBES_SUFFIX, error) : QPM_OK;
+    return description->probe_count
+               ? write_table(&journal->probes, names->primitive, description, folder, PROBES_SUFFIX, error)
+               : QPM_OK;
 }

@@ -41,6 +41,7 @@ qpm_status journal_begin(cli_journal *journal, const qpm_case *description, cons
 qpm_status journal_sample(cli_journal *journal, const qpm_case *description, qpm_solver *solver, qpm_error *error);
 
 /* Writes the index and the CSV files. */
-qpm_status journal_publish(const cli_journal *journal, const qpm_case *description, cli_folder *folder, qpm_error *error);
+qpm_status journal_publish(const cli_journal *journal, const qpm_case *description, cli_folder *folder,
+                           qpm_error *error);
 
 #endif

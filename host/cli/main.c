@@ -20,8 +20,11 @@ static qpm_status dispatch(const cli_options *options, bool *stopped, qpm_error 
     case COMMAND_DEVICES: return cli_devices(options, error);
     default: break;
     }
-    if (world_size() > 1) return qpm_refuse(error, "only `run` works on several processes; start this command without mpirun");
-    return (options->command == COMMAND_COMPARE ? cli_compare : options->command == COMMAND_STUDY ? cli_study : cli_bench)(options, error);
+    if (world_size() > 1)
+        return qpm_refuse(error, "only `run` works on several processes; start this command without mpirun");
+    return (options->command == COMMAND_COMPARE ? cli_compare
+            : options->command == COMMAND_STUDY ? cli_study
+                                                : cli_bench)(options, error);
 }
 
 static qpm_status execute(int count, char **arguments, bool *stopped, qpm_error *error)

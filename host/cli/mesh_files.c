@@ -25,7 +25,8 @@ static qpm_status read_vtk(const char *path, qpm_mesh **out, qpm_error *error)
     const size_t size = fread(head, 1, sizeof head - 1, file);
     (void)fclose(file);
     if (!size) return qpm_refuse(error, "the file is empty; write or copy the mesh again");
-    if (strstr(head, "git-lfs")) return qpm_refuse(error, "this is a Git LFS pointer, not a mesh; fetch the file with: git lfs pull");
+    if (strstr(head, "git-lfs"))
+        return qpm_refuse(error, "this is a Git LFS pointer, not a mesh; fetch the file with: git lfs pull");
 
     qpm_mesh_source source = {0};
     viz_mesh read = {.context = &source.arena, .allocate = allocate_in};
@@ -37,14 +38,16 @@ static qpm_status read_vtk(const char *path, qpm_mesh **out, qpm_error *error)
     source.elements = read.cells;
     source.arrays = read.arrays;
     source.array_count = read.array_count;
-    if (read.has_higher_order) qpm_notice(&source.notices, "higher-order cells are taken by their corners, with straight sides\n");
+    if (read.has_higher_order)
+        qpm_notice(&source.notices, "higher-order cells are taken by their corners, with straight sides\n");
     return qpm_mesh_build(&source, out, error);
 }
 
 qpm_status cli_open_mesh(const qpm_case *description, const char *name, qpm_mesh **out, qpm_error *error)
 {
     *out = NULL;
-    if (name && qpm_has_suffix(name, ".pvd")) return qpm_refuse(error, "%s: this is an index of frames; name one of its .vtu or .pvtu files", name);
+    if (name && qpm_has_suffix(name, ".pvd"))
+        return qpm_refuse(error, "%s: this is an index of frames; name one of its .vtu or .pvtu files", name);
     if (!name || !is_vtk(name)) return qpm_open_case_mesh(description, name, out, error);
     const qpm_status status = read_vtk(name, out, error);
     if (status != QPM_OK) qpm_prefix_message(error, "%s", name);
@@ -69,12 +72,14 @@ static int64_t print_boundary(FILE *stream, const qpm_mesh *mesh)
         for (int32_t k = 0; k < mesh->groups[g].face_count; k++) {
             const int32_t cell = mesh->faces[faces[k]].cell[0];
             const int32_t facet = mesh->boundary_facet[faces[k]];
-            if (k > 0 && cell == mesh->faces[faces[k - 1]].cell[0] && facet == mesh->boundary_facet[faces[k - 1]]) continue;
+            if (k > 0 && cell == mesh->faces[faces[k - 1]].cell[0] && facet == mesh->boundary_facet[faces[k - 1]])
+                continue;
             qpm_facet_walk walk;
             qpm_walk_facets(&mesh->cells, cell, NULL, &walk);
             while (qpm_next_facet(&walk) && walk.index < facet) continue;
             count++;
-            if (stream) print_element(stream, mesh->cell_count + count, shapes[walk.count], g + 1, walk.corners, walk.count);
+            if (stream)
+                print_element(stream, mesh->cell_count + count, shapes[walk.count], g + 1, walk.corners, walk.count);
         }
     }
     return count;
@@ -86,20 +91,23 @@ static qpm_status write_msh(const qpm_mesh *mesh, const char *path, qpm_error *e
     const qpm_cells *cells = &mesh->cells;
     for (int32_t c = 0; c < mesh->cell_count; c++)
         if (!qpm_gmsh_number_of(cells->shapes[c]))
-            return qpm_refuse(error, "%s is a %s, which a Gmsh file cannot hold; write a .vtu file", qpm_label_cell(mesh, c).text,
-                              qpm_shape_name(cells->shapes[c]));
+            return qpm_refuse(error, "%s is a %s, which a Gmsh file cannot hold; write a .vtu file",
+                              qpm_label_cell(mesh, c).text, qpm_shape_name(cells->shapes[c]));
     cli_text text;
     QPM_TRY(text_begin(&text, error));
     fprintf(text.stream, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n%d\n", mesh->group_count + 1);
-    for (int g = 0; g < mesh->group_count; g++) fprintf(text.stream, "%d %d \"%s\"\n", mesh->dim - 1, g + 1, mesh->groups[g].name);
-    fprintf(text.stream, "%d %d \"domain\"\n$EndPhysicalNames\n$Nodes\n%" PRId64 "\n", mesh->dim, mesh->group_count + 1, cells->point_count);
+    for (int g = 0; g < mesh->group_count; g++)
+        fprintf(text.stream, "%d %d \"%s\"\n", mesh->dim - 1, g + 1, mesh->groups[g].name);
+    fprintf(text.stream, "%d %d \"domain\"\n$EndPhysicalNames\n$Nodes\n%" PRId64 "\n", mesh->dim, mesh->group_count + 1,
+            cells->point_count);
     for (int64_t p = 0; p < cells->point_count; p++) {
         const double *x = cells->points + 3 * p;
         fprintf(text.stream, "%" PRId64 " %.17g %.17g %.17g\n", p + 1, x[0], x[1], x[2]);
     }
     fprintf(text.stream, "$EndNodes\n$Elements\n%" PRId64 "\n", mesh->cell_count + print_boundary(NULL, mesh));
     for (int32_t c = 0; c < mesh->cell_count; c++)
-        print_element(text.stream, c + 1, cells->shapes[c], mesh->group_count + 1, cells->nodes + cells->starts[c], qpm_node_count(cells, c));
+        print_element(text.stream, c + 1, cells->shapes[c], mesh->group_count + 1, cells->nodes + cells->starts[c],
+                      qpm_node_count(cells, c));
     (void)print_boundary(text.stream, mesh);
     fputs("$EndElements\n", text.stream);
     return text_save(&text, path, error);
@@ -115,7 +123,9 @@ static qpm_status write_vtu(const qpm_mesh *mesh, const char *path, qpm_arena *a
     int count = 1;
     for (int k = 0; k < mesh->array_count; k++) /* VTK 9.1 does not escape names */
         if (!strpbrk(mesh->arrays[k].name, "<>&\"")) fields[count++] = (viz_field){mesh->arrays[k], VIZ_DOUBLE};
-        else fprintf(stderr, "qpmuscl: warning: VTK cannot write the name of the array \"%s\", so it is left out\n", mesh->arrays[k].name);
+        else
+            fprintf(stderr, "qpmuscl: warning: VTK cannot write the name of the array \"%s\", so it is left out\n",
+                    mesh->arrays[k].name);
     cli_path target;
     qpm_format(target.text, sizeof target.text, "%s", path);
     return viz_write_grid(&mesh->cells, fields, count, NULL, file_sink(&target), error);

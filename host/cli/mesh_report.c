@@ -43,10 +43,12 @@ static void judge_cell(report *self, int32_t cell)
         if (side.neighbour >= 0) cosine = qpm_least(cosine, qpm_along(unit, qpm_unit(side.to_neighbour)));
     }
     const int32_t neighbours = mesh->side_start[cell + 1] - mesh->side_start[cell];
-    const double values[CRITERIA] = {farthest / nearest, cosine, 2 * mesh->dim * mesh->volume[cell] / surface, neighbours};
+    const double values[CRITERIA] = {farthest / nearest, cosine, 2 * mesh->dim * mesh->volume[cell] / surface,
+                                     neighbours};
     for (int k = 0; k < CRITERIA; k++) {
         const bool less_is_worse = k == SMALLEST || k == MOST_SKEWED;
-        if (cell > 0 && (less_is_worse ? values[k] >= self->worst_value[k] : values[k] <= self->worst_value[k])) continue;
+        if (cell > 0 && (less_is_worse ? values[k] >= self->worst_value[k] : values[k] <= self->worst_value[k]))
+            continue;
         self->worst_value[k] = values[k];
         self->worst_cell[k] = cell;
     }
@@ -73,7 +75,8 @@ static void print_json(const report *self)
     json_number(&out, "volume", mesh->total_volume);
     json_number(&out, "boundary_measure", self->boundary_measure);
     json_open(&out, "groups", '{');
-    for (int g = 0; g < mesh->group_count; g++) json_number(&out, mesh->groups[g].name, measure_of(mesh, &mesh->groups[g]));
+    for (int g = 0; g < mesh->group_count; g++)
+        json_number(&out, mesh->groups[g].name, measure_of(mesh, &mesh->groups[g]));
     json_close(&out, '}');
     json_count(&out, "faces", mesh->face_count);
     json_count(&out, "nonconforming_contacts", mesh->contact_count);
@@ -123,17 +126,24 @@ static void print_text(const report *self, const char *name)
     for (int count = 0; count <= QPM_MAX_NEIGHBOURS; count++)
         if (self->by_neighbours[count]) printf(" %d: %" PRId64 " ", count, self->by_neighbours[count]);
     printf("\n  faces       %d, with %" PRId64 " non-conforming contacts\n", mesh->face_count, mesh->contact_count);
-    printf("  volume      %.12g\n  boundary    %.12g, in %d faces\n", mesh->total_volume, self->boundary_measure, mesh->boundary_count);
+    printf("  volume      %.12g\n  boundary    %.12g, in %d faces\n", mesh->total_volume, self->boundary_measure,
+           mesh->boundary_count);
     for (int g = 0; g < mesh->group_count; g++)
-        printf("  group       \"%s\": %.12g, in %d faces\n", mesh->groups[g].name, measure_of(mesh, &mesh->groups[g]), mesh->groups[g].face_count);
-    for (int k = 0; k < mesh->array_count; k++) printf("  array       \"%s\": %d components\n", mesh->arrays[k].name, mesh->arrays[k].components);
-    if (mesh->declares_periodic) printf("  periodic    sides are declared; pair them in a case with type = periodic and partner = NAME\n");
+        printf("  group       \"%s\": %.12g, in %d faces\n", mesh->groups[g].name, measure_of(mesh, &mesh->groups[g]),
+               mesh->groups[g].face_count);
+    for (int k = 0; k < mesh->array_count; k++)
+        printf("  array       \"%s\": %d components\n", mesh->arrays[k].name, mesh->arrays[k].components);
+    if (mesh->declares_periodic)
+        printf("  periodic    sides are declared; pair them in a case with type = periodic and partner = NAME\n");
     printf("Worst cells, counting from 0:\n");
     for (int k = 0; k < CRITERIA; k++)
-        printf("  %-40s %-10.4g %s\n", criteria[k].words, self->worst_value[k], qpm_label_cell(mesh, self->worst_cell[k]).text);
+        printf("  %-40s %-10.4g %s\n", criteria[k].words, self->worst_value[k],
+               qpm_label_cell(mesh, self->worst_cell[k]).text);
     if (self->parts)
-        printf("In %d parts: the costliest is %.3f times the mean; halos have %.0f cells, and at most %.0f; a part has up to %d neighbours\n",
-               self->parts, self->cut.imbalance, self->cut.mean_halo, self->cut.largest_halo, self->cut.most_neighbours);
+        printf("In %d parts: the costliest is %.3f times the mean; halos have %.0f cells, and at most %.0f; a part has "
+               "up to %d neighbours\n",
+               self->parts, self->cut.imbalance, self->cut.mean_halo, self->cut.largest_halo,
+               self->cut.most_neighbours);
 }
 
 static qpm_status describe(const cli_options *options, report *self, qpm_error *error)

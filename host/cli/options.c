@@ -12,7 +12,8 @@ static const struct {
     {"compare", "CASE", "check a back end against the reference", "qpmuscl compare sod --backend cuda --mesh tube:0.1"},
     {"study", "CASE", "errors, orders and times over meshes and methods",
      "qpmuscl study smooth\n  qpmuscl study rotation --mesh triangles:2 --mesh triangles:3 --method lsf --method qp"},
-    {"bench", "", "measure throughput, beside this machine's memory bandwidth", "qpmuscl bench --backend cpu --threads 1"},
+    {"bench", "", "measure throughput, beside this machine's memory bandwidth",
+     "qpmuscl bench --backend cpu --threads 1"},
     {"mesh", "MESH", "check and describe a mesh, or convert it", "qpmuscl mesh checkerboard:16 --output board.vtu"},
     {"case", "[NAME]", "list the built-in cases, or print one to edit", "qpmuscl case rotation > my.ini"},
     {"devices", "", "show the GPUs and vector instructions found", "qpmuscl devices"},
@@ -20,15 +21,41 @@ static const struct {
 enum { COMMAND_COUNT = sizeof commands / sizeof *commands };
 
 enum {
-    RUN = 1 << COMMAND_RUN, COMPARE = 1 << COMMAND_COMPARE, STUDY = 1 << COMMAND_STUDY, BENCH = 1 << COMMAND_BENCH,
-    MESH = 1 << COMMAND_MESH, DEVICES = 1 << COMMAND_DEVICES, SOLVING = RUN | COMPARE | STUDY, ALL = (1 << COMMAND_COUNT) - 1
+    RUN = 1 << COMMAND_RUN,
+    COMPARE = 1 << COMMAND_COMPARE,
+    STUDY = 1 << COMMAND_STUDY,
+    BENCH = 1 << COMMAND_BENCH,
+    MESH = 1 << COMMAND_MESH,
+    DEVICES = 1 << COMMAND_DEVICES,
+    SOLVING = RUN | COMPARE | STUDY,
+    ALL = (1 << COMMAND_COUNT) - 1
 };
 
 typedef enum {
-    OPTION_MESH, OPTION_METHOD, OPTION_BOUNDS, OPTION_BACKEND, OPTION_PRECISION, OPTION_THREADS, OPTION_SIMD, OPTION_DEVICE,
-    OPTION_END, OPTION_STEPS, OPTION_OUTPUT, OPTION_FRAMES, OPTION_SET, OPTION_TOLERANCE, OPTION_RESTART,
-    OPTION_CHECKPOINT_EVERY, OPTION_WALL_TIME, OPTION_DRY_RUN, OPTION_PARTS, OPTION_QUICK, OPTION_QUIET, OPTION_JSON,
-    OPTION_HELP, OPTION_COUNT
+    OPTION_MESH,
+    OPTION_METHOD,
+    OPTION_BOUNDS,
+    OPTION_BACKEND,
+    OPTION_PRECISION,
+    OPTION_THREADS,
+    OPTION_SIMD,
+    OPTION_DEVICE,
+    OPTION_END,
+    OPTION_STEPS,
+    OPTION_OUTPUT,
+    OPTION_FRAMES,
+    OPTION_SET,
+    OPTION_TOLERANCE,
+    OPTION_RESTART,
+    OPTION_CHECKPOINT_EVERY,
+    OPTION_WALL_TIME,
+    OPTION_DRY_RUN,
+    OPTION_PARTS,
+    OPTION_QUICK,
+    OPTION_QUIET,
+    OPTION_JSON,
+    OPTION_HELP,
+    OPTION_COUNT
 } option;
 
 static const struct {
@@ -46,13 +73,15 @@ static const struct {
     [OPTION_DEVICE] = {"--device", "N", SOLVING | BENCH, "which GPU, from 0"},
     [OPTION_END] = {"--end", "T", SOLVING, "the end time"},
     [OPTION_STEPS] = {"--steps", "N", RUN | COMPARE, "stop after step N at the latest (compare: 50)"},
-    [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH, "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
+    [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH,
+                       "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
     [OPTION_FRAMES] = {"--frames", "N", SOLVING, "write N + 1 frames, the first at t = 0; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
     [OPTION_RESTART] = {"--restart", NULL, RUN, "go on from the folder's checkpoint, if it has one"},
     [OPTION_CHECKPOINT_EVERY] = {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)"},
-    [OPTION_WALL_TIME] = {"--wall-time", "TIME", RUN, "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00"},
+    [OPTION_WALL_TIME] = {"--wall-time", "TIME", RUN,
+                          "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00"},
     [OPTION_DRY_RUN] = {"--dry-run", NULL, RUN | COMPARE, "print the memory, disk space and steps that the run needs"},
     [OPTION_PARTS] = {"--parts", "N", MESH, "also report the halo and the balance of a cut into N parts"},
     [OPTION_QUICK] = {"--quick", NULL, BENCH, "tiny meshes: to see that it works, not for figures"},
@@ -65,7 +94,8 @@ void cli_print_overview(FILE *stream)
 {
     fprintf(stream, "qpmuscl: transport and gas dynamics on unstructured meshes, on CPUs and NVIDIA GPUs\n\n"
                     "Usage: qpmuscl COMMAND [OPTIONS]\n       qpmuscl --version\n\nCommands:\n");
-    for (int k = 0; k < COMMAND_COUNT; k++) fprintf(stream, "  %-8s %-7s %s\n", commands[k].name, commands[k].subject, commands[k].summary);
+    for (int k = 0; k < COMMAND_COUNT; k++)
+        fprintf(stream, "  %-8s %-7s %s\n", commands[k].name, commands[k].subject, commands[k].summary);
     fprintf(stream, "\nExample:\n  qpmuscl run rotation\n\nEach command has its own --help.\n");
 }
 
@@ -76,11 +106,13 @@ void cli_print_help(cli_command command)
            commands[command].name, subject, *subject ? " " : "");
     if (1 << command & SOLVING) printf("CASE is an .ini file, or a name that `qpmuscl case` lists.\n");
     if (1 << command & (SOLVING | MESH))
-        printf("MESH is a .msh, .vtu, .pvtu or .vtk file, or checkerboard:N, triangles:L,\ncartesian:NX[xNY[xNZ]] or tube:SIZE.\n\n");
+        printf("MESH is a .msh, .vtu, .pvtu or .vtk file, or checkerboard:N, triangles:L,\ncartesian:NX[xNY[xNZ]] or "
+               "tube:SIZE.\n\n");
     printf("Options:\n");
     for (int k = 0; k < OPTION_COUNT; k++)
         if (table[k].commands & 1 << command)
-            printf("  %s %-*s %s\n", table[k].name, 23 - (int)strlen(table[k].name), table[k].value ? table[k].value : "", table[k].help);
+            printf("  %s %-*s %s\n", table[k].name, 23 - (int)strlen(table[k].name),
+                   table[k].value ? table[k].value : "", table[k].help);
     printf("\nExample:\n  %s\n", commands[command].examples);
 }
 
@@ -103,7 +135,8 @@ static qpm_status add_setting(cli_options *options, const char *key, const char 
 static qpm_status parse_whole(const char *text, int64_t least, int64_t most, int64_t *out, qpm_error *error)
 {
     if (qpm_parse_count(text, strlen(text), out) && *out >= least && *out <= most) return QPM_OK;
-    return qpm_refuse(error, "expected a whole number from %.0f to %.6g, not \"%s\"", (double)least, (double)most, text);
+    return qpm_refuse(error, "expected a whole number from %.0f to %.6g, not \"%s\"", (double)least, (double)most,
+                      text);
 }
 
 static qpm_status parse_small(const char *text, int least, int most, int32_t *out, qpm_error *error)
@@ -118,7 +151,9 @@ static qpm_status parse_tolerance(const char *text, double *out, qpm_error *erro
 {
     const char *end = NULL;
     *out = qpm_parse_double(text, &end);
-    return !*end && *out >= 0 && isfinite(*out) ? QPM_OK : qpm_refuse(error, "expected a number such as 1e-10, not \"%s\"", text);
+    return !*end && *out >= 0 && isfinite(*out)
+               ? QPM_OK
+               : qpm_refuse(error, "expected a number such as 1e-10, not \"%s\"", text);
 }
 
 /* Seconds, or a number with s, m, h or d, or [D-]H:MM:SS, or M:SS. */
@@ -199,8 +234,10 @@ static qpm_status parse_option(int count, char **arguments, int *at, cli_options
     const option which = known[choice];
     if (value && !table[which].value) return qpm_refuse(error, "%s takes no value", name);
     if (value) value++;
-    else if (table[which].value && *at + 1 < count && strncmp(arguments[*at + 1], "--", 2) != 0) value = arguments[++*at];
-    if (table[which].value && (!value || !*value)) return qpm_refuse(error, "%s needs a value: %s %s", name, name, table[which].value);
+    else if (table[which].value && *at + 1 < count && strncmp(arguments[*at + 1], "--", 2) != 0)
+        value = arguments[++*at];
+    if (table[which].value && (!value || !*value))
+        return qpm_refuse(error, "%s needs a value: %s %s", name, name, table[which].value);
     const qpm_status status = apply(options, which, value ? value : "", error);
     if (status != QPM_OK) qpm_prefix_message(error, "%s", name);
     return status;
@@ -208,11 +245,13 @@ static qpm_status parse_option(int count, char **arguments, int *at, cli_options
 
 qpm_status cli_parse_options(int count, char **arguments, cli_options *options, qpm_error *error)
 {
-    *options = (cli_options){.library = QPM_OPTIONS_INIT, .steps = -1, .tolerance = -1, .wall_time = -1, .checkpoint_every = -1};
+    *options = (cli_options){
+        .library = QPM_OPTIONS_INIT, .steps = -1, .tolerance = -1, .wall_time = -1, .checkpoint_every = -1};
     options->settings = QPM_NEW(&options->arena, const char *, count + 2);
     options->meshes = QPM_NEW(&options->arena, const char *, count + 1);
     options->methods = QPM_NEW(&options->arena, const char *, count + 1);
-    if (!options->settings || !options->meshes || !options->methods) return qpm_out_of_memory(error, "reading the options");
+    if (!options->settings || !options->meshes || !options->methods)
+        return qpm_out_of_memory(error, "reading the options");
     const char *names[COMMAND_COUNT + 1] = {NULL};
     for (int k = 0; k < COMMAND_COUNT; k++) names[k] = commands[k].name;
     int command = 0;
@@ -223,14 +262,18 @@ qpm_status cli_parse_options(int count, char **arguments, cli_options *options, 
     for (int at = 1; at < count; at++) {
         if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, options, error));
         else if (*subject && !options->subject) options->subject = arguments[at];
-        else return qpm_refuse(error, "unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at], names[command]);
+        else
+            return qpm_refuse(error, "unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at],
+                              names[command]);
     }
     if (*subject && *subject != '[' && !options->subject && !options->help)
-        return qpm_refuse(error, "%s needs a %s. For example:\n  %s", names[command], subject, commands[command].examples);
+        return qpm_refuse(error, "%s needs a %s. For example:\n  %s", names[command], subject,
+                          commands[command].examples);
     return QPM_OK;
 }
 
-__attribute__((format(printf, 2, 0))) static void print_message(const char *prefix, const char *format, va_list arguments)
+__attribute__((format(printf, 2, 0))) static void print_message(const char *prefix, const char *format,
+                                                                va_list arguments)
 {
     char text[2048];
     qpm_vformat(text, sizeof text, format, arguments);

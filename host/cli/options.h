@@ -6,7 +6,15 @@
 
 #include <stdio.h>
 
-typedef enum { COMMAND_RUN, COMMAND_COMPARE, COMMAND_STUDY, COMMAND_BENCH, COMMAND_MESH, COMMAND_CASE, COMMAND_DEVICES } cli_command;
+typedef enum {
+    COMMAND_RUN,
+    COMMAND_COMPARE,
+    COMMAND_STUDY,
+    COMMAND_BENCH,
+    COMMAND_MESH,
+    COMMAND_CASE,
+    COMMAND_DEVICES
+} cli_command;
 
 typedef struct {
     qpm_arena arena;
@@ -19,7 +27,7 @@ typedef struct {
     qpm_options library;
     bool device_given;
     const char *output;
-    int64_t steps;                                 /* -1 if not given, as are the next */
+    int64_t steps; /* -1 if not given, as are the next */
     double tolerance, wall_time, checkpoint_every;
     int parts;
     bool end_given, restart, dry_run, quiet, json, quick;

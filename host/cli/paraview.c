@@ -89,7 +89,8 @@ qpm_status write_paraview_script(const qpm_solver *solver, cli_folder *folder, q
     print_text(text.stream, "FOLDER", realpath(folder->path, absolute) ? absolute : folder->path);
     print_text(text.stream, "FIELD", solver->problem.names->primitive[0]);
     fprintf(text.stream, "DIMENSION = %d\nSIZE = %.17g\n", mesh->dim, qpm_distance(mesh->bounds.lo, mesh->bounds.hi));
-    print_point(text.stream, "CENTRE", qpm_point_to_file(mesh, qpm_times(0.5, qpm_plus(mesh->bounds.lo, mesh->bounds.hi))));
+    print_point(text.stream, "CENTRE",
+                qpm_point_to_file(mesh, qpm_times(0.5, qpm_plus(mesh->bounds.lo, mesh->bounds.hi))));
     print_point(text.stream, "UP", mesh->axes[axes[1]]);
     print_point(text.stream, "TOWARDS", qpm_across(mesh->axes[axes[0]], mesh->axes[axes[1]]));
     fputs(body, text.stream);

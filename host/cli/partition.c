@@ -43,8 +43,10 @@ static qpm_status run_metis(const qpm_mesh *mesh, int parts, qpm_arena *arena, i
     idx_t part_count = parts;
     idx_t constraints = 1;
     idx_t cut = 0;
-    const int result = METIS_PartGraphKway(&cell_count, &constraints, start, others, cost, NULL, NULL, &part_count, NULL, NULL, options, &cut, part);
-    if (result != METIS_OK) return qpm_fail(error, QPM_ERR_SYSTEM, "METIS cannot cut the mesh (its status is %d)", result);
+    const int result = METIS_PartGraphKway(&cell_count, &constraints, start, others, cost, NULL, NULL, &part_count,
+                                           NULL, NULL, options, &cut, part);
+    if (result != METIS_OK)
+        return qpm_fail(error, QPM_ERR_SYSTEM, "METIS cannot cut the mesh (its status is %d)", result);
     for (int32_t c = 0; c < mesh->cell_count; c++) owner[c] = (int32_t)part[c];
     return QPM_OK;
 }
@@ -54,7 +56,8 @@ qpm_status cli_partition(const qpm_mesh *mesh, int parts, qpm_cutter *cutter, qp
     if (!qpm_cutter_begin(cutter, mesh, parts)) return qpm_out_of_memory(error, "cutting the mesh");
     /* METIS does not cope with one part, or with parts of a few cells. */
     const bool by_metis = parts > 1 && mesh->cell_count >= 8 * (int64_t)parts;
-    for (int32_t c = 0; c < mesh->cell_count && !by_metis; c++) cutter->owner[c] = (int32_t)((int64_t)c * parts / mesh->cell_count);
+    for (int32_t c = 0; c < mesh->cell_count && !by_metis; c++)
+        cutter->owner[c] = (int32_t)((int64_t)c * parts / mesh->cell_count);
     qpm_arena scratch = {0};
     const qpm_status status = by_metis ? run_metis(mesh, parts, &scratch, cutter->owner, error) : QPM_OK;
     qpm_arena_free(&scratch);

@@ -99,12 +99,14 @@ static qpm_status trace_exact(drawing *self, double *curve)
         double outputs[QPM_MAX_FIELDS][QPM_BATCH];
         for (int i = 0; i < QPM_BATCH; i++) {
             qpm_point x = qpm_times(0.5, qpm_plus(mesh->bounds.lo, mesh->bounds.hi));
-            x.at[axis] += ((first + i + 0.5) / CURVE_POINTS - 0.5) * (mesh->bounds.hi.at[axis] - mesh->bounds.lo.at[axis]);
+            x.at[axis] +=
+                ((first + i + 0.5) / CURVE_POINTS - 0.5) * (mesh->bounds.hi.at[axis] - mesh->bounds.lo.at[axis]);
             curve[first + i] = coordinate(mesh, axis, x.at[axis]);
             for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, x).at[k];
         }
         problem->evaluator.cpu->evaluate(program, self->solver->clock.time, inputs[0], QPM_BATCH, outputs[0]);
-        for (ptrdiff_t f = 0; f < problem->fields; f++) memcpy(curve + (1 + f) * CURVE_POINTS + first, outputs[f], sizeof outputs[f]);
+        for (ptrdiff_t f = 0; f < problem->fields; f++)
+            memcpy(curve + (1 + f) * CURVE_POINTS + first, outputs[f], sizeof outputs[f]);
     }
     return QPM_OK;
 }
@@ -161,8 +163,10 @@ qpm_status write_picture(qpm_solver *solver, cli_folder *folder, qpm_error *erro
     status = world_agree(status, error);
 
     const qpm_point size = qpm_minus(mesh->bounds.hi, mesh->bounds.lo);
-    const bool is_tube = mesh->dim == 3 && solver->problem.has_exact && size.at[self.axes[0]] >= 1.9 * size.at[self.axes[1]];
-    if (status == QPM_OK) status = world_agree(mesh->dim == 1 || is_tube ? draw_profiles(&self) : draw_field(&self), error);
+    const bool is_tube =
+        mesh->dim == 3 && solver->problem.has_exact && size.at[self.axes[0]] >= 1.9 * size.at[self.axes[1]];
+    if (status == QPM_OK)
+        status = world_agree(mesh->dim == 1 || is_tube ? draw_profiles(&self) : draw_field(&self), error);
     qpm_arena_free(&self.arena);
     return status;
 }

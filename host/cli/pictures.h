@@ -8,7 +8,8 @@
 #define PICTURE_SUFFIX ".png"
 #define PARAVIEW_SUFFIX "_paraview.py"
 
-/* Profiles along a line or a tube, the field in 2D, or a slice in 3D. All processes call it, and get the same status. */
+/* Profiles along a line or a tube, the field in 2D, or a slice in 3D. All processes call it, and get the same status.
+ */
 qpm_status write_picture(qpm_solver *solver, cli_folder *folder, qpm_error *error);
 
 /* The frame's axes from the mesh's longest extent to its shortest. */

@@ -7,11 +7,14 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-static const char *const fixed_suffixes[] = {CHECKPOINT_SUFFIX, INDEX_SUFFIX, TOTALS_SUFFIX, PROBES_SUFFIX, PICTURE_SUFFIX, PARAVIEW_SUFFIX, NULL};
+static const char *const fixed_suffixes[] = {CHECKPOINT_SUFFIX, INDEX_SUFFIX,    TOTALS_SUFFIX, PROBES_SUFFIX,
+                                             PICTURE_SUFFIX,    PARAVIEW_SUFFIX, NULL};
 
 static qpm_status publish(cli_results *results, qpm_error *error)
 {
-    return world_rank() > 0 ? QPM_OK : journal_publish(&results->journal, results->session->description, &results->folder, error);
+    return world_rank() > 0
+               ? QPM_OK
+               : journal_publish(&results->journal, results->session->description, &results->folder, error);
 }
 
 static uint64_t fingerprint_probes(const qpm_case *description)
@@ -41,10 +44,14 @@ static qpm_status refuse_other_checkpoints(const cli_folder *folder, qpm_error *
 {
     qpm_status status = QPM_OK;
     DIR *listing = opendir(folder->path);
-    for (const struct dirent *entry = listing ? readdir(listing) : NULL; entry && status == QPM_OK; entry = readdir(listing))
+    for (const struct dirent *entry = listing ? readdir(listing) : NULL; entry && status == QPM_OK;
+         entry = readdir(listing))
         if (qpm_has_suffix(entry->d_name, CHECKPOINT_SUFFIX))
-            status = qpm_refuse(error, "%s/%s: the checkpoint in this folder is of another case than \"%s\". Nothing was changed. "
-                                       "To start afresh, leave out --restart, or choose another --output", folder->path, entry->d_name, folder->name);
+            status =
+                qpm_refuse(error,
+                           "%s/%s: the checkpoint in this folder is of another case than \"%s\". Nothing was changed. "
+                           "To start afresh, leave out --restart, or choose another --output",
+                           folder->path, entry->d_name, folder->name);
     if (listing) closedir(listing);
     return status;
 }
@@ -53,10 +60,11 @@ static qpm_status read_checkpoint(cli_results *results, state_copy *copy, qpm_er
 {
     QPM_TRY(make_room(results->session->solver, copy, error));
     if (world_rank() > 0) return QPM_OK;
-    QPM_TRY(checkpoint_read(folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &results->head, &copy->whole, &results->journal, error));
+    QPM_TRY(checkpoint_read(folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &results->head, &copy->whole,
+                            &results->journal, error));
     if (results->session->description->end >= results->head.progress.time) return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later --end", results->head.progress.time,
-                      results->session->description->end);
+    return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later --end",
+                      results->head.progress.time, results->session->description->end);
 }
 
 /* Frames from after the checkpoint will be written again, and so will the picture. */
@@ -65,7 +73,8 @@ static bool outlives_restart(const void *journal, const char *suffix)
     int64_t frame = 0;
     if (suffix[0] == '_' && qpm_parse_count(suffix + 1, strspn(suffix + 1, "0123456789"), &frame))
         return frame < ((const cli_journal *)journal)->frames.rows;
-    return strcmp(suffix, PICTURE_SUFFIX) != 0 && (((const cli_journal *)journal)->frames.rows || strcmp(suffix, INDEX_SUFFIX) != 0);
+    return strcmp(suffix, PICTURE_SUFFIX) != 0 &&
+           (((const cli_journal *)journal)->frames.rows || strcmp(suffix, INDEX_SUFFIX) != 0);
 }
 
 static qpm_status resume(cli_results *results, state_copy *copy, qpm_error *error)
@@ -87,10 +96,12 @@ static qpm_status resume(cli_results *results, state_copy *copy, qpm_error *erro
     /* The interval stays, unless other frames are asked of the same run. */
     if (head->frame_interval == 0 || (head->end == description->end && head->frames_asked != description->frames))
         head->frame_interval = asked_interval;
-    cli_note(results->session->options, "restarting from the checkpoint at t = %.9g, step %" PRId64, head->progress.time, head->progress.steps);
+    cli_note(results->session->options, "restarting from the checkpoint at t = %.9g, step %" PRId64,
+             head->progress.time, head->progress.steps);
     results->folder.adopts = true;
     qpm_status status = publish(results, error);
-    if (status == QPM_OK && world_rank() == 0) status = folder_clear(&results->folder, outlives_restart, &results->journal, error);
+    if (status == QPM_OK && world_rank() == 0)
+        status = folder_clear(&results->folder, outlives_restart, &results->journal, error);
     return world_agree(status, error);
 }
 
@@ -100,8 +111,10 @@ static qpm_status clear_folder(cli_results *results, qpm_error *error)
     if (folder->lock < 0) return QPM_OK;
     for (int k = 0; fixed_suffixes[k]; k++) QPM_TRY(folder_check(folder, fixed_suffixes[k], error));
     for (int frame = 0; frame <= results->session->description->frames; frame++)
-        QPM_TRY(folder_check(folder, frame_suffix(frame, world_is_launched() ? PARALLEL_FRAME : WHOLE_FRAME).text, error));
-    if (folder->own_count) cli_note(results->session->options, "replacing the earlier results of %s in %s", folder->name, folder->path);
+        QPM_TRY(
+            folder_check(folder, frame_suffix(frame, world_is_launched() ? PARALLEL_FRAME : WHOLE_FRAME).text, error));
+    if (folder->own_count)
+        cli_note(results->session->options, "replacing the earlier results of %s in %s", folder->name, folder->path);
     /* These two go first, so that neither ever speaks of a frame that is gone. */
     (void)unlink(folder_path(folder, CHECKPOINT_SUFFIX).text);
     (void)unlink(folder_path(folder, INDEX_SUFFIX).text);
@@ -136,23 +149,24 @@ static qpm_status open_folder(cli_results *results, bool *resumes, qpm_error *er
 bool results_have_checkpoints(const cli_session *session)
 {
     const cli_options *options = session->options;
-    return session->description->frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0;
+    return session->description->frames > 0 || options->restart || options->wall_time >= 0 ||
+           options->checkpoint_every >= 0;
 }
 
 qpm_status results_open(cli_results *results, cli_session *session, qpm_error *error)
 {
     const qpm_case *description = session->description;
-    *results = (cli_results){
-        .session = session,
-        .has_frames = description->frames > 0,
-        .has_checkpoints = results_have_checkpoints(session),
-        .folder.lock = -1,
-        .writer = {.solver = session->solver, .folder = &results->folder, .journal = &results->journal},
-        .head = {.format = CHECKPOINT_FORMAT,
-                 .mesh_fingerprint = session->solver->mesh->fingerprint,
-                 .problem_fingerprint = description->fingerprint,
-                 .probes_fingerprint = fingerprint_probes(description),
-                 .frame_interval = description->frames ? description->end / description->frames : 0}};
+    *results =
+        (cli_results){.session = session,
+                      .has_frames = description->frames > 0,
+                      .has_checkpoints = results_have_checkpoints(session),
+                      .folder.lock = -1,
+                      .writer = {.solver = session->solver, .folder = &results->folder, .journal = &results->journal},
+                      .head = {.format = CHECKPOINT_FORMAT,
+                               .mesh_fingerprint = session->solver->mesh->fingerprint,
+                               .problem_fingerprint = description->fingerprint,
+                               .probes_fingerprint = fingerprint_probes(description),
+                               .frame_interval = description->frames ? description->end / description->frames : 0}};
     bool resumes = false;
     QPM_TRY(journal_begin(&results->journal, description, session->solver, error));
     QPM_TRY(world_agree(open_folder(results, &resumes, error), error));
@@ -161,7 +175,8 @@ qpm_status results_open(cli_results *results, cli_session *session, qpm_error *e
     qpm_status status = resumes ? resume(results, &copy, error) : start_afresh(results, error);
     qpm_arena_free(&copy.arena);
     QPM_TRY(status);
-    if (results->has_frames && world_rank() == 0) status = write_paraview_script(session->solver, &results->folder, error);
+    if (results->has_frames && world_rank() == 0)
+        status = write_paraview_script(session->solver, &results->folder, error);
     return world_agree(status, error);
 }
 
@@ -186,7 +201,8 @@ double results_next_stop(const cli_results *results)
 qpm_status results_sample(cli_results *results, qpm_error *error)
 {
     if (!results->has_frames) return QPM_OK;
-    return world_in_step(journal_sample(&results->journal, results->session->description, results->session->solver, error), error);
+    return world_in_step(
+        journal_sample(&results->journal, results->session->description, results->session->solver, error), error);
 }
 
 qpm_status results_frame(cli_results *results, qpm_error *error)
@@ -194,7 +210,8 @@ qpm_status results_frame(cli_results *results, qpm_error *error)
     if (!results->has_frames) return QPM_OK;
     QPM_TRY(results_settle(results, error));
     const cli_table *frames = &results->journal.frames;
-    if (frames->rows && frames->values[(frames->rows - 1) * FRAME_COLUMNS + FRAME_TIME] == results->session->solver->clock.time)
+    if (frames->rows &&
+        frames->values[(frames->rows - 1) * FRAME_COLUMNS + FRAME_TIME] == results->session->solver->clock.time)
         return QPM_OK;
     QPM_TRY(results_sample(results, error));
     return frame_start(&results->writer, error);
@@ -216,7 +233,8 @@ static qpm_status save_checkpoint(cli_results *results, const state_copy *copy, 
     results->head.end = results->session->description->end;
     results->head.frames_asked = results->session->description->frames;
     QPM_TRY(folder_claim(&results->folder, CHECKPOINT_SUFFIX, error));
-    QPM_TRY(checkpoint_write(folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &results->head, &copy->whole, &results->journal, error));
+    QPM_TRY(checkpoint_write(folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &results->head, &copy->whole,
+                             &results->journal, error));
     return publish(results, error);
 }
 

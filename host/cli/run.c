@@ -43,8 +43,10 @@ static qpm_status warn_of_divergence(const qpm_problem *problem, qpm_error *erro
     QPM_TRY(world_agree(qpm_problem_divergence(problem, &divergence, error), error));
     qpm_team_max(problem->team, &divergence, 1);
     if (divergence > 1e-6)
-        cli_warn("the velocity from the mesh file is not free of divergence: in some cell, %.2g %% of the flow does not "
-                 "balance. The total is conserved, but u may leave its bounds", 100 * divergence);
+        cli_warn(
+            "the velocity from the mesh file is not free of divergence: in some cell, %.2g %% of the flow does not "
+            "balance. The total is conserved, but u may leave its bounds",
+            100 * divergence);
     return QPM_OK;
 }
 
@@ -58,13 +60,16 @@ static qpm_status set_up(run *self, const cli_options *options)
     QPM_TRY(world_share_mesh(&session->mesh, error));
     qpm_mesh *mesh = session->mesh;
     session->mesh = NULL;
-    QPM_TRY(world_agree(qpm_solver_prepare(session->description, mesh, &session->config, world_team(), &session->solver, error), error));
+    QPM_TRY(world_agree(
+        qpm_solver_prepare(session->description, mesh, &session->config, world_team(), &session->solver, error),
+        error));
 
     const qpm_scheme *scheme = &session->description->scheme;
     char ranks[32] = "";
     if (world_size() > 1) qpm_format(ranks, sizeof ranks, "%d ranks of ", world_size());
-    cli_note(options, "%s: %" PRId64 " cells in %dD, %s with %s bounds, on %s%s (%s)", session->description->name, mesh->whole_cell_count,
-             mesh->dim, qpm_method_names[scheme->method], qpm_bounds_names[scheme->bounds], ranks, session->config.name, session->config.detail);
+    cli_note(options, "%s: %" PRId64 " cells in %dD, %s with %s bounds, on %s%s (%s)", session->description->name,
+             mesh->whole_cell_count, mesh->dim, qpm_method_names[scheme->method], qpm_bounds_names[scheme->bounds],
+             ranks, session->config.name, session->config.detail);
     QPM_TRY(warn_of_divergence(&session->solver->problem, error));
     return results_open(&self->results, session, error);
 }
@@ -111,13 +116,15 @@ static qpm_status save(run *self)
     return QPM_OK;
 }
 
-/* Whether another round and a checkpoint might not fit. Until one has been timed, a checkpoint is taken to go at 50 MB/s. */
+/* Whether another round and a checkpoint might not fit. Until one has been timed, a checkpoint is taken to go at 50
+ * MB/s. */
 static bool is_out_of_time(const run *self)
 {
     const double limit = self->session.options->wall_time;
     const qpm_solver *solver = self->session.solver;
     const double guess = (double)solver->mesh->whole_cell_count * solver->problem.fields * sizeof(double) / 50e6;
-    const double margin = 2 * (self->longest_round + qpm_most(self->longest_checkpoint, guess)) + qpm_least(0.1 * limit, 10);
+    const double margin =
+        2 * (self->longest_round + qpm_most(self->longest_checkpoint, guess)) + qpm_least(0.1 * limit, 10);
     return limit >= 0 && qpm_seconds() - self->start + margin >= limit;
 }
 
@@ -134,11 +141,13 @@ static qpm_status take_rounds(run *self)
         progress_show(&self->progress, share_done(self), solver->clock.time, solver->clock.steps);
         if (is_first && solver->clock.rule.fixed_dt * solver->clock.rate > 0.5) {
             progress_clear(&self->progress);
-            cli_warn("dt = %g gives a cfl of %.3g, above the safe value of 0.5", solver->clock.rule.fixed_dt, solver->clock.rule.fixed_dt * solver->clock.rate);
+            cli_warn("dt = %g gives a cfl of %.3g, above the safe value of 0.5", solver->clock.rule.fixed_dt,
+                     solver->clock.rule.fixed_dt * solver->clock.rate);
         }
 
         enum { STOP, SAVE, WRITING, FLAGS };
-        double flags[FLAGS] = {atomic_load(&stop_signal) || is_out_of_time(self), qpm_seconds() - self->last_checkpoint >= interval,
+        double flags[FLAGS] = {atomic_load(&stop_signal) || is_out_of_time(self),
+                               qpm_seconds() - self->last_checkpoint >= interval,
                                !atomic_load(&results->writer.is_done)};
         qpm_team_max(solver->problem.team, flags, FLAGS);
         self->summary.stopped = flags[STOP] > 0 && !is_finished(self);
@@ -158,9 +167,13 @@ static qpm_status finish(run *self)
     summary->errors = (qpm_errors){NAN, NAN};
     if (summary->stopped) {
         if (world_rank() == 0)
-            fprintf(stderr, "qpmuscl: stopped early at t = %.9g, with a checkpoint; go on with the same command and --restart\n", solver->clock.time);
+            fprintf(
+                stderr,
+                "qpmuscl: stopped early at t = %.9g, with a checkpoint; go on with the same command and --restart\n",
+                solver->clock.time);
     } else {
-        /* After --steps, this frame lies between two regular ones. The checkpoint does not know it, so a restart drops it. */
+        /* After --steps, this frame lies between two regular ones. The checkpoint does not know it, so a restart drops
+         * it. */
         QPM_TRY(results_frame(&self->results, error));
         QPM_TRY(results_settle(&self->results, error));
         if (self->results.has_frames) QPM_TRY(write_picture(solver, &self->results.folder, error));

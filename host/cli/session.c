@@ -16,13 +16,15 @@ qpm_status session_open(cli_session *session, const cli_options *options, qpm_er
     if (!library.threads && !getenv("OMP_NUM_THREADS")) library.threads = world_cores();
     const qpm_engine *cuda = NULL;
     int gpus = 0;
-    const bool may_use_gpu = !library.backend || qpm_same_word(library.backend, "auto") || qpm_same_word(library.backend, "cuda");
+    const bool may_use_gpu =
+        !library.backend || qpm_same_word(library.backend, "auto") || qpm_same_word(library.backend, "cuda");
     if (world_size() > 1 && may_use_gpu && !options->device_given && qpm_find_gpus(&cuda, &gpus, NULL) == QPM_OK)
         library.device = world_rank_on_node() % gpus;
     QPM_TRY(qpm_resolve_options(&library, &session->config, error));
 
     if (session->description->cfl > 0.5 && session->description->dt == 0)
-        cli_warn("cfl = %g is above the safe value of 0.5: the solution may leave its bounds%s", session->description->cfl,
+        cli_warn("cfl = %g is above the safe value of 0.5: the solution may leave its bounds%s",
+                 session->description->cfl,
                  session->description->cfl > 1 ? ", and the scheme is unstable above 1" : "");
     return QPM_OK;
 }
@@ -43,8 +45,8 @@ qpm_status session_load_mesh(cli_session *session, qpm_error *error)
     return QPM_OK;
 }
 
-qpm_status session_solver(const cli_session *session, const qpm_case *description, const qpm_config *config, qpm_solver **out,
-                          qpm_error *error)
+qpm_status session_solver(const cli_session *session, const qpm_case *description, const qpm_config *config,
+                          qpm_solver **out, qpm_error *error)
 {
     qpm_mesh *copy = qpm_mesh_copy(session->mesh);
     if (!copy) return qpm_out_of_memory(error, "copying the mesh");

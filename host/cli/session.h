@@ -22,8 +22,8 @@ void session_close(cli_session *session);
 qpm_status session_load_mesh(cli_session *session, qpm_error *error);
 
 /* A solver at t = 0 on a copy of the session's mesh, in one process. */
-qpm_status session_solver(const cli_session *session, const qpm_case *description, const qpm_config *config, qpm_solver **out,
-                          qpm_error *error);
+qpm_status session_solver(const cli_session *session, const qpm_case *description, const qpm_config *config,
+                          qpm_solver **out, qpm_error *error);
 
 /* How many steps take a fraction of a second, between which a run looks at the clock and for signals. */
 int64_t session_stride(const qpm_solver *solver);

@@ -22,7 +22,7 @@ typedef struct {
     const char *meshes[MOST_RUNS + 1], *methods[MOST_RUNS + 1];
     qpm_case *cases[MOST_RUNS]; /* for each method */
     int mesh_count, method_count;
-    bool continues[MOST_RUNS]; /* this mesh refines the one before it */
+    bool continues[MOST_RUNS];      /* this mesh refines the one before it */
     outcome (*outcomes)[MOST_RUNS]; /* [method][mesh] */
     qpm_error *error;
 } study;
@@ -31,7 +31,8 @@ typedef struct {
 static qpm_status add_words(study *self, const char *text, const char *separators, const char **list, int *count)
 {
     for (text += strspn(text, separators); *text; text += strspn(text, separators)) {
-        if (*count == MOST_RUNS) return qpm_refuse(self->error, "a study takes at most %d meshes and as many methods", MOST_RUNS);
+        if (*count == MOST_RUNS)
+            return qpm_refuse(self->error, "a study takes at most %d meshes and as many methods", MOST_RUNS);
         const size_t length = strcspn(text, separators);
         list[*count] = qpm_copy_text(&self->arena, text, length);
         if (!list[(*count)++]) return qpm_out_of_memory(self->error, "planning the study");
@@ -45,10 +46,13 @@ static qpm_status plan(study *self)
     const cli_options *options = self->session.options;
     const qpm_case *description = self->session.description;
     if (!description->exact.given)
-        return qpm_refuse(self->error, "%s: a study measures errors, so the case needs an [exact] section", description->origin);
+        return qpm_refuse(self->error, "%s: a study measures errors, so the case needs an [exact] section",
+                          description->origin);
     for (int k = 0; options->meshes[k]; k++)
-        QPM_TRY(add_words(self, options->meshes[k], qpm_is_generated(options->meshes[k]) ? "," : "", self->meshes, &self->mesh_count));
-    for (int k = 0; options->methods[k]; k++) QPM_TRY(add_words(self, options->methods[k], ", ", self->methods, &self->method_count));
+        QPM_TRY(add_words(self, options->meshes[k], qpm_is_generated(options->meshes[k]) ? "," : "", self->meshes,
+                          &self->mesh_count));
+    for (int k = 0; options->methods[k]; k++)
+        QPM_TRY(add_words(self, options->methods[k], ", ", self->methods, &self->method_count));
     for (int k = 0; !options->meshes[0] && k < description->study_mesh_count; k++)
         QPM_TRY(add_words(self, description->study_meshes[k], "", self->meshes, &self->mesh_count));
     if (!self->mesh_count) self->meshes[self->mesh_count++] = description->mesh;
@@ -56,8 +60,10 @@ static qpm_status plan(study *self)
         QPM_TRY(add_words(self, description->study_methods, ", \t", self->methods, &self->method_count));
         /* Of the case's own list, lp drops out if the options rule it out. */
         const int lp = qpm_find_word(self->methods, "lp");
-        if (lp >= 0 && self->method_count > 1 && options->settings[0] && (description->scheme.bounds == QPM_BOUNDS_RANGE || description->scheme.steepen > 0))
-            memmove(&self->methods[lp], &self->methods[lp + 1], (size_t)(self->method_count-- - lp) * sizeof *self->methods);
+        if (lp >= 0 && self->method_count > 1 && options->settings[0] &&
+            (description->scheme.bounds == QPM_BOUNDS_RANGE || description->scheme.steepen > 0))
+            memmove(&self->methods[lp], &self->methods[lp + 1],
+                    (size_t)(self->method_count-- - lp) * sizeof *self->methods);
     }
     if (!self->method_count) self->methods[self->method_count++] = qpm_method_names[description->scheme.method];
 
@@ -87,14 +93,19 @@ static qpm_status solve(study *self, int method, int mesh)
     QPM_TRY(session_solver(session, self->cases[method], &session->config, &session->solver, self->error));
     const double start = qpm_seconds();
     QPM_TRY(qpm_solver_advance(session->solver, session->description->end, -1, self->error));
-    *result = (outcome){.cells = session->mesh->cell_count, .steps = session->solver->clock.steps, .seconds = qpm_seconds() - start,
-                        .h = pow(session->mesh->total_volume / session->mesh->cell_count, 1.0 / session->mesh->dim), .order = NAN};
+    *result = (outcome){.cells = session->mesh->cell_count,
+                        .steps = session->solver->clock.steps,
+                        .seconds = qpm_seconds() - start,
+                        .h = pow(session->mesh->total_volume / session->mesh->cell_count, 1.0 / session->mesh->dim),
+                        .order = NAN};
     QPM_TRY(qpm_solver_errors(session->solver, &result->errors, self->error));
     const int length = family_length(self->meshes[mesh]);
     self->continues[mesh] = mesh > 0 && result->h != result[-1].h && family_length(self->meshes[mesh - 1]) == length &&
                             strncmp(self->meshes[mesh], self->meshes[mesh - 1], (size_t)length) == 0;
-    if (self->continues[mesh]) result->order = log(result[-1].errors.l1 / result->errors.l1) / log(result[-1].h / result->h);
-    cli_note(session->options, "%s, %s: L1 error %.3e in %.3g s", self->meshes[mesh], self->methods[method], result->errors.l1, result->seconds);
+    if (self->continues[mesh])
+        result->order = log(result[-1].errors.l1 / result->errors.l1) / log(result[-1].h / result->h);
+    cli_note(session->options, "%s, %s: L1 error %.3e in %.3g s", self->meshes[mesh], self->methods[method],
+             result->errors.l1, result->seconds);
     return QPM_OK;
 }
 
@@ -108,8 +119,8 @@ static qpm_status write_csv(study *self)
         for (int mesh = 0; mesh < self->mesh_count; mesh++) {
             const outcome *row = &self->outcomes[method][mesh];
             print_csv(text.stream, self->meshes[mesh], "");
-            fprintf(text.stream, ",%s,%s,%" PRId64 ",%.9g,%.9e,", qpm_method_names[scheme->method], qpm_bounds_names[scheme->bounds], row->cells,
-                    row->h, row->errors.l1);
+            fprintf(text.stream, ",%s,%s,%" PRId64 ",%.9g,%.9e,", qpm_method_names[scheme->method],
+                    qpm_bounds_names[scheme->bounds], row->cells, row->h, row->errors.l1);
             if (isfinite(row->order)) fprintf(text.stream, "%.4f", row->order);
             fprintf(text.stream, ",%.9e,%" PRId64 ",%.6g\n", row->errors.l1_of_means, row->steps, row->seconds);
         }
@@ -131,8 +142,10 @@ static qpm_status write_plot(study *self, bool against_time)
             x[at] = against_time ? self->outcomes[method][mesh].seconds : self->outcomes[method][mesh].h;
             y[at] = self->outcomes[method][mesh].errors.l1;
             if (!self->continues[mesh]) {
-                qpm_format(labels[at], sizeof labels[at], "%s %.*s", self->methods[method], family_length(self->meshes[mesh]), self->meshes[mesh]);
-                series[panel.series_count] = (viz_series){labels[at], x + at, y + at, 0, panel.series_count, true, true};
+                qpm_format(labels[at], sizeof labels[at], "%s %.*s", self->methods[method],
+                           family_length(self->meshes[mesh]), self->meshes[mesh]);
+                series[panel.series_count] =
+                    (viz_series){labels[at], x + at, y + at, 0, panel.series_count, true, true};
                 panel.series_count++;
             }
             series[panel.series_count - 1].count++;
@@ -174,9 +187,11 @@ static void print_json(const study *self)
 static void print_table(const study *self)
 {
     printf("%-18s %9s", "mesh", "cells");
-    for (int method = 0; method < self->method_count; method++) printf("   %4s error  order  seconds", self->methods[method]);
+    for (int method = 0; method < self->method_count; method++)
+        printf("   %4s error  order  seconds", self->methods[method]);
     for (int mesh = 0; mesh < self->mesh_count; mesh++) {
-        printf("\n%s%-18s %9" PRId64, mesh && !self->continues[mesh] ? "\n" : "", self->meshes[mesh], self->outcomes[0][mesh].cells);
+        printf("\n%s%-18s %9" PRId64, mesh && !self->continues[mesh] ? "\n" : "", self->meshes[mesh],
+               self->outcomes[0][mesh].cells);
         for (int method = 0; method < self->method_count; method++) {
             const outcome *row = &self->outcomes[method][mesh];
             char order[16] = "-";
@@ -196,8 +211,8 @@ static qpm_status conduct(study *self)
     QPM_TRY(plan(self));
     QPM_TRY(folder_name(&self->folder, session->options->output, session->description->name, name, self->error));
     if (writes) QPM_TRY(folder_open(&self->folder, self->error));
-    cli_note(session->options, "%s: %d runs on %s (%s)", session->description->name, self->mesh_count * self->method_count,
-             session->config.name, session->config.detail);
+    cli_note(session->options, "%s: %d runs on %s (%s)", session->description->name,
+             self->mesh_count * self->method_count, session->config.name, session->config.detail);
     for (int mesh = 0; mesh < self->mesh_count; mesh++) {
         session->mesh_name = self->meshes[mesh];
         QPM_TRY(session_load_mesh(session, self->error));
@@ -208,7 +223,8 @@ static qpm_status conduct(study *self)
     QPM_TRY(write_csv(self));
     QPM_TRY(write_plot(self, false));
     QPM_TRY(write_plot(self, true));
-    cli_note(session->options, "wrote %s, and beside it plots of the error against h and against time", folder_path(&self->folder, ".csv").text);
+    cli_note(session->options, "wrote %s, and beside it plots of the error against h and against time",
+             folder_path(&self->folder, ".csv").text);
     return QPM_OK;
 }
 

@@ -9,13 +9,18 @@
 
 static double throughput(const qpm_solver *solver, const cli_summary *summary)
 {
-    const double cell_steps = (double)solver->mesh->whole_cell_count * (double)(solver->clock.steps - summary->first_step);
+    const double cell_steps =
+        (double)solver->mesh->whole_cell_count * (double)(solver->clock.steps - summary->first_step);
     return cell_steps > 0 ? cell_steps / summary->solve_seconds : 0;
 }
 
-static bool is_component(const qpm_equation_names *names, int variable) { return names->vector && variable >= 1 && variable <= 3; }
+static bool is_component(const qpm_equation_names *names, int variable)
+{
+    return names->vector && variable >= 1 && variable <= 3;
+}
 
-static void json_pair(json *out, const char *key, const char *first_key, double first, const char *second_key, double second)
+static void json_pair(json *out, const char *key, const char *first_key, double first, const char *second_key,
+                      double second)
 {
     json_open(out, key, '{');
     json_number(out, first_key, first);
@@ -53,10 +58,12 @@ static void print_json(const cli_session *session, const cli_summary *summary)
     }
     json_open(&out, "fields", '{');
     for (int k = 0; names->primitive[k]; k++)
-        if (!is_component(names, k)) json_pair(&out, names->primitive[k], "min", statistics->min[k], "max", statistics->max[k]);
+        if (!is_component(names, k))
+            json_pair(&out, names->primitive[k], "min", statistics->min[k], "max", statistics->max[k]);
     json_close(&out, '}');
     json_open(&out, "totals", '{');
-    for (int k = 0; names->conserved[k]; k++) json_pair(&out, names->conserved[k], "start", summary->start_totals[k], "end", statistics->total[k]);
+    for (int k = 0; names->conserved[k]; k++)
+        json_pair(&out, names->conserved[k], "start", summary->start_totals[k], "end", statistics->total[k]);
     json_close(&out, '}');
     if (summary->folder) json_text(&out, "index", folder_path(summary->folder, INDEX_SUFFIX).text);
     json_close(&out, '}');
@@ -67,16 +74,19 @@ static void print_text(const cli_session *session, const cli_summary *summary)
     const qpm_solver *solver = session->solver;
     const qpm_equation_names *names = solver->problem.names;
     const qpm_statistics *statistics = &summary->statistics;
-    printf("%s: t = %.9g after %" PRId64 " steps on %" PRId64 " cells, on %s\n", session->description->name, solver->clock.time,
-           solver->clock.steps, solver->mesh->whole_cell_count, solver->config.name);
+    printf("%s: t = %.9g after %" PRId64 " steps on %" PRId64 " cells, on %s\n", session->description->name,
+           solver->clock.time, solver->clock.steps, solver->mesh->whole_cell_count, solver->config.name);
     printf("  %-17s %.3g s, after %.3g s of set-up: %.3g million cell-steps/s\n", "time", summary->solve_seconds,
            summary->setup_seconds, throughput(solver, summary) / 1e6);
     for (int k = 0; names->primitive[k]; k++)
-        if (!is_component(names, k)) printf("  %-17s from %.6g to %.6g\n", names->primitive[k], statistics->min[k], statistics->max[k]);
+        if (!is_component(names, k))
+            printf("  %-17s from %.6g to %.6g\n", names->primitive[k], statistics->min[k], statistics->max[k]);
     for (int k = 0; names->conserved[k]; k++)
         if (!is_component(names, k) || summary->start_totals[k] != 0 || statistics->total[k] != 0)
-            printf("  total %-11s %.9g, changed by %.3g\n", names->conserved[k], statistics->total[k], statistics->total[k] - summary->start_totals[k]);
-    if (!isnan(summary->errors.l1)) printf("  %-17s %.4e; of the cell means %.4e\n", "L1 error", summary->errors.l1, summary->errors.l1_of_means);
+            printf("  total %-11s %.9g, changed by %.3g\n", names->conserved[k], statistics->total[k],
+                   statistics->total[k] - summary->start_totals[k]);
+    if (!isnan(summary->errors.l1))
+        printf("  %-17s %.4e; of the cell means %.4e\n", "L1 error", summary->errors.l1, summary->errors.l1_of_means);
     printf("  %-17s %" PRId64 ", and %" PRId64 " repeated steps\n", "repairs", solver->repairs, solver->repeated_steps);
     if (!summary->folder) return;
     printf("  %-17s %s\n", "frames", folder_path(summary->folder, INDEX_SUFFIX).text);

@@ -19,9 +19,9 @@ const qpm_team *world_team(void);
 
 /* How a cut into parts turns out. */
 typedef struct {
-    double imbalance;             /* the largest part's cost over the mean */
+    double imbalance;               /* the largest part's cost over the mean */
     double mean_halo, largest_halo; /* cells, in both layers */
-    double largest_load;          /* the most cells whose gradients one part computes */
+    double largest_load;            /* the most cells whose gradients one part computes */
     int most_neighbours;
 } world_cut;
 

@@ -92,13 +92,15 @@ enum { PIECE = 1 << 30 };
 static void send_bytes(const void *data, size_t bytes, int rank, int tag)
 {
     for (size_t at = 0; at < bytes; at += PIECE)
-        MPI_Send((const char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag, MPI_COMM_WORLD);
+        MPI_Send((const char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag,
+                 MPI_COMM_WORLD);
 }
 
 static void receive_bytes(void *data, size_t bytes, int rank, int tag)
 {
     for (size_t at = 0; at < bytes; at += PIECE)
-        MPI_Recv((char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+        MPI_Recv((char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag, MPI_COMM_WORLD,
+                 MPI_STATUS_IGNORE);
 }
 
 /* ---- The team ---- */
@@ -110,8 +112,8 @@ static void begin_exchange(void *context, const void *send, void *receive, size_
         const int rank = world.partners[k];
         const int *in = world.receive_start + rank;
         const int *out = world.send_start + rank;
-        MPI_Irecv((char *)receive + (size_t)in[0] * item_bytes, (in[1] - in[0]) * (int)item_bytes, MPI_BYTE, rank, TAG_HALO,
-                  MPI_COMM_WORLD, &world.requests[k]);
+        MPI_Irecv((char *)receive + (size_t)in[0] * item_bytes, (in[1] - in[0]) * (int)item_bytes, MPI_BYTE, rank,
+                  TAG_HALO, MPI_COMM_WORLD, &world.requests[k]);
         MPI_Isend((const char *)send + (size_t)out[0] * item_bytes, (out[1] - out[0]) * (int)item_bytes, MPI_BYTE, rank,
                   TAG_HALO, MPI_COMM_WORLD, &world.requests[world.partner_count + k]);
     }
@@ -196,7 +198,8 @@ static void connect_parts(qpm_mesh *part, qpm_arena *scratch)
     qpm_keyed *halo = or_abort(QPM_NEW(scratch, qpm_keyed, part->receive_count));
     int32_t *wanted = or_abort(QPM_NEW(scratch, int32_t, part->receive_count));
     part->receive_cells = or_abort(QPM_NEW(&part->arena, int32_t, part->receive_count));
-    for (int32_t c = part->owned_count; c < part->cell_count; c++) halo[c - part->owned_count] = (qpm_keyed){(uint64_t)part->owner[c], c};
+    for (int32_t c = part->owned_count; c < part->cell_count; c++)
+        halo[c - part->owned_count] = (qpm_keyed){(uint64_t)part->owner[c], c};
     if (!qpm_sort_keyed(halo, part->receive_count)) (void)or_abort(NULL);
     for (int32_t k = 0; k < part->receive_count; k++) {
         part->receive_cells[k] = (int32_t)halo[k].item;
@@ -211,10 +214,11 @@ static void connect_parts(qpm_mesh *part, qpm_arena *scratch)
     }
     part->send_count = world.send_start[world.size];
     part->send_cells = or_abort(QPM_NEW(&part->arena, int32_t, part->send_count));
-    MPI_Alltoallv(wanted, wanted_count, world.receive_start, MPI_INT32_T, part->send_cells, asked_count, world.send_start,
-                  MPI_INT32_T, MPI_COMM_WORLD);
+    MPI_Alltoallv(wanted, wanted_count, world.receive_start, MPI_INT32_T, part->send_cells, asked_count,
+                  world.send_start, MPI_INT32_T, MPI_COMM_WORLD);
     for (int32_t k = 0; k < part->send_count; k++) {
-        const int32_t *found = bsearch(&part->send_cells[k], part->cell_id, (size_t)part->owned_count, sizeof *found, compare_ids);
+        const int32_t *found =
+            bsearch(&part->send_cells[k], part->cell_id, (size_t)part->owned_count, sizeof *found, compare_ids);
         part->send_cells[k] = (int32_t)(found - part->cell_id);
     }
 }
@@ -223,7 +227,8 @@ qpm_status world_share_mesh(qpm_mesh **mesh, qpm_error *error)
 {
     if (world.size == 1) return QPM_OK;
     qpm_cutter cutter = {0};
-    const qpm_status status = world_agree(world.rank == 0 ? cli_partition(*mesh, world.size, &cutter, error) : QPM_OK, error);
+    const qpm_status status =
+        world_agree(world.rank == 0 ? cli_partition(*mesh, world.size, &cutter, error) : QPM_OK, error);
     if (status == QPM_OK) {
         qpm_mesh *part = deal_parts(&cutter);
         qpm_mesh_destroy(*mesh);
@@ -269,8 +274,15 @@ static void move_field(const qpm_mesh *mesh, int fields, bool gathering, const d
         const int64_t whole = (int64_t)qpm_cell_id(mesh, c) * fields;
         memcpy(to + (gathering ? whole : own), from + (gathering ? own : whole), item_bytes);
     }
-    for (int rank = 1; rank < world.size; rank++) serve_rank(rank, item_bytes, (const char *)from, gathering ? (char *)to : NULL);
+    for (int rank = 1; rank < world.size; rank++)
+        serve_rank(rank, item_bytes, (const char *)from, gathering ? (char *)to : NULL);
 }
 
-void world_gather(const qpm_mesh *mesh, int fields, const double *own, double *whole) { move_field(mesh, fields, true, own, whole); }
-void world_scatter(const qpm_mesh *mesh, int fields, const double *whole, double *own) { move_field(mesh, fields, false, whole, own); }
+void world_gather(const qpm_mesh *mesh, int fields, const double *own, double *whole)
+{
+    move_field(mesh, fields, true, own, whole);
+}
+void world_scatter(const qpm_mesh *mesh, int fields, const double *whole, double *own)
+{
+    move_field(mesh, fields, false, whole, own);
+}

@@ -10,7 +10,8 @@ typedef struct {
 } qpm_range;
 
 /* `faces` is as in qpm_run. */
-typedef void qpm_reconstruct_kernel(const qpm_arrays *arrays, int faces, qpm_range blocks, void *input, double *gradients);
+typedef void qpm_reconstruct_kernel(const qpm_arrays *arrays, int faces, qpm_range blocks, void *input,
+                                    double *gradients);
 
 /* On whole blocks, with vectors. */
 typedef struct {
@@ -37,7 +38,8 @@ typedef struct {
 extern const qpm_scalar_kernels qpm_scalar_kernels_double, qpm_scalar_kernels_single;
 
 /* Runs a program on QPM_BATCH points; its outputs are [output][QPM_BATCH]. */
-typedef void qpm_evaluate_kernel(qpm_program program, double time, const double *inputs, int64_t input_step, double *outputs);
+typedef void qpm_evaluate_kernel(qpm_program program, double time, const double *inputs, int64_t input_step,
+                                 double *outputs);
 
 /* a = b + 3 c, on arrays that are aligned for vectors. */
 typedef void qpm_triad_kernel(double *a, const double *b, const double *c, int64_t count);

@@ -50,10 +50,14 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
     const qpm_instruction_set *cpu = config->kernels;
     const int64_t useful = 1 + arrays->side_step * arrays->fields / LEAST_SIDES_FOR_A_THREAD;
     const size_t item_bytes = (size_t)arrays->fields * (plan->single ? sizeof(float) : sizeof(double));
-    *self = (engine){.plan = plan, .arrays = arrays, .cpu = cpu, .vector = cpu->kernels[plan->single],
+    *self = (engine){.plan = plan,
+                     .arrays = arrays,
+                     .cpu = cpu,
+                     .vector = cpu->kernels[plan->single],
                      .scalar = plan->single ? &qpm_scalar_kernels_single : &qpm_scalar_kernels_double,
                      .threads = useful < config->threads ? (int)useful : config->threads,
-                     .item_bytes = item_bytes, .state_bytes = (size_t)arrays->slot_step * item_bytes};
+                     .item_bytes = item_bytes,
+                     .state_bytes = (size_t)arrays->slot_step * item_bytes};
     self->rates = QPM_NEW(&self->arena, double, self->threads);
     self->outgoing = qpm_allocate(&self->arena, arrays->send_count, item_bytes);
     self->incoming = qpm_allocate(&self->arena, arrays->receive_count, item_bytes);
@@ -72,7 +76,8 @@ static qpm_range share_of(int64_t first, int64_t end)
 {
     const int64_t thread = omp_get_thread_num();
     const int64_t threads = omp_get_num_threads();
-    return (qpm_range){(int32_t)(first + (end - first) * thread / threads), (int32_t)(first + (end - first) * (thread + 1) / threads)};
+    return (qpm_range){(int32_t)(first + (end - first) * thread / threads),
+                       (int32_t)(first + (end - first) * (thread + 1) / threads)};
 }
 
 static bool is_leader(void) { return omp_get_thread_num() == 0; }
@@ -88,7 +93,8 @@ static void evaluate_feeds(const engine *self, qpm_clock *clock, int stage)
     const double time = stage ? clock->next_time : clock->time;
     for (const qpm_feed *feed = self->plan->feeds; feed < self->plan->feeds + self->plan->feed_count; feed++) {
         const qpm_range batches = share_of(0, feed->column_step / QPM_BATCH);
-        for (int64_t point = (int64_t)batches.first * QPM_BATCH; point < (int64_t)batches.end * QPM_BATCH; point += QPM_BATCH) {
+        for (int64_t point = (int64_t)batches.first * QPM_BATCH; point < (int64_t)batches.end * QPM_BATCH;
+             point += QPM_BATCH) {
             double outputs[QPM_MAX_FIELDS * QPM_BATCH];
             self->cpu->evaluate(feed->program, time, feed->columns + point, feed->column_step, outputs);
             const int count = feed->count - point < QPM_BATCH ? (int)(feed->count - point) : QPM_BATCH;
@@ -120,7 +126,8 @@ static void reconstruct_runs(const engine *self, bool needs_halo, void *input, d
         /* Blocks with a varying number of faces are sorted by it, so threads take turns at them. */
         const int32_t turn = run->faces ? run->end_block - run->first_block : 16 * omp_get_num_threads();
         for (int32_t first = run->first_block; first < run->end_block; first += turn)
-            kernel(self->arrays, run->faces, share_of(first, run->end_block - first < turn ? run->end_block : first + turn), input, gradients);
+            kernel(self->arrays, run->faces,
+                   share_of(first, run->end_block - first < turn ? run->end_block : first + turn), input, gradients);
     }
 }
 
@@ -146,7 +153,8 @@ static void reconstruct(const engine *self, qpm_clock *clock, int stage, double 
             self->scalar->unpack(self->arrays, input, self->incoming);
         }
         wait_for_all();
-        if (self->arrays->first_wall < self->arrays->ghost_count) fill_ghosts(self, clock, stage); /* the halo's walls */
+        if (self->arrays->first_wall < self->arrays->ghost_count)
+            fill_ghosts(self, clock, stage); /* the halo's walls */
         reconstruct_runs(self, true, input, gradients);
     }
     wait_for_all();
@@ -159,14 +167,16 @@ static void take_stage(const engine *self, qpm_clock *clock, int stage, const qp
     reconstruct(self, clock, stage, NULL);
     if (repair->count[stage]) {
         if (is_leader())
-            self->scalar->flatten(arrays, self->plan->width, input_of(self, clock, stage), repair->cells[stage], repair->count[stage]);
+            self->scalar->flatten(arrays, self->plan->width, input_of(self, clock, stage), repair->cells[stage],
+                                  repair->count[stage]);
         wait_for_all();
     }
     if (arrays->first_wall < arrays->ghost_count) {
         self->scalar->mirror_walls(arrays, share_of(arrays->first_wall, arrays->ghost_count));
         wait_for_all();
     }
-    self->rates[omp_get_thread_num()] = self->vector->update(arrays, clock, stage, measure, share_of(0, arrays->owned_blocks));
+    self->rates[omp_get_thread_num()] =
+        self->vector->update(arrays, clock, stage, measure, share_of(0, arrays->owned_blocks));
     wait_for_all();
 }
 
@@ -205,7 +215,8 @@ static qpm_status run(void *context, qpm_clock *clock, const qpm_batch *batch, q
     return QPM_OK;
 }
 
-static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error)
+static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request,
+                            qpm_error *error)
 {
     const engine *self = context;
     const qpm_arrays *arrays = self->arrays;
@@ -216,7 +227,8 @@ static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gra
         const uint64_t mode = read_mode();
         write_mode(flushing_mode(mode));
         if (request->values) {
-            self->scalar->import(arrays, request->values, request->boundary_values, share_of(0, arrays->first_ghost_slot + arrays->ghost_count));
+            self->scalar->import(arrays, request->values, request->boundary_values,
+                                 share_of(0, arrays->first_ghost_slot + arrays->ghost_count));
             wait_for_all();
             reconstruct_runs(self, false, arrays->state[0], request->gradients);
         } else {
@@ -229,7 +241,8 @@ static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gra
     return QPM_OK;
 }
 
-static qpm_status measure(void *context, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
+static qpm_status measure(void *context, const qpm_clock *clock, const double *means, qpm_measures *measures,
+                          qpm_error *error)
 {
     const engine *self = context;
     (void)error;
@@ -240,7 +253,8 @@ static qpm_status measure(void *context, const qpm_clock *clock, const double *m
         refresh_primitive(self, clock->current);
         write_mode(mode);
     }
-    self->scalar->measure(self->arrays, self->arrays->owned_blocks * self->plan->width, clock->current, means, measures);
+    self->scalar->measure(self->arrays, self->arrays->owned_blocks * self->plan->width, clock->current, means,
+                          measures);
     return QPM_OK;
 }
 
@@ -264,6 +278,14 @@ static qpm_status collect(void *context, void **state, qpm_error *error)
     return QPM_OK;
 }
 
-const qpm_engine qpm_cpu_engine = {.version = QPM_VERSION, .create = create, .destroy = destroy, .read = copy, .write = copy,
-                                   .run = run, .snapshot = snapshot, .collect = collect, .measure = measure,
-                                   .gradients = gradients, .bandwidth = qpm_cpu_bandwidth};
+const qpm_engine qpm_cpu_engine = {.version = QPM_VERSION,
+                                   .create = create,
+                                   .destroy = destroy,
+                                   .read = copy,
+                                   .write = copy,
+                                   .run = run,
+                                   .snapshot = snapshot,
+                                   .collect = collect,
+                                   .measure = measure,
+                                   .gradients = gradients,
+                                   .bandwidth = qpm_cpu_bandwidth};

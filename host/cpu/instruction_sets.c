@@ -8,12 +8,18 @@ static bool has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_
 
 static bool has_avx512(void)
 {
-    return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+    return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+           __builtin_cpu_supports("avx512vl");
 }
 #endif
 
 #define INSTRUCTION_SET(name, test)                                                                                    \
-    {#name, test, qpm_evaluate_##name, qpm_triad_##name, {&qpm_vector_kernels_##name##_double, &qpm_vector_kernels_##name##_single}}
+    {                                                                                                                  \
+#name, test, qpm_evaluate_##name, qpm_triad_##name,                                                            \
+        {                                                                                                              \
+            &qpm_vector_kernels_##name##_double, &qpm_vector_kernels_##name##_single                                   \
+        }                                                                                                              \
+    }
 
 const qpm_instruction_set qpm_instruction_sets[] = {
 #ifdef __x86_64__

@@ -15,26 +15,32 @@ QPM_KERNEL void sweep(const qpm_arrays *arrays, qpm_variant variant, qpm_range r
 
 /* Sweeps if the plan has this method and these bounds, and either one field or a gas's. Two blocks of one field go in
  * lock step, or all fields of one block. */
-QPM_KERNEL bool sweep_if(const qpm_arrays *arrays, int dim, int faces, qpm_method method, qpm_bounds bounds, bool is_gas,
-                         qpm_range blocks, void *input, double *gradients)
+QPM_KERNEL bool sweep_if(const qpm_arrays *arrays, int dim, int faces, qpm_method method, qpm_bounds bounds,
+                         bool is_gas, qpm_range blocks, void *input, double *gradients)
 {
     const int fields = is_gas ? dim + 2 : 1;
     if (arrays->scheme.method != method || arrays->scheme.bounds != bounds || arrays->fields != fields) return false;
-    sweep(arrays, (qpm_variant){dim, faces, fields, method, bounds, false, is_gas ? 1 : 2, fields}, blocks, input, gradients);
+    sweep(arrays, (qpm_variant){dim, faces, fields, method, bounds, false, is_gas ? 1 : 2, fields}, blocks, input,
+          gradients);
     return true;
 }
 
-/* The default scheme and the paper's get kernels of their own. With more faces, these would outgrow the caches. */
-QPM_KERNEL void sweep_shape(const qpm_arrays *arrays, int dim, int faces, qpm_range blocks, void *input, double *gradients)
+/* The default scheme and the paper's get kernels of their own on AVX2 and AVX-512. With more faces, these would outgrow
+ * the caches. */
+QPM_KERNEL void sweep_shape(const qpm_arrays *arrays, int dim, int faces, qpm_range blocks, void *input,
+                            double *gradients)
 {
-#define SWEEP_IF(method, bounds, is_gas) sweep_if(arrays, dim, faces, QPM_METHOD_##method, QPM_BOUNDS_##bounds, is_gas, blocks, input, gradients)
-    if (dim > 1 && faces <= 4 &&
-        (SWEEP_IF(QP, RANGE, false) || SWEEP_IF(QP, RANGE, true) || SWEEP_IF(QP, CENTROID, false) || SWEEP_IF(QP, MIDPOINT, true) ||
-         SWEEP_IF(LSF, RANGE, false) || SWEEP_IF(LSF, RANGE, true)))
+#define SWEEP_IF(method, bounds, is_gas)                                                                               \
+    sweep_if(arrays, dim, faces, QPM_METHOD_##method, QPM_BOUNDS_##bounds, is_gas, blocks, input, gradients)
+    if (QPM_VECTOR_BYTES > 16 && dim > 1 && faces <= 4 &&
+        (SWEEP_IF(QP, RANGE, false) || SWEEP_IF(QP, RANGE, true) || SWEEP_IF(QP, CENTROID, false) ||
+         SWEEP_IF(QP, MIDPOINT, true) || SWEEP_IF(LSF, RANGE, false) || SWEEP_IF(LSF, RANGE, true)))
         return;
     const qpm_method method = arrays->scheme.method;
-    if (method == QPM_METHOD_LSF) sweep(arrays, qpm_variant_of(arrays, dim, faces, QPM_METHOD_LSF), blocks, input, gradients);
-    else if (method == QPM_METHOD_LP) sweep(arrays, qpm_variant_of(arrays, dim, faces, QPM_METHOD_LP), blocks, input, gradients);
+    if (method == QPM_METHOD_LSF)
+        sweep(arrays, qpm_variant_of(arrays, dim, faces, QPM_METHOD_LSF), blocks, input, gradients);
+    else if (method == QPM_METHOD_LP)
+        sweep(arrays, qpm_variant_of(arrays, dim, faces, QPM_METHOD_LP), blocks, input, gradients);
     else sweep(arrays, qpm_variant_of(arrays, dim, faces, QPM_METHOD_QP), blocks, input, gradients);
 }
 

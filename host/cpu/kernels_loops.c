@@ -14,7 +14,8 @@ VECTOR_FORM double pow(double, double);
 
 #include "cpu/cpu.h"
 
-void QPM_VARIANT_NAME(qpm_evaluate)(qpm_program program, double time, const double *inputs, int64_t input_step, double *outputs)
+void QPM_VARIANT_NAME(qpm_evaluate)(qpm_program program, double time, const double *inputs, int64_t input_step,
+                                    double *outputs)
 {
     qpm_run_program(program, time, inputs, input_step, outputs, QPM_BATCH);
 }

@@ -48,7 +48,8 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
     measures->distance = 0;
     for (int f = 0; f < arrays->fields; f++) {
         const qpm_scalar *conserved = qpm_field(arrays->state[current], arrays->slot_step, f);
-        const qpm_scalar *primitive = arrays->primitive ? qpm_field(arrays->primitive, arrays->slot_step, f) : conserved;
+        const qpm_scalar *primitive =
+            arrays->primitive ? qpm_field(arrays->primitive, arrays->slot_step, f) : conserved;
         qpm_sum total = {0};
         double least = HUGE_VAL;
         double most = -HUGE_VAL;

@@ -74,4 +74,7 @@ static int32_t search_node(qpm_box_tree *tree, const qpm_box *box, int64_t node,
     return search_node(tree, box, node + 1 + node_count(split), first + split, count - split, found);
 }
 
-int32_t qpm_box_tree_search(qpm_box_tree *tree, const qpm_box *box) { return search_node(tree, box, 0, 0, tree->count, 0); }
+int32_t qpm_box_tree_search(qpm_box_tree *tree, const qpm_box *box)
+{
+    return search_node(tree, box, 0, 0, tree->count, 0);
+}

@@ -33,8 +33,9 @@ qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t
 {
     const qpm_point *centroid = builder->mesh->centroid;
     const bool same = qpm_distance(centroid[first], centroid[second]) <= qpm_tolerance(builder, first);
-    return qpm_refuse(builder->error, "cells overlap: %s %s %s, counting from 0. %s", qpm_builder_label(builder, second).text,
-                      same ? "is a duplicate of" : "overlaps", qpm_builder_label(builder, first).text,
+    return qpm_refuse(builder->error, "cells overlap: %s %s %s, counting from 0. %s",
+                      qpm_builder_label(builder, second).text, same ? "is a duplicate of" : "overlaps",
+                      qpm_builder_label(builder, first).text,
                       same ? "Remove the copy" : "Mesh the parts so that they only touch");
 }
 
@@ -46,8 +47,9 @@ static qpm_status check_elements(const qpm_cells *elements, qpm_error *error)
     }
     for (int64_t k = 0; k < 3 * elements->point_count; k++)
         if (!(fabs(elements->points[k]) < 1e30))
-            return qpm_refuse(error, "the %c coordinate of point %" PRId64 " is %s; correct it, or mesh again", "xyz"[k % 3],
-                              k / 3, isnan(elements->points[k]) ? "NaN, not a number" : "past the limit of 1e30");
+            return qpm_refuse(error, "the %c coordinate of point %" PRId64 " is %s; correct it, or mesh again",
+                              "xyz"[k % 3], k / 3,
+                              isnan(elements->points[k]) ? "NaN, not a number" : "past the limit of 1e30");
     return QPM_OK;
 }
 
@@ -86,7 +88,8 @@ static qpm_status gather_faces(qpm_builder *builder)
     qpm_mesh *mesh = builder->mesh;
     const int64_t sides = mesh->boundary_count + 2 * builder->inner_count;
     if (sides > QPM_MAX_SIDES)
-        return qpm_refuse(builder->error, "the cells have %" PRId64 " faces, past the limit of %d", sides, QPM_MAX_SIDES);
+        return qpm_refuse(builder->error, "the cells have %" PRId64 " faces, past the limit of %d", sides,
+                          QPM_MAX_SIDES);
     mesh->side_count = (int32_t)sides;
     mesh->face_count = (int32_t)(mesh->boundary_count + builder->inner_count);
     mesh->boundary_facet = QPM_NEW(&mesh->arena, int32_t, mesh->boundary_count);

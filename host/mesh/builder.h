@@ -28,7 +28,7 @@ typedef struct {
     int32_t open_count;
     qpm_face *inner; /* faces between two cells; of the mesh's arena */
     int64_t inner_count;
-    qpm_face *outer; /* boundary faces */
+    qpm_face *outer;       /* boundary faces */
     int32_t *outer_parent; /* [boundary face]: its open facet */
 } qpm_builder;
 
@@ -54,10 +54,10 @@ int qpm_open_corners(const qpm_builder *builder, const qpm_open_facet *facet, qp
 #define QPM_MAX_CLIPPED (2 * QPM_MAX_CORNERS + 8)
 int qpm_clip_polygon(qpm_point *corners, int count, qpm_point origin, qpm_point normal);
 
-qpm_status qpm_find_frame(qpm_builder *builder);   /* frame.c: axes, noise and points */
-qpm_status qpm_measure_cells(qpm_builder *builder); /* measure.c: volumes, centroids and orientation */
-qpm_status qpm_match_facets(qpm_builder *builder); /* match.c: conforming faces, and the open facets */
-qpm_status qpm_find_contacts(qpm_builder *builder); /* contact.c: the other faces, and the boundary */
+qpm_status qpm_find_frame(qpm_builder *builder);     /* frame.c: axes, noise and points */
+qpm_status qpm_measure_cells(qpm_builder *builder);  /* measure.c: volumes, centroids and orientation */
+qpm_status qpm_match_facets(qpm_builder *builder);   /* match.c: conforming faces, and the open facets */
+qpm_status qpm_find_contacts(qpm_builder *builder);  /* contact.c: the other faces, and the boundary */
 qpm_status qpm_check_overlaps(qpm_builder *builder); /* overlap.c */
 
 /* groups.c. `markers` are elements one dimension below the cells, each with its group. */

@@ -36,7 +36,8 @@ int qpm_clip_polygon(qpm_point *corners, int count, qpm_point origin, qpm_point 
 static qpm_face edge_face(const qpm_builder *builder, int32_t from, int32_t to, int32_t cell, int32_t other)
 {
     const qpm_point edge = qpm_minus(builder->points[to], builder->points[from]);
-    return (qpm_face){{{edge.at[1], -edge.at[0], 0}}, qpm_moved(builder->points[from], 0.5, edge), {cell, other}, {from, to}};
+    return (qpm_face){
+        {{edge.at[1], -edge.at[0], 0}}, qpm_moved(builder->points[from], 0.5, edge), {cell, other}, {from, to}};
 }
 
 /* How far along an open edge a node lies, times the edge's length. */
@@ -57,7 +58,8 @@ static bool edges_touch(const qpm_builder *builder, const qpm_open_facet *a, con
 {
     const int later = place_on(builder, a, b->ends[1]) > place_on(builder, a, b->ends[0]);
     const int32_t from = place_on(builder, a, b->ends[!later]) > 0 ? b->ends[!later] : a->ends[0];
-    const int32_t to = place_on(builder, a, b->ends[later]) < place_on(builder, a, a->ends[1]) ? b->ends[later] : a->ends[1];
+    const int32_t to =
+        place_on(builder, a, b->ends[later]) < place_on(builder, a, a->ends[1]) ? b->ends[later] : a->ends[1];
     if (place_on(builder, a, to) <= place_on(builder, a, from)) return false;
     *face = edge_face(builder, from, to, a->cell, b->cell);
     for (int k = 0; k < 2; k++) {
@@ -84,7 +86,8 @@ static bool polygons_touch(const qpm_builder *builder, const qpm_open_facet *a, 
     const int outline_count = qpm_open_corners(builder, b, outline);
     for (int k = 0; k < outline_count && count >= 3; k++) {
         const qpm_point edge = qpm_minus(outline[k + 1 < outline_count ? k + 1 : 0], outline[k]);
-        if (qpm_length(edge) > tolerance) count = qpm_clip_polygon(part, count, outline[k], qpm_across(edge, b->shape.normal));
+        if (qpm_length(edge) > tolerance)
+            count = qpm_clip_polygon(part, count, outline[k], qpm_across(edge, b->shape.normal));
     }
     if (count < 3) return false;
     const double thickest = qpm_most((double)builder->thickness[a->cell], (double)builder->thickness[b->cell]);
@@ -187,7 +190,8 @@ static qpm_status add_gaps(qpm_builder *builder, int32_t parent, qpm_keyed *cove
         const double gap = (place_on(builder, edge, start) - place_on(builder, edge, reached)) / sqrt(length2);
         if (cover && gap < -4 * qpm_tolerance(builder, edge->cell))
             return qpm_refuse_overlap(builder, last_cell, cover->cell[!which]);
-        if (start != reached) QPM_TRY(add_boundary(builder, parent, edge_face(builder, reached, start, edge->cell, -1)));
+        if (start != reached)
+            QPM_TRY(add_boundary(builder, parent, edge_face(builder, reached, start, edge->cell, -1)));
         if (!cover) break;
         reached = cover->ends[!which];
         last_cell = cover->cell[!which];

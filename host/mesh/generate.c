@@ -29,7 +29,8 @@ static void add_grid(qpm_mesh_source *source, const int32_t n[3])
     for (int32_t k = 0; k <= n[2]; k++)
         for (int32_t j = 0; j <= n[1]; j++)
             for (int32_t i = 0; i <= n[0]; i++)
-                add_point(source, (qpm_point){{(double)i / n[0], n[1] ? (double)j / n[1] : 0, n[2] ? (double)k / n[2] : 0}});
+                add_point(source,
+                          (qpm_point){{(double)i / n[0], n[1] ? (double)j / n[1] : 0, n[2] ? (double)k / n[2] : 0}});
 }
 
 static qpm_status cartesian(const char *size, qpm_mesh_source *source, int *dim, qpm_error *error)
@@ -100,7 +101,10 @@ typedef struct {
     int32_t *edge_start; /* [a][b], a < b: the first of the n - 1 points within that edge, or 0 before they exist */
 } splitter;
 
-static qpm_point coarse_point(const splitter *split, int64_t node) { return qpm_point_at(split->coarse->points + 3 * node); }
+static qpm_point coarse_point(const splitter *split, int64_t node)
+{
+    return qpm_point_at(split->coarse->points + 3 * node);
+}
 
 /* The point k of n from a to b. */
 static int32_t edge_point(const splitter *split, int32_t a, int32_t b, int32_t k)
@@ -126,7 +130,8 @@ static int32_t lattice_point(const splitter *split, const int32_t *corners, int3
     if (i + j == split->n) return edge_point(split, corners[1], corners[2], j);
     const qpm_point origin = coarse_point(split, corners[0]);
     const qpm_point x = qpm_moved(origin, (double)i / split->n, qpm_minus(coarse_point(split, corners[1]), origin));
-    return add_point(split->fine, qpm_moved(x, (double)j / split->n, qpm_minus(coarse_point(split, corners[2]), origin)));
+    return add_point(split->fine,
+                     qpm_moved(x, (double)j / split->n, qpm_minus(coarse_point(split, corners[2]), origin)));
 }
 
 static void split_triangle(const splitter *split, const int32_t *corners, int32_t *below, int32_t *above)
@@ -193,7 +198,8 @@ static qpm_status generate(const char *name, qpm_box box, qpm_mesh_source *sourc
     source->is_box = true;
     for (int64_t p = 0; p < source->elements.point_count; p++) {
         double *x = source->elements.points + 3 * p;
-        for (int k = 0; k < dim; k++) x[k] = x[k] == 1 ? box.hi.at[k] : box.lo.at[k] + x[k] * (box.hi.at[k] - box.lo.at[k]);
+        for (int k = 0; k < dim; k++)
+            x[k] = x[k] == 1 ? box.hi.at[k] : box.lo.at[k] + x[k] * (box.hi.at[k] - box.lo.at[k]);
     }
     return QPM_OK;
 }

@@ -151,7 +151,8 @@ static int64_t expect_nodes(reader *in, int64_t count)
         qpm_scan_refuse(&in->scan, "$Nodes claims %" PRId64 " nodes, past the limit of %d", count, QPM_MAX_POINTS);
     count = qpm_scan_bound(&in->scan, count, 4, "nodes");
     in->nodes_sorted = false;
-    const bool room = qpm_source_reserve(in->source, count, 0, 0) && QPM_RESERVE(&in->scratch, in->nodes, before + count);
+    const bool room =
+        qpm_source_reserve(in->source, count, 0, 0) && QPM_RESERVE(&in->scratch, in->nodes, before + count);
     return qpm_scan_require(&in->scan, room) ? count : 0;
 }
 
@@ -169,7 +170,7 @@ static void read_coordinates(reader *in)
         const double x = cells->points[3 * point + k] = qpm_scan_double(&in->scan);
         if (!isfinite(x))
             qpm_scan_refuse(&in->scan, "the %c coordinate of node %" PRIu64 " is %s; correct it, or mesh again",
-                            "xyz"[k], in->nodes[point].key, isnan(x) ? "NaN, not a number" : "infinite");
+                            "xyz"[k], in -> nodes[point].key, isnan(x) ? "NaN, not a number" : "infinite");
     }
 }
 
@@ -262,8 +263,10 @@ static int32_t find_node(reader *in, int64_t element, int64_t tag)
     const bool guessed = guess < (uint64_t)count && in->nodes[guess].key == key;
     const int64_t at = guessed ? (int64_t)guess : qpm_search_keyed(in->nodes, count, key);
     if (at < count && in->nodes[at].key == key) return (int32_t)in->nodes[at].item;
-    qpm_scan_refuse(&in->scan, "element %" PRId64 " uses node %" PRId64 ", which is missing: $Nodes does not define it; "
-                               "write the mesh again", element, tag);
+    qpm_scan_refuse(&in->scan,
+                    "element %" PRId64 " uses node %" PRId64 ", which is missing: $Nodes does not define it; "
+                    "write the mesh again",
+                    element, tag);
     return 0;
 }
 
@@ -271,8 +274,8 @@ static qpm_gmsh_type find_type(reader *in, int64_t number)
 {
     const qpm_gmsh_type type = qpm_gmsh_type_of(number);
     if (!type.shape)
-        qpm_scan_refuse(&in->scan, "element type %" PRId64 " is not supported; for polygons and polyhedra, use a VTU file",
-                        number);
+        qpm_scan_refuse(
+            &in->scan, "element type %" PRId64 " is not supported; for polygons and polyhedra, use a VTU file", number);
     in->has_curved = in->has_curved || type.nodes > type.corners;
     return type;
 }
@@ -328,7 +331,8 @@ static void read_elements_4(reader *in)
         const qpm_gmsh_type type = find_type(in, head.kind);
         const uint64_t key = key_of(head.dim, head.entity);
         const int64_t at = qpm_search_keyed(in->entities, in->entity_count, key + 1) - 1; /* the last, if it repeats */
-        const int32_t *groups = at >= 0 && in->entities[at].key == key ? in->entity_groups + in->entities[at].item : NULL;
+        const int32_t *groups =
+            at >= 0 && in->entities[at].key == key ? in->entity_groups + in->entities[at].item : NULL;
         const int64_t count = qpm_scan_bound(&in->scan, head.count, 2, "elements");
         for (int64_t k = 0; k < count && is_ok(in); k++) {
             const int64_t label = in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan);

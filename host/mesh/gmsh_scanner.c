@@ -120,8 +120,9 @@ int64_t qpm_scan_bound(qpm_scanner *scan, int64_t count, int numbers, const char
 {
     const int64_t least_bytes = (int64_t)numbers * (scan->binary ? 4 : 2);
     if (count < 0 || count > (scan->end - scan->at) / least_bytes)
-        qpm_scan_refuse(scan, "$%s claims %" PRId64 " %s, more than the rest of the file can hold: it is truncated or damaged",
-                        scan->section, count, things);
+        qpm_scan_refuse(
+            scan, "$%s claims %" PRId64 " %s, more than the rest of the file can hold: it is truncated or damaged",
+            scan->section, count, things);
     return scan->status == QPM_OK ? count : 0;
 }
 

@@ -40,7 +40,8 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
     for (int64_t k = 0; k < list.count; k++) {
         const membership *entry = &list.entries[k];
         if (k == 0 || strcmp(entry->name, entry[-1].name) != 0) {
-            if (!QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1)) return qpm_builder_out_of_memory(builder);
+            if (!QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1))
+                return qpm_builder_out_of_memory(builder);
             mesh->groups[mesh->group_count++] = (qpm_group){entry->name, faces, 0};
         } else if (entry->face == entry[-1].face) {
             continue;

@@ -48,7 +48,8 @@ static void sample_cell(const qpm_mesh *mesh, const qpm_raster *raster, int32_t 
     for (int k = 0; k < 2; k++) {
         pitch[k] = (raster->hi[k] - raster->lo[k]) / raster->size[k];
         first[k] = (int)qpm_most(ceil((box.lo.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), 0);
-        last[k] = (int)qpm_least(floor((box.hi.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), raster->size[k] - 1);
+        last[k] =
+            (int)qpm_least(floor((box.hi.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), raster->size[k] - 1);
     }
     for (int row = first[1]; row <= last[1]; row++) {
         for (int column = first[0]; column <= last[0]; column++) {

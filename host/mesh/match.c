@@ -98,7 +98,8 @@ static bool join_points(const qpm_builder *builder, qpm_box_tree *tree, const in
         const int32_t found = qpm_box_tree_search(tree, &tree->boxes[tree->order[k]]);
         for (int32_t j = 0; j < found; j++) {
             const int32_t b = listed[tree->found[j]];
-            if (b >= a || qpm_distance(builder->points[a], builder->points[b]) > qpm_least(reach[a], reach[b])) continue;
+            if (b >= a || qpm_distance(builder->points[a], builder->points[b]) > qpm_least(reach[a], reach[b]))
+                continue;
             const int32_t first = root_of(alias, a);
             const int32_t second = root_of(alias, b);
             alias[first > second ? first : second] = first > second ? second : first;
@@ -129,7 +130,8 @@ static qpm_status merge_points(qpm_builder *builder, matching *match, qpm_box_tr
         }
     }
     if (!qpm_box_tree_begin(tree, count)) return qpm_builder_out_of_memory(builder);
-    for (int32_t k = 0; k < count; k++) tree->boxes[k] = qpm_box_around(&builder->points[listed[k]], 1, reach[listed[k]]);
+    for (int32_t k = 0; k < count; k++)
+        tree->boxes[k] = qpm_box_around(&builder->points[listed[k]], 1, reach[listed[k]]);
     if (!qpm_box_tree_finish(tree)) return qpm_builder_out_of_memory(builder);
 
     for (int32_t p = 0; p < cells->point_count; p++) alias[p] = p;
@@ -164,7 +166,8 @@ static qpm_status make_faces(qpm_builder *builder, const matching *match)
             if (beyond <= -facet.warp * area && /* both lie on one side, of a facet large enough to have sides */
                 area > qpm_tolerance(builder, c) * pow((double)builder->thickness[c], mesh->dim - 2))
                 return qpm_refuse_overlap(builder, c, *mate);
-            builder->inner[builder->inner_count++] = (qpm_face){facet.normal, facet.centre, {c, *mate}, {first, second}};
+            builder->inner[builder->inner_count++] =
+                (qpm_face){facet.normal, facet.centre, {c, *mate}, {first, second}};
         }
     }
     return QPM_OK;

@@ -96,17 +96,21 @@ static qpm_status measure_cell(qpm_builder *builder, int32_t cell)
     const double thickness = fabs(sum.volume) / sum.largest_facet;
     const double rounding = 1e-15 * qpm_length(qpm_point_to_file(mesh, apex));
     if (!(thickness > qpm_most(1e-10 * radius, qpm_most(rounding, 1e-30))))
-        return qpm_refuse(builder->error, "%s, counting from 0, is flat: this degenerate %s has zero volume%s. Remove it, or mesh again",
-                          qpm_builder_label(builder, cell).text, qpm_shape_name(shape),
-                          mesh->dim == 2 ? " (no area: its corners are collinear or crossed)" : "");
+        return qpm_refuse(
+            builder->error,
+            "%s, counting from 0, is flat: this degenerate %s has zero volume%s. Remove it, or mesh again",
+            qpm_builder_label(builder, cell).text, qpm_shape_name(shape),
+            mesh->dim == 2 ? " (no area: its corners are collinear or crossed)" : "");
     if (sum.volume < 0) qpm_flip_cell(&mesh->cells, cell);
     mesh->volume[cell] = fabs(sum.volume);
     mesh->centroid[cell] = qpm_moved(apex, 1 / sum.volume, sum.moment);
     builder->thickness[cell] = (float)thickness;
 
     if (qpm_node_count(&mesh->cells, cell) > mesh->dim + 1) QPM_TRY(check_convex(builder, cell));
-    if (shape == QPM_POLYHEDRON && qpm_length(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
-        return qpm_refuse(builder->error, "the faces of %s, counting from 0, do not close a convex polyhedron; export the mesh again",
+    if (shape == QPM_POLYHEDRON &&
+        qpm_length(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
+        return qpm_refuse(builder->error,
+                          "the faces of %s, counting from 0, do not close a convex polyhedron; export the mesh again",
                           qpm_builder_label(builder, cell).text);
     return QPM_OK;
 }

@@ -69,8 +69,8 @@ qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *er
 /* A face as one of its cells sees it. */
 typedef struct {
     int32_t face;
-    int32_t neighbour; /* -1 on the boundary */
-    double sign;       /* times the face's normal, it points outwards */
+    int32_t neighbour;               /* -1 on the boundary */
+    double sign;                     /* times the face's normal, it points outwards */
     qpm_point to_face, to_neighbour; /* e and d, from the cell's centroid */
 } qpm_side;
 
@@ -125,7 +125,10 @@ static inline qpm_point qpm_point_to_frame(const qpm_mesh *mesh, qpm_point x)
     return qpm_vector_to_frame(mesh, qpm_minus(x, mesh->origin));
 }
 
-static inline int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell) { return mesh->is_part ? mesh->cell_id[cell] : cell; }
+static inline int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell)
+{
+    return mesh->is_part ? mesh->cell_id[cell] : cell;
+}
 
 /* A place for a message. The text lives as long as the expression that asks for it. */
 typedef struct {

@@ -24,7 +24,8 @@ static bool pierces(const qpm_builder *builder, const qpm_open_facet *facet, int
     const double tolerance = qpm_most(qpm_tolerance(builder, cell), qpm_tolerance(builder, facet->cell));
     for (int k = 0; k < plane_count && count > 0; k++) {
         const double margin = tolerance + 2 * (planes[k].warp + facet->shape.warp);
-        count = qpm_clip_polygon(corners, count, qpm_moved(planes[k].centre, -margin, planes[k].normal), planes[k].normal);
+        count =
+            qpm_clip_polygon(corners, count, qpm_moved(planes[k].centre, -margin, planes[k].normal), planes[k].normal);
     }
     return count > 0;
 }

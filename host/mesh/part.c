@@ -6,7 +6,10 @@
 
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
 {
-#define BUFFER(member, count) {&mesh->member, (size_t)(count) * sizeof *mesh->member, mesh->member != NULL}
+#define BUFFER(member, count)                                                                                          \
+    {                                                                                                                  \
+        &mesh->member, (size_t)(count) * sizeof *mesh->member, mesh->member != NULL                                    \
+    }
     const qpm_buffer all[QPM_MESH_BUFFERS] = {
         BUFFER(cells.points, 3 * mesh->cells.point_count),
         BUFFER(cells.shapes, mesh->owned_count),

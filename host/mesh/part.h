@@ -20,7 +20,7 @@ typedef struct {
     const qpm_mesh *mesh;
     int32_t *owner; /* [cell], for the caller to fill */
     int32_t *part_start, *by_part;
-    int32_t *cells, *faces, *points;                   /* of the part being cut */
+    int32_t *cells, *faces, *points;                /* of the part being cut */
     int32_t *cell_place, *face_place, *point_place; /* 1 + the place in those lists, or 0 */
 } qpm_cutter;
 

@@ -61,7 +61,8 @@ qpm_status qpm_join_periodic(qpm_mesh *mesh, const int32_t *faces, int32_t count
     if (!mesh->shift) mesh->shift = QPM_NEW(&mesh->arena, qpm_point, mesh->boundary_count);
     qpm_box_tree tree;
     bool allocated = qpm_box_tree_begin(&tree, count) && mesh->shift;
-    for (int32_t k = 0; k < count && allocated; k++) tree.boxes[k] = qpm_box_around(&mesh->faces[partners[k]].centre, 1, 0);
+    for (int32_t k = 0; k < count && allocated; k++)
+        tree.boxes[k] = qpm_box_around(&mesh->faces[partners[k]].centre, 1, 0);
     allocated = allocated && qpm_box_tree_finish(&tree);
     const qpm_status status =
         allocated ? join_all(mesh, faces, partners, &tree, error) : qpm_out_of_memory(error, "joining periodic sides");

@@ -16,10 +16,18 @@ static const shape_table shapes[QPM_POLYHEDRON + 1] = {
     [QPM_TRIANGLE] = {"triangle", 2, 3, 0, {{0}}, {0}},
     [QPM_QUADRILATERAL] = {"quadrilateral", 2, 4, 0, {{0}}, {0}},
     [QPM_POLYGON] = {"polygon", 2, 0, 0, {{0}}, {0}},
-    [QPM_TETRAHEDRON] = {"tetrahedron", 3, 4, 4, {{0, 2, 1, 1}, {0, 1, 3, 3}, {1, 2, 3, 3}, {2, 0, 3, 3}}, {0, 2, 1, 3}},
-    [QPM_HEXAHEDRON] = {"hexahedron", 3, 8, 6, {{0, 3, 2, 1}, {4, 5, 6, 7}, {0, 1, 5, 4}, {1, 2, 6, 5}, {2, 3, 7, 6}, {3, 0, 4, 7}}, {0, 3, 2, 1, 4, 7, 6, 5}},
-    [QPM_PRISM] = {"prism", 3, 6, 5, {{0, 1, 2, 2}, {3, 5, 4, 4}, {0, 3, 4, 1}, {1, 4, 5, 2}, {2, 5, 3, 0}}, {0, 2, 1, 3, 5, 4}},
-    [QPM_PYRAMID] = {"pyramid", 3, 5, 5, {{0, 3, 2, 1}, {0, 1, 4, 4}, {1, 2, 4, 4}, {2, 3, 4, 4}, {3, 0, 4, 4}}, {0, 3, 2, 1, 4}},
+    [QPM_TETRAHEDRON] =
+        {"tetrahedron", 3, 4, 4, {{0, 2, 1, 1}, {0, 1, 3, 3}, {1, 2, 3, 3}, {2, 0, 3, 3}}, {0, 2, 1, 3}},
+    [QPM_HEXAHEDRON] = {"hexahedron",
+                        3,
+                        8,
+                        6,
+                        {{0, 3, 2, 1}, {4, 5, 6, 7}, {0, 1, 5, 4}, {1, 2, 6, 5}, {2, 3, 7, 6}, {3, 0, 4, 7}},
+                        {0, 3, 2, 1, 4, 7, 6, 5}},
+    [QPM_PRISM] =
+        {"prism", 3, 6, 5, {{0, 1, 2, 2}, {3, 5, 4, 4}, {0, 3, 4, 1}, {1, 4, 5, 2}, {2, 5, 3, 0}}, {0, 2, 1, 3, 5, 4}},
+    [QPM_PYRAMID] =
+        {"pyramid", 3, 5, 5, {{0, 3, 2, 1}, {0, 1, 4, 4}, {1, 2, 4, 4}, {2, 3, 4, 4}, {3, 0, 4, 4}}, {0, 3, 2, 1, 4}},
     [QPM_POLYHEDRON] = {"polyhedron", 3, 0, 0, {{0}}, {0}},
 };
 
@@ -109,7 +117,8 @@ bool qpm_next_facet(qpm_facet_walk *walk)
             for (int k = 0; k < 4; k++) add_corner(walk, walk->nodes[shape->facets[walk->index][k]]);
         } else {
             add_corner(walk, walk->nodes[walk->index]);
-            if (shape->dim == 2) add_corner(walk, walk->nodes[walk->index + 1 < walk->node_count ? walk->index + 1 : 0]);
+            if (shape->dim == 2)
+                add_corner(walk, walk->nodes[walk->index + 1 < walk->node_count ? walk->index + 1 : 0]);
         }
         if (walk->count > 1 && walk->corners[0] == walk->corners[walk->count - 1]) walk->count--;
         if (walk->count >= shape->dim) return true;

@@ -36,7 +36,8 @@ static char **plain_environment(qpm_arena *arena)
     while (environ[count]) count++;
     char **kept = QPM_NEW(arena, char *, count + 1);
     for (int64_t from = 0, to = 0; kept && from < count; from++)
-        if (strncmp(environ[from], "OMPI_", 5) != 0 && strncmp(environ[from], "PMI", 3) != 0) kept[to++] = environ[from];
+        if (strncmp(environ[from], "OMPI_", 5) != 0 && strncmp(environ[from], "PMI", 3) != 0)
+            kept[to++] = environ[from];
     return kept;
 }
 
@@ -53,8 +54,10 @@ static qpm_status run_gmsh(qpm_arena *arena, workplace *place, qpm_error *error)
     if (!failure) failure = posix_spawnp(&child, "gmsh", &actions, NULL, arguments, environment);
     posix_spawn_file_actions_destroy(&actions);
     if (failure)
-        return qpm_refuse(error, "this mesh needs the gmsh program, which cannot be started (%s); install Gmsh, "
-                                 "for example with: apt-get install gmsh", strerror(failure));
+        return qpm_refuse(error,
+                          "this mesh needs the gmsh program, which cannot be started (%s); install Gmsh, "
+                          "for example with: apt-get install gmsh",
+                          strerror(failure));
     int status = 0;
     while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
     if (WIFSIGNALED(status)) return qpm_fail(error, QPM_ERR_SYSTEM, "gmsh was ended by signal %d", WTERMSIG(status));

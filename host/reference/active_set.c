@@ -11,7 +11,7 @@ typedef struct {
     int constraint_count;
     int count;
     int members[3];
-    bool pinned[3];   /* never dropped */
+    bool pinned[3];    /* never dropped */
     qpm_point axes[3]; /* orthonormal; the first k span the normals of the first k members */
 } working_set;
 
@@ -37,7 +37,8 @@ static void drop(working_set *set, int place)
     for (int k = place + 1; k < before.count; k++) add(set, before.members[k], before.pinned[k]);
 }
 
-/* How fast `pull` gains as one leaves the member at `place` and keeps the others: its multiplier, negated and scaled. */
+/* How fast `pull` gains as one leaves the member at `place` and keeps the others: its multiplier, negated and scaled.
+ */
 static double gain_from_leaving(const working_set *set, int place, qpm_point pull)
 {
     working_set others = *set;
@@ -50,10 +51,24 @@ static bool drop_one(working_set *set, qpm_point pull, double tolerance)
 {
     int chosen = -1;
     for (int k = 0; k < set->count; k++)
-        if (!set->pinned[k] && (chosen < 0 || set->members[k] < set->members[chosen]) && gain_from_leaving(set, k, pull) > tolerance)
+        if (!set->pinned[k] && (chosen < 0 || set->members[k] < set->members[chosen]) &&
+            gain_from_leaving(set, k, pull) > tolerance)
             chosen = k;
     if (chosen >= 0) drop(set, chosen);
     return chosen >= 0;
+}
+
+/* Whether a normal lies in the span of the members'. With two members, the measure is the same for any order of the
+ * three: their determinant beside the least angle between them. */
+static bool is_dependent(const working_set *set, qpm_point normal)
+{
+    const double height = qpm_length(free_part(set, normal));
+    if (set->count != 2) return height <= QPM_PARALLEL_DOUBLE;
+    const qpm_point a = set->constraints[set->members[0]].normal;
+    const qpm_point b = set->constraints[set->members[1]].normal;
+    const double base = qpm_length(qpm_across(a, b));
+    const double nearest = fmin(qpm_length(qpm_across(a, normal)), qpm_length(qpm_across(b, normal)));
+    return nearest <= QPM_PARALLEL_DOUBLE || height * base <= QPM_PARALLEL_DOUBLE * fmin(base, nearest);
 }
 
 /* The ratio test: moves z by up to `length` times `direction`. If a constraint blocks the way, it joins the set and
@@ -66,7 +81,7 @@ static bool move(working_set *set, qpm_point direction, double length, qpm_point
         const double approach = qpm_along(constraint->normal, direction);
         const double room = qpm_most(constraint->bound - qpm_along(constraint->normal, *z), 0);
         if (approach <= 0 || room >= length * approach) continue;
-        if (qpm_length(free_part(set, constraint->normal)) <= QPM_PARALLEL_DOUBLE) continue;
+        if (is_dependent(set, constraint->normal)) continue;
         length = room / approach;
         blocking = i;
     }

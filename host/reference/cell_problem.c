@@ -40,7 +40,8 @@ static coordinates choose_coordinates(qpm_scheme scheme, const qpm_neighbour *ne
         for (int j = 0; j < k; j++) best = qpm_moved(best, -qpm_along(best, axes[j]), axes[j]);
         qpm_point direction = axes[k] = qpm_unit(best);
         for (int j = 0; j < k; j++)
-            direction = qpm_moved(direction, -hessian(scheme, neighbours, count, direction, result.basis[j]), result.basis[j]);
+            direction =
+                qpm_moved(direction, -hessian(scheme, neighbours, count, direction, result.basis[j]), result.basis[j]);
         result.basis[k] = qpm_times(1 / sqrt(hessian(scheme, neighbours, count, direction, direction)), direction);
     }
     return result;
@@ -63,7 +64,7 @@ typedef struct {
     const qpm_neighbour *neighbours;
     int count;
     coordinates frame;
-    double size;     /* the largest |m_i|. The problem is solved for m / size, so that no square underflows. */
+    double size;        /* the largest |m_i|. The problem is solved for m / size, so that no square underflows. */
     double least, most; /* of 0 and the m_i / size */
 } cell;
 
@@ -71,10 +72,12 @@ static slab slab_of(const cell *self, int i)
 {
     const qpm_neighbour *neighbour = &self->neighbours[i];
     const double m = neighbour->m / self->size;
-    if (self->scheme.bounds == QPM_BOUNDS_CENTROID) return (slab){transformed(&self->frame, neighbour->d), fmin(0, m), fmax(0, m)};
+    if (self->scheme.bounds == QPM_BOUNDS_CENTROID)
+        return (slab){transformed(&self->frame, neighbour->d), fmin(0, m), fmax(0, m)};
     const qpm_point normal = transformed(&self->frame, neighbour->e);
     if (self->scheme.bounds == QPM_BOUNDS_RANGE) return (slab){normal, self->least, self->most};
-    const double theta = qpm_length(neighbour->e) / (qpm_length(neighbour->e) + qpm_distance(neighbour->d, neighbour->e));
+    const double theta =
+        qpm_length(neighbour->e) / (qpm_length(neighbour->e) + qpm_distance(neighbour->d, neighbour->e));
     return (slab){normal, fmin(0, theta * m), fmax(0, theta * m)};
 }
 
@@ -83,7 +86,8 @@ static qpm_point least_squares_fit(const cell *self)
     qpm_point p = {{0}};
     for (int i = 0; i < self->count; i++) {
         const qpm_neighbour *neighbour = &self->neighbours[i];
-        p = qpm_moved(p, weight_of(self->scheme, neighbour) * (neighbour->m / self->size), transformed(&self->frame, neighbour->d));
+        p = qpm_moved(p, weight_of(self->scheme, neighbour) * (neighbour->m / self->size),
+                      transformed(&self->frame, neighbour->d));
     }
     double residual2 = 0;
     double data2 = 0;
@@ -105,7 +109,8 @@ static qpm_point limited_fit(const cell *self)
     for (int pass = 0; pass < 2; pass++) {
         for (int i = 0; i < self->count; i++) {
             const slab bounds = slab_of(self, i);
-            const double root = self->scheme.bounds == QPM_BOUNDS_CENTROID ? sqrt(weight_of(self->scheme, &self->neighbours[i])) : 1;
+            const double root =
+                self->scheme.bounds == QPM_BOUNDS_CENTROID ? sqrt(weight_of(self->scheme, &self->neighbours[i])) : 1;
             const double change = qpm_along(bounds.normal, p);
             if (pass == 0) scales[0] = fmax(scales[0], root * fabs(change));
             else if (root * fabs(change) > QPM_PARALLEL_DOUBLE * scales[0])
@@ -139,7 +144,8 @@ static bool linear_program(const cell *self, double value, qpm_half_space *scrat
         objective = qpm_moved(objective, self->neighbours[i].m < -noise ? -1 : 1, d);
         scale2 += qpm_along(d, d);
     }
-    return qpm_simplex_method(scratch, list_half_spaces(self, scratch), objective, QPM_PARALLEL_DOUBLE * sqrt(scale2), z);
+    return qpm_simplex_method(scratch, list_half_spaces(self, scratch), objective, QPM_PARALLEL_DOUBLE * sqrt(scale2),
+                              z);
 }
 
 bool qpm_reference_gradient(qpm_scheme scheme, double value, const qpm_neighbour *neighbours, int count,

@@ -33,12 +33,15 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     (void)config;
     reference *self = *state = calloc(1, sizeof *self);
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
-    if (problem->team) return qpm_refuse(error, "the reference back end runs in one process; use cpu or cuda under MPI");
+    if (problem->team)
+        return qpm_refuse(error, "the reference back end runs in one process; use cpu or cuda under MPI");
     const qpm_mesh *mesh = problem->mesh;
     *self = (reference){.problem = problem, .mesh = mesh, .fields = problem->fields, .data_time = NAN};
     const int64_t values = (int64_t)mesh->cell_count * problem->fields;
-    double **cell_arrays[] = {&self->state[0], &self->state[1], &self->aside, &self->primitive, &self->change, &self->source};
-    for (size_t k = 0; k < sizeof cell_arrays / sizeof *cell_arrays; k++) *cell_arrays[k] = QPM_NEW(&self->arena, double, values);
+    double **cell_arrays[] = {&self->state[0],  &self->state[1], &self->aside,
+                              &self->primitive, &self->change,   &self->source};
+    for (size_t k = 0; k < sizeof cell_arrays / sizeof *cell_arrays; k++)
+        *cell_arrays[k] = QPM_NEW(&self->arena, double, values);
     self->gradient = QPM_NEW(&self->arena, qpm_point, values);
     self->rate = QPM_NEW(&self->arena, double, mesh->cell_count);
     self->fault = QPM_NEW(&self->arena, uint32_t, mesh->cell_count);
@@ -66,16 +69,19 @@ static qpm_status evaluate_data(reference *self, double time, qpm_error *error)
         qpm_sites faces = {problem->face_sites, 0, self->sides};
         for (int32_t f = 0; f < mesh->face_count; f++)
             if (mesh->faces[f].cell[0] >= 0) self->sides[faces.count++] = 2 * f;
-        QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, time, faces, (qpm_table){.data = self->values}, error));
+        QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, time, faces,
+                             (qpm_table){.data = self->values}, error));
         for (int64_t k = 0; k < faces.count; k++) self->face_flux[self->sides[k] / 2] = self->values[k];
     }
-    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->source, self->fields, time, (qpm_sites){QPM_AT_CELLS, mesh->cell_count, NULL},
+    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->source, self->fields, time,
+                         (qpm_sites){QPM_AT_CELLS, mesh->cell_count, NULL},
                          (qpm_table){.data = self->source, .step = mesh->cell_count}, error));
     for (int k = 0; k < problem->boundary_count; k++) {
         if (problem->boundaries[k].type != QPM_DIRICHLET) continue;
         const qpm_sites faces = {QPM_AT_FACES, qpm_boundary_sides(mesh, k, self->sides), self->sides};
         const qpm_table table = {.data = self->values, .step = faces.count};
-        QPM_TRY(qpm_evaluate(&problem->evaluator, problem->boundaries[k].value, self->fields, time, faces, table, error));
+        QPM_TRY(
+            qpm_evaluate(&problem->evaluator, problem->boundaries[k].value, self->fields, time, faces, table, error));
         for (int64_t i = 0; i < faces.count; i++)
             for (int f = 0; f < self->fields; f++)
                 self->boundary_value[(int64_t)(self->sides[i] / 2) * self->fields + f] = qpm_table_get(table, f, i);
@@ -84,7 +90,10 @@ static qpm_status evaluate_data(reference *self, double time, qpm_error *error)
     return QPM_OK;
 }
 
-static qpm_boundary_type type_of(const reference *self, int32_t face) { return self->problem->boundaries[self->mesh->condition[face]].type; }
+static qpm_boundary_type type_of(const reference *self, int32_t face)
+{
+    return self->problem->boundaries[self->mesh->condition[face]].type;
+}
 
 /* The state beyond a boundary face. A wall takes off the normal velocity `times` times: once for the ghost cell, and
  * twice for the mirror image. */
@@ -118,7 +127,8 @@ static void reconstruct(reference *self, int stage)
                 const qpm_side side = qpm_side_at(mesh, mesh->side_start[c] + i);
                 double ghost[QPM_MAX_FIELDS] = {0};
                 if (side.neighbour < 0) outer_state(self, side.face, own, 1, ghost);
-                const double other = side.neighbour < 0 ? ghost[f] : self->primitive[(int64_t)side.neighbour * self->fields + f];
+                const double other =
+                    side.neighbour < 0 ? ghost[f] : self->primitive[(int64_t)side.neighbour * self->fields + f];
                 self->neighbours[i] = (qpm_neighbour){side.to_neighbour, side.to_face, other - own[f]};
             }
             if (!qpm_reference_gradient(self->problem->scheme, own[f], self->neighbours, count, self->half_spaces,
@@ -142,7 +152,8 @@ static void sum_fluxes(reference *self, int stage)
     const qpm_physics *physics = &self->problem->physics;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
         self->rate[c] = 0;
-        for (int f = 0; f < self->fields; f++) self->change[c * self->fields + f] = self->source[f * (int64_t)mesh->cell_count + c];
+        for (int f = 0; f < self->fields; f++)
+            self->change[c * self->fields + f] = self->source[f * (int64_t)mesh->cell_count + c];
     }
     for (int32_t k = 0; k < mesh->face_count; k++) {
         const qpm_face *face = &mesh->faces[k];
@@ -152,17 +163,21 @@ static void sum_fluxes(reference *self, int stage)
         double flux[QPM_MAX_FIELDS] = {0};
         value_at(self, face->cell[0], face->centre, inner);
         if (face->cell[1] < 0) outer_state(self, k, inner, 2, outer);
-        else value_at(self, face->cell[1], k < mesh->boundary_count ? qpm_plus(face->centre, mesh->shift[k]) : face->centre, outer);
+        else
+            value_at(self, face->cell[1],
+                     k < mesh->boundary_count ? qpm_plus(face->centre, mesh->shift[k]) : face->centre, outer);
         if (face->cell[1] < 0 && type_of(self, k) == QPM_DIRICHLET && qpm_describe_unsound(self->problem, outer))
             self->fault[face->cell[0]] |= (uint32_t)QPM_FAULT_BOUNDARY << (stage * QPM_FAULT_BITS);
 
         const double *n = face->normal.at;
-        const qpm_vec datum = self->problem->names->carrier[0] ? qpm_vec_of(self->face_flux[k], 0, 0) : qpm_vec_of(n[0], n[1], n[2]);
+        const qpm_vec datum =
+            self->problem->names->carrier[0] ? qpm_vec_of(self->face_flux[k], 0, 0) : qpm_vec_of(n[0], n[1], n[2]);
         const double speed = qpm_flux(physics->equation, physics, mesh->dim, datum, inner, outer, flux);
         for (int side = 0; side < 2 && face->cell[side] >= 0; side++) {
             const int64_t c = face->cell[side];
             self->rate[c] += speed / (2 * mesh->volume[c]);
-            for (int f = 0; f < self->fields; f++) self->change[c * self->fields + f] += (side ? flux[f] : -flux[f]) / mesh->volume[c];
+            for (int f = 0; f < self->fields; f++)
+                self->change[c * self->fields + f] += (side ? flux[f] : -flux[f]) / mesh->volume[c];
         }
     }
 }
@@ -176,7 +191,8 @@ static qpm_status take_stage(reference *self, qpm_clock *clock, int stage, const
     make_primitive(self, stage ? v : u);
     reconstruct(self, stage);
     for (int32_t k = 0; k < repair->count[stage]; k++)
-        memset(self->gradient + (int64_t)repair->cells[stage][k] * self->fields, 0, (size_t)self->fields * sizeof(qpm_point));
+        memset(self->gradient + (int64_t)repair->cells[stage][k] * self->fields, 0,
+               (size_t)self->fields * sizeof(qpm_point));
     sum_fluxes(self, stage);
     for (int64_t at = 0; at < (int64_t)self->mesh->cell_count * self->fields; at++)
         v[at] = stage ? (u[at] + v[at] + clock->dt * self->change[at]) / 2 : u[at] + clock->dt * self->change[at];
@@ -186,7 +202,8 @@ static qpm_status take_stage(reference *self, qpm_clock *clock, int stage, const
     for (int64_t c = 0; c < self->mesh->cell_count; c++) {
         const bool finite = qpm_all_finite(self->problem->physics.equation, self->mesh->dim, v + c * self->fields);
         if (qpm_describe_unsound(self->problem, self->primitive + c * self->fields))
-            self->fault[c] |= (uint32_t)(finite ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE) << (stage * QPM_FAULT_BITS);
+            self->fault[c] |= (uint32_t)(finite ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE)
+                              << (stage * QPM_FAULT_BITS);
         clock->faults |= self->fault[c];
         clock->measured_rate = qpm_most(self->rate[c], clock->measured_rate);
     }
@@ -248,7 +265,8 @@ static qpm_status diagnose(void *state, uint32_t *faults, double *rates, qpm_err
     return QPM_OK;
 }
 
-static qpm_status measure(void *state, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
+static qpm_status measure(void *state, const qpm_clock *clock, const double *means, qpm_measures *measures,
+                          qpm_error *error)
 {
     reference *self = state;
     (void)error;
@@ -274,16 +292,19 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
     const qpm_mesh *mesh = self->mesh;
     if (!request->values) QPM_TRY(evaluate_data(self, clock->time, error));
     for (int32_t f = 0; request->values && f < mesh->boundary_count; f++)
-        self->boundary_value[f] = request->boundary_values ? request->boundary_values[f] : request->values[mesh->faces[f].cell[0]];
+        self->boundary_value[f] =
+            request->boundary_values ? request->boundary_values[f] : request->values[mesh->faces[f].cell[0]];
     make_primitive(self, request->values ? request->values : self->state[clock->current]);
     reconstruct(self, 0);
     for (int64_t at = 0; at < (int64_t)mesh->cell_count * self->fields; at++) {
         if (self->fault[at / self->fields] & QPM_FAULT_SOLVER)
-            return qpm_fail(error, QPM_ERR_SOLUTION, "the problem of %s was not solved", qpm_label_cell(mesh, (int32_t)(at / self->fields)).text);
+            return qpm_fail(error, QPM_ERR_SOLUTION, "the problem of %s was not solved",
+                            qpm_label_cell(mesh, (int32_t)(at / self->fields)).text);
         const qpm_point in_file = qpm_vector_to_file(mesh, self->gradient[at]);
         memcpy(request->gradients + 3 * at, in_file.at, sizeof in_file.at);
     }
     return QPM_OK;
 }
 
-const qpm_backend qpm_backend_reference = {create, destroy, load, sample, diagnose, run, snapshot, collect, measure, gradients};
+const qpm_backend qpm_backend_reference = {create, destroy,  load,    sample,  diagnose,
+                                           run,    snapshot, collect, measure, gradients};

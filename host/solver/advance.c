@@ -12,7 +12,7 @@ typedef struct {
     qpm_error *error;
     uint32_t *faults; /* [cell], the halo too */
     double *rates;
-    uint8_t *flat;    /* [cell]: bit s is set if it has no gradient in stage s */
+    uint8_t *flat; /* [cell]: bit s is set if it has no gradient in stage s */
     int32_t *lists[2];
     uint32_t *outgoing, *incoming;
     qpm_repair repair;
@@ -61,7 +61,8 @@ static qpm_label find_culprit(const recovery *self, uint32_t faults)
     for (int32_t c = 0; c < mesh->owned_count; c++) fastest = qpm_most(self->rates[c], fastest);
     qpm_team_max(team, &fastest, 1);
     int32_t cell = 0;
-    while (cell < mesh->owned_count && !(faults ? (self->faults[cell] & faults) != 0 : self->rates[cell] == fastest)) cell++;
+    while (cell < mesh->owned_count && !(faults ? (self->faults[cell] & faults) != 0 : self->rates[cell] == fastest))
+        cell++;
 
     const double own = cell < mesh->owned_count ? -(double)qpm_cell_id(mesh, cell) : -HUGE_VAL;
     double first = own;
@@ -77,8 +78,8 @@ static qpm_status give_up(const recovery *self, uint32_t faults, const char *cau
 {
     const qpm_clock *clock = &self->solver->clock;
     const qpm_label culprit = find_culprit(self, faults);
-    return qpm_fail(self->error, QPM_ERR_SOLUTION, "step %" PRId64 ", time %.9g: %s in %s. %s", clock->steps + 1, clock->time,
-                    cause, culprit.text, remedy);
+    return qpm_fail(self->error, QPM_ERR_SOLUTION, "step %" PRId64 ", time %.9g: %s in %s. %s", clock->steps + 1,
+                    clock->time, cause, culprit.text, remedy);
 }
 
 /* Takes the gradient from the cells with a fault in `stage`, and from their neighbours. False if all had none. */
@@ -117,20 +118,22 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
     const char *unphysical = solver->problem.names->unphysical;
     const char *remedy = clock->rule.fixed_dt > 0 ? "Use a smaller dt, or a cfl in its place"
                          : clock->rule.cfl > 1    ? "The scheme is unstable at this cfl; use 0.45"
-                                                  : "Check the velocity, the source and the boundary values at this time";
+                                               : "Check the velocity, the source and the boundary values at this time";
     QPM_TRY(diagnose(self));
     if (faults & QPM_FAULT_BOUNDARY)
         return give_up(self, (uint32_t)QPM_FAULT_BOUNDARY << shift, "a boundary value is NaN, infinite or not physical",
                        "Check the boundary's expressions at this time");
     if (faults & QPM_FAULT_SOLVER)
-        return give_up(self, (uint32_t)QPM_FAULT_SOLVER << shift, "the cell problem was not solved", "Please report this");
+        return give_up(self, (uint32_t)QPM_FAULT_SOLVER << shift, "the cell problem was not solved",
+                       "Please report this");
     if (!unphysical) return give_up(self, faults << shift, "the solution became NaN or infinite", remedy);
 
     if (self->rounds++ < MOST_REPAIRS_OF_A_STEP && flatten(self, stage)) {
         solver->repairs++;
         return QPM_OK;
     }
-    if (clock->rule.fixed_dt == 0 && clock->dt > 1e-6 * qpm_least(clock->rule.cfl / clock->rate, clock->rule.horizon) && clock->rate > 0) {
+    if (clock->rule.fixed_dt == 0 && clock->dt > 1e-6 * qpm_least(clock->rule.cfl / clock->rate, clock->rule.horizon) &&
+        clock->rate > 0) {
         repeat_with(self, clock->dt / 2);
         return QPM_OK;
     }
@@ -150,10 +153,12 @@ static qpm_status handle_bad_length(recovery *self, qpm_event event)
     QPM_TRY(solver->config.backend->run(solver->state, &probe, &(qpm_batch){.steps = 1, .refresh = true}, self->error));
     QPM_TRY(diagnose(self));
     if (event == QPM_EVENT_STALLED)
-        return give_up(self, 0, "the time step has become too short to count, from the wave speed", "The solution is blowing up");
+        return give_up(self, 0, "the time step has become too short to count, from the wave speed",
+                       "The solution is blowing up");
     char cause[160];
     char remedy[160];
-    qpm_format(cause, sizeof cause, "dt = %g is far too large: it is unstable and would end in NaN, with a Courant number of %.3g",
+    qpm_format(cause, sizeof cause,
+               "dt = %g is far too large: it is unstable and would end in NaN, with a Courant number of %.3g",
                solver->clock.rule.fixed_dt, solver->clock.dt * solver->clock.rate);
     qpm_format(remedy, sizeof remedy, "Use dt = %.2g, or a cfl in its place", 0.45 / solver->clock.rate);
     return give_up(self, 0, cause, remedy);
@@ -194,7 +199,8 @@ static qpm_status take_steps(recovery *self)
         qpm_clock_begin_step(clock);
         if (!clock->active && clock->event == QPM_EVENT_NONE) return QPM_OK;
         if (clock->active) {
-            const qpm_batch batch = {.steps = self->rounds ? 1 : batch_length(solver), .refresh = solver->stale, .repair = self->repair};
+            const qpm_batch batch = {
+                .steps = self->rounds ? 1 : batch_length(solver), .refresh = solver->stale, .repair = self->repair};
             QPM_TRY(solver->config.backend->run(solver->state, clock, &batch, self->error));
             solver->stale = false;
             if (solver->batch_limit < LONGEST_BATCH) solver->batch_limit *= 2;

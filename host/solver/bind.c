@@ -17,7 +17,8 @@ static qpm_status omit_cells(const qpm_case *description, qpm_mesh_source *sourc
         for (int64_t lane = 0; lane < lanes; lane++)
             for (int64_t at = cells->starts[first + lane]; at < cells->starts[first + lane + 1]; at++)
                 for (int k = 0; k < 3; k++)
-                    centres[k][lane] += cells->points[3 * (int64_t)cells->nodes[at] + k] / qpm_node_count(cells, first + lane);
+                    centres[k][lane] +=
+                        cells->points[3 * (int64_t)cells->nodes[at] + k] / qpm_node_count(cells, first + lane);
         qpm_best_instruction_set()->evaluate(program, 0, centres[0], QPM_BATCH, omitted);
         for (int64_t lane = 0; lane < lanes; lane++) keep[first + lane] = !(fabs(omitted[lane]) > 0);
     }
@@ -29,7 +30,9 @@ static qpm_status omit_cells(const qpm_case *description, qpm_mesh_source *sourc
 qpm_status qpm_open_case_mesh(const qpm_case *description, const char *name, qpm_mesh **out, qpm_error *error)
 {
     *out = NULL;
-    if (!name) return qpm_refuse(error, "%s: the case names no mesh; give [mesh] a source, or use --mesh", description->origin);
+    if (!name)
+        return qpm_refuse(error, "%s: the case names no mesh; give [mesh] a source, or use --mesh",
+                          description->origin);
     qpm_mesh_source source = {0};
     qpm_status status = qpm_source_open(name, description ? description->box : qpm_unit_box(), &source, error);
     if (status == QPM_OK && description && description->omit != QPM_NO_EXPR && source.is_box)
@@ -62,11 +65,14 @@ static name_list list_names(const qpm_mesh *mesh, bool arrays, const char *wante
     const int count = arrays ? mesh->array_count : mesh->group_count;
     const char *closest = NULL;
     for (int k = 0; k < count && wanted && !closest; k++)
-        closest = qpm_closest_word((const char *const[]){arrays ? mesh->arrays[k].name : mesh->groups[k].name, NULL}, wanted);
+        closest =
+            qpm_closest_word((const char *const[]){arrays ? mesh->arrays[k].name : mesh->groups[k].name, NULL}, wanted);
     if (closest) qpm_append(list.text, sizeof list.text, "Did you mean \"%s\"? ", closest);
-    qpm_append(list.text, sizeof list.text, "The mesh has %s%s", count ? "the " : "no ", arrays ? "arrays" : "boundary groups");
+    qpm_append(list.text, sizeof list.text, "The mesh has %s%s", count ? "the " : "no ",
+               arrays ? "arrays" : "boundary groups");
     for (int k = 0; k < count; k++)
-        qpm_append(list.text, sizeof list.text, "%s \"%s\"", k ? "," : "", arrays ? mesh->arrays[k].name : mesh->groups[k].name);
+        qpm_append(list.text, sizeof list.text, "%s \"%s\"", k ? "," : "",
+                   arrays ? mesh->arrays[k].name : mesh->groups[k].name);
     return list;
 }
 
@@ -80,7 +86,8 @@ static qpm_status bind_array(binding *self, int column)
         return qpm_refuse(self->error, "%s: unknown array \"%s\". %s", self->description->origin, use->name,
                           list_names(self->original, true, use->name).text);
     if (use->component >= array->components || (use->component < 0 && array->components > 1))
-        return qpm_refuse(self->error, "%s: the array \"%s\" has %d components; pick one, counting from 0, as in array(\"%s\", 0)",
+        return qpm_refuse(self->error,
+                          "%s: the array \"%s\" has %d components; pick one, counting from 0, as in array(\"%s\", 0)",
                           self->description->origin, use->name, array->components, use->name);
     qpm_mesh *mesh = self->mesh;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
@@ -107,8 +114,9 @@ static qpm_status find_faces(binding *self, const qpm_condition *condition, cons
         for (int32_t k = 0; k < group->face_count; k++) claimed[group->faces[k]] = 1;
         return QPM_OK;
     }
-    return qpm_refuse_at(self->error, condition->place, "unknown boundary \"%s\". %s; or pick faces by position, with \"where\"",
-                         condition->name, list_names(self->original, false, condition->name).text);
+    return qpm_refuse_at(self->error, condition->place,
+                         "unknown boundary \"%s\". %s; or pick faces by position, with \"where\"", condition->name,
+                         list_names(self->original, false, condition->name).text);
 }
 
 /* A face that several sections ask for goes to the last of them. */
@@ -134,23 +142,27 @@ static qpm_status assign_conditions(binding *self)
         int32_t taken = 0;
         for (int32_t f = 0; f < mesh->boundary_count; f++) {
             if (isnan(claimed[f]))
-                return qpm_refuse_at(self->error, condition->place, "\"where\" is NaN at %s", qpm_label_point(mesh, mesh->faces[f].centre).text);
+                return qpm_refuse_at(self->error, condition->place, "\"where\" is NaN at %s",
+                                     qpm_label_point(mesh, mesh->faces[f].centre).text);
             if (claimed[f] == 0) continue;
             count++;
             taken += mesh->condition[f] != others;
             mesh->condition[f] = k;
         }
         if (!count && condition->type == QPM_PERIODIC)
-            return qpm_refuse_at(self->error, condition->place, "the periodic boundary \"%s\" has no face on this mesh", condition->name);
+            return qpm_refuse_at(self->error, condition->place, "the periodic boundary \"%s\" has no face on this mesh",
+                                 condition->name);
         if (!count) qpm_notice(&mesh->notices, "the boundary \"%s\" has no face on this mesh\n", condition->name);
         if (taken)
-            qpm_notice(&mesh->notices, "the boundary \"%s\" takes %d faces from earlier sections, as the last section wins\n",
+            qpm_notice(&mesh->notices,
+                       "the boundary \"%s\" takes %d faces from earlier sections, as the last section wins\n",
                        condition->name, taken);
     }
     for (int32_t f = 0; f < mesh->boundary_count; f++)
         if (mesh->condition[f] < 0)
-            return qpm_refuse(self->error, "%s: the boundary face at %s has no condition; add a section for its group, or "
-                                           "[boundary] for every other face. %s",
+            return qpm_refuse(self->error,
+                              "%s: the boundary face at %s has no condition; add a section for its group, or "
+                              "[boundary] for every other face. %s",
                               description->origin, qpm_label_point(mesh, mesh->faces[f].centre).text,
                               list_names(self->original, false, NULL).text);
     return QPM_OK;
@@ -176,14 +188,16 @@ static qpm_status join_partners(binding *self)
         const int32_t partner_count = list_faces(mesh, condition->partner, faces + count);
         const qpm_status status = qpm_join_periodic(mesh, faces, count, faces + count, partner_count, self->error);
         if (status == QPM_ERR_INPUT)
-            qpm_prefix_message(self->error, "the periodic boundaries \"%s\" and \"%s\" do not match; their faces must be "
-                                            "translates of each other, as Gmsh's Periodic makes them",
+            qpm_prefix_message(self->error,
+                               "the periodic boundaries \"%s\" and \"%s\" do not match; their faces must be "
+                               "translates of each other, as Gmsh's Periodic makes them",
                                condition->name, self->description->conditions[condition->partner].name);
         QPM_TRY(qpm_at_place(status, condition->place, self->error));
     }
     if (mesh->declares_periodic && !mesh->shift)
-        qpm_notice(&mesh->notices, "the mesh declares periodic sides, which this case does not use. To pair two, write "
-                                   "[boundary NAME] with type = periodic and partner = OTHER. %s\n",
+        qpm_notice(&mesh->notices,
+                   "the mesh declares periodic sides, which this case does not use. To pair two, write "
+                   "[boundary NAME] with type = periodic and partner = OTHER. %s\n",
                    list_names(self->original, false, NULL).text);
     return mesh->shift ? qpm_close_cells(mesh, self->error) : QPM_OK;
 }

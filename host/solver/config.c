@@ -18,7 +18,8 @@ static bool find_module(char path[PATH_MAX])
     static const char *const places[] = {"", "qpmuscl/", QPM_BIN_TO_LIB "/qpmuscl/"};
     Dl_info info;
     char owners[2][PATH_MAX] = {"", ""};
-    if (!dladdr(places, &info) || !strchr(info.dli_fname, '/') || !realpath(info.dli_fname, owners[0])) owners[0][0] = '\0';
+    if (!dladdr(places, &info) || !strchr(info.dli_fname, '/') || !realpath(info.dli_fname, owners[0]))
+        owners[0][0] = '\0';
     if (!realpath("/proc/self/exe", owners[1])) owners[1][0] = '\0';
     for (int k = 0; k < 2; k++) {
         const char *slash = strrchr(owners[k], '/');
@@ -51,7 +52,8 @@ qpm_status qpm_find_gpus(const qpm_engine **engine, int *count, qpm_error *error
 static qpm_status take_gpu(qpm_config *config, int count, qpm_error *error)
 {
     if (config->device >= count)
-        return qpm_fail(error, QPM_ERR_DEVICE, "there is no GPU %d: they are numbered from 0 to %d", config->device, count - 1);
+        return qpm_fail(error, QPM_ERR_DEVICE, "there is no GPU %d: they are numbered from 0 to %d", config->device,
+                        count - 1);
     qpm_device_info info;
     QPM_TRY(config->engine->describe(config->device, &info, error));
     config->name = "cuda";
@@ -63,9 +65,11 @@ static qpm_status choose_backend(const char *name, qpm_config *config, qpm_error
 {
     enum { AUTO, CUDA, CPU, REFERENCE };
     int choice = AUTO;
-    QPM_TRY(qpm_choose((const char *const[]){"auto", "cuda", "cpu", "reference", NULL}, name, "back end", &choice, error));
+    QPM_TRY(
+        qpm_choose((const char *const[]){"auto", "cuda", "cpu", "reference", NULL}, name, "back end", &choice, error));
     if (choice == REFERENCE) {
-        if (config->single) return qpm_refuse(error, "the reference back end has only double precision; use cpu or cuda for single");
+        if (config->single)
+            return qpm_refuse(error, "the reference back end has only double precision; use cpu or cuda for single");
         config->backend = &qpm_backend_reference;
         config->name = "reference";
         qpm_format(config->detail, sizeof config->detail, "plain C");
@@ -74,9 +78,11 @@ static qpm_status choose_backend(const char *name, qpm_config *config, qpm_error
     config->backend = &qpm_backend_tuned;
     qpm_error reason = {""};
     int count = 0;
-    if (choice != CPU && qpm_find_gpus(&config->engine, &count, &reason) == QPM_OK) return take_gpu(config, count, error);
+    if (choice != CPU && qpm_find_gpus(&config->engine, &count, &reason) == QPM_OK)
+        return take_gpu(config, count, error);
     if (choice == CUDA)
-        return qpm_fail(error, QPM_ERR_DEVICE, "the cuda back end has no GPU to run on: %s. Use --backend cpu", reason.message);
+        return qpm_fail(error, QPM_ERR_DEVICE, "the cuda back end has no GPU to run on: %s. Use --backend cpu",
+                        reason.message);
     config->engine = &qpm_cpu_engine;
     config->name = "cpu";
     qpm_format(config->detail, sizeof config->detail, "%s, %d thread%s%s", config->cpu->name, config->threads,
@@ -89,7 +95,9 @@ qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, q
     enum { MOST_THREADS = 1024 };
     qpm_options given = {0};
     if (options && (options->size < sizeof options->size || options->size > sizeof given))
-        return qpm_refuse(error, "qpm_options has the size %zu, which this library does not know; start from QPM_OPTIONS_INIT", options->size);
+        return qpm_refuse(error,
+                          "qpm_options has the size %zu, which this library does not know; start from QPM_OPTIONS_INIT",
+                          options->size);
     if (options) memcpy(&given, options, options->size);
     if (given.threads < 0 || given.threads > MOST_THREADS || given.device < 0)
         return qpm_refuse(error, "threads must be from 0 to %d, and the device 0 or more", MOST_THREADS);

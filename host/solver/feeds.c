@@ -10,8 +10,11 @@ static qpm_status add_data(qpm_planner *planner, const qpm_problem *problem, con
     if (!varies || !sites.count) return qpm_evaluate(&problem->evaluator, roots, count, 0, sites, table, error);
 
     qpm_feed *feed = &planner->plan.feeds[planner->plan.feed_count++];
-    *feed = (qpm_feed){.count = sites.count, .column_step = qpm_round_up(sites.count, QPM_BATCH), .outputs = count,
-                       .target = target, .first = table.first};
+    *feed = (qpm_feed){.count = sites.count,
+                       .column_step = qpm_round_up(sites.count, QPM_BATCH),
+                       .outputs = count,
+                       .target = target,
+                       .first = table.first};
     qpm_columns columns;
     qpm_program program = {0};
     QPM_TRY(qpm_compile(&problem->graph, roots, count, &columns, &planner->arena, &program, error));
@@ -28,7 +31,8 @@ static qpm_status add_face_fluxes(qpm_planner *planner, qpm_problem *problem, do
 {
     const qpm_mesh *mesh = problem->mesh;
     const qpm_plan *plan = &planner->plan;
-    const qpm_expr flux = qpm_apply2(&problem->graph, QPM_OP_MULTIPLY, problem->face_flux, qpm_number(&problem->graph, 1 / area_unit));
+    const qpm_expr flux =
+        qpm_apply2(&problem->graph, QPM_OP_MULTIPLY, problem->face_flux, qpm_number(&problem->graph, 1 / area_unit));
     int32_t *sides = QPM_NEW(&planner->arena, int32_t, planner->owned_sides);
     if (!sides || problem->graph.arena.failed) return qpm_out_of_memory(error, "preparing the case's data");
     for (int32_t slot = 0; slot < planner->owned_slots; slot++) {
@@ -37,8 +41,9 @@ static qpm_status add_face_fluxes(qpm_planner *planner, qpm_problem *problem, do
         for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
             sides[row++ * plan->width + slot % plan->width] = mesh->sides[s];
     }
-    const qpm_status status = add_data(planner, problem, &flux, 1, (qpm_sites){problem->face_sites, planner->owned_sides, sides},
-                                       QPM_FEED_FACE, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
+    const qpm_status status =
+        add_data(planner, problem, &flux, 1, (qpm_sites){problem->face_sites, planner->owned_sides, sides},
+                 QPM_FEED_FACE, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
     qpm_release(&planner->arena, sides);
     return status;
 }

@@ -60,7 +60,8 @@ static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_ke
     qpm_arrays *arrays = &planner->plan.arrays;
     const int width = planner->plan.width;
     int32_t blocks = 0;
-    for (int32_t first = 0; first < mesh->fitted_count; blocks++) first += block_size(sorted, first, mesh->fitted_count, width);
+    for (int32_t first = 0; first < mesh->fitted_count; blocks++)
+        first += block_size(sorted, first, mesh->fitted_count, width);
     planner->fitted_slots = blocks * width;
     planner->slot_of = QPM_NEW(&planner->arena, int32_t, mesh->cell_count);
     planner->cell_of = QPM_NEW(&planner->arena, int32_t, planner->fitted_slots);
@@ -81,7 +82,8 @@ static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_ke
         if (!extend_runs(planner, block, sorted[first].key)) return false;
         first += size;
     }
-    for (int32_t c = mesh->fitted_count; c < mesh->cell_count; c++) planner->slot_of[c] = planner->fitted_slots + c - mesh->fitted_count;
+    for (int32_t c = mesh->fitted_count; c < mesh->cell_count; c++)
+        planner->slot_of[c] = planner->fitted_slots + c - mesh->fitted_count;
     planner->owned_slots = arrays->owned_blocks * width;
     planner->owned_sides = (int64_t)first_row[arrays->owned_blocks] * width;
     planner->side_count = (int64_t)first_row[blocks] * width;

@@ -21,7 +21,8 @@ void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t
 
 static qpm_table new_reals(qpm_planner *planner, void *pointer, int64_t count, bool filled)
 {
-    return (qpm_table){qpm_plan_buffer(planner, pointer, count, qpm_real_size(&planner->plan), filled), 0, 0, planner->plan.single};
+    return (qpm_table){qpm_plan_buffer(planner, pointer, count, qpm_real_size(&planner->plan), filled), 0, 0,
+                       planner->plan.single};
 }
 
 /* The arrays that are being filled, writable. */
@@ -84,7 +85,8 @@ static void make_buffers(filling *fill)
     if (scheme->bounds == QPM_BOUNDS_MIDPOINT || (weighted && scheme->bounds == QPM_BOUNDS_CENTROID))
         fill->share = new_reals(planner, &arrays->share, sides, true);
     const qpm_table face =
-        new_reals(planner, &arrays->face, qpm_face_data_count(problem->physics.equation, arrays->dim) * planner->owned_sides, true);
+        new_reals(planner, &arrays->face,
+                  qpm_face_data_count(problem->physics.equation, arrays->dim) * planner->owned_sides, true);
     if (!problem->names->carrier[0]) fill->normal = face;
 
     const int64_t values = arrays->fields * arrays->slot_step;
@@ -164,8 +166,9 @@ static void fill_slot(const filling *fill, int32_t slot, double *d, double *e)
         }
         if (fill->weight.data) qpm_table_set(fill->weight, 0, row * width + lane, root);
         if (fill->share.data)
-            qpm_table_set(fill->share, 0, row * width + lane,
-                          scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(mesh->dim, d + i * dim, e + i * dim));
+            qpm_table_set(
+                fill->share, 0, row * width + lane,
+                scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(mesh->dim, d + i * dim, e + i * dim));
     }
     for (int k = 0; k < dim; k++) {
         const qpm_point direction = qpm_vector_to_file(mesh, qpm_point_at(factor.row[k]));
@@ -192,13 +195,18 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, 
     const qpm_mesh *mesh = problem->mesh;
     planner->plan = (qpm_plan){
         .arrays = {.physics = problem->physics, .scheme = problem->scheme, .dim = mesh->dim, .fields = problem->fields},
-        .width = width, .single = single, .rate_varies = problem->rate_varies, .team = problem->team};
+        .width = width,
+        .single = single,
+        .rate_varies = problem->rate_varies,
+        .team = problem->team};
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
     if (planner->side_count + mesh->boundary_count > INT32_MAX - 128)
         return qpm_refuse(error, "the mesh has too many faces for one process; use several, with mpirun");
 
     const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
-    filling fill = {.planner = planner, .problem = problem, .area_unit = ldexp(1, (mesh->dim - 1) * ilogb(cell_size)),
+    filling fill = {.planner = planner,
+                    .problem = problem,
+                    .area_unit = ldexp(1, (mesh->dim - 1) * ilogb(cell_size)),
                     .ghost_of = QPM_NEW(&planner->arena, int32_t, mesh->boundary_count)};
     int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, mesh->boundary_count);
     if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");

@@ -6,8 +6,8 @@
 
 typedef struct {
     qpm_plan plan;
-    qpm_arena arena; /* what the host keeps */
-    qpm_arena bulk;  /* the plan's buffers, which a remote engine takes away */
+    qpm_arena arena;  /* what the host keeps */
+    qpm_arena bulk;   /* the plan's buffers, which a remote engine takes away */
     int32_t *slot_of; /* [cell] */
     int32_t *cell_of; /* [slot], with no complements */
     int32_t owned_slots, fitted_slots;

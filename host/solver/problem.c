@@ -33,7 +33,8 @@ void qpm_state_to_variables(const qpm_problem *problem, const double *conserved,
 
 const char *qpm_describe_unsound(const qpm_problem *problem, const double *primitive)
 {
-    if (!qpm_all_finite(problem->physics.equation, problem->mesh->dim, primitive)) return "a value that is NaN or infinite";
+    if (!qpm_all_finite(problem->physics.equation, problem->mesh->dim, primitive))
+        return "a value that is NaN or infinite";
     return qpm_is_sound(problem->physics.equation, problem->mesh->dim, primitive) ? NULL : problem->names->unphysical;
 }
 
@@ -56,7 +57,7 @@ static qpm_expr along_axis(qpm_problem *problem, const qpm_expr *vector, int axi
 static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int count, qpm_sites sites, qpm_table *table,
                            qpm_error *error)
 {
-    *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count * sites.count), sites.count, 0, false};
+    *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count *sites.count), sites.count, 0, false};
     if (problem->graph.arena.failed) return qpm_out_of_memory(error, "setting up the case");
     return qpm_evaluate(&problem->evaluator, roots, count, 0, sites, *table, error);
 }
@@ -80,8 +81,10 @@ static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *give
     qpm_release(&problem->graph.arena, table.data);
     if (largest[1] <= 1e-5 * largest[0]) return QPM_OK;
     const int last = given->value[3] != QPM_ZERO ? 3 : given->value[2] != QPM_ZERO ? 2 : 1;
-    return qpm_refuse_at(error, given->place[last], "this vector points out of the %s that the mesh lies in; vectors are in the "
-                                                    "mesh file's axes", dim == 1 ? "line" : "plane");
+    return qpm_refuse_at(error, given->place[last],
+                         "this vector points out of the %s that the mesh lies in; vectors are in the "
+                         "mesh file's axes",
+                         dim == 1 ? "line" : "plane");
 }
 
 static qpm_status localise(qpm_problem *problem, const qpm_variables *given, qpm_sites sites, qpm_expr *fields,
@@ -128,7 +131,8 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
         if (boundary->type != QPM_DIRICHLET) continue;
         const qpm_sites sites = {QPM_AT_FACES, qpm_boundary_sides(problem->mesh, k, sides), sides};
         QPM_TRY(set_up_dirichlet(problem, condition, sites, boundary, error));
-        for (int f = 0; f < problem->fields; f++) problem->rule.driven |= qpm_depends(&problem->graph, boundary->value[f], QPM_ON_TIME);
+        for (int f = 0; f < problem->fields; f++)
+            problem->rule.driven |= qpm_depends(&problem->graph, boundary->value[f], QPM_ON_TIME);
     }
     qpm_release(arena, sides);
     return QPM_OK;
@@ -149,8 +153,9 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, q
     problem->face_flux = description->face_flux;
     problem->face_sites = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FACES;
     if (description->has_stream_function && (mesh->dim != 2 || mesh->axes[2].at[2] != 1))
-        return qpm_refuse_at(error, description->carrier_place, "a stream function needs a 2D mesh in a plane of constant z; "
-                                                                "for this mesh, give %s, %s and %s",
+        return qpm_refuse_at(error, description->carrier_place,
+                             "a stream function needs a 2D mesh in a plane of constant z; "
+                             "for this mesh, give %s, %s and %s",
                              problem->names->carrier[0], problem->names->carrier[1], problem->names->carrier[2]);
 
     /* A given velocity is known exactly, and the bounds rest on the cfl, so it gets little slack. A nonlinear wave
@@ -159,7 +164,9 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, q
     problem->rate_varies = carrier_varies || !problem->names->linear;
     problem->rule = (qpm_step_rule){.cfl = description->cfl,
                                     .fixed_dt = description->dt,
-                                    .slack = problem->names->linear ? 1.1 : problem->names->vector ? 2 : 1.25,
+                                    .slack = problem->names->linear   ? 1.1
+                                             : problem->names->vector ? 2
+                                                                      : 1.25,
                                     .horizon = description->end > 0 ? description->end : 1,
                                     .driven = carrier_varies || problem->has_source};
 
@@ -178,7 +185,8 @@ qpm_status qpm_problem_divergence(const qpm_problem *problem, double *divergence
     const qpm_sites sites = {problem->face_sites, mesh->side_start[mesh->owned_count], mesh->sides};
     double *flux = QPM_NEW(&arena, double, sites.count);
     if (!flux) return qpm_out_of_memory(error, "checking the velocity");
-    const qpm_status status = qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, 0, sites, (qpm_table){.data = flux}, error);
+    const qpm_status status =
+        qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, 0, sites, (qpm_table){.data = flux}, error);
     *divergence = 0;
     for (int32_t c = 0; c < mesh->owned_count; c++) {
         double net = 0;

@@ -41,7 +41,10 @@ qpm_status qpm_problem_divergence(const qpm_problem *problem, double *divergence
 int32_t qpm_boundary_sides(const qpm_mesh *mesh, int condition, int32_t *sides);
 
 /* Between the fields that are computed and the variables that users see, of which there are qpm_variable_count. */
-static inline int qpm_variable_count(const qpm_problem *problem) { return problem->fields + (problem->names->vector ? 3 - problem->mesh->dim : 0); }
+static inline int qpm_variable_count(const qpm_problem *problem)
+{
+    return problem->fields + (problem->names->vector ? 3 - problem->mesh->dim : 0);
+}
 void qpm_fields_to_variables(const qpm_problem *problem, const double *fields, double *variables);
 void qpm_variables_to_fields(const qpm_problem *problem, const double *variables, double *fields);
 

@@ -9,7 +9,7 @@
 enum { CHUNK = 128 };
 
 typedef struct {
-    double at[3];   /* along the simplex's edges from its first corner */
+    double at[3]; /* along the simplex's edges from its first corner */
     double weight;
     double witness; /* the weight in the second rule */
 } rule_point;
@@ -27,9 +27,11 @@ static void add_part(rule *result, int dim, int level, const int corner[3], cons
     for (int major = 0; major <= dim; major++) {
         double x[4] = {0, 0, 0, 0};
         for (int step = 0; step < dim; step++)
-            x[order[step]] = (corner[order[step]] + (dim - step) * minor + (major > step ? 1 - (dim + 1) * minor : 0)) / level;
+            x[order[step]] =
+                (corner[order[step]] + (dim - step) * minor + (major > step ? 1 - (dim + 1) * minor : 0)) / level;
         if (x[0] < x[1] || x[1] < x[2]) return;
-        result->points[result->count++] = (rule_point){{x[0] - x[1], x[1] - x[2], x[2]}, 1 / ((dim + 1) * pow(level, dim)), 0};
+        result->points[result->count++] =
+            (rule_point){{x[0] - x[1], x[1] - x[2], x[2]}, 1 / ((dim + 1) * pow(level, dim)), 0};
     }
 }
 
@@ -41,7 +43,8 @@ static rule make_rule(qpm_arena *arena, int dim, int level, bool with_witnesses)
     if (!result.points) return result;
     for (int cube = 0; cube < cubes; cube++)
         for (int k = 0; k < (dim == 3 ? 6 : dim); k++)
-            add_part(&result, dim, level, (const int[3]){cube % level, cube / level % level, cube / level / level}, orders[k]);
+            add_part(&result, dim, level, (const int[3]){cube % level, cube / level % level, cube / level / level},
+                     orders[k]);
 
     /* The corners are moved in a little, so that a jump along a face does not count. */
     for (int corner = -1; corner <= dim && with_witnesses; corner++) {
@@ -152,7 +155,8 @@ static void queue_simplex(queue *points, const rule *how, const int32_t *corners
     const qpm_mesh *mesh = points->job->problem->mesh;
     const qpm_point origin = qpm_point_at(mesh->cells.points + 3 * (int64_t)corners[0]);
     qpm_point edges[3] = {{{0}}, {{0}}, {{0}}};
-    for (int k = 0; k < mesh->dim; k++) edges[k] = qpm_minus(qpm_point_at(mesh->cells.points + 3 * (int64_t)corners[k + 1]), origin);
+    for (int k = 0; k < mesh->dim; k++)
+        edges[k] = qpm_minus(qpm_point_at(mesh->cells.points + 3 * (int64_t)corners[k + 1]), origin);
     const qpm_point base = mesh->dim == 1 ? edges[0] : qpm_across(edges[0], edges[1]);
     const double size = mesh->dim == 3 ? qpm_along(base, edges[2]) : qpm_length(base);
     if (!(size > 1e-9 * mesh->volume[own->cell])) return;
@@ -160,7 +164,8 @@ static void queue_simplex(queue *points, const rule *how, const int32_t *corners
     for (const rule_point *point = how->points; point < how->points + how->count; point++) {
         const int i = points->count++;
         for (int k = 0; k < 3; k++)
-            points->inputs[k][i] = origin.at[k] + (point->at[0] * edges[0].at[k] + point->at[1] * edges[1].at[k] + point->at[2] * edges[2].at[k]);
+            points->inputs[k][i] = origin.at[k] + (point->at[0] * edges[0].at[k] + point->at[1] * edges[1].at[k] +
+                                                   point->at[2] * edges[2].at[k]);
         for (int k = 0; k < mesh->data_count; k++)
             points->inputs[QPM_INPUT_ARRAY + k][i] = mesh->data[(int64_t)own->cell * mesh->data_count + k];
         points->weight[i] = size * point->weight;
@@ -184,13 +189,16 @@ static void queue_cell(queue *points, const rule *how, int32_t cell, tally *own)
     qpm_facet_walk walk;
     for (qpm_walk_facets(&mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);)
         for (int k = 1; k <= walk.count + 1 - mesh->dim; k++)
-            queue_simplex(points, how, (const int32_t[4]){apex, walk.corners[0], walk.corners[k], walk.corners[(k + 1) % walk.count]}, own);
+            queue_simplex(
+                points, how,
+                (const int32_t[4]){apex, walk.corners[0], walk.corners[k], walk.corners[(k + 1) % walk.count]}, own);
 }
 
 static bool is_rough(const tally *own, int fields)
 {
     for (int f = 0; f < fields; f++)
-        if (fabs(own->sum[f] - own->witness[f]) > own->weight * (0.01 * own->spread[f] + 1e-13 * fabs(own->first[f]))) return true;
+        if (fabs(own->sum[f] - own->witness[f]) > own->weight * (0.01 * own->spread[f] + 1e-13 * fabs(own->first[f])))
+            return true;
     return false;
 }
 

@@ -18,10 +18,12 @@ static void describe_site(const qpm_mesh *mesh, qpm_site_kind kind, int32_t item
         cells[1] = face->cell[face->cell[1] >= 0];
         if (kind == QPM_AT_EDGES) {
             set_point(inputs, QPM_INPUT_X, lane, qpm_point_at(mesh->cells.points + 3 * (int64_t)face->ends[which]));
-            set_point(inputs, QPM_INPUT_SECOND, lane, qpm_point_at(mesh->cells.points + 3 * (int64_t)face->ends[!which]));
+            set_point(inputs, QPM_INPUT_SECOND, lane,
+                      qpm_point_at(mesh->cells.points + 3 * (int64_t)face->ends[!which]));
         } else {
             set_point(inputs, QPM_INPUT_X, lane, qpm_point_to_file(mesh, face->centre));
-            set_point(inputs, QPM_INPUT_SECOND, lane, qpm_times(which ? -1 : 1, qpm_vector_to_file(mesh, face->normal)));
+            set_point(inputs, QPM_INPUT_SECOND, lane,
+                      qpm_times(which ? -1 : 1, qpm_vector_to_file(mesh, face->normal)));
         }
     }
     for (int k = 0; k < mesh->data_count; k++)
@@ -44,7 +46,8 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
         for (int64_t first = 0; first < end; first += QPM_BATCH) {
             const int lanes = end - first < QPM_BATCH ? (int)(end - first) : QPM_BATCH;
             for (int lane = 0; lane < lanes; lane++)
-                describe_site(evaluator->mesh, sites.kind, sites.items ? sites.items[first + lane] : (int32_t)(first + lane), inputs, lane);
+                describe_site(evaluator->mesh, sites.kind,
+                              sites.items ? sites.items[first + lane] : (int32_t)(first + lane), inputs, lane);
             evaluator->cpu->evaluate(program, time, inputs[0], QPM_BATCH, outputs[0]);
             for (int k = 0; k < count; k++)
                 for (int lane = 0; lane < lanes; lane++) qpm_table_set(table, k, first + lane, outputs[k][lane]);

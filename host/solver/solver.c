@@ -15,8 +15,12 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_mesh *mesh, const
         qpm_mesh_destroy(mesh);
         return qpm_out_of_memory(error, "setting up the solver");
     }
-    *solver = (qpm_solver){.mesh = mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX,
-                           .problem = {.mesh = mesh, .team = team, .evaluator = {.cpu = config->cpu, .threads = config->threads}}};
+    *solver = (qpm_solver){
+        .mesh = mesh,
+        .config = *config,
+        .stale = true,
+        .batch_limit = INT32_MAX,
+        .problem = {.mesh = mesh, .team = team, .evaluator = {.cpu = config->cpu, .threads = config->threads}}};
     qpm_status status = qpm_problem_init(&solver->problem, description, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
     solver->clock = (qpm_clock){.rule = solver->problem.rule, .rate = QPM_UNKNOWN_RATE};
@@ -39,13 +43,16 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
     qpm_arena arena = {0};
     double *conserved = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
     if (!conserved) return qpm_out_of_memory(error, "setting the initial values");
-    qpm_status status = qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
-    if (status == QPM_OK) status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
+    qpm_status status =
+        qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
+    if (status == QPM_OK)
+        status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
     qpm_arena_free(&arena);
     return status;
 }
 
-qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved, qpm_error *error)
+qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
+                              qpm_error *error)
 {
     QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
     solver->clock.time = progress->time;
@@ -61,7 +68,8 @@ qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, 
 qpm_progress qpm_solver_progress(const qpm_solver *solver)
 {
     const qpm_clock *clock = &solver->clock;
-    return (qpm_progress){clock->time, clock->rate, clock->dt_limit, clock->steps, solver->repairs, solver->repeated_steps};
+    return (qpm_progress){clock->time,  clock->rate,     clock->dt_limit,
+                          clock->steps, solver->repairs, solver->repeated_steps};
 }
 
 qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error)
@@ -96,7 +104,8 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     const int64_t count = (int64_t)solver->mesh->owned_count * problem->fields;
     double *means = QPM_NEW(arena, double, count);
     double *exact = QPM_NEW(arena, double, count);
-    const qpm_gradient_request request = {.gradients = QPM_NEW(arena, double, 3 * count), .cell_count = solver->mesh->owned_count};
+    const qpm_gradient_request request = {.gradients = QPM_NEW(arena, double, 3 * count),
+                                          .cell_count = solver->mesh->owned_count};
     if (!means || !exact || !request.gradients) return qpm_out_of_memory(error, "measuring the error");
 
     QPM_TRY(qpm_solver_fetch(solver, means, error));

@@ -31,7 +31,8 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_mesh *mesh, const
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error);
 
 /* `conserved` is [cell][field], as in the functions below. */
-qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved, qpm_error *error);
+qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
+                              qpm_error *error);
 qpm_progress qpm_solver_progress(const qpm_solver *solver);
 
 /* The solution of this process. It does not communicate. */

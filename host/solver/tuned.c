@@ -17,7 +17,9 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
     self->problem = problem;
     self->engine = config->engine;
-    QPM_TRY(qpm_make_plan(&self->planner, problem, self->engine->remote ? QPM_WARP : config->cpu->kernels[config->single]->width, config->single, error));
+    QPM_TRY(qpm_make_plan(&self->planner, problem,
+                          self->engine->remote ? QPM_WARP : config->cpu->kernels[config->single]->width, config->single,
+                          error));
     const qpm_engine_config engine_config = {config->threads, config->device, config->cpu};
     QPM_TRY(self->engine->create(&self->planner.plan, &engine_config, &self->context, error));
     if (self->engine->remote) qpm_arena_free(&self->planner.bulk);
@@ -38,8 +40,9 @@ static void destroy(void *state)
 static qpm_table by_slot(const tuned *self, qpm_arena *arena, const double *values, bool single)
 {
     const qpm_arrays *arrays = &self->planner.plan.arrays;
-    const qpm_table table = {qpm_allocate(arena, arrays->fields * arrays->slot_step, single ? sizeof(float) : sizeof(double)),
-                             arrays->slot_step, 0, single};
+    const qpm_table table = {
+        qpm_allocate(arena, arrays->fields * arrays->slot_step, single ? sizeof(float) : sizeof(double)),
+        arrays->slot_step, 0, single};
     for (int32_t slot = 0; table.data && slot < self->planner.owned_slots; slot++)
         for (int f = 0; f < arrays->fields; f++)
             qpm_table_set(table, f, slot, values[(int64_t)self->planner.cell_of[slot] * arrays->fields + f]);
@@ -82,7 +85,8 @@ static qpm_status read_diagnosis(const tuned *self, qpm_arena *arena, uint32_t *
     const qpm_table slot_rates = {qpm_allocate(arena, planner->owned_slots, qpm_real_size(plan)), 0, 0, plan->single};
     if (!slot_faults || !slot_rates.data) return qpm_out_of_memory(error, "looking into a failed step");
     QPM_TRY(self->engine->read(self->context, slot_faults, plan->arrays.fault, fault_bytes, error));
-    QPM_TRY(self->engine->read(self->context, slot_rates.data, plan->arrays.rate, (size_t)planner->owned_slots * qpm_real_size(plan), error));
+    QPM_TRY(self->engine->read(self->context, slot_rates.data, plan->arrays.rate,
+                               (size_t)planner->owned_slots * qpm_real_size(plan), error));
     for (int32_t c = 0; c < self->problem->mesh->owned_count; c++) {
         faults[c] = slot_faults[planner->slot_of[c]];
         rates[c] = qpm_table_get(slot_rates, 0, planner->slot_of[c]);
@@ -105,7 +109,8 @@ static int32_t *slots_of(const qpm_planner *planner, qpm_arena *arena, const int
     int32_t *slots = QPM_NEW(arena, int32_t, *count);
     int32_t slot_count = 0;
     for (int32_t k = 0; k < *count; k++) {
-        for (int32_t slot = planner->slot_of[cells[k]]; slot < planner->fitted_slots && planner->cell_of[slot] == cells[k]; slot++) {
+        for (int32_t slot = planner->slot_of[cells[k]];
+             slot < planner->fitted_slots && planner->cell_of[slot] == cells[k]; slot++) {
             if (!QPM_RESERVE(arena, slots, slot_count + 1)) return NULL;
             slots[slot_count++] = slot;
         }
@@ -121,7 +126,8 @@ static qpm_status run(void *state, qpm_clock *clock, const qpm_batch *batch, qpm
     qpm_batch by_slots = *batch;
     for (int stage = 0; stage < 2; stage++)
         if (batch->repair.count[stage])
-            by_slots.repair.cells[stage] = slots_of(&self->planner, &arena, batch->repair.cells[stage], &by_slots.repair.count[stage]);
+            by_slots.repair.cells[stage] =
+                slots_of(&self->planner, &arena, batch->repair.cells[stage], &by_slots.repair.count[stage]);
     const qpm_status status = arena.failed ? qpm_out_of_memory(error, "repairing a step")
                                            : self->engine->run(self->context, clock, &by_slots, error);
     qpm_arena_free(&arena);
@@ -146,7 +152,8 @@ static qpm_status collect(void *state, double *conserved, qpm_error *error)
     return QPM_OK;
 }
 
-static qpm_status measure(void *state, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
+static qpm_status measure(void *state, const qpm_clock *clock, const double *means, qpm_measures *measures,
+                          qpm_error *error)
 {
     const tuned *self = state;
     qpm_arena arena = {0};
@@ -165,4 +172,5 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
 
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
-const qpm_backend qpm_backend_tuned = {create, destroy, load, sample, diagnose, run, snapshot, collect, measure, gradients};
+const qpm_backend qpm_backend_tuned = {create, destroy,  load,    sample,  diagnose,
+                                       run,    snapshot, collect, measure, gradients};

@@ -21,9 +21,9 @@ typedef struct {
 } qpm_batch;
 
 typedef struct {
-    double total[QPM_MAX_FIELDS];                   /* of the conserved fields */
+    double total[QPM_MAX_FIELDS];                    /* of the conserved fields */
     double min[QPM_MAX_FIELDS], max[QPM_MAX_FIELDS]; /* of the primitive fields */
-    double distance;                                /* sum |E| |primitive - given mean|, over the fields */
+    double distance;                                 /* sum |E| |primitive - given mean|, over the fields */
 } qpm_measures;
 
 /* A request for gradients, [cell][field][3]. Without `values` they are those of the solution. */

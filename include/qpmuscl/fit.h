@@ -35,7 +35,8 @@ QPM_KERNEL qpm_vec qpm_free_fit(const qpm_field_data *data)
     const qpm_stencil *stencil = data->stencil;
     qpm_vec fit = qpm_scale(qpm_weighted(data, 0), qpm_vector_at(stencil->dim, stencil->offsets, 0));
     QPM_EACH_SLAB
-    for (int i = 1; i < stencil->count; i++) fit = qpm_axpy(qpm_weighted(data, i), qpm_vector_at(stencil->dim, stencil->offsets, i), fit);
+    for (int i = 1; i < stencil->count; i++)
+        fit = qpm_axpy(qpm_weighted(data, i), qpm_vector_at(stencil->dim, stencil->offsets, i), fit);
     return fit;
 }
 
@@ -77,7 +78,8 @@ QPM_KERNEL qpm_goal qpm_linear_goal(const qpm_stencil *stencil, qpm_bounds bound
 /* The slabs for the differences m, which it overwrites with the slabs' limits. */
 QPM_KERNEL qpm_slabs qpm_make_slabs(const qpm_stencil *stencil, qpm_bounds bounds, qpm_real *m, ptrdiff_t step)
 {
-    qpm_slabs slabs = {stencil->dim, stencil->count, stencil->normals, m, step, bounds == QPM_BOUNDS_RANGE, qpm_zero(), qpm_zero()};
+    qpm_slabs slabs = {stencil->dim, stencil->count, stencil->normals, m, step, bounds == QPM_BOUNDS_RANGE,
+                       qpm_zero(),   qpm_zero()};
     if (bounds == QPM_BOUNDS_RANGE) {
         QPM_EACH_SLAB
         for (int i = 0; i < stencil->count; i++) {

@@ -48,7 +48,10 @@ QPM_KERNEL unsigned qpm_bits(qpm_mask mask) { return mask; }
 QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no) { return mask ? yes : no; }
 
 /* 1 / a where `safe`, and 0 elsewhere. */
-QPM_KERNEL qpm_real qpm_inverse_where(qpm_mask safe, qpm_real a) { return qpm_select(safe, 1 / qpm_select(safe, a, 1), 0); }
+QPM_KERNEL qpm_real qpm_inverse_where(qpm_mask safe, qpm_real a)
+{
+    return qpm_select(safe, 1 / qpm_select(safe, a, 1), 0);
+}
 
 QPM_KERNEL qpm_real qpm_fma(qpm_real a, qpm_real b, qpm_real c)
 {
@@ -109,7 +112,8 @@ QPM_KERNEL qpm_vec qpm_axpy(qpm_real s, qpm_vec a, qpm_vec b)
 
 QPM_KERNEL qpm_vec qpm_cross(qpm_vec a, qpm_vec b)
 {
-    return qpm_vec_of(qpm_fma(a.y, b.z, -(a.z * b.y)), qpm_fma(a.z, b.x, -(a.x * b.z)), qpm_fma(a.x, b.y, -(a.y * b.x)));
+    return qpm_vec_of(qpm_fma(a.y, b.z, -(a.z * b.y)), qpm_fma(a.z, b.x, -(a.x * b.z)),
+                      qpm_fma(a.x, b.y, -(a.y * b.x)));
 }
 
 QPM_KERNEL qpm_vec qpm_vec_select(qpm_mask mask, qpm_vec yes, qpm_vec no)

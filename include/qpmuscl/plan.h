@@ -30,14 +30,14 @@ typedef struct {
     int32_t first_wall; /* the ghosts before it have a given value, and the others are slip walls */
     int64_t slot_step, side_step, ghost_step; /* between the fields of an array */
 
-    const int32_t *first_row; /* [block + 1] */
-    const int32_t *cell;      /* [slot]: the mesh's cell; its complement ~cell in a repeated or halo slot */
-    const int32_t *neighbour; /* [side]: the slot across the face */
-    const int32_t *twin;      /* [side]: the side that holds the outer state */
-    const void *geometry;     /* [row][2 dim][lane]: the stencil's offset, then H^(-1/2) e */
+    const int32_t *first_row;   /* [block + 1] */
+    const int32_t *cell;        /* [slot]: the mesh's cell; its complement ~cell in a repeated or halo slot */
+    const int32_t *neighbour;   /* [side]: the slot across the face */
+    const int32_t *twin;        /* [side]: the side that holds the outer state */
+    const void *geometry;       /* [row][2 dim][lane]: the stencil's offset, then H^(-1/2) e */
     const void *weight, *share; /* [side], or NULL; see qpm_stencil */
-    const void *unfactor;     /* [block][dim][3][lane]: from z to the gradient in the mesh file's axes */
-    void *face;               /* [row][datum][lane]: see qpm_flux */
+    const void *unfactor;       /* [block][dim][3][lane]: from z to the gradient in the mesh file's axes */
+    void *face;                 /* [row][datum][lane]: see qpm_flux */
     const void *inverse_volume;
     const double *volume; /* [slot]; 0 in a repeated slot */
     void *source;         /* or NULL */

@@ -5,13 +5,15 @@
 #include "blocks.h"
 #include "fit.h"
 
-QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z, double *gradients)
+QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z,
+                                   double *gradients)
 {
     const qpm_real *unfactor = (const qpm_real *)arrays->unfactor + qpm_position(block * dim * 3, lane);
     const int32_t *cells = arrays->cell + qpm_position(block, lane) * QPM_LANES;
     QPM_ROLLED
     for (ptrdiff_t axis = 0; axis < 3; axis++) {
-        const qpm_real component = qpm_dot(dim, qpm_vec_load(dim, unfactor + axis * QPM_ROW, (ptrdiff_t)3 * QPM_ROW), z);
+        const qpm_real component =
+            qpm_dot(dim, qpm_vec_load(dim, unfactor + axis * QPM_ROW, (ptrdiff_t)3 * QPM_ROW), z);
         QPM_ROLLED
         for (int k = 0; k < QPM_LANES; k++)
             if (cells[k] >= 0)
@@ -31,7 +33,8 @@ typedef struct {
 /* For any bounds, one problem at a time. Plans send weighted fits to the kernels that are not unrolled. */
 QPM_KERNEL qpm_variant qpm_variant_of(const qpm_arrays *arrays, int dim, int faces, qpm_method method)
 {
-    const qpm_variant variant = {dim, faces, arrays->fields, method, arrays->scheme.bounds, QPM_SKIPS_SLABS && arrays->weight, 1, 1};
+    const qpm_variant variant = {
+        dim, faces, arrays->fields, method, arrays->scheme.bounds, QPM_SKIPS_SLABS && arrays->weight, 1, 1};
     return variant;
 }
 
@@ -56,11 +59,13 @@ QPM_KERNEL qpm_stencil qpm_stencil_of(const qpm_arrays *arrays, qpm_variant vari
     return stencil;
 }
 
-QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_vectors to_faces, qpm_real own, qpm_vec z, qpm_real *trace)
+QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_vectors to_faces, qpm_real own,
+                                 qpm_vec z, qpm_real *trace)
 {
     if (bounds == QPM_BOUNDS_CENTROID) {
         QPM_EACH_SLAB
-        for (int i = 0; i < slabs->count; i++) trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_dot(slabs->dim, qpm_vector_at(slabs->dim, to_faces, i), z);
+        for (int i = 0; i < slabs->count; i++)
+            trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_dot(slabs->dim, qpm_vector_at(slabs->dim, to_faces, i), z);
         return;
     }
     /* The other bounds are on the face values themselves; the clamp takes off the solver's rounding. */
@@ -68,7 +73,8 @@ QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_
     for (int i = 0; i < slabs->count; i++) trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_judge(slabs, i, z).side;
 }
 
-/* Reconstructs variant.blocks_at_once blocks, which may repeat. With `gradients`, it writes those in place of traces. */
+/* Reconstructs variant.blocks_at_once blocks, which may repeat. With `gradients`, it writes those in place of traces.
+ */
 QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant variant, const int32_t *blocks, int lane,
                                        void *input, double *gradients)
 {
@@ -86,7 +92,8 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
     qpm_real differences[QPM_MAX_LOCK_STEP][QPM_MAX_FIXED_FACES];
     if (n == 1) {
         QPM_UNROLL
-        for (int i = 0; i < variant.faces; i++) qpm_vec_store(dim, qpm_vector_at(dim, stencils->normals, i), normals + (ptrdiff_t)3 * i);
+        for (int i = 0; i < variant.faces; i++)
+            qpm_vec_store(dim, qpm_vector_at(dim, stencils->normals, i), normals + (ptrdiff_t)3 * i);
         const qpm_vectors private_normals = {normals, 3, 1};
         stencils->normals = private_normals;
     }
@@ -112,7 +119,8 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
 #endif
             QPM_EACH_SLAB
             for (int i = 0; i < variant.faces; i++)
-                data[p].m[i * data[p].step] = qpm_gather(values, arrays->neighbour + (side + (int64_t)i * QPM_ROW) * QPM_LANES) - data[p].value;
+                data[p].m[i * data[p].step] =
+                    qpm_gather(values, arrays->neighbour + (side + (int64_t)i * QPM_ROW) * QPM_LANES) - data[p].value;
         }
 
         qpm_slabs slabs[QPM_MAX_LOCK_STEP];
@@ -120,8 +128,12 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
         qpm_fit(n, data, variant.method, variant.bounds, (qpm_scalar)arrays->scheme.steepen, slabs, z);
         QPM_EACH_PROBLEM (p, n) {
             const int b = p / variant.fields_at_once;
-            if (gradients) qpm_store_gradient(arrays, dim, blocks[b], lane, first_field + p % variant.fields_at_once, z[p], gradients);
-            else qpm_store_traces(&slabs[p], variant.bounds, qpm_geometry_of(arrays, dim, rows[b], lane, true), data[p].value, z[p], traces[p]);
+            if (gradients)
+                qpm_store_gradient(arrays, dim, blocks[b], lane, first_field + p % variant.fields_at_once, z[p],
+                                   gradients);
+            else
+                qpm_store_traces(&slabs[p], variant.bounds, qpm_geometry_of(arrays, dim, rows[b], lane, true),
+                                 data[p].value, z[p], traces[p]);
         }
     }
 }

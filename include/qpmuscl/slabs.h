@@ -29,7 +29,9 @@
 #endif
 
 #define QPM_MAX_LOCK_STEP 5
-#define QPM_EACH_PROBLEM(p, n) QPM_UNROLL for (int p = 0; (p) < (n); (p)++) /* NOLINT(bugprone-macro-parentheses) */
+#define QPM_EACH_PROBLEM(p, n)                                                                                         \
+    QPM_UNROLL                                                                                                         \
+    for (int p = 0; (p) < (n); (p)++) /* NOLINT(bugprone-macro-parentheses) */
 
 /* Vectors in memory: component k of vector i is data[i * step + k * component_step]. */
 typedef struct {
@@ -52,7 +54,10 @@ typedef struct {
     qpm_real lo, hi;
 } qpm_slabs;
 
-QPM_KERNEL qpm_vec qpm_slab_normal(const qpm_slabs *slabs, int i) { return qpm_vector_at(slabs->dim, slabs->normals, i); }
+QPM_KERNEL qpm_vec qpm_slab_normal(const qpm_slabs *slabs, int i)
+{
+    return qpm_vector_at(slabs->dim, slabs->normals, i);
+}
 QPM_KERNEL qpm_real qpm_slab_lo(const qpm_slabs *slabs, int i)
 {
     return slabs->shared ? slabs->lo : qpm_min(qpm_zero(), slabs->limit[i * slabs->limit_step]);
@@ -94,7 +99,27 @@ QPM_KERNEL qpm_real qpm_reach(int dim, const qpm_goal *goal, qpm_vec origin, qpm
 typedef struct {
     qpm_vec anchor, direction;
     qpm_real direction2;
+    qpm_vec first, second; /* of a line in 3D: the normals of the planes that meet in it */
 } qpm_flat;
+
+/* Whether a line crosses a slab with the normal a; `slope` is a . direction. In 3D, the answer must be the same
+ * whichever two of three slabs make the line, or the steps would be solving different problems. So the three count as
+ * dependent if two are parallel, or if their determinant is small beside the least of the angles between them. */
+QPM_KERNEL qpm_mask qpm_crosses(int dim, const qpm_flat *line, qpm_vec a, qpm_real slope)
+{
+    const qpm_real a2 = qpm_dot(dim, a, a);
+    if (dim < 3) return qpm_is_oblique(slope * slope, a2, line->direction2);
+    const qpm_real first2 = qpm_dot(3, line->first, line->first);
+    const qpm_real second2 = qpm_dot(3, line->second, line->second);
+    const qpm_vec with_first = qpm_cross(line->first, a);
+    const qpm_vec with_second = qpm_cross(line->second, a);
+    const qpm_real with_first2 = qpm_dot(3, with_first, with_first);
+    const qpm_real with_second2 = qpm_dot(3, with_second, with_second);
+    const qpm_real least2 = qpm_min(line->direction2 * a2, qpm_min(with_first2 * second2, with_second2 * first2));
+    return qpm_and(qpm_and(qpm_is_oblique(with_first2, first2, a2), qpm_is_oblique(with_second2, second2, a2)),
+                   qpm_and(qpm_is_oblique(line->direction2, first2, second2),
+                           qpm_is_oblique(slope * slope, least2, qpm_splat(1))));
+}
 
 /* QP: moves z along a line into slab k. A slab that is parallel to the line contains it, as the problem on the line is
  * known to be feasible. */
@@ -103,9 +128,10 @@ QPM_KERNEL qpm_vec qpm_slide_into_slab(const qpm_slabs *slabs, int k, const qpm_
     const int dim = slabs->dim;
     const qpm_vec a = qpm_slab_normal(slabs, k);
     const qpm_real slope = qpm_dot(dim, a, line->direction);
-    const qpm_mask crosses = qpm_is_oblique(slope * slope, qpm_dot(dim, a, a), line->direction2);
+    const qpm_mask crosses = qpm_crosses(dim, line, a, slope);
     const qpm_real value = qpm_dot(dim, a, z);
-    return qpm_axpy(qpm_slab_clamp(slabs, k, value) - value, qpm_scale(qpm_inverse_where(crosses, slope), line->direction), z);
+    return qpm_axpy(qpm_slab_clamp(slabs, k, value) - value,
+                    qpm_scale(qpm_inverse_where(crosses, slope), line->direction), z);
 }
 
 /* LP: the best point of a line within the first `count` slabs. It is measured from the line's shortest point, so that
@@ -124,7 +150,7 @@ QPM_KERNEL qpm_vec qpm_farthest_on_line(const qpm_slabs *slabs, int count, const
     for (int k = 0; k < count; k++) {
         const qpm_vec a = qpm_slab_normal(slabs, k);
         const qpm_real slope = qpm_dot(dim, a, along);
-        const qpm_mask crosses = qpm_is_oblique(slope * slope, qpm_dot(dim, a, a), along2);
+        const qpm_mask crosses = qpm_crosses(dim, line, a, slope);
         const qpm_real inverse = qpm_inverse_where(crosses, slope);
         const qpm_real offset = qpm_dot(dim, a, origin);
         const qpm_real first = (qpm_slab_lo(slabs, k) - offset) * inverse;
@@ -135,9 +161,11 @@ QPM_KERNEL qpm_vec qpm_farthest_on_line(const qpm_slabs *slabs, int count, const
 }
 
 /* The best point of each line within the first `count` slabs. */
-QPM_KERNEL void qpm_best_on_lines(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *line, qpm_vec *z)
+QPM_KERNEL void qpm_best_on_lines(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *line,
+                                  qpm_vec *z)
 {
-    QPM_EACH_PROBLEM (p, n) z[p] = goal->linear ? qpm_farthest_on_line(&slabs[p], count, &goal[p], &line[p]) : line[p].anchor;
+    QPM_EACH_PROBLEM (p, n)
+        z[p] = goal->linear ? qpm_farthest_on_line(&slabs[p], count, &goal[p], &line[p]) : line[p].anchor;
     if (goal->linear) return;
     QPM_EACH_SLAB
     for (int k = 0; k < count; k++) {
@@ -165,8 +193,10 @@ QPM_KERNEL qpm_flat qpm_meet(const qpm_flat *plane, qpm_vec a, qpm_real side, qp
     const qpm_vec along = qpm_cross(plane->direction, a);
     const qpm_real along2 = qpm_dot(3, along, along);
     *crosses = qpm_is_oblique(along2, plane->direction2, qpm_dot(3, a, a));
-    const qpm_vec across = qpm_scale(qpm_inverse_where(*crosses, along2), qpm_cross(along, plane->direction)); /* a . across = 1 */
-    const qpm_flat line = {qpm_axpy(side - qpm_dot(3, a, plane->anchor), across, plane->anchor), along, along2};
+    const qpm_vec across =
+        qpm_scale(qpm_inverse_where(*crosses, along2), qpm_cross(along, plane->direction)); /* a . across = 1 */
+    const qpm_flat line = {qpm_axpy(side - qpm_dot(3, a, plane->anchor), across, plane->anchor), along, along2,
+                           plane->direction, a};
     return line;
 }
 
@@ -180,9 +210,10 @@ QPM_KERNEL qpm_vec qpm_free_on_plane(const qpm_goal *goal, const qpm_flat *plane
     return qpm_axpy(qpm_reach(3, goal, plane->anchor, uphill2, uphill2), uphill, plane->anchor);
 }
 
-/* In 3D: the best point of each plane within the first `count` slabs. Only the lanes that `outer` found broken matter. */
-QPM_KERNEL void qpm_best_on_planes(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal, const qpm_flat *plane,
-                                   const qpm_verdict *outer, qpm_vec *z)
+/* In 3D: the best point of each plane within the first `count` slabs. Only the lanes that `outer` found broken matter.
+ */
+QPM_KERNEL void qpm_best_on_planes(int n, const qpm_slabs *slabs, int count, const qpm_goal *goal,
+                                   const qpm_flat *plane, const qpm_verdict *outer, qpm_vec *z)
 {
     QPM_EACH_PROBLEM (p, n) z[p] = qpm_free_on_plane(&goal[p], &plane[p]);
     QPM_EACH_SLAB
@@ -197,11 +228,13 @@ QPM_KERNEL void qpm_best_on_planes(int n, const qpm_slabs *slabs, int count, con
             broken |= qpm_bits(qpm_and(verdict[p].broken, outer[p].broken));
         }
         if (QPM_SKIPS_SLABS && !broken) continue;
-        QPM_EACH_PROBLEM (p, n) line[p] = qpm_meet(&plane[p], qpm_slab_normal(&slabs[p], j), verdict[p].side, &crosses[p]);
+        QPM_EACH_PROBLEM (p, n)
+            line[p] = qpm_meet(&plane[p], qpm_slab_normal(&slabs[p], j), verdict[p].side, &crosses[p]);
         qpm_best_on_lines(n, slabs, j, goal, line, best);
         const bool moves_only_if_broken = j == 0 && !goal->linear;
         QPM_EACH_PROBLEM (p, n)
-            z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(qpm_and(verdict[p].broken, crosses[p]), best[p], z[p]);
+            z[p] =
+                moves_only_if_broken ? best[p] : qpm_vec_select(qpm_and(verdict[p].broken, crosses[p]), best[p], z[p]);
     }
 }
 
@@ -211,8 +244,23 @@ QPM_KERNEL qpm_flat qpm_side_of_slab(int dim, const qpm_goal *goal, qpm_vec a, q
     const qpm_vec centre = goal->linear ? qpm_vec_zero() : goal->target;
     const qpm_real a2 = qpm_dot(dim, a, a);
     const qpm_vec across = qpm_scale(qpm_inverse_where(qpm_less(qpm_zero(), a2), a2), a);
-    const qpm_flat flat = {qpm_axpy(side - qpm_dot(dim, a, centre), across, centre), dim == 2 ? qpm_vec_of(-a.y, a.x, qpm_zero()) : a, a2};
+    const qpm_flat flat = {qpm_axpy(side - qpm_dot(dim, a, centre), across, centre),
+                           dim == 2 ? qpm_vec_of(-a.y, a.x, qpm_zero()) : a, a2, a, a};
     return flat;
+}
+
+/* "Parallel" is not transitive. Three slabs in 3D that are all just too oblique to count as parallel can leave a step
+ * with no feasible point, and z outside. Only slivers of faces lie like that; such a cell gets no gradient. */
+QPM_KERNEL qpm_vec qpm_zero_unless_admissible(const qpm_slabs *slabs, qpm_vec z)
+{
+    qpm_real excess = qpm_zero();
+    qpm_real widest = qpm_zero();
+    for (int i = 0; i < slabs->count; i++) {
+        const qpm_real value = qpm_dot(slabs->dim, qpm_slab_normal(slabs, i), z);
+        excess = qpm_max(excess, qpm_abs(qpm_slab_clamp(slabs, i, value) - value));
+        widest = qpm_max(widest, qpm_slab_hi(slabs, i) - qpm_slab_lo(slabs, i));
+    }
+    return qpm_vec_select(qpm_less(16 * QPM_PARALLEL * widest, excess), qpm_vec_zero(), z);
 }
 
 /* The best admissible point of each problem. */
@@ -242,8 +290,11 @@ QPM_KERNEL void qpm_best_in_slabs(int n, const qpm_slabs *slabs, const qpm_goal 
         if (dim == 2) qpm_best_on_lines(n, slabs, i, goal, flat, best);
         if (dim == 3) qpm_best_on_planes(n, slabs, i, goal, flat, verdict, best);
         const bool moves_only_if_broken = i == 0 && !goal->linear;
-        QPM_EACH_PROBLEM (p, n) z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(verdict[p].broken, best[p], z[p]);
+        QPM_EACH_PROBLEM (p, n)
+            z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(verdict[p].broken, best[p], z[p]);
     }
+    if (!QPM_SKIPS_SLABS || dim < 3) return;
+    QPM_EACH_PROBLEM (p, n) z[p] = qpm_zero_unless_admissible(&slabs[p], z[p]);
 }
 
 /* The largest admissible multiple of z, up to z itself. A slab that z runs parallel to does not count: if it has zero

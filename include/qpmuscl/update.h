@@ -37,7 +37,8 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
             inner[f] = qpm_reals(arrays->trace, arrays->side_step, f)[side];
             outer[f] = qpm_gather(qpm_field(arrays->trace, arrays->side_step, f), arrays->twin + side * QPM_LANES);
         }
-        const qpm_vec face = qpm_vec_load(data, (const qpm_real *)arrays->face + qpm_position(row * data, lane), QPM_ROW);
+        const qpm_vec face =
+            qpm_vec_load(data, (const qpm_real *)arrays->face + qpm_position(row * data, lane), QPM_ROW);
         speeds += qpm_flux(equation, &arrays->physics, dim, face, inner, outer, flux);
         QPM_UNROLL
         for (int f = 0; f < fields; f++) outflow[f] += flux[f];

@@ -11,7 +11,7 @@
     {                                                                                                                  \
         .name = "euler", .primitive = {"density", "velocity-x", "velocity-y", "velocity-z", "pressure"},               \
         .conserved = {"mass", "momentum-x", "momentum-y", "momentum-z", "energy"}, .vector = "velocity",               \
-        .fluxes = {"hll", "hllc"}, .unphysical = "a negative or zero density or pressure", .has_gamma = true       \
+        .fluxes = {"hll", "hllc"}, .unphysical = "a negative or zero density or pressure", .has_gamma = true           \
     }
 
 QPM_KERNEL int qpm_euler_fields(int dim) { return dim + 2; }

@@ -1,0 +1,115 @@
+#include "support.h"
+
+#include <stdio.h>
+
+qpm_error last_error;
+const char *backend = "cpu";
+static qpm_arena kept;
+
+void fail_at(const char *file, int line, const char *condition, const char *format, ...)
+{
+    char message[4096];
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(message, sizeof message, format, arguments);
+    va_end(arguments);
+    fprintf(stderr, "%s:%d: failed: %s\n  %s\n", file, line, condition, message);
+    _fail(file, line);
+    abort();
+}
+
+void check_near_at(const char *file, int line, const char *what, double value, double expected, double tolerance)
+{
+    if (!(fabs(value - expected) <= tolerance))
+        fail_at(file, line, what, "%.17g is not within %g of %.17g", value, tolerance, expected);
+}
+
+void choose_backend(int count, char **arguments)
+{
+    if (count < 2 || strcmp(arguments[1], "cuda") != 0) return;
+    backend = "cuda";
+    const qpm_engine *engine = NULL;
+    int gpus = 0;
+    if (qpm_find_gpus(&engine, &gpus, &last_error) == QPM_OK) return;
+    printf("skipped: %s\n", last_error.message);
+    exit(getenv("QPMUSCL_REQUIRE_GPU") ? 1 : 77);
+}
+
+bool on_gpu(void) { return strcmp(backend, "cuda") == 0; }
+
+static void free_kept(void) { qpm_arena_free(&kept); }
+
+void *scratch(int64_t count, size_t size)
+{
+    if (!kept.newest) (void)atexit(free_kept);
+    void *memory = qpm_allocate(&kept, count, size);
+    check(memory, "out of memory");
+    return memory;
+}
+
+const char *text_of(const char *format, ...)
+{
+    char text[8192];
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(text, sizeof text, format, arguments);
+    va_end(arguments);
+    return memcpy(scratch((int64_t)strlen(text) + 1, 1), text, strlen(text) + 1);
+}
+
+double uniform(uint64_t *seed, double lo, double hi)
+{
+    *seed = qpm_mix(*seed);
+    return lo + (hi - lo) * ldexp((double)(*seed >> 11), -53);
+}
+
+int pick(uint64_t *seed, int count) { return (int)uniform(seed, 0, count); }
+
+qpm_options options_for(const char *name)
+{
+    return (qpm_options){.size = sizeof(qpm_options), .backend = name, .threads = 1};
+}
+
+qpm_solver *make_solver(const char *source, const qpm_mesh *mesh, const char *const *settings, qpm_options options)
+{
+    qpm_case *description = NULL;
+    qpm_solver *solver = NULL;
+    check_ok((strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, &description, &last_error));
+    check_ok(qpm_solver_create(description, mesh, &options, &solver, &last_error));
+    qpm_case_destroy(description);
+    return solver;
+}
+
+qpm_solver *solve(const char *source, const char *mesh_name, const char *const *settings)
+{
+    /* A generated mesh goes through the case, which may give it a box. */
+    const char *all[24] = {strchr(mesh_name, ':') ? text_of("mesh.source=%s", mesh_name) : "output.frames=0"};
+    for (int k = 0; settings && settings[k]; k++) all[k + 1] = settings[k];
+    qpm_mesh *mesh = strchr(mesh_name, ':') ? NULL : named_mesh(mesh_name);
+    qpm_solver *solver = make_solver(source, mesh, all, options_for(backend));
+    qpm_mesh_destroy(mesh);
+    check(qpm_solver_advance(solver, solver->clock.rule.horizon, -1, &last_error) == QPM_OK, "%s: %s", mesh_name,
+          last_error.message);
+    return solver;
+}
+
+double *field_of(qpm_solver *solver, const char *name)
+{
+    double *values = scratch(qpm_solver_cell_count(solver), sizeof *values);
+    check_ok(qpm_solver_get_field(solver, name, values, &last_error));
+    return values;
+}
+
+qpm_statistics statistics_of(qpm_solver *solver)
+{
+    qpm_statistics statistics;
+    check_ok(qpm_solver_statistics(solver, &statistics, &last_error));
+    return statistics;
+}
+
+qpm_errors errors_of(qpm_solver *solver)
+{
+    qpm_errors errors;
+    check_ok(qpm_solver_errors(solver, &errors, &last_error));
+    return errors;
+}

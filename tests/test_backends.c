@@ -1,0 +1,146 @@
+/* The tuned back ends against the reference: on a GPU, or with every instruction set of this CPU and AVX-512 emulated.
+ */
+#include "solver/bind.h"
+#include "support/support.h"
+
+static const qpm_instruction_set emulated = {
+    "emulated avx512",
+    NULL,
+    qpm_evaluate_portable,
+    NULL,
+    {&qpm_vector_kernels_emulated_double, &qpm_vector_kernels_emulated_single}};
+
+static double *run_on(const qpm_case *description, const char *mesh_name, const qpm_config *config, int steps,
+                      qpm_solver **solver)
+{
+    qpm_mesh *mesh = NULL;
+    if (strchr(mesh_name, ':')) check_ok(qpm_open_case_mesh(description, mesh_name, &mesh, &last_error));
+    else mesh = named_mesh(mesh_name);
+    check_ok(qpm_bind_case(description, mesh, mesh, &last_error));
+    check_ok(qpm_solver_prepare(description, mesh, config, NULL, solver, &last_error));
+    check_ok(qpm_solver_load_initial(*solver, description, &last_error));
+    check_ok(qpm_solver_advance(*solver, HUGE_VAL, steps, &last_error));
+    double *conserved = scratch((int64_t)mesh->cell_count * QPM_MAX_FIELDS, sizeof *conserved);
+    check_ok(qpm_solver_fetch(*solver, conserved, &last_error));
+    return conserved;
+}
+
+static void check_agreement(const char *source, const char *mesh, const char *const *settings, int steps,
+                            bool single_too)
+{
+    qpm_case *description = NULL;
+    qpm_config config;
+    qpm_solver *reference = NULL;
+    qpm_options options = options_for("reference");
+    check_ok((strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, &description, &last_error));
+    check_ok(qpm_resolve_options(&options, &config, &last_error));
+    const double *expected = run_on(description, mesh, &config, steps, &reference);
+    const int64_t count = (int64_t)reference->mesh->cell_count * reference->problem.fields;
+    const qpm_statistics expected_statistics = statistics_of(reference);
+    double size = 0;
+    for (int64_t k = 0; k < count; k++) size = fmax(size, fabs(expected[k]));
+
+    const qpm_instruction_set *sets[8] = {&emulated};
+    int set_count = 1;
+    for (const qpm_instruction_set *set = qpm_instruction_sets; set->name && !on_gpu(); set++)
+        if (set->is_supported()) sets[set_count++] = set;
+    options.backend = backend;
+    check_ok(qpm_resolve_options(&options, &config, &last_error));
+    for (int k = 0; k < set_count * (1 + single_too); k++) {
+        config.cpu = sets[k % set_count];
+        config.single = k >= set_count;
+        const double tolerance = (config.single ? 1e-3 : 1e-10) * size;
+        qpm_solver *solver = NULL;
+        const double *values = run_on(description, mesh, &config, steps, &solver);
+        for (int64_t at = 0; at < count; at++)
+            check(fabs(values[at] - expected[at]) <= tolerance, "%.30s on %s, %s %s, %s%s: off by %g", source, mesh,
+                  settings[0], settings[1], config.cpu->name, config.single ? " in single" : "",
+                  (values[at] - expected[at]) / size);
+        const qpm_statistics statistics = statistics_of(solver);
+        check_near(statistics.total[0], expected_statistics.total[0], tolerance * reference->mesh->total_volume);
+        check_near(statistics.min[0], expected_statistics.min[0], tolerance);
+        check_near(statistics.max[0], expected_statistics.max[0], tolerance);
+        if (k == 0 && !isnan(errors_of(reference).l1)) {
+            check_near(errors_of(solver).l1, errors_of(reference).l1, 1e-8);
+            check_near(errors_of(solver).l1_of_means, errors_of(reference).l1_of_means, 1e-8);
+        }
+        if (!config.single) assert_int_equal(solver->repairs, reference->repairs);
+        qpm_solver_destroy(solver);
+    }
+    qpm_solver_destroy(reference);
+    qpm_case_destroy(description);
+}
+
+static void every_method_and_set_of_bounds(void **state)
+{
+    (void)state;
+    for (const char *const *mesh = LIST("triangles:1", "checkerboard:8"); *mesh; mesh++) {
+        for (int k = 0; k < 12; k++) {
+            if (k / 3 == QPM_METHOD_LP && k % 3 == QPM_BOUNDS_RANGE) continue;
+            check_agreement("rotation", *mesh,
+                            LIST(text_of("scheme.method=%s", qpm_method_names[k / 3]),
+                                 text_of("scheme.bounds=%s", qpm_bounds_names[k % 3])),
+                            50, k / 3 == QPM_METHOD_QP);
+        }
+        check_agreement("rotation", *mesh, LIST("scheme.steepen=1", "scheme.bounds=range"), 50, true);
+        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.steepen=0.5"), 50, false);
+        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.method=lp"), 50, false);
+    }
+}
+
+/* Data vary in space and time. Sides are dirichlet at x = 0, outflow at x = 1, and otherwise walls. */
+#define SIDES                                                                                                          \
+    "[boundary out]\nwhere=x>1-1e-9\ntype=outflow\n[boundary]\ntype=slip\n[time]\nend=9\n[boundary "                   \
+    "in]\nwhere=x<1e-9\ntype=dirichlet\n"
+static const char *const equations[] = {
+    "[equation]\ntype=advection\nvelocity-x=1+sin(3*t)*y/2\nvelocity-y=x/3\n[initial]\nu=x+y*y+z<0.83\n" SIDES
+    "u=cos(5*t+y)",
+    "[equation]\ntype=burgers\na-x=0.5\na-z=0.2\n[initial]\nu=sin(5*x+y)+z\n[source]\nu=sin(t+x)\n" SIDES "u=1+t*y",
+    "[equation]\ntype=euler\n[initial]\ndensity=1+(x+y/3<0.43)\nvelocity-x=0.3+z/5\npressure=1+(x+z/"
+    "2<0.61)\n[source]\nenergy=t*x\n" SIDES "density=2+sin(t+y)/5\nvelocity-x=0.4\npressure=2"};
+
+static void every_equation_and_shape(void **state)
+{
+    (void)state;
+    const char *const *meshes = LIST("cartesian:37", "triangles:0", "cartesian:7x5", "polygons", "quadtree",
+                                     "tetrahedra", "cartesian:4x3x3", "prisms", "pyramids", "polyhedra", "octree");
+    for (int m = 0; meshes[m]; m++) {
+        for (int k = 0; k < COUNT(equations); k++)
+            check_agreement(equations[k], meshes[m], LIST("scheme.method=qp", "scheme.bounds=range"), 12, true);
+        check_agreement(equations[2], meshes[m], LIST("equation.flux=hllc", "scheme.bounds=midpoint"), 8, false);
+        check_agreement(equations[2], meshes[m], LIST("scheme.method=lp", "scheme.bounds=midpoint"), 5, false);
+        check_agreement(equations[2], meshes[m], LIST("scheme.method=lsf", "scheme.bounds=range"), 5, false);
+    }
+}
+
+static void the_built_in_cases(void **state)
+{
+    (void)state;
+    const char *const cases[][2] = {{"smooth", "checkerboard:8"},  {"swirl", "triangles:0"},
+                                    {"vortex", "cartesian:12x12"}, {"step", "cartesian:15x5"},
+                                    {"blast", "cartesian:5x5x5"},  {"sod", "tube:0.2"},
+                                    {"p123", "tube:0.2"}};
+    for (int k = 0; k < COUNT(cases); k++)
+        check_agreement(cases[k][0], cases[k][1], LIST("scheme.method=qp", "scheme.cfl=0.45"), 30, true);
+}
+
+static void the_repair(void **state)
+{
+    (void)state;
+    const char *const *hard =
+        LIST("constants.p_r=1e-9", "constants.rho_r=1e-3", "scheme.bounds=centroid", "mesh.source=tube:0.2");
+    qpm_solver *solver = make_solver("sod", NULL, hard, options_for(backend));
+    check_ok(qpm_solver_advance(solver, 1, 10, &last_error));
+    check(solver->repairs > 0, "this is meant to need the repair");
+    qpm_solver_destroy(solver);
+    check_agreement("sod", "tube:0.2", hard, 10, false);
+}
+
+int main(int count, char **arguments)
+{
+    choose_backend(count, arguments);
+    const struct CMUnitTest tests[] = {cmocka_unit_test(every_method_and_set_of_bounds),
+                                       cmocka_unit_test(every_equation_and_shape), cmocka_unit_test(the_built_in_cases),
+                                       cmocka_unit_test(the_repair)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,242 @@
+/* Random cell problems. An answer is judged by the KKT conditions, in the cell's own coordinates and with neither
+ * solver: it is optimal if the objective's pull is a sum of outward normals of the constraints that it touches. */
+#define QPM_CELL_NEIGHBOURS 24
+#define QPM_SMALL_CODE
+#include "qpmuscl/cell.h"
+#include "reference/cell_problem.h"
+#include "support/support.h"
+
+enum { MOST = QPM_CELL_NEIGHBOURS };
+typedef enum { PLAIN, FLAT, ZERO_WIDTH, ALMOST_PARALLEL, BUNDLED, TOO_FEW, LATTICE, FAMILIES } family;
+
+typedef struct {
+    qpm_scheme scheme;
+    family kind;
+    int dim, count;
+    qpm_neighbour at[MOST];
+} problem;
+
+static qpm_point random_vector(uint64_t *seed, int dim, bool on_lattice)
+{
+    qpm_point v = {{0}};
+    while (qpm_length(v) < 0.4)
+        for (int k = 0; k < dim; k++) v.at[k] = on_lattice ? pick(seed, 3) - 1 : uniform(seed, -1, 1);
+    return v;
+}
+
+static problem random_problem(uint64_t *seed)
+{
+    problem p = {.kind = (family)pick(seed, FAMILIES), .dim = 1 + pick(seed, 3)};
+    p.scheme.method = (qpm_method)(QPM_METHOD_LSF + (pick(seed, 5) + 1) / 2);
+    p.scheme.bounds = (qpm_bounds)pick(seed, p.scheme.method == QPM_METHOD_LP ? 2 : 3);
+    p.scheme.weights = (qpm_weights)pick(seed, 2);
+    p.scheme.steepen = p.scheme.method != QPM_METHOD_LP && pick(seed, 3) == 0;
+    p.count = p.kind == TOO_FEW ? 1 + pick(seed, p.dim) : p.dim + 1 + pick(seed, pick(seed, 4) ? 4 : MOST - p.dim);
+    const qpm_point slope = pick(seed, 3) ? random_vector(seed, p.dim, p.kind == LATTICE) : (qpm_point){{0}};
+    const double roughness = pow(10, -pick(seed, 3));
+    for (int i = 0; i < p.count; i++) {
+        qpm_neighbour *n = &p.at[i];
+        n->d = random_vector(seed, p.dim, p.kind == LATTICE);
+        if (i < p.dim) n->d = qpm_times(p.kind == LATTICE ? 0 : 0.25, n->d), n->d.at[i] = 1; /* these span the space */
+        /* Slabs are almost parallel in pairs, as opposite faces are, or in bundles of any size. */
+        const int twin = p.kind == BUNDLED ? pick(seed, i) : i - p.dim;
+        if (i >= p.dim && (p.kind == BUNDLED || (p.kind == ALMOST_PARALLEL && i / p.dim % 2)) && pick(seed, 4))
+            n->d = qpm_moved(qpm_times(pick(seed, 2) ? -1 : 0.5, p.at[twin].d), pow(10, -uniform(seed, 4, 16)),
+                             random_vector(seed, p.dim, false));
+        n->e = qpm_times(uniform(seed, 0.3, 0.7), n->d);
+        if (p.kind <= ZERO_WIDTH) n->e = qpm_moved(n->e, 0.08, random_vector(seed, p.dim, false));
+        n->m = qpm_along(slope, n->d) + (p.kind == LATTICE ? pick(seed, 3) - 1 : roughness * uniform(seed, -1, 1));
+        if ((p.kind == FLAT && (i > 0 || pick(seed, 2))) || (p.kind != PLAIN && pick(seed, 5) == 0)) n->m = 0;
+    }
+    return p;
+}
+
+/* Solves with lengths and data scaled, and scales the answer back. */
+static qpm_point solve_with(int solver, problem p, double length, double size)
+{
+    double d[3 * MOST];
+    double e[3 * MOST];
+    double m[MOST];
+    for (int i = 0; i < p.count; i++) {
+        p.at[i] = (qpm_neighbour){qpm_times(length, p.at[i].d), qpm_times(length, p.at[i].e), m[i] = size * p.at[i].m};
+        for (int k = 0; k < p.dim; k++) d[i * p.dim + k] = p.at[i].d.at[k], e[i * p.dim + k] = p.at[i].e.at[k];
+    }
+    qpm_half_space room[2 * MOST];
+    qpm_point g = {{0}};
+    const bool solved = solver == 0 ? qpm_reference_gradient(p.scheme, 0, p.at, p.count, room, &g)
+                                    : (solver == 1 ? qpm_cell_gradient
+                                                   : unskipped_cell_gradient)(p.scheme, p.dim, p.count, d, e, m, g.at);
+    check(solved, "solver %d gave up", solver);
+    return qpm_times(length / size, g);
+}
+
+static double weight(const problem *p, int i) { return p->scheme.weights ? 1 / qpm_along(p->at[i].d, p->at[i].d) : 1; }
+
+static qpm_point times_h(const problem *p, qpm_point g)
+{
+    qpm_point sum = {{0}};
+    for (int i = 0; i < p->count; i++) sum = qpm_moved(sum, weight(p, i) * qpm_along(p->at[i].d, g), p->at[i].d);
+    return sum;
+}
+
+/* The steepened fit of least norm, by conjugate gradients. */
+static qpm_point free_fit(const problem *p)
+{
+    qpm_point g = {{0}};
+    qpm_point rest = {{0}};
+    for (int i = 0; i < p->count; i++) rest = qpm_moved(rest, weight(p, i) * p->at[i].m, p->at[i].d);
+    qpm_point direction = rest;
+    for (const double small = 1e-30 * qpm_along(rest, rest); qpm_along(rest, rest) > small;) {
+        const double before = qpm_along(rest, rest);
+        const double step = before / qpm_along(direction, times_h(p, direction));
+        g = qpm_moved(g, step, direction);
+        rest = qpm_moved(rest, -step, times_h(p, direction));
+        direction = qpm_moved(rest, qpm_along(rest, rest) / before, direction);
+    }
+    double residual2 = 0;
+    double data2 = 1e-300;
+    for (int i = 0; i < p->count; i++) {
+        residual2 += weight(p, i) * pow(p->at[i].m - qpm_along(p->at[i].d, g), 2);
+        data2 += weight(p, i) * pow(p->at[i].m, 2);
+    }
+    return qpm_times(1 + p->scheme.steepen * sqrt(residual2 / data2), g);
+}
+
+/* Checks that g is admissible, and lists the outward normals of the constraints that it touches. */
+static int touched_by(const problem *p, qpm_point g, double tolerance, qpm_point *normals)
+{
+    int count = 0;
+    for (int i = 0; i < p->count; i++) {
+        const qpm_neighbour *n = &p->at[i];
+        const qpm_point a = p->scheme.bounds == QPM_BOUNDS_CENTROID ? n->d : n->e;
+        const double theta = p->scheme.bounds == QPM_BOUNDS_MIDPOINT
+                                 ? qpm_length(n->e) / (qpm_length(n->e) + qpm_distance(n->d, n->e))
+                                 : 1;
+        double lo = fmin(0, theta * n->m);
+        double hi = fmax(0, theta * n->m);
+        for (int j = 0; j < p->count && p->scheme.bounds == QPM_BOUNDS_RANGE; j++)
+            lo = fmin(lo, p->at[j].m), hi = fmax(hi, p->at[j].m);
+        const double value = qpm_along(a, g);
+        if (!(value >= lo - tolerance && value <= hi + tolerance)) return -1;
+        if (value >= hi - tolerance) normals[count++] = qpm_unit(a);
+        if (value <= lo + tolerance) normals[count++] = qpm_times(-1, qpm_unit(a));
+    }
+    return count;
+}
+
+/* Whether `pull` is within `tolerance` of a non-negative sum of the `depth` chosen normals and any later ones. */
+static bool in_cone(qpm_point pull, const qpm_point *normals, int count, int dim, qpm_point *chosen, int depth,
+                    double tolerance)
+{
+    qpm_point axes[3];
+    qpm_point rest = pull;
+    for (int k = 0; k < depth; k++) {
+        axes[k] = chosen[k];
+        for (int j = 0; j < 2 * k; j++) axes[k] = qpm_moved(axes[k], -qpm_along(axes[k], axes[j % k]), axes[j % k]);
+        if (qpm_length(axes[k]) < 1e-12) return false;
+        axes[k] = qpm_unit(axes[k]);
+    }
+    double rounding = 0; /* almost parallel normals have huge multipliers */
+    for (int k = depth - 1; k >= 0; k--) {
+        const double multiplier = fmax(qpm_along(rest, axes[k]) / qpm_along(chosen[k], axes[k]), 0);
+        rest = qpm_moved(rest, -multiplier, chosen[k]);
+        rounding += 4 * DBL_EPSILON * multiplier;
+    }
+    if (qpm_length(rest) <= tolerance + rounding) return true;
+    for (int i = 0; i < count && depth < dim; i++) {
+        chosen[depth] = normals[i];
+        if (in_cone(pull, normals + i + 1, count - i - 1, dim, chosen, depth + 1, tolerance)) return true;
+    }
+    return false;
+}
+
+static const char *find_fault(const problem *p, qpm_point g)
+{
+    /* Slabs within QPM_PARALLEL_DOUBLE count as parallel, which moves an answer by a few times that. */
+    const double relative = p->kind == ALMOST_PARALLEL || p->kind == BUNDLED ? 1e-6 : 1e-9;
+    const qpm_point fit = free_fit(p);
+    double size = 0;
+    for (int i = 0; i < p->count; i++) size = fmax(size, fabs(p->at[i].m));
+    qpm_point normals[2 * MOST];
+    qpm_point chosen[3];
+    const int count = touched_by(p, g, relative * size, normals);
+    if (count < 0) return "not admissible";
+    if (p->kind == BUNDLED && p->dim == 3) return NULL; /* all that is promised; see qpm_zero_unless_admissible */
+    if (p->count < p->dim) {
+        const qpm_point a = p->at[0].d;
+        const qpm_point outside =
+            p->count == 1 ? qpm_across(g, a) : (qpm_point){{qpm_along(g, qpm_across(a, p->at[1].d))}};
+        if (qpm_length(outside) > relative * size) return "not of least norm";
+    }
+    if (p->scheme.method == QPM_METHOD_LSF) {
+        bool is_blocked = qpm_distance(g, fit) <= relative * size;
+        for (int k = 0; k < count; k++) is_blocked = is_blocked || qpm_along(normals[k], fit) > 0;
+        const double alpha = qpm_length(g) / fmax(qpm_length(fit), 1e-300);
+        return is_blocked && qpm_distance(g, qpm_times(fmin(alpha, 1), fit)) <= relative * size
+                   ? NULL
+                   : "not the largest multiple of the fit";
+    }
+    qpm_point pull = times_h(p, qpm_minus(fit, g));
+    if (p->scheme.method == QPM_METHOD_LP) {
+        pull = (qpm_point){{0}};
+        for (int i = 0; i < p->count; i++) pull = qpm_moved(pull, p->at[i].m < 0 ? -1 : 1, p->at[i].d);
+        size = 1;
+    }
+    return in_cone(pull, normals, count, p->dim, chosen, 0, relative * size * p->count) ? NULL : "not optimal";
+}
+
+static void all_solvers_are_admissible_and_optimal(void **state)
+{
+    (void)state;
+    uint64_t seed = 1;
+    for (int trial = 0; trial < 120000; trial++) {
+        const problem p = random_problem(&seed);
+        const double length = pow(1e9, pick(&seed, 3) - 1);
+        const double size = pow(1e9, pick(&seed, 3) - 1);
+        qpm_point answers[3];
+        for (int solver = 0; solver < (p.kind == BUNDLED ? 2 : 3); solver++) { /* no unrolled shape has a bundle */
+            answers[solver] = solve_with(solver, p, length, size);
+            const char *fault = find_fault(&p, answers[solver]);
+            /* Agreement shows that ties are broken alike. Near parallel slabs the exact answer itself jumps. */
+            if (!fault && p.kind != ALMOST_PARALLEL && p.kind != BUNDLED &&
+                qpm_distance(answers[solver], answers[0]) > 1e-9)
+                fault = "not the reference's";
+            check(!fault, "trial %d, solver %d, family %d, method %d, bounds %d, %dD, %d neighbours: %s", trial, solver,
+                  p.kind, p.scheme.method, p.scheme.bounds, p.dim, p.count, fault);
+        }
+    }
+}
+
+static void the_check_can_fail(void **state)
+{
+    (void)state;
+    const problem p = {{QPM_METHOD_QP, QPM_BOUNDS_CENTROID, QPM_WEIGHTS_UNIT, 0},
+                       PLAIN,
+                       1,
+                       2,
+                       {{{{1}}, {{0.5}}, 1}, {{{-1}}, {{-0.5}}, -3}}};
+    assert_null(find_fault(&p, (qpm_point){{1}}));
+    assert_string_equal(find_fault(&p, (qpm_point){{0.999}}), "not optimal");
+    assert_string_equal(find_fault(&p, (qpm_point){{1.001}}), "not admissible");
+}
+
+static void a_tie_of_the_lp_goes_to_the_shortest_gradient(void **state)
+{
+    (void)state;
+    /* The objective is a multiple of x + y, which the last slab limits to 1: all of that side is optimal. */
+    const problem p = {{QPM_METHOD_LP, QPM_BOUNDS_CENTROID, QPM_WEIGHTS_UNIT, 0},
+                       LATTICE,
+                       2,
+                       3,
+                       {{{{1, 0}}, {{0}}, 5}, {{{0, 1}}, {{0}}, 7}, {{{-1, -1}}, {{0}}, -1}}};
+    for (int solver = 0; solver < 3; solver++)
+        check_near(qpm_distance(solve_with(solver, p, 1, 1), (qpm_point){{0.5, 0.5}}), 0, 1e-14);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {cmocka_unit_test(the_check_can_fail),
+                                       cmocka_unit_test(a_tie_of_the_lp_goes_to_the_shortest_gradient),
+                                       cmocka_unit_test(all_solvers_are_admissible_and_optimal)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

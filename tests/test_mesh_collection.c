@@ -1,0 +1,114 @@
+/* Checks a folder of meshes against the expected.tsv in it, and solves on each that is readable.
+ *
+ *     test_mesh_collection BACKEND FOLDER [FRAMES]
+ *
+ * With FRAMES, it leaves a frame of each mesh there, and volumes.tsv for readers/check_frames.py. */
+#include "support/support.h"
+
+#include <stdio.h>
+
+enum { NAME, VERDICT, DIM, CELLS, VOLUME, BOUNDARY, TOLERANCE, GROUPS, CAUSE, COLUMNS };
+
+static const char *folder;
+static const char *frames;
+
+/* A refusal must share one of these words with the expected cause. */
+static void check_cause(const char *expected, const char *message)
+{
+    const char *const *words = LIST("truncated", "missing", "zero", "overlap", "Physical Surface", "geometry script",
+                                    "NaN", "empty", "Fluent", "convex", "curved", "LFS");
+    int shared = 0;
+    for (; *words; words++) shared += strstr(expected, *words) && strstr(message, *words);
+    check(shared > 0, "\"%s\" does not say: %s", message, expected);
+}
+
+static void check_description(char *const *row, outcome mesh)
+{
+    const double tolerance = strtod(row[TOLERANCE], NULL);
+    check(JSON(mesh, "dimension") == strtod(row[DIM], NULL) && JSON(mesh, "cells") == strtod(row[CELLS], NULL), "%s",
+          mesh.out);
+    check_near(JSON(mesh, "volume") / strtod(row[VOLUME], NULL), 1, tolerance);
+    check_near(JSON(mesh, "boundary_measure") / strtod(row[BOUNDARY], NULL), 1, tolerance);
+    const char *groups = strstr(mesh.out, "\"groups\": {");
+    int count = count_of(text_of("%.*s", (int)strcspn(groups, "}"), groups), "\": ") - 1;
+    for (char *rest = strcmp(row[GROUPS], "-") ? row[GROUPS] : NULL; rest; count--) {
+        const char *name = strsep(&rest, "=");
+        check_near(JSON(mesh, "groups", name) / strtod(strsep(&rest, ";"), NULL), 1, tolerance);
+    }
+    check(count == 0, "other groups: %s", mesh.out);
+}
+
+static void check_solutions(char *const *row, const char *path)
+{
+    const char *run = text_of("--mesh '%s' --backend %s --threads 1 --frames 0 --json", path, backend);
+    const outcome uniform_state = check_status(shell("$Q run flow.ini %s --steps 20 --set initial.u=1", run), 0);
+    check_near(JSON(uniform_state, "fields", "u", "min"), 1, 1e-13);
+    check_near(JSON(uniform_state, "fields", "u", "max"), 1, 1e-13);
+
+    /* A front of 1 into 0 and one of 0 into 1 are complements, so their totals must sum to the volume. */
+    const outcome front = check_status(shell("$Q run flow.ini %s --steps 40", run), 0);
+    const outcome hole =
+        check_status(shell("$Q run flow.ini %s --steps 40 --set initial.u=1 --set boundary.u=0", run), 0);
+    check(JSON(front, "fields", "u", "min") >= -1e-14 && JSON(front, "fields", "u", "max") <= 1 + 1e-13, "%s",
+          front.out);
+    check_near((JSON(front, "totals", "u", "end") + JSON(hole, "totals", "u", "end")) / strtod(row[VOLUME], NULL), 1,
+               1e-6);
+    (void)check_status(shell("$Q compare flow.ini %s --steps 20", run), 0);
+    if (strstr(path, "hanging") || strstr(path, "voronoi")) {
+        const outcome gas =
+            check_status(shell("$Q run blast %s --steps 30 --set 'initial.pressure=x < 0.4 ? 10 : 0.1'", run), 0);
+        check_near(JSON(gas, "totals", "energy", "end") / JSON(gas, "totals", "energy", "start"), 1, 1e-12);
+        (void)check_status(shell("$Q compare blast %s --steps 10 --set 'initial.pressure=x < 0.4 ? 10 : 0.1'", run), 0);
+    }
+    if (on_gpu()) return;
+    /* In the end the inflow has reached every cell, which it cannot if an interface is closed. */
+    const outcome filled = check_status(shell("$Q run flow.ini %s --steps 6000", run), 0);
+    check(JSON(filled, "fields", "u", "min") > (strstr(path, "boundary_layer") || strstr(path, "hexwedge") ? 0 : 0.999),
+          "%s: %s", path, filled.out);
+}
+
+static void check_row(void **state)
+{
+    char *const *row = *state;
+    const char *path = text_of("%s/%s", folder, row[NAME]);
+    const bool is_good = strcmp(row[VERDICT], "ok") == 0;
+    const outcome mesh = check_status(shell("$Q mesh '%s' --json", path), is_good ? 0 : 2);
+    if (!is_good) {
+        check_cause(row[CAUSE], mesh.err);
+        return;
+    }
+    check_description(row, mesh);
+    write_text("flow.ini", "[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.4\nvelocity-z=0.3\n[initial]\nu=0\n["
+                           "boundary]\ntype=dirichlet\nu=1\n[time]\nend=1e12\n");
+    check_solutions(row, path);
+    const char *name = strrchr(path, '/') + 1;
+    if (frames)
+        (void)check_status(shell("$Q run flow.ini --mesh '%s' --steps 1 --output '%s/%s' && printf "
+                                 "'%s/flow_0001.vtu\\t%s\\t%s\\n' >> '%s/volumes.tsv'",
+                                 path, frames, name, name, row[CELLS], row[VOLUME], frames),
+                           0);
+}
+
+int main(int count, char **arguments)
+{
+    if (count < 3) return 2;
+    choose_backend(count, arguments);
+    backend = arguments[1];
+    folder = arguments[2];
+    frames = count > 3 ? arguments[3] : NULL;
+    const char *table = read_text(text_of("%s/expected.tsv", folder));
+    const int rows = count_of(table, "\n") - 1;
+    char *rest = memcpy(scratch((int64_t)strlen(table) + 1, 1), table, strlen(table));
+    struct CMUnitTest *tests = scratch(rows, sizeof *tests);
+    (void)strsep(&rest, "\n");
+    for (int k = 0; k < rows; k++) {
+        char *line = strsep(&rest, "\n");
+        char **row = scratch(COLUMNS, sizeof *row);
+        for (int column = 0; column < COLUMNS; column++) row[column] = strsep(&line, "\t");
+        tests[k] = (struct CMUnitTest){.name = row[NAME], .test_func = check_row, .initial_state = row};
+    }
+    void *place = NULL;
+    if (enter_folder(&place)) return 2;
+    const int failures = _cmocka_run_group_tests("meshes", tests, (size_t)rows, NULL, NULL);
+    return leave_folder(&place) || failures;
+}

@@ -1,0 +1,183 @@
+/* The program, as users call it. */
+#include "support/frames.h"
+
+#include <unistd.h>
+
+static void a_run_writes_frames_that_hold_the_solution(void **state)
+{
+    (void)state;
+    const outcome run = check_status(
+        shell("$Q run rotation --mesh checkerboard:6 --end 0.5 --frames 2 --backend %s --json", backend), 0);
+    check_contains(run.out, text_of("\"backend\": \"%s\"", backend));
+    const char *index = read_text("out/rotation/rotation.pvd");
+    assert_int_equal(count_of(index, "<DataSet"), 3);
+    check_contains(index, "timestep=\"0.25\" part=\"0\" file=\"rotation_0001.vtu\"");
+    assert_memory_equal(read_text("out/rotation/rotation.png"), "\x89PNG", 4);
+
+    qpm_solver *solver = make_solver("rotation", NULL, LIST("mesh.source=checkerboard:6"), options_for(backend));
+    for (int k = 0; k < 3; k++) {
+        check_ok(qpm_solver_advance(solver, 0.25 * k, -1, &last_error));
+        const viz_mesh frame = read_frame(text_of("out/rotation/rotation_%04d.vtu", k));
+        assert_int_equal(frame.cells.cell_count, 90);
+        assert_memory_equal(frame.cells.nodes, solver->mesh->cells.nodes, sizeof(int32_t[90][4]));
+        assert_memory_equal(frame.arrays[0].values, field_of(solver, "u"), sizeof(double[90]));
+    }
+    check_near(JSON(run, "totals", "u", "end"), statistics_of(solver).total[0], 1e-16);
+    qpm_solver_destroy(solver);
+}
+
+static void compare_passes_and_can_fail(void **state)
+{
+    (void)state;
+    const outcome passed =
+        check_status(shell("$Q compare rotation --mesh triangles:0 --backend %s --json", backend), 0);
+    check(JSON(passed, "steps") == 50 && JSON(passed, "max_difference") < 1e-10, "%s", passed.out);
+    const outcome failed = check_status(
+        shell("$Q compare rotation --mesh triangles:0 --backend %s --precision single --tolerance 1e-10 --json",
+              backend),
+        1);
+    check(JSON(failed, "max_difference") > 1e-9, "%s", failed.out);
+}
+
+static void a_run_that_turns_nan_keeps_its_frames(void **state)
+{
+    (void)state;
+    const outcome run = check_status(
+        shell("$Q run rotation --mesh triangles:0 --end 1 --frames 4 --set 'source.u=sqrt(0.6-t)' --backend %s",
+              backend),
+        1);
+    check(strstr(run.err, "step ") && strstr(run.err, "time 0.5") && strstr(run.err, "cell 0"), "%s", run.err);
+    assert_int_equal(count_of(read_text("out/rotation/rotation.pvd"), "<DataSet"), 3);
+    assert_int_equal(read_frame("out/rotation/rotation_0002.vtu").cells.cell_count, 123);
+}
+
+static void probes_and_names_stay_text(void **state)
+{
+    (void)state;
+    (void)check_status(
+        shell("$Q case sod > 'a<&>\"b.ini'; printf '[probes]\\n-cmd|x,y = -0.9\\n@sum = 0.9\\n' >> 'a<&>\"b.ini'"), 0);
+    const outcome run = check_status(
+        shell("$Q run a*.ini --mesh cartesian:40 --end 0.2 --frames 1 --output o --json --backend %s", backend), 0);
+    check_contains(run.out, "\"case\": \"a<&>\\\"b\"");
+    check_contains(read_text("o/a<&>\"b.pvd"), "file=\"a&#60;&#38;&#62;&#34;b_0001.vtu\"");
+    const char *probes = read_text("o/a<&>\"b_probes.csv");
+    check_contains(probes, "time,step,\"'-cmd|x,y.density\",");
+    check_contains(probes, ",'@sum.pressure\n0,0,1,0,0,0,1,0.125,0,0,0,0.1");
+    assert_int_equal(count_of(probes, "\n"), 3 + ((int)JSON(run, "steps") - 1) / 10);
+    check_contains(check_status(shell("$Q run a*.ini --mesh cartesian:40 --set probes.far=3"), 2).err,
+                   "\"far\" at (3, 0, 0) is outside the mesh");
+}
+
+static void bench_reports_each_figure(void **state)
+{
+    (void)state;
+    const outcome bench = check_status(shell("$Q bench --quick --json --backend %s --precision double", backend), 0);
+    check(JSON(bench, "bandwidth_bytes_per_second") > 0 && JSON(bench, "steps", "bytes_per_second") > 0, "%s",
+          bench.out);
+    assert_int_equal(count_of(bench.out, "reconstruction_ns"), 15);
+}
+
+static void a_used_folder_keeps_what_is_not_ours(void **state)
+{
+    (void)state;
+    (void)check_status(
+        shell(
+            "$Q run rotation --mesh triangles:0 --frames 5 --output o && echo mine | tee o/rotation_0009.vtu o/notes"),
+        0);
+    (void)check_status(shell("$Q run rotation --mesh triangles:0 --frames 2 --output o"), 0);
+    assert_string_equal(shell("cd o; echo *.vtu notes").out,
+                        "rotation_0000.vtu rotation_0001.vtu rotation_0002.vtu rotation_0009.vtu notes\n");
+    check_contains(check_status(shell("$Q run rotation --mesh triangles:0 --frames 9 --output o"), 2).err,
+                   "rotation_0009.vtu is in the way");
+    assert_string_equal(read_text("o/rotation_0009.vtu"), "mine\n");
+    assert_int_equal(count_of(read_text("o/rotation.pvd"), "<DataSet"), 3);
+    (void)check_status(
+        shell("$Q run rotation --mesh triangles:0 --frames 0 && $Q run rotation --dry-run && test ! -e out"), 0);
+}
+
+static void usage_is_explained(void **state)
+{
+    (void)state;
+    for (const char *const *command = LIST("run", "compare", "study", "bench", "mesh", "case", "devices"); *command;
+         command++)
+        check_contains(check_status(shell("$Q %s --help", *command), 0).out,
+                       text_of("Example:\n  qpmuscl %s", *command));
+    check_contains(check_status(shell("$Q --version"), 0).out, qpm_version());
+    const char *const mistakes[][2] = {{"rnu", "did you mean \"run\""},
+                                       {"run", "needs a CASE"},
+                                       {"run rotaton", "did you mean \"rotation\""},
+                                       {"run rotation --methd qp", "did you mean \"--method\""},
+                                       {"run rotation --end 0,5", "with a point"},
+                                       {"run rotation --threads two", "whole number"},
+                                       {"run none.ini", "No such file"},
+                                       {"run rotation --wall-time 1:x", "a time"}};
+    for (int k = 0; k < COUNT(mistakes); k++)
+        check_contains(check_status(shell("$Q %s", mistakes[k][0]), 2).err, mistakes[k][1]);
+    check_contains(check_status(shell("PATH=/nowhere $Q mesh tube:0.2"), 2).err, "install Gmsh");
+    check_contains(check_status(shell("$Q run sod --mesh cartesian:9 --frames 0 --set scheme.cfl=0.9"), 0).err,
+                   "above the safe value");
+    if (strstr(shell("$Q devices").out, "takes cpu"))
+        check_contains(check_status(shell("$Q run rotation --backend cuda"), 1).err, "--backend cpu");
+}
+
+static void a_frame_can_start_a_run(void **state)
+{
+    (void)state;
+    (void)check_status(shell("$Q run blast --mesh checkerboard:4 --end 0.1 --frames 1 --output o"), 0);
+    write_text("dye.ini",
+               "[mesh]\nsource = o/blast_0001.vtu\n[equation]\ntype = advection\nvelocity-x = array(\"velocity\", 0)\n"
+               "velocity-y = array(velocity, y)\n[initial]\nu = array(\"density\")\n[boundary]\ntype = "
+               "outflow\n[time]\nend = 0.1\n");
+    check_contains(check_status(shell("$Q run dye.ini --frames 1"), 0).err, "not free of divergence");
+    assert_memory_equal(read_frame("out/dye/dye_0000.vtu").arrays[0].values,
+                        read_frame("o/blast_0001.vtu").arrays[0].values, sizeof(double[40]));
+    check_contains(check_status(shell("head -c 900 o/blast_0001.vtu > cut.vtu; $Q mesh cut.vtu"), 2).err,
+                   "damaged or truncated");
+}
+
+static void a_written_mesh_reads_back(void **state)
+{
+    (void)state;
+    for (const char *const *name = LIST("m.msh", "m.vtu"); *name; name++) {
+        const outcome mesh =
+            check_status(shell("$Q mesh checkerboard:4 --output %s >/dev/null && $Q mesh %s --json", *name, *name), 0);
+        check(JSON(mesh, "cells") == 40 && JSON(mesh, "boundary_measure") == 4 &&
+                  JSON(mesh, "nonconforming_contacts") == 48,
+              "%s", mesh.out);
+    }
+    check_near(JSON(shell("$Q mesh m.msh --json"), "groups", "ymax"), 1, 0);
+    (void)check_status(shell("gmsh m.msh -check"), 0);
+}
+
+static void a_study_gives_orders_and_files(void **state)
+{
+    (void)state;
+    const outcome study =
+        check_status(shell("$Q study smooth --mesh triangles:1 --mesh triangles:2 --method qp --json"), 0);
+    check_near(json_at(strstr(study.out, "triangles:2"), LIST("order")), 1.76, 0.05); /* the paper's */
+    assert_int_equal(count_of(read_text("out/smooth/smooth_study.csv"), "\n"), 3);
+    assert_int_equal(access("out/smooth/smooth_study_h.png", R_OK) | access("out/smooth/smooth_study_time.png", R_OK),
+                     0);
+}
+
+static void a_dry_run_foresees_the_steps(void **state)
+{
+    (void)state;
+    check_near(JSON(shell("$Q run rotation --mesh triangles:1 --frames 3 --dry-run --json"), "steps"),
+               JSON(shell("$Q run rotation --mesh triangles:1 --frames 3 --json"), "steps"), 0);
+}
+
+int main(int count, char **arguments)
+{
+    choose_backend(count, arguments);
+    const struct CMUnitTest on_any[] = {TEST(a_run_writes_frames_that_hold_the_solution),
+                                        TEST(compare_passes_and_can_fail), TEST(a_run_that_turns_nan_keeps_its_frames),
+                                        TEST(probes_and_names_stay_text), TEST(bench_reports_each_figure)};
+    const struct CMUnitTest once[] = {TEST(a_used_folder_keeps_what_is_not_ours),
+                                      TEST(usage_is_explained),
+                                      TEST(a_frame_can_start_a_run),
+                                      TEST(a_written_mesh_reads_back),
+                                      TEST(a_study_gives_orders_and_files),
+                                      TEST(a_dry_run_foresees_the_steps)};
+    return cmocka_run_group_tests(on_any, NULL, NULL) + (on_gpu() ? 0 : cmocka_run_group_tests(once, NULL, NULL));
+}

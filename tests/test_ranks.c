@@ -1,0 +1,78 @@
+/* Runs under MPI have the same bits as runs without. */
+#include "support/frames.h"
+
+/* Open MPI's defaults refuse root, and more ranks than cores. Its own allocations are not ours to check for leaks. */
+#define MPIRUN                                                                                                         \
+    "ASAN_OPTIONS=detect_leaks=0 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 "                           \
+    "OMPI_MCA_rmaps_base_oversubscribe=1 "                                                                             \
+    "OMPI_MCA_btl=self,vader OMPI_MCA_pml=ob1 OMPI_MCA_odls_base_sigkill_timeout=0 timeout 200 " MPIEXEC
+
+static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
+{
+    (void)state;
+    const char *const cases[][2] = {
+        {"smooth", "--mesh checkerboard:8 --end 0.2"},
+        {"vortex", "--mesh cartesian:12x10 --end 1 --set 'probes.a=0, 0'"},
+        {"sod", "--mesh tube:0.2 --end 0.05 --bounds centroid --set constants.p_r=1e-9 --set constants.rho_r=1e-3"},
+        {"p123", "--mesh triangles:0 --end 0.05 --precision single"},
+        {"blast", "--mesh cartesian:3 --end 0.1"},
+    };
+    for (int k = 0; k < COUNT(cases); k++) {
+        const char *name = cases[k][0];
+        const char *run = text_of("$Q run %s %s --frames 1 --json --backend %s", name, cases[k][1], backend);
+        const outcome alone = check_status(shell("%s --output alone", run), 0);
+        check(k != 2 || JSON(alone, "repairs") > 0, "this is meant to need the repair");
+        for (int ranks = 1; ranks <= 4; ranks++) {
+            const outcome together = check_status(shell(MPIRUN " -n %d %s --output together", ranks, run), 0);
+            assert_int_equal(count_of(together.out, "\n"), 1);
+            check_same_frame(text_of("alone/%s_0001.vtu", name), text_of("together/%s_0001.pvtu", name));
+            for (const char *const *key = LIST("steps", "repairs", "min", "max"); *key; key++)
+                check_near(JSON(together, *key), JSON(alone, *key), 0);
+            check_near(JSON(together, "totals", "end"), JSON(alone, "totals", "end"), 1e-11);
+            if (k < 4) check_near(JSON(together, "l1_error"), JSON(alone, "l1_error"), 1e-11);
+            if (k == 1)
+                assert_string_equal(read_text("together/vortex_probes.csv"), read_text("alone/vortex_probes.csv"));
+        }
+    }
+}
+
+static void a_restart_may_take_other_ranks(void **state)
+{
+    (void)state;
+    const char *run =
+        text_of("$Q run blast --mesh checkerboard:6 --end 0.1 --frames 2 --restart --backend %s", backend);
+    (void)check_status(shell("%s --output alone && " MPIRUN
+                             " -n 3 %s --output o --steps 3 && %s --output o --steps 5 && " MPIRUN
+                             " -n 2 %s --output o",
+                             run, run, run, run),
+                       0);
+    assert_int_equal(count_of(read_text("o/blast.pvd"), "<DataSet"), 3);
+    for (int k = 0; k < 3; k++) check_same_frame(text_of("alone/blast_%04d.vtu", k), text_of("o/blast_%04d.pvtu", k));
+}
+
+static void an_error_on_one_rank_ends_all_with_one_message(void **state)
+{
+    (void)state;
+    const struct {
+        const char *options, *cause;
+        int status;
+    } cases[] = {{"--set 'source.u=x > 0.9 && y > 0.9 ? sqrt(0.1 - t) : 0'", "cell 63 ", 1},
+                 {"--set 'initial.u=x > 0.9 && y > 0.9 ? 0/0 : 0'", "cell 63 ", 2},
+                 {"--mesh none.msh", "No such file", 2}};
+    for (int k = 0; k < COUNT(cases); k++) {
+        const outcome run = check_status(
+            shell(MPIRUN " -n 3 $Q run rotation --mesh cartesian:8x8 --backend %s %s", backend, cases[k].options),
+            cases[k].status);
+        assert_int_equal(count_of(run.err, "qpmuscl: error"), 1);
+        check_contains(run.err, cases[k].cause);
+    }
+}
+
+int main(int count, char **arguments)
+{
+    choose_backend(count, arguments);
+    const struct CMUnitTest tests[] = {TEST(fields_have_the_same_bits_on_any_number_of_ranks),
+                                       TEST(a_restart_may_take_other_ranks),
+                                       TEST(an_error_on_one_rank_ends_all_with_one_message)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

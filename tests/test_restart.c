@@ -1,0 +1,139 @@
+/* Checkpoints, and runs that are stopped, killed or starved of disk space. */
+#include "support/frames.h"
+
+#define RUN                                                                                                            \
+    "$Q run blast --backend cpu --threads 1 --mesh checkerboard:24 --frames 6 --set 'probes.a=0.1, 0.2' --end 0.3"
+
+static void check_same_results(const char *first, const char *second, int frames)
+{
+    for (const char *const *file = LIST(".pvd", "_totals.csv", "_probes.csv"); *file; file++)
+        assert_string_equal(read_text(text_of("%s/blast%s", first, *file)),
+                            read_text(text_of("%s/blast%s", second, *file)));
+    for (int k = 0; k <= frames; k++)
+        check_same_frame(text_of("%s/blast_%04d.vtu", first, k), text_of("%s/blast_%04d.vtu", second, k));
+    assert_string_equal(shell("ls -A %s", first).out, shell("ls -A %s", second).out);
+}
+
+static void a_run_that_is_killed_ends_the_same(void **state)
+{
+    (void)state;
+    const outcome whole = check_status(shell(RUN " --output whole --json"), 0);
+    uint64_t seed = 7;
+    int kills = 0;
+    /* With a checkpoint after every few steps, most of the time goes on writing, so that is where most kills land. The
+     * delay starts from the first line of the log, and grows until the run gets through, however slow the machine. */
+    for (double longest = 0.01;
+         shell("rm -f log; " RUN
+               " --output cut --restart --checkpoint-every 0 2>log & until test -s log; do sleep 0.002; done; "
+               "sleep %.4f; kill -KILL $! 2>/dev/null; wait $!",
+               uniform(&seed, 0, longest))
+             .status != 0;) {
+        check(++kills < 200, "the run never ends: %s", read_text("log"));
+        longest *= 1.1;
+        const char *listed =
+            shell("sed -n 's/.*file=\"\\(.*\\)\".*/\\1/p' cut/blast.pvd | tail -n 1 | tr -d '\\n'").out;
+        if (*listed) assert_int_equal(read_frame(text_of("cut/%s", listed)).cells.cell_count, 1440);
+    }
+    check(kills > 0, "nothing was tested");
+    check_same_results("whole", "cut", 6);
+    const outcome again = check_status(shell(RUN " --output cut --restart --json"), 0);
+    check_near(JSON(again, "totals", "energy", "start"), JSON(whole, "totals", "energy", "start"), 0);
+    check_same_results("whole", "cut", 6);
+}
+
+static void signals_steps_and_wall_time_stop_with_a_checkpoint(void **state)
+{
+    (void)state;
+    (void)check_status(shell(RUN " --output whole"), 0);
+    check_contains(check_status(shell(RUN " --output cut --restart --wall-time 0"), 3).err, "starts afresh");
+    (void)check_status(shell(RUN " --output cut --restart --steps 37"), 0);
+    check_contains(check_status(shell(RUN " --output cut --restart"), 0).err, "step 37");
+    check_same_results("whole", "cut", 6);
+    for (const char *const *name = LIST("INT", "TERM", "USR1"); *name; name++) {
+        (void)check_status(
+            shell("rm -f log; " RUN
+                  " --end 1e6 --output o 2>log & until test -s log; do sleep 0.01; done; kill -%s $!; wait $!",
+                  *name),
+            3);
+        check_contains(check_status(shell(RUN " --end 1e6 --output o --restart --steps 1"), 0).err, "restarting from");
+    }
+}
+
+static void a_later_end_keeps_the_interval(void **state)
+{
+    (void)state;
+    (void)check_status(shell(RUN " --end 0.25 --frames 4 --output whole && " RUN
+                                 " --end 0.125 --frames 2 --output cut && " RUN
+                                 " --end 0.25 --frames 2 --output cut --restart"),
+                       0);
+    check_same_results("whole", "cut", 4);
+}
+
+static void a_wrong_checkpoint_is_refused_and_nothing_changes(void **state)
+{
+    (void)state;
+    (void)check_status(shell(RUN " --output good --steps 5"), 0);
+    const char *const cases[][3] = {
+        {":", "--mesh checkerboard:22", "another mesh"},
+        {":", "--set equation.gamma=1.3", "another problem"},
+        {":", "--method lsf", "another problem"},
+        {":", "--end 1e-9", "past the end"},
+        {"truncate -s 30000 o/*.h5", "", "damaged"},
+        {"printf x | dd of=o/blast_checkpoint.h5 bs=1 seek=30001 conv=notrunc", "", "damaged"},
+        {"printf x | dd of=o/blast_checkpoint.h5 bs=1 seek=100 conv=notrunc", "", "damaged"},
+        {"cp " DATA "/future_checkpoint.h5 o/blast_checkpoint.h5", "", "newer"},
+        {"mv o/blast_checkpoint.h5 o/other_checkpoint.h5", "", "another case"},
+    };
+    for (int k = 0; k < COUNT(cases); k++) {
+        const char *before = check_status(shell("rm -rf o; cp -r good o; %s; cksum o/*", cases[k][0]), 0).out;
+        check_contains(check_status(shell(RUN " --output o --restart %s", cases[k][1]), 2).err, cases[k][2]);
+        assert_string_equal(shell("cksum o/*").out, before);
+    }
+}
+
+static void a_folder_takes_one_run_at_a_time(void **state)
+{
+    (void)state;
+    const outcome second = shell(RUN " --end 1e6 --output o & until test -e o/blast_0000.vtu; do sleep 0.01; done; " RUN
+                                     " --output o; status=$?; kill $!; wait; exit $status");
+    check_contains(check_status(second, 2).err, "another run is writing");
+}
+
+static void a_full_disk_leaves_the_earlier_results_good(void **state)
+{
+    (void)state;
+    (void)check_status(shell(RUN " --output whole && " RUN " --output o --steps 40"), 0);
+    const char *before = shell("cksum o/*.h5 o/*_0000.vtu").out;
+    check_contains(check_status(shell("ulimit -f 20; " RUN " --output o --restart"), 1).err, "cannot write o/blast_");
+    assert_string_equal(shell("cksum o/*.h5 o/*_0000.vtu").out, before);
+    (void)check_status(shell(RUN " --output o --restart"), 0);
+    check_same_results("whole", "o", 6);
+    check_contains(check_status(shell("touch file; " RUN " --output file/o"), 1).err, "cannot make the folder file/o");
+}
+
+/* data/format1_checkpoint.h5 is of data/format1.ini after 20 steps. Every release must go on from it. */
+static void a_checkpoint_of_format_1_opens(void **state)
+{
+    (void)state;
+    const outcome whole = check_status(shell("$Q run " DATA "/format1.ini --output whole --json"), 0);
+    const outcome rest = check_status(
+        shell("mkdir o; cp " DATA "/format1_checkpoint.h5 o; $Q run " DATA "/format1.ini --output o --restart --json"),
+        0);
+    check_contains(rest.err, "step 20");
+    check_near(JSON(rest, "steps"), JSON(whole, "steps"), 0);
+    check_near(JSON(rest, "fields", "density", "min"), JSON(whole, "fields", "density", "min"), 1e-10);
+    assert_int_equal(count_of(read_text("o/format1_probes.csv"), "\n"),
+                     count_of(read_text("whole/format1_probes.csv"), "\n"));
+    check_contains(check_status(shell("h5dump -a format_version -d state " DATA "/format1_checkpoint.h5"), 0).out,
+                   "( 40, 4 )");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(a_run_that_is_killed_ends_the_same), TEST(signals_steps_and_wall_time_stop_with_a_checkpoint),
+        TEST(a_later_end_keeps_the_interval),     TEST(a_wrong_checkpoint_is_refused_and_nothing_changes),
+        TEST(a_folder_takes_one_run_at_a_time),   TEST(a_full_disk_leaves_the_earlier_results_good),
+        TEST(a_checkpoint_of_format_1_opens)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
