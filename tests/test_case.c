@@ -54,7 +54,7 @@ static void expressions_have_their_values(void **state)
 
 static const char *repeated(const char *opening, int count, const char *middle, const char *closing)
 {
-    char *text = scratch((int64_t)(count * (int)(strlen(opening) + strlen(closing)) + 64), 1);
+    char *text = scratch(count * (int64_t)(strlen(opening) + strlen(closing)) + 64, 1);
     char *end = text;
     for (int k = 0; k <= 2 * count; k++) end = stpcpy(end, k < count ? opening : k == count ? middle : closing);
     return text;

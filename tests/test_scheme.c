@@ -58,6 +58,19 @@ static void range_and_midpoint_keep_the_bounds(void **state)
     }
 }
 
+static void a_front_keeps_its_bounds_on_tetrahedra(void **state)
+{
+    (void)state;
+    qpm_solver *solver = make_solver(stream, NULL, LIST("mesh.source=tube:0.2", "initial.u=0"), options_for(backend));
+    for (int step = 0; step < 100; step++) {
+        check_ok(qpm_solver_advance(solver, 100, 1, &last_error));
+        const qpm_statistics seen = statistics_of(solver);
+        check(seen.min[0] >= -1e-14 && seen.max[0] <= 0.7 + 1e-14, "from %g to 0.7 + %g", seen.min[0],
+              seen.max[0] - 0.7);
+    }
+    qpm_solver_destroy(solver);
+}
+
 static void threads_and_batches_change_no_bit(void **state)
 {
     (void)state;
@@ -189,6 +202,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {cmocka_unit_test(a_constant_stays_constant),
                                        cmocka_unit_test(the_total_changes_by_the_boundary_flux),
                                        cmocka_unit_test(range_and_midpoint_keep_the_bounds),
+                                       cmocka_unit_test(a_front_keeps_its_bounds_on_tetrahedra),
                                        cmocka_unit_test(threads_and_batches_change_no_bit),
                                        cmocka_unit_test(hard_tubes_stay_positive_and_conserve),
                                        cmocka_unit_test(speeds_may_vanish_and_return),

@@ -60,9 +60,9 @@ typedef struct {
 
 typedef struct {
     const char *x_label, *y_label;
-    bool logarithmic;
     const viz_series *series;
     int series_count;
+    bool logarithmic;
 } viz_panel;
 
 /* A PNG of panels, one above the other. */

@@ -62,7 +62,7 @@ static inline qpm_box qpm_unit_box(void) { return (qpm_box){{{0, 0, 0}}, {{1, 1,
 
 static inline qpm_box qpm_empty_box(void)
 {
-    return (qpm_box){{{INFINITY, INFINITY, INFINITY}}, {{-INFINITY, -INFINITY, -INFINITY}}};
+    return (qpm_box){{{HUGE_VAL, HUGE_VAL, HUGE_VAL}}, {{-HUGE_VAL, -HUGE_VAL, -HUGE_VAL}}};
 }
 
 /* Makes the box hold all within `margin` of x. */

@@ -183,6 +183,7 @@ static qpm_status read_step_size(qpm_case_reader *reader)
     const qpm_entry *cfl = entry_of(reader, "scheme", "cfl");
     const qpm_entry *dt = entry_of(reader, "scheme", "dt");
     QPM_TRY(qpm_resolve_rivals(reader, &cfl, &dt));
+    result->cfl_given = cfl;
     QPM_TRY(qpm_read_number(reader, cfl, &result->cfl));
     QPM_TRY(qpm_read_number(reader, dt, &result->dt));
     QPM_TRY(qpm_require(reader, cfl, result->cfl > 0, "positive"));

@@ -63,6 +63,7 @@ struct qpm_case {
 
     qpm_scheme scheme;
     double cfl, dt; /* dt is 0 unless it is fixed */
+    bool cfl_given;
     double end;
 
     int frames;

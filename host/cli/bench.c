@@ -100,7 +100,7 @@ static qpm_status repeat(bench *self, bool only_reconstruct, int32_t count)
 static qpm_status time_per_cell(bench *self, bool only_reconstruct, double *best)
 {
     const double long_enough = self->options->quick ? 0 : 0.05;
-    *best = INFINITY;
+    *best = HUGE_VAL;
     for (int32_t count = 1, trials = 0; trials < 3;) {
         const double start = qpm_seconds();
         QPM_TRY(repeat(self, only_reconstruct, count));

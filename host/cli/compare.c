@@ -19,7 +19,7 @@ static double largest_difference(const qpm_problem *problem, const double *ours,
         qpm_state_to_variables(problem, theirs + c * problem->fields, b);
         for (int k = 0; k < count; k++) {
             const int field = k >= 1 && k <= 3 ? 1 : k;
-            if (isnan(a[k] - b[k])) return INFINITY;
+            if (isnan(a[k] - b[k])) return HUGE_VAL;
             difference[field] = qpm_most(difference[field], fabs(a[k] - b[k]));
             size[field] = qpm_most(size[field], qpm_most(fabs(a[k]), fabs(b[k])));
         }

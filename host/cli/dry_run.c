@@ -22,7 +22,7 @@ static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, doubl
     QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->face_flux, 1, 0,
                          (qpm_sites){problem->face_sites, mesh->side_count, mesh->sides}, (qpm_table){.data = carried},
                          error));
-    qpm_clock clock = {.rule = problem->rule, .dt_limit = INFINITY};
+    qpm_clock clock = {.rule = problem->rule, .dt_limit = HUGE_VAL};
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         double state[QPM_MAX_FIELDS] = {0};
         double flux[QPM_MAX_FIELDS];

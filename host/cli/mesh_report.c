@@ -31,7 +31,7 @@ static void judge_cell(report *self, int32_t cell)
 {
     const qpm_mesh *mesh = self->mesh;
     double surface = 0;
-    double nearest = INFINITY;
+    double nearest = HUGE_VAL;
     double farthest = 0;
     double cosine = 1;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {

@@ -53,7 +53,7 @@ static qpm_status draw_field(drawing *self)
     raster.level = mesh->bounds.lo.at[across] + 0.5001 * (mesh->bounds.hi.at[across] - mesh->bounds.lo.at[across]);
     const qpm_point size = qpm_minus(mesh->bounds.hi, mesh->bounds.lo);
     const double scale = qpm_least(LONG_SIDE / size.at[raster.axes[0]], SHORT_SIDE / size.at[raster.axes[1]]);
-    viz_picture picture = {.title = self->title, .min = INFINITY, .max = -INFINITY};
+    viz_picture picture = {.title = self->title, .min = HUGE_VAL, .max = -HUGE_VAL};
     for (int k = 0; k < 2; k++) {
         const int axis = raster.axes[k];
         raster.lo[k] = mesh->bounds.lo.at[axis];
@@ -145,7 +145,7 @@ static qpm_status draw_profiles(drawing *self)
         const char *name = in_vector ? problem->names->vector : problem->names->primitive[f ? f + 3 - mesh->dim : 0];
         series[f][0] = (viz_series){"cell means", dots, dots + (1 + f) * count, count, 0, false, true};
         series[f][1] = (viz_series){"exact", curve, curve + (1 + f) * CURVE_POINTS, CURVE_POINTS, -1, true, false};
-        panels[panel_count++] = (viz_panel){axis_name(mesh, axis), name, false, series[f], 1 + with_exact};
+        panels[panel_count++] = (viz_panel){axis_name(mesh, axis), name, series[f], 1 + with_exact, false};
     }
     return viz_write_plot(self->title, panels, panel_count, file_sink(&self->path), self->error);
 }

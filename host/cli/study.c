@@ -94,7 +94,7 @@ static qpm_status solve(study *self, int method, int mesh)
     const double start = qpm_seconds();
     QPM_TRY(qpm_solver_advance(session->solver, session->description->end, -1, self->error));
     *result = (outcome){.cells = session->mesh->cell_count,
-                        .steps = session->solver->clock.steps,
+                        .steps = qpm_solver_steps(session->solver),
                         .seconds = qpm_seconds() - start,
                         .h = pow(session->mesh->total_volume / session->mesh->cell_count, 1.0 / session->mesh->dim),
                         .order = NAN};
@@ -136,7 +136,7 @@ static qpm_status write_plot(study *self, bool against_time)
     double *y = QPM_NEW(&self->arena, double, count);
     char(*labels)[48] = qpm_allocate(&self->arena, count, sizeof *labels);
     if (!series || !x || !y || !labels) return qpm_out_of_memory(self->error, "drawing");
-    viz_panel panel = {against_time ? "time to solve, s" : "h", "L1 error", true, series, 0};
+    viz_panel panel = {against_time ? "time to solve, s" : "h", "L1 error", series, 0, true};
     for (int method = 0, at = 0; method < self->method_count; method++) {
         for (int mesh = 0; mesh < self->mesh_count; mesh++, at++) {
             x[at] = against_time ? self->outcomes[method][mesh].seconds : self->outcomes[method][mesh].h;

@@ -80,7 +80,7 @@ qpm_status qpm_name_box_sides(qpm_builder *builder)
     membership_list list = {0};
     for (int32_t f = 0; f < mesh->boundary_count; f++) {
         const qpm_face *face = &mesh->faces[f];
-        for (int k = 0; k < mesh->dim; k++) {
+        for (int k = 0; k < mesh->dim && k < 3; k++) {
             const bool upper = face->normal.at[k] > 0;
             const double side = upper ? mesh->bounds.hi.at[k] : mesh->bounds.lo.at[k];
             if (fabs(face->centre.at[k] - side) <= qpm_tolerance(builder, face->cell[0]) &&

@@ -22,7 +22,7 @@ static int32_t least_corner(const qpm_facet_walk *walk)
 static qpm_status refuse_crowd(const qpm_builder *builder, const qpm_keyed *facets)
 {
     int32_t pair[2] = {0, 0};
-    double closest = INFINITY;
+    double closest = HUGE_VAL;
     for (int k = 0; k < 3; k++) {
         const int32_t a = (int32_t)(facets[k / 2].item >> 32);
         const int32_t b = (int32_t)(facets[k ? 2 : 1].item >> 32);

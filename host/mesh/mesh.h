@@ -23,6 +23,7 @@ struct qpm_mesh {
     qpm_point origin, axes[3]; /* a point x of the frame is origin + sum x_k axes[k] in the file */
     qpm_box bounds;            /* in the frame */
     double total_volume;
+    bool is_all_hexahedra;
     int64_t whole_cell_count;
     uint64_t fingerprint;
 

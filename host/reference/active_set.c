@@ -116,7 +116,7 @@ bool qpm_simplex_method(const qpm_half_space *constraints, int count, qpm_point 
     *z = (qpm_point){{0}};
     for (int iteration = 0; iteration < iteration_limit(&set); iteration++) {
         const qpm_point uphill = free_part(&set, objective);
-        if (qpm_length(uphill) > tie && move(&set, uphill, INFINITY, z)) continue;
+        if (qpm_length(uphill) > tie && move(&set, uphill, HUGE_VAL, z)) continue;
         if (drop_one(&set, objective, tie)) continue;
 
         /* The maximisers are the points that keep the constraints that the objective presses on. */

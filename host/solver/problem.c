@@ -170,6 +170,10 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, q
                                     .horizon = description->end > 0 ? description->end : 1,
                                     .driven = carrier_varies || problem->has_source};
 
+    /* On tetrahedra a scalar keeps its bounds up to a cfl of 1/4, and does leave them at the usual default. */
+    if (!description->cfl_given && problem->fields == 1 && mesh->dim == 3 && !mesh->is_all_hexahedra)
+        problem->rule.cfl = 0.25;
+
     const qpm_sites cells = {QPM_AT_CELLS, mesh->owned_count, NULL};
     QPM_TRY(localise(problem, &description->initial, cells, problem->initial, error));
     QPM_TRY(localise(problem, &description->exact, cells, problem->exact, error));

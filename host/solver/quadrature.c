@@ -153,12 +153,14 @@ static void flush(queue *points)
 static void queue_simplex(queue *points, const rule *how, const int32_t *corners, tally *own)
 {
     const qpm_mesh *mesh = points->job->problem->mesh;
+    const int dim = mesh->dim;
+    QPM_ASSUME(dim >= 1 && dim <= 3);
     const qpm_point origin = qpm_point_at(mesh->cells.points + 3 * (int64_t)corners[0]);
     qpm_point edges[3] = {{{0}}, {{0}}, {{0}}};
-    for (int k = 0; k < mesh->dim; k++)
+    for (int k = 0; k < dim; k++)
         edges[k] = qpm_minus(qpm_point_at(mesh->cells.points + 3 * (int64_t)corners[k + 1]), origin);
-    const qpm_point base = mesh->dim == 1 ? edges[0] : qpm_across(edges[0], edges[1]);
-    const double size = mesh->dim == 3 ? qpm_along(base, edges[2]) : qpm_length(base);
+    const qpm_point base = dim == 1 ? edges[0] : qpm_across(edges[0], edges[1]);
+    const double size = dim == 3 ? qpm_along(base, edges[2]) : qpm_length(base);
     if (!(size > 1e-9 * mesh->volume[own->cell])) return;
 
     for (const rule_point *point = how->points; point < how->points + how->count; point++) {
@@ -196,6 +198,7 @@ static void queue_cell(queue *points, const rule *how, int32_t cell, tally *own)
 
 static bool is_rough(const tally *own, int fields)
 {
+    QPM_ASSUME(fields <= QPM_MAX_FIELDS);
     for (int f = 0; f < fields; f++)
         if (fabs(own->sum[f] - own->witness[f]) > own->weight * (0.01 * own->spread[f] + 1e-13 * fabs(own->first[f])))
             return true;
@@ -207,7 +210,7 @@ static void integrate_chunk(const task *job, int32_t chunk, queue *points)
     const qpm_problem *problem = job->problem;
     const int32_t first = chunk * CHUNK;
     const int count = problem->mesh->owned_count - first < CHUNK ? problem->mesh->owned_count - first : CHUNK;
-    tally tallies[CHUNK];
+    tally tallies[CHUNK] = {0};
     for (int k = 0; k < count; k++) queue_cell(points, &job->coarse, first + k, &tallies[k]);
     flush(points);
     for (int k = 0; k < count; k++)
@@ -219,6 +222,7 @@ static void integrate_chunk(const task *job, int32_t chunk, queue *points)
     for (int k = count - 1; k >= 0; k--) {
         const tally *own = &tallies[k];
         double *mean = job->result + (int64_t)own->cell * problem->fields;
+        QPM_ASSUME(problem->fields <= QPM_MAX_FIELDS);
         for (int f = 0; f < problem->fields; f++) mean[f] = own->first[f] + own->sum[f] / own->weight;
         job->distances[chunk] += problem->mesh->volume[own->cell] * own->distance / own->weight;
         const char *fault = problem->fields == 1 ? qpm_describe_unsound(problem, mean) : own->fault;
@@ -234,6 +238,7 @@ static qpm_status integrate(task *job, const qpm_expr *roots, qpm_arena *arena, 
     static const int least_for_norm[4] = {0, 4, 3, 2}; /* its integrand has kinks */
     const qpm_problem *problem = job->problem;
     const int dim = problem->mesh->dim;
+    QPM_ASSUME(dim >= 1 && dim <= 3);
     QPM_TRY(qpm_compile(&problem->graph, roots, problem->fields, NULL, arena, &job->program, error));
 
     /* Small meshes can afford more points, and need them for features that are smaller than a cell. */

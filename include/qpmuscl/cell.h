@@ -46,7 +46,7 @@ QPM_KERNEL bool qpm_cell_gradient(qpm_scheme scheme, int dim, int count, const d
     }
 
     const qpm_stencil stencil = {dim, count, {offsets, dim, 1}, {normals, dim, 1}, weight, share, 1};
-    const qpm_field_data data = {&stencil, 0, differences, 1};
+    const qpm_field_data data = {0, &stencil, differences, 1};
     qpm_slabs slabs;
     qpm_vec z;
     qpm_fit(1, &data, scheme.method, scheme.bounds, (qpm_scalar)scheme.steepen, &slabs, &z);

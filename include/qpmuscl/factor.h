@@ -77,6 +77,7 @@ QPM_KERNEL bool qpm_decouple_rows(int dim, int count, const double *d, qpm_weigh
  * whose condition is the square of the cell's aspect ratio. */
 QPM_KERNEL qpm_factor qpm_factor_offsets(int dim, int count, const double *d, qpm_weights weights)
 {
+    QPM_ASSUME(dim >= 1 && dim <= 3);
     qpm_factor factor = {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, HUGE_VAL};
     for (int i = 0; i < count && weights != QPM_WEIGHTS_UNIT; i++) {
         const double *offset = d + (ptrdiff_t)i * dim;

@@ -16,8 +16,8 @@ typedef struct {
 
 /* One field of one cell: it holds `value`, and its neighbours differ from it by m[i * step]. */
 typedef struct {
-    const qpm_stencil *stencil;
     qpm_real value;
+    const qpm_stencil *stencil;
     qpm_real *m;
     ptrdiff_t step;
 } qpm_field_data;

@@ -11,6 +11,9 @@
 #define QPM_KERNEL static inline
 #endif
 
+/* States what callers guarantee, for the optimiser and for static analysis. UBSan checks it. */
+#define QPM_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+
 /* For loops whose length is a small constant once they are inlined, and for those that are not worth their size. */
 #if defined(__CUDA_ARCH__)
 #define QPM_UNROLL _Pragma("unroll")
