@@ -9,13 +9,14 @@ namespace
 {
 
 // With `one_field`, nothing is kept in registers for further fields, and more warps fit on a multiprocessor.
-template <int dim, int faces, qpm_method method, bool one_field>
+template <int dim, int faces, qpm_method method, bool one_field, bool on_simplex = false>
 __global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job, qpm_run run, double *gradients)
 {
     const auto block = static_cast<int32_t>(run.first_block + thread_number() / QPM_WARP);
     if (!has_work(job, block, run.end_block)) return;
     qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, method);
     if (one_field) variant.fields = 1;
+    variant.on_simplex = on_simplex;
     qpm_reconstruct_blocks(&job.arrays, variant, &block, static_cast<int>(threadIdx.x % QPM_WARP),
                            qpm_stage_input(&job.arrays, job.clock, job.stage), gradients);
 }
@@ -28,6 +29,10 @@ void reconstruct_shape(const Job &job, const qpm_run &run, double *gradients, cu
                    : method == QPM_METHOD_LP ? reconstruct_kernel<dim, faces, QPM_METHOD_LP, false>
                    : job.arrays.fields == 1  ? reconstruct_kernel<dim, faces, QPM_METHOD_QP, true>
                                              : reconstruct_kernel<dim, faces, QPM_METHOD_QP, false>;
+    if constexpr (dim > 1 && faces == dim + 1) {
+        if (!gradients && qpm_suits_simplex(dim, faces, method, job.arrays.scheme.bounds))
+            kernel = reconstruct_kernel<dim, faces, QPM_METHOD_QP, false, true>;
+    }
     launch(kernel, int64_t{run.end_block - run.first_block} * QPM_WARP, stream, job, run, gradients);
 }
 

@@ -3,6 +3,7 @@
 #define QPM_CELL_NEIGHBOURS 24
 #define QPM_SMALL_CODE
 #include "qpmuscl/cell.h"
+#include "qpmuscl/simplex.h"
 #include "reference/cell_problem.h"
 #include "support/support.h"
 
@@ -207,6 +208,44 @@ static void all_solvers_are_admissible_and_optimal(void **state)
     }
 }
 
+/* Here H is the identity, so the changes at the faces give back a point that the KKT conditions can judge. */
+static void the_solver_for_simplices_is_admissible_and_optimal(void **state)
+{
+    (void)state;
+    uint64_t seed = 2;
+    for (int trial = 0; trial < 20000; trial++) {
+        const int dim = 2 + trial % 2;
+        qpm_point a[4] = {{{0}}};
+        double limit[4] = {0};
+        for (int i = 0; i < dim; i++) {
+            a[i] = qpm_times(0.3, random_vector(&seed, dim, false));
+            a[i].at[i] = uniform(&seed, 0.7, 2);
+            a[dim] = qpm_minus(a[dim], a[i]);
+        }
+        for (int i = 0; i <= dim; i++) limit[i] = pick(&seed, 6) ? uniform(&seed, -1, 1) : 0;
+        const qpm_slabs slabs = {dim, dim + 1,        {(const double *)a, 3, 1}, limit,
+                                 1,   pick(&seed, 2), -fabs(limit[0]),           fabs(limit[1])};
+        const qpm_point target = random_vector(&seed, dim, false);
+        double y[4] = {0};
+        qpm_nearest_on_simplex(&slabs, qpm_vec_of(target.at[0], target.at[1], target.at[2]), y);
+
+        const qpm_point third = dim == 3 ? a[2] : (qpm_point){{0, 0, 1}};
+        qpm_point z = qpm_moved(qpm_times(y[0], qpm_across(a[1], third)), y[1], qpm_across(third, a[0]));
+        z = qpm_times(1 / qpm_along(a[0], qpm_across(a[1], third)),
+                      qpm_moved(z, dim == 3 ? y[2] : 0, qpm_across(a[0], a[1])));
+        qpm_point normals[8];
+        qpm_point chosen[3];
+        int count = 0;
+        for (int i = 0; i <= dim; i++) {
+            check_near(qpm_along(a[i], z), y[i], 1e-13);
+            check_near(qpm_slab_clamp(&slabs, i, y[i]), y[i], 1e-14);
+            if (y[i] >= qpm_slab_hi(&slabs, i) - 1e-12) normals[count++] = qpm_unit(a[i]);
+            if (y[i] <= qpm_slab_lo(&slabs, i) + 1e-12) normals[count++] = qpm_times(-1, qpm_unit(a[i]));
+        }
+        check(in_cone(qpm_minus(target, z), normals, count, dim, chosen, 0, 1e-11), "trial %d is not optimal", trial);
+    }
+}
+
 static void the_check_can_fail(void **state)
 {
     (void)state;
@@ -236,6 +275,7 @@ static void a_tie_of_the_lp_goes_to_the_shortest_gradient(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(the_check_can_fail),
+                                       cmocka_unit_test(the_solver_for_simplices_is_admissible_and_optimal),
                                        cmocka_unit_test(a_tie_of_the_lp_goes_to_the_shortest_gradient),
                                        cmocka_unit_test(all_solvers_are_admissible_and_optimal)};
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -3,12 +3,23 @@
 #include "cpu/cpu.h"
 #include "qpmuscl/reconstruct.h"
 
+enum { AHEAD = 12 }; /* blocks */
+
 QPM_KERNEL void sweep(const qpm_arrays *arrays, qpm_variant variant, qpm_range range, void *input, double *gradients)
 {
     const qpm_arrays own = *arrays; /* no store can alias a copy */
     for (int32_t first = range.first; first < range.end; first += variant.blocks_at_once) {
         int32_t blocks[QPM_MAX_LOCK_STEP];
         QPM_EACH_PROBLEM (b, variant.blocks_at_once) blocks[b] = first + b < range.end ? first + b : first;
+        if (first + AHEAD + variant.blocks_at_once <= range.end) {
+            const int64_t row = own.first_row[first] + AHEAD * variant.faces; /* the blocks of a run are alike */
+            const int rows = variant.blocks_at_once * variant.faces;
+            qpm_prefetch((const qpm_real *)own.geometry + row * 2 * variant.dim,
+                         rows * 2 * variant.dim * (int)sizeof(qpm_real));
+            qpm_prefetch(own.neighbour + row * QPM_LANES, rows * QPM_LANES * (int)sizeof(int32_t));
+            for (int f = 0; f < variant.fields; f++)
+                qpm_prefetch(qpm_reals(own.trace, own.side_step, f) + row, rows * (int)sizeof(qpm_real));
+        }
         qpm_reconstruct_blocks(&own, variant, blocks, 0, input, gradients);
     }
 }
@@ -20,8 +31,10 @@ QPM_KERNEL bool sweep_if(const qpm_arrays *arrays, int dim, int faces, qpm_metho
 {
     const int fields = is_gas ? dim + 2 : 1;
     if (arrays->scheme.method != method || arrays->scheme.bounds != bounds || arrays->fields != fields) return false;
-    sweep(arrays, (qpm_variant){dim, faces, fields, method, bounds, false, is_gas ? 1 : 2, fields}, blocks, input,
-          gradients);
+    const bool on_simplex = qpm_suits_simplex(dim, faces, method, bounds);
+    if (on_simplex && gradients) return false;
+    sweep(arrays, (qpm_variant){dim, faces, fields, method, bounds, false, is_gas ? 1 : 2, fields, on_simplex}, blocks,
+          input, gradients);
     return true;
 }
 

@@ -5,16 +5,33 @@
 
 enum { INTERIOR, BORDER, HALO };
 
+enum { IRREGULAR = 1 << 15 };
+
+/* The solver for simplices needs the offsets of the faces to sum to 0, which a noisy contact can spoil. */
+static bool is_irregular_simplex(const qpm_mesh *mesh, int32_t cell)
+{
+    if (mesh->side_start[cell + 1] - mesh->side_start[cell] != mesh->dim + 1) return false;
+    qpm_point sum = {{0}};
+    double nearest2 = HUGE_VAL;
+    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+        const qpm_point to_face = qpm_side_at(mesh, s).to_face;
+        sum = qpm_plus(sum, to_face);
+        nearest2 = qpm_least(nearest2, qpm_along(to_face, to_face));
+    }
+    return qpm_along(sum, sum) > 1e-22 * nearest2;
+}
+
 static uint64_t key_of(const qpm_mesh *mesh, int32_t cell)
 {
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
     for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
-    return zone << 16 | (uint64_t)(mesh->side_start[cell + 1] - mesh->side_start[cell]);
+    return zone << 16 | (is_irregular_simplex(mesh, cell) ? IRREGULAR : 0U) |
+           (uint64_t)(mesh->side_start[cell + 1] - mesh->side_start[cell]);
 }
 
 static int zone_of(uint64_t key) { return (int)(key >> 16); }
-static int32_t faces_of(uint64_t key) { return (int32_t)(key & 0xFFFF); }
+static int32_t faces_of(uint64_t key) { return (int32_t)(key % IRREGULAR); }
 
 static qpm_keyed *sort_cells(const qpm_mesh *mesh, qpm_arena *scratch)
 {
@@ -42,7 +59,8 @@ static bool extend_runs(qpm_planner *planner, int32_t block, uint64_t key)
     qpm_run run = {block, block + 1, 0, zone_of(key) != INTERIOR};
 #define TAKE_IF_FIXED(dimension, count)                                                                                \
     if (plan->arrays.dim == (dimension) && faces_of(key) == (count)) run.faces = (count);
-    if (plan->arrays.scheme.method != QPM_METHOD_NONE && plan->arrays.scheme.weights == QPM_WEIGHTS_UNIT) {
+    if (plan->arrays.scheme.method != QPM_METHOD_NONE && plan->arrays.scheme.weights == QPM_WEIGHTS_UNIT &&
+        !(key & IRREGULAR)) {
         QPM_SHAPES(TAKE_IF_FIXED)
     }
     qpm_run *last = plan->run_count ? &plan->runs[plan->run_count - 1] : NULL;

@@ -117,7 +117,18 @@ QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_field_data *data, qpm_bounds bounds,
     return qpm_scale(size, z);
 }
 
-/* Solves `n` cell problems. It gives z, and in `slabs` the bounds, which take over the memory of m. */
+/* The free fits and the slabs of `n` cell problems. The slabs take over the memory of m. */
+QPM_KERNEL void qpm_pose(int n, const qpm_field_data *data, qpm_bounds bounds, qpm_scalar steepen, qpm_slabs *slabs,
+                         qpm_vec *fit)
+{
+    QPM_EACH_PROBLEM (p, n) fit[p] = qpm_free_fit(&data[p]);
+    if (steepen != 0) {
+        QPM_EACH_PROBLEM (p, n) fit[p] = qpm_steepened(&data[p], steepen, fit[p]);
+    }
+    QPM_EACH_PROBLEM (p, n) slabs[p] = qpm_make_slabs(data[p].stencil, bounds, data[p].m, data[p].step);
+}
+
+/* Solves `n` cell problems. It gives z, and the slabs as above. */
 QPM_KERNEL void qpm_fit(int n, const qpm_field_data *data, qpm_method method, qpm_bounds bounds, qpm_scalar steepen,
                         qpm_slabs *slabs, qpm_vec *z)
 {
@@ -125,19 +136,18 @@ QPM_KERNEL void qpm_fit(int n, const qpm_field_data *data, qpm_method method, qp
         QPM_EACH_PROBLEM (p, n) z[p] = qpm_fit_linear(&data[p], bounds, &slabs[p]);
         return;
     }
-    QPM_EACH_PROBLEM (p, n) z[p] = method == QPM_METHOD_NONE ? qpm_vec_zero() : qpm_free_fit(&data[p]);
-    if (steepen != 0) {
-        QPM_EACH_PROBLEM (p, n) z[p] = qpm_steepened(&data[p], steepen, z[p]);
+    qpm_pose(n, data, bounds, steepen, slabs, z);
+    if (method != QPM_METHOD_QP) {
+        QPM_EACH_PROBLEM (p, n)
+            z[p] = method == QPM_METHOD_LSF ? qpm_shrink_into_slabs(&slabs[p], z[p]) : qpm_vec_zero();
+        return;
     }
     qpm_goal goal[QPM_MAX_LOCK_STEP];
     QPM_EACH_PROBLEM (p, n) {
         const qpm_goal nearest = {false, z[p], qpm_zero(), qpm_zero()};
         goal[p] = nearest;
-        slabs[p] = qpm_make_slabs(data[p].stencil, bounds, data[p].m, data[p].step);
     }
-    if (method == QPM_METHOD_QP) qpm_best_in_slabs(n, slabs, goal, z);
-    if (method != QPM_METHOD_LSF) return;
-    QPM_EACH_PROBLEM (p, n) z[p] = qpm_shrink_into_slabs(&slabs[p], z[p]);
+    qpm_best_in_slabs(n, slabs, goal, z);
 }
 
 #endif

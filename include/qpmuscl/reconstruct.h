@@ -4,6 +4,7 @@
 
 #include "blocks.h"
 #include "fit.h"
+#include "simplex.h"
 
 QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z,
                                    double *gradients)
@@ -28,13 +29,20 @@ typedef struct {
     qpm_bounds bounds;
     bool weighted;
     int blocks_at_once, fields_at_once; /* their product is the number of problems in lock step */
+    bool on_simplex;                    /* see simplex.h */
 } qpm_variant;
+
+/* Whether the solver of simplex.h can stand in on an unrolled shape. It gives traces, but no gradients. */
+QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bounds bounds)
+{
+    return dim > 1 && faces == dim + 1 && method == QPM_METHOD_QP && bounds != QPM_BOUNDS_CENTROID;
+}
 
 /* For any bounds, one problem at a time. Plans send weighted fits to the kernels that are not unrolled. */
 QPM_KERNEL qpm_variant qpm_variant_of(const qpm_arrays *arrays, int dim, int faces, qpm_method method)
 {
     const qpm_variant variant = {
-        dim, faces, arrays->fields, method, arrays->scheme.bounds, QPM_SKIPS_SLABS && arrays->weight, 1, 1};
+        dim, faces, arrays->fields, method, arrays->scheme.bounds, QPM_SKIPS_SLABS && arrays->weight, 1, 1, false};
     return variant;
 }
 
@@ -71,6 +79,19 @@ QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_
     /* The other bounds are on the face values themselves; the clamp takes off the solver's rounding. */
     QPM_EACH_SLAB
     for (int i = 0; i < slabs->count; i++) trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_judge(slabs, i, z).side;
+}
+
+/* All are solved before any is stored: a store might alias the geometry, which the fields could then not share. */
+QPM_KERNEL void qpm_trace_simplices(int n, const qpm_field_data *data, const qpm_slabs *slabs, const qpm_vec *fit,
+                                    qpm_real *const *traces)
+{
+    qpm_real change[QPM_MAX_LOCK_STEP][4];
+    QPM_EACH_PROBLEM (p, n) qpm_nearest_on_simplex(&slabs[p], fit[p], change[p]);
+    QPM_EACH_PROBLEM (p, n) {
+        QPM_UNROLL
+        for (int i = 0; i < slabs->count; i++)
+            traces[p][(ptrdiff_t)i * QPM_ROW] = data[p].value + qpm_slab_clamp(&slabs[p], i, change[p][i]);
+    }
 }
 
 /* Reconstructs variant.blocks_at_once blocks, which may repeat. With `gradients`, it writes those in place of traces.
@@ -125,6 +146,11 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
 
         qpm_slabs slabs[QPM_MAX_LOCK_STEP];
         qpm_vec z[QPM_MAX_LOCK_STEP];
+        if (variant.on_simplex) {
+            qpm_pose(n, data, variant.bounds, (qpm_scalar)arrays->scheme.steepen, slabs, z);
+            qpm_trace_simplices(n, data, slabs, z, traces);
+            continue;
+        }
         qpm_fit(n, data, variant.method, variant.bounds, (qpm_scalar)arrays->scheme.steepen, slabs, z);
         QPM_EACH_PROBLEM (p, n) {
             const int b = p / variant.fields_at_once;

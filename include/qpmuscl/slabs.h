@@ -293,8 +293,9 @@ QPM_KERNEL void qpm_best_in_slabs(int n, const qpm_slabs *slabs, const qpm_goal 
         QPM_EACH_PROBLEM (p, n)
             z[p] = moves_only_if_broken ? best[p] : qpm_vec_select(verdict[p].broken, best[p], z[p]);
     }
-    if (!QPM_SKIPS_SLABS || dim < 3) return;
-    QPM_EACH_PROBLEM (p, n) z[p] = qpm_zero_unless_admissible(&slabs[p], z[p]);
+    QPM_EACH_PROBLEM (p, n) {
+        if (QPM_SKIPS_SLABS && dim == 3) z[p] = qpm_zero_unless_admissible(&slabs[p], z[p]);
+    }
 }
 
 /* The largest admissible multiple of z, up to z itself. A slab that z runs parallel to does not count: if it has zero
