@@ -163,6 +163,7 @@ static void fields_can_be_set_and_bad_ones_change_nothing(void **state)
     assert_int_equal(qpm_solver_set_field(solver, "pressure", (double[]){5, 5, -1, 5}, &last_error), QPM_ERR_INPUT);
     check_contains(last_error.message, "cell 2");
     assert_int_equal(qpm_solver_set_field(solver, "presure", (double[]){5, 5, 5, 5}, NULL), QPM_ERR_INPUT);
+    assert_int_equal(qpm_solver_set_field(solver, "velocity-y", (double[]){1, 1, 1, 1}, NULL), QPM_ERR_INPUT);
     check_near(field_of(solver, "velocity-x")[3], 4, 1e-14);
     check_near(field_of(solver, "pressure")[0], 1, 1e-14);
     qpm_solver_destroy(solver);

@@ -89,6 +89,8 @@ static void a_used_folder_keeps_what_is_not_ours(void **state)
                         "rotation_0000.vtu rotation_0001.vtu rotation_0002.vtu rotation_0009.vtu notes\n");
     check_contains(check_status(shell("$Q run rotation --mesh triangles:0 --frames 9 --output o"), 2).err,
                    "rotation_0009.vtu is in the way");
+    check_contains(check_status(shell("$Q run rotation --mesh o/rotation_0002.vtu --frames 2 --output o"), 2).err,
+                   "would replace");
     assert_string_equal(read_text("o/rotation_0009.vtu"), "mine\n");
     assert_int_equal(count_of(read_text("o/rotation.pvd"), "<DataSet"), 3);
     (void)check_status(

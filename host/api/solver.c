@@ -78,6 +78,11 @@ static qpm_status replace_variable(qpm_solver *solver, int variable, const doubl
         qpm_variables_to_fields(problem, variables, primitive);
         const char *fault = qpm_describe_unsound(problem, primitive);
         if (fault) return qpm_refuse(error, "%s would have %s", qpm_label_cell(solver->mesh, c).text, fault);
+        double kept[QPM_MAX_FIELDS] = {0};
+        qpm_fields_to_variables(problem, primitive, kept);
+        if (fabs(kept[variable] - values[c]) > 1e-5 * qpm_length(qpm_point_at(kept + 1)))
+            return qpm_refuse(error, "the velocity of %s would point out of the mesh's line or plane",
+                              qpm_label_cell(solver->mesh, c).text);
         qpm_to_conserved(problem->physics.equation, &problem->physics, solver->mesh->dim, primitive, state);
     }
     qpm_progress progress = qpm_solver_progress(solver);

@@ -47,6 +47,7 @@ static qpm_status solve(const cli_session *session, const qpm_config *config, qp
 static qpm_status compare(cli_session *session, qpm_arena *arena, qpm_solver **reference, qpm_error *error)
 {
     const cli_options *options = session->options;
+    if (options->restart) cli_warn("compare always starts at t = 0, so --restart has no effect");
     qpm_config plain;
     QPM_TRY(qpm_resolve_options(
         &(qpm_options){.size = sizeof(qpm_options), .backend = "reference", .threads = session->config.threads}, &plain,

@@ -114,6 +114,18 @@ static bool is_listed(const cli_folder *folder, const char *suffix)
     return false;
 }
 
+bool folder_owns(const cli_folder *folder, const char *path)
+{
+    struct stat wanted;
+    struct stat own;
+    if (stat(path, &wanted) != 0) return false;
+    for (int64_t k = 0; k < folder->own_count; k++)
+        if (stat(folder_path(folder, folder->own[k]).text, &own) == 0 && own.st_dev == wanted.st_dev &&
+            own.st_ino == wanted.st_ino)
+            return true;
+    return false;
+}
+
 qpm_status folder_check(const cli_folder *folder, const char *suffix, qpm_error *error)
 {
     if (folder->adopts || !folder_has(folder, suffix) || is_listed(folder, suffix)) return QPM_OK;

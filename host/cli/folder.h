@@ -34,6 +34,9 @@ void folder_close(cli_folder *folder);
 cli_path folder_path(const cli_folder *folder, const char *suffix);
 bool folder_has(const cli_folder *folder, const char *suffix);
 
+/* Whether the file at `path` is one of those listed. */
+bool folder_owns(const cli_folder *folder, const char *path);
+
 /* Refuses if someone else's file has this name. `claim` then lists it, which must come before it is written. */
 qpm_status folder_check(const cli_folder *folder, const char *suffix, qpm_error *error);
 qpm_status folder_claim(cli_folder *folder, const char *suffix, qpm_error *error);

@@ -78,7 +78,7 @@ static const struct {
     [OPTION_FRAMES] = {"--frames", "N", SOLVING, "write N + 1 frames, the first at t = 0; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
-    [OPTION_RESTART] = {"--restart", NULL, RUN, "go on from the folder's checkpoint, if it has one"},
+    [OPTION_RESTART] = {"--restart", NULL, RUN | COMPARE, "go on from the folder's checkpoint, if it has one"},
     [OPTION_CHECKPOINT_EVERY] = {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)"},
     [OPTION_WALL_TIME] = {"--wall-time", "TIME", RUN,
                           "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00"},

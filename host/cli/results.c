@@ -113,6 +113,11 @@ static qpm_status clear_folder(cli_results *results, qpm_error *error)
     for (int frame = 0; frame <= results->session->description->frames; frame++)
         QPM_TRY(
             folder_check(folder, frame_suffix(frame, world_is_launched() ? PARALLEL_FRAME : WHOLE_FRAME).text, error));
+    if (folder_owns(folder, results->session->mesh_name))
+        return qpm_refuse(error,
+                          "the mesh %s is an earlier result in the output folder, which this run would replace; "
+                          "choose another folder with --output",
+                          results->session->mesh_name);
     if (folder->own_count)
         cli_note(results->session->options, "replacing the earlier results of %s in %s", folder->name, folder->path);
     /* These two go first, so that neither ever speaks of a frame that is gone. */
