@@ -1,7 +1,7 @@
 /* Random cell problems. An answer is judged by the KKT conditions, in the cell's own coordinates and with neither
  * solver: it is optimal if the objective's pull is a sum of outward normals of the constraints that it touches. */
 #define QPM_CELL_NEIGHBOURS 24
-#define QPM_SMALL_CODE
+#define QPM_SMALL_CODE 1
 #include "qpmuscl/cell.h"
 #include "qpmuscl/simplex.h"
 #include "reference/cell_problem.h"

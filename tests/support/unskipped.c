@@ -1,6 +1,6 @@
 /* The cell solver in the form that the unrolled kernels use, in which no slab is skipped. */
 #define QPM_FIXED_SHAPES
-#define QPM_SMALL_CODE
+#define QPM_SMALL_CODE 1
 #define QPM_CELL_NEIGHBOURS 24
 #include "qpmuscl/cell.h"
 #include "support.h"
