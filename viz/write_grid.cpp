@@ -72,8 +72,7 @@ qpm_status viz_write_grid(const qpm_cells *cells, const viz_field *fields, int f
         const vtkNew<vtkXMLUnstructuredGridWriter> writer;
         writer->SetInputData(grid);
         writer->WriteToOutputStringOn();
-        writer->SetDataModeToAppended();
-        writer->EncodeAppendedDataOff();
+        writer->SetDataModeToBinary(); // with a recent Expat, ParaView 5.11 cannot read appended data
         writer->SetHeaderTypeToUInt64();
         if (cells->starts[cells->cell_count] < INT32_MAX && cells->point_count < INT32_MAX) writer->SetIdTypeToInt32();
         writer->SetCompressorTypeToZLib();

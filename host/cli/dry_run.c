@@ -59,11 +59,11 @@ static void estimate_space(const cli_session *session, const qpm_problem *proble
         mesh->side_count * (8 + real * per_side) + cells * (16 + real * (3 * mesh->dim + 2 + 4 * fields));
     const double grid = 24 * (double)mesh->cells.point_count + 8 * (double)mesh->node_count +
                         cells * (9 + real * qpm_variable_count(problem));
-    const double passing = qpm_most(frames ? 2.2 * grid : 0, cells * fields * (problem->has_exact ? 40 : 16));
+    const double passing = qpm_most(frames ? 2.6 * grid : 0, cells * fields * (problem->has_exact ? 40 : 16));
     const bool on_gpu = session->config.engine && session->config.engine->remote;
     need->memory = 60e6 + mesh_bytes + 8 * cells + (on_gpu ? qpm_most(plan, passing) : plan + passing);
     need->device_memory = on_gpu ? plan + 32 * cells * fields : 0;
-    need->disk = frames ? (frames + 1) * 0.45 * grid + 2 * 8 * cells * fields : 0; /* zlib leaves about 45 % */
+    need->disk = frames ? (frames + 1) * 0.6 * grid + 2 * 8 * cells * fields : 0; /* zlib and base64 leave about 60 % */
 }
 
 static void print_needs(const cli_session *session, const needs *need)
