@@ -29,7 +29,7 @@ static const char body[] =
     "\n"
     "shown = frames\n"
     "if DIMENSION == 3:\n"
-    "    shown = simple.Clip(registrationName=\"half\", Input=frames, Crinkleclip=1)\n"
+    "    shown = simple.Clip(registrationName=\"half\", Input=frames)\n"
     "    shown.ClipType.Origin = CENTRE\n"
     "    shown.ClipType.Normal = TOWARDS\n"
     "display = simple.Show(shown, view)\n"

@@ -1,5 +1,5 @@
-/* The vector form of lanes.h, which includes it. AVX-512 and AVX2 use intrinsics where C has no operator. Any other
- * target, or any width that the target lacks, takes the compiler's generic vectors. */
+/* The vector form of lanes.h, which includes it. AVX-512, AVX2 and SSE2 use intrinsics where C has no operator. Any
+ * other target, or any width that the target lacks, takes the compiler's generic vectors. */
 #ifndef QPMUSCL_LANES_VECTOR_H
 #define QPMUSCL_LANES_VECTOR_H
 
@@ -57,6 +57,20 @@ QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
 }
 QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return qpm_and(mask, a); }
 
+#elif QPM_VECTOR_BYTES == 16 && defined(__SSE2__)
+#include <emmintrin.h>
+#define QPM_INTRINSIC(name) QPM_SUFFIX(_mm_##name)
+typedef qpm_real qpm_mask;
+QPM_KERNEL qpm_mask qpm_less(qpm_real a, qpm_real b) { return QPM_INTRINSIC(cmplt)(a, b); }
+QPM_KERNEL qpm_mask qpm_differs(qpm_real a, qpm_real b) { return QPM_INTRINSIC(cmpneq)(a, b); }
+QPM_KERNEL qpm_mask qpm_and(qpm_mask a, qpm_mask b) { return QPM_INTRINSIC(and)(a, b); }
+QPM_KERNEL unsigned qpm_bits(qpm_mask mask) { return (unsigned)QPM_INTRINSIC(movemask)(mask); }
+QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return qpm_and(mask, a); }
+QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
+{
+    return QPM_INTRINSIC(or)(qpm_and(mask, yes), QPM_INTRINSIC(andnot)(mask, no));
+}
+
 #else
 typedef qpm_words qpm_mask;
 QPM_KERNEL qpm_mask qpm_less(qpm_real a, qpm_real b) { return (qpm_mask)(a < b); }
@@ -73,11 +87,6 @@ QPM_KERNEL qpm_real qpm_select(qpm_mask mask, qpm_real yes, qpm_real no)
     return (qpm_real)((mask & (qpm_words)yes) | (~mask & (qpm_words)no));
 }
 QPM_KERNEL qpm_real qpm_where(qpm_mask mask, qpm_real a) { return (qpm_real)(mask & (qpm_words)a); }
-#endif
-
-#if !defined(QPM_INTRINSIC) && QPM_VECTOR_BYTES == 16 && defined(__SSE2__)
-#include <emmintrin.h>
-#define QPM_INTRINSIC(name) QPM_SUFFIX(_mm_##name)
 #endif
 
 #ifdef QPM_INTRINSIC
