@@ -42,6 +42,8 @@ function(qpmuscl_add_kernels variant)
   add_library(qpmuscl_${variant} OBJECT ${arg_SOURCES})
   if(QPMUSCL_TUNE)
     target_compile_options(qpmuscl_${variant} PRIVATE -O3)
+    # On x86, GCC leaves the order of instructions to the processor, whose window is too short for these kernels.
+    target_compile_options(qpmuscl_${variant} PRIVATE "$<$<C_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
   endif()
   target_compile_options(qpmuscl_${variant} PRIVATE ${arg_OPTIONS})
   target_compile_definitions(qpmuscl_${variant} PRIVATE QPM_VARIANT=${variant})

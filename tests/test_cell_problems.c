@@ -226,8 +226,10 @@ static void the_solver_for_simplices_is_admissible_and_optimal(void **state)
         const qpm_slabs slabs = {dim, dim + 1,        {(const double *)a, 3, 1}, limit,
                                  1,   pick(&seed, 2), -fabs(limit[0]),           fabs(limit[1])};
         const qpm_point target = random_vector(&seed, dim, false);
-        double y[4] = {0};
-        qpm_nearest_on_simplex(&slabs, qpm_vec_of(target.at[0], target.at[1], target.at[2]), y);
+        const qpm_vec fit = qpm_vec_of(target.at[0], target.at[1], target.at[2]);
+        qpm_changes changes = {{0}};
+        qpm_nearest_on_simplex(1, &slabs, &fit, &changes);
+        const double *y = changes.at;
 
         const qpm_point third = dim == 3 ? a[2] : (qpm_point){{0, 0, 1}};
         qpm_point z = qpm_moved(qpm_times(y[0], qpm_across(a[1], third)), y[1], qpm_across(third, a[0]));

@@ -63,13 +63,6 @@ extern const qpm_engine qpm_cpu_engine;
 /* bandwidth.c */
 qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, double *rate, qpm_error *error);
 
-/* The processor's own prefetching does not run far enough ahead of so much arithmetic. */
-QPM_KERNEL void qpm_prefetch(const void *memory, int bytes)
-{
-    QPM_UNROLL
-    for (int at = 0; at < bytes; at += 64) __builtin_prefetch((const char *)memory + at);
-}
-
 #define QPM_JOIN(stem, variant) stem##_##variant
 #define QPM_NAME_WITH(stem, variant) QPM_JOIN(stem, variant)
 #define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)

@@ -1,9 +1,8 @@
 /* The reconstruction of the common shapes, unrolled. */
 #define QPM_FIXED_SHAPES
 #include "cpu/cpu.h"
+#include "cpu/prefetch.h"
 #include "qpmuscl/reconstruct.h"
-
-enum { AHEAD = 12 }; /* blocks */
 
 QPM_KERNEL void sweep(const qpm_arrays *arrays, qpm_variant variant, qpm_range range, void *input, double *gradients)
 {
@@ -11,15 +10,8 @@ QPM_KERNEL void sweep(const qpm_arrays *arrays, qpm_variant variant, qpm_range r
     for (int32_t first = range.first; first < range.end; first += variant.blocks_at_once) {
         int32_t blocks[QPM_MAX_LOCK_STEP];
         QPM_EACH_PROBLEM (b, variant.blocks_at_once) blocks[b] = first + b < range.end ? first + b : first;
-        if (first + AHEAD + variant.blocks_at_once <= range.end) {
-            const int64_t row = own.first_row[first] + AHEAD * variant.faces; /* the blocks of a run are alike */
-            const int rows = variant.blocks_at_once * variant.faces;
-            qpm_prefetch((const qpm_real *)own.geometry + row * 2 * variant.dim,
-                         rows * 2 * variant.dim * (int)sizeof(qpm_real));
-            qpm_prefetch(own.neighbour + row * QPM_LANES, rows * QPM_LANES * (int)sizeof(int32_t));
-            for (int f = 0; f < variant.fields; f++)
-                qpm_prefetch(qpm_reals(own.trace, own.side_step, f) + row, rows * (int)sizeof(qpm_real));
-        }
+        qpm_prefetch_problems(&own, variant.dim, variant.fields, variant.blocks_at_once * variant.faces, input, first,
+                              range.end);
         qpm_reconstruct_blocks(&own, variant, blocks, 0, input, gradients);
     }
 }

@@ -1,5 +1,6 @@
 /* The vector kernels that take any number of faces. */
 #include "cpu/cpu.h"
+#include "cpu/prefetch.h"
 #include "qpmuscl/reconstruct.h"
 #include "qpmuscl/update.h"
 
@@ -8,6 +9,7 @@ QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range bloc
     const qpm_arrays own = *arrays; /* no store can alias a copy */
     for (int32_t block = blocks.first; block < blocks.end; block++) {
         const int faces = own.first_row[block + 1] - own.first_row[block];
+        qpm_prefetch_problems(&own, dim, own.fields, faces, input, block, blocks.end);
         qpm_reconstruct_blocks(&own, qpm_variant_of(&own, dim, faces, own.scheme.method), &block, 0, input, gradients);
     }
 }
@@ -20,28 +22,13 @@ static void reconstruct_any(const qpm_arrays *arrays, int faces, qpm_range block
     else reconstruct_in(arrays, 3, blocks, input, gradients);
 }
 
-enum { AHEAD = 64 }; /* blocks; far enough that most neighbours' traces have been asked for too */
-
-QPM_KERNEL void prefetch_sides(const qpm_arrays *arrays, qpm_equation equation, int dim, int32_t block)
-{
-    const int64_t row = arrays->first_row[block];
-    const int data = qpm_face_data_count(equation, dim);
-    const int bytes =
-        4 * (int)sizeof(qpm_real); /* the sides of a simplex; for more, the processor's own prefetching must do */
-    QPM_UNROLL
-    for (int f = 0; f < qpm_field_count(equation, dim); f++)
-        qpm_prefetch(qpm_reals(arrays->trace, arrays->side_step, f) + row, bytes);
-    qpm_prefetch((const qpm_real *)arrays->face + row * data, bytes * data);
-    qpm_prefetch(arrays->twin + row * QPM_LANES, 4 * QPM_LANES * (int)sizeof(int32_t));
-}
-
 QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_stage stage, qpm_clock *clock,
                             qpm_range blocks)
 {
     const qpm_arrays own = *arrays;
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
-        if (block + AHEAD < blocks.end) prefetch_sides(&own, equation, dim, block + AHEAD);
+        qpm_prefetch_sides(&own, equation, dim, block, blocks.end);
         rates = qpm_max(qpm_update_block(&own, equation, dim, stage, clock, block, 0), rates);
     }
     double largest = 0;

@@ -85,12 +85,11 @@ QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_
 QPM_KERNEL void qpm_trace_simplices(int n, const qpm_field_data *data, const qpm_slabs *slabs, const qpm_vec *fit,
                                     qpm_real *const *traces)
 {
-    qpm_real change[QPM_MAX_LOCK_STEP][4];
-    QPM_EACH_PROBLEM (p, n) qpm_nearest_on_simplex(&slabs[p], fit[p], change[p]);
+    qpm_changes changes[QPM_MAX_LOCK_STEP];
+    qpm_nearest_on_simplex(n, slabs, fit, changes);
     QPM_EACH_PROBLEM (p, n) {
         QPM_UNROLL
-        for (int i = 0; i < slabs->count; i++)
-            traces[p][(ptrdiff_t)i * QPM_ROW] = data[p].value + qpm_slab_clamp(&slabs[p], i, change[p][i]);
+        for (int i = 0; i < slabs->count; i++) traces[p][(ptrdiff_t)i * QPM_ROW] = data[p].value + changes[p].at[i];
     }
 }
 
