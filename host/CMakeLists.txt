@@ -66,7 +66,7 @@ qpmuscl_add_kernels(double SOURCES kernels_scalar.c)
 qpmuscl_add_kernels(single SOURCES kernels_scalar.c)
 qpmuscl_add_instruction_set(portable 16)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma)
+  qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma -mtune=skylake) # this tuning suits Zen too
   qpmuscl_add_instruction_set(avx512 64 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
 endif()
 

@@ -3,16 +3,35 @@
 #include "cpu/cpu.h"
 #include "qpmuscl/fringe.h"
 
+/* No store can alias a copy, and with these two constant, the loops over fields unroll. */
+QPM_KERNEL qpm_arrays copy_for(const qpm_arrays *arrays, qpm_equation equation, int dim)
+{
+    qpm_arrays own = *arrays;
+    own.fields = qpm_field_count(equation, dim);
+    if (own.fields > 1) own.dim = dim;
+    return own;
+}
+
+QPM_KERNEL void fill_ghosts_of(qpm_arrays own, qpm_clock *clock, int stage, qpm_range ghosts)
+{
+    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) qpm_fill_ghost(&own, clock, stage, ghost);
+}
+
+QPM_KERNEL void mirror_walls_of(qpm_arrays own, qpm_range ghosts)
+{
+    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) qpm_mirror_wall(&own, ghost);
+}
+
 static void fill_ghosts(const qpm_arrays *arrays, qpm_clock *clock, int stage, qpm_range ghosts)
 {
-    const qpm_arrays own = *arrays; /* no store can alias a copy */
-    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) qpm_fill_ghost(&own, clock, stage, ghost);
+#define FILL(equation, dim) fill_ghosts_of(copy_for(arrays, equation, dim), clock, stage, ghosts)
+    QPM_DISPATCH_EQUATION(arrays, FILL)
 }
 
 static void mirror_walls(const qpm_arrays *arrays, qpm_range ghosts)
 {
-    const qpm_arrays own = *arrays;
-    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) qpm_mirror_wall(&own, ghost);
+#define MIRROR(equation, dim) mirror_walls_of(copy_for(arrays, equation, dim), ghosts)
+    QPM_DISPATCH_EQUATION(arrays, MIRROR)
 }
 
 static void flatten(const qpm_arrays *arrays, int width, void *input, const int32_t *slots, int32_t count)

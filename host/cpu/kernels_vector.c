@@ -23,9 +23,10 @@ static void reconstruct_any(const qpm_arrays *arrays, int faces, qpm_range block
 }
 
 QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_stage stage, qpm_clock *clock,
-                            qpm_range blocks)
+                            qpm_range blocks, int flux)
 {
-    const qpm_arrays own = *arrays;
+    qpm_arrays own = *arrays;
+    own.physics.flux = flux;
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
         qpm_prefetch_sides(&own, equation, dim, block, blocks.end);
@@ -39,7 +40,11 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
 static double update(const qpm_arrays *arrays, qpm_clock *clock, int index, bool measure, qpm_range blocks)
 {
     const qpm_stage stage = qpm_stage_of(arrays, clock, index, measure);
-#define UPDATE(equation, dim) return update_in(arrays, equation, dim, stage, clock, blocks)
+    const int flux = arrays->physics.flux;
+    /* The default flux is compiled apart: a branch between the fluxes would cut the loop's body in two. */
+#define UPDATE(equation, dim)                                                                                          \
+    return flux == 0 ? update_in(arrays, equation, dim, stage, clock, blocks, 0)                                       \
+                     : update_in(arrays, equation, dim, stage, clock, blocks, flux)
     QPM_DISPATCH_EQUATION(arrays, UPDATE)
     return 0;
 }

@@ -6,16 +6,6 @@
 #include "blocks.h"
 #include "equations.h"
 
-/* Runs the statement ACTION(equation, dim) with both as constants. An equation with one field is the same in all
- * dimensions, so it is compiled once. */
-#define QPM_DISPATCH_EQUATION(arrays, ACTION) QPM_EQUATIONS_WITH(QPM_DISPATCH_DIMENSION, arrays, ACTION)
-#define QPM_DISPATCH_DIMENSION(ID, prefix, arrays, ACTION)                                                             \
-    if ((arrays)->physics.equation == QPM_##ID) {                                                                      \
-        if (qpm_field_count(QPM_##ID, 3) == 1 || (arrays)->dim == 1) ACTION(QPM_##ID, 1);                              \
-        else if ((arrays)->dim == 2) ACTION(QPM_##ID, 2);                                                              \
-        else ACTION(QPM_##ID, 3);                                                                                      \
-    }
-
 /* Sums the fluxes out of a block's cells. Returns the sum of area times wave speed. */
 QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, int64_t block, int lane,
                                    qpm_real *outflow)
