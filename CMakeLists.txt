@@ -8,6 +8,8 @@ option(QPMUSCL_TESTS "Build the tests, if cmocka is found" ${PROJECT_IS_TOP_LEVE
 option(QPMUSCL_CUDA "Build the CUDA module, if nvcc is found" ON)
 option(QPMUSCL_MPI "Build the program with MPI, if MPI and METIS are found" ON)
 option(QPMUSCL_TUNE "Unroll and optimise the CPU kernels; without, they build quickly and run slowly" ON)
+option(QPMUSCL_AVX2 "On x86-64, build AVX2 kernels beside the portable ones" ON)
+option(QPMUSCL_AVX512 "On x86-64, build AVX-512 kernels beside the portable ones" ON)
 option(QPMUSCL_WERROR "Treat warnings as errors" OFF)
 option(QPMUSCL_FUZZ "Build the libFuzzer targets, with Clang" OFF)
 set(QPMUSCL_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")

@@ -66,8 +66,14 @@ qpmuscl_add_kernels(double SOURCES kernels_scalar.c)
 qpmuscl_add_kernels(single SOURCES kernels_scalar.c)
 qpmuscl_add_instruction_set(portable 16)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma -mtune=skylake) # this tuning suits Zen too
-  qpmuscl_add_instruction_set(avx512 64 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+  if(QPMUSCL_AVX2)
+    qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma -mtune=skylake) # this tuning suits Zen too
+    set_property(SOURCE cpu/instruction_sets.c APPEND PROPERTY COMPILE_DEFINITIONS QPM_HAVE_AVX2)
+  endif()
+  if(QPMUSCL_AVX512)
+    qpmuscl_add_instruction_set(avx512 64 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+    set_property(SOURCE cpu/instruction_sets.c APPEND PROPERTY COMPILE_DEFINITIONS QPM_HAVE_AVX512)
+  endif()
 endif()
 
 add_library(qpmuscl SHARED ${objects})

@@ -3,12 +3,26 @@
 #include "solver/bind.h"
 #include "support/support.h"
 
+#ifdef WITH_EMULATED_AVX512
 static const qpm_instruction_set emulated = {
     "emulated avx512",
     NULL,
     qpm_evaluate_portable,
     NULL,
     {&qpm_vector_kernels_emulated_double, &qpm_vector_kernels_emulated_single}};
+#endif
+
+/* Returns how many there are. A GPU needs just one, for the work on the host. */
+static int list_instruction_sets(const qpm_instruction_set **sets)
+{
+    int count = 0;
+    for (const qpm_instruction_set *set = qpm_instruction_sets; set->name; set++)
+        if (set->is_supported()) sets[count++] = set;
+#ifdef WITH_EMULATED_AVX512
+    sets[count++] = &emulated;
+#endif
+    return on_gpu() ? 1 : count;
+}
 
 static double *run_on(const qpm_case *description, const char *mesh_name, const qpm_config *config, int steps,
                       qpm_solver **solver)
@@ -40,10 +54,8 @@ static void check_agreement(const char *source, const char *mesh, const char *co
     double size = 0;
     for (int64_t k = 0; k < count; k++) size = fmax(size, fabs(expected[k]));
 
-    const qpm_instruction_set *sets[8] = {&emulated};
-    int set_count = 1;
-    for (const qpm_instruction_set *set = qpm_instruction_sets; set->name && !on_gpu(); set++)
-        if (set->is_supported()) sets[set_count++] = set;
+    const qpm_instruction_set *sets[8] = {0};
+    const int set_count = list_instruction_sets(sets);
     options.backend = backend;
     check_ok(qpm_resolve_options(&options, &config, &last_error));
     for (int k = 0; k < set_count * (1 + single_too); k++) {

@@ -3,9 +3,11 @@
 
 static bool always(void) { return true; }
 
-#ifdef __x86_64__
+#if defined(QPM_HAVE_AVX2) || defined(QPM_HAVE_AVX512)
 static bool has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+#endif
 
+#ifdef QPM_HAVE_AVX512
 static bool has_avx512(void)
 {
     return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
@@ -22,8 +24,10 @@ static bool has_avx512(void)
     }
 
 const qpm_instruction_set qpm_instruction_sets[] = {
-#ifdef __x86_64__
+#ifdef QPM_HAVE_AVX512
     INSTRUCTION_SET(avx512, has_avx512),
+#endif
+#ifdef QPM_HAVE_AVX2
     INSTRUCTION_SET(avx2, has_avx2),
 #endif
     INSTRUCTION_SET(portable, always),
