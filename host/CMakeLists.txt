@@ -60,6 +60,8 @@ macro(qpmuscl_add_instruction_set name bytes)
     qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_fixed.c kernels_vector.c
                         OPTIONS ${ARGN} -DQPM_VECTOR_BYTES=${bytes})
   endforeach()
+  string(TOUPPER QPM_HAVE_${name} is_built)
+  set_property(SOURCE cpu/instruction_sets.c APPEND PROPERTY COMPILE_DEFINITIONS ${is_built})
 endmacro()
 
 qpmuscl_add_kernels(double SOURCES kernels_scalar.c)
@@ -68,11 +70,9 @@ qpmuscl_add_instruction_set(portable 16)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   if(QPMUSCL_AVX2)
     qpmuscl_add_instruction_set(avx2 32 -mavx2 -mfma -mtune=skylake) # this tuning suits Zen too
-    set_property(SOURCE cpu/instruction_sets.c APPEND PROPERTY COMPILE_DEFINITIONS QPM_HAVE_AVX2)
   endif()
   if(QPMUSCL_AVX512)
     qpmuscl_add_instruction_set(avx512 64 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
-    set_property(SOURCE cpu/instruction_sets.c APPEND PROPERTY COMPILE_DEFINITIONS QPM_HAVE_AVX512)
   endif()
 endif()
 
