@@ -55,42 +55,34 @@ bool qpm_domain_like(const qpm_domain *model, qpm_domain *out)
     return allocate_binding(&model->binding, out);
 }
 
-/* `cells` and `faces` give the numbers in `whole` of those of `part`; NULL if they are the same. */
-static bool copy_binding(const qpm_domain *whole, const int32_t *cells, const int32_t *faces, qpm_domain *part)
+static void gather(const qpm_buffer *from, const int32_t *items, int32_t count, const qpm_buffer *to)
 {
-    if (!allocate_binding(&whole->binding, part)) return false;
-    qpm_mesh mesh = *whole->mesh;
-    qpm_domain original = {&mesh, whole->binding};
-    qpm_buffer from[QPM_DOMAIN_BUFFERS];
-    qpm_buffer to[QPM_DOMAIN_BUFFERS];
-    qpm_domain_buffers(&original, from);
-    qpm_domain_buffers(part, to);
-    for (int k = BY_CELLS; k < QPM_DOMAIN_BUFFERS; k++) {
-        const int32_t *items = k < BY_BOUNDARY_FACES ? cells : k < WHOLE ? faces : NULL;
-        const int32_t count = !items                  ? 1
-                              : k < BY_BOUNDARY_FACES ? part->mesh->cell_count
-                              : k < BY_FACES          ? part->mesh->boundary_face_count
-                                                      : part->mesh->face_count;
-        for (int32_t i = 0; i < count && to[k].filled; i++) {
-            const size_t bytes = to[k].bytes / (size_t)count;
-            memcpy((char *)qpm_buffer_data(&to[k]) + (size_t)i * bytes,
-                   (const char *)qpm_buffer_data(&from[k]) + (size_t)(items ? items[i] : 0) * bytes, bytes);
-        }
+    for (int32_t i = 0; i < count && to->filled; i++) {
+        const size_t bytes = to->bytes / (size_t)count;
+        memcpy((char *)qpm_buffer_data(to) + (size_t)i * bytes,
+               (const char *)qpm_buffer_data(from) + (size_t)items[i] * bytes, bytes);
     }
-    return true;
-}
-
-bool qpm_domain_copy(const qpm_domain *domain, qpm_domain *out)
-{
-    out->mesh = qpm_mesh_copy(domain->mesh);
-    return copy_binding(domain, NULL, NULL, out);
 }
 
 bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_domain *out)
 {
     qpm_mesh mesh = *cutter->mesh;
+    qpm_domain original = {&mesh, *whole};
     out->mesh = qpm_cut_part(cutter, part);
-    return copy_binding(&(qpm_domain){&mesh, *whole}, cutter->cells, cutter->faces, out);
+    if (!allocate_binding(whole, out)) return false;
+
+    qpm_buffer from[QPM_DOMAIN_BUFFERS];
+    qpm_buffer to[QPM_DOMAIN_BUFFERS];
+    qpm_domain_buffers(&original, from);
+    qpm_domain_buffers(out, to);
+    const int32_t all_at_once = 0;
+    for (int k = BY_CELLS; k < QPM_DOMAIN_BUFFERS; k++) {
+        if (k < BY_BOUNDARY_FACES) gather(&from[k], cutter->cells, out->mesh->cell_count, &to[k]);
+        else if (k < BY_FACES) gather(&from[k], cutter->faces, out->mesh->boundary_face_count, &to[k]);
+        else if (k < WHOLE) gather(&from[k], cutter->faces, out->mesh->face_count, &to[k]);
+        else gather(&from[k], &all_at_once, 1, &to[k]);
+    }
+    return true;
 }
 
 int32_t qpm_boundary_sides(const qpm_mesh *mesh, const qpm_binding *binding, int condition, int32_t *sides)

@@ -71,7 +71,6 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the
  * model has a pointer. */
 bool qpm_domain_like(const qpm_domain *model, qpm_domain *out);
-bool qpm_domain_copy(const qpm_domain *domain, qpm_domain *out);
 bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_domain *out);
 
 static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, int32_t face)
