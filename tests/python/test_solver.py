@@ -15,6 +15,7 @@ import qpmuscl
 from qpmuscl import Mesh, Reconstruction, Solver
 
 SMALL = {"mesh.source": "triangles:1"}
+MANY_STEPS = 3_000_000  # some tens of seconds on that mesh
 GAS = """
 [equation]
 type = euler
@@ -116,14 +117,23 @@ def test_wrong_arguments_raise(action, kind):
     np.testing.assert_array_equal(solver.field("u"), before)
 
 
-def test_a_long_advance_lets_other_threads_run_and_yields_to_ctrl_c():
+@pytest.fixture
+def ctrl_c_raises():
+    """A background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_long_advance_lets_other_threads_run_and_yields_to_ctrl_c(ctrl_c_raises):
     solver = Solver("rotation", SMALL | {"time.end": 1e9}, backend="cpu", threads=1)
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
-        solver.advance()
+        solver.advance(max_steps=MANY_STEPS)
     steps = solver.steps
+    assert 0 < steps < MANY_STEPS
     solver.advance(max_steps=1)
-    assert solver.steps == steps + 1 > 1
+    assert solver.steps == steps + 1
 
 
 def test_threads_may_share_a_solver():
