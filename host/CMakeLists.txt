@@ -1,4 +1,5 @@
 find_package(OpenMP COMPONENTS C)
+find_package(Iconv REQUIRED) # part of glibc, but a library of its own in conda
 include_directories(.)
 if(NOT OpenMP_C_FOUND)
   add_compile_options(-Wno-unknown-pragmas)
@@ -18,6 +19,7 @@ qpmuscl_embed(embedded.c qpm_embedded_files ${embedded})
 
 file(GLOB base_sources CONFIGURE_DEPENDS base/*.c)
 add_library(qpmuscl_base OBJECT ${base_sources})
+target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
      reference/*.c solver/*.c)
 add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/crew.c cpu/engine.c
@@ -27,7 +29,7 @@ file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_
 set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS
                             "QPM_BIN_TO_LIB=\"${bin_to_lib}\";QPM_WHY_NO_CUDA=\"${why_no_cuda}\"")
 set(objects $<TARGET_OBJECTS:qpmuscl_base> $<TARGET_OBJECTS:qpmuscl_objects>)
-set(system_libraries $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C> ${CMAKE_DL_LIBS} m)
+set(system_libraries $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C> Iconv::Iconv ${CMAKE_DL_LIBS} m)
 
 include(CheckLibraryExists)
 check_library_exists(mvec _ZGVdN4v_sin "" QPMUSCL_HAVE_LIBMVEC)
