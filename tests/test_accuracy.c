@@ -18,7 +18,9 @@ static void errors_match_the_independent_implementation(void **state)
         for (int k = 0; k < 9; k++) column[k] = strsep(&line, "\t");
         const double cells = strtod(column[2], NULL);
         if (cells > 2600 && !all_rows) continue;
-        qpm_solver *solver = solve(column[0], column[1],
+        /* Each version of Gmsh makes another mesh, whose error differs by up to a tenth. The table has those of 4.8. */
+        const char *mesh = strcmp(column[1], "tube:0.1") == 0 ? DATA "/tube.msh" : column[1];
+        qpm_solver *solver = solve(column[0], mesh,
                                    LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.bounds=%s", column[4]),
                                         text_of("scheme.steepen=%s", column[5])));
         const qpm_errors errors = errors_of(solver);

@@ -8,6 +8,7 @@
 #include <inttypes.h>
 
 enum { MOST_GROUPS = 100000, MOST_GROUPS_OF_ELEMENT = 256 };
+enum { ENTITY_PART, ENTITY_GROUP_COUNT, ENTITY_GROUPS }; /* an entity's entry in entity_groups */
 
 typedef struct {
     qpm_scanner scan;
@@ -20,7 +21,7 @@ typedef struct {
     qpm_keyed *groups;   /* (dimension, tag) -> group, sorted */
     qpm_keyed *entities; /* (dimension, tag) -> a place in entity_groups */
     int64_t entity_count;
-    int32_t *entity_groups; /* for each entity, a count and that many groups */
+    int32_t *entity_groups; /* for each entity: its one part or 0, a count, and that many groups */
     int64_t entity_groups_size;
     bool has_curved;
 
@@ -119,10 +120,11 @@ static void read_entity(reader *in, int dim, bool partitioned)
     const int64_t tag = qpm_scan_int(scan);
     /* A border between partitions carries the groups of its parent, which has another dimension. */
     const bool is_border = partitioned && qpm_scan_int(scan) != dim;
+    int64_t part = 0;
     if (partitioned) {
         (void)qpm_scan_int(scan);
         const int64_t parts = qpm_scan_size(scan);
-        if (parts == 1) note_part(in, qpm_scan_int(scan));
+        if (parts == 1) part = qpm_scan_int(scan);
         else skip_ints(scan, parts);
     }
     skip_doubles(scan, dim == 0 && in->version == 41 ? 3 : 6);
@@ -131,12 +133,14 @@ static void read_entity(reader *in, int dim, bool partitioned)
         qpm_scan_refuse(scan, "an entity is in more groups than the limit of %d", MOST_GROUPS_OF_ELEMENT);
     const int64_t start = in->entity_groups_size;
     if (!qpm_scan_require(scan, QPM_RESERVE(&in->scratch, in->entities, in->entity_count + 1) &&
-                                    QPM_RESERVE(&in->scratch, in->entity_groups, start + 1 + count)))
+                                    QPM_RESERVE(&in->scratch, in->entity_groups, start + ENTITY_GROUPS + count)))
         return;
     in->entities[in->entity_count++] = (qpm_keyed){key_of(dim, tag), start};
-    in->entity_groups[start] = is_border ? 0 : (int32_t)count;
-    for (int64_t k = 1; k <= count; k++) in->entity_groups[start + k] = find_group(in, dim, qpm_scan_int(scan));
-    in->entity_groups_size += 1 + count;
+    int32_t *entry = in->entity_groups + start;
+    entry[ENTITY_PART] = (int32_t)part;
+    entry[ENTITY_GROUP_COUNT] = is_border ? 0 : (int32_t)count;
+    for (int64_t k = 0; k < count; k++) entry[ENTITY_GROUPS + k] = find_group(in, dim, qpm_scan_int(scan));
+    in->entity_groups_size += ENTITY_GROUPS + count;
     if (dim > 0) skip_ints(scan, qpm_scan_size(scan));
 }
 
@@ -345,12 +349,15 @@ static void read_elements_4(reader *in)
         const qpm_gmsh_type type = find_type(in, head.kind);
         const uint64_t key = key_of(head.dim, head.entity);
         const int64_t at = qpm_search_keyed(in->entities, in->entity_count, key + 1) - 1; /* the last, if it repeats */
-        const int32_t *groups =
-            at >= 0 && in->entities[at].key == key ? in->entity_groups + in->entities[at].item : NULL;
+        static const int32_t unlisted[ENTITY_GROUPS + 1];
+        const int32_t *entry =
+            at >= 0 && in->entities[at].key == key ? in->entity_groups + in->entities[at].item : unlisted;
         const int64_t count = qpm_scan_bound(&in->scan, head.count, 2, "elements");
+        /* Newer versions of Gmsh list the entities of all parts in each part's file, so only the elements tell. */
+        if (count > 0 && entry[ENTITY_PART]) note_part(in, entry[ENTITY_PART]);
         for (int64_t k = 0; k < count && is_ok(in); k++) {
             const int64_t label = in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan);
-            read_element(in, type, label, groups ? groups + 1 : NULL, groups ? groups[0] : 0);
+            read_element(in, type, label, entry + ENTITY_GROUPS, entry[ENTITY_GROUP_COUNT]);
         }
     }
 }
