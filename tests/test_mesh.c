@@ -109,7 +109,7 @@ static void what_would_change_the_domain_is_refused(void **state)
     arrays dart = box_of(QPM_QUADRILATERAL, 1);
     dart.points[9] = dart.points[10] = 0.1;
     check_refusal(&dart, "star-shaped");
-    dart.points[9] = NAN;
+    dart.points[9] = (double)NAN;
     check_refusal(&dart, "NaN");
     dart.nodes[0] = 99;
     check_refusal(&dart, "missing");

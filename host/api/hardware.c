@@ -32,7 +32,7 @@ qpm_status qpm_measure_bandwidth(const qpm_options *options, int64_t bytes, doub
     if (!rate || bytes < 1 << 16)
         return qpm_refuse(error, "qpm_measure_bandwidth: it needs a `rate`, and 64 kB or more");
     QPM_TRY(qpm_resolve_options(options, &config, error));
-    *rate = NAN;
+    *rate = (double)NAN;
     const qpm_engine_config hardware = {config.host.threads, config.device, config.cpu};
     return config.engine ? config.engine->bandwidth(&hardware, (size_t)bytes, rate, error) : QPM_OK;
 }

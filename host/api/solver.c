@@ -73,7 +73,7 @@ qpm_status qpm_solver_errors(qpm_solver *solver, double *of_reconstruction, doub
 
 qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *flows, double *forces, qpm_error *error)
 {
-    static const double no_force[3] = {NAN, NAN, NAN};
+    static const double no_force[3] = {(double)NAN, (double)NAN, (double)NAN};
     if (!solver) return qpm_refuse(error, "qpm_solver_boundary_flows: `solver` must not be NULL");
     const qpm_problem *problem = &solver->problem;
     qpm_arena arena = {0};

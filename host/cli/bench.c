@@ -174,7 +174,7 @@ static qpm_status measure_backend(bench *self)
 {
     const bool as_json = self->options->json;
     const char *precision = self->hardware.precision;
-    double bandwidth = NAN;
+    double bandwidth = (double)NAN;
     QPM_TRY(qpm_measure_bandwidth(&self->library, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
     if (as_json) {
         json_open(&self->out, NULL, '{');

@@ -104,7 +104,7 @@ static qpm_status solve(study *self, int method, int mesh)
     *result = (outcome){.cells = qpm_mesh_cell_count(subject->mesh),
                         .steps = qpm_solver_steps(self->solver),
                         .seconds = qpm_seconds() - start,
-                        .order = NAN};
+                        .order = (double)NAN};
     result->h = pow(cells.volume / (double)result->cells, 1.0 / qpm_mesh_dimension(subject->mesh));
     QPM_TRY(qpm_solver_errors(self->solver, &result->l1_error, &result->l1_error_of_means, self->error));
     const int length = family_length(self->meshes[mesh]);

@@ -186,8 +186,8 @@ qpm_status print_summary(const cli_options *options, const qpm_case_info *descri
                     .solver = solver,
                     .run = run,
                     .info.size = sizeof self.info,
-                    .l1_error = NAN,
-                    .drag = NAN};
+                    .l1_error = (double)NAN,
+                    .drag = (double)NAN};
     qpm_arena arena = {0};
     const double before = qpm_seconds();
     const qpm_status status = launcher_in_step(measure(&self, solver, &arena, error), error);

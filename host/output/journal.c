@@ -64,7 +64,7 @@ static qpm_status sample_boundaries(qpm_journal *journal, qpm_solver *solver, qp
 {
     const qpm_problem *problem = &solver->problem;
     const int count = problem->binding->condition_count;
-    qpm_unrest unrest = {NAN, NAN};
+    qpm_unrest unrest = {(double)NAN, (double)NAN};
     qpm_boundary_flows *flows = QPM_NEW(&journal->arena, qpm_boundary_flows, count);
     double *row = qpm_journal_add_row(journal, &journal->boundaries);
     if (!flows || !row) return qpm_out_of_memory(error, "recording the history");

@@ -243,7 +243,7 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
 
     QPM_TRY(save(self, error));
     self->summary.start_totals = results->head.start_totals;
-    self->summary.residual = NAN;
+    self->summary.residual = (double)NAN;
     if (self->session.description->is_steady) sum_up_steady_run(self);
     if (!results->has_frames) return QPM_OK;
     self->index = qpm_folder_path(&results->folder, INDEX_SUFFIX);

@@ -57,7 +57,7 @@ static void judge_boundaries(judging *self, const qpm_journal *journal, const qp
 qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_session *session)
 {
     const qpm_rows *table = &journal->boundaries;
-    judging self = {table, table->rows - 1, {false, NAN, NULL, 0}};
+    judging self = {table, table->rows - 1, {false, (double)NAN, NULL, 0}};
     if (table->rows < 2) return self.verdict;
     const double steps = last_of(table, ROW_STEP);
     const double since = steps - qpm_fmax(steps / 4, LEAST_STEPS);

@@ -28,5 +28,5 @@ qpm_free_stream qpm_find_free_stream(const qpm_case *description, const qpm_mesh
                                  description->wanted.reference_area, along,
                                  direction_of_lift(mesh, description->wanted.lift_axis, along)};
     }
-    return (qpm_free_stream){.dynamic_pressure = NAN};
+    return (qpm_free_stream){.dynamic_pressure = (double)NAN};
 }

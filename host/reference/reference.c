@@ -12,8 +12,11 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     if (problem->team)
         return qpm_refuse(error, "the reference back end runs in one process; use cpu or cuda under MPI");
     const qpm_mesh *mesh = problem->mesh;
-    *self = (qpm_reference){
-        .problem = problem, .mesh = mesh, .fields = problem->fields, .flow_time = NAN, .boundary_time = NAN};
+    *self = (qpm_reference){.problem = problem,
+                            .mesh = mesh,
+                            .fields = problem->fields,
+                            .flow_time = (double)NAN,
+                            .boundary_time = (double)NAN};
     const int64_t values = (int64_t)mesh->cell_count * problem->fields;
     double **cell_arrays[] = {&self->state[0],  &self->state[1], &self->aside,
                               &self->primitive, &self->change,   &self->shift};

@@ -141,10 +141,10 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
 qpm_status qpm_measure_errors(qpm_solver *solver, qpm_errors *errors, qpm_error *error)
 {
     qpm_arena arena = {0};
-    double norms[2] = {NAN, NAN};
+    double norms[2] = {(double)NAN, (double)NAN};
     const qpm_status status = solver->problem.has_exact ? measure_errors(solver, &arena, norms, error) : QPM_OK;
     qpm_arena_free(&arena);
-    *errors = isfinite(norms[0] + norms[1]) ? (qpm_errors){norms[0], norms[1]} : (qpm_errors){NAN, NAN};
+    *errors = isfinite(norms[0] + norms[1]) ? (qpm_errors){norms[0], norms[1]} : (qpm_errors){(double)NAN, (double)NAN};
     return status;
 }
 

@@ -92,7 +92,7 @@ QPM_KERNEL void qpm_operate(int operation, int count, const double *first, const
         break;
     switch (operation) {
         QPM_OPERATIONS(QPM_OPERATION_CASE) /* NOLINT(misc-redundant-expression): a == a tests for NaN */
-    default: result[0] = NAN;
+    default: result[0] = (double)NAN;
     }
 }
 
