@@ -35,7 +35,7 @@ static void the_results_have_a_uniform_streams_values(void **state)
                         "ymax]\ntype=wall\n[boundary]\ntype=wall\n[scheme]\ndt=0.0625\n"
                         "[time]\nend=0.5\n[output]\nframes=2\nevery=3\n[probes]\np=1.5,0.5");
     const outcome run = check_status(shell("$Q run a.ini --json --quiet --backend %s", backend), 0);
-    assert_string_equal(run.err, "");
+    check(count_of(run.err, "\n") == count_of(run.err, SLOW_CARD_NOTICE), "%s", run.err);
     check_near(JSON(run, "boundaries", "xmin", "area"), 2, 1e-14);
     check_near(JSON(run, "boundaries", "xmin", "flows", "mass"), -12, 1e-13);
     check_near(JSON(run, "boundaries", "xmax", "flows", "momentum-x"), 46, 1e-13);

@@ -75,6 +75,7 @@ int pick(uint64_t *seed, int count) { return (int)uniform(seed, 0, count); }
 static void remember(void *context, qpm_severity severity, const char *message)
 {
     (void)context;
+    if (strstr(message, SLOW_CARD_NOTICE)) return;
     qpm_append(said, sizeof said, "%s: %s\n", severity == QPM_WARNING ? "warning" : "notice", message);
 }
 
