@@ -38,6 +38,8 @@ add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:${warnings}>"
                     "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-Wmissing-prototypes>")
 # Without contraction, both cells of a face get the same flux to the last bit.
 add_compile_options("$<$<COMPILE_LANGUAGE:C>:-ffp-contract=off;-fno-math-errno;-fno-trapping-math>")
+# Only the kernels gain from -O3, and they ask for it.
+add_compile_options("$<$<AND:$<CONFIG:Release>,$<COMPILE_LANGUAGE:C,CXX>>:-O2>")
 add_compile_definitions($<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE> QPM_VERSION="${PROJECT_VERSION}")
 include_directories(include)
 if(QPMUSCL_SANITIZE)

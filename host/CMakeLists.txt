@@ -47,7 +47,12 @@ function(qpmuscl_add_kernels variant)
   elseif(QPMUSCL_TUNE)
     target_compile_options(qpmuscl_${variant} PRIVATE -O3)
     # On x86, GCC leaves the order of instructions to the processor, whose window is too short for these kernels.
-    target_compile_options(qpmuscl_${variant} PRIVATE "$<$<C_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+    set(for_gcc -fschedule-insns -fsched-pressure)
+    # By default it copies a struct of vectors through memory, and the loads then wait for the stores.
+    list(APPEND for_gcc --param=sra-max-scalarization-size-Ospeed=256)
+    # These passes are slow to compile, and do not make the kernels faster.
+    list(APPEND for_gcc -fno-gcse-after-reload -fno-unswitch-loops -fno-split-loops)
+    target_compile_options(qpmuscl_${variant} PRIVATE "$<$<C_COMPILER_ID:GNU>:${for_gcc}>")
   endif()
   target_compile_options(qpmuscl_${variant} PRIVATE ${arg_OPTIONS})
   target_compile_definitions(qpmuscl_${variant} PRIVATE QPM_VARIANT=${variant})

@@ -43,43 +43,49 @@ QPM_KERNEL bool sweep_if(task work, int dim, int faces, qpm_method method, qpm_b
     return true;
 }
 
-QPM_KERNEL void sweep_with(task work, int dim, int faces, qpm_method method, qpm_cell_solver solver)
+/* Sweeps if the plan has this method and suits this solver, with any bounds and fields. */
+QPM_KERNEL bool sweep_with(task work, int dim, int faces, qpm_method method, qpm_cell_solver solver)
 {
     qpm_variant variant = qpm_variant_of(work.arrays, dim, faces, true);
+    if (solver == QPM_IN_BOX ? !work.has_boxes || work.gradients : variant.method != method) return false;
     variant.method = method;
     variant.solver = solver;
     if (solver == QPM_IN_BOX) variant.bounds = QPM_BOUNDS_RANGE;
     sweep(work, variant);
+    return true;
 }
 
 /* The default scheme and the paper's get kernels of their own on AVX2 and AVX-512. With more faces, these would outgrow
  * the caches. */
-QPM_KERNEL void sweep_shape(task work, int dim, int faces)
-{
-    if (dim > 1 && faces == 2 * dim && work.has_boxes && !work.gradients) {
-        sweep_with(work, dim, faces, QPM_METHOD_QP, QPM_IN_BOX);
-        return;
-    }
-#define SWEEP_IF(method, bounds, is_gas) sweep_if(work, dim, faces, QPM_METHOD_##method, QPM_BOUNDS_##bounds, is_gas)
-    if (QPM_VECTOR_BYTES > 16 && dim > 1 && faces <= 4 &&
-        (SWEEP_IF(QP, RANGE, false) || SWEEP_IF(QP, RANGE, true) || SWEEP_IF(QP, CENTROID, false) ||
-         SWEEP_IF(QP, MIDPOINT, true) || SWEEP_IF(LSF, RANGE, false) || SWEEP_IF(LSF, RANGE, true)))
-        return;
-    const qpm_method method = work.arrays->scheme.method;
-    if (method == QPM_METHOD_LSF) sweep_with(work, dim, faces, QPM_METHOD_LSF, QPM_BY_SLABS);
-    else if (method == QPM_METHOD_LP) sweep_with(work, dim, faces, QPM_METHOD_LP, QPM_BY_SLABS);
-    else sweep_with(work, dim, faces, QPM_METHOD_QP, QPM_BY_SLABS);
-}
+#define OWN(dim, faces, method, bounds, is_gas)                                                                        \
+    QPM_VECTOR_BYTES > 16 && (dim) > 1 && (faces) <= 4 &&                                                              \
+        sweep_if(work, dim, faces, QPM_METHOD_##method, QPM_BOUNDS_##bounds, is_gas)
 
-#define DEFINE_SHAPE(dim, faces)                                                                                       \
-    __attribute__((noinline)) static void sweep_##dim##d_##faces(task work) { sweep_shape(work, dim, faces); }
+/* X(dim, faces, name, attempt): a shape's kernels, in the order in which they are tried. */
+#define KERNELS(X, dim, faces)                                                                                         \
+    X(dim, faces, boxes, (dim) > 1 && (faces) == 2 * (dim) && sweep_with(work, dim, faces, QPM_METHOD_QP, QPM_IN_BOX)) \
+    X(dim, faces, qp_range, OWN(dim, faces, QP, RANGE, false))                                                         \
+    X(dim, faces, qp_range_gas, OWN(dim, faces, QP, RANGE, true))                                                      \
+    X(dim, faces, qp_centroid, OWN(dim, faces, QP, CENTROID, false))                                                   \
+    X(dim, faces, qp_midpoint_gas, OWN(dim, faces, QP, MIDPOINT, true))                                                \
+    X(dim, faces, lsf_range, OWN(dim, faces, LSF, RANGE, false))                                                       \
+    X(dim, faces, lsf_range_gas, OWN(dim, faces, LSF, RANGE, true))                                                    \
+    X(dim, faces, lsf, sweep_with(work, dim, faces, QPM_METHOD_LSF, QPM_BY_SLABS))                                     \
+    X(dim, faces, lp, sweep_with(work, dim, faces, QPM_METHOD_LP, QPM_BY_SLABS))                                       \
+    X(dim, faces, qp, sweep_with(work, dim, faces, QPM_METHOD_QP, QPM_BY_SLABS))
+
+/* One function for each, since the time to compile a function grows faster than its size. */
+#define DEFINE_KERNEL(dim, faces, name, attempt)                                                                       \
+    __attribute__((noinline)) static bool sweep_##dim##d_##faces##_##name(task work) { return attempt; }
+#define DEFINE_SHAPE(dim, faces) KERNELS(DEFINE_KERNEL, dim, faces)
 QPM_SHAPES(DEFINE_SHAPE)
 
 void QPM_VARIANT_NAME(qpm_reconstruct_fixed)(const qpm_arrays *arrays, const qpm_stretch *stretch, qpm_range blocks,
                                              const qpm_stage *stage, double *gradients)
 {
+    const task work = {arrays, stage, blocks, gradients, stretch->has_boxes};
+#define TRY_KERNEL(dim, faces, name, attempt) || sweep_##dim##d_##faces##_##name(work)
 #define CALL_SHAPE(dimension, count)                                                                                   \
-    if (arrays->dim == (dimension) && stretch->faces == (count))                                                       \
-        sweep_##dimension##d_##count((task){arrays, stage, blocks, gradients, stretch->has_boxes});
+    if (arrays->dim == (dimension) && stretch->faces == (count)) (void)(false KERNELS(TRY_KERNEL, dimension, count));
     QPM_SHAPES(CALL_SHAPE)
 }
