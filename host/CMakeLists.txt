@@ -63,8 +63,9 @@ function(qpmuscl_add_kernels variant)
 endfunction()
 
 macro(qpmuscl_add_instruction_set name bytes)
+  # -O3 in every build, since it decides whether expressions take glibc's vector functions, which round differently.
   qpmuscl_add_kernels(${name} SOURCES kernels_loops.c
-                      OPTIONS ${ARGN} $<$<BOOL:${QPMUSCL_HAVE_LIBMVEC}>:-DQPM_HAVE_LIBMVEC>)
+                      OPTIONS ${ARGN} -O3 $<$<BOOL:${QPMUSCL_HAVE_LIBMVEC}>:-DQPM_HAVE_LIBMVEC>)
   foreach(precision double single)
     qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_fixed.c kernels_transport.c kernels_vector.c
                         OPTIONS ${ARGN} -DQPM_VECTOR_BYTES=${bytes})
