@@ -97,7 +97,7 @@ template <class T> struct Call {
         check_host_scalar(pointer);
         return [value = *pointer] { return value; };
     }
-    void run(s64 read, s64 written, s64 flops, std::function<void()> body) const
+    void run(s64 read, s64 written, s64 flops, const std::function<void()> &body) const
     {
         auto amount = [](s64 n) { return std::max<s64>(n, 0); };
         submit(stream_of(handle.stream), {"kernel", [=, name = name] {

@@ -152,7 +152,7 @@ void execute(const Launch &launch)
                    device_printf,
                    assertion};
     attach_fibres(L);
-    vector<gs_thread> threads(block.x * block.y * block.z);
+    vector<gs_thread> threads((size_t)block.x * block.y * block.z);
     for (u32 i = 0; i < threads.size(); i++)
         threads[i] = {&L, {i % block.x, i / block.x % block.y, i / block.x / block.y}, i, nullptr, nullptr};
 

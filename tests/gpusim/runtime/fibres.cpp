@@ -65,7 +65,7 @@ u64 combine(u32 operation, s64 a, s64 b)
 // Gives each lane of `group` its result and lets it run again, lowest lane first.
 void finish_collective(u32 warp, u32 group)
 {
-    Fibre *const lanes = fibres + 32 * warp;
+    Fibre *const lanes = fibres + (size_t)32 * warp;
     const u32 first = __builtin_ctz(group), operation = lanes[first].operation;
     u64 common = operation >= GS_WARP_ADD ? lanes[first].value : operation == GS_WARP_ACTIVE ? group : (u64)group << 32;
     if (operation == GS_WARP_BALLOT) FOR_LANES(i, group) common |= lanes[i].value << i;
@@ -204,7 +204,8 @@ __attribute__((noinline)) void create_fibre(u32 index)
     getcontext(&start);
     start.uc_stack = {};
     start.uc_stack.ss_sp = stack + stack_guard;
-    start.uc_stack.ss_size = stack_size - stack_guard - index % 64 * 832; // staggered, to spread over cache sets
+    start.uc_stack.ss_size =
+        stack_size - stack_guard - (size_t)index % 64 * 832; // staggered, to spread over cache sets
     makecontext(&start, (void (*)())fibre_main, 1, (int)index);
     if (!_setjmp(scheduler)) enter(&start);
 }

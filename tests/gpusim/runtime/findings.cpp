@@ -43,7 +43,7 @@ string describe(const Backtrace &frames)
 string demangle(const string &name)
 {
     char *plain = name.rfind("_Z", 0) ? nullptr : abi::__cxa_demangle(name.c_str(), nullptr, nullptr, nullptr);
-    const string result = plain ? plain : name;
+    string result = plain ? plain : name;
     free(plain);
     return result;
 }

@@ -12,6 +12,7 @@ GLOBAL(allocations, std::map<u64, Allocation>) // the live and the recently free
 GLOBAL(recently_freed, std::deque<u64>)
 GLOBAL(peers, std::set<std::pair<int, int>>)
 GLOBAL(usage, std::map<int, u64>)
+static Allocation *last_found[251]; // by granule; none of them is freed
 
 static u64 whole_granules(u64 size) { return (size + granule_size - 1) & -granule_size; }
 static void *reserve(void *at, u64 size, int protection)
@@ -107,6 +108,7 @@ void queue_release(Allocation &a)
 
 void release(Allocation &a)
 {
+    std::fill(std::begin(last_found), std::end(last_found), nullptr);
     if (a.kind == Memory::registered) return (void)allocations().erase(u64{a.address});
     queue_release(a);
     a.freed = true;
@@ -130,10 +132,12 @@ void release_device(int device)
 
 Allocation *allocation_at(u64 address)
 {
+    Allocation *&found = last_found[address / granule_size % std::size(last_found)];
+    if (found && found->holds(address, 1)) return found;
     auto next = allocations().upper_bound(address);
     if (next == allocations().begin()) return nullptr;
     Allocation &a = (--next)->second;
-    return !a.freed && a.holds(address, 1) ? &a : nullptr;
+    return found = !a.freed && a.holds(address, 1) ? &a : nullptr;
 }
 
 bool set_peer_access(int device, int peer, bool enabled)

@@ -42,7 +42,7 @@ static Module &add_module(const void *code, bool is_text)
     if (is_text) {
         module->text = (const char *)code;
         const size_t target = module->text.find(".target sm_");
-        if (target != string::npos) module->arch = atoi(module->text.c_str() + target + 11);
+        if (target != string::npos) module->arch = strtol(module->text.c_str() + target + 11, nullptr, 10);
     } else {
         module->images = ptx_images(code);
         for (const Image &image : module->images) module->arch = std::max(module->arch, image.arch);

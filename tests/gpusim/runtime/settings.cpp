@@ -45,7 +45,7 @@ string format(const char *pattern, ...)
     const int length = vasprintf(&text, pattern, arguments);
     va_end(arguments);
     if (length < 0) return pattern;
-    const string result(text, length);
+    string result(text, length);
     free(text);
     return result;
 }
@@ -63,7 +63,7 @@ string run_program(const vector<string> &command)
     vector<char *> arguments, environment;
     for (const string &word : command) arguments.push_back(const_cast<char *>(word.c_str()));
     for (char **entry = environ; *entry; entry++)
-        if (strncmp(*entry, "LD_PRELOAD=", 11)) environment.push_back(*entry);
+        if (strncmp(*entry, "LD_PRELOAD=", 11) != 0) environment.push_back(*entry);
     arguments.push_back(nullptr);
     environment.push_back(nullptr);
 

@@ -8,19 +8,29 @@ import math
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from . import toolchain
 from .cache import SOURCE, digest, produce
-from .ptx import NAME, Module, Unsupported, Variable, function_address, literal_bits, parse_module, split_units
+from .ptx import (
+    NAME,
+    Module,
+    Unsupported,
+    Variable,
+    function_address,
+    literal_bits,
+    parse_module,
+    split_units,
+    without_other_kernels,
+)
 from .translate import COUNTERS, parameter_offsets, translate
 
 Record = tuple[object, ...]
 _C_FLAGS = (
     "-std=gnu11",
-    "-O2",
     "-ffp-contract=off",
     "-fno-strict-aliasing",
     "-fwrapv",
@@ -58,16 +68,19 @@ def module_records(module: Module) -> Iterator[Record]:
     yield from (("kernel", name) for name, function in module.functions.items() if function.is_kernel)
 
 
-def _resources(ptx: Path, text: str, kernel: str, arch: str) -> tuple[int, int, int]:
+def _resources(text: str, kernel: str, arch: str) -> tuple[int, int, int]:
     """Registers, stack bytes and spilled bytes per thread according to ptxas."""
     if len(split_units(text)) > 1 or re.search(
         r"^\.extern \.func(?!.*(vprintf|__assertfail|malloc|free)\b)", text, re.M
     ):
         return 0, 0, 0  # only known after device linking
     options = os.environ.get("GPUSIM_PTXAS_OPTIONS", "").split()
-    log = toolchain.run(
-        toolchain.cuda_file("bin/ptxas"), "-v", f"-arch={arch}", *options, "-e", kernel, ptx, "-o", os.devnull
-    )
+    with tempfile.NamedTemporaryFile("w", suffix=".ptx", dir=os.environ["GPUSIM_STORE"]) as ptx:
+        ptx.write(text)
+        ptx.flush()
+        log = toolchain.run(
+            toolchain.cuda_file("bin/ptxas"), "-v", f"-arch={arch}", *options, "-e", kernel, ptx.name, "-o", os.devnull
+        )
     found = (
         re.search(pattern, log)
         for pattern in (r"(\d+) registers", r"(\d+) bytes stack frame", r"(\d+) bytes spill stores")
@@ -83,6 +96,7 @@ def _compile(source: str, observed: bool) -> Path:
         toolchain.run(
             toolchain.c_compiler(),
             *_C_FLAGS,
+            "-O1" if observed else "-O2",  # an observed kernel spends its time in the runtime
             *toolchain.cpu_flags(),
             f"-DGS_OBSERVED={int(observed)}",
             f"-I{SOURCE / 'runtime'}",
@@ -96,15 +110,14 @@ def _compile(source: str, observed: bool) -> Path:
     return produce(library, make)
 
 
-def kernel_records(ptx: Path, text: str, name: str, mode: str, arch: str) -> Iterator[Record]:
+def kernel_records(text: str, name: str, mode: str, arch: str) -> Iterator[Record]:
+    text = without_other_kernels(text, name)
     module = parse_module(text)
     if name not in module.functions:
         raise Unsupported(f"kernel {name} is missing from the PTX")
     kernel = module.functions[name]
     with ThreadPoolExecutor(1) as pool:
-        resources = pool.submit(
-            _resources, ptx, text, name, module.target if module.target[-1] == "a" else f"sm_{arch}"
-        )
+        resources = pool.submit(_resources, text, name, module.target if module.target[-1] == "a" else f"sm_{arch}")
         source, program = translate(module, name)
         yield "library", _compile(source, mode == "observed")
         registers, stack, spills = resources.result()
@@ -127,7 +140,7 @@ def kernel_records(ptx: Path, text: str, name: str, mode: str, arch: str) -> Ite
 def main(ptx: str, manifest: str, *kernel: str) -> None:
     def make(draft: Path) -> None:
         text = Path(ptx).read_text(errors="replace")
-        records = kernel_records(Path(ptx), text, *kernel) if kernel else module_records(parse_module(text))
+        records = kernel_records(text, *kernel) if kernel else module_records(parse_module(text))
         draft.write_text("".join("\t".join(map(str, record)) + "\n" for record in records))
 
     try:

@@ -14,6 +14,8 @@ class Unsupported(Exception):
 NAME = r"[A-Za-z_$%][\w$]*"
 _STATEMENT = re.compile(r"\s*(\.loc\b[^\n]*|[{}]|[\w$]+\s*:(?!:)|[^;]*;)")
 _FUNCTION = re.compile(rf"\.(entry|func)\s*(?:\(([^)]*)\))?\s*({NAME})\s*(?:\(([^)]*)\))?(.*)", re.S)
+_KERNEL_HEADING = re.compile(rf"^(?:\.visible |\.weak )?\.entry ({NAME})[^{{;]*\{{", re.M)
+_BRACE = re.compile(r"[{}]|//.*")
 
 
 @dataclass
@@ -158,6 +160,24 @@ def _add_unit(module: Module, text: str, suffix: str) -> None:
 def split_units(text: str) -> list[str]:
     """The translation units of a program; separately compiled ones are joined by NUL."""
     return [unit for unit in text.split("\0") if unit.strip()]
+
+
+def without_other_kernels(text: str, kernel: str) -> str:
+    """A shorter program, so that a module of many kernels is not parsed whole for each of them."""
+    if ".debug_info" in text:  # which names labels in all of them
+        return text
+    kept, start = [], 0
+    for heading in _KERNEL_HEADING.finditer(text):
+        if heading[1] == kernel:
+            continue
+        kept.append(text[start : heading.start()])
+        depth = 1
+        for brace in _BRACE.finditer(text, heading.end()):
+            depth += {"{": 1, "}": -1}.get(brace[0], 0)
+            if depth == 0:
+                start = brace.end()
+                break
+    return "".join(kept) + text[start:]
 
 
 def parse_module(text: str) -> Module:
