@@ -43,9 +43,9 @@ static void a_profile_moves_one_cell_in_a_step_at_cfl_1(void **state)
 static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
 {
     (void)state;
-    const char *text = "[equation]\ntype=advection\n[initial]\nu=sin(40*x*y+23*z+9*x)>0\n[boundary]\ntype=dirichlet\nu="
-                       "sin(9*t+7*y)>0\n"
+    const char *text = "[equation]\ntype=advection\n[initial]\nu=0\n[boundary]\ntype=dirichlet\nu=sin(9*t+7*y)>0\n"
                        "[scheme]\nstepper=hancock\ncfl=1\n[time]\nend=9";
+    uint64_t seed = 1;
     const char *const *meshes = LIST("triangles:0", "cartesian:9x7", "checkerboard:6", "polygons", "quadtree",
                                      "tetrahedra", "cartesian:4x4x4", "prisms", "pyramids", "polyhedra", "octree");
     const char *const flows[][2] = {{"equation.velocity-x=1", "equation.velocity-y=0"},
@@ -53,11 +53,15 @@ static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
                                     {"equation.velocity-x=(x-0.4)*cos(5*t)", "equation.velocity-y=(0.6-y)*cos(5*t)"}};
     for (int m = 0; meshes[m]; m++) {
         qpm_mesh *mesh = named_mesh(meshes[m]);
+        double *noise = scratch(mesh->cell_count, sizeof *noise);
         for (int k = 0; k < 2 * COUNT(flows); k++) {
             qpm_solver *solver = make_solver(text, mesh,
                                              LIST(flows[k / 2][0], flows[k / 2][1], "scheme.steepen=2",
                                                   k % 2 ? "scheme.method=lsf" : "scheme.method=qp"),
                                              options_for(backend));
+            /* A third of the cells start at each bound. */
+            for (int cell = 0; cell < mesh->cell_count; cell++) noise[cell] = fmin(fmax(uniform(&seed, -1, 2), 0), 1);
+            check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
             for (int round = 0; round < (on_gpu() ? 2 : 20); round++) {
                 check_ok(qpm_solver_advance(solver, 9, 2, &last_error));
                 const qpm_statistics seen = statistics_of(solver);

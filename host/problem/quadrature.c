@@ -157,12 +157,16 @@ void qpm_scatter_in_simplex(qpm_sampler *sampler, const qpm_simplex *simplex, ui
     enum { COUNT = 32 };
     static const double strides[3] = {1.0 / COUNT, 0.6180339887, 0.4142135624};
     qpm_rule_point points[COUNT];
+    double starts[3];
     QPM_ASSUME(simplex->dim <= 3);
+    for (int k = 0; k < 3; k++) starts[k] = (double)(qpm_mix(seed + (uint64_t)k) >> 11) * 0x1p-53;
     for (int i = 0; i < COUNT; i++) {
         /* The gaps between sorted points of [0, 1] are spread evenly over a simplex. */
         double x[3] = {0, 0, 0};
-        for (int k = 0; k < simplex->dim; k++)
-            x[k] = fmod(ldexp((double)(qpm_mix(seed + (uint64_t)k) >> 11), -53) + i * strides[k], 1);
+        for (int k = 0; k < simplex->dim; k++) {
+            x[k] = starts[k] + i * strides[k];
+            x[k] -= (int)x[k];
+        }
         const double most = qpm_fmax(x[0], qpm_fmax(x[1], x[2]));
         const double least = qpm_fmin(x[0], qpm_fmin(x[1], x[2]));
         const double middle = x[0] + x[1] + x[2] - most - least;
