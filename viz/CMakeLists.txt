@@ -13,7 +13,9 @@ string(REGEX MATCH "-9\\.[0-9]+$" suffix ${QPMUSCL_VTK_INCLUDE})
 
 add_library(qpmuscl_viz STATIC blocks.cpp canvas.cpp cells.cpp complaints.cpp encode_array.cpp picture.cpp plot.cpp
             read_mesh.cpp write_grid.cpp)
-set_target_properties(qpmuscl_viz PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+# As one unit, since most of the time goes on VTK's headers.
+set_target_properties(qpmuscl_viz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 CXX_VISIBILITY_PRESET hidden
+                                             VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(qpmuscl_viz PUBLIC . ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/host)
 target_include_directories(qpmuscl_viz SYSTEM PRIVATE ${QPMUSCL_VTK_INCLUDE})
 foreach(module IOExodus IOGeometry IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore CommonExecutionModel
