@@ -44,6 +44,8 @@ function(qpmuscl_add_kernels variant)
   add_library(qpmuscl_${variant} OBJECT ${arg_SOURCES})
   if(variant MATCHES ^portable_ AND QPMUSCL_NATIVE AND (with_avx2 OR with_avx512))
     target_compile_options(qpmuscl_${variant} PRIVATE -O1 -DQPM_SMALL_CODE) # only a fallback, so quick to build
+  elseif(QPMUSCL_FUZZ AND variant MATCHES "double|single")
+    target_compile_options(qpmuscl_${variant} PRIVATE -O0 -fno-sanitize=all) # no fuzz target runs them
   elseif(QPMUSCL_TUNE)
     target_compile_options(qpmuscl_${variant} PRIVATE -O3)
     # On x86, GCC leaves the order of instructions to the processor, whose window is too short for these kernels.
