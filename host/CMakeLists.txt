@@ -23,7 +23,7 @@ target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
      reference/*.c solver/*.c)
 add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/crew.c cpu/engine.c
-            cpu/instruction_sets.c)
+            cpu/instruction_sets.c cpu/strays.c)
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS

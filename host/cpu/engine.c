@@ -4,6 +4,7 @@
 #include "base/stopwatch.h"
 #include "cpu/cpu.h"
 #include "cpu/crew.h"
+#include "cpu/strays.h"
 
 #include <stdlib.h>
 
@@ -69,6 +70,7 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
         plan->arrays.moved = QPM_NEW(&self->arena, uint8_t, arrays->fitted_blocks);
         plan->arrays.rebuilt = QPM_NEW(&self->arena, uint8_t, arrays->fitted_blocks);
     }
+    qpm_list_strays(plan, &self->arena);
     self->outgoing = qpm_allocate(&self->arena, arrays->send_count, item_bytes);
     self->incoming = qpm_allocate(&self->arena, arrays->receive_count, item_bytes);
     self->aside = qpm_allocate(&self->arena, 1, qpm_state_bytes(plan));

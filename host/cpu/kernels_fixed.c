@@ -22,7 +22,7 @@ QPM_KERNEL void sweep(task work, qpm_variant variant)
         if (variant.fields > 1 && qpm_keeps_traces(&own, &stage, first)) continue;
         int32_t blocks[QPM_MAX_LOCK_STEP];
         QPM_EACH_PROBLEM (b, variant.blocks_at_once) blocks[b] = first + b < end ? first + b : first;
-        qpm_prefetch_problems(&own, variant.dim, variant.fields, variant.blocks_at_once * variant.faces, &stage, first,
+        qpm_prefetch_problems(&own, variant.dim, variant.fields, variant.blocks_at_once, variant.faces, &stage, first,
                               end);
         qpm_reconstruct_blocks(&own, variant, blocks, 0, stage.input, work.gradients);
         for (int32_t b = first; stage.rule.predicts && b < first + variant.blocks_at_once && b < end; b++)

@@ -1,21 +1,30 @@
 /* The loops around the vector kernels. */
 #include "base/numeric.h"
 #include "cpu/cpu.h"
+#include "cpu/prefetch.h"
 #include "qpmuscl/kernels/feeds.h"
 #include "qpmuscl/kernels/ghosts.h"
 #include "qpmuscl/kernels/slots.h"
 
+enum { AHEAD = 12 }; /* the cells within the ghosts lie all over the arrays */
+
 /* These take a copy of the arrays, which no store can alias. */
 QPM_KERNEL void fill_ghosts_of(qpm_arrays own, qpm_equation equation, int dim, void *input, qpm_range ghosts)
 {
-    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++)
+    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) {
+        if (ghost + AHEAD < ghosts.end)
+            qpm_prefetch_state(qpm_field_count(equation, dim), input, own.slot_step, own.ghost_slot[ghost + AHEAD]);
         qpm_fill_ghost(&own, equation, dim, ghost >= own.first_of_kind[QPM_FARFIELD], input, ghost);
+    }
 }
 
 QPM_KERNEL void answer_traces_of(qpm_arrays own, qpm_equation equation, int dim, void *input, qpm_range ghosts)
 {
-    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++)
+    for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) {
+        if (ghost + AHEAD < ghosts.end)
+            qpm_prefetch_state(qpm_field_count(equation, dim), own.trace, own.side_step, own.ghost_side[ghost + AHEAD]);
         qpm_answer_trace(&own, equation, dim, ghost >= own.first_of_kind[QPM_FARFIELD], input, ghost);
+    }
 }
 
 static void fill_ghosts(const qpm_arrays *arrays, void *input, qpm_range ghosts)

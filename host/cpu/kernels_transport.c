@@ -20,9 +20,19 @@ QPM_KERNEL void wish_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
         const qpm_variant variant = qpm_variant_of(arrays, dim, faces ? faces : faces_of(arrays, block), faces > 0);
         qpm_prefetch(qpm_outlets_of(arrays, dim, block, row, 0), (1 + qpm_usual_outlets(dim)) * (1 + dim),
                      sizeof(qpm_real));
+        qpm_prefetch(arrays->neighbour + (row + (int64_t)TILE * faces) * QPM_LANES, faces * QPM_LANES, sizeof(int32_t));
         wishes[block - tile.first] = qpm_wish_of(arrays, variant, stage, block, row, 0);
         row += variant.faces;
     }
+}
+
+/* Before the tile at `first`: what later ones gather. */
+QPM_KERNEL void prefetch_values(const qpm_arrays *arrays, const qpm_stage *stage, int32_t first, int32_t end)
+{
+    if (first + QPM_VALUES_AHEAD + TILE <= end)
+        qpm_prefetch((const qpm_real *)stage->input + first + QPM_VALUES_AHEAD, TILE, sizeof(qpm_real));
+    if (first + 2 * TILE <= end)
+        qpm_prefetch_strays(arrays->stray_slots, first + TILE, first + 2 * TILE, 1, stage->input, 0);
 }
 
 QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range blocks, qpm_stage stage)
@@ -31,6 +41,7 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
     for (int32_t first = blocks.first; first < blocks.end; first += TILE) {
         const qpm_range tile = {first, blocks.end - first < TILE ? blocks.end : first + TILE};
         qpm_wish wishes[TILE];
+        prefetch_values(&own, &stage, first, blocks.end);
         for (int32_t block = first; stage.new_outlets && block < tile.end; block++)
             qpm_find_outlets(&own, dim, faces_of(&own, block), (qpm_scalar)stage.dt, block, 0);
         if (dim > 1 && faces == dim + 1) wish_in(&own, dim, dim + 1, tile, &stage, wishes);
@@ -78,6 +89,9 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     }
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
+        if (block + QPM_VALUES_AHEAD < blocks.end)
+            qpm_prefetch((const qpm_real *)own.transport.flux + own.first_row[block + QPM_VALUES_AHEAD],
+                         qpm_usual_outlets(2), sizeof(qpm_real));
         const int faces = faces_of(&own, block);
         const int64_t row = own.first_row[block];
         const qpm_real rate = faces == 3   ? qpm_receive_block(&own, &stage, clock, 3, block, row, 0)

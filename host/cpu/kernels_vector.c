@@ -21,7 +21,7 @@ QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range bloc
     for (int32_t block = blocks.first; block < blocks.end; block++) {
         if (qpm_keeps_traces(&own, stage, block)) continue;
         const int faces = own.first_row[block + 1] - own.first_row[block];
-        qpm_prefetch_problems(&own, dim, own.fields, faces, stage, block, blocks.end);
+        qpm_prefetch_problems(&own, dim, own.fields, 1, faces, stage, block, blocks.end);
         qpm_reconstruct_blocks(&own, qpm_variant_of(&own, dim, faces, false), &block, 0, stage->input, gradients);
         if (stage->rule.predicts) QPM_VARIANT_NAME(qpm_predict)(arrays, stage, block);
     }
@@ -52,7 +52,7 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
             rates = qpm_max(((const qpm_real *)own.rate)[block], rates);
             continue;
         }
-        qpm_prefetch_sides(&own, equation, dim, block, blocks.end);
+        qpm_prefetch_sides(&own, equation, dim, &stage, block, blocks.end);
         rates = qpm_max(may_skip ? qpm_update_and_note(&own, equation, dim, &stage, clock, block)
                                  : qpm_update_block(&own, equation, dim, &stage, clock, block, 0),
                         rates);

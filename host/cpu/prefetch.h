@@ -2,6 +2,7 @@
 #ifndef QPMUSCL_CPU_PREFETCH_H
 #define QPMUSCL_CPU_PREFETCH_H
 
+#include "cpu/strays.h"
 #include "qpmuscl/kernels/blocks.h"
 #include "qpmuscl/kernels/equations.h"
 
@@ -11,36 +12,68 @@ QPM_KERNEL void qpm_prefetch(const void *memory, int count, size_t size)
     for (size_t at = 0; at < (size_t)count * size; at += 64) __builtin_prefetch((const char *)memory + at);
 }
 
-/* Before `block` is reconstructed. `rows` is the number of rows that the kernel takes at once. */
-QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fields, int rows, const qpm_stage *stage,
-                                      int32_t block, int32_t end)
+/* As many as take about as long as an answer from memory. */
+QPM_KERNEL int32_t qpm_blocks_ahead(int fields) { return fields > 1 ? 3 : 12; }
+
+/* The fields of one slot or side. */
+QPM_KERNEL void qpm_prefetch_state(int fields, void *array, int64_t step, int64_t item)
 {
-    enum { VALUES_AHEAD = 128 }; /* far enough that most neighbours' values have been asked for too */
-    const int32_t ahead = fields > 1 ? 4 : 12;
-    if (block + VALUES_AHEAD < end) {
-        for (int f = 0; f < fields; f++)
-            __builtin_prefetch(qpm_reals(stage->input, arrays->slot_step, f) + block + VALUES_AHEAD);
-    }
-    if (block + ahead + 1 >= end) return;
-    const int64_t row = arrays->first_row[block + ahead];
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) __builtin_prefetch(qpm_field(array, step, f) + item);
+}
+
+/* Those of the blocks from `first` to before `end`. */
+QPM_KERNEL void qpm_prefetch_strays(qpm_strays strays, int32_t first, int32_t end, int fields, void *array,
+                                    int64_t step)
+{
+    for (int32_t k = strays.start[first]; k < strays.start[end]; k++)
+        qpm_prefetch_state(fields, array, step, strays.item[k]);
+}
+
+/* Before `count` blocks from `block` on are reconstructed. */
+QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fields, int count, int faces,
+                                      const qpm_stage *stage, int32_t block, int32_t end)
+{
+    if (block + QPM_VALUES_AHEAD < end)
+        qpm_prefetch_state(fields, stage->input, arrays->slot_step, (int64_t)(block + QPM_VALUES_AHEAD) * QPM_LANES);
+    const int32_t next = block + qpm_blocks_ahead(fields);
+    if (next + count >= end) return;
+    const int64_t row = arrays->first_row[next];
+    const int rows = count * faces;
+    qpm_prefetch_strays(arrays->stray_slots, next, next + count, fields, stage->input, arrays->slot_step);
     qpm_prefetch((const qpm_real *)arrays->geometry + row * 2 * dim, rows * 2 * dim, sizeof(qpm_real));
-    if (stage->rule.predicts && fields > 1)
+    if (stage->rule.predicts && fields > 1) {
         qpm_prefetch((const qpm_real *)arrays->face + row * dim, rows * dim, sizeof(qpm_real));
+        __builtin_prefetch((const qpm_real *)arrays->inverse_volume + next);
+    }
     qpm_prefetch(arrays->neighbour + row * QPM_LANES, rows * QPM_LANES, sizeof(int32_t));
     for (int f = 0; f < fields; f++)
         qpm_prefetch(qpm_reals(arrays->trace, arrays->side_step, f) + row, rows, sizeof(qpm_real));
 }
 
 /* Before `block` is updated. */
-QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equation, int dim, int32_t block, int32_t end)
+QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
+                                   int32_t block, int32_t end)
 {
-    enum { AHEAD = 64, ROWS_AT_ONCE = 4 }; /* far enough that most neighbours' traces have been asked for too */
-    if (block + AHEAD >= end) return;
+    enum { ROWS_AT_ONCE = 4 };
+    const int fields = qpm_field_count(equation, dim);
+    const int32_t next = block + qpm_blocks_ahead(fields);
+    if (next >= end) return;
+    qpm_prefetch_strays(arrays->stray_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
+    if (fields > 1) {
+        const int64_t slot = (int64_t)next * QPM_LANES;
+        qpm_prefetch_state(fields, stage->u, arrays->slot_step, slot);
+        qpm_prefetch_state(fields, stage->v, arrays->slot_step, slot);
+        qpm_prefetch_state(fields, arrays->primitive, arrays->slot_step, slot);
+        __builtin_prefetch((const qpm_real *)arrays->inverse_volume + next);
+        __builtin_prefetch((const qpm_real *)arrays->rate + next);
+    }
+    if (block + QPM_TRACES_AHEAD >= end) return;
     const int data = qpm_face_data_count(equation, dim);
-    for (int64_t row = arrays->first_row[block + AHEAD]; row < arrays->first_row[block + AHEAD + 1];
-         row += ROWS_AT_ONCE) {
+    for (int64_t row = arrays->first_row[block + QPM_TRACES_AHEAD];
+         row < arrays->first_row[block + QPM_TRACES_AHEAD + 1]; row += ROWS_AT_ONCE) {
         QPM_UNROLL
-        for (int f = 0; f < qpm_field_count(equation, dim); f++)
+        for (int f = 0; f < fields; f++)
             qpm_prefetch(qpm_reals(arrays->trace, arrays->side_step, f) + row, ROWS_AT_ONCE, sizeof(qpm_real));
         qpm_prefetch((const qpm_real *)arrays->face + row * data, ROWS_AT_ONCE * data, sizeof(qpm_real));
         qpm_prefetch(arrays->twin + row * QPM_LANES, ROWS_AT_ONCE * QPM_LANES, sizeof(int32_t));

@@ -31,6 +31,12 @@ typedef struct {
     bool flows_vary;
 } qpm_transport;
 
+/* For each block, the items that it gathers from far away; see cpu/strays.h. */
+typedef struct {
+    const int32_t *start; /* [block + 1] */
+    const int32_t *item;
+} qpm_strays;
+
 /* What the kernels take as their argument. */
 typedef struct {
     qpm_physics physics;
@@ -77,6 +83,7 @@ typedef struct {
     uint32_t *fault; /* [slot] */
     qpm_transport transport;
     uint8_t *moved, *rebuilt; /* [block], where the CPU skips gas that is uniform; or NULL. See cpu/uniform.h */
+    qpm_strays stray_slots, stray_sides; /* on the CPU */
 } qpm_arrays;
 
 /* Blocks that one kernel handles. */

@@ -1,0 +1,93 @@
+/* The lists from which the CPU prefetches. No result depends on them, so no other test would see them go wrong. */
+#include "cpu/strays.h"
+#include "support/support.h"
+
+enum { WIDTH = 8, BLOCK_SIDES = 2 * WIDTH };
+
+static int32_t side_of(int32_t slot, int32_t face) { return slot / WIDTH * BLOCK_SIDES + face * WIDTH + slot % WIDTH; }
+
+/* A ring of segments, whose only far neighbours are its two ends. */
+static qpm_plan make_ring(qpm_arena *arena, int32_t blocks)
+{
+    const int32_t slots = blocks * WIDTH;
+    const int32_t sides = blocks * BLOCK_SIDES;
+    int32_t *first_row = QPM_NEW(arena, int32_t, blocks + 1);
+    int32_t *neighbour = QPM_NEW(arena, int32_t, sides);
+    int32_t *twin = QPM_NEW(arena, int32_t, sides);
+    for (int32_t block = 0; block <= blocks; block++) first_row[block] = 2 * block;
+    for (int32_t slot = 0; slot < slots; slot++) {
+        for (int32_t face = 0; face < 2; face++) {
+            const int32_t other = (slot + (face ? 1 : slots - 1)) % slots;
+            neighbour[side_of(slot, face)] = other;
+            twin[side_of(slot, face)] = side_of(other, 1 - face);
+        }
+    }
+    return (qpm_plan){.arrays = {.fields = 1,
+                                 .width = WIDTH,
+                                 .owned_blocks = blocks,
+                                 .fitted_blocks = blocks,
+                                 .slot_step = slots,
+                                 .side_step = sides,
+                                 .first_row = first_row,
+                                 .neighbour = neighbour,
+                                 .twin = twin}};
+}
+
+static void check_only_stray(qpm_strays strays, int32_t block, int32_t item)
+{
+    assert_int_equal(strays.start[block + 1] - strays.start[block], 1);
+    assert_int_equal(strays.item[strays.start[block]], item);
+}
+
+static void the_ends_of_a_ring_are_its_strays(void **state)
+{
+    enum { BLOCKS = 20000, LAST_SLOT = BLOCKS * WIDTH - 1 };
+    qpm_arena arena = {0};
+    qpm_plan plan = make_ring(&arena, BLOCKS);
+    (void)state;
+    qpm_list_strays(&plan, &arena);
+    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 2);
+    check_only_stray(plan.arrays.stray_slots, 0, LAST_SLOT);
+    check_only_stray(plan.arrays.stray_slots, BLOCKS - 1, 0);
+    assert_int_equal(plan.arrays.stray_sides.start[BLOCKS], 2);
+    check_only_stray(plan.arrays.stray_sides, 0, side_of(LAST_SLOT, 1));
+    check_only_stray(plan.arrays.stray_sides, BLOCKS - 1, side_of(0, 0));
+    qpm_arena_free(&arena);
+}
+
+static void a_line_is_listed_again_only_once_it_is_forgotten(void **state)
+{
+    enum { BLOCKS = 20000, FIRST = 1000, SOON = FIRST + 1, LATE = SOON + QPM_KEPT_BEHIND, FAR = 9000 * WIDTH };
+    qpm_arena arena = {0};
+    qpm_plan plan = make_ring(&arena, BLOCKS);
+    int32_t *neighbour = (int32_t *)plan.arrays.neighbour;
+    (void)state;
+    neighbour[side_of(FIRST * WIDTH, 0)] = FAR;
+    neighbour[side_of(SOON * WIDTH, 0)] = FAR + 1;
+    neighbour[side_of(LATE * WIDTH, 0)] = FAR + 2;
+    qpm_list_strays(&plan, &arena);
+    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 4);
+    check_only_stray(plan.arrays.stray_slots, FIRST, FAR);
+    check_only_stray(plan.arrays.stray_slots, LATE, FAR + 2);
+    qpm_arena_free(&arena);
+}
+
+static void a_plan_that_fits_the_cache_has_none(void **state)
+{
+    enum { BLOCKS = 1000 };
+    qpm_arena arena = {0};
+    qpm_plan plan = make_ring(&arena, BLOCKS);
+    (void)state;
+    qpm_list_strays(&plan, &arena);
+    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 0);
+    assert_int_equal(plan.arrays.stray_sides.start[BLOCKS], 0);
+    qpm_arena_free(&arena);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {cmocka_unit_test(the_ends_of_a_ring_are_its_strays),
+                                       cmocka_unit_test(a_line_is_listed_again_only_once_it_is_forgotten),
+                                       cmocka_unit_test(a_plan_that_fits_the_cache_has_none)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
