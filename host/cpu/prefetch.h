@@ -12,6 +12,8 @@ QPM_KERNEL void qpm_prefetch(const void *memory, int count, size_t size)
     for (size_t at = 0; at < (size_t)count * size; at += 64) __builtin_prefetch((const char *)memory + at);
 }
 
+enum { QPM_INDICES_AHEAD = 128 }; /* for the lists that say what to ask for */
+
 /* As many as take about as long as an answer from memory. */
 QPM_KERNEL int32_t qpm_blocks_ahead(int fields) { return fields > 1 ? 3 : 12; }
 
@@ -26,6 +28,8 @@ QPM_KERNEL void qpm_prefetch_state(int fields, void *array, int64_t step, int64_
 QPM_KERNEL void qpm_prefetch_strays(qpm_strays strays, int32_t first, int32_t end, int fields, void *array,
                                     int64_t step)
 {
+    __builtin_prefetch(strays.start + first + QPM_INDICES_AHEAD);
+    if (strays.item) __builtin_prefetch(strays.item + strays.start[first] + QPM_INDICES_AHEAD);
     for (int32_t k = strays.start[first]; k < strays.start[end]; k++)
         qpm_prefetch_state(fields, array, step, strays.item[k]);
 }
@@ -40,6 +44,7 @@ QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fie
     if (next + count >= end) return;
     const int64_t row = arrays->first_row[next];
     const int rows = count * faces;
+    __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
     qpm_prefetch_strays(arrays->stray_slots, next, next + count, fields, stage->input, arrays->slot_step);
     qpm_prefetch((const qpm_real *)arrays->geometry + row * 2 * dim, rows * 2 * dim, sizeof(qpm_real));
     if (stage->rule.predicts && fields > 1) {
@@ -59,6 +64,7 @@ QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equati
     const int fields = qpm_field_count(equation, dim);
     const int32_t next = block + qpm_blocks_ahead(fields);
     if (next >= end) return;
+    __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
     qpm_prefetch_strays(arrays->stray_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
     if (fields > 1) {
         const int64_t slot = (int64_t)next * QPM_LANES;
