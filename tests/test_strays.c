@@ -79,8 +79,8 @@ static void a_plan_that_fits_the_cache_has_none(void **state)
     qpm_plan plan = make_ring(&arena, BLOCKS);
     (void)state;
     qpm_list_strays(&plan, &arena);
-    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 0);
-    assert_int_equal(plan.arrays.stray_sides.start[BLOCKS], 0);
+    assert_null(plan.arrays.stray_slots.item);
+    assert_null(plan.arrays.stray_sides.item);
     qpm_arena_free(&arena);
 }
 

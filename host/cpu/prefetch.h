@@ -28,8 +28,9 @@ QPM_KERNEL void qpm_prefetch_state(int fields, void *array, int64_t step, int64_
 QPM_KERNEL void qpm_prefetch_strays(qpm_strays strays, int32_t first, int32_t end, int fields, void *array,
                                     int64_t step)
 {
+    if (!strays.item) return;
     __builtin_prefetch(strays.start + first + QPM_INDICES_AHEAD);
-    if (strays.item) __builtin_prefetch(strays.item + strays.start[first] + QPM_INDICES_AHEAD);
+    __builtin_prefetch(strays.item + strays.start[first] + QPM_INDICES_AHEAD);
     for (int32_t k = strays.start[first]; k < strays.start[end]; k++)
         qpm_prefetch_state(fields, array, step, strays.item[k]);
 }
@@ -44,7 +45,7 @@ QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fie
     if (next + count >= end) return;
     const int64_t row = arrays->first_row[next];
     const int rows = count * faces;
-    __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
+    if (fields > 1) __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
     qpm_prefetch_strays(arrays->stray_slots, next, next + count, fields, stage->input, arrays->slot_step);
     qpm_prefetch((const qpm_real *)arrays->geometry + row * 2 * dim, rows * 2 * dim, sizeof(qpm_real));
     if (stage->rule.predicts && fields > 1) {
@@ -64,7 +65,7 @@ QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equati
     const int fields = qpm_field_count(equation, dim);
     const int32_t next = block + qpm_blocks_ahead(fields);
     if (next >= end) return;
-    __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
+    if (fields > 1) __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
     qpm_prefetch_strays(arrays->stray_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
     if (fields > 1) {
         const int64_t slot = (int64_t)next * QPM_LANES;

@@ -16,16 +16,14 @@ static int64_t first_item(const qpm_arrays *arrays, gathering pass, int32_t bloc
 /* One item stands for its whole cache line, for as long as that is kept. */
 static qpm_strays find_strays(const qpm_plan *plan, gathering pass, qpm_arena *arena)
 {
-    enum { TRACES_IN_CACHE = 150000 }; /* with fewer, asking costs more than it gains */
     const qpm_arrays *arrays = &plan->arrays;
-    const bool is_large = arrays->side_step * arrays->fields > TRACES_IN_CACHE;
     const int32_t per_line = 64 / (int32_t)qpm_real_size(plan);
     int32_t *kept_until =
         QPM_NEW(arena, int32_t, (pass.is_by_sides ? arrays->side_step : arrays->slot_step) / per_line);
     int32_t *start = QPM_NEW(arena, int32_t, pass.blocks + 1);
     int32_t *items = NULL;
     int32_t count = 0;
-    for (int32_t block = 0; is_large && kept_until && start && block < pass.blocks; block++) {
+    for (int32_t block = 0; kept_until && start && block < pass.blocks; block++) {
         const int64_t first_near = first_item(arrays, pass, block - QPM_KEPT_BEHIND);
         const int64_t end_near = first_item(arrays, pass, block + pass.ahead);
         const int32_t first_side = arrays->first_row[block] * arrays->width;
@@ -45,7 +43,9 @@ static qpm_strays find_strays(const qpm_plan *plan, gathering pass, qpm_arena *a
 
 void qpm_list_strays(qpm_plan *plan, qpm_arena *arena)
 {
+    enum { TRACES_IN_CACHE = 150000 }; /* with fewer, asking costs more than it gains */
     qpm_arrays *arrays = &plan->arrays;
+    if (arrays->side_step * arrays->fields <= TRACES_IN_CACHE) return;
     arrays->stray_slots =
         find_strays(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
     arrays->stray_sides =

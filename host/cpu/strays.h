@@ -10,7 +10,7 @@
  */
 enum { QPM_VALUES_AHEAD = 128, QPM_TRACES_AHEAD = 32, QPM_KEPT_BEHIND = 64 };
 
-/* Fills the plan's stray_slots and stray_sides. A lack of memory shows in the arena. */
+/* Fills the plan's stray_slots and stray_sides, unless it fits the cache. A lack of memory shows in the arena. */
 void qpm_list_strays(qpm_plan *plan, qpm_arena *arena);
 
 #endif

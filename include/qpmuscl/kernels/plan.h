@@ -83,7 +83,7 @@ typedef struct {
     uint32_t *fault; /* [slot] */
     qpm_transport transport;
     uint8_t *moved, *rebuilt; /* [block], where the CPU skips gas that is uniform; or NULL. See cpu/uniform.h */
-    qpm_strays stray_slots, stray_sides; /* on the CPU */
+    qpm_strays stray_slots, stray_sides; /* on the CPU, for a large plan; or NULL */
 } qpm_arrays;
 
 /* Blocks that one kernel handles. */
