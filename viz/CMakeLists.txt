@@ -18,8 +18,9 @@ set_target_properties(qpmuscl_viz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SI
                                              VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(qpmuscl_viz PUBLIC . ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/host)
 target_include_directories(qpmuscl_viz SYSTEM PRIVATE ${QPMUSCL_VTK_INCLUDE})
-foreach(module IOExodus IOGeometry IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore CommonExecutionModel
-        CommonDataModel CommonCore sys)
+# In newer VTK, including a module's header is enough to need its library.
+foreach(module IOExodus IOGeometry IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore FiltersCore
+        CommonExecutionModel CommonDataModel CommonCore sys)
   find_library(QPMUSCL_VTK_${module} NAMES vtk${module}${suffix} libvtk${module}${suffix}.so.1
                HINTS ${QPMUSCL_VTK_PREFIX}/lib REQUIRED)
   target_link_libraries(qpmuscl_viz PRIVATE ${QPMUSCL_VTK_${module}})
