@@ -89,9 +89,9 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     }
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
-        if (block + QPM_VALUES_AHEAD < blocks.end)
-            qpm_prefetch((const qpm_real *)own.transport.flux + own.first_row[block + QPM_VALUES_AHEAD],
-                         qpm_usual_outlets(2), sizeof(qpm_real));
+        if (block + QPM_VALUES_AHEAD < blocks.end) /* every block has at least two rows of outlets */
+            qpm_prefetch((const qpm_real *)own.transport.flux + own.first_row[block + QPM_VALUES_AHEAD], 2,
+                         sizeof(qpm_real));
         const int faces = faces_of(&own, block);
         const int64_t row = own.first_row[block];
         const qpm_real rate = faces == 3   ? qpm_receive_block(&own, &stage, clock, 3, block, row, 0)

@@ -65,10 +65,10 @@ QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equati
     const int fields = qpm_field_count(equation, dim);
     const int32_t next = block + qpm_blocks_ahead(fields);
     if (next >= end) return;
-    if (fields > 1) __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
     qpm_prefetch_strays(arrays->stray_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
     if (fields > 1) {
         const int64_t slot = (int64_t)next * QPM_LANES;
+        __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
         qpm_prefetch_state(fields, stage->u, arrays->slot_step, slot);
         qpm_prefetch_state(fields, stage->v, arrays->slot_step, slot);
         qpm_prefetch_state(fields, arrays->primitive, arrays->slot_step, slot);

@@ -48,6 +48,7 @@ void qpm_list_strays(qpm_plan *plan, qpm_arena *arena)
     if (arrays->side_step * arrays->fields <= TRACES_IN_CACHE) return;
     arrays->stray_slots =
         find_strays(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
+    if (arrays->transport.outlet) return; /* its second pass gathers no traces */
     arrays->stray_sides =
         find_strays(plan, (gathering){arrays->twin, true, arrays->owned_blocks, QPM_TRACES_AHEAD}, arena);
 }

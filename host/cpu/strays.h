@@ -6,8 +6,7 @@
 #include "base/arena.h"
 #include "qpmuscl/kernels/plan.h"
 
-/* In blocks: how far ahead each pass asks for what it gathers from, and how long it counts on the cache to keep that.
- */
+/* In blocks: how far ahead each pass asks for what it gathers from, and how long the cache keeps that. */
 enum { QPM_VALUES_AHEAD = 128, QPM_TRACES_AHEAD = 32, QPM_KEPT_BEHIND = 64 };
 
 /* Fills the plan's stray_slots and stray_sides, unless it fits the cache. A lack of memory shows in the arena. */
