@@ -13,6 +13,8 @@ dependencies:
   - pkg-config
   - vtk-base>=9.1,<9.7
   - hdf5
+  - libnetcdf
+  - zlib
   - mpich
   - metis
   - gmsh

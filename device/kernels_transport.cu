@@ -23,8 +23,8 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) giv
     if (stage.new_outlets) qpm_find_outlets(&job.arrays, dim, faces, static_cast<qpm_scalar>(stage.dt), block, lane());
     const qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, fixed_faces > 0);
     const int64_t row = job.arrays.first_row[block];
-    const qpm_wish wish = qpm_wish_of(&job.arrays, variant, &stage, block, row, lane());
-    const qpm_donor donor = qpm_donor_of(&job.arrays, dim, &stage, block, row, lane());
+    qpm_wish wish = qpm_wish_of(&job.arrays, variant, &stage, block, row, lane());
+    const qpm_donor donor = qpm_donor_of(&job.arrays, dim, &stage, block, row, lane(), &wish.range);
     if (variant.method == QPM_METHOD_QP) qpm_give_on_simplex(dim, &donor, &wish);
     if (qpm_needs_slabs(dim, variant.method, donor.count)) qpm_give_in_slabs(dim, variant.method, &donor, &wish);
 }

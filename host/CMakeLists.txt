@@ -31,6 +31,13 @@ set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS
 set(objects $<TARGET_OBJECTS:qpmuscl_base> $<TARGET_OBJECTS:qpmuscl_objects>)
 set(system_libraries $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C> Iconv::Iconv ${CMAKE_DL_LIBS} m)
 
+find_package(ZLIB) # for OpenFOAM's compressed files
+if(ZLIB_FOUND)
+  set_source_files_properties(formats/foam_file.c PROPERTIES COMPILE_DEFINITIONS QPM_HAVE_ZLIB)
+  target_link_libraries(qpmuscl_objects PRIVATE ZLIB::ZLIB)
+  list(APPEND system_libraries ZLIB::ZLIB)
+endif()
+
 include(CheckLibraryExists)
 check_library_exists(mvec _ZGVdN4v_sin "" QPMUSCL_HAVE_LIBMVEC)
 if(QPMUSCL_HAVE_LIBMVEC)

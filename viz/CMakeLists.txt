@@ -19,7 +19,7 @@ set_target_properties(qpmuscl_viz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SI
 target_include_directories(qpmuscl_viz PUBLIC . ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/host)
 target_include_directories(qpmuscl_viz SYSTEM PRIVATE ${QPMUSCL_VTK_INCLUDE})
 # In newer VTK, including a module's header is enough to need its library.
-foreach(module IOExodus IOGeometry IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore FiltersCore
+foreach(module IOXML IOLegacy IOImage IOCore RenderingFreeType RenderingCore FiltersCore
         CommonExecutionModel CommonDataModel CommonCore sys)
   find_library(QPMUSCL_VTK_${module} NAMES vtk${module}${suffix} libvtk${module}${suffix}.so.1
                HINTS ${QPMUSCL_VTK_PREFIX}/lib REQUIRED)

@@ -172,8 +172,12 @@ class Converter
             parts.push_back(array);
         }
         auto *values = allocate<double>(shapes_.size() * static_cast<size_t>(components));
-        mesh_.arrays[mesh_.array_count++] = {copy(name, std::strlen(name) + 1), components, values};
+        auto *at_points =
+            on_points ? allocate<double>(static_cast<size_t>(points_->GetNumberOfPoints() * components)) : nullptr;
+        mesh_.arrays[mesh_.array_count++] = {copy(name, std::strlen(name) + 1), components, values, at_points};
         for (size_t b = 0; b < bodies_.size(); b++) {
+            for (vtkIdType p = 0; on_points && p < bodies_[b].data->GetNumberOfPoints(); p++)
+                parts[b]->GetTuple(p, at_points + (bodies_[b].first_point + p) * components);
             for (const vtkIdType cell : bodies_[b].cells) {
                 const Ids tuples = on_points ? corners(bodies_[b].data, cell) : Ids{cell};
                 for (int k = 0; k < components; k++, values++) {
@@ -287,7 +291,7 @@ qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qp
     return viz::guarded(QPM_ERR_INPUT, error, [&] {
         std::string notices;
         const char *dot = std::strrchr(path, '.');
-        const std::vector<viz::Block> blocks = viz::read_blocks(path, format, notices);
+        const std::vector<viz::Block> blocks = viz::read_blocks(path, format);
         viz::Converter(*mesh).convert(blocks, dot && strcasecmp(dot, ".pvtu") == 0, notices);
         (void)std::snprintf(mesh->notices, sizeof mesh->notices, "%s", notices.c_str());
         return QPM_OK;

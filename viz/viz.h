@@ -28,7 +28,7 @@ typedef struct {
     char notices[600]; /* each ends with a newline */
 } viz_mesh;
 
-typedef enum { VIZ_XML, VIZ_LEGACY, VIZ_EXODUS, VIZ_OPENFOAM } viz_format;
+typedef enum { VIZ_XML, VIZ_LEGACY } viz_format;
 
 /* A block of a lower dimension is a group of its name. Within a block, cells of a lower dimension are in the group that
  * an array of integers gives them: VIZ_TAGS, or one of other tools. */

@@ -54,9 +54,7 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
                               qpm_label_cell(solver->mesh, c).text);
         qpm_to_conserved(problem->physics.equation, &problem->physics, solver->mesh->dim, primitive, state);
     }
-    qpm_progress progress = qpm_solver_progress(solver);
-    progress.rate = QPM_UNKNOWN_RATE;
-    return qpm_solver_restore(solver, &progress, conserved, error);
+    return QPM_OK;
 }
 
 static qpm_status set(qpm_solver *solver, const char *name, const double *values, qpm_error *error)
@@ -66,6 +64,14 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
     double *conserved = NULL;
     qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     if (status == QPM_OK) status = replace(solver, chosen, values, conserved, error);
+    double failed = status != QPM_OK;
+    if (solver) qpm_team_max(solver->problem.team, &failed, 1);
+    if (status == QPM_OK && failed > 0) status = qpm_refuse(error, "another process could not take its values");
+    if (status == QPM_OK) {
+        qpm_progress progress = qpm_solver_progress(solver);
+        progress.rate = QPM_UNKNOWN_RATE;
+        status = qpm_solver_restore(solver, &progress, conserved, error);
+    }
     qpm_arena_free(&arena);
     return status;
 }

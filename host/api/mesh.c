@@ -198,7 +198,7 @@ qpm_status qpm_mesh_add_group(qpm_mesh *mesh, const char *name, int64_t face_cou
                               name, faces[k], mesh->boundary_face_count - 1);
     bool *is_member = QPM_NEW(&mesh->arena, bool, mesh->boundary_face_count);
     qpm_group group = {qpm_copy_text(&mesh->arena, name, strlen(name)), QPM_NEW(&mesh->arena, int32_t, face_count), 0,
-                       QPM_GROUP_PLAIN};
+                       QPM_GROUP_PLAIN, false};
     if (!is_member || !group.name || !group.faces || !QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1))
         return qpm_out_of_memory(error, "adding a group");
     for (int64_t k = 0; k < face_count; k++) is_member[faces[k]] = true;
@@ -220,7 +220,7 @@ qpm_status qpm_mesh_add_array(qpm_mesh *mesh, const char *name, int32_t componen
             return qpm_refuse(error, "the mesh already has an array \"%s\"", name);
     const qpm_cell_array array = {
         qpm_copy_text(&mesh->arena, name, strlen(name)), components,
-        qpm_duplicate(&mesh->arena, values, (int64_t)mesh->cell_count * components, sizeof *values)};
+        qpm_duplicate(&mesh->arena, values, (int64_t)mesh->cell_count * components, sizeof *values), NULL};
     if (!array.name || !array.values || !QPM_RESERVE(&mesh->arena, mesh->arrays, mesh->array_count + 1))
         return qpm_out_of_memory(error, "adding an array");
     mesh->arrays[mesh->array_count++] = array;

@@ -46,6 +46,18 @@ void qpm_reconstruction_destroy(qpm_reconstruction *reconstruction)
     free(reconstruction);
 }
 
+/* Single precision takes a caller's values as they are, without units of its own. */
+static qpm_status check_size(const double *values, int64_t count, qpm_error *error)
+{
+    double largest = 0;
+    for (int64_t k = 0; k < count; k++) largest = qpm_fmax(fabs(values[k]), largest);
+    if (largest == 0 || (largest > 1e-30 && largest < 1e30)) return QPM_OK;
+    return qpm_refuse(
+        error,
+        "the largest value is %g, and single precision takes those from 1e-30 to 1e30; scale them, or use double",
+        largest);
+}
+
 static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request request, qpm_error *error)
 {
     if (!reconstruction || !request.values || !request.gradients)
@@ -56,6 +68,7 @@ static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request
                           solver->config.name);
     request.cell_count = solver->mesh->cell_count;
     request.boundary_face_count = solver->mesh->boundary_face_count;
+    if (solver->config.single && !request.on_device) QPM_TRY(check_size(request.values, request.cell_count, error));
     return solver->config.backend->gradients(solver->state, &solver->clock, &request, error);
 }
 

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/sysinfo.h>
 
 enum { ALIGNMENT = 64, PAGE = 4096, HUGE_PAGE = 2 << 20 };
 
@@ -85,4 +87,13 @@ void qpm_arena_free(qpm_arena *arena)
         free(block->allocation);
         block = older;
     }
+}
+
+double qpm_memory_limit(void)
+{
+    struct sysinfo machine;
+    struct rlimit own;
+    const double all =
+        sysinfo(&machine) == 0 ? ((double)machine.totalram + (double)machine.totalswap) * machine.mem_unit : 1e30;
+    return getrlimit(RLIMIT_AS, &own) == 0 && (double)own.rlim_cur < all ? (double)own.rlim_cur : all;
 }

@@ -24,6 +24,7 @@ typedef struct {
     const char *name;
     int components;
     double *values;
+    double *at_points; /* [point][component], if the file has them there; then a cell's is the mean of its corners' */
 } qpm_cell_array;
 
 #endif

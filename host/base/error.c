@@ -30,6 +30,37 @@ void qpm_append(char *buffer, size_t size, const char *format, ...)
     va_end(arguments);
 }
 
+/* The number of bytes of the UTF-8 character at `text`, or 0 if there is none whole. */
+static size_t character_size(const char *text)
+{
+    const unsigned char first = (unsigned char)*text;
+    const size_t size = first < 0x80   ? 1
+                        : first < 0xC2 ? 0
+                        : first < 0xE0 ? 2
+                        : first < 0xF0 ? 3
+                        : first < 0xF5 ? 4
+                                       : 0;
+    for (size_t k = 1; k < size; k++)
+        if (((unsigned char)text[k] & 0xC0) != 0x80) return 0;
+    return size;
+}
+
+void qpm_mend_message(char *text)
+{
+    char *to = text;
+    for (const char *from = text; *from;) {
+        const size_t size = character_size(from);
+        memmove(to, from, size);
+        to += size;
+        from += size;
+        if (size) continue;
+        do from++;
+        while (((unsigned char)*from & 0xC0) == 0x80);
+        if (*from && *from != '"') *to++ = '?';
+    }
+    *to = '\0';
+}
+
 void qpm_set_message(qpm_error *error, const char *format, ...)
 {
     if (!error) return;
@@ -37,6 +68,7 @@ void qpm_set_message(qpm_error *error, const char *format, ...)
     va_start(arguments, format);
     qpm_vformat(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
+    qpm_mend_message(error->message);
 }
 
 void qpm_prefix_message(qpm_error *error, const char *format, ...)
@@ -48,6 +80,7 @@ void qpm_prefix_message(qpm_error *error, const char *format, ...)
     qpm_vformat(error->message, sizeof error->message / 2, format, arguments);
     va_end(arguments);
     qpm_append(error->message, sizeof error->message, ": %s", rest.message);
+    qpm_mend_message(error->message);
 }
 
 void qpm_report(const qpm_reporter *reporter, qpm_severity severity, const char *format, ...)
@@ -58,6 +91,7 @@ void qpm_report(const qpm_reporter *reporter, qpm_severity severity, const char 
     va_start(arguments, format);
     qpm_vformat(text, sizeof text, format, arguments);
     va_end(arguments);
+    qpm_mend_message(text);
     reporter->handler(reporter->context, severity, text);
 }
 

@@ -189,11 +189,11 @@ qpm_status qpm_folder_clear(qpm_folder *folder, bool (*keep)(const void *context
     return qpm_draft_save(&list, list_path(folder).text, error);
 }
 
-qpm_status qpm_folder_set_aside(qpm_folder *folder, qpm_path *aside, qpm_error *error)
+qpm_status qpm_folder_set_aside(qpm_folder *folder, const char *label, qpm_path *aside, qpm_error *error)
 {
     qpm_folder other = *folder;
     for (int number = 1;; number++) {
-        qpm_format(other.path, sizeof other.path, "%s/%s_unfinished_%d", folder->path, folder->name, number);
+        qpm_format(other.path, sizeof other.path, "%s/%s_%s_%d", folder->path, folder->name, label, number);
         if (mkdir(other.path, 0777) == 0) break;
         if (errno != EEXIST) return cannot("make the folder", other.path, error);
     }

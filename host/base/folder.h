@@ -45,8 +45,8 @@ qpm_status qpm_folder_claim(qpm_folder *folder, const char *suffix, qpm_error *e
 qpm_status qpm_folder_clear(qpm_folder *folder, bool (*keep)(const void *context, const char *suffix),
                             const void *context, qpm_error *error);
 
-/* Moves the listed files, with their list, into a new folder within this one. */
-qpm_status qpm_folder_set_aside(qpm_folder *folder, qpm_path *aside, qpm_error *error);
+/* Moves the listed files, with their list, into a new folder NAME_`label`_N within this one. */
+qpm_status qpm_folder_set_aside(qpm_folder *folder, const char *label, qpm_path *aside, qpm_error *error);
 
 /* Writes beside `path`, and renames once all is on the disk. */
 qpm_status qpm_write_whole(const char *path, const void *bytes, size_t size, qpm_error *error);

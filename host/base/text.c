@@ -206,3 +206,15 @@ qpm_status qpm_choose(const char *const *words, const char *word, const char *wh
     for (int k = 0; words[k]; k++) qpm_append(hint, sizeof hint, "%s%s", k ? ", " : "The choices are: ", words[k]);
     return qpm_refuse(error, "unknown %s \"%.80s\"%s %s", what, word, closest ? ";" : ".", hint);
 }
+
+qpm_count_text qpm_in_thousands(double count)
+{
+    char digits[24];
+    qpm_count_text result = {""};
+    qpm_format(digits, sizeof digits, "%.0f", count);
+    for (size_t k = 0, at = 0, length = strlen(digits); k < length; k++) {
+        if (k > 0 && (length - k) % 3 == 0) result.text[at++] = ',';
+        result.text[at++] = digits[k];
+    }
+    return result;
+}

@@ -20,6 +20,13 @@ qpm_status qpm_decode_wide_text(qpm_arena *arena, qpm_bytes *text, qpm_error *er
 /* A copy that is valid UTF-8: a byte that is no part of a UTF-8 sequence is read as Latin-1. */
 char *qpm_copy_as_utf8(qpm_arena *arena, const char *text, size_t length);
 
+/* A count as 1,234,567. The text lives as long as the expression that asks for it. */
+typedef struct {
+    char text[32];
+} qpm_count_text;
+
+qpm_count_text qpm_in_thousands(double count);
+
 /* strtod in the C locale. */
 double qpm_parse_double(const char *text, const char **end);
 

@@ -64,8 +64,8 @@ static qpm_status read_mesh(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
     const char *const *sides = QPM_WORDS("x-min", "x-max", "y-min", "y-max", "z-min", "z-max");
-    QPM_TRY(
-        qpm_check_keys(reader, qpm_section_of(reader, "mesh"), QPM_WORDS("source", "omit", "scale", "refine"), sides));
+    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "mesh"),
+                           QPM_WORDS("source", "omit", "scale", "refine", "open"), sides));
     for (int k = 0; k < 3; k++, sides += 2) {
         const qpm_entry *lo = qpm_entry_of(reader, "mesh", sides[0]);
         const qpm_entry *hi = qpm_entry_of(reader, "mesh", sides[1]);
@@ -91,6 +91,11 @@ static qpm_status read_mesh(qpm_case_reader *reader)
                     !qpm_is_number(&result->graph, result->refine) || result->graph.nodes[result->refine].number >= 0,
                     "0 or more"));
 
+    const qpm_entry *open = qpm_entry_of(reader, "mesh", "open");
+    if (open) {
+        result->open_groups = open->value;
+        result->open_place = open->value_place;
+    }
     const qpm_entry *source = qpm_entry_of(reader, "mesh", "source");
     return source ? resolve_mesh(reader, source, source->value, strlen(source->value), &result->mesh) : QPM_OK;
 }

@@ -96,6 +96,8 @@ struct qpm_case {
     double scale;
     qpm_expr omit; /* or QPM_NO_EXPR */
     qpm_expr refine;
+    const char *open_groups; /* their names, between commas; or NULL */
+    qpm_place open_place;
     qpm_array_use arrays[QPM_MAX_ARRAYS];
     int array_count;
 

@@ -3,6 +3,7 @@
 #include "cli/json.h"
 #include "cli/subject.h"
 
+#include <float.h>
 #include <inttypes.h>
 
 typedef struct {
@@ -48,8 +49,17 @@ static double largest_difference(const result *ours, const result *theirs)
     return largest;
 }
 
+/* Changes each initial value by about as much as `rounding`, relative to itself. */
+static qpm_status disturb(const result *run, double rounding, qpm_error *error)
+{
+    QPM_TRY(qpm_solver_get_fields(run->solver, run->values, error));
+    for (int64_t k = 0; k < run->info.cell_count * run->info.field_count; k++)
+        run->values[k] *= 1 + rounding * ((double)(qpm_mix((uint64_t)k) >> 11) * 0x1p-52 - 1);
+    return qpm_solver_set_fields(run->solver, run->values, error);
+}
+
 static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
-                        qpm_arena *arena, result *out, qpm_error *error)
+                        double rounding, qpm_arena *arena, result *out, qpm_error *error)
 {
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     out->info.size = sizeof out->info;
@@ -57,27 +67,50 @@ static qpm_status solve(const cli_options *options, const cli_subject *subject, 
     QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
     out->values = QPM_NEW(arena, double, out->info.cell_count * out->info.field_count);
     if (!out->values) return qpm_out_of_memory(error, "comparing");
+    if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
     const qpm_status status = qpm_solver_advance(
         out->solver, options->end_given ? qpm_case_end_time(subject->description) : HUGE_VAL, steps, error);
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
     return status == QPM_OK ? qpm_solver_get_fields(out->solver, out->values, error) : status;
 }
 
+/* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the reference
+ * alone, and so cannot excuse a fault of the other back end beyond it. */
+static qpm_status allow_for_rounding(const cli_options *options, const cli_subject *subject, const qpm_options *plain,
+                                     qpm_arena *arena, const result *theirs, double *tolerance, qpm_error *error)
+{
+    enum { MARGIN = 10 }; /* a run rounds in each step, and not only at its start */
+    const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
+    result disturbed = {0};
+    const qpm_status status =
+        solve(options, subject, plain, is_single ? (double)FLT_EPSILON : DBL_EPSILON, arena, &disturbed, error);
+    const double own = status == QPM_OK ? largest_difference(&disturbed, theirs) : 0;
+    qpm_solver_destroy(disturbed.solver);
+    if (MARGIN * own <= *tolerance) return status;
+    *tolerance = qpm_fmin(MARGIN * own, 0.1);
+    cli_say(options, QPM_NOTICE,
+            "this case amplifies rounding: the reference itself changes by %.2g when its initial values are rounded "
+            "differently in %s precision. So the tolerance is %.2g. For a sharper check, take fewer steps",
+            own, subject->hardware.precision, *tolerance);
+    return QPM_OK;
+}
+
 static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_arena *arena, result *ours,
                           result *theirs, qpm_error *error)
 {
     const qpm_options plain = {.size = sizeof plain, .backend = "reference", .threads = subject->hardware.threads};
-    if (options->restart) cli_say(options, QPM_WARNING, "compare always starts at t = 0, so --restart has no effect");
     QPM_TRY(subject_load_mesh(subject, options->meshes[0], error));
     cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on the reference", subject->info.name,
              qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, subject->hardware.description);
-    QPM_TRY(solve(options, subject, &subject->library, arena, ours, error));
-    QPM_TRY(solve(options, subject, &plain, arena, theirs, error));
+    QPM_TRY(solve(options, subject, &subject->library, 0, arena, ours, error));
+    QPM_TRY(solve(options, subject, &plain, 0, arena, theirs, error));
 
     const double difference = largest_difference(ours, theirs);
-    const double tolerance = options->tolerance >= 0                              ? options->tolerance
-                             : strcmp(subject->hardware.precision, "single") == 0 ? 1e-3
-                                                                                  : 1e-10;
+    double tolerance = options->tolerance >= 0                              ? options->tolerance
+                       : strcmp(subject->hardware.precision, "single") == 0 ? 1e-3
+                                                                            : 1e-10;
+    if (difference > tolerance && options->tolerance < 0)
+        QPM_TRY(allow_for_rounding(options, subject, &plain, arena, theirs, &tolerance, error));
     const bool passed = difference <= tolerance;
     if (options->json) {
         json out = {0};

@@ -32,6 +32,10 @@ static qpm_status execute(int count, char **arguments, bool *stopped, qpm_error 
 {
     cli_options options;
     qpm_status status = cli_parse_options(count, arguments, &options, error);
+    for (const char *line = options.warnings.text; status == QPM_OK && *line; line += strspn(line, "\n")) {
+        cli_say(&options, QPM_WARNING, "%.*s", (int)strcspn(line, "\n"), line);
+        line += strcspn(line, "\n");
+    }
     if (status == QPM_OK) status = dispatch(&options, stopped, error);
     qpm_arena_free(&options.arena);
     return status;

@@ -12,7 +12,7 @@ static const struct {
     const char *key, *words;
 } criteria[CRITERIA] = {{"aspect_ratio", "largest aspect ratio"},
                         {"non_orthogonality", "largest non-orthogonality, degrees"},
-                        {"size", "smallest size, which sets the time step"},
+                        {"size", "smallest size; with equal speeds, it sets the step"},
                         {"neighbours", "most neighbours"}};
 
 static const char *const shape_names[QPM_POLYHEDRON + 1] = {[QPM_SEGMENT] = "segment",

@@ -41,6 +41,7 @@ void cli_say(const cli_options *options, qpm_severity severity, const char *form
     va_start(arguments, format);
     qpm_vformat(text, sizeof text, format, arguments);
     va_end(arguments);
+    qpm_mend_message(text);
     if (launcher_rank() == 0) print_message((void *)options, severity, text);
 }
 

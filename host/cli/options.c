@@ -46,6 +46,7 @@ typedef enum {
     OPTION_SET,
     OPTION_TOLERANCE,
     OPTION_RESTART,
+    OPTION_START_FROM,
     OPTION_CHECKPOINT_EVERY,
     OPTION_WALL_TIME,
     OPTION_DRY_RUN,
@@ -78,6 +79,8 @@ static const struct {
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
     [OPTION_RESTART] = {"--restart", NULL, RUN | COMPARE, "go on from the folder's checkpoint, if it has one"},
+    [OPTION_START_FROM] = {"--start-from", "FILE", RUN,
+                           "take the state of another run's checkpoint in place of [initial]"},
     [OPTION_CHECKPOINT_EVERY] = {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)"},
     [OPTION_WALL_TIME] = {"--wall-time", "TIME", RUN,
                           "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00"},
@@ -198,6 +201,7 @@ static qpm_status apply(cli_options *options, option which, const char *value, q
     case OPTION_PRECISION: options->library.precision = value; break;
     case OPTION_SIMD: options->library.simd = value; break;
     case OPTION_OUTPUT: options->output = value; break;
+    case OPTION_START_FROM: options->start_from = value; break;
     case OPTION_THREADS: return parse_small(value, 1, 1024, &options->library.threads, error);
     case OPTION_DEVICE: return parse_small(value, 0, 1024, &options->library.device, error);
     case OPTION_PARTS: return parse_small(value, 1, 1000000, &options->parts, error);
@@ -215,8 +219,29 @@ static qpm_status apply(cli_options *options, option which, const char *value, q
     return QPM_OK;
 }
 
+/* Why an option that the command accepts does nothing, or NULL. `given` has the last value of each option. */
+static const char *why_idle(const cli_options *options, const char *const *given, option which)
+{
+    const char *backend = given[OPTION_BACKEND] ? given[OPTION_BACKEND] : "auto";
+    const bool is_compare = options->command == COMMAND_COMPARE;
+    switch (which) {
+    case OPTION_OUTPUT:
+        return is_compare ? "compare writes no files" : options->dry_run ? "a dry run writes no files" : NULL;
+    case OPTION_FRAMES: return is_compare || options->command == COMMAND_STUDY ? "only run writes frames" : NULL;
+    case OPTION_RESTART:
+        return is_compare         ? "compare always starts at t = 0"
+               : options->dry_run ? "a dry run is of the whole run"
+                                  : NULL;
+    case OPTION_DEVICE:
+        return qpm_find_word(QPM_WORDS("cpu", "reference"), backend) >= 0 ? "that back end takes no GPU" : NULL;
+    case OPTION_TOLERANCE: return options->dry_run ? "a dry run compares nothing" : NULL;
+    default: return NULL;
+    }
+}
+
 /* Reads the option at arguments[*at], and moves `at` to its last word. */
-static qpm_status parse_option(int count, char **arguments, int *at, cli_options *options, qpm_error *error)
+static qpm_status parse_option(int count, char **arguments, int *at, const char **given, cli_options *options,
+                               qpm_error *error)
 {
     const char *word = strcmp(arguments[*at], "-h") == 0 ? "--help" : arguments[*at];
     const char *value = strchr(word, '=');
@@ -238,6 +263,12 @@ static qpm_status parse_option(int count, char **arguments, int *at, cli_options
         value = arguments[++*at];
     if (table[which].value && (!value || !*value))
         return qpm_refuse(error, "%s needs a value: %s %s", name, name, table[which].value);
+    const bool adds_up =
+        which == OPTION_SET || (options->command == COMMAND_STUDY && (which == OPTION_MESH || which == OPTION_METHOD));
+    if (value && given[which] && !adds_up && strcmp(value, given[which]) != 0)
+        qpm_notice(&options->warnings, "%s %.80s has no effect: it is given again, and only the last counts\n", name,
+                   given[which]);
+    given[which] = value ? value : "";
     const qpm_status status = apply(options, which, value ? value : "", error);
     if (status != QPM_OK) qpm_prefix_message(error, "%s", name);
     return status;
@@ -259,8 +290,9 @@ qpm_status cli_parse_options(int count, char **arguments, cli_options *options, 
     options->command = (cli_command)command;
 
     const char *subject = commands[command].subject;
+    const char *given[OPTION_COUNT] = {NULL};
     for (int at = 1; at < count; at++) {
-        if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, options, error));
+        if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, given, options, error));
         else if (*subject && !options->subject) options->subject = arguments[at];
         else
             return qpm_refuse(error, "unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at],
@@ -269,5 +301,9 @@ qpm_status cli_parse_options(int count, char **arguments, cli_options *options, 
     if (*subject && *subject != '[' && !options->subject && !options->help)
         return qpm_refuse(error, "%s needs a %s. For example:\n  %s", names[command], subject,
                           commands[command].examples);
+    for (int k = 0; k < OPTION_COUNT; k++)
+        if (given[k] && why_idle(options, given, (option)k))
+            qpm_notice(&options->warnings, "%s has no effect: %s\n", table[k].name,
+                       why_idle(options, given, (option)k));
     return QPM_OK;
 }

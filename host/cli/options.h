@@ -26,11 +26,12 @@ typedef struct {
     const char **settings, **meshes, **methods;
     qpm_options library;
     bool device_given;
-    const char *output;
+    const char *output, *start_from;
     int64_t steps; /* -1 if not given, as are the next */
     double tolerance, wall_time, checkpoint_every;
     int parts;
     bool end_given, restart, dry_run, quiet, json, quick;
+    qpm_notices warnings; /* of options that have no effect */
 } cli_options;
 
 /* `arguments` starts with the command's name. The caller frees the arena. */

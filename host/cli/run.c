@@ -45,7 +45,8 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
                                          .wall_time = options->wall_time,
                                          .checkpoint_every = options->checkpoint_every,
                                          .on_progress = on_progress,
-                                         .progress_context = &progress};
+                                         .progress_context = &progress,
+                                         .start_from = options->start_from};
     QPM_TRY(qpm_case_describe(description, &info, error));
     if (info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0)
         catch_signals();

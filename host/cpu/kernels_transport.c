@@ -50,7 +50,8 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
 
         int most = 0;
         for (int32_t block = first; own.scheme.method == QPM_METHOD_QP && block < tile.end; block++) {
-            const qpm_donor donor = qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0);
+            const qpm_donor donor =
+                qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0, &wishes[block - first].range);
             qpm_prefetch((const qpm_real *)own.geometry +
                              ((int64_t)own.first_row[block] + (int64_t)TILE * faces) * 2 * dim,
                          (dim + 1) * 2 * dim, sizeof(qpm_real));
@@ -58,7 +59,8 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
             most = donor.count > most ? donor.count : most;
         }
         for (int32_t block = first; qpm_needs_slabs(dim, own.scheme.method, most) && block < tile.end; block++) {
-            const qpm_donor donor = qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0);
+            const qpm_donor donor =
+                qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0, &wishes[block - first].range);
             if (qpm_needs_slabs(dim, own.scheme.method, donor.count))
                 qpm_give_in_slabs(dim, own.scheme.method, &donor, &wishes[block - first]);
         }

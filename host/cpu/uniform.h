@@ -14,8 +14,7 @@ QPM_KERNEL bool qpm_is_near(const qpm_arrays *arrays, const uint8_t *flags, int3
          side < (int64_t)arrays->first_row[block + 1] * QPM_LANES; side++) {
         const uint32_t other = (uint32_t)arrays->neighbour[side] / QPM_LANES;
         const int32_t ghost = arrays->neighbour[side] - arrays->first_ghost_slot;
-        const bool follows_its_cell =
-            ghost >= arrays->first_of_kind[QPM_OUTFLOW] && ghost < arrays->first_of_kind[QPM_FARFIELD];
+        const bool follows_its_cell = ghost >= arrays->first_of_kind[QPM_OUTFLOW] && ghost < arrays->first_turned;
         if (other < (uint32_t)arrays->owned_blocks ? flags[other] : !follows_its_cell) return true;
     }
     return false;
@@ -53,7 +52,7 @@ QPM_KERNEL qpm_real qpm_update_and_note(const qpm_arrays *arrays, qpm_equation e
         size += qpm_abs(outflow[f]);
     }
     arrays->moved[block] = qpm_bits(qpm_differs(size, qpm_zero())) || qpm_has_slopes(arrays, fields, block);
-    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, block, outflow, speeds);
+    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, block, outflow, speeds, NULL);
 }
 
 #endif

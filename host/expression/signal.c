@@ -139,6 +139,36 @@ static double longest_step(const qpm_signal *signal, double end)
     return HUGE_VAL;
 }
 
+/* The polyline at a time near corner k, and constant beyond its ends. */
+static double value_near(const qpm_signal *signal, int32_t k, double time)
+{
+    if (time <= 0 || time >= signal->times[signal->count - 1]) return signal->values[time <= 0 ? 0 : signal->count - 1];
+    while (signal->times[k] < time) k++;
+    while (signal->times[k - 1] > time) k--;
+    return interpolate(signal, k, time);
+}
+
+/* An error that is small against the whole run may be large against what has happened so far. So a step must not pass
+ * over a corner at which the function leaves the step's chord by more than a tenth of its range. Steps that are too
+ * long for the function as a whole stop at every corner anyway. */
+static void judge_corners(qpm_signal *signal, double end)
+{
+    qpm_interval range = {HUGE_VAL, -HUGE_VAL};
+    for (int32_t k = 0; k < signal->count; k++)
+        range = (qpm_interval){qpm_fmin(range.lo, signal->values[k]), qpm_fmax(range.hi, signal->values[k])};
+    for (int32_t k = 1; k < signal->count - 1; k++) {
+        const double time = signal->times[k];
+        const double shortest = qpm_fmin(time - signal->times[k - 1], signal->times[k + 1] - time);
+        signal->steps[k] = HUGE_VAL;
+        for (int doubling = 0; doubling < 12 && isinf(signal->steps[k]); doubling++) {
+            const double half = ldexp(shortest, doubling);
+            if (half > qpm_fmin(signal->longest_step, end)) break;
+            const double chord = (value_near(signal, k, time - half) + value_near(signal, k, time + half)) / 2;
+            if (fabs(signal->values[k] - chord) > 0.1 * (range.hi - range.lo)) signal->steps[k] = half;
+        }
+    }
+}
+
 qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, double end, qpm_arena *arena, qpm_signal *signal,
                             qpm_error *error)
 {
@@ -154,7 +184,9 @@ qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, double end, q
         add_corner(&self, 0, value_at(&self, 0));
         trace(&self, 0, end, value_at(&self, 0), value_at(&self, end));
     }
+    signal->steps = QPM_NEW(arena, double, signal->count);
     if (arena->failed) return qpm_out_of_memory(error, "following the case's data in time");
     signal->longest_step = size_of(signal) > 0 ? longest_step(signal, end) : HUGE_VAL;
+    judge_corners(signal, end);
     return QPM_OK;
 }

@@ -4,6 +4,8 @@
 #include "formats/gmsh.h"
 #include "formats/su2.h"
 
+#include <errno.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 #define DESCRIBE(reader, endings, name) {(endings), (name)},
@@ -32,6 +34,19 @@ qpm_status qpm_read_gmsh_file(const char *path, qpm_mesh_source *source, qpm_err
 qpm_status qpm_read_su2_file(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
     return read_in_memory(path, qpm_read_su2, source, error);
+}
+
+qpm_status qpm_check_mesh_file(const char *path, qpm_error *error)
+{
+    FILE *file = fopen(path, "re");
+    if (!file) return qpm_refuse(error, "cannot be opened: %s", strerror(errno));
+    char head[64] = "";
+    const size_t size = fread(head, 1, sizeof head - 1, file);
+    (void)fclose(file);
+    if (!size) return qpm_refuse(error, "the file is empty; write or copy the mesh again");
+    if (strstr(head, "git-lfs"))
+        return qpm_refuse(error, "this is a Git LFS pointer, not a mesh; fetch the file with: git lfs pull");
+    return QPM_OK;
 }
 
 static bool has_ending(const char *path, const char *endings)

@@ -12,13 +12,19 @@ typedef qpm_status qpm_mesh_reader(const char *path, qpm_mesh_source *source, qp
 #define QPM_FORMATS(CORE, EXTRA)                                                                                       \
     EXTRA(qpm_read_vtk, ".vtu .pvtu .vtk .vtp .vti .vtr .vts .vtm .pvd", "VTK")                                        \
     EXTRA(qpm_read_exodus, ".exo .e .ex2 .exii .g .gen", "Exodus")                                                     \
-    EXTRA(qpm_read_openfoam, ".foam .OpenFOAM /", "OpenFOAM")                                                          \
+    CORE(qpm_read_openfoam, ".foam .OpenFOAM /", "OpenFOAM")                                                           \
     EXTRA(qpm_read_cgns, ".cgns", "CGNS")                                                                              \
     CORE(qpm_read_su2_file, ".su2", "SU2")                                                                             \
     CORE(qpm_read_gmsh_file, ".msh", "Gmsh")
 
 #define QPM_DECLARE_READER(reader, endings, name) qpm_mesh_reader reader;
 QPM_FORMATS(QPM_DECLARE_READER, QPM_DECLARE_READER)
+
+/* As qpm_read_openfoam, but blind to the parts of a decomposed case. */
+qpm_mesh_reader qpm_read_whole_openfoam;
+
+/* Refuses a file that cannot be opened, is empty, or only stands in for one. */
+qpm_status qpm_check_mesh_file(const char *path, qpm_error *error);
 
 /* The readers in the table's order, with NULL for those that a library lacks. */
 #define QPM_WITH_READER(reader, endings, name) reader,

@@ -10,6 +10,7 @@ static qpm_status make_room(qpm_mesh_source *source, double cells, double points
     if (cells > QPM_MAX_CELLS || cells * corners > 1.34 * QPM_MAX_SIDES)
         return qpm_refuse(error, "this would be %.4g cells, past the limit of %d cells or %d faces of cells", cells,
                           QPM_MAX_CELLS, QPM_MAX_SIDES);
+    QPM_TRY(qpm_check_memory_for_cells(cells, corners == 8 ? 3 : corners == 2 ? 1 : 2, "this would be", error));
     if (!qpm_source_reserve(source, (int64_t)points, (int64_t)cells, (int64_t)cells * corners))
         return qpm_out_of_memory(error, "generating the mesh");
     return QPM_OK;

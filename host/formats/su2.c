@@ -15,6 +15,7 @@ typedef struct {
     int64_t line;
     int64_t dim, markers_left;
     int32_t group; /* of the last MARKER_TAG, or -1 */
+    bool has_curved;
 } reader;
 
 static qpm_status refuse(const reader *in, const char *cause)
@@ -64,26 +65,37 @@ static qpm_status read_count(reader *in, int64_t most, int64_t *out)
     return qpm_refuse(in->error, "line %" PRId64 ": %" PRId64 " is past the limit of %" PRId64, in->line, *out, most);
 }
 
+/* An element of second order starts with its corners. */
+typedef struct {
+    int shape, corners, curved[2];
+} element_kind;
+
+static const element_kind kinds[] = {{QPM_SEGMENT, 2, {21, 35}},       {QPM_TRIANGLE, 3, {22, 34}},
+                                     {QPM_QUADRILATERAL, 4, {23, 28}}, {QPM_TETRAHEDRON, 4, {24, 24}},
+                                     {QPM_HEXAHEDRON, 8, {25, 29}},    {QPM_PRISM, 6, {26, 32}},
+                                     {QPM_PYRAMID, 5, {27, 37}},       {0, 0, {0, 0}}};
+
 static qpm_status read_element(reader *in, int32_t group)
 {
-    static const int corners[QPM_PYRAMID + 1] = {
-        [QPM_SEGMENT] = 2,    [QPM_TRIANGLE] = 3, [QPM_QUADRILATERAL] = 4, [QPM_TETRAHEDRON] = 4,
-        [QPM_HEXAHEDRON] = 8, [QPM_PRISM] = 6,    [QPM_PYRAMID] = 5};
-    int64_t shape = 0;
+    int64_t type = 0;
     int32_t nodes[8];
     QPM_TRY(next_data(in));
-    QPM_TRY(read_count(in, INT32_MAX, &shape));
-    if (shape > QPM_PYRAMID || !corners[shape])
-        return refuse(in, "this type of element is not supported; the types are 3, 5, 9, 10, 12, 13 and 14");
-    if (qpm_shape_dimension((int)shape) != in->dim - (group >= 0))
+    QPM_TRY(read_count(in, INT32_MAX, &type));
+    const element_kind *kind = kinds;
+    while (kind->shape && type != kind->shape && type != kind->curved[0] && type != kind->curved[1]) kind++;
+    if (!kind->shape)
+        return refuse(in, "this type of element is not supported; the types are 3, 5, 9, 10, 12, 13 and 14, and VTK's "
+                          "of second order");
+    in->has_curved = in->has_curved || type != kind->shape;
+    if (qpm_shape_dimension(kind->shape) != in->dim - (group >= 0))
         return refuse(in, "the dimension of this element does not fit NDIME");
-    for (int k = 0; k < corners[shape]; k++) {
+    for (int k = 0; k < kind->corners; k++) {
         int64_t node = 0;
         QPM_TRY(read_count(in, QPM_MAX_POINTS, &node));
         nodes[k] = (int32_t)node;
     }
-    const bool is_added = group < 0 ? qpm_source_add_element(in->source, (int)shape, nodes, corners[shape])
-                                    : qpm_source_add_marker(in->source, group, nodes, corners[shape]);
+    const bool is_added = group < 0 ? qpm_source_add_element(in->source, kind->shape, nodes, kind->corners)
+                                    : qpm_source_add_marker(in->source, group, nodes, kind->corners);
     return is_added ? QPM_OK : no_memory(in);
 }
 
@@ -125,6 +137,10 @@ static qpm_status read_tag(reader *in)
     while (end > in->at && qpm_is_space(end[-1])) end--;
     if (end == in->at || in->markers_left-- <= 0)
         return refuse(in, "a marker needs a name, and must be counted in NMARK");
+    if (end - in->at == 12 && strncmp(in->at, "SEND_RECEIVE", 12) == 0)
+        return refuse(
+            in, "SEND_RECEIVE marks a halo of copied cells, which older versions of SU2 added to periodic or "
+                "partitioned meshes. Use the mesh from before SU2_MSH or SU2_PRT, and pair periodic sides in the case");
     in->group = qpm_source_add_group(in->source, in->at, (size_t)(end - in->at), QPM_GROUP_CLOSED);
     return in->group >= 0 ? QPM_OK : no_memory(in);
 }
@@ -146,6 +162,12 @@ static qpm_status read_key(reader *in, const char *key)
     if (qpm_same_word(key, "NPOIN")) return read_points(in);
     if (qpm_same_word(key, "NMARK")) return read_count(in, MOST_MARKERS, &in->markers_left);
     if (qpm_same_word(key, "MARKER_TAG")) return read_tag(in);
+    const char *end = NULL;
+    if (qpm_find_word(QPM_WORDS("AOA_OFFSET", "AOS_OFFSET"), key) >= 0 && qpm_parse_double(in->at, &end) != 0)
+        qpm_notice(&in->source->notices,
+                   "SU2 adds this file's %s of %g degrees to the angle of %s. That is not done here, so include it in "
+                   "the case's velocity\n",
+                   key, qpm_parse_double(in->at, &end), qpm_lower(key[2]) == 'a' ? "attack" : "sideslip");
     if (!qpm_same_word(key, "MARKER_ELEMS")) return QPM_OK;
     const int32_t group = in->group;
     in->group = -1;
@@ -167,6 +189,8 @@ static qpm_status read_lines(reader *in)
     if (!in->dim) return qpm_refuse(in->error, "this is not an SU2 mesh, or it is empty: it has no NDIME");
     if (in->markers_left > 0 || in->group >= 0 || !in->source->elements.point_count || !in->source->elements.cell_count)
         return refuse(in, "the file is truncated: elements, points or markers are missing; copy or write it again");
+    if (in->has_curved)
+        qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
 }
 
@@ -175,7 +199,7 @@ qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *erro
     qpm_arena arena = {0};
     qpm_status status = qpm_decode_wide_text(&arena, &file, error);
     const char *start = file.data + (strncmp(file.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0);
-    reader in = {source, error, start, start, file.data + file.size, 0, 0, 0, -1};
+    reader in = {source, error, start, start, file.data + file.size, 0, 0, 0, -1, false};
     if (status == QPM_OK) status = read_lines(&in);
     qpm_arena_free(&arena);
     return status;

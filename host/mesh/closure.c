@@ -26,12 +26,14 @@ static void pass_on(qpm_mesh *mesh, int32_t cell, int32_t outlet)
     qpm_vec3 leak = {{0}};
     double surface = 0;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-        const qpm_vec3 normal = mesh->faces[mesh->sides[s] / 2].normal;
-        leak = qpm_vec3_axpy(mesh->sides[s] % 2 ? -1 : 1, normal, leak);
+        const qpm_vec3 normal = qpm_side_at(mesh, s).normal;
+        leak = qpm_vec3_add(leak, normal);
         surface += qpm_vec3_norm(normal);
     }
     if (qpm_vec3_norm(leak) <= 4e-16 * surface) return;
     qpm_face *face = &mesh->faces[mesh->sides[outlet] / 2];
+    const qpm_turn *turn = qpm_turn_at(mesh, mesh->sides[outlet] / 2);
+    if (turn && mesh->sides[outlet] % 2) leak = qpm_turned(turn, leak);
     face->normal = qpm_vec3_axpy(mesh->sides[outlet] % 2 ? 1 : -1, leak, face->normal);
 }
 

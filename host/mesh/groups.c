@@ -43,7 +43,7 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
         if (k == 0 || strcmp(entry->name, entry[-1].name) != 0) {
             if (!QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1))
                 return qpm_builder_out_of_memory(builder);
-            mesh->groups[mesh->group_count++] = (qpm_group){entry->name, faces, 0, entry->kind};
+            mesh->groups[mesh->group_count++] = (qpm_group){entry->name, faces, 0, entry->kind, false};
         } else if (entry->face == entry[-1].face) {
             continue;
         }
@@ -196,12 +196,31 @@ static qpm_status make_inner_groups(qpm_builder *builder)
     return QPM_OK;
 }
 
+/* Two of a group's faces with the same corners are the sides of a thin wall. */
+static qpm_status find_thin_walls(qpm_builder *builder, qpm_group *group)
+{
+    qpm_keyed *facets = QPM_NEW(&builder->scratch, qpm_keyed, group->face_count);
+    if (!facets) return qpm_builder_out_of_memory(builder);
+    for (int32_t k = 0; k < group->face_count; k++) {
+        const int32_t parent = builder->outer_parent[group->faces[k]];
+        facets[k] = (qpm_keyed){builder->open[parent].hash, parent};
+    }
+    if (!qpm_sort_keyed(facets, group->face_count)) return qpm_builder_out_of_memory(builder);
+    for (int32_t k = 1; k < group->face_count; k++)
+        group->lies_between_cells |= facets[k].key == facets[k - 1].key && facets[k].item != facets[k - 1].item;
+    qpm_release(&builder->scratch, facets);
+    return QPM_OK;
+}
+
 qpm_status qpm_find_groups(qpm_builder *builder)
 {
     membership_list list = {0};
     for (int32_t f = 0; f < builder->mesh->boundary_face_count; f++)
         if (!enrol_face(builder, &list, f)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(make_groups(builder, list));
+    for (int32_t g = 0; g < builder->mesh->group_count; g++)
+        if (builder->mesh->groups[g].kind == QPM_GROUP_CLOSED)
+            QPM_TRY(find_thin_walls(builder, &builder->mesh->groups[g]));
     return make_inner_groups(builder);
 }
 

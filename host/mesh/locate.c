@@ -1,9 +1,10 @@
 #include "mesh/locate.h"
 
+#include "mesh/box_tree.h"
 #include "mesh/pieces.h"
 #include "mesh/shape.h"
 
-static qpm_box cell_box(const qpm_mesh *mesh, int32_t cell)
+qpm_box qpm_cell_box(const qpm_mesh *mesh, int32_t cell)
 {
     qpm_box box = qpm_empty_box();
     qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
@@ -18,9 +19,8 @@ static bool planes_hold(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, double i
     const qpm_vec3 offset = qpm_vec3_sub(x, mesh->centroid[cell]);
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
-        const qpm_vec3 normal = qpm_vec3_scale(side.sign, mesh->faces[side.face].normal);
         const double slack = side.neighbour >= 0 ? inner_slack : QPM_INSIDE;
-        if (qpm_vec3_dot(normal, offset) > (1 + slack) * qpm_vec3_dot(normal, side.to_face)) return false;
+        if (qpm_vec3_dot(side.normal, offset) > (1 + slack) * qpm_vec3_dot(side.normal, side.to_face)) return false;
     }
     return true;
 }
@@ -48,7 +48,7 @@ static bool holds(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, double inner_s
 {
     if (planes_hold(mesh, cell, x, inner_slack)) return true;
     if (!mesh->concave_count) return false;
-    const qpm_box box = cell_box(mesh, cell);
+    const qpm_box box = qpm_cell_box(mesh, cell);
     for (int k = 0; k < mesh->dim; k++)
         if (x.at[k] < box.lo.at[k] || x.at[k] > box.hi.at[k]) return false;
     search wanted = {qpm_point_to_file(mesh, x), false};
@@ -65,19 +65,51 @@ qpm_vec3 qpm_complete_point(const qpm_mesh *mesh, qpm_vec3 x, int given)
     return qpm_point_to_local(mesh, x);
 }
 
-int32_t qpm_locate_point(const qpm_mesh *mesh, qpm_vec3 x, bool generous, int32_t first)
+bool qpm_cell_holds(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, bool generous)
 {
-    const double size = qpm_vec3_distance(mesh->bounds.lo, mesh->bounds.hi);
     for (int k = mesh->dim; k < 3; k++)
-        if (fabs(x.at[k]) > QPM_INSIDE * size) return -1;
-    for (int32_t cell = first; cell < mesh->owned_count; cell++)
-        if (holds(mesh, cell, x, generous ? GAP_SLACK : QPM_INSIDE)) return cell;
+        if (fabs(x.at[k]) > QPM_INSIDE * qpm_vec3_distance(mesh->bounds.lo, mesh->bounds.hi)) return false;
+    return holds(mesh, cell, x, generous ? GAP_SLACK : QPM_INSIDE);
+}
+
+/* One sweep over the cells, each of which looks for points in a tree. */
+bool qpm_find_nearby_cells(const qpm_mesh *mesh, const qpm_vec3 *points, int32_t count, qpm_arena *arena,
+                           qpm_nearby_cells *nearby)
+{
+    *nearby = (qpm_nearby_cells){mesh, points, NULL, 0};
+    if (!count) return true;
+    qpm_box_tree tree;
+    bool fits = qpm_box_tree_begin(&tree, count);
+    for (int32_t k = 0; k < count && fits; k++) tree.boxes[k] = qpm_box_around(&points[k], 1, 0);
+    fits = fits && qpm_box_tree_finish(&tree);
+    for (int32_t cell = 0; cell < mesh->owned_count && fits; cell++) {
+        qpm_box box = qpm_cell_box(mesh, cell);
+        const double margin = 3 * GAP_SLACK * qpm_vec3_distance(box.lo, box.hi);
+        for (int k = 0; k < 3; k++) {
+            box.lo.at[k] -= k < mesh->dim ? margin : HUGE_VAL;
+            box.hi.at[k] += k < mesh->dim ? margin : HUGE_VAL;
+        }
+        const int32_t found = qpm_box_tree_search(&tree, &box);
+        fits = !found || QPM_RESERVE(arena, nearby->pairs, nearby->count + found);
+        for (int32_t k = 0; k < found && fits; k++)
+            nearby->pairs[nearby->count++] = (qpm_keyed){(uint64_t)tree.found[k] << 32 | (uint32_t)cell, cell};
+    }
+    qpm_arena_free(&tree.arena);
+    return fits && (!nearby->count || qpm_sort_keyed(nearby->pairs, nearby->count));
+}
+
+int32_t qpm_locate_point(const qpm_nearby_cells *nearby, int32_t point, bool generous, int32_t first)
+{
+    for (int64_t k = qpm_search_keyed(nearby->pairs, nearby->count, (uint64_t)point << 32 | (uint32_t)first);
+         k < nearby->count && nearby->pairs[k].key >> 32 == (uint64_t)point; k++)
+        if (qpm_cell_holds(nearby->mesh, (int32_t)nearby->pairs[k].item, nearby->points[point], generous))
+            return (int32_t)nearby->pairs[k].item;
     return -1;
 }
 
 static void sample_cell(const qpm_mesh *mesh, const qpm_raster *raster, int32_t cell, double value, double *pixels)
 {
-    const qpm_box box = cell_box(mesh, cell);
+    const qpm_box box = qpm_cell_box(mesh, cell);
     const int across = raster->axes[2];
     if (mesh->dim == 3 && (raster->level < box.lo.at[across] || raster->level > box.hi.at[across])) return;
     int first[2];

@@ -16,6 +16,7 @@ typedef struct {
     int32_t *faces;
     int32_t face_count;
     qpm_group_kind kind;
+    bool lies_between_cells; /* some of its faces are the two sides of a thin wall */
 } qpm_group;
 
 /* One of the mesh's own cells or, unless `facet` is -1, a facet of it. */
@@ -30,6 +31,22 @@ typedef struct {
     int32_t facet_count;
 } qpm_inner_group;
 
+/* A rotation, by the rows of its matrix. All zeros stand for none. */
+typedef struct {
+    qpm_vec3 row[3];
+} qpm_turn;
+
+static inline qpm_vec3 qpm_turned(const qpm_turn *turn, qpm_vec3 v)
+{
+    return (qpm_vec3){{qpm_vec3_dot(turn->row[0], v), qpm_vec3_dot(turn->row[1], v), qpm_vec3_dot(turn->row[2], v)}};
+}
+
+static inline qpm_vec3 qpm_turned_back(const qpm_turn *turn, qpm_vec3 v)
+{
+    return qpm_vec3_axpy(v.at[2], turn->row[2],
+                         qpm_vec3_axpy(v.at[1], turn->row[1], qpm_vec3_scale(v.at[0], turn->row[0])));
+}
+
 struct qpm_mesh {
     qpm_arena arena;
     int dim;
@@ -37,6 +54,7 @@ struct qpm_mesh {
     qpm_vec3 origin, axes[3]; /* a local point x is origin + sum x_k axes[k] in the file */
     qpm_box bounds;           /* in the local axes */
     double total_volume;
+    double noise; /* how far the file's coordinates may be off */
 
     int64_t whole_cell_count;
     uint64_t fingerprint;
@@ -57,6 +75,7 @@ struct qpm_mesh {
     int64_t contact_count; /* faces that are not a whole facet of both cells */
 
     qpm_vec3 *shift; /* [boundary face]: from a periodic face to its partner; NULL if there is none */
+    qpm_turn *turn;  /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
 
     /* Only in a part. */
     bool is_part;
@@ -67,7 +86,6 @@ struct qpm_mesh {
     qpm_group *groups;
     qpm_inner_group *inner_groups;
     int32_t group_count, inner_group_count;
-    double noise;            /* how far the file's coordinates may be off */
     int32_t *boundary_facet; /* [boundary face]: which facet of its cell it lies in */
     qpm_cell_array *arrays;
     int32_t array_count;
@@ -79,11 +97,19 @@ struct qpm_mesh {
 /* Builds a mesh, and takes over the source's memory whether it succeeds or not. */
 qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *error);
 
+/* The rotation across a periodic face, or NULL. */
+static inline const qpm_turn *qpm_turn_at(const qpm_mesh *mesh, int32_t face)
+{
+    const qpm_turn *turn = mesh->turn && face < mesh->boundary_face_count ? &mesh->turn[face] : NULL;
+    return turn && qpm_vec3_dot(turn->row[0], turn->row[0]) > 0 ? turn : NULL;
+}
+
 /* A face as one of its cells sees it. */
 typedef struct {
     int32_t face;
     int32_t neighbour;              /* -1 on the boundary */
-    double sign;                    /* times the face's normal, it points outwards */
+    double sign;                    /* 1 for the face's first cell, and -1 for its second */
+    qpm_vec3 normal;                /* outwards, and as long as the face is large */
     qpm_vec3 to_face, to_neighbour; /* e and d, from the cell's centroid */
 } qpm_side;
 
@@ -92,15 +118,23 @@ static inline qpm_side qpm_side_at(const qpm_mesh *mesh, int32_t index)
     const int32_t number = mesh->sides[index] / 2;
     const int which = mesh->sides[index] % 2;
     const qpm_face *face = &mesh->faces[number];
+    const qpm_turn *turn = qpm_turn_at(mesh, number);
     qpm_side side = {.face = number, .neighbour = face->cell[!which], .sign = which ? -1 : 1};
     qpm_vec3 own = mesh->centroid[face->cell[which]];
     qpm_vec3 other = side.neighbour < 0 ? face->centre : mesh->centroid[side.neighbour];
     if (number < mesh->boundary_face_count && side.neighbour >= 0) {
         qpm_vec3 *distant = which ? &own : &other;
         *distant = qpm_vec3_sub(*distant, mesh->shift[number]);
+        if (turn) *distant = qpm_vec3_add(face->centre, qpm_turned(turn, qpm_vec3_sub(*distant, face->centre)));
     }
+    side.normal = qpm_vec3_scale(side.sign, face->normal);
     side.to_face = qpm_vec3_sub(face->centre, own);
     side.to_neighbour = qpm_vec3_sub(other, own);
+    if (turn && which) {
+        side.normal = qpm_turned_back(turn, side.normal);
+        side.to_face = qpm_turned_back(turn, side.to_face);
+        side.to_neighbour = qpm_turned_back(turn, side.to_neighbour);
+    }
     return side;
 }
 
@@ -162,7 +196,8 @@ bool qpm_mark_lids(const qpm_mesh *mesh, bool *is_lid);
  * periodic pair. */
 void qpm_drop_lids(qpm_mesh *mesh, const bool *is_lid);
 
-/* Joins two lists of boundary faces that are translates of each other. */
+/* Joins two lists of boundary faces, of which one is the other shifted or turned. A face may meet several smaller ones,
+ * as at hanging nodes. */
 qpm_status qpm_join_periodic(qpm_mesh *mesh, const int32_t *faces, int32_t count, const int32_t *partners,
                              int32_t partner_count, qpm_error *error);
 

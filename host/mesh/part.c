@@ -17,6 +17,7 @@ void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
         QPM_BUFFER(mesh->sides, mesh->side_count),
         QPM_BUFFER(mesh->faces, mesh->face_count),
         QPM_BUFFER(mesh->shift, mesh->boundary_face_count),
+        QPM_BUFFER(mesh->turn, mesh->boundary_face_count),
         QPM_BUFFER(mesh->cell_id, mesh->cell_count),
         QPM_BUFFER(mesh->owner, mesh->cell_count),
     };
@@ -171,8 +172,8 @@ static void copy_faces(const qpm_cutter *cutter, qpm_mesh *part)
             if (face->cell[j] >= 0) face->cell[j] = cutter->cell_place[face->cell[j]] - 1;
             face->ends[j] = mesh->dim == 2 ? cutter->point_place[face->ends[j]] - 1 : 0;
         }
-
         if (k < part->boundary_face_count && mesh->shift) part->shift[k] = mesh->shift[cutter->faces[k]];
+        if (k < part->boundary_face_count && mesh->turn) part->turn[k] = mesh->turn[cutter->faces[k]];
     }
 }
 

@@ -7,7 +7,7 @@
 
 /* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that
  * the mesh does not have. */
-enum { QPM_MESH_BUFFERS = 12 };
+enum { QPM_MESH_BUFFERS = 13 };
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
 
 /* A mesh with the counts of `model`, and zeroed arrays wherever `model` has a pointer; NULL if there is no memory. */

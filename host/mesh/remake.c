@@ -54,7 +54,9 @@ static bool list_tags(remaking *self)
     const qpm_mesh *mesh = self->mesh;
     bool fits = QPM_RESERVE(&self->scratch, self->tags, 1);
     for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++) {
-        const int32_t number = qpm_source_add_group(self->source, group->name, strlen(group->name), group->kind);
+        const bool opens = self->changes->opens && self->changes->opens[group - mesh->groups];
+        const int32_t number =
+            qpm_source_add_group(self->source, group->name, strlen(group->name), opens ? QPM_GROUP_PLAIN : group->kind);
         for (int32_t k = 0; fits && k < group->face_count; k++)
             fits =
                 add_tag(self, (qpm_region){mesh->faces[group->faces[k]].cell[0], mesh->boundary_facet[group->faces[k]]},
@@ -91,6 +93,23 @@ static bool make_room_for_points(remaking *self)
     return true;
 }
 
+/* Gives the next point the mean of the others' values, in the arrays that the points have. */
+static bool interpolate_arrays(const remaking *self, const int32_t *nodes, int count)
+{
+    qpm_mesh_source *source = self->source;
+    for (qpm_cell_array *array = source->arrays; array < source->arrays + source->array_count; array++) {
+        const int64_t width = array->components;
+        if (!array->at_points) continue;
+        if (!QPM_RESERVE(&source->arena, array->at_points, (source->elements.point_count + 1) * width)) return false;
+        for (int64_t k = 0; k < width; k++) {
+            double sum = 0;
+            for (int j = 0; j < count; j++) sum += array->at_points[nodes[j] * width + k];
+            array->at_points[source->elements.point_count * width + k] = sum / count;
+        }
+    }
+    return true;
+}
+
 /* Makes the mean of some corners of `parent` the corner `k` of `child`. */
 static bool add_corner(remaking *self, const piece *parent, unsigned corners, piece *child, int k)
 {
@@ -109,7 +128,7 @@ static bool add_corner(remaking *self, const piece *parent, unsigned corners, pi
     qpm_keyed *place = place_of(self->made, self->made_room, hash);
     qpm_cells *cells = &self->source->elements;
     if (!place->item) {
-        if (!qpm_source_reserve(self->source, 1, 0, 0)) return false;
+        if (!qpm_source_reserve(self->source, 1, 0, 0) || !interpolate_arrays(self, nodes, count)) return false;
         qpm_vec3 offset = {{0}};
         for (int j = 1; j < count; j++)
             offset = qpm_vec3_add(offset, qpm_vec3_sub(point_of(self, nodes[j]), point_of(self, nodes[0])));
@@ -275,13 +294,50 @@ static qpm_status check_size(const remaking *self)
         qpm_bound_program(*self->changes->refine, qpm_exactly(0), inputs, &splits);
         least += exp2(dim * floor(qpm_fmax(splits.lo, 0)));
     }
-    return least > QPM_MAX_CELLS ? refuse_size(self) : QPM_OK;
+    return least > QPM_MAX_CELLS ? refuse_size(self)
+                                 : qpm_check_memory_for_cells(least, mesh->dim, "refine would make", self->error);
+}
+
+/* Each cell asks at its middle, so a small region can lie between those. It shows if it holds a corner that no cell
+ * that was split has. `is_split` is by the old cells. */
+static qpm_status tell_of_missed_regions(remaking *self, const bool *is_split)
+{
+    const qpm_cells *old = &self->mesh->cells;
+    enum { UNUSED, UNSPLIT, SPLIT };
+    uint8_t *state = QPM_NEW(&self->scratch, uint8_t, old->point_count);
+    if (!state) return no_memory(self);
+    for (int32_t c = 0; c < old->cell_count; c++) {
+        qpm_corner_walk walk = qpm_walk_corners(old, c);
+        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+            state[*node] = is_split[c] || state[*node] == SPLIT ? SPLIT : UNSPLIT;
+    }
+    for (int64_t first = 0; first < old->point_count; first += QPM_BATCH) {
+        double inputs[3][QPM_BATCH] = {{0}};
+        double wanted[QPM_BATCH];
+        const int64_t count = old->point_count - first < QPM_BATCH ? old->point_count - first : QPM_BATCH;
+        for (int64_t at = 0; at < 3 * count; at++)
+            inputs[at % 3][at / 3] = self->source->elements.points[3 * first + at];
+        qpm_run_program(*self->changes->refine, 0, inputs[0], QPM_BATCH, NULL, wanted);
+        for (int64_t i = 0; i < count; i++) {
+            if (state[first + i] != UNSPLIT || !(wanted[i] >= 1)) continue;
+            qpm_notice(&self->source->notices,
+                       "refine split nothing around (%g, %g, %g), as its region there misses the middles of the cells. "
+                       "Widen it for the first split, as in max(3*(r < 0.06), r < 0.1)\n",
+                       inputs[0][i], inputs[1][i], inputs[2][i]);
+            return QPM_OK;
+        }
+    }
+    if (self->source->elements.cell_count == old->cell_count)
+        qpm_notice(&self->source->notices, "refine split nothing, as it is below 1 at the middle of every cell\n");
+    return QPM_OK;
 }
 
 static qpm_status copy_cells(remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
     double wanted[QPM_BATCH] = {0};
+    bool *is_split = QPM_NEW(&self->scratch, bool, mesh->cell_count);
+    if (!is_split) return no_memory(self);
     self->end_tag = self->tags;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         if (self->changes->refine && c % QPM_BATCH == 0) {
@@ -295,9 +351,10 @@ static qpm_status copy_cells(remaking *self)
         self->first_tag = self->end_tag;
         while (self->end_tag != self->tags + self->tag_count && self->end_tag->key >> 32 == (uint64_t)c)
             self->end_tag++;
-        QPM_TRY(wanted[c % QPM_BATCH] >= 1 ? split_cell(self) : add_cell(self, NULL));
+        is_split[c] = wanted[c % QPM_BATCH] >= 1;
+        QPM_TRY(is_split[c] ? split_cell(self) : add_cell(self, NULL));
     }
-    return QPM_OK;
+    return self->changes->refine ? tell_of_missed_regions(self, is_split) : QPM_OK;
 }
 
 static qpm_status unbuild(remaking *self)
@@ -312,7 +369,9 @@ static qpm_status unbuild(remaking *self)
     for (; source->array_count < mesh->array_count; source->array_count++) {
         const qpm_cell_array *array = &mesh->arrays[source->array_count];
         source->arrays[source->array_count] =
-            (qpm_cell_array){qpm_copy_text(&source->arena, array->name, strlen(array->name)), array->components, NULL};
+            (qpm_cell_array){qpm_copy_text(&source->arena, array->name, strlen(array->name)), array->components, NULL,
+                             qpm_duplicate(&source->arena, array->at_points,
+                                           mesh->cells.point_count * array->components, sizeof(double))};
     }
     source->elements.point_count = mesh->cells.point_count;
     for (int64_t k = 0; k < 3 * mesh->cells.point_count; k++)
@@ -342,8 +401,10 @@ qpm_status qpm_remake_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *chan
     *out = NULL;
     qpm_mesh_source source = {0};
     qpm_status status = qpm_unbuild_mesh(mesh, changes, &source, error);
+    qpm_notices notices = mesh->notices;
+    qpm_notice(&notices, "%s", source.notices.text);
     if (status == QPM_OK) status = qpm_mesh_build(&source, out, error);
-    if (status == QPM_OK) (*out)->notices = mesh->notices;
+    if (status == QPM_OK) (*out)->notices = notices;
     qpm_arena_free(&source.arena);
     return status;
 }

@@ -1,4 +1,4 @@
-/* A new mesh from a built one: scaled, refined, or with some of its inner groups closed. Groups and arrays carry over.
+/* A new mesh from a built one: scaled, refined, or with some groups closed or opened. Groups and arrays carry over.
  */
 #ifndef QPM_MESH_REMAKE_H
 #define QPM_MESH_REMAKE_H
@@ -10,6 +10,7 @@ typedef struct {
     double scale;
     const qpm_program *refine; /* how many times to split at x, y and z, after scaling; or NULL */
     const bool *closes;        /* [inner group], or NULL */
+    const bool *opens;         /* [group], or NULL: it is to be no boundary where it lies between cells */
 } qpm_changes_of_mesh;
 
 /* `out` is NULL after a failure. */

@@ -1,5 +1,20 @@
 #include "mesh/source.h"
 
+#include "base/order.h"
+#include "mesh/shape.h"
+
+qpm_status qpm_check_memory_for_cells(double cells, int dim, const char *maker, qpm_error *error)
+{
+    /* A mesh alone takes at least the first, and a run on boxes about the second. */
+    const double least = cells * (dim == 1 ? 120 : dim == 2 ? 200 : 300);
+    const double usual = cells * (dim == 1 ? 400 : dim == 2 ? 900 : 1700);
+    if (least <= qpm_memory_limit()) return QPM_OK;
+    return qpm_fail(
+        error, QPM_ERR_MEMORY,
+        "%s %s cells. A run on them needs about %.3g GB of memory, and this process can have %.3g GB; ask for fewer",
+        maker, qpm_in_thousands(cells).text, usual / 1e9, qpm_memory_limit() / 1e9);
+}
+
 bool qpm_source_reserve(qpm_mesh_source *source, int64_t points, int64_t elements, int64_t nodes)
 {
     qpm_cells *cells = &source->elements;
@@ -47,6 +62,60 @@ int32_t qpm_source_add_group(qpm_mesh_source *source, const char *name, size_t l
     source->group_names[source->group_count] = copy;
     source->group_kinds[source->group_count] = (uint8_t)kind;
     return source->group_count++;
+}
+
+qpm_cell_array *qpm_source_add_array(qpm_mesh_source *source, const char *name, int components, bool at_points)
+{
+    qpm_arena *arena = &source->arena;
+    const qpm_cell_array array = {qpm_copy_as_utf8(arena, name, strlen(name)), components,
+                                  QPM_NEW(arena, double, source->elements.cell_count *components),
+                                  at_points ? QPM_NEW(arena, double, source->elements.point_count *components) : NULL};
+    if (arena->failed || !QPM_RESERVE(arena, source->arrays, source->array_count + 1)) return NULL;
+    source->arrays[source->array_count] = array;
+    return &source->arrays[source->array_count++];
+}
+
+void qpm_source_average_points(const qpm_mesh_source *source, const qpm_cell_array *array)
+{
+    const qpm_cells *cells = &source->elements;
+    for (int64_t e = 0; e < cells->cell_count; e++) {
+        double *mean = array->values + e * array->components;
+        int count = 0;
+        qpm_corner_walk walk = qpm_walk_corners(cells, e);
+        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk), count++)
+            for (int k = 0; k < array->components; k++)
+                mean[k] += array->at_points[(int64_t)*node * array->components + k];
+        for (int k = 0; k < array->components; k++) mean[k] /= count;
+    }
+}
+
+int64_t qpm_source_mark_by_points(qpm_mesh_source *source, int64_t first, int64_t end, int dim, const bool *is_listed,
+                                  int32_t group)
+{
+    qpm_arena arena = {0};
+    qpm_keyed *found = NULL; /* the hash of its corners -> cell * QPM_MAX_NEIGHBOURS + facet */
+    int64_t count = 0;
+    qpm_facet_walk walk;
+    for (int64_t c = first; c < end; c++) {
+        if (qpm_shape_dimension(source->elements.shapes[c]) != dim || qpm_check_nodes(&source->elements, c)) continue;
+        for (qpm_walk_facets(&source->elements, c, NULL, &walk); qpm_next_facet(&walk);) {
+            bool is_in = true;
+            for (int k = 0; k < walk.count; k++) is_in = is_in && is_listed[walk.corners[k]];
+            if (is_in && QPM_RESERVE(&arena, found, count + 1))
+                found[count++] =
+                    (qpm_keyed){qpm_hash_nodes(walk.corners, walk.count), c * QPM_MAX_NEIGHBOURS + walk.index};
+        }
+    }
+    int64_t marked = arena.failed || (count && !qpm_sort_keyed(found, count)) ? -1 : 0;
+    for (int64_t k = 0; k < count && marked >= 0; k++) {
+        if ((k > 0 && found[k].key == found[k - 1].key) || (k + 1 < count && found[k].key == found[k + 1].key))
+            continue;
+        qpm_walk_facets(&source->elements, found[k].item / QPM_MAX_NEIGHBOURS, NULL, &walk);
+        while (qpm_next_facet(&walk) && walk.index != found[k].item % QPM_MAX_NEIGHBOURS) continue;
+        marked = qpm_source_add_marker(source, group, walk.corners, walk.count) ? marked + 1 : -1;
+    }
+    qpm_arena_free(&arena);
+    return marked;
 }
 
 void qpm_source_filter(qpm_mesh_source *source, const bool *keep)

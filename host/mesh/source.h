@@ -23,13 +23,16 @@ typedef struct {
     const char **group_names;
     uint8_t *group_kinds; /* [group]: a qpm_group_kind; may be NULL */
     int32_t group_count;
-    qpm_cell_array *arrays; /* with values for each element */
+    qpm_cell_array *arrays; /* with values for each element, or at least up to the last cell */
     int32_t array_count;
     double noise; /* how far the coordinates are off at least, where their digits no longer tell */
     bool is_box;  /* then the sides get the groups xmin ... zmax */
     bool declares_periodic;
     qpm_notices notices;
 } qpm_mesh_source;
+
+/* Fails at once if a mesh of that many cells cannot fit this process's memory. `maker` opens the message. */
+qpm_status qpm_check_memory_for_cells(double cells, int dim, const char *maker, qpm_error *error);
 
 /* These return false if there is no memory. */
 bool qpm_source_reserve(qpm_mesh_source *source, int64_t points, int64_t elements, int64_t nodes);
@@ -40,6 +43,18 @@ bool qpm_source_add_marker(qpm_mesh_source *source, int32_t group, const int32_t
 
 /* Returns its number, or -1 if there is no memory. It copies the name, as UTF-8. */
 int32_t qpm_source_add_group(qpm_mesh_source *source, const char *name, size_t length, qpm_group_kind kind);
+
+/* Adds an array, all zero, with values for each element that the source has by now or, `at_points`, for each point.
+ * NULL if there is no memory. It copies the name, as UTF-8. */
+qpm_cell_array *qpm_source_add_array(qpm_mesh_source *source, const char *name, int components, bool at_points);
+
+/* Sets an array's value for each element to the mean of those at its corners. */
+void qpm_source_average_points(const qpm_mesh_source *source, const qpm_cell_array *array);
+
+/* Marks the facets of the cells from `first` to before `end` that no other of them has, and whose corners all have
+ * is_listed[point] set. Returns their number, or -1 if there is no memory. */
+int64_t qpm_source_mark_by_points(qpm_mesh_source *source, int64_t first, int64_t end, int dim, const bool *is_listed,
+                                  int32_t group);
 
 /* Keeps the elements for which `keep` is set, in their order. */
 void qpm_source_filter(qpm_mesh_source *source, const bool *keep);

@@ -1,5 +1,7 @@
 #include "output/checkpoint.h"
 
+#include "output/rounded_mesh.h"
+
 #include <errno.h>
 #include <hdf5.h>
 #include <inttypes.h>
@@ -38,6 +40,11 @@ enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4
 /* A table that they lack too, with a checksum of its own. */
 #define BOUNDARIES "boundaries"
 #define BOUNDARIES_CHECKSUM "boundaries_checksum"
+
+/* And one that only a steady gas has. Its checksum covers its count. */
+#define DAMPER "damper_sum"
+#define DAMPER_SAMPLES "damper_samples"
+#define DAMPER_CHECKSUM "damper_checksum"
 
 static const char *const table_names[TABLE_COUNT] = {"state", "frames", "totals", "probes"};
 
@@ -109,6 +116,14 @@ static bool write_boundaries(hid_t file, const qpm_rows *table)
     return write_table(file, BOUNDARIES, table) && write_attribute(file, BOUNDARIES_CHECKSUM, UNSIGNED, 1, &checksum);
 }
 
+static bool write_damper(hid_t file, const qpm_rows *sum, int64_t samples)
+{
+    if (!samples) return true;
+    const uint64_t checksum = qpm_mix(hash_rows(sum) ^ (uint64_t)samples);
+    return write_table(file, DAMPER, sum) && write_attribute(file, DAMPER_SAMPLES, SIGNED, 1, &samples) &&
+           write_attribute(file, DAMPER_CHECKSUM, UNSIGNED, 1, &checksum);
+}
+
 static uint64_t hash_probe(uint64_t hash, const qpm_location *probe)
 {
     for (int axis = 0; axis < 3; axis++) hash = qpm_hash_double(hash, probe->at.at[axis]);
@@ -139,9 +154,9 @@ static herr_t keep_context(void *context) { return (void)context, 0; }
 /* The file is made in memory: HDF5 does not recover from a full disk, and the old checkpoint must stay until the new
  * one is safe. The format of HDF5 1.8 has checksums on its own structure. */
 qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
-                                const qpm_rows *state, const qpm_journal *journal, qpm_error *error)
+                                const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error)
 {
-    const qpm_rows *const tables[TABLE_COUNT] = {state, &journal->frames, &journal->totals, &journal->probes};
+    const qpm_rows *const tables[TABLE_COUNT] = {&fields->state, &journal->frames, &journal->totals, &journal->probes};
     head->problem_fingerprint = description->fingerprint.text;
     head->probes_fingerprint = 0;
     for (int k = 0; k < description->probe_count; k++)
@@ -159,7 +174,8 @@ qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, q
                           H5Pset_libver_bounds(properties, H5F_LIBVER_V18, H5F_LIBVER_V18) >= 0;
     const hid_t file = prepared ? H5Fcreate("/dev/null/checkpoint", H5F_ACC_TRUNC, H5P_DEFAULT, properties) : -1;
     const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
-                         write_boundaries(file, &journal->boundaries);
+                         write_boundaries(file, &journal->boundaries) &&
+                         write_damper(file, &fields->damper_sum, head->damper_samples);
     const bool closed = H5Fclose(file) >= 0;
     H5Pclose(properties);
     const qpm_status status = written && closed ? qpm_write_whole(path, made.bytes, made.size, error)
@@ -242,11 +258,18 @@ static qpm_status widen_probes(const qpm_case *description, uint64_t fingerprint
     return QPM_OK;
 }
 
-static qpm_status read_contents(hid_t file, const qpm_case *description, qpm_checkpoint *head,
-                                qpm_rows *const tables[TABLE_COUNT], qpm_arena *arena, qpm_error *error)
+static bool has_problem(hid_t file, const qpm_case *description, uint64_t text)
+{
+    uint64_t meaning = 0;
+    const bool has_meaning = read_attribute(file, MEANING, UNSIGNED, 1, &meaning);
+    return qpm_case_matches(description, text, has_meaning ? &meaning : NULL);
+}
+
+static qpm_status read_contents(hid_t file, const qpm_checkpoint_subject *subject, bool needs_problem,
+                                qpm_checkpoint *head, qpm_rows *const tables[TABLE_COUNT], qpm_arena *arena,
+                                qpm_error *error)
 {
     static const char damaged[] = "the checkpoint is damaged";
-    const qpm_checkpoint expected = *head;
     for (int k = 0; k < ATTRIBUTE_COUNT; k++) {
         if (!read_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count,
                             (char *)head + attributes[k].offset))
@@ -257,17 +280,18 @@ static qpm_status read_contents(hid_t file, const qpm_case *description, qpm_che
                               ", which is newer than this release's %d; use a newer qpmuscl",
                               head->format, CHECKPOINT_FORMAT);
     }
-    if (head->mesh_fingerprint != expected.mesh_fingerprint)
+    if (head->mesh_fingerprint != subject->mesh_fingerprint &&
+        !qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint))
         return qpm_refuse(error, "the checkpoint is of another mesh");
-    uint64_t meaning = 0;
-    const bool has_meaning = read_attribute(file, MEANING, UNSIGNED, 1, &meaning);
-    if (!qpm_case_matches(description, head->problem_fingerprint, has_meaning ? &meaning : NULL))
+    if (needs_problem && !has_problem(file, subject->description, head->problem_fingerprint))
         return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the "
                                  "boundaries or the scheme differ");
 
     for (int k = 0; k < TABLE_COUNT; k++)
         if (!read_table(file, table_names[k], tables[k], k ? arena : NULL))
-            return qpm_refuse(error, "%s: its %s cannot be read", damaged, table_names[k]);
+            return qpm_refuse(error, "%s: its %s cannot be read",
+                              k || needs_problem ? damaged : "the checkpoint is damaged, or of another equation",
+                              table_names[k]);
     uint64_t checksum = 0;
     const qpm_rows *const read[TABLE_COUNT] = {tables[0], tables[1], tables[2], tables[3]};
     if (!read_attribute(file, "checksum", UNSIGNED, 1, &checksum) || checksum != checksum_of(head, read))
@@ -283,6 +307,17 @@ static qpm_status read_boundaries(hid_t file, qpm_journal *journal, qpm_error *e
         checksum == hash_rows(&journal->boundaries))
         return QPM_OK;
     return qpm_refuse(error, "the checkpoint is damaged: its history of the boundaries cannot be read");
+}
+
+static qpm_status read_damper(hid_t file, qpm_checkpoint *head, qpm_rows *sum, qpm_error *error)
+{
+    uint64_t checksum = 0;
+    head->damper_samples = 0;
+    if (!sum->values || !read_attribute(file, DAMPER_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
+    if (read_attribute(file, DAMPER_SAMPLES, SIGNED, 1, &head->damper_samples) && read_table(file, DAMPER, sum, NULL) &&
+        checksum == qpm_mix(hash_rows(sum) ^ (uint64_t)head->damper_samples))
+        return QPM_OK;
+    return qpm_refuse(error, "the checkpoint is damaged: its sum of recent states cannot be read");
 }
 
 /* Without a lock, which fails on many cluster file systems. The folder's own lock keeps other runs out. */
@@ -310,23 +345,59 @@ bool qpm_checkpoint_is_final(const char *path)
     return is_read && time >= end;
 }
 
-qpm_status qpm_checkpoint_read(const char *path, const qpm_case *description, qpm_checkpoint *head, qpm_rows *state,
-                               qpm_journal *journal, qpm_error *error)
+bool qpm_checkpoint_is_of_other_problem(const char *path, const qpm_case *description)
 {
-    qpm_rows *const tables[TABLE_COUNT] = {state, &journal->frames, &journal->totals, &journal->probes};
-    if (access(path, R_OK) != 0)
-        return qpm_refuse(error, "%s cannot be read: %s. Nothing was changed", path, strerror(errno));
+    uint64_t text = 0;
     const hid_t file = open_to_read(path);
+    const bool differs = file >= 0 && read_attribute(file, "problem_fingerprint", UNSIGNED, 1, &text) &&
+                         !has_problem(file, description, text);
+    H5Fclose(file);
+    return differs;
+}
+
+static qpm_status open_checkpoint(const char *path, hid_t *file, qpm_error *error)
+{
+    if (access(path, R_OK) != 0) return qpm_refuse(error, "it cannot be read: %s", strerror(errno));
+    *file = open_to_read(path);
+    return *file >= 0 ? QPM_OK : qpm_refuse(error, "the checkpoint is damaged or unreadable: HDF5 cannot open it");
+}
+
+qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint *head,
+                               qpm_stored_fields *fields, qpm_journal *journal, qpm_error *error)
+{
+    qpm_rows *const tables[TABLE_COUNT] = {&fields->state, &journal->frames, &journal->totals, &journal->probes};
     const int64_t probe_columns = journal->probes.columns;
     journal->probes.columns = 0;
-    qpm_status status = file >= 0 ? read_contents(file, description, head, tables, &journal->arena, error)
-                                  : qpm_refuse(error, "the checkpoint is damaged or unreadable: HDF5 cannot open it");
+    hid_t file = -1;
+    qpm_status status = open_checkpoint(path, &file, error);
+    if (status == QPM_OK) status = read_contents(file, subject, true, head, tables, &journal->arena, error);
     if (status == QPM_OK) status = read_boundaries(file, journal, error);
-    H5Fclose(file);
-    if (status == QPM_OK) status = widen_probes(description, head->probes_fingerprint, probe_columns, journal, error);
+    if (status == QPM_OK) status = read_damper(file, head, &fields->damper_sum, error);
+    if (file >= 0) H5Fclose(file);
+    if (status == QPM_OK)
+        status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, journal, error);
+    head->mesh_fingerprint = subject->mesh_fingerprint;
     if (status == QPM_OK) return QPM_OK;
     qpm_prefix_message(error, "%s", path);
     qpm_append(error->message, sizeof error->message,
                ". Nothing was changed. To start afresh, choose another output folder");
+    return status;
+}
+
+qpm_status qpm_checkpoint_read_state(const char *path, const qpm_checkpoint_subject *subject, qpm_rows *state,
+                                     qpm_error *error)
+{
+    qpm_arena arena = {0};
+    qpm_checkpoint head = {0};
+    qpm_rows history[TABLE_COUNT - 1] = {{0}};
+    qpm_rows *const tables[TABLE_COUNT] = {state, &history[0], &history[1], &history[2]};
+    hid_t file = -1;
+    qpm_status status = open_checkpoint(path, &file, error);
+    if (status == QPM_OK) status = read_contents(file, subject, false, &head, tables, &arena, error);
+    if (file >= 0) H5Fclose(file);
+    qpm_arena_free(&arena);
+    if (status == QPM_OK) return QPM_OK;
+    qpm_prefix_message(error, "%s", path);
+    qpm_append(error->message, sizeof error->message, ". Nothing was changed");
     return status;
 }

@@ -14,17 +14,38 @@ typedef struct {
     double end, frame_interval; /* of the run that wrote it */
     int64_t frames_asked;
     double start_totals[QPM_MAX_FIELDS];
+    int64_t damper_samples; /* see qpm_damper */
 } qpm_checkpoint;
 
-/* `state` is [cell of the whole mesh][field]. The fingerprints of the problem and the probes come from the case. */
-qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
-                                const qpm_rows *state, const qpm_journal *journal, qpm_error *error);
+/* Tables of [cell of the whole mesh][field]. */
+typedef struct {
+    qpm_rows state;
+    qpm_rows damper_sum; /* it counts only while there are samples, and has no values in a run without a damper */
+} qpm_stored_fields;
 
-/* `head` comes with the fingerprint of the mesh, and the tables with their columns and, for `state`, its rows
- * and its memory. Refuses a file that is damaged, of a newer format, or of another mesh or problem. The case may
- * have more probes than the checkpoint; their earlier values are NaN. */
-qpm_status qpm_checkpoint_read(const char *path, const qpm_case *description, qpm_checkpoint *head, qpm_rows *state,
-                               qpm_journal *journal, qpm_error *error);
+/* The fingerprints of the problem and the probes come from the case. */
+qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
+                                const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error);
+
+/* What a checkpoint must be of. */
+typedef struct {
+    const qpm_case *description;
+    const char *mesh; /* its name */
+    uint64_t mesh_fingerprint;
+} qpm_checkpoint_subject;
+
+/* The tables come with their columns, and those of `fields` with their rows and their memory. Refuses a file that is
+ * damaged, of a newer format, or of another mesh or problem. The case may have more probes than the checkpoint; their
+ * earlier values are NaN. */
+qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint *head,
+                               qpm_stored_fields *fields, qpm_journal *journal, qpm_error *error);
+
+/* Reads only the state, which may be of any problem with these fields on this mesh. */
+qpm_status qpm_checkpoint_read_state(const char *path, const qpm_checkpoint_subject *subject, qpm_rows *state,
+                                     qpm_error *error);
+
+/* False also if it cannot be read. */
+bool qpm_checkpoint_is_of_other_problem(const char *path, const qpm_case *description);
 
 /* Whether it is that of a run that has reached its end. */
 bool qpm_checkpoint_is_final(const char *path);

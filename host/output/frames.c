@@ -18,12 +18,12 @@ static int frame_fields(const qpm_frame_writer *writer, viz_field fields[MOST_FR
     for (int k = 0; equation->variables[k].primitive; k += fields[count++].array.components) {
         const bool is_vector = equation->variables[k].axis;
         fields[count] = (viz_field){
-            {is_vector ? equation->vector : equation->variables[k].primitive, is_vector ? 3 : 1, NULL}, type};
+            {is_vector ? equation->vector : equation->variables[k].primitive, is_vector ? 3 : 1, NULL, NULL}, type};
     }
     for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
         if (writer->session->description->wanted.in_frames >> k & 1U)
-            fields[count++] = (viz_field){{qpm_quantity_name(equation, k), 1, NULL}, type};
-    if (writer->session->world.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL}, VIZ_INTEGER};
+            fields[count++] = (viz_field){{qpm_quantity_name(equation, k), 1, NULL, NULL}, type};
+    if (writer->session->world.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL, NULL}, VIZ_INTEGER};
     return count;
 }
 
@@ -53,7 +53,7 @@ static qpm_status write_piece(qpm_frame_writer *writer, qpm_arena *arena)
                 fields[k].array.values[(int64_t)c * fields[k].array.components + j] = *next++;
     }
     qpm_release(arena, conserved);
-    const viz_field stamp = {{"TimeValue", 1, &writer->time}, VIZ_DOUBLE};
+    const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
     if (!writer->grid) QPM_TRY(viz_encode_grid(&mesh->cells, &writer->grid, &writer->error));
     return viz_write_grid(writer->grid, (viz_fields){fields, count}, (viz_fields){&stamp, 1},
                           qpm_file_sink(&writer->path), &writer->error);

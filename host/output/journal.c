@@ -19,12 +19,14 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
 }
 
 /* A probe on a face goes to the first cell of the whole mesh that holds it, however the mesh is cut. */
-static qpm_status place_probe(const qpm_location *probe, const qpm_solver *solver, int32_t *cell, qpm_error *error)
+static qpm_status place_probe(const qpm_session *session, const qpm_nearby_cells *nearby, int number, int32_t *cell,
+                              qpm_error *error)
 {
+    const qpm_solver *solver = session->solver;
     const qpm_mesh *mesh = solver->mesh;
-    const qpm_vec3 at = qpm_complete_point(mesh, probe->at, probe->given);
+    const qpm_location *probe = &session->description->probes[number];
     for (int generous = 0; generous < 2; generous++) {
-        *cell = qpm_locate_point(mesh, at, generous, 0);
+        *cell = qpm_locate_point(nearby, number, generous, 0);
         const double own = *cell >= 0 ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
         double first = own;
         qpm_team_max(solver->problem.team, &first, 1);
@@ -32,7 +34,7 @@ static qpm_status place_probe(const qpm_location *probe, const qpm_solver *solve
         if (isfinite(first)) return QPM_OK;
     }
     return qpm_refuse_at(error, probe->place, "the probe \"%s\" at %s is outside the mesh", probe->name,
-                         qpm_label_point(mesh, at).text);
+                         qpm_label_point(mesh, nearby->points[number]).text);
 }
 
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_session *session, qpm_error *error)
@@ -47,16 +49,29 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_session *session, q
     journal->boundary_columns = variables + (solver->problem.equation->is_gas ? 3 : 0);
     journal->boundaries.columns = ROW_BOUNDARIES + (int64_t)journal->boundary_columns * description->condition_count;
     journal->by_name = QPM_NEW(&journal->arena, int, description->condition_count);
-    if (journal->arena.failed)
+    journal->areas = QPM_NEW(&journal->arena, double, description->condition_count);
+    qpm_vec3 *places = QPM_NEW(&journal->arena, qpm_vec3, description->probe_count);
+    for (int k = 0; places && k < description->probe_count; k++)
+        places[k] = qpm_complete_point(solver->mesh, description->probes[k].at, description->probes[k].given);
+    qpm_nearby_cells nearby;
+    if (journal->arena.failed ||
+        !qpm_find_nearby_cells(solver->mesh, places, description->probe_count, &journal->arena, &nearby))
         return qpm_world_in_step(&session->world, qpm_out_of_memory(error, "placing the probes"), error);
     for (int k = 0; k < description->condition_count; k++) {
         int place = 0;
         for (int j = 0; j < description->condition_count; j++)
             place += strcmp(description->conditions[j].name, description->conditions[k].name) < 0;
         journal->by_name[place] = k;
+        for (int32_t f = 0; f < solver->mesh->boundary_face_count; f++) {
+            const qpm_face *face = &solver->mesh->faces[f];
+            if (solver->problem.binding->condition[f] == k && face->cell[0] >= 0 &&
+                face->cell[0] < solver->mesh->owned_count)
+                journal->areas[place] += qpm_vec3_norm(face->normal);
+        }
     }
+    qpm_team_sum(solver->problem.team, journal->areas, description->condition_count);
     for (int k = 0; k < description->probe_count; k++)
-        QPM_TRY(place_probe(&description->probes[k], solver, &journal->probe_cells[k], error));
+        QPM_TRY(place_probe(session, &nearby, k, &journal->probe_cells[k], error));
     return QPM_OK;
 }
 

@@ -28,6 +28,7 @@ typedef struct {
     qpm_arena arena;
     qpm_rows frames, totals, probes, boundaries;
     int *by_name;         /* the conditions */
+    double *areas;        /* of those, in that order */
     int boundary_columns; /* for each of them */
     int32_t *probe_cells; /* -1 for a probe of another process */
 } qpm_journal;

@@ -57,6 +57,18 @@ static qpm_status write_msh(const qpm_mesh *mesh, const qpm_mesh_source *source,
     return qpm_draft_save(&text, path, error);
 }
 
+static void tell_of_losses(const qpm_mesh *mesh, const qpm_reporter *reporter)
+{
+    if (mesh->array_count)
+        qpm_warn(reporter, "the .msh file lacks the mesh's %d array%s, such as \"%s\"; a .vtu file keeps them",
+                 mesh->array_count, mesh->array_count > 1 ? "s" : "", mesh->arrays[0].name);
+    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++)
+        if (group->kind == QPM_GROUP_EMPTY || group->lies_between_cells)
+            qpm_warn(reporter, "a .msh file cannot say that the group \"%s\" is %s; a .vtu file can", group->name,
+                     group->lies_between_cells ? "a thin wall, so it is open unless a case gives it a section"
+                                               : "empty, so it is an ordinary boundary there, and the case is 3D");
+}
+
 /* The groups' faces follow the cells, with their tags in an array. Each group has its tag, its dimension and perhaps
  * its kind in the field data, under its name. */
 static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const char *path, qpm_error *error)
@@ -68,8 +80,8 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
     double *numbers = QPM_NEW(arena, double, 2 * elements + 3 * (int64_t)source->group_count);
     if (arena->failed) return qpm_out_of_memory(error, "writing the mesh");
     int count = 0;
-    fields[count++] = (viz_field){{"neighbours", 1, numbers}, VIZ_INTEGER};
-    if (source->group_count) fields[count++] = (viz_field){{VIZ_TAGS, 1, numbers + elements}, VIZ_INTEGER};
+    fields[count++] = (viz_field){{"neighbours", 1, numbers, NULL}, VIZ_INTEGER};
+    if (source->group_count) fields[count++] = (viz_field){{VIZ_TAGS, 1, numbers + elements, NULL}, VIZ_INTEGER};
     for (int32_t c = 0; c < mesh->cell_count; c++) numbers[c] = mesh->side_start[c + 1] - mesh->side_start[c];
     for (int64_t e = mesh->cell_count; e < elements; e++) numbers[elements + e] = source->group[e] + 1;
     for (int k = 0; k < mesh->array_count; k++) {
@@ -79,13 +91,13 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
         double *values = QPM_NEW(arena, double, elements * array->components);
         if (!values) return qpm_out_of_memory(error, "writing the mesh");
         memcpy(values, array->values, (size_t)mesh->cell_count * (size_t)array->components * sizeof *values);
-        fields[count++] = (viz_field){{array->name, array->components, values}, VIZ_DOUBLE};
+        fields[count++] = (viz_field){{array->name, array->components, values, NULL}, VIZ_DOUBLE};
     }
     for (int64_t g = 0; g < source->group_count; g++) {
         double *values =
             memcpy(numbers + 2 * elements + 3 * g,
                    (const double[]){(double)g + 1, mesh->dim - 1, source->group_kinds[g]}, 3 * sizeof *values);
-        names[g] = (viz_field){{source->group_names[g], source->group_kinds[g] ? 3 : 2, values}, VIZ_INTEGER};
+        names[g] = (viz_field){{source->group_names[g], source->group_kinds[g] ? 3 : 2, values, NULL}, VIZ_INTEGER};
     }
     qpm_path target;
     qpm_format(target.text, sizeof target.text, "%s", path);
@@ -113,5 +125,6 @@ qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_opti
         status =
             is_msh ? write_msh(mesh, &source, path, error) : write_vtu(mesh, &source, path, error ? error : &unwanted);
     qpm_arena_free(&source.arena);
+    if (status == QPM_OK && is_msh) tell_of_losses(mesh, &(qpm_reporter){given.on_message, given.message_context});
     return status;
 }

@@ -1,7 +1,9 @@
-/* CGNS files, through the CGNS library: the zones of the first base, structured or not, with their boundary conditions
+/* CGNS files: the zones of the first base, structured or not, with their boundary conditions
  * as groups. See "Grid Coordinates, Elements, and Flow Solution" and "Boundary Conditions" in the standard (SIDS). */
-#include "formats/formats.h"
+#include "base/order.h"
 #include "mesh/shape.h"
+#include "output/cgns_tree.h"
+#include "output/read_apart.h"
 #include "qpmuscl/inline.h"
 
 #ifndef QPM_HAVE_CGNS
@@ -14,13 +16,11 @@ qpm_status qpm_read_cgns(const char *path, qpm_mesh_source *source, qpm_error *e
 }
 #else
 #include <cgnslib.h>
-#include <inttypes.h>
-
-enum { BASE = 1, NAME_SIZE = 700 }; /* a family's name may be a path of 20 names */
+#include <stdlib.h>
 
 /* An element of the zone, by its number there. The corners of a polyhedron are the signed numbers of its faces. */
 typedef struct {
-    const cgsize_t *corners;
+    const int64_t *corners;
     int32_t count;
     int32_t section; /* 0 where no section has that number */
     int shape;
@@ -30,50 +30,66 @@ typedef struct {
 typedef struct {
     qpm_mesh_source *source;
     qpm_error *error;
-    int file, dim, space_dim;
+    qpm_cgns_file file;
+    qpm_cgns_nodes families;
+    int dim, space_dim;
     bool has_curved;
 
     qpm_arena scratch; /* of the zone, as is all that follows */
-    int zone;
-    cgsize_t sizes[9];
+    const qpm_cgns_node *zone;
+    qpm_cgns_nodes sections;
+    int64_t sizes[9];
     int64_t first_point, point_count;
+    int64_t first_cell, end_cell; /* in the source */
     element *elements;
     int64_t element_count;
     int32_t *nodes;
 } reader;
 
-#define CHECK(in, call)                                                                                                \
-    do {                                                                                                               \
-        if ((call) != CG_OK)                                                                                           \
-            return qpm_refuse((in)->error,                                                                             \
-                              "the file is damaged, or is not CGNS; export it again. The library says: %s",            \
-                              cg_get_error());                                                                         \
-    } while (0)
-
 static qpm_status no_memory(const reader *in) { return qpm_out_of_memory(in->error, "reading the mesh"); }
 static qpm_status refuse(const reader *in, const char *cause)
 {
-    return qpm_refuse(in->error, "zone %d: %s", in->zone, cause);
+    return qpm_refuse(in->error, "zone \"%s\": %s", in->zone->name, cause);
 }
 
+/* A structured zone may have further planes of points around its own, which are left out. */
 static qpm_status read_points(reader *in, int index_dim)
 {
     qpm_cells *cells = &in->source->elements;
-    double count = 1;
-    for (int k = 0; k < index_dim; k++) count *= qpm_fmax((double)in->sizes[k], 0);
-    if (count < 1 || count > (double)(QPM_MAX_POINTS - cells->point_count))
-        return refuse(in, "it has no points, or more than the limit");
+    const qpm_cgns_node *grid = NULL;
+    qpm_cgns_data rind;
+    QPM_TRY(qpm_cgns_child(&in->file, in->zone, "GridCoordinates", &grid));
+    QPM_TRY(qpm_cgns_read(&in->file, grid, "Rind_t", &rind));
+    int64_t own[3] = {1, 1, 1};
+    int64_t before[3] = {0, 0, 0};
+    int64_t stored[3] = {1, 1, 1};
+    for (int64_t k = 0; k < index_dim; k++) {
+        const bool has_rind = rind.integers && rind.count == 2 * (int64_t)index_dim;
+        own[k] = in->sizes[k];
+        before[k] = has_rind ? rind.integers[2 * k] : 0;
+        const int64_t after = has_rind ? rind.integers[2 * k + 1] : 0;
+        if (own[k] < 1 || own[k] > QPM_MAX_POINTS || (uint64_t)(before[k] | after) > QPM_MAX_POINTS)
+            return refuse(in, "its size is damaged");
+        stored[k] = before[k] + own[k] + after;
+    }
+    const double count = (double)stored[0] * (double)stored[1] * (double)stored[2];
+    if (count > (double)(QPM_MAX_POINTS - cells->point_count)) return refuse(in, "it has more points than the limit");
     in->first_point = cells->point_count;
-    in->point_count = (int64_t)count;
-    double *column = QPM_NEW(&in->scratch, double, in->point_count);
-    if (!column || !qpm_source_reserve(in->source, in->point_count, 0, 0)) return no_memory(in);
+    in->point_count = own[0] * own[1] * own[2];
     for (int k = 0; k < 3; k++) {
-        const cgsize_t first[3] = {1, 1, 1};
-        const char *name = QPM_WORDS("CoordinateX", "CoordinateY", "CoordinateZ")[k];
+        qpm_cgns_data column = {0};
         if (k < in->space_dim)
-            CHECK(in, cg_coord_read(in->file, BASE, in->zone, name, CGNS_ENUMV(RealDouble), first, in->sizes, column));
-        for (int64_t p = 0; p < in->point_count; p++)
-            cells->points[3 * (in->first_point + p) + k] = k < in->space_dim ? column[p] : 0;
+            QPM_TRY(qpm_cgns_read(&in->file, grid, QPM_WORDS("CoordinateX", "CoordinateY", "CoordinateZ")[k], &column));
+        if (k < in->space_dim && (!column.reals || (double)column.count != count))
+            return refuse(in, "its coordinates are damaged, missing or not Cartesian");
+        if (!qpm_source_reserve(in->source, in->point_count, 0, 0)) return no_memory(in);
+        for (int64_t p = 0; p < in->point_count; p++) {
+            const int64_t at =
+                before[0] + p % own[0] +
+                stored[0] * (before[1] + p / own[0] % own[1] + stored[1] * (before[2] + p / own[0] / own[1]));
+            cells->points[3 * (in->first_point + p) + k] = column.reals ? column.reals[at] : 0;
+        }
+        qpm_release(&in->file.arena, column.reals);
     }
     cells->point_count += in->point_count;
     return QPM_OK;
@@ -84,40 +100,51 @@ static qpm_status read_points(reader *in, int index_dim)
 typedef struct {
     int32_t group;
     bool is_range, is_on_points;
-    cgsize_t count, *items;
+    int across; /* in a structured zone: the index that its faces lie across, or -1 if it does not say */
+    int64_t count, *items;
 } condition;
 
-/* Its group has the name of its family, if it has one. */
-static qpm_status read_condition(reader *in, int number, condition *out)
+/* A wall is a boundary even between two zones. Its type is its own, or that of its family. */
+static qpm_status find_kind(reader *in, const qpm_cgns_node *node, const char *family, qpm_group_kind *kind)
 {
-    char name[NAME_SIZE];
-    char family[NAME_SIZE] = "";
-    CGNS_ENUMT(BCType_t) type = CGNS_ENUMV(BCTypeNull);
-    CGNS_ENUMT(PointSetType_t) set = CGNS_ENUMV(PointSetTypeNull);
-    CGNS_ENUMT(DataType_t) normal_type = CGNS_ENUMV(DataTypeNull);
-    CGNS_ENUMT(GridLocation_t) location = CGNS_ENUMV(Vertex);
-    cgsize_t normal_count = 0;
-    int normal_index[3];
-    int data_sets = 0;
-    CHECK(in, cg_boco_info(in->file, BASE, in->zone, number, name, &type, &set, &out->count, normal_index,
-                           &normal_count, &normal_type, &data_sets));
-    out->items = QPM_NEW(&in->scratch, cgsize_t, 3 * (int64_t)out->count + 6);
-    if (!out->items) return no_memory(in);
-    CHECK(in, cg_boco_read(in->file, BASE, in->zone, number, out->items, NULL));
-    CHECK(in, cg_boco_gridlocation_read(in->file, BASE, in->zone, number, &location));
-    CHECK(in, cg_goto(in->file, BASE, "Zone_t", in->zone, "ZoneBC_t", 1, "BC_t", number, "end"));
-    const char *own = cg_famname_read(family) == CG_OK && *family && strcmp(family, "Unspecified") != 0 ? family : name;
-    out->is_range = set == CGNS_ENUMV(PointRange) || set == CGNS_ENUMV(ElementRange);
-    out->is_on_points =
-        location == CGNS_ENUMV(Vertex) && (set == CGNS_ENUMV(PointRange) || set == CGNS_ENUMV(PointList));
-    out->group = qpm_source_add_group(in->source, own, strlen(own), QPM_GROUP_PLAIN);
+    qpm_cgns_data type;
+    QPM_TRY(qpm_cgns_read(&in->file, node, NULL, &type));
+    for (int k = 0; k < in->families.count && strcmp(type.text, "FamilySpecified") == 0; k++)
+        if (strcmp(in->families.at[k].name, family) == 0)
+            QPM_TRY(qpm_cgns_read(&in->file, &in->families.at[k], "FamilyBC_t", &type));
+    *kind = strncmp(type.text, "BCWall", 6) == 0 ? QPM_GROUP_CLOSED : QPM_GROUP_PLAIN;
+    return QPM_OK;
+}
+
+/* Its group has the name of its family, if it has one. */
+static qpm_status read_condition(reader *in, const qpm_cgns_node *node, condition *out)
+{
+    const char *const *sets = QPM_WORDS("PointRange", "PointList", "ElementRange", "ElementList");
+    qpm_cgns_data family;
+    qpm_cgns_data location;
+    qpm_cgns_data items = {0};
+    qpm_group_kind kind = QPM_GROUP_PLAIN;
+    int set = 0;
+    for (; sets[set] && !items.integers; set++) QPM_TRY(qpm_cgns_read(&in->file, node, sets[set], &items));
+    if (!items.integers) return refuse(in, "a boundary condition is damaged, as it has no points or faces");
+    QPM_TRY(qpm_cgns_read(&in->file, node, "FamilyName_t", &family));
+    QPM_TRY(qpm_cgns_read(&in->file, node, "GridLocation_t", &location));
+    QPM_TRY(find_kind(in, node, family.text, &kind));
+    const char *name = *family.text && strcmp(family.text, "Unspecified") != 0 ? family.text : node->name;
+    *out =
+        (condition){.group = qpm_source_add_group(in->source, name, strlen(name), kind),
+                    .is_range = strstr(sets[set - 1], "Range"),
+                    .is_on_points = *sets[set - 1] == 'P' && (!*location.text || strcmp(location.text, "Vertex") == 0),
+                    .across = qpm_find_word(QPM_WORDS("IFaceCenter", "JFaceCenter", "KFaceCenter"), location.text),
+                    .count = items.count,
+                    .items = items.integers};
     return out->group >= 0 ? QPM_OK : no_memory(in);
 }
 
 /* ---- Structured zones ---- */
 
 /* The boxes between the indices `lo` and `hi`, which count from 1: cells or, with a group, faces. */
-static qpm_status add_boxes(const reader *in, const cgsize_t *lo, const cgsize_t *hi, int32_t group)
+static qpm_status add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, int32_t group)
 {
     static const int corner_bits[8] = {0, 1, 3, 2, 4, 5, 7, 6};
     int64_t first = in->first_point;
@@ -149,12 +176,69 @@ static qpm_status add_boxes(const reader *in, const cgsize_t *lo, const cgsize_t
     return QPM_OK;
 }
 
+/* Faces are counted as points across themselves, and as cells along. Where the file does not say which index is across,
+ * it is the one that stands at an end of the zone, and least looks like a range over all of its cells. */
+static qpm_status add_faces(const reader *in, const int64_t *first, const int64_t *last, const condition *own)
+{
+    int across = own->across < in->dim ? own->across : -1;
+    for (int k = 0, best = 0; k < in->dim && own->across < 0; k++) {
+        const int64_t at = first[k];
+        const int likeness = at != last[k]            ? 0
+                             : at == in->sizes[k]     ? 4
+                             : in->sizes[k] == 2      ? 1
+                             : at == 1                ? 3
+                             : at == in->sizes[k] - 1 ? 2
+                                                      : 0;
+        if (likeness > best) across = k;
+        if (likeness > best) best = likeness;
+    }
+    if (across < 0) return refuse(in, "a boundary condition is on no side of it");
+    int64_t lo[3] = {1, 1, 1};
+    int64_t hi[3] = {1, 1, 1};
+    QPM_ASSUME(in->dim <= 3);
+    for (int k = 0; k < in->dim; k++) {
+        lo[k] = first[k] < last[k] ? first[k] : last[k];
+        hi[k] = first[k] < last[k] ? last[k] : first[k];
+        if (k != across) hi[k] += hi[k] < in->sizes[k];
+        else if (own->across < 0 && lo[k] > 1) lo[k] = hi[k] = in->sizes[k];
+    }
+    return add_boxes(in, lo, hi, own->group);
+}
+
+/* The zone's faces whose corners are all among its points with is_listed[point] set, from 0. */
+static qpm_status name_by_points(reader *in, const bool *is_listed, int32_t group)
+{
+    bool *in_source = QPM_NEW(&in->scratch, bool, in->source->elements.point_count);
+    if (!in_source || !qpm_expect_data((double)in->point_count)) return no_memory(in);
+    memcpy(in_source + in->first_point, is_listed, (size_t)in->point_count * sizeof *is_listed);
+    const int64_t marked =
+        qpm_source_mark_by_points(in->source, in->first_cell, in->end_cell, in->dim, in_source, group);
+    qpm_release(&in->scratch, in_source);
+    if (!marked)
+        qpm_notice(&in->source->notices, "the file has no faces for the boundary \"%s\"; pick them with \"where\"\n",
+                   in->source->group_names[group]);
+    return marked >= 0 ? QPM_OK : no_memory(in);
+}
+
 static qpm_status name_structured(reader *in, const condition *own)
 {
-    if (own->is_range && own->is_on_points) return add_boxes(in, own->items, own->items + in->dim, own->group);
-    qpm_notice(&in->source->notices, "the boundary \"%s\" is not a range of points, so it is left without its name\n",
-               in->source->group_names[own->group]);
-    return QPM_OK;
+    if (own->count % in->dim || (own->is_range && own->count != 2 * (int64_t)in->dim))
+        return refuse(in, "a boundary condition is damaged");
+    if (own->is_range)
+        return own->is_on_points ? add_boxes(in, own->items, own->items + in->dim, own->group)
+                                 : add_faces(in, own->items, own->items + in->dim, own);
+    bool *is_listed = QPM_NEW(&in->scratch, bool, in->point_count);
+    if (!is_listed) return no_memory(in);
+    for (const int64_t *index = own->items; index < own->items + own->count; index += in->dim) {
+        int64_t point = 0;
+        for (int k = in->dim - 1; k >= 0; k--) {
+            if (index[k] < 1 || index[k] > in->sizes[k]) return refuse(in, "a boundary condition lies outside it");
+            point = point * in->sizes[k] + index[k] - 1;
+        }
+        is_listed[point] = true;
+        if (!own->is_on_points) QPM_TRY(add_faces(in, index, index, own));
+    }
+    return own->is_on_points ? name_by_points(in, is_listed, own->group) : QPM_OK;
 }
 
 /* ---- Unstructured zones ---- */
@@ -176,56 +260,58 @@ static int describe_type(CGNS_ENUMT(ElementType_t) type, int *shape)
     return 0;
 }
 
-/* `data` and `size` are the element's part of a section of that type. */
-static qpm_status take_element(reader *in, CGNS_ENUMT(ElementType_t) type, const cgsize_t *data, int64_t size,
-                               element *out)
+/* Takes an element from the front of `size` numbers, and says how many it has used. A mixed section gives its type
+ * first. A polygon or polyhedron has all of them or, where its section has no offsets, its count first. */
+static qpm_status take_element(reader *in, int64_t type, bool has_offsets, const int64_t *data, int64_t size,
+                               element *out, int64_t *used)
 {
-    if (type == CGNS_ENUMV(MIXED) && size > 0 && data[0] > 0 && data[0] < NofValidElementTypes) {
-        type = (CGNS_ENUMT(ElementType_t)) * data++;
-        size--;
+    const bool is_poly = type == CGNS_ENUMV(NGON_n) || type == CGNS_ENUMV(NFACE_n);
+    const bool has_head = (type == CGNS_ENUMV(MIXED) || (is_poly && !has_offsets)) && size > 0;
+    int nodes = 0;
+    if (type == CGNS_ENUMV(MIXED) && has_head) type = data[0];
+    if (is_poly) {
+        const int64_t count = has_head ? data[0] : size;
+        out->count = nodes = count > 0 && count <= QPM_MAX_NEIGHBOURS ? (int)count : 0;
+        out->shape = type == CGNS_ENUMV(NFACE_n) ? QPM_POLYHEDRON : nodes == 2 ? QPM_SEGMENT : QPM_POLYGON;
+    } else if (type > 0 && type < NofValidElementTypes && cg_npe((CGNS_ENUMT(ElementType_t))type, &nodes) == CG_OK) {
+        out->count = describe_type((CGNS_ENUMT(ElementType_t))type, &out->shape);
+        in->has_curved = in->has_curved || nodes > out->count;
     }
-    out->corners = data;
-    if (type == CGNS_ENUMV(NGON_n) || type == CGNS_ENUMV(NFACE_n)) {
-        out->shape = type == CGNS_ENUMV(NFACE_n) ? QPM_POLYHEDRON : size == 2 ? QPM_SEGMENT : QPM_POLYGON;
-        out->count = (int32_t)qpm_fmin((double)size, QPM_MAX_NEIGHBOURS + 1);
-    } else {
-        out->count = describe_type(type, &out->shape);
-        in->has_curved = in->has_curved || size > out->count;
-    }
-    return out->count > 0 && out->count <= size
-               ? QPM_OK
-               : refuse(in, "an element is damaged, or of a type that is not supported");
+    out->corners = data + has_head;
+    *used = has_head + nodes;
+    return out->count > 0 && *used <= size ? QPM_OK
+                                           : refuse(in, "an element is damaged, or of a type that is not supported");
 }
 
 static qpm_status read_section(reader *in, int section)
 {
-    char name[NAME_SIZE];
-    CGNS_ENUMT(ElementType_t) type = CGNS_ENUMV(ElementTypeNull);
-    cgsize_t first = 0;
-    cgsize_t last = 0;
-    cgsize_t size = 0;
-    int unused[2];
-    CHECK(in, cg_section_read(in->file, BASE, in->zone, section, name, &type, &first, &last, &unused[0], &unused[1]));
-    CHECK(in, cg_ElementDataSize(in->file, BASE, in->zone, section, &size));
-    const int64_t count = (int64_t)last - first + 1;
-    if (count == 0) return QPM_OK;
-    if (first < 1 || count < 0 || count > size || last > QPM_MAX_SIDES)
+    const qpm_cgns_node *node = &in->sections.at[section - 1];
+    qpm_cgns_data type;
+    qpm_cgns_data range;
+    qpm_cgns_data data;
+    qpm_cgns_data offsets;
+    QPM_TRY(qpm_cgns_read(&in->file, node, NULL, &type));
+    QPM_TRY(qpm_cgns_read(&in->file, node, "ElementRange", &range));
+    QPM_TRY(qpm_cgns_read(&in->file, node, "ElementConnectivity", &data));
+    QPM_TRY(qpm_cgns_read(&in->file, node, "ElementStartOffset", &offsets));
+    if (!type.integers || !range.integers || range.count != 2 ||
+        (uint64_t)(range.integers[0] | range.integers[1]) > QPM_MAX_SIDES)
         return refuse(in, "the numbers of its elements are damaged, or past the limit");
-    cgsize_t *data = QPM_NEW(&in->scratch, cgsize_t, size);
-    cgsize_t *offsets = QPM_NEW(&in->scratch, cgsize_t, count + 1);
-    if (!data || !offsets || !QPM_RESERVE(&in->scratch, in->elements, (int64_t)last + 1)) return no_memory(in);
-    for (; in->element_count <= last; in->element_count++) in->elements[in->element_count] = (element){0};
-    if (type == CGNS_ENUMV(MIXED) || type == CGNS_ENUMV(NGON_n) || type == CGNS_ENUMV(NFACE_n)) {
-        CHECK(in, cg_poly_elements_read(in->file, BASE, in->zone, section, data, offsets, NULL));
-    } else {
-        CHECK(in, cg_elements_read(in->file, BASE, in->zone, section, data, NULL));
-        for (int64_t k = 0; k <= count; k++) offsets[k] = (cgsize_t)(k * (size / count));
-    }
-    for (int64_t k = 0; k < count; k++) {
-        if (offsets[k] < 0 || offsets[k + 1] < offsets[k] || offsets[k + 1] > size)
-            return refuse(in, "the offsets of its elements are damaged");
-        in->elements[first + k].section = section;
-        QPM_TRY(take_element(in, type, data + offsets[k], offsets[k + 1] - offsets[k], &in->elements[first + k]));
+    const int64_t first = range.integers[0];
+    const int64_t count = range.integers[1] - first + 1;
+    if (count == 0) return QPM_OK;
+    if (first < 1 || count < 0 || !data.integers || count > data.count ||
+        (offsets.integers && offsets.count != count + 1) || !qpm_expect_data((double)(first + count) * sizeof(element)))
+        return refuse(in, "the numbers of its elements are damaged, or past the limit");
+    if (!QPM_RESERVE(&in->scratch, in->elements, first + count)) return no_memory(in);
+    for (; in->element_count < first + count; in->element_count++) in->elements[in->element_count] = (element){0};
+    for (int64_t k = 0, at = 0, used = 0; k < count; k++, at += used) {
+        const int64_t end = offsets.integers ? offsets.integers[k + 1] : data.count;
+        if (offsets.integers) at = offsets.integers[k];
+        if (at < 0 || end < at || end > data.count) return refuse(in, "the offsets of its elements are damaged");
+        in->elements[first + k] = (element){.section = section};
+        QPM_TRY(take_element(in, type.integers[0], offsets.integers, data.integers + at, end - at,
+                             &in->elements[first + k], &used));
     }
     return QPM_OK;
 }
@@ -271,6 +357,7 @@ static qpm_status add_marker(reader *in, element *face, int32_t group)
 {
     int count = 0;
     face->is_named = true;
+    if (face->count > QPM_MAX_CORNERS) return refuse(in, "a face has more corners than the limit");
     QPM_TRY(append_corners(in, face, false, &count));
     return qpm_source_add_marker(in->source, group, in->nodes, count) ? QPM_OK : no_memory(in);
 }
@@ -279,8 +366,10 @@ static qpm_status add_marker(reader *in, element *face, int32_t group)
 static qpm_status name_unstructured(reader *in, const condition *own)
 {
     const int64_t limit = own->is_on_points ? in->point_count + 1 : in->element_count;
-    bool *is_listed = QPM_NEW(&in->scratch, bool, limit);
-    if (!is_listed) return no_memory(in);
+    bool *is_listed = QPM_NEW(&in->scratch, bool, limit + 1);
+    if (!is_listed || !qpm_expect_data((double)in->element_count)) return no_memory(in);
+    if (own->is_range && (own->count != 2 || (uint64_t)(own->items[0] | own->items[1]) > QPM_MAX_POINTS))
+        return refuse(in, "a boundary condition is damaged");
     for (int64_t k = 0; k < (own->is_range ? (int64_t)own->items[1] - own->items[0] + 1 : own->count); k++) {
         const int64_t item = own->is_range ? own->items[0] + k : own->items[k];
         if (item < 1 || item >= limit) return refuse(in, "a boundary condition lies outside it");
@@ -295,7 +384,8 @@ static qpm_status name_unstructured(reader *in, const condition *own)
         if (is_in) QPM_TRY(add_marker(in, face, own->group));
         has_any = has_any || is_in;
     }
-    if (!has_any)
+    if (!has_any && own->is_on_points) QPM_TRY(name_by_points(in, is_listed + 1, own->group));
+    else if (!has_any)
         qpm_notice(&in->source->notices, "the file has no faces for the boundary \"%s\"; pick them with \"where\"\n",
                    in->source->group_names[own->group]);
     qpm_release(&in->scratch, is_listed);
@@ -310,13 +400,8 @@ static qpm_status name_by_sections(reader *in)
         element *face = element_at(in, e);
         if (!is_face(in, face) || face->is_named || face->shape == QPM_POLYGON) continue;
         if (face->section != section) {
-            char name[NAME_SIZE];
-            CGNS_ENUMT(ElementType_t) type = CGNS_ENUMV(ElementTypeNull);
-            cgsize_t range[2];
-            int unused[2];
+            const char *name = in->sections.at[face->section - 1].name;
             section = face->section;
-            CHECK(in, cg_section_read(in->file, BASE, in->zone, face->section, name, &type, &range[0], &range[1],
-                                      &unused[0], &unused[1]));
             group = qpm_source_add_group(in->source, name, strlen(name), QPM_GROUP_PLAIN);
         }
         QPM_TRY(group >= 0 ? add_marker(in, face, group) : no_memory(in));
@@ -324,67 +409,145 @@ static qpm_status name_by_sections(reader *in)
     return QPM_OK;
 }
 
+/* Appends cell << 32 | face -> the face's signed number, for each cell that a section gives its faces as a parent. */
+static qpm_status list_parents(reader *in, int section, qpm_keyed **pairs, int64_t *count)
+{
+    qpm_cgns_data parents;
+    int64_t first = 1;
+    QPM_TRY(qpm_cgns_read(&in->file, &in->sections.at[section - 1], "ParentElements", &parents));
+    while (first < in->element_count && in->elements[first].section != section) first++;
+    if (!QPM_RESERVE(&in->scratch, *pairs, *count + parents.count + 1)) return no_memory(in);
+    for (int64_t k = 0; parents.integers && k < parents.count / 2 * 2; k++) {
+        const int64_t face = first + k % (parents.count / 2);
+        if (!is_face(in, element_at(in, face)) || (uint64_t)parents.integers[k] > INT32_MAX)
+            return refuse(in, "the parents of its faces are damaged");
+        if (parents.integers[k])
+            (*pairs)[(*count)++] =
+                (qpm_keyed){(uint64_t)parents.integers[k] << 32 | (uint64_t)face, k < parents.count / 2 ? face : -face};
+    }
+    return QPM_OK;
+}
+
+/* Polyhedra that no section lists, but that their faces name. */
+static qpm_status add_parents(reader *in)
+{
+    qpm_keyed *pairs = NULL;
+    int64_t count = 0;
+    for (int section = 1; section <= in->sections.count; section++) QPM_TRY(list_parents(in, section, &pairs, &count));
+    if (count && !qpm_sort_keyed(pairs, count)) return no_memory(in);
+    for (int64_t first = 0, end = 0; first < count; first = end) {
+        int64_t faces[QPM_MAX_NEIGHBOURS];
+        for (; end < count && pairs[end].key >> 32 == pairs[first].key >> 32; end++) {
+            if (end - first == QPM_MAX_NEIGHBOURS) return refuse(in, "a polyhedron has more faces than the limit");
+            faces[end - first] = pairs[end].item;
+        }
+        QPM_TRY(add_cell(in, &(element){.corners = faces, .count = (int32_t)(end - first), .shape = QPM_POLYHEDRON}));
+    }
+    return QPM_OK;
+}
+
+/* Some writers count the faces too in a zone's size. */
 static qpm_status read_cells(reader *in)
 {
-    int sections = 0;
-    const int64_t before = in->source->elements.cell_count;
-    CHECK(in, cg_nsections(in->file, BASE, in->zone, &sections));
-    for (int section = 1; section <= sections; section++) QPM_TRY(read_section(in, section));
+    const qpm_cells *cells = &in->source->elements;
+    QPM_TRY(qpm_cgns_children(&in->file, in->zone, "Elements_t", &in->sections));
+    for (int section = 1; section <= in->sections.count; section++) QPM_TRY(read_section(in, section));
     for (int64_t e = 1; e < in->element_count; e++)
         if (element_at(in, e) && qpm_shape_dimension(in->elements[e].shape) == in->dim)
             QPM_TRY(add_cell(in, &in->elements[e]));
-    if (in->source->elements.cell_count > before) return QPM_OK;
-    return refuse(in, "it has no cells; polyhedra need an NFACE_n section, so export it again with one");
+    if (cells->cell_count == in->first_cell && in->dim == 3) QPM_TRY(add_parents(in));
+    if (cells->cell_count == in->first_cell)
+        return refuse(in, "it has no cells; polyhedra need an NFACE_n section or their faces' ParentElements");
+    if (cells->cell_count - in->first_cell >= in->sizes[1] || in->element_count - 1 == in->sizes[1]) return QPM_OK;
+    return refuse(in, "it has fewer cells than its size says, so the file is damaged; export it again");
+}
+
+static qpm_status add_group(reader *in, const qpm_cgns_node *node, bool is_structured)
+{
+    condition own = {0};
+    QPM_TRY(read_condition(in, node, &own));
+    return is_structured ? name_structured(in, &own) : name_unstructured(in, &own);
+}
+
+/* A periodic connection is a group too, so that a case can pair it. */
+static qpm_status read_groups(reader *in, bool is_structured)
+{
+    const qpm_cgns_node *node = NULL;
+    qpm_cgns_nodes list;
+    QPM_TRY(qpm_cgns_child(&in->file, in->zone, "ZoneGridConnectivity_t", &node));
+    QPM_TRY(qpm_cgns_children(&in->file, node, NULL, &list));
+    for (int k = 0; k < list.count; k++) {
+        QPM_TRY(qpm_cgns_child(&in->file, &list.at[k], "GridConnectivityProperty_t", &node));
+        QPM_TRY(qpm_cgns_child(&in->file, node, "Periodic_t", &node));
+        in->source->declares_periodic |= node != NULL;
+        if (node && is_structured) QPM_TRY(add_group(in, &list.at[k], is_structured));
+    }
+    QPM_TRY(qpm_cgns_child(&in->file, in->zone, "ZoneBC_t", &node));
+    QPM_TRY(qpm_cgns_children(&in->file, node, "BC_t", &list));
+    for (int k = 0; k < list.count; k++) QPM_TRY(add_group(in, &list.at[k], is_structured));
+    return name_by_sections(in);
 }
 
 static qpm_status read_zone(reader *in)
 {
-    char name[NAME_SIZE];
-    CGNS_ENUMT(ZoneType_t) type = CGNS_ENUMV(ZoneTypeNull);
-    int conditions = 0;
-    CHECK(in, cg_zone_type(in->file, BASE, in->zone, &type));
-    CHECK(in, cg_zone_read(in->file, BASE, in->zone, name, in->sizes));
-    const bool is_structured = type == CGNS_ENUMV(Structured);
-    QPM_TRY(read_points(in, is_structured ? in->dim : 1));
-    QPM_TRY(is_structured ? add_boxes(in, (const cgsize_t[]){1, 1, 1}, in->sizes, -1) : read_cells(in));
-    CHECK(in, cg_nbocos(in->file, BASE, in->zone, &conditions));
-    for (int number = 1; number <= conditions; number++) {
-        condition own = {0};
-        QPM_TRY(read_condition(in, number, &own));
-        QPM_TRY(is_structured ? name_structured(in, &own) : name_unstructured(in, &own));
-    }
-    return name_by_sections(in);
+    qpm_cgns_data type;
+    qpm_cgns_data sizes;
+    QPM_TRY(qpm_cgns_read(&in->file, in->zone, "ZoneType_t", &type));
+    QPM_TRY(qpm_cgns_read(&in->file, in->zone, NULL, &sizes));
+    const bool is_structured = strcmp(type.text, "Unstructured") != 0;
+    const int index_dim = is_structured ? in->dim : 1;
+    if (!sizes.integers || sizes.count != 3 * (int64_t)index_dim) return refuse(in, "its size is damaged");
+    memcpy(in->sizes, sizes.integers, (size_t)sizes.count * sizeof *in->sizes);
+    QPM_TRY(read_points(in, index_dim));
+    in->first_cell = in->source->elements.cell_count;
+    QPM_TRY(is_structured ? add_boxes(in, (const int64_t[]){1, 1, 1}, in->sizes, -1) : read_cells(in));
+    in->end_cell = in->source->elements.cell_count;
+    return read_groups(in, is_structured);
 }
 
-static qpm_status read_base(reader *in)
+static int by_name(const void *a, const void *b)
 {
-    char name[NAME_SIZE];
-    int bases = 0;
-    int zones = 0;
-    CHECK(in, cg_nbases(in->file, &bases));
-    CHECK(in, cg_base_read(in->file, BASE, name, &in->dim, &in->space_dim));
-    CHECK(in, cg_nzones(in->file, BASE, &zones));
-    if (in->dim < 1 || in->dim > 3) return qpm_refuse(in->error, "its cells have the dimension %d", in->dim);
-    if (bases > 1) qpm_notice(&in->source->notices, "the file has %d bases, of which only the first is read\n", bases);
-    for (in->zone = 1; in->zone <= zones; in->zone++) {
-        qpm_arena_free(&in->scratch);
-        in->elements = NULL;
-        in->nodes = NULL;
-        in->element_count = 0;
-        QPM_TRY(read_zone(in));
+    return strcmp(((const qpm_cgns_node *)a)->name, ((const qpm_cgns_node *)b)->name);
+}
+
+/* It runs in a process of its own, whose end closes the file and frees its arena. The zones go by their names, as the
+ * library's middle level numbers them. */
+static qpm_status read_file(const char *path, qpm_mesh_source *source, qpm_error *error)
+{
+    reader in = {.source = source, .error = error};
+    qpm_cgns_nodes bases;
+    qpm_cgns_nodes zones;
+    qpm_cgns_data dims = {0};
+    QPM_TRY(qpm_cgns_open(path, &in.file, error));
+    QPM_TRY(qpm_cgns_children(&in.file, &in.file.root, "CGNSBase_t", &bases));
+    if (bases.count) QPM_TRY(qpm_cgns_read(&in.file, bases.at, NULL, &dims));
+    if (!dims.integers || dims.count != 2 || dims.integers[0] < 1 || dims.integers[0] > dims.integers[1] ||
+        dims.integers[1] > 3)
+        return qpm_refuse(error,
+                          "the file is damaged, or is not CGNS: it has no base of 1 to 3 dimensions. Export it again");
+    in.dim = (int)dims.integers[0];
+    in.space_dim = (int)dims.integers[1];
+    if (bases.count > 1)
+        qpm_notice(&source->notices, "the file has %d bases, of which only the first is read\n", bases.count);
+    QPM_TRY(qpm_cgns_children(&in.file, bases.at, "Family_t", &in.families));
+    QPM_TRY(qpm_cgns_children(&in.file, bases.at, "Zone_t", &zones));
+    if (zones.count) qsort(zones.at, (size_t)zones.count, sizeof *zones.at, by_name);
+    for (int k = 0; k < zones.count; k++) {
+        in.zone = &zones.at[k];
+        in.elements = NULL;
+        in.nodes = NULL;
+        in.element_count = 0;
+        const qpm_status status = read_zone(&in);
+        qpm_arena_free(&in.scratch);
+        QPM_TRY(status);
     }
-    if (in->has_curved)
-        qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
+    if (in.has_curved)
+        qpm_notice(&source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
 }
 
 qpm_status qpm_read_cgns(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
-    reader in = {.source = source, .error = error};
-    CHECK(&in, cg_open(path, CG_MODE_READ, &in.file));
-    const qpm_status status = read_base(&in);
-    (void)cg_close(in.file);
-    qpm_arena_free(&in.scratch);
-    return status;
+    return qpm_read_apart(read_file, path, source, error);
 }
 #endif

@@ -26,17 +26,25 @@ static qpm_status publish(qpm_results *results, qpm_error *error)
 typedef struct {
     qpm_arena arena;
     double *own;
-    qpm_rows whole;
+    qpm_stored_fields whole;
 } state_copy;
 
 static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_error *error)
 {
     const qpm_solver *solver = results->session->solver;
-    copy->whole = (qpm_rows){NULL, results->session->world.rank == 0 ? solver->mesh->whole_cell_count : 0,
-                             solver->problem.fields};
-    copy->whole.values = QPM_NEW(&copy->arena, double, copy->whole.rows * copy->whole.columns);
+    const qpm_rows shape = {NULL, results->session->world.rank == 0 ? solver->mesh->whole_cell_count : 0,
+                            solver->problem.fields};
+    copy->whole = (qpm_stored_fields){shape, shape};
+    copy->whole.state.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
+    if (solver->damper.sum) copy->whole.damper_sum.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
     copy->own = QPM_NEW(&copy->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
     return copy->arena.failed ? qpm_out_of_memory(error, "copying the solution") : QPM_OK;
+}
+
+static qpm_checkpoint_subject subject_of(const qpm_session *session)
+{
+    return (qpm_checkpoint_subject){session->description, session->options.mesh,
+                                    session->solver->domain.binding.fingerprint};
 }
 
 static qpm_status refuse_other_checkpoints(const qpm_folder *folder, qpm_error *error)
@@ -59,8 +67,9 @@ static qpm_status read_checkpoint(qpm_results *results, state_copy *copy, qpm_er
 {
     QPM_TRY(make_room(results, copy, error));
     if (results->session->world.rank > 0) return QPM_OK;
-    QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text,
-                                results->session->description, &results->head, &copy->whole, &results->journal, error));
+    const qpm_checkpoint_subject subject = subject_of(results->session);
+    QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, &results->head,
+                                &copy->whole, &results->journal, error));
     if (results->session->description->end >= results->head.progress.time) return QPM_OK;
     return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later end time",
                       results->head.progress.time, results->session->description->end);
@@ -100,9 +109,14 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
                             has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
     qpm_world_broadcast(&results->session->world, frames->values,
                         (size_t)(frames->rows * frames->columns) * sizeof *frames->values);
-    qpm_world_scatter(&results->session->world, solver->mesh, solver->problem.fields, copy->whole.values, copy->own);
+    qpm_world_scatter(&results->session->world, solver->mesh, solver->problem.fields, copy->whole.state.values,
+                      copy->own);
     QPM_TRY(qpm_world_agree(&results->session->world, qpm_solver_restore(solver, &head->progress, copy->own, error),
                             error));
+    solver->damper.samples = head->damper_samples;
+    if (head->damper_samples)
+        qpm_world_scatter(&results->session->world, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
+                          solver->damper.sum);
 
     /* The interval stays, unless other frames are asked of the same run. */
     if (head->frame_interval == 0 || (head->end == description->end && head->frames_asked != description->frames))
@@ -117,10 +131,13 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
     return qpm_world_agree(&results->session->world, status, error);
 }
 
-static qpm_status clear_folder(qpm_results *results, qpm_error *error)
+static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_error *error)
 {
     qpm_folder *folder = &results->folder;
     if (folder->lock < 0) return QPM_OK;
+    folder->adopts = keeps_earlier;
+    if (keeps_earlier) QPM_TRY(qpm_folder_claim(folder, CHECKPOINT_SUFFIX, error)); /* it may have been copied here */
+    folder->adopts = false;
     for (int k = 0; fixed_suffixes[k]; k++) QPM_TRY(qpm_folder_check(folder, fixed_suffixes[k], error));
     for (int frame = 0; frame <= results->session->description->frames; frame++)
         QPM_TRY(qpm_folder_check(
@@ -131,10 +148,14 @@ static qpm_status clear_folder(qpm_results *results, qpm_error *error)
                           "the mesh %s is an earlier result in the output folder, which this run would replace; "
                           "choose another output folder",
                           results->session->options.mesh);
-    if (qpm_folder_has(folder, CHECKPOINT_SUFFIX) &&
-        !qpm_checkpoint_is_final(qpm_folder_path(folder, CHECKPOINT_SUFFIX).text)) {
-        qpm_path aside;
-        QPM_TRY(qpm_folder_set_aside(folder, &aside, error));
+    qpm_path aside;
+    if (keeps_earlier) {
+        QPM_TRY(qpm_folder_set_aside(folder, "earlier", &aside, error));
+        qpm_report(&results->session->reporter, QPM_NOTICE,
+                   "the results of the run that this one starts from are kept in %s", aside.text);
+    } else if (qpm_folder_has(folder, CHECKPOINT_SUFFIX) &&
+               !qpm_checkpoint_is_final(qpm_folder_path(folder, CHECKPOINT_SUFFIX).text)) {
+        QPM_TRY(qpm_folder_set_aside(folder, "unfinished", &aside, error));
         qpm_report(&results->session->reporter, QPM_NOTICE,
                    "the earlier run in %s was not finished, so its checkpoint and results are kept in %s. To go back "
                    "to it, ask for a restart with that as the output folder",
@@ -149,30 +170,61 @@ static qpm_status clear_folder(qpm_results *results, qpm_error *error)
     return qpm_folder_clear(folder, NULL, NULL, error);
 }
 
-static qpm_status start_afresh(qpm_results *results, qpm_error *error)
+/* Where a run takes its first state from. */
+typedef struct {
+    bool resumes;
+    qpm_path earlier; /* the checkpoint of another run to start from; or empty */
+    bool is_own;      /* that checkpoint is the one of this run's folder */
+} origin;
+
+static qpm_status load_earlier_state(const qpm_results *results, const char *path, state_copy *copy, qpm_error *error)
 {
-    qpm_solver *solver = results->session->solver;
+    const qpm_session *session = results->session;
+    qpm_solver *solver = session->solver;
+    const qpm_checkpoint_subject subject = subject_of(session);
+    qpm_status status = make_room(results, copy, error);
+    if (status == QPM_OK && session->world.rank == 0)
+        status = qpm_checkpoint_read_state(path, &subject, &copy->whole.state, error);
+    QPM_TRY(qpm_world_agree(&session->world, status, error));
+    qpm_world_scatter(&session->world, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
+    qpm_report(&session->reporter, QPM_NOTICE,
+               "the run starts from the state of another, in %s, and not from [initial]", path);
+    return qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, copy->own, error);
+}
+
+static qpm_status start_afresh(qpm_results *results, const origin *from, state_copy *copy, qpm_error *error)
+{
+    const qpm_session *session = results->session;
     qpm_statistics statistics;
-    QPM_TRY(qpm_world_agree(&results->session->world,
-                            qpm_solver_load_initial(solver, results->session->description, error), error));
-    QPM_TRY(qpm_world_in_step(&results->session->world, qpm_measure_solution(solver, &statistics, error), error));
+    QPM_TRY(qpm_world_agree(&session->world,
+                            *from->earlier.text ? load_earlier_state(results, from->earlier.text, copy, error)
+                                                : qpm_solver_load_initial(session->solver, session->description, error),
+                            error));
+    QPM_TRY(qpm_world_in_step(&session->world, qpm_measure_solution(session->solver, &statistics, error), error));
     memcpy(results->head.start_totals, statistics.total, sizeof statistics.total);
-    QPM_TRY(qpm_world_agree(&results->session->world, clear_folder(results, error), error));
+    QPM_TRY(qpm_world_agree(&session->world, clear_folder(results, from->is_own, error), error));
     return qpm_results_frame(results, error);
 }
 
-static qpm_status open_folder(qpm_results *results, bool *resumes, qpm_error *error)
+/* A restart of a steady run takes a checkpoint of another problem as its first guess, which makes a sweep. */
+static qpm_status open_folder(qpm_results *results, origin *from, qpm_error *error)
 {
     const qpm_run_options *options = &results->session->options;
-    const char *name = results->session->description->name;
-    QPM_TRY(qpm_folder_name(&results->folder, options->output, name, name, error));
+    const qpm_case *description = results->session->description;
+    qpm_folder *folder = &results->folder;
+    QPM_TRY(qpm_folder_name(folder, options->output, description->name, description->name, error));
+    if (options->start_from) qpm_format(from->earlier.text, sizeof from->earlier.text, "%s", options->start_from);
     if (results->session->world.rank > 0 || !results->has_checkpoints) return QPM_OK;
-    QPM_TRY(qpm_folder_open(&results->folder, error));
-    *resumes = options->restart && qpm_folder_has(&results->folder, CHECKPOINT_SUFFIX);
-    if (!options->restart || *resumes) return QPM_OK;
-    QPM_TRY(refuse_other_checkpoints(&results->folder, error));
+    QPM_TRY(qpm_folder_open(folder, error));
+    const qpm_path own = qpm_folder_path(folder, CHECKPOINT_SUFFIX);
+    from->is_own = qpm_folder_owns(folder, from->earlier.text);
+    from->resumes = options->restart && qpm_folder_has(folder, CHECKPOINT_SUFFIX);
+    if (from->resumes && description->is_steady && qpm_checkpoint_is_of_other_problem(own.text, description))
+        *from = (origin){false, options->start_from ? from->earlier : own, true};
+    if (!options->restart || from->resumes || *from->earlier.text) return QPM_OK;
+    QPM_TRY(refuse_other_checkpoints(folder, error));
     qpm_report(&results->session->reporter, QPM_NOTICE, "there is no checkpoint in %s, so the run starts afresh",
-               results->folder.path);
+               folder->path);
     return QPM_OK;
 }
 
@@ -196,12 +248,12 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
                       .head = {.format = CHECKPOINT_FORMAT,
                                .mesh_fingerprint = session->solver->domain.binding.fingerprint,
                                .frame_interval = description->frames ? description->end / description->frames : 0}};
-    bool resumes = false;
+    origin from = {0};
     QPM_TRY(qpm_journal_begin(&results->journal, session, error));
-    QPM_TRY(qpm_world_agree(&results->session->world, open_folder(results, &resumes, error), error));
-    qpm_world_broadcast(&results->session->world, &resumes, sizeof resumes);
+    QPM_TRY(qpm_world_agree(&results->session->world, open_folder(results, &from, error), error));
+    qpm_world_broadcast(&results->session->world, &from, sizeof from);
     state_copy copy = {0};
-    qpm_status status = resumes ? resume(results, &copy, error) : start_afresh(results, error);
+    qpm_status status = from.resumes ? resume(results, &copy, error) : start_afresh(results, &from, &copy, error);
     qpm_arena_free(&copy.arena);
     QPM_TRY(status);
     results->window = qpm_choose_window(session);
@@ -271,7 +323,12 @@ qpm_status qpm_results_flush(qpm_results *results, qpm_error *error)
 static qpm_status save_checkpoint(qpm_results *results, const state_copy *copy, qpm_error *error)
 {
     const qpm_solver *solver = results->session->solver;
-    qpm_world_gather(&results->session->world, solver->mesh, solver->problem.fields, copy->own, copy->whole.values);
+    qpm_world_gather(&results->session->world, solver->mesh, solver->problem.fields, copy->own,
+                     copy->whole.state.values);
+    results->head.damper_samples = solver->damper.samples;
+    if (solver->damper.samples)
+        qpm_world_gather(&results->session->world, solver->mesh, solver->problem.fields, solver->damper.sum,
+                         copy->whole.damper_sum.values);
     if (results->session->world.rank > 0) return QPM_OK;
     results->head.progress = qpm_solver_progress(solver);
     results->head.end = results->verdict.has_settled ? solver->clock.time : results->session->description->end;

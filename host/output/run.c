@@ -166,6 +166,7 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     if (every && every - solver->clock.steps % every < steps) steps = every - solver->clock.steps % every;
 
     const double stop = qpm_results_next_stop(&self->results);
+    if (solver->damper.sum && self->results.writer.is_busy) qpm_frame_await_copy(&self->results.writer);
     const double before = qpm_seconds();
     QPM_TRY(qpm_world_in_step(&session->world, qpm_solver_advance(solver, stop, steps, error), error));
     self->summary.solve_seconds += qpm_seconds() - before;

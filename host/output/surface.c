@@ -139,7 +139,7 @@ static viz_field gather_field(surface *self, const char *name, int first, int co
     for (int64_t face = 0; values && face < self->count; face++)
         memcpy(values + face * components, self->records + self->order[face].item + first,
                (size_t)components * sizeof *values);
-    return (viz_field){{name, components, values}, type};
+    return (viz_field){{name, components, values, NULL}, type};
 }
 
 /* Each face has points of its own. The array `boundary` counts the case's sections from 0. */

@@ -30,6 +30,11 @@ static qpm_status compile_feed(qpm_planner *planner, qpm_graph *graph, const qpm
     return qpm_compile(graph, terms.factor, terms.count, NULL, &planner->arena, program, error);
 }
 
+static bool needs_halo_source(const qpm_problem *problem)
+{
+    return problem->stepper->stages[0].predicts || problem->binding->has_weight;
+}
+
 static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm_expr *roots, int count,
                            qpm_sites sites, qpm_feed_target target, qpm_table table, qpm_error *error)
 {
@@ -44,6 +49,7 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
                        .column_step = qpm_round_up(sites.count, QPM_BATCH),
                        .outputs = count,
                        .reads_state = depends & QPM_ON_STATE,
+                       .covers_halo = target == QPM_FEED_SOURCE && needs_halo_source(problem),
                        .target = target,
                        .first = table.first};
     qpm_columns columns = {0};
@@ -97,7 +103,7 @@ static qpm_status add_source(qpm_planner *planner, qpm_problem *problem, qpm_err
         roots[f] =
             in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
                         (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
-    const int32_t slots = problem->stepper->stages[0].predicts ? planner->fitted_slots : planner->owned_slots;
+    const int32_t slots = needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots;
     return add_data(planner, problem, roots, problem->source_count, (qpm_sites){QPM_AT_CELLS, slots, planner->cell_of},
                     QPM_FEED_SOURCE, (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
 }

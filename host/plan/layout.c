@@ -2,6 +2,7 @@
  * through space. */
 #include "base/order.h"
 #include "plan/planner.h"
+#include "problem/stencil.h"
 
 enum { INTERIOR, BORDER, HALO };
 
@@ -24,13 +25,14 @@ static bool is_irregular_simplex(const qpm_mesh *mesh, int32_t cell)
 
 /* Whether the faces come in opposite pairs, each with its neighbour straight behind it, up to the rounding of a mesh's
  * points. The pairs are then at right angles in the metric of the fit, even if the cell is sheared. */
-static bool is_box(const qpm_mesh *mesh, int32_t cell)
+static bool is_box(const qpm_problem *problem, int32_t cell)
 {
+    const qpm_mesh *mesh = problem->mesh;
     const double tolerance = 4e-12;
     qpm_side sides[6];
     const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
     if (mesh->dim == 1 || count != 2 * mesh->dim) return false;
-    for (int i = 0; i < count; i++) sides[i] = qpm_side_at(mesh, mesh->side_start[cell] + i);
+    (void)qpm_cell_stencil(problem, cell, sides);
     for (int i = 0; i < count; i++) {
         const qpm_vec3 e = sides[i].to_face;
         const double reach = qpm_vec3_norm(e);
@@ -52,8 +54,8 @@ static uint64_t key_of(const qpm_problem *problem, int32_t cell)
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
     for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
-    return zone << 16 | (is_irregular_simplex(mesh, cell) ? IRREGULAR : 0U) |
-           (wants_boxes && is_box(mesh, cell) ? BOX : 0U) |
+    return zone << 16 | (problem->binding->has_weight || is_irregular_simplex(mesh, cell) ? IRREGULAR : 0U) |
+           (wants_boxes && is_box(problem, cell) ? BOX : 0U) |
            (uint64_t)(mesh->side_start[cell + 1] - mesh->side_start[cell]);
 }
 

@@ -1,6 +1,7 @@
 /* The plan's neighbours, ghosts and geometry. */
 #include "plan/planner.h"
 
+#include "problem/stencil.h"
 #include "qpmuscl/factor.h"
 #include "qpmuscl/kernels/equations.h"
 
@@ -16,26 +17,48 @@ static qpm_table new_reals(qpm_planner *planner, void *pointer, int64_t count, b
 typedef struct {
     qpm_planner *planner;
     const qpm_problem *problem;
-    int32_t *ghost_of; /* [boundary face]: its ghost, or -1 */
+    int32_t *ghost_of; /* [2 * boundary face + which of its cells]: its ghost, or -1 */
     int32_t *neighbour, *twin, *ghost_slot, *ghost_side, *ghost_face, *boundary_side;
     double *volume;
-    qpm_table geometry, weight, share, unfactor, normal, inverse_volume, ghost_normal;
+    qpm_table geometry, weight, share, unfactor, normal, inverse_volume, ghost_normal, rest, layering;
 } filling;
+
+/* Appends the sides of the conditions of one kind; of walls, either the mirrors or the others. */
+static void list_conditions(filling *fill, qpm_boundary_kind kind, bool mirrors, int32_t *sides)
+{
+    const qpm_problem *problem = fill->problem;
+    int32_t *count = &fill->planner->plan.arrays.ghost_count;
+    for (int k = 0; k < problem->binding->condition_count; k++) {
+        const qpm_boundary *boundary = &problem->boundaries[k];
+        if (boundary->kind == kind && (kind != QPM_WALL || boundary->is_mirror == mirrors))
+            *count += qpm_boundary_sides(problem->mesh, problem->binding, k, sides + *count);
+    }
+}
+
+/* A vector must be turned on its way across some periodic faces, so each of their cells sees the other as a ghost. */
+static void list_turned(filling *fill, int32_t *sides)
+{
+    const qpm_mesh *mesh = fill->problem->mesh;
+    for (int32_t side = 0; fill->problem->equation->vector && side < 2 * mesh->boundary_face_count; side++)
+        if (qpm_turn_at(mesh, side / 2) && mesh->faces[side / 2].cell[side % 2] < mesh->fitted_count)
+            sides[fill->planner->plan.arrays.ghost_count++] = side;
+}
 
 /* Lists the sides that have a ghost, by kind and then by condition. */
 static void list_ghosts(filling *fill, int32_t *sides)
 {
-    const qpm_problem *problem = fill->problem;
     qpm_arrays *arrays = &fill->planner->plan.arrays;
     for (int kind = 0; kind < QPM_GHOST_KINDS; kind++) {
         arrays->first_of_kind[kind] = arrays->ghost_count;
-        for (int k = 0; k < problem->binding->condition_count; k++)
-            if ((int)problem->boundaries[k].kind == kind)
-                arrays->ghost_count +=
-                    qpm_boundary_sides(problem->mesh, problem->binding, k, sides + arrays->ghost_count);
+        list_conditions(fill, (qpm_boundary_kind)kind, false, sides);
+        if (kind != QPM_WALL) continue;
+        arrays->first_mirror = arrays->ghost_count;
+        list_conditions(fill, QPM_WALL, true, sides);
+        arrays->first_turned = arrays->ghost_count;
+        list_turned(fill, sides);
     }
-    for (int32_t f = 0; f < problem->mesh->boundary_face_count; f++) fill->ghost_of[f] = -1;
-    for (int32_t g = 0; g < arrays->ghost_count; g++) fill->ghost_of[sides[g] / 2] = g;
+    for (int32_t side = 0; side < 2 * fill->problem->mesh->boundary_face_count; side++) fill->ghost_of[side] = -1;
+    for (int32_t g = 0; g < arrays->ghost_count; g++) fill->ghost_of[sides[g]] = g;
 }
 
 /* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
@@ -83,14 +106,20 @@ static void make_buffers(filling *fill)
     if (fill->boundary_side) memset(fill->boundary_side, -1, 2 * (size_t)arrays->boundary_face_count * sizeof(int32_t));
     (void)qpm_plan_buffer(planner, &arrays->boundary_survey, 2 * (int64_t)arrays->boundary_face_count * arrays->fields,
                           sizeof(double), false);
-    double *corners = qpm_plan_buffer(planner, &arrays->corners, problem->rule.corner_count, sizeof(double), true);
+    qpm_corner *corners = qpm_plan_buffer(planner, &arrays->corners, problem->rule.corner_count, sizeof *corners, true);
     for (int32_t k = 0; corners && k < problem->rule.corner_count; k++) corners[k] = problem->rule.corners[k];
     fill->volume = qpm_plan_buffer(planner, &arrays->volume, planner->owned_slots, sizeof(double), true);
     fill->geometry = new_reals(planner, &arrays->geometry, 2 * dim * sides, true);
     fill->unfactor = new_reals(planner, &arrays->unfactor, 3 * dim * planner->fitted_slots, true);
     fill->inverse_volume = new_reals(planner, &arrays->inverse_volume, planner->fitted_slots, true);
-    fill->ghost_normal = new_reals(planner, &arrays->ghost_normal, dim * arrays->ghost_step, true);
+    fill->ghost_normal =
+        new_reals(planner, &arrays->ghost_normal, (problem->mesh->turn ? dim : 1) * dim * arrays->ghost_step, true);
     fill->ghost_normal.step = arrays->ghost_step;
+    if (problem->binding->has_weight) {
+        fill->rest = new_reals(planner, &arrays->rest_geometry, (2 * dim + 1) * sides, true);
+        fill->layering = new_reals(planner, &arrays->layering, planner->fitted_slots, true);
+        (void)new_reals(planner, &arrays->lift, dim * arrays->slot_step, false);
+    }
     const bool weighted = scheme->weights != QPM_WEIGHTS_UNIT;
     if (weighted) fill->weight = new_reals(planner, &arrays->weight, sides, true);
     if (scheme->bounds == QPM_BOUNDS_MIDPOINT || (weighted && scheme->bounds == QPM_BOUNDS_CENTROID))
@@ -119,40 +148,66 @@ static int64_t side_index(const qpm_plan *plan, int32_t slot, int32_t place)
            slot % plan->arrays.width;
 }
 
+/* A ghost follows the cell `slot`, whose side `at` faces it. That is the cell within or, if it is turned, its partner.
+ */
+static void place_ghost(const filling *fill, int32_t ghost, int32_t slot, int64_t at, const qpm_side *side)
+{
+    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_turn *turn = qpm_turn_at(mesh, side->face);
+    fill->ghost_slot[ghost] = slot;
+    fill->ghost_side[ghost] = (int32_t)at;
+    fill->ghost_face[ghost] = side->face;
+    for (int j = 0; j < (turn ? mesh->dim : 1); j++) {
+        const qpm_vec3 row = !turn            ? qpm_vec3_unit(side->normal)
+                             : side->sign > 0 ? turn->row[j]
+                                              : qpm_turned(turn, (qpm_vec3){{j == 0, j == 1, j == 2}});
+        for (int k = 0; k < mesh->dim; k++) qpm_table_set(fill->ghost_normal, j * mesh->dim + k, ghost, row.at[k]);
+    }
+}
+
 static void connect_side(const filling *fill, int32_t slot, int32_t place, const qpm_side *side)
 {
     const qpm_planner *planner = fill->planner;
     const qpm_arrays *arrays = &planner->plan.arrays;
     const qpm_mesh *mesh = fill->problem->mesh;
     const int32_t cell = planner->cell_of[slot];
+    const int32_t index = mesh->side_start[cell] + place;
     const int64_t at = side_index(&planner->plan, slot, place);
-    const int32_t ghost = side->neighbour < 0 ? fill->ghost_of[side->face] : -1;
-    int64_t twin = at;
-    fill->neighbour[at] = slot;
-    if (side->neighbour >= 0) {
-        fill->neighbour[at] = planner->slot_of[side->neighbour];
-        if (slot < planner->owned_slots)
-            twin = side_index(&planner->plan, fill->neighbour[at], qpm_twin_at(mesh, mesh->side_start[cell] + place));
-    } else if (ghost >= 0) {
-        fill->neighbour[at] = arrays->first_ghost_slot + ghost;
-        twin = arrays->first_ghost_side + ghost;
-    }
-    if (slot < planner->owned_slots) fill->twin[at] = (int32_t)twin;
+    const bool is_boundary = side->face < mesh->boundary_face_count;
+    const bool is_owned = slot < planner->owned_slots;
+    const int32_t ghost = is_boundary ? fill->ghost_of[mesh->sides[index]] : -1;
+    const int32_t other = side->neighbour >= 0 ? planner->slot_of[side->neighbour] : slot;
+    const int64_t twin =
+        side->neighbour >= 0 && is_owned ? side_index(&planner->plan, other, qpm_twin_at(mesh, index)) : at;
+    fill->neighbour[at] = ghost >= 0 ? arrays->first_ghost_slot + ghost : other;
+    if (is_owned) fill->twin[at] = ghost >= 0 ? arrays->first_ghost_side + ghost : (int32_t)twin;
     if (planner->slot_of[cell] != slot) return;
-    if (side->face < mesh->boundary_face_count && side->sign > 0 && slot < planner->owned_slots) {
+    if (is_boundary && side->sign > 0 && is_owned) {
         fill->boundary_side[2 * (int64_t)side->face] = (int32_t)at;
         fill->boundary_side[2 * (int64_t)side->face + 1] = slot;
     }
-    if (ghost < 0) return;
-    fill->ghost_slot[ghost] = slot;
-    fill->ghost_side[ghost] = (int32_t)at;
-    fill->ghost_face[ghost] = side->face;
-    const qpm_vec3 unit = qpm_vec3_unit(mesh->faces[side->face].normal);
-    for (int k = 0; k < mesh->dim; k++) qpm_table_set(fill->ghost_normal, k, ghost, unit.at[k]);
+    if (ghost >= 0) place_ghost(fill, ghost, other, twin, side);
 }
 
-/* `d` and `e` are scratch for the cell's offsets. */
-static void fill_slot(const filling *fill, int32_t slot, double *d, double *e)
+static void store_rest_geometry(const filling *fill, int64_t first, const qpm_side *side)
+{
+    const qpm_plan *plan = &fill->planner->plan;
+    const qpm_table rows = {fill->rest.data, plan->arrays.width, first, plan->single};
+    const int dim = plan->arrays.dim;
+    for (int k = 0; k < dim; k++) {
+        qpm_table_set(rows, k, 0, side->to_neighbour.at[k] / plan->units.length);
+        qpm_table_set(rows, dim + k, 0, side->to_face.at[k] / plan->units.length);
+    }
+    qpm_table_set(rows, 2 * dim, 0, qpm_shows_profile(fill->problem, side));
+}
+
+/* Room for the offsets of one cell. */
+typedef struct {
+    qpm_side sides[QPM_MAX_NEIGHBOURS];
+    double d[3 * QPM_MAX_NEIGHBOURS], e[3 * QPM_MAX_NEIGHBOURS];
+} offsets;
+
+static void fill_slot(const filling *fill, int32_t slot, offsets *scratch)
 {
     const qpm_planner *planner = fill->planner;
     const qpm_mesh *mesh = fill->problem->mesh;
@@ -163,16 +218,19 @@ static void fill_slot(const filling *fill, int32_t slot, double *d, double *e)
     const int64_t lane = slot % width;
     const int64_t first_row = planner->plan.arrays.first_row[slot / width];
     const int32_t cell = planner->cell_of[slot];
-    const int32_t count = mesh->side_start[cell + 1] - mesh->side_start[cell];
+    const int32_t count = qpm_cell_stencil(fill->problem, cell, scratch->sides);
+    double *d = scratch->d;
+    double *e = scratch->e;
     for (int32_t i = 0; i < count; i++) {
-        const qpm_side side = qpm_side_at(mesh, mesh->side_start[cell] + i);
-        connect_side(fill, slot, i, &side);
+        const qpm_side *side = &scratch->sides[i];
+        connect_side(fill, slot, i, side);
+        if (fill->rest.data) store_rest_geometry(fill, (first_row + i) * (2 * dim + 1) * width + lane, side);
         for (int k = 0; k < dim; k++) {
-            d[i * dim + k] = side.to_neighbour.at[k];
-            e[i * dim + k] = side.to_face.at[k];
-            if (fill->normal.data && !qpm_is_sealed(mesh, fill->problem->binding, side.face))
+            d[i * dim + k] = side->to_neighbour.at[k];
+            e[i * dim + k] = side->to_face.at[k];
+            if (fill->normal.data && !qpm_is_sealed(mesh, fill->problem->binding, side->face))
                 qpm_table_set(fill->normal, 0, ((first_row + i) * dim + k) * width + lane,
-                              side.sign * mesh->faces[side.face].normal.at[k] / units->flow);
+                              side->normal.at[k] / units->flow);
         }
     }
 
@@ -197,6 +255,7 @@ static void fill_slot(const filling *fill, int32_t slot, double *d, double *e)
             qpm_table_set(fill->unfactor, 0, ((slot / width * dim + k) * 3 + axis) * width + lane, direction.at[axis]);
     }
     if (slot < planner->owned_slots) fill->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
+    if (fill->layering.data) qpm_table_set(fill->layering, 0, slot, fill->problem->binding->layering[cell]);
     qpm_table_set(fill->inverse_volume, 0, slot, units->area * units->length / mesh->volume[cell]);
 }
 
@@ -257,13 +316,14 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, 
 
     planner->plan.arrays.per_time_unit = 1 / planner->plan.units.time;
     planner->plan.arrays.per_jump = problem->jump > 0 ? planner->plan.units.primitive[0] / problem->jump : 0;
+    planner->plan.arrays.sink_noise =
+        qpm_sink_noise(problem, single ? (double)FLT_EPSILON : DBL_EPSILON) / planner->plan.units.primitive[0];
     planner->plan.stage_count = problem->stage_count;
     memcpy(planner->plan.stages, problem->stepper->stages, sizeof planner->plan.stages);
     filling fill = {.planner = planner,
                     .problem = problem,
-
-                    .ghost_of = QPM_NEW(&planner->arena, int32_t, mesh->boundary_face_count)};
-    int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, mesh->boundary_face_count);
+                    .ghost_of = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count)};
+    int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count);
     if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");
     list_ghosts(&fill, ghost_sides);
     make_buffers(&fill);
@@ -271,10 +331,9 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, 
     if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
 #pragma omp parallel num_threads(problem->evaluator.host.threads)
     {
-        double d[3 * QPM_MAX_NEIGHBOURS];
-        double e[3 * QPM_MAX_NEIGHBOURS];
+        offsets scratch;
 #pragma omp for schedule(static)
-        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, d, e);
+        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, &scratch);
     }
     return qpm_plan_data(planner, problem, ghost_sides, error);
 }

@@ -32,9 +32,10 @@ qpm_status qpm_plan_size(qpm_problem *problem, bool single, double *bytes, qpm_e
     const int shares =
         (problem->scheme.bounds == QPM_BOUNDS_MIDPOINT) + 2 * (problem->scheme.weights != QPM_WEIGHTS_UNIT);
     const int outlet = problem->transports ? 2 + dim : 0;
+    const int rest = problem->binding->has_weight ? 2 * dim + 2 : 0;
     const double side =
         8.0 * (1 + problem->transports + side_columns) +
-        real * (2 * dim + fields + shares + outlet + qpm_face_data_count(problem->physics.equation, dim));
+        real * (2 * dim + fields + shares + rest + outlet + qpm_face_data_count(problem->physics.equation, dim));
     const double slot =
         20 + 8.0 * (2 * fields + cell_columns) + real * (3 * dim + 3 + fields + problem->source_count + outlet + 1);
     const double ghost = 24 + 8.0 * (4 * fields + ghost_columns) + real * (dim + 4 * fields + 2);

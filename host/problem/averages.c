@@ -33,12 +33,19 @@ typedef struct {
 
 enum { UNPHYSICAL = 1, NOT_FINITE = 2 };
 
+/* Of one round of the search. */
+typedef struct {
+    double pieces;
+    double abandoned;              /* sites */
+    double hidden[QPM_MAX_FIELDS]; /* what the jumps that are left could hide */
+} search_totals;
+
 /* One thread's work on a site. */
 typedef struct {
     const averager *self;
     const qpm_rule *rule;
     double site_width[QPM_MAX_FIELDS];
-    double pieces, hidden[QPM_MAX_FIELDS]; /* the second is what the jumps that are left could hide */
+    search_totals totals;
     qpm_sampler sampler;
 } worker;
 
@@ -160,8 +167,18 @@ static void sample_chunk(worker *work, int32_t first, int count)
     }
 }
 
-/* Maubach's bisection, which cuts the edge from corner 0 to corner `axis`, and keeps the pieces in shape. `path` is a
- * hash of the way to the piece, which its mirror images share. */
+/* Maubach's bisection, which cuts the edge from corner 0 to corner `axis`, and keeps the pieces in shape. Returns the
+ * axis of the halves. */
+static int halve(const qpm_simplex *piece, int axis, qpm_simplex halves[2])
+{
+    halves[0] = halves[1] = *piece;
+    for (int k = 0; k < axis; k++) halves[1].corner[k] = piece->corner[k + 1];
+    halves[0].corner[axis] = halves[1].corner[axis] =
+        qpm_vec3_scale(0.5, qpm_vec3_add(piece->corner[0], piece->corner[axis]));
+    return axis > 1 ? axis - 1 : piece->dim;
+}
+
+/* `path` is a hash of the way to the piece, which its mirror images share. */
 static void bisect(worker *work, const qpm_simplex *piece, int axis, int halvings, uint64_t path)
 {
     const averager *self = work->self;
@@ -177,20 +194,42 @@ static void bisect(worker *work, const qpm_simplex *piece, int axis, int halving
         bool has_jump = false;
         for (int f = 0; f < self->job->count; f++) {
             if (widths[f] <= work->site_width[f] / 2) continue;
-            work->hidden[f] += measure * widths[f];
+            work->totals.hidden[f] += measure * widths[f];
             has_jump = true;
         }
         if (has_jump) qpm_scatter_in_simplex(&work->sampler, piece, path);
         else qpm_sample_simplex(&work->sampler, &self->leaf_rule, piece);
-        work->pieces++;
+        work->totals.pieces++;
         return;
     }
-    qpm_simplex halves[2] = {*piece, *piece};
-    for (int k = 0; k < axis; k++) halves[1].corner[k] = piece->corner[k + 1];
-    halves[0].corner[axis] = halves[1].corner[axis] =
-        qpm_vec3_scale(0.5, qpm_vec3_add(piece->corner[0], piece->corner[axis]));
-    for (int k = 0; k < 2; k++)
-        bisect(work, &halves[k], axis > 1 ? axis - 1 : self->dim, halvings + 1, qpm_mix(path + (uint64_t)k));
+    qpm_simplex halves[2];
+    const int next_axis = halve(piece, axis, halves);
+    for (int k = 0; k < 2; k++) bisect(work, &halves[k], next_axis, halvings + 1, qpm_mix(path + (uint64_t)k));
+}
+
+/* Bisection is of use only where the bounds narrow with the piece. On noise they do not, nor on a formula that feeds on
+ * its own results many times over. This tries a tiny part of each piece of a site. */
+typedef struct {
+    const worker *work;
+    bool narrows;
+} trial;
+
+static void try_piece(void *context, const qpm_simplex *piece)
+{
+    enum { HALVINGS_OF_AN_EDGE = 5 };
+    trial *self = context;
+    if (self->narrows) return;
+    qpm_simplex part = *piece;
+    for (int k = 0, axis = piece->dim; k < HALVINGS_OF_AN_EDGE * piece->dim; k++) {
+        qpm_simplex halves[2];
+        axis = halve(&part, axis, halves);
+        part = halves[qpm_mix((uint64_t)k) & 1U];
+    }
+    double widths[QPM_MAX_FIELDS];
+    find_widths(self->work, qpm_simplex_box(&part), widths);
+    self->narrows = true;
+    for (int f = 0; f < self->work->self->job->count; f++)
+        if (widths[f] > self->work->site_width[f] / 2 && widths[f] > 0) self->narrows = false;
 }
 
 static void search_piece(void *context, const qpm_simplex *piece) { bisect(context, piece, piece->dim, 0, 0); }
@@ -210,27 +249,43 @@ static void search_site(worker *work, int32_t site)
     if (!may_hide) return;
     qpm_tally own;
     qpm_sample_site(&work->sampler, site, &own);
+    find_widths(work, qpm_region_box(self->mesh, region_of(self, site)), work->site_width);
+    trial test = {work, false};
+    qpm_cut_region(self->mesh, region_of(self, site), QPM_CUT_BARYCENTRIC, try_piece, &test);
+    work->totals.abandoned += !test.narrows;
+    if (!test.narrows) return;
     own.has_first = true; /* a first value from within a tall spike would cost the sum its digits */
     memcpy(own.first, self->job->means + (int64_t)site * count, (size_t)count * sizeof *own.first);
-    find_widths(work, qpm_region_box(self->mesh, region_of(self, site)), work->site_width);
     qpm_cut_region(self->mesh, region_of(self, site), QPM_CUT_BARYCENTRIC, search_piece, work);
     qpm_flush_samples(&work->sampler);
     record(self, &own);
 }
 
-/* Leaves the number of pieces in totals[0], and after it what they could hide. */
-static void search_sites(const averager *self, double totals[QPM_MAX_FIELDS + 1])
+static search_totals search_sites(const averager *self)
 {
-    memset(totals, 0, (QPM_MAX_FIELDS + 1) * sizeof *totals);
+    search_totals totals = {0};
 #pragma omp parallel num_threads(self->job->evaluator->host.threads)
     {
         worker work = {.self = self, .sampler = {.job = self->job, .program = self->program}};
 #pragma omp for schedule(dynamic, 16)
         for (int64_t site = 0; site < self->job->sites.count; site++) search_site(&work, (int32_t)site);
 #pragma omp critical
-        for (int k = 0; k <= QPM_MAX_FIELDS; k++) totals[k] += k ? work.hidden[k - 1] : work.pieces;
+        {
+            totals.pieces += work.totals.pieces;
+            totals.abandoned += work.totals.abandoned;
+            for (int f = 0; f < QPM_MAX_FIELDS; f++) totals.hidden[f] += work.totals.hidden[f];
+        }
     }
-    qpm_team_sum(self->job->team, totals, QPM_MAX_FIELDS + 1);
+    qpm_team_sum(self->job->team, (double *)&totals, sizeof totals / sizeof(double));
+    return totals;
+}
+
+/* A long formula gets fewer, so that the search takes about as long as for a short one. */
+static double most_pieces(const averager *self)
+{
+    double functions = 0;
+    for (int32_t k = 0; k < self->program.length; k++) functions += self->program.code[k].operation >= QPM_OP_EXP;
+    return MOST_PIECES * qpm_fmin(1, 64 / (functions * functions));
 }
 
 static double value_of(const averager *self, const double *means, int64_t site, int root)
@@ -272,7 +327,7 @@ static double content_of(averager *self, int root)
 static bool search(averager *self)
 {
     const qpm_averaging *job = self->job;
-    double totals[QPM_MAX_FIELDS + 1] = {0};
+    search_totals totals = {0};
     for (int round = 0;; round++) {
         bool is_done = true;
         bool is_certain = true;
@@ -288,12 +343,12 @@ static bool search(averager *self)
                 self->limit[f] = qpm_fmax(risk_of(self, site, f), self->limit[f]);
             qpm_team_max(job->team, &self->limit[f], 1);
             is_done = is_done && self->limit[f] <= HIDDEN_SHARE * content;
-            is_certain = is_certain && totals[1 + f] <= 30 * content;
+            is_certain = is_certain && totals.hidden[f] <= 30 * content;
             self->limit[f] = qpm_fmax(0.0731 * self->limit[f], 0.973 * HIDDEN_SHARE * content);
         }
-        if (is_done) return true;
-        if (round == MOST_ROUNDS || totals[0] > MOST_PIECES) return is_certain;
-        search_sites(self, totals);
+        if (is_done) return totals.abandoned == 0;
+        if (round == MOST_ROUNDS || totals.pieces > most_pieces(self)) return is_certain && totals.abandoned == 0;
+        totals = search_sites(self);
     }
 }
 
@@ -390,8 +445,9 @@ qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, q
 
 void qpm_warn_of_thin_data(const qpm_reporter *reporter, const char *what)
 {
-    qpm_warn(reporter,
-             "%s may have a sheet or a line that is too thin to find, so that its total may be wrong. Widen it, or "
-             "give [mesh] a finer source",
-             what);
+    qpm_warn(
+        reporter,
+        "%s may have noise, a sheet or a line that is too thin to find, so that its total may be wrong. Widen it, or "
+        "give [mesh] a finer source",
+        what);
 }

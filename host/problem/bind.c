@@ -7,12 +7,15 @@ static qpm_status bind(qpm_binder *self)
     const qpm_case *description = self->description;
     const qpm_mesh *mesh = self->mesh;
     qpm_binding *binding = self->binding;
-    *binding = (qpm_binding){.fingerprint = mesh->fingerprint,
+    *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .arrays.columns = description->array_count,
                              .face_flow = description->face_flow,
                              .flow_sites = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
                              .condition_count = description->condition_count};
     binding->arrays.values = QPM_NEW(&binding->arena, double, (int64_t)mesh->cell_count * description->array_count);
+    binding->boundary_arrays = (qpm_site_table){
+        QPM_NEW(&binding->arena, double, (int64_t)mesh->boundary_face_count * description->array_count),
+        description->array_count};
     binding->condition = QPM_NEW(&binding->arena, int32_t, mesh->boundary_face_count);
     binding->boundaries = QPM_NEW(&binding->arena, qpm_boundary, description->condition_count);
     self->sides = QPM_NEW(&self->scratch, int32_t, mesh->face_count);
@@ -30,6 +33,7 @@ static qpm_status bind(qpm_binder *self)
         const bool cannot_mirror = condition->kind == QPM_WALL && !self->equation->vector;
         boundary->kind = cannot_mirror ? QPM_OUTFLOW : condition->kind;
         boundary->is_sealed = cannot_mirror && !condition->leaks;
+        boundary->is_mirror = strcmp(condition->type, "symmetry") == 0;
         memcpy(boundary->value, condition->values.value, sizeof boundary->value);
     }
 
@@ -39,6 +43,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_check_velocity(self));
     QPM_TRY(qpm_find_scales(self));
+    QPM_TRY(qpm_study_sources(self));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);
     return binding->arena.failed || self->graph.arena.failed ? qpm_out_of_memory(self->error, "setting up the case")

@@ -10,4 +10,7 @@
 qpm_status qpm_bind_case(const qpm_case *description, const qpm_mesh *original, const qpm_host *host,
                          qpm_domain *domain, qpm_error *error);
 
+/* Of a mesh as it was built, and of those of its arrays that the case reads. Checkpoints store it. */
+uint64_t qpm_fingerprint_with_arrays(const qpm_case *description, const qpm_mesh *mesh);
+
 #endif

@@ -3,6 +3,7 @@
 #define QPM_PROBLEM_BINDER_H
 
 #include "case/case.h"
+#include "expression/interval.h"
 #include "problem/sites.h"
 
 typedef struct {
@@ -25,6 +26,11 @@ qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and
 qpm_status qpm_follow_forcing(qpm_binder *binder);    /* forcing.c: data that are brief */
 qpm_status qpm_check_velocity(qpm_binder *binder);    /* velocity.c */
 qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: the default cfl, and typical sizes */
+qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
+
+/* The least and the largest value of an expression at the sites, at a few times of the run. Both are NaN if it is
+ * anywhere. */
+qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *extremes);
 
 /* These list their sides in binder->sides. The second has one for each face that a flow can cross. */
 static inline qpm_sites qpm_condition_sites(qpm_binder *binder, int condition)

@@ -10,8 +10,8 @@ void qpm_domain_free(qpm_domain *domain)
 /* Those that go by cells and by faces come first. */
 enum {
     BY_CELLS = QPM_MESH_BUFFERS,
-    BY_BOUNDARY_FACES = BY_CELLS + 2,
-    BY_FACES = BY_BOUNDARY_FACES + 2,
+    BY_BOUNDARY_FACES = BY_CELLS + 3,
+    BY_FACES = BY_BOUNDARY_FACES + 3,
     WHOLE = BY_FACES + 1
 };
 
@@ -22,9 +22,12 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
     const qpm_buffer own[QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS] = {
         QPM_BUFFER(binding->arrays.values, (int64_t)mesh->cell_count * binding->arrays.columns),
         QPM_BUFFER(binding->cell_table.values, (int64_t)mesh->cell_count * binding->cell_table.columns),
+        QPM_BUFFER(binding->layering, mesh->cell_count),
         QPM_BUFFER(binding->condition, mesh->boundary_face_count),
         QPM_BUFFER(binding->boundary_table.values,
                    (int64_t)mesh->boundary_face_count * binding->boundary_table.columns),
+        QPM_BUFFER(binding->boundary_arrays.values,
+                   (int64_t)mesh->boundary_face_count * binding->boundary_arrays.columns),
         QPM_BUFFER(binding->flow_table.values, (int64_t)mesh->face_count * binding->flow_table.columns),
         QPM_BUFFER(binding->nodes, binding->node_count),
         QPM_BUFFER(binding->boundaries, binding->condition_count),

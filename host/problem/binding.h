@@ -5,6 +5,7 @@
 
 #include "expression/graph.h"
 #include "mesh/part.h"
+#include "qpmuscl/kernels/clock.h"
 #include "qpmuscl/kernels/physics.h"
 
 typedef enum {
@@ -22,6 +23,8 @@ typedef struct {
 typedef struct {
     qpm_boundary_kind kind;
     bool is_sealed; /* the face's datum is 0: a wall, for an equation that has no vector to mirror */
+    bool is_mirror; /* the neighbour beyond it is the cell's mirror image, and not a ghost on the face */
+    bool is_loaded; /* a wall against which a force presses a gas, as gravity does against a floor */
     qpm_expr value[QPM_MAX_FIELDS];
 } qpm_boundary;
 
@@ -33,9 +36,12 @@ typedef struct {
 
 typedef struct {
     qpm_arena arena;
-    uint64_t fingerprint;  /* of the mesh, and of the arrays that the case reads */
-    int32_t *condition;    /* [boundary face]; -1 for a lid */
-    qpm_site_table arrays; /* the columns of the file's arrays that the case reads */
+    uint64_t fingerprint;           /* of the mesh, and of the arrays that the case reads */
+    int32_t *condition;             /* [boundary face]; -1 for a lid */
+    qpm_site_table arrays;          /* the columns of the file's arrays that the case reads */
+    qpm_site_table boundary_arrays; /* the same on the boundary faces */
+
+    double *layering; /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
 
     /* The case's expressions, in users' variables, with some parts replaced by columns of these tables. */
     qpm_site_table cell_table, boundary_table, flow_table;
@@ -49,11 +55,15 @@ typedef struct {
     int32_t deposit_count;
 
     /* See qpm_step_rule. */
-    double *corners;
+    qpm_corner *corners;
     int32_t corner_count;
     double corners_end, longest_step, cfl, safe_cfl;
 
     double amount, speed; /* typical sizes of the first variable and of the waves' speed; 0 if there is none */
+    bool has_inputs;      /* a scalar has a source or a boundary value other than 0 */
+    bool keeps_sign;      /* a scalar whose data are nowhere negative, with a source that reads it and spares a 0 */
+    bool has_weight;      /* a gas with a loaded wall, which is reconstructed about its profile at rest */
+    bool is_closed;       /* nothing enters or leaves, and no source acts on the first variable */
 } qpm_binding;
 
 /* A mesh or a part of one, with its periodic sides joined, and its binding. A zeroed one is empty. */
@@ -65,7 +75,7 @@ typedef struct {
 void qpm_domain_free(qpm_domain *domain);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 9 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 11 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the

@@ -33,14 +33,40 @@ bool qpm_needs_resizing(const qpm_case *description, const qpm_mesh *mesh)
     return !mesh->is_resized && (description->scale != 1 || description->refine != QPM_ZERO);
 }
 
+/* Marks the groups that [mesh] open names. One that is open already needs nothing. */
+static qpm_status find_open_groups(const qpm_case *description, const qpm_mesh *mesh, bool *opens, bool *has_any,
+                                   qpm_error *error)
+{
+    for (const char *name = description->open_groups; name && *name; name += strspn(name, ", \t")) {
+        size_t length = strcspn(name, ",");
+        while (length > 0 && qpm_is_space(name[length - 1])) length--;
+        bool is_known = length == 0;
+        for (int32_t g = 0; g < mesh->group_count + mesh->inner_group_count; g++) {
+            const char *own =
+                g < mesh->group_count ? mesh->groups[g].name : mesh->inner_groups[g - mesh->group_count].name;
+            if (strncmp(own, name, length) != 0 || own[length]) continue;
+            is_known = true;
+            if (g < mesh->group_count && mesh->groups[g].kind == QPM_GROUP_CLOSED) *has_any = opens[g] = true;
+        }
+        if (!is_known)
+            return qpm_refuse_at(error, description->open_place, "the mesh has no group \"%.*s\" to open", (int)length,
+                                 name);
+        name += length;
+    }
+    return QPM_OK;
+}
+
 static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_arena *arena, qpm_mesh **out,
                          qpm_error *error)
 {
     const bool resizes = qpm_needs_resizing(description, mesh);
     qpm_program refine = {0};
     bool *closes = QPM_NEW(arena, bool, mesh->inner_group_count);
-    if (!closes) return qpm_out_of_memory(error, "setting up the mesh");
-    qpm_changes_of_mesh changes = {resizes ? description->scale : 1, NULL, NULL};
+    bool *opens = QPM_NEW(arena, bool, mesh->group_count);
+    if (!closes || !opens) return qpm_out_of_memory(error, "setting up the mesh");
+    bool opens_any = false;
+    QPM_TRY(find_open_groups(description, mesh, opens, &opens_any, error));
+    qpm_changes_of_mesh changes = {resizes ? description->scale : 1, NULL, NULL, opens};
     if (resizes && description->refine != QPM_ZERO) {
         QPM_TRY(qpm_compile(&description->graph, &description->refine, 1, NULL, arena, &refine, error));
         changes.refine = &refine;
@@ -53,7 +79,7 @@ static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_
         }
         if (closes[g]) changes.closes = closes;
     }
-    if (!resizes && !changes.closes) return QPM_OK;
+    if (!resizes && !changes.closes && !opens_any) return QPM_OK;
     QPM_TRY(qpm_remake_mesh(mesh, &changes, out, error));
     (*out)->is_resized = resizes || mesh->is_resized;
     return QPM_OK;

@@ -145,17 +145,18 @@ static qpm_status resolve_inflow(survey *self, qpm_expr *values)
 }
 
 /* The cells that hold the point share it evenly, which keeps the symmetry of one on a face or a corner. */
-static qpm_status place_point(qpm_binder *binder, const qpm_point_source *point)
+static qpm_status place_point(qpm_binder *binder, const qpm_nearby_cells *nearby, int number)
 {
+    const qpm_point_source *point = &binder->description->points[number];
     const qpm_mesh *mesh = binder->mesh;
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
-    const qpm_vec3 x = qpm_complete_point(mesh, point->location.at, point->location.given);
-    const bool generous = qpm_locate_point(mesh, x, false, 0) < 0;
+    const bool generous = qpm_locate_point(nearby, number, false, 0) < 0;
     const int32_t first = binding->deposit_count;
     double volume = 0;
     qpm_expr within = QPM_ZERO;
-    for (int32_t c = qpm_locate_point(mesh, x, generous, 0); c >= 0; c = qpm_locate_point(mesh, x, generous, c + 1)) {
+    for (int32_t c = qpm_locate_point(nearby, number, generous, 0); c >= 0;
+         c = qpm_locate_point(nearby, number, generous, c + 1)) {
         if (!QPM_RESERVE(&binding->arena, binding->deposits, binding->deposit_count + 1))
             return qpm_out_of_memory(binder->error, "placing a point");
         binding->deposits[binding->deposit_count++] = (qpm_deposit){c, point->variable, 0};
@@ -165,7 +166,7 @@ static qpm_status place_point(qpm_binder *binder, const qpm_point_source *point)
     }
     if (volume == 0)
         return qpm_refuse_at(binder->error, point->location.place, "the point %s is outside the mesh",
-                             qpm_label_point(mesh, x).text);
+                             qpm_label_point(mesh, nearby->points[number]).text);
     const int axis = binder->equation->variables[point->variable].axis;
     for (int k = mesh->dim; k < 3 && axis; k++)
         if (fabs(mesh->axes[k].at[axis - 1]) > 1e-5)
@@ -175,6 +176,20 @@ static qpm_status place_point(qpm_binder *binder, const qpm_point_source *point)
     qpm_expr *source = &binding->source[point->variable];
     *source = qpm_add(graph, *source,
                       qpm_multiply(graph, point->rate, qpm_multiply(graph, within, qpm_number(graph, 1 / volume))));
+    return QPM_OK;
+}
+
+static qpm_status place_points(qpm_binder *binder)
+{
+    const qpm_point_source *points = binder->description->points;
+    const int count = binder->description->point_count;
+    qpm_vec3 *places = QPM_NEW(&binder->scratch, qpm_vec3, count);
+    for (int k = 0; places && k < count; k++)
+        places[k] = qpm_complete_point(binder->mesh, points[k].location.at, points[k].location.given);
+    qpm_nearby_cells nearby;
+    if (!places || !qpm_find_nearby_cells(binder->mesh, places, count, &binder->scratch, &nearby))
+        return qpm_out_of_memory(binder->error, "placing a point");
+    for (int k = 0; k < count; k++) QPM_TRY(place_point(binder, &nearby, k));
     return QPM_OK;
 }
 
@@ -198,6 +213,5 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
             QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
     }
     qpm_release(&binder->scratch, memory);
-    for (int k = 0; k < description->point_count; k++) QPM_TRY(place_point(binder, &description->points[k]));
-    return QPM_OK;
+    return place_points(binder);
 }

@@ -32,12 +32,14 @@ static qpm_status follow_signal(forcing *self, qpm_expr expr)
     QPM_TRY(qpm_trace_signal(&binder->graph, expr, end, &binder->scratch, &signal, binder->error));
     if (!QPM_RESERVE(&binding->arena, binding->corners, (int64_t)binding->corner_count + signal.count))
         return qpm_out_of_memory(binder->error, "following the case's data in time");
-    for (int32_t k = 1; k < signal.count - 1; k++) binding->corners[binding->corner_count++] = signal.times[k];
+    for (int32_t k = 1; k < signal.count - 1; k++)
+        binding->corners[binding->corner_count++] = (qpm_corner){signal.times[k], signal.steps[k]};
     if (signal.times[signal.count - 1] < end)
         binding->corners_end = qpm_fmin(binding->corners_end, signal.times[signal.count - 1]);
     binding->longest_step = qpm_fmin(binding->longest_step, signal.longest_step);
     qpm_release(&binder->scratch, signal.times);
     qpm_release(&binder->scratch, signal.values);
+    qpm_release(&binder->scratch, signal.steps);
     return QPM_OK;
 }
 
@@ -92,7 +94,9 @@ static qpm_status follow(forcing *self, const qpm_expr *roots, int count, qpm_si
 
 static int compare_times(const void *a, const void *b)
 {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+    const double first = ((const qpm_corner *)a)->time;
+    const double second = ((const qpm_corner *)b)->time;
+    return (first > second) - (first < second);
 }
 
 qpm_status qpm_follow_forcing(qpm_binder *binder)

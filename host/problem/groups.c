@@ -1,4 +1,6 @@
 /* The names that a case takes from the mesh file: its arrays, and its groups of boundary faces. */
+#include "mesh/shape.h"
+#include "problem/bind.h"
 #include "problem/binder.h"
 
 /* The names of the mesh's groups or arrays, for a message. */
@@ -23,12 +25,49 @@ static name_list list_names(const qpm_mesh *mesh, bool arrays, const char *wante
     return list;
 }
 
+static const qpm_cell_array *find_array(const qpm_mesh *mesh, const char *name)
+{
+    for (int k = 0; k < mesh->array_count; k++)
+        if (strcmp(mesh->arrays[k].name, name) == 0) return &mesh->arrays[k];
+    /* Release 1.1 named the vector of Exodus's vel_x, vel_y and vel_z "vel_". */
+    for (int k = 0; k < mesh->array_count; k++) {
+        const size_t length = strlen(mesh->arrays[k].name);
+        if (strncmp(mesh->arrays[k].name, name, length) == 0 && strcmp(name + length, "_") == 0)
+            return &mesh->arrays[k];
+    }
+    return NULL;
+}
+
+uint64_t qpm_fingerprint_with_arrays(const qpm_case *description, const qpm_mesh *mesh)
+{
+    uint64_t hash = mesh->fingerprint;
+    for (const qpm_array_use *use = description->arrays; use < description->arrays + description->array_count; use++) {
+        const qpm_cell_array *array = find_array(mesh, use->name);
+        for (int64_t c = 0; array && use->component < array->components && c < mesh->cell_count; c++)
+            hash =
+                qpm_hash_double(hash, array->values[c * array->components + (use->component > 0 ? use->component : 0)]);
+    }
+    return hash;
+}
+
+/* The mean over the face's corners if the file has the array at its points, and otherwise the value of its cell. */
+static double value_on_boundary(const qpm_mesh *mesh, const qpm_cell_array *array, int component, int32_t face)
+{
+    const int64_t cell = mesh->faces[face].cell[0];
+    if (!array->at_points) return array->values[cell * array->components + component];
+    qpm_facet_walk walk;
+    qpm_walk_facets(&mesh->cells, cell, NULL, &walk);
+    while (qpm_next_facet(&walk) && walk.index != mesh->boundary_facet[face]) continue;
+    double sum = 0;
+    for (int k = 0; k < walk.count; k++)
+        sum += array->at_points[(int64_t)walk.corners[k] * array->components + component];
+    return sum / walk.count;
+}
+
 static qpm_status bind_array(qpm_binder *self, int column)
 {
     const qpm_array_use *use = &self->description->arrays[column];
-    const qpm_cell_array *array = NULL;
-    for (int k = 0; k < self->original->array_count && !array; k++)
-        if (strcmp(self->original->arrays[k].name, use->name) == 0) array = &self->original->arrays[k];
+    const qpm_cell_array *array = find_array(self->original, use->name);
     if (!array)
         return qpm_refuse(self->error, "%s: unknown array \"%s\". %s", self->description->origin, use->name,
                           list_names(self->original, true, use->name).text);
@@ -37,11 +76,12 @@ static qpm_status bind_array(qpm_binder *self, int column)
                           "%s: the array \"%s\" has %d components; pick one, counting from 0, as in array(\"%s\", 0)",
                           self->description->origin, use->name, array->components, use->name);
     qpm_binding *binding = self->binding;
-    for (int64_t c = 0; c < self->mesh->cell_count; c++) {
-        const double value = array->values[c * array->components + (use->component > 0 ? use->component : 0)];
-        binding->arrays.values[c * binding->arrays.columns + column] = value;
-        binding->fingerprint = qpm_hash_double(binding->fingerprint, value);
-    }
+    const int component = use->component > 0 ? use->component : 0;
+    for (int64_t c = 0; c < self->mesh->cell_count; c++)
+        binding->arrays.values[c * binding->arrays.columns + column] = array->values[c * array->components + component];
+    for (int32_t f = 0; f < self->mesh->boundary_face_count; f++)
+        binding->boundary_arrays.values[(int64_t)f * binding->arrays.columns + column] =
+            value_on_boundary(self->original, array, component, f);
     return QPM_OK;
 }
 
@@ -116,6 +156,21 @@ static qpm_status assign_conditions(qpm_binder *self, const bool *is_lid)
     return QPM_OK;
 }
 
+/* The file makes some groups boundaries even between cells, which a case that does not name them may not have meant. */
+static void tell_of_inner_boundaries(const qpm_binder *self)
+{
+    const qpm_mesh *mesh = self->original;
+    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++) {
+        const int32_t condition = self->binding->condition[group->faces[0]];
+        if (!group->lies_between_cells || condition < 0 || *self->description->conditions[condition].name) continue;
+        qpm_report(
+            self->reporter, QPM_NOTICE,
+            "the group \"%s\" lies between cells, and [boundary] makes it a boundary on both sides. If it only marks a "
+            "place, add open = %s to [mesh]; if it is a thin wall, give it a section of its own",
+            group->name, group->name);
+    }
+}
+
 static int32_t list_faces(const qpm_binder *self, int condition, int32_t *faces)
 {
     int32_t count = 0;
@@ -137,8 +192,8 @@ static qpm_status join_partners(qpm_binder *self)
         const qpm_status status = qpm_join_periodic(mesh, faces, count, faces + count, partner_count, self->error);
         if (status == QPM_ERR_INPUT)
             qpm_prefix_message(self->error,
-                               "the periodic boundaries \"%s\" and \"%s\" do not match; their faces must be "
-                               "translates of each other, as Gmsh's Periodic makes them",
+                               "the periodic boundaries \"%s\" and \"%s\" do not match; one must be the other, "
+                               "shifted or turned, as Gmsh's Periodic makes them",
                                condition->name, self->description->conditions[condition->partner].name);
         QPM_TRY(qpm_at_place(status, condition->place, self->error));
     }
@@ -158,6 +213,7 @@ qpm_status qpm_assign_conditions(qpm_binder *binder)
     if (!is_lid) return qpm_out_of_memory(binder->error, "setting up the boundary");
     const bool is_layer = qpm_mark_lids(original, is_lid);
     QPM_TRY(assign_conditions(binder, is_lid));
+    tell_of_inner_boundaries(binder);
     if (is_layer) qpm_drop_lids(binder->mesh, is_lid);
     for (int32_t f = 0; f < original->boundary_face_count; f++)
         if (is_lid[f]) binder->binding->condition[f] = -1;

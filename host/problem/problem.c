@@ -27,6 +27,17 @@ void qpm_variables_to_fields(const qpm_problem *problem, const double *variables
     }
 }
 
+void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double *state)
+{
+    const qpm_turn *turn = qpm_turn_at(problem->mesh, face);
+    if (!turn || !problem->equation->vector) return;
+    const size_t bytes = (size_t)problem->mesh->dim * sizeof *state;
+    qpm_vec3 vector = {{0}};
+    memcpy(vector.at, state + QPM_VECTOR, bytes);
+    vector = back ? qpm_turned_back(turn, vector) : qpm_turned(turn, vector);
+    memcpy(state + QPM_VECTOR, vector.at, bytes);
+}
+
 void qpm_state_to_variables(const qpm_problem *problem, const double *conserved, double *variables)
 {
     double primitive[QPM_MAX_FIELDS] = {0};
@@ -181,6 +192,19 @@ static qpm_expr stiffness_of_source(qpm_problem *problem)
     return qpm_substitute(graph, largest, QPM_INPUT_STATE, 1, &raised);
 }
 
+/* In a steady run, a cell in which nothing moves has no rate, and would take no step. Burgers' waves are as fast as the
+ * source makes them within one step: rate^2 = |s| |a| / h. Advection gets a rate far below that of its flow. */
+static qpm_expr least_local_rate(qpm_problem *problem)
+{
+    const qpm_mesh *mesh = problem->mesh;
+    const qpm_binding *binding = problem->binding;
+    const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
+    const double rate = binding->speed > 0 ? binding->speed / cell_size : 1;
+    if (problem->equation->degree == 1 || binding->amount == 0) return qpm_number(&problem->graph, 1e-9 * rate);
+    const qpm_expr data[] = {problem->source[0], qpm_number(&problem->graph, rate / binding->amount)};
+    return qpm_formula(&problem->graph, "sqrt(abs(s)*a)", QPM_WORDS("s", "a"), data);
+}
+
 static qpm_status set_up_source(qpm_problem *problem, const qpm_case *description, qpm_error *error)
 {
     qpm_graph *graph = &problem->graph;
@@ -209,14 +233,17 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     bool reads_state = false;
     for (int f = 0; f < problem->fields; f++)
         reads_state = reads_state || qpm_depends(graph, problem->source[f], QPM_ON_STATE);
-    if (!reads_state) return QPM_OK;
+    const bool may_stand_still = description->is_steady && problem->equation->velocity[0] && problem->source_count;
+    if (!reads_state && !may_stand_still) return QPM_OK;
 
     /* A decay over the run gets 40 steps for each factor of e, and a stiff one 5. A fixed dt is unstable at k dt = 2.
      */
     const qpm_expr data[] = {stiffness_of_source(problem), qpm_number(graph, problem->rule.horizon),
                              qpm_number(graph, 2 * problem->rule.safe_cfl)};
-    problem->source[problem->source_count++] = qpm_formula(
-        graph, description->dt > 0 ? "k/2" : "stride*min(20*k, 2*k + 200/end)", QPM_WORDS("k", "end", "stride"), data);
+    const qpm_expr rate = qpm_formula(graph, description->dt > 0 ? "k/2" : "stride*min(20*k, 2*k + 200/end)",
+                                      QPM_WORDS("k", "end", "stride"), data);
+    problem->source[problem->source_count++] =
+        may_stand_still ? qpm_apply2(graph, QPM_OP_MAX, rate, least_local_rate(problem)) : rate;
     problem->rate_varies = true;
     return QPM_OK;
 }
@@ -247,7 +274,8 @@ static void set_step_rule(qpm_problem *problem, const qpm_case *description)
                                     .corners_end = binding->corners_end,
                                     .corner_count = binding->corner_count,
                                     .driven = velocity_varies,
-                                    .is_steady = description->is_steady};
+                                    .is_steady = description->is_steady,
+                                    .is_local = description->is_steady && !binding->is_closed};
 }
 
 qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, const qpm_domain *domain,
@@ -270,6 +298,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .stepper = &qpm_steppers[description->stepper],
                       .transports = equation->is_transport && description->stepper == QPM_HANCOCK,
                       .marks_shocks = mesh->dim > 1 && (equation->shock_fluxes >> description->physics.flux & 1U),
+                      .aligns_offsets = description->scheme.bounds != QPM_BOUNDS_RANGE && mesh->dim > 1,
                       .has_exact = description->exact.given};
     if (!qpm_graph_init(&problem->graph,
                         &(qpm_graph){.nodes = domain->binding.nodes, .count = domain->binding.node_count}))
@@ -287,6 +316,9 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
     QPM_TRY(set_up_source(problem, description, error));
     QPM_TRY(set_up_boundaries(problem, description, error));
     problem->stream = qpm_find_free_stream(description, mesh);
+    problem->depends_on_time = problem->rule.driven;
+    for (int f = 0; f < problem->source_count; f++)
+        problem->depends_on_time |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_TIME);
     problem->rule.driven |= problem->source_count > 0 && !description->is_steady;
     const bool needs_no_correction = problem->source_count <= problem->fields;
     problem->stage_count =

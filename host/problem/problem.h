@@ -27,6 +27,8 @@ typedef struct {
     bool transports; /* advection with Hancock's stepper, which has bounds of its own */
     qpm_step_rule rule;
     bool takes_steps, rate_varies, marks_shocks;
+    bool depends_on_time;
+    bool aligns_offsets; /* see qpm_cell_stencil */
 
     qpm_expr initial[QPM_MAX_FIELDS], exact[QPM_MAX_FIELDS];
     bool has_exact;
@@ -51,9 +53,19 @@ static inline const qpm_variable *qpm_variable_of(const qpm_problem *problem, in
     return &problem->equation->variables[problem->variable_of[field]];
 }
 
+/* How far below 0 rounding alone may take a scalar that keeps its sign; 0 for any other. */
+static inline double qpm_sink_noise(const qpm_problem *problem, double epsilon)
+{
+    return problem->binding->keeps_sign ? 64 * epsilon * problem->binding->amount + 1e-300 : 0;
+}
+
 /* Between the fields that are computed and the variables that users see. */
 void qpm_fields_to_variables(const qpm_problem *problem, const double *fields, double *variables);
 void qpm_variables_to_fields(const qpm_problem *problem, const double *variables, double *fields);
+
+/* Takes the vector of a state across a periodic face that turns: from its partner to it or, with `back`, the other way.
+ */
+void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double *state);
 
 /* The users' primitive variables of a conserved state. */
 void qpm_state_to_variables(const qpm_problem *problem, const double *conserved, double *variables);

@@ -14,8 +14,15 @@ static bool is_like_a_box(const qpm_mesh *mesh, int32_t cell)
     const qpm_vec3 offset = qpm_vec3_sub(qpm_point_to_local(mesh, middle), mesh->centroid[cell]);
     double swept = 0;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-        swept += fabs(qpm_vec3_dot(offset, mesh->faces[mesh->sides[s] / 2].normal));
+        swept += fabs(qpm_vec3_dot(offset, qpm_side_at(mesh, s).normal));
     return swept <= 0.1 * mesh->volume[cell];
+}
+
+static bool has_only_boxes(const qpm_mesh *mesh)
+{
+    int32_t cell = 0;
+    while (cell < mesh->cell_count && is_like_a_box(mesh, cell)) cell++;
+    return cell == mesh->cell_count;
 }
 
 /* Both steppers are stable up to a cfl of 1. A scalar keeps its bounds so far only if Hancock's advects it, and a gas
@@ -37,17 +44,39 @@ static double default_cfl(const qpm_binder *binder)
     const bool has_proof = scheme->bounds != QPM_BOUNDS_CENTROID && scheme->method != QPM_METHOD_NONE;
     if (binder->equation->variables[1].primitive || mesh->dim == 1 || (mesh->dim == 2 && !has_proof))
         return QPM_USUAL_CFL;
-    int32_t cell = 0;
-    while (cell < mesh->cell_count && is_like_a_box(mesh, cell)) cell++;
-    if (cell == mesh->cell_count) return QPM_USUAL_CFL;
+    if (has_only_boxes(mesh)) return QPM_USUAL_CFL;
     /* A velocity that varies may outrun the cfl by a tenth before a step is repeated. */
     const bool varies = qpm_depends(&binder->graph, binder->binding->face_flow, QPM_ON_TIME);
     return mesh->dim == 3 && !mesh->is_layer ? 0.25 : varies ? 0.3 : 1.0 / 3;
 }
 
+qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *extremes)
+{
+    enum { TIMES = 6, MOST_CORNERS = 10 };
+    const qpm_binding *binding = binder->binding;
+    const qpm_node *node = &binder->graph.nodes[expr];
+    *extremes = qpm_exactly(node->depends || !sites.count ? 0 : node->number);
+    if (!node->depends || !sites.count) return QPM_OK;
+    if (!(node->depends & (QPM_ON_SPACE | QPM_ON_ARRAYS))) sites.count = 1;
+    const int corners = binding->corner_count < MOST_CORNERS ? binding->corner_count : MOST_CORNERS;
+    const int looks = node->depends & QPM_ON_TIME ? TIMES + corners : 1;
+    double *values = QPM_NEW(&binder->scratch, double, sites.count);
+    if (!values) return qpm_out_of_memory(binder->error, "looking at the case's data");
+    *extremes = (qpm_interval){HUGE_VAL, -HUGE_VAL};
+    for (int64_t look = 0; look < looks; look++) {
+        const double time = look < TIMES ? binder->description->end * fmod((double)look * M_SQRT2, 1)
+                                         : binding->corners[(look - TIMES) * binding->corner_count / corners].time;
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &expr, 1, time, sites, (qpm_table){.data = values}, binder->error));
+        for (int64_t i = 0; i < sites.count && !isnan(extremes->lo); i++)
+            *extremes = (qpm_interval){qpm_fmin(extremes->lo, values[i]), qpm_fmax(extremes->hi, values[i])};
+    }
+    qpm_release(&binder->scratch, values);
+    return QPM_OK;
+}
+
 /* The least and the largest magnitude other than 0, of the bounds on an expression during the run at some of the sites.
  * If it vanishes at all of those, the bounds are taken over the whole mesh. */
-static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *sizes)
+static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *sizes)
 {
     enum { MOST_LOOKS = 256 };
     qpm_program program = {0};
@@ -73,10 +102,24 @@ static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_sites sites,
     return QPM_OK;
 }
 
-static qpm_status include_size(qpm_binder *binder, qpm_expr expr, qpm_sites sites, double times, double *largest)
+/* The samples stand unless the values at all sites show that they have missed the peak by far. `resolved` is the
+ * expression as the scheme takes it, with means in place of narrow parts. */
+static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_sites sites, qpm_interval *sizes)
+{
+    QPM_TRY(sample_sizes(binder, expr, sites, sizes));
+    if (!binder->evaluator.host.is_for_single && !binder->description->source.given) return QPM_OK;
+    qpm_interval extremes;
+    QPM_TRY(qpm_find_extremes(binder, resolved, sites, &extremes));
+    const double peak = qpm_fmax(-extremes.lo, extremes.hi);
+    if (isfinite(peak) && peak > 16 * sizes->hi) *sizes = (qpm_interval){qpm_fmin(sizes->lo, peak), peak};
+    return QPM_OK;
+}
+
+static qpm_status include_size(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_sites sites, double times,
+                               double *largest)
 {
     qpm_interval sizes;
-    QPM_TRY(find_sizes(binder, expr, sites, &sizes));
+    QPM_TRY(find_sizes(binder, expr, resolved, sites, &sizes));
     *largest = qpm_fmax(times * sizes.hi, *largest);
     return QPM_OK;
 }
@@ -88,19 +131,25 @@ static qpm_status scale_scalar(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     const double cell_volume = mesh->total_volume / mesh->cell_count;
     double *amount = &binding->amount;
-    QPM_TRY(include_size(binder, description->initial.value[0], qpm_cell_sites(mesh), 1, amount));
-    QPM_TRY(include_size(binder, description->source.value[0], qpm_cell_sites(mesh), description->end, amount));
+    const qpm_expr initial = description->initial.value[0];
+    QPM_TRY(include_size(binder, initial, initial, qpm_cell_sites(mesh), 1, amount));
+    QPM_TRY(include_size(binder, description->source.value[0], binding->source[0], qpm_cell_sites(mesh),
+                         description->end, amount));
     for (int k = 0; k < binding->condition_count; k++)
-        QPM_TRY(include_size(binder, description->conditions[k].values.value[0], qpm_condition_sites(binder, k), 1,
-                             amount));
+        QPM_TRY(include_size(binder, description->conditions[k].values.value[0], binding->boundaries[k].value[0],
+                             qpm_condition_sites(binder, k), 1, amount));
     for (int k = 0; k < description->point_count; k++) {
         *amount = qpm_fmax(fabs(description->points[k].amount) / cell_volume, *amount);
-        QPM_TRY(include_size(binder, description->points[k].rate, qpm_cell_sites(mesh), description->end / cell_volume,
-                             amount));
+        const qpm_expr rate = description->points[k].rate;
+        QPM_TRY(include_size(binder, rate, rate, qpm_cell_sites(mesh), description->end / cell_volume, amount));
     }
+    binding->has_inputs = binding->source[0] != QPM_ZERO;
+    for (int k = 0; k < binding->condition_count; k++)
+        binding->has_inputs |= binding->boundaries[k].value[0] != QPM_ZERO;
     const double per_flow =
         pow(*amount > 0 ? *amount : 1, binder->equation->degree - 1) / pow(cell_volume, 1 - 1.0 / mesh->dim);
-    return include_size(binder, binding->face_flow, qpm_flow_sites(binder), per_flow, &binding->speed);
+    return include_size(binder, binding->face_flow, binding->face_flow, qpm_flow_sites(binder), per_flow,
+                        &binding->speed);
 }
 
 /* Midway between the extremes of the initial data. The speed follows from the last variable, as from a pressure. */
@@ -111,8 +160,9 @@ static qpm_status scale_system(qpm_binder *binder)
     const qpm_dimensions unit = binder->equation->variables[last].unit;
     qpm_interval first_sizes;
     qpm_interval last_sizes;
-    QPM_TRY(find_sizes(binder, binder->description->initial.value[0], qpm_cell_sites(binder->mesh), &first_sizes));
-    QPM_TRY(find_sizes(binder, binder->description->initial.value[last], qpm_cell_sites(binder->mesh), &last_sizes));
+    const qpm_expr *initial = binder->description->initial.value;
+    QPM_TRY(find_sizes(binder, initial[0], initial[0], qpm_cell_sites(binder->mesh), &first_sizes));
+    QPM_TRY(find_sizes(binder, initial[last], initial[last], qpm_cell_sites(binder->mesh), &last_sizes));
     if (first_sizes.hi == 0 || last_sizes.hi == 0 || unit.speed == 0) return QPM_OK;
     const double amount = binder->binding->amount = sqrt(first_sizes.lo) * sqrt(first_sizes.hi);
     binder->binding->speed =
@@ -126,6 +176,13 @@ qpm_status qpm_find_scales(qpm_binder *binder)
     if (binder->equation->is_gas && binder->description->scheme.steepen > 0)
         qpm_warn(binder->reporter, "in a gas, steepen amplifies sound, so that faint waves may grow as large as the "
                                    "pressure itself. It is meant for scalars; leave it out");
+    const qpm_scheme *scheme = &binder->description->scheme;
+    if (scheme->method == QPM_METHOD_LSF && scheme->bounds == QPM_BOUNDS_CENTROID && binder->mesh->dim > 1 &&
+        (binder->equation->is_gas || binder->evaluator.host.is_for_single))
+        qpm_report(
+            binder->reporter, QPM_NOTICE,
+            "lsf with centroid bounds amplifies rounding here, so that runs on two back ends may differ by about "
+            "1 %%. Use qp, or range bounds, for a result that repeats");
     const double safe = binder->binding->safe_cfl = takes_long_steps(binder) ? 1 : 0.5;
     if (binder->description->dt == 0 && binder->binding->cfl > safe)
         qpm_warn(binder->reporter, "cfl = %g is above the safe value of %g: the solution may leave its bounds%s",

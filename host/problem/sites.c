@@ -46,8 +46,9 @@ void qpm_describe_site(const qpm_evaluator *evaluator, qpm_site_kind kind, int32
     set_row(inputs, step, QPM_INPUT_TABLE, kind == QPM_AT_FLOWS ? binding->flow_table : binding->boundary_table,
             item / 2, sign);
     const qpm_site_table arrays = binding->arrays;
-    const int64_t cells[2] = {face->cell[0], face->cell[face->cell[1] >= 0]};
-    for (int k = 0; k < arrays.columns; k++)
+    const int64_t cells[2] = {face->cell[0], face->cell[1]};
+    if (cells[1] < 0) set_row(inputs, step, QPM_INPUT_ARRAY, binding->boundary_arrays, item / 2, 1);
+    for (int k = 0; k < arrays.columns && cells[1] >= 0; k++)
         inputs[(ptrdiff_t)(QPM_INPUT_ARRAY + k) * step] =
             (arrays.values[cells[0] * arrays.columns + k] + arrays.values[cells[1] * arrays.columns + k]) / 2;
 }

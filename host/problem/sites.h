@@ -39,6 +39,7 @@ static inline double qpm_table_get(qpm_table table, int output, int64_t site)
 typedef struct {
     qpm_evaluate_kernel *evaluate;
     int threads;
+    bool is_for_single; /* the run is in single precision, which needs to know the size of all data */
     qpm_reporter reporter;
 } qpm_host;
 

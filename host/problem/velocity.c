@@ -92,7 +92,7 @@ qpm_status qpm_check_velocity(qpm_binder *binder)
     double times[MOST_CORNERS + 3] = {0, 0.382 * description->end, description->end};
     int count = qpm_depends(&binder->graph, binding->face_flow, QPM_ON_TIME) ? 3 : 1;
     const int corners = count == 1 ? 0 : binding->corner_count < MOST_CORNERS ? binding->corner_count : MOST_CORNERS;
-    for (int64_t k = 0; k < corners; k++) times[count++] = binding->corners[k * binding->corner_count / corners];
+    for (int64_t k = 0; k < corners; k++) times[count++] = binding->corners[k * binding->corner_count / corners].time;
 
     const int32_t cells = binder->mesh->cell_count;
     double *memory = QPM_NEW(&binder->scratch, double, binder->mesh->face_count + 2 * (int64_t)cells);

@@ -172,6 +172,7 @@ bool qpm_reference_gradient(const qpm_cell_problem *problem, qpm_half_space *scr
     *gradient = (qpm_vec3){{0}};
     if (scheme.method == QPM_METHOD_NONE || self.size < DBL_MIN || isnan(poison)) return true;
     if (problem->jump > 0) self.scheme.steepen *= fmin(1, (self.most - self.least) / problem->jump);
+    if (problem->bounded) self.least = qpm_fmax(self.least, problem->floor);
     self.least /= self.size;
     self.most /= self.size;
     self.basis = choose_coordinates(scheme, neighbours, count);

@@ -27,6 +27,7 @@ typedef struct {
     int count;
     const qpm_vec3 *bounded; /* unless NULL, range bounds hold for a . g with these vectors a, in place of the e_i */
     int bounded_count;
+    double floor; /* for those vectors, a . g is at least this too; -infinity, or at most 0 */
 } qpm_cell_problem;
 
 /* `scratch` has room for 2 * (count + 1) half-spaces. False if a solver did not end. */

@@ -46,15 +46,27 @@ int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt)
     return count;
 }
 
+double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt)
+{
+    double net = 0;
+    for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
+        const qpm_side side = qpm_side_at(self->mesh, s);
+        net += flow_through(self, &side);
+    }
+    return dt / 2 * (self->source[cell] - self->primitive[cell] * net / self->mesh->volume[cell]);
+}
+
 static bool has_sound_faces(const qpm_reference *self, int32_t cell)
 {
     const int64_t at = (int64_t)cell * self->fields;
     for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
         double state[QPM_MAX_FIELDS] = {0};
         for (int f = 0; f < self->fields; f++)
-            state[f] = self->primitive[at + f] + self->shift[at + f] +
-                       qpm_vec3_dot(self->gradient[at + f], qpm_side_at(self->mesh, s).to_face);
-        if (qpm_describe_unsound(self->problem, state)) return false;
+            state[f] = qpm_value_at(self, cell, f, qpm_side_at(self->mesh, s).to_face) + self->shift[at + f];
+        if (qpm_describe_unsound(self->problem, state) ||
+            !qpm_suits_face(self->problem->physics.equation, &self->problem->physics, self->mesh->dim,
+                            self->primitive + at, state))
+            return false;
     }
     return true;
 }
@@ -70,9 +82,10 @@ void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt)
     double sum[QPM_MAX_FIELDS] = {0};
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
-        const qpm_vec3 normal = qpm_vec3_scale(side.sign, qpm_face_datum(self, side.face));
+        const qpm_vec3 normal =
+            self->problem->equation->velocity[0] ? (qpm_vec3){{flow_through(self, &side)}} : side.normal;
         double change[QPM_MAX_FIELDS] = {0};
-        for (int f = 0; f < self->fields; f++) change[f] = qpm_vec3_dot(self->gradient[at + f], side.to_face);
+        for (int f = 0; f < self->fields; f++) change[f] = qpm_value_at(self, cell, f, side.to_face) - mean[f];
         const qpm_vec datum = qpm_vec_of(normal.at[0], normal.at[1], normal.at[2]);
         qpm_add_linear_flux(physics->equation, physics, mesh->dim, datum, mean, change, sum);
         qpm_add_linear_flux(physics->equation, physics, mesh->dim, datum, mean, no_change, uniform);
@@ -80,17 +93,17 @@ void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt)
     double conserved[QPM_MAX_FIELDS] = {0};
     double fed[QPM_MAX_FIELDS] = {0};
     qpm_to_conserved(physics->equation, physics, mesh->dim, mean, conserved);
-    for (int f = 0; f < self->fields; f++) conserved[f] += dt / 2 * self->source[f * (int64_t)mesh->cell_count + cell];
+    for (int f = 0; f < self->fields; f++) conserved[f] += dt / 2 * qpm_source_of(self, cell, f);
     qpm_to_primitive(physics->equation, physics, mesh->dim, conserved, fed);
     for (int f = 0; f < self->fields; f++) {
         const double by_source = self->problem->source_count ? fed[f] - mean[f] : 0;
         const double if_uniform = by_source - dt / 2 * uniform[f] / mesh->volume[cell];
         /* In advection, the leaving point stands for the gradient's part. Other scalars are kept in their range. */
         self->shift[at + f] = self->problem->transports ? if_uniform : by_source - dt / 2 * sum[f] / mesh->volume[cell];
-        self->least[cell] += if_uniform;
-        self->most[cell] += if_uniform;
+        const double floor = qpm_keeps_sign(self, self->least[cell]) ? 0 : -HUGE_VAL;
+        if (self->problem->transports) self->shift[at + f] = qpm_fmax(self->shift[at + f], floor - mean[f]);
+        self->least[cell] = qpm_fmax(self->least[cell] + if_uniform, floor);
+        self->most[cell] = qpm_fmax(self->most[cell] + if_uniform, floor);
     }
-    if (self->problem->transports || has_sound_faces(self, cell)) return;
-    memset(self->gradient + at, 0, (size_t)self->fields * sizeof *self->gradient);
-    memset(self->shift + at, 0, (size_t)self->fields * sizeof *self->shift);
+    if (!self->problem->transports && !has_sound_faces(self, cell)) qpm_flatten(self, cell);
 }

@@ -30,10 +30,13 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     self->gradient = QPM_NEW(&self->arena, qpm_vec3, values);
     self->rate = QPM_NEW(&self->arena, double, mesh->cell_count);
     self->fault = QPM_NEW(&self->arena, uint32_t, mesh->cell_count);
+    self->is_flat = QPM_NEW(&self->arena, bool, mesh->cell_count);
+    self->lift = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->face_flow = QPM_NEW(&self->arena, double, mesh->face_count);
     self->boundary_value = QPM_NEW(&self->arena, double, (int64_t)mesh->boundary_face_count * problem->fields);
     self->values = QPM_NEW(&self->arena, double, (int64_t)mesh->face_count * problem->fields);
     self->sides = QPM_NEW(&self->arena, int32_t, mesh->face_count);
+    self->stencil = QPM_NEW(&self->arena, qpm_side, QPM_MAX_NEIGHBOURS);
     self->neighbours = QPM_NEW(&self->arena, qpm_neighbour, QPM_MAX_NEIGHBOURS);
     self->half_spaces = QPM_NEW(&self->arena, qpm_half_space, (int64_t)2 * (QPM_MAX_NEIGHBOURS + 1));
     self->bounded = QPM_NEW(&self->arena, qpm_vec3, QPM_MAX_NEIGHBOURS + 1);
@@ -125,22 +128,36 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
     return QPM_OK;
 }
 
+/* With that of the profile at rest. */
+static qpm_vec3 whole_gradient(const qpm_reference *self, int32_t cell, int field)
+{
+    const int64_t at = (int64_t)cell * self->fields + field;
+    if (!qpm_follows_rest(self, cell, field)) return self->gradient[at];
+    const qpm_vec force = qpm_relative_force(self, cell);
+    return qpm_vec3_axpy(self->primitive[at] * (field == 0 ? self->problem->binding->layering[cell] : 1),
+                         (qpm_vec3){{force.x, force.y, force.z}}, self->gradient[at]);
+}
+
 static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error)
 {
     qpm_reference *self = state;
     const qpm_mesh *mesh = self->mesh;
-    if (!request->values) QPM_TRY(qpm_evaluate_data(self, clock->time, clock->time, error));
     for (int32_t f = 0; request->values && f < mesh->boundary_face_count; f++)
         if (mesh->faces[f].cell[0] >= 0)
             self->boundary_value[f] =
                 request->boundary_values ? request->boundary_values[f] : request->values[mesh->faces[f].cell[0]];
-    qpm_make_primitive(self, request->values ? request->values : self->state[clock->current]);
-    qpm_reconstruct_cells(self, 0, 0);
+    if (request->values) {
+        qpm_make_primitive(self, request->values);
+        qpm_reconstruct_cells(self, 0, 0);
+    } else {
+        QPM_TRY(qpm_reconstruct_solution(self, clock, error));
+    }
     for (int64_t at = 0; at < (int64_t)mesh->cell_count * self->fields; at++) {
         if (self->fault[at / self->fields] & QPM_FAULT_SOLVER)
             return qpm_fail(error, QPM_ERR_SOLUTION, "the problem of %s was not solved",
                             qpm_label_cell(mesh, (int32_t)(at / self->fields)).text);
-        const qpm_vec3 in_file = qpm_vector_to_file(mesh, self->gradient[at]);
+        const qpm_vec3 in_file =
+            qpm_vector_to_file(mesh, whole_gradient(self, (int32_t)(at / self->fields), (int)(at % self->fields)));
         memcpy(request->gradients + 3 * at, in_file.at, sizeof in_file.at);
     }
     return QPM_OK;
@@ -149,9 +166,7 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
 static qpm_status survey(void *state, const qpm_clock *clock, double *rows, qpm_error *error)
 {
     qpm_reference *self = state;
-    QPM_TRY(qpm_evaluate_data(self, clock->time, clock->time, error));
-    qpm_make_primitive(self, self->state[clock->current]);
-    qpm_reconstruct_cells(self, 0, 0);
+    QPM_TRY(qpm_reconstruct_solution(self, clock, error));
     for (int32_t k = 0; k < self->mesh->boundary_face_count; k++, rows += (ptrdiff_t)2 * self->fields) {
         const qpm_crossing crossed = self->mesh->faces[k].cell[0] >= 0 ? qpm_cross_face(self, k, 0) : (qpm_crossing){0};
         for (int f = 0; f < self->fields; f++) {

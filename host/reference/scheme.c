@@ -1,5 +1,6 @@
 #include "reference/scheme.h"
 
+#include "problem/stencil.h"
 #include "qpmuscl/kernels/equations.h"
 
 static bool is_current(const qpm_reference *self, double had, double wanted)
@@ -86,13 +87,43 @@ void qpm_make_primitive(qpm_reference *self, const double *conserved)
         qpm_to_primitive(physics->equation, physics, self->mesh->dim, conserved + at, self->primitive + at);
 }
 
+/* The state that a cell's problem has beyond one of its sides. */
+static void neighbour_state(const qpm_reference *self, int32_t cell, const qpm_side *side, double *state)
+{
+    if (side->neighbour < 0) {
+        const bool is_mirror = qpm_boundary_at(self->problem->binding, side->face)->is_mirror;
+        outer_state(self, side->face, self->primitive + (int64_t)cell * self->fields, is_mirror ? 2 : 1, state);
+        return;
+    }
+    memcpy(state, self->primitive + (int64_t)side->neighbour * self->fields, (size_t)self->fields * sizeof *state);
+    qpm_turn_state(self->problem, side->face, side->sign < 0, state);
+}
+
+/* For a gas with weight, and the cell whose sides are in self->stencil: its lift. See hydrostatic.h. */
+static void find_lift(qpm_reference *self, int32_t cell, int count)
+{
+    const double *own = self->primitive + (int64_t)cell * self->fields;
+    self->lift[cell] = (qpm_vec3){{0}};
+    for (int i = 0; i < count; i++) {
+        const double curvature = qpm_rest_curvature(self->problem->binding->layering[cell],
+                                                    qpm_depth_at(self, cell, self->stencil[i].to_face));
+        self->lift[cell] = qpm_vec3_axpy(own[self->fields - 1] * curvature / self->mesh->volume[cell],
+                                         self->stencil[i].normal, self->lift[cell]);
+    }
+}
+
 void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
 {
     const qpm_mesh *mesh = self->mesh;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         const double *own = self->primitive + (int64_t)c * self->fields;
-        const int count = mesh->side_start[c + 1] - mesh->side_start[c];
-        qpm_cell_problem problem = {self->problem->scheme, self->problem->jump, 0, self->neighbours, count, NULL, 0};
+        const int count = qpm_cell_stencil(self->problem, c, self->stencil);
+        qpm_cell_problem problem = {.scheme = self->problem->scheme,
+                                    .jump = self->problem->jump,
+                                    .neighbours = self->neighbours,
+                                    .count = count};
+        self->is_flat[c] = false;
+        if (self->problem->binding->has_weight) find_lift(self, c, count);
         if (self->problem->transports && dt > 0) {
             problem.bounded = self->bounded;
             problem.bounded_count = qpm_bound_outflow(self, c, dt);
@@ -101,19 +132,22 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             double least = own[f];
             double most = own[f];
             for (int i = 0; i < count; i++) {
-                const qpm_side side = qpm_side_at(mesh, mesh->side_start[c] + i);
-                double ghost[QPM_MAX_FIELDS] = {0};
-                if (side.neighbour < 0) outer_state(self, side.face, own, 1, ghost);
-                const double other =
-                    side.neighbour < 0 ? ghost[f] : self->primitive[(int64_t)side.neighbour * self->fields + f];
-                self->neighbours[i] = (qpm_neighbour){side.to_neighbour, side.to_face, other - own[f]};
-                least = qpm_fmin(least, other);
-                most = qpm_fmax(most, other);
+                double other[QPM_MAX_FIELDS] = {0};
+                const qpm_side *side = &self->stencil[i];
+                neighbour_state(self, c, side, other);
+                const double ratio =
+                    qpm_shows_profile(self->problem, side) ? qpm_rest_at(self, c, f, side->to_neighbour) : 1;
+                self->neighbours[i] = (qpm_neighbour){side->to_neighbour, side->to_face, other[f] / ratio - own[f]};
+                least = qpm_fmin(least, other[f]);
+                most = qpm_fmax(most, other[f]);
             }
             if (self->problem->marks_shocks && f == self->fields - 1) self->shock[c] = qpm_shock_strength(least, most);
             self->least[c] = least;
             self->most[c] = most;
             problem.value = own[f];
+            problem.floor = problem.bounded && qpm_keeps_sign(self, least)
+                                ? -qpm_fmax(own[f] + qpm_half_step_of_mean(self, c, dt), 0)
+                                : -HUGE_VAL;
             self->shift[(int64_t)c * self->fields + f] = 0;
             if (!qpm_reference_gradient(&problem, self->half_spaces, &self->gradient[(int64_t)c * self->fields + f]))
                 self->fault[c] |= (uint32_t)QPM_FAULT_SOLVER << (stage * QPM_FAULT_BITS);
@@ -121,13 +155,39 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
     }
 }
 
-/* `flow` is the face's datum, outwards. */
-static void value_at(const qpm_reference *self, int32_t cell, qpm_vec3 x, double flow, double dt, double *state)
+qpm_status qpm_reconstruct_solution(qpm_reference *self, const qpm_clock *clock, qpm_error *error)
 {
-    qpm_vec3 offset = qpm_vec3_sub(x, self->mesh->centroid[cell]);
+    qpm_make_primitive(self, self->state[clock->current]);
+    QPM_TRY(qpm_evaluate_data(self, clock->time, clock->time, error));
+    QPM_TRY(evaluate_source(self, clock->time, self->source, error));
+    qpm_reconstruct_cells(self, 0, 0);
+    return QPM_OK;
+}
+
+/* The offset of a face from one of its cells, as that cell's problem has it. */
+static qpm_vec3 offset_of(const qpm_reference *self, int32_t face, int which)
+{
+    const qpm_mesh *mesh = self->mesh;
+    const int32_t cell = mesh->faces[face].cell[which];
+    if (self->problem->scheme.bounds == QPM_BOUNDS_MIDPOINT) {
+        int place = 0;
+        while (mesh->sides[mesh->side_start[cell] + place] != 2 * face + which) place++;
+        (void)qpm_cell_stencil(self->problem, cell, self->stencil);
+        return self->stencil[place].to_face;
+    }
+    const qpm_vec3 centre = mesh->faces[face].centre;
+    const bool is_shifted = which && face < mesh->boundary_face_count;
+    return qpm_vec3_sub(is_shifted ? qpm_vec3_add(centre, mesh->shift[face]) : centre, mesh->centroid[cell]);
+}
+
+/* `flow` is the face's datum, outwards. */
+static void value_at(const qpm_reference *self, int32_t face, int which, double flow, double dt, double *state)
+{
+    const int32_t cell = self->mesh->faces[face].cell[which];
+    qpm_vec3 offset = offset_of(self, face, which);
     if (self->problem->transports && dt > 0) offset = qpm_leaving_point(self, cell, offset, flow, dt);
-    for (int64_t f = 0, at = (int64_t)cell * self->fields; f < self->fields; f++, at++)
-        state[f] = self->primitive[at] + qpm_vec3_dot(self->gradient[at], offset) + self->shift[at];
+    for (int f = 0; f < self->fields; f++)
+        state[f] = qpm_value_at(self, cell, f, offset) + self->shift[(int64_t)cell * self->fields + f];
     if (self->fields == 1 && !self->problem->transports && dt > 0)
         state[0] = qpm_fmin(qpm_fmax(state[0], self->least[cell]), self->most[cell]);
 }
@@ -139,12 +199,10 @@ qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt
     const qpm_face *face = &mesh->faces[number];
     const double flow = self->face_flow[number];
     qpm_crossing result = {0};
-    value_at(self, face->cell[0], face->centre, flow, dt, result.inner);
+    value_at(self, number, 0, flow, dt, result.inner);
     if (face->cell[1] < 0) outer_state(self, number, result.inner, 2, result.outer);
-    else
-        value_at(self, face->cell[1],
-                 number < mesh->boundary_face_count ? qpm_vec3_add(face->centre, mesh->shift[number]) : face->centre,
-                 -flow, dt, result.outer);
+    else value_at(self, number, 1, -flow, dt, result.outer);
+    qpm_turn_state(self->problem, number, false, result.outer);
     const qpm_vec3 datum = qpm_face_datum(self, number);
     const qpm_face_data data = {qpm_vec_of(datum.at[0], datum.at[1], datum.at[2]),
                                 qpm_fmax(self->shock[face->cell[0]], self->shock[face->cell[face->cell[1] >= 0]])};
@@ -158,8 +216,7 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt)
     const qpm_mesh *mesh = self->mesh;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
         self->rate[c] = 0;
-        for (int f = 0; f < self->fields; f++)
-            self->change[c * self->fields + f] = self->source[f * (int64_t)mesh->cell_count + c];
+        for (int f = 0; f < self->fields; f++) self->change[c * self->fields + f] = qpm_source_of(self, (int32_t)c, f);
     }
     for (int32_t k = 0; k < mesh->face_count; k++) {
         const qpm_face *face = &mesh->faces[k];
@@ -167,9 +224,10 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt)
         if (face->cell[1] < 0 && qpm_has_given_values(qpm_boundary_at(self->problem->binding, k)->kind) &&
             qpm_describe_unsound(self->problem, self->boundary_value + (int64_t)k * self->fields))
             self->fault[face->cell[0]] |= (uint32_t)QPM_FAULT_BOUNDARY << (stage * QPM_FAULT_BITS);
-        const qpm_crossing crossed = qpm_cross_face(self, k, dt);
+        qpm_crossing crossed = qpm_cross_face(self, k, dt);
         for (int side = 0; side < 2 && face->cell[side] >= 0; side++) {
             const int64_t c = face->cell[side];
+            if (side) qpm_turn_state(self->problem, k, true, crossed.flux);
             self->rate[c] += crossed.speed / (2 * mesh->volume[c]);
             for (int f = 0; f < self->fields; f++)
                 self->change[c * self->fields + f] += (side ? crossed.flux[f] : -crossed.flux[f]) / mesh->volume[c];
@@ -193,11 +251,7 @@ static qpm_status find_change(qpm_reference *self, const qpm_clock *clock, qpm_s
     QPM_TRY(evaluate_source(self, time, self->source, error));
     qpm_reconstruct_cells(self, stage.index, dt);
     for (int32_t c = 0; stage.predicts && c < self->mesh->cell_count; c++) qpm_predict_cell(self, c, dt);
-    for (int32_t k = 0; k < repair->count[stage.index]; k++) {
-        const int64_t at = (int64_t)repair->cells[stage.index][k] * self->fields;
-        memset(self->gradient + at, 0, (size_t)self->fields * sizeof *self->gradient);
-        memset(self->shift + at, 0, (size_t)self->fields * sizeof *self->shift);
-    }
+    for (int32_t k = 0; k < repair->count[stage.index]; k++) qpm_flatten(self, repair->cells[stage.index][k]);
     QPM_TRY(qpm_evaluate_data(self, time, time, error));
     sum_fluxes(self, stage.index, dt);
     return QPM_OK;
@@ -224,8 +278,14 @@ qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule 
                            : find_change(self, clock, stage, repair, error));
     for (int64_t at = 0; at < (int64_t)self->mesh->cell_count * self->fields; at++) {
         const double rate = self->rate[at / self->fields];
-        const double dt = !clock->rule.is_steady ? clock->dt : rate > 0 ? clock->dt * clock->rule.cfl / rate : 0;
+        const double dt = !clock->rule.is_local ? qpm_clock_span(clock)
+                          : rate > 0            ? clock->dt * clock->rule.cfl / rate
+                                                : 0;
         v[at] = stage.sum == QPM_FINISHES ? (u[at] + v[at] + dt * self->change[at]) / 2 : u[at] + dt * self->change[at];
+        if (v[at] >= 0 || !self->problem->binding->keeps_sign) continue;
+        /* A sink takes no more than is there. */
+        const double source = stage.corrects ? (self->source[at] + self->later_source[at]) / 2 : self->source[at];
+        if (qpm_keeps_sign(self, v[at] - (stage.sum == QPM_FINISHES ? dt / 2 : dt) * source)) v[at] = 0;
     }
 
     qpm_make_primitive(self, v);

@@ -3,7 +3,10 @@
 #define QPM_REFERENCE_SCHEME_H
 
 #include "problem/backend.h"
+#include "qpmuscl/equations/hydrostatic.h"
 #include "reference/cell_problem.h"
+
+#include <float.h>
 
 typedef struct {
     qpm_arena arena;
@@ -17,6 +20,8 @@ typedef struct {
     double *least, *most;                          /* [cell]: of the last field, in the cell and its neighbours */
     double *rate, *shock;
     uint32_t *fault;
+    bool *is_flat;  /* [cell]: its faces take its mean */
+    qpm_vec3 *lift; /* [cell]: what the force on a gas with weight lacks to balance its profile at rest */
 
     /* The case's data. */
     double flow_time, boundary_time;
@@ -27,6 +32,7 @@ typedef struct {
     /* Scratch. */
     int32_t *sides;
     double *values, *later_source;
+    qpm_side *stencil;
     qpm_neighbour *neighbours;
     qpm_vec3 *bounded;
     qpm_half_space *half_spaces;
@@ -45,9 +51,64 @@ static inline qpm_vec3 qpm_face_datum(const qpm_reference *self, int32_t face)
     return qpm_is_sealed(self->mesh, self->problem->binding, face) ? (qpm_vec3){{0}} : self->mesh->faces[face].normal;
 }
 
+static inline double qpm_source_of(const qpm_reference *self, int32_t cell, int field)
+{
+    const int axis = qpm_variable_of(self->problem, field)->axis;
+    return self->source[field * (int64_t)self->mesh->cell_count + cell] + (axis ? self->lift[cell].at[axis - 1] : 0);
+}
+
+/* The force on a cell's gas, over its pressure. */
+static inline qpm_vec qpm_relative_force(const qpm_reference *self, int32_t cell)
+{
+    const int64_t cells = self->mesh->cell_count;
+    const double pressure = self->primitive[((int64_t)cell + 1) * self->fields - 1];
+    return qpm_scale(1 / pressure, qpm_vec_load(self->mesh->dim, self->source + QPM_VECTOR * cells + cell, cells));
+}
+
+static inline double qpm_depth_at(const qpm_reference *self, int32_t cell, qpm_vec3 offset)
+{
+    return qpm_depth(self->mesh->dim, qpm_relative_force(self, cell), qpm_vec_load(3, offset.at, 1));
+}
+
+static inline bool qpm_follows_rest(const qpm_reference *self, int32_t cell, int field)
+{
+    return self->problem->binding->has_weight && !self->is_flat[cell] && (field == 0 || field == self->fields - 1);
+}
+
+/* A field at rest at an offset from the cell's centroid, over its value there. */
+static inline double qpm_rest_at(const qpm_reference *self, int32_t cell, int field, qpm_vec3 offset)
+{
+    return qpm_follows_rest(self, cell, field)
+               ? qpm_rest_ratio(field == 0, self->problem->binding->layering[cell], qpm_depth_at(self, cell, offset))
+               : 1;
+}
+
+/* The reconstruction of a field. */
+static inline double qpm_value_at(const qpm_reference *self, int32_t cell, int field, qpm_vec3 offset)
+{
+    const int64_t at = (int64_t)cell * self->fields + field;
+    return (self->primitive[at] + qpm_vec3_dot(self->gradient[at], offset)) * qpm_rest_at(self, cell, field, offset);
+}
+
+static inline void qpm_flatten(qpm_reference *self, int32_t cell)
+{
+    memset(self->gradient + (int64_t)cell * self->fields, 0, (size_t)self->fields * sizeof *self->gradient);
+    memset(self->shift + (int64_t)cell * self->fields, 0, (size_t)self->fields * sizeof *self->shift);
+    self->is_flat[cell] = true;
+}
+
+/* Whether no source may take this value of a scalar below 0. */
+static inline bool qpm_keeps_sign(const qpm_reference *self, double value)
+{
+    return self->problem->binding->keeps_sign && value > -qpm_sink_noise(self->problem, DBL_EPSILON);
+}
+
 /* scheme.c */
 qpm_status qpm_evaluate_data(qpm_reference *self, double flow_time, double boundary_time, qpm_error *error);
 void qpm_make_primitive(qpm_reference *self, const double *conserved);
+
+/* For a look at the solution as it stands: its data, its primitive fields and its gradients. */
+qpm_status qpm_reconstruct_solution(qpm_reference *self, const qpm_clock *clock, qpm_error *error);
 
 /* The gradients of self->primitive, and then the flux through a face. `dt` is 0 unless the stage predicts. */
 void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt);
@@ -59,6 +120,9 @@ qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule 
 
 /* For advection: lists in self->bounded the vectors a for which a . g must be in range, and returns their number. */
 int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt);
+
+/* For advection: what divergence and source add to a cell's mean in half a step. */
+double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt);
 
 /* Sets the cell's shift for half a step. */
 void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt);

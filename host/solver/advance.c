@@ -125,15 +125,18 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
         solver->repairs++;
         return QPM_OK;
     }
-    if (clock->rule.fixed_dt == 0 && clock->dt > 1e-6 * qpm_fmin(clock->rule.cfl / clock->rate, clock->rule.horizon) &&
+    if (clock->rule.fixed_dt == 0 &&
+        qpm_clock_span(clock) > 1e-6 * qpm_fmin(clock->rule.cfl / clock->rate, clock->rule.horizon) &&
         clock->rate > 0) {
         repeat_with(self, clock->dt / 2);
         return QPM_OK;
     }
     char cause[160];
+    char backflow[400];
     qpm_format(cause, sizeof cause, "even at first order, the solution has %s",
                faults & QPM_FAULT_NOT_PHYSICAL ? unphysical : "a value that is NaN or infinite");
-    return give_up(self, faults << shift, cause, remedy);
+    QPM_TRY(qpm_describe_backflow(solver, backflow, sizeof backflow, self->error));
+    return give_up(self, faults << shift, cause, *backflow ? backflow : remedy);
 }
 
 /* The step cannot be taken at all. One of length 0 shows which cell is the fastest. */
@@ -171,7 +174,9 @@ static qpm_status handle_event(recovery *self)
     solver->batch_limit = BATCH_AFTER_EVENT;
     if (event == QPM_EVENT_FAULT) return handle_fault(self, faults);
     if (event != QPM_EVENT_TOO_FAST) return handle_bad_length(self, event);
-    repeat_with(self, qpm_fmax(clock->rule.cfl / clock->measured_rate, clock->dt / 8));
+    if (clock->rule.is_steady) clock->rate = clock->measured_rate;
+    repeat_with(self,
+                clock->rule.is_steady ? clock->dt : qpm_fmax(clock->rule.cfl / clock->measured_rate, clock->dt / 8));
     return QPM_OK;
 }
 
@@ -180,7 +185,8 @@ static int32_t batch_length(const qpm_solver *solver)
 {
     const qpm_clock *clock = &solver->clock;
     if (clock->rate == QPM_UNKNOWN_RATE) return 1;
-    const double free_dt = clock->rule.fixed_dt > 0 || clock->rate == 0 ? 0 : clock->rule.cfl / clock->rate;
+    const double free_dt =
+        clock->rule.fixed_dt > 0 || clock->rate == 0 || clock->rule.is_steady ? 0 : clock->rule.cfl / clock->rate;
     const double to_time = ceil((clock->stop_time - clock->time) / qpm_fmax(clock->full_dt, free_dt));
     const double to_steps = (double)(clock->stop_steps - clock->steps);
     return (int32_t)qpm_fmax(qpm_fmin(qpm_fmin(to_time, to_steps), qpm_fmin(solver->batch_limit, LONGEST_BATCH)), 1);
@@ -213,9 +219,15 @@ qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps
     if (!(time >= clock->time) || (isinf(time) && max_steps < 0))
         return qpm_refuse(error, "cannot advance from the time %g to %g", clock->time, time);
     clock->stop_time = time;
-    clock->stop_steps = max_steps < 0 || max_steps > INT64_MAX - clock->steps ? INT64_MAX : clock->steps + max_steps;
+    const int64_t last = max_steps < 0 || max_steps > INT64_MAX - clock->steps ? INT64_MAX : clock->steps + max_steps;
     recovery self = {.solver = solver, .error = error};
-    const qpm_status status = take_steps(&self);
+    qpm_status status = QPM_OK;
+    do {
+        int64_t pause = INT64_MAX;
+        if (clock->steps < last && clock->time < time) status = qpm_damp_sound(solver, &pause, error);
+        clock->stop_steps = pause < last ? pause : last;
+        if (status == QPM_OK) status = take_steps(&self);
+    } while (status == QPM_OK && clock->steps < last && clock->time < time);
     qpm_arena_free(&self.arena);
     return status;
 }

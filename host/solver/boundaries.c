@@ -6,7 +6,8 @@
 static void add_gas(const qpm_problem *problem, int32_t face, const double *row, double sign, qpm_boundary_flows *sum)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const qpm_vec3 normal = mesh->faces[face].normal;
+    const qpm_turn *turn = sign < 0 ? qpm_turn_at(mesh, face) : NULL;
+    const qpm_vec3 normal = turn ? qpm_turned_back(turn, mesh->faces[face].normal) : mesh->faces[face].normal;
     const double *state = row + problem->fields;
     const double pressure = state[problem->fields - 1];
     qpm_vec3 force = qpm_vec3_scale(pressure, normal);
@@ -23,13 +24,17 @@ static void add_gas(const qpm_problem *problem, int32_t face, const double *row,
     sum->lift += qpm_vec3_dot(excess, stream->up);
     sum->drag += qpm_vec3_dot(excess, stream->along);
     sum->subsonic_flow += mach < 1 ? fabs(row[0]) : 0;
+    sum->sonic_inflow += mach >= 1 && row[0] < 0 ? -row[0] : 0;
     sum->mach_area += mach * qpm_vec3_norm(normal);
 }
 
 static void add_face(const qpm_problem *problem, int32_t face, const double *row, double sign, qpm_boundary_flows *sum)
 {
     double flow[QPM_MAX_FIELDS] = {0};
-    qpm_fields_to_variables(problem, row, flow);
+    double flux[QPM_MAX_FIELDS] = {0};
+    memcpy(flux, row, (size_t)problem->fields * sizeof *flux);
+    if (sign < 0) qpm_turn_state(problem, face, true, flux);
+    qpm_fields_to_variables(problem, flux, flow);
     sum->area += qpm_vec3_norm(problem->mesh->faces[face].normal);
     for (int k = 0; k < problem->variables; k++) sum->flow[k] += sign * flow[k];
     sum->gross_flow += fabs(row[0]);

@@ -13,6 +13,14 @@
 #include <omp.h>
 #endif
 
+/* GCC's OpenMP would wait for ever, in a forked child, for the threads of its parent. So they end before a fork; the
+ * next parallel region starts new ones. */
+#if defined(_OPENMP) && !defined(__clang__) && __GNUC__ >= 9
+#include <pthread.h>
+static void end_threads(void) { (void)omp_pause_resource_all(omp_pause_soft); }
+__attribute__((constructor)) static void prepare_for_forks(void) { (void)pthread_atfork(end_threads, NULL, NULL); }
+#endif
+
 const char *qpm_version(void) { return QPM_VERSION; }
 
 /* The module lies beside this code in a build folder, and in the library folder's qpmuscl/ once installed. */
@@ -142,7 +150,7 @@ qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, q
     int precision = 0;
     QPM_TRY(qpm_choose((const char *const[]){"double", "single", NULL}, given.precision ? given.precision : "double",
                        "precision", &precision, error));
-    config->single = precision == 1;
+    config->single = config->host.is_for_single = precision == 1;
     QPM_TRY(qpm_choose_instruction_set(given.simd ? given.simd : "auto", &config->cpu, error));
     config->host.evaluate = config->cpu->evaluate;
     return choose_backend(given.backend ? given.backend : "auto", !given.simd || qpm_same_word(given.simd, "auto"),

@@ -20,6 +20,11 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
     *domain = (qpm_domain){0};
     qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, team, &config->host, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
+    if (status == QPM_OK && description->is_steady && solver->problem.equation->is_gas) {
+        solver->damper.sum =
+            QPM_NEW(&solver->problem.graph.arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+        if (!solver->damper.sum) status = qpm_out_of_memory(error, "setting up the solver");
+    }
     solver->clock = (qpm_clock){.rule = solver->problem.rule, .rate = QPM_UNKNOWN_RATE};
     if (status == QPM_OK) *out = solver;
     else qpm_solver_destroy(solver);
@@ -47,16 +52,50 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
     }
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
-    if (status == QPM_OK)
-        status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
+    failed = status != QPM_OK;
+    qpm_team_max(solver->problem.team, &failed, 1);
+    if (failed == 0) status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
     qpm_arena_free(&arena);
+    return status;
+}
+
+/* Single precision takes its units from the case. Data from elsewhere, or a spot narrower than a cell, may be far from
+ * them. A scalar's unit also serves its sources and boundaries, so it shrinks only if the case gave it none. */
+static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_error *error)
+{
+    const qpm_problem *problem = &solver->problem;
+    qpm_binding *binding = &solver->domain.binding;
+    double largest[2] = {0, 0}; /* of the first field and of the last */
+    for (int64_t c = 0; c < solver->mesh->owned_count; c++)
+        for (int k = 0; k < 2; k++) largest[k] = qpm_fmax(fabs(conserved[(c + k) * problem->fields - k]), largest[k]);
+    qpm_team_max(problem->team, largest, 2);
+    const double amount = binding->amount > 0 ? binding->amount : 1;
+    const double speed = problem->equation->is_gas
+                             ? sqrt(largest[1] / largest[0])
+                             : binding->speed * pow(largest[0] / amount, problem->equation->degree - 1);
+    const double most = 0x1p20;
+    const bool may_shrink = problem->equation->is_gas || !binding->has_inputs;
+    const double ratios[2] = {largest[0] / amount, binding->speed > 0 ? pow(speed / binding->speed, 2) : 1};
+    bool suits = true;
+    for (int k = 0; k < 2; k++) suits = suits && ratios[k] < most && (ratios[k] > 1 / most || !may_shrink);
+    if (suits || largest[0] == 0 || !problem->equation->degree) return QPM_OK;
+    const qpm_binding before = *binding;
+    void *state = NULL;
+    binding->amount = largest[0];
+    binding->speed = speed;
+    const qpm_status status = solver->config.backend->create(&solver->problem, &solver->config, &state, error);
+    solver->config.backend->destroy(status == QPM_OK ? solver->state : state);
+    if (status == QPM_OK) solver->state = state;
+    else *binding = before;
     return status;
 }
 
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error)
 {
+    if (solver->config.single) QPM_TRY(suit_units(solver, conserved, error));
     QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
+    solver->damper.samples = 0;
     solver->clock.time = progress->time;
     solver->clock.rate = progress->rate;
     solver->clock.dt_limit = progress->dt_limit;
@@ -148,30 +187,54 @@ qpm_status qpm_measure_errors(qpm_solver *solver, qpm_errors *errors, qpm_error 
     return status;
 }
 
+/* Sums over the cells, for each field. */
+typedef struct {
+    double change2, square, distance2, sum;
+} field_sums;
+
+static void sum_unrest(const qpm_solver *solver, const double *now, const double *before, field_sums *sums)
+{
+    const int fields = solver->problem.fields;
+    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
+    field_sums means[QPM_MAX_FIELDS] = {{0}};
+    for (int64_t at = 0; at < count; at++) means[at % fields].sum += now[at] / (double)solver->mesh->whole_cell_count;
+    qpm_team_sum(solver->problem.team, (double *)means, fields * (int)(sizeof *means / sizeof(double)));
+    for (int64_t at = 0; at < count; at++) {
+        field_sums *own = &sums[at % fields];
+        own->change2 += (now[at] - before[at]) * (now[at] - before[at]);
+        own->square += now[at] * now[at];
+        own->distance2 += (now[at] - means[at % fields].sum) * (now[at] - means[at % fields].sum);
+    }
+    qpm_team_sum(solver->problem.team, (double *)sums, fields * (int)(sizeof *sums / sizeof(double)));
+}
+
 qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error *error)
 {
-    enum { CHANGE, SQUARE, SUM, SUMS };
     const qpm_backend *backend = solver->config.backend;
-    const int64_t count = (int64_t)solver->mesh->owned_count * solver->problem.fields;
+    const int fields = solver->problem.fields;
+    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
     qpm_arena arena = {0};
     double *both = QPM_NEW(&arena, double, 2 * count);
     qpm_status status =
         both ? qpm_solver_fetch(solver, both, error) : qpm_out_of_memory(error, "measuring the residual");
     if (status == QPM_OK) status = backend->snapshot(solver->state, !solver->clock.current, error);
     if (status == QPM_OK) status = backend->collect(solver->state, both + count, error);
-    double sums[SUMS] = {0};
-    for (int64_t at = 0; status == QPM_OK && at < count; at += solver->problem.fields) {
-        sums[CHANGE] += (both[at] - both[count + at]) * (both[at] - both[count + at]);
-        sums[SQUARE] += both[at] * both[at];
-        sums[SUM] += both[at];
-    }
+    field_sums sums[QPM_MAX_FIELDS] = {{0}};
+    if (status == QPM_OK) sum_unrest(solver, both, both + count, sums);
     qpm_arena_free(&arena);
     QPM_TRY(status);
-    qpm_team_sum(solver->problem.team, sums, SUMS);
-    const double cells = (double)solver->mesh->whole_cell_count;
+    double change2 = 0;
+    double spread2 = 0;
+    for (int f = 0; f < fields; f++) {
+        /* A momentum may vanish, so its size is that of the gas at the speed of sound. */
+        const bool is_momentum = qpm_variable_of(&solver->problem, f)->axis;
+        const double square = is_momentum ? sqrt(sums[0].square) * sqrt(sums[fields - 1].square) : sums[f].square;
+        if (sums[f].change2 > 0) change2 = qpm_fmax(sums[f].change2 / square, change2);
+        if (sums[f].distance2 > 0) spread2 += sums[f].distance2 * (sums[0].square / square);
+    }
     const double dt = solver->clock.last_dt;
-    unrest->residual = !(dt > 0) ? (double)NAN : sums[CHANGE] > 0 ? sqrt(sums[CHANGE] / sums[SQUARE]) / dt : 0;
-    unrest->spread = sqrt(qpm_fmax(sums[SQUARE] - sums[SUM] * sums[SUM] / cells, 0) / cells);
+    unrest->residual = dt > 0 ? sqrt(change2) / dt : (double)NAN;
+    unrest->spread = sqrt(spread2 / (double)solver->mesh->whole_cell_count);
     return QPM_OK;
 }
 

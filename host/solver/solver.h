@@ -12,6 +12,12 @@ typedef struct {
     int64_t repeated_steps; /* steps that were redone with a shorter dt */
 } qpm_progress;
 
+/* The states that a steady gas has had in this cycle; see damping.c. */
+typedef struct {
+    double *sum; /* [cell][field]; NULL in any other run */
+    int64_t samples, last_step;
+} qpm_damper;
+
 struct qpm_solver {
     qpm_domain domain;
     const qpm_mesh *mesh; /* of the domain */
@@ -21,22 +27,24 @@ struct qpm_solver {
 
     qpm_clock clock;
     int64_t repairs, repeated_steps;
+    qpm_damper damper;
     bool stale;          /* the back end must refresh before its next step */
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
 
     /* What has been said about the run, so that it is said once. */
     double warned_courant;
-    bool has_judged_cells, has_warned_of_outflow;
-    int64_t next_outflow_check; /* a step */
+    bool has_judged_cells, has_warned_of_boundary, has_warned_of_end;
+    int64_t next_boundary_check; /* a step */
 };
 
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
- * not communicate, and so may fail on some processes only. The next two may as well. */
+ * not communicate, and so may fail on some processes only. The next two communicate, and may as well. */
 qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, const qpm_config *config,
                               const qpm_team *team, qpm_solver **out, qpm_error *error);
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error);
 
-/* `conserved` is [cell][field], as in the functions below. */
+/* `conserved` is [cell][field], as in the functions below. In single precision, the back end is made anew if the values
+ * are far from its units. */
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error);
 qpm_progress qpm_solver_progress(const qpm_solver *solver);
@@ -58,8 +66,9 @@ typedef struct {
 
 qpm_status qpm_measure_errors(qpm_solver *solver, qpm_errors *errors, qpm_error *error);
 
-/* Of the first field, as roots of mean squares over the cells. The residual is its change in the last step, relative to
- * itself; NaN if this solver has taken none. The spread is its distance from its mean. It takes a snapshot. */
+/* Roots of mean squares over the cells. The residual is the largest change of a field in the last step, relative to its
+ * size; NaN if this solver has taken none. The spread is the distance of the fields from their means, in the unit of
+ * the first. It takes a snapshot. */
 typedef struct {
     double residual, spread;
 } qpm_unrest;
@@ -78,13 +87,20 @@ typedef struct {
     double lift, drag;               /* as from qpm_solver_coefficients */
     double gross_flow;               /* of the first variable, either way */
     double subsonic_flow, mach_area; /* of a gas: the part of that below Mach 1, and the integral of the Mach number */
+    double sonic_inflow;             /* of a gas: the part that enters at Mach 1 or more */
 } qpm_boundary_flows;
 
 /* boundaries.c: a survey has rows as in qpm_arrays.boundary_survey, and the flows are one for each condition. */
 qpm_status qpm_survey_boundary(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error);
 qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows, qpm_error *error);
 
+/* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
+qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);
+
 /* watch.c: looks at the run between batches of steps, and warns of what would spoil it or slow it. */
 qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error);
+
+/* If gas flows in through a pressure outlet as fast as sound, says so and what to do. Otherwise the text is empty. */
+qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error);
 
 #endif

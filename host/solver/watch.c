@@ -1,5 +1,5 @@
-/* What only the run itself can show: a fixed dt that the flow outgrows, cells that hold the step down, and a subsonic
- * stream through an outflow. All processes come to the same verdicts. */
+/* What only the run itself can show: a fixed dt that the flow outgrows, cells that hold the step down, and a stream
+ * that its boundary cannot hold. All processes come to the same verdicts. */
 #include "solver/solver.h"
 
 static const qpm_reporter *reporter_of(const qpm_solver *solver) { return &solver->config.host.reporter; }
@@ -39,8 +39,8 @@ static double area_of_lids(const qpm_mesh *mesh, int32_t cell)
             if ((sides[0].neighbour >= 0 && sides[0].neighbour != cell) ||
                 (sides[1].neighbour >= 0 && sides[1].neighbour != cell))
                 continue;
-            const qpm_vec3 a = qpm_vec3_scale(sides[0].sign, mesh->faces[sides[0].face].normal);
-            const qpm_vec3 b = qpm_vec3_scale(sides[1].sign, mesh->faces[sides[1].face].normal);
+            const qpm_vec3 a = sides[0].normal;
+            const qpm_vec3 b = sides[1].normal;
             if (qpm_vec3_dot(qpm_vec3_unit(a), qpm_vec3_unit(b)) < -0.99)
                 largest = qpm_fmax(largest, qpm_vec3_norm(a) + qpm_vec3_norm(b));
         }
@@ -50,7 +50,7 @@ static double area_of_lids(const qpm_mesh *mesh, int32_t cell)
 
 static void judge_cells(const qpm_solver *solver, const double *rates)
 {
-    enum { FAST_CELLS, LOG_THICKNESS, OWN_THICKNESS, SLOWDOWN, SUMS };
+    enum { FAST_CELLS, UNHURRIED_CELLS, LOG_THICKNESS, OWN_THICKNESS, SLOWDOWN, SUMS };
     const qpm_mesh *mesh = solver->mesh;
     const qpm_team *team = solver->problem.team;
     double fastest = 0;
@@ -64,6 +64,7 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
     double sums[SUMS] = {0};
     for (int32_t c = 0; c < mesh->owned_count; c++) {
         sums[FAST_CELLS] += rates[c] > fastest / 10;
+        sums[UNHURRIED_CELLS] += rates[c] < fastest / 8;
         sums[LOG_THICKNESS] += log(mesh->volume[c] / surface_of(mesh, c));
     }
     if (culprit >= 0) {
@@ -87,6 +88,12 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
             "the step is set by a few tiny cells: all but %.0f would allow ten times as much, and %s is %.0f times "
             "thinner than a typical one. A [mesh] source without them would run that much faster",
             sums[FAST_CELLS], label.text, thinness);
+    else if (sums[UNHURRIED_CELLS] > cells / 2 && solver->problem.source_count <= solver->problem.fields)
+        qpm_report(
+            reporter_of(solver), QPM_PROGRESS,
+            "the step is set by %s, whose waves are the fastest for its size; %.0f %% of the cells would allow 8 times "
+            "as much",
+            label.text, 100 * sums[UNHURRIED_CELLS] / cells);
 }
 
 static qpm_status watch_cells(qpm_solver *solver, qpm_arena *arena, qpm_error *error)
@@ -103,42 +110,94 @@ static qpm_status watch_cells(qpm_solver *solver, qpm_arena *arena, qpm_error *e
     return QPM_OK;
 }
 
-/* A look costs about half a step, so the looks thin out as the run goes on. */
-static qpm_status watch_outflow(qpm_solver *solver, qpm_arena *arena, qpm_error *error)
+static bool has_kind(const qpm_problem *problem, qpm_boundary_kind kind)
 {
-    const qpm_problem *problem = &solver->problem;
-    const int conditions = problem->binding->condition_count;
-    bool has_outflow = false;
-    for (int k = 0; k < conditions; k++) has_outflow = has_outflow || problem->boundaries[k].kind == QPM_OUTFLOW;
-    const bool is_due =
-        solver->clock.steps >= solver->next_outflow_check || solver->clock.time == solver->clock.rule.horizon;
-    if (!problem->equation->is_gas || !has_outflow || solver->has_warned_of_outflow || !is_due) return QPM_OK;
-    solver->next_outflow_check = solver->clock.steps + solver->clock.steps / 8 + 20;
-    qpm_boundary_flows *flows = QPM_NEW(arena, qpm_boundary_flows, conditions);
-    if (!flows) return qpm_out_of_memory(error, "measuring the boundaries' flows");
-    QPM_TRY(qpm_measure_boundaries(solver, flows, error));
-    for (int k = 0; k < conditions && !solver->has_warned_of_outflow; k++) {
-        const qpm_boundary_flows *own = &flows[k];
-        if (problem->boundaries[k].kind != QPM_OUTFLOW || own->subsonic_flow <= own->gross_flow / 2 ||
-            own->mach_area <= 1e-3 * own->area)
-            continue;
+    for (int k = 0; k < problem->binding->condition_count; k++)
+        if (problem->boundaries[k].kind == kind) return problem->equation->is_gas;
+    return false;
+}
+
+/* No wave leaves through such a face, so a pressure alone does not fix what enters, and that can grow without bound. */
+static void name_backflow(const qpm_problem *problem, const qpm_boundary_flows *flows, char *text, size_t size)
+{
+    for (int k = 0; k < problem->binding->condition_count && !*text; k++) {
         const char *name = problem->boundary_names[k];
-        solver->has_warned_of_outflow = true;
-        qpm_warn(
-            reporter_of(solver),
-            "at t = %.3g, a subsonic stream passes through [boundary%s%s], whose type is outflow. Nothing holds its "
-            "pressure there, so that can drift. Use type = pressure-outlet at an exit, or type = farfield in open air",
-            solver->clock.time, *name ? " " : "", name);
+        if (problem->boundaries[k].kind == QPM_PRESSURE_OUTLET && flows[k].sonic_inflow > flows[k].gross_flow / 20)
+            qpm_format(
+                text, size,
+                "The backflow through [boundary%s%s], a pressure-outlet, is as fast as sound. A pressure alone "
+                "does not fix such a stream, so it may run away. Use type = farfield or total-inlet where gas enters",
+                *name ? " " : "", name);
     }
+}
+
+static void name_subsonic_outflow(const qpm_problem *problem, const qpm_boundary_flows *flows, char *text, size_t size)
+{
+    for (int k = 0; k < problem->binding->condition_count && !*text; k++) {
+        const char *name = problem->boundary_names[k];
+        if (problem->boundaries[k].kind == QPM_OUTFLOW && flows[k].subsonic_flow > flows[k].gross_flow / 2 &&
+            flows[k].mach_area > 1e-3 * flows[k].area)
+            qpm_format(
+                text, size,
+                "a subsonic stream passes through [boundary%s%s], whose type is outflow. Nothing holds its pressure "
+                "there, so that can drift. Use type = pressure-outlet at an exit, or type = farfield in open air",
+                *name ? " " : "", name);
+    }
+}
+
+static qpm_status describe_streams(qpm_solver *solver, bool with_outflow, char *text, size_t size, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    qpm_boundary_flows *flows = QPM_NEW(&arena, qpm_boundary_flows, solver->problem.binding->condition_count);
+    const qpm_status status = flows ? qpm_measure_boundaries(solver, flows, error)
+                                    : qpm_out_of_memory(error, "measuring the boundaries' flows");
+    *text = '\0';
+    if (status == QPM_OK) name_backflow(&solver->problem, flows, text, size);
+    if (status == QPM_OK && with_outflow) name_subsonic_outflow(&solver->problem, flows, text, size);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error)
+{
+    return describe_streams(solver, false, text, size, error);
+}
+
+/* A look costs about half a step, so the looks thin out as the run goes on. */
+static qpm_status watch_boundaries(qpm_solver *solver, qpm_error *error)
+{
+    const qpm_clock *clock = &solver->clock;
+    const bool may_fail = has_kind(&solver->problem, QPM_OUTFLOW) || has_kind(&solver->problem, QPM_PRESSURE_OUTLET);
+    const bool is_due = clock->steps >= solver->next_boundary_check || clock->time == clock->rule.horizon;
+    if (!may_fail || solver->has_warned_of_boundary || !is_due) return QPM_OK;
+    solver->next_boundary_check = clock->steps + clock->steps / 8 + 20;
+    char text[400];
+    QPM_TRY(describe_streams(solver, true, text, sizeof text, error));
+    solver->has_warned_of_boundary = *text;
+    if (*text) qpm_warn(reporter_of(solver), "at t = %.3g, %c%s", clock->time, qpm_lower(*text), text + 1);
     return QPM_OK;
+}
+
+static void watch_end(qpm_solver *solver)
+{
+    const qpm_step_rule *rule = &solver->clock.rule;
+    if (solver->has_warned_of_end || !solver->problem.depends_on_time ||
+        solver->clock.time <= rule->horizon * (1 + 1e-9))
+        return;
+    solver->has_warned_of_end = true;
+    qpm_warn(
+        reporter_of(solver),
+        "the solver has passed the case's end, t = %g. Its data were searched for pulses and jumps only up to then, so "
+        "later steps may pass over one. Give [time] an end that covers the whole run",
+        rule->horizon);
 }
 
 qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error)
 {
     qpm_arena arena = {0};
     watch_fixed_dt(solver);
-    qpm_status status = watch_cells(solver, &arena, error);
-    if (status == QPM_OK) status = watch_outflow(solver, &arena, error);
+    watch_end(solver);
+    const qpm_status status = watch_cells(solver, &arena, error);
     qpm_arena_free(&arena);
-    return status;
+    return status == QPM_OK ? watch_boundaries(solver, error) : status;
 }

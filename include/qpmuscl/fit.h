@@ -29,10 +29,6 @@ QPM_KERNEL qpm_real qpm_weighted(const qpm_field_data *data, int i)
     return data->stencil->weight ? data->stencil->weight[i * data->stencil->step] * m : m;
 }
 
-typedef struct {
-    qpm_real lo, hi;
-} qpm_span;
-
 /* Of 0 and the differences m. */
 QPM_KERNEL qpm_span qpm_range_of(int count, const qpm_real *m, ptrdiff_t step)
 {
@@ -61,24 +57,34 @@ typedef struct {
     qpm_scalar per_jump; /* unless it is 0, the strength is multiplied by min(1, per_jump * the range of the data) */
 } qpm_steepening;
 
+/* A power of 2 that brings data of this size to where their squares fit a float. */
+QPM_KERNEL qpm_real qpm_scale_for_squares(qpm_real size)
+{
+    const qpm_real if_small =
+        qpm_select(qpm_less(size, qpm_splat((qpm_scalar)0x1p-30)), qpm_splat((qpm_scalar)0x1p78), qpm_splat(1));
+    return qpm_select(qpm_less(qpm_splat((qpm_scalar)0x1p30), size), qpm_splat((qpm_scalar)0x1p-78), if_small);
+}
+
 /* The fit times 1 + strength * (its relative residual). */
 QPM_KERNEL qpm_vec qpm_steepened(const qpm_field_data *data, qpm_steepening steepen, qpm_vec fit)
 {
     const qpm_stencil *stencil = data->stencil;
+    const qpm_span range = qpm_range_of(stencil->count, data->m, data->step);
+    const qpm_real scale =
+        sizeof(qpm_scalar) == sizeof(float) ? qpm_scale_for_squares(range.hi - range.lo) : qpm_splat(1);
+    const qpm_vec scaled_fit = qpm_scale(scale, fit);
     qpm_real residual2 = qpm_zero();
     qpm_real data2 = qpm_splat(QPM_TINY);
     QPM_EACH_SLAB
     for (int i = 0; i < stencil->count; i++) {
-        const qpm_real datum = qpm_weighted(data, i);
-        const qpm_real residual = datum - qpm_dot(stencil->dim, qpm_vector_at(stencil->dim, stencil->offsets, i), fit);
+        const qpm_real datum = scale * qpm_weighted(data, i);
+        const qpm_real residual =
+            datum - qpm_dot(stencil->dim, qpm_vector_at(stencil->dim, stencil->offsets, i), scaled_fit);
         residual2 = qpm_fma(residual, residual, residual2);
         data2 = qpm_fma(datum, datum, data2);
     }
     qpm_real strength = qpm_splat(steepen.strength);
-    if (steepen.per_jump != 0) {
-        const qpm_span range = qpm_range_of(stencil->count, data->m, data->step);
-        strength *= qpm_min(qpm_splat(1), steepen.per_jump * (range.hi - range.lo));
-    }
+    if (steepen.per_jump != 0) strength *= qpm_min(qpm_splat(1), steepen.per_jump * (range.hi - range.lo));
     return qpm_scale(qpm_fma(strength, qpm_sqrt(residual2 * (1 / data2)), qpm_splat(1)), fit);
 }
 

@@ -69,6 +69,10 @@ QPM_KERNEL qpm_real qpm_zero(void) { return qpm_splat(0); }
 QPM_KERNEL qpm_real qpm_clamp(qpm_real a, qpm_real lo, qpm_real hi) { return qpm_min(qpm_max(a, lo), hi); }
 QPM_KERNEL qpm_mask qpm_is_finite(qpm_real a) { return qpm_less(qpm_abs(a), qpm_splat(QPM_HUGE)); }
 
+typedef struct {
+    qpm_real lo, hi;
+} qpm_span;
+
 /* A vector in space. Components beyond the dimension are never read, and so never computed. */
 typedef struct {
     qpm_real x, y, z;

@@ -34,11 +34,14 @@ typedef struct {
     double checkpoint_every; /* seconds; none is ten minutes */
     qpm_progress_handler *on_progress;
     void *progress_context;
+
+    /* NULL, or the checkpoint of another run on the same mesh, whose state takes the place of [initial]. */
+    const char *start_from;
 } qpm_run_options;
 
 #define QPM_RUN_OPTIONS_INIT                                                                                           \
     {                                                                                                                  \
-        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL                                        \
+        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL                                  \
     }
 
 /* Sets up a run, and writes its first frame or reads its checkpoint. The run borrows the case until it is closed. HDF5

@@ -51,6 +51,17 @@ QPM_KERNEL qpm_mask qpm_euler_is_physical(int dim, const qpm_real *primitive)
     return qpm_and(qpm_less(qpm_zero(), primitive[0]), qpm_less(qpm_zero(), primitive[dim + 1]));
 }
 
+/* At a contact with much thinner, hotter gas, the half step leaves the face emptier than that gas, which HLL then
+ * drains at its high speed of sound. So with HLL, no face may be both twice as thin as its cell and twice as hot.
+ * At a shock or in a fan, the thin face is the colder one. */
+QPM_KERNEL qpm_mask qpm_euler_suits_face(const qpm_physics *physics, int dim, const qpm_real *mean,
+                                         const qpm_real *face)
+{
+    const qpm_real least_density = mean[0] * (qpm_scalar)(physics->flux == QPM_HLL ? 0.5 : 0) *
+                                   qpm_min(face[dim + 1] * (1 / mean[dim + 1]), qpm_splat(1));
+    return qpm_and(qpm_less(qpm_zero(), face[dim + 1]), qpm_less(least_density, face[0]));
+}
+
 /* One side of a face. */
 typedef struct {
     qpm_real conserved[QPM_MAX_FIELDS];

@@ -25,4 +25,10 @@ QPM_KERNEL qpm_mask qpm_scalar_is_physical(int dim, const qpm_real *primitive)
     return qpm_is_finite(primitive[0]);
 }
 
+QPM_KERNEL qpm_mask qpm_scalar_suits_face(const qpm_physics *physics, int dim, const qpm_real *mean,
+                                          const qpm_real *face)
+{
+    return (void)physics, (void)mean, qpm_scalar_is_physical(dim, face);
+}
+
 #endif

@@ -29,6 +29,12 @@ typedef enum {
 #define QPM_UNSTABLE_COURANT 2.0
 #define QPM_UNKNOWN_RATE (-1.0)
 
+/* A time at which data that depend on t jump or bend. */
+typedef struct {
+    double time;
+    double longest_step; /* that may pass over it; 0 at a jump */
+} qpm_corner;
+
 typedef struct {
     double cfl, fixed_dt; /* fixed_dt is 0 unless the case gives one */
     double max_dt;        /* infinite unless the case gives one */
@@ -38,12 +44,13 @@ typedef struct {
     /* Data that depend on t are close to straight between their corners. A step that is too long to follow them stops
      * at the next corner or, if it starts where the list has run out, is cut to that length. */
     double longest_step;
-    const double *corners; /* sorted times, in the memory of whoever holds the clock */
+    const qpm_corner *corners; /* sorted, in the memory of whoever holds the clock */
     double corners_end;
     int32_t corner_count;
     int32_t driven; /* a source, or data that depend on t, can act while nothing moves */
-    /* In a steady run, the time counts full steps, and a cell's own step is dt * cfl / its rate. */
-    int32_t is_steady;
+    /* In a steady run, the time counts full steps, and a cell's own step is dt * cfl / a rate. That is the cell's own
+     * rate if the steps are local, and else the largest, which keeps the totals. */
+    int32_t is_steady, is_local;
 } qpm_step_rule;
 
 /* A rate is the largest sum_f area_f speed_f / (2 |E|) over the cells, so that dt * rate is the Courant number. */
@@ -73,6 +80,7 @@ QPM_KERNEL double qpm_clock_full_dt(const qpm_clock *clock)
 {
     const qpm_step_rule *rule = &clock->rule;
     if (rule->fixed_dt > 0) return rule->fixed_dt;
+    if (rule->is_steady) return clock->dt_limit > 0 && clock->dt_limit < 1 ? clock->dt_limit : 1;
     double dt = clock->rate * rule->horizon > rule->cfl ? rule->cfl / clock->rate : rule->horizon;
     /* Where next to nothing moves, the speeds say nothing about how fast the data change. */
     if (rule->driven && dt > rule->horizon / 4) dt = rule->horizon * (clock->dt_limit > 0 ? 1.0 / 512 : 1e-6);
@@ -84,14 +92,25 @@ QPM_KERNEL double qpm_clock_full_dt(const qpm_clock *clock)
 QPM_KERNEL double qpm_clock_next_stop(const qpm_clock *clock)
 {
     const qpm_step_rule *rule = &clock->rule;
-    if (rule->fixed_dt > 0 || clock->full_dt <= rule->longest_step) return clock->stop_time;
+    if (rule->fixed_dt > 0) return clock->stop_time;
     int32_t next = 0;
     for (int32_t end = rule->corner_count; next < end;) {
         const int32_t middle = next + (end - next) / 2;
-        if (rule->corners[middle] <= clock->time) next = middle + 1;
+        if (rule->corners[middle].time <= clock->time) next = middle + 1;
         else end = middle;
     }
-    return fmin(clock->stop_time, next < rule->corner_count ? rule->corners[next] : rule->corners_end);
+    if (clock->full_dt > rule->longest_step)
+        return fmin(clock->stop_time, next < rule->corner_count ? rule->corners[next].time : rule->corners_end);
+    for (; next < rule->corner_count && rule->corners[next].time < clock->time + clock->full_dt; next++)
+        if (clock->full_dt > rule->corners[next].longest_step) return fmin(clock->stop_time, rule->corners[next].time);
+    return clock->stop_time;
+}
+
+/* The step under way in the equation's own time, unless the steps are local. */
+QPM_KERNEL double qpm_clock_span(const qpm_clock *clock)
+{
+    if (!clock->rule.is_steady) return clock->dt;
+    return clock->rate > 0 ? clock->dt * (clock->rule.cfl / clock->rate) : 0;
 }
 
 QPM_KERNEL void qpm_clock_begin_step(qpm_clock *clock)
@@ -123,17 +142,18 @@ QPM_KERNEL void qpm_clock_end_step(qpm_clock *clock)
     const double growth = 1.5;
     if (!clock->active) return;
     clock->last_dt = clock->dt;
-    if (clock->rule.is_steady) clock->measured_rate = clock->rule.cfl;
+    if (clock->rule.is_local) clock->measured_rate = clock->rule.cfl;
+    const double courant = qpm_clock_span(clock) * clock->measured_rate;
     if (clock->faults) {
         clock->event = QPM_EVENT_FAULT;
-    } else if (clock->rule.fixed_dt == 0 && clock->dt * clock->measured_rate > clock->rule.slack * clock->rule.cfl) {
+    } else if (clock->rule.fixed_dt == 0 && courant > clock->rule.slack * clock->rule.cfl) {
         clock->event = QPM_EVENT_TOO_FAST;
     } else {
         if (clock->rate != QPM_UNKNOWN_RATE) {
             clock->time = clock->next_time;
             clock->dt_limit = growth * clock->full_dt;
             clock->steps++;
-            clock->largest_courant = fmax(clock->largest_courant, clock->dt * clock->measured_rate);
+            clock->largest_courant = fmax(clock->largest_courant, courant);
             clock->current ^= 1;
         }
         clock->rate = clock->measured_rate;

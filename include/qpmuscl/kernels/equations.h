@@ -62,6 +62,14 @@ QPM_KERNEL qpm_mask qpm_is_physical(qpm_equation equation, int dim, const qpm_re
     return qpm_is_finite(primitive[0]);
 }
 
+/* Whether Hancock's half step may leave this value at a face of a cell with that mean. */
+QPM_KERNEL qpm_mask qpm_suits_face(qpm_equation equation, const qpm_physics *physics, int dim, const qpm_real *mean,
+                                   const qpm_real *face)
+{
+    QPM_CALL_STATE(return, suits_face, (physics, dim, mean, face))
+    return qpm_is_finite(face[0]);
+}
+
 /* Whether the scheme can go on from a state. */
 QPM_KERNEL qpm_mask qpm_is_sound(qpm_equation equation, int dim, const qpm_real *primitive)
 {

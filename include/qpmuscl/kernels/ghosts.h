@@ -28,6 +28,17 @@ QPM_KERNEL void qpm_reflect(const qpm_arrays *arrays, int dim, int ghost, qpm_sc
     qpm_vec_store(dim, qpm_axpy(-times * qpm_dot(3, normal, vector), normal, vector), state + QPM_VECTOR);
 }
 
+/* Turns the vector of a state that has come across a periodic pair. */
+QPM_KERNEL void qpm_turn_ghost(const qpm_arrays *arrays, int dim, int ghost, qpm_real *state)
+{
+    const qpm_vec vector = qpm_vec_load(dim, state + QPM_VECTOR, 1);
+    QPM_UNROLL
+    for (int k = 0; k < dim; k++) {
+        const qpm_scalar *row = (const qpm_scalar *)arrays->ghost_normal + arrays->ghost_step * dim * k + ghost;
+        state[QPM_VECTOR + k] = qpm_dot(dim, qpm_vec_load(dim, row, arrays->ghost_step), vector);
+    }
+}
+
 /* Replaces the state within an open face by the one beyond it. */
 QPM_KERNEL void qpm_open(const qpm_arrays *arrays, qpm_equation equation, int dim, void *input, int ghost,
                          qpm_real *state)
@@ -59,10 +70,12 @@ QPM_KERNEL void qpm_fill_ghost(const qpm_arrays *arrays, qpm_equation equation, 
     else qpm_load_state(fields, input, arrays->slot_step, arrays->ghost_slot[ghost], state);
 
     if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
-    else if (ghost >= arrays->first_of_kind[QPM_WALL]) qpm_reflect(arrays, dim, ghost, 1, state);
+    else if (fields > 1 && ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
+    else if (ghost >= arrays->first_of_kind[QPM_WALL])
+        qpm_reflect(arrays, dim, ghost, ghost < arrays->first_mirror ? 1 : 2, state);
     else qpm_store_state(fields, state, arrays->trace, arrays->side_step, arrays->first_ghost_side + ghost);
     qpm_store_state(fields, state, input, arrays->slot_step, arrays->first_ghost_slot + ghost);
-    if (fields == 1 && arrays->transport.flux)
+    if (fields == 1 && arrays->transport.flux && !QPM_SUMS_DIFFERENCES)
         ((qpm_scalar *)arrays->transport.flux)[arrays->first_ghost_side + ghost] =
             qpm_max(-qpm_normal_of_side(arrays, equation, dim, arrays->ghost_side[ghost]).x, 0) * state[0];
 }
@@ -75,7 +88,11 @@ QPM_KERNEL void qpm_answer_trace(const qpm_arrays *arrays, qpm_equation equation
     qpm_real state[QPM_MAX_FIELDS] = {0};
     qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->ghost_side[ghost], state);
     if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
+    else if (ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
     else qpm_reflect(arrays, dim, ghost, 2, state);
+    if (!is_open && arrays->shock)
+        ((qpm_scalar *)arrays->shock)[arrays->first_ghost_slot + ghost] =
+            ((qpm_scalar *)arrays->shock)[arrays->ghost_slot[ghost]];
     qpm_store_state(fields, state, arrays->trace, arrays->side_step, arrays->first_ghost_side + ghost);
 }
 

@@ -85,6 +85,7 @@ QPM_KERNEL void qpm_find_outlets(const qpm_arrays *arrays, int dim, int faces, q
     const qpm_real room = qpm_max(all - out, QPM_LEAST_ROOM * QPM_EPSILON * all);
     qpm_store_outlet(dim, room, qpm_scale(1 / room, stays), outlets);
 
+    if (QPM_SUMS_DIFFERENCES) net = qpm_beyond_rounding(net, 2 * out - net);
     int32_t most = qpm_usual_outlets(dim);
     QPM_UNROLL
     for (int k = 0; k < QPM_LANES; k++) most = counts[k] > most ? counts[k] : most;

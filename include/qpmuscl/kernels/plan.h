@@ -45,10 +45,13 @@ typedef struct {
     int32_t owned_blocks,
         fitted_blocks; /* the first are updated; the rest of the second are halo, and only reconstructed */
     int32_t boundary_face_count, ghost_count, first_ghost_slot, first_ghost_side;
-    int32_t first_of_kind[QPM_GHOST_KINDS];   /* the ghosts are sorted by their qpm_boundary_kind */
-    int32_t source_count;                     /* as in qpm_problem */
-    double per_jump;                          /* see qpm_steepening */
-    double per_time_unit;                     /* see qpm_units */
+    int32_t first_of_kind[QPM_GHOST_KINDS]; /* the ghosts are sorted by their qpm_boundary_kind */
+    int32_t first_mirror,
+        first_turned;     /* the walls end with mirrors, and then with images across a periodic pair that turns */
+    int32_t source_count; /* as in qpm_problem */
+    double per_jump;      /* see qpm_steepening */
+    double sink_noise;    /* unless 0, no source takes a value below 0 that is short of it by no more than this */
+    double per_time_unit; /* see qpm_units */
     int64_t slot_step, side_step, ghost_step; /* between the fields of an array */
 
     const int32_t *first_row;   /* [block + 1] */
@@ -57,6 +60,9 @@ typedef struct {
     const int32_t *twin;        /* [side]: the side that holds the outer state */
     const void *geometry;       /* [row][2 dim][lane]: the stencil's offset, then H^(-1/2) e */
     const void *weight, *share; /* [side], or NULL; see qpm_stencil */
+    const void *rest_geometry;  /* [row][2 dim + 1][lane], for a gas with weight; or NULL. See rest.h */
+    const void *layering;       /* [slot]: its k */
+    void *lift;                 /* [dim][slot]: a further source of momentum for such a gas; or NULL */
     const void *unfactor;       /* [block][dim][3][lane]: from z to the gradient in the mesh file's axes */
     void *face;                 /* [row][datum][lane]: see qpm_flux */
     const void *inverse_volume;
@@ -65,11 +71,11 @@ typedef struct {
     void *shock;          /* [slot]: see qpm_face_data; or NULL */
 
     const int32_t *ghost_slot, *ghost_side, *ghost_face; /* the cell and side within, and the mesh's face */
-    const void *ghost_normal;                            /* [component][ghost], of length 1 */
-    void *ghost_value;                                   /* [field][ghost] */
+    const void *ghost_normal;     /* [component][ghost], of length 1; for a turned ghost, the rows of its rotation */
+    void *ghost_value;            /* [field][ghost] */
     const int32_t *boundary_side; /* [boundary face][2]: its side and its slot, or -1 if that is not owned */
-    double *boundary_survey; /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
-    const double *corners;   /* for the clock */
+    double *boundary_survey;   /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
+    const qpm_corner *corners; /* for the clock */
 
     int32_t send_count, receive_count;
     const int32_t *send_slot, *receive_slot;
@@ -107,6 +113,7 @@ typedef struct {
     int32_t terms; /* unless 0, the program gives this many factors from t alone, and the datum sums factor * column */
     double *factors;  /* room for those */
     bool reads_state; /* then it runs in each stage, and not once for each time */
+    bool covers_halo; /* it is a source that the reconstruction needs */
     qpm_feed_target target;
     int64_t first; /* where in the target the first point goes */
 } qpm_feed;
@@ -151,8 +158,9 @@ QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clo
     const qpm_stage stage = {rule,
                              measure && rule.measures,
                              arrays->transport.flows_vary || clock->dt != clock->last_dt,
-                             clock->rule.is_steady != 0,
-                             clock->dt * (clock->rule.is_steady ? clock->rule.cfl : arrays->per_time_unit),
+                             clock->rule.is_local != 0,
+                             clock->rule.is_local ? clock->dt * clock->rule.cfl
+                                                  : qpm_clock_span(clock) * arrays->per_time_unit,
                              qpm_state(arrays, clock->current),
                              qpm_state(arrays, clock->current ^ 1),
                              arrays->primitive ? arrays->primitive : qpm_state(arrays, clock->current ^ rule.reads_v)};
@@ -174,7 +182,7 @@ typedef enum { QPM_AT_START, QPM_AFTER_HALO, QPM_AFTER_PREDICTION } qpm_stage_po
 static inline double qpm_feed_due(const qpm_feed *feed, qpm_stage_rule rule, qpm_stage_point point)
 {
     const bool runs_twice = rule.predicts && feed->target == QPM_FEED_GHOST;
-    if (point == QPM_AFTER_HALO) return rule.predicts && feed->reads_state ? rule.at : QPM_NOT_DUE;
+    if (point == QPM_AFTER_HALO) return feed->covers_halo && feed->reads_state ? rule.at : QPM_NOT_DUE;
     if (point == QPM_AFTER_PREDICTION) return runs_twice ? rule.at : QPM_NOT_DUE;
     return rule.has_data && !feed->reads_state ? QPM_NOT_DUE : runs_twice ? 0 : rule.at;
 }

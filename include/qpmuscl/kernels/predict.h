@@ -15,8 +15,7 @@ QPM_KERNEL void qpm_shift_by_source(const qpm_arrays *arrays, qpm_equation equat
     qpm_real later[QPM_MAX_FIELDS] = {qpm_zero()};
     qpm_to_conserved(equation, &arrays->physics, dim, mean, conserved);
     QPM_UNROLL
-    for (int f = 0; f < fields; f++)
-        conserved[f] = qpm_fma(span, qpm_reals(arrays->source, arrays->slot_step, f)[at], conserved[f]);
+    for (int f = 0; f < fields; f++) conserved[f] = qpm_fma(span, qpm_source_at(arrays, fields, f, at), conserved[f]);
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, later);
     QPM_UNROLL
     for (int f = 0; f < fields; f++) shift[f] = later[f] - mean[f];
@@ -41,9 +40,11 @@ QPM_KERNEL void qpm_keep_in_range(const qpm_arrays *arrays, qpm_equation equatio
                             mean, no_change, uniform);
     }
     const qpm_real shift = qpm_fma(per_volume, uniform[0], by_source);
+    qpm_real floor = qpm_splat(-QPM_HUGE);
+    if (arrays->sink_noise > 0) floor = qpm_select(qpm_is_not_negative(arrays, least), qpm_zero(), floor);
     for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
         qpm_real *trace = (qpm_real *)arrays->trace + qpm_position(row, lane);
-        *trace = qpm_clamp(*trace, least + shift, most + shift);
+        *trace = qpm_max(floor, qpm_clamp(*trace, least + shift, most + shift));
     }
 }
 
@@ -81,7 +82,7 @@ QPM_KERNEL void qpm_predict_block(const qpm_arrays *arrays, qpm_equation equatio
         QPM_UNROLL
         for (int f = 0; f < fields; f++) state[f] += shift[f];
         qpm_store_state(fields, state, arrays->trace, arrays->side_step, qpm_position(row, lane));
-        sound = qpm_and(sound, qpm_is_physical(equation, dim, state));
+        sound = qpm_and(sound, qpm_suits_face(equation, &arrays->physics, dim, mean, state));
     }
     if (fields == 1) qpm_keep_in_range(arrays, equation, stage, block, lane, mean, per_volume, by_source[0]);
     if (__builtin_expect(qpm_bits(sound) == QPM_ALL_LANES, 1)) return;

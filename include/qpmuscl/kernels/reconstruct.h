@@ -2,6 +2,7 @@
 #ifndef QPMUSCL_RECONSTRUCT_H
 #define QPMUSCL_RECONSTRUCT_H
 
+#include "rest.h"
 #include "simplex.h"
 #include "stencils.h"
 
@@ -69,10 +70,11 @@ QPM_KERNEL void qpm_copy_normals(qpm_variant variant, qpm_stencil *stencil, qpm_
     stencil->normals = normals;
 }
 
-/* The problems in lock step: problem p has the block p / fields_at_once, and the field `first` + p % fields_at_once. */
+/* The problems in lock step: problem p has the block p / fields_at_once, and the field `first` + p % fields_at_once.
+ * `rest` is NULL unless this is one problem, of the density or the pressure of a gas with weight. */
 QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant variant, const qpm_stencil *stencils,
                                        const int32_t *blocks, const int64_t *rows, int lane, int first, void *input,
-                                       double *gradients)
+                                       const qpm_rest *rest, double *gradients)
 {
     const int n = variant.blocks_at_once * variant.fields_at_once;
     qpm_real differences[QPM_MAX_LOCK_STEP][QPM_MAX_FIXED_FACES];
@@ -87,6 +89,8 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
                                    qpm_position(blocks[b], lane), side, variant.is_fixed ? differences[p] : traces[p]);
     }
 
+    if (rest) qpm_take_off_rest(rest, first == 0, data);
+
     qpm_slabs slabs[QPM_MAX_LOCK_STEP];
     qpm_vec z[QPM_MAX_LOCK_STEP];
     if (variant.solver == QPM_BY_SLABS)
@@ -96,6 +100,7 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
         qpm_trace_simplices(n, data, slabs, z, traces);
         return;
     }
+    if (rest && gradients) z[0] = qpm_axpy(qpm_splat(1), qpm_slope_of_rest(rest, first == 0, data), z[0]);
     QPM_EACH_PROBLEM (p, n) {
         const int b = p / variant.fields_at_once;
         if (variant.solver == QPM_IN_BOX) qpm_trace_box(&slabs[p], data[p].value, z[p], traces[p]);
@@ -106,6 +111,7 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
             qpm_store_traces(&slabs[p], variant.bounds, qpm_geometry_of(arrays, variant.dim, rows[b], lane, true),
                              data[p].value, z[p], traces[p]);
     }
+    if (rest && !gradients) qpm_put_on_rest(rest, first == 0, traces[0]);
 }
 
 /* Reconstructs variant.blocks_at_once blocks, which may repeat. With `gradients`, it writes those, and no traces. */
@@ -120,8 +126,13 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
         stencils[b] = qpm_stencil_of(arrays, variant, rows[b], lane);
     }
     qpm_copy_normals(variant, stencils, normals);
+    const bool has_weight = !variant.is_fixed && arrays->lift;
+    qpm_rest rest = {NULL, variant.dim, variant.faces, qpm_vec_zero(), qpm_zero()};
+    if (has_weight)
+        rest = qpm_find_rest(arrays, variant.dim, variant.faces, input, qpm_position(blocks[0], lane), rows[0], lane);
     for (int first = 0; first < variant.fields; first += variant.fields_at_once)
-        qpm_reconstruct_fields(arrays, variant, stencils, blocks, rows, lane, first, input, gradients);
+        qpm_reconstruct_fields(arrays, variant, stencils, blocks, rows, lane, first, input,
+                               has_weight && (first == 0 || first == variant.fields - 1) ? &rest : NULL, gradients);
 }
 
 #endif

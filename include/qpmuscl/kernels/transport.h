@@ -36,20 +36,28 @@ typedef struct {
     const qpm_real *outlets;
     qpm_real *flux;
     int count;
-    qpm_real centre; /* the mean, with what divergence and source add in half a step */
+    qpm_real centre; /* the mean, unless differences are summed, and what divergence and source add in half a step */
 } qpm_donor;
 
+/* Under a sink, it narrows the range so that nothing negative leaves. */
 QPM_KERNEL qpm_donor qpm_donor_of(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t block, int64_t row,
-                                  int lane)
+                                  int lane, qpm_span *range)
 {
     const int64_t at = qpm_position(block, lane);
     const qpm_real mean = ((const qpm_real *)stage->input)[at];
     const qpm_real half = qpm_splat((qpm_scalar)(stage->dt / 2));
     qpm_donor donor = {qpm_outlets_of(arrays, dim, block, row, lane),
-                       (qpm_real *)arrays->transport.flux + qpm_position(row, lane), arrays->transport.count[at], mean};
+                       (qpm_real *)arrays->transport.flux + qpm_position(row, lane), arrays->transport.count[at],
+                       QPM_SUMS_DIFFERENCES ? qpm_zero() : mean};
     if (arrays->transport.divergence)
         donor.centre = qpm_fma(-half * mean, ((const qpm_real *)arrays->transport.divergence)[at], donor.centre);
     if (arrays->source) donor.centre = qpm_fma(half, ((const qpm_real *)arrays->source)[at], donor.centre);
+    if (arrays->source && arrays->sink_noise > 0) {
+        const qpm_mask keeps_sign = qpm_is_not_negative(arrays, mean + range->lo);
+        const qpm_real empty = QPM_SUMS_DIFFERENCES ? -mean : qpm_zero();
+        donor.centre = qpm_select(keeps_sign, qpm_max(donor.centre, empty), donor.centre);
+        range->lo = qpm_select(keeps_sign, qpm_max(range->lo, empty - donor.centre), range->lo);
+    }
     return donor;
 }
 
@@ -119,6 +127,28 @@ QPM_KERNEL void qpm_give_in_slabs(int dim, qpm_method method, const qpm_donor *d
     }
 }
 
+/* Where differences are summed: what the neighbours' means add to a cell's outflow, sum F_i (u_i - u) over its inlets,
+ * and what its own adds where the flows do not balance. Also finds the range that its new mean must lie in. */
+QPM_KERNEL qpm_real qpm_outflow_of_means(const qpm_arrays *arrays, const qpm_stage *stage, int faces, int64_t at,
+                                         int64_t side, qpm_span *range)
+{
+    const qpm_real mean = ((const qpm_real *)stage->u)[at];
+    qpm_real outflow = qpm_zero();
+    range->lo = range->hi = mean;
+    for (int64_t i = side; i < side + (int64_t)faces * QPM_ROW; i += QPM_ROW) {
+        const qpm_real other = qpm_gather((const qpm_scalar *)stage->u, arrays->neighbour + i * QPM_LANES);
+        outflow = qpm_fma(qpm_min(((const qpm_real *)arrays->face)[i], qpm_zero()), other - mean, outflow);
+        range->lo = qpm_min(range->lo, other);
+        range->hi = qpm_max(range->hi, other);
+    }
+    if (!arrays->transport.divergence) return outflow;
+    const qpm_real divergence = ((const qpm_real *)arrays->transport.divergence)[at];
+    const qpm_mask diverges = qpm_differs(divergence, qpm_zero());
+    range->lo = qpm_select(diverges, qpm_splat(-QPM_HUGE), range->lo);
+    range->hi = qpm_select(diverges, qpm_splat(QPM_HUGE), range->hi);
+    return qpm_fma(mean, divergence / ((const qpm_real *)arrays->inverse_volume)[at], outflow);
+}
+
 /* The second pass. Returns the cells' rates, if the stage measures them. */
 QPM_KERNEL qpm_real qpm_receive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int faces,
                                       int64_t block, int64_t row, int lane)
@@ -132,8 +162,11 @@ QPM_KERNEL qpm_real qpm_receive_block(const qpm_arrays *arrays, const qpm_stage 
     for (ptrdiff_t k = 2; k < transport->count[at]; k++) outflow += own[k * QPM_ROW];
     for (int64_t i = 0; i < faces; i++)
         outflow -= qpm_gather((const qpm_scalar *)transport->flux, transport->inlet + (side + i * QPM_ROW) * QPM_LANES);
+    qpm_span range = {qpm_zero(), qpm_zero()};
+    if (QPM_SUMS_DIFFERENCES) outflow += qpm_outflow_of_means(arrays, stage, faces, at, side, &range);
     return qpm_apply_fluxes(arrays, QPM_ADVECTION, 1, stage, clock, at, &outflow,
-                            stage->measure ? ((const qpm_real *)transport->speeds)[at] : qpm_zero());
+                            stage->measure ? ((const qpm_real *)transport->speeds)[at] : qpm_zero(),
+                            QPM_SUMS_DIFFERENCES && !arrays->source ? &range : NULL);
 }
 
 #endif

@@ -109,10 +109,32 @@ QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation,
                              (finite >> k) & 1U ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE);
 }
 
-/* Takes the stage, from the results of qpm_sum_fluxes, and returns the cells' rates. All is loaded before anything is
- * stored, as a load has to wait for a store that might alias it. */
+/* A sink takes no more than is there. `unfed` is what the stage would have come to without the source. */
+QPM_KERNEL void qpm_stop_sink(const qpm_arrays *arrays, qpm_stage_sum kind, qpm_real u, qpm_real unfed,
+                              qpm_real *result, qpm_real *carry)
+{
+    const qpm_mask is_drained = qpm_and(qpm_is_not_negative(arrays, unfed), qpm_less(*result, qpm_zero()));
+    *result = qpm_select(is_drained, qpm_zero(), *result);
+    *carry = qpm_select(is_drained, kind == QPM_BEGINS ? -u / 2 : qpm_zero(), *carry);
+}
+
+/* Takes back what rounding has put beyond a range. Left there, it would be the next step's bound, and so add up. */
+QPM_KERNEL void qpm_round_into_range(qpm_span range, qpm_real *result, qpm_real *carry)
+{
+    const qpm_real within = qpm_clamp(*result, range.lo, range.hi);
+    const qpm_real excess = qpm_abs(*result - within);
+    const qpm_real rounding = 4 * QPM_EPSILON * qpm_max(qpm_abs(range.lo), qpm_abs(range.hi));
+    const qpm_mask is_rounding = qpm_and(qpm_less(qpm_zero(), excess), qpm_less(excess, rounding));
+    *result = qpm_select(is_rounding, within, *result);
+    *carry = qpm_select(is_rounding, qpm_zero(), *carry);
+}
+
+/* Takes the stage, from the results of qpm_sum_fluxes, and returns the cells' rates. `range` is NULL, or what a scalar
+ * is known to stay in. All is loaded before anything is stored, as a load has to wait for a store that might alias it.
+ */
 QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
-                                     qpm_clock *clock, int64_t at, const qpm_real *outflow, qpm_real speeds)
+                                     qpm_clock *clock, int64_t at, const qpm_real *outflow, qpm_real speeds,
+                                     const qpm_span *range)
 {
     const int fields = qpm_field_count(equation, dim);
     const int64_t step = arrays->slot_step;
@@ -133,10 +155,18 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
     QPM_UNROLL
     for (int f = 0; f < fields; f++) {
         qpm_real change = -outflow[f] * inverse_volume;
-        if (arrays->source) change += qpm_reals(arrays->source, step, f)[at];
+        if (arrays->source) change += qpm_source_at(arrays, fields, f, at);
         qpm_advance_field(stage->rule.sum, dt, qpm_reals(stage->u, step, f)[at], qpm_reals(pending, step, f)[at],
                           change, &conserved[f], &carry[f]);
     }
+    if (fields == 1 && arrays->source && arrays->sink_noise > 0) {
+        const qpm_real u = ((const qpm_real *)stage->u)[at];
+        qpm_real unfed[2];
+        qpm_advance_field(stage->rule.sum, dt, u, ((const qpm_real *)pending)[at], -outflow[0] * inverse_volume,
+                          &unfed[0], &unfed[1]);
+        qpm_stop_sink(arrays, stage->rule.sum, u, unfed[0], conserved, carry);
+    }
+    if (range) qpm_round_into_range(*range, conserved, carry);
     qpm_real primitive[QPM_MAX_FIELDS];
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
 
@@ -148,6 +178,24 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
     return rate;
 }
 
+/* The outflow of a scalar if it were uniform, where that is pure rounding; see QPM_SUMS_DIFFERENCES. */
+QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equation equation, void *input, int64_t block,
+                                            int lane)
+{
+    const qpm_real mean[QPM_MAX_FIELDS] = {((const qpm_real *)input)[qpm_position(block, lane)]};
+    qpm_real sum = qpm_zero();
+    qpm_real gross = qpm_zero();
+    for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
+        const qpm_face_data face = {qpm_vec_load(1, (const qpm_real *)arrays->face + qpm_position(row, lane), 0),
+                                    qpm_zero()};
+        qpm_real flux[QPM_MAX_FIELDS];
+        (void)qpm_flux(equation, &arrays->physics, 1, face, mean, mean, flux);
+        sum += flux[0];
+        gross += qpm_abs(flux[0]);
+    }
+    return sum - qpm_beyond_rounding(sum, gross);
+}
+
 /* Returns the cells' rates. */
 QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
                                      qpm_clock *clock, int64_t block, int lane)
@@ -155,7 +203,10 @@ QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equa
     qpm_real outflow[QPM_MAX_FIELDS];
     qpm_real gross[QPM_MAX_FIELDS];
     const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, block, lane, outflow, gross);
-    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, qpm_position(block, lane), outflow, speeds);
+    if (QPM_SUMS_DIFFERENCES && qpm_field_count(equation, dim) == 1)
+        outflow[0] -=
+            qpm_outflow_by_rounding(arrays, equation, stage->rule.corrects ? stage->u : stage->input, block, lane);
+    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, qpm_position(block, lane), outflow, speeds, NULL);
 }
 
 /* Makes the primitive fields of `state` as a stage would have left them, to the bit. */
