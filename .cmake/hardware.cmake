@@ -59,6 +59,11 @@ elseif(NOT DEFINED CACHE{CMAKE_CUDA_ARCHITECTURES} AND NOT DEFINED CMAKE_CUDA_AR
     list(TRANSFORM wanted REPLACE "\\." "")
     list(REMOVE_DUPLICATES wanted)
     set(fallback 60-virtual 75-virtual) # PTX, which the driver of any later GPU compiles at the first run
+    if(NOT wanted)
+      # A cluster's login node. A driver that is older than the toolkit refuses PTX, so add machine code for the usual
+      # cards: V100, A100 and its kin, and H100.
+      set(wanted 70-real 80-real 90)
+    endif()
   endif()
   execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-arch OUTPUT_VARIABLE known)
   set(CMAKE_CUDA_ARCHITECTURES "")

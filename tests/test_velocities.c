@@ -135,8 +135,8 @@ static void the_step_grows_slowly_when_the_flow_stops(void **state)
         solved(ADVECTION "velocity-x=t<0.5?1:0.02\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=4",
                "cartesian:50", NULL);
     /* 56 steps reach t = 0.5. From there dt grows by half in each of 10 steps, and 5 of 0.45 do the rest.
-     * At a cfl of 0.95, the three numbers are 26, 9 and 3. */
-    check_near((double)qpm_solver_steps(solver), with_hancock ? 38 : 71, 1);
+     * At a cfl of 0.95, the three numbers are 26, 9 and 3, and two more steps stop at the jump. */
+    check_near((double)qpm_solver_steps(solver), with_hancock ? 40 : 71, 1);
 }
 
 static void a_step_that_the_flow_outruns_is_repeated(void **state)

@@ -43,7 +43,7 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
     if (is_default) {
         own.physics.flux = 0;
         own.physics.switches = 0;
-        own.shock = NULL;
+        own.shock = own.lift = NULL;
     }
     const bool may_skip = qpm_field_count(equation, dim) > 1 && sizeof(qpm_scalar) == sizeof(double) && own.moved;
     qpm_real rates = qpm_zero();
@@ -62,7 +62,7 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
 
 static double update(const qpm_arrays *arrays, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
-    const bool is_default = !arrays->physics.flux && !arrays->physics.switches && !arrays->shock;
+    const bool is_default = !arrays->physics.flux && !arrays->physics.switches && !arrays->shock && !arrays->lift;
     /* The default flux is compiled apart: a branch between the fluxes would cut the loop's body in two. */
 #define UPDATE(equation, dim)                                                                                          \
     return is_default ? update_in(arrays, equation, dim, *stage, clock, blocks, true)                                  \

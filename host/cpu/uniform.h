@@ -44,7 +44,7 @@ QPM_KERNEL qpm_real qpm_update_and_note(const qpm_arrays *arrays, qpm_equation e
     const int fields = qpm_field_count(equation, dim);
     qpm_real outflow[QPM_MAX_FIELDS];
     qpm_real gross[QPM_MAX_FIELDS];
-    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, block, 0, outflow, gross);
+    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, stage, block, 0, outflow, gross);
     qpm_real size = qpm_zero();
     QPM_UNROLL
     for (int f = 0; f < fields; f++) {

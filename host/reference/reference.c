@@ -31,6 +31,8 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     self->rate = QPM_NEW(&self->arena, double, mesh->cell_count);
     self->fault = QPM_NEW(&self->arena, uint32_t, mesh->cell_count);
     self->is_flat = QPM_NEW(&self->arena, bool, mesh->cell_count);
+    self->moved = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
+    self->work = QPM_NEW(&self->arena, double, mesh->cell_count);
     self->lift = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->face_flow = QPM_NEW(&self->arena, double, mesh->face_count);
     self->boundary_value = QPM_NEW(&self->arena, double, (int64_t)mesh->boundary_face_count * problem->fields);

@@ -210,12 +210,27 @@ qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt
     return result;
 }
 
+/* A force works on the mass that the fluxes move, where the case's source has the cell's own momentum. This is the
+ * difference, with the force, density and velocity averaged between the `earlier` state and self->primitive. */
+static double missing_work(const qpm_reference *self, int64_t c, const double *earlier, const double *later_source)
+{
+    const double *later = self->primitive + c * self->fields;
+    double work = 0;
+    for (int k = QPM_VECTOR; k < QPM_VECTOR + self->mesh->dim; k++) {
+        const int64_t at = k * (int64_t)self->mesh->cell_count + c;
+        work += (self->source[at] + later_source[at]) / 2 *
+                (2 * self->moved[c].at[k - QPM_VECTOR] / (earlier[0] + later[0]) - (earlier[k] + later[k]) / 2);
+    }
+    return work;
+}
+
 /* Sets self->change to L(u), and each cell's rate. */
 static void sum_fluxes(qpm_reference *self, int stage, double dt)
 {
     const qpm_mesh *mesh = self->mesh;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
         self->rate[c] = 0;
+        self->moved[c] = (qpm_vec3){{0}};
         for (int f = 0; f < self->fields; f++) self->change[c * self->fields + f] = qpm_source_of(self, (int32_t)c, f);
     }
     for (int32_t k = 0; k < mesh->face_count; k++) {
@@ -231,7 +246,14 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt)
             self->rate[c] += crossed.speed / (2 * mesh->volume[c]);
             for (int f = 0; f < self->fields; f++)
                 self->change[c * self->fields + f] += (side ? crossed.flux[f] : -crossed.flux[f]) / mesh->volume[c];
+            if (self->problem->binding->has_weight)
+                self->moved[c] = qpm_vec3_axpy((side ? -crossed.flux[0] : crossed.flux[0]) / mesh->volume[c],
+                                               offset_of(self, k, side), self->moved[c]);
         }
+    }
+    for (int64_t c = 0; self->problem->binding->has_weight && c < mesh->cell_count; c++) {
+        self->work[c] = missing_work(self, c, self->primitive + c * self->fields, self->source);
+        self->change[(c + 1) * self->fields - 1] += self->work[c];
     }
     const double *needed = self->source + (int64_t)self->fields * mesh->cell_count;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -258,13 +280,18 @@ static qpm_status find_change(qpm_reference *self, const qpm_clock *clock, qpm_s
 }
 
 /* Replaces the source in self->change by its average with that of self->primitive. */
-static qpm_status correct_change(qpm_reference *self, double time, qpm_error *error)
+static qpm_status correct_change(qpm_reference *self, const double *u, double time, qpm_error *error)
 {
     const int64_t cells = self->mesh->cell_count;
     QPM_TRY(evaluate_source(self, time, self->later_source, error));
     for (int64_t c = 0; c < cells; c++)
         for (int f = 0; f < self->fields; f++)
             self->change[c * self->fields + f] += (self->later_source[f * cells + c] - self->source[f * cells + c]) / 2;
+    for (int64_t c = 0; self->problem->binding->has_weight && c < cells; c++) {
+        double earlier[QPM_MAX_FIELDS];
+        qpm_to_primitive(QPM_EULER, &self->problem->physics, self->mesh->dim, u + c * self->fields, earlier);
+        self->change[(c + 1) * self->fields - 1] += missing_work(self, c, earlier, self->later_source) - self->work[c];
+    }
     return QPM_OK;
 }
 
@@ -274,7 +301,7 @@ qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule 
     const double *u = self->state[clock->current];
     double *v = self->state[!clock->current];
     qpm_make_primitive(self, stage.reads_v ? v : u);
-    QPM_TRY(stage.corrects ? correct_change(self, qpm_time_at(clock, stage.at), error)
+    QPM_TRY(stage.corrects ? correct_change(self, u, qpm_time_at(clock, stage.at), error)
                            : find_change(self, clock, stage, repair, error));
     for (int64_t at = 0; at < (int64_t)self->mesh->cell_count * self->fields; at++) {
         const double rate = self->rate[at / self->fields];

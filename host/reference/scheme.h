@@ -20,8 +20,10 @@ typedef struct {
     double *least, *most;                          /* [cell]: of the last field, in the cell and its neighbours */
     double *rate, *shock;
     uint32_t *fault;
-    bool *is_flat;  /* [cell]: its faces take its mean */
-    qpm_vec3 *lift; /* [cell]: what the force on a gas with weight lacks to balance its profile at rest */
+    bool *is_flat;   /* [cell]: its faces take its mean */
+    qpm_vec3 *moved; /* [cell]: sum F_i e_i / |E| of the mass fluxes, in a gas with weight */
+    double *work;    /* [cell]: what the source of such a gas lacks of the work on that mass */
+    qpm_vec3 *lift;  /* [cell]: what the force on a gas with weight lacks to balance its profile at rest */
 
     /* The case's data. */
     double flow_time, boundary_time;

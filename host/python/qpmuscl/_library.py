@@ -12,7 +12,7 @@ from ctypes import c_char_p, c_double, c_int, c_int32, c_int64, c_void_p
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ._structs import MessageHandler, Options
+from ._structs import MessageHandler, Options, Severity
 
 
 class Error(Exception):
@@ -148,14 +148,14 @@ class Handle:
     """Owns an object of the library. None of them borrows from another, so they can go in any order."""
 
     def __init__(self, destroy: Any) -> None:
-        self.pointer = c_void_p()
+        # ctypes reads _as_parameter_. Were it a property, ctypes would turn a Ctrl-C in it into an ArgumentError.
+        self.pointer = self._as_parameter_ = c_void_p()
         self._destroy = destroy
 
-    @property
-    def _as_parameter_(self) -> c_void_p:
-        if not self.pointer:
+    def __getattr__(self, name: str) -> NoReturn:
+        if name == "_as_parameter_":
             raise Error("this object has been freed")
-        return self.pointer
+        raise AttributeError(name)
 
     def create(self, function: Any, *arguments: object) -> None:
         call(function, *arguments, ctypes.byref(self.pointer))
@@ -165,6 +165,7 @@ class Handle:
 
     def __del__(self) -> None:
         pointer, self.pointer = self.pointer, c_void_p()
+        vars(self).pop("_as_parameter_", None)
         self._destroy(pointer)
 
 
@@ -173,8 +174,7 @@ class Worker(Handle):
 
     def __init__(self, destroy: Any, backend: str, precision: str, simd: str, threads: int, device: int) -> None:
         super().__init__(destroy)
-        messages: list[tuple[int, bytes]] = []
-        self._messages = messages
+        self._messages: dict[Severity, bytes] = {}
         self._lock = threading.RLock()
         self.options = Options(
             backend=encode(backend),
@@ -182,7 +182,9 @@ class Worker(Handle):
             simd=encode(simd),
             threads=count(threads, "threads"),
             device=count(device, "device"),
-            on_message=MessageHandler(lambda _, severity, text: messages.append((severity, text))),
+            # No Python code runs in this handler: ctypes would drop a Ctrl-C that was raised there.
+            on_message=MessageHandler(dict.__setitem__),
+            message_context=self._messages,
         )
 
     @contextmanager
@@ -193,9 +195,10 @@ class Worker(Handle):
                 yield
             finally:
                 while self._messages:
-                    severity, text = self._messages.pop(0)
-                    if severity in _CATEGORIES:
-                        warn(decode(text), _CATEGORIES[severity])
+                    severity = next(iter(self._messages))
+                    text = self._messages.pop(severity)
+                    if severity.value in _CATEGORIES:
+                        warn(decode(text), _CATEGORIES[severity.value])
 
     def call(self, function: Any, *arguments: object) -> None:
         with self.in_use():

@@ -67,12 +67,12 @@ class Mesh:
         self._handle = Handle(library.qpm_mesh_destroy)
         self._handle.create(
             library.qpm_mesh_create_with_groups,
-            *(len(padded), padded.ctypes),
-            *(len(flat.shapes), flat.shapes.ctypes, flat.offsets.ctypes, flat.nodes.ctypes),
+            *(len(padded), address(padded)),
+            *(len(flat.shapes), address(flat.shapes), address(flat.offsets), address(flat.nodes)),
             *(len(table), table),
         )
         for name, values in self._per_cell(arrays or {}).items():
-            call(library.qpm_mesh_add_array, self._handle, encode(name), values[0].size, values.ctypes)
+            call(library.qpm_mesh_add_array, self._handle, encode(name), values[0].size, address(values))
 
     @classmethod
     def open(cls, source: str | os.PathLike[str]) -> Mesh:
@@ -125,7 +125,7 @@ class Mesh:
     def volumes(self) -> Floats:
         """(cells,)"""
         volumes = np.empty(self.cell_count)
-        library.qpm_mesh_get_cells(self._handle, volumes.ctypes, None)
+        library.qpm_mesh_get_cells(self._handle, address(volumes), None)
         _freeze(volumes)
         return volumes
 
@@ -133,7 +133,7 @@ class Mesh:
     def centroids(self) -> Floats:
         """(cells, 3)"""
         centroids = np.empty((self.cell_count, 3))
-        library.qpm_mesh_get_cells(self._handle, None, centroids.ctypes)
+        library.qpm_mesh_get_cells(self._handle, None, address(centroids))
         _freeze(centroids)
         return centroids
 
@@ -141,7 +141,7 @@ class Mesh:
     def points(self) -> Floats:
         """(points, 3)"""
         points = np.empty((self._describe().point_count, 3))
-        library.qpm_mesh_get_nodes(self._handle, points.ctypes, None, None, None)
+        library.qpm_mesh_get_nodes(self._handle, address(points), None, None, None)
         _freeze(points)
         return points
 
@@ -150,7 +150,7 @@ class Mesh:
         """`shapes`, `offsets` and `nodes`, as VTK has them."""
         count, nodes = self.cell_count, self._describe().node_count
         cells = Cells(np.empty(count, np.uint8), np.empty(count + 1, np.int64), np.empty(nodes, np.int64))
-        library.qpm_mesh_get_nodes(self._handle, None, *(array.ctypes for array in cells))
+        library.qpm_mesh_get_nodes(self._handle, None, *(address(array) for array in cells))
         _freeze(*cells)
         return cells
 
@@ -158,7 +158,7 @@ class Mesh:
     def faces(self) -> Faces:
         count = library.qpm_mesh_face_count(self._handle)
         faces = Faces(np.empty((count, 2), np.int64), np.empty((count, 3)), np.empty((count, 3)))
-        library.qpm_mesh_get_faces(self._handle, *(array.ctypes for array in faces))
+        library.qpm_mesh_get_faces(self._handle, *(address(array) for array in faces))
         _freeze(*faces)
         return faces
 
@@ -170,7 +170,7 @@ class Mesh:
             count = c_int64()
             name = decode(library.qpm_mesh_get_group(self._handle, k, byref(count), None))
             groups[name] = np.empty(count.value, np.int64)
-            library.qpm_mesh_get_group(self._handle, k, None, groups[name].ctypes)
+            library.qpm_mesh_get_group(self._handle, k, None, address(groups[name]))
         _freeze(*groups.values())
         return groups
 
@@ -182,7 +182,7 @@ class Mesh:
             width = c_int32()
             name = decode(library.qpm_mesh_get_array(self._handle, k, byref(width), None))
             arrays[name] = np.empty((self.cell_count, width.value) if width.value > 1 else self.cell_count)
-            library.qpm_mesh_get_array(self._handle, k, None, arrays[name].ctypes)
+            library.qpm_mesh_get_array(self._handle, k, None, address(arrays[name]))
         _freeze(*arrays.values())
         return arrays
 

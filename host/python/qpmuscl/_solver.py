@@ -132,13 +132,13 @@ class Solver:
     def field(self, name: str) -> Floats:
         """A copy of the means of one of `field_names`, for each cell."""
         values = np.empty(self._cell_count)
-        self._worker.call(library.qpm_solver_get_field, encode(name), values.ctypes)
+        self._worker.call(library.qpm_solver_get_field, encode(name), address(values))
         return values
 
     def set_field(self, name: str, values: ArrayLike) -> None:
         """Values that are not finite or not physical are refused, and the solver stays as it was."""
         array = floats(values, (self._cell_count,), "values")
-        self._worker.call(library.qpm_solver_set_field, encode(name), array.ctypes)
+        self._worker.call(library.qpm_solver_set_field, encode(name), address(array))
 
     def fields(self) -> dict[str, Floats]:
         """All fields as frames have them: "u", or "density", "velocity" with three columns, and "pressure"."""
@@ -151,7 +151,7 @@ class Solver:
     def totals(self) -> dict[str, float]:
         """The integral of each conserved quantity."""
         totals = np.empty(len(self._total_names))
-        self._worker.call(library.qpm_solver_totals, totals.ctypes, None, None)
+        self._worker.call(library.qpm_solver_totals, address(totals), None, None)
         return dict(zip(self._total_names, totals.tolist(), strict=True))
 
     def errors(self) -> dict[str, float]:
@@ -166,8 +166,8 @@ class Solver:
         areas, lifts, drags = np.empty((3, size))
         flows, forces = np.empty((size, len(self._total_names))), np.empty((size, 3))
         with self._worker.in_use():
-            self._worker.call(library.qpm_solver_boundary_flows, areas.ctypes, flows.ctypes, forces.ctypes)
-            self._worker.call(library.qpm_solver_coefficients, lifts.ctypes, drags.ctypes)
+            self._worker.call(library.qpm_solver_boundary_flows, address(areas), address(flows), address(forces))
+            self._worker.call(library.qpm_solver_coefficients, address(lifts), address(drags))
         named_flows = [dict(zip(self._total_names, row, strict=True)) for row in flows.tolist()]
         rows = map(Boundary, areas.tolist(), named_flows, forces, lifts.tolist(), drags.tolist())
         return dict(zip(self._boundary_names, rows, strict=True))

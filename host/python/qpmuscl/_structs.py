@@ -11,10 +11,18 @@ from ctypes import (
     c_int64,
     c_size_t,
     c_void_p,
+    py_object,
     sizeof,
 )
 
-MessageHandler = CFUNCTYPE(None, c_void_p, c_int, c_char_p)
+
+class Severity(c_int):
+    """ctypes hands a subclass over as a new object, so each message has a key of its own."""
+
+    __hash__ = object.__hash__
+
+
+MessageHandler = CFUNCTYPE(None, py_object, Severity, c_char_p)
 
 
 class Sized(Structure):
@@ -33,7 +41,7 @@ class Options(Sized):
         ("threads", c_int32),
         ("device", c_int32),
         ("on_message", MessageHandler),
-        ("message_context", c_void_p),
+        ("message_context", py_object),
     ]
 
 

@@ -5,6 +5,7 @@
 
 #include "blocks.h"
 #include "equations.h"
+#include "rest.h"
 
 QPM_KERNEL double qpm_largest_lane(qpm_real rates)
 {
@@ -28,12 +29,13 @@ QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, void *input, int64_t b
 }
 
 /* Sums the fluxes out of a block's cells, and their sizes. Returns the sum of area times wave speed. */
-QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, int64_t block, int lane,
-                                   qpm_real *outflow, qpm_real *gross)
+QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
+                                   int64_t block, int lane, qpm_real *outflow, qpm_real *gross)
 {
     const int fields = qpm_field_count(equation, dim);
     const int data = qpm_face_data_count(equation, dim);
     qpm_real speeds = qpm_zero();
+    qpm_vec moved = qpm_vec_zero();
     QPM_UNROLL
     for (int f = 0; f < fields; f++) outflow[f] = gross[f] = qpm_zero();
 
@@ -59,7 +61,10 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
             outflow[f] += flux[f];
             gross[f] += qpm_abs(flux[f]);
         }
+        if (fields > 1 && arrays->lift) moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
     }
+    if (fields > 1 && arrays->lift)
+        outflow[fields - 1] -= qpm_missing_work(arrays, dim, stage, moved, qpm_position(block, lane));
     return speeds;
 }
 
@@ -202,7 +207,7 @@ QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equa
 {
     qpm_real outflow[QPM_MAX_FIELDS];
     qpm_real gross[QPM_MAX_FIELDS];
-    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, block, lane, outflow, gross);
+    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, stage, block, lane, outflow, gross);
     if (QPM_SUMS_DIFFERENCES && qpm_field_count(equation, dim) == 1)
         outflow[0] -=
             qpm_outflow_by_rounding(arrays, equation, stage->rule.corrects ? stage->u : stage->input, block, lane);
