@@ -59,7 +59,7 @@ static void damaged_su2_files_are_refused_with_the_line(void **state)
         {"NDIME= 2\nNELEM= 1\n5 0 1 4\n5 0 4 3\n" SU2_POINTS, "line 4: the list before this line is longer"},
         {"NDIME= 2\nNELEM= 1\n5 0 1 9\n" SU2_POINTS, "missing"},
         {"NDIME= 2\nNELEM= 1\n10 0 1 2 3\n", "line 3: the dimension"},
-        {"NDIME= 2\nNELEM= 1\n21 0 1 2\n", "line 3: this type"},
+        {"NDIME= 2\nNELEM= 1\n7 0 1 2\n", "line 3: this type"},
         {"NDIME= 2\nNPOIN= 1\n0,5 1,5\n", "line 3: expected a coordinate"},
         {"NDIME= 3\nNELEM= 999999999999\n", "past the limit"},
         {"NZONE= 2\n", "several zones"}};

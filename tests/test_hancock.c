@@ -14,7 +14,7 @@ static void errors_match_the_independent_implementation(void **state)
     for (char *line = strtok_r(NULL, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
         const char *column[7];
         for (int k = 0; k < 7; k++) column[k] = strsep(&line, "\t");
-        if (strtod(column[2], NULL) > (on_gpu() ? 2000 : 11000)) continue;
+        if (strtod(column[2], NULL) > (on_gpu() ? 2000 : 11000) && !getenv("QPMUSCL_ALL_ROWS")) continue;
         qpm_solver *solver = solve("rotation-sharp", column[1],
                                    LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.steepen=%s", column[4]),
                                         text_of("scheme.jump=%s", column[5])));

@@ -67,6 +67,20 @@ static void projections_narrow_data_and_open_boundaries_have_the_same_bits(void 
     }
 }
 
+static void gravity_symmetry_and_a_turning_period_have_the_same_bits(void **state)
+{
+    (void)state;
+    write_text(
+        "a.ini",
+        "[mesh]\nsource=checkerboard:6\n[equation]\ntype=euler\n[initial]\ndensity=exp(-x-0.3*y)\npressure=2-x*y\n"
+        "velocity-x=-0.4*y\nvelocity-y=0.4*x\n[source]\nmomentum-x=-density\nenergy=-density*velocity_x\n[boundary "
+        "xmin]\ntype=periodic\n"
+        "partner=ymin\n[boundary xmax]\ntype=symmetry\n[boundary]\ntype=wall\n[time]\nend=0.1");
+    const char *run = text_of("$Q run a.ini --frames 1 --quiet --backend %s", backend);
+    (void)check_status(shell("%s --output alone && " MPIRUN " -n 3 %s --output together", run, run), 0);
+    check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+}
+
 static void a_steady_run_settles_at_the_same_step_with_the_same_bits(void **state)
 {
     (void)state;
@@ -119,7 +133,8 @@ static void an_error_on_one_rank_ends_all_with_one_message(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {TEST(fields_have_the_same_bits_on_any_number_of_ranks),
+    const struct CMUnitTest tests[] = {TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
+                                       TEST(fields_have_the_same_bits_on_any_number_of_ranks),
                                        TEST(projections_narrow_data_and_open_boundaries_have_the_same_bits),
                                        TEST(a_steady_run_settles_at_the_same_step_with_the_same_bits),
                                        TEST(a_restart_may_take_other_ranks),

@@ -157,10 +157,31 @@ static void a_given_mesh_is_refined_once_and_never_left_coarse_in_silence(void *
     qpm_case_destroy(description);
 }
 
+static void arrays_of_several_components_are_inherited(void **state)
+{
+    (void)state;
+    qpm_mesh *mesh = named_mesh("cartesian:3x2");
+    double values[6][3];
+    for (int k = 0; k < 18; k++) values[k / 3][k % 3] = k * k;
+    check_ok(qpm_mesh_add_array(mesh, "a", 3, values[0], &last_error));
+    qpm_mesh *fine = NULL;
+    double inherited[18][3];
+    check_ok(try_refining(mesh, LIST("mesh.refine=x>0.34"), &fine));
+    assert_int_equal(fine->cell_count, 18);
+    (void)qpm_mesh_get_array(fine, 0, NULL, inherited[0]);
+    for (int c = 0; c < 18; c++) {
+        const double *x = fine->centroid[c].at;
+        assert_memory_equal(inherited[c], values[(int)(3 * x[0]) + 3 * (int)(2 * x[1])], sizeof *values);
+    }
+    qpm_mesh_destroy(fine);
+    qpm_mesh_destroy(mesh);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(volume_boundary_groups_arrays_and_a_uniform_stream_stay),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(arrays_of_several_components_are_inherited),
+                                       SOLVING_TEST(volume_boundary_groups_arrays_and_a_uniform_stream_stay),
                                        SOLVING_TEST(a_constant_splits_all_cells_and_leaves_them_conforming),
                                        SOLVING_TEST(refined_squares_give_the_solution_of_finer_ones),
                                        SOLVING_TEST(what_cannot_be_split_is_refused_with_the_cause),

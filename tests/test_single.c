@@ -71,10 +71,36 @@ static void increments_below_the_rounding_are_carried(void **state)
     check_near(single, value_near(solved(text, "cartesian:20", drift), "u", 0.52, 0, 0), 5e-5);
 }
 
+static void a_narrow_spot_has_the_height_of_double_precision(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=advection\nvelocity-x=0.9\nvelocity-y=0.4\n[initial]\n"
+        "u=1e4*exp(-((x-0.313)^2+(y-0.413)^2)/0.001^2)\n[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0.03";
+    const char *mesh = on_gpu() ? "triangles:1" : "cartesian:130x110";
+    precision = NULL;
+    const double height = statistics_of(solved(text, mesh, NULL)).max[0];
+    precision = "single";
+    check_near(statistics_of(solved(text, mesh, NULL)).max[0] / height, 1, 1e-4);
+}
+
+static void bounds_do_not_creep(void **state)
+{
+    (void)state;
+    precision = "single";
+    const qpm_statistics seen = statistics_of(solved(
+        "[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.37\n[initial]\nu=300+(x<0.5)\n[boundary "
+        "xmin]\ntype=periodic\n"
+        "partner=xmax\n[boundary ymin]\ntype=periodic\npartner=ymax\n[scheme]\nstepper=hancock\nsteepen=2\njump=0.5\n",
+        "cartesian:32x20", LIST(on_gpu() ? "time.end=0.5" : "time.end=300")));
+    check(seen.min[0] > 300 - 1e-4 && seen.max[0] < 301 + 1e-4, "from %.9g to %.9g", seen.min[0], seen.max[0]);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(a_gas_is_right_in_any_units),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(a_narrow_spot_has_the_height_of_double_precision),
+                                       SOLVING_TEST(bounds_do_not_creep), SOLVING_TEST(a_gas_is_right_in_any_units),
                                        SOLVING_TEST(a_scalar_is_right_in_any_units),
                                        SOLVING_TEST(increments_below_the_rounding_are_carried)};
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -183,10 +183,88 @@ static void lift_is_along_the_axis_that_is_asked_for(void **state)
     check_near(JSON(run("--frames 0 --set output.lift-axis=y"), "lift_coefficient"), 0.5, 1e-12);
 }
 
+static void a_run_from_rest_does_not_stop_there(void **state)
+{
+    (void)state;
+    write_text("a.ini",
+               "[mesh]\nsource=cartesian:30\n[equation]\ntype=burgers\na-x=0.5\n[initial]\nu=0\n[source]\nu=1.7\n"
+               "[boundary xmin]\ntype=dirichlet\nu=0\n[boundary]\ntype=outflow\n[time]\nsteady=true");
+    const outcome result = run("");
+    check_contains(result.out, "\"converged\": true");
+    check_near(JSON(result, "boundaries", "", "flows", "u"), 1.7, 1.7 * 0.002);
+}
+
+static void a_closed_tank_keeps_its_total(void **state)
+{
+    (void)state;
+    write_text("a.ini",
+               "[mesh]\nsource=cartesian:7x5\n[equation]\ntype=advection\nstream-function=sin(pi*x)*sin(pi*y)\n"
+               "[initial]\nu=x*x*y\n[boundary]\ntype=wall\n[time]\nsteady=true\nmax-steps=200");
+    check_near(JSON(run(""), "totals", "u", "end"), 1.0 / 6, 1e-12);
+}
+
+/* The mass flow of an isentropic duct from a reservoir at 1, with R = 1. */
+static double duct_flow(double pressure) { return pow(pressure, 1 / 1.4) * sqrt(7 * (1 - pow(pressure, 0.4 / 1.4))); }
+
+static void a_uniform_duct_settles_and_a_sweep_starts_from_it(void **state)
+{
+    (void)state;
+    if (on_gpu()) skip();
+    write_text("a.ini",
+               "[mesh]\nsource=cartesian:20\n[equation]\ntype=euler\ngas-constant=1\n[initial]\ndensity=1\npressure=1\n"
+               "[boundary xmin]\ntype=total-inlet\ntotal-pressure=1\ntotal-temperature=1\n[boundary xmax]\n"
+               "type=pressure-outlet\npressure=0.8\n[time]\nsteady=true");
+    const struct {
+        const char *options;
+        double pressure;
+    } runs[] = {{"--precision single --output single", 0.8},
+                {"--output o", 0.8},
+                {"--start-from o/a_checkpoint.h5 --output next --set 'boundary xmax.pressure=0.75'", 0.75},
+                {"--restart --output o --set 'boundary xmax.pressure=0.7'", 0.7}};
+    for (int k = 0; k < COUNT(runs); k++) {
+        const outcome result = run(runs[k].options);
+        check_contains(result.out, "\"converged\": true");
+        check_near(JSON(result, "boundaries", "xmax", "flows", "mass"), duct_flow(runs[k].pressure), 1e-4);
+    }
+}
+
+/* Between two walls along x, the drag is 0 from the start and only the lift has yet to settle. */
+static void the_lift_counts_in_the_verdict(void **state)
+{
+    (void)state;
+    if (on_gpu()) skip();
+    write_text("a.ini",
+               "[mesh]\nsource=cartesian:3x12\n[equation]\ntype=euler\n[initial]\ndensity=1.4\npressure=1+0.2*y\n"
+               "velocity-x=0.4\n[boundary xmin]\ntype=periodic\npartner=xmax\n[boundary ymin]\ntype=wall\n"
+               "[boundary ymax]\ntype=wall\n[time]\nsteady=true");
+    const outcome result = run("");
+    check_contains(result.out, "\"converged\": true");
+    check_near(JSON(result, "boundaries", "ymax", "flows", "momentum-y"), JSON(result, "fields", "pressure", "min"),
+               1e-4);
+}
+
+static void lift_is_normal_to_an_oblique_stream(void **state)
+{
+    (void)state;
+#define OBLIQUE "density=1.4\npressure=1\nvelocity-x=1.2\nvelocity-y=0.9\nvelocity-z=-2\n"
+    write_text("a.ini", "[mesh]\nsource=cartesian:2x2x2\n[equation]\ntype=euler\n[initial]\n" OBLIQUE
+                        "[boundary]\ntype=farfield\n" OBLIQUE
+                        "[boundary zmin]\ntype=wall\n[time]\nend=0.02\n[output]\nlift-axis=z");
+    /* The force is along -z, and the stream makes an angle with it whose cosine is 0.8. */
+    const outcome result = run("");
+    check_near(JSON(result, "lift_coefficient") / JSON(result, "drag_coefficient"), -0.6 / 0.8, 1e-12);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest small[] = {TEST(the_back_ends_agree), TEST(each_cell_takes_its_own_step),
+    const struct CMUnitTest small[] = {TEST(a_run_from_rest_does_not_stop_there),
+                                       TEST(a_closed_tank_keeps_its_total),
+                                       TEST(a_uniform_duct_settles_and_a_sweep_starts_from_it),
+                                       TEST(the_lift_counts_in_the_verdict),
+                                       TEST(lift_is_normal_to_an_oblique_stream),
+                                       TEST(the_back_ends_agree),
+                                       TEST(each_cell_takes_its_own_step),
                                        TEST(a_run_that_has_not_settled_says_so_and_can_go_on),
                                        TEST(lift_is_along_the_axis_that_is_asked_for)};
     const struct CMUnitTest rest[] = {TEST(a_ramp_has_the_pressure_lift_and_drag_of_its_oblique_shock),

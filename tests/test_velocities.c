@@ -164,10 +164,29 @@ static void a_fixed_dt_is_watched_for_the_whole_run(void **state)
     check_contains(said, "unstable");
 }
 
+/* The second term is the gradient of cos(pi x) cos(pi y / 0.6), which the projection must take out. */
+static void the_projection_gives_the_stream_function_on_oblong_cells(void **state)
+{
+    (void)state;
+    const char *text = "[constants]\nk=pi/0.6\n[mesh]\ny-max=0.6\n[equation]\ntype=advection\n[initial]\nu=x+2*y\n"
+                       "[boundary]\ntype=wall\n[time]\nend=0.04";
+    const double *expected =
+        field_of(solved(text, "cartesian:12x24",
+                        LIST("equation.velocity-x=k*sin(pi*x)*cos(k*y)", "equation.velocity-y=-pi*cos(pi*x)*sin(k*y)")),
+                 "u");
+    const double *found =
+        field_of(solved(text, "cartesian:12x24",
+                        LIST("equation.divergence-free=true", "equation.velocity-x=(k-pi)*sin(pi*x)*cos(k*y)",
+                             "equation.velocity-y=-(pi+k)*cos(pi*x)*sin(k*y)")),
+                 "u");
+    for (int c = 0; c < 12 * 24; c++) check_near(found[c], expected[c], 5e-3);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(nothing_crosses_a_wall),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(the_projection_gives_the_stream_function_on_oblong_cells),
+                                       SOLVING_TEST(nothing_crosses_a_wall),
                                        SOLVING_TEST(only_flows_that_do_not_balance_get_a_warning),
                                        SOLVING_TEST(a_projected_flow_keeps_a_constant),
                                        SOLVING_TEST(the_projection_removes_the_gradient_and_keeps_the_rest),

@@ -126,6 +126,11 @@ def count(value: int, name: str, bits: int = 32) -> int:
     return operator.index(value)
 
 
+def address(array: Any) -> int:
+    """Of a NumPy array, which the caller keeps. Given `array.ctypes`, ctypes would turn a Ctrl-C into another error."""
+    return int(array.ctypes.data)
+
+
 def call(function: Any, *arguments: object) -> None:
     """For a function whose last argument is a qpm_error."""
     message = ctypes.create_string_buffer(1024)

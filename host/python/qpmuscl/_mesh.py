@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _exchange
 from ._arrays import Floats, Integers, floats
 from ._cells import Cells, flatten, from_blocks, offsets_of
-from ._library import Handle, call, decode, encode, library
+from ._library import Handle, address, call, decode, encode, library
 from ._structs import MeshInfo, SideGroup
 
 _MESHIO_ENDINGS = (".vtu", ".vtk", ".exo", ".e", ".ex2", ".xdmf", ".xmf", ".inp", ".med", ".mesh", ".bdf", ".nas")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import DeviceArray, Floats, floats, is_on_device, on_device, writable
-from ._library import Worker, count, encode_settings, library
+from ._library import Worker, address, count, encode_settings, library
 from ._mesh import Mesh, handle_of
 
 Array = TypeVar("Array")

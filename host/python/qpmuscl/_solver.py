@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats, floats
-from ._library import Handle, Worker, call, count, decode, encode, encode_settings, library
+from ._library import Handle, Worker, address, call, count, decode, encode, encode_settings, library
 from ._mesh import Mesh, handle_of, needs_meshio
 from ._structs import CaseInfo, SolverInfo
 

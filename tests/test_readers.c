@@ -1,0 +1,166 @@
+/* OpenFOAM's layouts, and files of any format that are cut short or mangled. */
+#include "support/frames.h"
+
+#include <stdio.h>
+
+#define POLY_MESH "a/constant/polyMesh/"
+
+static void copy_case(const char *layout)
+{
+    (void)check_status(shell("rm -rf a && cp -r " DATA "/foam/%s a", layout), 0);
+}
+
+/* See data/foam/README.md. */
+static outcome check_sheared_box(const char *path)
+{
+    const outcome mesh = check_status(shell("$Q mesh %s --json --output a.vtu", path), 0);
+    check_near(JSON(mesh, "volume"), 7.8, 1e-9);
+    check_near(JSON(mesh, "groups", "inlet"), 2.6, 1e-9);
+    check_near(JSON(mesh, "faces"), 52, 0);
+    qpm_mesh *opened = NULL;
+    double velocity[12][3];
+    check_ok(qpm_mesh_open(path, &opened, &last_error));
+    assert_string_equal(qpm_mesh_get_array(opened, 0, NULL, velocity[0]), "U");
+    for (int k = 0; k < 12; k++) check(velocity[k][0] == k + 0.25 && velocity[k][1] == -k, "cell %d", k);
+    qpm_mesh_destroy(opened);
+    return mesh;
+}
+
+static void openfoam_is_read_whole_in_parts_and_compressed(void **state)
+{
+    (void)state;
+    for (const char *const *layout = LIST("binary", "parts", "collated"); *layout; layout++) {
+        copy_case(*layout);
+        (void)check_sheared_box("a");
+        (void)check_status(shell("gzip -r a"), 0);
+        (void)check_sheared_box("a");
+    }
+}
+
+static void parts_that_are_newer_than_the_whole_count(void **state)
+{
+    (void)state;
+    copy_case("parts");
+    (void)shell("cp -r " DATA "/foam/binary/constant a && for p in a/processor?; do mv $p/0 $p/2.5; done");
+    check_contains(check_sheared_box("a").err, "2 parts");
+}
+
+/* Widens the binary labels of a file, and drops the line that would say so. */
+static void widen_labels(const char *path)
+{
+    char *text = scratch(8192, 1);
+    FILE *file = fopen(path, "rb");
+    check(file, "cannot read %s", path);
+    const char *end = text + fread(text, 1, 8191, file);
+    assert_int_equal(fclose(file), 0);
+    char *arch = strstr(text, "arch ");
+    memset(arch, ' ', strcspn(arch, "\n"));
+    file = fopen(path, "wb");
+    check(file, "cannot write %s", path);
+    for (char *at = text; at < end;) {
+        char *after = NULL;
+        const long count = at > text && at[-1] == '\n' && *at > '0' && *at <= '9' ? strtol(at, &after, 10) : 0;
+        if (!count) {
+            fputc(*at++, file);
+            continue;
+        }
+        fprintf(file, "%ld\n(", count);
+        at = strchr(after, '(') + 1;
+        for (long k = 0; k < count; k++, at += sizeof(int32_t)) {
+            int32_t label = 0;
+            memcpy(&label, at, sizeof label);
+            assert_int_equal(fwrite(&(int64_t){label}, sizeof(int64_t), 1, file), 1);
+        }
+    }
+    assert_int_equal(fclose(file), 0);
+}
+
+static void labels_of_64_bits_need_no_declaration(void **state)
+{
+    (void)state;
+    copy_case("binary");
+    for (const char *const *name = LIST("faces", "owner", "neighbour"); *name; name++)
+        widen_labels(text_of(POLY_MESH "%s", *name));
+    (void)check_sheared_box("a");
+}
+
+static void a_region_is_chosen_by_its_folder(void **state)
+{
+    (void)state;
+    copy_case("binary");
+    (void)shell("cd a && mkdir constant/air 0/air && mv constant/polyMesh constant/air && mv 0/U 0/air");
+    (void)check_sheared_box("a");
+    (void)shell("cp -r a/constant/air a/constant/water");
+    check_contains(check_status(shell("$Q mesh a"), 2).err, "several regions: air, water");
+    (void)check_sheared_box("a/constant/air");
+}
+
+static void an_unknown_macro_costs_one_field_and_nothing_is_executed(void **state)
+{
+    (void)state;
+    copy_case("binary");
+#define HEAD "FoamFile { format ascii; class volScalarField; }\n"
+    write_text("a/0/known", HEAD "level 0.37;\ninternalField uniform $level;\nboundaryField {}\n");
+    write_text("a/0/coded",
+               HEAD "internalField #codeStream { code #{ system(\"touch ran\"); #}; };\nboundaryField {}\n");
+    const outcome mesh = check_status(shell("$Q mesh a --json && test ! -e ran"), 0);
+    check_near(JSON(mesh, "arrays", "known"), 1, 0);
+    check_near(JSON(mesh, "arrays", "U"), 3, 0);
+    check_contains(mesh.err, "coded");
+    assert_int_equal(count_of(mesh.out, "coded"), 0);
+}
+
+/* A file that is cut short is refused, or a notice names what is left out, or nothing is missing. */
+static void check_cuts(const char *mesh, const char *file, int count)
+{
+    const outcome whole = check_status(shell("cp %s whole && $Q mesh %s --json --output whole.vtu", file, mesh), 0);
+    for (int k = 1; k <= count; k++) {
+        const outcome cut =
+            shell("head -c $(($(wc -c <whole) * %d / %d - 3)) whole >%s && $Q mesh %s --json --output cut.vtu", k * k,
+                  count * count, file, mesh);
+        check(cut.status == 0 || cut.status == 2, "%s, cut %d: status %d", file, k, cut.status);
+        if (cut.status == 0 && strcmp(cut.err, whole.err) == 0) (void)check_status(shell("cmp whole.vtu cut.vtu"), 0);
+    }
+    (void)shell("cp whole %s", file);
+}
+
+static void check_mangled(const char *mesh, const char *file, int count, uint64_t *seed)
+{
+    const int size = (int)strtol(shell("cp %s whole && wc -c <whole", file).out, NULL, 10);
+    for (int k = 0; k < count; k++) {
+        const outcome mangled =
+            shell("cp whole %s && printf '\\%o\\%o' | dd of=%s bs=1 seek=%d conv=notrunc status=none && "
+                  "$Q mesh %s",
+                  file, pick(seed, 256), pick(seed, 256), file, size - 1 - pick(seed, size * 2 / 3), mesh);
+        check(mangled.status == 0 || mangled.status == 2, "%s, try %d: status %d: %s", file, k, mangled.status,
+              mangled.err);
+    }
+    (void)shell("cp whole %s", file);
+}
+
+static void damaged_files_never_crash_and_are_never_read_in_part(void **state)
+{
+    (void)state;
+    uint64_t seed = 7;
+    copy_case("binary");
+    for (const char *const *file =
+             LIST(POLY_MESH "points", POLY_MESH "faces", POLY_MESH "owner", POLY_MESH "boundary", "a/0/U");
+         *file; file++) {
+        check_cuts("a", *file, 6);
+        check_mangled("a", *file, 4, &seed);
+    }
+    if (shell("cp " DATA "/release-1.1/exodus_mesh.exo a.exo && $Q mesh a.exo").status != 0) skip();
+    check_cuts("a.exo", "a.exo", 10);
+    check_mangled("a.exo", "a.exo", 20, &seed);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {TEST(openfoam_is_read_whole_in_parts_and_compressed),
+                                       TEST(parts_that_are_newer_than_the_whole_count),
+                                       TEST(labels_of_64_bits_need_no_declaration),
+                                       TEST(a_region_is_chosen_by_its_folder),
+                                       TEST(an_unknown_macro_costs_one_field_and_nothing_is_executed),
+                                       TEST(damaged_files_never_crash_and_are_never_read_in_part)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
