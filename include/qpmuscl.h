@@ -60,7 +60,8 @@ typedef enum {
     QPM_POLYHEDRON = 42 /* its nodes are: the number of faces, then for each face its size and its corners */
 } qpm_shape;
 
-/* Reads a Gmsh or SU2 file, or generates "checkerboard:N", "triangles:L", "cartesian:NX[xNY[xNZ]]" or "tube:SIZE". */
+/* Reads a Gmsh or SU2 file or an OpenFOAM case, or generates "checkerboard:N", "triangles:L", "cartesian:NX[xNY[xNZ]]"
+ * or "tube:SIZE". */
 QPM_API qpm_status qpm_mesh_open(const char *source, qpm_mesh **out, qpm_error *error);
 
 /* Makes a mesh of cells that are star-shaped about their centroids, and need not conform. `points` has 3 * point_count

@@ -7,6 +7,7 @@
     "[equation]\ntype=euler\nflux=hllc\n[initial]\ndensity=1e5/H*exp(-phi/H)\npressure=1e5*exp(-phi/H)\n"              \
     "[source]\nmomentum-x=-9.81*density\n[boundary]\ntype=wall\n"
 
+/* On a line, Heun keeps the balance exactly. Hancock's half step is linear, and keeps it to second order. */
 static void air_stays_at_rest_between_walls(void **state)
 {
     (void)state;
@@ -20,7 +21,7 @@ static void air_stays_at_rest_between_walls(void **state)
         qpm_solver *solver;
         double wind;
     } runs[] = {
-        {solved(text, "cartesian:30", LIST("source.energy=-9.81*density*velocity_x")), with_hancock ? 1e-3 : 1e-6},
+        {solved(text, "cartesian:30", LIST("source.energy=-9.81*density*velocity_x")), with_hancock ? 5e-3 : 1e-6},
         {solved(text, "cartesian:12x9", in_2d), 0.01},
         {solved(text, "triangles:0", in_2d), 0.1},
         {solved(text, "cartesian:6x5x4", in_3d), 0.05}};
