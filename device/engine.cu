@@ -88,7 +88,7 @@ void Engine::measure(const qpm_clock &clock, const double *means, qpm_measures &
     const Job work = look();
     auto *wide = static_cast<double *>(wide_.get());
     send_clock(clock);
-    if (plan_.arrays.primitive) kernels_.refresh(work, stream_.get());
+    queue_passes(QPM_FOR_PRIMITIVES, work, stream_.get());
     for (int f = 0; f < fields && owned_slots() > 0; f++) {
         kernels_.widen(work, f, false, nullptr, wide, stream_.get());
         reductions_->dot(plan_.arrays.volume, wide, &control()->total[f]);
@@ -118,7 +118,7 @@ void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &reque
     if (request.on_device) {
         auto *stream = static_cast<cudaStream_t>(request.stream);
         kernels_.import(work, request.values, request.boundary_values, stream);
-        queue_stretches(work, false, request.gradients, stream);
+        queue_passes(QPM_FOR_FIT, look(request.gradients), stream);
         return;
     }
     const auto upload = [this](const double *values, int64_t count) {
@@ -136,11 +136,10 @@ void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &reque
     if (request.values) {
         kernels_.import(work, static_cast<double *>(values.get()), static_cast<double *>(boundary_values.get()),
                         stream_.get());
-        queue_stretches(work, false, out, stream_.get());
+        queue_passes(QPM_FOR_FIT, look(out), stream_.get());
     } else {
         send_clock(clock);
-        queue_refresh();
-        queue_reconstruction(work, out);
+        queue_passes(QPM_FOR_GRADIENTS, look(out), stream_.get());
     }
     copy(request.gradients, out, bytes, cudaMemcpyDeviceToHost);
 }

@@ -25,7 +25,7 @@ class Engine
 
     // steps.cu
     void run(qpm_clock &clock, const qpm_batch &batch);
-    void survey(const qpm_clock &clock);
+    void measure_boundary(const qpm_clock &clock);
 
   private:
     static constexpr int long_graph_steps = 16;
@@ -39,8 +39,8 @@ class Engine
     };
 
     Control *control() const { return static_cast<Control *>(control_.get()); }
-    Job job(const qpm_stage_rule &rule) const { return {plan_.arrays, &control()->clock, rule, false}; }
-    Job look() const { return {plan_.arrays, &control()->clock, qpm_no_stage(), true}; }
+    Job step_job(bool measure) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr}; }
+    Job look(double *gradients = nullptr) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients}; }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
     size_t item_bytes() const { return static_cast<size_t>(plan_.arrays.fields) * qpm_real_size(&plan_); }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
@@ -57,11 +57,10 @@ class Engine
     void move_plan(qpm_plan *plan);
     void send_clock(const qpm_clock &clock);
     void fetch_clock(qpm_clock &clock);
-    void queue_refresh();
-    void queue_stretches(const Job &work, bool needs_halo, double *gradients, cudaStream_t stream);
-    void queue_reconstruction(const Job &work, double *gradients);
-    bool queue_feeds(const Job &work, qpm_stage_point point);
-    void queue_face_values(const Job &work, const qpm_repair &repair);
+    void queue_send(const Job &work);
+    void queue_receive(const Job &work);
+    void queue_repair(const Job &work, const qpm_repair &repair);
+    void queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair = {});
     void queue_step(bool measure, const qpm_repair &repair);
     GraphExec capture(int steps);
 

@@ -1,11 +1,10 @@
 // The kernels that take any number of faces. Each is a thin shell around a function that the CPU runs too.
+#define QPM_WITH_ITEMS
 #include "launch.h"
-#include "qpmuscl/kernels/feeds.h"
-#include "qpmuscl/kernels/ghosts.h"
+#include "qpmuscl/kernels/varying.h"
 #include "qpmuscl/kernels/predict.h"
 #include "qpmuscl/kernels/reconstruct.h"
-#include "qpmuscl/kernels/slots.h"
-#include "qpmuscl/kernels/update.h"
+#include "qpmuscl/kernels/all_kernels.h"
 
 namespace qpm::QPM_VARIANT
 {
@@ -17,64 +16,62 @@ int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * 
 
 template <int dim>
 __global__ void __launch_bounds__(threads_per_block)
-    reconstruct_any_kernel(Job job, qpm_stretch stretch, double *gradients)
+    reconstruct_any_kernel(Job job, qpm_pass pass)
 {
     // From the end, so that the cells with the most faces start first.
     const int64_t from_end = thread_number() / QPM_WARP;
-    if (!has_work(job, from_end, stretch.end_block - stretch.first_block)) return;
-    const auto block = static_cast<int32_t>(stretch.end_block - 1 - from_end);
+    if (!has_work(job, from_end, pass.end - pass.first)) return;
+    const auto block = static_cast<int32_t>(pass.end - 1 - from_end);
     const qpm_arrays *arrays = &job.arrays;
     const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
     const qpm_stage stage = stage_of(job);
-    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input, gradients);
+    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input, job.gradients);
     if (stage.rule.predicts) qpm_predict(arrays, dim, arrays->fields, &stage, block, lane());
 }
 
-void reconstruct_any(const Job &job, const qpm_stretch &stretch, double *gradients, cudaStream_t stream)
+void reconstruct_any(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
     auto *kernel = dim == 1   ? reconstruct_any_kernel<1>
                    : dim == 2 ? reconstruct_any_kernel<2>
                               : reconstruct_any_kernel<3>;
-    launch(kernel, int64_t{stretch.end_block - stretch.first_block} * QPM_WARP, stream, job, stretch, gradients);
+    launch(kernel, threads_for_blocks(pass), stream, job, pass);
 }
 
 template <qpm_equation equation, int dim>
-__global__ void __launch_bounds__(threads_per_block) update_kernel(Job job, bool measure)
+__global__ void __launch_bounds__(threads_per_block) update_kernel(Job job)
 {
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
-    const qpm_stage stage = stage_of(job, measure);
+    const qpm_stage stage = stage_of(job);
     (void)qpm_update_block(&job.arrays, equation, dim, &stage, job.clock, block, lane());
 }
 
-void update(const Job &job, bool measure, cudaStream_t stream)
+void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-#define UPDATE(equation, dim) launch(update_kernel<equation, dim>, owned_slots(job), stream, job, measure)
+#define UPDATE(equation, dim) launch(update_kernel<equation, dim>, threads_for_blocks(pass), stream, job)
     QPM_DISPATCH_EQUATION(&job.arrays, UPDATE)
 }
 
-__global__ void refresh_kernel(Job job)
-{
-    const int64_t block = thread_number() / QPM_WARP;
-    if (!has_work(job, block, job.arrays.owned_blocks)) return;
-#define REFRESH(equation, dim)                                                                                         \
-    qpm_refresh_block(&job.arrays, equation, dim, qpm_state(&job.arrays, job.clock->current), block, lane())
-    QPM_DISPATCH_EQUATION(&job.arrays, REFRESH)
-}
+#define DEFINE_BLOCK_LAUNCH(NAME, function) \
+    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass) \
+    { \
+        if (!has_work(job, block_of(pass), pass.end)) return; \
+        const qpm_stage stage = stage_of(job); \
+        function(&job.arrays, &stage, job.clock, block_of(pass), lane()); \
+    } \
+    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(function##_kernel, threads_for_blocks(pass), stream, job, pass); }
+QPM_BLOCK_KERNELS(DEFINE_BLOCK_LAUNCH)
 
-void refresh(const Job &job, cudaStream_t stream) { launch(refresh_kernel, owned_slots(job), stream, job); }
-
-__global__ void mark_shocks_kernel(Job job)
-{
-    const int64_t block = thread_number() / QPM_WARP;
-    if (has_work(job, block, job.arrays.fitted_blocks)) qpm_mark_shocks(&job.arrays, input_of(job), block, lane());
-}
-
-void mark_shocks(const Job &job, cudaStream_t stream)
-{
-    launch(mark_shocks_kernel, int64_t{job.arrays.fitted_blocks} * QPM_WARP, stream, job);
-}
+#define DEFINE_ITEM_LAUNCH(NAME, function) \
+    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass) \
+    { \
+        if (!has_work(job, pass.first + thread_number(), pass.end)) return; \
+        const qpm_stage stage = stage_of(job); \
+        function(&job.arrays, &stage, job.clock, pass.first + thread_number()); \
+    } \
+    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(function##_kernel, pass.end - pass.first, stream, job, pass); }
+QPM_ITEM_KERNELS(DEFINE_ITEM_LAUNCH)
 
 template <qpm_equation equation, int dim, bool is_open>
 __global__ void __launch_bounds__(threads_per_block) ghosts_kernel(Job job, int first, int end, bool has_traces)
@@ -94,26 +91,17 @@ void launch_ghosts(const Job &job, int first, bool has_traces, cudaStream_t stre
     launch(ghosts_kernel<equation, dim, true>, end - open, stream, job, open, end, has_traces);
 }
 
-void fill_ghosts(const Job &job, int first, cudaStream_t stream)
+void fill_ghosts(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-#define FILL(equation, dim) launch_ghosts<equation, dim>(job, first, false, stream)
+#define FILL(equation, dim) launch_ghosts<equation, dim>(job, pass.first, false, stream)
     QPM_DISPATCH_EQUATION(&job.arrays, FILL)
 }
 
-void answer_traces(const Job &job, cudaStream_t stream)
+void answer_traces(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-#define ANSWER(equation, dim) launch_ghosts<equation, dim>(job, job.arrays.first_of_kind[QPM_WALL], true, stream)
+#define ANSWER(equation, dim) launch_ghosts<equation, dim>(job, pass.first, true, stream)
     QPM_DISPATCH_EQUATION(&job.arrays, ANSWER)
 }
-
-__global__ void __launch_bounds__(threads_per_block) survey_kernel(Job job)
-{
-    if (!has_work(job, thread_number(), job.arrays.boundary_face_count)) return;
-#define SURVEY(equation, dim) qpm_survey_face(&job.arrays, equation, dim, static_cast<int32_t>(thread_number()))
-    QPM_DISPATCH_EQUATION(&job.arrays, SURVEY)
-}
-
-void survey(const Job &job, cudaStream_t stream) { launch(survey_kernel, job.arrays.boundary_face_count, stream, job); }
 
 __global__ void flatten_kernel(Job job, const int32_t *slots, int32_t count)
 {
@@ -159,27 +147,27 @@ void import(const Job &job, const double *values, const double *boundary_values,
     launch(import_kernel, job.arrays.first_ghost_slot + job.arrays.ghost_count, stream, job, values, boundary_values);
 }
 
-__global__ void __launch_bounds__(threads_per_block) feed_kernel(Job job, qpm_feed feed, double share)
+__global__ void __launch_bounds__(threads_per_block) evaluate_kernel(Job job, qpm_varying_data varying, double share)
 {
     const int64_t point = thread_number();
-    if (!has_work(job, point, feed.terms ? 1 : feed.count)) return;
+    if (!has_work(job, point, varying.terms ? 1 : varying.count)) return;
     double state[QPM_MAX_FIELDS];
-    double outputs[QPM_MAX_FEED_OUTPUTS];
-    if (feed.reads_state) qpm_load_feed_state(&job.arrays, input_of(job), point, 1, state);
-    qpm_run_program(feed.program, qpm_time_at(job.clock, share), feed.columns + point, feed.column_step, state,
+    double outputs[QPM_MAX_OUTPUTS];
+    if (varying.reads_state) qpm_load_source_state(&job.arrays, input_of(job), point, 1, state);
+    qpm_run_program(varying.program, qpm_time_at(job.clock, share), varying.columns + point, varying.column_step, state,
                     outputs);
-    for (int k = 0; k < feed.terms; k++) feed.factors[k] = outputs[k];
-    if (!feed.terms) qpm_store_feed(&job.arrays, &feed, job.clock, job.rule, point, 1, outputs);
+    for (int k = 0; k < varying.terms; k++) varying.factors[k] = outputs[k];
+    if (!varying.terms) qpm_store_data(&job.arrays, &varying, job.clock, job.rule, point, 1, outputs);
 }
 
-__global__ void __launch_bounds__(threads_per_block) sum_terms_kernel(Job job, qpm_feed feed)
+__global__ void __launch_bounds__(threads_per_block) sum_terms_kernel(Job job, qpm_varying_data varying)
 {
-    if (has_work(job, thread_number(), feed.count)) qpm_sum_terms(&job.arrays, &feed, feed.factors, thread_number(), 1);
+    if (has_work(job, thread_number(), varying.count)) qpm_sum_terms(&job.arrays, &varying, varying.factors, thread_number(), 1);
 }
 
-void feed(const Job &job, const qpm_feed &data, double share, cudaStream_t stream)
+void evaluate(const Job &job, const qpm_varying_data &data, double share, cudaStream_t stream)
 {
-    launch(feed_kernel, data.terms ? 1 : data.count, stream, job, data, share);
+    launch(evaluate_kernel, data.terms ? 1 : data.count, stream, job, data, share);
     if (data.terms) launch(sum_terms_kernel, data.count, stream, job, data);
 }
 
@@ -200,8 +188,10 @@ void widen(const Job &job, int field, bool primitive, const double *means, doubl
 
 } // namespace
 
-const Kernels kernels = {
-    reconstruct_fixed, reconstruct_any, give,    update, receive, refresh, mark_shocks, fill_ghosts,
-    answer_traces,     survey,          flatten, pack,   unpack,  import,  feed,        widen};
+// In the order of qpm_action.
+#define LIST_PLAIN(NAME, function) launch_##function,
+#define LIST_TUNED(NAME, function) function,
+const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(LIST_TUNED) QPM_ITEM_KERNELS(LIST_PLAIN) QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
+    flatten, pack, unpack, import, evaluate, widen};
 
 } // namespace qpm::QPM_VARIANT

@@ -13,23 +13,23 @@ namespace
 template <int dim, int faces, qpm_method method, bool one_field = false, qpm_cell_solver solver = QPM_BY_SLABS>
 __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim == 2 && method != QPM_METHOD_LP &&
                                                                    (faces == 3 || solver == QPM_IN_BOX)))
-    reconstruct_kernel(Job job, qpm_stretch stretch, double *gradients)
+    reconstruct_kernel(Job job, qpm_pass pass)
 {
-    const auto block = static_cast<int32_t>(stretch.first_block + thread_number() / QPM_WARP);
-    if (!has_work(job, block, stretch.end_block)) return;
+    const int32_t block = block_of(pass);
+    if (!has_work(job, block, pass.end)) return;
     const qpm_stage stage = stage_of(job);
     qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, true);
     variant.method = method;
     variant.solver = solver;
     if (one_field) variant.fields = 1;
     if (solver == QPM_IN_BOX) variant.bounds = QPM_BOUNDS_RANGE;
-    qpm_reconstruct_blocks(&job.arrays, variant, &block, lane(), stage.input, gradients);
+    qpm_reconstruct_blocks(&job.arrays, variant, &block, lane(), stage.input, job.gradients);
     if (method != QPM_METHOD_LP && stage.rule.predicts)
         qpm_predict(&job.arrays, dim, variant.fields, &stage, block, lane());
 }
 
 template <int dim, int faces>
-void reconstruct_shape(const Job &job, const qpm_stretch &stretch, double *gradients, cudaStream_t stream)
+void reconstruct_shape(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const qpm_method method = job.arrays.scheme.method;
     auto *kernel = method == QPM_METHOD_LSF  ? reconstruct_kernel<dim, faces, QPM_METHOD_LSF>
@@ -37,22 +37,22 @@ void reconstruct_shape(const Job &job, const qpm_stretch &stretch, double *gradi
                    : job.arrays.fields == 1  ? reconstruct_kernel<dim, faces, QPM_METHOD_QP, true>
                                              : reconstruct_kernel<dim, faces, QPM_METHOD_QP>;
     if constexpr (dim > 1 && faces == dim + 1) {
-        if (!gradients && qpm_suits_simplex(dim, faces, method, job.arrays.scheme.bounds))
+        if (pass.solver == QPM_ON_SIMPLEX)
             kernel = reconstruct_kernel<dim, faces, QPM_METHOD_QP, false, QPM_ON_SIMPLEX>;
     }
     if constexpr (dim > 1 && faces == 2 * dim) {
-        if (!gradients && stretch.has_boxes) kernel = reconstruct_kernel<dim, faces, QPM_METHOD_QP, false, QPM_IN_BOX>;
+        if (pass.solver == QPM_IN_BOX) kernel = reconstruct_kernel<dim, faces, QPM_METHOD_QP, false, QPM_IN_BOX>;
     }
-    launch(kernel, int64_t{stretch.end_block - stretch.first_block} * QPM_WARP, stream, job, stretch, gradients);
+    launch(kernel, threads_for_blocks(pass), stream, job, pass);
 }
 
 } // namespace
 
-void reconstruct_fixed(const Job &job, const qpm_stretch &stretch, double *gradients, cudaStream_t stream)
+void reconstruct_fixed(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
 #define CALL_SHAPE(dimension, count)                                                                                   \
-    if (job.arrays.dim == (dimension) && stretch.faces == (count))                                                     \
-        reconstruct_shape<dimension, count>(job, stretch, gradients, stream);
+    if (job.arrays.dim == (dimension) && pass.faces == (count))                                                     \
+        reconstruct_shape<dimension, count>(job, pass, stream);
     QPM_SHAPES(CALL_SHAPE)
 }
 

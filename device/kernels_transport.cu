@@ -14,26 +14,26 @@ __device__ int faces_of(const Job &job, int64_t block)
 
 // `fixed_faces` is 0 where their number varies.
 template <int dim, int fixed_faces>
-__global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) give_kernel(Job job, qpm_stretch stretch)
+__global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) give_kernel(Job job, qpm_pass pass)
 {
-    const auto block = static_cast<int32_t>(stretch.first_block + thread_number() / QPM_WARP);
-    if (!has_work(job, block, stretch.end_block)) return;
+    const int32_t block = block_of(pass);
+    if (!has_work(job, block, pass.end)) return;
     const qpm_stage stage = stage_of(job);
     const int faces = fixed_faces ? fixed_faces : faces_of(job, block);
     if (stage.new_outlets) qpm_find_outlets(&job.arrays, dim, faces, static_cast<qpm_scalar>(stage.dt), block, lane());
     const qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, fixed_faces > 0);
     const int64_t row = job.arrays.first_row[block];
-    qpm_wish wish = qpm_wish_of(&job.arrays, variant, &stage, block, row, lane());
-    const qpm_donor donor = qpm_donor_of(&job.arrays, dim, &stage, block, row, lane(), &wish.range);
-    if (variant.method == QPM_METHOD_QP) qpm_give_on_simplex(dim, &donor, &wish);
-    if (qpm_needs_slabs(dim, variant.method, donor.count)) qpm_give_in_slabs(dim, variant.method, &donor, &wish);
+    qpm_unlimited unlimited = qpm_fit_unlimited(&job.arrays, variant, &stage, block, row, lane());
+    const qpm_outflow_faces leaving = qpm_outflow_faces_of(&job.arrays, dim, &stage, block, row, lane(), &unlimited.range);
+    if (variant.method == QPM_METHOD_QP) qpm_give_on_simplex(dim, &leaving, &unlimited);
+    if (qpm_needs_slabs(dim, variant.method, leaving.count)) qpm_give_in_slabs(dim, variant.method, &leaving, &unlimited);
 }
 
-__global__ void __launch_bounds__(threads_per_block) receive_kernel(Job job, bool measure)
+__global__ void __launch_bounds__(threads_per_block) receive_kernel(Job job)
 {
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
-    qpm_stage stage = stage_of(job, measure);
+    qpm_stage stage = stage_of(job);
     stage.rule.sum = QPM_IS_WHOLE; // as constants
     stage.is_local = false;
     if (stage.new_outlets) qpm_find_inlets(&job.arrays, block, lane());
@@ -50,18 +50,18 @@ template <int dim> auto *kernel_for(int faces)
 
 } // namespace
 
-void give(const Job &job, const qpm_stretch &stretch, double * /* gradients */, cudaStream_t stream)
+void give(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
     auto *kernel = dim == 1   ? give_kernel<1, 0>
-                   : dim == 2 ? kernel_for<2>(stretch.faces)
-                              : kernel_for<3>(stretch.faces);
-    launch(kernel, int64_t{stretch.end_block - stretch.first_block} * QPM_WARP, stream, job, stretch);
+                   : dim == 2 ? kernel_for<2>(pass.faces)
+                              : kernel_for<3>(pass.faces);
+    launch(kernel, threads_for_blocks(pass), stream, job, pass);
 }
 
-void receive(const Job &job, bool measure, cudaStream_t stream)
+void receive(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-    launch(receive_kernel, int64_t{job.arrays.owned_blocks} * QPM_WARP, stream, job, measure);
+    launch(receive_kernel, threads_for_blocks(pass), stream, job);
 }
 
 } // namespace qpm::QPM_VARIANT

@@ -14,24 +14,19 @@ struct Job {
     qpm_clock *clock;
     qpm_stage_rule rule;
     bool forced;
+    bool measure;      // the cells' rates
+    double *gradients; // see qpm_stage
 };
 
+using Launcher = void(const Job &, const qpm_pass &, cudaStream_t);
+
 struct Kernels {
-    void (*reconstruct_fixed)(const Job &, const qpm_stretch &, double *gradients, cudaStream_t);
-    void (*reconstruct_any)(const Job &, const qpm_stretch &, double *gradients, cudaStream_t);
-    void (*give)(const Job &, const qpm_stretch &, double *gradients, cudaStream_t);
-    void (*update)(const Job &, bool measure, cudaStream_t);
-    void (*receive)(const Job &, bool measure, cudaStream_t);
-    void (*refresh)(const Job &, cudaStream_t);
-    void (*mark_shocks)(const Job &, cudaStream_t);
-    void (*fill_ghosts)(const Job &, int first, cudaStream_t);
-    void (*answer_traces)(const Job &, cudaStream_t);
-    void (*survey)(const Job &, cudaStream_t);
+    Launcher *of_action[QPM_KERNEL_COUNT];
     void (*flatten)(const Job &, const int32_t *slots, int32_t count, cudaStream_t);
     void (*pack)(const Job &, void *buffer, cudaStream_t);
     void (*unpack)(const Job &, const void *buffer, cudaStream_t);
     void (*import)(const Job &, const double *values, const double *boundary_values, cudaStream_t);
-    void (*feed)(const Job &, const qpm_feed &, double share, cudaStream_t);
+    void (*evaluate)(const Job &, const qpm_varying_data &, double share, cudaStream_t);
     // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
     void (*widen)(const Job &, int field, bool primitive, const double *means, double *out, cudaStream_t);
 };
@@ -49,9 +44,7 @@ extern const Kernels kernels;
 #ifdef QPM_VARIANT
 namespace QPM_VARIANT
 {
-void reconstruct_fixed(const Job &, const qpm_stretch &, double *gradients, cudaStream_t);
-void give(const Job &, const qpm_stretch &, double *gradients, cudaStream_t);
-void receive(const Job &, bool measure, cudaStream_t);
+Launcher reconstruct_fixed, give, receive;
 } // namespace QPM_VARIANT
 #endif
 
@@ -63,14 +56,17 @@ constexpr int blocks_to_fit(bool is_light) { return is_light ? 6 : 0; }
 
 __device__ inline int64_t thread_number() { return int64_t{blockIdx.x} * threads_per_block + threadIdx.x; }
 __device__ inline int lane() { return static_cast<int>(threadIdx.x % QPM_WARP); }
-__device__ inline qpm_stage stage_of(const Job &job, bool measure = false)
+__device__ inline qpm_stage stage_of(const Job &job)
 {
-    return qpm_stage_of(&job.arrays, job.clock, job.rule, measure);
+    return qpm_stage_of(&job.arrays, job.clock, job.rule, job.measure);
 }
 __device__ inline bool has_work(const Job &job, int64_t item, int64_t end)
 {
     return item < end && (job.forced || job.clock->active);
 }
+
+__device__ inline int32_t block_of(const qpm_pass &pass) { return static_cast<int32_t>(pass.first + thread_number() / QPM_WARP); }
+inline int64_t threads_for_blocks(const qpm_pass &pass) { return int64_t{pass.end - pass.first} * QPM_WARP; }
 
 template <typename... Parameters, typename... Arguments>
 void launch(void (*kernel)(Parameters...), int64_t threads, cudaStream_t stream, Arguments... arguments)

@@ -65,9 +65,9 @@ qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_r
     return with_engine(context, error, [&](Engine &engine) { engine.gradients(*clock, *request); });
 }
 
-qpm_status survey(void *context, const qpm_clock *clock, qpm_error *error)
+qpm_status measure_boundary(void *context, const qpm_clock *clock, qpm_error *error)
 {
-    return with_engine(context, error, [&](Engine &engine) { engine.survey(*clock); });
+    return with_engine(context, error, [&](Engine &engine) { engine.measure_boundary(*clock); });
 }
 
 qpm_status bandwidth(const qpm_engine_config *config, size_t bytes, double *rate, qpm_error *error)
@@ -133,6 +133,6 @@ extern "C" QPM_API const qpm_engine *qpm_cuda_engine()
 {
     static const qpm_engine engine = {QPM_VERSION,  true,   create,    destroy,       read_memory,
                                       write_memory, run,    snapshot,  collect,       measure,
-                                      gradients,    survey, bandwidth, count_devices, describe};
+                                      gradients,    measure_boundary, bandwidth, count_devices, describe};
     return &engine;
 }

@@ -29,7 +29,7 @@ void Engine::send_clock(const qpm_clock &clock)
 {
     auto *pinned = static_cast<qpm_clock *>(host_clock_.get());
     *pinned = clock;
-    pinned->rule.corners = plan_.arrays.corners;
+    pinned->rule.kinks = plan_.arrays.kinks;
     copy_async(&control()->clock, host_clock_.get(), sizeof clock, cudaMemcpyHostToDevice, stream_.get());
 }
 
@@ -41,101 +41,66 @@ void Engine::fetch_clock(qpm_clock &clock)
     clock.rule = rule;
 }
 
-// False if none was due.
-bool Engine::queue_feeds(const Job &work, qpm_stage_point point)
+// The halo travels through pinned host memory, while the passes that are queued between these two run.
+void Engine::queue_send(const Job &work)
 {
-    bool has_any = false;
-    for (int k = 0; k < plan_.feed_count; k++) {
-        const double share = qpm_feed_due(&plan_.feeds[k], work.rule, point);
-        if (share == QPM_NOT_DUE) continue;
-        kernels_.feed(work, plan_.feeds[k], share, stream_.get());
-        has_any = true;
-    }
-    return has_any;
+    kernels_.pack(work, outgoing_.get(), stream_.get());
+    copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(plan_.arrays.send_count) * item_bytes(),
+               cudaMemcpyDeviceToHost, stream_.get());
+    QPM_CUDA(cudaEventRecord(packed_.get(), stream_.get()));
 }
 
-void Engine::queue_refresh()
+void Engine::queue_receive(const Job &work)
 {
-    if (plan_.arrays.primitive) kernels_.refresh(look(), stream_.get());
-    queue_feeds(look(), QPM_AT_START);
-}
-
-void Engine::queue_stretches(const Job &work, bool needs_halo, double *gradients, cudaStream_t stream)
-{
-    for (int k = 0; k < plan_.stretch_count; k++) {
-        const qpm_stretch &stretch = plan_.stretches[k];
-        auto *kernel = qpm_transports(&plan_.arrays, work.rule) ? kernels_.give
-                       : stretch.faces                          ? kernels_.reconstruct_fixed
-                                                                : kernels_.reconstruct_any;
-        if (stretch.needs_halo == needs_halo) kernel(work, stretch, gradients, stream);
-    }
-}
-
-// The halo travels through pinned host memory while the cells that do not need it are reconstructed.
-void Engine::queue_reconstruction(const Job &work, double *gradients)
-{
-    const qpm_team *team = plan_.team;
-    const qpm_arrays &arrays = plan_.arrays;
-    cudaStream_t stream = stream_.get();
-    if (team) {
-        kernels_.pack(work, outgoing_.get(), stream);
-        copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(arrays.send_count) * item_bytes(),
-                   cudaMemcpyDeviceToHost, stream);
-        QPM_CUDA(cudaEventRecord(packed_.get(), stream));
-    }
-    kernels_.fill_ghosts(work, 0, stream);
-    queue_stretches(work, false, gradients, stream);
-    if (!team) return;
+    const qpm_comm *comm = plan_.comm;
     QPM_CUDA(cudaEventSynchronize(packed_.get()));
-    team->begin_exchange(team->context, host_outgoing_.get(), host_incoming_.get(), item_bytes());
-    team->end_exchange(team->context);
-    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(arrays.receive_count) * item_bytes(),
-               cudaMemcpyHostToDevice, stream);
-    kernels_.unpack(work, incoming_.get(), stream);
-    queue_feeds(work, QPM_AFTER_HALO);
-    kernels_.fill_ghosts(work, arrays.first_of_kind[QPM_OUTFLOW], stream); // again, for the halo's cells
-    queue_stretches(work, true, gradients, stream);
+    comm->begin_exchange(comm->context, host_outgoing_.get(), host_incoming_.get(), item_bytes());
+    comm->end_exchange(comm->context);
+    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(plan_.arrays.receive_count) * item_bytes(),
+               cudaMemcpyHostToDevice, stream_.get());
+    kernels_.unpack(work, incoming_.get(), stream_.get());
 }
 
-void Engine::queue_face_values(const Job &work, const qpm_repair &repair)
+void Engine::queue_repair(const Job &work, const qpm_repair &repair)
 {
-    cudaStream_t stream = stream_.get();
-    const int32_t repairs = repair.count[work.rule.index];
-    queue_reconstruction(work, nullptr);
-    if (repairs) {
-        auto *slots = static_cast<int32_t *>(flat_slots_.get());
-        copy_async(slots, repair.cells[work.rule.index], static_cast<size_t>(repairs) * sizeof(int32_t),
-                   cudaMemcpyHostToDevice, stream);
-        kernels_.flatten(work, slots, repairs, stream);
-    }
-    if (plan_.arrays.shock) kernels_.mark_shocks(work, stream);
-    if (queue_feeds(work, QPM_AFTER_PREDICTION)) kernels_.fill_ghosts(work, 0, stream);
-    if (!qpm_transports(&plan_.arrays, work.rule)) kernels_.answer_traces(work, stream);
+    const int32_t count = repair.count[work.rule.index];
+    auto *slots = static_cast<int32_t *>(flat_slots_.get());
+    copy_async(slots, repair.cells[work.rule.index], static_cast<size_t>(count) * sizeof(int32_t), cudaMemcpyHostToDevice, stream_.get());
+    kernels_.flatten(work, slots, count, stream_.get());
 }
 
-void Engine::survey(const qpm_clock &clock)
+// Only a list of kernels alone may go to another stream than the engine's.
+void Engine::queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair)
+{
+    const qpm_pass_list &list = plan_.lists[purpose];
+    for (const qpm_pass *pass = list.passes; pass < list.passes + list.count; pass++) {
+        work.rule = pass->rule;
+        switch (pass->action) {
+        case QPM_EVALUATE: kernels_.evaluate(work, plan_.varying[pass->data], pass->at, stream); break;
+        case QPM_SEND_HALO: queue_send(work); break;
+        case QPM_RECEIVE_HALO: queue_receive(work); break;
+        case QPM_REPAIR: queue_repair(work, repair); break;
+        default: kernels_.of_action[pass->action](work, *pass, stream);
+        }
+    }
+}
+
+void Engine::measure_boundary(const qpm_clock &clock)
 {
     send_clock(clock);
-    queue_refresh();
-    queue_face_values(look(), qpm_repair{});
-    kernels_.survey(look(), stream_.get());
+    queue_passes(QPM_FOR_BOUNDARY, look(), stream_.get());
     QPM_CUDA(cudaStreamSynchronize(stream_.get()));
 }
 
 void Engine::queue_step(bool measure, const qpm_repair &repair)
 {
     cudaStream_t stream = stream_.get();
-    for (int k = 0; k < plan_.stage_count; k++) {
-        const Job work = job(plan_.stages[k]);
-        queue_feeds(work, QPM_AT_START);
-        if (!work.rule.corrects) queue_face_values(work, repair);
-        (qpm_transports(&plan_.arrays, work.rule) ? kernels_.receive : kernels_.update)(work, measure, stream);
-    }
+    queue_passes(QPM_FOR_STEP, step_job(measure), stream, repair);
     double *rate = measure && !plan_.single ? &control()->largest_rate : nullptr;
     float *rate_single = measure && plan_.single ? &control()->largest_rate_single : nullptr;
     if (rate) reductions_->max(static_cast<const double *>(plan_.arrays.rate), rate);
     if (rate_single) reductions_->max(static_cast<const float *>(plan_.arrays.rate), rate_single);
-    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit, !plan_.team);
+    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit, !plan_.comm);
 }
 
 GraphExec Engine::capture(int steps)
@@ -159,17 +124,17 @@ GraphExec Engine::capture(int steps)
 void Engine::run(qpm_clock &clock, const qpm_batch &batch)
 {
     send_clock(clock);
-    if (batch.refresh) queue_refresh();
+    if (batch.refresh) queue_passes(QPM_FOR_REFRESH, look(), stream_.get());
     const bool is_special = clock.rate == QPM_UNKNOWN_RATE || batch.repair.count[0] || batch.repair.count[1];
     if (batch.only_reconstruct) {
-        for (int step = 0; step < batch.steps; step++) queue_reconstruction(job(plan_.stages[0]), nullptr);
-    } else if (plan_.team) {
+        for (int step = 0; step < batch.steps; step++) queue_passes(QPM_FOR_BENCHMARK, step_job(false), stream_.get());
+    } else if (plan_.comm) {
         // The processes must agree on each step, so the host decides.
         for (int step = 0; step < batch.steps && clock.active; step++) {
             if (step > 0) send_clock(clock);
             queue_step(plan_.rate_varies || clock.rate == QPM_UNKNOWN_RATE, batch.repair);
             fetch_clock(clock);
-            qpm_team_agree(plan_.team, &clock);
+            qpm_comm_agree(plan_.comm, &clock);
             qpm_clock_end_step(&clock);
         }
         return;

@@ -18,12 +18,13 @@ list(APPEND embedded ${PROJECT_SOURCE_DIR}/meshes/delaunay123.msh ${PROJECT_SOUR
 qpmuscl_embed(embedded.c qpm_embedded_files ${embedded})
 
 file(GLOB base_sources CONFIGURE_DEPENDS base/*.c)
+list(FILTER base_sources EXCLUDE REGEX "folder.c$") # the core writes no files
 add_library(qpmuscl_base OBJECT ${base_sources})
 target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
-     reference/*.c solver/*.c)
-add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/crew.c cpu/engine.c
-            cpu/instruction_sets.c cpu/strays.c)
+     reference/*.c run/*.c schemes/*.c solver/*.c)
+add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/throttle.c cpu/engine.c
+            cpu/instruction_sets.c cpu/prefetch_lists.c)
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS
@@ -103,11 +104,24 @@ add_library(qpmuscl::qpmuscl ALIAS qpmuscl)
 target_include_directories(qpmuscl PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(qpmuscl PRIVATE ${system_libraries})
-target_link_options(qpmuscl PRIVATE LINKER:--gc-sections) # drops the parts of base/ that write files
+
+# The second library calls inner functions of this one, so that a process has one copy of the core. Their symbols carry
+# the exact version, and are no part of the API.
+file(READ ${PROJECT_SOURCE_DIR}/include/qpmuscl.h header)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/qpmuscl.h)
+string(REGEX MATCHALL "QPM_API [^(;#]*qpm_[a-z_]+\\(" public "${header}")
+list(TRANSFORM public REPLACE ".*[ *](qpm_[a-z_]+)\\(" "\\1")
+file(CONFIGURE OUTPUT exports.map CONTENT
+     "QPMUSCL_1 { global: ${public}; };\nQPMUSCL_PRIVATE_${PROJECT_VERSION} { global: qpm_*; local: *; };\n")
+set_target_properties(qpmuscl_base qpmuscl_objects PROPERTIES C_VISIBILITY_PRESET default)
+foreach(target qpmuscl_base qpmuscl_objects)
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition)
+endforeach()
+target_link_options(qpmuscl PRIVATE LINKER:-Bsymbolic-functions LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map)
 set_target_properties(qpmuscl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
 
-# The same code with its inner functions in reach, for the second library and the tests.
-add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects})
+# The same code with its inner functions in reach, for the tests.
+add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects} base/folder.c)
 target_include_directories(qpmuscl_core PUBLIC .)
 target_link_libraries(qpmuscl_core PUBLIC ${system_libraries})
 set_target_properties(qpmuscl_core PROPERTIES LINKER_LANGUAGE C)

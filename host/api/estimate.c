@@ -1,6 +1,6 @@
 /* What a run would need, from the mesh and the initial data. */
 #include "api/set_up.h"
-#include "plan/planner.h"
+#include "schemes/schemes.h"
 #include "qpmuscl/kernels/equations.h"
 
 /* The step that the initial data at the centroids allow. */
@@ -12,9 +12,9 @@ static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, doubl
     double *carried = QPM_NEW(arena, double, mesh->side_count);
     if (!initial.data || !carried) return qpm_out_of_memory(error, "estimating the steps");
     QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->fields, 0,
-                         (qpm_sites){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
+                         (qpm_locations){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
     QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, 0,
-                         (qpm_sites){problem->binding->flow_sites, mesh->side_count, mesh->sides},
+                         (qpm_locations){problem->binding->flow_locations, mesh->side_count, mesh->sides},
                          (qpm_table){.data = carried}, error));
     qpm_clock clock = {.rule = problem->rule, .dt_limit = HUGE_VAL};
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -70,7 +70,7 @@ qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, 
     if (status == QPM_OK) status = qpm_problem_init(&problem, description, &domain, NULL, &config.host, error);
     if (status == QPM_OK) status = first_step(&problem, &problem.graph.arena, &own.dt, error);
     double plan = 0;
-    if (status == QPM_OK) status = qpm_plan_size(&problem, config.single, &plan, error);
+    if (status == QPM_OK) status = qpm_plan_size(&problem, qpm_scheme_for(&problem), config.single, &plan, error);
     if (status == QPM_OK) {
         const int intervals = description->frames ? description->frames : 1;
         own.steps = intervals * ceil(description->end / intervals / own.dt - 1e-6);

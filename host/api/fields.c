@@ -65,7 +65,7 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
     qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     if (status == QPM_OK) status = replace(solver, chosen, values, conserved, error);
     double failed = status != QPM_OK;
-    if (solver) qpm_team_max(solver->problem.team, &failed, 1);
+    if (solver) qpm_comm_max(solver->problem.comm, &failed, 1);
     if (status == QPM_OK && failed > 0) status = qpm_refuse(error, "another process could not take its values");
     if (status == QPM_OK) {
         qpm_progress progress = qpm_solver_progress(solver);

@@ -2,7 +2,7 @@
 #include "solver/solver.h"
 
 #include "api/set_up.h"
-#include "plan/tuned.h"
+#include "solver/tuned.h"
 
 qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                              qpm_solver **out, qpm_error *error)
@@ -41,7 +41,7 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
         .total_names = problem->conserved_names.words,
         .vector_name = problem->equation->vector,
         .boundary_names = problem->boundary_names,
-        .bytes_per_step = solver->config.engine ? qpm_plan_traffic(qpm_planner_of(solver->state)) : (double)NAN};
+        .bytes_per_step = solver->config.engine ? qpm_planner_of(solver->state)->traffic : (double)NAN};
     return QPM_GIVE(qpm_solver_info, &own, info, error);
 }
 

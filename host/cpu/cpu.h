@@ -9,37 +9,29 @@ typedef struct {
     int32_t first, end;
 } qpm_range;
 
-/* The first pass, on some blocks of a stretch. */
-typedef void qpm_first_pass(const qpm_arrays *arrays, const qpm_stretch *stretch, qpm_range blocks,
-                            const qpm_stage *stage, double *gradients);
-
-/* The second. It returns the largest rate, if the stage measures that. */
-typedef double qpm_second_pass(const qpm_arrays *arrays, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock);
+/* Runs a pass over the calling thread's part of its range. Returns the largest rate if it measures that, or else 0. */
+typedef double qpm_cpu_kernel(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range range, const qpm_stage *stage,
+                              qpm_clock *clock);
 
 typedef void qpm_predict_kernel(const qpm_arrays *arrays, const qpm_stage *stage, int32_t block);
 
 /* On whole blocks, with vectors. */
 typedef struct {
     int width;
-    qpm_first_pass *reconstruct_fixed, *reconstruct_any, *give;
-    qpm_second_pass *update, *receive;
-    void (*refresh)(const qpm_arrays *arrays, void *state, qpm_range blocks);
-    void (*mark_shocks)(const qpm_arrays *arrays, void *input, qpm_range blocks);
+    qpm_cpu_kernel *of_action[QPM_KERNEL_COUNT]; /* NULL for those on items */
 } qpm_vector_kernels;
 
-/* On single items; see ghosts.h, slots.h and feeds.h. */
+/* On single items; see ghosts.h, slots.h and varying.h. */
 typedef struct {
-    void (*fill_ghosts)(const qpm_arrays *arrays, void *input, qpm_range ghosts);
-    void (*answer_traces)(const qpm_arrays *arrays, void *input, qpm_range ghosts);
-    void (*survey)(const qpm_arrays *arrays, qpm_range faces);
+    qpm_cpu_kernel *of_action[QPM_KERNEL_COUNT]; /* NULL for those on blocks */
     void (*flatten)(const qpm_arrays *arrays, void *input, const int32_t *slots, int32_t count);
     void (*pack)(const qpm_arrays *arrays, void *input, void *buffer);
     void (*unpack)(const qpm_arrays *arrays, void *input, const void *buffer);
     void (*import)(const qpm_arrays *arrays, const double *values, const double *boundary_values, qpm_range slots);
-    void (*load_feed_state)(const qpm_arrays *arrays, void *input, int64_t slot, int count, double *state);
-    void (*store_feed)(const qpm_arrays *arrays, const qpm_feed *feed, qpm_clock *clock, qpm_stage_rule rule,
+    void (*load_source_state)(const qpm_arrays *arrays, void *input, int64_t slot, int count, double *state);
+    void (*store_data)(const qpm_arrays *arrays, const qpm_varying_data *varying, qpm_clock *clock, qpm_stage_rule rule,
                        int64_t point, int count, const double *outputs);
-    void (*sum_terms)(const qpm_arrays *arrays, const qpm_feed *feed, const double *factors, int64_t point, int count);
+    void (*sum_terms)(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors, int64_t point, int count);
     void (*measure)(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures);
 } qpm_scalar_kernels;
 
@@ -76,8 +68,7 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 #define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)
 
 #define QPM_DECLARE_VECTOR_KERNELS(variant)                                                                            \
-    qpm_first_pass qpm_reconstruct_fixed_##variant, qpm_give_##variant;                                                \
-    qpm_second_pass qpm_receive_##variant;                                                                             \
+    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_give_##variant, qpm_receive_##variant; \
     qpm_predict_kernel qpm_predict_##variant;                                                                          \
     extern const qpm_vector_kernels qpm_vector_kernels_##variant;
 

@@ -9,8 +9,7 @@ typedef struct {
     const qpm_arrays *arrays;
     const qpm_stage *stage;
     qpm_range blocks;
-    double *gradients;
-    bool has_boxes;
+    qpm_cell_solver solver;
 } task;
 
 QPM_KERNEL void sweep(task work, qpm_variant variant)
@@ -24,7 +23,7 @@ QPM_KERNEL void sweep(task work, qpm_variant variant)
         QPM_EACH_PROBLEM (b, variant.blocks_at_once) blocks[b] = first + b < end ? first + b : first;
         qpm_prefetch_problems(&own, variant.dim, variant.fields, variant.blocks_at_once, variant.faces, &stage, first,
                               end);
-        qpm_reconstruct_blocks(&own, variant, blocks, 0, stage.input, work.gradients);
+        qpm_reconstruct_blocks(&own, variant, blocks, 0, stage.input, stage.gradients);
         for (int32_t b = first; stage.rule.predicts && b < first + variant.blocks_at_once && b < end; b++)
             QPM_VARIANT_NAME(qpm_predict)(work.arrays, work.stage, b);
     }
@@ -38,7 +37,7 @@ QPM_KERNEL bool sweep_if(task work, int dim, int faces, qpm_method method, qpm_b
     const int fields = is_gas ? dim + 2 : 1;
     const qpm_cell_solver solver = qpm_suits_simplex(dim, faces, method, bounds) ? QPM_ON_SIMPLEX : QPM_BY_SLABS;
     if (arrays->scheme.method != method || arrays->scheme.bounds != bounds || arrays->fields != fields) return false;
-    if (solver != QPM_BY_SLABS && work.gradients) return false;
+    if (solver != work.solver) return false;
     sweep(work, (qpm_variant){dim, faces, fields, true, method, bounds, solver, is_gas ? 1 : 2, fields});
     return true;
 }
@@ -47,7 +46,7 @@ QPM_KERNEL bool sweep_if(task work, int dim, int faces, qpm_method method, qpm_b
 QPM_KERNEL bool sweep_with(task work, int dim, int faces, qpm_method method, qpm_cell_solver solver)
 {
     qpm_variant variant = qpm_variant_of(work.arrays, dim, faces, true);
-    if (solver == QPM_IN_BOX ? !work.has_boxes || work.gradients : variant.method != method) return false;
+    if (solver == QPM_IN_BOX ? work.solver != QPM_IN_BOX : variant.method != method) return false;
     variant.method = method;
     variant.solver = solver;
     if (solver == QPM_IN_BOX) variant.bounds = QPM_BOUNDS_RANGE;
@@ -80,12 +79,13 @@ QPM_KERNEL bool sweep_with(task work, int dim, int faces, qpm_method method, qpm
 #define DEFINE_SHAPE(dim, faces) KERNELS(DEFINE_KERNEL, dim, faces)
 QPM_SHAPES(DEFINE_SHAPE)
 
-void QPM_VARIANT_NAME(qpm_reconstruct_fixed)(const qpm_arrays *arrays, const qpm_stretch *stretch, qpm_range blocks,
-                                             const qpm_stage *stage, double *gradients)
+double QPM_VARIANT_NAME(qpm_reconstruct_fixed)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
-    const task work = {arrays, stage, blocks, gradients, stretch->has_boxes};
+    (void)clock;
+    const task work = {arrays, stage, blocks, pass->solver};
 #define TRY_KERNEL(dim, faces, name, attempt) || sweep_##dim##d_##faces##_##name(work)
 #define CALL_SHAPE(dimension, count)                                                                                   \
-    if (arrays->dim == (dimension) && stretch->faces == (count)) (void)(false KERNELS(TRY_KERNEL, dimension, count));
+    if (arrays->dim == (dimension) && pass->faces == (count)) (void)(false KERNELS(TRY_KERNEL, dimension, count));
     QPM_SHAPES(CALL_SHAPE)
+    return 0;
 }

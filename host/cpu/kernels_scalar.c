@@ -1,10 +1,10 @@
 /* The loops around the vector kernels. */
+#define QPM_WITH_ITEMS
 #include "base/numeric.h"
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
-#include "qpmuscl/kernels/feeds.h"
-#include "qpmuscl/kernels/ghosts.h"
-#include "qpmuscl/kernels/slots.h"
+#include "qpmuscl/kernels/varying.h"
+#include "qpmuscl/kernels/all_kernels.h"
 
 enum { AHEAD = 12 }; /* the cells within the ghosts lie all over the arrays */
 
@@ -27,25 +27,30 @@ QPM_KERNEL void answer_traces_of(qpm_arrays own, qpm_equation equation, int dim,
     }
 }
 
-static void fill_ghosts(const qpm_arrays *arrays, void *input, qpm_range ghosts)
+static double fill_ghosts(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage, qpm_clock *clock)
 {
-#define FILL(equation, dim) fill_ghosts_of(*arrays, equation, dim, input, ghosts)
+    (void)pass, (void)clock;
+#define FILL(equation, dim) fill_ghosts_of(*arrays, equation, dim, stage->input, ghosts)
     QPM_DISPATCH_EQUATION(arrays, FILL)
+    return 0;
 }
 
-static void answer_traces(const qpm_arrays *arrays, void *input, qpm_range ghosts)
+static double answer_traces(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage, qpm_clock *clock)
 {
-#define ANSWER(equation, dim) answer_traces_of(*arrays, equation, dim, input, ghosts)
+    (void)pass, (void)clock;
+#define ANSWER(equation, dim) answer_traces_of(*arrays, equation, dim, stage->input, ghosts)
     QPM_DISPATCH_EQUATION(arrays, ANSWER)
+    return 0;
 }
 
-static void survey(const qpm_arrays *arrays, qpm_range faces)
-{
-    for (int32_t face = faces.first; face < faces.end; face++) {
-#define SURVEY(equation, dim) qpm_survey_face(arrays, equation, dim, face)
-        QPM_DISPATCH_EQUATION(arrays, SURVEY)
+#define DEFINE_LOOP(NAME, function) \
+    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range items, const qpm_stage *stage, qpm_clock *clock) \
+    { \
+        (void)pass; \
+        for (int32_t item = items.first; item < items.end; item++) function(arrays, stage, clock, item); \
+        return 0; \
     }
-}
+QPM_ITEM_KERNELS(DEFINE_LOOP)
 
 static void flatten(const qpm_arrays *arrays, void *input, const int32_t *slots, int32_t count)
 {
@@ -94,6 +99,8 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
     }
 }
 
+#define LIST_LOOP(NAME, function) [QPM_##NAME] = loop_##function,
+#define LIST_TUNED(NAME, function) [QPM_##NAME] = (function),
 const qpm_scalar_kernels QPM_VARIANT_NAME(qpm_scalar_kernels) = {
-    fill_ghosts, answer_traces,       survey,         flatten,       pack,   unpack,
-    import,      qpm_load_feed_state, qpm_store_feed, qpm_sum_terms, measure};
+    {QPM_ITEM_KERNELS(LIST_LOOP) QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
+    flatten, pack, unpack, import, qpm_load_source_state, qpm_store_data, qpm_sum_terms, measure};

@@ -12,8 +12,8 @@ QPM_KERNEL int faces_of(const qpm_arrays *arrays, int32_t block)
 }
 
 /* `faces` is 0 where their number varies. */
-QPM_KERNEL void wish_in(const qpm_arrays *arrays, int dim, int faces, qpm_range tile, const qpm_stage *stage,
-                        qpm_wish *restrict wishes)
+QPM_KERNEL void fit_in(const qpm_arrays *arrays, int dim, int faces, qpm_range tile, const qpm_stage *stage,
+                        qpm_unlimited *restrict fits)
 {
     int64_t row = arrays->first_row[tile.first];
     for (int32_t block = tile.first; block < tile.end; block++) {
@@ -21,7 +21,7 @@ QPM_KERNEL void wish_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
         qpm_prefetch(qpm_outlets_of(arrays, dim, block, row, 0), (1 + qpm_usual_outlets(dim)) * (1 + dim),
                      sizeof(qpm_real));
         qpm_prefetch(arrays->neighbour + (row + (int64_t)TILE * faces) * QPM_LANES, faces * QPM_LANES, sizeof(int32_t));
-        wishes[block - tile.first] = qpm_wish_of(arrays, variant, stage, block, row, 0);
+        fits[block - tile.first] = qpm_fit_unlimited(arrays, variant, stage, block, row, 0);
         row += variant.faces;
     }
 }
@@ -32,7 +32,7 @@ QPM_KERNEL void prefetch_values(const qpm_arrays *arrays, const qpm_stage *stage
     if (first + QPM_VALUES_AHEAD + TILE <= end)
         qpm_prefetch((const qpm_real *)stage->input + first + QPM_VALUES_AHEAD, TILE, sizeof(qpm_real));
     if (first + 2 * TILE <= end)
-        qpm_prefetch_strays(arrays->stray_slots, first + TILE, first + 2 * TILE, 1, stage->input, 0);
+        qpm_prefetch_listed(arrays->far_slots, first + TILE, first + 2 * TILE, 1, stage->input, 0);
 }
 
 QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range blocks, qpm_stage stage)
@@ -40,41 +40,40 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
     const qpm_arrays own = *arrays; /* no store can alias a copy */
     for (int32_t first = blocks.first; first < blocks.end; first += TILE) {
         const qpm_range tile = {first, blocks.end - first < TILE ? blocks.end : first + TILE};
-        qpm_wish wishes[TILE];
+        qpm_unlimited fits[TILE];
         prefetch_values(&own, &stage, first, blocks.end);
         for (int32_t block = first; stage.new_outlets && block < tile.end; block++)
             qpm_find_outlets(&own, dim, faces_of(&own, block), (qpm_scalar)stage.dt, block, 0);
-        if (dim > 1 && faces == dim + 1) wish_in(&own, dim, dim + 1, tile, &stage, wishes);
-        else if (dim > 1 && faces == 2 * dim) wish_in(&own, dim, 2 * dim, tile, &stage, wishes);
-        else wish_in(&own, dim, 0, tile, &stage, wishes);
+        if (dim > 1 && faces == dim + 1) fit_in(&own, dim, dim + 1, tile, &stage, fits);
+        else if (dim > 1 && faces == 2 * dim) fit_in(&own, dim, 2 * dim, tile, &stage, fits);
+        else fit_in(&own, dim, 0, tile, &stage, fits);
 
         int most = 0;
         for (int32_t block = first; own.scheme.method == QPM_METHOD_QP && block < tile.end; block++) {
-            const qpm_donor donor =
-                qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0, &wishes[block - first].range);
+            const qpm_outflow_faces leaving =
+                qpm_outflow_faces_of(&own, dim, &stage, block, own.first_row[block], 0, &fits[block - first].range);
             qpm_prefetch((const qpm_real *)own.geometry +
                              ((int64_t)own.first_row[block] + (int64_t)TILE * faces) * 2 * dim,
                          (dim + 1) * 2 * dim, sizeof(qpm_real));
-            qpm_give_on_simplex(dim, &donor, &wishes[block - first]);
-            most = donor.count > most ? donor.count : most;
+            qpm_give_on_simplex(dim, &leaving, &fits[block - first]);
+            most = leaving.count > most ? leaving.count : most;
         }
         for (int32_t block = first; qpm_needs_slabs(dim, own.scheme.method, most) && block < tile.end; block++) {
-            const qpm_donor donor =
-                qpm_donor_of(&own, dim, &stage, block, own.first_row[block], 0, &wishes[block - first].range);
-            if (qpm_needs_slabs(dim, own.scheme.method, donor.count))
-                qpm_give_in_slabs(dim, own.scheme.method, &donor, &wishes[block - first]);
+            const qpm_outflow_faces leaving =
+                qpm_outflow_faces_of(&own, dim, &stage, block, own.first_row[block], 0, &fits[block - first].range);
+            if (qpm_needs_slabs(dim, own.scheme.method, leaving.count))
+                qpm_give_in_slabs(dim, own.scheme.method, &leaving, &fits[block - first]);
         }
     }
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): it has the type of the other first passes */
-void QPM_VARIANT_NAME(qpm_give)(const qpm_arrays *arrays, const qpm_stretch *stretch, qpm_range blocks,
-                                const qpm_stage *stage, double *gradients)
+double QPM_VARIANT_NAME(qpm_give)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
-    (void)gradients;
-    if (arrays->dim == 1) give_in(arrays, 1, stretch->faces, blocks, *stage);
-    else if (arrays->dim == 2) give_in(arrays, 2, stretch->faces, blocks, *stage);
-    else give_in(arrays, 3, stretch->faces, blocks, *stage);
+    (void)clock;
+    if (arrays->dim == 1) give_in(arrays, 1, pass->faces, blocks, *stage);
+    else if (arrays->dim == 2) give_in(arrays, 2, pass->faces, blocks, *stage);
+    else give_in(arrays, 3, pass->faces, blocks, *stage);
+    return 0;
 }
 
 /* With `is_plain`, the loop is compiled for no source and no measuring. */
@@ -104,9 +103,9 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     return qpm_largest_lane(rates);
 }
 
-double QPM_VARIANT_NAME(qpm_receive)(const qpm_arrays *arrays, qpm_range blocks, const qpm_stage *stage,
-                                     qpm_clock *clock)
+double QPM_VARIANT_NAME(qpm_receive)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
+    (void)pass;
     const qpm_arrays own = *arrays;
     for (int32_t block = blocks.first; stage->new_outlets && block < blocks.end; block++)
         qpm_find_inlets(&own, block, 0);

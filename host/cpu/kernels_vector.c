@@ -4,7 +4,7 @@
 #include "cpu/uniform.h"
 #include "qpmuscl/kernels/predict.h"
 #include "qpmuscl/kernels/reconstruct.h"
-#include "qpmuscl/kernels/update.h"
+#include "qpmuscl/kernels/all_kernels.h"
 
 __attribute__((noinline)) void QPM_VARIANT_NAME(qpm_predict)(const qpm_arrays *arrays, const qpm_stage *stage,
                                                              int32_t block)
@@ -27,13 +27,13 @@ QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range bloc
     }
 }
 
-static void reconstruct_any(const qpm_arrays *arrays, const qpm_stretch *stretch, qpm_range blocks,
-                            const qpm_stage *stage, double *gradients)
+static double reconstruct_any(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
-    (void)stretch;
-    if (arrays->dim == 1) reconstruct_in(arrays, 1, blocks, stage, gradients);
-    else if (arrays->dim == 2) reconstruct_in(arrays, 2, blocks, stage, gradients);
-    else reconstruct_in(arrays, 3, blocks, stage, gradients);
+    (void)pass, (void)clock;
+    if (arrays->dim == 1) reconstruct_in(arrays, 1, blocks, stage, stage->gradients);
+    else if (arrays->dim == 2) reconstruct_in(arrays, 2, blocks, stage, stage->gradients);
+    else reconstruct_in(arrays, 3, blocks, stage, stage->gradients);
+    return 0;
 }
 
 QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_stage stage, qpm_clock *clock,
@@ -60,8 +60,9 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
     return qpm_largest_lane(rates);
 }
 
-static double update(const qpm_arrays *arrays, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
 {
+    (void)pass;
     const bool is_default = !arrays->physics.flux && !arrays->physics.switches && !arrays->shock && !arrays->lift;
     /* The default flux is compiled apart: a branch between the fluxes would cut the loop's body in two. */
 #define UPDATE(equation, dim)                                                                                          \
@@ -71,19 +72,20 @@ static double update(const qpm_arrays *arrays, qpm_range blocks, const qpm_stage
     return 0;
 }
 
-static void refresh(const qpm_arrays *arrays, void *state, qpm_range blocks)
-{
-    for (int32_t block = blocks.first; block < blocks.end; block++) {
-#define REFRESH(equation, dim) qpm_refresh_block(arrays, equation, dim, state, block, 0)
-        QPM_DISPATCH_EQUATION(arrays, REFRESH)
+#define DEFINE_LOOP(NAME, function) \
+    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock) \
+    { \
+        (void)pass; \
+        for (int32_t block = blocks.first; block < blocks.end; block++) function(arrays, stage, clock, block, 0); \
+        return 0; \
     }
-}
+QPM_BLOCK_KERNELS(DEFINE_LOOP)
 
-static void mark_shocks(const qpm_arrays *arrays, void *input, qpm_range blocks)
-{
-    for (int32_t block = blocks.first; block < blocks.end; block++) qpm_mark_shocks(arrays, input, block, 0);
-}
-
-const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {
-    QPM_LANES, QPM_VARIANT_NAME(qpm_reconstruct_fixed), reconstruct_any, QPM_VARIANT_NAME(qpm_give),
-    update,    QPM_VARIANT_NAME(qpm_receive),           refresh,         mark_shocks};
+#define LIST_LOOP(NAME, function) [QPM_##NAME] = loop_##function,
+const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {QPM_LANES, {
+    [QPM_RECONSTRUCT_FIXED] = QPM_VARIANT_NAME(qpm_reconstruct_fixed),
+    [QPM_RECONSTRUCT_ANY] = reconstruct_any,
+    [QPM_UPDATE] = update,
+    [QPM_GIVE] = QPM_VARIANT_NAME(qpm_give),
+    [QPM_RECEIVE] = QPM_VARIANT_NAME(qpm_receive),
+    QPM_BLOCK_KERNELS(LIST_LOOP)}};

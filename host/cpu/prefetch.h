@@ -2,7 +2,7 @@
 #ifndef QPMUSCL_CPU_PREFETCH_H
 #define QPMUSCL_CPU_PREFETCH_H
 
-#include "cpu/strays.h"
+#include "cpu/prefetch_lists.h"
 #include "qpmuscl/kernels/blocks.h"
 #include "qpmuscl/kernels/equations.h"
 
@@ -25,14 +25,14 @@ QPM_KERNEL void qpm_prefetch_state(int fields, void *array, int64_t step, int64_
 }
 
 /* Those of the blocks from `first` to before `end`. */
-QPM_KERNEL void qpm_prefetch_strays(qpm_strays strays, int32_t first, int32_t end, int fields, void *array,
+QPM_KERNEL void qpm_prefetch_listed(qpm_prefetch_list far, int32_t first, int32_t end, int fields, void *array,
                                     int64_t step)
 {
-    if (!strays.item) return;
-    __builtin_prefetch(strays.start + first + QPM_INDICES_AHEAD);
-    __builtin_prefetch(strays.item + strays.start[first] + QPM_INDICES_AHEAD);
-    for (int32_t k = strays.start[first]; k < strays.start[end]; k++)
-        qpm_prefetch_state(fields, array, step, strays.item[k]);
+    if (!far.item) return;
+    __builtin_prefetch(far.start + first + QPM_INDICES_AHEAD);
+    __builtin_prefetch(far.item + far.start[first] + QPM_INDICES_AHEAD);
+    for (int32_t k = far.start[first]; k < far.start[end]; k++)
+        qpm_prefetch_state(fields, array, step, far.item[k]);
 }
 
 /* Before `count` blocks from `block` on are reconstructed. */
@@ -46,7 +46,7 @@ QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fie
     const int64_t row = arrays->first_row[next];
     const int rows = count * faces;
     if (fields > 1) __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);
-    qpm_prefetch_strays(arrays->stray_slots, next, next + count, fields, stage->input, arrays->slot_step);
+    qpm_prefetch_listed(arrays->far_slots, next, next + count, fields, stage->input, arrays->slot_step);
     qpm_prefetch((const qpm_real *)arrays->geometry + row * 2 * dim, rows * 2 * dim, sizeof(qpm_real));
     if (stage->rule.predicts && fields > 1) {
         qpm_prefetch((const qpm_real *)arrays->face + row * dim, rows * dim, sizeof(qpm_real));
@@ -65,7 +65,7 @@ QPM_KERNEL void qpm_prefetch_sides(const qpm_arrays *arrays, qpm_equation equati
     const int fields = qpm_field_count(equation, dim);
     const int32_t next = block + qpm_blocks_ahead(fields);
     if (next >= end) return;
-    qpm_prefetch_strays(arrays->stray_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
+    qpm_prefetch_listed(arrays->far_sides, next, next + 1, fields, arrays->trace, arrays->side_step);
     if (fields > 1) {
         const int64_t slot = (int64_t)next * QPM_LANES;
         __builtin_prefetch(arrays->first_row + next + QPM_INDICES_AHEAD);

@@ -3,7 +3,7 @@
 #include "base/numeric.h"
 #include "expression/interval.h"
 
-enum { GUESSES = 32, MOST_CORNERS = 1 << 16, MOST_STRETCHES = 1 << 19 };
+enum { GUESSES = 32, MOST_KINKS = 1 << 16, MOST_STRETCHES = 1 << 19 };
 
 typedef struct {
     qpm_program program;
@@ -28,8 +28,8 @@ static double value_at(const tracer *self, double time)
     return isfinite(value) ? value : 0;
 }
 
-/* The new corner replaces the last one if that lies on the line to it. */
-static void add_corner(tracer *self, double time, double value)
+/* The new kink replaces the last one if that lies on the line to it. */
+static void add_kink(tracer *self, double time, double value)
 {
     qpm_signal *signal = self->signal;
     const int32_t last = signal->count - 1;
@@ -66,9 +66,9 @@ static bool is_straight(const tracer *self, double from, double to, double first
 
 static void trace(tracer *self, double from, double to, double first, double last)
 {
-    if (self->signal->count >= MOST_CORNERS || self->stretches++ >= MOST_STRETCHES || self->arena->failed) return;
+    if (self->signal->count >= MOST_KINKS || self->stretches++ >= MOST_STRETCHES || self->arena->failed) return;
     if (to - from <= 1e-12 * self->end || is_straight(self, from, to, first, last)) {
-        add_corner(self, to, last);
+        add_kink(self, to, last);
         return;
     }
     const double middle = (from + to) / 2;
@@ -92,14 +92,14 @@ static double size_of(const qpm_signal *signal)
     return qpm_fmin(from_zero, from_first);
 }
 
-/* On the line that ends at corner k. */
+/* On the line that ends at kink k. */
 static double interpolate(const qpm_signal *signal, int32_t k, double time)
 {
     const double *t = signal->times + k;
     return signal->values[k - 1] + (signal->values[k] - signal->values[k - 1]) * ((time - t[-1]) / (t[0] - t[-1]));
 }
 
-/* The sum of the trapezoidal rule's errors over steps of length dt. Only a step with a corner in it has one. A share of
+/* The sum of the trapezoidal rule's errors over steps of length dt. Only a step with a kink in it has one. A share of
  * the function's `typical` value is forgiven in each, as the errors on a smooth wave cancel. */
 static double stepping_error(const qpm_signal *signal, double dt, double phase, double typical)
 {
@@ -139,7 +139,7 @@ static double longest_step(const qpm_signal *signal, double end)
     return HUGE_VAL;
 }
 
-/* The polyline at a time near corner k, and constant beyond its ends. */
+/* The polyline at a time near kink k, and constant beyond its ends. */
 static double value_near(const qpm_signal *signal, int32_t k, double time)
 {
     if (time <= 0 || time >= signal->times[signal->count - 1]) return signal->values[time <= 0 ? 0 : signal->count - 1];
@@ -149,9 +149,9 @@ static double value_near(const qpm_signal *signal, int32_t k, double time)
 }
 
 /* An error that is small against the whole run may be large against what has happened so far. So a step must not pass
- * over a corner at which the function leaves the step's chord by more than a tenth of its range. Steps that are too
- * long for the function as a whole stop at every corner anyway. */
-static void judge_corners(qpm_signal *signal, double end)
+ * over a kink at which the function leaves the step's chord by more than a tenth of its range. Steps that are too
+ * long for the function as a whole stop at every kink anyway. */
+static void judge_kinks(qpm_signal *signal, double end)
 {
     qpm_interval range = {HUGE_VAL, -HUGE_VAL};
     for (int32_t k = 0; k < signal->count; k++)
@@ -181,12 +181,12 @@ qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, double end, q
     for (int pass = 0; pass < 2 && !arena->failed; pass++) {
         if (signal->count > 1) self.size = size_of(signal) * end / signal->times[signal->count - 1];
         signal->count = self.stretches = 0;
-        add_corner(&self, 0, value_at(&self, 0));
+        add_kink(&self, 0, value_at(&self, 0));
         trace(&self, 0, end, value_at(&self, 0), value_at(&self, end));
     }
     signal->steps = QPM_NEW(arena, double, signal->count);
     if (arena->failed) return qpm_out_of_memory(error, "following the case's data in time");
     signal->longest_step = size_of(signal) > 0 ? longest_step(signal, end) : HUGE_VAL;
-    judge_corners(signal, end);
+    judge_kinks(signal, end);
     return QPM_OK;
 }

@@ -5,9 +5,9 @@
 #include "expression/graph.h"
 
 typedef struct {
-    double *times; /* of the corners, from 0. They stop short of the end if there would be too many */
+    double *times; /* of the kinks, from 0. They stop short of the end if there would be too many */
     double *values;
-    double *steps; /* the longest that may pass over each corner; 0 at a jump */
+    double *steps; /* the longest that may pass over each kink; 0 at a jump */
     int32_t count;
     double longest_step; /* up to which equal steps get the function's integral within a few per cent */
 } qpm_signal;

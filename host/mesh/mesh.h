@@ -68,7 +68,7 @@ struct qpm_mesh {
     int32_t *side_start; /* [fitted cell + 1] */
     int32_t *sides;      /* 2 * face, plus 1 for the face's cell[1] */
     int32_t side_count;
-    bool is_layer; /* its cells have lost their lids; see qpm_drop_lids */
+    bool is_layer; /* its cells have lost their empty faces; see qpm_drop_empty_faces */
 
     qpm_face *faces; /* those that the builder found on the boundary come first */
     int32_t face_count, boundary_face_count;
@@ -189,12 +189,12 @@ qpm_label qpm_label_cell(const qpm_mesh *mesh, int32_t cell);
 /* Adjusts face normals, by as little as the mesh file's noise, so that those of each cell sum to 0 to rounding. */
 qpm_status qpm_close_cells(qpm_mesh *mesh, qpm_error *error);
 
-/* Sets is_lid[boundary face] for the faces of the empty groups. False, and it sets none, unless each cell has two. */
-bool qpm_mark_lids(const qpm_mesh *mesh, bool *is_lid);
+/* Sets is_empty_face[boundary face] for the faces of the empty groups. False, and it sets none, unless each cell has two. */
+bool qpm_mark_empty_faces(const qpm_mesh *mesh, bool *is_empty_face);
 
 /* Takes those from their cells, so that a step is that of the 2D mesh. They are left like the dropped half of a
  * periodic pair. */
-void qpm_drop_lids(qpm_mesh *mesh, const bool *is_lid);
+void qpm_drop_empty_faces(qpm_mesh *mesh, const bool *is_empty_face);
 
 /* Joins two lists of boundary faces, of which one is the other shifted or turned. A face may meet several smaller ones,
  * as at hanging nodes. */

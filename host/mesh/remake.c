@@ -24,7 +24,7 @@ typedef struct {
     int32_t cell;
     int shape, corner_count;
     const qpm_keyed *first_tag, *end_tag;
-    unsigned lid;
+    unsigned front;
 } remaking;
 
 /* A cell on its way to being split. Bit f of on_facets[k] is set if corner k lies in facet f of the old cell. */
@@ -226,7 +226,7 @@ static qpm_status split_piece(remaking *self, const piece *parent, int level)
 {
     qpm_vec3 corners[8] = {{{0}}};
     for (int k = 0; k < self->corner_count; k++) corners[k] = point_of(self, parent->nodes[k]);
-    const qpm_split split = qpm_split_of(self->shape, corners, self->lid);
+    const qpm_split split = qpm_split_of(self->shape, corners, self->front);
     piece children[8] = {{{0}, {0}}};
     qpm_vec3 middles[8] = {{{0}}};
     for (int c = 0; c < split.count; c++) {
@@ -262,7 +262,7 @@ static qpm_status split_cell(remaking *self)
                           "refine cannot split %s, a %s%s. It splits segments, triangles, quadrilaterals, tetrahedra, "
                           "hexahedra and prisms; make refine 0 there, or use a finer mesh",
                           qpm_label_cell(self->mesh, self->cell).text, qpm_shape_name(self->shape), obstacle);
-    self->lid = 0;
+    self->front = 0;
     qpm_facet_walk walk;
     for (qpm_walk_facets(old, self->cell, NULL, &walk); qpm_next_facet(&walk);) {
         unsigned corners = 0;
@@ -271,7 +271,7 @@ static qpm_status split_cell(remaking *self)
         for (int j = 0; j < count; j++) whole.on_facets[j] |= (uint8_t)((corners >> j & 1U) << walk.index);
         for (const qpm_keyed *tag = self->first_tag; tag != self->end_tag; tag++)
             if ((uint32_t)tag->key == (uint32_t)walk.index && self->source->group_kinds[tag->item] == QPM_GROUP_EMPTY)
-                self->lid = corners;
+                self->front = corners;
     }
     return split_piece(self, &whole, 0);
 }

@@ -16,13 +16,13 @@ static unsigned corners_at(unsigned all, unsigned far, int halves)
     return halves == 1 ? all : halves ? all & far : all & ~far;
 }
 
-static qpm_split split_box(int dim, unsigned lid)
+static qpm_split split_box(int dim, unsigned front)
 {
     qpm_split split = {0};
     const unsigned all = (1U << (1 << dim)) - 1;
     unsigned whole_axes = 0;
     for (int axis = 0; axis < dim; axis++)
-        whole_axes |= lid == far_corners[axis] || lid == (all & ~far_corners[axis]) ? 1U << axis : 0;
+        whole_axes |= front == far_corners[axis] || front == (all & ~far_corners[axis]) ? 1U << axis : 0;
     for (unsigned offset = 0; offset < 1U << dim; offset++) {
         if (offset & whole_axes) continue;
         for (int corner = 0; corner < 1 << dim; corner++) {
@@ -81,14 +81,14 @@ static qpm_split split_tetrahedron(const qpm_vec3 *x)
     return split;
 }
 
-qpm_split qpm_split_of(int shape, const qpm_vec3 *x, unsigned lid)
+qpm_split qpm_split_of(int shape, const qpm_vec3 *x, unsigned front)
 {
     switch (shape) {
     case QPM_SEGMENT: return split_box(1, 0);
     case QPM_QUADRILATERAL: return split_box(2, 0);
-    case QPM_HEXAHEDRON: return split_box(3, lid);
+    case QPM_HEXAHEDRON: return split_box(3, front);
     case QPM_TRIANGLE: return of_triangle;
-    case QPM_PRISM: return split_prism(lid == 0x07 || lid == 0x38);
+    case QPM_PRISM: return split_prism(front == 0x07 || front == 0x38);
     case QPM_TETRAHEDRON: return split_tetrahedron(x);
     default: return (qpm_split){0};
     }

@@ -9,8 +9,8 @@ typedef struct {
     uint8_t corners[8][8]; /* [child][corner]; children have their parent's shape */
 } qpm_split;
 
-/* `x` are the corners. A hexahedron or prism is not split between the facet with the corners `lid`, unless that is 0,
+/* `x` are the corners. A hexahedron or prism is not split between the facet with the corners `front`, unless that is 0,
  * and its opposite. The count is 0 for a shape that cannot be split. */
-qpm_split qpm_split_of(int shape, const qpm_vec3 *x, unsigned lid);
+qpm_split qpm_split_of(int shape, const qpm_vec3 *x, unsigned front);
 
 #endif

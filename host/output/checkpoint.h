@@ -2,7 +2,7 @@
 #ifndef QPM_OUTPUT_CHECKPOINT_H
 #define QPM_OUTPUT_CHECKPOINT_H
 
-#include "output/journal.h"
+#include "output/publish.h"
 
 #define CHECKPOINT_SUFFIX "_checkpoint.h5"
 #define CHECKPOINT_FORMAT 1

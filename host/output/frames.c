@@ -23,7 +23,7 @@ static int frame_fields(const qpm_frame_writer *writer, viz_field fields[MOST_FR
     for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
         if (writer->session->description->wanted.in_frames >> k & 1U)
             fields[count++] = (viz_field){{qpm_quantity_name(equation, k), 1, NULL, NULL}, type};
-    if (writer->session->world.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL, NULL}, VIZ_INTEGER};
+    if (writer->session->ranks.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL, NULL}, VIZ_INTEGER};
     return count;
 }
 
@@ -72,10 +72,10 @@ static void *work(void *context)
 static qpm_status claim_pieces(const qpm_frame_writer *writer, int64_t frame, qpm_error *error)
 {
     qpm_folder *folder = writer->folder;
-    if (writer->session->world.rank > 0) return QPM_OK;
-    if (!writer->session->world.has_mpi)
+    if (writer->session->ranks.rank > 0) return QPM_OK;
+    if (!writer->session->ranks.has_mpi)
         return qpm_folder_claim(folder, qpm_frame_suffix(frame, WHOLE_FRAME).text, error);
-    for (int piece = 0; piece < writer->session->world.size; piece++)
+    for (int piece = 0; piece < writer->session->ranks.size; piece++)
         QPM_TRY(qpm_folder_claim(folder, qpm_frame_suffix(frame, piece).text, error));
     return QPM_OK;
 }
@@ -86,11 +86,11 @@ qpm_status qpm_frame_start(qpm_frame_writer *writer, qpm_error *error)
     const int64_t frame = writer->journal->frames.rows;
     qpm_status status = claim_pieces(writer, frame, error);
     if (status == QPM_OK) status = solver->config.backend->snapshot(solver->state, solver->clock.current, error);
-    QPM_TRY(qpm_world_agree(&writer->session->world, status, error));
+    QPM_TRY(qpm_ranks_agree(&writer->session->ranks, status, error));
     writer->time = solver->clock.time;
     writer->path = qpm_folder_path(
         writer->folder,
-        qpm_frame_suffix(frame, writer->session->world.has_mpi ? writer->session->world.rank : WHOLE_FRAME).text);
+        qpm_frame_suffix(frame, writer->session->ranks.has_mpi ? writer->session->ranks.rank : WHOLE_FRAME).text);
     writer->is_busy = true;
     atomic_store(&writer->has_copy, false);
     atomic_store(&writer->is_done, false);
@@ -121,7 +121,7 @@ static qpm_status write_parallel_frame(const qpm_frame_writer *writer, int64_t f
         fprintf(text.stream, "      <PDataArray type=\"%s\" Name=\"%s\" NumberOfComponents=\"%d\"/>\n",
                 viz_type_name(fields[k].type), fields[k].array.name, fields[k].array.components);
     fputs("    </PCellData>\n", text.stream);
-    for (int piece = 0; piece < writer->session->world.size; piece++) {
+    for (int piece = 0; piece < writer->session->ranks.size; piece++) {
         fputs("    <Piece Source=\"", text.stream);
         qpm_print_xml(text.stream, writer->folder->name);
         fprintf(text.stream, "%s\"/>\n", qpm_frame_suffix(frame, piece).text);
@@ -133,12 +133,12 @@ static qpm_status write_parallel_frame(const qpm_frame_writer *writer, int64_t f
 static qpm_status record(qpm_frame_writer *writer, qpm_error *error)
 {
     qpm_journal *journal = writer->journal;
-    if (writer->session->world.has_mpi && writer->session->world.rank == 0)
+    if (writer->session->ranks.has_mpi && writer->session->ranks.rank == 0)
         QPM_TRY(write_parallel_frame(writer, journal->frames.rows, error));
     double *row = qpm_journal_add_row(journal, &journal->frames);
     if (!row) return qpm_out_of_memory(error, "writing a frame");
     row[FRAME_TIME] = writer->time;
-    row[FRAME_PIECES] = writer->session->world.has_mpi ? writer->session->world.size : 0;
+    row[FRAME_PIECES] = writer->session->ranks.has_mpi ? writer->session->ranks.size : 0;
     return QPM_OK;
 }
 
@@ -148,8 +148,8 @@ qpm_status qpm_frame_finish(qpm_frame_writer *writer, qpm_error *error)
     if (writer->has_thread) pthread_join(writer->thread, NULL);
     writer->is_busy = false;
     if (writer->status != QPM_OK) *error = writer->error;
-    QPM_TRY(qpm_world_agree(&writer->session->world, writer->status, error));
-    return qpm_world_agree(&writer->session->world, record(writer, error), error);
+    QPM_TRY(qpm_ranks_agree(&writer->session->ranks, writer->status, error));
+    return qpm_ranks_agree(&writer->session->ranks, record(writer, error), error);
 }
 
 void qpm_frame_writer_close(qpm_frame_writer *writer) { viz_free_grid(writer->grid); }

@@ -2,7 +2,7 @@
 #ifndef QPM_OUTPUT_FRAMES_H
 #define QPM_OUTPUT_FRAMES_H
 
-#include "output/journal.h"
+#include "output/publish.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

@@ -1,5 +1,5 @@
 #include "base/escape.h"
-#include "output/journal.h"
+#include "output/publish.h"
 #include "output/pictures.h"
 
 #include <stdlib.h>

@@ -62,8 +62,8 @@ static qpm_box box_of_bodies(const qpm_problem *problem)
         if (mesh->faces[f].cell[0] >= 0 && problem->is_body[problem->binding->condition[f]])
             qpm_box_include(&box, mesh->faces[f].centre, 0);
     box.lo = qpm_vec3_scale(-1, box.lo);
-    qpm_team_max(problem->team, box.lo.at, 3);
-    qpm_team_max(problem->team, box.hi.at, 3);
+    qpm_comm_max(problem->comm, box.lo.at, 3);
+    qpm_comm_max(problem->comm, box.hi.at, 3);
     box.lo = qpm_vec3_scale(-1, box.lo);
     return box;
 }
@@ -121,15 +121,15 @@ static qpm_status draw_field(drawing *self)
     double *pixels = QPM_NEW(&self->arena, double, count);
     double *values = QPM_NEW(&self->arena, double, mesh->owned_count);
     if (!pixels || !values)
-        return qpm_world_in_step(&self->session->world, qpm_out_of_memory(self->error, "drawing"), self->error);
+        return qpm_ranks_in_step(&self->session->ranks, qpm_out_of_memory(self->error, "drawing"), self->error);
     for (int64_t c = 0; c < mesh->owned_count; c++) {
         double variables[QPM_MAX_FIELDS] = {0};
         qpm_state_to_variables(problem, self->conserved + c * problem->fields, variables);
         values[c] = qpm_quantity_of(problem, quantity, variables);
     }
     qpm_sample_raster(mesh, &raster, values, pixels);
-    qpm_team_max(problem->team, pixels, count);
-    if (self->session->world.rank > 0) return QPM_OK;
+    qpm_comm_max(problem->comm, pixels, count);
+    if (self->session->ranks.rank > 0) return QPM_OK;
 
     for (int k = 0; k < count; k++) {
         if (!isfinite(pixels[k])) continue;
@@ -180,7 +180,7 @@ static qpm_status draw_profiles(drawing *self)
     double *dots = QPM_NEW(&self->arena, double, (1 + problem->fields) * count);
     double *curve = QPM_NEW(&self->arena, double, (int64_t)(1 + problem->fields) * CURVE_POINTS);
     if (!dots || !curve)
-        return qpm_world_in_step(&self->session->world, qpm_out_of_memory(self->error, "drawing"), self->error);
+        return qpm_ranks_in_step(&self->session->ranks, qpm_out_of_memory(self->error, "drawing"), self->error);
     for (int32_t c = 0; c < mesh->owned_count; c++) {
         if (qpm_cell_id(mesh, c) % skip) continue;
         const int64_t dot = qpm_cell_id(mesh, c) / skip;
@@ -191,8 +191,8 @@ static qpm_status draw_profiles(drawing *self)
         dots[dot] = coordinate(mesh, axis, mesh->centroid[c].at[axis]);
         for (int f = 0; f < problem->fields; f++) dots[(1 + f) * count + dot] = primitive[f];
     }
-    qpm_team_sum(problem->team, dots, (int)((1 + problem->fields) * count));
-    if (self->session->world.rank > 0) return QPM_OK;
+    qpm_comm_sum(problem->comm, dots, (int)((1 + problem->fields) * count));
+    if (self->session->ranks.rank > 0) return QPM_OK;
 
     const bool with_exact = problem->has_exact && !qpm_depends(&problem->graph, problem->exact[0], QPM_ON_ARRAYS);
     if (with_exact) QPM_TRY(trace_exact(self, curve));
@@ -225,14 +225,14 @@ qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_fol
     double *conserved = QPM_NEW(&self.arena, double, (int64_t)mesh->owned_count * solver->problem.fields);
     self.conserved = conserved;
     qpm_status status = conserved ? qpm_solver_fetch(solver, conserved, error) : qpm_out_of_memory(error, "drawing");
-    if (status == QPM_OK && session->world.rank == 0) status = qpm_folder_claim(folder, PICTURE_SUFFIX, error);
-    status = qpm_world_agree(&session->world, status, error);
+    if (status == QPM_OK && session->ranks.rank == 0) status = qpm_folder_claim(folder, PICTURE_SUFFIX, error);
+    status = qpm_ranks_agree(&session->ranks, status, error);
 
     const qpm_vec3 size = qpm_vec3_sub(mesh->bounds.hi, mesh->bounds.lo);
     const bool is_tube = mesh->dim == 3 && solver->problem.has_exact && !session->description->wanted.picture &&
                          size.at[self.axes[0]] >= 1.9 * size.at[self.axes[1]];
     if (status == QPM_OK)
-        status = qpm_world_agree(&session->world, mesh->dim == 1 || is_tube ? draw_profiles(&self) : draw_field(&self),
+        status = qpm_ranks_agree(&session->ranks, mesh->dim == 1 || is_tube ? draw_profiles(&self) : draw_field(&self),
                                  error);
     qpm_arena_free(&self.arena);
     return status;

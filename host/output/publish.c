@@ -1,6 +1,9 @@
 /* The journal as files: the index of the frames, and tables of CSV. */
+#include "output/publish.h"
 #include "base/escape.h"
-#include "output/journal.h"
+#include "viz.h"
+
+#include <inttypes.h>
 
 static qpm_status write_index(const qpm_rows *frames, qpm_folder *folder, qpm_error *error)
 {
@@ -109,6 +112,46 @@ qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *se
         QPM_NEW(&arena, column, journal->totals.columns + journal->probes.columns + journal->boundaries.columns), 0};
     const qpm_status status = list.at ? write_tables(journal, session, &list, folder, error)
                                       : qpm_out_of_memory(error, "writing the history");
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_suffix qpm_frame_suffix(int64_t frame, int piece)
+{
+    qpm_suffix suffix;
+    if (piece >= 0) qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 "_p%d.vtu", frame, piece);
+    else qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 ".%s", frame, piece == WHOLE_FRAME ? "vtu" : "pvtu");
+    return suffix;
+}
+
+qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
+                                qpm_error *error)
+{
+    enum { LINES = 3 };
+    static const int columns[LINES] = {ROW_RESIDUAL, ROW_LIFT, ROW_DRAG};
+    static const char *const names[LINES] = {"log10 of the residual", "lift coefficient", "drag coefficient"};
+    const qpm_rows *table = &journal->boundaries;
+    const int64_t count = table->rows - 1; /* the start has no residual */
+    if (count < 1) return QPM_OK;
+    QPM_TRY(qpm_folder_claim(folder, CONVERGENCE_SUFFIX, error));
+    qpm_arena arena = {0};
+    double *steps = QPM_NEW(&arena, double, (1 + LINES) * count);
+    if (!steps) return qpm_out_of_memory(error, "drawing");
+    viz_series series[LINES];
+    viz_panel panels[LINES];
+    for (int k = 0; k < LINES; k++) {
+        double *values = steps + (1 + k) * count;
+        for (int64_t row = 0; row < count; row++) {
+            steps[row] = table->values[(row + 1) * table->columns + ROW_STEP];
+            values[row] = table->values[(row + 1) * table->columns + columns[k]];
+            if (k == 0) values[row] = log10(qpm_fmax(values[row], 1e-17));
+        }
+        series[k] = (viz_series){names[k], steps, values, count, k, true, false};
+        panels[k] = (viz_panel){"step", names[k], &series[k], 1, false};
+    }
+    qpm_path path = qpm_folder_path(folder, CONVERGENCE_SUFFIX);
+    const qpm_status status = viz_write_plot(
+        folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1, qpm_file_sink(&path), error);
     qpm_arena_free(&arena);
     return status;
 }

@@ -14,7 +14,7 @@ static const char *const fixed_suffixes[] = {
 
 static qpm_status publish(qpm_results *results, qpm_error *error)
 {
-    if (results->session->world.rank > 0) return QPM_OK;
+    if (results->session->ranks.rank > 0) return QPM_OK;
     const double before = qpm_seconds();
     results->has_news = false;
     QPM_TRY(qpm_journal_publish(&results->journal, results->session, &results->folder, error));
@@ -32,7 +32,7 @@ typedef struct {
 static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_error *error)
 {
     const qpm_solver *solver = results->session->solver;
-    const qpm_rows shape = {NULL, results->session->world.rank == 0 ? solver->mesh->whole_cell_count : 0,
+    const qpm_rows shape = {NULL, results->session->ranks.rank == 0 ? solver->mesh->whole_cell_count : 0,
                             solver->problem.fields};
     copy->whole = (qpm_stored_fields){shape, shape};
     copy->whole.state.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
@@ -66,7 +66,7 @@ static qpm_status refuse_other_checkpoints(const qpm_folder *folder, qpm_error *
 static qpm_status read_checkpoint(qpm_results *results, state_copy *copy, qpm_error *error)
 {
     QPM_TRY(make_room(results, copy, error));
-    if (results->session->world.rank > 0) return QPM_OK;
+    if (results->session->ranks.rank > 0) return QPM_OK;
     const qpm_checkpoint_subject subject = subject_of(results->session);
     QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, &results->head,
                                 &copy->whole, &results->journal, error));
@@ -90,8 +90,8 @@ static void judge(qpm_results *results)
 {
     const qpm_session *session = results->session;
     if (!session->description->is_steady || session->solver->clock.steps % session->description->every) return;
-    results->verdict = qpm_judge_history(&results->journal, session);
-    qpm_world_broadcast(&session->world, &results->verdict.has_settled, sizeof results->verdict.has_settled);
+    results->verdict = qpm_judge_history(&results->journal, session->description, session->solver);
+    qpm_ranks_broadcast(&session->ranks, &results->verdict.has_settled, sizeof results->verdict.has_settled);
 }
 
 static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *error)
@@ -101,21 +101,21 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
     qpm_checkpoint *head = &results->head;
     qpm_rows *frames = &results->journal.frames;
     const double asked_interval = head->frame_interval;
-    QPM_TRY(qpm_world_agree(&results->session->world, read_checkpoint(results, copy, error), error));
-    qpm_world_broadcast(&results->session->world, head, sizeof *head);
-    qpm_world_broadcast(&results->session->world, &frames->rows, sizeof frames->rows);
+    QPM_TRY(qpm_ranks_agree(&results->session->ranks, read_checkpoint(results, copy, error), error));
+    qpm_ranks_broadcast(&results->session->ranks, head, sizeof *head);
+    qpm_ranks_broadcast(&results->session->ranks, &frames->rows, sizeof frames->rows);
     const bool has_room = QPM_RESERVE(&results->journal.arena, frames->values, frames->rows * frames->columns);
-    QPM_TRY(qpm_world_agree(&results->session->world,
+    QPM_TRY(qpm_ranks_agree(&results->session->ranks,
                             has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
-    qpm_world_broadcast(&results->session->world, frames->values,
+    qpm_ranks_broadcast(&results->session->ranks, frames->values,
                         (size_t)(frames->rows * frames->columns) * sizeof *frames->values);
-    qpm_world_scatter(&results->session->world, solver->mesh, solver->problem.fields, copy->whole.state.values,
+    qpm_ranks_scatter(&results->session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values,
                       copy->own);
-    QPM_TRY(qpm_world_agree(&results->session->world, qpm_solver_restore(solver, &head->progress, copy->own, error),
+    QPM_TRY(qpm_ranks_agree(&results->session->ranks, qpm_solver_restore(solver, &head->progress, copy->own, error),
                             error));
     solver->damper.samples = head->damper_samples;
     if (head->damper_samples)
-        qpm_world_scatter(&results->session->world, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
+        qpm_ranks_scatter(&results->session->ranks, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
                           solver->damper.sum);
 
     /* The interval stays, unless other frames are asked of the same run. */
@@ -126,9 +126,9 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
     judge(results);
     results->folder.adopts = true;
     qpm_status status = publish(results, error);
-    if (status == QPM_OK && results->session->world.rank == 0)
+    if (status == QPM_OK && results->session->ranks.rank == 0)
         status = qpm_folder_clear(&results->folder, outlives_restart, &results->journal, error);
-    return qpm_world_agree(&results->session->world, status, error);
+    return qpm_ranks_agree(&results->session->ranks, status, error);
 }
 
 static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_error *error)
@@ -141,7 +141,7 @@ static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_err
     for (int k = 0; fixed_suffixes[k]; k++) QPM_TRY(qpm_folder_check(folder, fixed_suffixes[k], error));
     for (int frame = 0; frame <= results->session->description->frames; frame++)
         QPM_TRY(qpm_folder_check(
-            folder, qpm_frame_suffix(frame, results->session->world.has_mpi ? PARALLEL_FRAME : WHOLE_FRAME).text,
+            folder, qpm_frame_suffix(frame, results->session->ranks.has_mpi ? PARALLEL_FRAME : WHOLE_FRAME).text,
             error));
     if (qpm_folder_owns(folder, results->session->options.mesh))
         return qpm_refuse(error,
@@ -183,10 +183,10 @@ static qpm_status load_earlier_state(const qpm_results *results, const char *pat
     qpm_solver *solver = session->solver;
     const qpm_checkpoint_subject subject = subject_of(session);
     qpm_status status = make_room(results, copy, error);
-    if (status == QPM_OK && session->world.rank == 0)
+    if (status == QPM_OK && session->ranks.rank == 0)
         status = qpm_checkpoint_read_state(path, &subject, &copy->whole.state, error);
-    QPM_TRY(qpm_world_agree(&session->world, status, error));
-    qpm_world_scatter(&session->world, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
+    QPM_TRY(qpm_ranks_agree(&session->ranks, status, error));
+    qpm_ranks_scatter(&session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     qpm_report(&session->reporter, QPM_NOTICE,
                "the run starts from the state of another, in %s, and not from [initial]", path);
     return qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, copy->own, error);
@@ -196,13 +196,13 @@ static qpm_status start_afresh(qpm_results *results, const origin *from, state_c
 {
     const qpm_session *session = results->session;
     qpm_statistics statistics;
-    QPM_TRY(qpm_world_agree(&session->world,
+    QPM_TRY(qpm_ranks_agree(&session->ranks,
                             *from->earlier.text ? load_earlier_state(results, from->earlier.text, copy, error)
                                                 : qpm_solver_load_initial(session->solver, session->description, error),
                             error));
-    QPM_TRY(qpm_world_in_step(&session->world, qpm_measure_solution(session->solver, &statistics, error), error));
+    QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_measure_solution(session->solver, &statistics, error), error));
     memcpy(results->head.start_totals, statistics.total, sizeof statistics.total);
-    QPM_TRY(qpm_world_agree(&session->world, clear_folder(results, from->is_own, error), error));
+    QPM_TRY(qpm_ranks_agree(&session->ranks, clear_folder(results, from->is_own, error), error));
     return qpm_results_frame(results, error);
 }
 
@@ -214,7 +214,7 @@ static qpm_status open_folder(qpm_results *results, origin *from, qpm_error *err
     qpm_folder *folder = &results->folder;
     QPM_TRY(qpm_folder_name(folder, options->output, description->name, description->name, error));
     if (options->start_from) qpm_format(from->earlier.text, sizeof from->earlier.text, "%s", options->start_from);
-    if (results->session->world.rank > 0 || !results->has_checkpoints) return QPM_OK;
+    if (results->session->ranks.rank > 0 || !results->has_checkpoints) return QPM_OK;
     QPM_TRY(qpm_folder_open(folder, error));
     const qpm_path own = qpm_folder_path(folder, CHECKPOINT_SUFFIX);
     from->is_own = qpm_folder_owns(folder, from->earlier.text);
@@ -249,17 +249,18 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
                                .mesh_fingerprint = session->solver->domain.binding.fingerprint,
                                .frame_interval = description->frames ? description->end / description->frames : 0}};
     origin from = {0};
-    QPM_TRY(qpm_journal_begin(&results->journal, session, error));
-    QPM_TRY(qpm_world_agree(&results->session->world, open_folder(results, &from, error), error));
-    qpm_world_broadcast(&results->session->world, &from, sizeof from);
+    const qpm_status begun = qpm_journal_begin(&results->journal, description, session->solver, error);
+    QPM_TRY(begun == QPM_ERR_MEMORY ? qpm_ranks_in_step(&session->ranks, begun, error) : begun);
+    QPM_TRY(qpm_ranks_agree(&results->session->ranks, open_folder(results, &from, error), error));
+    qpm_ranks_broadcast(&results->session->ranks, &from, sizeof from);
     state_copy copy = {0};
     qpm_status status = from.resumes ? resume(results, &copy, error) : start_afresh(results, &from, &copy, error);
     qpm_arena_free(&copy.arena);
     QPM_TRY(status);
     results->window = qpm_choose_window(session);
-    if (results->has_frames && results->session->world.rank == 0)
+    if (results->has_frames && results->session->ranks.rank == 0)
         status = qpm_write_paraview_script(session, results->window, &results->folder, error);
-    return qpm_world_agree(&results->session->world, status, error);
+    return qpm_ranks_agree(&results->session->ranks, status, error);
 }
 
 void qpm_results_close(qpm_results *results)
@@ -287,7 +288,7 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
     const bool is_steady = results->session->description->is_steady;
     if (!results->has_frames && !is_steady) return QPM_OK;
     if (is_steady && results->writer.is_busy) qpm_frame_await_copy(&results->writer);
-    QPM_TRY(qpm_world_in_step(&results->session->world, qpm_journal_sample(&results->journal, results->session, error),
+    QPM_TRY(qpm_ranks_in_step(&results->session->ranks, qpm_journal_sample(&results->journal, results->session->description, results->session->solver, error),
                               error));
     judge(results);
     return QPM_OK;
@@ -311,25 +312,25 @@ qpm_status qpm_results_settle(qpm_results *results, qpm_error *error)
     QPM_TRY(qpm_frame_finish(&results->writer, error));
     results->has_news = true;
     const bool is_due = qpm_seconds() >= results->publish_after;
-    return qpm_world_agree(&results->session->world, is_due ? publish(results, error) : QPM_OK, error);
+    return qpm_ranks_agree(&results->session->ranks, is_due ? publish(results, error) : QPM_OK, error);
 }
 
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error)
 {
     QPM_TRY(qpm_results_settle(results, error));
-    return qpm_world_agree(&results->session->world, results->has_news ? publish(results, error) : QPM_OK, error);
+    return qpm_ranks_agree(&results->session->ranks, results->has_news ? publish(results, error) : QPM_OK, error);
 }
 
 static qpm_status save_checkpoint(qpm_results *results, const state_copy *copy, qpm_error *error)
 {
     const qpm_solver *solver = results->session->solver;
-    qpm_world_gather(&results->session->world, solver->mesh, solver->problem.fields, copy->own,
+    qpm_ranks_gather(&results->session->ranks, solver->mesh, solver->problem.fields, copy->own,
                      copy->whole.state.values);
     results->head.damper_samples = solver->damper.samples;
     if (solver->damper.samples)
-        qpm_world_gather(&results->session->world, solver->mesh, solver->problem.fields, solver->damper.sum,
+        qpm_ranks_gather(&results->session->ranks, solver->mesh, solver->problem.fields, solver->damper.sum,
                          copy->whole.damper_sum.values);
-    if (results->session->world.rank > 0) return QPM_OK;
+    if (results->session->ranks.rank > 0) return QPM_OK;
     results->head.progress = qpm_solver_progress(solver);
     results->head.end = results->verdict.has_settled ? solver->clock.time : results->session->description->end;
     results->head.frames_asked = results->session->description->frames;
@@ -346,9 +347,9 @@ static qpm_status take_checkpoint(qpm_results *results, qpm_error *error)
     state_copy copy = {0};
     qpm_status status = make_room(results, &copy, error);
     if (status == QPM_OK) status = qpm_solver_fetch(results->session->solver, copy.own, error);
-    status = qpm_world_agree(&results->session->world, status, error);
+    status = qpm_ranks_agree(&results->session->ranks, status, error);
     if (status == QPM_OK)
-        status = qpm_world_agree(&results->session->world, save_checkpoint(results, &copy, error), error);
+        status = qpm_ranks_agree(&results->session->ranks, save_checkpoint(results, &copy, error), error);
     qpm_arena_free(&copy.arena);
     return status;
 }

@@ -4,7 +4,7 @@
 
 #include "output/checkpoint.h"
 #include "output/frames.h"
-#include "output/steady.h"
+#include "run/steady.h"
 
 typedef struct {
     qpm_session *session;

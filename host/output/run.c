@@ -20,36 +20,36 @@ struct qpm_run {
 /* Each process takes its share of its node's cores, and one of its GPUs. */
 static qpm_status choose_hardware(qpm_session *session, qpm_options options, qpm_config *config, qpm_error *error)
 {
-    const qpm_world *world = &session->world;
+    const qpm_ranks *ranks = &session->ranks;
     const qpm_engine *cuda = NULL;
     int gpus = 0;
     const bool may_use_gpu =
         !options.backend || qpm_same_word(options.backend, "auto") || qpm_same_word(options.backend, "cuda");
-    if (world->size > 1 && may_use_gpu && !session->options.keeps_device && qpm_find_gpus(&cuda, &gpus, NULL) == QPM_OK)
-        options.device = world->rank_on_node % gpus;
-    if (!options.threads && !getenv("OMP_NUM_THREADS")) options.threads = world->cores;
+    if (ranks->size > 1 && may_use_gpu && !session->options.keeps_device && qpm_find_gpus(&cuda, &gpus, NULL) == QPM_OK)
+        options.device = ranks->rank_on_node % gpus;
+    if (!options.threads && !getenv("OMP_NUM_THREADS")) options.threads = ranks->cores;
     options.size = sizeof options;
     options.on_message = session->reporter.handler;
     return qpm_resolve_options(&options, config, error);
 }
 
 /* With `auto`, some processes may have found a GPU and others not. The first would only wait for the rest. */
-static qpm_status agree_on_backend(const qpm_world *world, const qpm_config *config, qpm_error *error)
+static qpm_status agree_on_backend(const qpm_ranks *ranks, const qpm_config *config, qpm_error *error)
 {
     const bool has_gpu = config->engine && config->engine->remote;
-    const bool any_has = qpm_world_agree(world, has_gpu ? QPM_ERR_DEVICE : QPM_OK, error) != QPM_OK;
+    const bool any_has = qpm_ranks_agree(ranks, has_gpu ? QPM_ERR_DEVICE : QPM_OK, error) != QPM_OK;
     const qpm_status status = has_gpu || !any_has ? QPM_OK
                                                   : qpm_fail(error, QPM_ERR_DEVICE,
-                                                             "other ranks have a GPU, but rank %d would run on %s "
+                                                             "other several have a GPU, but rank %d would run on %s "
                                                              "(%s). Give each rank a GPU, or use the cpu back end",
-                                                             world->rank, config->name, config->detail);
-    return qpm_world_agree(world, status, error);
+                                                             ranks->rank, config->name, config->detail);
+    return qpm_ranks_agree(ranks, status, error);
 }
 
 static qpm_status load_domain(const qpm_session *session, const qpm_config *config, qpm_domain *domain,
                               qpm_error *error)
 {
-    if (session->world.rank > 0) return QPM_OK;
+    if (session->ranks.rank > 0) return QPM_OK;
     QPM_TRY(qpm_mesh_read(session->options.mesh, session->description, &domain->mesh, error));
     return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
 }
@@ -57,26 +57,26 @@ static qpm_status load_domain(const qpm_session *session, const qpm_config *conf
 static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *domain, qpm_error *error)
 {
     qpm_session *session = &self->session;
-    qpm_world *world = &session->world;
+    qpm_ranks *ranks = &session->ranks;
     const qpm_case *description = session->description;
     const qpm_reporter reporter = {options->on_message, options->message_context};
     qpm_config config;
-    QPM_TRY(qpm_world_begin(world, session->options.communicator, reporter, error));
-    if (world->rank == 0) session->reporter = reporter;
+    QPM_TRY(qpm_ranks_begin(ranks, session->options.communicator, reporter, error));
+    if (ranks->rank == 0) session->reporter = reporter;
     if (!session->options.mesh) session->options.mesh = description->mesh;
-    QPM_TRY(qpm_world_agree(world, choose_hardware(session, *options, &config, error), error));
-    QPM_TRY(agree_on_backend(world, &config, error));
-    QPM_TRY(qpm_world_agree(world, load_domain(session, &config, domain, error), error));
-    QPM_TRY(qpm_world_share_domain(world, domain, error));
-    QPM_TRY(qpm_world_agree(
-        world, qpm_solver_prepare(description, domain, &config, world->team, &session->solver, error), error));
+    QPM_TRY(qpm_ranks_agree(ranks, choose_hardware(session, *options, &config, error), error));
+    QPM_TRY(agree_on_backend(ranks, &config, error));
+    QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
+    QPM_TRY(qpm_ranks_share_domain(ranks, domain, error));
+    QPM_TRY(qpm_ranks_agree(
+        ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
 
-    char ranks[32] = "";
+    char several[32] = "";
     const qpm_mesh *mesh = session->solver->mesh;
-    if (world->size > 1) qpm_format(ranks, sizeof ranks, "%d ranks of ", world->size);
+    if (ranks->size > 1) qpm_format(several, sizeof several, "%d ranks of ", ranks->size);
     qpm_report(&session->reporter, QPM_PROGRESS, "%s: %" PRId64 " cells in %dD, %s with %s bounds and %s, on %s%s (%s)",
                description->name, mesh->whole_cell_count, mesh->dim, qpm_method_names[description->scheme.method],
-               qpm_bounds_names[description->scheme.bounds], qpm_steppers[description->stepper].name, ranks,
+               qpm_bounds_names[description->scheme.bounds], qpm_steppers[description->stepper].name, several,
                config.name, config.detail);
     if (!description->stepper_given && qpm_suits_hancock(description) && description->dt == 0)
         qpm_report(&session->reporter, QPM_PROGRESS,
@@ -120,7 +120,7 @@ void qpm_run_close(qpm_run *run)
     if (!run) return;
     qpm_results_close(&run->results);
     qpm_solver_destroy(run->session.solver);
-    qpm_world_end(&run->session.world);
+    qpm_ranks_end(&run->session.ranks);
     free(run);
 }
 
@@ -149,7 +149,7 @@ static int64_t steps_in_a_round(const qpm_session *session)
     const qpm_solver *solver = session->solver;
     const qpm_engine *engine = solver->config.engine;
     const double values_per_round = !engine ? 2e5 : engine->remote ? 4e8 : 4e6;
-    const double values = (double)solver->mesh->whole_cell_count * solver->problem.fields / session->world.size;
+    const double values = (double)solver->mesh->whole_cell_count * solver->problem.fields / session->ranks.size;
     return (int64_t)qpm_fmax(qpm_fmin(values_per_round / values, 4096), 1);
 }
 
@@ -161,14 +161,14 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     const int64_t last = session->options.last_step;
     const int every = self->results.has_frames || session->description->is_steady ? session->description->every : 0;
     int64_t steps = steps_in_a_round(session);
-    qpm_world_broadcast(&session->world, &steps, sizeof steps);
+    qpm_ranks_broadcast(&session->ranks, &steps, sizeof steps);
     if (last >= 0 && last - solver->clock.steps < steps) steps = last - solver->clock.steps;
     if (every && every - solver->clock.steps % every < steps) steps = every - solver->clock.steps % every;
 
     const double stop = qpm_results_next_stop(&self->results);
     if (solver->damper.sum && self->results.writer.is_busy) qpm_frame_await_copy(&self->results.writer);
     const double before = qpm_seconds();
-    QPM_TRY(qpm_world_in_step(&session->world, qpm_solver_advance(solver, stop, steps, error), error));
+    QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_solver_advance(solver, stop, steps, error), error));
     self->summary.solve_seconds += qpm_seconds() - before;
     if (solver->clock.time == stop) return qpm_results_frame(&self->results, error);
     return every && solver->clock.steps % every == 0 ? qpm_results_sample(&self->results, error) : QPM_OK;
@@ -208,7 +208,7 @@ static qpm_status take_rounds(qpm_run *self, qpm_error *error)
         double flags[FLAGS] = {tell_progress(session) || is_out_of_time(self),
                                qpm_seconds() - self->last_checkpoint >= interval,
                                !atomic_load(&self->results.writer.is_done)};
-        qpm_team_max(session->world.team, flags, FLAGS);
+        qpm_comm_max(session->ranks.comm, flags, FLAGS);
         self->summary.stopped_early = flags[STOP] > 0 && !is_finished(self);
         if (self->summary.stopped_early) break;
         if (flags[WRITING] == 0) QPM_TRY(qpm_results_settle(&self->results, error));
@@ -220,7 +220,7 @@ static qpm_status take_rounds(qpm_run *self, qpm_error *error)
 static void sum_up_steady_run(qpm_run *self)
 {
     const qpm_session *session = &self->session;
-    const qpm_verdict_of_run verdict = qpm_judge_history(&self->results.journal, session);
+    const qpm_verdict_of_run verdict = qpm_judge_history(&self->results.journal, session->description, session->solver);
     self->summary.converged = self->results.verdict.has_settled;
     self->summary.residual = verdict.residual;
     if (self->summary.converged || self->summary.stopped_early) return;
@@ -259,9 +259,9 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
     QPM_TRY(qpm_results_flush(results, error));
     self->summary.picture = self->picture.text;
     const qpm_session *session = &self->session;
-    const bool plots = session->description->is_steady && session->world.rank == 0;
+    const bool plots = session->description->is_steady && session->ranks.rank == 0;
     if (session->description->wanted.boundary_values) QPM_TRY(qpm_write_surface(session, &results->folder, error));
-    QPM_TRY(qpm_world_agree(&session->world,
+    QPM_TRY(qpm_ranks_agree(&session->ranks,
                             plots ? qpm_plot_convergence(&results->journal, session, &results->folder, error) : QPM_OK,
                             error));
     return qpm_write_picture(session, results->window, &results->folder, error);

@@ -2,14 +2,14 @@
 #ifndef QPM_OUTPUT_SESSION_H
 #define QPM_OUTPUT_SESSION_H
 
-#include "parallel/world.h"
+#include "parallel/ranks.h"
 #include "qpmuscl/run.h"
 #include "solver/solver.h"
 
 typedef struct {
     const qpm_case *description;
     qpm_run_options options; /* with the mesh's name, if the case has one */
-    qpm_world world;
+    qpm_ranks ranks;
     qpm_reporter reporter; /* which drops messages on all processes but the first */
     qpm_solver *solver;
 } qpm_session;

@@ -92,7 +92,7 @@ static qpm_status list_faces(surface *self)
     const qpm_mesh *mesh = self->problem->mesh;
     const int fields = self->problem->fields;
     const double *rows = NULL;
-    QPM_TRY(qpm_survey_boundary(self->session->solver, &self->arena, &rows, self->error));
+    QPM_TRY(qpm_measure_boundary_faces(self->session->solver, &self->arena, &rows, self->error));
     for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
         const int32_t *cells = mesh->faces[f].cell;
         if (cells[0] >= 0 && cells[0] < mesh->owned_count && cells[1] < 0 &&
@@ -190,14 +190,14 @@ static qpm_status write_files(surface *self, qpm_folder *folder)
 
 qpm_status qpm_write_surface(const qpm_session *session, qpm_folder *folder, qpm_error *error)
 {
-    const qpm_world *world = &session->world;
+    const qpm_ranks *ranks = &session->ranks;
     surface self = {.session = session, .problem = &session->solver->problem, .error = error};
     for (int k = 0; k < QPM_QUANTITY_COUNT; k++) self.names[k] = qpm_quantity_name(self.problem->equation, k);
     if (!isnan(self.problem->stream.dynamic_pressure)) self.names[QPM_QUANTITY_COUNT] = "pressure-coefficient";
-    qpm_status status = qpm_world_in_step(world, list_faces(&self), error);
-    if (status == QPM_OK) status = qpm_world_concatenate(world, &self.arena, &self.records, &self.size, error);
+    qpm_status status = qpm_ranks_in_step(ranks, list_faces(&self), error);
+    if (status == QPM_OK) status = qpm_ranks_concatenate(ranks, &self.arena, &self.records, &self.size, error);
     if (status == QPM_OK)
-        status = qpm_world_agree(world, world->rank == 0 ? write_files(&self, folder) : QPM_OK, error);
+        status = qpm_ranks_agree(ranks, ranks->rank == 0 ? write_files(&self, folder) : QPM_OK, error);
     qpm_arena_free(&self.arena);
     return status;
 }

@@ -1,4 +1,6 @@
+/* The arrays that every scheme has. */
 #include "plan/planner.h"
+#include "qpmuscl/kernels/equations.h"
 
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled)
 {
@@ -11,4 +13,70 @@ void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t
     plan->buffers[plan->buffer_count] = (qpm_buffer){pointer, (size_t)count * size, filled};
     qpm_set_buffer(&plan->buffers[plan->buffer_count++], data);
     return data;
+}
+
+void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows)
+{
+    for (const qpm_array_row *row = table; row < table + rows; row++) {
+        if (!row->is_wanted) continue;
+        planner->bytes += (double)row->count * (double)row->size;
+        if (!planner->only_counts) (void)qpm_plan_buffer(planner, row->pointer, row->count, row->size, row->start == QPM_FILLED);
+    }
+}
+
+void qpm_count_traffic(qpm_planner *planner, const void *array, double times)
+{
+    const qpm_plan *plan = &planner->plan;
+    for (int32_t k = 0; array && planner->purpose == QPM_FOR_STEP && k < plan->buffer_count; k++)
+        if (qpm_buffer_data(&plan->buffers[k]) == array) planner->traffic += times * (double)plan->buffers[k].bytes;
+}
+
+/* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
+static int64_t padded(int64_t count) { return qpm_round_up(count, 64) + 32; }
+
+void qpm_declare_arrays(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    qpm_arrays *own = &planner->plan.arrays;
+    own->first_ghost_slot = planner->fitted_slots + problem->mesh->cell_count - problem->mesh->fitted_count;
+    own->first_ghost_side = (int32_t)planner->side_count;
+    own->slot_step = padded(own->first_ghost_slot + own->ghost_count);
+    own->side_step = padded(planner->side_count + own->ghost_count);
+    own->ghost_step = padded(own->ghost_count);
+
+    const size_t real = qpm_real_size(&planner->plan);
+    const size_t index = sizeof(int32_t);
+    const int64_t dim = own->dim;
+    const int64_t slots = planner->fitted_slots;
+    const int64_t sides = planner->side_count;
+    const int64_t faces = own->boundary_face_count;
+    const bool is_weighted = own->scheme.weights != QPM_WEIGHTS_UNIT;
+    const bool has_shares = own->scheme.bounds == QPM_BOUNDS_MIDPOINT || (is_weighted && own->scheme.bounds == QPM_BOUNDS_CENTROID);
+    const qpm_array_row table[] = {
+        {&own->neighbour, true, sides, index, QPM_FILLED},
+        {&own->twin, true, planner->owned_sides, index, QPM_FILLED},
+        {&own->ghost_slot, true, own->ghost_count, index, QPM_FILLED},
+        {&own->ghost_side, true, own->ghost_count, index, QPM_FILLED},
+        {&own->ghost_face, true, own->ghost_count, index, QPM_FILLED},
+        {&own->ghost_normal, true, (problem->mesh->turn ? dim : 1) * dim * own->ghost_step, real, QPM_FILLED},
+        {&own->ghost_value, true, own->fields * own->ghost_step, real, QPM_FILLED},
+        {&own->boundary_side, true, 2 * faces, index, QPM_FILLED},
+        {&own->boundary_fluxes, true, 2 * faces * own->fields, sizeof(double), QPM_ZEROED},
+        {&own->kinks, true, problem->rule.kink_count, sizeof(qpm_kink), QPM_FILLED},
+        {&own->volume, true, planner->owned_slots, sizeof(double), QPM_FILLED},
+        {&own->inverse_volume, true, slots, real, QPM_FILLED},
+        {&own->geometry, true, 2 * dim * sides, real, QPM_FILLED},
+        {&own->unfactor, true, 3 * dim * slots, real, QPM_FILLED},
+        {&own->weight, is_weighted, sides, real, QPM_FILLED},
+        {&own->share, has_shares, sides, real, QPM_FILLED},
+        {&own->face, true, qpm_face_data_count(own->physics.equation, own->dim) * sides, real, QPM_FILLED},
+        {&own->state[0], true, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
+        {&own->state[1], true, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
+        {&own->source, problem->source_count > 0, problem->source_count * own->slot_step, real, QPM_FILLED},
+        {&own->trace, true, own->fields * own->side_step, real, QPM_ZEROED},
+        {&own->rate, true, planner->owned_slots, real, QPM_ZEROED},
+        {&own->fault, true, slots, sizeof(uint32_t), QPM_ZEROED},
+    };
+    QPM_DECLARE(planner, table);
+    planner->scheme->declare(planner);
 }

@@ -46,11 +46,12 @@ static bool is_box(const qpm_problem *problem, int32_t cell)
     return true;
 }
 
-static uint64_t key_of(const qpm_problem *problem, int32_t cell)
+static uint64_t key_of(const qpm_planner *planner, int32_t cell)
 {
+    const qpm_problem *problem = planner->problem;
     const qpm_mesh *mesh = problem->mesh;
     const bool wants_boxes =
-        problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE && !problem->transports;
+        problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE && planner->scheme->sorts_out_boxes;
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
     for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
@@ -62,16 +63,16 @@ static uint64_t key_of(const qpm_problem *problem, int32_t cell)
 static int zone_of(uint64_t key) { return (int)(key >> 16); }
 static int32_t faces_of(uint64_t key) { return (int32_t)(key % BOX); }
 
-static qpm_keyed *sort_cells(const qpm_problem *problem, qpm_arena *scratch)
+static qpm_keyed *sort_cells(const qpm_planner *planner, qpm_arena *scratch)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh *mesh = planner->problem->mesh;
     int32_t *order = QPM_NEW(scratch, int32_t, mesh->fitted_count);
     if (!order) return NULL;
     for (int32_t c = 0; c < mesh->fitted_count; c++) order[c] = c;
     if (!qpm_order_in_space(order, mesh->fitted_count, mesh->centroid, 4)) return NULL;
     qpm_keyed *sorted = QPM_NEW(scratch, qpm_keyed, mesh->fitted_count);
     if (!sorted) return NULL;
-    for (int32_t k = 0; k < mesh->fitted_count; k++) sorted[k] = (qpm_keyed){key_of(problem, order[k]), order[k]};
+    for (int32_t k = 0; k < mesh->fitted_count; k++) sorted[k] = (qpm_keyed){key_of(planner, order[k]), order[k]};
     return qpm_sort_keyed(sorted, mesh->fitted_count) ? sorted : NULL;
 }
 
@@ -85,7 +86,7 @@ static int32_t block_size(const qpm_keyed *sorted, int32_t first, int32_t count,
 
 static bool extend_stretches(qpm_planner *planner, int32_t block, uint64_t key)
 {
-    qpm_plan *plan = &planner->plan;
+    const qpm_plan *plan = &planner->plan;
     qpm_stretch stretch = {block, block + 1, 0, zone_of(key) != INTERIOR, key & BOX};
 #define TAKE_IF_FIXED(dimension, count)                                                                                \
     if (plan->arrays.dim == (dimension) && faces_of(key) == (count)) stretch.faces = (count);
@@ -93,14 +94,14 @@ static bool extend_stretches(qpm_planner *planner, int32_t block, uint64_t key)
         !(key & IRREGULAR)) {
         QPM_SHAPES(TAKE_IF_FIXED)
     }
-    qpm_stretch *last = plan->stretch_count ? &plan->stretches[plan->stretch_count - 1] : NULL;
+    qpm_stretch *last = planner->stretch_count ? &planner->stretches[planner->stretch_count - 1] : NULL;
     if (last && last->faces == stretch.faces && last->needs_halo == stretch.needs_halo &&
         last->has_boxes == stretch.has_boxes) {
         last->end_block++;
         return true;
     }
-    if (!QPM_RESERVE(&planner->arena, plan->stretches, plan->stretch_count + 1)) return false;
-    plan->stretches[plan->stretch_count++] = stretch;
+    if (!QPM_RESERVE(&planner->arena, planner->stretches, planner->stretch_count + 1)) return false;
+    planner->stretches[planner->stretch_count++] = stretch;
     return true;
 }
 
@@ -143,7 +144,7 @@ static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_ke
 qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error)
 {
     qpm_arena scratch = {0};
-    const qpm_keyed *sorted = sort_cells(problem, &scratch);
+    const qpm_keyed *sorted = sort_cells(planner, &scratch);
     const bool done = sorted && fill_blocks(planner, problem->mesh, sorted);
     qpm_arena_free(&scratch);
     return done ? QPM_OK : qpm_out_of_memory(error, "ordering the cells");

@@ -7,12 +7,6 @@
 
 #define NEW_INDICES(member, count) qpm_plan_buffer(planner, &planner->plan.arrays.member, count, sizeof(int32_t), true)
 
-static qpm_table new_reals(qpm_planner *planner, void *pointer, int64_t count, bool filled)
-{
-    return (qpm_table){qpm_plan_buffer(planner, pointer, count, qpm_real_size(&planner->plan), filled), 0, 0,
-                       planner->plan.single};
-}
-
 /* The arrays that are being filled, writable. */
 typedef struct {
     qpm_planner *planner;
@@ -61,91 +55,36 @@ static void list_ghosts(filling *fill, int32_t *sides)
     for (int32_t g = 0; g < arrays->ghost_count; g++) fill->ghost_of[sides[g]] = g;
 }
 
-/* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
-static int64_t padded(int64_t count) { return qpm_round_up(count, 64) + 32; }
-
-static void make_transport(qpm_planner *planner, const qpm_problem *problem)
+static qpm_table table_of(const qpm_planner *planner, const void *array)
 {
-    qpm_arrays *arrays = &planner->plan.arrays;
-    qpm_transport *transport = &arrays->transport;
-    const int64_t slots = planner->fitted_slots;
-    bool may_diverge = problem->binding->flow_sites != QPM_AT_EDGES;
-    for (int k = 0; k < problem->binding->condition_count; k++)
-        may_diverge = may_diverge || problem->boundaries[k].is_sealed;
-    transport->flows_vary = qpm_depends(&problem->graph, problem->binding->face_flow, QPM_ON_TIME);
-    (void)new_reals(planner, &transport->outlet, (planner->side_count + slots) * (1 + arrays->dim), false);
-    (void)new_reals(planner, &transport->flux, arrays->side_step, false);
-    (void)new_reals(planner, &transport->speeds, slots, false);
-    if (may_diverge) (void)new_reals(planner, &transport->divergence, slots, false);
-    (void)qpm_plan_buffer(planner, &transport->count, slots, sizeof(int16_t), false);
-    (void)qpm_plan_buffer(planner, &transport->inlet, planner->owned_sides, sizeof(int32_t), false);
-    int32_t *place = NEW_INDICES(transport.place, arrays->side_step);
-    for (int32_t side = arrays->first_ghost_side; place && side < arrays->side_step; side++) place[side] = side;
+    return (qpm_table){(void *)array, 0, 0, planner->plan.single};
 }
 
-static void make_buffers(filling *fill)
+/* The kernels only read these arrays, so the plan has them as const. */
+static void begin_filling(filling *fill)
 {
-    qpm_planner *planner = fill->planner;
+    const qpm_planner *planner = fill->planner;
     const qpm_problem *problem = fill->problem;
-    const qpm_scheme *scheme = &problem->scheme;
-    qpm_arrays *arrays = &planner->plan.arrays;
-    const int64_t dim = arrays->dim;
-    const int64_t sides = planner->side_count;
-    arrays->first_ghost_slot = planner->fitted_slots + problem->mesh->cell_count - problem->mesh->fitted_count;
-    arrays->first_ghost_side = (int32_t)sides;
-    arrays->slot_step = padded(arrays->first_ghost_slot + arrays->ghost_count);
-    arrays->side_step = padded(sides + arrays->ghost_count);
-    arrays->ghost_step = padded(arrays->ghost_count);
-
-    fill->neighbour = NEW_INDICES(neighbour, sides);
-    fill->twin = NEW_INDICES(twin, planner->owned_sides);
-    fill->ghost_slot = NEW_INDICES(ghost_slot, arrays->ghost_count);
-    fill->ghost_side = NEW_INDICES(ghost_side, arrays->ghost_count);
-    fill->ghost_face = NEW_INDICES(ghost_face, arrays->ghost_count);
-    fill->boundary_side = NEW_INDICES(boundary_side, 2 * (int64_t)arrays->boundary_face_count);
-    if (fill->boundary_side) memset(fill->boundary_side, -1, 2 * (size_t)arrays->boundary_face_count * sizeof(int32_t));
-    (void)qpm_plan_buffer(planner, &arrays->boundary_survey, 2 * (int64_t)arrays->boundary_face_count * arrays->fields,
-                          sizeof(double), false);
-    qpm_corner *corners = qpm_plan_buffer(planner, &arrays->corners, problem->rule.corner_count, sizeof *corners, true);
-    for (int32_t k = 0; corners && k < problem->rule.corner_count; k++) corners[k] = problem->rule.corners[k];
-    fill->volume = qpm_plan_buffer(planner, &arrays->volume, planner->owned_slots, sizeof(double), true);
-    fill->geometry = new_reals(planner, &arrays->geometry, 2 * dim * sides, true);
-    fill->unfactor = new_reals(planner, &arrays->unfactor, 3 * dim * planner->fitted_slots, true);
-    fill->inverse_volume = new_reals(planner, &arrays->inverse_volume, planner->fitted_slots, true);
-    fill->ghost_normal =
-        new_reals(planner, &arrays->ghost_normal, (problem->mesh->turn ? dim : 1) * dim * arrays->ghost_step, true);
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    fill->neighbour = (int32_t *)arrays->neighbour;
+    fill->twin = (int32_t *)arrays->twin;
+    fill->ghost_slot = (int32_t *)arrays->ghost_slot;
+    fill->ghost_side = (int32_t *)arrays->ghost_side;
+    fill->ghost_face = (int32_t *)arrays->ghost_face;
+    fill->boundary_side = (int32_t *)arrays->boundary_side;
+    fill->volume = (double *)arrays->volume;
+    fill->geometry = table_of(planner, arrays->geometry);
+    fill->unfactor = table_of(planner, arrays->unfactor);
+    fill->inverse_volume = table_of(planner, arrays->inverse_volume);
+    fill->ghost_normal = table_of(planner, arrays->ghost_normal);
     fill->ghost_normal.step = arrays->ghost_step;
-    if (problem->binding->has_weight) {
-        fill->rest = new_reals(planner, &arrays->rest_geometry, (2 * dim + 1) * sides, true);
-        fill->layering = new_reals(planner, &arrays->layering, planner->fitted_slots, true);
-        (void)new_reals(planner, &arrays->lift, dim * arrays->slot_step, false);
-    }
-    const bool weighted = scheme->weights != QPM_WEIGHTS_UNIT;
-    if (weighted) fill->weight = new_reals(planner, &arrays->weight, sides, true);
-    if (scheme->bounds == QPM_BOUNDS_MIDPOINT || (weighted && scheme->bounds == QPM_BOUNDS_CENTROID))
-        fill->share = new_reals(planner, &arrays->share, sides, true);
-    const qpm_table face =
-        new_reals(planner, &arrays->face, qpm_face_data_count(problem->physics.equation, arrays->dim) * sides, true);
-    if (!problem->equation->velocity[0]) fill->normal = face;
-
-    const int64_t values = arrays->fields * arrays->slot_step;
-    for (int k = 0; k < 2; k++)
-        (void)qpm_plan_buffer(planner, &arrays->state[k], 1, qpm_state_bytes(&planner->plan), false);
-    if (arrays->fields > 1) (void)new_reals(planner, &arrays->primitive, values, false);
-    if (problem->source_count)
-        (void)new_reals(planner, &arrays->source, problem->source_count * arrays->slot_step, true);
-    if (problem->marks_shocks) (void)new_reals(planner, &arrays->shock, arrays->slot_step, false);
-    (void)new_reals(planner, &arrays->trace, arrays->fields * arrays->side_step, false);
-    (void)new_reals(planner, &arrays->ghost_value, arrays->fields * arrays->ghost_step, true);
-    (void)new_reals(planner, &arrays->rate, planner->owned_slots, false);
-    (void)qpm_plan_buffer(planner, &arrays->fault, planner->fitted_slots, sizeof(uint32_t), false);
-    if (problem->transports) make_transport(planner, problem);
-}
-
-static int64_t side_index(const qpm_plan *plan, int32_t slot, int32_t place)
-{
-    return (int64_t)(plan->arrays.first_row[slot / plan->arrays.width] + place) * plan->arrays.width +
-           slot % plan->arrays.width;
+    fill->rest = table_of(planner, arrays->rest_geometry);
+    fill->layering = table_of(planner, arrays->layering);
+    fill->weight = table_of(planner, arrays->weight);
+    fill->share = table_of(planner, arrays->share);
+    if (!problem->equation->velocity[0]) fill->normal = table_of(planner, arrays->face);
+    memset(fill->boundary_side, -1, 2 * (size_t)arrays->boundary_face_count * sizeof(int32_t));
+    for (int32_t k = 0; k < problem->rule.kink_count; k++) ((qpm_kink *)arrays->kinks)[k] = problem->rule.kinks[k];
 }
 
 /* A ghost follows the cell `slot`, whose side `at` faces it. That is the cell within or, if it is turned, its partner.
@@ -172,13 +111,13 @@ static void connect_side(const filling *fill, int32_t slot, int32_t place, const
     const qpm_mesh *mesh = fill->problem->mesh;
     const int32_t cell = planner->cell_of[slot];
     const int32_t index = mesh->side_start[cell] + place;
-    const int64_t at = side_index(&planner->plan, slot, place);
+    const int64_t at = qpm_side_index(&planner->plan, slot, place);
     const bool is_boundary = side->face < mesh->boundary_face_count;
     const bool is_owned = slot < planner->owned_slots;
     const int32_t ghost = is_boundary ? fill->ghost_of[mesh->sides[index]] : -1;
     const int32_t other = side->neighbour >= 0 ? planner->slot_of[side->neighbour] : slot;
     const int64_t twin =
-        side->neighbour >= 0 && is_owned ? side_index(&planner->plan, other, qpm_twin_at(mesh, index)) : at;
+        side->neighbour >= 0 && is_owned ? qpm_side_index(&planner->plan, other, qpm_twin_at(mesh, index)) : at;
     fill->neighbour[at] = ghost >= 0 ? arrays->first_ghost_slot + ghost : other;
     if (is_owned) fill->twin[at] = ghost >= 0 ? arrays->first_ghost_side + ghost : (int32_t)twin;
     if (planner->slot_of[cell] != slot) return;
@@ -259,14 +198,14 @@ static void fill_slot(const filling *fill, int32_t slot, offsets *scratch)
     qpm_table_set(fill->inverse_volume, 0, slot, units->area * units->length / mesh->volume[cell]);
 }
 
-static void list_halo(qpm_planner *planner, const qpm_team *team)
+static void list_halo(qpm_planner *planner, const qpm_comm *comm)
 {
-    planner->plan.arrays.send_count = team->send_count;
-    planner->plan.arrays.receive_count = team->receive_count;
-    int32_t *send = NEW_INDICES(send_slot, team->send_count);
-    int32_t *receive = NEW_INDICES(receive_slot, team->receive_count);
-    for (int32_t k = 0; send && k < team->send_count; k++) send[k] = planner->slot_of[team->send_cells[k]];
-    for (int32_t k = 0; receive && k < team->receive_count; k++) receive[k] = planner->slot_of[team->receive_cells[k]];
+    planner->plan.arrays.send_count = comm->send_count;
+    planner->plan.arrays.receive_count = comm->receive_count;
+    int32_t *send = NEW_INDICES(send_slot, comm->send_count);
+    int32_t *receive = NEW_INDICES(receive_slot, comm->receive_count);
+    for (int32_t k = 0; send && k < comm->send_count; k++) send[k] = planner->slot_of[comm->send_cells[k]];
+    for (int32_t k = 0; receive && k < comm->receive_count; k++) receive[k] = planner->slot_of[comm->receive_cells[k]];
 }
 
 static double power_of_two_near(double size) { return size > 0 && isfinite(size) ? ldexp(1, ilogb(size)) : 1; }
@@ -281,7 +220,7 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     const double amount = scales ? power_of_two_near(binding->amount) : 1;
     const double speed =
         !scales ? 1
-                : power_of_two_near(binding->speed > 0 || problem->fields > 1 ? binding->speed
+                : power_of_two_near(binding->speed > 0 || problem->equation->is_gas ? binding->speed
                                                                               : cell_size / problem->rule.horizon);
     qpm_units units = {.length = single ? cell_size : 1, .area = pow(cell_size, mesh->dim - 1)};
     units.time = units.length / speed;
@@ -294,7 +233,7 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     return units;
 }
 
-qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, bool single, qpm_error *error)
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width, bool single, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
     planner->plan = (qpm_plan){.arrays = {.physics = problem->physics,
@@ -309,7 +248,9 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, 
                                .rate_varies = problem->rate_varies,
                                .takes_steps = problem->takes_steps,
                                .measures_errors = problem->has_exact,
-                               .team = problem->team};
+                               .comm = problem->comm};
+    planner->problem = problem;
+    planner->scheme = scheme;
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
     if (planner->side_count + mesh->boundary_face_count > INT32_MAX - 128)
         return qpm_refuse(error, "the mesh has too many faces for one process; use several MPI ranks");
@@ -318,58 +259,24 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, 
     planner->plan.arrays.per_jump = problem->jump > 0 ? planner->plan.units.primitive[0] / problem->jump : 0;
     planner->plan.arrays.sink_noise =
         qpm_sink_noise(problem, single ? (double)FLT_EPSILON : DBL_EPSILON) / planner->plan.units.primitive[0];
-    planner->plan.stage_count = problem->stage_count;
-    memcpy(planner->plan.stages, problem->stepper->stages, sizeof planner->plan.stages);
     filling fill = {.planner = planner,
                     .problem = problem,
                     .ghost_of = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count)};
     int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count);
     if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");
     list_ghosts(&fill, ghost_sides);
-    make_buffers(&fill);
-    if (problem->team) list_halo(planner, problem->team);
+    qpm_declare_arrays(planner);
+    if (problem->comm) list_halo(planner, problem->comm);
     if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
+    begin_filling(&fill);
 #pragma omp parallel num_threads(problem->evaluator.host.threads)
     {
         offsets scratch;
 #pragma omp for schedule(static)
         for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, &scratch);
     }
-    return qpm_plan_data(planner, problem, ghost_sides, error);
-}
-
-double qpm_plan_traffic(const qpm_planner *planner)
-{
-    const qpm_plan *plan = &planner->plan;
-    const qpm_arrays *arrays = &plan->arrays;
-    const double real = (double)qpm_real_size(plan);
-    const int fields = arrays->fields;
-    const int extras = (arrays->weight != NULL) + (arrays->share != NULL);
-    const int face_data = qpm_face_data_count(arrays->physics.equation, arrays->dim);
-    const int parts = 1 + plan->single;
-    const int sources = arrays->source ? fields : 0;
-    if (arrays->transport.outlet) {
-        /* A side has two indices and its offset. An outlet has its flow and normal, and a flux that is written and
-         * read. A cell has its room, its volume, its count of outlets in both passes, and a value that is read twice.
-         */
-        const int outlets = arrays->dim < 3 ? 2 : 3;
-        const int others = (arrays->transport.divergence != NULL) + 2 * sources + 2 * plan->rate_varies;
-        const double per_cell = real * (outlets * (3 + arrays->dim) + 3 + 2 * parts + others) + 2 * sizeof(int16_t);
-        return (2 * sizeof(int32_t) + real * (arrays->dim + extras)) * (double)planner->owned_sides +
-               per_cell * planner->owned_slots;
-    }
-    double bytes = 0;
-    for (const qpm_stage_rule *stage = plan->stages; stage < plan->stages + plan->stage_count; stage++) {
-        /* A side has an index in each pass, its geometry, its datum, and traces that are written and read. A cell has
-         * its volume, and fields that are reconstructed, read and written. */
-        const int passes = stage->corrects ? 1 : 2;
-        const int reads = 1 + stage->predicts;
-        const double per_side = passes * (sizeof(int32_t) + real * fields) +
-                                real * ((passes - 1) * (2 * arrays->dim + extras) + reads * face_data);
-        const int sets =
-            passes - 1 + 2 * parts + (arrays->primitive != NULL) + (stage->sum == QPM_FINISHES && !plan->single);
-        const double per_cell = real * (reads * (1 + sources) + sets * fields + (stage->measures && plan->rate_varies));
-        bytes += per_side * (double)planner->owned_sides + per_cell * planner->owned_slots;
-    }
-    return bytes;
+    if (scheme->fill && !scheme->fill(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
+    QPM_TRY(qpm_plan_data(planner, problem, ghost_sides, error));
+    scheme->list_passes(planner);
+    return planner->arena.failed ? qpm_out_of_memory(error, "preparing the kernels' data") : QPM_OK;
 }

@@ -5,32 +5,86 @@
 #include "problem/problem.h"
 #include "qpmuscl/kernels/plan.h"
 
+/* A run of blocks with the same kind of cell, which one kernel handles. */
 typedef struct {
+    int32_t first_block, end_block;
+    int32_t faces; /* 0 where they vary */
+    bool needs_halo;
+    bool has_boxes; /* see QPM_IN_BOX */
+} qpm_stretch;
+
+typedef struct qpm_planner qpm_planner;
+
+/* What a scheme says about itself; see host/schemes. */
+typedef struct {
+    bool sorts_out_boxes;                /* it has a cheaper kernel for them */
+    void (*declare)(qpm_planner *planner); /* its arrays, beside those that all have; see qpm_declare */
+    bool (*fill)(qpm_planner *planner);  /* those, or NULL. False if there is no memory */
+    void (*list_passes)(qpm_planner *planner);
+} qpm_scheme_table;
+
+struct qpm_planner {
     qpm_plan plan;
+    const qpm_problem *problem;
+    const qpm_scheme_table *scheme;
     qpm_arena arena;  /* what the host keeps */
     qpm_arena bulk;   /* the plan's buffers, which a remote engine takes away */
+
+    /* The layout. */
     int32_t *slot_of; /* [cell] */
     int32_t *cell_of; /* [slot], with no complements */
     int32_t owned_slots, fitted_slots;
     int64_t side_count; /* of fitted slots */
     int64_t owned_sides;
-} qpm_planner;
+    qpm_stretch *stretches;
+    int32_t stretch_count;
+
+    bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
+    double bytes;
+    double traffic; /* the bytes that the passes of a step read and write, each counted once for each pass */
+
+    /* The list that is being made, and the stage that its next pass is of. */
+    qpm_purpose purpose;
+    qpm_stage_rule rule;
+};
 
 /* `planner` comes zeroed, and must not move afterwards. The caller frees both arenas. */
-qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, int width, bool single, qpm_error *error);
-
-/* The bytes that the kernels of one step read and write, each counted once for each kernel. */
-double qpm_plan_traffic(const qpm_planner *planner);
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width, bool single, qpm_error *error);
 
 /* About the bytes of a plan for the problem, without making one. */
-qpm_status qpm_plan_size(qpm_problem *problem, bool single, double *bytes, qpm_error *error);
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes, qpm_error *error);
+
+/* A row of a table of arrays. The tables give the allocation, the estimate of the memory, and the modelled traffic. */
+typedef struct {
+    void *pointer; /* to where the plan keeps it */
+    bool is_wanted; /* or else that stays NULL */
+    int64_t count;
+    size_t size;
+    enum { QPM_ZEROED, QPM_FILLED } start; /* whether the host fills it */
+} qpm_array_row;
+
+#define QPM_DECLARE(planner, table) qpm_declare(planner, table, sizeof(table) / sizeof *(table))
+void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows);
+
+/* Notes that a pass goes `times` through an array, if that is there and the pass is one of a step. */
+void qpm_count_traffic(qpm_planner *planner, const void *array, double times);
 
 /* Makes one of the plan's buffers; `pointer` is where the plan keeps it. NULL if there is no memory. */
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled);
 
+/* Sets the steps between fields, and declares all arrays. The layout's counts and that of the ghosts must be set. */
+void qpm_declare_arrays(qpm_planner *planner);
+
+/* The index of a slot's side. */
+static inline int64_t qpm_side_index(const qpm_plan *plan, int32_t slot, int32_t place)
+{
+    return (int64_t)(plan->arrays.first_row[slot / plan->arrays.width] + place) * plan->arrays.width +
+           slot % plan->arrays.width;
+}
+
 /* The steps of qpm_make_plan. */
 qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error); /* layout.c */
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
-                         qpm_error *error); /* feeds.c */
+                         qpm_error *error); /* varying.c */
 
 #endif

@@ -1,8 +1,7 @@
 /* The memory of a plan, from the counts of the mesh. It errs towards too much, by the padding of blocks. */
 #include "plan/planner.h"
-#include "qpmuscl/kernels/equations.h"
 
-/* The columns that a feed of these expressions would have at each of its points, or 0 if they need none. */
+/* The columns that these expressions, as varying data, would have at each of their points, or 0 if they need none. */
 static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int count, int *most, qpm_error *error)
 {
     qpm_columns columns = {0};
@@ -14,10 +13,9 @@ static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int
     return QPM_OK;
 }
 
-qpm_status qpm_plan_size(qpm_problem *problem, bool single, double *bytes, qpm_error *error)
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const int dim = mesh->dim;
     const int fields = problem->fields;
     int side_columns = 0;
     int cell_columns = 0;
@@ -28,19 +26,16 @@ qpm_status qpm_plan_size(qpm_problem *problem, bool single, double *bytes, qpm_e
         if (qpm_has_given_values(problem->boundaries[k].kind))
             QPM_TRY(count_columns(problem, problem->boundaries[k].value, fields, &ghost_columns, error));
 
-    const double real = single ? sizeof(float) : sizeof(double);
-    const int shares =
-        (problem->scheme.bounds == QPM_BOUNDS_MIDPOINT) + 2 * (problem->scheme.weights != QPM_WEIGHTS_UNIT);
-    const int outlet = problem->transports ? 2 + dim : 0;
-    const int rest = problem->binding->has_weight ? 2 * dim + 2 : 0;
-    const double side =
-        8.0 * (1 + problem->transports + side_columns) +
-        real * (2 * dim + fields + shares + rest + outlet + qpm_face_data_count(problem->physics.equation, dim));
-    const double slot =
-        20 + 8.0 * (2 * fields + cell_columns) + real * (3 * dim + 3 + fields + problem->source_count + outlet + 1);
-    const double ghost = 24 + 8.0 * (4 * fields + ghost_columns) + real * (dim + 4 * fields + 2);
-    const double padding = 16 * QPM_WARP;
-    *bytes = (mesh->cell_count + padding) * (slot + side * mesh->side_count / mesh->cell_count) +
-             (mesh->boundary_face_count + padding) * ghost;
+    /* The blocks' padding is taken to be 16 warps. */
+    const int32_t slots = mesh->cell_count + 16 * QPM_WARP;
+    const int64_t sides = (int64_t)slots * mesh->side_count / mesh->cell_count;
+    const int32_t ghosts = mesh->boundary_face_count;
+    qpm_planner planner = {.plan = {.arrays = {.physics = problem->physics, .scheme = problem->scheme, .dim = mesh->dim, .fields = fields,
+        .width = QPM_WARP, .fitted_blocks = slots / QPM_WARP, .boundary_face_count = ghosts, .ghost_count = ghosts}, .single = single},
+        .problem = problem, .scheme = scheme, .owned_slots = slots, .fitted_slots = slots, .side_count = sides, .owned_sides = sides, .only_counts = true};
+    qpm_declare_arrays(&planner);
+    const double layout = 4.0 * sizeof(int32_t) * slots;
+    const double columns = (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;
+    *bytes = planner.bytes + layout + sizeof(double) * columns;
     return QPM_OK;
 }

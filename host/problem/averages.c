@@ -1,6 +1,6 @@
-/* Each site is first sampled with a coarse rule, and again with a fine one if its data are rough. Interval arithmetic
+/* Each location is first sampled with a coarse rule, and again with a fine one if its data are rough. Interval arithmetic
  * then bounds what could hide between the samples. Where that is more than a small share of all that the data hold,
- * the site is searched: bisected until no piece could hide as much. */
+ * the location is searched: bisected until no piece could hide as much. */
 #include "problem/averages.h"
 
 #include "expression/interval.h"
@@ -19,12 +19,12 @@ typedef struct {
     const qpm_averaging *job;
     const qpm_mesh *mesh;
     qpm_program program;
-    int dim;                     /* of the sites */
-    sampling coarse[2], fine[2]; /* for any site, and for a simplex */
+    int dim;                     /* of the locations */
+    sampling coarse[2], fine[2]; /* for any location, and for a simplex */
     qpm_rule leaf_rule;
-    double *risk;     /* [site][root]: measure * width of the bounds / samples; infinite without bounds */
-    double *distance; /* [site] */
-    uint8_t *fault;   /* [site] */
+    double *risk;     /* [location][root]: measure * width of the bounds / samples; infinite without bounds */
+    double *distance; /* [location] */
+    uint8_t *fault;   /* [location] */
     double *sampled_means, *sampled_distance; /* as they were before the search */
     double content[QPM_MAX_FIELDS];
     double limit[QPM_MAX_FIELDS]; /* on measure * width of the bounds, in a piece that is not split */
@@ -36,23 +36,23 @@ enum { UNPHYSICAL = 1, NOT_FINITE = 2 };
 /* Of one round of the search. */
 typedef struct {
     double pieces;
-    double abandoned;              /* sites */
+    double abandoned;              /* locations */
     double hidden[QPM_MAX_FIELDS]; /* what the jumps that are left could hide */
 } search_totals;
 
-/* One thread's work on a site. */
+/* One thread's work on a location. */
 typedef struct {
     const averager *self;
     const qpm_rule *rule;
-    double site_width[QPM_MAX_FIELDS];
+    double location_width[QPM_MAX_FIELDS];
     search_totals totals;
     qpm_sampler sampler;
 } worker;
 
-static qpm_region region_of(const averager *self, int32_t site)
+static qpm_region region_of(const averager *self, int32_t location)
 {
-    const int32_t item = qpm_site_item(self->job->sites, site);
-    if (self->job->sites.kind == QPM_AT_CELLS) return (qpm_region){item, -1};
+    const int32_t item = qpm_location_item(self->job->locations, location);
+    if (self->job->locations.kind == QPM_AT_CELLS) return (qpm_region){item, -1};
     return (qpm_region){self->mesh->faces[item / 2].cell[0], self->job->facets[item / 2]};
 }
 
@@ -66,7 +66,7 @@ static void find_widths(const worker *work, qpm_box box, double *widths)
         const double margin = 1e-9 * (box.hi.at[k] - box.lo.at[k]);
         inputs[k] = (qpm_interval){box.lo.at[k] + margin, box.hi.at[k] - margin};
     }
-    for (int k = 3; k < QPM_INPUT_TABLE; k++) inputs[k] = qpm_exactly(work->sampler.site_inputs[k]);
+    for (int k = 3; k < QPM_INPUT_TABLE; k++) inputs[k] = qpm_exactly(work->sampler.location_inputs[k]);
     qpm_bound_program(self->program, qpm_exactly(self->job->time), inputs, bounds);
     for (int f = 0; f < self->job->count; f++)
         widths[f] = isfinite(bounds[f].hi - bounds[f].lo) ? bounds[f].hi - bounds[f].lo : HUGE_VAL;
@@ -102,7 +102,7 @@ static bool is_rough(const qpm_tally *own, int count)
 static void record(const averager *self, const qpm_tally *own)
 {
     const qpm_averaging *job = self->job;
-    double *mean = job->means + (int64_t)own->site * job->count;
+    double *mean = job->means + (int64_t)own->location * job->count;
     bool is_finite = !own->is_not_finite;
     QPM_ASSUME(job->count <= QPM_MAX_FIELDS);
     for (int f = 0; f < job->count; f++) {
@@ -110,27 +110,27 @@ static void record(const averager *self, const qpm_tally *own)
         is_finite = is_finite && isfinite(mean[f]);
     }
     if (self->distance)
-        self->distance[own->site] = qpm_site_measure(self->mesh, job->sites, own->site) * own->distance / own->weight;
-    self->fault[own->site] = !is_finite ? NOT_FINITE : own->is_unphysical ? UNPHYSICAL : 0;
+        self->distance[own->location] = qpm_location_measure(self->mesh, job->locations, own->location) * own->distance / own->weight;
+    self->fault[own->location] = !is_finite ? NOT_FINITE : own->is_unphysical ? UNPHYSICAL : 0;
 }
 
 static void add_measure(void *sum, const qpm_simplex *piece) { *(double *)sum += qpm_simplex_size(piece) / piece->dim; }
 
 /* A boundary face that is only what a neighbour leaves of a facet has no outline. It counts as flat. */
-static bool is_whole(const averager *self, int32_t site)
+static bool is_whole(const averager *self, int32_t location)
 {
     double area = 0;
-    if (self->job->sites.kind == QPM_AT_CELLS || !self->mesh->contact_count) return true;
-    qpm_cut_region(self->mesh, region_of(self, site), QPM_CUT_AT_EDGES, add_measure, &area);
-    return area <= 1.05 * qpm_site_measure(self->mesh, self->job->sites, site);
+    if (self->job->locations.kind == QPM_AT_CELLS || !self->mesh->contact_count) return true;
+    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_AT_EDGES, add_measure, &area);
+    return area <= 1.05 * qpm_location_measure(self->mesh, self->job->locations, location);
 }
 
 /* Where the data are constant and so is the function to measure against, one sample is enough. */
-static bool is_flat(const qpm_averaging *job, int64_t site, const double *widths)
+static bool is_flat(const qpm_averaging *job, int64_t location, const double *widths)
 {
     for (int f = 0; f < job->count; f++)
         if (widths[f] != 0 ||
-            (job->gradients && qpm_vec3_norm(qpm_vec3_load(job->gradients + 3 * (site * job->count + f))) != 0))
+            (job->gradients && qpm_vec3_norm(qpm_vec3_load(job->gradients + 3 * (location * job->count + f))) != 0))
             return false;
     return true;
 }
@@ -143,7 +143,7 @@ static void sample_chunk(worker *work, int32_t first, int count)
     double widths[CHUNK][QPM_MAX_FIELDS];
     for (int k = 0; k < count; k++) {
         const qpm_region region = region_of(self, first + k);
-        qpm_sample_site(&work->sampler, first + k, &tallies[k]);
+        qpm_sample_location(&work->sampler, first + k, &tallies[k]);
         find_widths(work, qpm_region_box(self->mesh, region), widths[k]);
         if (!is_whole(self, first + k)) memset(widths[k], 0, sizeof widths[k]);
         if (is_flat(job, first + k, widths[k])) qpm_sample_centre(&work->sampler);
@@ -156,13 +156,13 @@ static void sample_chunk(worker *work, int32_t first, int count)
         const sampling *coarse = sampling_of(self, self->coarse, region);
         if ((fine->cut == coarse->cut && fine->rule.count <= coarse->rule.count) || !is_rough(&tallies[k], job->count))
             continue;
-        qpm_sample_site(&work->sampler, first + k, &tallies[k]);
+        qpm_sample_location(&work->sampler, first + k, &tallies[k]);
         sample(work, self->fine, region);
     }
     qpm_flush_samples(&work->sampler);
     for (int k = 0; k < count; k++) {
         record(self, &tallies[k]);
-        const double share = qpm_site_measure(self->mesh, job->sites, first + k) / (double)tallies[k].points;
+        const double share = qpm_location_measure(self->mesh, job->locations, first + k) / (double)tallies[k].points;
         for (int f = 0; f < job->count; f++) self->risk[(int64_t)(first + k) * job->count + f] = share * widths[k][f];
     }
 }
@@ -193,7 +193,7 @@ static void bisect(worker *work, const qpm_simplex *piece, int axis, int halving
     if (!may_hide || halvings == MOST_HALVINGS * self->dim) {
         bool has_jump = false;
         for (int f = 0; f < self->job->count; f++) {
-            if (widths[f] <= work->site_width[f] / 2) continue;
+            if (widths[f] <= work->location_width[f] / 2) continue;
             work->totals.hidden[f] += measure * widths[f];
             has_jump = true;
         }
@@ -208,7 +208,7 @@ static void bisect(worker *work, const qpm_simplex *piece, int axis, int halving
 }
 
 /* Bisection is of use only where the bounds narrow with the piece. On noise they do not, nor on a formula that feeds on
- * its own results many times over. This tries a tiny part of each piece of a site. */
+ * its own results many times over. This tries a tiny part of each piece of a location. */
 typedef struct {
     const worker *work;
     bool narrows;
@@ -229,46 +229,46 @@ static void try_piece(void *context, const qpm_simplex *piece)
     find_widths(self->work, qpm_simplex_box(&part), widths);
     self->narrows = true;
     for (int f = 0; f < self->work->self->job->count; f++)
-        if (widths[f] > self->work->site_width[f] / 2 && widths[f] > 0) self->narrows = false;
+        if (widths[f] > self->work->location_width[f] / 2 && widths[f] > 0) self->narrows = false;
 }
 
 static void search_piece(void *context, const qpm_simplex *piece) { bisect(context, piece, piece->dim, 0, 0); }
 
-static double risk_of(const averager *self, int64_t site, int root)
+static double risk_of(const averager *self, int64_t location, int root)
 {
-    const double risk = self->risk[site * self->job->count + root];
-    return isinf(risk) ? 1e-3 * qpm_site_measure(self->mesh, self->job->sites, site) * self->range[root] : risk;
+    const double risk = self->risk[location * self->job->count + root];
+    return isinf(risk) ? 1e-3 * qpm_location_measure(self->mesh, self->job->locations, location) * self->range[root] : risk;
 }
 
-static void search_site(worker *work, int32_t site)
+static void search_location(worker *work, int32_t location)
 {
     const averager *self = work->self;
     const int count = self->job->count;
     bool may_hide = false;
-    for (int f = 0; f < count; f++) may_hide = may_hide || risk_of(self, site, f) > self->limit[f];
+    for (int f = 0; f < count; f++) may_hide = may_hide || risk_of(self, location, f) > self->limit[f];
     if (!may_hide) return;
     qpm_tally own;
-    qpm_sample_site(&work->sampler, site, &own);
-    find_widths(work, qpm_region_box(self->mesh, region_of(self, site)), work->site_width);
+    qpm_sample_location(&work->sampler, location, &own);
+    find_widths(work, qpm_region_box(self->mesh, region_of(self, location)), work->location_width);
     trial test = {work, false};
-    qpm_cut_region(self->mesh, region_of(self, site), QPM_CUT_BARYCENTRIC, try_piece, &test);
+    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_BARYCENTRIC, try_piece, &test);
     work->totals.abandoned += !test.narrows;
     if (!test.narrows) return;
     own.has_first = true; /* a first value from within a tall spike would cost the sum its digits */
-    memcpy(own.first, self->job->means + (int64_t)site * count, (size_t)count * sizeof *own.first);
-    qpm_cut_region(self->mesh, region_of(self, site), QPM_CUT_BARYCENTRIC, search_piece, work);
+    memcpy(own.first, self->job->means + (int64_t)location * count, (size_t)count * sizeof *own.first);
+    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_BARYCENTRIC, search_piece, work);
     qpm_flush_samples(&work->sampler);
     record(self, &own);
 }
 
-static search_totals search_sites(const averager *self)
+static search_totals search_locations(const averager *self)
 {
     search_totals totals = {0};
 #pragma omp parallel num_threads(self->job->evaluator->host.threads)
     {
         worker work = {.self = self, .sampler = {.job = self->job, .program = self->program}};
 #pragma omp for schedule(dynamic, 16)
-        for (int64_t site = 0; site < self->job->sites.count; site++) search_site(&work, (int32_t)site);
+        for (int64_t location = 0; location < self->job->locations.count; location++) search_location(&work, (int32_t)location);
 #pragma omp critical
         {
             totals.pieces += work.totals.pieces;
@@ -276,7 +276,7 @@ static search_totals search_sites(const averager *self)
             for (int f = 0; f < QPM_MAX_FIELDS; f++) totals.hidden[f] += work.totals.hidden[f];
         }
     }
-    qpm_team_sum(self->job->team, (double *)&totals, sizeof totals / sizeof(double));
+    qpm_comm_sum(self->job->comm, (double *)&totals, sizeof totals / sizeof(double));
     return totals;
 }
 
@@ -288,12 +288,12 @@ static double most_pieces(const averager *self)
     return MOST_PIECES * qpm_fmin(1, 64 / (functions * functions));
 }
 
-static double value_of(const averager *self, const double *means, int64_t site, int root)
+static double value_of(const averager *self, const double *means, int64_t location, int root)
 {
     const qpm_averaging *job = self->job;
-    if (!job->physics || job->count == 1) return means[site * job->count + root];
+    if (!job->physics || job->count == 1) return means[location * job->count + root];
     double primitive[QPM_MAX_FIELDS] = {0};
-    qpm_to_primitive(job->physics->equation, job->physics, self->mesh->dim, means + site * job->count, primitive);
+    qpm_to_primitive(job->physics->equation, job->physics, self->mesh->dim, means + location * job->count, primitive);
     return primitive[root];
 }
 
@@ -303,22 +303,22 @@ static double content_of(averager *self, int root)
 {
     const qpm_averaging *job = self->job;
     double backgrounds[3] = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
-    for (int64_t site = 0; site < job->sites.count; site++) {
-        const double value = value_of(self, job->means, site, root);
+    for (int64_t location = 0; location < job->locations.count; location++) {
+        const double value = value_of(self, job->means, location, root);
         backgrounds[0] = qpm_fmax(-value, backgrounds[0]);
         backgrounds[1] = qpm_fmax(value, backgrounds[1]);
-        if (site == 0 && (!job->team || qpm_cell_id(self->mesh, 0) == 0)) backgrounds[2] = value;
+        if (location == 0 && (!job->comm || qpm_cell_id(self->mesh, 0) == 0)) backgrounds[2] = value;
     }
-    qpm_team_max(job->team, backgrounds, 3);
+    qpm_comm_max(job->comm, backgrounds, 3);
     backgrounds[0] = -backgrounds[0];
     self->range[root] = backgrounds[1] - backgrounds[0];
     double sums[3] = {0, 0, 0};
-    for (int64_t site = 0; site < job->sites.count; site++) {
-        const double value = value_of(self, job->means, site, root);
-        const double measure = qpm_site_measure(self->mesh, job->sites, site);
+    for (int64_t location = 0; location < job->locations.count; location++) {
+        const double value = value_of(self, job->means, location, root);
+        const double measure = qpm_location_measure(self->mesh, job->locations, location);
         for (int k = 0; k < 3; k++) sums[k] += measure * (fabs(value - backgrounds[k]) + 1e-9 * fabs(value));
     }
-    qpm_team_sum(job->team, sums, 3);
+    qpm_comm_sum(job->comm, sums, 3);
     return exp2(floor(log2(qpm_fmin(sums[0], qpm_fmin(sums[1], sums[2]))) + 0.6817));
 }
 
@@ -333,22 +333,22 @@ static bool search(averager *self)
         bool is_certain = true;
         for (int f = 0; f < job->count; f++) {
             double largest = round ? self->limit[f] : 0;
-            for (int64_t site = 0; round == 0 && site < job->sites.count; site++)
-                largest = qpm_fmax(self->risk[site * job->count + f], largest);
-            qpm_team_max(job->team, &largest, 1);
+            for (int64_t location = 0; round == 0 && location < job->locations.count; location++)
+                largest = qpm_fmax(self->risk[location * job->count + f], largest);
+            qpm_comm_max(job->comm, &largest, 1);
             if (largest == 0) continue;
             const double content = self->content[f] = content_of(self, f);
             if (!isfinite(content)) return true;
-            for (int64_t site = 0; round == 0 && site < job->sites.count; site++)
-                self->limit[f] = qpm_fmax(risk_of(self, site, f), self->limit[f]);
-            qpm_team_max(job->team, &self->limit[f], 1);
+            for (int64_t location = 0; round == 0 && location < job->locations.count; location++)
+                self->limit[f] = qpm_fmax(risk_of(self, location, f), self->limit[f]);
+            qpm_comm_max(job->comm, &self->limit[f], 1);
             is_done = is_done && self->limit[f] <= HIDDEN_SHARE * content;
             is_certain = is_certain && totals.hidden[f] <= 30 * content;
             self->limit[f] = qpm_fmax(0.0731 * self->limit[f], 0.973 * HIDDEN_SHARE * content);
         }
         if (is_done) return totals.abandoned == 0;
         if (round == MOST_ROUNDS || totals.pieces > most_pieces(self)) return is_certain && totals.abandoned == 0;
-        totals = search_sites(self);
+        totals = search_locations(self);
     }
 }
 
@@ -357,20 +357,20 @@ static void keep_samples_if_sound(const averager *self)
 {
     const qpm_averaging *job = self->job;
     double changes[QPM_MAX_FIELDS] = {0};
-    for (int64_t at = 0; at < job->sites.count * job->count; at++) {
-        const int64_t site = at / job->count;
+    for (int64_t at = 0; at < job->locations.count * job->count; at++) {
+        const int64_t location = at / job->count;
         const int root = (int)(at % job->count);
         if (job->means[at] != self->sampled_means[at])
             changes[root] +=
-                qpm_site_measure(self->mesh, job->sites, site) *
-                fabs(value_of(self, job->means, site, root) - value_of(self, self->sampled_means, site, root));
+                qpm_location_measure(self->mesh, job->locations, location) *
+                fabs(value_of(self, job->means, location, root) - value_of(self, self->sampled_means, location, root));
     }
-    qpm_team_sum(job->team, changes, job->count);
+    qpm_comm_sum(job->comm, changes, job->count);
     for (int f = 0; f < job->count; f++)
         if (self->content[f] != 0 && !(changes[f] <= 3e-3 * self->content[f])) return;
-    memcpy(job->means, self->sampled_means, (size_t)(job->sites.count * job->count) * sizeof *job->means);
+    memcpy(job->means, self->sampled_means, (size_t)(job->locations.count * job->count) * sizeof *job->means);
     if (self->distance)
-        memcpy(self->distance, self->sampled_distance, (size_t)job->sites.count * sizeof *self->distance);
+        memcpy(self->distance, self->sampled_distance, (size_t)job->locations.count * sizeof *self->distance);
 }
 
 /* Small meshes can afford more points. A tetrahedron's own subdivision has a skew axis, so that only the error norm,
@@ -381,9 +381,9 @@ static void choose_rules(averager *self, qpm_arena *arena)
     static const int least_for_norm[4] = {0, 4, 3, 2}; /* its integrand has kinks */
     const int dim = self->dim;
     QPM_ASSUME(dim >= 1 && dim <= 3);
-    const bool at_cells = self->job->sites.kind == QPM_AT_CELLS;
+    const bool at_cells = self->job->locations.kind == QPM_AT_CELLS;
     const double affordable = floor(
-        pow((at_cells ? 5e5 / (double)self->mesh->whole_cell_count : 2e4 / (double)self->job->sites.count) / (dim + 1),
+        pow((at_cells ? 5e5 / (double)self->mesh->whole_cell_count : 2e4 / (double)self->job->locations.count) / (dim + 1),
             1.0 / dim));
     const int level = (int)qpm_fmin(qpm_fmax(affordable, self->job->gradients ? least_for_norm[dim] : 1), finest[dim]);
     self->coarse[0] = (sampling){QPM_CUT_AT_EDGES, qpm_make_rule(arena, dim, (level + 1) / 2, true)};
@@ -399,35 +399,35 @@ static void choose_rules(averager *self, qpm_arena *arena)
 static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report *report, qpm_error *error)
 {
     const qpm_averaging *job = self->job;
-    const int32_t sites = (int32_t)job->sites.count;
+    const int32_t locations = (int32_t)job->locations.count;
     const qpm_status compiled =
         qpm_compile(job->evaluator->graph, job->roots, job->count, NULL, arena, &self->program, error);
     choose_rules(self, arena);
-    self->risk = QPM_NEW(arena, double, (int64_t)sites * job->count);
-    self->distance = job->gradients ? QPM_NEW(arena, double, sites) : NULL;
-    self->sampled_means = QPM_NEW(arena, double, (int64_t)sites * job->count);
-    self->sampled_distance = job->gradients ? QPM_NEW(arena, double, sites) : NULL;
-    self->fault = QPM_NEW(arena, uint8_t, sites);
+    self->risk = QPM_NEW(arena, double, (int64_t)locations * job->count);
+    self->distance = job->gradients ? QPM_NEW(arena, double, locations) : NULL;
+    self->sampled_means = QPM_NEW(arena, double, (int64_t)locations * job->count);
+    self->sampled_distance = job->gradients ? QPM_NEW(arena, double, locations) : NULL;
+    self->fault = QPM_NEW(arena, uint8_t, locations);
     double failed = arena->failed;
-    qpm_team_max(job->team, &failed, 1);
+    qpm_comm_max(job->comm, &failed, 1);
     if (failed > 0 || arena->failed) return qpm_out_of_memory(error, "averaging over cells");
     QPM_TRY(compiled);
-#pragma omp parallel num_threads(job->evaluator->host.threads) if (sites > CHUNK)
+#pragma omp parallel num_threads(job->evaluator->host.threads) if (locations > CHUNK)
     {
         worker work = {.self = self, .sampler = {.job = job, .program = self->program}};
 #pragma omp for schedule(dynamic)
-        for (int32_t first = 0; first < sites; first += CHUNK)
-            sample_chunk(&work, first, sites - first < CHUNK ? sites - first : CHUNK);
+        for (int32_t first = 0; first < locations; first += CHUNK)
+            sample_chunk(&work, first, locations - first < CHUNK ? locations - first : CHUNK);
     }
-    memcpy(self->sampled_means, job->means, (size_t)sites * (size_t)job->count * sizeof *job->means);
-    if (self->distance) memcpy(self->sampled_distance, self->distance, (size_t)sites * sizeof *self->distance);
+    memcpy(self->sampled_means, job->means, (size_t)locations * (size_t)job->count * sizeof *job->means);
+    if (self->distance) memcpy(self->sampled_distance, self->distance, (size_t)locations * sizeof *self->distance);
     *report = (qpm_averaging_report){.unsound = -1, .is_uncertain = !search(self)};
     keep_samples_if_sound(self);
-    for (int32_t site = sites - 1; site >= 0; site--) {
-        if (self->distance) report->distance += self->distance[site];
-        if (!self->fault[site]) continue;
-        report->unsound = site;
-        report->is_finite = self->fault[site] != NOT_FINITE;
+    for (int32_t location = locations - 1; location >= 0; location--) {
+        if (self->distance) report->distance += self->distance[location];
+        if (!self->fault[location]) continue;
+        report->unsound = location;
+        report->is_finite = self->fault[location] != NOT_FINITE;
     }
     return QPM_OK;
 }
@@ -435,7 +435,7 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
 qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, qpm_error *error)
 {
     const qpm_mesh *mesh = job->evaluator->mesh;
-    averager self = {.job = job, .mesh = mesh, .dim = mesh->dim - (job->sites.kind != QPM_AT_CELLS)};
+    averager self = {.job = job, .mesh = mesh, .dim = mesh->dim - (job->locations.kind != QPM_AT_CELLS)};
 
     qpm_arena arena = {0};
     const qpm_status status = average(&self, &arena, report, error);

@@ -7,19 +7,19 @@
 
 typedef struct {
     double distance;   /* from the job's linear functions, over this process's cells */
-    int32_t unsound;   /* the first site whose data are not finite or not physical, or -1 */
+    int32_t unsound;   /* the first location whose data are not finite or not physical, or -1 */
     bool is_finite;    /* of those data */
     bool is_uncertain; /* the search for small features ended before it could rule them out */
 } qpm_averaging_report;
 
-/* With a team, all its processes call this, and fail together. */
+/* With several processes, all its processes call this, and fail together. */
 qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, qpm_error *error);
 void qpm_warn_of_thin_data(const qpm_reporter *reporter, const char *what);
 
-static inline double qpm_site_measure(const qpm_mesh *mesh, qpm_sites sites, int64_t site)
+static inline double qpm_location_measure(const qpm_mesh *mesh, qpm_locations locations, int64_t location)
 {
-    const int32_t item = qpm_site_item(sites, site);
-    return sites.kind == QPM_AT_CELLS ? mesh->volume[item] : qpm_vec3_norm(mesh->faces[item / 2].normal);
+    const int32_t item = qpm_location_item(locations, location);
+    return locations.kind == QPM_AT_CELLS ? mesh->volume[item] : qpm_vec3_norm(mesh->faces[item / 2].normal);
 }
 
 #endif

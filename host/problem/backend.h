@@ -38,8 +38,8 @@ typedef struct qpm_backend {
                           qpm_error *error);
     qpm_status (*gradients)(void *state, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error);
 
-    /* Writes rows as in qpm_arrays.boundary_survey. Those of faces whose first cell is not its own are 0. */
-    qpm_status (*survey)(void *state, const qpm_clock *clock, double *rows, qpm_error *error);
+    /* Writes rows as in qpm_arrays.boundary_fluxes. Those of faces whose first cell is not its own are 0. */
+    qpm_status (*measure_boundary)(void *state, const qpm_clock *clock, double *rows, qpm_error *error);
 } qpm_backend;
 
 #endif

@@ -5,10 +5,10 @@
 #include "problem/binder.h"
 #include "qpmuscl/kernels/equations.h"
 
-static qpm_status largest_magnitude(qpm_binder *binder, qpm_expr expr, qpm_sites sites, double *largest)
+static qpm_status largest_magnitude(qpm_binder *binder, qpm_expr expr, qpm_locations locations, double *largest)
 {
     qpm_interval extremes;
-    QPM_TRY(qpm_find_extremes(binder, expr, sites, &extremes));
+    QPM_TRY(qpm_find_extremes(binder, expr, locations, &extremes));
     *largest = qpm_fmax(qpm_fmax(-extremes.lo, extremes.hi), 0);
     return QPM_OK;
 }
@@ -40,7 +40,7 @@ static qpm_status find_layering(qpm_binder *binder)
     double *layering = binder->binding->layering = QPM_NEW(&binder->binding->arena, double, cells);
     if (!values || !layering) return qpm_out_of_memory(binder->error, "setting up the case");
     QPM_TRY(qpm_evaluate(&binder->evaluator, (const qpm_expr[]){initial[0], initial[QPM_VECTOR + 3]}, 2, 0,
-                         qpm_cell_sites(binder->mesh), (qpm_table){.data = values, .step = cells}, binder->error));
+                         qpm_cell_locations(binder->mesh), (qpm_table){.data = values, .step = cells}, binder->error));
     for (int32_t c = 0; c < cells; c++) layering[c] = layering_of(binder, values, values + cells, c);
     qpm_release(&binder->scratch, values);
     return QPM_OK;
@@ -63,12 +63,12 @@ static qpm_status find_loaded_walls(qpm_binder *binder)
                                          qpm_formula(graph, "sqrt(a^2 + b^2 + c^2)", QPM_WORDS("a", "b", "c"), normal));
     double size = 0;
     QPM_TRY(largest_magnitude(binder, qpm_formula(graph, "abs(a) + abs(b) + abs(c)", QPM_WORDS("a", "b", "c"), force),
-                              qpm_cell_sites(binder->mesh), &size));
+                              qpm_cell_locations(binder->mesh), &size));
     for (int k = 0; k < binding->condition_count && size > 0; k++) {
         qpm_boundary *boundary = &binding->boundaries[k];
         double load = 0;
         if (boundary->kind == QPM_WALL)
-            QPM_TRY(largest_magnitude(binder, pressing, qpm_condition_sites(binder, k), &load));
+            QPM_TRY(largest_magnitude(binder, pressing, qpm_condition_locations(binder, k), &load));
         boundary->is_loaded = load > 1e-6 * size;
         binding->has_weight = binding->has_weight || boundary->is_loaded;
     }
@@ -76,10 +76,10 @@ static qpm_status find_loaded_walls(qpm_binder *binder)
 }
 
 /* Clears keeps_sign if the expression is negative by more than rounding. */
-static qpm_status check_sign(qpm_binder *binder, qpm_expr expr, qpm_sites sites)
+static qpm_status check_sign(qpm_binder *binder, qpm_expr expr, qpm_locations locations)
 {
     qpm_interval extremes = {0, 0};
-    if (binder->binding->keeps_sign) QPM_TRY(qpm_find_extremes(binder, expr, sites, &extremes));
+    if (binder->binding->keeps_sign) QPM_TRY(qpm_find_extremes(binder, expr, locations, &extremes));
     if (extremes.lo < -1e-9 * fabs(extremes.hi)) binder->binding->keeps_sign = false;
     return QPM_OK;
 }
@@ -89,7 +89,7 @@ static qpm_status study_sink(qpm_binder *binder)
     const qpm_case *description = binder->description;
     qpm_graph *graph = &binder->graph;
     qpm_binding *binding = binder->binding;
-    const qpm_sites cells = qpm_cell_sites(binder->mesh);
+    const qpm_locations cells = qpm_cell_locations(binder->mesh);
     const qpm_expr zero = QPM_ZERO;
     binding->keeps_sign = qpm_depends(graph, binding->source[0], QPM_ON_STATE);
     for (int k = 0; k < description->point_count; k++)
@@ -97,7 +97,7 @@ static qpm_status study_sink(qpm_binder *binder)
     QPM_TRY(check_sign(binder, qpm_substitute(graph, binding->source[0], QPM_INPUT_STATE, 1, &zero), cells));
     QPM_TRY(check_sign(binder, description->initial.value[0], cells));
     for (int k = 0; k < binding->condition_count; k++)
-        QPM_TRY(check_sign(binder, binding->boundaries[k].value[0], qpm_condition_sites(binder, k)));
+        QPM_TRY(check_sign(binder, binding->boundaries[k].value[0], qpm_condition_locations(binder, k)));
     if (!binding->keeps_sign) return QPM_OK;
 
     /* A source such as -u^1.5 has no value below 0, where the paper's bounds may take u. */
@@ -116,14 +116,14 @@ static qpm_status find_openings(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     double inner_flow = 0;
     binding->is_closed = binding->source[0] == QPM_ZERO;
-    QPM_TRY(largest_magnitude(binder, binding->face_flow, qpm_flow_sites(binder), &inner_flow));
+    QPM_TRY(largest_magnitude(binder, binding->face_flow, qpm_flow_locations(binder), &inner_flow));
     for (int k = 0; k < binding->condition_count && binding->is_closed; k++) {
         const qpm_boundary_kind kind = binding->boundaries[k].kind;
-        qpm_sites sites = qpm_condition_sites(binder, k);
-        if (kind == QPM_WALL || kind == QPM_PERIODIC || !sites.count) continue;
+        qpm_locations locations = qpm_condition_locations(binder, k);
+        if (kind == QPM_WALL || kind == QPM_PERIODIC || !locations.count) continue;
         double flow = 0;
-        sites.kind = binding->flow_sites;
-        QPM_TRY(largest_magnitude(binder, binding->face_flow, sites, &flow));
+        locations.kind = binding->flow_locations;
+        QPM_TRY(largest_magnitude(binder, binding->face_flow, locations, &flow));
         binding->is_closed = binder->equation->velocity[0] && flow <= 1e-9 * inner_flow;
     }
     return QPM_OK;

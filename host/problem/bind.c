@@ -10,10 +10,10 @@ static qpm_status bind(qpm_binder *self)
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .arrays.columns = description->array_count,
                              .face_flow = description->face_flow,
-                             .flow_sites = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
+                             .flow_locations = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
                              .condition_count = description->condition_count};
     binding->arrays.values = QPM_NEW(&binding->arena, double, (int64_t)mesh->cell_count * description->array_count);
-    binding->boundary_arrays = (qpm_site_table){
+    binding->boundary_arrays = (qpm_location_table){
         QPM_NEW(&binding->arena, double, (int64_t)mesh->boundary_face_count * description->array_count),
         description->array_count};
     binding->condition = QPM_NEW(&binding->arena, int32_t, mesh->boundary_face_count);

@@ -3,7 +3,7 @@
 #define QPM_PROBLEM_BIND_H
 
 #include "case/case.h"
-#include "problem/sites.h"
+#include "problem/locations.h"
 
 /* Fills in the binding of `domain`, whose mesh is a whole one, and joins its periodic sides. Groups and arrays come
  * from `original`, which is that mesh itself or what it was copied from. */

@@ -4,7 +4,7 @@
 
 #include "case/case.h"
 #include "expression/interval.h"
-#include "problem/sites.h"
+#include "problem/locations.h"
 
 typedef struct {
     const qpm_case *description;
@@ -28,28 +28,28 @@ qpm_status qpm_check_velocity(qpm_binder *binder);    /* velocity.c */
 qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: the default cfl, and typical sizes */
 qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
 
-/* The least and the largest value of an expression at the sites, at a few times of the run. Both are NaN if it is
+/* The least and the largest value of an expression at the locations, at a few times of the run. Both are NaN if it is
  * anywhere. */
-qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *extremes);
+qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes);
 
 /* These list their sides in binder->sides. The second has one for each face that a flow can cross. */
-static inline qpm_sites qpm_condition_sites(qpm_binder *binder, int condition)
+static inline qpm_locations qpm_condition_locations(qpm_binder *binder, int condition)
 {
-    return (qpm_sites){QPM_AT_FACES, qpm_boundary_sides(binder->mesh, binder->binding, condition, binder->sides),
+    return (qpm_locations){QPM_AT_FACES, qpm_boundary_sides(binder->mesh, binder->binding, condition, binder->sides),
                        binder->sides};
 }
 
-static inline qpm_sites qpm_flow_sites(qpm_binder *binder)
+static inline qpm_locations qpm_flow_locations(qpm_binder *binder)
 {
-    qpm_sites sites = {binder->binding->flow_sites, 0, binder->sides};
+    qpm_locations locations = {binder->binding->flow_locations, 0, binder->sides};
     for (int32_t f = 0; f < binder->mesh->face_count; f++)
-        if (binder->mesh->faces[f].cell[0] >= 0) binder->sides[sites.count++] = 2 * f;
-    return sites;
+        if (binder->mesh->faces[f].cell[0] >= 0) binder->sides[locations.count++] = 2 * f;
+    return locations;
 }
 
-static inline qpm_sites qpm_cell_sites(const qpm_mesh *mesh)
+static inline qpm_locations qpm_cell_locations(const qpm_mesh *mesh)
 {
-    return (qpm_sites){QPM_AT_CELLS, mesh->owned_count, NULL};
+    return (qpm_locations){QPM_AT_CELLS, mesh->owned_count, NULL};
 }
 
 #endif

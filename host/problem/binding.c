@@ -32,7 +32,7 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
         QPM_BUFFER(binding->nodes, binding->node_count),
         QPM_BUFFER(binding->boundaries, binding->condition_count),
         QPM_BUFFER(binding->deposits, binding->deposit_count),
-        QPM_BUFFER(binding->corners, binding->corner_count),
+        QPM_BUFFER(binding->kinks, binding->kink_count),
     };
     qpm_mesh_buffers(domain->mesh, buffers);
     memcpy(buffers + QPM_MESH_BUFFERS, own, sizeof own);

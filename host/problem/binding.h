@@ -13,12 +13,12 @@ typedef enum {
     QPM_AT_FACES, /* an item is a boundary side, as in qpm_mesh.sides; the second point is its outward normal */
     QPM_AT_FLOWS, /* the same for any side, but the normal is 0 where nothing may cross */
     QPM_AT_EDGES  /* as for flows, in 2D, but the two points are its ends */
-} qpm_site_kind;
+} qpm_location_kind;
 
 typedef struct {
     double *values; /* [cell or face][column] */
     int32_t columns;
-} qpm_site_table;
+} qpm_location_table;
 
 typedef struct {
     qpm_boundary_kind kind;
@@ -37,27 +37,27 @@ typedef struct {
 typedef struct {
     qpm_arena arena;
     uint64_t fingerprint;           /* of the mesh, and of the arrays that the case reads */
-    int32_t *condition;             /* [boundary face]; -1 for a lid */
-    qpm_site_table arrays;          /* the columns of the file's arrays that the case reads */
-    qpm_site_table boundary_arrays; /* the same on the boundary faces */
+    int32_t *condition;             /* [boundary face]; -1 for an empty face */
+    qpm_location_table arrays;          /* the columns of the file's arrays that the case reads */
+    qpm_location_table boundary_arrays; /* the same on the boundary faces */
 
     double *layering; /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
 
     /* The case's expressions, in users' variables, with some parts replaced by columns of these tables. */
-    qpm_site_table cell_table, boundary_table, flow_table;
+    qpm_location_table cell_table, boundary_table, flow_table;
     qpm_node *nodes;
     int32_t node_count;
     qpm_expr face_flow, source[QPM_MAX_FIELDS];
-    qpm_site_kind flow_sites;
+    qpm_location_kind flow_locations;
     qpm_boundary *boundaries; /* [condition] */
     int32_t condition_count;
     qpm_deposit *deposits;
     int32_t deposit_count;
 
     /* See qpm_step_rule. */
-    qpm_corner *corners;
-    int32_t corner_count;
-    double corners_end, longest_step, cfl, safe_cfl;
+    qpm_kink *kinks;
+    int32_t kink_count;
+    double kinks_end, longest_step, cfl, safe_cfl;
 
     double amount, speed; /* typical sizes of the first variable and of the waves' speed; 0 if there is none */
     bool has_inputs;      /* a scalar has a source or a boundary value other than 0 */

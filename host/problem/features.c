@@ -9,38 +9,38 @@
 /* The cells, or the faces of one condition. */
 typedef struct {
     qpm_binder *binder;
-    qpm_sites sites;
-    qpm_site_table *table;
-    int32_t columns; /* that these sites have filled */
+    qpm_locations locations;
+    qpm_location_table *table;
+    int32_t columns; /* that these locations have filled */
     double *means, *centres;
     qpm_place place;
-} survey;
+} measure_boundary;
 
-static qpm_status compare_with_centres(survey *self, qpm_expr expr, double time)
+static qpm_status compare_with_centres(measure_boundary *self, qpm_expr expr, double time)
 {
     qpm_binder *binder = self->binder;
     const qpm_averaging job = {.evaluator = &binder->evaluator,
                                .roots = &expr,
                                .count = 1,
                                .time = time,
-                               .sites = self->sites,
+                               .locations = self->locations,
                                .facets = binder->original->boundary_facet,
                                .means = self->means};
     qpm_averaging_report report;
     QPM_TRY(qpm_average(&job, &report, binder->error));
     if (report.is_uncertain && time == 0)
-        qpm_warn_of_thin_data(binder->reporter, self->sites.kind == QPM_AT_CELLS ? "[source]" : "a boundary value");
-    return qpm_evaluate(&binder->evaluator, &expr, 1, time, self->sites, (qpm_table){.data = self->centres},
+        qpm_warn_of_thin_data(binder->reporter, self->locations.kind == QPM_AT_CELLS ? "[source]" : "a boundary value");
+    return qpm_evaluate(&binder->evaluator, &expr, 1, time, self->locations, (qpm_table){.data = self->centres},
                         binder->error);
 }
 
 /* A sine has this much error at six cells to a wave. */
-static bool centres_will_do(const survey *self)
+static bool centres_will_do(const measure_boundary *self)
 {
     double least = HUGE_VAL;
     double most = -HUGE_VAL;
     double error = 0;
-    for (int64_t i = 0; i < self->sites.count; i++) {
+    for (int64_t i = 0; i < self->locations.count; i++) {
         if (!isfinite(self->means[i])) return true;
         least = qpm_fmin(least, self->means[i]);
         most = qpm_fmax(most, self->means[i]);
@@ -50,18 +50,18 @@ static bool centres_will_do(const survey *self)
 }
 
 /* Stores the means in the next column of the table, which the conditions share. */
-static qpm_status add_column(survey *self)
+static qpm_status add_column(measure_boundary *self)
 {
     qpm_binder *binder = self->binder;
-    qpm_site_table *table = self->table;
-    const bool at_cells = self->sites.kind == QPM_AT_CELLS;
+    qpm_location_table *table = self->table;
+    const bool at_cells = self->locations.kind == QPM_AT_CELLS;
     const int64_t rows = at_cells ? binder->mesh->cell_count : binder->mesh->boundary_face_count;
     if (self->columns == QPM_MAX_TERMS)
         return qpm_refuse_at(binder->error, self->place,
                              "these data have more narrow parts that change on their own than the limit of %d",
                              QPM_MAX_TERMS);
     if (self->columns == table->columns) {
-        const qpm_site_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
+        const qpm_location_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
                                       table->columns + 1};
         if (!wider.values) return qpm_out_of_memory(binder->error, "averaging the case's data");
         for (int64_t at = 0; at < rows * table->columns; at++)
@@ -69,14 +69,14 @@ static qpm_status add_column(survey *self)
         qpm_release(&binder->binding->arena, table->values);
         *table = wider;
     }
-    for (int64_t i = 0; i < self->sites.count; i++)
-        table->values[(at_cells ? i : self->sites.items[i] / 2) * table->columns + self->columns] = self->means[i];
+    for (int64_t i = 0; i < self->locations.count; i++)
+        table->values[(at_cells ? i : self->locations.items[i] / 2) * table->columns + self->columns] = self->means[i];
     self->columns++;
     return QPM_OK;
 }
 
 /* What moves has no mean that could be stored, so all that can be done is to tell. */
-static qpm_status check_moving_part(survey *self, qpm_expr expr)
+static qpm_status check_moving_part(measure_boundary *self, qpm_expr expr)
 {
     qpm_binder *binder = self->binder;
     if (expr == QPM_ZERO || qpm_depends(&binder->graph, expr, QPM_ON_STATE)) return QPM_OK;
@@ -85,8 +85,8 @@ static qpm_status check_moving_part(survey *self, qpm_expr expr)
         QPM_TRY(compare_with_centres(self, expr, time));
         double error = 0;
         double size = 0;
-        for (int64_t i = 0; i < self->sites.count; i++) {
-            const double measure = qpm_site_measure(binder->mesh, self->sites, i);
+        for (int64_t i = 0; i < self->locations.count; i++) {
+            const double measure = qpm_location_measure(binder->mesh, self->locations, i);
             error += measure * (self->centres[i] - self->means[i]);
             size += measure * fabs(self->means[i]);
         }
@@ -101,7 +101,7 @@ static qpm_status check_moving_part(survey *self, qpm_expr expr)
 }
 
 /* Leaves `expr` as it is where its values at the centres will do. */
-static qpm_status resolve(survey *self, qpm_expr *expr)
+static qpm_status resolve(measure_boundary *self, qpm_expr *expr)
 {
     qpm_graph *graph = &self->binder->graph;
     if (!qpm_depends(graph, *expr, QPM_ON_SPACE)) return QPM_OK;
@@ -122,7 +122,7 @@ static qpm_status resolve(survey *self, qpm_expr *expr)
 }
 
 /* What flows in is what must have the right mean: u |u| for Burgers, and the momentum of a gas. */
-static qpm_status resolve_inflow(survey *self, qpm_expr *values)
+static qpm_status resolve_inflow(measure_boundary *self, qpm_expr *values)
 {
     qpm_graph *graph = &self->binder->graph;
     const qpm_equation_table *equation = self->binder->equation;
@@ -201,15 +201,15 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     const int64_t most = mesh->cell_count > mesh->boundary_face_count ? mesh->cell_count : mesh->boundary_face_count;
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
-    survey cells = {binder, qpm_cell_sites(mesh), &binding->cell_table, 0, memory, memory + most, {0}};
+    measure_boundary cells = {binder, qpm_cell_locations(mesh), &binding->cell_table, 0, memory, memory + most, {0}};
     for (int k = 0; k < QPM_MAX_FIELDS; k++) {
         cells.place = description->source.place[k];
         QPM_TRY(resolve(&cells, &binding->source[k]));
     }
     for (int k = 0; k < binding->condition_count && mesh->dim > 1; k++) {
-        survey faces = {binder,        qpm_condition_sites(binder, k),  &binding->boundary_table, 0, memory,
+        measure_boundary faces = {binder,        qpm_condition_locations(binder, k),  &binding->boundary_table, 0, memory,
                         memory + most, description->conditions[k].place};
-        if (description->conditions[k].values.given && faces.sites.count)
+        if (description->conditions[k].values.given && faces.locations.count)
             QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
     }
     qpm_release(&binder->scratch, memory);

@@ -30,12 +30,12 @@ static qpm_status follow_signal(forcing *self, qpm_expr expr)
     qpm_signal signal;
     const double end = binder->description->end;
     QPM_TRY(qpm_trace_signal(&binder->graph, expr, end, &binder->scratch, &signal, binder->error));
-    if (!QPM_RESERVE(&binding->arena, binding->corners, (int64_t)binding->corner_count + signal.count))
+    if (!QPM_RESERVE(&binding->arena, binding->kinks, (int64_t)binding->kink_count + signal.count))
         return qpm_out_of_memory(binder->error, "following the case's data in time");
     for (int32_t k = 1; k < signal.count - 1; k++)
-        binding->corners[binding->corner_count++] = (qpm_corner){signal.times[k], signal.steps[k]};
+        binding->kinks[binding->kink_count++] = (qpm_kink){signal.times[k], signal.steps[k]};
     if (signal.times[signal.count - 1] < end)
-        binding->corners_end = qpm_fmin(binding->corners_end, signal.times[signal.count - 1]);
+        binding->kinks_end = qpm_fmin(binding->kinks_end, signal.times[signal.count - 1]);
     binding->longest_step = qpm_fmin(binding->longest_step, signal.longest_step);
     qpm_release(&binder->scratch, signal.times);
     qpm_release(&binder->scratch, signal.values);
@@ -43,19 +43,19 @@ static qpm_status follow_signal(forcing *self, qpm_expr expr)
     return QPM_OK;
 }
 
-/* How much an expression can change during the run, at one site. */
-static double swing_at(const qpm_binder *binder, qpm_program program, qpm_sites sites, int64_t site, double *inputs)
+/* How much an expression can change during the run, at one location. */
+static double swing_at(const qpm_binder *binder, qpm_program program, qpm_locations locations, int64_t location, double *inputs)
 {
     qpm_interval exact[QPM_INPUT_COUNT];
     qpm_interval range = {0, 0};
-    qpm_describe_site(&binder->evaluator, sites.kind, qpm_site_item(sites, site), inputs, 1);
+    qpm_describe_location(&binder->evaluator, locations.kind, qpm_location_item(locations, location), inputs, 1);
     for (int k = 0; k < QPM_INPUT_COUNT; k++) exact[k] = qpm_exactly(k < QPM_INPUT_STATE ? inputs[k] : 1);
     qpm_bound_program(program, (qpm_interval){0, binder->description->end}, exact, &range);
     return range.hi - range.lo;
 }
 
-/* Where time and space do not come apart, this follows the site that changes most in each third of the list. */
-static qpm_status follow_at_sites(forcing *self, qpm_expr expr, qpm_sites sites)
+/* Where time and space do not come apart, this follows the location that changes most in each third of the list. */
+static qpm_status follow_at_locations(forcing *self, qpm_expr expr, qpm_locations locations)
 {
     enum { PARTS = 3, MOST_LOOKS = 4096 };
     qpm_binder *binder = self->binder;
@@ -66,36 +66,36 @@ static qpm_status follow_at_sites(forcing *self, qpm_expr expr, qpm_sites sites)
         qpm_expr numbers[QPM_INPUT_STATE];
         double widest = 0;
         int64_t chosen = -1;
-        for (int64_t i = sites.count * part / PARTS; i < sites.count * (part + 1) / PARTS;
-             i += 1 + sites.count / MOST_LOOKS) {
-            const double swing = swing_at(binder, program, sites, i, inputs);
+        for (int64_t i = locations.count * part / PARTS; i < locations.count * (part + 1) / PARTS;
+             i += 1 + locations.count / MOST_LOOKS) {
+            const double swing = swing_at(binder, program, locations, i, inputs);
             if (swing > widest) chosen = i;
             widest = qpm_fmax(swing, widest);
         }
         if (chosen < 0) continue;
-        qpm_describe_site(&binder->evaluator, sites.kind, qpm_site_item(sites, chosen), inputs, 1);
+        qpm_describe_location(&binder->evaluator, locations.kind, qpm_location_item(locations, chosen), inputs, 1);
         for (int k = 0; k < QPM_INPUT_STATE; k++) numbers[k] = qpm_number(&binder->graph, inputs[k]);
         QPM_TRY(follow_signal(self, qpm_substitute(&binder->graph, expr, 0, QPM_INPUT_STATE, numbers)));
     }
     return QPM_OK;
 }
 
-static qpm_status follow(forcing *self, const qpm_expr *roots, int count, qpm_sites sites)
+static qpm_status follow(forcing *self, const qpm_expr *roots, int count, qpm_locations locations)
 {
     qpm_graph *graph = &self->binder->graph;
-    for (int k = 0; k < count && sites.count; k++) {
+    for (int k = 0; k < count && locations.count; k++) {
         if (!qpm_depends(graph, roots[k], QPM_ON_TIME)) continue;
         const qpm_terms terms = qpm_separate(graph, roots[k]);
         for (int j = 0; j < terms.count; j++) QPM_TRY(follow_signal(self, terms.factor[j]));
-        if (qpm_depends(graph, terms.rest, QPM_ON_TIME)) QPM_TRY(follow_at_sites(self, terms.rest, sites));
+        if (qpm_depends(graph, terms.rest, QPM_ON_TIME)) QPM_TRY(follow_at_locations(self, terms.rest, locations));
     }
     return QPM_OK;
 }
 
 static int compare_times(const void *a, const void *b)
 {
-    const double first = ((const qpm_corner *)a)->time;
-    const double second = ((const qpm_corner *)b)->time;
+    const double first = ((const qpm_kink *)a)->time;
+    const double second = ((const qpm_kink *)b)->time;
     return (first > second) - (first < second);
 }
 
@@ -104,15 +104,15 @@ qpm_status qpm_follow_forcing(qpm_binder *binder)
     const qpm_case *description = binder->description;
     qpm_binding *binding = binder->binding;
     forcing self = {.binder = binder};
-    binding->corners_end = binding->longest_step = HUGE_VAL;
+    binding->kinks_end = binding->longest_step = HUGE_VAL;
     if (description->end == 0) return QPM_OK;
-    QPM_TRY(follow(&self, &binding->face_flow, 1, qpm_flow_sites(binder)));
-    QPM_TRY(follow(&self, binding->source, QPM_MAX_FIELDS, qpm_cell_sites(binder->mesh)));
+    QPM_TRY(follow(&self, &binding->face_flow, 1, qpm_flow_locations(binder)));
+    QPM_TRY(follow(&self, binding->source, QPM_MAX_FIELDS, qpm_cell_locations(binder->mesh)));
     for (int k = 0; k < description->point_count; k++) QPM_TRY(follow_signal(&self, description->points[k].rate));
     for (int k = 0; k < binding->condition_count; k++)
-        QPM_TRY(follow(&self, binding->boundaries[k].value, QPM_MAX_FIELDS, qpm_condition_sites(binder, k)));
-    if (binding->corner_count)
-        qsort(binding->corners, (size_t)binding->corner_count, sizeof *binding->corners, compare_times);
+        QPM_TRY(follow(&self, binding->boundaries[k].value, QPM_MAX_FIELDS, qpm_condition_locations(binder, k)));
+    if (binding->kink_count)
+        qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, compare_times);
 
     const double dt = description->max_dt > 0 ? qpm_fmin(description->dt, description->max_dt) : description->dt;
     if (dt > binding->longest_step)

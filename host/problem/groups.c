@@ -91,7 +91,7 @@ static qpm_status find_faces(qpm_binder *self, const qpm_condition *condition, c
     const qpm_mesh *mesh = self->mesh;
     if (condition->where != QPM_NO_EXPR) {
         return qpm_evaluate(&self->evaluator, &condition->where, 1, 0,
-                            (qpm_sites){QPM_AT_FACES, mesh->boundary_face_count, sides}, (qpm_table){.data = claimed},
+                            (qpm_locations){QPM_AT_FACES, mesh->boundary_face_count, sides}, (qpm_table){.data = claimed},
                             self->error);
     }
     memset(claimed, 0, (size_t)mesh->boundary_face_count * sizeof *claimed);
@@ -107,7 +107,7 @@ static qpm_status find_faces(qpm_binder *self, const qpm_condition *condition, c
 }
 
 /* A face that several sections ask for goes to the last of them. */
-static qpm_status assign_conditions(qpm_binder *self, const bool *is_lid)
+static qpm_status assign_conditions(qpm_binder *self, const bool *is_empty_face)
 {
     const qpm_case *description = self->description;
     qpm_mesh *mesh = self->mesh;
@@ -147,7 +147,7 @@ static qpm_status assign_conditions(qpm_binder *self, const bool *is_lid)
                        condition->name, taken);
     }
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (self->binding->condition[f] < 0 && !is_lid[f])
+        if (self->binding->condition[f] < 0 && !is_empty_face[f])
             return qpm_refuse(self->error,
                               "%s: the boundary face at %s has no condition; add a section for its group, or "
                               "[boundary] for every other face. %s",
@@ -209,14 +209,14 @@ qpm_status qpm_assign_conditions(qpm_binder *binder)
 {
     for (int column = 0; column < binder->binding->arrays.columns; column++) QPM_TRY(bind_array(binder, column));
     const qpm_mesh *original = binder->original;
-    bool *is_lid = QPM_NEW(&binder->scratch, bool, original->boundary_face_count);
-    if (!is_lid) return qpm_out_of_memory(binder->error, "setting up the boundary");
-    const bool is_layer = qpm_mark_lids(original, is_lid);
-    QPM_TRY(assign_conditions(binder, is_lid));
+    bool *is_empty_face = QPM_NEW(&binder->scratch, bool, original->boundary_face_count);
+    if (!is_empty_face) return qpm_out_of_memory(binder->error, "setting up the boundary");
+    const bool is_layer = qpm_mark_empty_faces(original, is_empty_face);
+    QPM_TRY(assign_conditions(binder, is_empty_face));
     tell_of_inner_boundaries(binder);
-    if (is_layer) qpm_drop_lids(binder->mesh, is_lid);
+    if (is_layer) qpm_drop_empty_faces(binder->mesh, is_empty_face);
     for (int32_t f = 0; f < original->boundary_face_count; f++)
-        if (is_lid[f]) binder->binding->condition[f] = -1;
+        if (is_empty_face[f]) binder->binding->condition[f] = -1;
     for (int32_t g = 0; g < original->inner_group_count; g++)
         qpm_report(binder->reporter, QPM_NOTICE,
                    "the group \"%s\" lies between cells, and stays open. To make it a thin wall, add [boundary %s] "

@@ -43,10 +43,10 @@ static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_
 qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error)
 {
     const qpm_averaging job = {.evaluator = &problem->evaluator,
-                               .team = problem->team,
+                               .comm = problem->comm,
                                .roots = problem->initial,
                                .count = problem->fields,
-                               .sites = {QPM_AT_CELLS, problem->mesh->owned_count, NULL},
+                               .locations = {QPM_AT_CELLS, problem->mesh->owned_count, NULL},
                                .physics = &problem->physics,
                                .means = conserved};
     qpm_averaging_report report;

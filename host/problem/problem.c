@@ -70,16 +70,16 @@ static qpm_expr along_axis(qpm_problem *problem, const qpm_expr *vector, int axi
 }
 
 /* Evaluates into a new table of the graph's arena. */
-static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int count, qpm_sites sites, qpm_table *table,
+static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int count, qpm_locations locations, qpm_table *table,
                            qpm_error *error)
 {
-    *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count *sites.count), sites.count, 0, false};
+    *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count *locations.count), locations.count, 0, false};
     if (problem->graph.arena.failed) return qpm_out_of_memory(error, "setting up the case");
-    return qpm_evaluate(&problem->evaluator, roots, count, 0, sites, *table, error);
+    return qpm_evaluate(&problem->evaluator, roots, count, 0, locations, *table, error);
 }
 
 /* A vector that points out of a mesh's line or plane would lose that part without a word. */
-static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *given, qpm_sites sites, qpm_error *error)
+static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *given, qpm_locations locations, qpm_error *error)
 {
     const int dim = problem->mesh->dim;
     qpm_expr components[3];
@@ -90,9 +90,9 @@ static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *give
     }
     if (!may_stick_out) return QPM_OK;
     qpm_table table;
-    QPM_TRY(tabulate(problem, components, 3, sites, &table, error));
+    QPM_TRY(tabulate(problem, components, 3, locations, &table, error));
     double largest[2] = {0, 0};
-    for (int64_t i = 0; i < sites.count; i++)
+    for (int64_t i = 0; i < locations.count; i++)
         for (int k = 0; k < 3; k++) largest[k >= dim] = qpm_fmax(fabs(qpm_table_get(table, k, i)), largest[k >= dim]);
     qpm_release(&problem->graph.arena, table.data);
     if (largest[1] <= 1e-5 * largest[0]) return QPM_OK;
@@ -112,14 +112,14 @@ static void to_fields(qpm_problem *problem, const qpm_expr *variables, qpm_expr 
     }
 }
 
-static qpm_status check_boundary_values(qpm_problem *problem, const qpm_condition *condition, qpm_sites sites,
+static qpm_status check_boundary_values(qpm_problem *problem, const qpm_condition *condition, qpm_locations locations,
                                         const qpm_expr *values, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
     qpm_table table;
-    QPM_TRY(tabulate(problem, values, problem->fields, sites, &table, error));
-    for (int64_t i = 0; i < sites.count; i++) {
-        const qpm_face *face = &mesh->faces[sites.items[i] / 2];
+    QPM_TRY(tabulate(problem, values, problem->fields, locations, &table, error));
+    for (int64_t i = 0; i < locations.count; i++) {
+        const qpm_face *face = &mesh->faces[locations.items[i] / 2];
         double state[QPM_MAX_FIELDS] = {0};
         for (int f = 0; f < problem->fields; f++) state[f] = qpm_table_get(table, f, i);
         const char *fault = qpm_describe_unsound(problem, state);
@@ -153,12 +153,12 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
         problem->is_body[k] =
             problem->equation->is_gas && condition->kind == QPM_WALL && strcmp(condition->type, "symmetry") != 0;
         if (!condition->values.given) continue;
-        const qpm_sites sites = {QPM_AT_FACES, qpm_boundary_sides(problem->mesh, binding, k, sides), sides};
+        const qpm_locations locations = {QPM_AT_FACES, qpm_boundary_sides(problem->mesh, binding, k, sides), sides};
         qpm_variables given = condition->values;
         memcpy(given.value, values, sizeof given.value);
         to_fields(problem, given.value, values);
-        QPM_TRY(check_in_plane(problem, &given, sites, error));
-        QPM_TRY(check_boundary_values(problem, condition, sites, values, error));
+        QPM_TRY(check_in_plane(problem, &given, locations, error));
+        QPM_TRY(check_boundary_values(problem, condition, locations, values, error));
         for (int f = 0; f < problem->fields; f++)
             problem->rule.driven |= qpm_depends(&problem->graph, values[f], QPM_ON_TIME);
     }
@@ -186,7 +186,7 @@ static qpm_expr stiffness_of_source(qpm_problem *problem)
                 qpm_apply2(graph, QPM_OP_MAX, largest, in_vector ? qpm_apply2(graph, QPM_OP_DIVIDE, row, first) : row);
     }
     /* The slope of a root such as sqrt(u) has no bound at 0, where next to nothing happens. */
-    const qpm_expr least = qpm_number(graph, problem->fields == 1 ? 1e-3 * problem->binding->amount : 0);
+    const qpm_expr least = qpm_number(graph, !problem->equation->is_gas ? 1e-3 * problem->binding->amount : 0);
     const qpm_expr raised =
         qpm_formula(graph, "abs(u) < least ? least : u", QPM_WORDS("u", "least"), (const qpm_expr[]){first, least});
     return qpm_substitute(graph, largest, QPM_INPUT_STATE, 1, &raised);
@@ -229,7 +229,7 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     }
     to_fields(problem, given.value, problem->source);
     QPM_TRY(
-        check_in_plane(problem, &at_unit_state, (qpm_sites){QPM_AT_CELLS, problem->mesh->owned_count, NULL}, error));
+        check_in_plane(problem, &at_unit_state, (qpm_locations){QPM_AT_CELLS, problem->mesh->owned_count, NULL}, error));
     bool reads_state = false;
     for (int f = 0; f < problem->fields; f++)
         reads_state = reads_state || qpm_depends(graph, problem->source[f], QPM_ON_STATE);
@@ -252,7 +252,7 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
  * up within its first step, as a shock forms. Hancock's stepper runs close to its limit. */
 static double slack_of(const qpm_problem *problem, qpm_stepper stepper, bool is_linear)
 {
-    if (stepper == QPM_HEUN) return is_linear ? 1.1 : problem->fields > 1 ? 2 : 1.25;
+    if (stepper == QPM_HEUN) return is_linear ? 1.1 : problem->equation->is_gas ? 2 : 1.25;
     return is_linear ? qpm_fmax(qpm_fmin(1.1, 1 / problem->binding->cfl), 1 + 1e-12) : 1.2;
 }
 
@@ -270,16 +270,16 @@ static void set_step_rule(qpm_problem *problem, const qpm_case *description)
                                     .safe_cfl = binding->safe_cfl,
                                     .horizon = description->end > 0 ? description->end : 1,
                                     .longest_step = binding->longest_step,
-                                    .corners = binding->corners,
-                                    .corners_end = binding->corners_end,
-                                    .corner_count = binding->corner_count,
+                                    .kinks = binding->kinks,
+                                    .kinks_end = binding->kinks_end,
+                                    .kink_count = binding->kink_count,
                                     .driven = velocity_varies,
                                     .is_steady = description->is_steady,
                                     .is_local = description->is_steady && !binding->is_closed};
 }
 
 qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, const qpm_domain *domain,
-                            const qpm_team *team, const qpm_host *host, qpm_error *error)
+                            const qpm_comm *comm, const qpm_host *host, qpm_error *error)
 {
     const qpm_mesh *mesh = domain->mesh;
     const qpm_equation_table *equation = qpm_equation_of(description->physics.equation);
@@ -287,7 +287,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
         (qpm_problem){.evaluator = {.mesh = mesh, .binding = &domain->binding, .graph = &problem->graph, .host = *host},
                       .mesh = mesh,
                       .binding = &domain->binding,
-                      .team = team,
+                      .comm = comm,
                       .physics = description->physics,
                       .equation = equation,
                       .primitive_names = qpm_primitive_names(equation),
@@ -308,7 +308,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
             problem->variable_of[problem->fields++] = problem->variables;
     set_step_rule(problem, description);
 
-    const qpm_sites cells = {QPM_AT_CELLS, mesh->owned_count, NULL};
+    const qpm_locations cells = {QPM_AT_CELLS, mesh->owned_count, NULL};
     to_fields(problem, description->initial.value, problem->initial);
     to_fields(problem, description->exact.value, problem->exact);
     QPM_TRY(check_in_plane(problem, &description->initial, cells, error));

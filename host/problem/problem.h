@@ -4,16 +4,16 @@
 #define QPM_PROBLEM_PROBLEM_H
 
 #include "case/case.h"
-#include "problem/sites.h"
+#include "problem/locations.h"
 #include "problem/stream.h"
-#include "qpmuscl/kernels/team.h"
+#include "qpmuscl/kernels/comm.h"
 
 typedef struct {
     qpm_graph graph;
     qpm_evaluator evaluator;
     const qpm_mesh *mesh;
     const qpm_binding *binding;
-    const qpm_team *team; /* or NULL */
+    const qpm_comm *comm; /* or NULL */
 
     qpm_physics physics;
     const qpm_equation_table *equation;
@@ -41,9 +41,9 @@ typedef struct {
     qpm_free_stream stream;
 } qpm_problem;
 
-/* Borrows the domain and the team. The caller frees graph.arena, also after a failure. */
+/* Borrows the domain and the comm. The caller frees graph.arena, also after a failure. */
 qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, const qpm_domain *domain,
-                            const qpm_team *team, const qpm_host *host, qpm_error *error);
+                            const qpm_comm *comm, const qpm_host *host, qpm_error *error);
 
 /* The means of the conserved initial fields, [cell][field]. Refuses data that are not finite or not physical. */
 qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error);
@@ -57,6 +57,15 @@ static inline const qpm_variable *qpm_variable_of(const qpm_problem *problem, in
 static inline double qpm_sink_noise(const qpm_problem *problem, double epsilon)
 {
     return problem->binding->keeps_sign ? 64 * epsilon * problem->binding->amount + 1e-300 : 0;
+}
+
+/* Whether the flows of a given velocity may fail to balance in a cell. Those of a stream function cannot, unless a wall
+ * stops one. */
+static inline bool qpm_may_diverge(const qpm_problem *problem)
+{
+    bool may = problem->binding->flow_locations != QPM_AT_EDGES;
+    for (int k = 0; k < problem->binding->condition_count; k++) may = may || problem->boundaries[k].is_sealed;
+    return may;
 }
 
 /* Between the fields that are computed and the variables that users see. */

@@ -144,23 +144,23 @@ static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena 
     if (arena->failed || !table) return qpm_out_of_memory(binder->error, "projecting the velocity");
     connect_cells(&self);
     span_cells(&self, layer);
-    const qpm_sites sites = qpm_flow_sites(binder);
+    const qpm_locations locations = qpm_flow_locations(binder);
     for (int k = 0; k < terms->count; k++) {
         QPM_TRY(
-            qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, sites, (qpm_table){.data = given}, binder->error));
-        for (int64_t i = 0; i < sites.count; i++) {
+            qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, locations, (qpm_table){.data = given}, binder->error));
+        for (int64_t i = 0; i < locations.count; i++) {
             if (!isfinite(given[i]))
                 return qpm_refuse_at(binder->error, binder->description->velocity_place,
                                      "the velocity is NaN or infinite at %s",
-                                     qpm_label_point(mesh, mesh->faces[sites.items[i] / 2].centre).text);
-            self.flow[sites.items[i] / 2] = given[i];
+                                     qpm_label_point(mesh, mesh->faces[locations.items[i] / 2].centre).text);
+            self.flow[locations.items[i] / 2] = given[i];
         }
         if (!project(&self)) return qpm_out_of_memory(binder->error, "projecting the velocity");
         for (int64_t f = 0; f < mesh->face_count; f++) table[f * terms->count + k] = self.flow[f];
         terms->shape[k] = qpm_input(&binder->graph, QPM_INPUT_TABLE + k);
     }
-    binder->binding->flow_table = (qpm_site_table){table, terms->count};
-    binder->binding->flow_sites = QPM_AT_FLOWS;
+    binder->binding->flow_table = (qpm_location_table){table, terms->count};
+    binder->binding->flow_locations = QPM_AT_FLOWS;
     binder->binding->face_flow = qpm_sum_of_terms(&binder->graph, terms);
     return QPM_OK;
 }

@@ -40,7 +40,7 @@ qpm_rule qpm_make_rule(qpm_arena *arena, int dim, int level, bool with_witnesses
     return result;
 }
 
-/* Adds the queue's points from `first` to `end`, which are all of one site. */
+/* Adds the queue's points from `first` to `end`, which are all of one location. */
 static void add_points(const qpm_sampler *points, double (*values)[QPM_BATCH], int first, int end)
 {
     const qpm_averaging *job = points->job;
@@ -61,7 +61,7 @@ static void add_points(const qpm_sampler *points, double (*values)[QPM_BATCH], i
         own->witness[f] = witness;
         own->spread[f] = spread;
         if (!job->linear_means) continue;
-        const int64_t at = (int64_t)own->site * fields + f;
+        const int64_t at = (int64_t)own->location * fields + f;
         const qpm_vec3 gradient = qpm_vec3_load(job->gradients + 3 * at);
         double distance = own->distance;
         for (int i = first; i < end; i++) {
@@ -109,11 +109,11 @@ void qpm_flush_samples(qpm_sampler *sampler)
     sampler->count = 0;
 }
 
-void qpm_sample_site(qpm_sampler *sampler, int32_t site, qpm_tally *tally)
+void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally)
 {
     const qpm_averaging *job = sampler->job;
-    qpm_describe_site(job->evaluator, job->sites.kind, qpm_site_item(job->sites, site), sampler->site_inputs, 1);
-    *tally = (qpm_tally){.site = site, .centroid = qpm_vec3_load(sampler->site_inputs)};
+    qpm_describe_location(job->evaluator, job->locations.kind, qpm_location_item(job->locations, location), sampler->location_inputs, 1);
+    *tally = (qpm_tally){.location = location, .centroid = qpm_vec3_load(sampler->location_inputs)};
     sampler->tally = tally;
 }
 
@@ -123,8 +123,8 @@ static void queue_point(qpm_sampler *sampler, qpm_vec3 x, double weight, double 
     const int i = sampler->count++;
     const int end = QPM_INPUT_ARRAY + job->evaluator->binding->arrays.columns;
     for (int k = 0; k < 3; k++) sampler->inputs[k][i] = x.at[k];
-    for (int k = job->sites.kind == QPM_AT_CELLS ? QPM_INPUT_ARRAY : QPM_INPUT_SECOND; k < end; k++)
-        sampler->inputs[k][i] = sampler->site_inputs[k];
+    for (int k = job->locations.kind == QPM_AT_CELLS ? QPM_INPUT_ARRAY : QPM_INPUT_SECOND; k < end; k++)
+        sampler->inputs[k][i] = sampler->location_inputs[k];
     sampler->weight[i] = weight;
     sampler->witness[i] = witness;
     sampler->owner[i] = sampler->tally;

@@ -4,8 +4,8 @@
 #define QPM_PROBLEM_QUADRATURE_H
 
 #include "mesh/pieces.h"
-#include "problem/sites.h"
-#include "qpmuscl/kernels/team.h"
+#include "problem/locations.h"
+#include "qpmuscl/kernels/comm.h"
 
 typedef struct {
     double at[3]; /* along the simplex's edges from its first corner */
@@ -23,21 +23,21 @@ qpm_rule qpm_make_rule(qpm_arena *arena, int dim, int level, bool with_witnesses
 /* What is to be averaged. */
 typedef struct {
     const qpm_evaluator *evaluator;
-    const qpm_team *team;
+    const qpm_comm *comm;
     const qpm_expr *roots;
     int count; /* up to QPM_MAX_FIELDS */
     double time;
-    qpm_sites sites;            /* cells, or boundary faces */
+    qpm_locations locations;            /* cells, or boundary faces */
     const int32_t *facets;      /* for faces: as qpm_mesh.boundary_facet */
     const qpm_physics *physics; /* if not NULL, the roots are a primitive state, whose conserved form is averaged */
     const double *linear_means,
         *gradients; /* NULL, or [cell][root] and [cell][root][3]: to measure an L1 distance from */
-    double *means;  /* the result, [site][root] */
+    double *means;  /* the result, [location][root] */
 } qpm_averaging;
 
-/* The sums of one site. They are of differences from a first value, so that a constant comes out exactly. */
+/* The sums of one location. They are of differences from a first value, so that a constant comes out exactly. */
 typedef struct {
-    int32_t site;
+    int32_t location;
     bool has_first, is_unphysical, is_not_finite;
     qpm_vec3 centroid;
     int64_t points;
@@ -49,8 +49,8 @@ typedef struct {
 typedef struct {
     const qpm_averaging *job;
     qpm_program program;
-    double site_inputs[QPM_INPUT_COUNT]; /* of the site that is being sampled */
-    qpm_tally *tally;                    /* of that site */
+    double location_inputs[QPM_INPUT_COUNT]; /* of the location that is being sampled */
+    qpm_tally *tally;                    /* of that location */
     int count;
     double inputs[QPM_INPUT_COUNT][QPM_BATCH];
     double weight[QPM_BATCH], witness[QPM_BATCH];
@@ -58,7 +58,7 @@ typedef struct {
 } qpm_sampler;
 
 /* Clears `tally`. The points that follow go to it; it is complete after a flush. */
-void qpm_sample_site(qpm_sampler *sampler, int32_t site, qpm_tally *tally);
+void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally);
 void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_simplex *simplex);
 void qpm_sample_centre(qpm_sampler *sampler);
 

@@ -50,45 +50,46 @@ static double default_cfl(const qpm_binder *binder)
     return mesh->dim == 3 && !mesh->is_layer ? 0.25 : varies ? 0.3 : 1.0 / 3;
 }
 
-qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *extremes)
+qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes)
 {
-    enum { TIMES = 6, MOST_CORNERS = 10 };
+    enum { TIMES = 6, MOST_KINKS = 10 };
     const qpm_binding *binding = binder->binding;
     const qpm_node *node = &binder->graph.nodes[expr];
-    *extremes = qpm_exactly(node->depends || !sites.count ? 0 : node->number);
-    if (!node->depends || !sites.count) return QPM_OK;
-    if (!(node->depends & (QPM_ON_SPACE | QPM_ON_ARRAYS))) sites.count = 1;
-    const int corners = binding->corner_count < MOST_CORNERS ? binding->corner_count : MOST_CORNERS;
-    const int looks = node->depends & QPM_ON_TIME ? TIMES + corners : 1;
-    double *values = QPM_NEW(&binder->scratch, double, sites.count);
+    *extremes = qpm_exactly(node->depends || !locations.count ? 0 : node->number);
+    if (!node->depends || !locations.count) return QPM_OK;
+    if (!(node->depends & (QPM_ON_SPACE | QPM_ON_ARRAYS))) locations.count = 1;
+    const int kinks = binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
+    const int looks = node->depends & QPM_ON_TIME ? TIMES + kinks : 1;
+    double *values = QPM_NEW(&binder->scratch, double, locations.count);
     if (!values) return qpm_out_of_memory(binder->error, "looking at the case's data");
     *extremes = (qpm_interval){HUGE_VAL, -HUGE_VAL};
     for (int64_t look = 0; look < looks; look++) {
         const double time = look < TIMES ? binder->description->end * fmod((double)look * M_SQRT2, 1)
-                                         : binding->corners[(look - TIMES) * binding->corner_count / corners].time;
-        QPM_TRY(qpm_evaluate(&binder->evaluator, &expr, 1, time, sites, (qpm_table){.data = values}, binder->error));
-        for (int64_t i = 0; i < sites.count && !isnan(extremes->lo); i++)
+                                         : binding->kinks[(look - TIMES) * binding->kink_count / kinks].time;
+        QPM_TRY(
+            qpm_evaluate(&binder->evaluator, &expr, 1, time, locations, (qpm_table){.data = values}, binder->error));
+        for (int64_t i = 0; i < locations.count && !isnan(extremes->lo); i++)
             *extremes = (qpm_interval){qpm_fmin(extremes->lo, values[i]), qpm_fmax(extremes->hi, values[i])};
     }
     qpm_release(&binder->scratch, values);
     return QPM_OK;
 }
 
-/* The least and the largest magnitude other than 0, of the bounds on an expression during the run at some of the sites.
- * If it vanishes at all of those, the bounds are taken over the whole mesh. */
-static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_sites sites, qpm_interval *sizes)
+/* The least and the largest magnitude other than 0, of the bounds on an expression during the run at some of the
+ * locations. If it vanishes at all of those, the bounds are taken over the whole mesh. */
+static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *sizes)
 {
     enum { MOST_LOOKS = 256 };
     qpm_program program = {0};
     *sizes = (qpm_interval){HUGE_VAL, 0};
-    if (expr == QPM_ZERO || !sites.count) return QPM_OK;
+    if (expr == QPM_ZERO || !locations.count) return QPM_OK;
     QPM_TRY(qpm_compile(&binder->graph, &expr, 1, NULL, &binder->scratch, &program, binder->error));
     for (int look = 0; look < MOST_LOOKS + (sizes->hi == 0); look++) {
         double inputs[QPM_INPUT_COUNT] = {0};
         qpm_interval box[QPM_INPUT_COUNT];
         qpm_interval range = {0, 0};
-        const int64_t site = (int64_t)(qpm_mix((uint64_t)look) % (uint64_t)sites.count);
-        qpm_describe_site(&binder->evaluator, sites.kind, qpm_site_item(sites, site), inputs, 1);
+        const int64_t location = (int64_t)(qpm_mix((uint64_t)look) % (uint64_t)locations.count);
+        qpm_describe_location(&binder->evaluator, locations.kind, qpm_location_item(locations, location), inputs, 1);
         for (int k = 0; k < QPM_INPUT_COUNT; k++) box[k] = qpm_exactly(inputs[k]);
         for (int k = 0; k < 3 && look == MOST_LOOKS; k++) {
             const double reach = qpm_vec3_distance(binder->mesh->bounds.lo, binder->mesh->bounds.hi);
@@ -102,24 +103,25 @@ static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_sites site
     return QPM_OK;
 }
 
-/* The samples stand unless the values at all sites show that they have missed the peak by far. `resolved` is the
+/* The samples stand unless the values at all locations show that they have missed the peak by far. `resolved` is the
  * expression as the scheme takes it, with means in place of narrow parts. */
-static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_sites sites, qpm_interval *sizes)
+static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_locations locations,
+                             qpm_interval *sizes)
 {
-    QPM_TRY(sample_sizes(binder, expr, sites, sizes));
+    QPM_TRY(sample_sizes(binder, expr, locations, sizes));
     if (!binder->evaluator.host.is_for_single && !binder->description->source.given) return QPM_OK;
     qpm_interval extremes;
-    QPM_TRY(qpm_find_extremes(binder, resolved, sites, &extremes));
+    QPM_TRY(qpm_find_extremes(binder, resolved, locations, &extremes));
     const double peak = qpm_fmax(-extremes.lo, extremes.hi);
     if (isfinite(peak) && peak > 16 * sizes->hi) *sizes = (qpm_interval){qpm_fmin(sizes->lo, peak), peak};
     return QPM_OK;
 }
 
-static qpm_status include_size(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_sites sites, double times,
-                               double *largest)
+static qpm_status include_size(qpm_binder *binder, qpm_expr expr, qpm_expr resolved, qpm_locations locations,
+                               double times, double *largest)
 {
     qpm_interval sizes;
-    QPM_TRY(find_sizes(binder, expr, resolved, sites, &sizes));
+    QPM_TRY(find_sizes(binder, expr, resolved, locations, &sizes));
     *largest = qpm_fmax(times * sizes.hi, *largest);
     return QPM_OK;
 }
@@ -132,23 +134,23 @@ static qpm_status scale_scalar(qpm_binder *binder)
     const double cell_volume = mesh->total_volume / mesh->cell_count;
     double *amount = &binding->amount;
     const qpm_expr initial = description->initial.value[0];
-    QPM_TRY(include_size(binder, initial, initial, qpm_cell_sites(mesh), 1, amount));
-    QPM_TRY(include_size(binder, description->source.value[0], binding->source[0], qpm_cell_sites(mesh),
+    QPM_TRY(include_size(binder, initial, initial, qpm_cell_locations(mesh), 1, amount));
+    QPM_TRY(include_size(binder, description->source.value[0], binding->source[0], qpm_cell_locations(mesh),
                          description->end, amount));
     for (int k = 0; k < binding->condition_count; k++)
         QPM_TRY(include_size(binder, description->conditions[k].values.value[0], binding->boundaries[k].value[0],
-                             qpm_condition_sites(binder, k), 1, amount));
+                             qpm_condition_locations(binder, k), 1, amount));
     for (int k = 0; k < description->point_count; k++) {
         *amount = qpm_fmax(fabs(description->points[k].amount) / cell_volume, *amount);
         const qpm_expr rate = description->points[k].rate;
-        QPM_TRY(include_size(binder, rate, rate, qpm_cell_sites(mesh), description->end / cell_volume, amount));
+        QPM_TRY(include_size(binder, rate, rate, qpm_cell_locations(mesh), description->end / cell_volume, amount));
     }
     binding->has_inputs = binding->source[0] != QPM_ZERO;
     for (int k = 0; k < binding->condition_count; k++)
         binding->has_inputs |= binding->boundaries[k].value[0] != QPM_ZERO;
     const double per_flow =
         pow(*amount > 0 ? *amount : 1, binder->equation->degree - 1) / pow(cell_volume, 1 - 1.0 / mesh->dim);
-    return include_size(binder, binding->face_flow, binding->face_flow, qpm_flow_sites(binder), per_flow,
+    return include_size(binder, binding->face_flow, binding->face_flow, qpm_flow_locations(binder), per_flow,
                         &binding->speed);
 }
 
@@ -161,8 +163,8 @@ static qpm_status scale_system(qpm_binder *binder)
     qpm_interval first_sizes;
     qpm_interval last_sizes;
     const qpm_expr *initial = binder->description->initial.value;
-    QPM_TRY(find_sizes(binder, initial[0], initial[0], qpm_cell_sites(binder->mesh), &first_sizes));
-    QPM_TRY(find_sizes(binder, initial[last], initial[last], qpm_cell_sites(binder->mesh), &last_sizes));
+    QPM_TRY(find_sizes(binder, initial[0], initial[0], qpm_cell_locations(binder->mesh), &first_sizes));
+    QPM_TRY(find_sizes(binder, initial[last], initial[last], qpm_cell_locations(binder->mesh), &last_sizes));
     if (first_sizes.hi == 0 || last_sizes.hi == 0 || unit.speed == 0) return QPM_OK;
     const double amount = binder->binding->amount = sqrt(first_sizes.lo) * sqrt(first_sizes.hi);
     binder->binding->speed =

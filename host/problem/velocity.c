@@ -6,8 +6,8 @@
 
 typedef struct {
     qpm_binder *binder;
-    qpm_sites sites;
-    double *flow;        /* [site] */
+    qpm_locations locations;
+    double *flow;        /* [location] */
     double *net, *gross; /* [cell] */
     double time;
     bool is_unbalanced, has_leak;
@@ -19,8 +19,8 @@ static void check_balance(check *self)
     const qpm_mesh *mesh = self->binder->mesh;
     memset(self->net, 0, (size_t)mesh->cell_count * sizeof *self->net);
     memset(self->gross, 0, (size_t)mesh->cell_count * sizeof *self->gross);
-    for (int64_t i = 0; i < self->sites.count; i++) {
-        const int32_t *cells = mesh->faces[self->sites.items[i] / 2].cell;
+    for (int64_t i = 0; i < self->locations.count; i++) {
+        const int32_t *cells = mesh->faces[self->locations.items[i] / 2].cell;
         for (int side = 0; side < 2 && cells[side] >= 0; side++) {
             self->net[cells[side]] += side ? -self->flow[i] : self->flow[i];
             self->gross[cells[side]] += fabs(self->flow[i]);
@@ -55,8 +55,8 @@ static void check_walls(check *self)
     double fastest = 0;
     double crossing = 0;
     int32_t worst = -1;
-    for (int64_t i = 0; i < self->sites.count; i++) {
-        const int32_t face = self->sites.items[i] / 2;
+    for (int64_t i = 0; i < self->locations.count; i++) {
+        const int32_t face = self->locations.items[i] / 2;
         const double speed = fabs(self->flow[i]) / qpm_vec3_norm(mesh->faces[face].normal);
         fastest = qpm_fmax(speed, fastest);
         if (face < mesh->boundary_face_count && speed > crossing &&
@@ -75,32 +75,33 @@ static void check_walls(check *self)
         *name ? " " : "", name, crossing, qpm_label_point(mesh, mesh->faces[worst].centre).text);
 }
 
-/* A velocity that varies is looked at when the forcing has its corners, so that no pulse is missed. */
+/* A velocity that varies is looked at when the forcing has its kinks, so that no pulse is missed. */
 qpm_status qpm_check_velocity(qpm_binder *binder)
 {
-    enum { MOST_CORNERS = 8 };
+    enum { MOST_KINKS = 8 };
     const qpm_binding *binding = binder->binding;
     const qpm_case *description = binder->description;
     bool may_leak = false;
-    bool may_be_unbalanced = binding->flow_sites != QPM_AT_EDGES;
+    bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
     for (int k = 0; k < binding->condition_count; k++) {
         may_leak = may_leak || description->conditions[k].leaks;
         may_be_unbalanced = may_be_unbalanced || binding->boundaries[k].is_sealed;
     }
     if (binding->face_flow == QPM_ZERO || !(may_leak || may_be_unbalanced)) return QPM_OK;
 
-    double times[MOST_CORNERS + 3] = {0, 0.382 * description->end, description->end};
+    double times[MOST_KINKS + 3] = {0, 0.382 * description->end, description->end};
     int count = qpm_depends(&binder->graph, binding->face_flow, QPM_ON_TIME) ? 3 : 1;
-    const int corners = count == 1 ? 0 : binding->corner_count < MOST_CORNERS ? binding->corner_count : MOST_CORNERS;
-    for (int64_t k = 0; k < corners; k++) times[count++] = binding->corners[k * binding->corner_count / corners].time;
+    const int kinks = count == 1 ? 0 : binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
+    for (int64_t k = 0; k < kinks; k++) times[count++] = binding->kinks[k * binding->kink_count / kinks].time;
 
     const int32_t cells = binder->mesh->cell_count;
     double *memory = QPM_NEW(&binder->scratch, double, binder->mesh->face_count + 2 * (int64_t)cells);
     if (!memory) return qpm_out_of_memory(binder->error, "checking the velocity");
-    check self = {binder, qpm_flow_sites(binder), memory + 2 * (int64_t)cells, memory, memory + cells, 0, false, false};
+    check self = {binder, qpm_flow_locations(binder), memory + 2 * (int64_t)cells, memory, memory + cells, 0, false,
+                  false};
     for (int k = 0; k < count; k++) {
         self.time = times[k];
-        QPM_TRY(qpm_evaluate(&binder->evaluator, &binding->face_flow, 1, self.time, self.sites,
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &binding->face_flow, 1, self.time, self.locations,
                              (qpm_table){.data = self.flow}, binder->error));
         if (may_be_unbalanced && !self.is_unbalanced) check_balance(&self);
         if (may_leak && !self.has_leak) check_walls(&self);

@@ -9,7 +9,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     (void)config;
     qpm_reference *self = *state = calloc(1, sizeof *self);
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
-    if (problem->team)
+    if (problem->comm)
         return qpm_refuse(error, "the reference back end runs in one process; use cpu or cuda under MPI");
     const qpm_mesh *mesh = problem->mesh;
     *self = (qpm_reference){.problem = problem,
@@ -165,7 +165,7 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
     return QPM_OK;
 }
 
-static qpm_status survey(void *state, const qpm_clock *clock, double *rows, qpm_error *error)
+static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *rows, qpm_error *error)
 {
     qpm_reference *self = state;
     QPM_TRY(qpm_reconstruct_solution(self, clock, error));
@@ -180,4 +180,4 @@ static qpm_status survey(void *state, const qpm_clock *clock, double *rows, qpm_
 }
 
 const qpm_backend qpm_backend_reference = {create,   destroy, load,    sample,    diagnose, run,
-                                           snapshot, collect, measure, gradients, survey};
+                                           snapshot, collect, measure, gradients, measure_boundary};

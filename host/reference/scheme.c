@@ -12,7 +12,7 @@ static qpm_status evaluate_flows(qpm_reference *self, double time, qpm_error *er
 {
     const qpm_problem *problem = self->problem;
     if (!problem->equation->velocity[0] || is_current(self, self->flow_time, time)) return QPM_OK;
-    qpm_sites faces = {problem->binding->flow_sites, 0, self->sides};
+    qpm_locations faces = {problem->binding->flow_locations, 0, self->sides};
     for (int32_t f = 0; f < self->mesh->face_count; f++)
         if (self->mesh->faces[f].cell[0] >= 0) self->sides[faces.count++] = 2 * f;
     QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, time, faces,
@@ -30,7 +30,7 @@ static qpm_status evaluate_boundaries(qpm_reference *self, double time, qpm_erro
     if (is_current(self, self->boundary_time, time)) return QPM_OK;
     for (int k = 0; k < binding->condition_count; k++) {
         if (!qpm_has_given_values(problem->boundaries[k].kind)) continue;
-        const qpm_sites faces = {QPM_AT_FACES, qpm_boundary_sides(mesh, binding, k, self->sides), self->sides};
+        const qpm_locations faces = {QPM_AT_FACES, qpm_boundary_sides(mesh, binding, k, self->sides), self->sides};
         const qpm_table table = {.data = self->values, .step = faces.count};
         QPM_TRY(
             qpm_evaluate(&problem->evaluator, problem->boundaries[k].value, self->fields, time, faces, table, error));
@@ -56,7 +56,7 @@ static qpm_status evaluate_source(qpm_reference *self, double time, void *source
     evaluator.fields = self->fields;
     if (!self->problem->source_count) return QPM_OK;
     return qpm_evaluate(&evaluator, self->problem->source, self->problem->source_count, time,
-                        (qpm_sites){QPM_AT_CELLS, self->mesh->cell_count, NULL},
+                        (qpm_locations){QPM_AT_CELLS, self->mesh->cell_count, NULL},
                         (qpm_table){.data = source, .step = self->mesh->cell_count}, error);
 }
 

@@ -22,24 +22,24 @@ typedef struct {
 static qpm_status diagnose(recovery *self)
 {
     const qpm_mesh *mesh = self->solver->mesh;
-    const qpm_team *team = self->solver->problem.team;
+    const qpm_comm *comm = self->solver->problem.comm;
     if (!self->faults) {
         self->faults = QPM_NEW(&self->arena, uint32_t, mesh->cell_count);
         self->rates = QPM_NEW(&self->arena, double, mesh->owned_count);
         self->flat = QPM_NEW(&self->arena, uint8_t, mesh->fitted_count);
-        self->outgoing = QPM_NEW(&self->arena, uint32_t, team ? team->send_count : 0);
-        self->incoming = QPM_NEW(&self->arena, uint32_t, team ? team->receive_count : 0);
+        self->outgoing = QPM_NEW(&self->arena, uint32_t, comm ? comm->send_count : 0);
+        self->incoming = QPM_NEW(&self->arena, uint32_t, comm ? comm->receive_count : 0);
         for (int stage = 0; stage < 2; stage++)
             self->repair.cells[stage] = self->lists[stage] = QPM_NEW(&self->arena, int32_t, mesh->fitted_count);
     }
     if (self->arena.failed) return qpm_out_of_memory(self->error, "looking into a failed step");
     QPM_TRY(self->solver->config.backend->diagnose(self->solver->state, self->faults, self->rates, self->error));
 
-    if (!team) return QPM_OK;
-    for (int32_t k = 0; k < team->send_count; k++) self->outgoing[k] = self->faults[team->send_cells[k]];
-    team->begin_exchange(team->context, self->outgoing, self->incoming, sizeof(uint32_t));
-    team->end_exchange(team->context);
-    for (int32_t k = 0; k < team->receive_count; k++) self->faults[team->receive_cells[k]] = self->incoming[k];
+    if (!comm) return QPM_OK;
+    for (int32_t k = 0; k < comm->send_count; k++) self->outgoing[k] = self->faults[comm->send_cells[k]];
+    comm->begin_exchange(comm->context, self->outgoing, self->incoming, sizeof(uint32_t));
+    comm->end_exchange(comm->context);
+    for (int32_t k = 0; k < comm->receive_count; k++) self->faults[comm->receive_cells[k]] = self->incoming[k];
     return QPM_OK;
 }
 
@@ -56,10 +56,10 @@ static void forget_repairs(recovery *self)
 static qpm_label find_culprit(const recovery *self, uint32_t faults)
 {
     const qpm_mesh *mesh = self->solver->mesh;
-    const qpm_team *team = self->solver->problem.team;
+    const qpm_comm *comm = self->solver->problem.comm;
     double fastest = 0;
     for (int32_t c = 0; c < mesh->owned_count; c++) fastest = qpm_fmax(self->rates[c], fastest);
-    qpm_team_max(team, &fastest, 1);
+    qpm_comm_max(comm, &fastest, 1);
     int32_t cell = 0;
     while (cell < mesh->owned_count && !(faults ? (self->faults[cell] & faults) != 0 : self->rates[cell] == fastest))
         cell++;
@@ -90,7 +90,7 @@ static bool flatten(recovery *self, int stage)
         self->lists[stage][self->repair.count[stage]++] = c;
         added++;
     }
-    qpm_team_sum(self->solver->problem.team, &added, 1);
+    qpm_comm_sum(self->solver->problem.comm, &added, 1);
     return added > 0;
 }
 

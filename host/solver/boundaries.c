@@ -41,12 +41,12 @@ static void add_face(const qpm_problem *problem, int32_t face, const double *row
     if (problem->equation->is_gas) add_gas(problem, face, row, sign, sum);
 }
 
-qpm_status qpm_survey_boundary(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error)
+qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error)
 {
     double *room = QPM_NEW(arena, double, 2 * (int64_t)solver->mesh->boundary_face_count * solver->problem.fields);
     *rows = room;
     if (!room) return qpm_out_of_memory(error, "measuring the boundaries' flows");
-    return solver->config.backend->survey(solver->state, &solver->clock, room, error);
+    return solver->config.backend->measure_boundary(solver->state, &solver->clock, room, error);
 }
 
 qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows, qpm_error *error)
@@ -56,7 +56,7 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
     const int conditions = problem->binding->condition_count;
     qpm_arena arena = {0};
     const double *rows = NULL;
-    const qpm_status status = qpm_survey_boundary(solver, &arena, &rows, error);
+    const qpm_status status = qpm_measure_boundary_faces(solver, &arena, &rows, error);
     memset(flows, 0, (size_t)conditions * sizeof *flows);
     for (int32_t f = 0; f < mesh->boundary_face_count && status == QPM_OK; f++) {
         const int32_t condition = problem->binding->condition[f];
@@ -66,7 +66,7 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
         if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);
     }
     if (status == QPM_OK)
-        qpm_team_sum(problem->team, (double *)flows, conditions * (int)(sizeof *flows / sizeof(double)));
+        qpm_comm_sum(problem->comm, (double *)flows, conditions * (int)(sizeof *flows / sizeof(double)));
     for (int k = 0; k < conditions; k++) {
         const double unit = problem->is_body[k] ? problem->stream.dynamic_pressure * problem->stream.area : (double)NAN;
         flows[k].lift /= unit;

@@ -1,7 +1,7 @@
 /* From options to a back end, and the CUDA module that is loaded on demand. */
 #include "solver/config.h"
 
-#include "plan/tuned.h"
+#include "solver/tuned.h"
 #include "reference/reference.h"
 
 #include <dlfcn.h>

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, const qpm_config *config,
-                              const qpm_team *team, qpm_solver **out, qpm_error *error)
+                              const qpm_comm *comm, qpm_solver **out, qpm_error *error)
 {
     *out = NULL;
     qpm_solver *solver = malloc(sizeof *solver);
@@ -18,7 +18,7 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
     *solver = (qpm_solver){
         .domain = *domain, .mesh = domain->mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX};
     *domain = (qpm_domain){0};
-    qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, team, &config->host, error);
+    qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, comm, &config->host, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
     if (status == QPM_OK && description->is_steady && solver->problem.equation->is_gas) {
         solver->damper.sum =
@@ -45,7 +45,7 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
     qpm_arena arena = {0};
     double *conserved = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
     double failed = !conserved; /* the averages communicate */
-    qpm_team_max(solver->problem.team, &failed, 1);
+    qpm_comm_max(solver->problem.comm, &failed, 1);
     if (failed > 0) {
         qpm_arena_free(&arena);
         return qpm_out_of_memory(error, "setting the initial values");
@@ -53,7 +53,7 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
     failed = status != QPM_OK;
-    qpm_team_max(solver->problem.team, &failed, 1);
+    qpm_comm_max(solver->problem.comm, &failed, 1);
     if (failed == 0) status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
     qpm_arena_free(&arena);
     return status;
@@ -68,7 +68,7 @@ static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_er
     double largest[2] = {0, 0}; /* of the first field and of the last */
     for (int64_t c = 0; c < solver->mesh->owned_count; c++)
         for (int k = 0; k < 2; k++) largest[k] = qpm_fmax(fabs(conserved[(c + k) * problem->fields - k]), largest[k]);
-    qpm_team_max(problem->team, largest, 2);
+    qpm_comm_max(problem->comm, largest, 2);
     const double amount = binding->amount > 0 ? binding->amount : 1;
     const double speed = problem->equation->is_gas
                              ? sqrt(largest[1] / largest[0])
@@ -124,10 +124,10 @@ qpm_status qpm_measure_solution(qpm_solver *solver, qpm_statistics *statistics, 
     const qpm_problem *problem = &solver->problem;
     qpm_measures measures = {0};
     QPM_TRY(solver->config.backend->measure(solver->state, &solver->clock, NULL, &measures, error));
-    qpm_team_sum(problem->team, measures.total, problem->fields);
-    qpm_team_max(problem->team, measures.max, problem->fields);
+    qpm_comm_sum(problem->comm, measures.total, problem->fields);
+    qpm_comm_max(problem->comm, measures.max, problem->fields);
     for (int f = 0; f < problem->fields; f++) measures.min[f] = -measures.min[f];
-    qpm_team_max(problem->team, measures.min, problem->fields);
+    qpm_comm_max(problem->comm, measures.min, problem->fields);
     for (int f = 0; f < problem->fields; f++) measures.min[f] = -measures.min[f];
 
     /* The extremes of a vector's components carry over only where the local axes are the file's. */
@@ -157,11 +157,11 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     }
     QPM_TRY(backend->gradients(solver->state, &solver->clock, &request, error));
     const qpm_averaging job = {.evaluator = &problem->evaluator,
-                               .team = problem->team,
+                               .comm = problem->comm,
                                .roots = problem->exact,
                                .count = problem->fields,
                                .time = solver->clock.time,
-                               .sites = {QPM_AT_CELLS, solver->mesh->owned_count, NULL},
+                               .locations = {QPM_AT_CELLS, solver->mesh->owned_count, NULL},
                                .linear_means = means,
                                .gradients = request.gradients,
                                .means = exact};
@@ -173,7 +173,7 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     QPM_TRY(backend->measure(solver->state, &solver->clock, exact, &measures, error));
     norms[1] = 0;
     for (int f = 0; f < problem->fields; f++) norms[1] += measures.distance[f];
-    qpm_team_sum(problem->team, norms, 2);
+    qpm_comm_sum(problem->comm, norms, 2);
     return QPM_OK;
 }
 
@@ -198,14 +198,14 @@ static void sum_unrest(const qpm_solver *solver, const double *now, const double
     const int64_t count = (int64_t)solver->mesh->owned_count * fields;
     field_sums means[QPM_MAX_FIELDS] = {{0}};
     for (int64_t at = 0; at < count; at++) means[at % fields].sum += now[at] / (double)solver->mesh->whole_cell_count;
-    qpm_team_sum(solver->problem.team, (double *)means, fields * (int)(sizeof *means / sizeof(double)));
+    qpm_comm_sum(solver->problem.comm, (double *)means, fields * (int)(sizeof *means / sizeof(double)));
     for (int64_t at = 0; at < count; at++) {
         field_sums *own = &sums[at % fields];
         own->change2 += (now[at] - before[at]) * (now[at] - before[at]);
         own->square += now[at] * now[at];
         own->distance2 += (now[at] - means[at % fields].sum) * (now[at] - means[at % fields].sum);
     }
-    qpm_team_sum(solver->problem.team, (double *)sums, fields * (int)(sizeof *sums / sizeof(double)));
+    qpm_comm_sum(solver->problem.comm, (double *)sums, fields * (int)(sizeof *sums / sizeof(double)));
 }
 
 qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error *error)
@@ -243,10 +243,10 @@ qpm_label qpm_name_first_cell(const qpm_solver *solver, int32_t *cell)
     const qpm_mesh *mesh = solver->mesh;
     const double own = *cell < mesh->owned_count ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
     double first = own;
-    qpm_team_max(solver->problem.team, &first, 1);
+    qpm_comm_max(solver->problem.comm, &first, 1);
     if (*cell == mesh->owned_count || own != first) *cell = -1;
     qpm_vec3 place = *cell >= 0 ? mesh->centroid[*cell] : (qpm_vec3){{0}};
-    qpm_team_sum(solver->problem.team, place.at, 3);
+    qpm_comm_sum(solver->problem.comm, place.at, 3);
     qpm_label label;
     qpm_format(label.text, sizeof label.text, "cell %.0f at %s", 0 - first, qpm_label_point(mesh, place).text);
     return label;

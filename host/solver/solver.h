@@ -1,4 +1,4 @@
-/* A problem, a back end and a clock. With a team, every process calls each of these functions, unless it says not. */
+/* A problem, a back end and a clock. With several processes, every process calls each of these functions, unless it says not. */
 #ifndef QPM_SOLVER_SOLVER_H
 #define QPM_SOLVER_SOLVER_H
 
@@ -40,7 +40,7 @@ struct qpm_solver {
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
  * not communicate, and so may fail on some processes only. The next two communicate, and may as well. */
 qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, const qpm_config *config,
-                              const qpm_team *team, qpm_solver **out, qpm_error *error);
+                              const qpm_comm *comm, qpm_solver **out, qpm_error *error);
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error);
 
 /* `conserved` is [cell][field], as in the functions below. In single precision, the back end is made anew if the values
@@ -90,8 +90,8 @@ typedef struct {
     double sonic_inflow;             /* of a gas: the part that enters at Mach 1 or more */
 } qpm_boundary_flows;
 
-/* boundaries.c: a survey has rows as in qpm_arrays.boundary_survey, and the flows are one for each condition. */
-qpm_status qpm_survey_boundary(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error);
+/* boundaries.c: the faces have rows as in qpm_arrays.boundary_fluxes, and the flows are one for each condition. */
+qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error);
 qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows, qpm_error *error);
 
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */

@@ -30,7 +30,7 @@ static double surface_of(const qpm_mesh *mesh, int32_t cell)
 }
 
 /* The area of a cell's largest pair of opposite faces that lead to no other cell. */
-static double area_of_lids(const qpm_mesh *mesh, int32_t cell)
+static double area_of_empty_faces(const qpm_mesh *mesh, int32_t cell)
 {
     double largest = 0;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
@@ -52,10 +52,10 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
 {
     enum { FAST_CELLS, UNHURRIED_CELLS, LOG_THICKNESS, OWN_THICKNESS, SLOWDOWN, SUMS };
     const qpm_mesh *mesh = solver->mesh;
-    const qpm_team *team = solver->problem.team;
+    const qpm_comm *comm = solver->problem.comm;
     double fastest = 0;
     for (int32_t c = 0; c < mesh->owned_count; c++) fastest = qpm_fmax(rates[c], fastest);
-    qpm_team_max(team, &fastest, 1);
+    qpm_comm_max(comm, &fastest, 1);
     if (fastest == 0) return;
     int32_t culprit = 0;
     while (culprit < mesh->owned_count && rates[culprit] != fastest) culprit++;
@@ -70,9 +70,9 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
     if (culprit >= 0) {
         const double surface = surface_of(mesh, culprit);
         sums[OWN_THICKNESS] = mesh->volume[culprit] / surface;
-        sums[SLOWDOWN] = surface / (surface - area_of_lids(mesh, culprit));
+        sums[SLOWDOWN] = surface / (surface - area_of_empty_faces(mesh, culprit));
     }
-    qpm_team_sum(team, sums, SUMS);
+    qpm_comm_sum(comm, sums, SUMS);
     const double cells = (double)mesh->whole_cell_count;
     const double thinness = exp(sums[LOG_THICKNESS] / cells) / sums[OWN_THICKNESS];
     if (!solver->problem.equation->velocity[0] && mesh->dim > 1 && sums[SLOWDOWN] > 3 && isfinite(sums[SLOWDOWN]))

@@ -33,7 +33,7 @@ typedef enum {
 typedef struct {
     double time;
     double longest_step; /* that may pass over it; 0 at a jump */
-} qpm_corner;
+} qpm_kink;
 
 typedef struct {
     double cfl, fixed_dt; /* fixed_dt is 0 unless the case gives one */
@@ -41,12 +41,12 @@ typedef struct {
     double slack;         /* how far above the cfl a step may turn out, as a factor */
     double safe_cfl;      /* above it, the run warns */
     double horizon;       /* the length of the run */
-    /* Data that depend on t are close to straight between their corners. A step that is too long to follow them stops
-     * at the next corner or, if it starts where the list has run out, is cut to that length. */
+    /* Data that depend on t are close to straight between their kinks. A step that is too long to follow them stops
+     * at the next kink or, if it starts where the list has run out, is cut to that length. */
     double longest_step;
-    const qpm_corner *corners; /* sorted, in the memory of whoever holds the clock */
-    double corners_end;
-    int32_t corner_count;
+    const qpm_kink *kinks; /* sorted, in the memory of whoever holds the clock */
+    double kinks_end;
+    int32_t kink_count;
     int32_t driven; /* a source, or data that depend on t, can act while nothing moves */
     /* In a steady run, the time counts full steps, and a cell's own step is dt * cfl / a rate. That is the cell's own
      * rate if the steps are local, and else the largest, which keeps the totals. */
@@ -84,7 +84,7 @@ QPM_KERNEL double qpm_clock_full_dt(const qpm_clock *clock)
     double dt = clock->rate * rule->horizon > rule->cfl ? rule->cfl / clock->rate : rule->horizon;
     /* Where next to nothing moves, the speeds say nothing about how fast the data change. */
     if (rule->driven && dt > rule->horizon / 4) dt = rule->horizon * (clock->dt_limit > 0 ? 1.0 / 512 : 1e-6);
-    dt = fmin(dt, clock->time >= rule->corners_end ? fmin(rule->max_dt, rule->longest_step) : rule->max_dt);
+    dt = fmin(dt, clock->time >= rule->kinks_end ? fmin(rule->max_dt, rule->longest_step) : rule->max_dt);
     return clock->dt_limit > 0 && clock->dt_limit < dt ? clock->dt_limit : dt;
 }
 
@@ -94,15 +94,15 @@ QPM_KERNEL double qpm_clock_next_stop(const qpm_clock *clock)
     const qpm_step_rule *rule = &clock->rule;
     if (rule->fixed_dt > 0) return clock->stop_time;
     int32_t next = 0;
-    for (int32_t end = rule->corner_count; next < end;) {
+    for (int32_t end = rule->kink_count; next < end;) {
         const int32_t middle = next + (end - next) / 2;
-        if (rule->corners[middle].time <= clock->time) next = middle + 1;
+        if (rule->kinks[middle].time <= clock->time) next = middle + 1;
         else end = middle;
     }
     if (clock->full_dt > rule->longest_step)
-        return fmin(clock->stop_time, next < rule->corner_count ? rule->corners[next].time : rule->corners_end);
-    for (; next < rule->corner_count && rule->corners[next].time < clock->time + clock->full_dt; next++)
-        if (clock->full_dt > rule->corners[next].longest_step) return fmin(clock->stop_time, rule->corners[next].time);
+        return fmin(clock->stop_time, next < rule->kink_count ? rule->kinks[next].time : rule->kinks_end);
+    for (; next < rule->kink_count && rule->kinks[next].time < clock->time + clock->full_dt; next++)
+        if (clock->full_dt > rule->kinks[next].longest_step) return fmin(clock->stop_time, rule->kinks[next].time);
     return clock->stop_time;
 }
 

@@ -64,8 +64,8 @@ typedef struct {
     qpm_status (*gradients)(void *engine, const qpm_clock *clock, const qpm_gradient_request *request,
                             qpm_error *error);
 
-    /* Fills the plan's boundary_survey. */
-    qpm_status (*survey)(void *engine, const qpm_clock *clock, qpm_error *error);
+    /* Fills the plan's boundary_fluxes. */
+    qpm_status (*measure_boundary)(void *engine, const qpm_clock *clock, qpm_error *error);
 
     /* Bytes per second of a triad, a = b + s c, on arrays of `bytes` in all. */
     qpm_status (*bandwidth)(const qpm_engine_config *config, size_t bytes, double *rate, qpm_error *error);

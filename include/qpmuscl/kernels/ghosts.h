@@ -96,8 +96,8 @@ QPM_KERNEL void qpm_answer_trace(const qpm_arrays *arrays, qpm_equation equation
     qpm_store_state(fields, state, arrays->trace, arrays->side_step, arrays->first_ghost_side + ghost);
 }
 
-/* After both: one face's entries of boundary_survey. */
-QPM_KERNEL void qpm_survey_face(const qpm_arrays *arrays, qpm_equation equation, int dim, int32_t face)
+/* After both: one face's entries of boundary_fluxes. */
+QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equation, int dim, int32_t face)
 {
     const int fields = qpm_field_count(equation, dim);
     const int32_t side = arrays->boundary_side[2 * (int64_t)face];
@@ -112,12 +112,19 @@ QPM_KERNEL void qpm_survey_face(const qpm_arrays *arrays, qpm_equation equation,
     qpm_load_state(fields, arrays->trace, arrays->side_step, side, inner);
     qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->twin[side], outer);
     (void)qpm_flux(equation, &arrays->physics, dim, data, inner, outer, flux);
-    double *row = arrays->boundary_survey + 2 * (int64_t)face * fields;
+    double *row = arrays->boundary_fluxes + 2 * (int64_t)face * fields;
     QPM_UNROLL
     for (int f = 0; f < fields; f++) {
         row[f] = (double)flux[f];
         row[fields + f] = (double)(inner[f] + outer[f]) / 2;
     }
+}
+
+QPM_KERNEL void qpm_measure_face(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t face)
+{
+    (void)stage, (void)clock;
+#define QPM_MEASURE_FACE_OF(equation, dim) qpm_measure_face_of(arrays, equation, dim, (int32_t)face)
+    QPM_DISPATCH_EQUATION(arrays, QPM_MEASURE_FACE_OF)
 }
 
 #endif

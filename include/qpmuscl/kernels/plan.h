@@ -11,8 +11,8 @@
 #include "buffer.h"
 #include "physics.h"
 #include "program.h"
-#include "stages.h"
-#include "team.h"
+#include "passes.h"
+#include "comm.h"
 
 /* X(dimension, faces): the cells that have an unrolled kernel. */
 #define QPM_SHAPES(X) X(1, 2) X(2, 3) X(2, 4) X(3, 4) X(3, 5) X(3, 6)
@@ -31,11 +31,11 @@ typedef struct {
     bool flows_vary;
 } qpm_transport;
 
-/* For each block, the items that it gathers from far away; see cpu/strays.h. */
+/* For each block, the items that it gathers from far away; see cpu/prefetch_lists.h. */
 typedef struct {
     const int32_t *start; /* [block + 1] */
     const int32_t *item;
-} qpm_strays;
+} qpm_prefetch_list;
 
 /* What the kernels take as their argument. */
 typedef struct {
@@ -74,8 +74,8 @@ typedef struct {
     const void *ghost_normal;     /* [component][ghost], of length 1; for a turned ghost, the rows of its rotation */
     void *ghost_value;            /* [field][ghost] */
     const int32_t *boundary_side; /* [boundary face][2]: its side and its slot, or -1 if that is not owned */
-    double *boundary_survey;   /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
-    const qpm_corner *corners; /* for the clock */
+    double *boundary_fluxes;   /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
+    const qpm_kink *kinks; /* for the clock */
 
     int32_t send_count, receive_count;
     const int32_t *send_slot, *receive_slot;
@@ -89,20 +89,12 @@ typedef struct {
     uint32_t *fault; /* [slot] */
     qpm_transport transport;
     uint8_t *moved, *rebuilt; /* [block], where the CPU skips gas that is uniform; or NULL. See cpu/uniform.h */
-    qpm_strays stray_slots, stray_sides; /* on the CPU, for a large plan; or NULL */
+    qpm_prefetch_list far_slots, far_sides; /* on the CPU, for a large plan; or NULL */
 } qpm_arrays;
 
-/* Blocks that one kernel handles. */
-typedef struct {
-    int32_t first_block, end_block;
-    int32_t faces; /* 0 where they vary */
-    bool needs_halo;
-    bool has_boxes; /* see QPM_IN_BOX */
-} qpm_stretch;
+typedef enum { QPM_TO_FACES, QPM_TO_SOURCES, QPM_TO_GHOSTS } qpm_data_target;
 
-typedef enum { QPM_FEED_FACE, QPM_FEED_SOURCE, QPM_FEED_GHOST } qpm_feed_target;
-
-#define QPM_MAX_FEED_OUTPUTS 8
+#define QPM_MAX_OUTPUTS 8
 
 /* Data that depend on t, with every part that does not already worked out into `columns`. */
 typedef struct {
@@ -114,9 +106,9 @@ typedef struct {
     double *factors;  /* room for those */
     bool reads_state; /* then it runs in each stage, and not once for each time */
     bool covers_halo; /* it is a source that the reconstruction needs */
-    qpm_feed_target target;
+    qpm_data_target target;
     int64_t first; /* where in the target the first point goes */
-} qpm_feed;
+} qpm_varying_data;
 
 /* What a 1 in the plan's arrays stands for. In single precision these are powers of 2 near the case's own sizes, so
  * that products of several values fit a float. */
@@ -131,11 +123,10 @@ typedef struct {
     qpm_units units;
     bool single;
     bool rate_varies, takes_steps, measures_errors;
-    const qpm_team *team; /* or NULL */
-    qpm_stage_rule stages[QPM_MAX_STAGES];
-    int32_t stage_count, stretch_count, feed_count, buffer_count;
-    qpm_stretch *stretches;
-    qpm_feed *feeds;
+    const qpm_comm *comm; /* or NULL */
+    qpm_pass_list lists[QPM_PURPOSE_COUNT];
+    int32_t varying_count, buffer_count;
+    qpm_varying_data *varying;
     qpm_buffer *buffers;
 } qpm_plan;
 
@@ -148,6 +139,7 @@ typedef struct {
     double dt;        /* in the plan's units */
     void *u, *v;
     void *input; /* the fields that it reconstructs */
+    double *gradients; /* unless NULL, a reconstruction writes these, [cell][field][3], in place of its face values */
 } qpm_stage;
 
 /* A choice, not an index: indexing a kernel's argument would send it to local memory. */
@@ -163,28 +155,8 @@ QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clo
                                                   : qpm_clock_span(clock) * arrays->per_time_unit,
                              qpm_state(arrays, clock->current),
                              qpm_state(arrays, clock->current ^ 1),
-                             arrays->primitive ? arrays->primitive : qpm_state(arrays, clock->current ^ rule.reads_v)};
+                             arrays->primitive ? arrays->primitive : qpm_state(arrays, clock->current ^ rule.reads_v), NULL};
     return stage;
-}
-
-/* Whether the stage takes the kernels of transport.h. */
-QPM_KERNEL bool qpm_transports(const qpm_arrays *arrays, qpm_stage_rule rule)
-{
-    return arrays->transport.outlet && (rule.predicts || rule.corrects);
-}
-
-/* The points of a stage at which feeds may run. */
-typedef enum { QPM_AT_START, QPM_AFTER_HALO, QPM_AFTER_PREDICTION } qpm_stage_point;
-
-#define QPM_NOT_DUE (-1.0)
-
-/* The share of dt for which a feed runs at that point, or QPM_NOT_DUE. */
-static inline double qpm_feed_due(const qpm_feed *feed, qpm_stage_rule rule, qpm_stage_point point)
-{
-    const bool runs_twice = rule.predicts && feed->target == QPM_FEED_GHOST;
-    if (point == QPM_AFTER_HALO) return feed->covers_halo && feed->reads_state ? rule.at : QPM_NOT_DUE;
-    if (point == QPM_AFTER_PREDICTION) return runs_twice ? rule.at : QPM_NOT_DUE;
-    return rule.has_data && !feed->reads_state ? QPM_NOT_DUE : runs_twice ? 0 : rule.at;
 }
 
 static inline size_t qpm_real_size(const qpm_plan *plan) { return plan->single ? sizeof(float) : sizeof(double); }

@@ -37,4 +37,11 @@ QPM_KERNEL void qpm_import_value(const qpm_arrays *arrays, const double *values,
     qpm_field(arrays->state[0], 0, 0)[slot] = (qpm_scalar)value;
 }
 
+/* After a look at the solution, no block may rely on what the last step left; see cpu/uniform.h. */
+QPM_KERNEL void qpm_mark_moved(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block)
+{
+    (void)stage, (void)clock;
+    arrays->moved[block] = 1;
+}
+
 #endif

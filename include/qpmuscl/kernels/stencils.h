@@ -5,13 +5,6 @@
 #include "../fit.h"
 #include "blocks.h"
 
-/* How a QP is solved. The last two give the values at the faces, but no gradient. */
-typedef enum {
-    QPM_BY_SLABS,   /* slabs.h, for any cell */
-    QPM_ON_SIMPLEX, /* simplex.h */
-    QPM_IN_BOX /* with range bounds, opposite faces share a slab, and the slabs are at right angles: each is a clamp */
-} qpm_cell_solver;
-
 /* What a kernel is compiled for. The more of these are constants, the leaner it is. */
 typedef struct {
     int dim, faces, fields;
@@ -21,11 +14,6 @@ typedef struct {
     qpm_cell_solver solver;
     int blocks_at_once, fields_at_once; /* their product is the number of problems in lock step */
 } qpm_variant;
-
-QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bounds bounds)
-{
-    return dim > 1 && faces == dim + 1 && method == QPM_METHOD_QP && bounds != QPM_BOUNDS_CENTROID;
-}
 
 /* For the plan's own scheme, one problem at a time. */
 QPM_KERNEL qpm_variant qpm_variant_of(const qpm_arrays *arrays, int dim, int faces, bool is_fixed)

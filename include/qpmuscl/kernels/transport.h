@@ -12,10 +12,10 @@
 typedef struct {
     qpm_vec z;
     qpm_span range;
-} qpm_wish;
+} qpm_unlimited;
 
 /* `row` is the first of the block, here and below. */
-QPM_KERNEL qpm_wish qpm_wish_of(const qpm_arrays *arrays, qpm_variant variant, const qpm_stage *stage, int64_t block,
+QPM_KERNEL qpm_unlimited qpm_fit_unlimited(const qpm_arrays *arrays, qpm_variant variant, const qpm_stage *stage, int64_t block,
                                 int64_t row, int lane)
 {
     const int64_t side = qpm_position(row, lane);
@@ -27,8 +27,8 @@ QPM_KERNEL qpm_wish qpm_wish_of(const qpm_arrays *arrays, qpm_variant variant, c
     qpm_slabs slabs;
     qpm_vec z;
     qpm_pose(1, &data, QPM_BOUNDS_RANGE, qpm_steepening_of(arrays), &slabs, &z);
-    const qpm_wish wish = {z, {slabs.lo, slabs.hi}};
-    return wish;
+    const qpm_unlimited unlimited = {z, {slabs.lo, slabs.hi}};
+    return unlimited;
 }
 
 /* A cell's outlets, and where their fluxes go. */
@@ -37,37 +37,37 @@ typedef struct {
     qpm_real *flux;
     int count;
     qpm_real centre; /* the mean, unless differences are summed, and what divergence and source add in half a step */
-} qpm_donor;
+} qpm_outflow_faces;
 
 /* Under a sink, it narrows the range so that nothing negative leaves. */
-QPM_KERNEL qpm_donor qpm_donor_of(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t block, int64_t row,
+QPM_KERNEL qpm_outflow_faces qpm_outflow_faces_of(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t block, int64_t row,
                                   int lane, qpm_span *range)
 {
     const int64_t at = qpm_position(block, lane);
     const qpm_real mean = ((const qpm_real *)stage->input)[at];
     const qpm_real half = qpm_splat((qpm_scalar)(stage->dt / 2));
-    qpm_donor donor = {qpm_outlets_of(arrays, dim, block, row, lane),
+    qpm_outflow_faces leaving = {qpm_outlets_of(arrays, dim, block, row, lane),
                        (qpm_real *)arrays->transport.flux + qpm_position(row, lane), arrays->transport.count[at],
                        QPM_SUMS_DIFFERENCES ? qpm_zero() : mean};
     if (arrays->transport.divergence)
-        donor.centre = qpm_fma(-half * mean, ((const qpm_real *)arrays->transport.divergence)[at], donor.centre);
-    if (arrays->source) donor.centre = qpm_fma(half, ((const qpm_real *)arrays->source)[at], donor.centre);
+        leaving.centre = qpm_fma(-half * mean, ((const qpm_real *)arrays->transport.divergence)[at], leaving.centre);
+    if (arrays->source) leaving.centre = qpm_fma(half, ((const qpm_real *)arrays->source)[at], leaving.centre);
     if (arrays->source && arrays->sink_noise > 0) {
         const qpm_mask keeps_sign = qpm_is_not_negative(arrays, mean + range->lo);
         const qpm_real empty = QPM_SUMS_DIFFERENCES ? -mean : qpm_zero();
-        donor.centre = qpm_select(keeps_sign, qpm_max(donor.centre, empty), donor.centre);
-        range->lo = qpm_select(keeps_sign, qpm_max(range->lo, empty - donor.centre), range->lo);
+        leaving.centre = qpm_select(keeps_sign, qpm_max(leaving.centre, empty), leaving.centre);
+        range->lo = qpm_select(keeps_sign, qpm_max(range->lo, empty - leaving.centre), range->lo);
     }
-    return donor;
+    return leaving;
 }
 
-QPM_KERNEL qpm_real qpm_outlet_flow(const qpm_donor *donor, int dim, int k)
+QPM_KERNEL qpm_real qpm_outlet_flow(const qpm_outflow_faces *leaving, int dim, int k)
 {
-    return donor->outlets[(k + 1) * qpm_outlet_step(dim)];
+    return leaving->outlets[(k + 1) * qpm_outlet_step(dim)];
 }
 
 /* The QP of cells with the usual number of outlets. The unknowns F_i a_i . z and that of what stays sum to 0. */
-QPM_KERNEL void qpm_give_on_simplex(int dim, const qpm_donor *donor, const qpm_wish *wish)
+QPM_KERNEL void qpm_give_on_simplex(int dim, const qpm_outflow_faces *leaving, const qpm_unlimited *unlimited)
 {
     const int usual = qpm_usual_outlets(dim);
     qpm_real normals[4 * 3];
@@ -75,20 +75,20 @@ QPM_KERNEL void qpm_give_on_simplex(int dim, const qpm_donor *donor, const qpm_w
     qpm_vec sum = qpm_vec_zero();
     QPM_UNROLL
     for (int k = 0; k < usual; k++) {
-        const qpm_real *outlet = donor->outlets + (k + 1) * qpm_outlet_step(dim);
+        const qpm_real *outlet = leaving->outlets + (k + 1) * qpm_outlet_step(dim);
         const qpm_vec normal = qpm_scale(outlet[0], qpm_vec_load(dim, outlet + QPM_ROW, QPM_ROW));
         widths[k] = outlet[0];
         qpm_vec_store(dim, normal, normals + (ptrdiff_t)3 * k);
         sum = qpm_vec_of(sum.x - normal.x, sum.y - normal.y, sum.z - normal.z);
     }
-    widths[usual] = donor->outlets[0];
+    widths[usual] = leaving->outlets[0];
     qpm_vec_store(dim, sum, normals + (ptrdiff_t)3 * usual);
-    const qpm_slabs slabs = {dim, usual + 1, {normals, 3, 1}, widths, 1, true, wish->range.lo, wish->range.hi, true};
+    const qpm_slabs slabs = {dim, usual + 1, {normals, 3, 1}, widths, 1, true, unlimited->range.lo, unlimited->range.hi, true};
     qpm_changes changes;
-    qpm_nearest_on_simplex(1, &slabs, &wish->z, &changes);
+    qpm_nearest_on_simplex(1, &slabs, &unlimited->z, &changes);
     QPM_UNROLL
     for (int k = 0; k < usual; k++)
-        donor->flux[(ptrdiff_t)k * QPM_ROW] = qpm_fma(widths[k], donor->centre, changes.at[k]);
+        leaving->flux[(ptrdiff_t)k * QPM_ROW] = qpm_fma(widths[k], leaving->centre, changes.at[k]);
 }
 
 QPM_KERNEL bool qpm_needs_slabs(int dim, qpm_method method, int outlets)
@@ -98,32 +98,32 @@ QPM_KERNEL bool qpm_needs_slabs(int dim, qpm_method method, int outlets)
 
 /* Any method and any number of outlets. A lane that the simplex has served keeps that result, so that its bits do not
  * depend on the rest of its block. */
-QPM_KERNEL void qpm_give_in_slabs(int dim, qpm_method method, const qpm_donor *donor, const qpm_wish *wish)
+QPM_KERNEL void qpm_give_in_slabs(int dim, qpm_method method, const qpm_outflow_faces *leaving, const qpm_unlimited *unlimited)
 {
-    const qpm_vectors normals = {donor->outlets + QPM_ROW, qpm_outlet_step(dim), QPM_ROW};
-    const qpm_slabs slabs = {dim, donor->count + 1, normals, NULL, 0, true, wish->range.lo, wish->range.hi, false};
-    const qpm_goal nearest = {false, wish->z, qpm_zero(), qpm_zero()};
-    qpm_vec z = wish->z;
+    const qpm_vectors normals = {leaving->outlets + QPM_ROW, qpm_outlet_step(dim), QPM_ROW};
+    const qpm_slabs slabs = {dim, leaving->count + 1, normals, NULL, 0, true, unlimited->range.lo, unlimited->range.hi, false};
+    const qpm_goal nearest = {false, unlimited->z, qpm_zero(), qpm_zero()};
+    qpm_vec z = unlimited->z;
     if (method == QPM_METHOD_QP) qpm_best_in_slabs(1, &slabs, &nearest, &z);
     else z = method == QPM_METHOD_LSF ? qpm_shrink_into_slabs(&slabs, z) : qpm_vec_zero();
 
     /* What the solver's tolerance leaves beyond the bounds on what stays goes out through the outlets that have room.
      */
     qpm_real stays = qpm_zero();
-    for (int k = 0; k < donor->count; k++)
-        stays = qpm_fma(-qpm_outlet_flow(donor, dim, k), qpm_judge(&slabs, k + 1, z).side, stays);
-    qpm_real excess = stays - qpm_clamp(stays, donor->outlets[0] * slabs.lo, donor->outlets[0] * slabs.hi);
+    for (int k = 0; k < leaving->count; k++)
+        stays = qpm_fma(-qpm_outlet_flow(leaving, dim, k), qpm_judge(&slabs, k + 1, z).side, stays);
+    qpm_real excess = stays - qpm_clamp(stays, leaving->outlets[0] * slabs.lo, leaving->outlets[0] * slabs.hi);
     const int usual = qpm_usual_outlets(dim);
-    for (int k = 0; k < donor->count; k++) {
-        const qpm_real flow = qpm_outlet_flow(donor, dim, k);
+    for (int k = 0; k < leaving->count; k++) {
+        const qpm_real flow = qpm_outlet_flow(leaving, dim, k);
         const qpm_real wanted = qpm_fma(flow, qpm_judge(&slabs, k + 1, z).side, excess);
         const qpm_real change = qpm_clamp(wanted, flow * slabs.lo, flow * slabs.hi);
-        qpm_real flux = qpm_fma(flow, donor->centre, change);
+        qpm_real flux = qpm_fma(flow, leaving->centre, change);
         excess = wanted - change;
         if (method == QPM_METHOD_QP && k < usual)
-            flux = qpm_select(qpm_less(qpm_zero(), qpm_outlet_flow(donor, dim, usual)), flux,
-                              donor->flux[(ptrdiff_t)k * QPM_ROW]);
-        donor->flux[(ptrdiff_t)k * QPM_ROW] = flux;
+            flux = qpm_select(qpm_less(qpm_zero(), qpm_outlet_flow(leaving, dim, usual)), flux,
+                              leaving->flux[(ptrdiff_t)k * QPM_ROW]);
+        leaving->flux[(ptrdiff_t)k * QPM_ROW] = flux;
     }
 }
 

@@ -15,9 +15,10 @@ QPM_KERNEL double qpm_largest_lane(qpm_real rates)
 }
 
 /* Between the passes, for a flux that wants to know: how strong a shock each cell is in. */
-QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, void *input, int64_t block, int lane)
+QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
 {
-    const qpm_scalar *pressure = qpm_field(input, arrays->slot_step, arrays->fields - 1);
+    (void)clock;
+    const qpm_scalar *pressure = qpm_field(stage->input, arrays->slot_step, arrays->fields - 1);
     qpm_real least = ((const qpm_real *)pressure)[qpm_position(block, lane)];
     qpm_real most = least;
     for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
@@ -214,8 +215,8 @@ QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equa
     return qpm_apply_fluxes(arrays, equation, dim, stage, clock, qpm_position(block, lane), outflow, speeds, NULL);
 }
 
-/* Makes the primitive fields of `state` as a stage would have left them, to the bit. */
-QPM_KERNEL void qpm_refresh_block(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state, int64_t block,
+/* Makes the primitive fields of the solution as a stage would have left them, to the bit. */
+QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state, int64_t block,
                                   int lane)
 {
     const int64_t at = qpm_position(block, lane);
@@ -227,6 +228,13 @@ QPM_KERNEL void qpm_refresh_block(const qpm_arrays *arrays, qpm_equation equatio
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++)
         qpm_reals(arrays->primitive, arrays->slot_step, f)[at] = primitive[f];
+}
+
+QPM_KERNEL void qpm_make_primitive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
+{
+    (void)clock;
+#define QPM_MAKE_PRIMITIVE_OF(equation, dim) qpm_make_primitive_of(arrays, equation, dim, stage->u, block, lane)
+    QPM_DISPATCH_EQUATION(arrays, QPM_MAKE_PRIMITIVE_OF)
 }
 
 #endif

@@ -1,5 +1,5 @@
 /* The case's data in a plan: flows of the velocity, sources and boundary values. What depends neither on t nor on the
- * state is evaluated here, once. The rest becomes a feed. */
+ * state is evaluated here, once. The rest is evaluated in each step, as qpm_varying_data. */
 #include "expression/algebra.h"
 #include "plan/planner.h"
 
@@ -16,17 +16,17 @@ static bool has_mixed_exponent(qpm_graph *graph, qpm_expr expr)
 }
 
 /* Flows that are a sum of products f(t) g(x) need no program at each face. */
-static qpm_status compile_feed(qpm_planner *planner, qpm_graph *graph, const qpm_expr *roots, qpm_feed *feed,
+static qpm_status compile_data(qpm_planner *planner, qpm_graph *graph, const qpm_expr *roots, qpm_varying_data *varying,
                                qpm_columns *columns, qpm_program *program, qpm_error *error)
 {
-    _Static_assert(QPM_MAX_TERMS <= QPM_MAX_FEED_OUTPUTS, "a feed's program gives all factors");
-    const bool may_separate = feed->target == QPM_FEED_FACE && !has_mixed_exponent(graph, roots[0]);
+    _Static_assert(QPM_MAX_TERMS <= QPM_MAX_OUTPUTS, "one program gives all factors");
+    const bool may_separate = varying->target == QPM_TO_FACES && !has_mixed_exponent(graph, roots[0]);
     const qpm_terms terms = may_separate ? qpm_separate(graph, roots[0]) : (qpm_terms){0};
     if (!terms.count || terms.rest != QPM_ZERO)
-        return qpm_compile(graph, roots, feed->outputs, columns, &planner->arena, program, error);
-    feed->terms = columns->count = terms.count;
+        return qpm_compile(graph, roots, varying->outputs, columns, &planner->arena, program, error);
+    varying->terms = columns->count = terms.count;
     memcpy(columns->parts, terms.shape, sizeof terms.shape);
-    (void)qpm_plan_buffer(planner, &feed->factors, QPM_MAX_FEED_OUTPUTS, sizeof(double), false);
+    (void)qpm_plan_buffer(planner, &varying->factors, QPM_MAX_OUTPUTS, sizeof(double), false);
     return qpm_compile(graph, terms.factor, terms.count, NULL, &planner->arena, program, error);
 }
 
@@ -36,33 +36,33 @@ static bool needs_halo_source(const qpm_problem *problem)
 }
 
 static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm_expr *roots, int count,
-                           qpm_sites sites, qpm_feed_target target, qpm_table table, qpm_error *error)
+                           qpm_locations locations, qpm_data_target target, qpm_table table, qpm_error *error)
 {
     int depends = 0;
     for (int k = 0; k < count; k++) depends |= problem->graph.nodes[roots[k]].depends;
     if (problem->graph.arena.failed) return qpm_out_of_memory(error, "preparing the case's data");
-    if (!(depends & QPM_ON_STEP) || !sites.count)
-        return qpm_evaluate(&problem->evaluator, roots, count, 0, sites, table, error);
+    if (!(depends & QPM_ON_STEP) || !locations.count)
+        return qpm_evaluate(&problem->evaluator, roots, count, 0, locations, table, error);
 
-    qpm_feed *feed = &planner->plan.feeds[planner->plan.feed_count++];
-    *feed = (qpm_feed){.count = sites.count,
-                       .column_step = qpm_round_up(sites.count, QPM_BATCH),
+    qpm_varying_data *varying = &planner->plan.varying[planner->plan.varying_count++];
+    *varying = (qpm_varying_data){.count = locations.count,
+                       .column_step = qpm_round_up(locations.count, QPM_BATCH),
                        .outputs = count,
                        .reads_state = depends & QPM_ON_STATE,
-                       .covers_halo = target == QPM_FEED_SOURCE && needs_halo_source(problem),
+                       .covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem),
                        .target = target,
                        .first = table.first};
     qpm_columns columns = {0};
     qpm_program program = {0};
-    QPM_TRY(compile_feed(planner, &problem->graph, roots, feed, &columns, &program, error));
-    qpm_instruction *code = qpm_plan_buffer(planner, &feed->program.code, program.length, sizeof *code, true);
-    double *values = qpm_plan_buffer(planner, &feed->columns, columns.count * feed->column_step, sizeof *values, true);
+    QPM_TRY(compile_data(planner, &problem->graph, roots, varying, &columns, &program, error));
+    qpm_instruction *code = qpm_plan_buffer(planner, &varying->program.code, program.length, sizeof *code, true);
+    double *values = qpm_plan_buffer(planner, &varying->columns, columns.count * varying->column_step, sizeof *values, true);
     if (planner->bulk.failed || problem->graph.arena.failed)
         return qpm_out_of_memory(error, "preparing the case's data");
     memcpy(code, program.code, (size_t)program.length * sizeof *code);
-    feed->program.length = program.length;
-    return qpm_evaluate(&problem->evaluator, columns.parts, columns.count, 0, sites,
-                        (qpm_table){values, feed->column_step, 0, false}, error);
+    varying->program.length = program.length;
+    return qpm_evaluate(&problem->evaluator, columns.parts, columns.count, 0, locations,
+                        (qpm_table){values, varying->column_step, 0, false}, error);
 }
 
 static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
@@ -85,8 +85,8 @@ static qpm_status add_face_flows(qpm_planner *planner, qpm_problem *problem, qpm
             sides[row++ * width + slot % width] = mesh->sides[s];
     }
     const qpm_status status =
-        add_data(planner, problem, &flow, 1, (qpm_sites){problem->binding->flow_sites, planner->side_count, sides},
-                 QPM_FEED_FACE, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
+        add_data(planner, problem, &flow, 1, (qpm_locations){problem->binding->flow_locations, planner->side_count, sides},
+                 QPM_TO_FACES, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
     qpm_release(&planner->arena, sides);
     return status;
 }
@@ -104,8 +104,8 @@ static qpm_status add_source(qpm_planner *planner, qpm_problem *problem, qpm_err
             in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
                         (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
     const int32_t slots = needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots;
-    return add_data(planner, problem, roots, problem->source_count, (qpm_sites){QPM_AT_CELLS, slots, planner->cell_of},
-                    QPM_FEED_SOURCE, (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
+    return add_data(planner, problem, roots, problem->source_count, (qpm_locations){QPM_AT_CELLS, slots, planner->cell_of},
+                    QPM_TO_SOURCES, (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
 }
 
 static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
@@ -123,7 +123,7 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
             roots[f] = in_units_of(&problem->graph, boundary->value[f], plan->units.primitive[f]);
         if (boundary->kind == QPM_PRESSURE_OUTLET) roots[0] = boundary->value[0]; /* a dummy, in any units */
         QPM_TRY(add_data(planner, problem, roots, problem->fields,
-                         (qpm_sites){QPM_AT_FACES, end - first, ghost_sides + first}, QPM_FEED_GHOST,
+                         (qpm_locations){QPM_AT_FACES, end - first, ghost_sides + first}, QPM_TO_GHOSTS,
                          (qpm_table){plan->arrays.ghost_value, plan->arrays.ghost_step, first, plan->single}, error));
     }
     return QPM_OK;
@@ -131,8 +131,8 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
 
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides, qpm_error *error)
 {
-    planner->plan.feeds = QPM_NEW(&planner->arena, qpm_feed, problem->binding->condition_count + 2);
-    if (!planner->plan.feeds) return qpm_out_of_memory(error, "preparing the case's data");
+    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, problem->binding->condition_count + 2);
+    if (!planner->plan.varying) return qpm_out_of_memory(error, "preparing the case's data");
     if (problem->equation->velocity[0]) QPM_TRY(add_face_flows(planner, problem, error));
     if (problem->source_count) QPM_TRY(add_source(planner, problem, error));
     return add_boundary_values(planner, problem, ghost_sides, error);

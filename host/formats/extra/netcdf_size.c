@@ -1,5 +1,5 @@
 /* See "File Format Specifications" in the netCDF user's guide. All numbers are big-endian. */
-#include "output/netcdf_size.h"
+#include "formats/extra/netcdf_size.h"
 
 #include "base/arena.h"
 #include "base/numeric.h"

@@ -2,8 +2,8 @@
  * as groups. See "Grid Coordinates, Elements, and Flow Solution" and "Boundary Conditions" in the standard (SIDS). */
 #include "base/order.h"
 #include "mesh/shape.h"
-#include "output/cgns_tree.h"
-#include "output/read_apart.h"
+#include "formats/extra/cgns_tree.h"
+#include "formats/extra/read_apart.h"
 #include "qpmuscl/inline.h"
 
 #ifndef QPM_HAVE_CGNS

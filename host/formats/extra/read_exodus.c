@@ -2,8 +2,8 @@
  * "EXODUS: A Finite Element Data Model" (Sandia, SAND92-2137). All numbers in the file count from 1. */
 #include "base/order.h"
 #include "mesh/shape.h"
-#include "output/netcdf_size.h"
-#include "output/read_apart.h"
+#include "formats/extra/netcdf_size.h"
+#include "formats/extra/read_apart.h"
 
 #ifndef QPM_HAVE_NETCDF
 qpm_status qpm_read_exodus(const char *path, qpm_mesh_source *source, qpm_error *error)

@@ -1,16 +1,6 @@
-#include "output/journal.h"
+#include "run/journal.h"
 
 #include "mesh/locate.h"
-
-#include <inttypes.h>
-
-qpm_suffix qpm_frame_suffix(int64_t frame, int piece)
-{
-    qpm_suffix suffix;
-    if (piece >= 0) qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 "_p%d.vtu", frame, piece);
-    else qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 ".%s", frame, piece == WHOLE_FRAME ? "vtu" : "pvtu");
-    return suffix;
-}
 
 double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
 {
@@ -19,17 +9,16 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
 }
 
 /* A probe on a face goes to the first cell of the whole mesh that holds it, however the mesh is cut. */
-static qpm_status place_probe(const qpm_session *session, const qpm_nearby_cells *nearby, int number, int32_t *cell,
+static qpm_status place_probe(const qpm_case *description, const qpm_solver *solver, const qpm_nearby_cells *nearby, int number, int32_t *cell,
                               qpm_error *error)
 {
-    const qpm_solver *solver = session->solver;
     const qpm_mesh *mesh = solver->mesh;
-    const qpm_location *probe = &session->description->probes[number];
+    const qpm_location *probe = &description->probes[number];
     for (int generous = 0; generous < 2; generous++) {
         *cell = qpm_locate_point(nearby, number, generous, 0);
         const double own = *cell >= 0 ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
         double first = own;
-        qpm_team_max(solver->problem.team, &first, 1);
+        qpm_comm_max(solver->problem.comm, &first, 1);
         if (own != first) *cell = -1;
         if (isfinite(first)) return QPM_OK;
     }
@@ -37,10 +26,8 @@ static qpm_status place_probe(const qpm_session *session, const qpm_nearby_cells
                          qpm_label_point(mesh, nearby->points[number]).text);
 }
 
-qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_session *session, qpm_error *error)
+qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver, qpm_error *error)
 {
-    const qpm_case *description = session->description;
-    const qpm_solver *solver = session->solver;
     const int variables = solver->problem.variables;
     journal->frames.columns = FRAME_COLUMNS;
     journal->totals.columns = ROW_VALUES + variables;
@@ -56,7 +43,7 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_session *session, q
     qpm_nearby_cells nearby;
     if (journal->arena.failed ||
         !qpm_find_nearby_cells(solver->mesh, places, description->probe_count, &journal->arena, &nearby))
-        return qpm_world_in_step(&session->world, qpm_out_of_memory(error, "placing the probes"), error);
+        return qpm_out_of_memory(error, "placing the probes");
     for (int k = 0; k < description->condition_count; k++) {
         int place = 0;
         for (int j = 0; j < description->condition_count; j++)
@@ -69,9 +56,9 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_session *session, q
                 journal->areas[place] += qpm_vec3_norm(face->normal);
         }
     }
-    qpm_team_sum(solver->problem.team, journal->areas, description->condition_count);
+    qpm_comm_sum(solver->problem.comm, journal->areas, description->condition_count);
     for (int k = 0; k < description->probe_count; k++)
-        QPM_TRY(place_probe(session, &nearby, k, &journal->probe_cells[k], error));
+        QPM_TRY(place_probe(description, solver, &nearby, k, &journal->probe_cells[k], error));
     return QPM_OK;
 }
 
@@ -100,15 +87,13 @@ static qpm_status sample_boundaries(qpm_journal *journal, qpm_solver *solver, qp
     return QPM_OK;
 }
 
-qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_session *session, qpm_error *error)
+qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_case *description, qpm_solver *solver, qpm_error *error)
 {
-    const qpm_case *description = session->description;
-    qpm_solver *solver = session->solver;
     const qpm_clock *clock = &solver->clock;
     const int variables = solver->problem.variables;
     qpm_rows *totals = &journal->totals;
     double is_there = totals->rows && totals->values[(totals->rows - 1) * totals->columns + ROW_TIME] == clock->time;
-    qpm_team_max(solver->problem.team, &is_there, 1); /* only the first process has the rows from before a restart */
+    qpm_comm_max(solver->problem.comm, &is_there, 1); /* only the first process has the rows from before a restart */
     if (is_there > 0) return QPM_OK;
 
     qpm_statistics statistics;
@@ -126,6 +111,6 @@ qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_session *session, 
             solver->config.backend->sample(solver->state, clock->current, journal->probe_cells[k], conserved, error));
         qpm_state_to_variables(&solver->problem, conserved, probe_row + ROW_VALUES + (ptrdiff_t)k * variables);
     }
-    qpm_team_sum(solver->problem.team, probe_row + ROW_VALUES, variables * description->probe_count);
+    qpm_comm_sum(solver->problem.comm, probe_row + ROW_VALUES, variables * description->probe_count);
     return sample_boundaries(journal, solver, error);
 }

@@ -1,6 +1,6 @@
 /* The cpu and cuda back ends: one plan, run by either engine. */
-#ifndef QPM_PLAN_TUNED_H
-#define QPM_PLAN_TUNED_H
+#ifndef QPM_SOLVER_TUNED_H
+#define QPM_SOLVER_TUNED_H
 
 #include "plan/planner.h"
 #include "problem/backend.h"

@@ -1,4 +1,4 @@
-#include "output/read_apart.h"
+#include "formats/extra/read_apart.h"
 
 #include <errno.h>
 #include <fcntl.h>

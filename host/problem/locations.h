@@ -1,37 +1,37 @@
 /* Evaluating expressions at a mesh's cells and faces. */
-#ifndef QPM_PROBLEM_SITES_H
-#define QPM_PROBLEM_SITES_H
+#ifndef QPM_PROBLEM_LOCATIONS_H
+#define QPM_PROBLEM_LOCATIONS_H
 
 #include "problem/binding.h"
 
 typedef struct {
-    qpm_site_kind kind;
+    qpm_location_kind kind;
     int64_t count;
     const int32_t *items; /* NULL for 0, 1, 2, ... */
-} qpm_sites;
+} qpm_locations;
 
-static inline int32_t qpm_site_item(qpm_sites sites, int64_t site)
+static inline int32_t qpm_location_item(qpm_locations locations, int64_t location)
 {
-    return sites.items ? sites.items[site] : (int32_t)site;
+    return locations.items ? locations.items[location] : (int32_t)location;
 }
 
-/* Output k at site i goes to data[k * step + first + i]. */
+/* Output k at location i goes to data[k * step + first + i]. */
 typedef struct {
     void *data;
     int64_t step, first;
     bool single;
 } qpm_table;
 
-static inline void qpm_table_set(qpm_table table, int output, int64_t site, double value)
+static inline void qpm_table_set(qpm_table table, int output, int64_t location, double value)
 {
-    const int64_t at = output * table.step + table.first + site;
+    const int64_t at = output * table.step + table.first + location;
     if (table.single) ((float *)table.data)[at] = (float)value;
     else ((double *)table.data)[at] = value;
 }
 
-static inline double qpm_table_get(qpm_table table, int output, int64_t site)
+static inline double qpm_table_get(qpm_table table, int output, int64_t location)
 {
-    const int64_t at = output * table.step + table.first + site;
+    const int64_t at = output * table.step + table.first + location;
     return table.single ? (double)((const float *)table.data)[at] : ((const double *)table.data)[at];
 }
 
@@ -52,11 +52,11 @@ typedef struct {
     int fields;
 } qpm_evaluator;
 
-/* Writes what an expression can read at a site: input k goes to inputs[k * step]. */
-void qpm_describe_site(const qpm_evaluator *evaluator, qpm_site_kind kind, int32_t item, double *inputs, int step);
+/* Writes what an expression can read at a location: input k goes to inputs[k * step]. */
+void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs, int step);
 
-/* Evaluates up to QPM_MAX_COLUMNS expressions at each site. */
-qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_sites sites,
+/* Evaluates up to QPM_MAX_COLUMNS expressions at each location. */
+qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_locations locations,
                         qpm_table table, qpm_error *error);
 
 #endif

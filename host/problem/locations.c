@@ -1,11 +1,11 @@
-#include "problem/sites.h"
+#include "problem/locations.h"
 
 static void set_inputs(double *inputs, int step, int first, const double *values, int count, double sign)
 {
     for (int k = 0; k < count; k++) inputs[(ptrdiff_t)(first + k) * step] = sign * values[k];
 }
 
-static void set_row(double *inputs, int step, int first, qpm_site_table table, int64_t row, double sign)
+static void set_row(double *inputs, int step, int first, qpm_location_table table, int64_t row, double sign)
 {
     if (table.columns) set_inputs(inputs, step, first, table.values + row * table.columns, table.columns, sign);
 }
@@ -23,7 +23,7 @@ static void describe_cell(const qpm_evaluator *evaluator, int32_t cell, double *
 }
 
 /* Both cells of a face get the same point and the same data, so that a flow only changes its sign between them. */
-void qpm_describe_site(const qpm_evaluator *evaluator, qpm_site_kind kind, int32_t item, double *inputs, int step)
+void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs, int step)
 {
     if (kind == QPM_AT_CELLS) {
         describe_cell(evaluator, item, inputs, step);
@@ -45,7 +45,7 @@ void qpm_describe_site(const qpm_evaluator *evaluator, qpm_site_kind kind, int32
     set_inputs(inputs, step, QPM_INPUT_SECOND, qpm_vector_to_file(mesh, face->normal).at, 3, sign);
     set_row(inputs, step, QPM_INPUT_TABLE, kind == QPM_AT_FLOWS ? binding->flow_table : binding->boundary_table,
             item / 2, sign);
-    const qpm_site_table arrays = binding->arrays;
+    const qpm_location_table arrays = binding->arrays;
     const int64_t cells[2] = {face->cell[0], face->cell[1]};
     if (cells[1] < 0) set_row(inputs, step, QPM_INPUT_ARRAY, binding->boundary_arrays, item / 2, 1);
     for (int k = 0; k < arrays.columns && cells[1] >= 0; k++)
@@ -53,13 +53,13 @@ void qpm_describe_site(const qpm_evaluator *evaluator, qpm_site_kind kind, int32
             (arrays.values[cells[0] * arrays.columns + k] + arrays.values[cells[1] * arrays.columns + k]) / 2;
 }
 
-qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_sites sites,
+qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_locations locations,
                         qpm_table table, qpm_error *error)
 {
     qpm_arena arena = {0};
     qpm_program program = {0};
     const qpm_status status = qpm_compile(evaluator->graph, roots, count, NULL, &arena, &program, error);
-    const int64_t end = status == QPM_OK ? sites.count : 0;
+    const int64_t end = status == QPM_OK ? locations.count : 0;
 #pragma omp parallel num_threads(evaluator->host.threads) if (end > 10000)
     {
         double inputs[QPM_INPUT_COUNT][QPM_BATCH] = {{0}};
@@ -68,7 +68,7 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
         for (int64_t first = 0; first < end; first += QPM_BATCH) {
             const int lanes = end - first < QPM_BATCH ? (int)(end - first) : QPM_BATCH;
             for (int lane = 0; lane < lanes; lane++)
-                qpm_describe_site(evaluator, sites.kind, qpm_site_item(sites, first + lane), inputs[0] + lane,
+                qpm_describe_location(evaluator, locations.kind, qpm_location_item(locations, first + lane), inputs[0] + lane,
                                   QPM_BATCH);
             evaluator->host.evaluate(program, time, inputs[0], QPM_BATCH, NULL, outputs[0]);
             for (int k = 0; k < count; k++)

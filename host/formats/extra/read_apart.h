@@ -1,7 +1,7 @@
 /* netCDF, HDF5 and the CGNS library can crash or loop for ever on a damaged file. So the readers that call them run in
  * a child process, which sends back what it has read. */
-#ifndef QPM_OUTPUT_READ_APART_H
-#define QPM_OUTPUT_READ_APART_H
+#ifndef QPM_FORMATS_READ_APART_H
+#define QPM_FORMATS_READ_APART_H
 
 #include "formats/formats.h"
 

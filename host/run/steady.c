@@ -1,13 +1,12 @@
-#include "output/steady.h"
+#include "run/steady.h"
 
 #include "expression/interval.h"
 #include "qpmuscl/kernels/equations.h"
-#include "viz.h"
 
 enum { LEAST_STEPS = 200, LEAST_ROWS = 3 }; /* over which nothing may change */
 
 typedef struct {
-    const qpm_session *session;
+    const qpm_solver *solver;
     double since;    /* the step from which the rows are judged */
     double rounding; /* relative, of a value that the run has summed up */
     qpm_verdict_of_run verdict;
@@ -75,7 +74,7 @@ static double size_of(const qpm_rows *table, int64_t column)
  * duct, that of a pressure of 1e-5 of the gas's own takes its place. */
 static void judge_boundaries(judging *self, const qpm_journal *journal)
 {
-    const qpm_problem *problem = &self->session->solver->problem;
+    const qpm_problem *problem = &self->solver->problem;
     const qpm_rows *table = &journal->boundaries;
     const double gross = size_of(table, ROW_GROSS_FLOW);
     const double density = last_of(&journal->totals, ROW_VALUES) / problem->mesh->total_volume;
@@ -108,7 +107,7 @@ static void judge_boundaries(judging *self, const qpm_journal *journal)
  * the way that it has come. */
 static void judge_totals(judging *self, const qpm_rows *totals)
 {
-    const qpm_problem *problem = &self->session->solver->problem;
+    const qpm_problem *problem = &self->solver->problem;
     const double momentum =
         sqrt(fabs(last_of(totals, ROW_VALUES) * last_of(totals, ROW_VALUES + problem->variables - 1)));
     for (int k = 0; k < problem->variables && problem->source_count; k++) {
@@ -120,14 +119,14 @@ static void judge_totals(judging *self, const qpm_rows *totals)
     }
 }
 
-qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_session *session)
+qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_case *description, const qpm_solver *solver)
 {
     const qpm_rows *table = &journal->boundaries;
-    const bool is_single = session->solver->config.single;
-    judging self = {session, 0, is_single ? 4 * (double)FLT_EPSILON : 1e-13, {false, (double)NAN, NULL, 0}};
+    const bool is_single = solver->config.single;
+    judging self = {solver, 0, is_single ? 4 * (double)FLT_EPSILON : 1e-13, {false, (double)NAN, NULL, 0}};
     if (table->rows < 2) return self.verdict;
     const double steps = last_of(table, ROW_STEP);
-    const double mean = fabs(last_of(&journal->totals, ROW_VALUES)) / session->solver->mesh->total_volume;
+    const double mean = fabs(last_of(&journal->totals, ROW_VALUES)) / solver->mesh->total_volume;
     self.since = steps - qpm_fmax(steps / 4, LEAST_STEPS);
     consider(&self, "the spread of the field", distance_to_go(&self, table, ROW_SPREAD), size_of(table, ROW_SPREAD),
              mean);
@@ -137,40 +136,9 @@ qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_sessi
     /* A run that starts from its steady state has no residual that could fall. */
     const double residual = self.verdict.residual = last_of(table, ROW_RESIDUAL);
     const bool has_fallen = residual <= qpm_fmax(range_from(table, 0, ROW_RESIDUAL).hi / 10, self.rounding);
-    const bool is_calm = row_at(table, self.since) > 0 && self.verdict.change <= session->description->tolerance;
+    const bool is_calm = row_at(table, self.since) > 0 && self.verdict.change <= description->tolerance;
     self.verdict.has_settled = residual <= (is_single ? 1e-12 : 1e-14) || (is_calm && has_fallen);
     if (is_calm) self.verdict.what = NULL;
     return self.verdict;
 }
 
-qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
-                                qpm_error *error)
-{
-    enum { LINES = 3 };
-    static const int columns[LINES] = {ROW_RESIDUAL, ROW_LIFT, ROW_DRAG};
-    static const char *const names[LINES] = {"log10 of the residual", "lift coefficient", "drag coefficient"};
-    const qpm_rows *table = &journal->boundaries;
-    const int64_t count = table->rows - 1; /* the start has no residual */
-    if (count < 1) return QPM_OK;
-    QPM_TRY(qpm_folder_claim(folder, CONVERGENCE_SUFFIX, error));
-    qpm_arena arena = {0};
-    double *steps = QPM_NEW(&arena, double, (1 + LINES) * count);
-    if (!steps) return qpm_out_of_memory(error, "drawing");
-    viz_series series[LINES];
-    viz_panel panels[LINES];
-    for (int k = 0; k < LINES; k++) {
-        double *values = steps + (1 + k) * count;
-        for (int64_t row = 0; row < count; row++) {
-            steps[row] = value_at(table, row + 1, ROW_STEP);
-            values[row] = value_at(table, row + 1, columns[k]);
-            if (k == 0) values[row] = log10(qpm_fmax(values[row], 1e-17));
-        }
-        series[k] = (viz_series){names[k], steps, values, count, k, true, false};
-        panels[k] = (viz_panel){"step", names[k], &series[k], 1, false};
-    }
-    qpm_path path = qpm_folder_path(folder, CONVERGENCE_SUFFIX);
-    const qpm_status status = viz_write_plot(
-        folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1, qpm_file_sink(&path), error);
-    qpm_arena_free(&arena);
-    return status;
-}

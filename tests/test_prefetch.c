@@ -1,5 +1,5 @@
 /* The lists from which the CPU prefetches. No result depends on them, so no other test would see them go wrong. */
-#include "cpu/strays.h"
+#include "cpu/prefetch_lists.h"
 #include "support/support.h"
 
 enum { WIDTH = 8, BLOCK_SIDES = 2 * WIDTH };
@@ -33,25 +33,27 @@ static qpm_plan make_ring(qpm_arena *arena, int32_t blocks)
                                  .twin = twin}};
 }
 
-static void check_only_stray(qpm_strays strays, int32_t block, int32_t item)
+static void check_only_far(qpm_prefetch_list far, int32_t block, int32_t item)
 {
-    assert_int_equal(strays.start[block + 1] - strays.start[block], 1);
-    assert_int_equal(strays.item[strays.start[block]], item);
+    assert_int_equal(far.start[block + 1] - far.start[block], 1);
+    assert_int_equal(far.item[far.start[block]], item);
 }
 
-static void the_ends_of_a_ring_are_its_strays(void **state)
+static void the_ends_of_a_ring_are_listed(void **state)
 {
     enum { BLOCKS = 20000, LAST_SLOT = BLOCKS * WIDTH - 1 };
     qpm_arena arena = {0};
     qpm_plan plan = make_ring(&arena, BLOCKS);
     (void)state;
-    qpm_list_strays(&plan, &arena);
-    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 2);
-    check_only_stray(plan.arrays.stray_slots, 0, LAST_SLOT);
-    check_only_stray(plan.arrays.stray_slots, BLOCKS - 1, 0);
-    assert_int_equal(plan.arrays.stray_sides.start[BLOCKS], 2);
-    check_only_stray(plan.arrays.stray_sides, 0, side_of(LAST_SLOT, 1));
-    check_only_stray(plan.arrays.stray_sides, BLOCKS - 1, side_of(0, 0));
+    qpm_pass update = {.action = QPM_UPDATE};
+    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
+    qpm_make_prefetch_lists(&plan, &arena);
+    assert_int_equal(plan.arrays.far_slots.start[BLOCKS], 2);
+    check_only_far(plan.arrays.far_slots, 0, LAST_SLOT);
+    check_only_far(plan.arrays.far_slots, BLOCKS - 1, 0);
+    assert_int_equal(plan.arrays.far_sides.start[BLOCKS], 2);
+    check_only_far(plan.arrays.far_sides, 0, side_of(LAST_SLOT, 1));
+    check_only_far(plan.arrays.far_sides, BLOCKS - 1, side_of(0, 0));
     qpm_arena_free(&arena);
 }
 
@@ -65,10 +67,12 @@ static void a_line_is_listed_again_only_once_it_is_forgotten(void **state)
     neighbour[side_of(FIRST * WIDTH, 0)] = FAR;
     neighbour[side_of(SOON * WIDTH, 0)] = FAR + 1;
     neighbour[side_of(LATE * WIDTH, 0)] = FAR + 2;
-    qpm_list_strays(&plan, &arena);
-    assert_int_equal(plan.arrays.stray_slots.start[BLOCKS], 4);
-    check_only_stray(plan.arrays.stray_slots, FIRST, FAR);
-    check_only_stray(plan.arrays.stray_slots, LATE, FAR + 2);
+    qpm_pass update = {.action = QPM_UPDATE};
+    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
+    qpm_make_prefetch_lists(&plan, &arena);
+    assert_int_equal(plan.arrays.far_slots.start[BLOCKS], 4);
+    check_only_far(plan.arrays.far_slots, FIRST, FAR);
+    check_only_far(plan.arrays.far_slots, LATE, FAR + 2);
     qpm_arena_free(&arena);
 }
 
@@ -78,15 +82,17 @@ static void a_plan_that_fits_the_cache_has_none(void **state)
     qpm_arena arena = {0};
     qpm_plan plan = make_ring(&arena, BLOCKS);
     (void)state;
-    qpm_list_strays(&plan, &arena);
-    assert_null(plan.arrays.stray_slots.item);
-    assert_null(plan.arrays.stray_sides.item);
+    qpm_pass update = {.action = QPM_UPDATE};
+    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
+    qpm_make_prefetch_lists(&plan, &arena);
+    assert_null(plan.arrays.far_slots.item);
+    assert_null(plan.arrays.far_sides.item);
     qpm_arena_free(&arena);
 }
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(the_ends_of_a_ring_are_its_strays),
+    const struct CMUnitTest tests[] = {cmocka_unit_test(the_ends_of_a_ring_are_listed),
                                        cmocka_unit_test(a_line_is_listed_again_only_once_it_is_forgotten),
                                        cmocka_unit_test(a_plan_that_fits_the_cache_has_none)};
     return cmocka_run_group_tests(tests, NULL, NULL);

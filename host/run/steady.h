@@ -1,11 +1,9 @@
 /* The end of a steady run. Behind a shock, the residual stalls long before the forces have settled, and goes no lower
  * once they have. So the test is on what users read off. */
-#ifndef QPM_OUTPUT_STEADY_H
-#define QPM_OUTPUT_STEADY_H
+#ifndef QPM_RUN_STEADY_H
+#define QPM_RUN_STEADY_H
 
-#include "output/journal.h"
-
-#define CONVERGENCE_SUFFIX "_convergence.png"
+#include "run/journal.h"
 
 typedef struct {
     bool has_settled;
@@ -15,9 +13,6 @@ typedef struct {
 } qpm_verdict_of_run;
 
 /* From the history so far, which only the first process has whole. */
-qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_session *session);
-
-qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
-                                qpm_error *error);
+qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_case *description, const qpm_solver *solver);
 
 #endif

@@ -1,4 +1,4 @@
-#include "cpu/strays.h"
+#include "cpu/prefetch_lists.h"
 
 /* What a pass gathers: for each side of its blocks, an item of an array that is indexed by slots or by sides. */
 typedef struct {
@@ -14,7 +14,7 @@ static int64_t first_item(const qpm_arrays *arrays, gathering pass, int32_t bloc
 }
 
 /* One item stands for its whole cache line, for as long as that is kept. */
-static qpm_strays find_strays(const qpm_plan *plan, gathering pass, qpm_arena *arena)
+static qpm_prefetch_list list_far_items(const qpm_plan *plan, gathering pass, qpm_arena *arena)
 {
     const qpm_arrays *arrays = &plan->arrays;
     const int32_t per_line = 64 / (int32_t)qpm_real_size(plan);
@@ -38,17 +38,20 @@ static qpm_strays find_strays(const qpm_plan *plan, gathering pass, qpm_arena *a
         start[block + 1] = count;
     }
     qpm_release(arena, kept_until);
-    return (qpm_strays){start, items};
+    return (qpm_prefetch_list){start, items};
 }
 
-void qpm_list_strays(qpm_plan *plan, qpm_arena *arena)
+void qpm_make_prefetch_lists(qpm_plan *plan, qpm_arena *arena)
 {
     enum { TRACES_IN_CACHE = 150000 }; /* with fewer, asking costs more than it gains */
     qpm_arrays *arrays = &plan->arrays;
     if (arrays->side_step * arrays->fields <= TRACES_IN_CACHE) return;
-    arrays->stray_slots =
-        find_strays(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
-    if (arrays->transport.outlet) return; /* its second pass gathers no traces */
-    arrays->stray_sides =
-        find_strays(plan, (gathering){arrays->twin, true, arrays->owned_blocks, QPM_TRACES_AHEAD}, arena);
+    arrays->far_slots =
+        list_far_items(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
+    const qpm_pass_list *step = &plan->lists[QPM_FOR_STEP];
+    bool gathers_traces = false;
+    for (int32_t k = 0; k < step->count; k++) gathers_traces = gathers_traces || step->passes[k].action == QPM_UPDATE;
+    if (!gathers_traces) return;
+    arrays->far_sides =
+        list_far_items(plan, (gathering){arrays->twin, true, arrays->owned_blocks, QPM_TRACES_AHEAD}, arena);
 }

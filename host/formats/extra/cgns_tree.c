@@ -1,7 +1,7 @@
-#include "output/cgns_tree.h"
+#include "formats/extra/cgns_tree.h"
 
 #ifdef QPM_HAVE_CGNS
-#include "output/read_apart.h"
+#include "formats/extra/read_apart.h"
 
 #include <cgns_io.h>
 #include <cgnslib.h>

@@ -1,7 +1,7 @@
 /* The netCDF library reads zeros past the end of a file of its classic formats, so it does not notice one that is cut.
  */
-#ifndef QPM_OUTPUT_NETCDF_SIZE_H
-#define QPM_OUTPUT_NETCDF_SIZE_H
+#ifndef QPM_FORMATS_NETCDF_SIZE_H
+#define QPM_FORMATS_NETCDF_SIZE_H
 
 #include <stdbool.h>
 

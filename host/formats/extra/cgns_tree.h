@@ -1,7 +1,7 @@
 /* A CGNS file as a tree of nodes, through the library's lowest level. Its middle level refuses files of a later version
  * than its own, and misreads some of an earlier one. */
-#ifndef QPM_OUTPUT_CGNS_TREE_H
-#define QPM_OUTPUT_CGNS_TREE_H
+#ifndef QPM_FORMATS_CGNS_TREE_H
+#define QPM_FORMATS_CGNS_TREE_H
 
 #include "base/text.h"
 

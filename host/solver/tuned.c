@@ -1,5 +1,7 @@
 /* Translates between the mesh's cells and the plan's slots, and between their units. */
-#include "plan/tuned.h"
+#include "solver/tuned.h"
+
+#include "schemes/schemes.h"
 
 #include <stdlib.h>
 
@@ -16,7 +18,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
     self->problem = problem;
     self->engine = config->engine;
-    QPM_TRY(qpm_make_plan(&self->planner, problem, config->width, config->single, error));
+    QPM_TRY(qpm_make_plan(&self->planner, problem, qpm_scheme_for(problem), config->width, config->single, error));
     const qpm_engine_config engine_config = {config->host.threads, config->device, config->cpu};
     QPM_TRY(self->engine->create(&self->planner.plan, &engine_config, &self->context, error));
     if (self->engine->remote) qpm_arena_free(&self->planner.bulk);
@@ -191,15 +193,15 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
     return QPM_OK;
 }
 
-static qpm_status survey(void *state, const qpm_clock *clock, double *rows, qpm_error *error)
+static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *rows, qpm_error *error)
 {
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
     const qpm_units *units = &plan->units;
     const int64_t fields = plan->arrays.fields;
     const int64_t count = 2 * fields * plan->arrays.boundary_face_count;
-    QPM_TRY(self->engine->survey(self->context, clock, error));
-    QPM_TRY(self->engine->read(self->context, rows, plan->arrays.boundary_survey, (size_t)count * sizeof *rows, error));
+    QPM_TRY(self->engine->measure_boundary(self->context, clock, error));
+    QPM_TRY(self->engine->read(self->context, rows, plan->arrays.boundary_fluxes, (size_t)count * sizeof *rows, error));
     for (double *row = rows; row < rows + count; row += 2 * fields) {
         for (int f = 0; f < fields; f++) {
             row[f] *= units->conserved[f] * units->area * units->length / units->time;
@@ -212,4 +214,4 @@ static qpm_status survey(void *state, const qpm_clock *clock, double *rows, qpm_
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
 const qpm_backend qpm_backend_tuned = {create,   destroy, load,    sample,    diagnose, run,
-                                       snapshot, collect, measure, gradients, survey};
+                                       snapshot, collect, measure, gradients, measure_boundary};

@@ -1,6 +1,6 @@
-/* The other processes of a run. Only the thread that called into the library calls on them. NULL is a team of one. */
-#ifndef QPMUSCL_TEAM_H
-#define QPMUSCL_TEAM_H
+/* The other processes of a run. Only the thread that called into the library calls on them. NULL stands for one process. */
+#ifndef QPMUSCL_COMM_H
+#define QPMUSCL_COMM_H
 
 #include "clock.h"
 
@@ -16,26 +16,26 @@ typedef struct {
     void (*end_exchange)(void *context);
     void (*max)(void *context, double *values, int count);
     void (*sum)(void *context, double *values, int count);
-} qpm_team;
+} qpm_comm;
 
-static inline void qpm_team_sum(const qpm_team *team, double *values, int count)
+static inline void qpm_comm_sum(const qpm_comm *comm, double *values, int count)
 {
-    if (team) team->sum(team->context, values, count);
+    if (comm) comm->sum(comm->context, values, count);
 }
 
-static inline void qpm_team_max(const qpm_team *team, double *values, int count)
+static inline void qpm_comm_max(const qpm_comm *comm, double *values, int count)
 {
-    if (team) team->max(team->context, values, count);
+    if (comm) comm->max(comm->context, values, count);
 }
 
 /* Makes a step's faults and rate the same on all processes. */
-static inline void qpm_team_agree(const qpm_team *team, qpm_clock *clock)
+static inline void qpm_comm_agree(const qpm_comm *comm, qpm_clock *clock)
 {
     enum { FLAGS = 2 * QPM_FAULT_BITS };
     double values[FLAGS + 1];
     for (int bit = 0; bit < FLAGS; bit++) values[bit] = (clock->faults >> bit) & 1U;
     values[FLAGS] = clock->measured_rate;
-    team->max(team->context, values, FLAGS + 1);
+    comm->max(comm->context, values, FLAGS + 1);
     for (int bit = 0; bit < FLAGS; bit++) clock->faults |= (uint32_t)values[bit] << bit;
     clock->measured_rate = values[FLAGS];
 }

@@ -1,0 +1,31 @@
+/* The files that are written from a journal. */
+#ifndef QPM_OUTPUT_PUBLISH_H
+#define QPM_OUTPUT_PUBLISH_H
+
+#include "base/folder.h"
+#include "output/session.h"
+#include "run/journal.h"
+
+#define CONVERGENCE_SUFFIX "_convergence.png"
+#define INDEX_SUFFIX ".pvd"
+#define TOTALS_SUFFIX "_totals.csv"
+#define PROBES_SUFFIX "_probes.csv"
+#define BOUNDARIES_SUFFIX "_boundaries.csv"
+#define RESIDUALS_SUFFIX "_residuals.csv"
+
+typedef struct {
+    char text[40];
+} qpm_suffix;
+
+/* Of a frame's VTU file (piece -1), its PVTU file (-2) or one of its pieces. */
+enum { WHOLE_FRAME = -1, PARALLEL_FRAME = -2 };
+qpm_suffix qpm_frame_suffix(int64_t frame, int piece);
+
+/* Writes the index and the CSV files. */
+qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
+                               qpm_error *error);
+
+qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
+                                qpm_error *error);
+
+#endif

@@ -1,0 +1,122 @@
+#include "schemes/schemes.h"
+
+const qpm_scheme_table *qpm_scheme_for(const qpm_problem *problem)
+{
+    return problem->transports ? &qpm_transport_scheme : &qpm_general_scheme;
+}
+
+void qpm_add_pass(qpm_planner *planner, qpm_pass pass)
+{
+    qpm_pass_list *list = &planner->plan.lists[planner->purpose];
+    if (pass.action < QPM_KERNEL_COUNT && pass.first == pass.end) return;
+    if (!QPM_RESERVE(&planner->arena, list->passes, list->count + 1)) return;
+    pass.rule = planner->rule;
+    list->passes[list->count++] = pass;
+}
+
+void qpm_add_pass_over(qpm_planner *planner, qpm_action action, int32_t first, int32_t end)
+{
+    qpm_add_pass(planner, (qpm_pass){.action = action, .first = first, .end = end});
+}
+
+/* The points of a stage at which time-dependent data may be evaluated. */
+typedef enum { AT_START, AFTER_HALO, AFTER_PREDICTION } stage_point;
+
+#define NOT_DUE (-1.0)
+
+/* The share of dt for which some data are evaluated at that point, or NOT_DUE. A stage that predicts reconstructs with
+ * the boundary values of the step's start, and takes its fluxes with those of the middle. */
+static double due_at(const qpm_varying_data *data, qpm_stage_rule rule, stage_point point)
+{
+    const bool runs_twice = rule.predicts && data->target == QPM_TO_GHOSTS;
+    if (point == AFTER_HALO) return data->covers_halo && data->reads_state ? rule.at : NOT_DUE;
+    if (point == AFTER_PREDICTION) return runs_twice ? rule.at : NOT_DUE;
+    return rule.has_data && !data->reads_state ? NOT_DUE : runs_twice ? 0 : rule.at;
+}
+
+/* False if none are due. */
+static bool list_data_at(qpm_planner *planner, stage_point point)
+{
+    bool has_any = false;
+    for (int32_t k = 0; k < planner->plan.varying_count; k++) {
+        const double share = due_at(&planner->plan.varying[k], planner->rule, point);
+        if (share == NOT_DUE) continue;
+        qpm_add_pass(planner, (qpm_pass){.action = QPM_EVALUATE, .overlaps = has_any, .data = k, .at = share});
+        has_any = true;
+    }
+    return has_any;
+}
+
+void qpm_list_data(qpm_planner *planner) { (void)list_data_at(planner, AT_START); }
+
+void qpm_list_later_ghosts(qpm_planner *planner)
+{
+    if (list_data_at(planner, AFTER_PREDICTION)) qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, planner->plan.arrays.ghost_count);
+}
+
+static void list_stretches(qpm_planner *planner, bool needs_halo, qpm_stretch_lister *list_stretch)
+{
+    bool overlaps = false;
+    for (int32_t k = 0; k < planner->stretch_count; k++) {
+        if (planner->stretches[k].needs_halo != needs_halo) continue;
+        list_stretch(planner, &planner->stretches[k], overlaps);
+        overlaps = true;
+    }
+}
+
+/* The halo travels while the cells that do not need it are reconstructed. */
+void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stretch)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const bool has_halo = planner->plan.comm != NULL;
+    if (has_halo) qpm_add_pass(planner, (qpm_pass){.action = QPM_SEND_HALO});
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_FILL_GHOSTS, .end = arrays->ghost_count, .overlaps = has_halo});
+    list_stretches(planner, false, list_stretch);
+    if (!has_halo) return;
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO});
+    (void)list_data_at(planner, AFTER_HALO);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW], arrays->ghost_count); /* for the halo's cells */
+    list_stretches(planner, true, list_stretch);
+}
+
+static void list_primitives(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (arrays->primitive) qpm_add_pass_over(planner, QPM_MAKE_PRIMITIVE, 0, arrays->owned_blocks);
+}
+
+static void list_refresh(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (arrays->moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
+    list_primitives(planner);
+    qpm_list_data(planner);
+}
+
+void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_stretch_lister *list_stretch)
+{
+    const qpm_problem *problem = planner->problem;
+    planner->purpose = QPM_FOR_STEP;
+    for (int k = 0; k < problem->stage_count; k++) {
+        planner->rule = problem->stepper->stages[k];
+        list_stage(planner);
+    }
+    planner->purpose = QPM_FOR_BENCHMARK;
+    planner->rule = problem->stepper->stages[0];
+    qpm_list_reconstruction(planner, list_stretch);
+
+    planner->rule = qpm_no_stage();
+    planner->purpose = QPM_FOR_PRIMITIVES;
+    list_primitives(planner);
+    planner->purpose = QPM_FOR_REFRESH;
+    list_refresh(planner);
+    planner->purpose = QPM_FOR_GRADIENTS;
+    list_refresh(planner);
+    qpm_list_reconstruction(planner, qpm_list_general_stretch);
+    planner->purpose = QPM_FOR_FIT;
+    list_stretches(planner, false, qpm_list_general_stretch);
+    planner->purpose = QPM_FOR_BOUNDARY;
+    list_refresh(planner);
+    qpm_list_face_values(planner);
+    qpm_add_pass_over(planner, QPM_MEASURE_FACE, 0, planner->plan.arrays.boundary_face_count);
+}

@@ -1,0 +1,67 @@
+/* Advection with Hancock's stepper and the bounds of the face neighbours. Each cell gives a finished flux through each
+ * outlet, and then receives those of its neighbours; see kernels/transport.h. */
+#include "schemes/schemes.h"
+
+static void declare(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_transport *own = &planner->plan.arrays.transport;
+    const size_t real = qpm_real_size(&planner->plan);
+    const int64_t slots = planner->fitted_slots;
+    const qpm_array_row table[] = {
+        {&own->outlet, true, (planner->side_count + slots) * (1 + arrays->dim), real, QPM_ZEROED},
+        {&own->flux, true, arrays->side_step, real, QPM_ZEROED},
+        {&own->speeds, true, slots, real, QPM_ZEROED},
+        {&own->divergence, qpm_may_diverge(planner->problem), slots, real, QPM_ZEROED},
+        {&own->count, true, slots, sizeof(int16_t), QPM_ZEROED},
+        {&own->inlet, true, planner->owned_sides, sizeof(int32_t), QPM_ZEROED},
+        {&own->place, true, arrays->side_step, sizeof(int32_t), QPM_FILLED},
+    };
+    QPM_DECLARE(planner, table);
+}
+
+static bool fill(qpm_planner *planner)
+{
+    qpm_arrays *arrays = &planner->plan.arrays;
+    arrays->transport.flows_vary = qpm_depends(&planner->problem->graph, planner->problem->binding->face_flow, QPM_ON_TIME);
+    for (int32_t side = arrays->first_ghost_side; side < arrays->side_step; side++) arrays->transport.place[side] = side;
+    return true;
+}
+
+static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
+{
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_GIVE, .first = stretch->first_block, .end = stretch->end_block, .overlaps = overlaps, .faces = stretch->faces});
+}
+
+/* Of a step with the outlets of the one before. Most cells use only the first rows of `outlet` and `flux`. */
+static void count_traffic(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const qpm_transport *own = &arrays->transport;
+    const double faces = (double)planner->side_count / planner->fitted_slots;
+    const double outlets = arrays->dim < 3 ? 2 : 3;
+    const void *const whole[] = {arrays->neighbour, arrays->weight, arrays->inverse_volume, own->inlet, own->divergence};
+    for (size_t k = 0; k < sizeof whole / sizeof *whole; k++) qpm_count_traffic(planner, whole[k], 1);
+    qpm_count_traffic(planner, arrays->geometry, 0.5);
+    qpm_count_traffic(planner, own->outlet, (outlets + 1.0 / (1 + arrays->dim)) / (faces + 1));
+    qpm_count_traffic(planner, own->flux, 2 * outlets / faces);
+    qpm_count_traffic(planner, own->count, 2);
+    qpm_count_traffic(planner, arrays->source, 2);
+    qpm_count_traffic(planner, arrays->state[0], planner->plan.single ? 2.5 : 3);
+    qpm_count_traffic(planner, arrays->rate, 2 * planner->plan.rate_varies);
+}
+
+static void list_stage(qpm_planner *planner)
+{
+    qpm_list_data(planner);
+    if (!planner->rule.corrects) {
+        qpm_list_reconstruction(planner, list_stretch);
+        qpm_list_later_ghosts(planner);
+        count_traffic(planner);
+    }
+    qpm_add_pass_over(planner, QPM_RECEIVE, 0, planner->plan.arrays.owned_blocks);
+}
+
+static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, list_stretch); }
+
+const qpm_scheme_table qpm_transport_scheme = {false, declare, fill, list_passes};

@@ -1,0 +1,12 @@
+/* The functions that passes.h names. An executor defines QPM_WITH_ITEMS where qpm_real is a scalar. */
+#ifndef QPMUSCL_ALL_KERNELS_H
+#define QPMUSCL_ALL_KERNELS_H
+
+#include "update.h"
+
+#ifdef QPM_WITH_ITEMS
+#include "ghosts.h"
+#include "slots.h"
+#endif
+
+#endif

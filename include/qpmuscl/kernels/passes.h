@@ -1,0 +1,85 @@
+/* A step is a list of passes. A scheme makes the list (see host/schemes), and both executors run it as it stands. */
+#ifndef QPMUSCL_PASSES_H
+#define QPMUSCL_PASSES_H
+
+#include "../scheme.h"
+#include "stages.h"
+
+/* X(NAME, function): the kernels that both executors wrap in a plain loop or launch. A new one needs only its line here,
+ * and its header in all_kernels.h. Those on blocks take (arrays, stage, clock, block, lane) and work on qpm_real; those
+ * on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
+#define QPM_BLOCK_KERNELS(X) \
+    X(MAKE_PRIMITIVE, qpm_make_primitive_block) \
+    X(MARK_SHOCKS, qpm_mark_shocks)
+#define QPM_ITEM_KERNELS(X) \
+    X(MARK_MOVED, qpm_mark_moved) \
+    X(MEASURE_FACE, qpm_measure_face)
+
+/* The kernels for which each executor has tuned loops of its own, under these names. */
+#define QPM_TUNED_BLOCK_KERNELS(X) \
+    X(RECONSTRUCT_FIXED, reconstruct_fixed) \
+    X(RECONSTRUCT_ANY, reconstruct_any) \
+    X(UPDATE, update) \
+    X(GIVE, give) \
+    X(RECEIVE, receive)
+#define QPM_TUNED_ITEM_KERNELS(X) \
+    X(FILL_GHOSTS, fill_ghosts) \
+    X(ANSWER_TRACES, answer_traces)
+
+#define QPM_KERNEL_ENUM(NAME, function) QPM_##NAME,
+typedef enum {
+    QPM_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_BLOCK_KERNELS(QPM_KERNEL_ENUM)
+    QPM_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM)
+    QPM_KERNEL_COUNT,
+
+    /* What the executors do themselves. */
+    QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data */
+    QPM_SEND_HALO,                   /* starts to exchange the stage's input with the other processes */
+    QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
+    QPM_REPAIR                       /* takes the gradients from the cells that a failed try has named */
+} qpm_action;
+
+/* How a QP is solved. The last two give the values at the faces, but no gradient. */
+typedef enum {
+    QPM_BY_SLABS,   /* slabs.h, for any cell */
+    QPM_ON_SIMPLEX, /* simplex.h */
+    QPM_IN_BOX /* with range bounds, opposite faces share a slab, and the slabs are at right angles: each is a clamp */
+} qpm_cell_solver;
+
+QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bounds bounds)
+{
+    return dim > 1 && faces == dim + 1 && method == QPM_METHOD_QP && bounds != QPM_BOUNDS_CENTROID;
+}
+
+typedef struct {
+    qpm_action action;
+    int32_t first, end; /* the blocks or items that it runs over */
+    bool overlaps;      /* it needs nothing from the pass before, so threads need not meet between them */
+
+    int32_t faces;          /* of each of its cells, or 0 where their number varies */
+    qpm_cell_solver solver; /* the cheapest that suits them; an executor that has not compiled it takes the slabs */
+
+    int32_t data; /* for QPM_EVALUATE: which of the plan's varying data */
+    double at;    /* and at which share of the step */
+
+    qpm_stage_rule rule; /* of the stage that it is part of */
+} qpm_pass;
+
+typedef struct {
+    qpm_pass *passes;
+    int32_t count;
+} qpm_pass_list;
+
+/* A plan has a list for each of these. All but the first two look at the solution, and leave it as it is. */
+typedef enum {
+    QPM_FOR_STEP,
+    QPM_FOR_BENCHMARK,  /* the reconstruction of a step, alone */
+    QPM_FOR_PRIMITIVES, /* the primitive fields of the solution */
+    QPM_FOR_REFRESH,    /* all that a step takes over from the one before */
+    QPM_FOR_GRADIENTS,  /* of the solution */
+    QPM_FOR_FIT,        /* the gradients of a caller's values */
+    QPM_FOR_BOUNDARY,   /* fills boundary_fluxes */
+    QPM_PURPOSE_COUNT
+} qpm_purpose;
+
+#endif
