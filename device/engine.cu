@@ -13,8 +13,8 @@ Engine::Engine(qpm_plan *plan, int device)
       copied_(new_event())
 {
     move_plan(plan);
-    const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * item_bytes();
-    const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * item_bytes();
+    const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
+    const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
     control_ = device_memory(sizeof(Control));
     outgoing_ = device_memory(outgoing_bytes);
     incoming_ = device_memory(incoming_bytes);
@@ -26,7 +26,7 @@ Engine::Engine(qpm_plan *plan, int device)
     host_outgoing_ = pinned_memory(outgoing_bytes);
     host_incoming_ = pinned_memory(incoming_bytes);
     host_aside_ = pinned_memory(state_bytes());
-    reductions_ = std::make_unique<Reductions>(owned_slots(), stream_.get());
+    reductions_ = std::make_unique<Reductions>(owned_slots(), plan->arrays.tiles.count, stream_.get());
     if (plan->takes_steps) (void)reductions_->blas();
     QPM_CUDA(cudaMemsetAsync(control(), 0, sizeof(Control), stream_.get()));
     QPM_CUDA(cudaStreamSynchronize(stream_.get()));

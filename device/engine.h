@@ -42,7 +42,6 @@ class Engine
     Job step_job(bool measure) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr}; }
     Job look(double *gradients = nullptr) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients}; }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
-    size_t item_bytes() const { return static_cast<size_t>(plan_.arrays.fields) * qpm_real_size(&plan_); }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
 
     size_t gradient_bytes() const
@@ -57,8 +56,8 @@ class Engine
     void move_plan(qpm_plan *plan);
     void send_clock(const qpm_clock &clock);
     void fetch_clock(qpm_clock &clock);
-    void queue_send(const Job &work);
-    void queue_receive(const Job &work);
+    void queue_send(const Job &work, bool of_pairs);
+    void queue_receive(const Job &work, bool of_pairs);
     void queue_repair(const Job &work, const qpm_repair &repair);
     void queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair = {});
     void queue_step(bool measure, const qpm_repair &repair);

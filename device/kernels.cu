@@ -56,9 +56,9 @@ void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 #define DEFINE_BLOCK_LAUNCH(NAME, function) \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass) \
     { \
-        if (!has_work(job, block_of(pass), pass.end)) return; \
+        if (!has_block(job, pass)) return; \
         const qpm_stage stage = stage_of(job); \
-        function(&job.arrays, &stage, job.clock, block_of(pass), lane()); \
+        function(&job.arrays, &stage, job.clock, item_of(job, pass), lane()); \
     } \
     void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(function##_kernel, threads_for_blocks(pass), stream, job, pass); }
 QPM_BLOCK_KERNELS(DEFINE_BLOCK_LAUNCH)
@@ -113,27 +113,27 @@ void flatten(const Job &job, const int32_t *slots, int32_t count, cudaStream_t s
     launch(flatten_kernel, count, stream, job, slots, count);
 }
 
-__global__ void pack_kernel(Job job, void *buffer)
+__global__ void pack_kernel(Job job, bool of_pairs, void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.send_count))
-        qpm_pack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
+        qpm_pack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)), static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
 }
 
-void pack(const Job &job, void *buffer, cudaStream_t stream)
+void pack(const Job &job, bool of_pairs, void *buffer, cudaStream_t stream)
 {
-    launch(pack_kernel, job.arrays.send_count, stream, job, buffer);
+    launch(pack_kernel, job.arrays.send_count, stream, job, of_pairs, buffer);
 }
 
-__global__ void unpack_kernel(Job job, const void *buffer)
+__global__ void unpack_kernel(Job job, bool of_pairs, const void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.receive_count))
-        qpm_unpack_halo(&job.arrays, input_of(job), static_cast<int>(thread_number()),
+        qpm_unpack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)), static_cast<int>(thread_number()),
                         static_cast<const qpm_scalar *>(buffer));
 }
 
-void unpack(const Job &job, const void *buffer, cudaStream_t stream)
+void unpack(const Job &job, bool of_pairs, const void *buffer, cudaStream_t stream)
 {
-    launch(unpack_kernel, job.arrays.receive_count, stream, job, buffer);
+    launch(unpack_kernel, job.arrays.receive_count, stream, job, of_pairs, buffer);
 }
 
 __global__ void import_kernel(Job job, const double *values, const double *boundary_values)

@@ -23,8 +23,8 @@ using Launcher = void(const Job &, const qpm_pass &, cudaStream_t);
 struct Kernels {
     Launcher *of_action[QPM_KERNEL_COUNT];
     void (*flatten)(const Job &, const int32_t *slots, int32_t count, cudaStream_t);
-    void (*pack)(const Job &, void *buffer, cudaStream_t);
-    void (*unpack)(const Job &, const void *buffer, cudaStream_t);
+    void (*pack)(const Job &, bool of_pairs, void *buffer, cudaStream_t);
+    void (*unpack)(const Job &, bool of_pairs, const void *buffer, cudaStream_t);
     void (*import)(const Job &, const double *values, const double *boundary_values, cudaStream_t);
     void (*evaluate)(const Job &, const qpm_varying_data &, double share, cudaStream_t);
     // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
@@ -44,7 +44,7 @@ extern const Kernels kernels;
 #ifdef QPM_VARIANT
 namespace QPM_VARIANT
 {
-Launcher reconstruct_fixed, give, receive;
+Launcher reconstruct_fixed, give, receive, carry, collect, measure_rates;
 } // namespace QPM_VARIANT
 #endif
 
@@ -66,6 +66,8 @@ __device__ inline bool has_work(const Job &job, int64_t item, int64_t end)
 }
 
 __device__ inline int32_t block_of(const qpm_pass &pass) { return static_cast<int32_t>(pass.first + thread_number() / QPM_WARP); }
+__device__ inline bool has_block(const Job &job, const qpm_pass &pass) { return has_work(job, block_of(pass), qpm_end_of(&job.arrays, &pass)); }
+__device__ inline int32_t item_of(const Job &job, const qpm_pass &pass) { return qpm_item_of(&job.arrays, &pass, block_of(pass)); }
 inline int64_t threads_for_blocks(const qpm_pass &pass) { return int64_t{pass.end - pass.first} * QPM_WARP; }
 
 template <typename... Parameters, typename... Arguments>

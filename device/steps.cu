@@ -8,11 +8,12 @@ namespace
 
 // `rate` or `rate_single` is the result of the reduction, if there was one.
 __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const float *rate_single, double per_time_unit,
-                                bool decide)
+                                qpm_tiles tiles, bool decide)
 {
     if (thread_number() > 0 || !clock->active) return;
     if (rate) clock->measured_rate = fmax(*rate, 0.0);
     if (rate_single) clock->measured_rate = fmax(static_cast<double>(*rate_single), 0.0) * per_time_unit;
+    clock->idle = qpm_idle_share(&tiles);
     if (decide) qpm_clock_end_step(clock);
 }
 
@@ -42,23 +43,23 @@ void Engine::fetch_clock(qpm_clock &clock)
 }
 
 // The halo travels through pinned host memory, while the passes that are queued between these two run.
-void Engine::queue_send(const Job &work)
+void Engine::queue_send(const Job &work, bool of_pairs)
 {
-    kernels_.pack(work, outgoing_.get(), stream_.get());
-    copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(plan_.arrays.send_count) * item_bytes(),
+    kernels_.pack(work, of_pairs, outgoing_.get(), stream_.get());
+    copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(plan_.arrays.send_count) * qpm_halo_bytes(&plan_, of_pairs),
                cudaMemcpyDeviceToHost, stream_.get());
     QPM_CUDA(cudaEventRecord(packed_.get(), stream_.get()));
 }
 
-void Engine::queue_receive(const Job &work)
+void Engine::queue_receive(const Job &work, bool of_pairs)
 {
     const qpm_comm *comm = plan_.comm;
     QPM_CUDA(cudaEventSynchronize(packed_.get()));
-    comm->begin_exchange(comm->context, host_outgoing_.get(), host_incoming_.get(), item_bytes());
+    comm->begin_exchange(comm->context, host_outgoing_.get(), host_incoming_.get(), qpm_halo_bytes(&plan_, of_pairs));
     comm->end_exchange(comm->context);
-    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(plan_.arrays.receive_count) * item_bytes(),
+    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(plan_.arrays.receive_count) * qpm_halo_bytes(&plan_, of_pairs),
                cudaMemcpyHostToDevice, stream_.get());
-    kernels_.unpack(work, incoming_.get(), stream_.get());
+    kernels_.unpack(work, of_pairs, incoming_.get(), stream_.get());
 }
 
 void Engine::queue_repair(const Job &work, const qpm_repair &repair)
@@ -75,10 +76,12 @@ void Engine::queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, co
     const qpm_pass_list &list = plan_.lists[purpose];
     for (const qpm_pass *pass = list.passes; pass < list.passes + list.count; pass++) {
         work.rule = pass->rule;
+        if (pass->only_measures && !work.measure) continue;
         switch (pass->action) {
+        case QPM_SELECT: reductions_->select(plan_.arrays.tiles, pass->list); break;
         case QPM_EVALUATE: kernels_.evaluate(work, plan_.varying[pass->data], pass->at, stream); break;
-        case QPM_SEND_HALO: queue_send(work); break;
-        case QPM_RECEIVE_HALO: queue_receive(work); break;
+        case QPM_SEND_HALO: queue_send(work, pass->of_pairs); break;
+        case QPM_RECEIVE_HALO: queue_receive(work, pass->of_pairs); break;
         case QPM_REPAIR: queue_repair(work, repair); break;
         default: kernels_.of_action[pass->action](work, *pass, stream);
         }
@@ -100,7 +103,7 @@ void Engine::queue_step(bool measure, const qpm_repair &repair)
     float *rate_single = measure && plan_.single ? &control()->largest_rate_single : nullptr;
     if (rate) reductions_->max(static_cast<const double *>(plan_.arrays.rate), rate);
     if (rate_single) reductions_->max(static_cast<const float *>(plan_.arrays.rate), rate_single);
-    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit, !plan_.comm);
+    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit, plan_.arrays.tiles, !plan_.comm);
 }
 
 GraphExec Engine::capture(int steps)

@@ -12,7 +12,7 @@ function(qpmuscl_embed output list)
                              -P ${PROJECT_SOURCE_DIR}/.cmake/embed.cmake)
 endfunction()
 
-set(embedded rotation rotation-sharp smooth sod p123 swirl vortex step blast)
+set(embedded rotation rotation-fronts rotation-sharp vortex-reversed deformation smooth sod p123 swirl vortex step blast)
 list(TRANSFORM embedded REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/case/builtin/\\0.ini")
 list(APPEND embedded ${PROJECT_SOURCE_DIR}/meshes/delaunay123.msh ${PROJECT_SOURCE_DIR}/meshes/tube.geo)
 qpmuscl_embed(embedded.c qpm_embedded_files ${embedded})
@@ -77,7 +77,7 @@ macro(qpmuscl_add_instruction_set name bytes)
   qpmuscl_add_kernels(${name} SOURCES kernels_loops.c
                       OPTIONS ${ARGN} -O3 $<$<BOOL:${QPMUSCL_HAVE_LIBMVEC}>:-DQPM_HAVE_LIBMVEC>)
   foreach(precision double single)
-    qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_fixed.c kernels_transport.c kernels_vector.c
+    qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_carry.c kernels_fixed.c kernels_transport.c kernels_vector.c
                         OPTIONS ${ARGN} -DQPM_VECTOR_BYTES=${bytes})
   endforeach()
   string(TOUPPER QPM_HAVE_${name} is_built)

@@ -263,6 +263,7 @@ typedef struct {
     const char *vector_name;           /* with which the names of a vector's components start, or NULL */
     const char *const *boundary_names; /* [boundary]: of the case's sections; "" for that without one */
     double bytes_per_step;             /* that the kernels move, by a model; NaN for the reference back end */
+    double skipped_share; /* of the cell-steps since the solver was made, as vertex bounds found their blocks flat */
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);

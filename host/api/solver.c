@@ -41,6 +41,7 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
         .total_names = problem->conserved_names.words,
         .vector_name = problem->equation->vector,
         .boundary_names = problem->boundary_names,
+        .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1),
         .bytes_per_step = solver->config.engine ? qpm_planner_of(solver->state)->traffic : (double)NAN};
     return QPM_GIVE(qpm_solver_info, &own, info, error);
 }

@@ -229,10 +229,10 @@ static qpm_status read_stepper(qpm_case_reader *reader)
     const char *names[QPM_STEPPER_COUNT + 1] = {NULL};
     for (int k = 0; k < QPM_STEPPER_COUNT; k++) names[k] = qpm_steppers[k].name;
     const qpm_entry *entry = qpm_entry_of(reader, "scheme", "stepper");
-    int stepper = QPM_HEUN;
+    int stepper = result->fronts.sharpness ? QPM_HANCOCK : QPM_HEUN;
     QPM_TRY(qpm_read_choice(reader, entry, names, &stepper));
     result->stepper = (qpm_stepper)stepper;
-    result->stepper_given = entry;
+    result->stepper_given = entry || result->fronts.sharpness;
     if (stepper == QPM_HANCOCK && is_low_mach(result)) {
         qpm_notice(&result->notices,
                    "low-mach takes Heun's stepper, as sound would grow under Hancock's without the damping\n");
@@ -250,7 +250,7 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     qpm_case *result = reader->result;
     QPM_TRY(qpm_check_keys(
         reader, qpm_section_of(reader, "scheme"),
-        QPM_WORDS("method", "bounds", "steepen", "jump", "weights", "stepper", "cfl", "dt", "max-dt"), NULL));
+        QPM_WORDS("method", "bounds", "steepen", "jump", "fronts", "levels", "weights", "stepper", "cfl", "dt", "max-dt"), NULL));
     int method = QPM_METHOD_QP;
     int weights = QPM_WEIGHTS_UNIT;
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "scheme", "method"), qpm_method_names, &method));
@@ -265,7 +265,7 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     QPM_TRY(qpm_require(reader, given_bounds, !is_lp || bounds != QPM_BOUNDS_RANGE,
                         "centroid or midpoint for the method lp"));
 
-    result->scheme = (qpm_scheme){(qpm_method)method, (qpm_bounds)bounds, (qpm_weights)weights, 0};
+    result->scheme = (qpm_scheme){(qpm_method)method, (qpm_bounds)(bounds == QPM_BOUNDS_VERTEX ? QPM_BOUNDS_RANGE : bounds), (qpm_weights)weights, 0};
     const qpm_entry *steepen = qpm_entry_of(reader, "scheme", "steepen");
     QPM_TRY(qpm_read_number(reader, steepen, &result->scheme.steepen));
     QPM_TRY(
@@ -277,6 +277,7 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     QPM_TRY(qpm_require(reader, jump,
                         result->jump == 0 || !qpm_equation_of(result->physics.equation)->variables[1].primitive,
                         "0 for a system of equations; it is for scalars"));
+    QPM_TRY(qpm_read_fronts(reader, bounds));
     QPM_TRY(read_stepper(reader));
     return read_step_size(reader);
 }

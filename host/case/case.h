@@ -8,6 +8,7 @@
 #include "expression/parser.h"
 #include "qpmuscl/kernels/physics.h"
 #include "qpmuscl/kernels/stages.h"
+#include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/scheme.h"
 
 #define QPM_MAX_FRAMES 1000000
@@ -15,6 +16,7 @@
 
 extern const char *const qpm_method_names[];
 extern const char *const qpm_bounds_names[];
+enum { QPM_BOUNDS_VERTEX = QPM_BOUNDS_RANGE + 1 }; /* among those names only */
 extern const qpm_stepper_table qpm_steppers[QPM_STEPPER_COUNT];
 const qpm_equation_table *qpm_equation_of(qpm_equation equation);
 
@@ -112,7 +114,8 @@ struct qpm_case {
 
     bool cfl_given, stepper_given;
     qpm_stepper stepper;
-    qpm_scheme scheme;
+    qpm_scheme scheme; /* with vertex bounds, its own are `range`, which serve for a look at the solution */
+    qpm_fronts fronts;
     double jump;            /* or 0 */
     double cfl, dt, max_dt; /* the last two are 0 unless they are given */
 
@@ -138,5 +141,10 @@ bool qpm_suits_hancock(const qpm_case *description);
 
 /* Whether a stored fingerprint is of this case, with any step and any defaults spelt out. `meaning` may be NULL. */
 bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning);
+
+static inline const char *qpm_bounds_name_of(const qpm_case *description)
+{
+    return qpm_bounds_names[description->fronts.sharpness ? QPM_BOUNDS_VERTEX : (int)description->scheme.bounds];
+}
 
 #endif

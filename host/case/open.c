@@ -65,7 +65,7 @@ qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info *info, q
     const qpm_case_info own = {.name = description->name,
                                .mesh = description->mesh,
                                .method = qpm_method_names[description->scheme.method],
-                               .bounds = qpm_bounds_names[description->scheme.bounds],
+                               .bounds = qpm_bounds_name_of(description),
                                .steepen = description->scheme.steepen,
                                .frames = description->frames,
                                .has_exact_solution = description->exact.given,

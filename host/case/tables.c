@@ -3,7 +3,7 @@
 #include "qpmuscl/kernels/equations.h"
 
 const char *const qpm_method_names[] = {"none", "lsf", "lp", "qp", NULL};
-const char *const qpm_bounds_names[] = {"centroid", "midpoint", "range", NULL};
+const char *const qpm_bounds_names[] = {"centroid", "midpoint", "range", "vertex", NULL};
 
 const qpm_equation_table *qpm_equation_of(qpm_equation equation)
 {

@@ -25,8 +25,8 @@ typedef struct {
 typedef struct {
     qpm_cpu_kernel *of_action[QPM_KERNEL_COUNT]; /* NULL for those on blocks */
     void (*flatten)(const qpm_arrays *arrays, void *input, const int32_t *slots, int32_t count);
-    void (*pack)(const qpm_arrays *arrays, void *input, void *buffer);
-    void (*unpack)(const qpm_arrays *arrays, void *input, const void *buffer);
+    void (*pack)(const qpm_arrays *arrays, qpm_halo_values values, void *buffer);
+    void (*unpack)(const qpm_arrays *arrays, qpm_halo_values values, const void *buffer);
     void (*import)(const qpm_arrays *arrays, const double *values, const double *boundary_values, qpm_range slots);
     void (*load_source_state)(const qpm_arrays *arrays, void *input, int64_t slot, int count, double *state);
     void (*store_data)(const qpm_arrays *arrays, const qpm_varying_data *varying, qpm_clock *clock, qpm_stage_rule rule,
@@ -69,6 +69,7 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 
 #define QPM_DECLARE_VECTOR_KERNELS(variant)                                                                            \
     qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_give_##variant, qpm_receive_##variant; \
+ qpm_cpu_kernel qpm_carry_##variant, qpm_collect_##variant, qpm_measure_rates_##variant; \
     qpm_predict_kernel qpm_predict_##variant;                                                                          \
     extern const qpm_vector_kernels qpm_vector_kernels_##variant;
 

@@ -39,7 +39,6 @@ typedef struct {
     const qpm_vector_kernels *vector;
     const qpm_scalar_kernels *scalar;
     qpm_throttle throttle;
-    size_t item_bytes;
     bool is_shift_over;
     double shift_seconds, shift_busy; /* since the throttle's last review */
     double *rates;                    /* [thread] */
@@ -54,14 +53,13 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
     const qpm_arrays *arrays = &plan->arrays;
     const qpm_instruction_set *cpu = config->kernels;
     const int64_t useful = 1 + arrays->side_step * arrays->fields / LEAST_SIDES_FOR_A_THREAD;
-    const size_t item_bytes = (size_t)arrays->fields * qpm_real_size(plan);
+    const size_t item_bytes = qpm_halo_bytes(plan, arrays->pairs != NULL);
     *self = (engine){.plan = plan,
                      .arrays = arrays,
                      .cpu = cpu,
                      .vector = cpu->kernels[plan->single],
                      .scalar = plan->single ? &qpm_scalar_kernels_single : &qpm_scalar_kernels_double,
-                     .throttle = qpm_open_throttle(useful < config->threads ? (int)useful : config->threads),
-                     .item_bytes = item_bytes};
+                     .throttle = qpm_open_throttle(useful < config->threads ? (int)useful : config->threads)};
     self->rates = QPM_NEW(&self->arena, double, self->throttle.most);
     qpm_make_prefetch_lists(plan, &self->arena);
     self->outgoing = qpm_allocate(&self->arena, arrays->send_count, item_bytes);
@@ -130,25 +128,41 @@ static double run_kernel(const engine *self, const qpm_pass *pass, const qpm_sta
     qpm_cpu_kernel *kernel = on_blocks ? on_blocks : self->scalar->of_action[pass->action];
     /* Blocks with a varying number of faces are sorted by it, so threads take turns at them. */
     const bool takes_turns = pass->action == QPM_RECONSTRUCT_ANY || (pass->action == QPM_GIVE && !pass->faces);
-    const int32_t turn = takes_turns ? 16 * omp_get_num_threads() : pass->end - pass->first;
+    const int32_t end = qpm_end_of(self->arrays, pass);
+    const int32_t turn = takes_turns ? 16 * omp_get_num_threads() : end - pass->first;
     double rate = 0;
-    for (int32_t first = pass->first; first < pass->end; first += turn) {
-        const qpm_range own = share_of(first, pass->end - first < turn ? pass->end : first + turn);
+    for (int32_t first = pass->first; first < end; first += turn) {
+        const qpm_range own = share_of(first, end - first < turn ? end : first + turn);
         rate = fmax(rate, kernel(self->arrays, pass, own, stage, clock));
     }
     return rate;
+}
+
+static void select_tiles(const qpm_tiles *tiles, int list)
+{
+    const uint32_t *flags = tiles->flags + (int64_t)(list - 1) * tiles->count;
+    int32_t *listed = tiles->listed + (int64_t)(list - 1) * tiles->count;
+    int32_t length = 0;
+    for (int32_t tile = 0, count = tiles->count; tile < count; tile++) {
+        listed[length] = tile;
+        length += (int32_t)flags[tile];
+    }
+    tiles->length[list - 1] = length;
 }
 
 /* What only the thread that called the library may do, or what is too little to share. */
 static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stage, const qpm_repair *repair)
 {
     const qpm_comm *comm = self->plan->comm;
-    if (pass->action == QPM_SEND_HALO) {
-        self->scalar->pack(self->arrays, stage->input, self->outgoing);
-        comm->begin_exchange(comm->context, self->outgoing, self->incoming, self->item_bytes);
+    const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->of_pairs, stage->input);
+    if (pass->action == QPM_SELECT) {
+        select_tiles(&self->arrays->tiles, pass->list);
+    } else if (pass->action == QPM_SEND_HALO) {
+        self->scalar->pack(self->arrays, values, self->outgoing);
+        comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->of_pairs));
     } else if (pass->action == QPM_RECEIVE_HALO) {
         comm->end_exchange(comm->context);
-        self->scalar->unpack(self->arrays, stage->input, self->incoming);
+        self->scalar->unpack(self->arrays, values, self->incoming);
     } else if (repair) {
         self->scalar->flatten(self->arrays, stage->input, repair->cells[pass->rule.index], repair->count[pass->rule.index]);
     }
@@ -162,6 +176,7 @@ static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
     for (int32_t k = 0; k < list.count; k++) {
         const qpm_pass *pass = &list.passes[k];
         if (pass->action == QPM_REPAIR && !(now.repair && now.repair->count[pass->rule.index])) continue;
+        if (pass->only_measures && !now.measure) continue;
         if (k > 0 && !pass->overlaps) wait_for_all();
         qpm_stage stage = qpm_stage_of(self->arrays, now.clock, pass->rule, now.measure);
         stage.gradients = now.gradients;
@@ -185,6 +200,7 @@ static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, 
     if (is_leader()) {
         for (int thread = 0; measure && thread < omp_get_num_threads(); thread++)
             clock->measured_rate = thread ? fmax(clock->measured_rate, self->rates[thread]) : self->rates[0];
+        clock->idle = qpm_idle_share(&self->arrays->tiles);
         if (self->plan->comm) qpm_comm_agree(self->plan->comm, clock);
         qpm_clock_end_step(clock);
         self->is_shift_over = self->throttle.most > 1 && qpm_seconds() >= shift_end;

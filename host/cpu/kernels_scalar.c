@@ -57,14 +57,14 @@ static void flatten(const qpm_arrays *arrays, void *input, const int32_t *slots,
     for (int32_t k = 0; k < count; k++) qpm_flatten_cell(arrays, input, slots[k]);
 }
 
-static void pack(const qpm_arrays *arrays, void *input, void *buffer)
+static void pack(const qpm_arrays *arrays, qpm_halo_values values, void *buffer)
 {
-    for (int32_t item = 0; item < arrays->send_count; item++) qpm_pack_halo(arrays, input, item, buffer);
+    for (int32_t item = 0; item < arrays->send_count; item++) qpm_pack_halo(arrays, values, item, buffer);
 }
 
-static void unpack(const qpm_arrays *arrays, void *input, const void *buffer)
+static void unpack(const qpm_arrays *arrays, qpm_halo_values values, const void *buffer)
 {
-    for (int32_t item = 0; item < arrays->receive_count; item++) qpm_unpack_halo(arrays, input, item, buffer);
+    for (int32_t item = 0; item < arrays->receive_count; item++) qpm_unpack_halo(arrays, values, item, buffer);
 }
 
 static void import(const qpm_arrays *arrays, const double *values, const double *boundary_values, qpm_range slots)

@@ -75,8 +75,8 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
 #define DEFINE_LOOP(NAME, function) \
     static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock) \
     { \
-        (void)pass; \
-        for (int32_t block = blocks.first; block < blocks.end; block++) function(arrays, stage, clock, block, 0); \
+        const qpm_arrays own = *arrays; \
+ for (int32_t k = blocks.first; k < blocks.end; k++) function(&own, stage, clock, qpm_item_of(&own, pass, k), 0); \
         return 0; \
     }
 QPM_BLOCK_KERNELS(DEFINE_LOOP)
@@ -85,7 +85,7 @@ QPM_BLOCK_KERNELS(DEFINE_LOOP)
 const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {QPM_LANES, {
     [QPM_RECONSTRUCT_FIXED] = QPM_VARIANT_NAME(qpm_reconstruct_fixed),
     [QPM_RECONSTRUCT_ANY] = reconstruct_any,
-    [QPM_UPDATE] = update,
+    [QPM_UPDATE] = update, [QPM_CARRY] = QPM_VARIANT_NAME(qpm_carry), [QPM_COLLECT] = QPM_VARIANT_NAME(qpm_collect), [QPM_MEASURE_RATES] = QPM_VARIANT_NAME(qpm_measure_rates),
     [QPM_GIVE] = QPM_VARIANT_NAME(qpm_give),
     [QPM_RECEIVE] = QPM_VARIANT_NAME(qpm_receive),
     QPM_BLOCK_KERNELS(LIST_LOOP)}};

@@ -47,6 +47,30 @@ static inline qpm_vec3 qpm_turned_back(const qpm_turn *turn, qpm_vec3 v)
                          qpm_vec3_axpy(v.at[1], turn->row[1], qpm_vec3_scale(v.at[0], turn->row[0])));
 }
 
+/* A vertex as one of the cells round it sees it. */
+typedef struct {
+    qpm_vec3 offset; /* from the cell's centroid */
+    int32_t vertex;
+} qpm_corner;
+
+typedef struct {
+    qpm_vec3 to_middle; /* from the vertex to the mean of the centroids round it */
+    double radius;      /* the root mean square distance of those from their mean */
+    double widest;      /* the largest radius among the corners of the cells round it */
+    bool is_on_boundary; /* other than the front or back of a mesh that is one cell thick */
+} qpm_vertex;
+
+/* Which corners are one vertex. Corners that coincide are, also across a periodic pair that is only shifted; a thin wall
+ * parts them. A hanging node is a corner of the large cell too. */
+typedef struct {
+    int32_t count, corner_count, cell_count; /* the lengths of `at`, `corners` and `cells` */
+    qpm_vertex *at;        /* [vertex] */
+    int32_t *corner_start; /* [fitted cell + 1] */
+    qpm_corner *corners;
+    int32_t *cell_start; /* [vertex + 1] */
+    int32_t *cells;      /* round each vertex */
+} qpm_vertices;
+
 struct qpm_mesh {
     qpm_arena arena;
     int dim;
@@ -76,6 +100,8 @@ struct qpm_mesh {
 
     qpm_vec3 *shift; /* [boundary face]: from a periodic face to its partner; NULL if there is none */
     qpm_turn *turn;  /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
+
+    qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
 
     /* Only in a part. */
     bool is_part;

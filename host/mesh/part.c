@@ -20,6 +20,11 @@ void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
         QPM_BUFFER(mesh->turn, mesh->boundary_face_count),
         QPM_BUFFER(mesh->cell_id, mesh->cell_count),
         QPM_BUFFER(mesh->owner, mesh->cell_count),
+        QPM_BUFFER(mesh->vertices.at, mesh->vertices.count),
+        QPM_BUFFER(mesh->vertices.corner_start, mesh->vertices.count ? mesh->fitted_count + 1 : 0),
+        QPM_BUFFER(mesh->vertices.corners, mesh->vertices.corner_count),
+        QPM_BUFFER(mesh->vertices.cell_start, mesh->vertices.count + 1),
+        QPM_BUFFER(mesh->vertices.cells, mesh->vertices.cell_count),
     };
     memcpy(buffers, all, sizeof all);
 }
@@ -71,6 +76,8 @@ bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count)
     cutter->cell_place = QPM_NEW(arena, int32_t, mesh->cell_count);
     cutter->face_place = QPM_NEW(arena, int32_t, mesh->face_count);
     cutter->point_place = QPM_NEW(arena, int32_t, mesh->cells.point_count);
+    cutter->vertices = QPM_NEW(arena, int32_t, mesh->vertices.count);
+    cutter->vertex_place = QPM_NEW(arena, int32_t, mesh->vertices.count);
     return !arena->failed;
 }
 
@@ -95,7 +102,15 @@ static void include(int32_t item, int32_t *list, int32_t *place, int32_t *count)
 static void include_neighbours(qpm_cutter *cutter, int32_t first, int32_t *count)
 {
     const qpm_mesh *mesh = cutter->mesh;
-    for (int32_t k = first, end = *count; k < end; k++)
+    const qpm_vertices *all = &mesh->vertices;
+    const int32_t end = *count;
+    for (int32_t k = first; all->count && k < end; k++) {
+        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++) {
+            const int32_t *start = all->cell_start + all->corners[j].vertex;
+            for (int32_t i = start[0]; i < start[1]; i++) include(all->cells[i], cutter->cells, cutter->cell_place, count);
+        }
+    }
+    for (int32_t k = first; k < end; k++)
         for (int32_t s = mesh->side_start[cutter->cells[k]]; s < mesh->side_start[cutter->cells[k] + 1]; s++)
             include(qpm_neighbour_at(mesh, s), cutter->cells, cutter->cell_place, count);
 }
@@ -133,6 +148,33 @@ static void select_part(qpm_cutter *cutter, int part, qpm_mesh *model)
     for (int32_t k = 0; k < 2 * model->face_count && mesh->dim == 2; k++)
         include(mesh->faces[cutter->faces[k / 2]].ends[k % 2], cutter->points, cutter->point_place, &point_count);
     model->cells.point_count = point_count;
+}
+
+/* Those of the fitted cells. */
+static void select_vertices(qpm_cutter *cutter, qpm_mesh *model)
+{
+    const qpm_vertices *all = &cutter->mesh->vertices;
+    qpm_vertices *own = &model->vertices;
+    own->count = own->corner_count = own->cell_count = 0;
+    for (int32_t k = 0; all->count && k < model->fitted_count; k++)
+        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++, own->corner_count++)
+            include(all->corners[j].vertex, cutter->vertices, cutter->vertex_place, &own->count);
+    for (int32_t v = 0; v < own->count; v++)
+        own->cell_count += all->cell_start[cutter->vertices[v] + 1] - all->cell_start[cutter->vertices[v]];
+}
+
+static void copy_vertices(const qpm_cutter *cutter, const qpm_mesh *part)
+{
+    const qpm_vertices *all = &cutter->mesh->vertices;
+    const qpm_vertices *own = &part->vertices;
+    for (int32_t k = 0, next = 0; own->count && k < part->fitted_count; own->corner_start[++k] = next)
+        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++)
+            own->corners[next++] = (qpm_corner){all->corners[j].offset, cutter->vertex_place[all->corners[j].vertex] - 1};
+    for (int32_t v = 0, next = 0; v < own->count; own->cell_start[++v] = next) {
+        own->at[v] = all->at[cutter->vertices[v]];
+        for (int32_t j = all->cell_start[cutter->vertices[v]]; j < all->cell_start[cutter->vertices[v] + 1]; j++)
+            own->cells[next++] = cutter->cell_place[all->cells[j]] - 1;
+    }
 }
 
 static void copy_cells(const qpm_cutter *cutter, qpm_mesh *part)
@@ -183,11 +225,14 @@ qpm_mesh *qpm_cut_part(qpm_cutter *cutter, int part)
     model.is_part = true;
     model.cell_id = model.owner = cutter->cells;
     select_part(cutter, part, &model);
+    select_vertices(cutter, &model);
     qpm_mesh *result = qpm_mesh_like(&model);
     if (result) {
         copy_cells(cutter, result);
         copy_faces(cutter, result);
+        copy_vertices(cutter, result);
     }
+    for (int32_t k = 0; k < model.vertices.count; k++) cutter->vertex_place[cutter->vertices[k]] = 0;
     for (int32_t k = 0; k < model.cell_count; k++) cutter->cell_place[cutter->cells[k]] = 0;
     for (int32_t k = 0; k < model.face_count; k++) cutter->face_place[cutter->faces[k]] = 0;
     for (int64_t k = 0; k < model.cells.point_count; k++) cutter->point_place[cutter->points[k]] = 0;

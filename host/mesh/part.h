@@ -7,7 +7,7 @@
 
 /* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that
  * the mesh does not have. */
-enum { QPM_MESH_BUFFERS = 13 };
+enum { QPM_MESH_BUFFERS = 18 };
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
 
 /* A mesh with the counts of `model`, and zeroed arrays wherever `model` has a pointer; NULL if there is no memory. */
@@ -22,6 +22,7 @@ typedef struct {
     int32_t *part_start, *by_part;
     int32_t *cells, *faces, *points;                /* of the part being cut */
     int32_t *cell_place, *face_place, *point_place; /* 1 + the place in those lists, or 0 */
+    int32_t *vertices, *vertex_place; /* likewise */
 } qpm_cutter;
 
 /* Call `begin`, which is false if there is no memory; fill in the owners; and call `sort`. */

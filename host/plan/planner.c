@@ -275,8 +275,8 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
 #pragma omp for schedule(static)
         for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, &scratch);
     }
-    if (scheme->fill && !scheme->fill(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
     QPM_TRY(qpm_plan_data(planner, problem, ghost_sides, error));
+    if (scheme->fill && !scheme->fill(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
     scheme->list_passes(planner);
     return planner->arena.failed ? qpm_out_of_memory(error, "preparing the kernels' data") : QPM_OK;
 }

@@ -1,6 +1,23 @@
 #include "problem/bind.h"
 
+#include "mesh/vertices.h"
 #include "problem/binder.h"
+
+static qpm_status check_boundary_levels(qpm_binder *self)
+{
+    const qpm_fronts *fronts = &self->description->fronts;
+    for (int k = 0; fronts->sharpness == QPM_WITH_LEVELS && k < self->binding->condition_count; k++) {
+        const qpm_condition *condition = &self->description->conditions[k];
+        qpm_interval given;
+        if (!qpm_has_given_values(self->binding->boundaries[k].kind)) continue;
+        QPM_TRY(qpm_find_extremes(self, self->binding->boundaries[k].value[0], qpm_condition_locations(self, k), &given));
+        const double slack = QPM_LEVEL_SLACK * (fronts->upper - fronts->lower);
+        if (given.lo < fronts->lower - slack || given.hi > fronts->upper + slack)
+            return qpm_refuse_at(self->error, condition->values.place[0], "this boundary has values from %g to %g, outside the levels %g and %g",
+                                 given.lo, given.hi, fronts->lower, fronts->upper);
+    }
+    return QPM_OK;
+}
 
 static qpm_status bind(qpm_binder *self)
 {
@@ -38,12 +55,14 @@ static qpm_status bind(qpm_binder *self)
     }
 
     QPM_TRY(qpm_assign_conditions(self));
+    if (description->fronts.sharpness) QPM_TRY(qpm_find_vertices(self->mesh, self->error));
     QPM_TRY(qpm_project_velocity(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_check_velocity(self));
     QPM_TRY(qpm_find_scales(self));
     QPM_TRY(qpm_study_sources(self));
+    QPM_TRY(check_boundary_levels(self));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);
     return binding->arena.failed || self->graph.arena.failed ? qpm_out_of_memory(self->error, "setting up the case")

@@ -293,7 +293,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .primitive_names = qpm_primitive_names(equation),
                       .conserved_names = qpm_conserved_names(equation),
                       .scheme = description->scheme,
-                      .jump = description->jump,
+                      .jump = description->jump, .fronts = description->fronts,
                       .takes_steps = description->end > 0,
                       .stepper = &qpm_steppers[description->stepper],
                       .transports = equation->is_transport && description->stepper == QPM_HANCOCK,

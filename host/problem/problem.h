@@ -22,6 +22,7 @@ typedef struct {
     int variable_of[QPM_MAX_FIELDS]; /* a field's row in the equation's table; components are along the mesh's axes */
     qpm_scheme scheme;
     double jump;
+    qpm_fronts fronts;
     const qpm_stepper_table *stepper;
     int stage_count;
     bool transports; /* advection with Hancock's stepper, which has bounds of its own */

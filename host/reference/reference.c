@@ -33,13 +33,15 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     self->is_flat = QPM_NEW(&self->arena, bool, mesh->cell_count);
     self->moved = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->work = QPM_NEW(&self->arena, double, mesh->cell_count);
+    self->at_vertex = QPM_NEW(&self->arena, struct qpm_vertex_values, mesh->vertices.count);
+    self->leaving = QPM_NEW(&self->arena, double, problem->fronts.sharpness ? 2 * (int64_t)mesh->face_count : 0);
     self->lift = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->face_flow = QPM_NEW(&self->arena, double, mesh->face_count);
     self->boundary_value = QPM_NEW(&self->arena, double, (int64_t)mesh->boundary_face_count * problem->fields);
     self->values = QPM_NEW(&self->arena, double, (int64_t)mesh->face_count * problem->fields);
     self->sides = QPM_NEW(&self->arena, int32_t, mesh->face_count);
     self->stencil = QPM_NEW(&self->arena, qpm_side, QPM_MAX_NEIGHBOURS);
-    self->neighbours = QPM_NEW(&self->arena, qpm_neighbour, QPM_MAX_NEIGHBOURS);
+    self->neighbours = QPM_NEW(&self->arena, qpm_neighbour, QPM_MAX_NEIGHBOURS + (int64_t)mesh->vertices.count);
     self->half_spaces = QPM_NEW(&self->arena, qpm_half_space, (int64_t)2 * (QPM_MAX_NEIGHBOURS + 1));
     self->bounded = QPM_NEW(&self->arena, qpm_vec3, QPM_MAX_NEIGHBOURS + 1);
     return self->arena.failed ? qpm_out_of_memory(error, "setting up the back end") : QPM_OK;

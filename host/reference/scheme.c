@@ -115,6 +115,8 @@ static void find_lift(qpm_reference *self, int32_t cell, int count)
 void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
 {
     const qpm_mesh *mesh = self->mesh;
+    const bool by_vertices = self->problem->fronts.sharpness && dt > 0;
+    if (by_vertices) qpm_look_at_vertices(self);
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         const double *own = self->primitive + (int64_t)c * self->fields;
         const int count = qpm_cell_stencil(self->problem, c, self->stencil);
@@ -142,6 +144,13 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
                 most = qpm_fmax(most, other[f]);
             }
             if (self->problem->marks_shocks && f == self->fields - 1) self->shock[c] = qpm_shock_strength(least, most);
+            if (by_vertices) {
+                problem.lo = least - own[f];
+                problem.hi = most - own[f];
+                const bool has_slope = qpm_widen_range(self, c, &problem);
+                if (!has_slope || self->problem->fronts.sharpness == QPM_WITH_LEVELS) problem.scheme.method = QPM_METHOD_NONE;
+                least = own[f] + problem.lo;
+            }
             self->least[c] = least;
             self->most[c] = most;
             problem.value = own[f];
@@ -151,6 +160,7 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             self->shift[(int64_t)c * self->fields + f] = 0;
             if (!qpm_reference_gradient(&problem, self->half_spaces, &self->gradient[(int64_t)c * self->fields + f]))
                 self->fault[c] |= (uint32_t)QPM_FAULT_SOLVER << (stage * QPM_FAULT_BITS);
+            if (by_vertices) qpm_find_leaving(self, c, qpm_fmax(problem.lo, problem.floor), problem.hi, dt);
         }
     }
 }
@@ -188,6 +198,8 @@ static void value_at(const qpm_reference *self, int32_t face, int which, double 
     if (self->problem->transports && dt > 0) offset = qpm_leaving_point(self, cell, offset, flow, dt);
     for (int f = 0; f < self->fields; f++)
         state[f] = qpm_value_at(self, cell, f, offset) + self->shift[(int64_t)cell * self->fields + f];
+    if (self->problem->fronts.sharpness && dt > 0)
+        state[0] = self->primitive[cell] + self->leaving[2 * (int64_t)face + which] + self->shift[cell];
     if (self->fields == 1 && !self->problem->transports && dt > 0)
         state[0] = qpm_fmin(qpm_fmax(state[0], self->least[cell]), self->most[cell]);
 }

@@ -25,6 +25,12 @@ typedef struct {
     double *work;    /* [cell]: what the source of such a gas lacks of the work on that mass */
     qpm_vec3 *lift;  /* [cell]: what the force on a gas with weight lacks to balance its profile at rest */
 
+    /* With vertex bounds. */
+    struct qpm_vertex_values {
+        double least, most, mean;
+    } *at_vertex;    /* [vertex]: of the cells round it */
+    double *leaving; /* [2 face + which of its cells]: the mean of what leaves that cell there, less the cell's own */
+
     /* The case's data. */
     double flow_time, boundary_time;
     double *face_flow;      /* [face] */
@@ -117,6 +123,18 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt);
 qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt);
 qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
                           qpm_error *error);
+
+/* fronts.c */
+
+/* Fills self->at_vertex from self->primitive. */
+void qpm_look_at_vertices(qpm_reference *self);
+
+/* Widens problem->lo and problem->hi, from the range of the face neighbours to that of vertex bounds or of the levels.
+ * False if the cell is flat. */
+bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *problem);
+
+/* Sets the cell's entries of self->leaving, from its gradient and its front. */
+void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, double dt);
 
 /* hancock.c */
 

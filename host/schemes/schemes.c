@@ -2,6 +2,7 @@
 
 const qpm_scheme_table *qpm_scheme_for(const qpm_problem *problem)
 {
+    if (problem->fronts.sharpness) return &qpm_vertex_scheme;
     return problem->transports ? &qpm_transport_scheme : &qpm_general_scheme;
 }
 
@@ -89,6 +90,7 @@ static void list_refresh(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     if (arrays->moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
+    qpm_add_pass_over(planner, QPM_WAKE_TILE, 0, arrays->tiles.count);
     list_primitives(planner);
     qpm_list_data(planner);
 }

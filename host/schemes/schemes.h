@@ -4,7 +4,7 @@
 
 #include "plan/planner.h"
 
-extern const qpm_scheme_table qpm_general_scheme, qpm_transport_scheme;
+extern const qpm_scheme_table qpm_general_scheme, qpm_transport_scheme, qpm_vertex_scheme;
 
 /* The one place that chooses. */
 const qpm_scheme_table *qpm_scheme_for(const qpm_problem *problem);
@@ -28,6 +28,11 @@ void qpm_list_later_ghosts(qpm_planner *planner);
 /* Makes all lists. `list_stage` adds a stage of the step, and `list_stretch` serves the benchmark. A look at the solution
  * is the same in every scheme: it takes the general reconstruction. */
 void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_stretch_lister *list_stretch);
+
+/* vertex_tables.c: the steps in which the scheme with vertex bounds fills its arrays. False if there is no memory. */
+int32_t qpm_corner_rows(const qpm_planner *planner, int32_t block);
+bool qpm_fill_vertex_tables(qpm_planner *planner);
+bool qpm_fill_tiles(qpm_planner *planner); /* tiles.c */
 
 /* general.c */
 qpm_stretch_lister qpm_list_general_stretch;

@@ -59,8 +59,9 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
     return status;
 }
 
-/* Single precision takes its units from the case. Data from elsewhere, or a spot narrower than a cell, may be far from
- * them. A scalar's unit also serves its sources and boundaries, so it shrinks only if the case gave it none. */
+/* Single precision takes its units from the case, and vertex bounds their idea of flat. Data from elsewhere, or a spot
+ * narrower than a cell, may be far from them. A scalar's unit also serves its sources and boundaries, so it shrinks
+ * only if the case gave it none. */
 static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
@@ -93,7 +94,8 @@ static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_er
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error)
 {
-    if (solver->config.single) QPM_TRY(suit_units(solver, conserved, error));
+    if (progress->rate == QPM_UNKNOWN_RATE) QPM_TRY(qpm_check_levels(solver, conserved, error));
+    if (solver->config.single || solver->problem.fronts.sharpness) QPM_TRY(suit_units(solver, conserved, error));
     QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
     solver->damper.samples = 0;
     solver->clock.time = progress->time;

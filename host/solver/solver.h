@@ -103,4 +103,7 @@ qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error);
 /* If gas flows in through a pressure outlet as fast as sound, says so and what to do. Otherwise the text is empty. */
 qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error);
 
+/* levels.c: refuses new values, [cell], that lie outside the case's levels, and warns of smooth ones. */
+qpm_status qpm_check_levels(const qpm_solver *solver, const double *values, qpm_error *error);
+
 #endif

@@ -3,6 +3,7 @@
 #define QPMUSCL_ALL_KERNELS_H
 
 #include "update.h"
+#include "vertex_bounds.h"
 
 #ifdef QPM_WITH_ITEMS
 #include "ghosts.h"

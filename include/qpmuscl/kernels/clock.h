@@ -64,6 +64,8 @@ typedef struct {
     double largest_courant; /* of the steps so far */
     int32_t current;        /* which of the two state arrays holds the solution */
 
+    double skipped_steps, counted_steps; /* the sum of `idle` over the steps since the set-up, and their number */
+
     double stop_time;
     int64_t stop_steps;
 
@@ -72,6 +74,7 @@ typedef struct {
     double dt, next_time;
     double full_dt; /* dt before it was shortened to land on stop_time */
     double measured_rate;
+    double idle; /* the share of the cells that it skipped, on the process that skipped the least */
     double last_dt;  /* of the last step that was tried, or -1 if the back end has to start afresh */
     uint32_t faults; /* of all cells, or-ed */
 } qpm_clock;
@@ -153,6 +156,8 @@ QPM_KERNEL void qpm_clock_end_step(qpm_clock *clock)
             clock->time = clock->next_time;
             clock->dt_limit = growth * clock->full_dt;
             clock->steps++;
+            clock->counted_steps++;
+            clock->skipped_steps += clock->idle;
             clock->largest_courant = fmax(clock->largest_courant, courant);
             clock->current ^= 1;
         }

@@ -32,10 +32,12 @@ static inline void qpm_comm_max(const qpm_comm *comm, double *values, int count)
 static inline void qpm_comm_agree(const qpm_comm *comm, qpm_clock *clock)
 {
     enum { FLAGS = 2 * QPM_FAULT_BITS };
-    double values[FLAGS + 1];
+    double values[FLAGS + 2];
     for (int bit = 0; bit < FLAGS; bit++) values[bit] = (clock->faults >> bit) & 1U;
     values[FLAGS] = clock->measured_rate;
-    comm->max(comm->context, values, FLAGS + 1);
+    values[FLAGS + 1] = -clock->idle;
+    comm->max(comm->context, values, FLAGS + 2);
+    clock->idle = -values[FLAGS + 1];
     for (int bit = 0; bit < FLAGS; bit++) clock->faults |= (uint32_t)values[bit] << bit;
     clock->measured_rate = values[FLAGS];
 }

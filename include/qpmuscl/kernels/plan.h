@@ -9,6 +9,7 @@
 
 #include "../scheme.h"
 #include "buffer.h"
+#include "fronts.h"
 #include "physics.h"
 #include "program.h"
 #include "passes.h"
@@ -30,6 +31,44 @@ typedef struct {
     void *divergence; /* [slot]; NULL if the flow can have none */
     bool flows_vary;
 } qpm_transport;
+
+/* The work of a step can be confined to lists of *tiles*. Tile t has the QPM_TILE slots from t QPM_TILE on: one block on
+ * a GPU, and several on a CPU. Kernels flag the tiles that are to go on a list, and a pass QPM_SELECT makes it. */
+#define QPM_TILE 32
+enum { QPM_NEAR_CHANGE = 1, QPM_NEAR_SLOPE = 2, QPM_TILE_LISTS = 2 }; /* the lists; 0 stands for none */
+enum { QPM_ALWAYS_AWAKE = 1, QPM_SEES_BEYOND = 2 };                   /* the traits */
+
+typedef struct {
+    int32_t count;
+    const int32_t *first_near, *near; /* [tile + 1], into the second: the tiles that share a vertex or a face with it */
+    const int32_t *number;            /* [tile]: its own, for CUB to select from */
+    const uint8_t *traits; /* [tile]: whether its data can change by themselves, and whether some face neighbour of its
+                              cells, such as a ghost, shares no vertex with them */
+    uint32_t *flags;       /* [list - 1][tile] */
+    int32_t *listed;       /* [list - 1][place] */
+    int32_t *length;       /* [list - 1] */
+} qpm_tiles;
+
+/* For advection with vertex bounds; see vertex_bounds.h. Vertices are sorted by the tile of their first cell. A range is
+ * stored as minus its least value, and then its largest, so that joining two is a plain maximum. */
+typedef struct {
+    qpm_fronts fronts;   /* in the plan's units */
+    double flat;         /* QPM_FLAT_SHARE of the field's size */
+    bool may_diverge;    /* the flows may fail to balance */
+    bool flows_vary;
+    const int32_t *first_vertex;      /* [tile + 1] */
+    const int32_t *first_cell, *cell; /* [vertex + 1], into the second: the slots round it */
+    const void *caution;              /* [vertex]: QPM_CAUTION k_v, or -1 if it vouches for nothing */
+    const int32_t *first_corner;      /* [block + 1]: its rows of corners. A cell with fewer repeats its last */
+    const int32_t *corner;            /* [corner row][lane]: the vertex */
+    const void *direction;            /* [corner row][dim][lane]: what the vertex's mean adds to the direction; 1/length */
+    const void *moments; /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
+    void *vertex_ranges; /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
+    void *vertex_mean;   /* [vertex] */
+    void *vertex_levels; /* [vertex][2]: the widest that the corners of its cells vouch for */
+    void *cell_range;    /* [slot][2] */
+    void *normals;       /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
+} qpm_vertex_arrays;
 
 /* For each block, the items that it gathers from far away; see cpu/prefetch_lists.h. */
 typedef struct {
@@ -88,6 +127,9 @@ typedef struct {
     void *rate;      /* [slot] */
     uint32_t *fault; /* [slot] */
     qpm_transport transport;
+    qpm_vertex_arrays vertices;
+    qpm_tiles tiles;
+    void *pairs; /* [slot][2]: what a scheme hands from one pass to the next, and so has to exchange; or NULL */
     uint8_t *moved, *rebuilt; /* [block], where the CPU skips gas that is uniform; or NULL. See cpu/uniform.h */
     qpm_prefetch_list far_slots, far_sides; /* on the CPU, for a large plan; or NULL */
 } qpm_arrays;
@@ -159,11 +201,48 @@ QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clo
     return stage;
 }
 
+/* What an exchange of the halo carries: value k of a slot is at data[k * value_step + slot * slot_step]. */
+typedef struct {
+    void *data;
+    int32_t count, slot_step;
+    int64_t value_step;
+} qpm_halo_values;
+
+QPM_KERNEL qpm_halo_values qpm_halo_values_of(const qpm_arrays *arrays, bool of_pairs, void *input)
+{
+    const qpm_halo_values fields = {input, arrays->fields, 1, arrays->slot_step};
+    const qpm_halo_values pairs = {arrays->pairs, 2, 2, 1};
+    return of_pairs ? pairs : fields;
+}
+
+/* Where a pass ends, and its block, tile or item at a place before that. */
+QPM_KERNEL int32_t qpm_end_of(const qpm_arrays *arrays, const qpm_pass *pass)
+{
+    return pass->list ? arrays->tiles.length[pass->list - 1] : pass->end;
+}
+
+QPM_KERNEL int32_t qpm_item_of(const qpm_arrays *arrays, const qpm_pass *pass, int32_t place)
+{
+    return pass->list ? arrays->tiles.listed[(int64_t)(pass->list - 1) * arrays->tiles.count + place] : place;
+}
+
+/* The share of the tiles that the step has left alone. */
+QPM_KERNEL double qpm_idle_share(const qpm_tiles *tiles)
+{
+    return tiles->length ? 1 - (double)tiles->length[QPM_NEAR_SLOPE - 1] / tiles->count : 0;
+}
+
 static inline size_t qpm_real_size(const qpm_plan *plan) { return plan->single ? sizeof(float) : sizeof(double); }
 
 static inline size_t qpm_state_bytes(const qpm_plan *plan)
 {
     return (size_t)(plan->arrays.fields * plan->arrays.slot_step) * sizeof(double); /* or two floats for each */
+}
+
+/* Of one cell in an exchange. */
+static inline size_t qpm_halo_bytes(const qpm_plan *plan, bool of_pairs)
+{
+    return (size_t)qpm_halo_values_of(&plan->arrays, of_pairs, NULL).count * qpm_real_size(plan);
 }
 
 #endif

@@ -14,16 +14,16 @@ QPM_KERNEL void qpm_flatten_cell(const qpm_arrays *arrays, void *input, int32_t 
                 qpm_field(input, arrays->slot_step, f)[slot];
 }
 
-QPM_KERNEL void qpm_pack_halo(const qpm_arrays *arrays, void *input, int item, qpm_scalar *buffer)
+QPM_KERNEL void qpm_pack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, qpm_scalar *buffer)
 {
-    for (int f = 0; f < arrays->fields; f++)
-        buffer[(int64_t)item * arrays->fields + f] = qpm_field(input, arrays->slot_step, f)[arrays->send_slot[item]];
+    for (int k = 0; k < values.count; k++)
+        buffer[(int64_t)item * values.count + k] = qpm_field(values.data, values.value_step, k)[(int64_t)arrays->send_slot[item] * values.slot_step];
 }
 
-QPM_KERNEL void qpm_unpack_halo(const qpm_arrays *arrays, void *input, int item, const qpm_scalar *buffer)
+QPM_KERNEL void qpm_unpack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, const qpm_scalar *buffer)
 {
-    for (int f = 0; f < arrays->fields; f++)
-        qpm_field(input, arrays->slot_step, f)[arrays->receive_slot[item]] = buffer[(int64_t)item * arrays->fields + f];
+    for (int k = 0; k < values.count; k++)
+        qpm_field(values.data, values.value_step, k)[(int64_t)arrays->receive_slot[item] * values.slot_step] = buffer[(int64_t)item * values.count + k];
 }
 
 /* Takes in a caller's value for a slot or, behind the cells, for a ghost. */
@@ -42,6 +42,13 @@ QPM_KERNEL void qpm_mark_moved(const qpm_arrays *arrays, const qpm_stage *stage,
 {
     (void)stage, (void)clock;
     arrays->moved[block] = 1;
+}
+
+/* Nor may any tile. */
+QPM_KERNEL void qpm_wake_tile(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile)
+{
+    (void)stage, (void)clock;
+    arrays->tiles.flags[tile] = 1;
 }
 
 #endif

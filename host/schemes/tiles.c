@@ -1,0 +1,67 @@
+/* Which tiles touch, and which of them can never be skipped. See qpm_tiles. */
+#include "mesh/vertices.h"
+#include "schemes/schemes.h"
+
+typedef struct {
+    qpm_planner *planner;
+    int32_t tile;
+    int32_t *near, count;
+    int32_t *seen_by; /* [tile]: 1 + the last tile that has listed it */
+    bool ghosts_vary;
+    unsigned traits;
+} listing;
+
+/* The halo's values change without any kernel's doing. */
+static void touch(listing *self, int32_t slot)
+{
+    qpm_planner *planner = self->planner;
+    if (slot >= planner->owned_slots) self->traits |= QPM_ALWAYS_AWAKE;
+    if (slot >= planner->fitted_slots || self->seen_by[slot / QPM_TILE] == self->tile + 1) return;
+    self->seen_by[slot / QPM_TILE] = self->tile + 1;
+    if (QPM_RESERVE(&planner->arena, self->near, self->count + 1)) self->near[self->count++] = slot / QPM_TILE;
+}
+
+static void look_around(listing *self, int32_t slot)
+{
+    const qpm_planner *planner = self->planner;
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_vertices *all = &mesh->vertices;
+    const int32_t cell = planner->cell_of[slot];
+    touch(self, slot);
+    for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++)
+        for (int32_t j = all->cell_start[all->corners[k].vertex]; j < all->cell_start[all->corners[k].vertex + 1]; j++)
+            touch(self, planner->slot_of[all->cells[j]]);
+    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+        const int32_t other = arrays->neighbour[qpm_side_index(&planner->plan, slot, s - mesh->side_start[cell])];
+        if (other >= arrays->first_ghost_slot) {
+            self->traits |= QPM_SEES_BEYOND | (self->ghosts_vary ? QPM_ALWAYS_AWAKE : 0U);
+            continue;
+        }
+        touch(self, other);
+        bool shares = false;
+        for (int32_t k = all->corner_start[cell]; !shares && k < all->corner_start[cell + 1]; k++)
+            shares = qpm_is_round_vertex(all, all->corners[k].vertex, qpm_neighbour_at(mesh, s));
+        if (!shares) self->traits |= QPM_SEES_BEYOND;
+    }
+}
+
+bool qpm_fill_tiles(qpm_planner *planner)
+{
+    qpm_tiles *tiles = &planner->plan.arrays.tiles;
+    listing self = {.planner = planner, .seen_by = QPM_NEW(&planner->arena, int32_t, tiles->count)};
+    for (int32_t k = 0; k < planner->plan.varying_count; k++) self.ghosts_vary |= planner->plan.varying[k].target == QPM_TO_GHOSTS;
+    for (; self.seen_by && self.tile < tiles->count; self.tile++) {
+        self.traits = planner->problem->source_count ? QPM_ALWAYS_AWAKE : 0;
+        for (int32_t slot = self.tile * QPM_TILE; slot < (self.tile + 1) * QPM_TILE && slot < planner->fitted_slots; slot++) look_around(&self, slot);
+        ((int32_t *)tiles->first_near)[self.tile + 1] = self.count;
+        ((int32_t *)tiles->number)[self.tile] = self.tile;
+        ((uint8_t *)tiles->traits)[self.tile] = (uint8_t)self.traits;
+    }
+    int32_t *near = qpm_plan_buffer(planner, &tiles->near, self.count, sizeof *near, true);
+    if (!near || planner->arena.failed) return false;
+    for (int32_t k = 0; k < self.count; k++) near[k] = self.near[k];
+    qpm_release(&planner->arena, self.near);
+    qpm_release(&planner->arena, self.seen_by);
+    return true;
+}
