@@ -29,9 +29,9 @@ static void declare(qpm_planner *planner)
         {&own->vertex_ranges, true, 4 * (int64_t)vertices->count, real, QPM_ZEROED},
         {&own->vertex_mean, true, vertices->count, real, QPM_ZEROED},
         {&own->vertex_levels, sharpness == QPM_WITH_FRONTS, 2 * (int64_t)vertices->count, real, QPM_ZEROED},
-        {&own->cell_range, true, 2 * (int64_t)planner->fitted_slots, real, QPM_ZEROED},
+        {&own->cell_range, true, 2 * arrays->slot_step, real, QPM_ZEROED},
         {&own->normals, sharpness != QPM_WITH_LEVELS, dim * entries, real, QPM_ZEROED},
-        {&arrays->pairs, true, 2 * arrays->slot_step, real, QPM_ZEROED},
+        {&arrays->pairs, sharpness == QPM_WITH_FRONTS, 2 * arrays->slot_step, real, QPM_ZEROED},
         {&tiles->first_near, true, tiles->count + 1, index, QPM_FILLED},
         {&tiles->number, true, tiles->count, index, QPM_FILLED},
         {&tiles->traits, true, tiles->count, sizeof(uint8_t), QPM_FILLED},
@@ -69,9 +69,11 @@ static void count_traffic(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     const qpm_vertex_arrays *own = &arrays->vertices;
-    const void *const once[] = {own->caution, own->vertex_mean, arrays->neighbour, arrays->twin, arrays->geometry, arrays->weight};
-    const void *const twice[] = {own->first_cell, own->cell, own->corner, own->vertex_ranges, own->vertex_levels, own->cell_range,
-                                 arrays->pairs, arrays->face, arrays->trace, arrays->inverse_volume, arrays->source};
+    const void *const once[] = {own->caution, own->vertex_mean, arrays->neighbour,
+                                arrays->twin, arrays->geometry, arrays->weight};
+    const void *const twice[] = {
+        own->first_cell, own->cell,    own->corner,   own->vertex_ranges,     own->vertex_levels, own->cell_range,
+        arrays->pairs,   arrays->face, arrays->trace, arrays->inverse_volume, arrays->source};
     for (size_t k = 0; k < sizeof once / sizeof *once; k++) qpm_count_traffic(planner, once[k], 1);
     for (size_t k = 0; k < sizeof twice / sizeof *twice; k++) qpm_count_traffic(planner, twice[k], 2);
     qpm_count_traffic(planner, arrays->state[0], planner->plan.single ? 3.5 : 5);
@@ -104,7 +106,10 @@ static void list_stage(qpm_planner *planner)
     if (!planner->rule.corrects) list_carrying(planner);
     add_pass_over_list(planner, QPM_COLLECT, QPM_NEAR_SLOPE);
     if (planner->rule.measures)
-        qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES, .end = planner->plan.arrays.owned_blocks, .only_measures = true, .overlaps = true});
+        qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
+                                         .end = planner->plan.arrays.owned_blocks,
+                                         .only_measures = true,
+                                         .overlaps = true});
 }
 
 static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, qpm_list_general_stretch); }

@@ -30,16 +30,6 @@ typedef struct {
     qpm_real out, room;    /* the sum of the F_i > 0; and see above */
 } qpm_carrier;
 
-/* Each lane's two numbers from a table of pairs, as a range. */
-QPM_KERNEL qpm_span qpm_load_range(const qpm_scalar *pairs)
-{
-    int32_t even[QPM_LANES];
-    QPM_UNROLL
-    for (int k = 0; k < QPM_LANES; k++) even[k] = 2 * k;
-    const qpm_span range = {-qpm_gather(pairs, even), qpm_gather(pairs + 1, even)};
-    return range;
-}
-
 /* sum F_i, or 0 where that is rounding or where the cell holds next to nothing. */
 QPM_KERNEL qpm_real qpm_net_flow(const qpm_arrays *arrays, const qpm_real *flows, int faces, qpm_real mean)
 {
@@ -81,7 +71,8 @@ QPM_KERNEL qpm_vec qpm_leaving_centre(const qpm_arrays *arrays, int dim, const q
                           qpm_vec_of(e.x + back.x, e.y + back.y, e.z + back.z), qpm_vec_zero());
 }
 
-QPM_KERNEL qpm_linear_part qpm_fit_linear_part(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage, const qpm_carrier *cell)
+QPM_KERNEL qpm_linear_part qpm_fit_linear_part(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage,
+                                               const qpm_carrier *cell)
 {
     qpm_linear_part part = {qpm_vec_zero(), qpm_vec_zero(), qpm_zero()};
     for (int i = 0; i < faces; i++) {
@@ -89,8 +80,10 @@ QPM_KERNEL qpm_linear_part qpm_fit_linear_part(const qpm_arrays *arrays, int dim
         const qpm_real flow = cell->flows[(ptrdiff_t)i * QPM_ROW];
         qpm_real m = qpm_gather((const qpm_scalar *)stage->input, arrays->neighbour + side * QPM_LANES) - cell->mean;
         if (arrays->weight) m *= ((const qpm_real *)arrays->weight)[side];
-        part.gradient = qpm_axpy(m, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, false), i), part.gradient);
-        part.back = qpm_axpy(flow, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, true), i), part.back);
+        part.gradient = qpm_axpy(m, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, false), i),
+                                 part.gradient);
+        part.back =
+            qpm_axpy(flow, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, true), i), part.back);
         part.outlets += qpm_select(qpm_less(qpm_zero(), flow), qpm_splat(1), qpm_zero());
     }
     part.back = qpm_scale(-cell->per_flow / 2, part.back);
@@ -99,7 +92,8 @@ QPM_KERNEL qpm_linear_part qpm_fit_linear_part(const qpm_arrays *arrays, int dim
 
 /* The QP of cells with the usual number of outlets, in the unknowns F_i y_i. Each outlet is pushed on a short stack,
  * by selects, as it differs from lane to lane which faces are outlets; the results are popped in reverse. */
-QPM_KERNEL void qpm_carry_on_simplex(const qpm_arrays *arrays, int dim, int faces, const qpm_carrier *cell, const qpm_linear_part *part)
+QPM_KERNEL void qpm_carry_on_simplex(const qpm_arrays *arrays, int dim, int faces, const qpm_carrier *cell,
+                                     const qpm_linear_part *part)
 {
     const int usual = qpm_usual_outlets(dim);
     qpm_vec stack[3] = {qpm_vec_zero(), qpm_vec_zero(), qpm_vec_zero()};
@@ -129,7 +123,8 @@ QPM_KERNEL void qpm_carry_on_simplex(const qpm_arrays *arrays, int dim, int face
     qpm_nearest_on_simplex(1, &slabs, &part->gradient, &y);
     QPM_UNROLL
     for (int k = 0; k < usual; k++)
-        y.at[k] = cell->centre + qpm_clamp(y.at[k] / qpm_max(widths[k], qpm_splat(QPM_TINY)), cell->range.lo, cell->range.hi);
+        y.at[k] =
+            cell->centre + qpm_clamp(y.at[k] / qpm_max(widths[k], qpm_splat(QPM_TINY)), cell->range.lo, cell->range.hi);
     for (int i = faces - 1; i >= 0; i--) {
         const qpm_mask is_outlet = qpm_less(qpm_zero(), cell->flows[(ptrdiff_t)i * QPM_ROW]);
         cell->traces[(ptrdiff_t)i * QPM_ROW] = qpm_select(is_outlet, y.at[0], cell->centre);
@@ -151,25 +146,31 @@ QPM_KERNEL void qpm_bound_what_stays(const qpm_carrier *cell, qpm_mask chosen)
     const qpm_real share = excess * qpm_inverse_where(is_beyond, sum - cell->out * goal);
     for (ptrdiff_t i = 0; i < cell->faces; i++) {
         const qpm_real y = cell->traces[i * QPM_ROW] - cell->centre;
-        cell->traces[i * QPM_ROW] = qpm_select(is_beyond, cell->centre + qpm_fma(share, goal - y, y), cell->traces[i * QPM_ROW]);
+        cell->traces[i * QPM_ROW] =
+            qpm_select(is_beyond, cell->centre + qpm_fma(share, goal - y, y), cell->traces[i * QPM_ROW]);
     }
 }
 
-/* Any method and any number of outlets, in the `chosen` lanes. The others keep their bits, whatever their block holds. */
-QPM_KERNEL void qpm_carry_in_slabs(const qpm_arrays *arrays, int dim, const qpm_carrier *cell, const qpm_linear_part *part, qpm_mask chosen)
+/* Any method and any number of outlets, in the `chosen` lanes. The others keep their bits, whatever their block holds.
+ */
+QPM_KERNEL void qpm_carry_in_slabs(const qpm_arrays *arrays, int dim, const qpm_carrier *cell,
+                                   const qpm_linear_part *part, qpm_mask chosen)
 {
     const ptrdiff_t step = (ptrdiff_t)dim * QPM_ROW;
-    qpm_real *normals = (qpm_real *)arrays->vertices.normals + qpm_position((cell->row + cell->block) * dim, cell->lane);
+    qpm_real *normals =
+        (qpm_real *)arrays->vertices.normals + qpm_position((cell->row + cell->block) * dim, cell->lane);
     qpm_vec stays = qpm_vec_zero();
     for (int i = 0; i <= cell->faces; i++) {
-        const qpm_vec normal = i < cell->faces ? qpm_leaving_centre(arrays, dim, cell, part->back, i) : qpm_scale(1 / cell->room, stays);
+        const qpm_vec normal =
+            i < cell->faces ? qpm_leaving_centre(arrays, dim, cell, part->back, i) : qpm_scale(1 / cell->room, stays);
         if (i < cell->faces) stays = qpm_axpy(-cell->flows[(ptrdiff_t)i * QPM_ROW], normal, stays);
         qpm_real *entry = normals + (i < cell->faces ? i + 1 : 0) * step;
         entry[0] = normal.x;
         if (dim > 1) entry[QPM_ROW] = normal.y;
         if (dim > 2) entry[(ptrdiff_t)2 * QPM_ROW] = normal.z;
     }
-    const qpm_slabs slabs = {dim, cell->faces + 1, {normals, step, QPM_ROW}, NULL, 0, true, cell->range.lo, cell->range.hi, false};
+    const qpm_slabs slabs = {dim,  cell->faces + 1, {normals, step, QPM_ROW}, NULL, 0,
+                             true, cell->range.lo,  cell->range.hi,           false};
     const qpm_goal nearest = {false, part->gradient, qpm_zero(), qpm_zero()};
     qpm_vec z = part->gradient;
     if (arrays->scheme.method == QPM_METHOD_QP) qpm_best_in_slabs(1, &slabs, &nearest, &z);
@@ -183,15 +184,19 @@ QPM_KERNEL void qpm_carry_in_slabs(const qpm_arrays *arrays, int dim, const qpm_
 
 /* Moves the y_i towards the means of a ramp over what leaves, by the share `weight`. Its direction is the least-squares
  * gradient of the means round the cell's corners. The ramp is worked out in units of its height. */
-QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carrier *cell, qpm_span levels, qpm_real weight)
+QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carrier *cell, qpm_span levels,
+                               qpm_real weight)
 {
     const qpm_vertex_arrays *own = &arrays->vertices;
     const qpm_real height = levels.hi - levels.lo;
     const qpm_real per_height = qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), height), height);
     qpm_vec g = qpm_vec_zero();
     for (int64_t row = own->first_corner[cell->block]; row < own->first_corner[cell->block + 1]; row++) {
-        const qpm_real mean = qpm_gather((const qpm_scalar *)own->vertex_mean, own->corner + qpm_position(row, cell->lane) * QPM_LANES);
-        g = qpm_axpy((mean - cell->mean) * per_height, qpm_vec_load(dim, (const qpm_real *)own->direction + qpm_position(row * dim, cell->lane), QPM_ROW), g);
+        const qpm_real mean =
+            qpm_gather((const qpm_scalar *)own->vertex_mean, own->corner + qpm_position(row, cell->lane) * QPM_LANES);
+        g = qpm_axpy((mean - cell->mean) * per_height,
+                     qpm_vec_load(dim, (const qpm_real *)own->direction + qpm_position(row * dim, cell->lane), QPM_ROW),
+                     g);
     }
     const ptrdiff_t step = qpm_moment_step(dim);
     const qpm_real *moments = (const qpm_real *)own->moments + (cell->row + cell->block) * step + cell->lane;
@@ -203,7 +208,8 @@ QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carr
     const qpm_span unit = {levels.lo * per_height, levels.hi * per_height};
     qpm_real half_shift = qpm_zero(); /* g . s / 2 */
     for (ptrdiff_t i = 0; i < cell->faces; i++)
-        half_shift = qpm_fma(cell->flows[i * QPM_ROW], qpm_dot(dim, g, qpm_vec_load(dim, moments + (i + 1) * step, QPM_ROW)), half_shift);
+        half_shift = qpm_fma(cell->flows[i * QPM_ROW],
+                             qpm_dot(dim, g, qpm_vec_load(dim, moments + (i + 1) * step, QPM_ROW)), half_shift);
     half_shift *= cell->per_flow / 2;
     const qpm_real centre = qpm_centre_of_ramp(unit) - half_shift;
     for (ptrdiff_t i = 0; i < cell->faces; i++) {
@@ -211,7 +217,8 @@ QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carr
         if (!qpm_bits(leaves)) continue;
         const qpm_real *face = moments + (i + 1) * step;
         const qpm_real w = qpm_sqrt(qpm_fma(half_shift, half_shift, qpm_quadratic_form(dim, face, g)));
-        const qpm_real ramp = height * qpm_mean_of_ramp(unit, centre + qpm_dot(dim, g, qpm_vec_load(dim, face, QPM_ROW)), w);
+        const qpm_real ramp =
+            height * qpm_mean_of_ramp(unit, centre + qpm_dot(dim, g, qpm_vec_load(dim, face, QPM_ROW)), w);
         const qpm_real y = cell->traces[i * QPM_ROW] - cell->centre;
         const qpm_real mixed = qpm_clamp(qpm_fma(weight, ramp - y, y), cell->range.lo, cell->range.hi);
         cell->traces[i * QPM_ROW] = qpm_select(leaves, cell->centre + mixed, cell->traces[i * QPM_ROW]);
@@ -219,16 +226,18 @@ QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carr
     qpm_bound_what_stays(cell, chosen);
 }
 
-/* The levels that the vertices nearby vouch for, within the cell's range. Returns the weight of the ramp between them. */
-QPM_KERNEL qpm_real qpm_find_front(const qpm_arrays *arrays, const qpm_carrier *cell, qpm_span *levels)
+/* The levels that the vertices nearby vouch for, within the cell's range. Returns the weight of the ramp between them.
+ */
+QPM_KERNEL qpm_real qpm_find_front(const qpm_arrays *arrays, int dim, const qpm_carrier *cell, qpm_span *levels)
 {
     const qpm_vertex_arrays *own = &arrays->vertices;
     const int64_t row = own->first_corner[cell->block];
     qpm_scalar pairs[2 * QPM_LANES];
-    QPM_UNROLL
-    for (ptrdiff_t k = 0; k < QPM_LANES; k++)
-        qpm_join_ranges(2, (const qpm_scalar *)own->vertex_levels, own->corner + row * QPM_WIDTH + cell->lane + k, QPM_WIDTH,
-                        own->first_corner[cell->block + 1] - (int32_t)row, pairs + 2 * k);
+    const int corners = own->first_corner[cell->block + 1] - (int32_t)row;
+    const int32_t *index = own->corner + row * QPM_WIDTH + cell->lane;
+    if (corners == dim + 1) qpm_join_corners(2, (const qpm_scalar *)own->vertex_levels, index, dim + 1, pairs);
+    else if (corners == 1 << dim) qpm_join_corners(2, (const qpm_scalar *)own->vertex_levels, index, 1 << dim, pairs);
+    else qpm_join_corners(2, (const qpm_scalar *)own->vertex_levels, index, corners, pairs);
     const qpm_span vouched = qpm_load_range(pairs);
     levels->lo = qpm_clamp(vouched.lo - cell->mean, cell->range.lo, qpm_zero());
     levels->hi = qpm_clamp(vouched.hi - cell->mean, qpm_zero(), cell->range.hi);
@@ -239,12 +248,6 @@ QPM_KERNEL qpm_real qpm_find_front(const qpm_arrays *arrays, const qpm_carrier *
     return qpm_min(beyond * qpm_inverse_where(is_front, (qpm_scalar)QPM_FRONT_FADE * range), qpm_splat(1));
 }
 
-/* The range that a cell's new mean must lie in. */
-QPM_KERNEL qpm_span qpm_range_of_cell(const qpm_arrays *arrays, int64_t at)
-{
-    return qpm_load_range((const qpm_scalar *)arrays->vertices.cell_range + 2 * at * QPM_LANES);
-}
-
 QPM_KERNEL qpm_span qpm_range_of_levels(const qpm_arrays *arrays, qpm_real mean)
 {
     const qpm_span range = {qpm_min(qpm_splat((qpm_scalar)arrays->vertices.fronts.lower), mean),
@@ -252,8 +255,9 @@ QPM_KERNEL qpm_span qpm_range_of_levels(const qpm_arrays *arrays, qpm_real mean)
     return range;
 }
 
-/* Fills in `cell`, and all of the work that is unrolled for `faces`. False if that was all, as the cells are flat. */
-QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage, qpm_carrier *cell, qpm_linear_part *part)
+/* Fills in the rest of `cell`, and its unlimited fit. False if nothing is left to do, as the cells are flat. */
+QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage,
+                                   qpm_carrier *cell, qpm_linear_part *part)
 {
     const int64_t side = qpm_position(cell->row, cell->lane);
     const bool has_levels = arrays->vertices.fronts.sharpness == QPM_WITH_LEVELS;
@@ -278,54 +282,72 @@ QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces,
     for (ptrdiff_t i = 0; i < faces; i++) cell->out += qpm_max(cell->flows[i * QPM_ROW], qpm_zero());
     const qpm_real all = 1 / qpm_max(cell->per_flow, qpm_splat(QPM_TINY));
     cell->room = qpm_max(all - cell->out, QPM_LEAST_ROOM * QPM_EPSILON * all);
-    if (!fits) return true;
-    *part = qpm_fit_linear_part(arrays, dim, faces, stage, cell);
-    if (arrays->scheme.method == QPM_METHOD_QP) qpm_carry_on_simplex(arrays, dim, faces, cell, part);
+    const qpm_linear_part none = {qpm_vec_zero(), qpm_vec_zero(), qpm_zero()};
+    *part = fits ? qpm_fit_linear_part(arrays, dim, faces, stage, cell) : none;
     return true;
 }
 
-QPM_KERNEL void qpm_carry_block(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t block, int lane)
+/* What few cells need: the general solver, and a ramp. */
+QPM_KERNEL void qpm_end_carrying(const qpm_arrays *arrays, int dim, const qpm_carrier *cell,
+                                 const qpm_linear_part *part)
 {
-    qpm_carrier cell;
-    qpm_linear_part part = {qpm_vec_zero(), qpm_vec_zero(), qpm_zero()};
-    cell.block = block;
-    cell.row = arrays->first_row[block];
-    cell.at = qpm_position(block, lane);
-    cell.lane = lane;
-    const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
-    const bool has_slope = dim > 1 && faces == dim + 1   ? qpm_begin_carrying(arrays, dim, dim + 1, stage, &cell, &part)
-                           : dim > 1 && faces == 2 * dim ? qpm_begin_carrying(arrays, dim, 2 * dim, stage, &cell, &part)
-                                                         : qpm_begin_carrying(arrays, dim, faces, stage, &cell, &part);
-    if (!has_slope) return;
+    const qpm_sharpness sharpness = arrays->vertices.fronts.sharpness;
     const int served = arrays->scheme.method == QPM_METHOD_QP ? qpm_usual_outlets(dim) : 0;
-    const qpm_mask needs_slabs = qpm_less(qpm_splat((qpm_scalar)served), part.outlets);
-    if (qpm_bits(needs_slabs)) qpm_carry_in_slabs(arrays, dim, &cell, &part, needs_slabs);
-    if (arrays->vertices.fronts.sharpness < QPM_WITH_FRONTS) return;
-    qpm_span levels = cell.range;
-    const qpm_real weight = arrays->vertices.fronts.sharpness == QPM_WITH_LEVELS ? qpm_splat(1) : qpm_find_front(arrays, &cell, &levels);
-    if (qpm_bits(qpm_less(qpm_zero(), weight))) qpm_carry_ramp(arrays, dim, &cell, levels, weight);
+    const qpm_mask needs_slabs = qpm_less(qpm_splat((qpm_scalar)served), part->outlets);
+    if (qpm_bits(needs_slabs)) qpm_carry_in_slabs(arrays, dim, cell, part, needs_slabs);
+    if (sharpness < QPM_WITH_FRONTS) return;
+    qpm_span levels = cell->range;
+    const qpm_real weight = sharpness == QPM_WITH_LEVELS ? qpm_splat(1) : qpm_find_front(arrays, dim, cell, &levels);
+    if (qpm_bits(qpm_less(qpm_zero(), weight))) qpm_carry_ramp(arrays, dim, cell, levels, weight);
 }
 
+/* CALL(faces), unrolled for simplices and boxes. */
+#define QPM_FOR_FACES(dim, faces, CALL)                                                                                \
+    ((dim) > 1 && (faces) == (dim) + 1   ? CALL((dim) + 1)                                                             \
+     : (dim) > 1 && (faces) == 2 * (dim) ? CALL(2 * (dim))                                                             \
+                                         : CALL(faces))
+
+/* Each part runs over the tile's blocks by itself: in a short loop, a processor overlaps the blocks' divisions. */
 QPM_KERNEL void qpm_carry_tile(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t tile, int lane)
 {
-    for (int64_t block = tile * QPM_BLOCKS_IN_TILE; block < qpm_end_of_tile(tile, arrays->fitted_blocks); block++)
-        qpm_carry_block(arrays, dim, stage, block, lane);
+    qpm_carrier cells[QPM_BLOCKS_IN_TILE];
+    qpm_linear_part parts[QPM_BLOCKS_IN_TILE];
+    int count = 0; /* of the blocks with a slope */
+    for (int b = 0; b < QPM_BLOCKS_IN_TILE && tile * QPM_BLOCKS_IN_TILE + b < arrays->fitted_blocks; b++) {
+        const int k = QPM_BLOCKS_IN_TILE > 1 ? count : 0; /* a constant on a GPU, to keep these in registers */
+        cells[k].block = tile * QPM_BLOCKS_IN_TILE + b;
+        cells[k].row = arrays->first_row[cells[k].block];
+        cells[k].at = qpm_position(cells[k].block, lane);
+        cells[k].lane = lane;
+        const int faces = arrays->first_row[cells[k].block + 1] - (int32_t)cells[k].row;
+#define QPM_BEGIN(faces) qpm_begin_carrying(arrays, dim, faces, stage, &cells[k], &parts[k])
+        count += QPM_FOR_FACES(dim, faces, QPM_BEGIN);
+    }
+    const bool solves = arrays->scheme.method == QPM_METHOD_QP && arrays->vertices.fronts.sharpness != QPM_WITH_LEVELS;
+#define QPM_SOLVE(faces) qpm_carry_on_simplex(arrays, dim, faces, &cells[k], &parts[k])
+    for (int k = 0; solves && k < QPM_BLOCKS_IN_TILE && k < count; k++) QPM_FOR_FACES(dim, cells[k].faces, QPM_SOLVE);
+    for (int k = 0; k < QPM_BLOCKS_IN_TILE && k < count; k++) qpm_end_carrying(arrays, dim, &cells[k], &parts[k]);
 }
 
-/* The change is -dt / |E| sum F_i (value_i - u), so that a uniform state stays to the bit. A cell keeps its value if all
- * that passes its faces is within the range of a flat cell, its flows balance and it has no source. That rule is one
- * of cells, so skipping those that follow it changes no bit. Returns whether any cell may change. */
-QPM_KERNEL bool qpm_collect_block(const qpm_arrays *arrays, int faces, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
+/* The change is -dt / |E| sum F_i (value_i - u), so that a uniform state stays to the bit. A flat cell keeps its value
+ * if all that passes its faces is as close to it, its flows balance and it has no source. That rule is one of cells, so
+ * skipping those that follow it changes no bit. Returns whether any cell may change. */
+QPM_KERNEL bool qpm_collect_block(const qpm_arrays *arrays, int faces, const qpm_stage *stage, qpm_clock *clock,
+                                  int64_t block, int lane)
 {
     const int64_t at = qpm_position(block, lane);
     const int64_t side = qpm_position(arrays->first_row[block], lane);
     const qpm_real *flows = (const qpm_real *)arrays->face + side;
     const qpm_real mean = ((const qpm_real *)stage->u)[at];
     qpm_real outflow = qpm_zero();
-    qpm_real furthest = qpm_splat(arrays->source ? QPM_HUGE : 0);
+    qpm_span range = qpm_range_of_cell(arrays, at);
+    qpm_real furthest = arrays->source ? qpm_splat(QPM_HUGE) : range.hi - range.lo;
     for (int64_t i = 0; i < faces; i++) {
-        const qpm_real entering = qpm_gather((const qpm_scalar *)arrays->trace, arrays->twin + (side + i * QPM_ROW) * QPM_LANES);
-        const qpm_real passing = qpm_select(qpm_less(flows[i * QPM_ROW], qpm_zero()), entering, ((const qpm_real *)arrays->trace)[side + i * QPM_ROW]) - mean;
+        const qpm_real entering =
+            qpm_gather((const qpm_scalar *)arrays->trace, arrays->twin + (side + i * QPM_ROW) * QPM_LANES);
+        const qpm_real passing = qpm_select(qpm_less(flows[i * QPM_ROW], qpm_zero()), entering,
+                                            ((const qpm_real *)arrays->trace)[side + i * QPM_ROW]) -
+                                 mean;
         outflow = qpm_fma(flows[i * QPM_ROW], passing, outflow);
         furthest = qpm_max(furthest, qpm_abs(passing));
     }
@@ -335,18 +357,19 @@ QPM_KERNEL bool qpm_collect_block(const qpm_arrays *arrays, int faces, const qpm
         outflow = qpm_fma(net, mean, outflow);
         furthest = qpm_select(qpm_differs(net, qpm_zero()), qpm_splat(QPM_HUGE), furthest);
         /* Flows that balance now may not do so later. */
-        is_restless = arrays->vertices.flows_vary && qpm_bits(qpm_less(qpm_flat_range(arrays, qpm_zero()), qpm_abs(mean)));
+        is_restless =
+            arrays->vertices.flows_vary && qpm_bits(qpm_less(qpm_flat_range(arrays, qpm_zero()), qpm_abs(mean)));
     }
     const qpm_mask moves = qpm_less(qpm_flat_range(arrays, mean), furthest);
     outflow = qpm_select(moves, outflow, qpm_zero());
-    qpm_span range = {mean, mean};
     if (QPM_SUMS_DIFFERENCES) { /* single precision rounds into the range, unless something may rightly leave it */
-        range = arrays->vertices.fronts.sharpness == QPM_WITH_LEVELS ? qpm_range_of_levels(arrays, mean) : qpm_range_of_cell(arrays, at);
+        if (arrays->vertices.fronts.sharpness == QPM_WITH_LEVELS) range = qpm_range_of_levels(arrays, mean);
         const qpm_mask is_bounded = qpm_less(furthest, qpm_splat(QPM_HUGE));
         range.lo = qpm_select(is_bounded, range.lo, qpm_splat(-QPM_HUGE));
         range.hi = qpm_select(is_bounded, range.hi, qpm_splat(QPM_HUGE));
     }
-    (void)qpm_apply_fluxes(arrays, QPM_ADVECTION, 1, stage, clock, at, &outflow, qpm_zero(), QPM_SUMS_DIFFERENCES ? &range : NULL);
+    (void)qpm_apply_fluxes(arrays, QPM_ADVECTION, 1, stage, clock, at, &outflow, qpm_zero(),
+                           QPM_SUMS_DIFFERENCES ? &range : NULL);
     for (int part = 0; QPM_STATE_PARTS > 1 && part < QPM_STATE_PARTS; part++) { /* a carry may have been split anew */
         qpm_real *result = qpm_reals(stage->v, arrays->slot_step, part) + at;
         *result = qpm_select(moves, *result, qpm_reals(stage->u, arrays->slot_step, part)[at]);
@@ -369,7 +392,8 @@ QPM_KERNEL void qpm_collect_tile(const qpm_arrays *arrays, qpm_stage stage, qpm_
     if (lane == 0) *qpm_flag_of(&arrays->tiles, QPM_NEAR_SLOPE, tile) = 0;
 }
 
-/* The rates of all cells, flat or not: the mean of what enters and what leaves, or what leaves if that is more, over |E|. */
+/* The rates of all cells, flat or not: the mean of what enters and what leaves, or what leaves if that is more, over
+ * |E|. */
 QPM_KERNEL qpm_real qpm_rate_of_block(const qpm_arrays *arrays, int64_t block, int lane)
 {
     const int64_t at = qpm_position(block, lane);

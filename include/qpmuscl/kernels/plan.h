@@ -9,11 +9,11 @@
 
 #include "../scheme.h"
 #include "buffer.h"
+#include "comm.h"
 #include "fronts.h"
+#include "passes.h"
 #include "physics.h"
 #include "program.h"
-#include "passes.h"
-#include "comm.h"
 
 /* X(dimension, faces): the cells that have an unrolled kernel. */
 #define QPM_SHAPES(X) X(1, 2) X(2, 3) X(2, 4) X(3, 4) X(3, 5) X(3, 6)
@@ -32,8 +32,8 @@ typedef struct {
     bool flows_vary;
 } qpm_transport;
 
-/* The work of a step can be confined to lists of *tiles*. Tile t has the QPM_TILE slots from t QPM_TILE on: one block on
- * a GPU, and several on a CPU. Kernels flag the tiles that are to go on a list, and a pass QPM_SELECT makes it. */
+/* The work of a step can be confined to lists of *tiles*. Tile t has the QPM_TILE slots from t QPM_TILE on: one block
+ * on a GPU, and several on a CPU. Kernels flag the tiles that are to go on a list, and a pass QPM_SELECT makes it. */
 #define QPM_TILE 32
 enum { QPM_NEAR_CHANGE = 1, QPM_NEAR_SLOPE = 2, QPM_TILE_LISTS = 2 }; /* the lists; 0 stands for none */
 enum { QPM_ALWAYS_AWAKE = 1, QPM_SEES_BEYOND = 2 };                   /* the traits */
@@ -49,24 +49,24 @@ typedef struct {
     int32_t *length;       /* [list - 1] */
 } qpm_tiles;
 
-/* For advection with vertex bounds; see vertex_bounds.h. Vertices are sorted by the tile of their first cell. A range is
- * stored as minus its least value, and then its largest, so that joining two is a plain maximum. */
+/* For advection with vertex bounds; see vertex_bounds.h. Vertices are sorted by the tile of their first cell. A range
+ * there is stored as minus its least value, and then its largest, so that joining two is a plain maximum. */
 typedef struct {
-    qpm_fronts fronts;   /* in the plan's units */
-    double flat;         /* QPM_FLAT_SHARE of the field's size */
-    bool may_diverge;    /* the flows may fail to balance */
+    qpm_fronts fronts; /* in the plan's units */
+    double flat;       /* QPM_FLAT_SHARE of the field's size */
+    bool may_diverge;  /* the flows may fail to balance */
     bool flows_vary;
     const int32_t *first_vertex;      /* [tile + 1] */
     const int32_t *first_cell, *cell; /* [vertex + 1], into the second: the slots round it */
     const void *caution;              /* [vertex]: QPM_CAUTION k_v, or -1 if it vouches for nothing */
     const int32_t *first_corner;      /* [block + 1]: its rows of corners. A cell with fewer repeats its last */
     const int32_t *corner;            /* [corner row][lane]: the vertex */
-    const void *direction;            /* [corner row][dim][lane]: what the vertex's mean adds to the direction; 1/length */
+    const void *direction; /* [corner row][dim][lane]: what the vertex's mean adds to the direction; 1/length */
     const void *moments; /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
     void *vertex_ranges; /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
     void *vertex_mean;   /* [vertex] */
     void *vertex_levels; /* [vertex][2]: the widest that the corners of its cells vouch for */
-    void *cell_range;    /* [slot][2] */
+    void *cell_range;    /* [2][slot]: its least and its largest value */
     void *normals;       /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
 } qpm_vertex_arrays;
 
@@ -113,8 +113,8 @@ typedef struct {
     const void *ghost_normal;     /* [component][ghost], of length 1; for a turned ghost, the rows of its rotation */
     void *ghost_value;            /* [field][ghost] */
     const int32_t *boundary_side; /* [boundary face][2]: its side and its slot, or -1 if that is not owned */
-    double *boundary_fluxes;   /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
-    const qpm_kink *kinks; /* for the clock */
+    double *boundary_fluxes; /* [boundary face][2][field]: the flux out through it, and the primitive state on it */
+    const qpm_kink *kinks;   /* for the clock */
 
     int32_t send_count, receive_count;
     const int32_t *send_slot, *receive_slot;
@@ -180,7 +180,7 @@ typedef struct {
     bool is_local;    /* each cell's step is dt over its rate */
     double dt;        /* in the plan's units */
     void *u, *v;
-    void *input; /* the fields that it reconstructs */
+    void *input;       /* the fields that it reconstructs */
     double *gradients; /* unless NULL, a reconstruction writes these, [cell][field][3], in place of its face values */
 } qpm_stage;
 
@@ -197,7 +197,8 @@ QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clo
                                                   : qpm_clock_span(clock) * arrays->per_time_unit,
                              qpm_state(arrays, clock->current),
                              qpm_state(arrays, clock->current ^ 1),
-                             arrays->primitive ? arrays->primitive : qpm_state(arrays, clock->current ^ rule.reads_v), NULL};
+                             arrays->primitive ? arrays->primitive : qpm_state(arrays, clock->current ^ rule.reads_v),
+                             NULL};
     return stage;
 }
 
