@@ -42,12 +42,12 @@ static void check_description(char *const *row, outcome mesh)
     check(count == 0 || (*row[GROUPS] == '-' && strstr(row[CAUSE], "boundar")), "other groups: %s", mesh.out);
 }
 
-static void check_bounds_of_noise(const char *path)
+static void check_bounds_of_noise(const char *path, const char *sharpening)
 {
     qpm_mesh *mesh = NULL;
     check_ok(qpm_mesh_read(path, NULL, &mesh, &last_error));
-    qpm_solver *solver = make_solver(flow, mesh, LIST("scheme.stepper=hancock", "scheme.cfl=1", "scheme.steepen=2"),
-                                     options_for(backend));
+    qpm_solver *solver =
+        make_solver(flow, mesh, LIST("scheme.stepper=hancock", "scheme.cfl=1", sharpening), options_for(backend));
     uint64_t seed = 12;
     double *noise = scratch(mesh->cell_count, sizeof *noise);
     for (int32_t c = 0; c < mesh->cell_count; c++) noise[c] = pick(&seed, 2);
@@ -80,7 +80,12 @@ static void check_solutions(const char *path)
                    JSON(uniform_state, "totals", "u", "start"),
                1, 1e-12);
     (void)check_status(shell("$Q compare flow.ini %s --steps 20", run), 0);
-    check_bounds_of_noise(path);
+    check_bounds_of_noise(path, "scheme.steepen=2");
+    if (!on_gpu()) {
+        check_bounds_of_noise(path, "scheme.fronts=true");
+        check_bounds_of_noise(path, "scheme.levels=0 1");
+        (void)check_status(shell("$Q compare flow.ini %s --set scheme.fronts=true --steps 20", run), 0);
+    }
     (void)check_status(shell("$Q compare flow.ini %s --set scheme.stepper=hancock --steps 20", run), 0);
     if (strstr(path, "hanging") || strstr(path, "voronoi") || strstr(path, "polydual")) {
         const outcome gas =

@@ -17,6 +17,8 @@ static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
         {"p123", "--mesh triangles:0 --end 0.05 --precision single"},
         {"rotation-sharp", "--mesh checkerboard:10 --end 0.5"},
         {"blast", "--mesh cartesian:3 --end 0.1"},
+        {"rotation-fronts", "--mesh checkerboard:24 --end 0.2"},
+        {"deformation", "--mesh cartesian:8x7x6 --end 0.1 --precision single"},
         {"blast", "--mesh cartesian:40x40 --end 0.01 --set scheme.stepper=hancock"},
     };
     for (int k = 0; k < COUNT(cases); k++) {

@@ -44,7 +44,7 @@ static void a_run_that_is_killed_ends_the_same(void **state)
 static void hancock_restarts_to_the_same_bits(void **state)
 {
     (void)state;
-    for (const char *const *name = LIST("blast", "swirl", "rotation-sharp"); *name; name++) {
+    for (const char *const *name = LIST("blast", "swirl", "rotation-sharp", "rotation-fronts"); *name; name++) {
         const char *run = text_of(
             "$Q run %s --backend cpu --mesh cartesian:24x24 --frames 2 --end 0.3 --set scheme.stepper=hancock", *name);
         (void)check_status(

@@ -63,7 +63,10 @@ qpm_status viz_write_picture(const viz_picture *picture, qpm_sink sink, qpm_erro
                                   : std::max(0.01 * std::abs(picture->max), 1e-9);
         const viz::Axis x = {picture->lo[0], picture->hi[0], left - 1.0, static_cast<double>(left + width), false};
         const viz::Axis y = {picture->lo[1], picture->hi[1], bottom - 1.0, static_cast<double>(bottom + height), false};
-        const viz::Axis bar = {picture->min - margin, picture->max + margin, y.first, y.last, false};
+        // An end that only rounding keeps from 0 is shown as 0.
+        const double rounding = 1e-6 * (picture->max - picture->min);
+        const auto shown = [rounding](double end) { return std::abs(end) < rounding ? 0 : end; };
+        const viz::Axis bar = {shown(picture->min) - margin, shown(picture->max) + margin, y.first, y.last, false};
         const double *value = picture->pixels;
         for (int row = 0; row < height; row++)
             for (int column = 0; column < width; column++, value++)

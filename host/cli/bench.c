@@ -11,13 +11,22 @@ static const char gas[] = "[equation]\ntype = euler\n[initial]\ndensity = x < 0.
                           "velocity-x = sin(9*y + 4*z)/10\npressure = x < 0.5 ? 1 : 0.1\n"
                           "[boundary]\ntype = slip\n[time]\nend = 1\n";
 
+/* With fronts: the same rotation of a disc, most of which is skipped, and of data that are nowhere flat. */
+#define WITH_FRONTS(u)                                                                                                 \
+    "[equation]\ntype = advection\nstream-function = -((x - 0.5)^2 + (y - 0.5)^2)/2\n[initial]\nu = " u                \
+    "\n[boundary]\ntype = dirichlet\nu = 0\n[scheme]\nfronts = true\n[time]\nend = 1\n"
+static const char fronts[] = WITH_FRONTS("hypot(x - 0.5, y - 0.75) < 0.15");
+static const char unflat[] = WITH_FRONTS("sin(9*x + 4*y)*cos(7*y) + (hypot(x - 0.5, y - 0.75) < 0.15)");
+
 /* Meshes for --quick, in cache and from memory. "tetrahedra:N" cuts N^3 cubes into six each. */
 enum { QUICK, IN_CACHE, FROM_MEMORY };
 
 static const struct {
     const char *name, *text, *meshes[3];
 } problems[] = {{"rotation", advection, {"triangles:1", "triangles:3", "triangles:7"}},
-                {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}}};
+                {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}},
+                {"fronts", fronts, {"triangles:1", "triangles:3", "triangles:7"}},
+                {"unflat", unflat, {"triangles:1", "triangles:3", "triangles:7"}}};
 
 /* The meshes for --quick, for a CPU's cache, and to fill a GPU. */
 static const struct {
@@ -124,11 +133,12 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
     qpm_solver_info info = {.size = sizeof info};
     QPM_TRY(qpm_solver_describe(self->solver, &info, self->error));
     const int32_t cells = (int32_t)info.cell_count;
-    const double bytes = info.bytes_per_step / cells;
+    const double bytes = info.bytes_per_step / cells * (1 - info.skipped_share);
     if (!self->options->json) {
         printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
         if (is_tuned(self))
             printf(" %12.0f %8.1f %12.0f %%", bytes, bytes / seconds / 1e9, 100 * bytes / seconds / bandwidth);
+        if (info.skipped_share > 0) printf("  (%.0f %% skipped)", 100 * info.skipped_share);
         putchar('\n');
         return QPM_OK;
     }
@@ -137,6 +147,7 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
     json_text(&self->out, "data_in", where);
     json_count(&self->out, "cells", cells);
     json_number(&self->out, "cell_steps_per_second", 1 / seconds);
+    json_number(&self->out, "skipped_share", info.skipped_share);
     json_number(&self->out, "bytes_per_cell_step", bytes);
     json_number(&self->out, "bytes_per_second", bytes / seconds);
     json_number(&self->out, "share_of_bandwidth", bytes / seconds / bandwidth);
@@ -189,7 +200,7 @@ static qpm_status measure_backend(bench *self)
         printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s",
                is_tuned(self) ? "  B/cell-step     GB/s   of bandwidth" : "");
     }
-    for (int problem = 0; problem < 2; problem++)
+    for (int problem = 0; problem < (int)(sizeof problems / sizeof *problems); problem++)
         for (int size = IN_CACHE; size <= (is_tuned(self) ? FROM_MEMORY : IN_CACHE); size++)
             QPM_TRY(measure_steps(self, problem, size, bandwidth));
     if (as_json) {
