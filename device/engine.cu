@@ -13,8 +13,10 @@ Engine::Engine(qpm_plan *plan, int device)
       copied_(new_event())
 {
     move_plan(plan);
-    const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
-    const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
+    const size_t outgoing_bytes =
+        static_cast<size_t>(plan->arrays.send_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
+    const size_t incoming_bytes =
+        static_cast<size_t>(plan->arrays.receive_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
     control_ = device_memory(sizeof(Control));
     outgoing_ = device_memory(outgoing_bytes);
     incoming_ = device_memory(incoming_bytes);

@@ -39,8 +39,14 @@ class Engine
     };
 
     Control *control() const { return static_cast<Control *>(control_.get()); }
-    Job step_job(bool measure) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr}; }
-    Job look(double *gradients = nullptr) const { return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients}; }
+    Job step_job(bool measure) const
+    {
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr};
+    }
+    Job look(double *gradients = nullptr) const
+    {
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients};
+    }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
 

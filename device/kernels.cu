@@ -1,10 +1,10 @@
 // The kernels that take any number of faces. Each is a thin shell around a function that the CPU runs too.
 #define QPM_WITH_ITEMS
 #include "launch.h"
-#include "qpmuscl/kernels/varying.h"
+#include "qpmuscl/kernels/all_kernels.h"
 #include "qpmuscl/kernels/predict.h"
 #include "qpmuscl/kernels/reconstruct.h"
-#include "qpmuscl/kernels/all_kernels.h"
+#include "qpmuscl/kernels/varying.h"
 
 namespace qpm::QPM_VARIANT
 {
@@ -14,9 +14,7 @@ namespace
 __device__ void *input_of(const Job &job) { return stage_of(job).input; }
 int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * QPM_WARP; }
 
-template <int dim>
-__global__ void __launch_bounds__(threads_per_block)
-    reconstruct_any_kernel(Job job, qpm_pass pass)
+template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_pass pass)
 {
     // From the end, so that the cells with the most faces start first.
     const int64_t from_end = thread_number() / QPM_WARP;
@@ -25,7 +23,8 @@ __global__ void __launch_bounds__(threads_per_block)
     const qpm_arrays *arrays = &job.arrays;
     const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
     const qpm_stage stage = stage_of(job);
-    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input, job.gradients);
+    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input,
+                           job.gradients);
     if (stage.rule.predicts) qpm_predict(arrays, dim, arrays->fields, &stage, block, lane());
 }
 
@@ -38,8 +37,7 @@ void reconstruct_any(const Job &job, const qpm_pass &pass, cudaStream_t stream)
     launch(kernel, threads_for_blocks(pass), stream, job, pass);
 }
 
-template <qpm_equation equation, int dim>
-__global__ void __launch_bounds__(threads_per_block) update_kernel(Job job)
+template <qpm_equation equation, int dim> __global__ void __launch_bounds__(threads_per_block) update_kernel(Job job)
 {
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
@@ -53,24 +51,30 @@ void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
     QPM_DISPATCH_EQUATION(&job.arrays, UPDATE)
 }
 
-#define DEFINE_BLOCK_LAUNCH(NAME, function) \
-    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass) \
-    { \
-        if (!has_block(job, pass)) return; \
-        const qpm_stage stage = stage_of(job); \
-        function(&job.arrays, &stage, job.clock, item_of(job, pass), lane()); \
-    } \
-    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(function##_kernel, threads_for_blocks(pass), stream, job, pass); }
+#define DEFINE_BLOCK_LAUNCH(NAME, function)                                                                            \
+    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
+    {                                                                                                                  \
+        if (!has_block(job, pass)) return;                                                                             \
+        const qpm_stage stage = stage_of(job);                                                                         \
+        function(&job.arrays, &stage, job.clock, item_of(job, pass), lane());                                          \
+    }                                                                                                                  \
+    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
+    {                                                                                                                  \
+        launch(function##_kernel, threads_for_blocks(pass), stream, job, pass);                                        \
+    }
 QPM_BLOCK_KERNELS(DEFINE_BLOCK_LAUNCH)
 
-#define DEFINE_ITEM_LAUNCH(NAME, function) \
-    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass) \
-    { \
-        if (!has_work(job, pass.first + thread_number(), pass.end)) return; \
-        const qpm_stage stage = stage_of(job); \
-        function(&job.arrays, &stage, job.clock, pass.first + thread_number()); \
-    } \
-    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(function##_kernel, pass.end - pass.first, stream, job, pass); }
+#define DEFINE_ITEM_LAUNCH(NAME, function)                                                                             \
+    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
+    {                                                                                                                  \
+        if (!has_work(job, pass.first + thread_number(), pass.end)) return;                                            \
+        const qpm_stage stage = stage_of(job);                                                                         \
+        function(&job.arrays, &stage, job.clock, pass.first + thread_number());                                        \
+    }                                                                                                                  \
+    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
+    {                                                                                                                  \
+        launch(function##_kernel, pass.end - pass.first, stream, job, pass);                                           \
+    }
 QPM_ITEM_KERNELS(DEFINE_ITEM_LAUNCH)
 
 template <qpm_equation equation, int dim, bool is_open>
@@ -116,7 +120,8 @@ void flatten(const Job &job, const int32_t *slots, int32_t count, cudaStream_t s
 __global__ void pack_kernel(Job job, bool of_pairs, void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.send_count))
-        qpm_pack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)), static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
+        qpm_pack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)),
+                      static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
 }
 
 void pack(const Job &job, bool of_pairs, void *buffer, cudaStream_t stream)
@@ -127,8 +132,8 @@ void pack(const Job &job, bool of_pairs, void *buffer, cudaStream_t stream)
 __global__ void unpack_kernel(Job job, bool of_pairs, const void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.receive_count))
-        qpm_unpack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)), static_cast<int>(thread_number()),
-                        static_cast<const qpm_scalar *>(buffer));
+        qpm_unpack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)),
+                        static_cast<int>(thread_number()), static_cast<const qpm_scalar *>(buffer));
 }
 
 void unpack(const Job &job, bool of_pairs, const void *buffer, cudaStream_t stream)
@@ -162,7 +167,8 @@ __global__ void __launch_bounds__(threads_per_block) evaluate_kernel(Job job, qp
 
 __global__ void __launch_bounds__(threads_per_block) sum_terms_kernel(Job job, qpm_varying_data varying)
 {
-    if (has_work(job, thread_number(), varying.count)) qpm_sum_terms(&job.arrays, &varying, varying.factors, thread_number(), 1);
+    if (has_work(job, thread_number(), varying.count))
+        qpm_sum_terms(&job.arrays, &varying, varying.factors, thread_number(), 1);
 }
 
 void evaluate(const Job &job, const qpm_varying_data &data, double share, cudaStream_t stream)
@@ -191,7 +197,13 @@ void widen(const Job &job, int field, bool primitive, const double *means, doubl
 // In the order of qpm_action.
 #define LIST_PLAIN(NAME, function) launch_##function,
 #define LIST_TUNED(NAME, function) function,
-const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(LIST_TUNED) QPM_ITEM_KERNELS(LIST_PLAIN) QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
-    flatten, pack, unpack, import, evaluate, widen};
+const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(LIST_TUNED) QPM_ITEM_KERNELS(LIST_PLAIN)
+                              QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
+                         flatten,
+                         pack,
+                         unpack,
+                         import,
+                         evaluate,
+                         widen};
 
 } // namespace qpm::QPM_VARIANT

@@ -29,11 +29,20 @@ __global__ void __launch_bounds__(threads_per_block) rates_kernel(Job job, qpm_p
 void carry(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
-    launch(dim == 1 ? carry_kernel<1> : dim == 2 ? carry_kernel<2> : carry_kernel<3>, threads_for_blocks(pass), stream, job, pass);
+    launch(dim == 1   ? carry_kernel<1>
+           : dim == 2 ? carry_kernel<2>
+                      : carry_kernel<3>,
+           threads_for_blocks(pass), stream, job, pass);
 }
 
-void collect(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(collect_kernel, threads_for_blocks(pass), stream, job, pass); }
+void collect(const Job &job, const qpm_pass &pass, cudaStream_t stream)
+{
+    launch(collect_kernel, threads_for_blocks(pass), stream, job, pass);
+}
 
-void measure_rates(const Job &job, const qpm_pass &pass, cudaStream_t stream) { launch(rates_kernel, threads_for_blocks(pass), stream, job, pass); }
+void measure_rates(const Job &job, const qpm_pass &pass, cudaStream_t stream)
+{
+    launch(rates_kernel, threads_for_blocks(pass), stream, job, pass);
+}
 
 } // namespace qpm::QPM_VARIANT

@@ -28,8 +28,7 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim == 2 && m
         qpm_predict(&job.arrays, dim, variant.fields, &stage, block, lane());
 }
 
-template <int dim, int faces>
-void reconstruct_shape(const Job &job, const qpm_pass &pass, cudaStream_t stream)
+template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const qpm_method method = job.arrays.scheme.method;
     auto *kernel = method == QPM_METHOD_LSF  ? reconstruct_kernel<dim, faces, QPM_METHOD_LSF>
@@ -51,8 +50,7 @@ void reconstruct_shape(const Job &job, const qpm_pass &pass, cudaStream_t stream
 void reconstruct_fixed(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
 #define CALL_SHAPE(dimension, count)                                                                                   \
-    if (job.arrays.dim == (dimension) && pass.faces == (count))                                                     \
-        reconstruct_shape<dimension, count>(job, pass, stream);
+    if (job.arrays.dim == (dimension) && pass.faces == (count)) reconstruct_shape<dimension, count>(job, pass, stream);
     QPM_SHAPES(CALL_SHAPE)
 }
 

@@ -24,9 +24,11 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) giv
     const qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, fixed_faces > 0);
     const int64_t row = job.arrays.first_row[block];
     qpm_unlimited unlimited = qpm_fit_unlimited(&job.arrays, variant, &stage, block, row, lane());
-    const qpm_outflow_faces leaving = qpm_outflow_faces_of(&job.arrays, dim, &stage, block, row, lane(), &unlimited.range);
+    const qpm_outflow_faces leaving =
+        qpm_outflow_faces_of(&job.arrays, dim, &stage, block, row, lane(), &unlimited.range);
     if (variant.method == QPM_METHOD_QP) qpm_give_on_simplex(dim, &leaving, &unlimited);
-    if (qpm_needs_slabs(dim, variant.method, leaving.count)) qpm_give_in_slabs(dim, variant.method, &leaving, &unlimited);
+    if (qpm_needs_slabs(dim, variant.method, leaving.count))
+        qpm_give_in_slabs(dim, variant.method, &leaving, &unlimited);
 }
 
 __global__ void __launch_bounds__(threads_per_block) receive_kernel(Job job)
@@ -53,9 +55,7 @@ template <int dim> auto *kernel_for(int faces)
 void give(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
-    auto *kernel = dim == 1   ? give_kernel<1, 0>
-                   : dim == 2 ? kernel_for<2>(pass.faces)
-                              : kernel_for<3>(pass.faces);
+    auto *kernel = dim == 1 ? give_kernel<1, 0> : dim == 2 ? kernel_for<2>(pass.faces) : kernel_for<3>(pass.faces);
     launch(kernel, threads_for_blocks(pass), stream, job, pass);
 }
 

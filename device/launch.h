@@ -65,9 +65,18 @@ __device__ inline bool has_work(const Job &job, int64_t item, int64_t end)
     return item < end && (job.forced || job.clock->active);
 }
 
-__device__ inline int32_t block_of(const qpm_pass &pass) { return static_cast<int32_t>(pass.first + thread_number() / QPM_WARP); }
-__device__ inline bool has_block(const Job &job, const qpm_pass &pass) { return has_work(job, block_of(pass), qpm_end_of(&job.arrays, &pass)); }
-__device__ inline int32_t item_of(const Job &job, const qpm_pass &pass) { return qpm_item_of(&job.arrays, &pass, block_of(pass)); }
+__device__ inline int32_t block_of(const qpm_pass &pass)
+{
+    return static_cast<int32_t>(pass.first + thread_number() / QPM_WARP);
+}
+__device__ inline bool has_block(const Job &job, const qpm_pass &pass)
+{
+    return has_work(job, block_of(pass), qpm_end_of(&job.arrays, &pass));
+}
+__device__ inline int32_t item_of(const Job &job, const qpm_pass &pass)
+{
+    return qpm_item_of(&job.arrays, &pass, block_of(pass));
+}
 inline int64_t threads_for_blocks(const qpm_pass &pass) { return int64_t{pass.end - pass.first} * QPM_WARP; }
 
 template <typename... Parameters, typename... Arguments>

@@ -131,8 +131,8 @@ qpm_status describe(int device, qpm_gpu *info, qpm_error *error)
 
 extern "C" QPM_API const qpm_engine *qpm_cuda_engine()
 {
-    static const qpm_engine engine = {QPM_VERSION,  true,   create,    destroy,       read_memory,
-                                      write_memory, run,    snapshot,  collect,       measure,
-                                      gradients,    measure_boundary, bandwidth, count_devices, describe};
+    static const qpm_engine engine = {QPM_VERSION, true,          create,  destroy, read_memory, write_memory,
+                                      run,         snapshot,      collect, measure, gradients,   measure_boundary,
+                                      bandwidth,   count_devices, describe};
     return &engine;
 }

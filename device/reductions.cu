@@ -38,7 +38,8 @@ Reductions::Reductions(int count, int tile_count, cudaStream_t stream) : count_(
     QPM_CUB(cub::DeviceReduce::Max(nullptr, bytes[2], narrow, static_cast<float *>(nullptr), count, stream));
     int32_t *tiles = nullptr;
     if (tile_count)
-        QPM_CUB(cub::DeviceSelect::Flagged(nullptr, bytes[3], static_cast<const int32_t *>(tiles), static_cast<uint32_t *>(nullptr), tiles, tiles, tile_count, stream));
+        QPM_CUB(cub::DeviceSelect::Flagged(nullptr, bytes[3], static_cast<const int32_t *>(tiles),
+                                           static_cast<uint32_t *>(nullptr), tiles, tiles, tile_count, stream));
     scratch_bytes_ = std::max({bytes[0], bytes[1], bytes[2], bytes[3]});
     scratch_ = device_memory(scratch_bytes_);
 }
@@ -76,8 +77,8 @@ void Reductions::min(const double *values, double *result)
 void Reductions::select(const qpm_tiles &tiles, int list)
 {
     const int64_t first = int64_t{list - 1} * tiles.count;
-    QPM_CUB(cub::DeviceSelect::Flagged(scratch_.get(), scratch_bytes_, tiles.number, tiles.flags + first, tiles.listed + first,
-                                       tiles.length + (list - 1), tiles.count, stream_));
+    QPM_CUB(cub::DeviceSelect::Flagged(scratch_.get(), scratch_bytes_, tiles.number, tiles.flags + first,
+                                       tiles.listed + first, tiles.length + (list - 1), tiles.count, stream_));
 }
 
 void Reductions::dot(const double *a, const double *b, double *result)

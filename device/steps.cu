@@ -46,8 +46,9 @@ void Engine::fetch_clock(qpm_clock &clock)
 void Engine::queue_send(const Job &work, bool of_pairs)
 {
     kernels_.pack(work, of_pairs, outgoing_.get(), stream_.get());
-    copy_async(host_outgoing_.get(), outgoing_.get(), static_cast<size_t>(plan_.arrays.send_count) * qpm_halo_bytes(&plan_, of_pairs),
-               cudaMemcpyDeviceToHost, stream_.get());
+    copy_async(host_outgoing_.get(), outgoing_.get(),
+               static_cast<size_t>(plan_.arrays.send_count) * qpm_halo_bytes(&plan_, of_pairs), cudaMemcpyDeviceToHost,
+               stream_.get());
     QPM_CUDA(cudaEventRecord(packed_.get(), stream_.get()));
 }
 
@@ -57,7 +58,8 @@ void Engine::queue_receive(const Job &work, bool of_pairs)
     QPM_CUDA(cudaEventSynchronize(packed_.get()));
     comm->begin_exchange(comm->context, host_outgoing_.get(), host_incoming_.get(), qpm_halo_bytes(&plan_, of_pairs));
     comm->end_exchange(comm->context);
-    copy_async(incoming_.get(), host_incoming_.get(), static_cast<size_t>(plan_.arrays.receive_count) * qpm_halo_bytes(&plan_, of_pairs),
+    copy_async(incoming_.get(), host_incoming_.get(),
+               static_cast<size_t>(plan_.arrays.receive_count) * qpm_halo_bytes(&plan_, of_pairs),
                cudaMemcpyHostToDevice, stream_.get());
     kernels_.unpack(work, of_pairs, incoming_.get(), stream_.get());
 }
@@ -66,7 +68,8 @@ void Engine::queue_repair(const Job &work, const qpm_repair &repair)
 {
     const int32_t count = repair.count[work.rule.index];
     auto *slots = static_cast<int32_t *>(flat_slots_.get());
-    copy_async(slots, repair.cells[work.rule.index], static_cast<size_t>(count) * sizeof(int32_t), cudaMemcpyHostToDevice, stream_.get());
+    copy_async(slots, repair.cells[work.rule.index], static_cast<size_t>(count) * sizeof(int32_t),
+               cudaMemcpyHostToDevice, stream_.get());
     kernels_.flatten(work, slots, count, stream_.get());
 }
 
@@ -103,7 +106,8 @@ void Engine::queue_step(bool measure, const qpm_repair &repair)
     float *rate_single = measure && plan_.single ? &control()->largest_rate_single : nullptr;
     if (rate) reductions_->max(static_cast<const double *>(plan_.arrays.rate), rate);
     if (rate_single) reductions_->max(static_cast<const float *>(plan_.arrays.rate), rate_single);
-    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit, plan_.arrays.tiles, !plan_.comm);
+    launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit,
+           plan_.arrays.tiles, !plan_.comm);
 }
 
 GraphExec Engine::capture(int steps)

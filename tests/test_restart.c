@@ -50,7 +50,10 @@ static void hancock_restarts_to_the_same_bits(void **state)
         (void)check_status(
             shell("%s --output whole && %s --output cut --steps 3 && %s --output cut --restart", run, run, run), 0);
         check_same_frame(text_of("whole/%s_0002.vtu", *name), text_of("cut/%s_0002.vtu", *name));
-        check_contains(check_status(shell("%s --output cut --restart --set scheme.stepper=heun", run), 2).err,
+        check_contains(check_status(shell("%s --output cut --restart --set scheme.%s", run,
+                                          strstr(*name, "fronts") ? "fronts=false" : "stepper=heun"),
+                                    2)
+                           .err,
                        "scheme");
     }
 }

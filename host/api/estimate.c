@@ -1,7 +1,7 @@
 /* What a run would need, from the mesh and the initial data. */
 #include "api/set_up.h"
-#include "schemes/schemes.h"
 #include "qpmuscl/kernels/equations.h"
+#include "schemes/schemes.h"
 
 /* The step that the initial data at the centroids allow. */
 static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, double *dt, qpm_error *error)

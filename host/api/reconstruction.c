@@ -34,7 +34,8 @@ qpm_status qpm_reconstruction_create(const qpm_mesh *mesh, const char *const *sc
     qpm_case *description = NULL;
     qpm_status status = describe_scheme(scheme, &description, error);
     if (status == QPM_OK && description->fronts.sharpness)
-        status = qpm_refuse(error, "vertex bounds, fronts and levels belong to a step of advection, and not to a reconstruction alone");
+        status = qpm_refuse(
+            error, "vertex bounds, fronts and levels belong to a step of advection, and not to a reconstruction alone");
     if (status == QPM_OK) status = qpm_set_up_solver(description, mesh, options, &result->solver, error);
     qpm_case_destroy(description);
     if (status == QPM_OK) *out = result;

@@ -248,9 +248,10 @@ static qpm_status read_stepper(qpm_case_reader *reader)
 static qpm_status read_scheme(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
-    QPM_TRY(qpm_check_keys(
-        reader, qpm_section_of(reader, "scheme"),
-        QPM_WORDS("method", "bounds", "steepen", "jump", "fronts", "levels", "weights", "stepper", "cfl", "dt", "max-dt"), NULL));
+    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "scheme"),
+                           QPM_WORDS("method", "bounds", "steepen", "jump", "fronts", "levels", "weights", "stepper",
+                                     "cfl", "dt", "max-dt"),
+                           NULL));
     int method = QPM_METHOD_QP;
     int weights = QPM_WEIGHTS_UNIT;
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "scheme", "method"), qpm_method_names, &method));
@@ -265,7 +266,9 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     QPM_TRY(qpm_require(reader, given_bounds, !is_lp || bounds != QPM_BOUNDS_RANGE,
                         "centroid or midpoint for the method lp"));
 
-    result->scheme = (qpm_scheme){(qpm_method)method, (qpm_bounds)(bounds == QPM_BOUNDS_VERTEX ? QPM_BOUNDS_RANGE : bounds), (qpm_weights)weights, 0};
+    result->scheme =
+        (qpm_scheme){(qpm_method)method, (qpm_bounds)(bounds == QPM_BOUNDS_VERTEX ? QPM_BOUNDS_RANGE : bounds),
+                     (qpm_weights)weights, 0};
     const qpm_entry *steepen = qpm_entry_of(reader, "scheme", "steepen");
     QPM_TRY(qpm_read_number(reader, steepen, &result->scheme.steepen));
     QPM_TRY(

@@ -6,9 +6,9 @@
 #include "base/numeric.h"
 #include "case/ini.h"
 #include "expression/parser.h"
+#include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/kernels/physics.h"
 #include "qpmuscl/kernels/stages.h"
-#include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/scheme.h"
 
 #define QPM_MAX_FRAMES 1000000

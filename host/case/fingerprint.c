@@ -14,7 +14,8 @@ static uint64_t hash_scheme(uint64_t hash, const qpm_case *description)
     const double choices[] = {scheme->method, scheme->bounds, scheme->weights, scheme->steepen};
     for (size_t k = 0; k < sizeof choices / sizeof *choices; k++) hash = qpm_hash_double(hash, choices[k]);
     const qpm_fronts *fronts = &description->fronts;
-    if (fronts->sharpness) hash = qpm_hash_double(qpm_hash_double(qpm_hash_double(hash, fronts->sharpness), fronts->lower), fronts->upper);
+    if (fronts->sharpness)
+        hash = qpm_hash_double(qpm_hash_double(qpm_hash_double(hash, fronts->sharpness), fronts->lower), fronts->upper);
     if (description->stepper != QPM_HEUN) hash = hash_text(hash, qpm_steppers[description->stepper].name, true);
     if (description->open_groups) hash = hash_text(hash, description->open_groups, false);
     if (description->is_steady) hash = hash_text(hash, "steady", true);

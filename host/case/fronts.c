@@ -47,8 +47,10 @@ qpm_status qpm_read_fronts(qpm_case_reader *reader, int bounds)
     else if (result->scheme.steepen > 0) obstacle = "take the place of steepen; leave that key out";
     else if (is_steady) obstacle = "need time steps; for a steady run, take bounds = range";
     else if (stepper && !qpm_same_word(stepper->value, "hancock")) obstacle = "need stepper = hancock";
-    if (obstacle) return qpm_refuse_at(reader->error, cause->value_place, "vertex bounds, fronts and levels %s", obstacle);
+    if (obstacle)
+        return qpm_refuse_at(reader->error, cause->value_place, "vertex bounds, fronts and levels %s", obstacle);
     if (levels && (result->source.given || result->point_count))
-        return qpm_refuse_at(reader->error, levels->value_place, "a source would take u off its levels; take fronts = true without them");
+        return qpm_refuse_at(reader->error, levels->value_place,
+                             "a source would take u off its levels; take fronts = true without them");
     return QPM_OK;
 }

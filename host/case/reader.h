@@ -43,11 +43,11 @@ qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *
 /* Of two keys that exclude each other, a setting displaces the one in the file, which becomes NULL. */
 qpm_status qpm_resolve_rivals(const qpm_case_reader *reader, const qpm_entry **first, const qpm_entry **second);
 
-qpm_status qpm_read_conditions(qpm_case_reader *reader);        /* conditions.c */
-qpm_status qpm_read_sources(qpm_case_reader *reader);           /* sources.c */
+qpm_status qpm_read_conditions(qpm_case_reader *reader);         /* conditions.c */
+qpm_status qpm_read_sources(qpm_case_reader *reader);            /* sources.c */
 qpm_status qpm_read_fronts(qpm_case_reader *reader, int bounds); /* fronts.c; `bounds` is a place in qpm_bounds_names */
-qpm_status qpm_read_time(qpm_case_reader *reader);              /* time.c */
-qpm_status qpm_read_output(qpm_case_reader *reader);            /* output.c */
-qpm_status qpm_take_fingerprint(const qpm_case_reader *reader); /* fingerprint.c */
+qpm_status qpm_read_time(qpm_case_reader *reader);               /* time.c */
+qpm_status qpm_read_output(qpm_case_reader *reader);             /* output.c */
+qpm_status qpm_take_fingerprint(const qpm_case_reader *reader);  /* fingerprint.c */
 
 #endif

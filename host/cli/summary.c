@@ -150,7 +150,9 @@ static void print_text(const summary *self)
     if (self->description->is_steady) printf("  %-17s %.2e\n", "residual", run->residual);
     if (!isnan(self->drag)) printf("  %-17s lift %.5g, drag %.5g\n", "coefficients", self->lift, self->drag);
     printf("  %-17s %" PRId64 ", and %" PRId64 " repeated steps\n", "repairs", info->repairs, info->repeated_steps);
-    if (info->skipped_share > 0) printf("  %-17s %.0f %% of the cell-steps, as flat; the rate counts them too\n", "skipped", 100 * info->skipped_share);
+    if (info->skipped_share > 0)
+        printf("  %-17s %.0f %% of the cell-steps, as flat; the rate counts them too\n", "skipped",
+               100 * info->skipped_share);
     if (run->index) printf("  %-17s %s\n", "frames", run->index);
     if (run->picture) printf("  %-17s %s\n", "picture", run->picture);
     if (run->paraview_script) printf("  %-17s %s\n", "ParaView script", run->paraview_script);

@@ -31,7 +31,8 @@ typedef struct {
     void (*load_source_state)(const qpm_arrays *arrays, void *input, int64_t slot, int count, double *state);
     void (*store_data)(const qpm_arrays *arrays, const qpm_varying_data *varying, qpm_clock *clock, qpm_stage_rule rule,
                        int64_t point, int count, const double *outputs);
-    void (*sum_terms)(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors, int64_t point, int count);
+    void (*sum_terms)(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors, int64_t point,
+                      int count);
     void (*measure)(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures);
 } qpm_scalar_kernels;
 
@@ -68,8 +69,8 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 #define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)
 
 #define QPM_DECLARE_VECTOR_KERNELS(variant)                                                                            \
-    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_give_##variant, qpm_receive_##variant; \
- qpm_cpu_kernel qpm_carry_##variant, qpm_collect_##variant, qpm_measure_rates_##variant; \
+    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_give_##variant, qpm_receive_##variant;                         \
+    qpm_cpu_kernel qpm_carry_##variant, qpm_collect_##variant, qpm_measure_rates_##variant;                            \
     qpm_predict_kernel qpm_predict_##variant;                                                                          \
     extern const qpm_vector_kernels qpm_vector_kernels_##variant;
 

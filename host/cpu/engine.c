@@ -3,8 +3,8 @@
 #include "base/error.h"
 #include "base/stopwatch.h"
 #include "cpu/cpu.h"
-#include "cpu/throttle.h"
 #include "cpu/prefetch_lists.h"
+#include "cpu/throttle.h"
 
 #include <stdlib.h>
 
@@ -92,7 +92,7 @@ static void wait_for_all(void)
 }
 
 static void evaluate(const engine *self, const qpm_varying_data *varying, qpm_clock *clock, const qpm_stage *stage,
-                          double time)
+                     double time)
 {
     double state[QPM_MAX_FIELDS * QPM_BATCH];
     double outputs[QPM_MAX_OUTPUTS * QPM_BATCH];
@@ -164,7 +164,8 @@ static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stag
         comm->end_exchange(comm->context);
         self->scalar->unpack(self->arrays, values, self->incoming);
     } else if (repair) {
-        self->scalar->flatten(self->arrays, stage->input, repair->cells[pass->rule.index], repair->count[pass->rule.index]);
+        self->scalar->flatten(self->arrays, stage->input, repair->cells[pass->rule.index],
+                              repair->count[pass->rule.index]);
     }
 }
 
@@ -264,7 +265,8 @@ static void look(const engine *self, qpm_purpose purpose, qpm_clock clock, const
     }
 }
 
-static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error)
+static qpm_status gradients(void *context, const qpm_clock *clock, const qpm_gradient_request *request,
+                            qpm_error *error)
 {
     (void)error;
     look(context, request->values ? QPM_FOR_FIT : QPM_FOR_GRADIENTS, *clock, request);

@@ -79,7 +79,8 @@ QPM_KERNEL bool sweep_with(task work, int dim, int faces, qpm_method method, qpm
 #define DEFINE_SHAPE(dim, faces) KERNELS(DEFINE_KERNEL, dim, faces)
 QPM_SHAPES(DEFINE_SHAPE)
 
-double QPM_VARIANT_NAME(qpm_reconstruct_fixed)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+double QPM_VARIANT_NAME(qpm_reconstruct_fixed)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks,
+                                               const qpm_stage *stage, qpm_clock *clock)
 {
     (void)clock;
     const task work = {arrays, stage, blocks, pass->solver};

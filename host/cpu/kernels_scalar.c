@@ -3,8 +3,8 @@
 #include "base/numeric.h"
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
-#include "qpmuscl/kernels/varying.h"
 #include "qpmuscl/kernels/all_kernels.h"
+#include "qpmuscl/kernels/varying.h"
 
 enum { AHEAD = 12 }; /* the cells within the ghosts lie all over the arrays */
 
@@ -27,7 +27,8 @@ QPM_KERNEL void answer_traces_of(qpm_arrays own, qpm_equation equation, int dim,
     }
 }
 
-static double fill_ghosts(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage, qpm_clock *clock)
+static double fill_ghosts(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage,
+                          qpm_clock *clock)
 {
     (void)pass, (void)clock;
 #define FILL(equation, dim) fill_ghosts_of(*arrays, equation, dim, stage->input, ghosts)
@@ -35,7 +36,8 @@ static double fill_ghosts(const qpm_arrays *arrays, const qpm_pass *pass, qpm_ra
     return 0;
 }
 
-static double answer_traces(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage, qpm_clock *clock)
+static double answer_traces(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range ghosts, const qpm_stage *stage,
+                            qpm_clock *clock)
 {
     (void)pass, (void)clock;
 #define ANSWER(equation, dim) answer_traces_of(*arrays, equation, dim, stage->input, ghosts)
@@ -43,12 +45,13 @@ static double answer_traces(const qpm_arrays *arrays, const qpm_pass *pass, qpm_
     return 0;
 }
 
-#define DEFINE_LOOP(NAME, function) \
-    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range items, const qpm_stage *stage, qpm_clock *clock) \
-    { \
-        (void)pass; \
-        for (int32_t item = items.first; item < items.end; item++) function(arrays, stage, clock, item); \
-        return 0; \
+#define DEFINE_LOOP(NAME, function)                                                                                    \
+    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range items,                     \
+                                  const qpm_stage *stage, qpm_clock *clock)                                            \
+    {                                                                                                                  \
+        (void)pass;                                                                                                    \
+        for (int32_t item = items.first; item < items.end; item++) function(arrays, stage, clock, item);               \
+        return 0;                                                                                                      \
     }
 QPM_ITEM_KERNELS(DEFINE_LOOP)
 
@@ -103,4 +106,11 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
 #define LIST_TUNED(NAME, function) [QPM_##NAME] = (function),
 const qpm_scalar_kernels QPM_VARIANT_NAME(qpm_scalar_kernels) = {
     {QPM_ITEM_KERNELS(LIST_LOOP) QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
-    flatten, pack, unpack, import, qpm_load_source_state, qpm_store_data, qpm_sum_terms, measure};
+    flatten,
+    pack,
+    unpack,
+    import,
+    qpm_load_source_state,
+    qpm_store_data,
+    qpm_sum_terms,
+    measure};

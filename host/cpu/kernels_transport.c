@@ -13,7 +13,7 @@ QPM_KERNEL int faces_of(const qpm_arrays *arrays, int32_t block)
 
 /* `faces` is 0 where their number varies. */
 QPM_KERNEL void fit_in(const qpm_arrays *arrays, int dim, int faces, qpm_range tile, const qpm_stage *stage,
-                        qpm_unlimited *restrict fits)
+                       qpm_unlimited *restrict fits)
 {
     int64_t row = arrays->first_row[tile.first];
     for (int32_t block = tile.first; block < tile.end; block++) {
@@ -67,7 +67,8 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
     }
 }
 
-double QPM_VARIANT_NAME(qpm_give)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+double QPM_VARIANT_NAME(qpm_give)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks,
+                                  const qpm_stage *stage, qpm_clock *clock)
 {
     (void)clock;
     if (arrays->dim == 1) give_in(arrays, 1, pass->faces, blocks, *stage);
@@ -103,7 +104,8 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     return qpm_largest_lane(rates);
 }
 
-double QPM_VARIANT_NAME(qpm_receive)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+double QPM_VARIANT_NAME(qpm_receive)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks,
+                                     const qpm_stage *stage, qpm_clock *clock)
 {
     (void)pass;
     const qpm_arrays own = *arrays;

@@ -2,9 +2,9 @@
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
 #include "cpu/uniform.h"
+#include "qpmuscl/kernels/all_kernels.h"
 #include "qpmuscl/kernels/predict.h"
 #include "qpmuscl/kernels/reconstruct.h"
-#include "qpmuscl/kernels/all_kernels.h"
 
 __attribute__((noinline)) void QPM_VARIANT_NAME(qpm_predict)(const qpm_arrays *arrays, const qpm_stage *stage,
                                                              int32_t block)
@@ -27,7 +27,8 @@ QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range bloc
     }
 }
 
-static double reconstruct_any(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+static double reconstruct_any(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage,
+                              qpm_clock *clock)
 {
     (void)pass, (void)clock;
     if (arrays->dim == 1) reconstruct_in(arrays, 1, blocks, stage, stage->gradients);
@@ -60,7 +61,8 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
     return qpm_largest_lane(rates);
 }
 
-static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock)
+static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage,
+                     qpm_clock *clock)
 {
     (void)pass;
     const bool is_default = !arrays->physics.flux && !arrays->physics.switches && !arrays->shock && !arrays->lift;
@@ -72,20 +74,26 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
     return 0;
 }
 
-#define DEFINE_LOOP(NAME, function) \
-    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks, const qpm_stage *stage, qpm_clock *clock) \
-    { \
-        const qpm_arrays own = *arrays; \
- for (int32_t k = blocks.first; k < blocks.end; k++) function(&own, stage, clock, qpm_item_of(&own, pass, k), 0); \
-        return 0; \
+#define DEFINE_LOOP(NAME, function)                                                                                    \
+    static double loop_##function(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks,                    \
+                                  const qpm_stage *stage, qpm_clock *clock)                                            \
+    {                                                                                                                  \
+        const qpm_arrays own = *arrays;                                                                                \
+        for (int32_t k = blocks.first; k < blocks.end; k++)                                                            \
+            function(&own, stage, clock, qpm_item_of(&own, pass, k), 0);                                               \
+        return 0;                                                                                                      \
     }
 QPM_BLOCK_KERNELS(DEFINE_LOOP)
 
 #define LIST_LOOP(NAME, function) [QPM_##NAME] = loop_##function,
-const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {QPM_LANES, {
-    [QPM_RECONSTRUCT_FIXED] = QPM_VARIANT_NAME(qpm_reconstruct_fixed),
-    [QPM_RECONSTRUCT_ANY] = reconstruct_any,
-    [QPM_UPDATE] = update, [QPM_CARRY] = QPM_VARIANT_NAME(qpm_carry), [QPM_COLLECT] = QPM_VARIANT_NAME(qpm_collect), [QPM_MEASURE_RATES] = QPM_VARIANT_NAME(qpm_measure_rates),
-    [QPM_GIVE] = QPM_VARIANT_NAME(qpm_give),
-    [QPM_RECEIVE] = QPM_VARIANT_NAME(qpm_receive),
-    QPM_BLOCK_KERNELS(LIST_LOOP)}};
+const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {
+    QPM_LANES,
+    {[QPM_RECONSTRUCT_FIXED] = QPM_VARIANT_NAME(qpm_reconstruct_fixed),
+     [QPM_RECONSTRUCT_ANY] = reconstruct_any,
+     [QPM_UPDATE] = update,
+     [QPM_CARRY] = QPM_VARIANT_NAME(qpm_carry),
+     [QPM_COLLECT] = QPM_VARIANT_NAME(qpm_collect),
+     [QPM_MEASURE_RATES] = QPM_VARIANT_NAME(qpm_measure_rates),
+     [QPM_GIVE] = QPM_VARIANT_NAME(qpm_give),
+     [QPM_RECEIVE] = QPM_VARIANT_NAME(qpm_receive),
+     QPM_BLOCK_KERNELS(LIST_LOOP)}};

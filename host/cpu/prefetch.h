@@ -31,8 +31,7 @@ QPM_KERNEL void qpm_prefetch_listed(qpm_prefetch_list far, int32_t first, int32_
     if (!far.item) return;
     __builtin_prefetch(far.start + first + QPM_INDICES_AHEAD);
     __builtin_prefetch(far.item + far.start[first] + QPM_INDICES_AHEAD);
-    for (int32_t k = far.start[first]; k < far.start[end]; k++)
-        qpm_prefetch_state(fields, array, step, far.item[k]);
+    for (int32_t k = far.start[first]; k < far.start[end]; k++) qpm_prefetch_state(fields, array, step, far.item[k]);
 }
 
 /* Before `count` blocks from `block` on are reconstructed. */

@@ -54,18 +54,18 @@ typedef struct {
 } qpm_corner;
 
 typedef struct {
-    qpm_vec3 to_middle; /* from the vertex to the mean of the centroids round it */
-    double radius;      /* the root mean square distance of those from their mean */
-    double widest;      /* the largest radius among the corners of the cells round it */
+    qpm_vec3 to_middle;  /* from the vertex to the mean of the centroids round it */
+    double radius;       /* the root mean square distance of those from their mean */
+    double widest;       /* the largest radius among the corners of the cells round it */
     bool is_on_boundary; /* other than the front or back of a mesh that is one cell thick */
 } qpm_vertex;
 
-/* Which corners are one vertex. Corners that coincide are, also across a periodic pair that is only shifted; a thin wall
- * parts them. A hanging node is a corner of the large cell too. */
+/* Which corners are one vertex. Corners that coincide are, also across a periodic pair that is only shifted; a thin
+ * wall parts them. A hanging node is a corner of the large cell too. */
 typedef struct {
     int32_t count, corner_count, cell_count; /* the lengths of `at`, `corners` and `cells` */
-    qpm_vertex *at;        /* [vertex] */
-    int32_t *corner_start; /* [fitted cell + 1] */
+    qpm_vertex *at;                          /* [vertex] */
+    int32_t *corner_start;                   /* [fitted cell + 1] */
     qpm_corner *corners;
     int32_t *cell_start; /* [vertex + 1] */
     int32_t *cells;      /* round each vertex */
@@ -215,7 +215,8 @@ qpm_label qpm_label_cell(const qpm_mesh *mesh, int32_t cell);
 /* Adjusts face normals, by as little as the mesh file's noise, so that those of each cell sum to 0 to rounding. */
 qpm_status qpm_close_cells(qpm_mesh *mesh, qpm_error *error);
 
-/* Sets is_empty_face[boundary face] for the faces of the empty groups. False, and it sets none, unless each cell has two. */
+/* Sets is_empty_face[boundary face] for the faces of the empty groups. False, and it sets none, unless each cell has
+ * two. */
 bool qpm_mark_empty_faces(const qpm_mesh *mesh, bool *is_empty_face);
 
 /* Takes those from their cells, so that a step is that of the 2D mesh. They are left like the dropped half of a

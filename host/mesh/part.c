@@ -107,7 +107,8 @@ static void include_neighbours(qpm_cutter *cutter, int32_t first, int32_t *count
     for (int32_t k = first; all->count && k < end; k++) {
         for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++) {
             const int32_t *start = all->cell_start + all->corners[j].vertex;
-            for (int32_t i = start[0]; i < start[1]; i++) include(all->cells[i], cutter->cells, cutter->cell_place, count);
+            for (int32_t i = start[0]; i < start[1]; i++)
+                include(all->cells[i], cutter->cells, cutter->cell_place, count);
         }
     }
     for (int32_t k = first; k < end; k++)
@@ -157,7 +158,8 @@ static void select_vertices(qpm_cutter *cutter, qpm_mesh *model)
     qpm_vertices *own = &model->vertices;
     own->count = own->corner_count = own->cell_count = 0;
     for (int32_t k = 0; all->count && k < model->fitted_count; k++)
-        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++, own->corner_count++)
+        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1];
+             j++, own->corner_count++)
             include(all->corners[j].vertex, cutter->vertices, cutter->vertex_place, &own->count);
     for (int32_t v = 0; v < own->count; v++)
         own->cell_count += all->cell_start[cutter->vertices[v] + 1] - all->cell_start[cutter->vertices[v]];
@@ -169,7 +171,8 @@ static void copy_vertices(const qpm_cutter *cutter, const qpm_mesh *part)
     const qpm_vertices *own = &part->vertices;
     for (int32_t k = 0, next = 0; own->count && k < part->fitted_count; own->corner_start[++k] = next)
         for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++)
-            own->corners[next++] = (qpm_corner){all->corners[j].offset, cutter->vertex_place[all->corners[j].vertex] - 1};
+            own->corners[next++] =
+                (qpm_corner){all->corners[j].offset, cutter->vertex_place[all->corners[j].vertex] - 1};
     for (int32_t v = 0, next = 0; v < own->count; own->cell_start[++v] = next) {
         own->at[v] = all->at[cutter->vertices[v]];
         for (int32_t j = all->cell_start[cutter->vertices[v]]; j < all->cell_start[cutter->vertices[v] + 1]; j++)

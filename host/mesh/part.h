@@ -22,7 +22,7 @@ typedef struct {
     int32_t *part_start, *by_part;
     int32_t *cells, *faces, *points;                /* of the part being cut */
     int32_t *cell_place, *face_place, *point_place; /* 1 + the place in those lists, or 0 */
-    int32_t *vertices, *vertex_place; /* likewise */
+    int32_t *vertices, *vertex_place;               /* likewise */
 } qpm_cutter;
 
 /* Call `begin`, which is false if there is no memory; fill in the owners; and call `sort`. */

@@ -138,8 +138,9 @@ static bool list_corners(joining *self)
         const loose_corner *loose = &self->corners[by_cell[k]];
         bool is_new = true;
         for (int32_t j = out->corner_start[loose->cell]; loose->point < 0 && j < out->corner_count; j++)
-            is_new = is_new && (out->corners[j].vertex != vertex_of[by_cell[k]] ||
-                                qpm_vec3_distance(out->corners[j].offset, loose->offset) > 0.1 * qpm_vec3_norm(loose->offset));
+            is_new = is_new &&
+                     (out->corners[j].vertex != vertex_of[by_cell[k]] ||
+                      qpm_vec3_distance(out->corners[j].offset, loose->offset) > 0.1 * qpm_vec3_norm(loose->offset));
         if (is_new) out->corners[out->corner_count++] = (qpm_corner){loose->offset, vertex_of[by_cell[k]]};
         out->corner_start[loose->cell + 1] = out->corner_count;
     }
@@ -200,7 +201,8 @@ static void mark_boundary(const qpm_mesh *mesh, int32_t cell, int32_t index)
     const qpm_vertices *all = &mesh->vertices;
     const qpm_side side = qpm_side_at(mesh, index);
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-        if (is_outer(mesh, s) && qpm_vec3_dot(qpm_vec3_unit(qpm_side_at(mesh, s).normal), qpm_vec3_unit(side.normal)) < -0.99)
+        if (is_outer(mesh, s) &&
+            qpm_vec3_dot(qpm_vec3_unit(qpm_side_at(mesh, s).normal), qpm_vec3_unit(side.normal)) < -0.99)
             return; /* the mesh is one cell thick here */
     for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++)
         if (is_on_face(&side, all->corners[k].offset)) all->at[all->corners[k].vertex].is_on_boundary = true;
@@ -241,13 +243,15 @@ qpm_covariance qpm_face_covariance(const qpm_mesh *mesh, int32_t cell, const qpm
     if (mesh->dim < 3) return result;
     int count = 0;
     const bool is_shared = side->neighbour >= 0 && !qpm_turn_at(mesh, side->face);
-    for (const qpm_corner *corner = all->corners + all->corner_start[cell]; corner < all->corners + all->corner_start[cell + 1]; corner++) {
+    for (const qpm_corner *corner = all->corners + all->corner_start[cell];
+         corner < all->corners + all->corner_start[cell + 1]; corner++) {
         if (is_shared && !qpm_is_round_vertex(all, corner->vertex, side->neighbour)) continue;
         if (!is_on_face(side, corner->offset)) continue;
         add_outer_product(&result, 1, qpm_vec3_sub(corner->offset, side->to_face));
         count++;
     }
-    /* A regular polygon's is (2 + cos(2 pi / n)) / 6 of the mean over its n corners: 1/12 of their sum for n = 3 and 4. */
+    /* A regular polygon's is (2 + cos(2 pi / n)) / 6 of the mean over its n corners: 1/12 of their sum for n = 3 and 4.
+     */
     const double share = count > 4 ? (2 + cos(2 * M_PI / count)) / (6 * count) : 1.0 / 12;
     for (int k = 0; k < 9; k++) result.at[k / 3][k % 3] *= share;
     return result;

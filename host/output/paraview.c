@@ -1,6 +1,6 @@
 #include "base/escape.h"
-#include "output/publish.h"
 #include "output/pictures.h"
+#include "output/publish.h"
 
 #include <stdlib.h>
 

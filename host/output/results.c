@@ -288,8 +288,9 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
     const bool is_steady = results->session->description->is_steady;
     if (!results->has_frames && !is_steady) return QPM_OK;
     if (is_steady && results->writer.is_busy) qpm_frame_await_copy(&results->writer);
-    QPM_TRY(qpm_ranks_in_step(&results->session->ranks, qpm_journal_sample(&results->journal, results->session->description, results->session->solver, error),
-                              error));
+    QPM_TRY(qpm_ranks_in_step(
+        &results->session->ranks,
+        qpm_journal_sample(&results->journal, results->session->description, results->session->solver, error), error));
     judge(results);
     return QPM_OK;
 }

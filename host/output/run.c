@@ -76,14 +76,15 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     if (ranks->size > 1) qpm_format(several, sizeof several, "%d ranks of ", ranks->size);
     qpm_report(&session->reporter, QPM_PROGRESS, "%s: %" PRId64 " cells in %dD, %s with %s bounds and %s, on %s%s (%s)",
                description->name, mesh->whole_cell_count, mesh->dim, qpm_method_names[description->scheme.method],
-               qpm_bounds_name_of(description), qpm_steppers[description->stepper].name, several,
-               config.name, config.detail);
+               qpm_bounds_name_of(description), qpm_steppers[description->stepper].name, several, config.name,
+               config.detail);
     if (!description->stepper_given && qpm_suits_hancock(description) && description->dt == 0)
         qpm_report(&session->reporter, QPM_PROGRESS,
                    "with stepper = hancock in [scheme]%s, this case would take half the stages or fewer",
                    description->cfl_given ? ", and its default cfl" : "");
     if (description->scheme.steepen > 0 && qpm_equation_of(description->physics.equation)->is_transport)
-        qpm_report(&session->reporter, QPM_PROGRESS, "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data");
+        qpm_report(&session->reporter, QPM_PROGRESS,
+                   "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data");
     return qpm_results_open(&self->results, session, error);
 }
 

@@ -1,4 +1,5 @@
-/* The processes of a build with MPI. Its handler ends the run on any error of MPI's own, so those calls are not checked. */
+/* The processes of a build with MPI. Its handler ends the run on any error of MPI's own, so those calls are not
+ * checked. */
 #include "base/order.h"
 #include "parallel/partition.h"
 #include "parallel/ranks.h"

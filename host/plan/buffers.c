@@ -20,7 +20,8 @@ void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows)
     for (const qpm_array_row *row = table; row < table + rows; row++) {
         if (!row->is_wanted) continue;
         planner->bytes += (double)row->count * (double)row->size;
-        if (!planner->only_counts) (void)qpm_plan_buffer(planner, row->pointer, row->count, row->size, row->start == QPM_FILLED);
+        if (!planner->only_counts)
+            (void)qpm_plan_buffer(planner, row->pointer, row->count, row->size, row->start == QPM_FILLED);
     }
 }
 
@@ -51,7 +52,8 @@ void qpm_declare_arrays(qpm_planner *planner)
     const int64_t sides = planner->side_count;
     const int64_t faces = own->boundary_face_count;
     const bool is_weighted = own->scheme.weights != QPM_WEIGHTS_UNIT;
-    const bool has_shares = own->scheme.bounds == QPM_BOUNDS_MIDPOINT || (is_weighted && own->scheme.bounds == QPM_BOUNDS_CENTROID);
+    const bool has_shares =
+        own->scheme.bounds == QPM_BOUNDS_MIDPOINT || (is_weighted && own->scheme.bounds == QPM_BOUNDS_CENTROID);
     const qpm_array_row table[] = {
         {&own->neighbour, true, sides, index, QPM_FILLED},
         {&own->twin, true, planner->owned_sides, index, QPM_FILLED},

@@ -50,8 +50,8 @@ static uint64_t key_of(const qpm_planner *planner, int32_t cell)
 {
     const qpm_problem *problem = planner->problem;
     const qpm_mesh *mesh = problem->mesh;
-    const bool wants_boxes =
-        problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE && planner->scheme->sorts_out_boxes;
+    const bool wants_boxes = problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE &&
+                             planner->scheme->sorts_out_boxes;
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
     for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;

@@ -218,10 +218,10 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
         power_of_two_near(pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim));
     const bool scales = single && problem->equation->degree;
     const double amount = scales ? power_of_two_near(binding->amount) : 1;
-    const double speed =
-        !scales ? 1
-                : power_of_two_near(binding->speed > 0 || problem->equation->is_gas ? binding->speed
-                                                                              : cell_size / problem->rule.horizon);
+    const double speed = !scales ? 1
+                                 : power_of_two_near(binding->speed > 0 || problem->equation->is_gas
+                                                         ? binding->speed
+                                                         : cell_size / problem->rule.horizon);
     qpm_units units = {.length = single ? cell_size : 1, .area = pow(cell_size, mesh->dim - 1)};
     units.time = units.length / speed;
     units.flow = units.area * (problem->equation->velocity[0] ? speed / pow(amount, problem->equation->degree - 1) : 1);
@@ -233,7 +233,8 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     return units;
 }
 
-qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width, bool single, qpm_error *error)
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
+                         bool single, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
     planner->plan = (qpm_plan){.arrays = {.physics = problem->physics,

@@ -17,9 +17,9 @@ typedef struct qpm_planner qpm_planner;
 
 /* What a scheme says about itself; see host/schemes. */
 typedef struct {
-    bool sorts_out_boxes;                /* it has a cheaper kernel for them */
+    bool sorts_out_boxes;                  /* it has a cheaper kernel for them */
     void (*declare)(qpm_planner *planner); /* its arrays, beside those that all have; see qpm_declare */
-    bool (*fill)(qpm_planner *planner);  /* those, or NULL. False if there is no memory */
+    bool (*fill)(qpm_planner *planner);    /* those, or NULL. False if there is no memory */
     void (*list_passes)(qpm_planner *planner);
 } qpm_scheme_table;
 
@@ -27,8 +27,8 @@ struct qpm_planner {
     qpm_plan plan;
     const qpm_problem *problem;
     const qpm_scheme_table *scheme;
-    qpm_arena arena;  /* what the host keeps */
-    qpm_arena bulk;   /* the plan's buffers, which a remote engine takes away */
+    qpm_arena arena; /* what the host keeps */
+    qpm_arena bulk;  /* the plan's buffers, which a remote engine takes away */
 
     /* The layout. */
     int32_t *slot_of; /* [cell] */
@@ -49,14 +49,16 @@ struct qpm_planner {
 };
 
 /* `planner` comes zeroed, and must not move afterwards. The caller frees both arenas. */
-qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width, bool single, qpm_error *error);
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
+                         bool single, qpm_error *error);
 
 /* About the bytes of a plan for the problem, without making one. */
-qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes, qpm_error *error);
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes,
+                         qpm_error *error);
 
 /* A row of a table of arrays. The tables give the allocation, the estimate of the memory, and the modelled traffic. */
 typedef struct {
-    void *pointer; /* to where the plan keeps it */
+    void *pointer;  /* to where the plan keeps it */
     bool is_wanted; /* or else that stays NULL */
     int64_t count;
     size_t size;

@@ -13,7 +13,8 @@ static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int
     return QPM_OK;
 }
 
-qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes, qpm_error *error)
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes,
+                         qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
     const int fields = problem->fields;
@@ -30,12 +31,26 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
     const int32_t slots = mesh->cell_count + 16 * QPM_WARP;
     const int64_t sides = (int64_t)slots * mesh->side_count / mesh->cell_count;
     const int32_t ghosts = mesh->boundary_face_count;
-    qpm_planner planner = {.plan = {.arrays = {.physics = problem->physics, .scheme = problem->scheme, .dim = mesh->dim, .fields = fields,
-        .width = QPM_WARP, .fitted_blocks = slots / QPM_WARP, .boundary_face_count = ghosts, .ghost_count = ghosts}, .single = single},
-        .problem = problem, .scheme = scheme, .owned_slots = slots, .fitted_slots = slots, .side_count = sides, .owned_sides = sides, .only_counts = true};
+    qpm_planner planner = {.plan = {.arrays = {.physics = problem->physics,
+                                               .scheme = problem->scheme,
+                                               .dim = mesh->dim,
+                                               .fields = fields,
+                                               .width = QPM_WARP,
+                                               .fitted_blocks = slots / QPM_WARP,
+                                               .boundary_face_count = ghosts,
+                                               .ghost_count = ghosts},
+                                    .single = single},
+                           .problem = problem,
+                           .scheme = scheme,
+                           .owned_slots = slots,
+                           .fitted_slots = slots,
+                           .side_count = sides,
+                           .owned_sides = sides,
+                           .only_counts = true};
     qpm_declare_arrays(&planner);
     const double layout = 4.0 * sizeof(int32_t) * slots;
-    const double columns = (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;
+    const double columns =
+        (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;
     *bytes = planner.bytes + layout + sizeof(double) * columns;
     return QPM_OK;
 }

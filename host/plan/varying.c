@@ -46,17 +46,18 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
 
     qpm_varying_data *varying = &planner->plan.varying[planner->plan.varying_count++];
     *varying = (qpm_varying_data){.count = locations.count,
-                       .column_step = qpm_round_up(locations.count, QPM_BATCH),
-                       .outputs = count,
-                       .reads_state = depends & QPM_ON_STATE,
-                       .covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem),
-                       .target = target,
-                       .first = table.first};
+                                  .column_step = qpm_round_up(locations.count, QPM_BATCH),
+                                  .outputs = count,
+                                  .reads_state = depends & QPM_ON_STATE,
+                                  .covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem),
+                                  .target = target,
+                                  .first = table.first};
     qpm_columns columns = {0};
     qpm_program program = {0};
     QPM_TRY(compile_data(planner, &problem->graph, roots, varying, &columns, &program, error));
     qpm_instruction *code = qpm_plan_buffer(planner, &varying->program.code, program.length, sizeof *code, true);
-    double *values = qpm_plan_buffer(planner, &varying->columns, columns.count * varying->column_step, sizeof *values, true);
+    double *values =
+        qpm_plan_buffer(planner, &varying->columns, columns.count * varying->column_step, sizeof *values, true);
     if (planner->bulk.failed || problem->graph.arena.failed)
         return qpm_out_of_memory(error, "preparing the case's data");
     memcpy(code, program.code, (size_t)program.length * sizeof *code);
@@ -84,9 +85,9 @@ static qpm_status add_face_flows(qpm_planner *planner, qpm_problem *problem, qpm
         for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
             sides[row++ * width + slot % width] = mesh->sides[s];
     }
-    const qpm_status status =
-        add_data(planner, problem, &flow, 1, (qpm_locations){problem->binding->flow_locations, planner->side_count, sides},
-                 QPM_TO_FACES, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
+    const qpm_status status = add_data(planner, problem, &flow, 1,
+                                       (qpm_locations){problem->binding->flow_locations, planner->side_count, sides},
+                                       QPM_TO_FACES, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
     qpm_release(&planner->arena, sides);
     return status;
 }
@@ -104,8 +105,9 @@ static qpm_status add_source(qpm_planner *planner, qpm_problem *problem, qpm_err
             in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
                         (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
     const int32_t slots = needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots;
-    return add_data(planner, problem, roots, problem->source_count, (qpm_locations){QPM_AT_CELLS, slots, planner->cell_of},
-                    QPM_TO_SOURCES, (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
+    return add_data(planner, problem, roots, problem->source_count,
+                    (qpm_locations){QPM_AT_CELLS, slots, planner->cell_of}, QPM_TO_SOURCES,
+                    (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
 }
 
 static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,

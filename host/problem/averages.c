@@ -1,6 +1,6 @@
-/* Each location is first sampled with a coarse rule, and again with a fine one if its data are rough. Interval arithmetic
- * then bounds what could hide between the samples. Where that is more than a small share of all that the data hold,
- * the location is searched: bisected until no piece could hide as much. */
+/* Each location is first sampled with a coarse rule, and again with a fine one if its data are rough. Interval
+ * arithmetic then bounds what could hide between the samples. Where that is more than a small share of all that the
+ * data hold, the location is searched: bisected until no piece could hide as much. */
 #include "problem/averages.h"
 
 #include "expression/interval.h"
@@ -110,7 +110,8 @@ static void record(const averager *self, const qpm_tally *own)
         is_finite = is_finite && isfinite(mean[f]);
     }
     if (self->distance)
-        self->distance[own->location] = qpm_location_measure(self->mesh, job->locations, own->location) * own->distance / own->weight;
+        self->distance[own->location] =
+            qpm_location_measure(self->mesh, job->locations, own->location) * own->distance / own->weight;
     self->fault[own->location] = !is_finite ? NOT_FINITE : own->is_unphysical ? UNPHYSICAL : 0;
 }
 
@@ -237,7 +238,8 @@ static void search_piece(void *context, const qpm_simplex *piece) { bisect(conte
 static double risk_of(const averager *self, int64_t location, int root)
 {
     const double risk = self->risk[location * self->job->count + root];
-    return isinf(risk) ? 1e-3 * qpm_location_measure(self->mesh, self->job->locations, location) * self->range[root] : risk;
+    return isinf(risk) ? 1e-3 * qpm_location_measure(self->mesh, self->job->locations, location) * self->range[root]
+                       : risk;
 }
 
 static void search_location(worker *work, int32_t location)
@@ -268,7 +270,8 @@ static search_totals search_locations(const averager *self)
     {
         worker work = {.self = self, .sampler = {.job = self->job, .program = self->program}};
 #pragma omp for schedule(dynamic, 16)
-        for (int64_t location = 0; location < self->job->locations.count; location++) search_location(&work, (int32_t)location);
+        for (int64_t location = 0; location < self->job->locations.count; location++)
+            search_location(&work, (int32_t)location);
 #pragma omp critical
         {
             totals.pieces += work.totals.pieces;
@@ -382,9 +385,9 @@ static void choose_rules(averager *self, qpm_arena *arena)
     const int dim = self->dim;
     QPM_ASSUME(dim >= 1 && dim <= 3);
     const bool at_cells = self->job->locations.kind == QPM_AT_CELLS;
-    const double affordable = floor(
-        pow((at_cells ? 5e5 / (double)self->mesh->whole_cell_count : 2e4 / (double)self->job->locations.count) / (dim + 1),
-            1.0 / dim));
+    const double affordable = floor(pow(
+        (at_cells ? 5e5 / (double)self->mesh->whole_cell_count : 2e4 / (double)self->job->locations.count) / (dim + 1),
+        1.0 / dim));
     const int level = (int)qpm_fmin(qpm_fmax(affordable, self->job->gradients ? least_for_norm[dim] : 1), finest[dim]);
     self->coarse[0] = (sampling){QPM_CUT_AT_EDGES, qpm_make_rule(arena, dim, (level + 1) / 2, true)};
     self->fine[0] = (sampling){QPM_CUT_BARYCENTRIC, qpm_make_rule(arena, dim, dim == 3 ? 4 : finest[dim] / 2, false)};

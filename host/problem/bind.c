@@ -10,11 +10,13 @@ static qpm_status check_boundary_levels(qpm_binder *self)
         const qpm_condition *condition = &self->description->conditions[k];
         qpm_interval given;
         if (!qpm_has_given_values(self->binding->boundaries[k].kind)) continue;
-        QPM_TRY(qpm_find_extremes(self, self->binding->boundaries[k].value[0], qpm_condition_locations(self, k), &given));
+        QPM_TRY(
+            qpm_find_extremes(self, self->binding->boundaries[k].value[0], qpm_condition_locations(self, k), &given));
         const double slack = QPM_LEVEL_SLACK * (fronts->upper - fronts->lower);
         if (given.lo < fronts->lower - slack || given.hi > fronts->upper + slack)
-            return qpm_refuse_at(self->error, condition->values.place[0], "this boundary has values from %g to %g, outside the levels %g and %g",
-                                 given.lo, given.hi, fronts->lower, fronts->upper);
+            return qpm_refuse_at(self->error, condition->values.place[0],
+                                 "this boundary has values from %g to %g, outside the levels %g and %g", given.lo,
+                                 given.hi, fronts->lower, fronts->upper);
     }
     return QPM_OK;
 }

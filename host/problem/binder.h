@@ -36,7 +36,7 @@ qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations lo
 static inline qpm_locations qpm_condition_locations(qpm_binder *binder, int condition)
 {
     return (qpm_locations){QPM_AT_FACES, qpm_boundary_sides(binder->mesh, binder->binding, condition, binder->sides),
-                       binder->sides};
+                           binder->sides};
 }
 
 static inline qpm_locations qpm_flow_locations(qpm_binder *binder)

@@ -36,8 +36,8 @@ typedef struct {
 
 typedef struct {
     qpm_arena arena;
-    uint64_t fingerprint;           /* of the mesh, and of the arrays that the case reads */
-    int32_t *condition;             /* [boundary face]; -1 for an empty face */
+    uint64_t fingerprint;               /* of the mesh, and of the arrays that the case reads */
+    int32_t *condition;                 /* [boundary face]; -1 for an empty face */
     qpm_location_table arrays;          /* the columns of the file's arrays that the case reads */
     qpm_location_table boundary_arrays; /* the same on the boundary faces */
 

@@ -62,7 +62,7 @@ static qpm_status add_column(measure_boundary *self)
                              QPM_MAX_TERMS);
     if (self->columns == table->columns) {
         const qpm_location_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
-                                      table->columns + 1};
+                                          table->columns + 1};
         if (!wider.values) return qpm_out_of_memory(binder->error, "averaging the case's data");
         for (int64_t at = 0; at < rows * table->columns; at++)
             wider.values[at + at / table->columns] = table->values[at];
@@ -207,8 +207,9 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
         QPM_TRY(resolve(&cells, &binding->source[k]));
     }
     for (int k = 0; k < binding->condition_count && mesh->dim > 1; k++) {
-        measure_boundary faces = {binder,        qpm_condition_locations(binder, k),  &binding->boundary_table, 0, memory,
-                        memory + most, description->conditions[k].place};
+        measure_boundary faces = {
+            binder,        qpm_condition_locations(binder, k), &binding->boundary_table, 0, memory,
+            memory + most, description->conditions[k].place};
         if (description->conditions[k].values.given && faces.locations.count)
             QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
     }

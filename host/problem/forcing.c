@@ -44,7 +44,8 @@ static qpm_status follow_signal(forcing *self, qpm_expr expr)
 }
 
 /* How much an expression can change during the run, at one location. */
-static double swing_at(const qpm_binder *binder, qpm_program program, qpm_locations locations, int64_t location, double *inputs)
+static double swing_at(const qpm_binder *binder, qpm_program program, qpm_locations locations, int64_t location,
+                       double *inputs)
 {
     qpm_interval exact[QPM_INPUT_COUNT];
     qpm_interval range = {0, 0};
@@ -111,8 +112,7 @@ qpm_status qpm_follow_forcing(qpm_binder *binder)
     for (int k = 0; k < description->point_count; k++) QPM_TRY(follow_signal(&self, description->points[k].rate));
     for (int k = 0; k < binding->condition_count; k++)
         QPM_TRY(follow(&self, binding->boundaries[k].value, QPM_MAX_FIELDS, qpm_condition_locations(binder, k)));
-    if (binding->kink_count)
-        qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, compare_times);
+    if (binding->kink_count) qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, compare_times);
 
     const double dt = description->max_dt > 0 ? qpm_fmin(description->dt, description->max_dt) : description->dt;
     if (dt > binding->longest_step)

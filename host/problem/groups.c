@@ -91,8 +91,8 @@ static qpm_status find_faces(qpm_binder *self, const qpm_condition *condition, c
     const qpm_mesh *mesh = self->mesh;
     if (condition->where != QPM_NO_EXPR) {
         return qpm_evaluate(&self->evaluator, &condition->where, 1, 0,
-                            (qpm_locations){QPM_AT_FACES, mesh->boundary_face_count, sides}, (qpm_table){.data = claimed},
-                            self->error);
+                            (qpm_locations){QPM_AT_FACES, mesh->boundary_face_count, sides},
+                            (qpm_table){.data = claimed}, self->error);
     }
     memset(claimed, 0, (size_t)mesh->boundary_face_count * sizeof *claimed);
     for (int g = 0; g < self->original->group_count; g++) {

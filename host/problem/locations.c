@@ -23,7 +23,8 @@ static void describe_cell(const qpm_evaluator *evaluator, int32_t cell, double *
 }
 
 /* Both cells of a face get the same point and the same data, so that a flow only changes its sign between them. */
-void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs, int step)
+void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs,
+                           int step)
 {
     if (kind == QPM_AT_CELLS) {
         describe_cell(evaluator, item, inputs, step);
@@ -53,8 +54,8 @@ void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kin
             (arrays.values[cells[0] * arrays.columns + k] + arrays.values[cells[1] * arrays.columns + k]) / 2;
 }
 
-qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_locations locations,
-                        qpm_table table, qpm_error *error)
+qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time,
+                        qpm_locations locations, qpm_table table, qpm_error *error)
 {
     qpm_arena arena = {0};
     qpm_program program = {0};
@@ -68,8 +69,8 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
         for (int64_t first = 0; first < end; first += QPM_BATCH) {
             const int lanes = end - first < QPM_BATCH ? (int)(end - first) : QPM_BATCH;
             for (int lane = 0; lane < lanes; lane++)
-                qpm_describe_location(evaluator, locations.kind, qpm_location_item(locations, first + lane), inputs[0] + lane,
-                                  QPM_BATCH);
+                qpm_describe_location(evaluator, locations.kind, qpm_location_item(locations, first + lane),
+                                      inputs[0] + lane, QPM_BATCH);
             evaluator->host.evaluate(program, time, inputs[0], QPM_BATCH, NULL, outputs[0]);
             for (int k = 0; k < count; k++)
                 for (int lane = 0; lane < lanes; lane++) qpm_table_set(table, k, first + lane, outputs[k][lane]);

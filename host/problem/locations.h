@@ -53,10 +53,11 @@ typedef struct {
 } qpm_evaluator;
 
 /* Writes what an expression can read at a location: input k goes to inputs[k * step]. */
-void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs, int step);
+void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kind, int32_t item, double *inputs,
+                           int step);
 
 /* Evaluates up to QPM_MAX_COLUMNS expressions at each location. */
-qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time, qpm_locations locations,
-                        qpm_table table, qpm_error *error);
+qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, int count, double time,
+                        qpm_locations locations, qpm_table table, qpm_error *error);
 
 #endif

@@ -70,8 +70,8 @@ static qpm_expr along_axis(qpm_problem *problem, const qpm_expr *vector, int axi
 }
 
 /* Evaluates into a new table of the graph's arena. */
-static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int count, qpm_locations locations, qpm_table *table,
-                           qpm_error *error)
+static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int count, qpm_locations locations,
+                           qpm_table *table, qpm_error *error)
 {
     *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count *locations.count), locations.count, 0, false};
     if (problem->graph.arena.failed) return qpm_out_of_memory(error, "setting up the case");
@@ -79,7 +79,8 @@ static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int coun
 }
 
 /* A vector that points out of a mesh's line or plane would lose that part without a word. */
-static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *given, qpm_locations locations, qpm_error *error)
+static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *given, qpm_locations locations,
+                                 qpm_error *error)
 {
     const int dim = problem->mesh->dim;
     qpm_expr components[3];
@@ -228,8 +229,8 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
         if (given.value[k] != QPM_ZERO) problem->source_count = problem->fields;
     }
     to_fields(problem, given.value, problem->source);
-    QPM_TRY(
-        check_in_plane(problem, &at_unit_state, (qpm_locations){QPM_AT_CELLS, problem->mesh->owned_count, NULL}, error));
+    QPM_TRY(check_in_plane(problem, &at_unit_state, (qpm_locations){QPM_AT_CELLS, problem->mesh->owned_count, NULL},
+                           error));
     bool reads_state = false;
     for (int f = 0; f < problem->fields; f++)
         reads_state = reads_state || qpm_depends(graph, problem->source[f], QPM_ON_STATE);
@@ -293,7 +294,8 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .primitive_names = qpm_primitive_names(equation),
                       .conserved_names = qpm_conserved_names(equation),
                       .scheme = description->scheme,
-                      .jump = description->jump, .fronts = description->fronts,
+                      .jump = description->jump,
+                      .fronts = description->fronts,
                       .takes_steps = description->end > 0,
                       .stepper = &qpm_steppers[description->stepper],
                       .transports = equation->is_transport && description->stepper == QPM_HANCOCK,

@@ -146,8 +146,8 @@ static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena 
     span_cells(&self, layer);
     const qpm_locations locations = qpm_flow_locations(binder);
     for (int k = 0; k < terms->count; k++) {
-        QPM_TRY(
-            qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, locations, (qpm_table){.data = given}, binder->error));
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, locations, (qpm_table){.data = given},
+                             binder->error));
         for (int64_t i = 0; i < locations.count; i++) {
             if (!isfinite(given[i]))
                 return qpm_refuse_at(binder->error, binder->description->velocity_place,

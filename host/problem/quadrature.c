@@ -112,7 +112,8 @@ void qpm_flush_samples(qpm_sampler *sampler)
 void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally)
 {
     const qpm_averaging *job = sampler->job;
-    qpm_describe_location(job->evaluator, job->locations.kind, qpm_location_item(job->locations, location), sampler->location_inputs, 1);
+    qpm_describe_location(job->evaluator, job->locations.kind, qpm_location_item(job->locations, location),
+                          sampler->location_inputs, 1);
     *tally = (qpm_tally){.location = location, .centroid = qpm_vec3_load(sampler->location_inputs)};
     sampler->tally = tally;
 }

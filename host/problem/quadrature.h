@@ -27,7 +27,7 @@ typedef struct {
     const qpm_expr *roots;
     int count; /* up to QPM_MAX_FIELDS */
     double time;
-    qpm_locations locations;            /* cells, or boundary faces */
+    qpm_locations locations;    /* cells, or boundary faces */
     const int32_t *facets;      /* for faces: as qpm_mesh.boundary_facet */
     const qpm_physics *physics; /* if not NULL, the roots are a primitive state, whose conserved form is averaged */
     const double *linear_means,
@@ -50,7 +50,7 @@ typedef struct {
     const qpm_averaging *job;
     qpm_program program;
     double location_inputs[QPM_INPUT_COUNT]; /* of the location that is being sampled */
-    qpm_tally *tally;                    /* of that location */
+    qpm_tally *tally;                        /* of that location */
     int count;
     double inputs[QPM_INPUT_COUNT][QPM_BATCH];
     double weight[QPM_BATCH], witness[QPM_BATCH];

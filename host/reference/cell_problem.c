@@ -161,7 +161,9 @@ bool qpm_reference_gradient(const qpm_cell_problem *problem, qpm_half_space *scr
                  .neighbours = neighbours,
                  .count = count,
                  .slab_count = problem->bounded ? problem->bounded_count : count,
-                 .bounded = problem->bounded, .least = problem->lo, .most = problem->hi};
+                 .bounded = problem->bounded,
+                 .least = problem->lo,
+                 .most = problem->hi};
     double poison = 0; /* NaN if any datum is not finite */
     for (int i = 0; i < count; i++) {
         self.least = qpm_fmin(self.least, neighbours[i].m);

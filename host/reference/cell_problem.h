@@ -27,7 +27,7 @@ typedef struct {
     int count;
     const qpm_vec3 *bounded; /* unless NULL, range bounds hold for a . g with these vectors a, in place of the e_i */
     int bounded_count;
-    double floor; /* for those vectors, a . g is at least this too; -infinity, or at most 0 */
+    double floor;  /* for those vectors, a . g is at least this too; -infinity, or at most 0 */
     double lo, hi; /* range bounds are at least this wide; with vertex bounds they reach beyond the neighbours */
 } qpm_cell_problem;
 

@@ -10,7 +10,8 @@ void qpm_look_at_vertices(qpm_reference *self)
         struct qpm_vertex_values seen = {HUGE_VAL, -HUGE_VAL, 0};
         for (int32_t k = all->cell_start[v]; k < all->cell_start[v + 1]; k++) {
             const double value = self->primitive[all->cells[k]];
-            seen = (struct qpm_vertex_values){qpm_fmin(seen.least, value), qpm_fmax(seen.most, value), seen.mean + value};
+            seen =
+                (struct qpm_vertex_values){qpm_fmin(seen.least, value), qpm_fmax(seen.most, value), seen.mean + value};
         }
         seen.mean /= all->cell_start[v + 1] - all->cell_start[v];
         self->at_vertex[v] = seen;
@@ -26,7 +27,8 @@ bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *
         problem->lo = qpm_fmin(problem->lo, self->at_vertex[all->corners[k].vertex].least - own);
         problem->hi = qpm_fmax(problem->hi, self->at_vertex[all->corners[k].vertex].most - own);
     }
-    const double flat = qpm_fmax(QPM_FLAT_SHARE * self->problem->binding->amount, QPM_FLAT_ROUNDINGS * DBL_EPSILON * fabs(own));
+    const double flat =
+        qpm_fmax(QPM_FLAT_SHARE * self->problem->binding->amount, QPM_FLAT_ROUNDINGS * DBL_EPSILON * fabs(own));
     const bool has_slope = problem->hi - problem->lo > flat;
     if (!has_slope) problem->lo = problem->hi = 0;
     if (has_slope && fronts->sharpness == QPM_WITH_LEVELS) {
@@ -51,7 +53,8 @@ static void hear_corners(const qpm_reference *self, int32_t cell, double own, ra
         const qpm_vertex *vertex = &all->at[all->corners[k].vertex];
         const struct qpm_vertex_values *seen = &self->at_vertex[all->corners[k].vertex];
         if (vertex->is_on_boundary || vertex->radius <= 1e-6 * vertex->widest) continue;
-        const double spread = QPM_CAUTION * qpm_fmin(vertex->widest / vertex->radius, QPM_MOST_WIDENING) * (seen->most - seen->least);
+        const double spread =
+            QPM_CAUTION * qpm_fmin(vertex->widest / vertex->radius, QPM_MOST_WIDENING) * (seen->most - seen->least);
         front->top = qpm_fmax(front->top, seen->most - spread - own);
         front->bottom = qpm_fmin(front->bottom, seen->least + spread - own);
     }
@@ -69,7 +72,8 @@ static ramp find_levels(const qpm_reference *self, int32_t cell, double lo, doub
             hear_corners(self, all->cells[j], self->primitive[cell], &front);
     front.top = qpm_fmin(front.top, hi);
     front.bottom = qpm_fmax(front.bottom, lo);
-    front.weight = qpm_fmin(qpm_fmax(((front.top - front.bottom) / (hi - lo) - QPM_FRONT_ONSET) / QPM_FRONT_FADE, 0), 1);
+    front.weight =
+        qpm_fmin(qpm_fmax(((front.top - front.bottom) / (hi - lo) - QPM_FRONT_ONSET) / QPM_FRONT_FADE, 0), 1);
     return front;
 }
 
@@ -81,13 +85,17 @@ static qpm_vec3 find_direction(const qpm_reference *self, int32_t cell)
     const int count = all->corner_start[cell + 1] - all->corner_start[cell];
     qpm_vec3 middle = {{0}};
     for (int k = 0; k < count; k++) {
-        self->neighbours[k] = (qpm_neighbour){.d = qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle),
-                                              .m = self->at_vertex[corners[k].vertex].mean - self->primitive[cell]};
+        self->neighbours[k] =
+            (qpm_neighbour){.d = qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle),
+                            .m = self->at_vertex[corners[k].vertex].mean - self->primitive[cell]};
         middle = qpm_vec3_axpy(1.0 / count, self->neighbours[k].d, middle);
     }
     for (int k = 0; k < count; k++) self->neighbours[k].d = qpm_vec3_sub(self->neighbours[k].d, middle);
-    const qpm_cell_problem problem = {.scheme = {QPM_METHOD_QP, QPM_BOUNDS_RANGE, QPM_WEIGHTS_UNIT, 0}, .neighbours = self->neighbours,
-        .count = count, .bounded = self->bounded, .floor = -HUGE_VAL};
+    const qpm_cell_problem problem = {.scheme = {QPM_METHOD_QP, QPM_BOUNDS_RANGE, QPM_WEIGHTS_UNIT, 0},
+                                      .neighbours = self->neighbours,
+                                      .count = count,
+                                      .bounded = self->bounded,
+                                      .floor = -HUGE_VAL};
     qpm_vec3 gradient = {{0}};
     (void)qpm_reference_gradient(&problem, self->half_spaces, &gradient);
     return gradient;
@@ -155,7 +163,8 @@ void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, d
         if (front.weight > 0) {
             const qpm_covariance face = qpm_face_covariance(mesh, cell, &side);
             const double w = sqrt(squared_width(&face, front.gradient) + shift * shift / 4);
-            y += front.weight * (mean_of(&front, front.centre + qpm_vec3_dot(front.gradient, side.to_face) - shift / 2, w) - y);
+            y += front.weight *
+                 (mean_of(&front, front.centre + qpm_vec3_dot(front.gradient, side.to_face) - shift / 2, w) - y);
         }
         self->leaving[mesh->sides[s]] = y;
         courant += per_flow * flow;

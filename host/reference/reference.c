@@ -181,5 +181,5 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     return QPM_OK;
 }
 
-const qpm_backend qpm_backend_reference = {create,   destroy, load,    sample,    diagnose, run,
+const qpm_backend qpm_backend_reference = {create,   destroy, load,    sample,    diagnose,        run,
                                            snapshot, collect, measure, gradients, measure_boundary};

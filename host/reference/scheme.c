@@ -148,7 +148,8 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
                 problem.lo = least - own[f];
                 problem.hi = most - own[f];
                 const bool has_slope = qpm_widen_range(self, c, &problem);
-                if (!has_slope || self->problem->fronts.sharpness == QPM_WITH_LEVELS) problem.scheme.method = QPM_METHOD_NONE;
+                if (!has_slope || self->problem->fronts.sharpness == QPM_WITH_LEVELS)
+                    problem.scheme.method = QPM_METHOD_NONE;
                 least = own[f] + problem.lo;
             }
             self->least[c] = least;

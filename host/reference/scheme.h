@@ -28,7 +28,7 @@ typedef struct {
     /* With vertex bounds. */
     struct qpm_vertex_values {
         double least, most, mean;
-    } *at_vertex;    /* [vertex]: of the cells round it */
+    } * at_vertex;   /* [vertex]: of the cells round it */
     double *leaving; /* [2 face + which of its cells]: the mean of what leaves that cell there, less the cell's own */
 
     /* The case's data. */

@@ -9,8 +9,8 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
 }
 
 /* A probe on a face goes to the first cell of the whole mesh that holds it, however the mesh is cut. */
-static qpm_status place_probe(const qpm_case *description, const qpm_solver *solver, const qpm_nearby_cells *nearby, int number, int32_t *cell,
-                              qpm_error *error)
+static qpm_status place_probe(const qpm_case *description, const qpm_solver *solver, const qpm_nearby_cells *nearby,
+                              int number, int32_t *cell, qpm_error *error)
 {
     const qpm_mesh *mesh = solver->mesh;
     const qpm_location *probe = &description->probes[number];
@@ -26,7 +26,8 @@ static qpm_status place_probe(const qpm_case *description, const qpm_solver *sol
                          qpm_label_point(mesh, nearby->points[number]).text);
 }
 
-qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver, qpm_error *error)
+qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
+                             qpm_error *error)
 {
     const int variables = solver->problem.variables;
     journal->frames.columns = FRAME_COLUMNS;

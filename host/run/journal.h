@@ -31,7 +31,8 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table);
 
 /* All processes call these two. The first finds the probes' cells, and refuses a probe outside the mesh. The second
  * adds rows for the present time, unless they are there. */
-qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver, qpm_error *error);
+qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
+                             qpm_error *error);
 qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_case *description, qpm_solver *solver, qpm_error *error);
 
 /* Whether its rows have a lift and a drag. */

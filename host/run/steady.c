@@ -141,4 +141,3 @@ qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_case 
     if (is_calm) self.verdict.what = NULL;
     return self.verdict;
 }
-

@@ -1,5 +1,5 @@
-/* The scheme for any equation and stepper. A stage stores each cell's values at its faces (reconstruct.h), and then each
- * cell sums the fluxes between those and its neighbours' (update.h). */
+/* The scheme for any equation and stepper. A stage stores each cell's values at its faces (reconstruct.h), and then
+ * each cell sums the fluxes between those and its neighbours' (update.h). */
 #include "schemes/schemes.h"
 
 static void declare(qpm_planner *planner)
@@ -10,7 +10,8 @@ static void declare(qpm_planner *planner)
     const bool is_gas = problem->equation->is_gas;
     const bool has_weight = problem->binding->has_weight;
     /* See cpu/uniform.h. A source acts anywhere, and single precision needs even the least of increments. */
-    const bool skips = own->width != QPM_WARP && is_gas && problem->stepper->stages[0].predicts && !planner->plan.single && !problem->source_count;
+    const bool skips = own->width != QPM_WARP && is_gas && problem->stepper->stages[0].predicts &&
+                       !planner->plan.single && !problem->source_count;
     const qpm_array_row table[] = {
         {&own->primitive, problem->equation->vector != NULL, own->fields * own->slot_step, real, QPM_ZEROED},
         {&own->shock, problem->marks_shocks, own->slot_step, real, QPM_ZEROED},
@@ -28,13 +29,18 @@ static qpm_cell_solver solver_for(const qpm_planner *planner, const qpm_stretch 
     const qpm_arrays *arrays = &planner->plan.arrays;
     if (planner->purpose == QPM_FOR_GRADIENTS || planner->purpose == QPM_FOR_FIT) return QPM_BY_SLABS;
     if (stretch->has_boxes) return QPM_IN_BOX;
-    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX : QPM_BY_SLABS;
+    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX
+                                                                                                        : QPM_BY_SLABS;
 }
 
 void qpm_list_general_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
 {
-    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY, .first = stretch->first_block,
-        .end = stretch->end_block, .overlaps = overlaps, .faces = stretch->faces, .solver = solver_for(planner, stretch)});
+    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY,
+                                     .first = stretch->first_block,
+                                     .end = stretch->end_block,
+                                     .overlaps = overlaps,
+                                     .faces = stretch->faces,
+                                     .solver = solver_for(planner, stretch)});
 }
 
 void qpm_list_face_values(qpm_planner *planner)
@@ -56,11 +62,13 @@ static void count_traffic(qpm_planner *planner)
     const void *const of_fit[] = {arrays->neighbour, arrays->geometry, arrays->weight, arrays->share, arrays->trace};
     const void *const of_fluxes[] = {arrays->face, arrays->inverse_volume, arrays->source};
     for (size_t k = 0; k < sizeof of_fit / sizeof *of_fit; k++) qpm_count_traffic(planner, of_fit[k], reconstructs);
-    for (size_t k = 0; k < sizeof of_fluxes / sizeof *of_fluxes; k++) qpm_count_traffic(planner, of_fluxes[k], 1 + rule.predicts);
+    for (size_t k = 0; k < sizeof of_fluxes / sizeof *of_fluxes; k++)
+        qpm_count_traffic(planner, of_fluxes[k], 1 + rule.predicts);
     qpm_count_traffic(planner, arrays->twin, 1);
     qpm_count_traffic(planner, arrays->trace, 1);
     qpm_count_traffic(planner, arrays->primitive, 1);
-    qpm_count_traffic(planner, arrays->state[0], 2 + reconstructs * of_input + (rule.sum == QPM_FINISHES && !planner->plan.single));
+    qpm_count_traffic(planner, arrays->state[0],
+                      2 + reconstructs * of_input + (rule.sum == QPM_FINISHES && !planner->plan.single));
     qpm_count_traffic(planner, arrays->rate, rule.measures && planner->plan.rate_varies);
 }
 

@@ -52,7 +52,8 @@ void qpm_list_data(qpm_planner *planner) { (void)list_data_at(planner, AT_START)
 
 void qpm_list_later_ghosts(qpm_planner *planner)
 {
-    if (list_data_at(planner, AFTER_PREDICTION)) qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, planner->plan.arrays.ghost_count);
+    if (list_data_at(planner, AFTER_PREDICTION))
+        qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, planner->plan.arrays.ghost_count);
 }
 
 static void list_stretches(qpm_planner *planner, bool needs_halo, qpm_stretch_lister *list_stretch)
@@ -76,7 +77,8 @@ void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stre
     if (!has_halo) return;
     qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO});
     (void)list_data_at(planner, AFTER_HALO);
-    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW], arrays->ghost_count); /* for the halo's cells */
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW],
+                      arrays->ghost_count); /* for the halo's cells */
     list_stretches(planner, true, list_stretch);
 }
 

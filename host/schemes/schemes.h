@@ -25,8 +25,8 @@ void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stre
 /* The boundary values and the ghosts again, for the middle of the step, if the stage predicts and they vary. */
 void qpm_list_later_ghosts(qpm_planner *planner);
 
-/* Makes all lists. `list_stage` adds a stage of the step, and `list_stretch` serves the benchmark. A look at the solution
- * is the same in every scheme: it takes the general reconstruction. */
+/* Makes all lists. `list_stage` adds a stage of the step, and `list_stretch` serves the benchmark. A look at the
+ * solution is the same in every scheme: it takes the general reconstruction. */
 void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_stretch_lister *list_stretch);
 
 /* vertex_tables.c: the steps in which the scheme with vertex bounds fills its arrays. False if there is no memory. */

@@ -50,10 +50,13 @@ bool qpm_fill_tiles(qpm_planner *planner)
 {
     qpm_tiles *tiles = &planner->plan.arrays.tiles;
     listing self = {.planner = planner, .seen_by = QPM_NEW(&planner->arena, int32_t, tiles->count)};
-    for (int32_t k = 0; k < planner->plan.varying_count; k++) self.ghosts_vary |= planner->plan.varying[k].target == QPM_TO_GHOSTS;
+    for (int32_t k = 0; k < planner->plan.varying_count; k++)
+        self.ghosts_vary |= planner->plan.varying[k].target == QPM_TO_GHOSTS;
     for (; self.seen_by && self.tile < tiles->count; self.tile++) {
         self.traits = planner->problem->source_count ? QPM_ALWAYS_AWAKE : 0;
-        for (int32_t slot = self.tile * QPM_TILE; slot < (self.tile + 1) * QPM_TILE && slot < planner->fitted_slots; slot++) look_around(&self, slot);
+        for (int32_t slot = self.tile * QPM_TILE; slot < (self.tile + 1) * QPM_TILE && slot < planner->fitted_slots;
+             slot++)
+            look_around(&self, slot);
         ((int32_t *)tiles->first_near)[self.tile + 1] = self.count;
         ((int32_t *)tiles->number)[self.tile] = self.tile;
         ((uint8_t *)tiles->traits)[self.tile] = (uint8_t)self.traits;

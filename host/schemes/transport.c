@@ -23,14 +23,20 @@ static void declare(qpm_planner *planner)
 static bool fill(qpm_planner *planner)
 {
     qpm_arrays *arrays = &planner->plan.arrays;
-    arrays->transport.flows_vary = qpm_depends(&planner->problem->graph, planner->problem->binding->face_flow, QPM_ON_TIME);
-    for (int32_t side = arrays->first_ghost_side; side < arrays->side_step; side++) arrays->transport.place[side] = side;
+    arrays->transport.flows_vary =
+        qpm_depends(&planner->problem->graph, planner->problem->binding->face_flow, QPM_ON_TIME);
+    for (int32_t side = arrays->first_ghost_side; side < arrays->side_step; side++)
+        arrays->transport.place[side] = side;
     return true;
 }
 
 static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
 {
-    qpm_add_pass(planner, (qpm_pass){.action = QPM_GIVE, .first = stretch->first_block, .end = stretch->end_block, .overlaps = overlaps, .faces = stretch->faces});
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_GIVE,
+                                     .first = stretch->first_block,
+                                     .end = stretch->end_block,
+                                     .overlaps = overlaps,
+                                     .faces = stretch->faces});
 }
 
 /* Of a step with the outlets of the one before. Most cells use only the first rows of `outlet` and `flux`. */
@@ -40,7 +46,8 @@ static void count_traffic(qpm_planner *planner)
     const qpm_transport *own = &arrays->transport;
     const double faces = (double)planner->side_count / planner->fitted_slots;
     const double outlets = arrays->dim < 3 ? 2 : 3;
-    const void *const whole[] = {arrays->neighbour, arrays->weight, arrays->inverse_volume, own->inlet, own->divergence};
+    const void *const whole[] = {arrays->neighbour, arrays->weight, arrays->inverse_volume, own->inlet,
+                                 own->divergence};
     for (size_t k = 0; k < sizeof whole / sizeof *whole; k++) qpm_count_traffic(planner, whole[k], 1);
     qpm_count_traffic(planner, arrays->geometry, 0.5);
     qpm_count_traffic(planner, own->outlet, (outlets + 1.0 / (1 + arrays->dim)) / (faces + 1));

@@ -39,8 +39,10 @@ static void list_vertices(const qpm_planner *planner, int32_t *place)
             const int32_t v = all->corners[k].vertex;
             if (place[v]) continue;
             int32_t next = first_cell[count];
-            for (int32_t j = all->cell_start[v]; j < all->cell_start[v + 1]; j++) ((int32_t *)own->cell)[next++] = planner->slot_of[all->cells[j]];
-            qpm_table_set((qpm_table){(void *)own->caution, 0, 0, planner->plan.single}, 0, count, caution_of(&all->at[v]));
+            for (int32_t j = all->cell_start[v]; j < all->cell_start[v + 1]; j++)
+                ((int32_t *)own->cell)[next++] = planner->slot_of[all->cells[j]];
+            qpm_table_set((qpm_table){(void *)own->caution, 0, 0, planner->plan.single}, 0, count,
+                          caution_of(&all->at[v]));
             place[v] = ++count;
             first_cell[count] = next;
         }
@@ -59,7 +61,8 @@ static void store_directions(const qpm_planner *planner, int32_t slot, double *o
     const int64_t dim = arrays->dim;
     qpm_vec3 middle = {{0}};
     for (int32_t k = 0; k < count; k++)
-        middle = qpm_vec3_axpy(1.0 / count, qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle), middle);
+        middle =
+            qpm_vec3_axpy(1.0 / count, qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle), middle);
     for (int32_t k = 0; k < count; k++)
         for (int j = 0; j < dim; j++)
             offsets[k * dim + j] = corners[k].offset.at[j] + all->at[corners[k].vertex].to_middle.at[j] - middle.at[j];
@@ -68,23 +71,29 @@ static void store_directions(const qpm_planner *planner, int32_t slot, double *o
     for (int32_t k = 0; k < count; k++) {
         qpm_vec3 weight = {{0}};
         for (int j = 0; j < dim; j++)
-            weight = qpm_vec3_axpy(qpm_array_dot(arrays->dim, factor.row[j], offsets + k * dim), qpm_vec3_load(factor.row[j]), weight);
-        const qpm_table row = {(void *)arrays->vertices.direction, arrays->width, (first_row + k) * dim * arrays->width + slot % arrays->width, planner->plan.single};
+            weight = qpm_vec3_axpy(qpm_array_dot(arrays->dim, factor.row[j], offsets + k * dim),
+                                   qpm_vec3_load(factor.row[j]), weight);
+        const qpm_table row = {(void *)arrays->vertices.direction, arrays->width,
+                               (first_row + k) * dim * arrays->width + slot % arrays->width, planner->plan.single};
         for (int j = 0; j < dim; j++) qpm_table_set(row, j, 0, weight.at[j] * planner->plan.units.length);
     }
 }
 
 /* Row 0 of a slot is for the cell, and row 1 + i for face i. See qpm_quadratic_form. */
-static void store_moment(const qpm_planner *planner, int32_t slot, int32_t place, qpm_vec3 offset, const qpm_covariance *covariance)
+static void store_moment(const qpm_planner *planner, int32_t slot, int32_t place, qpm_vec3 offset,
+                         const qpm_covariance *covariance)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     const int dim = arrays->dim;
     const double per_length = 1 / planner->plan.units.length;
     const int64_t number = (int64_t)arrays->first_row[slot / arrays->width] + slot / arrays->width + place;
-    const qpm_table row = {(void *)arrays->vertices.moments, arrays->width, number * (dim + dim * (dim + 1) / 2) * arrays->width + slot % arrays->width, planner->plan.single};
+    const qpm_table row = {(void *)arrays->vertices.moments, arrays->width,
+                           number * (dim + dim * (dim + 1) / 2) * arrays->width + slot % arrays->width,
+                           planner->plan.single};
     for (int j = 0, next = dim; j < dim; j++) {
         qpm_table_set(row, j, 0, offset.at[j] * per_length);
-        for (int k = 0; k <= j; k++) qpm_table_set(row, next++, 0, (k < j ? 6 : 3) * covariance->at[j][k] * per_length * per_length);
+        for (int k = 0; k <= j; k++)
+            qpm_table_set(row, next++, 0, (k < j ? 6 : 3) * covariance->at[j][k] * per_length * per_length);
     }
 }
 
@@ -131,7 +140,8 @@ bool qpm_fill_vertex_tables(qpm_planner *planner)
     list_vertices(planner, place);
 #pragma omp parallel for num_threads(planner->problem->evaluator.host.threads) schedule(static)
     for (int64_t chunk = 0; chunk < CHUNKS; chunk++) {
-        for (int64_t slot = planner->fitted_slots * chunk / CHUNKS; slot < planner->fitted_slots * (chunk + 1) / CHUNKS; slot++) {
+        for (int64_t slot = planner->fitted_slots * chunk / CHUNKS; slot < planner->fitted_slots * (chunk + 1) / CHUNKS;
+             slot++) {
             store_corners(planner, (int32_t)slot, place);
             if (!arrays->vertices.moments) continue;
             store_directions(planner, (int32_t)slot, offsets + most * 3 * chunk);

@@ -1,8 +1,8 @@
 /* From options to a back end, and the CUDA module that is loaded on demand. */
 #include "solver/config.h"
 
-#include "solver/tuned.h"
 #include "reference/reference.h"
+#include "solver/tuned.h"
 
 #include <dlfcn.h>
 #include <limits.h>

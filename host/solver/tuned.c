@@ -213,5 +213,5 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
 
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
-const qpm_backend qpm_backend_tuned = {create,   destroy, load,    sample,    diagnose, run,
+const qpm_backend qpm_backend_tuned = {create,   destroy, load,    sample,    diagnose,        run,
                                        snapshot, collect, measure, gradients, measure_boundary};

@@ -1,9 +1,9 @@
 /* CGNS files: the zones of the first base, structured or not, with their boundary conditions
  * as groups. See "Grid Coordinates, Elements, and Flow Solution" and "Boundary Conditions" in the standard (SIDS). */
 #include "base/order.h"
-#include "mesh/shape.h"
 #include "formats/extra/cgns_tree.h"
 #include "formats/extra/read_apart.h"
+#include "mesh/shape.h"
 #include "qpmuscl/inline.h"
 
 #ifndef QPM_HAVE_CGNS

@@ -1,9 +1,9 @@
 /* Exodus II files, through the netCDF library. The names of the variables, and the numbers of the sides, are those of
  * "EXODUS: A Finite Element Data Model" (Sandia, SAND92-2137). All numbers in the file count from 1. */
 #include "base/order.h"
-#include "mesh/shape.h"
 #include "formats/extra/netcdf_size.h"
 #include "formats/extra/read_apart.h"
+#include "mesh/shape.h"
 
 #ifndef QPM_HAVE_NETCDF
 qpm_status qpm_read_exodus(const char *path, qpm_mesh_source *source, qpm_error *error)

@@ -74,7 +74,7 @@ typedef struct {
     double dt, next_time;
     double full_dt; /* dt before it was shortened to land on stop_time */
     double measured_rate;
-    double idle; /* the share of the cells that it skipped, on the process that skipped the least */
+    double idle;     /* the share of the cells that it skipped, on the process that skipped the least */
     double last_dt;  /* of the last step that was tried, or -1 if the back end has to start afresh */
     uint32_t faults; /* of all cells, or-ed */
 } qpm_clock;

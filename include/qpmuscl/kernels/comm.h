@@ -1,4 +1,5 @@
-/* The other processes of a run. Only the thread that called into the library calls on them. NULL stands for one process. */
+/* The other processes of a run. Only the thread that called into the library calls on them. NULL stands for one
+ * process. */
 #ifndef QPMUSCL_COMM_H
 #define QPMUSCL_COMM_H
 

@@ -5,45 +5,44 @@
 #include "../scheme.h"
 #include "stages.h"
 
-/* X(NAME, function): the kernels that both executors wrap in a plain loop or launch. A new one needs only its line here,
- * and its header in all_kernels.h. Those on blocks or tiles take (arrays, stage, clock, block, lane) and work on qpm_real; those
- * on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
-#define QPM_BLOCK_KERNELS(X) \
-    X(MAKE_PRIMITIVE, qpm_make_primitive_block) \
-    X(MARK_SHOCKS, qpm_mark_shocks) \
- X(BOUND_VERTICES, qpm_bound_vertices) \
- X(BOUND_CELLS, qpm_bound_cells) \
- X(SPREAD_LEVELS, qpm_spread_levels)
-#define QPM_ITEM_KERNELS(X) \
-    X(MARK_MOVED, qpm_mark_moved) \
-    X(WAKE_TILE, qpm_wake_tile) \
- X(MEASURE_FACE, qpm_measure_face)
+/* X(NAME, function): the kernels that both executors wrap in a plain loop or launch. A new one needs only its line
+ * here, and its header in all_kernels.h. Those on blocks or tiles take (arrays, stage, clock, block, lane) and work on
+ * qpm_real; those on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
+#define QPM_BLOCK_KERNELS(X)                                                                                           \
+    X(MAKE_PRIMITIVE, qpm_make_primitive_block)                                                                        \
+    X(MARK_SHOCKS, qpm_mark_shocks)                                                                                    \
+    X(BOUND_VERTICES, qpm_bound_vertices)                                                                              \
+    X(BOUND_CELLS, qpm_bound_cells)                                                                                    \
+    X(SPREAD_LEVELS, qpm_spread_levels)
+#define QPM_ITEM_KERNELS(X)                                                                                            \
+    X(MARK_MOVED, qpm_mark_moved)                                                                                      \
+    X(WAKE_TILE, qpm_wake_tile)                                                                                        \
+    X(MEASURE_FACE, qpm_measure_face)
 
 /* The kernels for which each executor has tuned loops of its own, under these names. */
-#define QPM_TUNED_BLOCK_KERNELS(X) \
-    X(RECONSTRUCT_FIXED, reconstruct_fixed) \
-    X(RECONSTRUCT_ANY, reconstruct_any) \
-    X(UPDATE, update) \
-    X(GIVE, give) \
-    X(RECEIVE, receive) \
- X(CARRY, carry) \
- X(COLLECT, collect) \
- X(MEASURE_RATES, measure_rates)
-#define QPM_TUNED_ITEM_KERNELS(X) \
-    X(FILL_GHOSTS, fill_ghosts) \
+#define QPM_TUNED_BLOCK_KERNELS(X)                                                                                     \
+    X(RECONSTRUCT_FIXED, reconstruct_fixed)                                                                            \
+    X(RECONSTRUCT_ANY, reconstruct_any)                                                                                \
+    X(UPDATE, update)                                                                                                  \
+    X(GIVE, give)                                                                                                      \
+    X(RECEIVE, receive)                                                                                                \
+    X(CARRY, carry)                                                                                                    \
+    X(COLLECT, collect)                                                                                                \
+    X(MEASURE_RATES, measure_rates)
+#define QPM_TUNED_ITEM_KERNELS(X)                                                                                      \
+    X(FILL_GHOSTS, fill_ghosts)                                                                                        \
     X(ANSWER_TRACES, answer_traces)
 
 #define QPM_KERNEL_ENUM(NAME, function) QPM_##NAME,
 typedef enum {
-    QPM_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_BLOCK_KERNELS(QPM_KERNEL_ENUM)
-    QPM_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM)
-    QPM_KERNEL_COUNT,
+    QPM_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_ITEM_KERNELS(QPM_KERNEL_ENUM)
+        QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_KERNEL_COUNT,
 
     /* What the executors do themselves. */
     QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data */
     QPM_SEND_HALO,                   /* starts to exchange the stage's input with the other processes */
     QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
-    QPM_SELECT, /* makes a list of the tiles that have its flag */
+    QPM_SELECT,                      /* makes a list of the tiles that have its flag */
     QPM_REPAIR                       /* takes the gradients from the cells that a failed try has named */
 } qpm_action;
 
@@ -62,9 +61,9 @@ QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bou
 typedef struct {
     qpm_action action;
     int32_t first, end; /* the blocks or items that it runs over */
-    int32_t list; /* unless 0, it runs over this list of tiles, of at most `end` entries; or it makes that list */
+    int32_t list;       /* unless 0, it runs over this list of tiles, of at most `end` entries; or it makes that list */
     bool only_measures; /* it is left out unless the step measures the rates */
-    bool of_pairs; /* an exchange carries the plan's pairs, and not the stage's input */
+    bool of_pairs;      /* an exchange carries the plan's pairs, and not the stage's input */
     bool overlaps;      /* it needs nothing from the pass before, so threads need not meet between them */
 
     int32_t faces;          /* of each of its cells, or 0 where their number varies */

@@ -1,5 +1,5 @@
-/* A cell in a front holds a steep ramp between two levels, clamp(c + g . x, bottom, top), in place of a linear function.
- * All values here are differences from the cell's mean, so bottom <= 0 <= top. */
+/* A cell in a front holds a steep ramp between two levels, clamp(c + g . x, bottom, top), in place of a linear
+ * function. All values here are differences from the cell's mean, so bottom <= 0 <= top. */
 #ifndef QPMUSCL_RAMP_H
 #define QPMUSCL_RAMP_H
 
@@ -25,7 +25,8 @@ QPM_KERNEL qpm_real qpm_centre_of_ramp(qpm_span levels)
     const qpm_real root = 2 * qpm_sqrt(qpm_min(-levels.lo, levels.hi));
     const qpm_real quarter = qpm_splat((qpm_scalar)0.25);
     return qpm_select(qpm_less(-levels.lo, quarter), levels.lo - 1 + root,
-                      qpm_select(qpm_less(levels.hi, quarter), levels.hi + 1 - root, (levels.lo + levels.hi) / 2 - 1 - 2 * levels.lo));
+                      qpm_select(qpm_less(levels.hi, quarter), levels.hi + 1 - root,
+                                 (levels.lo + levels.hi) / 2 - 1 - 2 * levels.lo));
 }
 
 /* From one row of qpm_vertex_arrays.moments to the next. */

@@ -17,13 +17,15 @@ QPM_KERNEL void qpm_flatten_cell(const qpm_arrays *arrays, void *input, int32_t 
 QPM_KERNEL void qpm_pack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, qpm_scalar *buffer)
 {
     for (int k = 0; k < values.count; k++)
-        buffer[(int64_t)item * values.count + k] = qpm_field(values.data, values.value_step, k)[(int64_t)arrays->send_slot[item] * values.slot_step];
+        buffer[(int64_t)item * values.count + k] =
+            qpm_field(values.data, values.value_step, k)[(int64_t)arrays->send_slot[item] * values.slot_step];
 }
 
 QPM_KERNEL void qpm_unpack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, const qpm_scalar *buffer)
 {
     for (int k = 0; k < values.count; k++)
-        qpm_field(values.data, values.value_step, k)[(int64_t)arrays->receive_slot[item] * values.slot_step] = buffer[(int64_t)item * values.count + k];
+        qpm_field(values.data, values.value_step, k)[(int64_t)arrays->receive_slot[item] * values.slot_step] =
+            buffer[(int64_t)item * values.count + k];
 }
 
 /* Takes in a caller's value for a slot or, behind the cells, for a ghost. */

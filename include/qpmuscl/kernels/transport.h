@@ -15,8 +15,8 @@ typedef struct {
 } qpm_unlimited;
 
 /* `row` is the first of the block, here and below. */
-QPM_KERNEL qpm_unlimited qpm_fit_unlimited(const qpm_arrays *arrays, qpm_variant variant, const qpm_stage *stage, int64_t block,
-                                int64_t row, int lane)
+QPM_KERNEL qpm_unlimited qpm_fit_unlimited(const qpm_arrays *arrays, qpm_variant variant, const qpm_stage *stage,
+                                           int64_t block, int64_t row, int lane)
 {
     const int64_t side = qpm_position(row, lane);
     const qpm_stencil stencil = qpm_stencil_of(arrays, variant, row, lane);
@@ -40,15 +40,15 @@ typedef struct {
 } qpm_outflow_faces;
 
 /* Under a sink, it narrows the range so that nothing negative leaves. */
-QPM_KERNEL qpm_outflow_faces qpm_outflow_faces_of(const qpm_arrays *arrays, int dim, const qpm_stage *stage, int64_t block, int64_t row,
-                                  int lane, qpm_span *range)
+QPM_KERNEL qpm_outflow_faces qpm_outflow_faces_of(const qpm_arrays *arrays, int dim, const qpm_stage *stage,
+                                                  int64_t block, int64_t row, int lane, qpm_span *range)
 {
     const int64_t at = qpm_position(block, lane);
     const qpm_real mean = ((const qpm_real *)stage->input)[at];
     const qpm_real half = qpm_splat((qpm_scalar)(stage->dt / 2));
     qpm_outflow_faces leaving = {qpm_outlets_of(arrays, dim, block, row, lane),
-                       (qpm_real *)arrays->transport.flux + qpm_position(row, lane), arrays->transport.count[at],
-                       QPM_SUMS_DIFFERENCES ? qpm_zero() : mean};
+                                 (qpm_real *)arrays->transport.flux + qpm_position(row, lane),
+                                 arrays->transport.count[at], QPM_SUMS_DIFFERENCES ? qpm_zero() : mean};
     if (arrays->transport.divergence)
         leaving.centre = qpm_fma(-half * mean, ((const qpm_real *)arrays->transport.divergence)[at], leaving.centre);
     if (arrays->source) leaving.centre = qpm_fma(half, ((const qpm_real *)arrays->source)[at], leaving.centre);
@@ -83,7 +83,8 @@ QPM_KERNEL void qpm_give_on_simplex(int dim, const qpm_outflow_faces *leaving, c
     }
     widths[usual] = leaving->outlets[0];
     qpm_vec_store(dim, sum, normals + (ptrdiff_t)3 * usual);
-    const qpm_slabs slabs = {dim, usual + 1, {normals, 3, 1}, widths, 1, true, unlimited->range.lo, unlimited->range.hi, true};
+    const qpm_slabs slabs = {dim,  usual + 1,           {normals, 3, 1},     widths, 1,
+                             true, unlimited->range.lo, unlimited->range.hi, true};
     qpm_changes changes;
     qpm_nearest_on_simplex(1, &slabs, &unlimited->z, &changes);
     QPM_UNROLL
@@ -98,10 +99,12 @@ QPM_KERNEL bool qpm_needs_slabs(int dim, qpm_method method, int outlets)
 
 /* Any method and any number of outlets. A lane that the simplex has served keeps that result, so that its bits do not
  * depend on the rest of its block. */
-QPM_KERNEL void qpm_give_in_slabs(int dim, qpm_method method, const qpm_outflow_faces *leaving, const qpm_unlimited *unlimited)
+QPM_KERNEL void qpm_give_in_slabs(int dim, qpm_method method, const qpm_outflow_faces *leaving,
+                                  const qpm_unlimited *unlimited)
 {
     const qpm_vectors normals = {leaving->outlets + QPM_ROW, qpm_outlet_step(dim), QPM_ROW};
-    const qpm_slabs slabs = {dim, leaving->count + 1, normals, NULL, 0, true, unlimited->range.lo, unlimited->range.hi, false};
+    const qpm_slabs slabs = {dim,  leaving->count + 1, normals, NULL, 0, true, unlimited->range.lo, unlimited->range.hi,
+                             false};
     const qpm_goal nearest = {false, unlimited->z, qpm_zero(), qpm_zero()};
     qpm_vec z = unlimited->z;
     if (method == QPM_METHOD_QP) qpm_best_in_slabs(1, &slabs, &nearest, &z);

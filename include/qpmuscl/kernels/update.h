@@ -15,7 +15,8 @@ QPM_KERNEL double qpm_largest_lane(qpm_real rates)
 }
 
 /* Between the passes, for a flux that wants to know: how strong a shock each cell is in. */
-QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
+QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block,
+                                int lane)
 {
     (void)clock;
     const qpm_scalar *pressure = qpm_field(stage->input, arrays->slot_step, arrays->fields - 1);
@@ -216,8 +217,8 @@ QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equa
 }
 
 /* Makes the primitive fields of the solution as a stage would have left them, to the bit. */
-QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state, int64_t block,
-                                  int lane)
+QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state,
+                                      int64_t block, int lane)
 {
     const int64_t at = qpm_position(block, lane);
     qpm_real conserved[QPM_MAX_FIELDS];
@@ -230,7 +231,8 @@ QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equ
         qpm_reals(arrays->primitive, arrays->slot_step, f)[at] = primitive[f];
 }
 
-QPM_KERNEL void qpm_make_primitive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
+QPM_KERNEL void qpm_make_primitive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock,
+                                         int64_t block, int lane)
 {
     (void)clock;
 #define QPM_MAKE_PRIMITIVE_OF(equation, dim) qpm_make_primitive_of(arrays, equation, dim, stage->u, block, lane)

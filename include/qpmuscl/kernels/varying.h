@@ -14,8 +14,8 @@ QPM_KERNEL void qpm_load_source_state(const qpm_arrays *arrays, void *input, int
 }
 
 /* Stores what their program gave for `count` points from `point` on, as [output][QPM_BATCH]. */
-QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data *varying, qpm_clock *clock, qpm_stage_rule rule,
-                               int64_t point, int count, const double *outputs)
+QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data *varying, qpm_clock *clock,
+                               qpm_stage_rule rule, int64_t point, int count, const double *outputs)
 {
     const bool to_ghosts = varying->target == QPM_TO_GHOSTS;
     void *target = to_ghosts ? arrays->ghost_value : varying->target == QPM_TO_FACES ? arrays->face : arrays->source;
@@ -39,8 +39,8 @@ QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data 
 }
 
 /* The faces' data as a sum of terms f(t) g(x), for `count` points from `point` on. */
-QPM_KERNEL void qpm_sum_terms(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors, int64_t point,
-                              int count)
+QPM_KERNEL void qpm_sum_terms(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors,
+                              int64_t point, int count)
 {
     double sums[QPM_BATCH] = {0};
     QPM_ROLLED
