@@ -6,7 +6,8 @@ typedef struct {
     qpm_planner *planner;
     int32_t tile;
     int32_t *near, count;
-    int32_t *seen_by; /* [tile]: 1 + the last tile that has listed it */
+    int32_t *listed_at; /* [tile]: 1 + its last place in `near` */
+    uint64_t *reach;    /* of the block that is being looked around */
     bool ghosts_vary;
     unsigned traits;
 } listing;
@@ -16,9 +17,15 @@ static void touch(listing *self, int32_t slot)
 {
     qpm_planner *planner = self->planner;
     if (slot >= planner->owned_slots) self->traits |= QPM_ALWAYS_AWAKE;
-    if (slot >= planner->fitted_slots || self->seen_by[slot / QPM_TILE] == self->tile + 1) return;
-    self->seen_by[slot / QPM_TILE] = self->tile + 1;
-    if (QPM_RESERVE(&planner->arena, self->near, self->count + 1)) self->near[self->count++] = slot / QPM_TILE;
+    if (slot >= planner->fitted_slots) return;
+    const int32_t first = planner->plan.arrays.tiles.first_near[self->tile];
+    int32_t *place = &self->listed_at[slot / QPM_TILE];
+    if (*place <= first) {
+        if (!QPM_RESERVE(&planner->arena, self->near, self->count + 1)) return;
+        self->near[self->count++] = slot / QPM_TILE;
+        *place = self->count;
+    }
+    *self->reach |= UINT64_C(1) << ((*place - 1 - first) % 64);
 }
 
 static void look_around(listing *self, int32_t slot)
@@ -28,6 +35,7 @@ static void look_around(listing *self, int32_t slot)
     const qpm_mesh *mesh = planner->problem->mesh;
     const qpm_vertices *all = &mesh->vertices;
     const int32_t cell = planner->cell_of[slot];
+    self->reach = (uint64_t *)arrays->tiles.reach + slot / arrays->width;
     touch(self, slot);
     for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++)
         for (int32_t j = all->cell_start[all->corners[k].vertex]; j < all->cell_start[all->corners[k].vertex + 1]; j++)
@@ -49,10 +57,10 @@ static void look_around(listing *self, int32_t slot)
 bool qpm_fill_tiles(qpm_planner *planner)
 {
     qpm_tiles *tiles = &planner->plan.arrays.tiles;
-    listing self = {.planner = planner, .seen_by = QPM_NEW(&planner->arena, int32_t, tiles->count)};
+    listing self = {.planner = planner, .listed_at = QPM_NEW(&planner->arena, int32_t, tiles->count)};
     for (int32_t k = 0; k < planner->plan.varying_count; k++)
         self.ghosts_vary |= planner->plan.varying[k].target == QPM_TO_GHOSTS;
-    for (; self.seen_by && self.tile < tiles->count; self.tile++) {
+    for (; self.listed_at && self.tile < tiles->count; self.tile++) {
         self.traits = planner->problem->source_count ? QPM_ALWAYS_AWAKE : 0;
         for (int32_t slot = self.tile * QPM_TILE; slot < (self.tile + 1) * QPM_TILE && slot < planner->fitted_slots;
              slot++)
@@ -65,6 +73,6 @@ bool qpm_fill_tiles(qpm_planner *planner)
     if (!near || planner->arena.failed) return false;
     for (int32_t k = 0; k < self.count; k++) near[k] = self.near[k];
     qpm_release(&planner->arena, self.near);
-    qpm_release(&planner->arena, self.seen_by);
+    qpm_release(&planner->arena, self.listed_at);
     return true;
 }

@@ -33,6 +33,7 @@ static void declare(qpm_planner *planner)
         {&own->normals, sharpness != QPM_WITH_LEVELS, dim * entries, real, QPM_ZEROED},
         {&arrays->pairs, sharpness == QPM_WITH_FRONTS, 2 * arrays->slot_step, real, QPM_ZEROED},
         {&tiles->first_near, true, tiles->count + 1, index, QPM_FILLED},
+        {&tiles->reach, true, arrays->fitted_blocks, sizeof(uint64_t), QPM_FILLED},
         {&tiles->number, true, tiles->count, index, QPM_FILLED},
         {&tiles->traits, true, tiles->count, sizeof(uint8_t), QPM_FILLED},
         {&tiles->flags, true, QPM_TILE_LISTS * (int64_t)tiles->count, sizeof(uint32_t), QPM_ZEROED},

@@ -74,7 +74,10 @@ class Reconstruction:
         outer = None if boundary_values is None else floats(boundary_values, (self._boundary_faces,), "boundary_values")
         gradients = np.empty((self._cells, 3)) if out is None else writable(out, (self._cells, 3), "out")
         self._worker.call(
-            library.qpm_reconstruction_apply, address(inner), None if outer is None else address(outer), address(gradients)
+            library.qpm_reconstruction_apply,
+            address(inner),
+            None if outer is None else address(outer),
+            address(gradients),
         )
         return gradients
 

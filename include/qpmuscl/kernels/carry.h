@@ -381,14 +381,15 @@ QPM_KERNEL void qpm_collect_tile(const qpm_arrays *arrays, qpm_stage stage, qpm_
 {
     stage.rule.sum = QPM_IS_WHOLE; /* as constants */
     stage.is_local = stage.measure = false;
-    bool changes = false;
+    uint64_t reach = 0; /* of the blocks that change */
     for (int64_t block = tile * QPM_BLOCKS_IN_TILE; block < qpm_end_of_tile(tile, arrays->owned_blocks); block++) {
         const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
-        changes |= faces == 3   ? qpm_collect_block(arrays, 3, &stage, clock, block, lane)
-                   : faces == 4 ? qpm_collect_block(arrays, 4, &stage, clock, block, lane)
-                                : qpm_collect_block(arrays, faces, &stage, clock, block, lane);
+        const bool changes = faces == 3   ? qpm_collect_block(arrays, 3, &stage, clock, block, lane)
+                             : faces == 4 ? qpm_collect_block(arrays, 4, &stage, clock, block, lane)
+                                          : qpm_collect_block(arrays, faces, &stage, clock, block, lane);
+        reach |= qpm_reach_if(&arrays->tiles, block, changes);
     }
-    if (qpm_in_any_cell(changes)) qpm_flag_near(&arrays->tiles, QPM_NEAR_CHANGE, tile, lane);
+    qpm_flag_near(&arrays->tiles, QPM_NEAR_CHANGE, tile, reach, lane);
     if (lane == 0) *qpm_flag_of(&arrays->tiles, QPM_NEAR_SLOPE, tile) = 0;
 }
 

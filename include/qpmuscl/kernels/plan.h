@@ -41,6 +41,7 @@ enum { QPM_ALWAYS_AWAKE = 1, QPM_SEES_BEYOND = 2 };                   /* the tra
 typedef struct {
     int32_t count;
     const int32_t *first_near, *near; /* [tile + 1], into the second: the tiles that share a vertex or a face with it */
+    const uint64_t *reach;            /* [block]: bit k % 64 is set if it touches the k-th of those of its tile */
     const int32_t *number;            /* [tile]: its own, for CUB to select from */
     const uint8_t *traits; /* [tile]: whether its data can change by themselves, and whether some face neighbour of its
                               cells, such as a ghost, shares no vertex with them */

@@ -20,14 +20,13 @@ QPM_KERNEL int64_t qpm_end_of_tile(int64_t tile, int32_t blocks)
     return (tile + 1) * QPM_BLOCKS_IN_TILE < blocks ? (tile + 1) * QPM_BLOCKS_IN_TILE : blocks;
 }
 
-/* On a GPU, all threads of the warp must call this. */
-QPM_KERNEL bool qpm_in_any_cell(bool holds)
+/* The block's reach if that holds for any of its cells, or else 0. On a GPU, all threads of the warp must call this. */
+QPM_KERNEL uint64_t qpm_reach_if(const qpm_tiles *tiles, int64_t block, bool holds)
 {
 #ifdef __CUDA_ARCH__
-    return __any_sync(0xFFFFFFFFU, holds);
-#else
-    return holds;
+    holds = __any_sync(0xFFFFFFFFU, holds);
 #endif
+    return holds ? tiles->reach[block] : 0;
 }
 
 QPM_KERNEL uint32_t *qpm_flag_of(const qpm_tiles *tiles, int list, int64_t tile)
@@ -44,11 +43,13 @@ QPM_KERNEL void qpm_flag_tile(const qpm_tiles *tiles, int list, int64_t tile)
 #endif
 }
 
-/* The tile itself is among them. */
-QPM_KERNEL void qpm_flag_near(const qpm_tiles *tiles, int list, int64_t tile, int lane)
+/* Flags the tiles that some of its blocks reach, and so the tile itself too. */
+QPM_KERNEL void qpm_flag_near(const qpm_tiles *tiles, int list, int64_t tile, uint64_t reach, int lane)
 {
-    const int32_t end = tiles->first_near[tile + 1];
-    for (int32_t k = tiles->first_near[tile] + lane; k < end; k += QPM_ROW) qpm_flag_tile(tiles, list, tiles->near[k]);
+    const int32_t *near = tiles->near + tiles->first_near[tile];
+    const int32_t count = reach ? tiles->first_near[tile + 1] - tiles->first_near[tile] : 0;
+    for (int32_t k = lane; k < count; k += QPM_ROW)
+        if ((reach >> (k % 64)) & 1U) qpm_flag_tile(tiles, list, near[k]);
 }
 
 QPM_KERNEL qpm_scalar qpm_larger(qpm_scalar a, qpm_scalar b) { return a > b ? a : b; }
@@ -176,18 +177,18 @@ QPM_KERNEL void qpm_bound_cells(const qpm_arrays *arrays, const qpm_stage *stage
 {
     const qpm_scalar *values = (const qpm_scalar *)stage->input;
     const bool sees_beyond = arrays->tiles.traits[tile] & QPM_SEES_BEYOND;
-    bool has_slope = false;
+    uint64_t reach = 0; /* of the blocks with a slope */
     (void)clock;
     for (int64_t block = tile * QPM_BLOCKS_IN_TILE; block < qpm_end_of_tile(tile, arrays->fitted_blocks); block++) {
         const int corners = arrays->vertices.first_corner[block + 1] - arrays->vertices.first_corner[block];
-        has_slope |= corners == 3   ? qpm_bound_block(arrays, values, 3, sees_beyond, block, lane)
-                     : corners == 4 ? qpm_bound_block(arrays, values, 4, sees_beyond, block, lane)
-                                    : qpm_bound_block(arrays, values, corners, sees_beyond, block, lane);
+        const bool has_slope = corners == 3   ? qpm_bound_block(arrays, values, 3, sees_beyond, block, lane)
+                               : corners == 4 ? qpm_bound_block(arrays, values, 4, sees_beyond, block, lane)
+                                              : qpm_bound_block(arrays, values, corners, sees_beyond, block, lane);
+        reach |= qpm_reach_if(&arrays->tiles, block, has_slope);
     }
     /* A slope has to be carried in every step, even if nothing near it has changed, as dt or the flows may have. */
-    has_slope = qpm_in_any_cell(has_slope);
-    if (has_slope) qpm_flag_near(&arrays->tiles, QPM_NEAR_SLOPE, tile, lane);
-    if (lane == 0) qpm_flag_tile(&arrays->tiles, has_slope ? QPM_NEAR_CHANGE : QPM_NEAR_SLOPE, tile);
+    qpm_flag_near(&arrays->tiles, QPM_NEAR_SLOPE, tile, reach, lane);
+    if (lane == 0) qpm_flag_tile(&arrays->tiles, reach ? QPM_NEAR_CHANGE : QPM_NEAR_SLOPE, tile);
 }
 
 /* For each vertex: the levels of the cells round it, joined. A cell joins those of its corners once more, and so has
