@@ -238,7 +238,7 @@ static qpm_status read_stepper(qpm_case_reader *reader)
                    "low-mach takes Heun's stepper, as sound would grow under Hancock's without the damping\n");
         result->stepper = QPM_HEUN;
     }
-    if (result->stepper != QPM_HANCOCK || result->scheme.bounds == QPM_BOUNDS_RANGE) return QPM_OK;
+    if (!entry || result->stepper != QPM_HANCOCK || result->scheme.bounds == QPM_BOUNDS_RANGE) return QPM_OK;
     return qpm_refuse_at(reader->error, entry->value_place,
                          "the stepper hancock takes bounds = range, with the method qp, lsf or none; this case has %s "
                          "with %s bounds, which need stepper = heun",

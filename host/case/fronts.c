@@ -32,10 +32,10 @@ qpm_status qpm_read_fronts(qpm_case_reader *reader, int bounds)
     QPM_TRY(qpm_read_switch(reader, fronts, &has_fronts));
     QPM_TRY(qpm_require(reader, fronts, has_fronts || !levels, "true where there are levels"));
     if (levels) QPM_TRY(read_levels(reader, levels, &result->fronts));
-    if (!has_fronts && bounds != QPM_BOUNDS_VERTEX) return QPM_OK;
+    const qpm_entry *cause = levels ? levels : has_fronts ? fronts : bounds == QPM_BOUNDS_VERTEX ? given_bounds : NULL;
+    if (!cause) return QPM_OK;
     result->fronts.sharpness = levels ? QPM_WITH_LEVELS : has_fronts ? QPM_WITH_FRONTS : QPM_WITH_VERTEX_BOUNDS;
 
-    const qpm_entry *cause = levels ? levels : has_fronts ? fronts : given_bounds;
     const qpm_equation_table *equation = qpm_equation_of(result->physics.equation);
     bool is_steady = false;
     QPM_TRY(qpm_read_switch(reader, qpm_entry_of(reader, "time", "steady"), &is_steady));

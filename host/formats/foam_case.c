@@ -106,7 +106,7 @@ qpm_status qpm_foam_survey(qpm_foam_case *foam, bool wants_parts)
     QPM_TRY(qpm_foam_list(folder_of_part(foam, 0).text, true, &foam->arena, &foam->times, &count, foam->error));
     for (int k = 0; k < count; k++)
         if (!isnan(time_of_name(foam->times[k].text))) foam->times[foam->time_count++] = foam->times[k];
-    if (foam->time_count) qsort(foam->times, (size_t)foam->time_count, sizeof *foam->times, by_time);
+    if (foam->times) qsort(foam->times, (size_t)foam->time_count, sizeof *foam->times, by_time);
     const char *object = "polyMesh/faces";
     if (!qpm_foam_exists(qpm_foam_locate(foam, 0, qpm_foam_time_of(foam, object), object).text)) foam->part_count = 0;
     return QPM_OK;

@@ -313,7 +313,7 @@ static qpm_status tell_of_missed_regions(remaking *self, const bool *is_split)
     }
     for (int64_t first = 0; first < old->point_count; first += QPM_BATCH) {
         double inputs[3][QPM_BATCH] = {{0}};
-        double wanted[QPM_BATCH];
+        double wanted[QPM_BATCH] = {0};
         const int64_t count = old->point_count - first < QPM_BATCH ? old->point_count - first : QPM_BATCH;
         for (int64_t at = 0; at < 3 * count; at++)
             inputs[at % 3][at / 3] = self->source->elements.points[3 * first + at];

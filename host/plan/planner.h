@@ -57,7 +57,7 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
                          qpm_error *error);
 
 /* A row of a table of arrays. The tables give the allocation, the estimate of the memory, and the modelled traffic. */
-typedef struct {
+typedef struct {    /* NOLINT(clang-analyzer-optin.performance.Padding): in the order in which a row is read */
     void *pointer;  /* to where the plan keeps it */
     bool is_wanted; /* or else that stays NULL */
     int64_t count;

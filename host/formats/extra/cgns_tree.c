@@ -69,7 +69,8 @@ qpm_status qpm_cgns_read(qpm_cgns_file *file, const qpm_cgns_node *node, const c
     int rank = 0;
     *data = (qpm_cgns_data){0, "", NULL, NULL};
     if (name) QPM_TRY(qpm_cgns_child(file, node, name, &node));
-    if (node) QPM_TRY(check(file, cgio_get_data_type(file->number, node->id, type)));
+    if (!node) return QPM_OK;
+    QPM_TRY(check(file, cgio_get_data_type(file->number, node->id, type)));
     if (qpm_find_word(QPM_WORDS("C1", "I4", "I8", "R4", "R8"), type) < 0) return QPM_OK;
     QPM_TRY(check(file, cgio_get_dimensions(file->number, node->id, &rank, lengths)));
     double count = rank > 0;
