@@ -2,6 +2,7 @@ import copy
 import gc
 import itertools
 import json
+import multiprocessing
 import os
 import pickle
 import signal
@@ -162,3 +163,29 @@ def test_objects_can_be_freed_in_any_order():
             uses[k] = None
             gc.collect(0)
             assert all(use() for use in uses if use)
+
+
+def steps_on_two_threads():
+    solver = qpmuscl.Solver("rotation-fronts", {"mesh.source": "triangles:2"}, backend="cpu", threads=2)
+    solver.advance(0.1)
+    return solver.steps
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_forked_child_can_use_threads():
+    expected = steps_on_two_threads()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(steps_on_two_threads).get(timeout=120) == expected
+
+
+def test_ctrl_c_is_never_turned_into_another_error():
+    solver = qpmuscl.Solver("rotation-fronts", {"mesh.source": "cartesian:8x8"}, backend="cpu", threads=1)
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for k in range(200):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, 1e-3 + 7e-6 * k)
+                for _ in range(1_000_000):
+                    solver.field("u")
+    finally:
+        signal.signal(signal.SIGALRM, before)
