@@ -40,7 +40,7 @@ static qpm_status agree_on_backend(const qpm_ranks *ranks, const qpm_config *con
     const bool any_has = qpm_ranks_agree(ranks, has_gpu ? QPM_ERR_DEVICE : QPM_OK, error) != QPM_OK;
     const qpm_status status = has_gpu || !any_has ? QPM_OK
                                                   : qpm_fail(error, QPM_ERR_DEVICE,
-                                                             "other several have a GPU, but rank %d would run on %s "
+                                                             "other ranks have a GPU, but rank %d would run on %s "
                                                              "(%s). Give each rank a GPU, or use the cpu back end",
                                                              ranks->rank, config->name, config->detail);
     return qpm_ranks_agree(ranks, status, error);

@@ -12,7 +12,7 @@ typedef struct {
     bool is_uncertain; /* the search for small features ended before it could rule them out */
 } qpm_averaging_report;
 
-/* With several processes, all its processes call this, and fail together. */
+/* With several processes, all call this, and fail together. */
 qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, qpm_error *error);
 void qpm_warn_of_thin_data(const qpm_reporter *reporter, const char *what);
 

@@ -1,4 +1,4 @@
-/* A problem, a back end and a clock. With several processes, every process calls each of these functions, unless it
+/* A problem, a back end and a clock. With several processes, each calls each of these functions, unless it
  * says not. */
 #ifndef QPM_SOLVER_SOLVER_H
 #define QPM_SOLVER_SOLVER_H

@@ -13,6 +13,7 @@ QPM_KERNEL qpm_boundary_kind qpm_kind_of_ghost(const qpm_arrays *arrays, int gho
     return (qpm_boundary_kind)kind;
 }
 
+/* The face's datum: its normal times its area or, for a given velocity, its flow. */
 QPM_KERNEL qpm_vec qpm_normal_of_side(const qpm_arrays *arrays, qpm_equation equation, int dim, int64_t side)
 {
     const int data = qpm_face_data_count(equation, dim);

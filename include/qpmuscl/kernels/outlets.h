@@ -49,6 +49,7 @@ QPM_KERNEL void qpm_store_outlet(int dim, qpm_real flow, qpm_vec normal, qpm_rea
     if (dim > 2) entry[(ptrdiff_t)3 * QPM_ROW] = normal.z;
 }
 
+/* Fills a block's rows of the table above, and its `place`, `count`, `speeds` and `divergence`. */
 QPM_KERNEL void qpm_find_outlets(const qpm_arrays *arrays, int dim, int faces, qpm_scalar dt, int64_t block, int lane)
 {
     const qpm_transport *transport = &arrays->transport;

@@ -105,10 +105,10 @@ typedef struct {
     void *lift;                 /* [dim][slot]: a further source of momentum for such a gas; or NULL */
     const void *unfactor;       /* [block][dim][3][lane]: from z to the gradient in the mesh file's axes */
     void *face;                 /* [row][datum][lane]: see qpm_flux */
-    const void *inverse_volume;
-    const double *volume; /* [slot]; 0 in a repeated slot */
-    void *source;         /* or NULL */
-    void *shock;          /* [slot]: see qpm_face_data; or NULL */
+    const void *inverse_volume; /* [slot]: 1 / |E|, in the units of area times length */
+    const double *volume;       /* [slot]; 0 in a repeated slot */
+    void *source;               /* [source_count][slot], in conserved units per time; or NULL */
+    void *shock;                /* [slot]: see qpm_face_data; or NULL */
 
     const int32_t *ghost_slot, *ghost_side, *ghost_face; /* the cell and side within, and the mesh's face */
     const void *ghost_normal;     /* [component][ghost], of length 1; for a turned ghost, the rows of its rotation */
@@ -125,8 +125,8 @@ typedef struct {
     void *state[2];
     void *primitive; /* of the stage's input; NULL where the state itself is primitive */
     void *trace;     /* [field][side]: the reconstruction at the face */
-    void *rate;      /* [slot] */
-    uint32_t *fault; /* [slot] */
+    void *rate;      /* [slot]: the Courant number per unit of time */
+    uint32_t *fault; /* [slot]: QPM_FAULT_ bits, for each stage */
     qpm_transport transport;
     qpm_vertex_arrays vertices;
     qpm_tiles tiles;

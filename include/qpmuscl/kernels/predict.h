@@ -48,6 +48,8 @@ QPM_KERNEL void qpm_keep_in_range(const qpm_arrays *arrays, qpm_equation equatio
     }
 }
 
+/* Adds dt / 2 (source - sum_i A(mean, n_i) (trace_i - mean) / |E|) to all traces, where A is the flux's Jacobian in the
+ * primitive fields. A cell in which that leaves a trace unfit for the flux takes its mean at all faces. */
 QPM_KERNEL void qpm_predict_block(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
                                   int64_t block, int lane)
 {

@@ -1,4 +1,9 @@
-/* The first pass of a stage: solve each cell's problem for each field, and store the values at its faces. */
+/* The first pass of a stage: solve each cell's problem for each field, and store the values at its faces.
+ *
+ * With d_i the offset of neighbour i, m_i its value less the cell's and e_i the offset of face i, the gradient g
+ * minimises sum (m_i - d_i . g)^2 within the bounds, and the trace at face i is u + e_i . g. The plan holds the offsets
+ * times H^(-1/2), where H = sum d_i d_i^T. In the matching unknown z = H^(1/2) g, the misfit is the plain distance from
+ * the unlimited fit, so the QP is a projection. */
 #ifndef QPMUSCL_RECONSTRUCT_H
 #define QPMUSCL_RECONSTRUCT_H
 
@@ -6,6 +11,7 @@
 #include "simplex.h"
 #include "stencils.h"
 
+/* g = H^(-1/2) z, in the mesh file's axes, at the cell's place in the mesh. Repeated and halo slots store nothing. */
 QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z,
                                    double *gradients)
 {
@@ -48,6 +54,7 @@ QPM_KERNEL void qpm_trace_simplices(int n, const qpm_field_data *data, const qpm
     }
 }
 
+/* Opposite faces have e and -e, so a change must fit the range on both sides of the mean. */
 QPM_KERNEL void qpm_trace_box(const qpm_slabs *slabs, qpm_real own, qpm_vec fit, qpm_real *trace)
 {
     const qpm_real reach = qpm_min(slabs->hi, -slabs->lo);

@@ -1,5 +1,8 @@
 /* The second pass of a stage: each cell gathers its neighbours' face values, sums its own fluxes in a fixed order, and
- * takes its part of the step. Nothing is scattered, so results do not depend on threads, blocks or processes. */
+ * takes its part of the step. Nothing is scattered, so results do not depend on threads, blocks or processes.
+ *
+ * The rate of change is L = source - sum_i F(inner trace_i, outer trace_i, face_i) / |E|; stages.h says what becomes of
+ * it. */
 #ifndef QPMUSCL_UPDATE_H
 #define QPMUSCL_UPDATE_H
 
@@ -104,6 +107,7 @@ QPM_KERNEL void qpm_advance_field(qpm_stage_sum kind, qpm_real dt, qpm_real u, q
 }
 #endif
 
+/* Records the cells whose new state is not finite or not physical, which raises an event at the end of the step. */
 QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation, int dim, int stage, qpm_clock *clock,
                                 int64_t at, const qpm_real *conserved, const qpm_real *primitive)
 {
