@@ -231,7 +231,7 @@ QPM_KERNEL int32_t qpm_item_of(const qpm_arrays *arrays, const qpm_pass *pass, i
 /* The share of the tiles that the step has left alone. */
 QPM_KERNEL double qpm_idle_share(const qpm_tiles *tiles)
 {
-    return tiles->length ? 1 - (double)tiles->length[QPM_NEAR_SLOPE - 1] / tiles->count : 0;
+    return tiles->count ? 1 - (double)tiles->length[QPM_NEAR_SLOPE - 1] / tiles->count : 0;
 }
 
 static inline size_t qpm_real_size(const qpm_plan *plan) { return plan->single ? sizeof(float) : sizeof(double); }
