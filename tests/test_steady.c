@@ -1,4 +1,5 @@
 /* Steady runs, and the results that an engineer asks for. */
+#include "run/steady.h"
 #include "support/frames.h"
 
 #include <stdio.h>
@@ -228,19 +229,41 @@ static void a_uniform_duct_settles_and_a_sweep_starts_from_it(void **state)
     }
 }
 
-/* Between two walls along x, the drag is 0 from the start and only the lift has yet to settle. */
+/* A made-up history of a run with one wall, in which only `column` of the wall's still swings, unless that is -1. */
+static bool has_settled_but_for(int column)
+{
+    qpm_case *description = NULL;
+    qpm_solver *solver = NULL;
+    qpm_journal journal = {0};
+    const qpm_options options = options_for("cpu");
+    check_ok(
+        qpm_case_parse("[mesh]\nsource=cartesian:2x2x2\n[equation]\ntype=euler\n[initial]\ndensity=1.4\npressure=1+x\n"
+                       "[boundary]\ntype=wall\n[time]\nsteady=true",
+                       NULL, &description, &last_error));
+    check_ok(qpm_solver_create(description, NULL, &options, &solver, &last_error));
+    check_ok(qpm_journal_begin(&journal, description, solver, &last_error));
+    check_ok(qpm_journal_sample(&journal, description, solver, &last_error));
+    for (int k = 1; k <= 40; k++) {
+        double *row = qpm_journal_add_row(&journal, &journal.boundaries);
+        check(row, "no memory");
+        memcpy(row, journal.boundaries.values, (size_t)journal.boundaries.columns * sizeof *row);
+        row[ROW_STEP] = 50 * k;
+        row[ROW_RESIDUAL] = 1.0 / (k * k);
+        if (column >= 0) row[ROW_BOUNDARIES + column] += 0.1 * sin(k);
+    }
+    const bool has_settled = qpm_judge_history(&journal, description, solver).has_settled;
+    qpm_arena_free(&journal.arena);
+    qpm_solver_destroy(solver);
+    qpm_case_destroy(description);
+    return has_settled;
+}
+
 static void the_lift_counts_in_the_verdict(void **state)
 {
     (void)state;
-    if (on_gpu()) skip();
-    write_text("a.ini",
-               "[mesh]\nsource=cartesian:3x12\n[equation]\ntype=euler\n[initial]\ndensity=1.4\npressure=1+0.2*y\n"
-               "velocity-x=0.4\n[boundary xmin]\ntype=periodic\npartner=xmax\n[boundary ymin]\ntype=wall\n"
-               "[boundary ymax]\ntype=wall\n[time]\nsteady=true");
-    const outcome result = run("");
-    check_contains(result.out, "\"converged\": true");
-    check_near(JSON(result, "boundaries", "ymax", "flows", "momentum-y"), JSON(result, "fields", "pressure", "min"),
-               1e-4);
+    enum { FIRST_FORCE = 5 }; /* behind the flows */
+    assert_true(has_settled_but_for(-1));
+    for (int axis = 0; axis < 3; axis++) assert_false(has_settled_but_for(FIRST_FORCE + axis));
 }
 
 static void lift_is_normal_to_an_oblique_stream(void **state)
