@@ -24,35 +24,6 @@ static void declare(qpm_planner *planner)
     QPM_DECLARE(planner, table);
 }
 
-static qpm_cell_solver solver_for(const qpm_planner *planner, const qpm_stretch *stretch)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    if (planner->purpose == QPM_FOR_GRADIENTS || planner->purpose == QPM_FOR_FIT) return QPM_BY_SLABS;
-    if (stretch->has_boxes) return QPM_IN_BOX;
-    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX
-                                                                                                        : QPM_BY_SLABS;
-}
-
-void qpm_list_general_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
-{
-    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY,
-                                     .first = stretch->first_block,
-                                     .end = stretch->end_block,
-                                     .overlaps = overlaps,
-                                     .faces = stretch->faces,
-                                     .solver = solver_for(planner, stretch)});
-}
-
-void qpm_list_face_values(qpm_planner *planner)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    qpm_list_reconstruction(planner, qpm_list_general_stretch);
-    if (arrays->shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
-    if (arrays->primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
-    qpm_list_later_ghosts(planner);
-    qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->first_of_kind[QPM_WALL], arrays->ghost_count);
-}
-
 static void count_traffic(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;

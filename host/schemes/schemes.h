@@ -34,7 +34,7 @@ int32_t qpm_corner_rows(const qpm_planner *planner, int32_t block);
 bool qpm_fill_vertex_tables(qpm_planner *planner);
 bool qpm_fill_tiles(qpm_planner *planner); /* tiles.c */
 
-/* general.c */
+/* The general reconstruction: of one stretch, and with all that a stage needs before its fluxes. */
 qpm_stretch_lister qpm_list_general_stretch;
 void qpm_list_face_values(qpm_planner *planner);
 

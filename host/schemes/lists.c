@@ -1,10 +1,5 @@
+/* The passes that all schemes make their lists from, and the lists that look at the solution. */
 #include "schemes/schemes.h"
-
-const qpm_scheme_table *qpm_scheme_for(const qpm_problem *problem)
-{
-    if (problem->fronts.sharpness) return &qpm_vertex_scheme;
-    return problem->transports ? &qpm_transport_scheme : &qpm_general_scheme;
-}
 
 void qpm_add_pass(qpm_planner *planner, qpm_pass pass)
 {
@@ -80,6 +75,35 @@ void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stre
     qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW],
                       arrays->ghost_count); /* for the halo's cells */
     list_stretches(planner, true, list_stretch);
+}
+
+static qpm_cell_solver solver_for(const qpm_planner *planner, const qpm_stretch *stretch)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (planner->purpose == QPM_FOR_GRADIENTS || planner->purpose == QPM_FOR_FIT) return QPM_BY_SLABS;
+    if (stretch->has_boxes) return QPM_IN_BOX;
+    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX
+                                                                                                        : QPM_BY_SLABS;
+}
+
+void qpm_list_general_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
+{
+    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY,
+                                     .first = stretch->first_block,
+                                     .end = stretch->end_block,
+                                     .overlaps = overlaps,
+                                     .faces = stretch->faces,
+                                     .solver = solver_for(planner, stretch)});
+}
+
+void qpm_list_face_values(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_list_reconstruction(planner, qpm_list_general_stretch);
+    if (arrays->shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
+    if (arrays->primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
+    qpm_list_later_ghosts(planner);
+    qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->first_of_kind[QPM_WALL], arrays->ghost_count);
 }
 
 static void list_primitives(qpm_planner *planner)
