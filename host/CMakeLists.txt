@@ -18,7 +18,7 @@ list(APPEND embedded ${PROJECT_SOURCE_DIR}/meshes/delaunay123.msh ${PROJECT_SOUR
 qpmuscl_embed(embedded.c qpm_embedded_files ${embedded})
 
 file(GLOB base_sources CONFIGURE_DEPENDS base/*.c)
-list(FILTER base_sources EXCLUDE REGEX "folder.c$") # the core writes no files
+list(FILTER base_sources EXCLUDE REGEX "(escape|folder)\\.c$") # the core writes no files
 add_library(qpmuscl_base OBJECT ${base_sources})
 target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
@@ -121,7 +121,7 @@ target_link_options(qpmuscl PRIVATE LINKER:-Bsymbolic-functions LINKER:--version
 set_target_properties(qpmuscl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
 
 # The same code with its inner functions in reach, for the tests.
-add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects} base/folder.c)
+add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects} base/escape.c base/folder.c)
 target_include_directories(qpmuscl_core PUBLIC .)
 target_link_libraries(qpmuscl_core PUBLIC ${system_libraries})
 set_target_properties(qpmuscl_core PROPERTIES LINKER_LANGUAGE C)
