@@ -60,9 +60,10 @@ typedef struct {
 /* A power of 2 that brings data of this size to where their squares fit a float. */
 QPM_KERNEL qpm_real qpm_scale_for_squares(qpm_real size)
 {
-    const qpm_real if_small =
-        qpm_select(qpm_less(size, qpm_splat((qpm_scalar)0x1p-30)), qpm_splat((qpm_scalar)0x1p78), qpm_splat(1));
-    return qpm_select(qpm_less(qpm_splat((qpm_scalar)0x1p30), size), qpm_splat((qpm_scalar)0x1p-78), if_small);
+    const qpm_scalar limit = 1 << 30; /* C++ before 17 has no hexadecimal floats */
+    const qpm_scalar scale = limit * limit * (1 << 18);
+    const qpm_real if_small = qpm_select(qpm_less(size, qpm_splat(1 / limit)), qpm_splat(scale), qpm_splat(1));
+    return qpm_select(qpm_less(qpm_splat(limit), size), qpm_splat(1 / scale), if_small);
 }
 
 /* The fit times 1 + strength * (its relative residual). */
