@@ -22,7 +22,9 @@ static qpm_plan make_ring(qpm_arena *arena, int32_t blocks)
             twin[side_of(slot, face)] = side_of(other, 1 - face);
         }
     }
-    return (qpm_plan){.arrays = {.fields = 1,
+    static qpm_pass update = {.action = QPM_UPDATE}; /* the pass that gathers traces */
+    return (qpm_plan){.lists[QPM_FOR_STEP] = {&update, 1},
+                      .arrays = {.fields = 1,
                                  .width = WIDTH,
                                  .owned_blocks = blocks,
                                  .fitted_blocks = blocks,
@@ -45,8 +47,6 @@ static void the_ends_of_a_ring_are_listed(void **state)
     qpm_arena arena = {0};
     qpm_plan plan = make_ring(&arena, BLOCKS);
     (void)state;
-    qpm_pass update = {.action = QPM_UPDATE};
-    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
     qpm_make_prefetch_lists(&plan, &arena);
     assert_int_equal(plan.arrays.far_slots.start[BLOCKS], 2);
     check_only_far(plan.arrays.far_slots, 0, LAST_SLOT);
@@ -67,8 +67,6 @@ static void a_line_is_listed_again_only_once_it_is_forgotten(void **state)
     neighbour[side_of(FIRST * WIDTH, 0)] = FAR;
     neighbour[side_of(SOON * WIDTH, 0)] = FAR + 1;
     neighbour[side_of(LATE * WIDTH, 0)] = FAR + 2;
-    qpm_pass update = {.action = QPM_UPDATE};
-    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
     qpm_make_prefetch_lists(&plan, &arena);
     assert_int_equal(plan.arrays.far_slots.start[BLOCKS], 4);
     check_only_far(plan.arrays.far_slots, FIRST, FAR);
@@ -82,8 +80,6 @@ static void a_plan_that_fits_the_cache_has_none(void **state)
     qpm_arena arena = {0};
     qpm_plan plan = make_ring(&arena, BLOCKS);
     (void)state;
-    qpm_pass update = {.action = QPM_UPDATE};
-    plan.lists[QPM_FOR_STEP] = (qpm_pass_list){&update, 1};
     qpm_make_prefetch_lists(&plan, &arena);
     assert_null(plan.arrays.far_slots.item);
     assert_null(plan.arrays.far_sides.item);

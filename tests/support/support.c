@@ -7,7 +7,7 @@
 qpm_error last_error;
 const char *backend = "cpu";
 const char *precision;
-char said[8192], progress_said[8192];
+char said[8192];
 static qpm_arena kept;
 
 void fail_at(const char *file, int line, const char *condition, const char *format, ...)
@@ -75,11 +75,7 @@ int pick(uint64_t *seed, int count) { return (int)uniform(seed, 0, count); }
 static void remember(void *context, qpm_severity severity, const char *message)
 {
     (void)context;
-    if (strstr(message, SLOW_CARD_NOTICE)) return;
-    if (severity == QPM_PROGRESS) {
-        qpm_append(progress_said, sizeof progress_said, "%s\n", message);
-        return;
-    }
+    if (severity == QPM_PROGRESS || strstr(message, SLOW_CARD_NOTICE)) return;
     qpm_append(said, sizeof said, "%s: %s\n", severity == QPM_WARNING ? "warning" : "notice", message);
 }
 
@@ -93,7 +89,7 @@ qpm_solver *make_solver(const char *source, const qpm_mesh *mesh, const char *co
 {
     qpm_case *description = NULL;
     qpm_solver *solver = NULL;
-    said[0] = progress_said[0] = '\0';
+    said[0] = '\0';
     check_ok((strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, &description, &last_error));
     if (with_hancock && qpm_suits_hancock(description)) description->stepper = QPM_HANCOCK;
     check_ok(qpm_solver_create(description, mesh, &options, &solver, &last_error));

@@ -39,7 +39,7 @@ extern bool with_hancock;     /* the second argument is "hancock": every solver 
 extern const char *precision; /* for options_for: NULL, or "single" */
 
 /* The warnings and notices of the solver that was made last, one to a line. */
-extern char said[8192], progress_said[8192];
+extern char said[8192];
 #define SLOW_CARD_NOTICE "slower in double precision" /* is about the machine, so it is left out of `said` */
 #define check_silent() check(!*said, "%s", said)
 
