@@ -154,12 +154,38 @@ static void damaged_files_never_crash_and_are_never_read_in_part(void **state)
     check_mangled("a.exo", "a.exo", 20, &seed);
 }
 
+static void unusual_files_are_read_whole(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *file, *group;
+        double volume, boundary, area;
+    } files[] = {{"node-set.exo", "inlet", 1, 6, 1},          {"tetra14.exo", "s3", 1.0 / 6, 2.3660254037844386, 0.5},
+                 {"second-order.su2", "wall", 1, 4, 2},       {"cgns-4.cgns", "inlet", 2, 6, 1},
+                 {"cgns-mixed-64.cgns", "inlet", 2, 6, 1},    {"face-range.cgns", "inlet", 1, 6, 1},
+                 {"i-face-range.cgns", "inlet", 1, 6, 1},     {"old-mixed.cgns", "inlet", 1, 6, 1},
+                 {"old-ngon.cgns", "inlet", 1, 6, 1},         {"parent-elements.cgns", NULL, 1, 6, 0},
+                 {"plate-in-a-family.cgns", "wall", 2, 12, 4}};
+    check_contains(check_status(shell("$Q mesh " DATA "/odd/aoa-offset.su2"), 0).err, "AOA_OFFSET");
+    for (int k = 0; k < COUNT(files); k++) {
+        const outcome mesh = shell("$Q mesh " DATA "/odd/%s --json", files[k].file);
+        if (strstr(mesh.err, "this build")) skip();
+        check_near(JSON(check_status(mesh, 0), "volume"), files[k].volume, 1e-12);
+        check_near(JSON(mesh, "boundary_measure"), files[k].boundary, 1e-12);
+        if (files[k].group) check_near(JSON(mesh, "groups", files[k].group), files[k].area, 1e-12);
+    }
+    check_contains(check_status(shell("$Q mesh " DATA "/odd/periodic.cgns"), 0).out, "sides are declared");
+    check_contains(check_status(shell("$Q mesh " DATA "/odd/bad-side.exo"), 2).err, "side_ss1");
+    check_contains(check_status(shell("$Q mesh " DATA "/odd/truncated.exo"), 2).err, "truncated");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {TEST(openfoam_is_read_whole_in_parts_and_compressed),
                                        TEST(parts_that_are_newer_than_the_whole_count),
                                        TEST(labels_of_64_bits_need_no_declaration),
                                        TEST(a_region_is_chosen_by_its_folder),
+                                       TEST(unusual_files_are_read_whole),
                                        TEST(an_unknown_macro_costs_one_field_and_nothing_is_executed),
                                        TEST(damaged_files_never_crash_and_are_never_read_in_part)};
     return cmocka_run_group_tests(tests, NULL, NULL);

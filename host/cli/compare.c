@@ -10,6 +10,8 @@ typedef struct {
     qpm_solver *solver;
     qpm_solver_info info;
     double *values; /* [cell][field] */
+    qpm_options library;
+    double end;
 } result;
 
 /* The largest magnitude and the largest difference of the fields whose names start with `name`. */
@@ -58,12 +60,26 @@ static qpm_status disturb(const result *run, double rounding, qpm_error *error)
     return qpm_solver_set_fields(run->solver, run->values, error);
 }
 
+/* A count of steps may lead past the case's end. What the data do there is no concern of a comparison. */
+static void pass_on(void *context, qpm_severity severity, const char *message)
+{
+    const result *run = context;
+    const bool is_past_end = run->solver && qpm_solver_time(run->solver) > run->end;
+    if (run->library.on_message && !is_past_end)
+        run->library.on_message(run->library.message_context, severity, message);
+}
+
 static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
                         double rounding, qpm_arena *arena, result *out, qpm_error *error)
 {
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     out->info.size = sizeof out->info;
-    QPM_TRY(qpm_solver_create(subject->description, subject->mesh, library, &out->solver, error));
+    out->library = *library;
+    out->end = qpm_case_end_time(subject->description);
+    qpm_options filtered = *library;
+    filtered.on_message = pass_on;
+    filtered.message_context = out;
+    QPM_TRY(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, error));
     QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
     out->values = QPM_NEW(arena, double, out->info.cell_count * out->info.field_count);
     if (!out->values) return qpm_out_of_memory(error, "comparing");

@@ -181,7 +181,7 @@ static qpm_status watch_boundaries(qpm_solver *solver, qpm_error *error)
 static void watch_end(qpm_solver *solver)
 {
     const qpm_step_rule *rule = &solver->clock.rule;
-    if (solver->has_warned_of_end || isinf(solver->clock.stop_time) || !solver->problem.depends_on_time ||
+    if (solver->has_warned_of_end || !solver->problem.depends_on_time ||
         solver->clock.time <= rule->horizon * (1 + 1e-9))
         return;
     solver->has_warned_of_end = true;
