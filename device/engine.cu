@@ -13,10 +13,8 @@ Engine::Engine(qpm_plan *plan, int device)
       copied_(new_event())
 {
     move_plan(plan);
-    const size_t outgoing_bytes =
-        static_cast<size_t>(plan->arrays.send_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
-    const size_t incoming_bytes =
-        static_cast<size_t>(plan->arrays.receive_count) * qpm_halo_bytes(plan, plan->arrays.pairs != nullptr);
+    const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * qpm_most_halo_bytes(plan);
+    const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * qpm_most_halo_bytes(plan);
     control_ = device_memory(sizeof(Control));
     outgoing_ = device_memory(outgoing_bytes);
     incoming_ = device_memory(incoming_bytes);
@@ -86,7 +84,7 @@ void *Engine::collect()
 
 void Engine::measure(const qpm_clock &clock, const double *means, qpm_measures &measures)
 {
-    const int fields = plan_.arrays.fields;
+    const int fields = qpm_all_fields(&plan_.arrays);
     const Job work = look();
     auto *wide = static_cast<double *>(wide_.get());
     send_clock(clock);
@@ -132,7 +130,7 @@ void Engine::gradients(const qpm_clock &clock, const qpm_gradient_request &reque
     };
     const DeviceMemory values = upload(request.values, request.cell_count);
     const DeviceMemory boundary_values = upload(request.boundary_values, request.boundary_face_count);
-    const size_t bytes = static_cast<size_t>(request.cell_count * plan_.arrays.fields) * 3 * sizeof(double);
+    const size_t bytes = static_cast<size_t>(request.cell_count * qpm_all_fields(&plan_.arrays)) * 3 * sizeof(double);
     if (!gradients_) gradients_ = device_memory(gradient_bytes());
     auto *out = static_cast<double *>(gradients_.get());
     if (request.values) {

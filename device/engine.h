@@ -29,6 +29,7 @@ class Engine
 
   private:
     static constexpr int long_graph_steps = 16;
+    static constexpr int most_rounds_in_graph = 32;
 
     // What kernels keep on the device beside the plan.
     struct Control {
@@ -41,18 +42,19 @@ class Engine
     Control *control() const { return static_cast<Control *>(control_.get()); }
     Job step_job(bool measure) const
     {
-        return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr};
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr, 0};
     }
     Job look(double *gradients = nullptr) const
     {
-        return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients};
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients, 0};
     }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
 
     size_t gradient_bytes() const
     {
-        return static_cast<size_t>(owned_slots()) * static_cast<size_t>(plan_.arrays.fields) * 3 * sizeof(double);
+        return static_cast<size_t>(owned_slots()) * static_cast<size_t>(qpm_all_fields(&plan_.arrays)) * 3 *
+               sizeof(double);
     }
     size_t flat_bytes() const
     {
@@ -62,12 +64,15 @@ class Engine
     void move_plan(qpm_plan *plan);
     void send_clock(const qpm_clock &clock);
     void fetch_clock(qpm_clock &clock);
-    void queue_send(const Job &work, bool of_pairs);
-    void queue_receive(const Job &work, bool of_pairs);
+    void queue_send(const Job &work, qpm_cargo cargo);
+    void queue_receive(const Job &work, qpm_cargo cargo);
     void queue_repair(const Job &work, const qpm_repair &repair);
+    void queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream);
+    void queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const qpm_repair &repair, int round);
     void queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair = {});
     void queue_step(bool measure, const qpm_repair &repair);
     GraphExec capture(int steps);
+    void make_room_for_substeps(const qpm_clock &clock);
 
     const qpm_plan &plan_;
     const Kernels &kernels_;
@@ -79,6 +84,7 @@ class Engine
     PinnedMemory host_clock_, host_outgoing_, host_incoming_, host_aside_;
     std::unique_ptr<Reductions> reductions_;
     GraphExec one_step_, many_steps_;
+    int rounds_ = 0; // of diffusion, that a step is queued with on each side of its stages
 };
 
 // Whether this build has code for the current GPU.

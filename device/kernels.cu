@@ -17,8 +17,8 @@ int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * 
 template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_pass pass)
 {
     // From the end, so that the cells with the most faces start first.
-    const int64_t from_end = thread_number() / QPM_WARP;
-    if (!has_work(job, from_end, pass.end - pass.first)) return;
+    const int64_t from_end = thread_number(job.tracer_bits) / QPM_WARP;
+    if (!has_work(job, from_end, pass.end - pass.first) || !find_tracer(job)) return;
     const auto block = static_cast<int32_t>(pass.end - 1 - from_end);
     const qpm_arrays *arrays = &job.arrays;
     const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
@@ -34,7 +34,7 @@ void reconstruct_any(const Job &job, const qpm_pass &pass, cudaStream_t stream)
     auto *kernel = dim == 1   ? reconstruct_any_kernel<1>
                    : dim == 2 ? reconstruct_any_kernel<2>
                               : reconstruct_any_kernel<3>;
-    launch(kernel, threads_for_blocks(pass), stream, job, pass);
+    launch(kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 template <qpm_equation equation, int dim> __global__ void __launch_bounds__(threads_per_block) update_kernel(Job job)
@@ -47,41 +47,42 @@ template <qpm_equation equation, int dim> __global__ void __launch_bounds__(thre
 
 void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-#define UPDATE(equation, dim) launch(update_kernel<equation, dim>, threads_for_blocks(pass), stream, job)
+#define UPDATE(equation, dim) launch(update_kernel<equation, dim>, threads_for_blocks(job, pass), stream, job)
     QPM_DISPATCH_EQUATION(&job.arrays, UPDATE)
 }
 
 #define DEFINE_BLOCK_LAUNCH(NAME, function)                                                                            \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
     {                                                                                                                  \
-        if (!has_block(job, pass)) return;                                                                             \
+        if (!find_block(job, pass)) return;                                                                            \
         const qpm_stage stage = stage_of(job);                                                                         \
         function(&job.arrays, &stage, job.clock, item_of(job, pass), lane());                                          \
     }                                                                                                                  \
     void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
     {                                                                                                                  \
-        launch(function##_kernel, threads_for_blocks(pass), stream, job, pass);                                        \
+        launch(function##_kernel, threads_for_blocks(job, pass), stream, job, pass);                                   \
     }
 QPM_BLOCK_KERNELS(DEFINE_BLOCK_LAUNCH)
 
 #define DEFINE_ITEM_LAUNCH(NAME, function)                                                                             \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
     {                                                                                                                  \
-        if (!has_work(job, pass.first + thread_number(), pass.end)) return;                                            \
+        const int64_t item = pass.first + thread_number(job.tracer_bits);                                              \
+        if (!has_work(job, item, pass.end) || !find_tracer(job)) return;                                               \
         const qpm_stage stage = stage_of(job);                                                                         \
-        function(&job.arrays, &stage, job.clock, pass.first + thread_number());                                        \
+        function(&job.arrays, &stage, job.clock, item);                                                                \
     }                                                                                                                  \
     void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
     {                                                                                                                  \
-        launch(function##_kernel, pass.end - pass.first, stream, job, pass);                                           \
+        launch(function##_kernel, threads_for(job, pass.end - pass.first), stream, job, pass);                         \
     }
 QPM_ITEM_KERNELS(DEFINE_ITEM_LAUNCH)
 
 template <qpm_equation equation, int dim, bool is_open>
 __global__ void __launch_bounds__(threads_per_block) ghosts_kernel(Job job, int first, int end, bool has_traces)
 {
-    const auto ghost = static_cast<int>(first + thread_number());
-    if (!has_work(job, ghost, end)) return;
+    const auto ghost = static_cast<int>(first + thread_number(job.tracer_bits));
+    if (!has_work(job, ghost, end) || (qpm_is_scalar(equation) && !find_tracer(job))) return;
     if (has_traces) qpm_answer_trace(&job.arrays, equation, dim, is_open, input_of(job), ghost);
     else qpm_fill_ghost(&job.arrays, equation, dim, is_open, input_of(job), ghost);
 }
@@ -91,8 +92,8 @@ void launch_ghosts(const Job &job, int first, bool has_traces, cudaStream_t stre
 {
     const int open = job.arrays.first_of_kind[QPM_FARFIELD];
     const int end = job.arrays.ghost_count;
-    launch(ghosts_kernel<equation, dim, false>, open - first, stream, job, first, open, has_traces);
-    launch(ghosts_kernel<equation, dim, true>, end - open, stream, job, open, end, has_traces);
+    launch(ghosts_kernel<equation, dim, false>, threads_for(job, open - first), stream, job, first, open, has_traces);
+    launch(ghosts_kernel<equation, dim, true>, threads_for(job, end - open), stream, job, open, end, has_traces);
 }
 
 void fill_ghosts(const Job &job, const qpm_pass &pass, cudaStream_t stream)
@@ -117,28 +118,28 @@ void flatten(const Job &job, const int32_t *slots, int32_t count, cudaStream_t s
     launch(flatten_kernel, count, stream, job, slots, count);
 }
 
-__global__ void pack_kernel(Job job, bool of_pairs, void *buffer)
+__global__ void pack_kernel(Job job, qpm_cargo cargo, void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.send_count))
-        qpm_pack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)),
+        qpm_pack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, cargo, input_of(job)),
                       static_cast<int>(thread_number()), static_cast<qpm_scalar *>(buffer));
 }
 
-void pack(const Job &job, bool of_pairs, void *buffer, cudaStream_t stream)
+void pack(const Job &job, qpm_cargo cargo, void *buffer, cudaStream_t stream)
 {
-    launch(pack_kernel, job.arrays.send_count, stream, job, of_pairs, buffer);
+    launch(pack_kernel, job.arrays.send_count, stream, job, cargo, buffer);
 }
 
-__global__ void unpack_kernel(Job job, bool of_pairs, const void *buffer)
+__global__ void unpack_kernel(Job job, qpm_cargo cargo, const void *buffer)
 {
     if (has_work(job, thread_number(), job.arrays.receive_count))
-        qpm_unpack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, of_pairs, input_of(job)),
+        qpm_unpack_halo(&job.arrays, qpm_halo_values_of(&job.arrays, cargo, input_of(job)),
                         static_cast<int>(thread_number()), static_cast<const qpm_scalar *>(buffer));
 }
 
-void unpack(const Job &job, bool of_pairs, const void *buffer, cudaStream_t stream)
+void unpack(const Job &job, qpm_cargo cargo, const void *buffer, cudaStream_t stream)
 {
-    launch(unpack_kernel, job.arrays.receive_count, stream, job, of_pairs, buffer);
+    launch(unpack_kernel, job.arrays.receive_count, stream, job, cargo, buffer);
 }
 
 __global__ void import_kernel(Job job, const double *values, const double *boundary_values)
@@ -159,8 +160,8 @@ __global__ void __launch_bounds__(threads_per_block) evaluate_kernel(Job job, qp
     double state[QPM_MAX_FIELDS];
     double outputs[QPM_MAX_OUTPUTS];
     if (varying.reads_state) qpm_load_source_state(&job.arrays, input_of(job), point, 1, state);
-    qpm_run_program(varying.program, qpm_time_at(job.clock, share), varying.columns + point, varying.column_step, state,
-                    outputs);
+    qpm_run_program(varying.program, qpm_time_of_data(&varying, job.clock, share), varying.columns + point,
+                    varying.column_step, state, outputs);
     for (int k = 0; k < varying.terms; k++) varying.factors[k] = outputs[k];
     if (!varying.terms) qpm_store_data(&job.arrays, &varying, job.clock, job.rule, point, 1, outputs);
 }
@@ -182,8 +183,8 @@ __global__ void widen_kernel(Job job, int field, bool primitive, const double *m
     const qpm_arrays *arrays = &job.arrays;
     const int64_t slot = thread_number();
     if (!has_work(job, slot, int64_t{arrays->owned_blocks} * QPM_WARP)) return;
-    const auto value = static_cast<double>(
-        qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current), arrays->slot_step, field)[slot]);
+    const auto value = static_cast<double>(qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current),
+                                                     arrays->slot_step, qpm_row_of_field(arrays, field))[slot]);
     out[slot] = means ? arrays->volume[slot] * (value - means[slot]) : value;
 }
 

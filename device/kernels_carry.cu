@@ -9,19 +9,19 @@ namespace
 
 template <int dim> __global__ void __launch_bounds__(threads_per_block, 1) carry_kernel(Job job, qpm_pass pass)
 {
-    if (!has_block(job, pass)) return;
+    if (!find_block(job, pass)) return;
     const qpm_stage stage = stage_of(job);
     qpm_carry_tile(&job.arrays, dim, &stage, item_of(job, pass), lane());
 }
 
 __global__ void __launch_bounds__(threads_per_block) collect_kernel(Job job, qpm_pass pass)
 {
-    if (has_block(job, pass)) qpm_collect_tile(&job.arrays, stage_of(job), job.clock, item_of(job, pass), lane());
+    if (find_block(job, pass)) qpm_collect_tile(&job.arrays, stage_of(job), job.clock, item_of(job, pass), lane());
 }
 
 __global__ void __launch_bounds__(threads_per_block) rates_kernel(Job job, qpm_pass pass)
 {
-    if (has_block(job, pass)) (void)qpm_rate_of_block(&job.arrays, item_of(job, pass), lane());
+    if (find_block(job, pass)) (void)qpm_rate_of_block(&job.arrays, item_of(job, pass), lane());
 }
 
 } // namespace
@@ -32,17 +32,17 @@ void carry(const Job &job, const qpm_pass &pass, cudaStream_t stream)
     launch(dim == 1   ? carry_kernel<1>
            : dim == 2 ? carry_kernel<2>
                       : carry_kernel<3>,
-           threads_for_blocks(pass), stream, job, pass);
+           threads_for_blocks(job, pass), stream, job, pass);
 }
 
 void collect(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-    launch(collect_kernel, threads_for_blocks(pass), stream, job, pass);
+    launch(collect_kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 void measure_rates(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-    launch(rates_kernel, threads_for_blocks(pass), stream, job, pass);
+    launch(rates_kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 } // namespace qpm::QPM_VARIANT

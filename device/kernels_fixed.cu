@@ -15,8 +15,9 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim == 2 && m
                                                                    (faces == 3 || solver == QPM_IN_BOX)))
     reconstruct_kernel(Job job, qpm_pass pass)
 {
-    const int32_t block = block_of(pass);
+    const int32_t block = block_of(job, pass);
     if (!has_work(job, block, pass.end)) return;
+
     const qpm_stage stage = stage_of(job);
     qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, true);
     variant.method = method;
@@ -42,7 +43,7 @@ template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_p
     if constexpr (dim > 1 && faces == 2 * dim) {
         if (pass.solver == QPM_IN_BOX) kernel = reconstruct_kernel<dim, faces, QPM_METHOD_QP, false, QPM_IN_BOX>;
     }
-    launch(kernel, threads_for_blocks(pass), stream, job, pass);
+    launch(kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 } // namespace

@@ -16,11 +16,12 @@ __device__ int faces_of(const Job &job, int64_t block)
 template <int dim, int fixed_faces>
 __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) give_kernel(Job job, qpm_pass pass)
 {
-    const int32_t block = block_of(pass);
-    if (!has_work(job, block, pass.end)) return;
+    const int32_t block = block_of(job, pass);
+    if (!has_work(job, block, pass.end) || !find_tracer(job)) return;
     const qpm_stage stage = stage_of(job);
     const int faces = fixed_faces ? fixed_faces : faces_of(job, block);
-    if (stage.new_outlets) qpm_find_outlets(&job.arrays, dim, faces, static_cast<qpm_scalar>(stage.dt), block, lane());
+    if (qpm_renews_within(&job.arrays, &stage))
+        qpm_find_outlets(&job.arrays, dim, faces, static_cast<qpm_scalar>(stage.dt), block, lane());
     const qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, fixed_faces > 0);
     const int64_t row = job.arrays.first_row[block];
     qpm_unlimited unlimited = qpm_fit_unlimited(&job.arrays, variant, &stage, block, row, lane());
@@ -33,12 +34,12 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim < 3)) giv
 
 __global__ void __launch_bounds__(threads_per_block) receive_kernel(Job job)
 {
-    const int64_t block = thread_number() / QPM_WARP;
-    if (!has_work(job, block, job.arrays.owned_blocks)) return;
+    const int64_t block = thread_number(job.tracer_bits) / QPM_WARP;
+    if (!has_work(job, block, job.arrays.owned_blocks) || !find_tracer(job)) return;
     qpm_stage stage = stage_of(job);
     stage.rule.sum = QPM_IS_WHOLE; // as constants
     stage.is_local = false;
-    if (stage.new_outlets) qpm_find_inlets(&job.arrays, block, lane());
+    if (qpm_renews_within(&job.arrays, &stage)) qpm_find_inlets(&job.arrays, block, lane());
     (void)qpm_receive_block(&job.arrays, &stage, job.clock, faces_of(job, block), block, job.arrays.first_row[block],
                             lane());
 }
@@ -56,12 +57,12 @@ void give(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
     auto *kernel = dim == 1 ? give_kernel<1, 0> : dim == 2 ? kernel_for<2>(pass.faces) : kernel_for<3>(pass.faces);
-    launch(kernel, threads_for_blocks(pass), stream, job, pass);
+    launch(kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 void receive(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
-    launch(receive_kernel, threads_for_blocks(pass), stream, job);
+    launch(receive_kernel, threads_for_blocks(job, pass), stream, job);
 }
 
 } // namespace qpm::QPM_VARIANT

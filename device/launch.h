@@ -16,6 +16,9 @@ struct Job {
     bool forced;
     bool measure;      // the cells' rates
     double *gradients; // see qpm_stage
+    // Thread blocks that follow each other take the same cells for 2^tracer_bits tracers, so that what those share
+    // comes from the cache.
+    int tracer_bits;
 };
 
 using Launcher = void(const Job &, const qpm_pass &, cudaStream_t);
@@ -23,8 +26,8 @@ using Launcher = void(const Job &, const qpm_pass &, cudaStream_t);
 struct Kernels {
     Launcher *of_action[QPM_KERNEL_COUNT];
     void (*flatten)(const Job &, const int32_t *slots, int32_t count, cudaStream_t);
-    void (*pack)(const Job &, bool of_pairs, void *buffer, cudaStream_t);
-    void (*unpack)(const Job &, bool of_pairs, const void *buffer, cudaStream_t);
+    void (*pack)(const Job &, qpm_cargo cargo, void *buffer, cudaStream_t);
+    void (*unpack)(const Job &, qpm_cargo cargo, const void *buffer, cudaStream_t);
     void (*import)(const Job &, const double *values, const double *boundary_values, cudaStream_t);
     void (*evaluate)(const Job &, const qpm_varying_data &, double share, cudaStream_t);
     // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
@@ -54,7 +57,21 @@ constexpr int threads_per_block = 128;
 // Light kernels get 80 registers. Left to itself, ptxas would spill a little to get by with 64.
 constexpr int blocks_to_fit(bool is_light) { return is_light ? 6 : 0; }
 
-__device__ inline int64_t thread_number() { return int64_t{blockIdx.x} * threads_per_block + threadIdx.x; }
+__device__ inline int64_t thread_number(int tracer_bits = 0)
+{
+    return int64_t{blockIdx.x >> tracer_bits} * threads_per_block + threadIdx.x;
+}
+
+// Turns the job to the tracer of this thread block. False if there is none.
+__device__ inline bool find_tracer(Job &job)
+{
+    if (job.tracer_bits == 0) return true;
+    const auto tracer = static_cast<int32_t>(blockIdx.x & ((1U << job.tracer_bits) - 1));
+    if (tracer >= job.arrays.tracer_count) return false;
+    qpm_turn_to_tracer(&job.arrays, tracer, job.arrays.tracers + tracer);
+    return true;
+}
+
 __device__ inline int lane() { return static_cast<int>(threadIdx.x % QPM_WARP); }
 __device__ inline qpm_stage stage_of(const Job &job)
 {
@@ -65,19 +82,27 @@ __device__ inline bool has_work(const Job &job, int64_t item, int64_t end)
     return item < end && (job.forced || job.clock->active);
 }
 
-__device__ inline int32_t block_of(const qpm_pass &pass)
+__device__ inline int32_t block_of(const Job &job, const qpm_pass &pass)
 {
-    return static_cast<int32_t>(pass.first + thread_number() / QPM_WARP);
+    return static_cast<int32_t>(pass.first + thread_number(job.tracer_bits) / QPM_WARP);
 }
-__device__ inline bool has_block(const Job &job, const qpm_pass &pass)
+__device__ inline bool find_block(Job &job, const qpm_pass &pass)
 {
-    return has_work(job, block_of(pass), qpm_end_of(&job.arrays, &pass));
+    return has_work(job, block_of(job, pass), qpm_end_of(&job.arrays, &pass)) && find_tracer(job);
 }
 __device__ inline int32_t item_of(const Job &job, const qpm_pass &pass)
 {
-    return qpm_item_of(&job.arrays, &pass, block_of(pass));
+    return qpm_item_of(&job.arrays, &pass, block_of(job, pass));
 }
-inline int64_t threads_for_blocks(const qpm_pass &pass) { return int64_t{pass.end - pass.first} * QPM_WARP; }
+inline int64_t threads_for(const Job &job, int64_t items)
+{
+    return (items + threads_per_block - 1) / threads_per_block * threads_per_block << job.tracer_bits;
+}
+
+inline int64_t threads_for_blocks(const Job &job, const qpm_pass &pass)
+{
+    return threads_for(job, int64_t{pass.end - pass.first} * QPM_WARP);
+}
 
 template <typename... Parameters, typename... Arguments>
 void launch(void (*kernel)(Parameters...), int64_t threads, cudaStream_t stream, Arguments... arguments)

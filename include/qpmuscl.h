@@ -247,8 +247,9 @@ QPM_API int64_t qpm_solver_cell_count(const qpm_solver *solver);
 /* "cuda", "cpu" or "reference": what "auto" took. */
 QPM_API const char *qpm_solver_backend(const qpm_solver *solver);
 
-/* Copy one value for each cell. `name` is "u", or for Euler "density", "velocity-x", "velocity-y", "velocity-z" or
- * "pressure". Values that are not finite or not physical are refused, and the solver stays as it was. */
+/* Copy one value for each cell. `name` is "u" or a tracer's, or for Euler "density", "velocity-x", "velocity-y",
+ * "velocity-z" or "pressure". Values that are not finite or not physical are refused, and the solver stays as it was.
+ */
 QPM_API qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *values, qpm_error *error);
 QPM_API qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const double *values, qpm_error *error);
 
@@ -264,6 +265,8 @@ typedef struct {
     const char *const *boundary_names; /* [boundary]: of the case's sections; "" for that without one */
     double bytes_per_step;             /* that the kernels move, by a model; NaN for the reference back end */
     double skipped_share; /* of the cell-steps since the solver was made, as vertex bounds found their blocks flat */
+    const char *const *probe_names;
+    int64_t probe_count;
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);
@@ -271,6 +274,13 @@ QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info
 /* All fields at once, as [cell][field]. */
 QPM_API qpm_status qpm_solver_get_fields(qpm_solver *solver, double *values, qpm_error *error);
 QPM_API qpm_status qpm_solver_set_fields(qpm_solver *solver, const double *values, qpm_error *error);
+
+/* Replaces the velocity of advection from now on. `flows` has the volume that passes each face of the whole mesh in a
+ * unit of time, along its normal; see qpm_mesh_face. Walls stay closed, and a periodic pair takes the flow of one of
+ * its faces. If the case has divergence-free or face-flows, the flows are made to balance. A checkpoint does not hold
+ * them. */
+QPM_API qpm_status qpm_solver_set_face_flows(qpm_solver *solver, int64_t face_count, const double *flows,
+                                             qpm_error *error);
 
 /* For each field: the integral of its conserved form, and its extremes. Any of the three may be NULL. */
 QPM_API qpm_status qpm_solver_totals(qpm_solver *solver, double *totals, double *minima, double *maxima,
@@ -284,6 +294,19 @@ QPM_API qpm_status qpm_solver_errors(qpm_solver *solver, double *of_reconstructi
  * [boundary][3] of a gas's pressure on it, which is NaN for other equations. Any of the three may be NULL. */
 QPM_API qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *flows, double *forces,
                                              qpm_error *error);
+
+/* For each boundary: the volume that flows out at present, and the flow-weighted means [boundary][field] of tracers. A
+ * mean is NaN where as much enters as leaves, and for other equations. Either may be NULL. */
+QPM_API qpm_status qpm_solver_boundary_means(qpm_solver *solver, double *volume_flows, double *means, qpm_error *error);
+
+/* The integrals of those flows over all steps so far, [boundary][field]. They are NaN in a steady run, for the momentum
+ * of a gas at a wall, and after a restart from a checkpoint that lacks them. */
+QPM_API qpm_status qpm_solver_passed(qpm_solver *solver, double *passed, qpm_error *error);
+
+/* For each of the case's probes, as [probe][field]: its present values, and their extremes over all steps so far. They
+ * are NaN for a probe outside the mesh. Any of the three may be NULL. */
+QPM_API qpm_status qpm_solver_probes(qpm_solver *solver, double *values, double *minima, double *maxima,
+                                     qpm_error *error);
 
 /* For each boundary, the lift and drag coefficients of the force on it, less that of the free stream's pressure. They
  * are NaN unless it is a wall in a gas, and a farfield or dirichlet boundary gives a uniform stream. */

@@ -120,9 +120,9 @@ static void to_fields(int dim, gas g, double *fields)
 /* `textbook` is the trial as the formula is to see it. */
 static void check_flux(const trial *t, qpm_physics physics, double shock, const trial *textbook, vector expected)
 {
-    double states[2][QPM_MAX_FIELDS] = {{0}};
-    double flux[QPM_MAX_FIELDS] = {0};
-    double back[QPM_MAX_FIELDS] = {0};
+    double states[2][QPM_MAX_UNKNOWNS] = {{0}};
+    double flux[QPM_MAX_UNKNOWNS] = {0};
+    double back[QPM_MAX_UNKNOWNS] = {0};
     const qpm_vec3 n = qpm_vec3_scale(t->area, t->normal);
     physics.parameter[QPM_GAMMA] = t->gamma;
     to_fields(t->dim, t->left, states[0]);
@@ -209,7 +209,7 @@ static void scalar_fluxes_are_upwind_and_lax_friedrichs(void **state)
 static gas open_state(const trial *t, qpm_boundary_kind kind)
 {
     qpm_opening at = {.kind = kind};
-    double outer[QPM_MAX_FIELDS] = {0};
+    double outer[QPM_MAX_UNKNOWNS] = {0};
     memcpy(at.face, qpm_vec3_scale(t->area, t->normal).at, sizeof at.face);
     to_fields(t->dim, t->left, at.inner);
     to_fields(t->dim, t->left, at.mean);
@@ -274,7 +274,7 @@ static void a_pressure_outlet_holds_its_pressure_unless_it_cannot(void **state)
         check_same_gas(outer, riemann_state(&t, t.left, outer)); /* one wave joins them, and runs inwards */
     }
     const qpm_opening backflow = {QPM_PRESSURE_OUTLET, {0, 2, 0}, {1, 0, 0, 1}, {3, 0.7, -0.2, 1}, {2, 0.5, -0.1, 1}};
-    double entering[QPM_MAX_FIELDS] = {0};
+    double entering[QPM_MAX_UNKNOWNS] = {0};
     qpm_open_state(QPM_EULER, &(qpm_physics){.parameter = {1.4}}, 2, &backflow, entering);
     check(entering[0] == 3 && entering[1] == 0.7 && entering[2] == -0.1, "what flows back in is like the cell's mean");
     check(seen[0] && seen[1] && seen[2] && seen[3],
@@ -323,8 +323,8 @@ static void the_linear_flux_is_the_jacobian(void **state)
         const trial t = random_trial(2, &seed);
         const qpm_physics physics = {.equation = QPM_EULER, .parameter = {t.gamma}};
         const gas both[2] = {t.left, t.right};
-        double fields[2][QPM_MAX_FIELDS] = {{0}};
-        double sum[QPM_MAX_FIELDS] = {0};
+        double fields[2][QPM_MAX_UNKNOWNS] = {{0}};
+        double sum[QPM_MAX_UNKNOWNS] = {0};
         for (int k = 0; k < 2; k++) {
             fields[k][0] = both[k].density;
             memcpy(fields[k] + 1, both[k].velocity.at, (size_t)t.dim * sizeof(double));

@@ -124,12 +124,25 @@ static void a_source_reads_the_velocity_along_the_users_axes(void **state)
     qpm_mesh_destroy(mesh);
 }
 
+/* A sink that spares 0 must not lift what a point has taken below it. */
+static void a_negative_release_decays_as_any_other(void **state)
+{
+    (void)state;
+    qpm_solver *solver = solved("[equation]\ntype=advection\nvelocity-x=0.3\n[initial]\nu=0\n[source]\nu=-1.4*u\n["
+                                "point p]\nat=0.23\namount=-0.6\n"
+                                "[boundary xmin]\ntype=periodic\npartner=xmax\n[time]\nend=0.5",
+                                "cartesian:20", NULL);
+    check_near(statistics_of(solver).total[0], -0.6 * exp(-0.7), 1e-4);
+    assert_false(solver->problem.binding->tracer[0].keeps_sign);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(air_stays_at_rest_between_walls),
                                        SOLVING_TEST(a_column_that_sloshes_keeps_its_energy),
                                        SOLVING_TEST(a_sink_takes_no_more_than_is_there),
+                                       SOLVING_TEST(a_negative_release_decays_as_any_other),
                                        SOLVING_TEST(a_step_stops_where_a_source_is_switched_on),
                                        SOLVING_TEST(a_point_blast_does_not_stall),
                                        SOLVING_TEST(a_source_reads_the_velocity_along_the_users_axes)};

@@ -201,10 +201,24 @@ static void what_does_not_fit_is_refused(void **state)
     check_contains(said, "varies smoothly");
 }
 
+/* Single precision works in units of 256 here. */
+static void levels_may_be_of_any_size(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=advection\nvelocity-x=0.8\nvelocity-y=0.3\n[initial]\nu=120+190*(hypot(x-0.3,y-0.4)<0.2)\n"
+        "[boundary]\ntype=outflow\n[scheme]\nlevels=120 310\n[time]\nend=0.2";
+    const double *fine = field_of(solved(text, "cartesian:14x12", NULL), "u");
+    precision = "single";
+    const double *rough = field_of(solved(text, "cartesian:14x12", NULL), "u");
+    for (int c = 0; c < 14 * 12; c++) check_near(rough[c], fine[c], 0.05);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(errors_are_those_of_the_independent_implementation),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(levels_may_be_of_any_size),
+                                       SOLVING_TEST(errors_are_those_of_the_independent_implementation),
                                        SOLVING_TEST(bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees),
                                        SOLVING_TEST(skipping_changes_no_bit),
                                        SOLVING_TEST(smooth_data_converge_at_second_order),

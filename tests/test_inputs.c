@@ -4,7 +4,7 @@
 #define ADVECTION "[equation]\ntype=advection\n"
 
 /* Tilted squares, whose points are rounded to floats if `is_rounded`. */
-static double error_on_tilted_squares(bool is_rounded)
+static double error_on_tilted_squares(const char *bounds, bool is_rounded)
 {
     arrays cells = box_of(QPM_QUADRILATERAL, 32);
     for (double *x = cells.points; x < cells.points + 3 * cells.point_count; x += 3) {
@@ -12,10 +12,10 @@ static double error_on_tilted_squares(bool is_rounded)
         for (int k = 0; k < 2; k++) x[k] = is_rounded ? (double)(float)turned[k] : turned[k];
     }
     qpm_mesh *mesh = build_mesh(&cells);
-    qpm_solver *solver = make_solver(
-        "[constants]\nw=sin(5*(x-t))*cos(4*(y-t/2))\n" ADVECTION "velocity-x=1\nvelocity-y=0.5\n[initial]\nu=w\n"
-        "[exact]\nu=w\n[boundary]\ntype=dirichlet\nu=w\n[scheme]\nbounds=centroid\n[time]\nend=0.3",
-        mesh, NULL, options_for(backend));
+    qpm_solver *solver = make_solver("[constants]\nw=sin(5*(x-t))*cos(4*(y-t/2))\n" ADVECTION
+                                     "velocity-x=1\nvelocity-y=0.5\n[initial]\nu=w\n"
+                                     "[exact]\nu=w\n[boundary]\ntype=dirichlet\nu=w\n[time]\nend=0.3",
+                                     mesh, LIST(bounds), options_for(backend));
     check_ok(qpm_solver_advance(solver, 0.3, 1000, &last_error));
     const double error = errors_of(solver).l1_of_means;
     qpm_solver_destroy(solver);
@@ -26,7 +26,8 @@ static double error_on_tilted_squares(bool is_rounded)
 static void the_rounding_of_points_does_not_change_the_error(void **state)
 {
     (void)state;
-    check_near(error_on_tilted_squares(true) / error_on_tilted_squares(false), 1, 1e-4);
+    for (const char *const *bounds = LIST("scheme.bounds=centroid", "scheme.bounds=midpoint"); *bounds; bounds++)
+        check_near(error_on_tilted_squares(*bounds, true) / error_on_tilted_squares(*bounds, false), 1, 1e-4);
 }
 
 static outcome run(const char *options)

@@ -180,6 +180,34 @@ static void a_plane_of_symmetry_gives_the_whole_model(void **state)
     }
 }
 
+/* Triangles lean against the plane, so a cell's image does not lie straight behind the middle of their face. */
+static void so_does_one_beside_skewed_cells(void **state)
+{
+    (void)state;
+    qpm_solver *solvers[2];
+    for (int halves = 1; halves <= 2; halves++) {
+        arrays cells = box_of(QPM_TRIANGLE, 4);
+        const arrays half = cells;
+        for (int64_t p = 0; halves == 2 && p < half.point_count; p++)
+            (void)add_point(&cells, cells.points[3 * p], -cells.points[3 * p + 1], 0);
+        for (int64_t c = 0; halves == 2 && c < half.cell_count; c++) {
+            int64_t nodes[3];
+            for (int k = 0; k < 3; k++) nodes[k] = cells.nodes[3 * c + k] + half.point_count;
+            add_cell(&cells, QPM_TRIANGLE, nodes, 3);
+        }
+        qpm_mesh *mesh = build_mesh(&cells);
+        solvers[halves - 1] = make_solver(
+            "[equation]\ntype=advection\nvelocity-x=0.9*x+0.2\nvelocity-y=-0.9*y\n[initial]\nu=x*x+0.7*x+y*y\n"
+            "[boundary]\ntype=outflow\n[boundary "
+            "floor]\nwhere=abs(y)<1e-9\ntype=symmetry\n[scheme]\ndt=0.02\n[time]\nend=0.1",
+            mesh, NULL, options_for(backend));
+        check_ok(qpm_solver_advance(solvers[halves - 1], 0.1, -1, &last_error));
+        qpm_mesh_destroy(mesh);
+    }
+    check_part_of_whole(solvers[0], solvers[1], "u", 1e-12);
+    for (int k = 0; k < 2; k++) qpm_solver_destroy(solvers[k]);
+}
+
 /* Quarters of a ring between the radii 1 and 1.8, in spiral quadrilaterals. */
 static qpm_solver *run_ring(int quarters, const char *text)
 {
@@ -214,6 +242,8 @@ static void a_periodic_sector_gives_the_whole_ring(void **state)
         qpm_solver *sector = run_ring(1, texts[k][1]);
         qpm_solver *whole = run_ring(4, texts[k][1]);
         check_part_of_whole(sector, whole, texts[k][0], 1e-10);
+        const double *force = flows_of(sector, "b").force;
+        if (k == 0) check_near(atan2(-force[1], -force[0]), 0.2, 1e-12); /* the pressure's, along the outward normal */
         qpm_solver_destroy(sector);
         qpm_solver_destroy(whole);
     }
@@ -237,8 +267,10 @@ static void periodic_sides_need_not_have_the_same_faces(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(scalars_are_invariant), SOLVING_TEST(gases_are_invariant),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(scalars_are_invariant),
+                                       SOLVING_TEST(gases_are_invariant),
                                        SOLVING_TEST(a_plane_of_symmetry_gives_the_whole_model),
+                                       SOLVING_TEST(so_does_one_beside_skewed_cells),
                                        SOLVING_TEST(a_periodic_sector_gives_the_whole_ring),
                                        SOLVING_TEST(periodic_sides_need_not_have_the_same_faces)};
     return cmocka_run_group_tests(tests, NULL, NULL);

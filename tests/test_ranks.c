@@ -1,4 +1,5 @@
 /* Runs under MPI have the same bits as runs without. */
+#include "support/foam.h"
 #include "support/frames.h"
 
 /* Open MPI's defaults refuse root, and more ranks than cores. Its own allocations are not ours to check for leaks. */
@@ -69,6 +70,31 @@ static void projections_narrow_data_and_open_boundaries_have_the_same_bits(void 
     }
 }
 
+static void tracers_in_stored_flows_have_the_same_bits(void **state)
+{
+    (void)state;
+    write_channel();
+    write_channel_case();
+    write_phi("0", 0.1, 1e-5);
+    write_phi("0.4", 0.3, 1e-5);
+    for (const char *const *options =
+             LIST("--set scheme.fronts=true --precision single --set equation.diffusivity-dye=0.2*y",
+                  "--set 'equation.tracers=one dye age a b c' --set source.a=dye*one --set source.dye=-dye*one");
+         *options; options++) {
+        const char *run =
+            text_of("$Q run a.ini --json --backend %s --set mesh.time=all --set equation.flow-period=0.7 --end 1 %s",
+                    backend, *options);
+        const outcome alone = check_status(shell("%s --output alone", run), 0);
+        (void)check_status(shell(MPIRUN " -n 2 %s --output together --steps 3", run), 0);
+        const outcome together = check_status(shell(MPIRUN " -n 3 %s --output together --restart", run), 0);
+        check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+        check_near(JSON(together, "boundaries", "inlet", "passed", "dye"),
+                   JSON(alone, "boundaries", "inlet", "passed", "dye"), 1e-15);
+        check_near(JSON(together, "probes", "middle", "age", "max"), JSON(alone, "probes", "middle", "age", "max"), 0);
+        check_near(JSON(together, "totals", "age", "end"), JSON(alone, "totals", "age", "end"), 1e-15);
+    }
+}
+
 static void gravity_symmetry_and_a_turning_period_have_the_same_bits(void **state)
 {
     (void)state;
@@ -135,7 +161,8 @@ static void an_error_on_one_rank_ends_all_with_one_message(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
+    const struct CMUnitTest tests[] = {TEST(tracers_in_stored_flows_have_the_same_bits),
+                                       TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
                                        TEST(projections_narrow_data_and_open_boundaries_have_the_same_bits),
                                        TEST(a_steady_run_settles_at_the_same_step_with_the_same_bits),

@@ -110,6 +110,24 @@ static void an_unknown_macro_costs_one_field_and_nothing_is_executed(void **stat
     assert_int_equal(count_of(mesh.out, "coded"), 0);
 }
 
+/* 10 comes after 9, and a symmetric tensor goes into VTK's order, xx yy zz xy yz xz. */
+static void the_last_time_gives_the_arrays(void **state)
+{
+    (void)state;
+    copy_case("binary");
+    (void)check_status(shell("mkdir a/9 a/10"), 0);
+    for (int time = 9; time <= 10; time++)
+        write_text(text_of("a/%d/R", time), text_of("FoamFile { format ascii; class volSymmTensorField; }\n"
+                                                    "internalField uniform (%d 12 13 22 23 33);\nboundaryField {}\n",
+                                                    time + 1));
+    qpm_mesh *mesh = NULL;
+    double values[12][6];
+    check_ok(qpm_mesh_open("a", &mesh, &last_error));
+    assert_string_equal(qpm_mesh_get_array(mesh, 0, NULL, values[0]), "R");
+    assert_memory_equal(values[5], ((double[]){11, 22, 33, 12, 23, 13}), sizeof values[5]);
+    qpm_mesh_destroy(mesh);
+}
+
 /* A file that is cut short is refused, or a notice names what is left out, or nothing is missing. */
 static void check_cuts(const char *mesh, const char *file, int count)
 {
@@ -185,6 +203,7 @@ int main(void)
                                        TEST(parts_that_are_newer_than_the_whole_count),
                                        TEST(labels_of_64_bits_need_no_declaration),
                                        TEST(a_region_is_chosen_by_its_folder),
+                                       TEST(the_last_time_gives_the_arrays),
                                        TEST(unusual_files_are_read_whole),
                                        TEST(an_unknown_macro_costs_one_field_and_nothing_is_executed),
                                        TEST(damaged_files_never_crash_and_are_never_read_in_part)};

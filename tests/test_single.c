@@ -96,11 +96,25 @@ static void bounds_do_not_creep(void **state)
     check(seen.min[0] > 300 - 1e-4 && seen.max[0] < 301 + 1e-4, "from %.9g to %.9g", seen.min[0], seen.max[0]);
 }
 
+/* A field's size sets its unit, and the noise below which a sink stops. */
+static void a_point_gives_the_field_its_size(void **state)
+{
+    (void)state;
+    qpm_solver *solver = solved("[mesh]\nx-max=1e-11\ny-max=1e-11\n[equation]\ntype=advection\nvelocity-x=1e-12\n["
+                                "initial]\nu=0\n[source]\nu=-u/9\n"
+                                "[point p]\nat=3e-12,5e-12\namount=7e-24\n[boundary]\ntype=wall\n[time]\nend=1e-30",
+                                "cartesian:5x5", NULL);
+    check_near(solver->problem.binding->tracer[0].amount / statistics_of(solver).max[0], 1, 1e-6);
+    check_near(statistics_of(solver).max[0], 1.75, 1e-6);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(a_narrow_spot_has_the_height_of_double_precision),
-                                       SOLVING_TEST(bounds_do_not_creep), SOLVING_TEST(a_gas_is_right_in_any_units),
+                                       SOLVING_TEST(bounds_do_not_creep),
+                                       SOLVING_TEST(a_point_gives_the_field_its_size),
+                                       SOLVING_TEST(a_gas_is_right_in_any_units),
                                        SOLVING_TEST(a_scalar_is_right_in_any_units),
                                        SOLVING_TEST(increments_below_the_rounding_are_carried)};
     return cmocka_run_group_tests(tests, NULL, NULL);

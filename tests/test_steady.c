@@ -242,7 +242,7 @@ static bool has_settled_but_for(int column)
                        NULL, &description, &last_error));
     check_ok(qpm_solver_create(description, NULL, &options, &solver, &last_error));
     check_ok(qpm_journal_begin(&journal, description, solver, &last_error));
-    check_ok(qpm_journal_sample(&journal, description, solver, &last_error));
+    check_ok(qpm_journal_sample(&journal, solver, &last_error));
     for (int k = 1; k <= 40; k++) {
         double *row = qpm_journal_add_row(&journal, &journal.boundaries);
         check(row, "no memory");

@@ -7,21 +7,21 @@
 static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, double *dt, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->fields), mesh->cell_count, 0,
-                               false};
+    const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->unknowns), mesh->cell_count,
+                               0, false};
     double *carried = QPM_NEW(arena, double, mesh->side_count);
     if (!initial.data || !carried) return qpm_out_of_memory(error, "estimating the steps");
-    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->fields, 0,
+    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->unknowns, 0,
                          (qpm_locations){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
     QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, 0,
                          (qpm_locations){problem->binding->flow_locations, mesh->side_count, mesh->sides},
                          (qpm_table){.data = carried}, error));
     qpm_clock clock = {.rule = problem->rule, .dt_limit = HUGE_VAL};
     for (int32_t c = 0; c < mesh->cell_count; c++) {
-        double state[QPM_MAX_FIELDS] = {0};
-        double flux[QPM_MAX_FIELDS];
+        double state[QPM_MAX_UNKNOWNS] = {0};
+        double flux[QPM_MAX_UNKNOWNS];
         double speeds = 0;
-        for (int f = 0; f < problem->fields; f++) state[f] = qpm_table_get(initial, f, c);
+        for (int f = 0; f < problem->unknowns; f++) state[f] = qpm_table_get(initial, f, c);
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             const double *n = mesh->faces[mesh->sides[s] / 2].normal.at;
             const qpm_face_data datum = {

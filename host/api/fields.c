@@ -1,5 +1,5 @@
 /* The public functions on a solver's fields. */
-#include "qpmuscl/kernels/equations.h"
+
 #include "solver/solver.h"
 
 /* Users' variables from `first` on, `count` of them for each cell. */
@@ -25,7 +25,7 @@ static qpm_status get(qpm_solver *solver, const char *name, double *values, qpm_
     double *conserved = NULL;
     const qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     for (int64_t c = 0; status == QPM_OK && c < solver->mesh->owned_count; c++) {
-        double variables[QPM_MAX_FIELDS] = {0};
+        double variables[QPM_MAX_FIELDS];
         qpm_state_to_variables(&solver->problem, conserved + c * solver->problem.fields, variables);
         memcpy(values + c * chosen.count, variables + chosen.first, (size_t)chosen.count * sizeof *values);
     }
@@ -37,11 +37,12 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
                           qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
+    double variables[QPM_MAX_FIELDS] = {0};
+    double primitive[QPM_MAX_FIELDS] = {0};
+    double kept[QPM_MAX_FIELDS] = {0};
     for (int32_t c = 0; c < solver->mesh->owned_count; c++) {
         double *state = conserved + (int64_t)c * problem->fields;
-        double variables[QPM_MAX_FIELDS] = {0};
-        double primitive[QPM_MAX_FIELDS] = {0};
-        double kept[QPM_MAX_FIELDS] = {0};
+
         qpm_state_to_variables(problem, state, variables);
         memcpy(variables + chosen.first, values + (int64_t)c * chosen.count, (size_t)chosen.count * sizeof *values);
         qpm_variables_to_fields(problem, variables, primitive);
@@ -49,10 +50,11 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
         if (fault) return qpm_refuse(error, "%s would have %s", qpm_label_cell(solver->mesh, c).text, fault);
         qpm_fields_to_variables(problem, primitive, kept);
         const qpm_vec3 vector = qpm_vec3_load(kept + QPM_VECTOR);
-        if (!(qpm_vec3_distance(vector, qpm_vec3_load(variables + QPM_VECTOR)) <= 1e-5 * qpm_vec3_norm(vector)))
+        if (problem->equation->vector &&
+            !(qpm_vec3_distance(vector, qpm_vec3_load(variables + QPM_VECTOR)) <= 1e-5 * qpm_vec3_norm(vector)))
             return qpm_refuse(error, "the velocity of %s would point out of the mesh's line or plane",
                               qpm_label_cell(solver->mesh, c).text);
-        qpm_to_conserved(problem->physics.equation, &problem->physics, solver->mesh->dim, primitive, state);
+        qpm_conserved_fields(problem, primitive, state);
     }
     return QPM_OK;
 }

@@ -41,6 +41,8 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
         .total_names = problem->conserved_names.words,
         .vector_name = problem->equation->vector,
         .boundary_names = problem->boundary_names,
+        .probe_count = problem->binding->probe_count,
+        .probe_names = problem->probe_names,
         .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1),
         .bytes_per_step = solver->config.engine ? qpm_planner_of(solver->state)->traffic : (double)NAN};
     return QPM_GIVE(qpm_solver_info, &own, info, error);
@@ -85,6 +87,54 @@ qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *
         give(&own[k].area, 1, areas, k);
         give(own[k].flow, problem->variables, flows, k);
         give(problem->equation->is_gas ? own[k].force : no_force, 3, forces, k);
+    }
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_status qpm_solver_boundary_means(qpm_solver *solver, double *volume_flows, double *means, qpm_error *error)
+{
+    if (!solver) return qpm_refuse(error, "qpm_solver_boundary_means: `solver` must not be NULL");
+    const qpm_problem *problem = &solver->problem;
+    qpm_arena arena = {0};
+    qpm_boundary_flows *own = QPM_NEW(&arena, qpm_boundary_flows, problem->binding->condition_count);
+    const qpm_status status =
+        own ? qpm_measure_boundaries(solver, own, error) : qpm_out_of_memory(error, "measuring the boundaries' flows");
+    const bool is_transport = problem->equation->is_transport;
+    for (ptrdiff_t k = 0; k < problem->binding->condition_count && status == QPM_OK; k++) {
+        if (volume_flows)
+            volume_flows[k] = is_transport || problem->equation->is_gas ? own[k].volume_flow : (double)NAN;
+        for (int j = 0; means && j < problem->variables; j++)
+            means[k * problem->variables + j] = is_transport ? qpm_mean_of_flow(&own[k], j) : (double)NAN;
+    }
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_status qpm_solver_passed(qpm_solver *solver, double *passed, qpm_error *error)
+{
+    if (!solver || !passed) return qpm_refuse(error, "qpm_solver_passed: `solver` and `passed` must not be NULL");
+    qpm_arena arena = {0};
+    qpm_tally_sheet sheet;
+    const qpm_status status = qpm_measure_tally(solver, &arena, &sheet, error);
+    if (status == QPM_OK)
+        give(sheet.passed, solver->problem.binding->condition_count * solver->problem.variables, passed, 0);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+qpm_status qpm_solver_probes(qpm_solver *solver, double *values, double *minima, double *maxima, qpm_error *error)
+{
+    if (!solver) return qpm_refuse(error, "qpm_solver_probes: `solver` must not be NULL");
+    if (values) QPM_TRY(qpm_sample_probes(solver, values, error));
+    if (!minima && !maxima) return QPM_OK;
+    qpm_arena arena = {0};
+    qpm_tally_sheet sheet;
+    const qpm_status status = qpm_measure_tally(solver, &arena, &sheet, error);
+    for (int64_t k = 0;
+         status == QPM_OK && k < (int64_t)solver->problem.binding->probe_count * solver->problem.variables; k++) {
+        give(sheet.extremes + 2 * k, 1, minima, k);
+        give(sheet.extremes + 2 * k + 1, 1, maxima, k);
     }
     qpm_arena_free(&arena);
     return status;

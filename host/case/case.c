@@ -65,7 +65,7 @@ static qpm_status read_mesh(qpm_case_reader *reader)
     qpm_case *result = reader->result;
     const char *const *sides = QPM_WORDS("x-min", "x-max", "y-min", "y-max", "z-min", "z-max");
     QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "mesh"),
-                           QPM_WORDS("source", "omit", "scale", "refine", "open"), sides));
+                           QPM_WORDS("source", "omit", "scale", "refine", "open", "time"), sides));
     for (int k = 0; k < 3; k++, sides += 2) {
         const qpm_entry *lo = qpm_entry_of(reader, "mesh", sides[0]);
         const qpm_entry *hi = qpm_entry_of(reader, "mesh", sides[1]);
@@ -170,15 +170,26 @@ static qpm_status read_equation(qpm_case_reader *reader)
     QPM_TRY(qpm_read_choice(reader, type, types, &choice));
     physics->equation = (qpm_equation)choice;
 
-    const qpm_equation_table *equation = qpm_equation_of(physics->equation);
-    const char *keys[QPM_MAX_PARAMETERS + 5] = {"type", "flux"};
+    reader->result->equation = *qpm_equation_of(physics->equation);
+    const qpm_equation_table *equation = &reader->result->equation;
+    const char *diffusivities[QPM_MAX_FIELDS + 1] = {NULL};
+    QPM_TRY(qpm_read_tracers(reader, diffusivities));
+    const char *keys[QPM_MAX_PARAMETERS + 12] = {"type", "flux"};
     int count = 2;
     for (int k = 0; equation->parameters[k].name; k++) keys[count++] = equation->parameters[k].name;
     if (equation->velocity[0]) {
         keys[count++] = "stream-function";
         keys[count++] = "divergence-free";
     }
-    QPM_TRY(qpm_check_keys(reader, type->section, keys, equation->velocity));
+    for (int k = 0; equation->velocity[k]; k++) keys[count++] = equation->velocity[k];
+    for (const char *const *key = QPM_WORDS("tracers", "diffusivity", "face-flows", "flow-period"); *key; key++) {
+        const qpm_entry *entry = qpm_entry_of(reader, "equation", *key);
+        if (entry && !equation->is_transport)
+            return qpm_refuse_at(reader->error, entry->key_place, "%s is for type = advection only", *key);
+        if (equation->is_transport) keys[count++] = *key;
+    }
+    QPM_TRY(qpm_check_keys(reader, type->section, keys, diffusivities));
+    QPM_TRY(qpm_read_diffusivities(reader, diffusivities));
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "equation", "flux"), equation->fluxes, &physics->flux));
     for (int k = 0; equation->parameters[k].name; k++) QPM_TRY(read_parameter(reader, k));
     if (equation->is_gas && reader->scope.gamma != physics->parameter[QPM_GAMMA]) {
@@ -192,7 +203,7 @@ static qpm_status read_equation(qpm_case_reader *reader)
 
 static qpm_status read_state(qpm_case_reader *reader, const char *kind, qpm_variables *out)
 {
-    const qpm_names names = qpm_primitive_names(qpm_equation_of(reader->result->physics.equation));
+    const qpm_names names = qpm_primitive_names(&reader->result->equation);
     QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, kind), names.words, NULL));
     return qpm_read_variables(reader, qpm_section_of(reader, kind), names.words, true, out);
 }
@@ -215,7 +226,7 @@ static qpm_status read_step_size(qpm_case_reader *reader)
 
 static bool is_low_mach(const qpm_case *description)
 {
-    return qpm_equation_of(description->physics.equation)->is_gas && description->physics.parameter[QPM_LOW_MACH] != 0;
+    return description->equation.is_gas && description->physics.parameter[QPM_LOW_MACH] != 0;
 }
 
 bool qpm_suits_hancock(const qpm_case *description)
@@ -229,10 +240,14 @@ static qpm_status read_stepper(qpm_case_reader *reader)
     const char *names[QPM_STEPPER_COUNT + 1] = {NULL};
     for (int k = 0; k < QPM_STEPPER_COUNT; k++) names[k] = qpm_steppers[k].name;
     const qpm_entry *entry = qpm_entry_of(reader, "scheme", "stepper");
-    int stepper = result->fronts.sharpness ? QPM_HANCOCK : QPM_HEUN;
+    const bool has_tracer_keys = result->names_tracers || result->face_flows || qpm_has_diffusion(result) ||
+                                 qpm_entry_of(reader, "equation", "diffusivity");
+    const bool prefers_hancock =
+        result->fronts.sharpness || (has_tracer_keys && result->scheme.bounds == QPM_BOUNDS_RANGE);
+    int stepper = prefers_hancock ? QPM_HANCOCK : QPM_HEUN;
     QPM_TRY(qpm_read_choice(reader, entry, names, &stepper));
     result->stepper = (qpm_stepper)stepper;
-    result->stepper_given = entry || result->fronts.sharpness;
+    result->stepper_given = entry || prefers_hancock;
     if (stepper == QPM_HANCOCK && is_low_mach(result)) {
         qpm_notice(&result->notices,
                    "low-mach takes Heun's stepper, as sound would grow under Hancock's without the damping\n");
@@ -259,7 +274,7 @@ static qpm_status read_scheme(qpm_case_reader *reader)
                             &weights));
 
     const bool is_lp = method == QPM_METHOD_LP;
-    const bool keeps_faces_physical = qpm_equation_of(result->physics.equation)->unphysical;
+    const bool keeps_faces_physical = result->equation.unphysical;
     int bounds = !is_lp ? QPM_BOUNDS_RANGE : keeps_faces_physical ? QPM_BOUNDS_MIDPOINT : QPM_BOUNDS_CENTROID;
     const qpm_entry *given_bounds = qpm_entry_of(reader, "scheme", "bounds");
     QPM_TRY(qpm_read_choice(reader, given_bounds, qpm_bounds_names, &bounds));
@@ -277,8 +292,7 @@ static qpm_status read_scheme(qpm_case_reader *reader)
     const qpm_entry *jump = qpm_entry_of(reader, "scheme", "jump");
     QPM_TRY(qpm_read_number(reader, jump, &result->jump));
     QPM_TRY(qpm_require(reader, jump, result->jump >= 0, "0 or more"));
-    QPM_TRY(qpm_require(reader, jump,
-                        result->jump == 0 || !qpm_equation_of(result->physics.equation)->variables[1].primitive,
+    QPM_TRY(qpm_require(reader, jump, result->jump == 0 || !result->equation.is_gas,
                         "0 for a system of equations; it is for scalars"));
     QPM_TRY(qpm_read_fronts(reader, bounds));
     QPM_TRY(read_stepper(reader));
@@ -313,6 +327,7 @@ static qpm_status read_case(qpm_case_reader *reader, qpm_bytes text, const char 
     QPM_TRY(read_constants(reader));
     QPM_TRY(read_equation(reader));
     QPM_TRY(read_mesh(reader));
+    QPM_TRY(qpm_read_face_flows(reader));
 
     QPM_TRY(read_state(reader, "initial", &result->initial));
     QPM_TRY(read_state(reader, "exact", &result->exact));
@@ -322,6 +337,7 @@ static qpm_status read_case(qpm_case_reader *reader, qpm_bytes text, const char 
     QPM_TRY(qpm_read_output(reader));
     QPM_TRY(read_study(reader));
     QPM_TRY(qpm_read_time(reader));
+    QPM_TRY(qpm_check_tracer_scheme(reader));
     if (!result->initial.given) return qpm_refuse_missing(reader, "initial", "the initial values");
 
     memcpy(result->arrays, reader->scope.arrays, sizeof result->arrays);
@@ -346,7 +362,8 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
     *out = NULL;
     qpm_case *result = malloc(sizeof *result);
     if (!result) return qpm_out_of_memory(error, "reading the case");
-    *result = (qpm_case){.box = qpm_unit_box(), .omit = QPM_NO_EXPR, .scale = 1, .cfl = QPM_USUAL_CFL, .frames = 10};
+    *result = (qpm_case){
+        .box = qpm_unit_box(), .omit = QPM_NO_EXPR, .scale = 1, .tracers = 1, .cfl = QPM_USUAL_CFL, .frames = 10};
     result->origin = qpm_copy_text(&result->arena, origin, strlen(origin));
     result->name = stem_of(&result->arena, origin);
 

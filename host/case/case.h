@@ -13,6 +13,7 @@
 
 #define QPM_MAX_FRAMES 1000000
 #define QPM_USUAL_CFL 0.45
+#define QPM_LONGEST_NAME 48 /* of a tracer */
 
 extern const char *const qpm_method_names[];
 extern const char *const qpm_bounds_names[];
@@ -31,6 +32,7 @@ qpm_names qpm_conserved_names(const qpm_equation_table *equation);
 /* An expression for each variable of the equation. */
 typedef struct {
     bool given;
+    uint64_t named; /* bit k is set if the section has variable k */
     qpm_expr value[QPM_MAX_FIELDS];
     qpm_place place[QPM_MAX_FIELDS];
 } qpm_variables;
@@ -69,11 +71,18 @@ const char *qpm_quantity_name(const qpm_equation_table *equation, int quantity);
 typedef struct {
     double window[4]; /* the picture's limits along its two axes; all 0 unless they are given */
     double reference_area;
-    unsigned in_frames; /* a bit for each further quantity */
+    unsigned in_frames; /* bit k is set for the quantity QPM_SPEED + k */
     int picture;        /* a quantity */
     int lift_axis;      /* in 3D; -1 unless it is given */
     bool boundary_values;
 } qpm_results_wanted;
+
+/* Which of the times that a mesh's files hold is meant. */
+typedef struct {
+    enum { QPM_LATEST_TIME, QPM_GIVEN_TIME, QPM_ALL_TIMES } which;
+    double time;
+    qpm_place place;
+} qpm_stored_time;
 
 enum { QPM_MAX_SPELLINGS = 14 };
 
@@ -105,6 +114,14 @@ struct qpm_case {
 
     qpm_expr face_flow; /* of the given velocity through a face; see QPM_INPUT_SECOND */
     qpm_physics physics;
+    qpm_equation_table equation; /* with the names of the case's tracers as its variables */
+    int tracers;                 /* 1 for any other equation */
+    bool names_tracers;
+    qpm_expr diffusivity[QPM_MAX_FIELDS]; /* [tracer] */
+    qpm_place diffusivity_place[QPM_MAX_FIELDS];
+    qpm_stored_time stored_time;
+    const char *face_flows; /* the name of the stored flows that take the place of a velocity; or NULL */
+    double flow_period;     /* after which those repeat; or 0 */
     qpm_place velocity_place;
     qpm_variables initial, exact, source; /* the source's state inputs are the primitive variables */
     qpm_point_source *points;
@@ -138,6 +155,7 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
                          qpm_case **out, qpm_error *error);
 
 bool qpm_suits_hancock(const qpm_case *description);
+bool qpm_has_diffusion(const qpm_case *description);
 
 /* Whether a stored fingerprint is of this case, with any step and any defaults spelt out. `meaning` may be NULL. */
 bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning);

@@ -7,7 +7,7 @@ enum { DENSITY, VELOCITY, PRESSURE = VELOCITY + 3 };
 
 static qpm_status read_state(qpm_case_reader *reader, int section, qpm_variables *values)
 {
-    const qpm_names names = qpm_primitive_names(qpm_equation_of(reader->result->physics.equation));
+    const qpm_names names = qpm_primitive_names(&reader->result->equation);
     return qpm_read_variables(reader, section, names.words, true, values);
 }
 
@@ -62,13 +62,14 @@ static qpm_status read_inlet(qpm_case_reader *reader, int section, qpm_variables
 typedef struct {
     const char *name;
     qpm_boundary_kind kind;
-    bool needs_gas, leaks;
+    bool needs_gas, needs_transport, leaks;
     qpm_status (*read)(qpm_case_reader *reader, int section, qpm_variables *values); /* NULL if it has no values */
     const char *keys[7]; /* beside `type` and `where`; read_state takes those of [initial] */
 } boundary_type;
 
 static const boundary_type types[] = {
     {.name = "dirichlet", .kind = QPM_DIRICHLET, .read = read_state},
+    {.name = "inflow", .kind = QPM_FARFIELD, .needs_transport = true, .read = read_state},
     {.name = "outflow", .kind = QPM_OUTFLOW},
     {.name = "wall", .kind = QPM_WALL},
     {.name = "symmetry", .kind = QPM_WALL},
@@ -108,7 +109,7 @@ static bool is_named_as_partner(const qpm_ini *ini, const char *name)
 static qpm_status check_keys(const qpm_case_reader *reader, int section, const boundary_type *type,
                              const qpm_entry *type_entry)
 {
-    const qpm_equation_table *equation = qpm_equation_of(reader->result->physics.equation);
+    const qpm_equation_table *equation = &reader->result->equation;
     const qpm_names variables = qpm_primitive_names(equation);
     const char *known[16] = {"type", "where"};
     int count = 2;
@@ -132,19 +133,21 @@ static qpm_status read_type(const qpm_case_reader *reader, int section, const bo
 {
     const qpm_section *heading = &reader->ini.sections[section];
     const qpm_entry *entry = qpm_ini_find(&reader->ini, section, "type");
-    const bool is_gas = qpm_equation_of(reader->result->physics.equation)->is_gas;
+    const bool is_gas = reader->result->equation.is_gas;
+    const bool is_transport = reader->result->equation.is_transport;
     const char *names[TYPE_COUNT + 1] = {NULL};
     char choices[200] = "";
     for (int k = 0; k < TYPE_COUNT; k++) {
         names[k] = types[k].name;
-        if (is_gas || !types[k].needs_gas) qpm_append(choices, sizeof choices, "%s%s", k ? ", " : "", names[k]);
+        if ((is_gas || !types[k].needs_gas) && (is_transport || !types[k].needs_transport))
+            qpm_append(choices, sizeof choices, "%s%s", k ? ", " : "", names[k]);
     }
     int choice = qpm_find_word(names, "periodic");
     QPM_TRY(qpm_read_choice(reader, entry, names, &choice));
     *type = &types[choice];
-    if (entry && (*type)->needs_gas && !is_gas)
-        return qpm_refuse_at(reader->error, entry->value_place, "%s is for a gas; this equation takes %s",
-                             (*type)->name, choices);
+    if (entry && (((*type)->needs_gas && !is_gas) || ((*type)->needs_transport && !is_transport)))
+        return qpm_refuse_at(reader->error, entry->value_place, "%s is for %s; this equation takes %s", (*type)->name,
+                             (*type)->needs_gas ? "a gas" : "advection", choices);
     if (entry || is_named_as_partner(&reader->ini, heading->name)) return check_keys(reader, section, *type, entry);
     return qpm_refuse_at(reader->error, heading->place, "this boundary needs a type: %s", choices);
 }
@@ -158,7 +161,7 @@ static qpm_status read_condition(qpm_case_reader *reader, int section, qpm_condi
     *condition = (qpm_condition){.name = heading->name,
                                  .type = type->name,
                                  .kind = type->kind,
-                                 .leaks = type->leaks && qpm_equation_of(reader->result->physics.equation)->velocity[0],
+                                 .leaks = type->leaks && reader->result->equation.velocity[0],
                                  .where = QPM_NO_EXPR,
                                  .partner = -1,
                                  .values.given = type->read != NULL,

@@ -48,9 +48,21 @@ static uint64_t hash_variables(uint64_t hash, const qpm_variables *variables, co
     return qpm_mix(hash);
 }
 
+static uint64_t hash_tracers(uint64_t hash, const qpm_case *description, const uint64_t *hashes)
+{
+    for (int k = 0; k < description->tracers; k++) {
+        if (description->names_tracers) hash = hash_text(hash, description->equation.variables[k].primitive, true);
+        if (description->diffusivity[k] != QPM_ZERO)
+            hash = qpm_mix(qpm_hash_double(hash, k) ^ hashes[description->diffusivity[k]]);
+    }
+    if (!description->face_flows) return hash;
+    hash = qpm_hash_double(hash_text(hash, description->face_flows, false), description->flow_period);
+    return qpm_hash_double(hash, description->stored_time.which == QPM_ALL_TIMES);
+}
+
 static uint64_t hash_meaning(const qpm_case *description, const uint64_t *hashes)
 {
-    const qpm_equation_table *equation = qpm_equation_of(description->physics.equation);
+    const qpm_equation_table *equation = &description->equation;
     uint64_t hash = hash_text(hash_text(0, equation->name, true), equation->fluxes[description->physics.flux], true);
     for (int k = 0; equation->parameters[k].name; k++)
         if (description->physics.parameter[k] != equation->parameters[k].fallback)
@@ -72,7 +84,7 @@ static uint64_t hash_meaning(const qpm_case *description, const uint64_t *hashes
         for (int axis = 0; axis < 3; axis++) own = qpm_hash_double(own, point->location.at.at[axis]);
         hash += own;
     }
-    return hash_scheme(hash, description);
+    return hash_scheme(hash_tracers(hash, description, hashes), description);
 }
 
 /* ---- The text ---- */
@@ -89,7 +101,7 @@ static void add_spelling(qpm_fingerprint *print, uint64_t change)
 
 static bool is_default(const qpm_case *description, const char *kind, const qpm_entry *entry)
 {
-    const qpm_equation_table *equation = qpm_equation_of(description->physics.equation);
+    const qpm_equation_table *equation = &description->equation;
     const char *end = NULL;
     const bool is_zero = qpm_parse_double(entry->value, &end) == 0 && !*end;
     if (strcmp(kind, "equation") != 0) {
@@ -106,7 +118,7 @@ static bool is_default(const qpm_case *description, const char *kind, const qpm_
 static void hash_entries(const qpm_case_reader *reader, qpm_fingerprint *print)
 {
     const char *const *kinds = QPM_WORDS("constants", "equation", "initial", "source", "boundary", "point");
-    const qpm_equation_table *equation = qpm_equation_of(reader->result->physics.equation);
+    const qpm_equation_table *equation = &reader->result->equation;
     const int equation_section = qpm_ini_section(&reader->ini, "equation", "");
     if (!qpm_ini_find(&reader->ini, equation_section, "flux"))
         add_spelling(print, hash_entry("equation", "", "flux", equation->fluxes[0]));

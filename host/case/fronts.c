@@ -36,7 +36,7 @@ qpm_status qpm_read_fronts(qpm_case_reader *reader, int bounds)
     if (!cause) return QPM_OK;
     result->fronts.sharpness = levels ? QPM_WITH_LEVELS : has_fronts ? QPM_WITH_FRONTS : QPM_WITH_VERTEX_BOUNDS;
 
-    const qpm_equation_table *equation = qpm_equation_of(result->physics.equation);
+    const qpm_equation_table *equation = &result->equation;
     bool is_steady = false;
     QPM_TRY(qpm_read_switch(reader, qpm_entry_of(reader, "time", "steady"), &is_steady));
     const qpm_entry *stepper = qpm_entry_of(reader, "scheme", "stepper");

@@ -25,11 +25,16 @@ static qpm_status read_probes(qpm_case_reader *reader)
 
 static qpm_status read_quantities(qpm_case_reader *reader)
 {
-    const qpm_equation_table *equation = qpm_equation_of(reader->result->physics.equation);
+    const qpm_equation_table *equation = &reader->result->equation;
     qpm_results_wanted *wanted = &reader->result->wanted;
     const char *names[QPM_QUANTITY_COUNT + 1] = {NULL};
-    for (int k = 0; k < QPM_QUANTITY_COUNT; k++) names[k] = qpm_quantity_name(equation, k);
+    int variables = 0;
+    while (equation->variables[variables].primitive) variables++;
+    for (int k = 0; k < variables; k++) names[k] = qpm_quantity_name(equation, k);
+    for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
+        names[variables + k - QPM_SPEED] = qpm_quantity_name(equation, k);
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "output", "picture"), names, &wanted->picture));
+    if (wanted->picture >= variables) wanted->picture += QPM_SPEED - variables;
 
     const qpm_entry *fields = qpm_entry_of(reader, "output", "fields");
     QPM_TRY(qpm_require(reader, fields, equation->is_gas, "left out, as only a gas has further fields"));
@@ -38,9 +43,9 @@ static qpm_status read_quantities(qpm_case_reader *reader)
         int choice = 0;
         const size_t length = strcspn(word, ", \t");
         qpm_format(name, sizeof name, "%.*s", (int)qpm_fmin((double)length, sizeof name - 1), word);
-        QPM_TRY(qpm_at_place(qpm_choose(names + QPM_SPEED, name, "field", &choice, reader->error), fields->value_place,
+        QPM_TRY(qpm_at_place(qpm_choose(names + variables, name, "field", &choice, reader->error), fields->value_place,
                              reader->error));
-        wanted->in_frames |= 1U << (QPM_SPEED + choice);
+        wanted->in_frames |= 1U << choice;
         word += length;
     }
     return QPM_OK;

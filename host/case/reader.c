@@ -2,7 +2,7 @@
 
 qpm_status qpm_check_keys(const qpm_case_reader *reader, int section, const char *const *keys, const char *const *more)
 {
-    const char *all[24] = {NULL};
+    const char *all[QPM_MAX_FIELDS + 24] = {NULL};
     int count = 0;
     for (int k = 0; keys[k]; k++) all[count++] = keys[k];
     for (int k = 0; more && more[k]; k++) all[count++] = more[k];
@@ -101,11 +101,16 @@ qpm_status qpm_find_needed(const qpm_case_reader *reader, int section, const cha
 qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *const *names, bool complete,
                               qpm_variables *out)
 {
-    const qpm_variable *variables = qpm_equation_of(reader->result->physics.equation)->variables;
+    const qpm_variable *variables = reader->result->equation.variables;
     for (int k = 0; names[k] && section >= 0; k++) {
         const qpm_section *heading = &reader->ini.sections[section];
         const qpm_entry *entry = qpm_ini_find(&reader->ini, section, names[k]);
-        if (complete && !variables[k].axis) QPM_TRY(qpm_find_needed(reader, section, names[k], &entry));
+        if (complete && !entry && reader->result->tracers > 1 && strcmp(heading->kind, "exact") != 0)
+            qpm_notice(&reader->result->notices, "[%s%s%s] does not name %s, which is 0 there\n", heading->kind,
+                       *heading->name ? " " : "", heading->name, names[k]);
+        if (complete && !variables[k].axis && reader->result->tracers == 1)
+            QPM_TRY(qpm_find_needed(reader, section, names[k], &entry));
+        if (entry) out->named |= UINT64_C(1) << k;
         QPM_TRY(qpm_read_expression(reader, entry, &out->value[k]));
         out->place[k] = entry ? entry->value_place : heading->place;
         out->given = out->given || complete || out->value[k] != QPM_ZERO;

@@ -36,12 +36,20 @@ qpm_status qpm_read_location(qpm_case_reader *reader, const qpm_entry *entry, co
 /* Refuses a section that lacks the key. */
 qpm_status qpm_find_needed(const qpm_case_reader *reader, int section, const char *key, const qpm_entry **out);
 
-/* Reads one expression for each name. If `complete`, only components of a vector may be left out. */
+/* Reads one expression for each name. If `complete`, only components of a vector and some of several tracers may be
+ * left out. */
 qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *const *names, bool complete,
                               qpm_variables *out);
 
 /* Of two keys that exclude each other, a setting displaces the one in the file, which becomes NULL. */
 qpm_status qpm_resolve_rivals(const qpm_case_reader *reader, const qpm_entry **first, const qpm_entry **second);
+
+/* tracers.c: `names` has room for the keys diffusivity-NAME. The last checks what the whole case asks of the stepper.
+ */
+qpm_status qpm_read_tracers(qpm_case_reader *reader, const char **names);
+qpm_status qpm_read_diffusivities(qpm_case_reader *reader, const char *const *names);
+qpm_status qpm_read_face_flows(qpm_case_reader *reader);
+qpm_status qpm_check_tracer_scheme(const qpm_case_reader *reader);
 
 qpm_status qpm_read_conditions(qpm_case_reader *reader);         /* conditions.c */
 qpm_status qpm_read_sources(qpm_case_reader *reader);            /* sources.c */

@@ -4,7 +4,7 @@
 /* An expression cannot hold a hyphen, so there velocity-x is velocity_x. */
 static qpm_status read_source(qpm_case_reader *reader, const qpm_equation_table *equation)
 {
-    char names[QPM_MAX_FIELDS][32];
+    char names[QPM_MAX_FIELDS][QPM_LONGEST_NAME + 1];
     qpm_constant state[QPM_MAX_FIELDS];
     int count = 0;
     for (; equation->variables[count].primitive; count++) {
@@ -16,6 +16,7 @@ static qpm_status read_source(qpm_case_reader *reader, const qpm_equation_table 
     const qpm_names keys = qpm_conserved_names(equation);
     QPM_TRY(qpm_check_keys(reader, section, keys.words, NULL));
     reader->scope.state = state;
+    reader->scope.user_named_state = reader->result->names_tracers;
     reader->scope.state_count = count;
     const qpm_status status = qpm_read_variables(reader, section, keys.words, false, &reader->result->source);
     reader->scope.state = NULL;
@@ -48,7 +49,7 @@ static qpm_status read_point(qpm_case_reader *reader, const qpm_equation_table *
 qpm_status qpm_read_sources(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
-    const qpm_equation_table *equation = qpm_equation_of(result->physics.equation);
+    const qpm_equation_table *equation = &result->equation;
     QPM_TRY(read_source(reader, equation));
     result->points = QPM_NEW(&result->arena, qpm_point_source, reader->ini.section_count);
     if (!result->points) return qpm_out_of_memory(reader->error, "reading the case");

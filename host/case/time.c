@@ -4,7 +4,8 @@
 static bool depends_on_time(const qpm_case *description)
 {
     const qpm_graph *graph = &description->graph;
-    bool depends = qpm_depends(graph, description->face_flow, QPM_ON_TIME);
+    bool depends =
+        qpm_depends(graph, description->face_flow, QPM_ON_TIME) || description->stored_time.which == QPM_ALL_TIMES;
     for (int f = 0; f < QPM_MAX_FIELDS; f++) {
         depends = depends || qpm_depends(graph, description->source.value[f], QPM_ON_TIME);
         for (int k = 0; k < description->condition_count; k++)
@@ -36,7 +37,7 @@ static qpm_status read_steady(qpm_case_reader *reader, const qpm_entry *steady)
     if (qpm_entry_of(reader, "time", "end"))
         qpm_notice(&result->notices,
                    "a steady run has no end time; it stops when it has settled, or after max-steps\n");
-    if (result->stepper != QPM_HEUN)
+    if (result->stepper != QPM_HEUN && qpm_entry_of(reader, "scheme", "stepper"))
         qpm_notice(&result->notices, "a steady run takes Heun's stepper, whose result does not depend on the steps\n");
     result->stepper = QPM_HEUN;
     return QPM_OK;

@@ -14,7 +14,7 @@ typedef struct {
     double end;
 } result;
 
-/* The largest magnitude and the largest difference of the fields whose names start with `name`. */
+/* The largest magnitude and the largest difference of a field or, in a gas, of those whose names start with `name`. */
 typedef struct {
     double size, difference;
 } extent;
@@ -24,7 +24,7 @@ static extent extent_of(const result *ours, const result *theirs, const char *na
     const qpm_solver_info *info = &ours->info;
     extent found = {0, 0};
     for (int k = 0; k < info->field_count; k++) {
-        if (strncmp(info->field_names[k], name, strlen(name)) != 0) continue;
+        if (strncmp(info->field_names[k], name, strlen(name) + !info->vector_name) != 0) continue;
         for (int64_t at = k; at < info->cell_count * info->field_count; at += info->field_count) {
             const double difference = fabs(ours->values[at] - theirs->values[at]);
             found.difference = isnan(difference) ? HUGE_VAL : qpm_fmax(found.difference, difference);

@@ -17,8 +17,10 @@ typedef struct {
     double l1_error, l1_error_of_means;
     double *totals, *minima, *maxima; /* [field] */
     double *areas, *flows, *forces;   /* as from qpm_solver_boundary_flows */
-    double *lifts, *drags;            /* [boundary] */
-    double lift, drag;                /* of all walls; NaN if none has any */
+    double *volume_flows, *means, *passed;
+    double *probe_minima, *probe_maxima;
+    double *lifts, *drags; /* [boundary] */
+    double lift, drag;     /* of all walls; NaN if none has any */
 } summary;
 
 static double throughput(const summary *self)
@@ -49,6 +51,32 @@ static void json_coefficients(json *out, double lift, double drag)
     json_number(out, "drag_coefficient", drag);
 }
 
+/* Leaves out those that are NaN, and the key if all are. */
+static void json_by_name(json *out, const char *key, const char *const *names, const double *values, int count)
+{
+    bool is_open = false;
+    for (int k = 0; k < count; k++) {
+        if (isnan(values[k])) continue;
+        if (!is_open) json_open(out, key, '{');
+        is_open = true;
+        json_number(out, names[k], values[k]);
+    }
+    if (is_open) json_close(out, '}');
+}
+
+static void json_probes(json *out, const summary *self)
+{
+    const qpm_solver_info *info = &self->info;
+    json_open(out, "probes", '{');
+    for (int64_t probe = 0, at = 0; probe < info->probe_count; probe++) {
+        json_open(out, info->probe_names[probe], '{');
+        for (int k = 0; k < info->field_count; k++, at++)
+            json_pair(out, info->field_names[k], "min", self->probe_minima[at], "max", self->probe_maxima[at]);
+        json_close(out, '}');
+    }
+    json_close(out, '}');
+}
+
 static void json_boundaries(json *out, const summary *self)
 {
     const qpm_solver_info *info = &self->info;
@@ -60,6 +88,9 @@ static void json_boundaries(json *out, const summary *self)
         for (int k = 0; k < info->field_count; k++)
             json_number(out, info->total_names[k], self->flows[b * info->field_count + k]);
         json_close(out, '}');
+        if (!isnan(self->volume_flows[b])) json_number(out, "volume_flow", self->volume_flows[b]);
+        json_by_name(out, "means", info->field_names, self->means + b * info->field_count, info->field_count);
+        json_by_name(out, "passed", info->total_names, self->passed + b * info->field_count, info->field_count);
         if (!isnan(self->forces[3 * b])) {
             json_open(out, "force", '[');
             for (int k = 0; k < 3; k++) json_number(out, NULL, self->forces[3 * b + k]);
@@ -120,9 +151,32 @@ static void print_json(const summary *self)
         json_pair(&out, info->total_names[k], "start", self->run->start_totals[k], "end", self->totals[k]);
     json_close(&out, '}');
     json_boundaries(&out, self);
+    json_probes(&out, self);
     json_coefficients(&out, self->lift, self->drag);
     if (self->run->index) json_text(&out, "index", self->run->index);
     json_close(&out, '}');
+}
+
+static void print_outlets_and_probes(const summary *self)
+{
+    enum { MOST_PROBES = 8 };
+    const qpm_solver_info *info = &self->info;
+    for (ptrdiff_t b = 0; b < info->boundary_count; b++) {
+        const double *means = self->means + b * info->field_count;
+        if (!(self->volume_flows[b] > 0) || isnan(*means)) continue;
+        printf("  leaving %-9s a volume flow of %.6g, with the mean",
+               *info->boundary_names[b] ? info->boundary_names[b] : "elsewhere", self->volume_flows[b]);
+        for (int k = 0; k < info->field_count; k++) printf("%s %s %.6g", k ? "," : "", info->field_names[k], means[k]);
+        putchar('\n');
+    }
+    for (int64_t probe = 0; info->probe_count <= MOST_PROBES && probe < info->probe_count; probe++) {
+        printf("  probe %-11s over all steps,", info->probe_names[probe]);
+        for (int64_t k = 0, at = probe * info->field_count; k < info->field_count; k++, at++)
+            if (!is_component(info, (int)k))
+                printf("%s %s from %.6g to %.6g", k ? "," : "", info->field_names[k], self->probe_minima[at],
+                       self->probe_maxima[at]);
+        putchar('\n');
+    }
 }
 
 static void print_text(const summary *self)
@@ -145,6 +199,7 @@ static void print_text(const summary *self)
         if (!is_component(info, k) || run->start_totals[k] != 0 || self->totals[k] != 0)
             printf("  total %-11s %.9g, changed by %.3g\n", info->total_names[k], self->totals[k],
                    self->totals[k] - run->start_totals[k]);
+    print_outlets_and_probes(self);
     if (!isnan(self->l1_error))
         printf("  %-17s %.4e; of the cell means %.4e\n", "L1 error", self->l1_error, self->l1_error_of_means);
     if (self->description->is_steady) printf("  %-17s %.2e\n", "residual", run->residual);
@@ -169,13 +224,22 @@ static qpm_status measure(summary *self, qpm_solver *solver, qpm_arena *arena, q
     self->areas = QPM_NEW(arena, double, boundaries);
     self->flows = QPM_NEW(arena, double, boundaries *fields);
     self->forces = QPM_NEW(arena, double, boundaries * 3);
+    self->volume_flows = QPM_NEW(arena, double, boundaries);
+    self->means = QPM_NEW(arena, double, boundaries *fields);
+    self->passed = QPM_NEW(arena, double, boundaries *fields);
+    self->probe_minima = QPM_NEW(arena, double, self->info.probe_count *fields);
+    self->probe_maxima = QPM_NEW(arena, double, self->info.probe_count *fields);
     self->lifts = QPM_NEW(arena, double, boundaries);
     self->drags = QPM_NEW(arena, double, boundaries);
     if (arena->failed) return qpm_out_of_memory(error, "summing up");
     if (!self->run->stopped_early) QPM_TRY(qpm_solver_errors(solver, &self->l1_error, &self->l1_error_of_means, error));
     QPM_TRY(qpm_solver_totals(solver, self->totals, self->minima, self->maxima, error));
-    QPM_TRY(qpm_solver_coefficients(solver, self->lifts, self->drags, error));
+    if (self->info.vector_name) QPM_TRY(qpm_solver_coefficients(solver, self->lifts, self->drags, error));
+    QPM_TRY(qpm_solver_boundary_means(solver, self->volume_flows, self->means, error));
+    QPM_TRY(qpm_solver_passed(solver, self->passed, error));
+    QPM_TRY(qpm_solver_probes(solver, NULL, self->probe_minima, self->probe_maxima, error));
     for (int64_t b = 0; b < boundaries; b++) {
+        if (!self->info.vector_name) self->drags[b] = (double)NAN;
         if (isnan(self->drags[b])) continue;
         self->lift += self->lifts[b];
         self->drag = isnan(self->drag) ? self->drags[b] : self->drag + self->drags[b];

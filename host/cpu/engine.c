@@ -35,6 +35,7 @@ typedef struct {
     qpm_arena arena;
     const qpm_plan *plan;
     const qpm_arrays *arrays;
+    qpm_arrays *of_tracer; /* [tracer]: those, turned to it */
     const qpm_instruction_set *cpu;
     const qpm_vector_kernels *vector;
     const qpm_scalar_kernels *scalar;
@@ -52,8 +53,8 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
     const qpm_arrays *arrays = &plan->arrays;
     const qpm_instruction_set *cpu = config->kernels;
-    const int64_t useful = 1 + arrays->side_step * arrays->fields / LEAST_SIDES_FOR_A_THREAD;
-    const size_t item_bytes = qpm_halo_bytes(plan, arrays->pairs != NULL);
+    const int64_t useful = 1 + arrays->side_step * qpm_all_fields(arrays) / LEAST_SIDES_FOR_A_THREAD;
+    const size_t item_bytes = qpm_most_halo_bytes(plan);
     *self = (engine){.plan = plan,
                      .arrays = arrays,
                      .cpu = cpu,
@@ -62,6 +63,11 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
                      .throttle = qpm_open_throttle(useful < config->threads ? (int)useful : config->threads)};
     self->rates = QPM_NEW(&self->arena, double, self->throttle.most);
     qpm_make_prefetch_lists(plan, &self->arena);
+    self->of_tracer = QPM_NEW(&self->arena, qpm_arrays, arrays->tracer_count);
+    for (int32_t k = 0; self->of_tracer && k < arrays->tracer_count; k++) {
+        self->of_tracer[k] = *arrays;
+        qpm_turn_to_tracer(&self->of_tracer[k], k, &plan->tracers[k]);
+    }
     self->outgoing = qpm_allocate(&self->arena, arrays->send_count, item_bytes);
     self->incoming = qpm_allocate(&self->arena, arrays->receive_count, item_bytes);
     self->aside = qpm_allocate(&self->arena, 1, qpm_state_bytes(plan));
@@ -122,19 +128,43 @@ typedef struct {
     double *gradients;        /* or NULL */
 } occasion;
 
-static double run_kernel(const engine *self, const qpm_pass *pass, const qpm_stage *stage, qpm_clock *clock)
+static qpm_stage stage_of(const qpm_arrays *arrays, const qpm_pass *pass, const occasion *now)
 {
+    qpm_stage stage = qpm_stage_of(arrays, now->clock, pass->rule, now->measure);
+    stage.gradients = now->gradients;
+    return stage;
+}
+
+/* Several tracers take each piece in turn, while what they share is in the cache. Returns the largest rate. */
+static double run_part(const engine *self, const qpm_pass *pass, qpm_range part, const occasion *now)
+{
+    enum { SLOTS_IN_PIECE = 1024 };
     qpm_cpu_kernel *on_blocks = self->vector->of_action[pass->action];
     qpm_cpu_kernel *kernel = on_blocks ? on_blocks : self->scalar->of_action[pass->action];
-    /* Blocks with a varying number of faces are sorted by it, so threads take turns at them. */
-    const bool takes_turns = pass->action == QPM_RECONSTRUCT_ANY || (pass->action == QPM_GIVE && !pass->faces);
-    const int32_t end = qpm_end_of(self->arrays, pass);
-    const int32_t turn = takes_turns ? 16 * omp_get_num_threads() : end - pass->first;
+    const int32_t count = pass->is_shared ? 1 : self->arrays->tracer_count;
+    const int32_t piece =
+        count == 1 ? part.end - part.first : SLOTS_IN_PIECE / (pass->list ? QPM_TILE : self->arrays->width);
     double rate = 0;
-    for (int32_t first = pass->first; first < end; first += turn) {
-        const qpm_range own = share_of(first, end - first < turn ? end : first + turn);
-        rate = fmax(rate, kernel(self->arrays, pass, own, stage, clock));
+    for (int32_t first = part.first; first < part.end; first += piece) {
+        for (int32_t k = 0; k < count; k++) {
+            const qpm_arrays *arrays = pass->is_shared ? self->arrays : &self->of_tracer[k];
+            const qpm_stage stage = stage_of(arrays, pass, now);
+            const double own =
+                kernel(arrays, pass, (qpm_range){first, part.end - first < piece ? part.end : first + piece}, &stage,
+                       now->clock);
+            if (stage.measure) rate = fmax(rate, own);
+        }
     }
+    return rate;
+}
+
+static double run_kernel(const engine *self, const qpm_pass *pass, const occasion *now)
+{
+    const int32_t end = qpm_end_of(self->arrays, pass);
+    const int32_t turn = pass->is_uneven ? 16 * omp_get_num_threads() : end - pass->first;
+    double rate = 0;
+    for (int32_t first = pass->first; first < end; first += turn)
+        rate = fmax(rate, run_part(self, pass, share_of(first, end - first < turn ? end : first + turn), now));
     return rate;
 }
 
@@ -154,12 +184,12 @@ static void select_tiles(const qpm_tiles *tiles, int list)
 static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stage, const qpm_repair *repair)
 {
     const qpm_comm *comm = self->plan->comm;
-    const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->of_pairs, stage->input);
+    const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->cargo, stage->input);
     if (pass->action == QPM_SELECT) {
         select_tiles(&self->arrays->tiles, pass->list);
     } else if (pass->action == QPM_SEND_HALO) {
         self->scalar->pack(self->arrays, values, self->outgoing);
-        comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->of_pairs));
+        comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->cargo));
     } else if (pass->action == QPM_RECEIVE_HALO) {
         comm->end_exchange(comm->context);
         self->scalar->unpack(self->arrays, values, self->incoming);
@@ -169,28 +199,44 @@ static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stag
     }
 }
 
+/* Returns the calling thread's largest rate. `has_met` says that no work has been done since the threads last met. */
+static double run_list(const engine *self, qpm_pass_list list, const occasion *now, int round, bool has_met)
+{
+    double rate = 0;
+    for (int32_t k = 0; k < list.count; k++) {
+        qpm_pass pass = list.passes[k];
+        pass.rule.round = round;
+        if (pass.action == QPM_REPAIR && !(now->repair && now->repair->count[pass.rule.index])) continue;
+        if (pass.only_measures && !now->measure) continue;
+        if (pass.action == QPM_REPEAT) {
+            const double rounds = qpm_substeps_beside(now->clock, now->clock->rule.diffusion_rate, pass.rule.reads_v);
+            for (int next = 0; next < rounds; next++, has_met = false)
+                (void)run_list(self, (qpm_pass_list){list.passes + k + 1, pass.end}, now, next, has_met);
+            k += pass.end;
+            continue;
+        }
+        if (!has_met && !pass.overlaps) wait_for_all();
+        has_met = false;
+        if (pass.action < QPM_KERNEL_COUNT) {
+            rate = fmax(rate, run_kernel(self, &pass, now));
+            continue;
+        }
+        const qpm_stage stage = stage_of(self->arrays, &pass, now);
+        if (pass.action == QPM_EVALUATE) {
+            const qpm_varying_data *data = &self->plan->varying[pass.data];
+            evaluate(self, data, now->clock, &stage, qpm_time_of_data(data, now->clock, pass.at));
+        } else if (is_leader()) {
+            lead(self, &pass, &stage, now->repair);
+        }
+    }
+    return rate;
+}
+
 /* All threads call this, and have met when it returns. It leaves each one's largest rate in self->rates. */
 static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
 {
-    const qpm_pass_list list = self->plan->lists[purpose];
-    double rate = 0;
-    for (int32_t k = 0; k < list.count; k++) {
-        const qpm_pass *pass = &list.passes[k];
-        if (pass->action == QPM_REPAIR && !(now.repair && now.repair->count[pass->rule.index])) continue;
-        if (pass->only_measures && !now.measure) continue;
-        if (k > 0 && !pass->overlaps) wait_for_all();
-        qpm_stage stage = qpm_stage_of(self->arrays, now.clock, pass->rule, now.measure);
-        stage.gradients = now.gradients;
-        if (pass->action < QPM_KERNEL_COUNT) {
-            const double own = run_kernel(self, pass, &stage, now.clock);
-            if (stage.measure) rate = fmax(rate, own);
-        } else if (pass->action == QPM_EVALUATE) {
-            evaluate(self, &self->plan->varying[pass->data], now.clock, &stage, qpm_time_at(now.clock, pass->at));
-        } else if (is_leader()) {
-            lead(self, pass, &stage, now.repair);
-        }
-    }
-    self->rates[omp_get_thread_num()] = rate * self->arrays->per_time_unit;
+    self->rates[omp_get_thread_num()] =
+        run_list(self, self->plan->lists[purpose], &now, 0, true) * self->arrays->per_time_unit;
     wait_for_all();
 }
 

@@ -80,8 +80,8 @@ static void import(const qpm_arrays *arrays, const double *values, const double 
 static void measure(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures)
 {
 
-    for (int f = 0; f < arrays->fields; f++) {
-        const qpm_scalar *conserved = qpm_field(arrays->state[current], arrays->slot_step, f);
+    for (int f = 0; f < qpm_all_fields(arrays); f++) {
+        const qpm_scalar *conserved = qpm_field(arrays->state[current], arrays->slot_step, qpm_row_of_field(arrays, f));
         const qpm_scalar *primitive =
             arrays->primitive ? qpm_field(arrays->primitive, arrays->slot_step, f) : conserved;
         qpm_sum total = {0};

@@ -42,7 +42,7 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
         const qpm_range tile = {first, blocks.end - first < TILE ? blocks.end : first + TILE};
         qpm_unlimited fits[TILE];
         prefetch_values(&own, &stage, first, blocks.end);
-        for (int32_t block = first; stage.new_outlets && block < tile.end; block++)
+        for (int32_t block = first; qpm_renews_within(&own, &stage) && block < tile.end; block++)
             qpm_find_outlets(&own, dim, faces_of(&own, block), (qpm_scalar)stage.dt, block, 0);
         if (dim > 1 && faces == dim + 1) fit_in(&own, dim, dim + 1, tile, &stage, fits);
         else if (dim > 1 && faces == 2 * dim) fit_in(&own, dim, 2 * dim, tile, &stage, fits);
@@ -85,8 +85,7 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     stage.rule.sum = QPM_IS_WHOLE;
     stage.is_local = false;
     if (is_plain) {
-        own.source = NULL;
-        own.source_count = 0;
+        own.source = own.least_rate = NULL;
         stage.measure = false;
     }
     qpm_real rates = qpm_zero();
@@ -109,7 +108,7 @@ double QPM_VARIANT_NAME(qpm_receive)(const qpm_arrays *arrays, const qpm_pass *p
 {
     (void)pass;
     const qpm_arrays own = *arrays;
-    for (int32_t block = blocks.first; stage->new_outlets && block < blocks.end; block++)
+    for (int32_t block = blocks.first; qpm_renews_within(&own, stage) && block < blocks.end; block++)
         qpm_find_inlets(&own, block, 0);
     return arrays->source || stage->measure ? receive_in(arrays, blocks, *stage, clock, false)
                                             : receive_in(arrays, blocks, *stage, clock, true);

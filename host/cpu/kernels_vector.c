@@ -46,7 +46,7 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
         own.physics.switches = 0;
         own.shock = own.lift = NULL;
     }
-    const bool may_skip = qpm_field_count(equation, dim) > 1 && sizeof(qpm_scalar) == sizeof(double) && own.moved;
+    const bool may_skip = !qpm_is_scalar(equation) && sizeof(qpm_scalar) == sizeof(double) && own.moved;
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
         if (may_skip && !qpm_is_near(&own, own.rebuilt, block)) {
@@ -79,8 +79,9 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
                                   const qpm_stage *stage, qpm_clock *clock)                                            \
     {                                                                                                                  \
         const qpm_arrays own = *arrays;                                                                                \
+        const qpm_stage now = *stage;                                                                                  \
         for (int32_t k = blocks.first; k < blocks.end; k++)                                                            \
-            function(&own, stage, clock, qpm_item_of(&own, pass, k), 0);                                               \
+            function(&own, &now, clock, qpm_item_of(&own, pass, k), 0);                                                \
         return 0;                                                                                                      \
     }
 QPM_BLOCK_KERNELS(DEFINE_LOOP)

@@ -42,8 +42,8 @@ QPM_KERNEL qpm_real qpm_update_and_note(const qpm_arrays *arrays, qpm_equation e
                                         const qpm_stage *stage, qpm_clock *clock, int32_t block)
 {
     const int fields = qpm_field_count(equation, dim);
-    qpm_real outflow[QPM_MAX_FIELDS];
-    qpm_real gross[QPM_MAX_FIELDS];
+    qpm_real outflow[QPM_MAX_UNKNOWNS];
+    qpm_real gross[QPM_MAX_UNKNOWNS];
     const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, stage, block, 0, outflow, gross);
     qpm_real size = qpm_zero();
     QPM_UNROLL

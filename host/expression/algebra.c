@@ -33,6 +33,17 @@ qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, c
     return result;
 }
 
+uint64_t qpm_fields_read_by(qpm_graph *graph, qpm_expr expr)
+{
+    const bool *is_part = qpm_parts_of(graph, expr);
+    uint64_t fields = 0;
+    for (qpm_expr k = 0; is_part && k <= expr; k++)
+        if (is_part[k] && graph->nodes[k].operation == QPM_OP_INPUT && graph->nodes[k].depends == QPM_ON_STATE)
+            fields |= UINT64_C(1) << ((int)graph->nodes[k].number - QPM_INPUT_STATE);
+    qpm_release(&graph->arena, is_part);
+    return fields;
+}
+
 /* The derivatives of each operation by its operands a and b. Its own value is f. */
 static const char *const partials[QPM_OP_COUNT][2] = {
     [QPM_OP_ADD] = {"1", "1"},

@@ -10,6 +10,9 @@ bool *qpm_parts_of(qpm_graph *graph, qpm_expr expr);
 /* The expression with `count` inputs, from `first` on, replaced by `values`. */
 qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, const qpm_expr *values);
 
+/* Bit f is set if the expression reads field f of the state. */
+uint64_t qpm_fields_read_by(qpm_graph *graph, qpm_expr expr);
+
 /* The partial derivative by one of the inputs. Jumps do not count. */
 qpm_expr qpm_derivative(qpm_graph *graph, qpm_expr expr, int input);
 

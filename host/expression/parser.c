@@ -102,6 +102,8 @@ static qpm_expr look_up(parser *self, const char *place)
     const qpm_scope *scope = self->scope;
     const int builtin = qpm_find_word(variables, self->name);
     if (!qpm_is_free_name(self->name)) return variable(self, builtin);
+    for (int k = 0; scope->user_named_state && k < scope->state_count; k++)
+        if (strcmp(scope->state[k].name, self->name) == 0) return scope->state[k].value;
     const char *closest = qpm_closest_word(variables + 4, self->name);
     int alike = 0;
     qpm_expr found = QPM_ZERO;
@@ -185,6 +187,13 @@ enum { CALL_LN = QPM_OP_COUNT, CALL_ARRAY, CALL_RIEMANN, CALL_COUNT = CALL_RIEMA
 #define FUNCTION_NAME(operation, name, operands, value) [QPM_OP_##operation] = (name),
 static const char *const functions[CALL_COUNT] = {QPM_OPERATIONS(FUNCTION_NAME)[CALL_LN] = "ln", "array",
                                                   "riemann_density", "riemann_velocity", "riemann_pressure"};
+
+bool qpm_is_function_name(const char *name)
+{
+    for (int k = 0; k < CALL_COUNT; k++)
+        if (functions[k] && qpm_same_word(functions[k], name)) return true;
+    return false;
+}
 
 static int find_function(parser *self, const char *place)
 {

@@ -30,6 +30,7 @@ typedef struct {
     int constant_count;
     const qpm_constant *state; /* names that a constant may displace: in a source, the cell's state */
     int state_count;
+    bool user_named_state;       /* then its exact spelling goes before any other name that differs in letter case */
     qpm_riemann_solver *riemann; /* which itself parses formulas */
     double gamma;
     qpm_array_use arrays[QPM_MAX_ARRAYS];
@@ -46,5 +47,6 @@ qpm_expr qpm_formula(qpm_graph *graph, const char *text, const char *const *name
 
 /* Whether a constant may be called this. */
 bool qpm_is_free_name(const char *name);
+bool qpm_is_function_name(const char *name);
 
 #endif

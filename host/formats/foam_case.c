@@ -111,3 +111,18 @@ qpm_status qpm_foam_survey(qpm_foam_case *foam, bool wants_parts)
     if (!qpm_foam_exists(qpm_foam_locate(foam, 0, qpm_foam_time_of(foam, object), object).text)) foam->part_count = 0;
     return QPM_OK;
 }
+
+double qpm_foam_time_at(const qpm_foam_case *foam, int place) { return time_of_name(foam->times[place].text); }
+
+qpm_status qpm_foam_find_time(const qpm_foam_case *foam, double time, int *place)
+{
+    enum { SHOWN = 12 };
+    char times[400] = "";
+    for (*place = 0; *place < foam->time_count; ++*place) {
+        if (fabs(qpm_foam_time_at(foam, *place) - time) <= 1e-12 * fabs(time)) return QPM_OK;
+        if (*place < SHOWN || *place == foam->time_count - 1)
+            qpm_append(times, sizeof times, "%s%s", *place > SHOWN ? " ... " : " ", foam->times[*place].text);
+    }
+    return qpm_refuse(foam->error, "[mesh] asks for the time %.12g, but the case has only these:%s", time,
+                      *times ? times : " none");
+}

@@ -8,6 +8,8 @@
 typedef struct {
     qpm_foam_word name, type;
     int32_t first_face, face_count;
+    qpm_foam_word
+        key; /* in the fields; it differs from `name` in the part of a cyclic patch that leads to another process */
 } qpm_foam_patch;
 
 /* A polyMesh. The faces between cells come first, and each faces out of its owner. */
@@ -39,6 +41,18 @@ typedef struct {
 typedef struct {
     char text[PATH_MAX];
 } qpm_foam_path;
+
+/* The case as a whole, and in parts. */
+typedef struct {
+    qpm_foam_case whole, parts;
+    bool ignores_parts;
+} qpm_foam_layouts;
+
+/* openfoam.c. Reads the mesh of the layout that counts. whole.error is set, and the caller frees both arenas. */
+qpm_status qpm_foam_open_case(const char *path, qpm_foam_layouts *self, qpm_notices *notices, qpm_foam_case **chosen);
+/* The place of a time among the case's. Refuses one that is not there. */
+qpm_status qpm_foam_find_time(const qpm_foam_case *foam, double time, int *place);
+double qpm_foam_time_at(const qpm_foam_case *foam, int place);
 
 /* foam_case.c. Finds the parts and the times of a layout; `folder`, `region` and `error` are set. */
 qpm_status qpm_foam_survey(qpm_foam_case *foam, bool wants_parts);

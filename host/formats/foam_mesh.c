@@ -91,7 +91,8 @@ static qpm_status read_neighbour(qpm_foam_file *file, qpm_arena *arena, qpm_foam
  * a patch of its own, which names the first. */
 static qpm_status read_patch(qpm_foam_file *file, qpm_foam_patch *patch)
 {
-    *patch = (qpm_foam_patch){qpm_foam_next_word(file), {""}, -1, -1};
+    *patch = (qpm_foam_patch){.name = qpm_foam_next_word(file), .first_face = -1, .face_count = -1};
+    patch->key = patch->name;
     if (!*patch->name.text || !qpm_foam_take(file, '{')) return qpm_foam_refuse(file, "expected a patch");
     while (!qpm_foam_take(file, '}')) {
         const qpm_foam_word key = qpm_foam_next_word(file);

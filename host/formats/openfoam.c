@@ -3,6 +3,7 @@
 #include "formats/formats.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 
 /* The last name of a path, which is cut off if it is the one wanted or if that is NULL. */
@@ -37,13 +38,7 @@ static qpm_status find_case(const char *path, qpm_foam_case *foam)
     return QPM_OK;
 }
 
-/* The case as a whole, and in parts. */
-typedef struct {
-    qpm_foam_case whole, parts;
-    bool ignores_parts;
-} layouts;
-
-static qpm_status survey(layouts *self, const qpm_foam_word *region)
+static qpm_status survey(qpm_foam_layouts *self, const qpm_foam_word *region)
 {
     for (int k = 0; k < 2 - self->ignores_parts; k++) {
         qpm_foam_case *own = k ? &self->parts : &self->whole;
@@ -56,10 +51,10 @@ static qpm_status survey(layouts *self, const qpm_foam_word *region)
     return QPM_OK;
 }
 
-static bool has_mesh(const layouts *self) { return self->whole.part_count || self->parts.part_count; }
+static bool has_mesh(const qpm_foam_layouts *self) { return self->whole.part_count || self->parts.part_count; }
 
 /* Without a region in the path, it takes the mesh that has none, or else the only region. */
-static qpm_status choose_region(layouts *self, qpm_notices *notices)
+static qpm_status choose_region(qpm_foam_layouts *self, qpm_notices *notices)
 {
     qpm_foam_case *whole = &self->whole;
     qpm_foam_word *names = NULL;
@@ -100,7 +95,7 @@ static double last_time(const qpm_foam_case *foam)
 
 /* The parts count if they have a later time. At the same time they count if they were meshed in parallel, which leaves
  * them with other cells than the whole, and with no places in it. */
-static qpm_status choose_layout(layouts *self, qpm_foam_case **chosen)
+static qpm_status choose_layout(qpm_foam_layouts *self, qpm_foam_case **chosen)
 {
     qpm_foam_case *whole = &self->whole;
     qpm_foam_case *parts = &self->parts;
@@ -113,25 +108,39 @@ static qpm_status choose_layout(layouts *self, qpm_foam_case **chosen)
     return QPM_OK;
 }
 
-static qpm_status read_case(const char *path, layouts *self, qpm_mesh_source *source)
+qpm_status qpm_foam_open_case(const char *path, qpm_foam_layouts *self, qpm_notices *notices, qpm_foam_case **chosen)
+{
+    QPM_TRY(find_case(path, &self->whole));
+    QPM_TRY(choose_region(self, notices));
+    return choose_layout(self, chosen);
+}
+
+static qpm_status read_case(const char *path, qpm_foam_layouts *self, qpm_mesh_source *source)
 {
     qpm_foam_case *foam = NULL;
-    QPM_TRY(find_case(path, &self->whole));
-    QPM_TRY(choose_region(self, &source->notices));
-    QPM_TRY(choose_layout(self, &foam));
+    char absolute[PATH_MAX];
+    QPM_TRY(qpm_foam_open_case(path, self, &source->notices, &foam));
     QPM_TRY(qpm_foam_make_cells(foam, source));
     if (foam == &self->parts && self->whole.part_count)
         qpm_notice(&source->notices, "the case is read from its %d parts, which are newer than the whole\n",
                    foam->part_count);
-    if (!foam->time_count) return QPM_OK;
-    const char *time = foam->times[foam->time_count - 1].text;
-    if (foam->time_count > 1) qpm_notice(&source->notices, "the arrays are those of the last time, %s\n", time);
+    if (realpath(path, absolute)) path = absolute;
+    source->stored.path = qpm_copy_text(&source->arena, path, strlen(path));
+    if (!source->stored.path) return qpm_out_of_memory(foam->error, "reading the mesh");
+    int place = foam->time_count - 1;
+    if (source->stored.is_chosen) QPM_TRY(qpm_foam_find_time(foam, source->stored.time, &place));
+    if (place < 0) return QPM_OK;
+    const char *time = foam->times[place].text;
+    source->stored.time = qpm_foam_time_at(foam, place);
+    source->stored.has_phi = qpm_foam_exists(qpm_foam_locate(foam, 0, time, "phi").text);
+    if (foam->time_count > 1 && !source->stored.is_chosen)
+        qpm_notice(&source->notices, "the arrays are those of the last time, %s\n", time);
     return qpm_foam_read_fields(foam, time, source);
 }
 
 static qpm_status read_layouts(const char *path, bool ignores_parts, qpm_mesh_source *source, qpm_error *error)
 {
-    layouts self = {.whole.error = error, .ignores_parts = ignores_parts};
+    qpm_foam_layouts self = {.whole.error = error, .ignores_parts = ignores_parts};
     const qpm_status status = read_case(path, &self, source);
     qpm_arena_free(&self.whole.arena);
     qpm_arena_free(&self.parts.arena);

@@ -123,6 +123,7 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     mesh->array_count = source->array_count;
     mesh->declares_periodic = source->declares_periodic;
     mesh->notices = source->notices;
+    mesh->stored = source->stored;
     mesh->fingerprint = fingerprint(&mesh->cells);
     mesh->noise = source->noise;
     builder->label = source->label;

@@ -116,6 +116,7 @@ struct qpm_mesh {
     qpm_cell_array *arrays;
     int32_t array_count;
     bool declares_periodic;
+    qpm_stored_origin stored;
     bool is_resized; /* by a case's scale or refine */
     qpm_notices notices;
 };
@@ -202,6 +203,18 @@ static inline qpm_vec3 qpm_point_to_local(const qpm_mesh *mesh, qpm_vec3 x)
 static inline int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell)
 {
     return mesh->is_part ? mesh->cell_id[cell] : cell;
+}
+
+/* The other way round, among the mesh's own cells, which are in the order of the whole. -1 if it is not one of them. */
+static inline int32_t qpm_own_cell(const qpm_mesh *mesh, int32_t id)
+{
+    int32_t first = 0;
+    for (int32_t end = mesh->owned_count; first < end;) {
+        const int32_t middle = first + (end - first) / 2;
+        if (qpm_cell_id(mesh, middle) < id) first = middle + 1;
+        else end = middle;
+    }
+    return first < mesh->owned_count && qpm_cell_id(mesh, first) == id ? first : -1;
 }
 
 /* A place for a message. The text lives as long as the expression that asks for it. */

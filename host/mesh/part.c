@@ -37,6 +37,7 @@ qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
     mesh->arena = (qpm_arena){0};
     mesh->groups = NULL;
     mesh->arrays = NULL;
+    mesh->stored.path = NULL;
     mesh->boundary_facet = NULL;
     mesh->inner_groups = NULL;
     mesh->group_count = mesh->inner_group_count = mesh->array_count = 0;

@@ -401,6 +401,9 @@ qpm_status qpm_remake_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *chan
     *out = NULL;
     qpm_mesh_source source = {0};
     qpm_status status = qpm_unbuild_mesh(mesh, changes, &source, error);
+    source.stored = mesh->stored;
+    if (mesh->stored.path)
+        source.stored.path = qpm_copy_text(&source.arena, mesh->stored.path, strlen(mesh->stored.path));
     qpm_notices notices = mesh->notices;
     qpm_notice(&notices, "%s", source.notices.text);
     if (status == QPM_OK) status = qpm_mesh_build(&source, out, error);

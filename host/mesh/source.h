@@ -14,6 +14,14 @@
 
 enum { QPM_VERTEX = 1 }; /* the shape of a boundary element in 1D */
 
+/* Where a mesh's files hold more than its arrays: other times, and values on faces. */
+typedef struct {
+    const char *path; /* of an OpenFOAM case; NULL for any other mesh */
+    double time;      /* of the arrays */
+    bool is_chosen;   /* the reader is to take that time, and not the last */
+    bool has_phi;
+} qpm_stored_origin;
+
 /* A zeroed source is empty. */
 typedef struct {
     qpm_arena arena;
@@ -28,6 +36,7 @@ typedef struct {
     double noise; /* how far the coordinates are off at least, where their digits no longer tell */
     bool is_box;  /* then the sides get the groups xmin ... zmax */
     bool declares_periodic;
+    qpm_stored_origin stored;
     qpm_notices notices;
 } qpm_mesh_source;
 

@@ -30,7 +30,7 @@ static const struct {
     {"end", offsetof(qpm_checkpoint, end), REAL, 1},
     {"frame_interval", offsetof(qpm_checkpoint, frame_interval), REAL, 1},
     {"frames_asked", offsetof(qpm_checkpoint, frames_asked), SIGNED, 1},
-    {"start_totals", offsetof(qpm_checkpoint, start_totals), REAL, QPM_MAX_FIELDS},
+    {"start_totals", offsetof(qpm_checkpoint, start_totals), REAL, 0},
 };
 enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4 };
 
@@ -46,7 +46,19 @@ enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4
 #define DAMPER_SAMPLES "damper_samples"
 #define DAMPER_CHECKSUM "damper_checksum"
 
+/* And two that came with tracers. */
+#define PASSED "passed"
+#define EXTREMES "probe_extremes"
+#define TALLY_CHECKSUM "tally_checksum"
+
 static const char *const table_names[TABLE_COUNT] = {"state", "frames", "totals", "probes"};
+
+static hsize_t count_of(const qpm_checkpoint *head, int attribute)
+{
+    return attributes[attribute].count ? attributes[attribute].count
+           : head->format == 1         ? TOTALS_OF_FORMAT_1
+                                       : QPM_MAX_FIELDS;
+}
 
 static hid_t type_of(number_kind kind)
 {
@@ -67,7 +79,7 @@ static uint64_t checksum_of(const qpm_checkpoint *head, const qpm_rows *const ta
 {
     uint64_t hash = 0;
     for (int k = 0; k < ATTRIBUTE_COUNT; k++)
-        hash = hash_words(hash, (const char *)head + attributes[k].offset, (int64_t)attributes[k].count);
+        hash = hash_words(hash, (const char *)head + attributes[k].offset, (int64_t)count_of(head, k));
     for (int k = 0; k < TABLE_COUNT; k++)
         hash = hash_words(hash, tables[k]->values, tables[k]->rows * tables[k]->columns);
     return hash;
@@ -102,7 +114,7 @@ static bool write_contents(hid_t file, const qpm_checkpoint *head, uint64_t mean
     bool written = write_attribute(file, "checksum", UNSIGNED, 1, &checksum) &&
                    write_attribute(file, MEANING, UNSIGNED, 1, &meaning);
     for (int k = 0; k < ATTRIBUTE_COUNT; k++)
-        written = written && write_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count,
+        written = written && write_attribute(file, attributes[k].name, attributes[k].kind, count_of(head, k),
                                              (const char *)head + attributes[k].offset);
     for (int k = 0; k < TABLE_COUNT; k++) written = written && write_table(file, table_names[k], tables[k]);
     return written;
@@ -114,6 +126,13 @@ static bool write_boundaries(hid_t file, const qpm_rows *table)
 {
     const uint64_t checksum = hash_rows(table);
     return write_table(file, BOUNDARIES, table) && write_attribute(file, BOUNDARIES_CHECKSUM, UNSIGNED, 1, &checksum);
+}
+
+static bool write_tally(hid_t file, const qpm_stored_fields *fields)
+{
+    const uint64_t checksum = qpm_mix(hash_rows(&fields->passed)) ^ hash_rows(&fields->extremes);
+    return write_table(file, PASSED, &fields->passed) && write_table(file, EXTREMES, &fields->extremes) &&
+           write_attribute(file, TALLY_CHECKSUM, UNSIGNED, 1, &checksum);
 }
 
 static bool write_damper(hid_t file, const qpm_rows *sum, int64_t samples)
@@ -174,7 +193,7 @@ qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, q
                           H5Pset_libver_bounds(properties, H5F_LIBVER_V18, H5F_LIBVER_V18) >= 0;
     const hid_t file = prepared ? H5Fcreate("/dev/null/checkpoint", H5F_ACC_TRUNC, H5P_DEFAULT, properties) : -1;
     const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
-                         write_boundaries(file, &journal->boundaries) &&
+                         write_boundaries(file, &journal->boundaries) && write_tally(file, fields) &&
                          write_damper(file, &fields->damper_sum, head->damper_samples);
     const bool closed = H5Fclose(file) >= 0;
     H5Pclose(properties);
@@ -204,7 +223,8 @@ static bool read_table(hid_t file, const char *name, qpm_rows *table, qpm_arena 
     const hid_t space = H5Dget_space(set);
     bool read = H5Sget_simple_extent_ndims(space) == 2 && H5Sget_simple_extent_dims(space, sizes, NULL) == 2 &&
                 H5Fget_filesize(file, &file_size) >= 0;
-    if (read && !table->columns && sizes[1] <= INT16_MAX) table->columns = (int64_t)sizes[1];
+    if (read && !table->columns && sizes[1] <= (hsize_t)QPM_MAX_KEYS * 4 * QPM_MAX_FIELDS)
+        table->columns = (int64_t)sizes[1];
     read = read && sizes[1] == (hsize_t)table->columns;
     if (read && arena && sizes[0] <= file_size) {
         table->rows = (int64_t)sizes[0];
@@ -235,8 +255,28 @@ static bool find_probes(probe_search *search, int first, int64_t wanted, uint64_
     return false;
 }
 
+/* A probe's extremes are those that were stored, if any, and those of its history. */
+static void find_extremes(const qpm_rows *history, const bool *is_old, const qpm_rows *stored, qpm_rows *extremes)
+{
+    for (int64_t probe = 0, old = 0; probe < extremes->rows; old += is_old[probe++]) {
+        for (int64_t k = 0; k < extremes->columns; k += 2) {
+            double *own = extremes->values + probe * extremes->columns + k;
+            const bool is_stored = is_old[probe] && old < stored->rows;
+            own[0] = is_stored ? stored->values[old * stored->columns + k] : HUGE_VAL;
+            own[1] = is_stored ? stored->values[old * stored->columns + k + 1] : -HUGE_VAL;
+            for (int64_t row = 0; !is_stored && row < history->rows; row++) {
+                const double value =
+                    history->values[row * history->columns + ROW_VALUES + (probe * extremes->columns + k) / 2];
+                own[0] = qpm_fmin(value, own[0]);
+                own[1] = qpm_fmax(value, own[1]);
+            }
+        }
+    }
+}
+
 /* Spreads the stored history over the `columns` of the case's probes. */
-static qpm_status widen_probes(const qpm_case *description, uint64_t fingerprint, int64_t columns, qpm_journal *journal,
+static qpm_status widen_probes(const qpm_case *description, uint64_t fingerprint, int64_t columns,
+                               const qpm_rows *stored_extremes, qpm_rows *extremes, qpm_journal *journal,
                                qpm_error *error)
 {
     const qpm_rows stored = journal->probes;
@@ -255,6 +295,7 @@ static qpm_status widen_probes(const qpm_case *description, uint64_t fingerprint
         for (int64_t k = 0; k < columns; k++)
             *values++ = k < ROW_VALUES || search.is_old[(k - ROW_VALUES) / variables] ? *next++ : (double)NAN;
     }
+    find_extremes(&journal->probes, search.is_old, stored_extremes, extremes);
     return QPM_OK;
 }
 
@@ -271,7 +312,7 @@ static qpm_status read_contents(hid_t file, const qpm_checkpoint_subject *subjec
 {
     static const char damaged[] = "the checkpoint is damaged";
     for (int k = 0; k < ATTRIBUTE_COUNT; k++) {
-        if (!read_attribute(file, attributes[k].name, attributes[k].kind, attributes[k].count,
+        if (!read_attribute(file, attributes[k].name, attributes[k].kind, count_of(head, k),
                             (char *)head + attributes[k].offset))
             return qpm_refuse(error, "%s: its attribute %s cannot be read", damaged, attributes[k].name);
         if (head->format > CHECKPOINT_FORMAT)
@@ -299,14 +340,36 @@ static qpm_status read_contents(hid_t file, const qpm_checkpoint_subject *subjec
     return QPM_OK;
 }
 
+/* Earlier releases had no columns for the means, which are then NaN. */
 static qpm_status read_boundaries(hid_t file, qpm_journal *journal, qpm_error *error)
 {
     uint64_t checksum = 0;
+    qpm_rows stored = {0};
+    qpm_rows *table = &journal->boundaries;
     if (!read_attribute(file, BOUNDARIES_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
-    if (read_table(file, BOUNDARIES, &journal->boundaries, &journal->arena) &&
-        checksum == hash_rows(&journal->boundaries))
+    if (!read_table(file, BOUNDARIES, &stored, &journal->arena) || checksum != hash_rows(&stored) ||
+        (stored.columns != table->columns && stored.columns != journal->first_mean))
+        return qpm_refuse(error, "the checkpoint is damaged: its history of the boundaries cannot be read");
+    table->rows = stored.rows;
+    table->values = QPM_NEW(&journal->arena, double, table->rows * table->columns);
+    if (!table->values) return qpm_out_of_memory(error, "reading the checkpoint");
+    for (int64_t row = 0; row < table->rows; row++)
+        for (int64_t k = 0; k < table->columns; k++)
+            table->values[row * table->columns + k] =
+                k < stored.columns ? stored.values[row * stored.columns + k] : (double)NAN;
+    qpm_release(&journal->arena, stored.values);
+    return QPM_OK;
+}
+
+static qpm_status read_tally(hid_t file, qpm_rows *passed, qpm_rows *extremes, qpm_arena *arena, qpm_error *error)
+{
+    uint64_t checksum = 0;
+    for (int64_t k = 0; k < passed->rows * passed->columns; k++) passed->values[k] = (double)NAN;
+    if (!read_attribute(file, TALLY_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
+    if (read_table(file, PASSED, passed, NULL) && read_table(file, EXTREMES, extremes, arena) &&
+        checksum == (qpm_mix(hash_rows(passed)) ^ hash_rows(extremes)))
         return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is damaged: its history of the boundaries cannot be read");
+    return qpm_refuse(error, "the checkpoint is damaged: its sums over the steps cannot be read");
 }
 
 static qpm_status read_damper(hid_t file, qpm_checkpoint *head, qpm_rows *sum, qpm_error *error)
@@ -372,10 +435,13 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
     qpm_status status = open_checkpoint(path, &file, error);
     if (status == QPM_OK) status = read_contents(file, subject, true, head, tables, &journal->arena, error);
     if (status == QPM_OK) status = read_boundaries(file, journal, error);
+    qpm_rows extremes = {.columns = fields->extremes.columns};
+    if (status == QPM_OK) status = read_tally(file, &fields->passed, &extremes, &journal->arena, error);
     if (status == QPM_OK) status = read_damper(file, head, &fields->damper_sum, error);
     if (file >= 0) H5Fclose(file);
     if (status == QPM_OK)
-        status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, journal, error);
+        status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, &extremes,
+                              &fields->extremes, journal, error);
     head->mesh_fingerprint = subject->mesh_fingerprint;
     if (status == QPM_OK) return QPM_OK;
     qpm_prefix_message(error, "%s", path);

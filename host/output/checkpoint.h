@@ -5,7 +5,9 @@
 #include "output/publish.h"
 
 #define CHECKPOINT_SUFFIX "_checkpoint.h5"
-#define CHECKPOINT_FORMAT 1
+/* Format 2 has room for the start totals of all fields. A run with five or fewer writes format 1. */
+#define CHECKPOINT_FORMAT 2
+#define TOTALS_OF_FORMAT_1 5
 
 typedef struct {
     int64_t format;
@@ -17,10 +19,11 @@ typedef struct {
     int64_t damper_samples; /* see qpm_damper */
 } qpm_checkpoint;
 
-/* Tables of [cell of the whole mesh][field]. */
+/* The first and the last are [cell of the whole mesh][field].  */
 typedef struct {
     qpm_rows state;
-    qpm_rows damper_sum; /* it counts only while there are samples, and has no values in a run without a damper */
+    qpm_rows passed, extremes; /* as in qpm_tally_sheet, with a row for each condition by name, or for each probe */
+    qpm_rows damper_sum;       /* it counts only while there are samples, and has no values in a run without a damper */
 } qpm_stored_fields;
 
 /* The fingerprints of the problem and the probes come from the case. */

@@ -21,7 +21,7 @@ static int frame_fields(const qpm_frame_writer *writer, viz_field fields[MOST_FR
             {is_vector ? equation->vector : equation->variables[k].primitive, is_vector ? 3 : 1, NULL, NULL}, type};
     }
     for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
-        if (writer->session->description->wanted.in_frames >> k & 1U)
+        if (writer->session->description->wanted.in_frames >> (k - QPM_SPEED) & 1U)
             fields[count++] = (viz_field){{qpm_quantity_name(equation, k), 1, NULL, NULL}, type};
     if (writer->session->ranks.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL, NULL}, VIZ_INTEGER};
     return count;
@@ -40,11 +40,11 @@ static qpm_status write_piece(qpm_frame_writer *writer, qpm_arena *arena)
     QPM_TRY(solver->config.backend->collect(solver->state, conserved, &writer->error));
     atomic_store(&writer->has_copy, true);
     for (int32_t c = 0; c < mesh->owned_count; c++) {
-        double variables[MOST_FRAME_FIELDS] = {0};
+        double variables[MOST_FRAME_FIELDS];
         qpm_state_to_variables(&solver->problem, conserved + (int64_t)c * solver->problem.fields, variables);
         int used = solver->problem.variables;
         for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
-            if (writer->session->description->wanted.in_frames >> k & 1U)
+            if (writer->session->description->wanted.in_frames >> (k - QPM_SPEED) & 1U)
                 variables[used++] = qpm_quantity_of(&solver->problem, k, variables);
         variables[used] = qpm_cell_id(mesh, c);
         const double *next = variables;

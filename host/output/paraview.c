@@ -24,7 +24,7 @@ qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window,
     const qpm_equation_table *equation = solver->problem.equation;
     const qpm_results_wanted *wanted = &session->description->wanted;
     const bool is_in_frames = wanted->picture < QPM_SPEED ? !equation->variables[wanted->picture].axis
-                                                          : wanted->in_frames >> wanted->picture & 1U;
+                                                          : wanted->in_frames >> (wanted->picture - QPM_SPEED) & 1U;
     const qpm_mesh *mesh = solver->mesh;
     int axes[3] = {0, 1, 2};
     if (mesh->dim == 3) qpm_sort_axes(mesh, axes);

@@ -123,7 +123,7 @@ static qpm_status draw_field(drawing *self)
     if (!pixels || !values)
         return qpm_ranks_in_step(&self->session->ranks, qpm_out_of_memory(self->error, "drawing"), self->error);
     for (int64_t c = 0; c < mesh->owned_count; c++) {
-        double variables[QPM_MAX_FIELDS] = {0};
+        double variables[QPM_MAX_FIELDS];
         qpm_state_to_variables(problem, self->conserved + c * problem->fields, variables);
         values[c] = qpm_quantity_of(problem, quantity, variables);
     }
@@ -143,7 +143,7 @@ static qpm_status draw_field(drawing *self)
     return viz_write_picture(&picture, qpm_file_sink(&self->path), self->error);
 }
 
-enum { CURVE_POINTS = 16 * QPM_BATCH, MOST_DOTS = 20000 };
+enum { CURVE_POINTS = 16 * QPM_BATCH, MOST_DOTS = 20000, MOST_PANELS = 4 };
 
 /* The exact solution along the middle of the mesh, as [1 + field][point], with the coordinate first. */
 static qpm_status trace_exact(drawing *self, double *curve)
@@ -201,11 +201,13 @@ static qpm_status draw_profiles(drawing *self)
     int panel_count = 0;
     for (int64_t f = 0; f < problem->fields; f++) {
         const int component = qpm_variable_of(problem, (int)f)->axis;
-        if (component && component != 1 + axis) continue;
+        if ((component && component != 1 + axis) || panel_count == MOST_PANELS) continue;
         const char *name = component ? problem->equation->vector : qpm_variable_of(problem, (int)f)->primitive;
         series[f][0] = (viz_series){"cell means", dots, dots + (1 + f) * count, count, 0, false, true};
         series[f][1] = (viz_series){"exact", curve, curve + (1 + f) * CURVE_POINTS, CURVE_POINTS, -1, true, false};
-        panels[panel_count++] = (viz_panel){axis_name(mesh, axis), name, series[f], 1 + with_exact, false};
+        panels[panel_count++] =
+            (viz_panel){axis_name(mesh, axis), name, series[f],
+                        1 + (with_exact && problem->exact_tracers >> (f / problem->unknowns) & 1U), false};
     }
     return viz_write_plot(self->title, panels, panel_count, qpm_file_sink(&self->path), self->error);
 }
@@ -229,8 +231,8 @@ qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_fol
     status = qpm_ranks_agree(&session->ranks, status, error);
 
     const qpm_vec3 size = qpm_vec3_sub(mesh->bounds.hi, mesh->bounds.lo);
-    const bool is_tube = mesh->dim == 3 && solver->problem.has_exact && !session->description->wanted.picture &&
-                         size.at[self.axes[0]] >= 1.9 * size.at[self.axes[1]];
+    const bool is_tube = mesh->dim == 3 && solver->problem.has_exact && solver->problem.tracers == 1 &&
+                         !session->description->wanted.picture && size.at[self.axes[0]] >= 1.9 * size.at[self.axes[1]];
     if (status == QPM_OK)
         status = qpm_ranks_agree(&session->ranks, mesh->dim == 1 || is_tube ? draw_profiles(&self) : draw_field(&self),
                                  error);

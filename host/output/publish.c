@@ -24,9 +24,9 @@ static qpm_status write_index(const qpm_rows *frames, qpm_folder *folder, qpm_er
     return qpm_draft_save_in(&text, folder, INDEX_SUFFIX, error);
 }
 
-/* Its heading is OWNER.NAME, or NAME alone. */
+/* Its heading is OWNER.PREFIXNAME, or the name alone. */
 typedef struct {
-    const char *owner, *name;
+    const char *owner, *prefix, *name;
     int64_t place;
 } column;
 
@@ -37,7 +37,7 @@ typedef struct {
 
 static void add_columns(column_list *list, const char *owner, const char *const *names, int64_t first)
 {
-    for (int k = 0; names[k]; k++) list->at[list->count++] = (column){owner, names[k], first + k};
+    for (int k = 0; names[k]; k++) list->at[list->count++] = (column){owner, "", names[k], first + k};
 }
 
 /* It begins with the time and the step, and empties the list. */
@@ -48,8 +48,8 @@ static qpm_status write_table(const qpm_rows *table, column_list *list, qpm_fold
     QPM_TRY(qpm_draft_begin(&text, error));
     fputs("time,step", text.stream);
     for (const column *own = list->at; own < list->at + list->count; own++) {
-        char ending[40];
-        qpm_format(ending, sizeof ending, "%s%s", *own->owner ? "." : "", own->name);
+        char ending[QPM_LONGEST_NAME + 16];
+        qpm_format(ending, sizeof ending, "%s%s%s", *own->owner ? "." : "", own->prefix, own->name);
         fputc(',', text.stream);
         qpm_print_csv(text.stream, own->owner, ending);
     }
@@ -94,6 +94,13 @@ static qpm_status write_tables(const qpm_journal *journal, const qpm_session *se
         add_columns(list, name, problem->conserved_names.words, first);
         if (problem->equation->is_gas)
             add_columns(list, name, QPM_WORDS("force-x", "force-y", "force-z"), first + problem->variables);
+    }
+    for (int64_t k = 0; journal->mean_columns && k < description->condition_count; k++) {
+        const char *name = description->conditions[journal->by_name[k]].name;
+        const int64_t first = journal->first_mean + k * journal->mean_columns;
+        add_columns(list, name, QPM_WORDS("volume-flow"), first);
+        for (int j = 0; j < problem->variables; j++)
+            list->at[list->count++] = (column){name, "mean-", problem->primitive_names.words[j], first + 1 + j};
     }
     QPM_TRY(write_table(&journal->boundaries, list, folder, BOUNDARIES_SUFFIX, error));
 

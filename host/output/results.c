@@ -34,7 +34,14 @@ static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_er
     const qpm_solver *solver = results->session->solver;
     const qpm_rows shape = {NULL, results->session->ranks.rank == 0 ? solver->mesh->whole_cell_count : 0,
                             solver->problem.fields};
-    copy->whole = (qpm_stored_fields){shape, shape};
+    const qpm_binding *binding = solver->problem.binding;
+    const int64_t variables = solver->problem.variables;
+    copy->whole = (qpm_stored_fields){.state = shape,
+                                      .damper_sum = shape,
+                                      .passed = {QPM_NEW(&copy->arena, double, binding->condition_count *variables),
+                                                 binding->condition_count, variables},
+                                      .extremes = {QPM_NEW(&copy->arena, double, 2 * variables * binding->probe_count),
+                                                   binding->probe_count, 2 * variables}};
     copy->whole.state.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
     if (solver->damper.sum) copy->whole.damper_sum.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
     copy->own = QPM_NEW(&copy->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
@@ -94,6 +101,19 @@ static void judge(qpm_results *results)
     qpm_ranks_broadcast(&session->ranks, &results->verdict.has_settled, sizeof results->verdict.has_settled);
 }
 
+/* A checkpoint has the conditions in the order of their names, as a restart may list them in another. */
+static void move_tally(const qpm_journal *journal, const qpm_stored_fields *stored, qpm_tally_sheet sheet, bool stores)
+{
+    const int64_t width = stored->passed.columns;
+    for (int64_t k = 0; k < stored->passed.rows; k++) {
+        double *rows[2] = {sheet.passed + journal->by_name[k] * width, stored->passed.values + k * width};
+        memcpy(rows[stores], rows[!stores], (size_t)width * sizeof(double));
+    }
+    double *extremes[2] = {sheet.extremes, stored->extremes.values};
+    memcpy(extremes[stores], extremes[!stores],
+           (size_t)(stored->extremes.rows * stored->extremes.columns) * sizeof(double));
+}
+
 static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *error)
 {
     qpm_solver *solver = results->session->solver;
@@ -113,6 +133,7 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
                       copy->own);
     QPM_TRY(qpm_ranks_agree(&results->session->ranks, qpm_solver_restore(solver, &head->progress, copy->own, error),
                             error));
+    if (results->session->ranks.rank == 0) move_tally(&results->journal, &copy->whole, solver->banked, false);
     solver->damper.samples = head->damper_samples;
     if (head->damper_samples)
         qpm_ranks_scatter(&results->session->ranks, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
@@ -239,15 +260,15 @@ static bool has_checkpoints(const qpm_session *session)
 qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_error *error)
 {
     const qpm_case *description = session->description;
-    *results =
-        (qpm_results){.session = session,
-                      .has_frames = description->frames > 0,
-                      .has_checkpoints = has_checkpoints(session),
-                      .folder.lock = -1,
-                      .writer = {.session = session, .folder = &results->folder, .journal = &results->journal},
-                      .head = {.format = CHECKPOINT_FORMAT,
-                               .mesh_fingerprint = session->solver->domain.binding.fingerprint,
-                               .frame_interval = description->frames ? description->end / description->frames : 0}};
+    *results = (qpm_results){
+        .session = session,
+        .has_frames = description->frames > 0,
+        .has_checkpoints = has_checkpoints(session),
+        .folder.lock = -1,
+        .writer = {.session = session, .folder = &results->folder, .journal = &results->journal},
+        .head = {.format = session->solver->problem.variables > TOTALS_OF_FORMAT_1 ? CHECKPOINT_FORMAT : 1,
+                 .mesh_fingerprint = session->solver->domain.binding.fingerprint,
+                 .frame_interval = description->frames ? description->end / description->frames : 0}};
     origin from = {0};
     const qpm_status begun = qpm_journal_begin(&results->journal, description, session->solver, error);
     QPM_TRY(begun == QPM_ERR_MEMORY ? qpm_ranks_in_step(&session->ranks, begun, error) : begun);
@@ -288,9 +309,8 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
     const bool is_steady = results->session->description->is_steady;
     if (!results->has_frames && !is_steady) return QPM_OK;
     if (is_steady && results->writer.is_busy) qpm_frame_await_copy(&results->writer);
-    QPM_TRY(qpm_ranks_in_step(
-        &results->session->ranks,
-        qpm_journal_sample(&results->journal, results->session->description, results->session->solver, error), error));
+    QPM_TRY(qpm_ranks_in_step(&results->session->ranks,
+                              qpm_journal_sample(&results->journal, results->session->solver, error), error));
     judge(results);
     return QPM_OK;
 }
@@ -349,6 +369,11 @@ static qpm_status take_checkpoint(qpm_results *results, qpm_error *error)
     qpm_status status = make_room(results, &copy, error);
     if (status == QPM_OK) status = qpm_solver_fetch(results->session->solver, copy.own, error);
     status = qpm_ranks_agree(&results->session->ranks, status, error);
+    qpm_tally_sheet sheet = {0};
+    if (status == QPM_OK)
+        status = qpm_ranks_in_step(&results->session->ranks,
+                                   qpm_measure_tally(results->session->solver, &copy.arena, &sheet, error), error);
+    if (status == QPM_OK) move_tally(&results->journal, &copy.whole, sheet, true);
     if (status == QPM_OK)
         status = qpm_ranks_agree(&results->session->ranks, save_checkpoint(results, &copy, error), error);
     qpm_arena_free(&copy.arena);

@@ -82,9 +82,10 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
         qpm_report(&session->reporter, QPM_PROGRESS,
                    "with stepper = hancock in [scheme]%s, this case would take half the stages or fewer",
                    description->cfl_given ? ", and its default cfl" : "");
-    if (description->scheme.steepen > 0 && qpm_equation_of(description->physics.equation)->is_transport)
+    if (description->scheme.steepen > 0 && description->equation.is_transport)
         qpm_report(&session->reporter, QPM_PROGRESS,
-                   "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data");
+                   "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data. For "
+                   "residence times, take neither");
     return qpm_results_open(&self->results, session, error);
 }
 

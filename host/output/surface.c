@@ -96,7 +96,7 @@ static qpm_status list_faces(surface *self)
     for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
         const int32_t *cells = mesh->faces[f].cell;
         if (cells[0] >= 0 && cells[0] < mesh->owned_count && cells[1] < 0 &&
-            !add_record(self, f, rows + (2 * (int64_t)f + 1) * fields))
+            !add_record(self, f, rows + f * qpm_face_row_width(fields) + (ptrdiff_t)QPM_ROW_STATE * fields))
             return no_memory(self);
     }
     return QPM_OK;

@@ -252,11 +252,9 @@ qpm_status qpm_ranks_share_domain(qpm_ranks *ranks, qpm_domain *domain, qpm_erro
     const qpm_status status = qpm_ranks_agree(
         ranks, ranks->rank == 0 ? qpm_partition(domain->mesh, ranks->size, &cutter, error) : QPM_OK, error);
     if (status == QPM_OK) {
-        const qpm_domain part = deal_parts(ranks, &domain->binding, &cutter);
-        qpm_domain_free(domain);
-        *domain = part;
-        connect_parts(ranks, part.mesh, &cutter.arena);
-        list_cells(ranks, part.mesh);
+        qpm_domain_shrink(domain, deal_parts(ranks, &domain->binding, &cutter));
+        connect_parts(ranks, domain->mesh, &cutter.arena);
+        list_cells(ranks, domain->mesh);
         ranks->comm = &ranks->links->comm;
     }
     qpm_arena_free(&cutter.arena);

@@ -48,6 +48,7 @@ void qpm_declare_arrays(qpm_planner *planner)
     const size_t real = qpm_real_size(&planner->plan);
     const size_t index = sizeof(int32_t);
     const int64_t dim = own->dim;
+    const int64_t fields = problem->fields;
     const int64_t slots = planner->fitted_slots;
     const int64_t sides = planner->side_count;
     const int64_t faces = own->boundary_face_count;
@@ -61,9 +62,9 @@ void qpm_declare_arrays(qpm_planner *planner)
         {&own->ghost_side, true, own->ghost_count, index, QPM_FILLED},
         {&own->ghost_face, true, own->ghost_count, index, QPM_FILLED},
         {&own->ghost_normal, true, (problem->mesh->turn ? dim : 1) * dim * own->ghost_step, real, QPM_FILLED},
-        {&own->ghost_value, true, own->fields * own->ghost_step, real, QPM_FILLED},
+        {&own->ghost_value, true, fields * own->ghost_step, real, QPM_FILLED},
         {&own->boundary_side, true, 2 * faces, index, QPM_FILLED},
-        {&own->boundary_fluxes, true, 2 * faces * own->fields, sizeof(double), QPM_ZEROED},
+        {&own->boundary_fluxes, true, faces * qpm_face_row_width(problem->fields), sizeof(double), QPM_ZEROED},
         {&own->kinks, true, problem->rule.kink_count, sizeof(qpm_kink), QPM_FILLED},
         {&own->volume, true, planner->owned_slots, sizeof(double), QPM_FILLED},
         {&own->inverse_volume, true, slots, real, QPM_FILLED},
@@ -74,8 +75,10 @@ void qpm_declare_arrays(qpm_planner *planner)
         {&own->face, true, qpm_face_data_count(own->physics.equation, own->dim) * sides, real, QPM_FILLED},
         {&own->state[0], true, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
         {&own->state[1], true, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
-        {&own->source, problem->source_count > 0, problem->source_count * own->slot_step, real, QPM_FILLED},
-        {&own->trace, true, own->fields * own->side_step, real, QPM_ZEROED},
+        {&own->source, problem->source_count > 0, fields * own->slot_step, real, QPM_FILLED},
+        {&own->least_rate, problem->source_count > fields, own->slot_step, real, QPM_FILLED},
+        {&own->tracers, true, problem->tracers, sizeof(qpm_tracer), QPM_FILLED},
+        {&own->trace, true, fields * own->side_step, real, QPM_ZEROED},
         {&own->rate, true, planner->owned_slots, real, QPM_ZEROED},
         {&own->fault, true, slots, sizeof(uint32_t), QPM_ZEROED},
     };

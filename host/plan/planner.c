@@ -1,6 +1,7 @@
 /* The plan's neighbours, ghosts and geometry. */
 #include "plan/planner.h"
 
+#include "problem/diffusion.h"
 #include "problem/stencil.h"
 #include "qpmuscl/factor.h"
 #include "qpmuscl/kernels/equations.h"
@@ -217,7 +218,7 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     const double cell_size =
         power_of_two_near(pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim));
     const bool scales = single && problem->equation->degree;
-    const double amount = scales ? power_of_two_near(binding->amount) : 1;
+    const double amount = scales ? power_of_two_near(binding->tracer[0].amount) : 1;
     const double speed = !scales ? 1
                                  : power_of_two_near(binding->speed > 0 || problem->equation->is_gas
                                                          ? binding->speed
@@ -227,29 +228,55 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     units.flow = units.area * (problem->equation->velocity[0] ? speed / pow(amount, problem->equation->degree - 1) : 1);
     for (int f = 0; f < problem->fields; f++) {
         const qpm_variable *variable = qpm_variable_of(problem, f);
-        units.primitive[f] = pow(amount, variable->unit.amount) * pow(speed, variable->unit.speed);
+        const double own = scales ? power_of_two_near(binding->tracer[f / problem->unknowns].amount) : 1;
+        units.primitive[f] = pow(own, variable->unit.amount) * pow(speed, variable->unit.speed);
         units.conserved[f] = units.primitive[f] * (variable->axis ? amount : 1);
     }
     return units;
+}
+
+static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
+{
+    for (int k = 0; k < problem->tracers; k++) {
+        const qpm_tracer_facts *facts = &problem->binding->tracer[k];
+        const double unit = plan->units.primitive[k];
+        plan->tracers[k] = (qpm_tracer){
+            .per_jump = problem->jump > 0 ? unit / problem->jump : 0,
+            .sink_noise = qpm_sink_noise(problem, k, plan->single ? (double)FLT_EPSILON : DBL_EPSILON) / unit,
+            .flat = QPM_FLAT_SHARE * facts->amount / unit,
+            .lower = problem->fronts.lower / unit,
+            .upper = problem->fronts.upper / unit,
+            .diffusion_scale = facts->diffusivity,
+            .diffusion_rate = facts->diffusion_rate,
+            .diffusion_shape = qpm_diffusion_shape_of(problem->binding, k),
+            .group = facts->group,
+            .has_source = qpm_has_source(problem, k),
+            .has_floor = facts->keeps_sign && problem->reaction[k] != QPM_ZERO};
+    }
+    memcpy((qpm_tracer *)plan->arrays.tracers, plan->tracers, (size_t)problem->tracers * sizeof *plan->tracers);
+    qpm_take_numbers_of(&plan->arrays, plan->tracers);
 }
 
 qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
                          bool single, qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
-    planner->plan = (qpm_plan){.arrays = {.physics = problem->physics,
-                                          .scheme = problem->scheme,
-                                          .dim = mesh->dim,
-                                          .fields = problem->fields,
-                                          .width = width,
-                                          .boundary_face_count = mesh->boundary_face_count,
-                                          .source_count = problem->source_count},
-                               .units = choose_units(problem, single),
-                               .single = single,
-                               .rate_varies = problem->rate_varies,
-                               .takes_steps = problem->takes_steps,
-                               .measures_errors = problem->has_exact,
-                               .comm = problem->comm};
+    planner->plan =
+        (qpm_plan){.arrays = {.physics = problem->physics,
+                              .scheme = problem->scheme,
+                              .dim = mesh->dim,
+                              .fields = problem->unknowns,
+                              .tracer_count = problem->tracers,
+                              .real_size = single ? sizeof(float) : sizeof(double),
+                              .width = width,
+                              .flows_vary = qpm_depends(&problem->graph, problem->binding->face_flow, QPM_ON_TIME),
+                              .boundary_face_count = mesh->boundary_face_count},
+                   .units = choose_units(problem, single),
+                   .single = single,
+                   .rate_varies = problem->rate_varies,
+                   .takes_steps = problem->takes_steps,
+                   .measures_errors = problem->has_exact,
+                   .comm = problem->comm};
     planner->problem = problem;
     planner->scheme = scheme;
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
@@ -257,9 +284,6 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
         return qpm_refuse(error, "the mesh has too many faces for one process; use several MPI ranks");
 
     planner->plan.arrays.per_time_unit = 1 / planner->plan.units.time;
-    planner->plan.arrays.per_jump = problem->jump > 0 ? planner->plan.units.primitive[0] / problem->jump : 0;
-    planner->plan.arrays.sink_noise =
-        qpm_sink_noise(problem, single ? (double)FLT_EPSILON : DBL_EPSILON) / planner->plan.units.primitive[0];
     filling fill = {.planner = planner,
                     .problem = problem,
                     .ghost_of = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count)};
@@ -270,6 +294,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     if (problem->comm) list_halo(planner, problem->comm);
     if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
     begin_filling(&fill);
+    describe_tracers(&planner->plan, problem);
 #pragma omp parallel num_threads(problem->evaluator.host.threads)
     {
         offsets scratch;

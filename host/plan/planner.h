@@ -3,7 +3,7 @@
 #define QPM_PLAN_PLANNER_H
 
 #include "problem/problem.h"
-#include "qpmuscl/kernels/plan.h"
+#include "qpmuscl/kernels/tracers.h"
 
 /* A run of blocks with the same kind of cell, which one kernel handles. */
 typedef struct {
@@ -38,6 +38,7 @@ struct qpm_planner {
     int64_t owned_sides;
     qpm_stretch *stretches;
     int32_t stretch_count;
+    qpm_columns flow_columns; /* what the flows are computed from, if they vary */
 
     bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
     double bytes;
@@ -88,5 +89,14 @@ static inline int64_t qpm_side_index(const qpm_plan *plan, int32_t slot, int32_t
 qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error); /* layout.c */
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
                          qpm_error *error); /* varying.c */
+
+/* What an engine must copy into one of the plan's arrays after the binding's flow_table has changed. */
+typedef struct {
+    void *target;
+    const void *values;
+    size_t bytes;
+} qpm_renewal;
+qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_arena *arena, qpm_renewal *renewal,
+                               qpm_error *error); /* varying.c */
 
 #endif

@@ -26,13 +26,20 @@ static qpm_status compile_data(qpm_planner *planner, qpm_graph *graph, const qpm
         return qpm_compile(graph, roots, varying->outputs, columns, &planner->arena, program, error);
     varying->terms = columns->count = terms.count;
     memcpy(columns->parts, terms.shape, sizeof terms.shape);
-    (void)qpm_plan_buffer(planner, &varying->factors, QPM_MAX_OUTPUTS, sizeof(double), false);
+    (void)qpm_plan_buffer(planner, &varying->factors, QPM_MAX_TERMS, sizeof(double), false);
     return qpm_compile(graph, terms.factor, terms.count, NULL, &planner->arena, program, error);
 }
 
 static bool needs_halo_source(const qpm_problem *problem)
 {
     return problem->stepper->stages[0].predicts || problem->binding->has_weight;
+}
+
+static bool depend_on_step(const qpm_graph *graph, const qpm_expr *roots, int count)
+{
+    for (int k = 0; k < count; k++)
+        if (qpm_depends(graph, roots[k], QPM_ON_STEP)) return true;
+    return false;
 }
 
 static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm_expr *roots, int count,
@@ -62,6 +69,7 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
         return qpm_out_of_memory(error, "preparing the case's data");
     memcpy(code, program.code, (size_t)program.length * sizeof *code);
     varying->program.length = program.length;
+    if (target == QPM_TO_FACES) planner->flow_columns = columns;
     return qpm_evaluate(&problem->evaluator, columns.parts, columns.count, 0, locations,
                         (qpm_table){values, varying->column_step, 0, false}, error);
 }
@@ -71,43 +79,72 @@ static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
     return qpm_multiply(graph, expr, qpm_number(graph, 1 / unit));
 }
 
+/* The mesh's side for each of the plan's. The cells of a block have equally many, which spares it the plan's rows. */
+static qpm_locations list_sides(const qpm_planner *planner, qpm_arena *arena)
+{
+    const qpm_mesh *mesh = planner->problem->mesh;
+    const int width = planner->plan.arrays.width;
+    int32_t *sides = QPM_NEW(arena, int32_t, planner->side_count);
+    int32_t *next = sides;
+    for (const int32_t *cells = planner->cell_of; sides && cells < planner->cell_of + planner->fitted_slots;
+         cells += width)
+        for (int32_t i = 0; i < mesh->side_start[*cells + 1] - mesh->side_start[*cells]; i++)
+            for (int lane = 0; lane < width; lane++) *next++ = mesh->sides[mesh->side_start[cells[lane]] + i];
+    return (qpm_locations){planner->problem->binding->flow_locations, planner->side_count, sides};
+}
+
 static qpm_status add_face_flows(qpm_planner *planner, qpm_problem *problem, qpm_error *error)
 {
-    const qpm_mesh *mesh = problem->mesh;
     const qpm_plan *plan = &planner->plan;
-    const int width = plan->arrays.width;
     const qpm_expr flow = in_units_of(&problem->graph, problem->binding->face_flow, plan->units.flow);
-    int32_t *sides = QPM_NEW(&planner->arena, int32_t, planner->side_count);
-    if (!sides) return qpm_out_of_memory(error, "preparing the case's data");
-    for (int32_t slot = 0; slot < planner->fitted_slots; slot++) {
-        const int32_t cell = planner->cell_of[slot];
-        int64_t row = plan->arrays.first_row[slot / width];
-        for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-            sides[row++ * width + slot % width] = mesh->sides[s];
-    }
-    const qpm_status status = add_data(planner, problem, &flow, 1,
-                                       (qpm_locations){problem->binding->flow_locations, planner->side_count, sides},
-                                       QPM_TO_FACES, (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
-    qpm_release(&planner->arena, sides);
+    const qpm_locations sides = list_sides(planner, &planner->arena);
+    if (!sides.items) return qpm_out_of_memory(error, "preparing the case's data");
+    const qpm_status status = add_data(planner, problem, &flow, 1, sides, QPM_TO_FACES,
+                                       (qpm_table){plan->arrays.face, 0, 0, plan->single}, error);
+    qpm_release(&planner->arena, sides.items);
     return status;
 }
 
-static qpm_status add_source(qpm_planner *planner, qpm_problem *problem, qpm_error *error)
+qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_arena *arena, qpm_renewal *renewal,
+                               qpm_error *error)
+{
+    const qpm_plan *plan = &planner->plan;
+    const qpm_varying_data *varying = plan->arrays.flows_vary ? plan->varying : NULL; /* the flows come first */
+    const qpm_columns fixed = {1, {in_units_of(&problem->graph, problem->binding->face_flow, plan->units.flow)}};
+    const qpm_columns *columns = varying ? &planner->flow_columns : &fixed;
+    const int64_t step = varying ? varying->column_step : planner->side_count;
+    const size_t size = varying ? sizeof(double) : qpm_real_size(plan);
+    const qpm_table table = {qpm_allocate(arena, columns->count * step, size), step, 0, size == sizeof(float)};
+    const qpm_locations sides = list_sides(planner, arena);
+    if (arena->failed) return qpm_out_of_memory(error, "taking new flows");
+    *renewal = (qpm_renewal){varying ? (void *)varying->columns : plan->arrays.face, table.data,
+                             (size_t)(columns->count * step) * size};
+    return qpm_evaluate(&problem->evaluator, columns->parts, columns->count, 0, sides, table, error);
+}
+
+/* One more than there are fields is the rate that the sources need. */
+static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, const qpm_expr *sources, int count,
+                              qpm_data_target target, qpm_error *error)
 {
     const qpm_plan *plan = &planner->plan;
     qpm_graph *graph = &problem->graph;
     qpm_expr state[QPM_MAX_FIELDS];
-    qpm_expr roots[QPM_MAX_FIELDS + 1];
+    qpm_expr roots[QPM_MAX_OUTPUTS];
     for (int f = 0; f < problem->fields; f++)
         state[f] = in_units_of(graph, qpm_input(graph, QPM_INPUT_STATE + f), 1 / plan->units.primitive[f]);
-    for (int f = 0; f < problem->source_count; f++)
-        roots[f] =
-            in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
-                        (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
-    const int32_t slots = needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots;
-    return add_data(planner, problem, roots, problem->source_count,
-                    (qpm_locations){QPM_AT_CELLS, slots, planner->cell_of}, QPM_TO_SOURCES,
-                    (qpm_table){plan->arrays.source, plan->arrays.slot_step, 0, plan->single}, error);
+    for (int f = 0; f < count; f++)
+        roots[f] = in_units_of(graph, qpm_substitute(graph, sources[f], QPM_INPUT_STATE, problem->fields, state),
+                               (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
+    const bool covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem);
+    const qpm_locations slots = {QPM_AT_CELLS, covers_halo ? planner->fitted_slots : planner->owned_slots,
+                                 planner->cell_of};
+    const qpm_table table = {target == QPM_TO_SOURCES ? plan->arrays.source : plan->arrays.reaction,
+                             plan->arrays.slot_step, 0, plan->single};
+    if (count > problem->fields && !depend_on_step(graph, roots, count)) {
+        const qpm_table rates = {plan->arrays.least_rate, 0, 0, plan->single};
+        QPM_TRY(qpm_evaluate(&problem->evaluator, &roots[--count], 1, 0, slots, rates, error));
+    }
+    return add_data(planner, problem, roots, count, slots, target, table, error);
 }
 
 static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
@@ -133,9 +170,12 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
 
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides, qpm_error *error)
 {
-    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, problem->binding->condition_count + 2);
+    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, problem->binding->condition_count + 3);
     if (!planner->plan.varying) return qpm_out_of_memory(error, "preparing the case's data");
     if (problem->equation->velocity[0]) QPM_TRY(add_face_flows(planner, problem, error));
-    if (problem->source_count) QPM_TRY(add_source(planner, problem, error));
+    if (problem->source_count)
+        QPM_TRY(add_sources(planner, problem, problem->source, problem->source_count, QPM_TO_SOURCES, error));
+    if (problem->binding->has_reactions)
+        QPM_TRY(add_sources(planner, problem, problem->reaction, problem->fields, QPM_TO_REACTIONS, error));
     return add_boundary_values(planner, problem, ghost_sides, error);
 }

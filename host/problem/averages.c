@@ -26,9 +26,9 @@ typedef struct {
     double *distance; /* [location] */
     uint8_t *fault;   /* [location] */
     double *sampled_means, *sampled_distance; /* as they were before the search */
-    double content[QPM_MAX_FIELDS];
-    double limit[QPM_MAX_FIELDS]; /* on measure * width of the bounds, in a piece that is not split */
-    double range[QPM_MAX_FIELDS]; /* of the means, which stands in for the width where there are no bounds */
+    double content[QPM_MAX_UNKNOWNS];
+    double limit[QPM_MAX_UNKNOWNS]; /* on measure * width of the bounds, in a piece that is not split */
+    double range[QPM_MAX_UNKNOWNS]; /* of the means, which stands in for the width where there are no bounds */
 } averager;
 
 enum { UNPHYSICAL = 1, NOT_FINITE = 2 };
@@ -36,15 +36,15 @@ enum { UNPHYSICAL = 1, NOT_FINITE = 2 };
 /* Of one round of the search. */
 typedef struct {
     double pieces;
-    double abandoned;              /* locations */
-    double hidden[QPM_MAX_FIELDS]; /* what the jumps that are left could hide */
+    double abandoned;                /* locations */
+    double hidden[QPM_MAX_UNKNOWNS]; /* what the jumps that are left could hide */
 } search_totals;
 
 /* One thread's work on a location. */
 typedef struct {
     const averager *self;
     const qpm_rule *rule;
-    double location_width[QPM_MAX_FIELDS];
+    double location_width[QPM_MAX_UNKNOWNS];
     search_totals totals;
     qpm_sampler sampler;
 } worker;
@@ -61,7 +61,7 @@ static void find_widths(const worker *work, qpm_box box, double *widths)
 {
     const averager *self = work->self;
     qpm_interval inputs[QPM_INPUT_TABLE];
-    qpm_interval bounds[QPM_MAX_FIELDS];
+    qpm_interval bounds[QPM_MAX_UNKNOWNS];
     for (int k = 0; k < 3; k++) {
         const double margin = 1e-9 * (box.hi.at[k] - box.lo.at[k]);
         inputs[k] = (qpm_interval){box.lo.at[k] + margin, box.hi.at[k] - margin};
@@ -92,7 +92,7 @@ static void sample(worker *work, const sampling choices[2], qpm_region region)
 
 static bool is_rough(const qpm_tally *own, int count)
 {
-    QPM_ASSUME(count <= QPM_MAX_FIELDS);
+    QPM_ASSUME(count <= QPM_MAX_UNKNOWNS);
     for (int f = 0; f < count; f++)
         if (fabs(own->sum[f] - own->witness[f]) > own->weight * (0.01 * own->spread[f] + 1e-13 * fabs(own->first[f])))
             return true;
@@ -104,7 +104,7 @@ static void record(const averager *self, const qpm_tally *own)
     const qpm_averaging *job = self->job;
     double *mean = job->means + (int64_t)own->location * job->count;
     bool is_finite = !own->is_not_finite;
-    QPM_ASSUME(job->count <= QPM_MAX_FIELDS);
+    QPM_ASSUME(job->count <= QPM_MAX_UNKNOWNS);
     for (int f = 0; f < job->count; f++) {
         mean[f] = own->first[f] + own->sum[f] / own->weight;
         is_finite = is_finite && isfinite(mean[f]);
@@ -141,7 +141,7 @@ static void sample_chunk(worker *work, int32_t first, int count)
     const averager *self = work->self;
     const qpm_averaging *job = self->job;
     qpm_tally tallies[CHUNK];
-    double widths[CHUNK][QPM_MAX_FIELDS];
+    double widths[CHUNK][QPM_MAX_UNKNOWNS];
     for (int k = 0; k < count; k++) {
         const qpm_region region = region_of(self, first + k);
         qpm_sample_location(&work->sampler, first + k, &tallies[k]);
@@ -184,7 +184,7 @@ static void bisect(worker *work, const qpm_simplex *piece, int axis, int halving
 {
     const averager *self = work->self;
     const double measure = qpm_simplex_size(piece) / (self->dim == 3 ? 6 : self->dim);
-    double widths[QPM_MAX_FIELDS];
+    double widths[QPM_MAX_UNKNOWNS];
     bool may_hide = false;
     find_widths(work, qpm_simplex_box(piece), widths);
     for (int f = 0; f < self->job->count; f++) {
@@ -226,7 +226,7 @@ static void try_piece(void *context, const qpm_simplex *piece)
         axis = halve(&part, axis, halves);
         part = halves[qpm_mix((uint64_t)k) & 1U];
     }
-    double widths[QPM_MAX_FIELDS];
+    double widths[QPM_MAX_UNKNOWNS];
     find_widths(self->work, qpm_simplex_box(&part), widths);
     self->narrows = true;
     for (int f = 0; f < self->work->self->job->count; f++)
@@ -276,7 +276,7 @@ static search_totals search_locations(const averager *self)
         {
             totals.pieces += work.totals.pieces;
             totals.abandoned += work.totals.abandoned;
-            for (int f = 0; f < QPM_MAX_FIELDS; f++) totals.hidden[f] += work.totals.hidden[f];
+            for (int f = 0; f < QPM_MAX_UNKNOWNS; f++) totals.hidden[f] += work.totals.hidden[f];
         }
     }
     qpm_comm_sum(self->job->comm, (double *)&totals, sizeof totals / sizeof(double));
@@ -295,7 +295,7 @@ static double value_of(const averager *self, const double *means, int64_t locati
 {
     const qpm_averaging *job = self->job;
     if (!job->physics || job->count == 1) return means[location * job->count + root];
-    double primitive[QPM_MAX_FIELDS] = {0};
+    double primitive[QPM_MAX_UNKNOWNS] = {0};
     qpm_to_primitive(job->physics->equation, job->physics, self->mesh->dim, means + location * job->count, primitive);
     return primitive[root];
 }
@@ -359,7 +359,7 @@ static bool search(averager *self)
 static void keep_samples_if_sound(const averager *self)
 {
     const qpm_averaging *job = self->job;
-    double changes[QPM_MAX_FIELDS] = {0};
+    double changes[QPM_MAX_UNKNOWNS] = {0};
     for (int64_t at = 0; at < job->locations.count * job->count; at++) {
         const int64_t location = at / job->count;
         const int root = (int)(at % job->count);

@@ -40,6 +40,11 @@ typedef struct qpm_backend {
 
     /* Writes rows as in qpm_arrays.boundary_fluxes. Those of faces whose first cell is not its own are 0. */
     qpm_status (*measure_boundary)(void *state, const qpm_clock *clock, double *rows, qpm_error *error);
+    /* Since it was made: what has passed each face for which qpm_is_tallied holds, as [boundary face][field]; and each
+     * probe's least and largest value before the present one, [probe][variable][2]. It leaves the other faces alone. */
+    qpm_status (*tally)(void *state, int current, double *passed, double *extremes, qpm_error *error);
+    /* Takes the binding's flow_table anew. */
+    qpm_status (*renew_flows)(void *state, qpm_error *error);
 } qpm_backend;
 
 #endif

@@ -51,8 +51,8 @@ static qpm_status find_loaded_walls(qpm_binder *binder)
 {
     qpm_graph *graph = &binder->graph;
     qpm_binding *binding = binder->binding;
-    const qpm_expr rest[] = {qpm_number(graph, binding->amount), QPM_ZERO, QPM_ZERO, QPM_ZERO,
-                             qpm_number(graph, binding->amount * binding->speed * binding->speed)};
+    const qpm_expr rest[] = {qpm_number(graph, binding->tracer[0].amount), QPM_ZERO, QPM_ZERO, QPM_ZERO,
+                             qpm_number(graph, binding->tracer[0].amount * binding->speed * binding->speed)};
     qpm_expr force[3];
     qpm_expr normal[3];
     for (int k = 0; k < 3; k++) {
@@ -75,38 +75,45 @@ static qpm_status find_loaded_walls(qpm_binder *binder)
     return binding->has_weight ? find_layering(binder) : QPM_OK;
 }
 
-/* Clears keeps_sign if the expression is negative by more than rounding. */
-static qpm_status check_sign(qpm_binder *binder, qpm_expr expr, qpm_locations locations)
+qpm_status qpm_check_not_negative(qpm_binder *binder, qpm_expr expr, qpm_locations locations, bool *is_so)
 {
     qpm_interval extremes = {0, 0};
-    if (binder->binding->keeps_sign) QPM_TRY(qpm_find_extremes(binder, expr, locations, &extremes));
-    if (extremes.lo < -1e-9 * fabs(extremes.hi)) binder->binding->keeps_sign = false;
+    if (*is_so) QPM_TRY(qpm_find_extremes(binder, expr, locations, &extremes));
+    if (extremes.lo < -1e-9 * fabs(extremes.hi)) *is_so = false;
     return QPM_OK;
 }
 
-static qpm_status study_sink(qpm_binder *binder)
+qpm_status qpm_check_data_not_negative(qpm_binder *binder, int tracer, bool *is_so)
 {
     const qpm_case *description = binder->description;
-    qpm_graph *graph = &binder->graph;
-    qpm_binding *binding = binder->binding;
-    const qpm_locations cells = qpm_cell_locations(binder->mesh);
-    const qpm_expr zero = QPM_ZERO;
-    binding->keeps_sign = qpm_depends(graph, binding->source[0], QPM_ON_STATE);
     for (int k = 0; k < description->point_count; k++)
-        if (description->points[k].amount < 0) binding->keeps_sign = false;
-    QPM_TRY(check_sign(binder, qpm_substitute(graph, binding->source[0], QPM_INPUT_STATE, 1, &zero), cells));
-    QPM_TRY(check_sign(binder, description->initial.value[0], cells));
-    for (int k = 0; k < binding->condition_count; k++)
-        QPM_TRY(check_sign(binder, binding->boundaries[k].value[0], qpm_condition_locations(binder, k)));
-    if (!binding->keeps_sign) return QPM_OK;
+        if (description->points[k].variable == tracer && description->points[k].amount < 0) *is_so = false;
+    for (int k = 0; k < description->condition_count; k++)
+        QPM_TRY(qpm_check_not_negative(binder, binder->binding->boundaries[k].value[tracer],
+                                       qpm_condition_locations(binder, k), is_so));
+    return qpm_check_not_negative(binder, description->initial.value[tracer], qpm_cell_locations(binder->mesh), is_so);
+}
+
+/* Of a scalar whose source reads no other. */
+static qpm_status study_sink(qpm_binder *binder, int tracer)
+{
+    qpm_graph *graph = &binder->graph;
+    qpm_tracer_facts *facts = &binder->binding->tracer[tracer];
+    qpm_expr *source = &binder->binding->source[tracer];
+    const qpm_locations cells = qpm_cell_locations(binder->mesh);
+    const int input = QPM_INPUT_STATE + tracer;
+    const qpm_expr zero = QPM_ZERO;
+    facts->keeps_sign = qpm_depends(graph, *source, QPM_ON_STATE);
+    QPM_TRY(qpm_check_not_negative(binder, qpm_substitute(graph, *source, input, 1, &zero), cells, &facts->keeps_sign));
+    QPM_TRY(qpm_check_data_not_negative(binder, tracer, &facts->keeps_sign));
+    if (!facts->keeps_sign) return QPM_OK;
 
     /* A source such as -u^1.5 has no value below 0, where the paper's bounds may take u. */
-    const qpm_expr below = qpm_number(graph, -1e-3 * binding->amount - 1e-30);
-    const qpm_expr raised = qpm_apply2(graph, QPM_OP_MAX, qpm_input(graph, QPM_INPUT_STATE), QPM_ZERO);
+    const qpm_expr below = qpm_number(graph, -1e-3 * facts->amount - 1e-30);
+    const qpm_expr raised = qpm_apply2(graph, QPM_OP_MAX, qpm_input(graph, input), QPM_ZERO);
     qpm_interval extremes;
-    QPM_TRY(qpm_find_extremes(binder, qpm_substitute(graph, binding->source[0], QPM_INPUT_STATE, 1, &below), cells,
-                              &extremes));
-    if (isnan(extremes.lo)) binding->source[0] = qpm_substitute(graph, binding->source[0], QPM_INPUT_STATE, 1, &raised);
+    QPM_TRY(qpm_find_extremes(binder, qpm_substitute(graph, *source, input, 1, &below), cells, &extremes));
+    if (isnan(extremes.lo)) *source = qpm_substitute(graph, *source, input, 1, &raised);
     return QPM_OK;
 }
 
@@ -131,7 +138,8 @@ static qpm_status find_openings(qpm_binder *binder)
 
 qpm_status qpm_study_sources(qpm_binder *binder)
 {
-    if (binder->description->source.given)
-        QPM_TRY(binder->equation->is_gas ? find_loaded_walls(binder) : study_sink(binder));
+    for (int k = 0; binder->description->source.given && k < binder->description->tracers; k++)
+        if (binder->binding->tracer[k].group < 0)
+            QPM_TRY(binder->equation->is_gas ? find_loaded_walls(binder) : study_sink(binder, k));
     return binder->description->is_steady ? find_openings(binder) : QPM_OK;
 }

@@ -1,22 +1,42 @@
 #include "problem/bind.h"
 
+#include "mesh/locate.h"
 #include "mesh/vertices.h"
 #include "problem/binder.h"
 
-static qpm_status check_boundary_levels(qpm_binder *self)
+static qpm_status check_boundary_levels(qpm_binder *self, int tracer)
 {
     const qpm_fronts *fronts = &self->description->fronts;
     for (int k = 0; fronts->sharpness == QPM_WITH_LEVELS && k < self->binding->condition_count; k++) {
         const qpm_condition *condition = &self->description->conditions[k];
         qpm_interval given;
         if (!qpm_has_given_values(self->binding->boundaries[k].kind)) continue;
-        QPM_TRY(
-            qpm_find_extremes(self, self->binding->boundaries[k].value[0], qpm_condition_locations(self, k), &given));
+        QPM_TRY(qpm_find_extremes(self, self->binding->boundaries[k].value[tracer], qpm_condition_locations(self, k),
+                                  &given));
         const double slack = QPM_LEVEL_SLACK * (fronts->upper - fronts->lower);
         if (given.lo < fronts->lower - slack || given.hi > fronts->upper + slack)
-            return qpm_refuse_at(self->error, condition->values.place[0],
+            return qpm_refuse_at(self->error, condition->values.place[tracer],
                                  "this boundary has values from %g to %g, outside the levels %g and %g", given.lo,
                                  given.hi, fronts->lower, fronts->upper);
+    }
+    return QPM_OK;
+}
+
+/* A probe on a face goes to the first cell that holds it. */
+static qpm_status place_probes(qpm_binder *self)
+{
+    const qpm_location *probes = self->description->probes;
+    const int count = self->binding->probe_count = self->description->probe_count;
+    if (!count) return QPM_OK;
+    int32_t *cells = self->binding->probe_cells = QPM_NEW(&self->binding->arena, int32_t, count);
+    qpm_vec3 *places = QPM_NEW(&self->scratch, qpm_vec3, count);
+    for (int k = 0; places && k < count; k++) places[k] = qpm_complete_point(self->mesh, probes[k].at, probes[k].given);
+    qpm_nearby_cells nearby;
+    if (!cells || !places || !qpm_find_nearby_cells(self->mesh, places, count, &self->scratch, &nearby))
+        return qpm_out_of_memory(self->error, "placing the probes");
+    for (int k = 0; k < count; k++) {
+        cells[k] = qpm_locate_point(&nearby, k, false, 0);
+        if (cells[k] < 0) cells[k] = qpm_locate_point(&nearby, k, true, 0);
     }
     return QPM_OK;
 }
@@ -58,13 +78,17 @@ static qpm_status bind(qpm_binder *self)
 
     QPM_TRY(qpm_assign_conditions(self));
     if (description->fronts.sharpness) QPM_TRY(qpm_find_vertices(self->mesh, self->error));
+    QPM_TRY(qpm_take_stored_flows(self));
     QPM_TRY(qpm_project_velocity(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_check_velocity(self));
     QPM_TRY(qpm_find_scales(self));
+    QPM_TRY(qpm_study_reactions(self));
     QPM_TRY(qpm_study_sources(self));
-    QPM_TRY(check_boundary_levels(self));
+    QPM_TRY(qpm_study_diffusion(self));
+    QPM_TRY(place_probes(self));
+    for (int k = 0; k < description->tracers; k++) QPM_TRY(check_boundary_levels(self, k));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);
     return binding->arena.failed || self->graph.arena.failed ? qpm_out_of_memory(self->error, "setting up the case")
@@ -76,10 +100,11 @@ qpm_status qpm_bind_case(const qpm_case *description, const qpm_mesh *original, 
 {
     qpm_binder self = {
         .description = description,
-        .equation = qpm_equation_of(description->physics.equation),
+        .equation = &description->equation,
         .original = original,
         .mesh = domain->mesh,
         .binding = &domain->binding,
+        .store = &domain->store,
         .evaluator = {.mesh = domain->mesh, .binding = &domain->binding, .graph = &self.graph, .host = *host},
         .reporter = &host->reporter,
         .error = error};

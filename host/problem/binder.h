@@ -12,6 +12,7 @@ typedef struct {
     const qpm_mesh *original;
     qpm_mesh *mesh;
     qpm_binding *binding;
+    qpm_flow_store **store;
     qpm_graph graph;
     qpm_evaluator evaluator;
     const qpm_reporter *reporter;
@@ -21,12 +22,22 @@ typedef struct {
 } qpm_binder;
 
 qpm_status qpm_assign_conditions(qpm_binder *binder); /* groups.c: which faces have which condition */
+qpm_status qpm_take_stored_flows(qpm_binder *binder); /* stored_flows.c */
 qpm_status qpm_project_velocity(qpm_binder *binder);  /* projection.c */
 qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and inlets that are narrow, and points */
 qpm_status qpm_follow_forcing(qpm_binder *binder);    /* forcing.c: data that are brief */
 qpm_status qpm_check_velocity(qpm_binder *binder);    /* velocity.c */
 qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: the default cfl, and typical sizes */
 qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
+
+qpm_status
+qpm_study_reactions(qpm_binder *binder); /* reactions.c: which tracers react, and which of those keep their sign */
+qpm_status qpm_study_diffusion(qpm_binder *binder); /* diffusion.c */
+
+/* Sets `is_so` to false if the expression is anywhere negative by more than rounding. */
+qpm_status qpm_check_not_negative(qpm_binder *binder, qpm_expr expr, qpm_locations locations, bool *is_so);
+/* Likewise, for a tracer's initial and boundary values, and what points add to it. */
+qpm_status qpm_check_data_not_negative(qpm_binder *binder, int tracer, bool *is_so);
 
 /* The least and the largest value of an expression at the locations, at a few times of the run. Both are NaN if it is
  * anywhere. */

@@ -1,10 +1,29 @@
 #include "problem/binding.h"
 
+#include <stdlib.h>
+
 void qpm_domain_free(qpm_domain *domain)
 {
+    if (domain->store) {
+        qpm_close_stored_faces(domain->store->files);
+        qpm_mesh_destroy(domain->store->kept_mesh);
+        qpm_arena_free(&domain->store->arena);
+        free(domain->store);
+    }
     qpm_mesh_destroy(domain->mesh);
     qpm_arena_free(&domain->binding.arena);
     *domain = (qpm_domain){0};
+}
+
+void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
+{
+    part.store = domain->store;
+    if (part.store) {
+        part.store->kept_mesh = domain->mesh;
+        *domain = (qpm_domain){.binding = domain->binding};
+    }
+    qpm_domain_free(domain);
+    *domain = part;
 }
 
 /* Those that go by cells and by faces come first. */
@@ -33,6 +52,9 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
         QPM_BUFFER(binding->boundaries, binding->condition_count),
         QPM_BUFFER(binding->deposits, binding->deposit_count),
         QPM_BUFFER(binding->kinks, binding->kink_count),
+        QPM_BUFFER(binding->probe_cells, binding->probe_count),
+        QPM_BUFFER(binding->flow_times, binding->flow_time_count),
+        QPM_BUFFER(binding->face_id, mesh->face_count),
     };
     qpm_mesh_buffers(domain->mesh, buffers);
     memcpy(buffers + QPM_MESH_BUFFERS, own, sizeof own);
@@ -70,7 +92,7 @@ static void gather(const qpm_buffer *from, const int32_t *items, int32_t count, 
 bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_domain *out)
 {
     qpm_mesh mesh = *cutter->mesh;
-    qpm_domain original = {&mesh, *whole};
+    qpm_domain original = {&mesh, *whole, NULL};
     out->mesh = qpm_cut_part(cutter, part);
     if (!allocate_binding(whole, out)) return false;
 
@@ -85,7 +107,10 @@ bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_
         else if (k < WHOLE) gather(&from[k], cutter->faces, out->mesh->face_count, &to[k]);
         else gather(&from[k], &all_at_once, 1, &to[k]);
     }
-    return true;
+    if (whole->needs_face_ids)
+        out->binding.face_id =
+            qpm_duplicate(&out->binding.arena, cutter->faces, out->mesh->face_count, sizeof(int32_t));
+    return !out->binding.arena.failed;
 }
 
 int32_t qpm_boundary_sides(const qpm_mesh *mesh, const qpm_binding *binding, int condition, int32_t *sides)

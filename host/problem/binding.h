@@ -4,6 +4,7 @@
 #define QPM_PROBLEM_BINDING_H
 
 #include "expression/graph.h"
+#include "formats/stored_faces.h"
 #include "mesh/part.h"
 #include "qpmuscl/kernels/clock.h"
 #include "qpmuscl/kernels/physics.h"
@@ -27,6 +28,18 @@ typedef struct {
     bool is_loaded; /* a wall against which a force presses a gas, as gravity does against a floor */
     qpm_expr value[QPM_MAX_FIELDS];
 } qpm_boundary;
+
+/* What is known of one tracer or, for any other equation, of its first variable. */
+typedef struct {
+    double amount;   /* its typical size; 0 if there is none */
+    bool has_inputs; /* a scalar has a source or a boundary value other than 0 */
+    bool keeps_sign; /* a scalar whose data are nowhere negative, with a source that reads the state and spares a 0 */
+    int32_t group;   /* the first of the tracers that it reacts with, itself among them; or -1 */
+    /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape share their coefficients. */
+    double diffusivity;
+    qpm_expr diffusion_shape;
+    double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 without diffusion */
+} qpm_tracer_facts;
 
 /* What a point adds to the initial mean of a cell. */
 typedef struct {
@@ -59,23 +72,50 @@ typedef struct {
     int32_t kink_count;
     double kinks_end, longest_step, cfl, safe_cfl;
 
-    double amount, speed; /* typical sizes of the first variable and of the waves' speed; 0 if there is none */
-    bool has_inputs;      /* a scalar has a source or a boundary value other than 0 */
-    bool keeps_sign;      /* a scalar whose data are nowhere negative, with a source that reads it and spares a 0 */
-    bool has_weight;      /* a gas with a loaded wall, which is reconstructed about its profile at rest */
-    bool is_closed;       /* nothing enters or leaves, and no source acts on the first variable */
+    qpm_tracer_facts tracer[QPM_MAX_FIELDS];
+    double speed; /* typical, of the waves; 0 if there is none */
+    bool has_reactions, has_diffusion;
+    bool is_skewed;          /* diffusion needs more than the two-point flux */
+    double diffusion_step;   /* the longest step for which diffusion may be split from the rest */
+    qpm_label stiffest_cell; /* which sets the substeps of diffusion */
+    int32_t *probe_cells;    /* [probe]: its cell in the whole mesh, or -1 if it lies outside */
+    int32_t probe_count;
+    double *flow_times; /* of stored flows that vary; see stored_flows.h */
+    int32_t flow_time_count;
+    double flow_period;
+    bool balances_flows; /* those that come later are balanced on the whole mesh */
+    int32_t whole_face_count;
+    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part for advection */
+    bool needs_face_ids;
+    bool has_weight; /* a gas with a loaded wall, which is reconstructed about its profile at rest */
+    bool is_closed;  /* nothing enters or leaves, and no source acts on the first variable */
 } qpm_binding;
+
+/* What the first process keeps to read and balance later flows. */
+typedef struct qpm_flow_store {
+    qpm_arena arena;
+    const qpm_mesh *mesh;    /* the whole one */
+    qpm_mesh *kept_mesh;     /* the same, once the domain has become a part; or NULL */
+    bool *is_sealed;         /* [boundary face] */
+    qpm_stored_faces *files; /* or NULL */
+    const char *name;
+    double *last_read; /* [face]: the balanced flows of the later of the two times in use */
+    double last_time;
+} qpm_flow_store;
 
 /* A mesh or a part of one, with its periodic sides joined, and its binding. A zeroed one is empty. */
 typedef struct {
     qpm_mesh *mesh;
     qpm_binding binding;
+    qpm_flow_store *store; /* on the first process, if binding.balances_flows; or NULL */
 } qpm_domain;
 
 void qpm_domain_free(qpm_domain *domain);
+/* Makes a whole domain into a part of itself, which it takes over. */
+void qpm_domain_shrink(qpm_domain *domain, qpm_domain part);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 11 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 14 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the

@@ -102,6 +102,8 @@ qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *d
         return qpm_refuse(error, "%s: the case names no mesh; give [mesh] a source, or name another mesh",
                           description->origin);
     qpm_mesh_source source = {0};
+    if (description && description->stored_time.which == QPM_GIVEN_TIME)
+        source.stored = (qpm_stored_origin){.time = description->stored_time.time, .is_chosen = true};
     qpm_status status = qpm_source_open(readers, name, description ? description->box : qpm_unit_box(), &source, error);
     if (status == QPM_OK && description && description->omit != QPM_NO_EXPR && source.is_box)
         status = omit_cells(description, &source, error);

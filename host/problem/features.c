@@ -56,10 +56,10 @@ static qpm_status add_column(measure_boundary *self)
     qpm_location_table *table = self->table;
     const bool at_cells = self->locations.kind == QPM_AT_CELLS;
     const int64_t rows = at_cells ? binder->mesh->cell_count : binder->mesh->boundary_face_count;
-    if (self->columns == QPM_MAX_TERMS)
+    if (self->columns == QPM_MAX_TABLE_COLUMNS)
         return qpm_refuse_at(binder->error, self->place,
                              "these data have more narrow parts that change on their own than the limit of %d",
-                             QPM_MAX_TERMS);
+                             QPM_MAX_TABLE_COLUMNS);
     if (self->columns == table->columns) {
         const qpm_location_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
                                           table->columns + 1};
@@ -202,7 +202,7 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
     measure_boundary cells = {binder, qpm_cell_locations(mesh), &binding->cell_table, 0, memory, memory + most, {0}};
-    for (int k = 0; k < QPM_MAX_FIELDS; k++) {
+    for (int k = 0; binder->equation->variables[k].primitive; k++) {
         cells.place = description->source.place[k];
         QPM_TRY(resolve(&cells, &binding->source[k]));
     }

@@ -3,31 +3,19 @@
 #include "problem/problem.h"
 #include "qpmuscl/kernels/equations.h"
 
-/* A part's own cells are in the order of the whole mesh. -1 if the cell is not one of them. */
-static int32_t own_cell(const qpm_mesh *mesh, int32_t id)
-{
-    int32_t first = 0;
-    for (int32_t end = mesh->owned_count; first < end;) {
-        const int32_t middle = first + (end - first) / 2;
-        if (qpm_cell_id(mesh, middle) < id) first = middle + 1;
-        else end = middle;
-    }
-    return first < mesh->owned_count && qpm_cell_id(mesh, first) == id ? first : -1;
-}
-
 static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_error *error)
 {
     const qpm_binding *binding = problem->binding;
     for (int checking = 0; checking < 2; checking++) {
         for (const qpm_deposit *deposit = binding->deposits; deposit < binding->deposits + binding->deposit_count;
              deposit++) {
-            const int32_t cell = own_cell(problem->mesh, deposit->cell);
+            const int32_t cell = qpm_own_cell(problem->mesh, deposit->cell);
             if (cell < 0) continue;
             double *state = conserved + (int64_t)cell * problem->fields;
             double variables[QPM_MAX_FIELDS] = {0};
             double fields[QPM_MAX_FIELDS] = {0};
             if (checking) {
-                qpm_to_primitive(problem->physics.equation, &problem->physics, problem->mesh->dim, state, fields);
+                qpm_primitive_fields(problem, state, fields);
                 if (!qpm_describe_unsound(problem, fields)) continue;
                 return qpm_refuse(error, "with the amount of a [point], %s has %s",
                                   qpm_label_cell(problem->mesh, cell).text, qpm_describe_unsound(problem, fields));
@@ -40,21 +28,52 @@ static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_
     return QPM_OK;
 }
 
-qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error)
+/* Each tracer is averaged by itself, as the points that one needs must not change the means of another. */
+static qpm_status average_tracer(const qpm_problem *problem, int tracer, double *means, bool *is_uncertain,
+                                 qpm_error *error)
 {
     const qpm_averaging job = {.evaluator = &problem->evaluator,
                                .comm = problem->comm,
-                               .roots = problem->initial,
-                               .count = problem->fields,
+                               .roots = problem->initial + tracer,
+                               .count = problem->unknowns,
                                .locations = {QPM_AT_CELLS, problem->mesh->owned_count, NULL},
                                .physics = &problem->physics,
-                               .means = conserved};
+                               .means = means};
     qpm_averaging_report report;
     QPM_TRY(qpm_average(&job, &report, error));
-    if (report.unsound >= 0)
-        return qpm_refuse(error, "the initial data have %s in %s",
-                          report.is_finite ? problem->equation->unphysical : "a value that is NaN or infinite",
-                          qpm_label_cell(problem->mesh, report.unsound).text);
-    if (report.is_uncertain) qpm_warn_of_thin_data(&problem->evaluator.host.reporter, "[initial]");
+    *is_uncertain = *is_uncertain || report.is_uncertain;
+    if (report.unsound < 0) return QPM_OK;
+    return qpm_refuse(error, "the initial data%s%s have %s in %s", problem->tracers > 1 ? " of " : "",
+                      problem->tracers > 1 ? problem->primitive_names.words[tracer] : "",
+                      report.is_finite ? problem->equation->unphysical : "a value that is NaN or infinite",
+                      qpm_label_cell(problem->mesh, report.unsound).text);
+}
+
+/* With several processes, one may find bad data that the others lack, and must still go on with them. */
+static qpm_status average_tracers(const qpm_problem *problem, double *one, double *conserved, bool *is_uncertain,
+                                  qpm_error *error)
+{
+    qpm_status status = QPM_OK;
+    for (int k = 0; k < problem->tracers; k++) {
+        const qpm_status own = average_tracer(problem, k, one, is_uncertain, status == QPM_OK ? error : NULL);
+        if (status == QPM_OK) status = own;
+        for (int64_t c = 0; c < problem->mesh->owned_count; c++) conserved[c * problem->fields + k] = one[c];
+    }
+    return status;
+}
+
+qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, problem->mesh->owned_count) : NULL;
+    double failed = arena.failed;
+    qpm_comm_max(problem->comm, &failed, 1);
+    bool is_uncertain = false;
+    const qpm_status status = failed > 0 ? qpm_out_of_memory(error, "setting the initial values")
+                              : one      ? average_tracers(problem, one, conserved, &is_uncertain, error)
+                                         : average_tracer(problem, 0, conserved, &is_uncertain, error);
+    qpm_arena_free(&arena);
+    QPM_TRY(status);
+    if (is_uncertain) qpm_warn_of_thin_data(&problem->evaluator.host.reporter, "[initial]");
     return add_points(problem, conserved, error);
 }

@@ -38,10 +38,28 @@ void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double 
     memcpy(state + QPM_VECTOR, vector.at, bytes);
 }
 
+void qpm_primitive_fields(const qpm_problem *problem, const double *conserved, double *primitive)
+{
+    for (int f = 0; f < problem->fields; f += problem->unknowns)
+        qpm_to_primitive(problem->physics.equation, &problem->physics, problem->mesh->dim, conserved + f,
+                         primitive + f);
+}
+
+void qpm_conserved_fields(const qpm_problem *problem, const double *primitive, double *conserved)
+{
+    for (int f = 0; f < problem->fields; f += problem->unknowns)
+        qpm_to_conserved(problem->physics.equation, &problem->physics, problem->mesh->dim, primitive + f,
+                         conserved + f);
+}
+
 void qpm_state_to_variables(const qpm_problem *problem, const double *conserved, double *variables)
 {
-    double primitive[QPM_MAX_FIELDS] = {0};
-    qpm_to_primitive(problem->physics.equation, &problem->physics, problem->mesh->dim, conserved, primitive);
+    if (!problem->equation->vector) {
+        qpm_primitive_fields(problem, conserved, variables);
+        return;
+    }
+    double primitive[QPM_MAX_UNKNOWNS] = {0};
+    qpm_primitive_fields(problem, conserved, primitive);
     qpm_fields_to_variables(problem, primitive, variables);
 }
 
@@ -56,8 +74,9 @@ double qpm_quantity_of(const qpm_problem *problem, int quantity, const double *v
 
 const char *qpm_describe_unsound(const qpm_problem *problem, const double *primitive)
 {
-    if (!qpm_all_finite(problem->physics.equation, problem->mesh->dim, primitive))
-        return "a value that is NaN or infinite";
+    for (int f = 0; f < problem->fields; f += problem->unknowns)
+        if (!qpm_all_finite(problem->physics.equation, problem->mesh->dim, primitive + f))
+            return "a value that is NaN or infinite";
     return qpm_is_sound(problem->physics.equation, problem->mesh->dim, primitive) ? NULL
                                                                                   : problem->equation->unphysical;
 }
@@ -167,30 +186,44 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
     return QPM_OK;
 }
 
-/* How fast the source changes the state that it reads, as for decay, drag or rotation: the sizes of the entries of its
- * Jacobian on the diagonal, and in the vector's block. */
-static qpm_expr stiffness_of_source(qpm_problem *problem)
+/* A row of the source's Jacobian J: the size of its entry on the diagonal, and of those in the vector's block. Two
+ * tracers that feed each other swing or grow at the rate sqrt |J_fg J_gf|, whatever their units. */
+static qpm_expr stiffness_of_field(qpm_problem *problem, const qpm_expr *sources, int f)
 {
     qpm_graph *graph = &problem->graph;
-    const qpm_expr first = qpm_input(graph, QPM_INPUT_STATE);
+    const bool in_vector = qpm_variable_of(problem, f)->axis;
+    const uint64_t partners = problem->tracers > 1 ? qpm_fields_read_by(graph, sources[f]) : 0;
+    qpm_expr row = QPM_ZERO;
+    for (int g = 0; g < problem->fields; g++) {
+        const bool is_partner = g != f && partners >> g & 1U;
+        if (g != f && !is_partner && !(in_vector && qpm_variable_of(problem, g)->axis)) continue;
+        qpm_expr entry = qpm_derivative(graph, sources[f], QPM_INPUT_STATE + g);
+        if (is_partner) entry = qpm_multiply(graph, entry, qpm_derivative(graph, sources[g], QPM_INPUT_STATE + f));
+        entry = qpm_apply(graph, QPM_OP_ABS, &entry);
+        row = qpm_add(graph, row, is_partner ? qpm_apply(graph, QPM_OP_SQRT, &entry) : entry);
+    }
+    return in_vector && row != QPM_ZERO ? qpm_apply2(graph, QPM_OP_DIVIDE, row, qpm_input(graph, QPM_INPUT_STATE))
+                                        : row;
+}
+
+/* How fast the source changes the state that it reads, as for decay, drag, rotation or a reaction. */
+static qpm_expr stiffness_of_source(qpm_problem *problem, const qpm_expr *sources)
+{
+    qpm_graph *graph = &problem->graph;
     qpm_expr largest = QPM_ZERO;
     for (int f = 0; f < problem->fields; f++) {
-        const bool in_vector = qpm_variable_of(problem, f)->axis;
-        qpm_expr row = QPM_ZERO;
-        for (int g = 0; g < problem->fields; g++) {
-            if (g != f && !(in_vector && qpm_variable_of(problem, g)->axis)) continue;
-            const qpm_expr entry = qpm_derivative(graph, problem->source[f], QPM_INPUT_STATE + g);
-            row = qpm_add(graph, row, qpm_apply(graph, QPM_OP_ABS, &entry));
-        }
-        if (row != QPM_ZERO)
-            largest =
-                qpm_apply2(graph, QPM_OP_MAX, largest, in_vector ? qpm_apply2(graph, QPM_OP_DIVIDE, row, first) : row);
+        const qpm_expr row = stiffness_of_field(problem, sources, f);
+        if (row != QPM_ZERO) largest = qpm_apply2(graph, QPM_OP_MAX, largest, row);
     }
     /* The slope of a root such as sqrt(u) has no bound at 0, where next to nothing happens. */
-    const qpm_expr least = qpm_number(graph, !problem->equation->is_gas ? 1e-3 * problem->binding->amount : 0);
-    const qpm_expr raised =
-        qpm_formula(graph, "abs(u) < least ? least : u", QPM_WORDS("u", "least"), (const qpm_expr[]){first, least});
-    return qpm_substitute(graph, largest, QPM_INPUT_STATE, 1, &raised);
+    qpm_expr raised[QPM_MAX_FIELDS];
+    for (int k = 0; k < problem->tracers; k++) {
+        const qpm_expr least =
+            qpm_number(graph, !problem->equation->is_gas ? 1e-3 * problem->binding->tracer[k].amount : 0);
+        raised[k] = qpm_formula(graph, "abs(u) < least ? least : u", QPM_WORDS("u", "least"),
+                                (const qpm_expr[]){qpm_input(graph, QPM_INPUT_STATE + k), least});
+    }
+    return qpm_substitute(graph, largest, QPM_INPUT_STATE, problem->tracers, raised);
 }
 
 /* In a steady run, a cell in which nothing moves has no rate, and would take no step. Burgers' waves are as fast as the
@@ -201,8 +234,9 @@ static qpm_expr least_local_rate(qpm_problem *problem)
     const qpm_binding *binding = problem->binding;
     const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
     const double rate = binding->speed > 0 ? binding->speed / cell_size : 1;
-    if (problem->equation->degree == 1 || binding->amount == 0) return qpm_number(&problem->graph, 1e-9 * rate);
-    const qpm_expr data[] = {problem->source[0], qpm_number(&problem->graph, rate / binding->amount)};
+    if (problem->equation->degree == 1 || binding->tracer[0].amount == 0)
+        return qpm_number(&problem->graph, 1e-9 * rate);
+    const qpm_expr data[] = {problem->source[0], qpm_number(&problem->graph, rate / binding->tracer[0].amount)};
     return qpm_formula(&problem->graph, "sqrt(abs(s)*a)", QPM_WORDS("s", "a"), data);
 }
 
@@ -221,8 +255,8 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     }
     qpm_variables given = description->source;
     qpm_variables at_unit_state = given;
-    const qpm_expr ones[QPM_MAX_FIELDS] = {qpm_number(graph, 1), qpm_number(graph, 1), qpm_number(graph, 1),
-                                           qpm_number(graph, 1), qpm_number(graph, 1)};
+    qpm_expr ones[QPM_MAX_FIELDS];
+    for (int f = 0; f < problem->fields; f++) ones[f] = qpm_number(graph, 1);
     for (int k = 0; k < problem->variables; k++) {
         given.value[k] = qpm_substitute(graph, problem->binding->source[k], QPM_INPUT_STATE, problem->variables, state);
         at_unit_state.value[k] = qpm_substitute(graph, given.value[k], QPM_INPUT_STATE, problem->fields, ones);
@@ -239,13 +273,18 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
 
     /* A decay over the run gets 40 steps for each factor of e, and a stiff one 5. A fixed dt is unstable at k dt = 2.
      */
-    const qpm_expr data[] = {stiffness_of_source(problem), qpm_number(graph, problem->rule.horizon),
+    const qpm_expr data[] = {stiffness_of_source(problem, problem->source), qpm_number(graph, problem->rule.horizon),
                              qpm_number(graph, 2 * problem->rule.safe_cfl)};
     const qpm_expr rate = qpm_formula(graph, description->dt > 0 ? "k/2" : "stride*min(20*k, 2*k + 200/end)",
                                       QPM_WORDS("k", "end", "stride"), data);
     problem->source[problem->source_count++] =
         may_stand_still ? qpm_apply2(graph, QPM_OP_MAX, rate, least_local_rate(problem)) : rate;
     problem->rate_varies = true;
+    for (int k = 0; k < problem->tracers; k++) {
+        if (problem->binding->tracer[k].group < 0) continue;
+        problem->reaction[k] = problem->source[k];
+        problem->source[k] = QPM_ZERO;
+    }
     return QPM_OK;
 }
 
@@ -266,7 +305,7 @@ static void set_step_rule(qpm_problem *problem, const qpm_case *description)
     problem->rate_varies = velocity_varies || !is_linear;
     problem->rule = (qpm_step_rule){.cfl = binding->cfl,
                                     .fixed_dt = qpm_fmin(description->dt, max_dt),
-                                    .max_dt = max_dt,
+                                    .max_dt = qpm_fmin(max_dt, binding->diffusion_step),
                                     .slack = slack_of(problem, description->stepper, is_linear),
                                     .safe_cfl = binding->safe_cfl,
                                     .horizon = description->end > 0 ? description->end : 1,
@@ -277,22 +316,44 @@ static void set_step_rule(qpm_problem *problem, const qpm_case *description)
                                     .driven = velocity_varies,
                                     .is_steady = description->is_steady,
                                     .is_local = description->is_steady && !binding->is_closed};
+    for (int k = 0; k < problem->tracers; k++)
+        problem->rule.diffusion_rate = qpm_fmax(binding->tracer[k].diffusion_rate, problem->rule.diffusion_rate);
+}
+
+/* The case may be freed before the problem. */
+static qpm_status copy_names(qpm_problem *problem, const qpm_case *description, qpm_error *error)
+{
+    qpm_arena *arena = &problem->graph.arena;
+    qpm_equation_table *equation = qpm_duplicate(arena, &description->equation, 1, sizeof *equation);
+    problem->probe_names = QPM_NEW(arena, const char *, description->probe_count + 1);
+    problem->probe_cells = QPM_NEW(arena, int32_t, description->probe_count);
+    if (arena->failed) return qpm_out_of_memory(error, "setting up the case");
+    for (qpm_variable *own = equation->variables; description->names_tracers && own->primitive; own++)
+        own->primitive = own->conserved = qpm_copy_text(arena, own->primitive, strlen(own->primitive));
+    for (int k = 0; k < description->probe_count; k++) {
+        problem->probe_names[k] =
+            qpm_copy_text(arena, description->probes[k].name, strlen(description->probes[k].name));
+        problem->probe_cells[k] = qpm_own_cell(problem->mesh, problem->binding->probe_cells[k]);
+    }
+    problem->equation = equation;
+    problem->primitive_names = qpm_primitive_names(equation);
+    problem->conserved_names = qpm_conserved_names(equation);
+    return arena->failed ? qpm_out_of_memory(error, "setting up the case") : QPM_OK;
 }
 
 qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, const qpm_domain *domain,
                             const qpm_comm *comm, const qpm_host *host, qpm_error *error)
 {
     const qpm_mesh *mesh = domain->mesh;
-    const qpm_equation_table *equation = qpm_equation_of(description->physics.equation);
+    const qpm_equation_table *equation = &description->equation;
     *problem =
         (qpm_problem){.evaluator = {.mesh = mesh, .binding = &domain->binding, .graph = &problem->graph, .host = *host},
                       .mesh = mesh,
                       .binding = &domain->binding,
                       .comm = comm,
                       .physics = description->physics,
-                      .equation = equation,
-                      .primitive_names = qpm_primitive_names(equation),
-                      .conserved_names = qpm_conserved_names(equation),
+                      .tracers = description->tracers,
+                      .is_split = domain->binding.has_reactions || domain->binding.has_diffusion,
                       .scheme = description->scheme,
                       .jump = description->jump,
                       .fronts = description->fronts,
@@ -301,13 +362,16 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .transports = equation->is_transport && description->stepper == QPM_HANCOCK,
                       .marks_shocks = mesh->dim > 1 && (equation->shock_fluxes >> description->physics.flux & 1U),
                       .aligns_offsets = description->scheme.bounds != QPM_BOUNDS_RANGE && mesh->dim > 1,
-                      .has_exact = description->exact.given};
+                      .has_exact = description->exact.given,
+                      .exact_tracers = description->tracers > 1 ? description->exact.named : 1};
     if (!qpm_graph_init(&problem->graph,
                         &(qpm_graph){.nodes = domain->binding.nodes, .count = domain->binding.node_count}))
         return qpm_out_of_memory(error, "setting up the case");
+    QPM_TRY(copy_names(problem, description, error));
     for (; equation->variables[problem->variables].primitive; problem->variables++)
         if (equation->variables[problem->variables].axis <= mesh->dim)
             problem->variable_of[problem->fields++] = problem->variables;
+    problem->unknowns = problem->fields / problem->tracers;
     set_step_rule(problem, description);
 
     const qpm_locations cells = {QPM_AT_CELLS, mesh->owned_count, NULL};
@@ -321,9 +385,14 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
     problem->depends_on_time = problem->rule.driven;
     for (int f = 0; f < problem->source_count; f++)
         problem->depends_on_time |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_TIME);
+    bool needs_correction = false;
+    for (int f = 0; f < problem->fields; f++) {
+        problem->depends_on_time |= qpm_depends(&problem->graph, problem->reaction[f], QPM_ON_TIME);
+        needs_correction |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_STATE);
+    }
     problem->rule.driven |= problem->source_count > 0 && !description->is_steady;
-    const bool needs_no_correction = problem->source_count <= problem->fields;
+
     problem->stage_count =
-        QPM_MAX_STAGES - (problem->stepper->stages[QPM_MAX_STAGES - 1].corrects && needs_no_correction);
+        QPM_MAX_STAGES - (problem->stepper->stages[QPM_MAX_STAGES - 1].corrects && !needs_correction);
     return problem->graph.arena.failed ? qpm_out_of_memory(error, "setting up the case") : QPM_OK;
 }

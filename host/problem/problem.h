@@ -16,9 +16,10 @@ typedef struct {
     const qpm_comm *comm; /* or NULL */
 
     qpm_physics physics;
-    const qpm_equation_table *equation;
+    const qpm_equation_table *equation; /* a copy of the case's */
     qpm_names primitive_names, conserved_names;
     int fields, variables;
+    int tracers, unknowns;           /* the fields are so many copies of an equation with so many unknowns */
     int variable_of[QPM_MAX_FIELDS]; /* a field's row in the equation's table; components are along the mesh's axes */
     qpm_scheme scheme;
     double jump;
@@ -33,9 +34,14 @@ typedef struct {
 
     qpm_expr initial[QPM_MAX_FIELDS], exact[QPM_MAX_FIELDS];
     bool has_exact;
+    uint64_t exact_tracers;              /* bit k is set if tracer k has one */
     qpm_expr source[QPM_MAX_FIELDS + 1]; /* one that reads the state is followed by the rate that its steps need */
     int source_count;                    /* 0, `fields`, or one more */
-    qpm_boundary *boundaries;            /* [condition] */
+    qpm_expr reaction[QPM_MAX_FIELDS];   /* the sources of the tracers that react, which `source` lacks */
+    bool is_split;                       /* reactions or diffusion come before and after the stages */
+    const char **probe_names;
+    int32_t *probe_cells;     /* [probe]: -1 unless it is in one of this process's cells */
+    qpm_boundary *boundaries; /* [condition] */
     const char **boundary_names;
     int *partners; /* [condition]: the other side of a periodic one, or -1 */
     bool *is_body; /* [condition]: a wall in a gas, other than a plane of symmetry */
@@ -55,9 +61,26 @@ static inline const qpm_variable *qpm_variable_of(const qpm_problem *problem, in
 }
 
 /* How far below 0 rounding alone may take a scalar that keeps its sign; 0 for any other. */
-static inline double qpm_sink_noise(const qpm_problem *problem, double epsilon)
+static inline double qpm_sink_noise(const qpm_problem *problem, int tracer, double epsilon)
 {
-    return problem->binding->keeps_sign ? 64 * epsilon * problem->binding->amount + 1e-300 : 0;
+    const qpm_tracer_facts *facts = &problem->binding->tracer[tracer];
+    return facts->keeps_sign ? 64 * epsilon * facts->amount + 1e-300 : 0;
+}
+
+/* Whether a tracer's stages have a source. */
+static inline bool qpm_has_source(const qpm_problem *problem, int tracer)
+{
+    return problem->tracers == 1 ? problem->source_count > 0 : problem->source[tracer] != QPM_ZERO;
+}
+
+/* Whether the run sums what passes a boundary face. The walls of a gas are many, and nothing passes them. */
+static inline bool qpm_is_tallied(const qpm_problem *problem, int32_t face)
+{
+    const int32_t cell = problem->mesh->faces[face].cell[0];
+    if (cell < 0 || cell >= problem->mesh->owned_count || problem->rule.is_steady || !problem->takes_steps)
+        return false;
+    return qpm_boundary_at(problem->binding, face)->kind != QPM_WALL &&
+           !qpm_boundary_at(problem->binding, face)->is_sealed;
 }
 
 /* Whether the flows of a given velocity may fail to balance in a cell. Those of a stream function cannot, unless a wall
@@ -77,6 +100,9 @@ void qpm_variables_to_fields(const qpm_problem *problem, const double *variables
  */
 void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double *state);
 
+/* Between the two forms of a cell's fields. */
+void qpm_primitive_fields(const qpm_problem *problem, const double *conserved, double *primitive);
+void qpm_conserved_fields(const qpm_problem *problem, const double *primitive, double *conserved);
 /* The users' primitive variables of a conserved state. */
 void qpm_state_to_variables(const qpm_problem *problem, const double *conserved, double *variables);
 

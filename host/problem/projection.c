@@ -1,8 +1,12 @@
 /* divergence-free = true. The flows through the boundary are kept, except that what leaves is scaled to match what
  * enters. Those within change by the gradient of a potential, the least change that balances each cell. */
+#include "problem/projection.h"
+
 #include "base/laplacian.h"
 #include "expression/algebra.h"
 #include "problem/binder.h"
+
+#include <float.h>
 
 typedef struct {
     const qpm_mesh *mesh;
@@ -126,24 +130,67 @@ static bool project(projection *self)
     return true;
 }
 
+/* False if there is no memory. */
+static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *arena)
+{
+    const int32_t cells = mesh->cell_count;
+    *self = (projection){mesh,
+                         {cells, QPM_NEW(arena, int32_t, cells + 1), QPM_NEW(arena, int32_t, mesh->side_count),
+                          QPM_NEW(arena, double, mesh->side_count)},
+                         QPM_NEW(arena, int32_t, cells),
+                         QPM_NEW(arena, int32_t, cells),
+                         QPM_NEW(arena, double, mesh->face_count),
+                         QPM_NEW(arena, double, cells),
+                         QPM_NEW(arena, double, cells)};
+    int32_t *layer = QPM_NEW(arena, int32_t, cells);
+    if (arena->failed) return false;
+    connect_cells(self);
+    span_cells(self, layer);
+    return true;
+}
+
+qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
+{
+    qpm_imbalance found = {0};
+    double worst = 0;
+    double all_net = 0;
+    double all_gross = 0;
+    for (int32_t c = 0; c < mesh->owned_count; c++) {
+        double net = 0;
+        double gross = 0;
+        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
+            net += (mesh->sides[s] % 2 ? -1 : 1) * flows[mesh->sides[s] / 2];
+            gross += fabs(flows[mesh->sides[s] / 2]);
+        }
+        all_net += fabs(net);
+        all_gross += gross;
+        if (fabs(net) > worst) found.cell = c;
+        worst = qpm_fmax(fabs(net), worst);
+    }
+    found.share = all_gross > 0 ? all_net / all_gross : 0;
+    return found;
+}
+
+qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *error)
+{
+    if (qpm_imbalance_of(mesh, flows).share <= DBL_EPSILON) return QPM_OK;
+    qpm_arena arena = {0};
+    projection self;
+    bool is_done = begin_projection(&self, mesh, &arena);
+    self.flow = flows;
+    is_done = is_done && project(&self);
+    qpm_arena_free(&arena);
+    return is_done ? QPM_OK : qpm_out_of_memory(error, "balancing the flows");
+}
+
 static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena *arena)
 {
     const qpm_mesh *mesh = binder->mesh;
-    const int32_t cells = mesh->cell_count;
-    projection self = {mesh,
-                       {cells, QPM_NEW(arena, int32_t, cells + 1), QPM_NEW(arena, int32_t, mesh->side_count),
-                        QPM_NEW(arena, double, mesh->side_count)},
-                       QPM_NEW(arena, int32_t, cells),
-                       QPM_NEW(arena, int32_t, cells),
-                       QPM_NEW(arena, double, mesh->face_count),
-                       QPM_NEW(arena, double, cells),
-                       QPM_NEW(arena, double, cells)};
-    int32_t *layer = QPM_NEW(arena, int32_t, cells);
+    projection self;
     double *given = QPM_NEW(arena, double, mesh->face_count);
     double *table = QPM_NEW(&binder->binding->arena, double, (int64_t)mesh->face_count * terms->count);
-    if (arena->failed || !table) return qpm_out_of_memory(binder->error, "projecting the velocity");
-    connect_cells(&self);
-    span_cells(&self, layer);
+    if (!begin_projection(&self, mesh, arena) || !table)
+        return qpm_out_of_memory(binder->error, "projecting the velocity");
     const qpm_locations locations = qpm_flow_locations(binder);
     for (int k = 0; k < terms->count; k++) {
         QPM_TRY(qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, locations, (qpm_table){.data = given},
@@ -168,7 +215,7 @@ static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena 
 /* A sum of balanced flows is balanced, whatever functions of time multiply them. */
 qpm_status qpm_project_velocity(qpm_binder *binder)
 {
-    if (!binder->description->divergence_free) return QPM_OK;
+    if (!binder->description->divergence_free || binder->description->face_flows) return QPM_OK;
     qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
     if (terms.rest != QPM_ZERO)
         return qpm_refuse_at(

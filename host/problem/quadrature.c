@@ -83,8 +83,8 @@ static void make_conserved(const qpm_sampler *points, double (*values)[QPM_BATCH
     const qpm_physics *physics = points->job->physics;
     const int dim = points->job->evaluator->mesh->dim;
     for (int i = 0; i < points->count; i++) {
-        double primitive[QPM_MAX_FIELDS] = {0};
-        double conserved[QPM_MAX_FIELDS] = {0};
+        double primitive[QPM_MAX_UNKNOWNS] = {0};
+        double conserved[QPM_MAX_UNKNOWNS] = {0};
         for (int f = 0; f < points->job->count; f++) primitive[f] = values[f][i];
         if (points->weight[i] > 0 && !qpm_is_sound(physics->equation, dim, primitive)) {
             points->owner[i]->is_unphysical = true;
@@ -98,7 +98,7 @@ static void make_conserved(const qpm_sampler *points, double (*values)[QPM_BATCH
 void qpm_flush_samples(qpm_sampler *sampler)
 {
     const qpm_averaging *job = sampler->job;
-    double values[QPM_MAX_FIELDS][QPM_BATCH];
+    double values[QPM_MAX_UNKNOWNS][QPM_BATCH];
     if (!sampler->count) return;
     job->evaluator->host.evaluate(sampler->program, job->time, sampler->inputs[0], QPM_BATCH, NULL, values[0]);
     if (job->physics && job->count > 1) make_conserved(sampler, values);

@@ -25,7 +25,7 @@ typedef struct {
     const qpm_evaluator *evaluator;
     const qpm_comm *comm;
     const qpm_expr *roots;
-    int count; /* up to QPM_MAX_FIELDS */
+    int count; /* up to QPM_MAX_UNKNOWNS */
     double time;
     qpm_locations locations;    /* cells, or boundary faces */
     const int32_t *facets;      /* for faces: as qpm_mesh.boundary_facet */
@@ -42,7 +42,7 @@ typedef struct {
     qpm_vec3 centroid;
     int64_t points;
     double weight, distance;
-    double first[QPM_MAX_FIELDS], sum[QPM_MAX_FIELDS], witness[QPM_MAX_FIELDS], spread[QPM_MAX_FIELDS];
+    double first[QPM_MAX_UNKNOWNS], sum[QPM_MAX_UNKNOWNS], witness[QPM_MAX_UNKNOWNS], spread[QPM_MAX_UNKNOWNS];
 } qpm_tally;
 
 /* Points wait here until there is a whole batch of them. */

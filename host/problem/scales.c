@@ -29,9 +29,8 @@ static bool has_only_boxes(const qpm_mesh *mesh)
  * needs the margin with Heun's unless only its final state counts. */
 static bool takes_long_steps(const qpm_binder *binder)
 {
-    if (binder->description->is_steady) return binder->equation->variables[1].primitive;
-    return binder->description->stepper == QPM_HANCOCK &&
-           (binder->equation->is_transport || binder->equation->variables[1].primitive);
+    if (binder->description->is_steady) return binder->equation->is_gas;
+    return binder->description->stepper == QPM_HANCOCK && (binder->equation->is_transport || binder->equation->is_gas);
 }
 
 /* Otherwise, a scalar keeps its bounds up to a cfl of 1 / (1 + a), where a face value can lie a times as far
@@ -42,8 +41,7 @@ static double default_cfl(const qpm_binder *binder)
     const qpm_scheme *scheme = &binder->description->scheme;
     if (takes_long_steps(binder)) return binder->equation->is_transport ? 0.95 : 0.9;
     const bool has_proof = scheme->bounds != QPM_BOUNDS_CENTROID && scheme->method != QPM_METHOD_NONE;
-    if (binder->equation->variables[1].primitive || mesh->dim == 1 || (mesh->dim == 2 && !has_proof))
-        return QPM_USUAL_CFL;
+    if (binder->equation->is_gas || mesh->dim == 1 || (mesh->dim == 2 && !has_proof)) return QPM_USUAL_CFL;
     if (has_only_boxes(mesh)) return QPM_USUAL_CFL;
     /* A velocity that varies may outrun the cfl by a tenth before a step is repeated. */
     const bool varies = qpm_depends(&binder->graph, binder->binding->face_flow, QPM_ON_TIME);
@@ -128,30 +126,41 @@ static qpm_status include_size(qpm_binder *binder, qpm_expr expr, qpm_expr resol
     return QPM_OK;
 }
 
-static qpm_status scale_scalar(qpm_binder *binder)
+static qpm_status scale_tracer(qpm_binder *binder, int tracer)
 {
     const qpm_case *description = binder->description;
+    const qpm_locations cells = qpm_cell_locations(binder->mesh);
+    const double cell_volume = binder->mesh->total_volume / binder->mesh->cell_count;
+    qpm_binding *binding = binder->binding;
+    qpm_tracer_facts *facts = &binding->tracer[tracer];
+    const qpm_expr initial = description->initial.value[tracer];
+    QPM_TRY(include_size(binder, initial, initial, cells, 1, &facts->amount));
+    QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, description->end,
+                         &facts->amount));
+    facts->has_inputs = binding->source[tracer] != QPM_ZERO;
+    for (int k = 0; k < binding->condition_count; k++) {
+        const qpm_expr value = binding->boundaries[k].value[tracer];
+        QPM_TRY(include_size(binder, description->conditions[k].values.value[tracer], value,
+                             qpm_condition_locations(binder, k), 1, &facts->amount));
+        facts->has_inputs |= value != QPM_ZERO;
+    }
+    for (const qpm_point_source *point = description->points; point < description->points + description->point_count;
+         point++) {
+        if (point->variable != tracer) continue;
+        facts->amount = qpm_fmax(fabs(point->amount) / cell_volume, facts->amount);
+        QPM_TRY(include_size(binder, point->rate, point->rate, cells, description->end / cell_volume, &facts->amount));
+    }
+    return QPM_OK;
+}
+
+static qpm_status scale_scalar(qpm_binder *binder)
+{
     const qpm_mesh *mesh = binder->mesh;
     qpm_binding *binding = binder->binding;
-    const double cell_volume = mesh->total_volume / mesh->cell_count;
-    double *amount = &binding->amount;
-    const qpm_expr initial = description->initial.value[0];
-    QPM_TRY(include_size(binder, initial, initial, qpm_cell_locations(mesh), 1, amount));
-    QPM_TRY(include_size(binder, description->source.value[0], binding->source[0], qpm_cell_locations(mesh),
-                         description->end, amount));
-    for (int k = 0; k < binding->condition_count; k++)
-        QPM_TRY(include_size(binder, description->conditions[k].values.value[0], binding->boundaries[k].value[0],
-                             qpm_condition_locations(binder, k), 1, amount));
-    for (int k = 0; k < description->point_count; k++) {
-        *amount = qpm_fmax(fabs(description->points[k].amount) / cell_volume, *amount);
-        const qpm_expr rate = description->points[k].rate;
-        QPM_TRY(include_size(binder, rate, rate, qpm_cell_locations(mesh), description->end / cell_volume, amount));
-    }
-    binding->has_inputs = binding->source[0] != QPM_ZERO;
-    for (int k = 0; k < binding->condition_count; k++)
-        binding->has_inputs |= binding->boundaries[k].value[0] != QPM_ZERO;
+    for (int k = 0; k < binder->description->tracers; k++) QPM_TRY(scale_tracer(binder, k));
+    const double amount = binding->tracer[0].amount > 0 ? binding->tracer[0].amount : 1;
     const double per_flow =
-        pow(*amount > 0 ? *amount : 1, binder->equation->degree - 1) / pow(cell_volume, 1 - 1.0 / mesh->dim);
+        pow(amount, binder->equation->degree - 1) / pow(mesh->total_volume / mesh->cell_count, 1 - 1.0 / mesh->dim);
     return include_size(binder, binding->face_flow, binding->face_flow, qpm_flow_locations(binder), per_flow,
                         &binding->speed);
 }
@@ -168,7 +177,7 @@ static qpm_status scale_system(qpm_binder *binder)
     QPM_TRY(find_sizes(binder, initial[0], initial[0], qpm_cell_locations(binder->mesh), &first_sizes));
     QPM_TRY(find_sizes(binder, initial[last], initial[last], qpm_cell_locations(binder->mesh), &last_sizes));
     if (first_sizes.hi == 0 || last_sizes.hi == 0 || unit.speed == 0) return QPM_OK;
-    const double amount = binder->binding->amount = sqrt(first_sizes.lo) * sqrt(first_sizes.hi);
+    const double amount = binder->binding->tracer[0].amount = sqrt(first_sizes.lo) * sqrt(first_sizes.hi);
     binder->binding->speed =
         pow(sqrt(last_sizes.lo) * sqrt(last_sizes.hi) / pow(amount, unit.amount), 1.0 / unit.speed);
     return QPM_OK;

@@ -12,19 +12,19 @@ static qpm_vec3 direction_of_lift(const qpm_mesh *mesh, int axis, qpm_vec3 along
 qpm_free_stream qpm_find_free_stream(const qpm_case *description, const qpm_mesh *mesh)
 {
     const qpm_boundary_kind kinds[] = {QPM_FARFIELD, QPM_DIRICHLET};
-    const int count = qpm_equation_of(description->physics.equation)->is_gas ? description->condition_count : 0;
+    const int count = description->equation.is_gas ? description->condition_count : 0;
     for (int k = 0; k < 2 * count; k++) {
         const qpm_condition *condition = &description->conditions[k % count];
-        double state[QPM_MAX_FIELDS];
+        double state[QPM_MAX_UNKNOWNS];
         bool is_uniform = condition->kind == kinds[k / count];
-        for (int f = 0; f < QPM_MAX_FIELDS; f++) {
+        for (int f = 0; f < QPM_MAX_UNKNOWNS; f++) {
             is_uniform = is_uniform && qpm_is_number(&description->graph, condition->values.value[f]);
             state[f] = description->graph.nodes[condition->values.value[f]].number;
         }
         const qpm_vec3 velocity = qpm_vec3_load(state + QPM_VECTOR);
         if (!is_uniform || qpm_vec3_norm(velocity) == 0) continue;
         const qpm_vec3 along = qpm_vec3_unit(velocity);
-        return (qpm_free_stream){state[QPM_MAX_FIELDS - 1], state[0] * qpm_vec3_dot(velocity, velocity) / 2,
+        return (qpm_free_stream){state[QPM_MAX_UNKNOWNS - 1], state[0] * qpm_vec3_dot(velocity, velocity) / 2,
                                  description->wanted.reference_area, along,
                                  direction_of_lift(mesh, description->wanted.lift_axis, along)};
     }

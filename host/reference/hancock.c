@@ -60,7 +60,7 @@ static bool has_sound_faces(const qpm_reference *self, int32_t cell)
 {
     const int64_t at = (int64_t)cell * self->fields;
     for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
-        double state[QPM_MAX_FIELDS] = {0};
+        double state[QPM_MAX_UNKNOWNS] = {0};
         for (int f = 0; f < self->fields; f++)
             state[f] = qpm_value_at(self, cell, f, qpm_side_at(self->mesh, s).to_face) + self->shift[at + f];
         if (qpm_describe_unsound(self->problem, state) ||
@@ -77,26 +77,26 @@ void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt)
     const qpm_physics *physics = &self->problem->physics;
     const int64_t at = (int64_t)cell * self->fields;
     const double *mean = self->primitive + at;
-    const double no_change[QPM_MAX_FIELDS] = {0};
-    double uniform[QPM_MAX_FIELDS] = {0};
-    double sum[QPM_MAX_FIELDS] = {0};
+    const double no_change[QPM_MAX_UNKNOWNS] = {0};
+    double uniform[QPM_MAX_UNKNOWNS] = {0};
+    double sum[QPM_MAX_UNKNOWNS] = {0};
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
         const qpm_vec3 normal =
             self->problem->equation->velocity[0] ? (qpm_vec3){{flow_through(self, &side)}} : side.normal;
-        double change[QPM_MAX_FIELDS] = {0};
+        double change[QPM_MAX_UNKNOWNS] = {0};
         for (int f = 0; f < self->fields; f++) change[f] = qpm_value_at(self, cell, f, side.to_face) - mean[f];
         const qpm_vec datum = qpm_vec_of(normal.at[0], normal.at[1], normal.at[2]);
         qpm_add_linear_flux(physics->equation, physics, mesh->dim, datum, mean, change, sum);
         qpm_add_linear_flux(physics->equation, physics, mesh->dim, datum, mean, no_change, uniform);
     }
-    double conserved[QPM_MAX_FIELDS] = {0};
-    double fed[QPM_MAX_FIELDS] = {0};
+    double conserved[QPM_MAX_UNKNOWNS] = {0};
+    double fed[QPM_MAX_UNKNOWNS] = {0};
     qpm_to_conserved(physics->equation, physics, mesh->dim, mean, conserved);
     for (int f = 0; f < self->fields; f++) conserved[f] += dt / 2 * qpm_source_of(self, cell, f);
     qpm_to_primitive(physics->equation, physics, mesh->dim, conserved, fed);
     for (int f = 0; f < self->fields; f++) {
-        const double by_source = self->problem->source_count ? fed[f] - mean[f] : 0;
+        const double by_source = qpm_has_source(self->problem, self->tracer) ? fed[f] - mean[f] : 0;
         const double if_uniform = by_source - dt / 2 * uniform[f] / mesh->volume[cell];
         /* In advection, the leaving point stands for the gradient's part. Other scalars are kept in their range. */
         self->shift[at + f] = self->problem->transports ? if_uniform : by_source - dt / 2 * sum[f] / mesh->volume[cell];

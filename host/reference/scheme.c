@@ -15,7 +15,7 @@ static qpm_status evaluate_flows(qpm_reference *self, double time, qpm_error *er
     qpm_locations faces = {problem->binding->flow_locations, 0, self->sides};
     for (int32_t f = 0; f < self->mesh->face_count; f++)
         if (self->mesh->faces[f].cell[0] >= 0) self->sides[faces.count++] = 2 * f;
-    QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, time, faces,
+    QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, time - self->flow_epoch, faces,
                          (qpm_table){.data = self->values}, error));
     for (int64_t k = 0; k < faces.count; k++) self->face_flow[self->sides[k] / 2] = self->values[k];
     self->flow_time = time;
@@ -32,8 +32,8 @@ static qpm_status evaluate_boundaries(qpm_reference *self, double time, qpm_erro
         if (!qpm_has_given_values(problem->boundaries[k].kind)) continue;
         const qpm_locations faces = {QPM_AT_FACES, qpm_boundary_sides(mesh, binding, k, self->sides), self->sides};
         const qpm_table table = {.data = self->values, .step = faces.count};
-        QPM_TRY(
-            qpm_evaluate(&problem->evaluator, problem->boundaries[k].value, self->fields, time, faces, table, error));
+        QPM_TRY(qpm_evaluate(&problem->evaluator, problem->boundaries[k].value + self->tracer, self->fields, time,
+                             faces, table, error));
         for (int64_t i = 0; i < faces.count; i++)
             for (int f = 0; f < self->fields; f++)
                 self->boundary_value[(int64_t)(self->sides[i] / 2) * self->fields + f] = qpm_table_get(table, f, i);
@@ -52,10 +52,14 @@ qpm_status qpm_evaluate_data(qpm_reference *self, double flow_time, double bound
 static qpm_status evaluate_source(qpm_reference *self, double time, void *source, qpm_error *error)
 {
     qpm_evaluator evaluator = self->problem->evaluator;
-    evaluator.state = self->primitive;
-    evaluator.fields = self->fields;
-    if (!self->problem->source_count) return QPM_OK;
-    return qpm_evaluate(&evaluator, self->problem->source, self->problem->source_count, time,
+    const qpm_problem *problem = self->problem;
+    evaluator.state = problem->tracers > 1 ? self->all_fields : self->primitive;
+    evaluator.fields = problem->fields;
+    if (!problem->source_count) return QPM_OK;
+    qpm_expr roots[QPM_MAX_UNKNOWNS + 1];
+    for (int f = 0; f < self->fields; f++) roots[f] = problem->source[self->tracer + f];
+    roots[self->fields] = problem->source[problem->fields];
+    return qpm_evaluate(&evaluator, roots, self->fields + 1, time,
                         (qpm_locations){QPM_AT_CELLS, self->mesh->cell_count, NULL},
                         (qpm_table){.data = source, .step = self->mesh->cell_count}, error);
 }
@@ -134,7 +138,7 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             double least = own[f];
             double most = own[f];
             for (int i = 0; i < count; i++) {
-                double other[QPM_MAX_FIELDS] = {0};
+                double other[QPM_MAX_UNKNOWNS] = {0};
                 const qpm_side *side = &self->stencil[i];
                 neighbour_state(self, c, side, other);
                 const double ratio =
@@ -201,7 +205,7 @@ static void value_at(const qpm_reference *self, int32_t face, int which, double 
         state[f] = qpm_value_at(self, cell, f, offset) + self->shift[(int64_t)cell * self->fields + f];
     if (self->problem->fronts.sharpness && dt > 0)
         state[0] = self->primitive[cell] + self->leaving[2 * (int64_t)face + which] + self->shift[cell];
-    if (self->fields == 1 && !self->problem->transports && dt > 0)
+    if (!self->problem->equation->is_gas && !self->problem->transports && dt > 0)
         state[0] = qpm_fmin(qpm_fmax(state[0], self->least[cell]), self->most[cell]);
 }
 
@@ -237,8 +241,13 @@ static double missing_work(const qpm_reference *self, int64_t c, const double *e
     return work;
 }
 
-/* Sets self->change to L(u), and each cell's rate. */
-static void sum_fluxes(qpm_reference *self, int stage, double dt)
+static bool is_sound(const qpm_reference *self, const double *primitive)
+{
+    return qpm_is_sound(self->problem->physics.equation, self->mesh->dim, primitive);
+}
+
+/* Sets self->change to L(u), and each cell's rate. Adds `span` times the boundary's fluxes to `passed`. */
+static void sum_fluxes(qpm_reference *self, int stage, double dt, double span, double *passed)
 {
     const qpm_mesh *mesh = self->mesh;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
@@ -250,9 +259,11 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt)
         const qpm_face *face = &mesh->faces[k];
         if (face->cell[0] < 0) continue;
         if (face->cell[1] < 0 && qpm_has_given_values(qpm_boundary_at(self->problem->binding, k)->kind) &&
-            qpm_describe_unsound(self->problem, self->boundary_value + (int64_t)k * self->fields))
+            !is_sound(self, self->boundary_value + (int64_t)k * self->fields))
             self->fault[face->cell[0]] |= (uint32_t)QPM_FAULT_BOUNDARY << (stage * QPM_FAULT_BITS);
         qpm_crossing crossed = qpm_cross_face(self, k, dt);
+        for (int f = 0; k < mesh->boundary_face_count && f < self->fields; f++)
+            passed[(int64_t)k * self->fields + f] += span * crossed.flux[f];
         for (int side = 0; side < 2 && face->cell[side] >= 0; side++) {
             const int64_t c = face->cell[side];
             if (side) qpm_turn_state(self->problem, k, true, crossed.flux);
@@ -288,7 +299,8 @@ static qpm_status find_change(qpm_reference *self, const qpm_clock *clock, qpm_s
     for (int32_t c = 0; stage.predicts && c < self->mesh->cell_count; c++) qpm_predict_cell(self, c, dt);
     for (int32_t k = 0; k < repair->count[stage.index]; k++) qpm_flatten(self, repair->cells[stage.index][k]);
     QPM_TRY(qpm_evaluate_data(self, time, time, error));
-    sum_fluxes(self, stage.index, dt);
+    sum_fluxes(self, stage.index, dt, stage.sum == QPM_IS_WHOLE ? clock->dt : clock->dt / 2,
+               self->passed[!clock->current]);
     return QPM_OK;
 }
 
@@ -301,7 +313,7 @@ static qpm_status correct_change(qpm_reference *self, const double *u, double ti
         for (int f = 0; f < self->fields; f++)
             self->change[c * self->fields + f] += (self->later_source[f * cells + c] - self->source[f * cells + c]) / 2;
     for (int64_t c = 0; self->problem->binding->has_weight && c < cells; c++) {
-        double earlier[QPM_MAX_FIELDS];
+        double earlier[QPM_MAX_UNKNOWNS];
         qpm_to_primitive(QPM_EULER, &self->problem->physics, self->mesh->dim, u + c * self->fields, earlier);
         self->change[(c + 1) * self->fields - 1] += missing_work(self, c, earlier, self->later_source) - self->work[c];
     }
@@ -322,17 +334,17 @@ qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule 
                           : rate > 0            ? clock->dt * clock->rule.cfl / rate
                                                 : 0;
         v[at] = stage.sum == QPM_FINISHES ? (u[at] + v[at] + dt * self->change[at]) / 2 : u[at] + dt * self->change[at];
-        if (v[at] >= 0 || !self->problem->binding->keeps_sign) continue;
+        if (v[at] >= 0 || !qpm_keeps_sign(self, 0)) continue;
         /* A sink takes no more than is there. */
         const double source = stage.corrects ? (self->source[at] + self->later_source[at]) / 2 : self->source[at];
         if (qpm_keeps_sign(self, v[at] - (stage.sum == QPM_FINISHES ? dt / 2 : dt) * source)) v[at] = 0;
     }
 
     qpm_make_primitive(self, v);
-    clock->measured_rate = 0;
+    if (self->tracer == 0) clock->measured_rate = 0;
     for (int64_t c = 0; c < self->mesh->cell_count; c++) {
         const bool finite = qpm_all_finite(self->problem->physics.equation, self->mesh->dim, v + c * self->fields);
-        if (qpm_describe_unsound(self->problem, self->primitive + c * self->fields))
+        if (!is_sound(self, self->primitive + c * self->fields))
             self->fault[c] |= (uint32_t)(finite ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE)
                               << (stage.index * QPM_FAULT_BITS);
         clock->faults |= self->fault[c];

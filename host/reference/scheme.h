@@ -12,12 +12,14 @@ typedef struct {
     qpm_arena arena;
     const qpm_problem *problem;
     const qpm_mesh *mesh;
+    int tracer; /* it has only this one */
     int fields;
+    const double *all_fields; /* [cell][field of any tracer]: the stage's primitive input, for the sources */
 
-    double *state[2], *aside, *primitive, *change; /* [cell][field] */
-    qpm_vec3 *gradient;                            /* [cell][field] */
-    double *shift;                                 /* [cell][field]: what a prediction adds to each face value */
-    double *least, *most;                          /* [cell]: of the last field, in the cell and its neighbours */
+    double *state[2], *primitive, *change; /* [cell][field] */
+    qpm_vec3 *gradient;                    /* [cell][field] */
+    double *shift;                         /* [cell][field]: what a prediction adds to each face value */
+    double *least, *most;                  /* [cell]: of the last field, in the cell and its neighbours */
     double *rate, *shock;
     uint32_t *fault;
     bool *is_flat;   /* [cell]: its faces take its mean */
@@ -31,8 +33,11 @@ typedef struct {
     } * at_vertex;   /* [vertex]: of the cells round it */
     double *leaving; /* [2 face + which of its cells]: the mean of what leaves that cell there, less the cell's own */
 
+    double *passed[2];   /* [boundary face][field], up to each state */
+    double *diffusivity; /* [cell] */
+
     /* The case's data. */
-    double flow_time, boundary_time;
+    double flow_time, boundary_time, flow_epoch;
     double *face_flow;      /* [face] */
     double *source;         /* [field][cell], and then the rates that it needs */
     double *boundary_value; /* [boundary face][field] */
@@ -48,7 +53,7 @@ typedef struct {
 
 /* The states on the two sides of a face, and the flux out of its first cell. */
 typedef struct {
-    double inner[QPM_MAX_FIELDS], outer[QPM_MAX_FIELDS], flux[QPM_MAX_FIELDS];
+    double inner[QPM_MAX_UNKNOWNS], outer[QPM_MAX_UNKNOWNS], flux[QPM_MAX_UNKNOWNS];
     double speed; /* of the fastest wave, times the area */
 } qpm_crossing;
 
@@ -108,7 +113,8 @@ static inline void qpm_flatten(qpm_reference *self, int32_t cell)
 /* Whether no source may take this value of a scalar below 0. */
 static inline bool qpm_keeps_sign(const qpm_reference *self, double value)
 {
-    return self->problem->binding->keeps_sign && value > -qpm_sink_noise(self->problem, DBL_EPSILON);
+    return self->problem->binding->tracer[self->tracer].keeps_sign && qpm_has_source(self->problem, self->tracer) &&
+           value > -qpm_sink_noise(self->problem, self->tracer, DBL_EPSILON);
 }
 
 /* scheme.c */
@@ -123,6 +129,12 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt);
 qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt);
 qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
                           qpm_error *error);
+
+/* split.c. Each takes its part of the step before the stages, in state[current], or after them, in the other state. */
+qpm_status qpm_diffuse_beside(qpm_reference *self, qpm_clock *clock, bool after, qpm_error *error);
+qpm_status qpm_react_beside(qpm_reference *tracers, qpm_clock *clock, bool after, qpm_error *error);
+/* What diffuses out through a boundary face at present. */
+double qpm_diffusing_out(qpm_reference *self, int32_t face);
 
 /* fronts.c */
 

@@ -8,24 +8,6 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
     return table->values + table->rows++ * table->columns;
 }
 
-/* A probe on a face goes to the first cell of the whole mesh that holds it, however the mesh is cut. */
-static qpm_status place_probe(const qpm_case *description, const qpm_solver *solver, const qpm_nearby_cells *nearby,
-                              int number, int32_t *cell, qpm_error *error)
-{
-    const qpm_mesh *mesh = solver->mesh;
-    const qpm_location *probe = &description->probes[number];
-    for (int generous = 0; generous < 2; generous++) {
-        *cell = qpm_locate_point(nearby, number, generous, 0);
-        const double own = *cell >= 0 ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
-        double first = own;
-        qpm_comm_max(solver->problem.comm, &first, 1);
-        if (own != first) *cell = -1;
-        if (isfinite(first)) return QPM_OK;
-    }
-    return qpm_refuse_at(error, probe->place, "the probe \"%s\" at %s is outside the mesh", probe->name,
-                         qpm_label_point(mesh, nearby->points[number]).text);
-}
-
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
                              qpm_error *error)
 {
@@ -33,18 +15,14 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, 
     journal->frames.columns = FRAME_COLUMNS;
     journal->totals.columns = ROW_VALUES + variables;
     journal->probes.columns = ROW_VALUES + (int64_t)variables * description->probe_count;
-    journal->probe_cells = QPM_NEW(&journal->arena, int32_t, description->probe_count);
+
     journal->boundary_columns = variables + (solver->problem.equation->is_gas ? 3 : 0);
-    journal->boundaries.columns = ROW_BOUNDARIES + (int64_t)journal->boundary_columns * description->condition_count;
+    journal->mean_columns = solver->problem.equation->is_transport ? 1 + variables : 0;
+    journal->first_mean = ROW_BOUNDARIES + (int64_t)journal->boundary_columns * description->condition_count;
+    journal->boundaries.columns = journal->first_mean + (int64_t)journal->mean_columns * description->condition_count;
     journal->by_name = QPM_NEW(&journal->arena, int, description->condition_count);
     journal->areas = QPM_NEW(&journal->arena, double, description->condition_count);
-    qpm_vec3 *places = QPM_NEW(&journal->arena, qpm_vec3, description->probe_count);
-    for (int k = 0; places && k < description->probe_count; k++)
-        places[k] = qpm_complete_point(solver->mesh, description->probes[k].at, description->probes[k].given);
-    qpm_nearby_cells nearby;
-    if (journal->arena.failed ||
-        !qpm_find_nearby_cells(solver->mesh, places, description->probe_count, &journal->arena, &nearby))
-        return qpm_out_of_memory(error, "placing the probes");
+    if (journal->arena.failed) return qpm_out_of_memory(error, "recording the history");
     for (int k = 0; k < description->condition_count; k++) {
         int place = 0;
         for (int j = 0; j < description->condition_count; j++)
@@ -58,8 +36,13 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, 
         }
     }
     qpm_comm_sum(solver->problem.comm, journal->areas, description->condition_count);
-    for (int k = 0; k < description->probe_count; k++)
-        QPM_TRY(place_probe(description, solver, &nearby, k, &journal->probe_cells[k], error));
+    for (int k = 0; k < description->probe_count; k++) {
+        const qpm_location *probe = &description->probes[k];
+        if (solver->problem.binding->probe_cells[k] < 0)
+            return qpm_refuse_at(
+                error, probe->place, "the probe \"%s\" at %s is outside the mesh", probe->name,
+                qpm_label_point(solver->mesh, qpm_complete_point(solver->mesh, probe->at, probe->given)).text);
+    }
     return QPM_OK;
 }
 
@@ -80,6 +63,8 @@ static qpm_status sample_boundaries(qpm_journal *journal, qpm_solver *solver, qp
         const qpm_boundary_flows *own = &flows[journal->by_name[k]];
         for (int j = 0; j < journal->boundary_columns; j++)
             *next++ = j < problem->variables ? own->flow[j] : own->force[j - problem->variables];
+        double *means = row + journal->first_mean + (int64_t)k * journal->mean_columns;
+        for (int j = 0; j < journal->mean_columns; j++) means[j] = j ? qpm_mean_of_flow(own, j - 1) : own->volume_flow;
         row[ROW_GROSS_FLOW] += own->gross_flow;
         row[ROW_LIFT] += isnan(own->lift) ? 0 : own->lift;
         row[ROW_DRAG] += isnan(own->drag) ? 0 : own->drag;
@@ -88,7 +73,7 @@ static qpm_status sample_boundaries(qpm_journal *journal, qpm_solver *solver, qp
     return QPM_OK;
 }
 
-qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_case *description, qpm_solver *solver, qpm_error *error)
+qpm_status qpm_journal_sample(qpm_journal *journal, qpm_solver *solver, qpm_error *error)
 {
     const qpm_clock *clock = &solver->clock;
     const int variables = solver->problem.variables;
@@ -105,13 +90,6 @@ qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_case *description,
     total_row[ROW_TIME] = probe_row[ROW_TIME] = clock->time;
     total_row[ROW_STEP] = probe_row[ROW_STEP] = (double)clock->steps;
     memcpy(total_row + ROW_VALUES, statistics.total, (size_t)variables * sizeof *total_row);
-    for (int k = 0; k < description->probe_count; k++) {
-        double conserved[QPM_MAX_FIELDS];
-        if (journal->probe_cells[k] < 0) continue;
-        QPM_TRY(
-            solver->config.backend->sample(solver->state, clock->current, journal->probe_cells[k], conserved, error));
-        qpm_state_to_variables(&solver->problem, conserved, probe_row + ROW_VALUES + (ptrdiff_t)k * variables);
-    }
-    qpm_comm_sum(solver->problem.comm, probe_row + ROW_VALUES, variables * description->probe_count);
+    QPM_TRY(qpm_sample_probes(solver, probe_row + ROW_VALUES, error));
     return sample_boundaries(journal, solver, error);
 }

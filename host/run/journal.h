@@ -23,17 +23,18 @@ typedef struct {
     int *by_name;         /* the conditions */
     double *areas;        /* of those, in that order */
     int boundary_columns; /* for each of them */
-    int32_t *probe_cells; /* -1 for a probe of another process */
+    int mean_columns;     /* for tracers, the row ends with each one's volume flow and means, */
+    int64_t first_mean;   /* from this column on */
 } qpm_journal;
 
 /* A new row, or NULL if there is no memory. */
 double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table);
 
-/* All processes call these two. The first finds the probes' cells, and refuses a probe outside the mesh. The second
+/* All processes call these two. The first refuses a probe outside the mesh. The second
  * adds rows for the present time, unless they are there. */
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
                              qpm_error *error);
-qpm_status qpm_journal_sample(qpm_journal *journal, const qpm_case *description, qpm_solver *solver, qpm_error *error);
+qpm_status qpm_journal_sample(qpm_journal *journal, qpm_solver *solver, qpm_error *error);
 
 /* Whether its rows have a lift and a drag. */
 bool qpm_has_coefficients(const qpm_problem *problem);

@@ -22,6 +22,13 @@ static void declare(qpm_planner *planner)
         {&own->rebuilt, skips, own->fitted_blocks, sizeof(uint8_t), QPM_ZEROED},
     };
     QPM_DECLARE(planner, table);
+    qpm_declare_tally(planner);
+}
+
+static bool fill(qpm_planner *planner)
+{
+    qpm_fill_tally(planner);
+    return true;
 }
 
 static void count_traffic(qpm_planner *planner)
@@ -48,9 +55,10 @@ static void list_stage(qpm_planner *planner)
     qpm_list_data(planner);
     if (!planner->rule.corrects) qpm_list_face_values(planner);
     qpm_add_pass_over(planner, QPM_UPDATE, 0, planner->plan.arrays.owned_blocks);
+    qpm_add_tally(planner, QPM_TALLY_FLUX);
     count_traffic(planner);
 }
 
 static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, qpm_list_general_stretch); }
 
-const qpm_scheme_table qpm_general_scheme = {true, declare, NULL, list_passes};
+const qpm_scheme_table qpm_general_scheme = {true, declare, fill, list_passes};

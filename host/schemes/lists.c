@@ -1,20 +1,6 @@
 /* The passes that all schemes make their lists from, and the lists that look at the solution. */
 #include "schemes/schemes.h"
 
-void qpm_add_pass(qpm_planner *planner, qpm_pass pass)
-{
-    qpm_pass_list *list = &planner->plan.lists[planner->purpose];
-    if (pass.action < QPM_KERNEL_COUNT && pass.first == pass.end) return;
-    if (!QPM_RESERVE(&planner->arena, list->passes, list->count + 1)) return;
-    pass.rule = planner->rule;
-    list->passes[list->count++] = pass;
-}
-
-void qpm_add_pass_over(qpm_planner *planner, qpm_action action, int32_t first, int32_t end)
-{
-    qpm_add_pass(planner, (qpm_pass){.action = action, .first = first, .end = end});
-}
-
 /* The points of a stage at which time-dependent data may be evaluated. */
 typedef enum { AT_START, AFTER_HALO, AFTER_PREDICTION } stage_point;
 
@@ -24,6 +10,7 @@ typedef enum { AT_START, AFTER_HALO, AFTER_PREDICTION } stage_point;
  * the boundary values of the step's start, and takes its fluxes with those of the middle. */
 static double due_at(const qpm_varying_data *data, qpm_stage_rule rule, stage_point point)
 {
+    if (data->target == QPM_TO_REACTIONS) return NOT_DUE;
     const bool runs_twice = rule.predicts && data->target == QPM_TO_GHOSTS;
     if (point == AFTER_HALO) return data->covers_halo && data->reads_state ? rule.at : NOT_DUE;
     if (point == AFTER_PREDICTION) return runs_twice ? rule.at : NOT_DUE;
@@ -61,19 +48,36 @@ static void list_stretches(qpm_planner *planner, bool needs_halo, qpm_stretch_li
     }
 }
 
+static void list_ghosts_and_send(qpm_planner *planner)
+{
+    const bool has_halo = planner->plan.comm != NULL;
+    if (has_halo) qpm_add_pass(planner, (qpm_pass){.action = QPM_SEND_HALO});
+    qpm_add_pass(planner,
+                 (qpm_pass){.action = QPM_FILL_GHOSTS, .end = planner->plan.arrays.ghost_count, .overlaps = has_halo});
+}
+
+/* With the sources and the ghosts of the halo's own cells. */
+static void list_receipt(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (!planner->plan.comm) return;
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO});
+    (void)list_data_at(planner, AFTER_HALO);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW], arrays->ghost_count);
+}
+
+void qpm_list_surroundings(qpm_planner *planner)
+{
+    list_ghosts_and_send(planner);
+    list_receipt(planner);
+}
+
 /* The halo travels while the cells that do not need it are reconstructed. */
 void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stretch)
 {
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const bool has_halo = planner->plan.comm != NULL;
-    if (has_halo) qpm_add_pass(planner, (qpm_pass){.action = QPM_SEND_HALO});
-    qpm_add_pass(planner, (qpm_pass){.action = QPM_FILL_GHOSTS, .end = arrays->ghost_count, .overlaps = has_halo});
+    list_ghosts_and_send(planner);
     list_stretches(planner, false, list_stretch);
-    if (!has_halo) return;
-    qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO});
-    (void)list_data_at(planner, AFTER_HALO);
-    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW],
-                      arrays->ghost_count); /* for the halo's cells */
+    list_receipt(planner);
     list_stretches(planner, true, list_stretch);
 }
 
@@ -92,6 +96,7 @@ void qpm_list_general_stretch(qpm_planner *planner, const qpm_stretch *stretch, 
                                      .first = stretch->first_block,
                                      .end = stretch->end_block,
                                      .overlaps = overlaps,
+                                     .is_uneven = !stretch->faces,
                                      .faces = stretch->faces,
                                      .solver = solver_for(planner, stretch)});
 }
@@ -116,7 +121,7 @@ static void list_refresh(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     if (arrays->moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
-    qpm_add_pass_over(planner, QPM_WAKE_TILE, 0, arrays->tiles.count);
+    qpm_add_shared_pass(planner, QPM_WAKE_TILE, arrays->tiles.count);
     list_primitives(planner);
     qpm_list_data(planner);
 }
@@ -125,10 +130,15 @@ void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_s
 {
     const qpm_problem *problem = planner->problem;
     planner->purpose = QPM_FOR_STEP;
+    planner->rule = qpm_no_stage();
+    qpm_add_pass_over(planner, QPM_WATCH_PROBE, 0, planner->plan.arrays.tally.probe_count);
+    qpm_list_split(planner, false);
     for (int k = 0; k < problem->stage_count; k++) {
         planner->rule = problem->stepper->stages[k];
+        planner->rule.is_split = problem->is_split;
         list_stage(planner);
     }
+    qpm_list_split(planner, true);
     planner->purpose = QPM_FOR_BENCHMARK;
     planner->rule = problem->stepper->stages[0];
     qpm_list_reconstruction(planner, list_stretch);

@@ -61,7 +61,7 @@ bool qpm_fill_tiles(qpm_planner *planner)
     for (int32_t k = 0; k < planner->plan.varying_count; k++)
         self.ghosts_vary |= planner->plan.varying[k].target == QPM_TO_GHOSTS;
     for (; self.listed_at && self.tile < tiles->count; self.tile++) {
-        self.traits = planner->problem->source_count ? QPM_ALWAYS_AWAKE : 0;
+        self.traits = planner->problem->source_count || planner->problem->is_split ? QPM_ALWAYS_AWAKE : 0;
         for (int32_t slot = self.tile * QPM_TILE; slot < (self.tile + 1) * QPM_TILE && slot < planner->fitted_slots;
              slot++)
             look_around(&self, slot);

@@ -10,7 +10,7 @@ static void declare(qpm_planner *planner)
     const int64_t slots = planner->fitted_slots;
     const qpm_array_row table[] = {
         {&own->outlet, true, (planner->side_count + slots) * (1 + arrays->dim), real, QPM_ZEROED},
-        {&own->flux, true, arrays->side_step, real, QPM_ZEROED},
+        {&own->flux, true, arrays->tracer_count * arrays->side_step, real, QPM_ZEROED},
         {&own->speeds, true, slots, real, QPM_ZEROED},
         {&own->divergence, qpm_may_diverge(planner->problem), slots, real, QPM_ZEROED},
         {&own->count, true, slots, sizeof(int16_t), QPM_ZEROED},
@@ -18,16 +18,18 @@ static void declare(qpm_planner *planner)
         {&own->place, true, arrays->side_step, sizeof(int32_t), QPM_FILLED},
     };
     QPM_DECLARE(planner, table);
+    qpm_declare_tally(planner);
+    qpm_declare_split(planner);
 }
 
 static bool fill(qpm_planner *planner)
 {
     qpm_arrays *arrays = &planner->plan.arrays;
-    arrays->transport.flows_vary =
-        qpm_depends(&planner->problem->graph, planner->problem->binding->face_flow, QPM_ON_TIME);
+
     for (int32_t side = arrays->first_ghost_side; side < arrays->side_step; side++)
         arrays->transport.place[side] = side;
-    return true;
+    qpm_fill_tally(planner);
+    return qpm_fill_split(planner);
 }
 
 static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
@@ -36,6 +38,7 @@ static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool 
                                      .first = stretch->first_block,
                                      .end = stretch->end_block,
                                      .overlaps = overlaps,
+                                     .is_uneven = !stretch->faces,
                                      .faces = stretch->faces});
 }
 
@@ -60,13 +63,19 @@ static void count_traffic(qpm_planner *planner)
 
 static void list_stage(qpm_planner *planner)
 {
+    const qpm_arrays *arrays = &planner->plan.arrays;
     qpm_list_data(planner);
     if (!planner->rule.corrects) {
+        if (arrays->tracer_count > 1) {
+            qpm_add_shared_pass(planner, QPM_FIND_OUTLETS, arrays->fitted_blocks);
+            qpm_add_shared_pass(planner, QPM_FIND_INLETS, arrays->owned_blocks);
+        }
         qpm_list_reconstruction(planner, list_stretch);
         qpm_list_later_ghosts(planner);
         count_traffic(planner);
     }
-    qpm_add_pass_over(planner, QPM_RECEIVE, 0, planner->plan.arrays.owned_blocks);
+    qpm_add_pass_over(planner, QPM_RECEIVE, 0, arrays->owned_blocks);
+    qpm_add_tally(planner, QPM_TALLY_OUTLET);
 }
 
 static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, list_stretch); }

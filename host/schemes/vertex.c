@@ -16,6 +16,9 @@ static void declare(qpm_planner *planner)
     int64_t corners = planner->only_counts ? vertices->corner_count : 0;
     for (int32_t block = 0; !planner->only_counts && block < arrays->fitted_blocks; block++)
         corners += (int64_t)qpm_corner_rows(planner, block) * arrays->width;
+    const int64_t tracers = arrays->tracer_count;
+    own->count = vertices->count;
+    own->normals_step = dim * entries;
     tiles->count = (planner->fitted_slots + QPM_TILE - 1) / QPM_TILE;
     const qpm_array_row table[] = {
         {&own->first_vertex, true, tiles->count + 1, index, QPM_FILLED},
@@ -26,12 +29,12 @@ static void declare(qpm_planner *planner)
         {&own->corner, true, corners, index, QPM_FILLED},
         {&own->direction, sharpness >= QPM_WITH_FRONTS, dim * corners, real, QPM_FILLED},
         {&own->moments, sharpness >= QPM_WITH_FRONTS, (dim + dim * (dim + 1) / 2) * entries, real, QPM_FILLED},
-        {&own->vertex_ranges, true, 4 * (int64_t)vertices->count, real, QPM_ZEROED},
-        {&own->vertex_mean, true, vertices->count, real, QPM_ZEROED},
-        {&own->vertex_levels, sharpness == QPM_WITH_FRONTS, 2 * (int64_t)vertices->count, real, QPM_ZEROED},
-        {&own->cell_range, true, 2 * arrays->slot_step, real, QPM_ZEROED},
-        {&own->normals, sharpness != QPM_WITH_LEVELS, dim * entries, real, QPM_ZEROED},
-        {&arrays->pairs, sharpness == QPM_WITH_FRONTS, 2 * arrays->slot_step, real, QPM_ZEROED},
+        {&own->vertex_ranges, true, 4 * tracers * vertices->count, real, QPM_ZEROED},
+        {&own->vertex_mean, true, tracers * vertices->count, real, QPM_ZEROED},
+        {&own->vertex_levels, sharpness == QPM_WITH_FRONTS, 2 * tracers * vertices->count, real, QPM_ZEROED},
+        {&own->cell_range, true, 2 * tracers * arrays->slot_step, real, QPM_ZEROED},
+        {&own->normals, sharpness != QPM_WITH_LEVELS, tracers * own->normals_step, real, QPM_ZEROED},
+        {&own->cell_levels, sharpness == QPM_WITH_FRONTS, 2 * tracers * arrays->slot_step, real, QPM_ZEROED},
         {&tiles->first_near, true, tiles->count + 1, index, QPM_FILLED},
         {&tiles->reach, true, arrays->fitted_blocks, sizeof(uint64_t), QPM_FILLED},
         {&tiles->number, true, tiles->count, index, QPM_FILLED},
@@ -41,28 +44,24 @@ static void declare(qpm_planner *planner)
         {&tiles->length, true, QPM_TILE_LISTS, index, QPM_ZEROED},
     };
     QPM_DECLARE(planner, table);
+    qpm_declare_tally(planner);
+    qpm_declare_split(planner);
 }
 
 static bool fill(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
-    const double unit = planner->plan.units.primitive[0];
+
     qpm_vertex_arrays *own = &planner->plan.arrays.vertices;
-    own->fronts = (qpm_fronts){problem->fronts.sharpness, problem->fronts.lower / unit, problem->fronts.upper / unit};
-    own->flat = QPM_FLAT_SHARE * problem->binding->amount / unit;
+    own->fronts.sharpness = problem->fronts.sharpness;
     own->may_diverge = qpm_may_diverge(problem);
-    own->flows_vary = qpm_depends(&problem->graph, problem->binding->face_flow, QPM_ON_TIME);
-    return qpm_fill_vertex_tables(planner) && qpm_fill_tiles(planner);
+    qpm_fill_tally(planner);
+    return qpm_fill_vertex_tables(planner) && qpm_fill_tiles(planner) && qpm_fill_split(planner);
 }
 
 static void add_pass_over_list(qpm_planner *planner, qpm_action action, int list)
 {
     qpm_add_pass(planner, (qpm_pass){.action = action, .end = planner->plan.arrays.tiles.count, .list = list});
-}
-
-static void list_nothing(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
-{
-    (void)planner, (void)stretch, (void)overlaps;
 }
 
 /* Of a step that skips nothing, and meets no front. */
@@ -73,8 +72,8 @@ static void count_traffic(qpm_planner *planner)
     const void *const once[] = {own->caution, own->vertex_mean, arrays->neighbour,
                                 arrays->twin, arrays->geometry, arrays->weight};
     const void *const twice[] = {
-        own->first_cell, own->cell,    own->corner,   own->vertex_ranges,     own->vertex_levels, own->cell_range,
-        arrays->pairs,   arrays->face, arrays->trace, arrays->inverse_volume, arrays->source};
+        own->first_cell,  own->cell,    own->corner,   own->vertex_ranges,     own->vertex_levels, own->cell_range,
+        own->cell_levels, arrays->face, arrays->trace, arrays->inverse_volume, arrays->source};
     for (size_t k = 0; k < sizeof once / sizeof *once; k++) qpm_count_traffic(planner, once[k], 1);
     for (size_t k = 0; k < sizeof twice / sizeof *twice; k++) qpm_count_traffic(planner, twice[k], 2);
     qpm_count_traffic(planner, arrays->state[0], planner->plan.single ? 3.5 : 5);
@@ -85,14 +84,11 @@ static void count_traffic(qpm_planner *planner)
 static void list_carrying(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    qpm_list_reconstruction(planner, list_nothing);
+    qpm_list_surroundings(planner);
     add_pass_over_list(planner, QPM_SELECT, QPM_NEAR_CHANGE);
     add_pass_over_list(planner, QPM_BOUND_VERTICES, QPM_NEAR_CHANGE);
     add_pass_over_list(planner, QPM_BOUND_CELLS, QPM_NEAR_CHANGE);
-    if (arrays->vertices.vertex_levels && planner->plan.comm) {
-        qpm_add_pass(planner, (qpm_pass){.action = QPM_SEND_HALO, .of_pairs = true});
-        qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO, .of_pairs = true, .overlaps = true});
-    }
+    if (arrays->vertices.vertex_levels) qpm_add_exchange(planner, QPM_OF_LEVELS);
     add_pass_over_list(planner, QPM_SELECT, QPM_NEAR_SLOPE);
     if (arrays->vertices.vertex_levels) add_pass_over_list(planner, QPM_SPREAD_LEVELS, QPM_NEAR_SLOPE);
     add_pass_over_list(planner, QPM_CARRY, QPM_NEAR_SLOPE);
@@ -110,7 +106,9 @@ static void list_stage(qpm_planner *planner)
         qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
                                          .end = planner->plan.arrays.owned_blocks,
                                          .only_measures = true,
+                                         .is_shared = true,
                                          .overlaps = true});
+    qpm_add_tally(planner, QPM_TALLY_FLUX);
 }
 
 static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, qpm_list_general_stretch); }

@@ -218,7 +218,7 @@ qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps
     qpm_clock *clock = &solver->clock;
     if (!(time >= clock->time) || (isinf(time) && max_steps < 0))
         return qpm_refuse(error, "cannot advance from the time %g to %g", clock->time, time);
-    clock->stop_time = time;
+
     const int64_t last = max_steps < 0 || max_steps > INT64_MAX - clock->steps ? INT64_MAX : clock->steps + max_steps;
     recovery self = {.solver = solver, .error = error};
     qpm_status status = QPM_OK;
@@ -226,6 +226,8 @@ qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps
         int64_t pause = INT64_MAX;
         if (clock->steps < last && clock->time < time) status = qpm_damp_sound(solver, &pause, error);
         clock->stop_steps = pause < last ? pause : last;
+        clock->stop_time = time;
+        if (status == QPM_OK) status = qpm_follow_stored_flows(solver, &clock->stop_time, error);
         if (status == QPM_OK) status = take_steps(&self);
     } while (status == QPM_OK && clock->steps < last && clock->time < time);
     qpm_arena_free(&self.arena);

@@ -23,6 +23,8 @@ static void add_gas(const qpm_problem *problem, int32_t face, const double *row,
     const qpm_vec3 excess = qpm_vec3_axpy(-stream->pressure, qpm_vector_to_file(mesh, normal), force);
     sum->lift += qpm_vec3_dot(excess, stream->up);
     sum->drag += qpm_vec3_dot(excess, stream->along);
+    sum->volume_flow += sign * row[0] / state[0];
+    sum->gross_volume_flow += fabs(row[0]) / state[0];
     sum->subsonic_flow += mach < 1 ? fabs(row[0]) : 0;
     sum->sonic_inflow += mach >= 1 && row[0] < 0 ? -row[0] : 0;
     sum->mach_area += mach * qpm_vec3_norm(normal);
@@ -30,20 +32,28 @@ static void add_gas(const qpm_problem *problem, int32_t face, const double *row,
 
 static void add_face(const qpm_problem *problem, int32_t face, const double *row, double sign, qpm_boundary_flows *sum)
 {
-    double flow[QPM_MAX_FIELDS] = {0};
-    double flux[QPM_MAX_FIELDS] = {0};
+    double flow[QPM_MAX_FIELDS];
+    double flux[QPM_MAX_FIELDS];
     memcpy(flux, row, (size_t)problem->fields * sizeof *flux);
     if (sign < 0) qpm_turn_state(problem, face, true, flux);
     qpm_fields_to_variables(problem, flux, flow);
     sum->area += qpm_vec3_norm(problem->mesh->faces[face].normal);
-    for (int k = 0; k < problem->variables; k++) sum->flow[k] += sign * flow[k];
+    const ptrdiff_t fields = problem->fields;
+    for (int k = 0; k < problem->variables; k++) {
+        sum->carried[k] += sign * flow[k];
+        sum->flow[k] +=
+            sign * (problem->binding->has_diffusion ? flow[k] + row[QPM_ROW_DIFFUSED * fields + k] : flow[k]);
+    }
+    sum->volume_flow += sign * row[QPM_ROW_VOLUME * fields];
+    sum->gross_volume_flow += fabs(row[QPM_ROW_VOLUME * fields]);
     sum->gross_flow += fabs(row[0]);
     if (problem->equation->is_gas) add_gas(problem, face, row, sign, sum);
 }
 
 qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error)
 {
-    double *room = QPM_NEW(arena, double, 2 * (int64_t)solver->mesh->boundary_face_count * solver->problem.fields);
+    double *room =
+        QPM_NEW(arena, double, solver->mesh->boundary_face_count *qpm_face_row_width(solver->problem.fields));
     *rows = room;
     if (!room) return qpm_out_of_memory(error, "measuring the boundaries' flows");
     return solver->config.backend->measure_boundary(solver->state, &solver->clock, room, error);
@@ -60,7 +70,7 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
     memset(flows, 0, (size_t)conditions * sizeof *flows);
     for (int32_t f = 0; f < mesh->boundary_face_count && status == QPM_OK; f++) {
         const int32_t condition = problem->binding->condition[f];
-        const double *row = rows + 2 * (int64_t)f * problem->fields;
+        const double *row = rows + f * qpm_face_row_width(problem->fields);
         if (mesh->faces[f].cell[0] < 0 || mesh->faces[f].cell[0] >= mesh->owned_count) continue;
         add_face(problem, f, row, 1, &flows[condition]);
         if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);

@@ -25,6 +25,7 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
             QPM_NEW(&solver->problem.graph.arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
         if (!solver->damper.sum) status = qpm_out_of_memory(error, "setting up the solver");
     }
+    if (status == QPM_OK) status = qpm_begin_tally_of(solver, error);
     solver->clock = (qpm_clock){.rule = solver->problem.rule, .rate = QPM_UNKNOWN_RATE};
     if (status == QPM_OK) *out = solver;
     else qpm_solver_destroy(solver);
@@ -61,40 +62,47 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
 
 /* Single precision takes its units from the case, and vertex bounds their idea of flat. Data from elsewhere, or a spot
  * narrower than a cell, may be far from them. A scalar's unit also serves its sources and boundaries, so it shrinks
- * only if the case gave it none. */
-static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_error *error)
+ * only if the case gave it none. False if the binding's sizes had to change. */
+static bool suits_units(qpm_solver *solver, const double *conserved, int tracer)
 {
     const qpm_problem *problem = &solver->problem;
     qpm_binding *binding = &solver->domain.binding;
-    double largest[2] = {0, 0}; /* of the first field and of the last */
+    qpm_tracer_facts *facts = &binding->tracer[tracer];
+    const int ends[2] = {tracer, tracer + problem->unknowns - 1};
+    double largest[2] = {0, 0}; /* of those fields */
     for (int64_t c = 0; c < solver->mesh->owned_count; c++)
-        for (int k = 0; k < 2; k++) largest[k] = qpm_fmax(fabs(conserved[(c + k) * problem->fields - k]), largest[k]);
+        for (int k = 0; k < 2; k++) largest[k] = qpm_fmax(fabs(conserved[c * problem->fields + ends[k]]), largest[k]);
     qpm_comm_max(problem->comm, largest, 2);
-    const double amount = binding->amount > 0 ? binding->amount : 1;
+    const double amount = facts->amount > 0 ? facts->amount : 1;
     const double speed = problem->equation->is_gas
                              ? sqrt(largest[1] / largest[0])
                              : binding->speed * pow(largest[0] / amount, problem->equation->degree - 1);
     const double most = 0x1p20;
-    const bool may_shrink = problem->equation->is_gas || !binding->has_inputs;
+    const bool may_shrink = problem->equation->is_gas || !facts->has_inputs;
     const double ratios[2] = {largest[0] / amount, binding->speed > 0 ? pow(speed / binding->speed, 2) : 1};
     bool suits = true;
     for (int k = 0; k < 2; k++) suits = suits && ratios[k] < most && (ratios[k] > 1 / most || !may_shrink);
-    if (suits || largest[0] == 0 || !problem->equation->degree) return QPM_OK;
-    const qpm_binding before = *binding;
-    void *state = NULL;
-    binding->amount = largest[0];
+    if (suits || largest[0] == 0 || !problem->equation->degree) return true;
+    facts->amount = largest[0];
     binding->speed = speed;
-    const qpm_status status = solver->config.backend->create(&solver->problem, &solver->config, &state, error);
-    solver->config.backend->destroy(status == QPM_OK ? solver->state : state);
-    if (status == QPM_OK) solver->state = state;
-    else *binding = before;
+    return false;
+}
+
+static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_error *error)
+{
+    const qpm_binding before = solver->domain.binding;
+    bool suits = true;
+    for (int k = 0; k < solver->problem.tracers; k++) suits = suits_units(solver, conserved, k) && suits;
+    const qpm_status status = suits ? QPM_OK : qpm_renew_backend(solver, error);
+    if (status != QPM_OK) solver->domain.binding = before;
     return status;
 }
 
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error)
 {
-    if (progress->rate == QPM_UNKNOWN_RATE) QPM_TRY(qpm_check_levels(solver, conserved, error));
+    for (int k = 0; progress->rate == QPM_UNKNOWN_RATE && k < solver->problem.tracers; k++)
+        QPM_TRY(qpm_check_levels(solver, k, conserved, error));
     if (solver->config.single || solver->problem.fronts.sharpness) QPM_TRY(suit_units(solver, conserved, error));
     QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
     solver->damper.samples = 0;
@@ -105,7 +113,8 @@ qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, 
     solver->repairs = progress->repairs;
     solver->repeated_steps = progress->repeated_steps;
     solver->stale = true;
-    return QPM_OK;
+    double stop = HUGE_VAL;
+    return qpm_follow_stored_flows(solver, &stop, error);
 }
 
 qpm_progress qpm_solver_progress(const qpm_solver *solver)
@@ -113,12 +122,6 @@ qpm_progress qpm_solver_progress(const qpm_solver *solver)
     const qpm_clock *clock = &solver->clock;
     return (qpm_progress){clock->time,  clock->rate,     clock->dt_limit,
                           clock->steps, solver->repairs, solver->repeated_steps};
-}
-
-qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error)
-{
-    QPM_TRY(solver->config.backend->snapshot(solver->state, solver->clock.current, error));
-    return solver->config.backend->collect(solver->state, conserved, error);
 }
 
 qpm_status qpm_measure_solution(qpm_solver *solver, qpm_statistics *statistics, qpm_error *error)
@@ -140,41 +143,71 @@ qpm_status qpm_measure_solution(qpm_solver *solver, qpm_statistics *statistics, 
     return QPM_OK;
 }
 
+/* Copies `count` values of each cell, which lie `from_step` apart, to where they lie `to_step` apart. */
+static void copy_columns(int64_t cells, int64_t count, const double *from, int64_t from_step, double *to,
+                         int64_t to_step)
+{
+    for (int64_t c = 0; c < cells; c++) memcpy(to + c * to_step, from + c * from_step, (size_t)count * sizeof *to);
+}
+
+/* The solution's primitive means and gradients, and the exact means; of all fields, or of one tracer. */
+typedef struct {
+    double *means, *gradients, *exact;
+} comparison;
+
+static comparison new_comparison(qpm_arena *arena, int64_t count)
+{
+    return (comparison){QPM_NEW(arena, double, count), QPM_NEW(arena, double, 3 * count),
+                        QPM_NEW(arena, double, count)};
+}
+
+static qpm_status compare_tracer(qpm_solver *solver, int tracer, comparison all, comparison own, double *distance,
+                                 qpm_error *error)
+{
+    const qpm_problem *problem = &solver->problem;
+    const int64_t cells = solver->mesh->owned_count;
+    if (problem->tracers > 1) {
+        copy_columns(cells, 1, all.means + tracer, problem->fields, own.means, 1);
+        copy_columns(cells, 3, all.gradients + (ptrdiff_t)3 * tracer, (int64_t)3 * problem->fields, own.gradients, 3);
+    }
+    const qpm_averaging job = {.evaluator = &problem->evaluator,
+                               .comm = problem->comm,
+                               .roots = problem->exact + tracer,
+                               .count = problem->unknowns,
+                               .time = solver->clock.time,
+                               .locations = {QPM_AT_CELLS, cells, NULL},
+                               .linear_means = own.means,
+                               .gradients = own.gradients,
+                               .means = own.exact};
+    qpm_averaging_report report;
+    QPM_TRY(qpm_average(&job, &report, error));
+    *distance += report.distance;
+    if (problem->tracers > 1) copy_columns(cells, 1, own.exact, 1, all.exact + tracer, problem->fields);
+    return QPM_OK;
+}
+
 static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double norms[2], qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
     const qpm_backend *backend = solver->config.backend;
-    const int64_t count = (int64_t)solver->mesh->owned_count * problem->fields;
-    double *means = QPM_NEW(arena, double, count);
-    double *exact = QPM_NEW(arena, double, count);
-    const qpm_gradient_request request = {.gradients = QPM_NEW(arena, double, 3 * count),
-                                          .cell_count = solver->mesh->owned_count};
-    if (!means || !exact || !request.gradients) return qpm_out_of_memory(error, "measuring the error");
+    const int64_t cells = solver->mesh->owned_count;
+    const comparison all = new_comparison(arena, cells * problem->fields);
+    const comparison own = problem->tracers > 1 ? new_comparison(arena, cells) : all;
+    if (arena->failed) return qpm_out_of_memory(error, "measuring the error");
+    QPM_TRY(qpm_solver_fetch(solver, all.exact, error));
+    for (int64_t at = 0; at < cells * problem->fields; at += problem->fields)
+        qpm_primitive_fields(problem, all.exact + at, all.means + at);
+    QPM_TRY(backend->gradients(solver->state, &solver->clock,
+                               &(qpm_gradient_request){.gradients = all.gradients, .cell_count = cells}, error));
+    norms[0] = norms[1] = 0;
+    for (int k = 0; k < problem->tracers; k++)
+        if (problem->exact_tracers >> k & 1U) QPM_TRY(compare_tracer(solver, k, all, own, &norms[0], error));
+    qpm_release(arena, all.gradients);
 
-    QPM_TRY(qpm_solver_fetch(solver, means, error));
-    for (int64_t at = 0; at < count; at += problem->fields) {
-        double conserved[QPM_MAX_FIELDS] = {0};
-        memcpy(conserved, means + at, (size_t)problem->fields * sizeof *means);
-        qpm_to_primitive(problem->physics.equation, &problem->physics, solver->mesh->dim, conserved, means + at);
-    }
-    QPM_TRY(backend->gradients(solver->state, &solver->clock, &request, error));
-    const qpm_averaging job = {.evaluator = &problem->evaluator,
-                               .comm = problem->comm,
-                               .roots = problem->exact,
-                               .count = problem->fields,
-                               .time = solver->clock.time,
-                               .locations = {QPM_AT_CELLS, solver->mesh->owned_count, NULL},
-                               .linear_means = means,
-                               .gradients = request.gradients,
-                               .means = exact};
-    qpm_averaging_report report;
-    QPM_TRY(qpm_average(&job, &report, error));
-    norms[0] = report.distance;
-    qpm_release(arena, request.gradients);
     qpm_measures measures = {0};
-    QPM_TRY(backend->measure(solver->state, &solver->clock, exact, &measures, error));
-    norms[1] = 0;
-    for (int f = 0; f < problem->fields; f++) norms[1] += measures.distance[f];
+    QPM_TRY(backend->measure(solver->state, &solver->clock, all.exact, &measures, error));
+    for (int f = 0; f < problem->fields; f++)
+        if (problem->exact_tracers >> (f / problem->unknowns) & 1U) norms[1] += measures.distance[f];
     qpm_comm_sum(problem->comm, norms, 2);
     return QPM_OK;
 }

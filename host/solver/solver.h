@@ -3,6 +3,7 @@
 #ifndef QPM_SOLVER_SOLVER_H
 #define QPM_SOLVER_SOLVER_H
 
+#include "problem/stored_flows.h"
 #include "solver/config.h"
 
 /* All that the time loop carries from step to step, beside the solution. */
@@ -19,6 +20,12 @@ typedef struct {
     int64_t samples, last_step;
 } qpm_damper;
 
+/* What a run has kept up over its steps. */
+typedef struct {
+    double *passed;   /* [condition][variable]: outwards, of users' conserved variables; NaN where it is not known */
+    double *extremes; /* [probe][variable][2]: the least and the largest value */
+} qpm_tally_sheet;
+
 struct qpm_solver {
     qpm_domain domain;
     const qpm_mesh *mesh; /* of the domain */
@@ -29,12 +36,15 @@ struct qpm_solver {
     qpm_clock clock;
     int64_t repairs, repeated_steps;
     qpm_damper damper;
+    qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
+    qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
+    bool has_callers_flows, has_warned_of_flows;
     bool stale;          /* the back end must refresh before its next step */
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
 
     /* What has been said about the run, so that it is said once. */
     double warned_courant;
-    bool has_judged_cells, has_warned_of_boundary, has_warned_of_end;
+    bool has_judged_cells, has_warned_of_boundary, has_warned_of_end, has_judged_diffusion;
     int64_t next_boundary_check; /* a step */
 };
 
@@ -48,10 +58,15 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
  * are far from its units. */
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error);
+
 qpm_progress qpm_solver_progress(const qpm_solver *solver);
 
 /* The solution of this process. It does not communicate. */
-qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error);
+static inline qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error)
+{
+    QPM_TRY(solver->config.backend->snapshot(solver->state, solver->clock.current, error));
+    return solver->config.backend->collect(solver->state, conserved, error);
+}
 
 /* Of the variables that users see. */
 typedef struct {
@@ -83,17 +98,39 @@ qpm_label qpm_name_first_cell(const qpm_solver *solver, int32_t *cell);
 /* What crosses the faces of one condition at present. */
 typedef struct {
     double area;
-    double flow[QPM_MAX_FIELDS];     /* outwards, of users' conserved variables */
-    double force[3];                 /* of a gas on it */
-    double lift, drag;               /* as from qpm_solver_coefficients */
-    double gross_flow;               /* of the first variable, either way */
+    double flow[QPM_MAX_FIELDS];           /* outwards, of users' conserved variables */
+    double carried[QPM_MAX_FIELDS];        /* the part of that which does not diffuse */
+    double volume_flow, gross_volume_flow; /* outwards, and either way; 0 for Burgers' equation */
+    double force[3];                       /* of a gas on it */
+    double lift, drag;                     /* as from qpm_solver_coefficients */
+    double gross_flow;                     /* of the first variable, either way */
     double subsonic_flow, mach_area; /* of a gas: the part of that below Mach 1, and the integral of the Mach number */
     double sonic_inflow;             /* of a gas: the part that enters at Mach 1 or more */
 } qpm_boundary_flows;
 
+/* The flow-weighted mean of a tracer; NaN if as much enters as leaves. */
+static inline double qpm_mean_of_flow(const qpm_boundary_flows *flows, int tracer)
+{
+    return fabs(flows->volume_flow) > 1e-6 * flows->gross_volume_flow ? flows->carried[tracer] / flows->volume_flow
+                                                                      : (double)NAN;
+}
+
+/* tally.c. These two do not communicate. */
+qpm_status qpm_begin_tally_of(qpm_solver *solver, qpm_error *error);
+/* Makes the back end anew, without a solution. After a failure, the old one is still there. */
+qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error);
+/* Fills a sheet of the arena for the whole mesh, up to the present state. */
+qpm_status qpm_measure_tally(qpm_solver *solver, qpm_arena *arena, qpm_tally_sheet *sheet, qpm_error *error);
+/* The present values, [probe][variable]. */
+qpm_status qpm_sample_probes(qpm_solver *solver, double *values, qpm_error *error);
+
 /* boundaries.c: the faces have rows as in qpm_arrays.boundary_fluxes, and the flows are one for each condition. */
 qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error);
 qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows, qpm_error *error);
+
+/* flows.c: gives the back end the stored flows for the present time, if they vary, and lowers `stop` to the time at
+ * which it must be called again. */
+qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *error);
 
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
 qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);
@@ -104,7 +141,8 @@ qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error);
 /* If gas flows in through a pressure outlet as fast as sound, says so and what to do. Otherwise the text is empty. */
 qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error);
 
-/* levels.c: refuses new values, [cell], that lie outside the case's levels, and warns of smooth ones. */
-qpm_status qpm_check_levels(const qpm_solver *solver, const double *values, qpm_error *error);
+/* levels.c: refuses a tracer's new values, in [cell][field], that lie outside the case's levels, and warns of smooth
+ * ones. */
+qpm_status qpm_check_levels(const qpm_solver *solver, int tracer, const double *values, qpm_error *error);
 
 #endif

@@ -7,7 +7,7 @@
 
 typedef struct {
     qpm_planner planner;
-    const qpm_problem *problem;
+    qpm_problem *problem;
     const qpm_engine *engine;
     void *context;
 } tuned;
@@ -39,17 +39,17 @@ static void destroy(void *state)
 static double state_value(const qpm_plan *plan, const void *state, int field, int64_t slot)
 {
     const qpm_table table = {(void *)state, plan->arrays.slot_step, 0, plan->single};
-    const double value = qpm_table_get(table, field, slot);
-    return plan->single
-               ? (value + qpm_table_get(table, plan->arrays.fields + field, slot)) * plan->units.conserved[field]
-               : value;
+    const int row = qpm_row_of_field(&plan->arrays, field);
+    const double value = qpm_table_get(table, row, slot);
+    return plan->single ? (value + qpm_table_get(table, plan->arrays.fields + row, slot)) * plan->units.conserved[field]
+                        : value;
 }
 
 static qpm_status load(void *state, int current, const double *conserved, qpm_error *error)
 {
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
-    const int fields = plan->arrays.fields;
+    const int fields = self->problem->fields;
     qpm_arena arena = {0};
     const qpm_table table = {qpm_allocate(&arena, 1, qpm_state_bytes(plan)), plan->arrays.slot_step, 0, plan->single};
     if (!table.data) return qpm_out_of_memory(error, "loading the solution");
@@ -57,8 +57,10 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
         for (int f = 0; f < fields; f++) {
             const double value =
                 conserved[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.conserved[f];
-            qpm_table_set(table, f, slot, value);
-            if (plan->single) qpm_table_set(table, fields + f, slot, value - qpm_table_get(table, f, slot));
+            const int row = qpm_row_of_field(&plan->arrays, f);
+            qpm_table_set(table, row, slot, value);
+            if (plan->single)
+                qpm_table_set(table, plan->arrays.fields + row, slot, value - qpm_table_get(table, row, slot));
         }
     }
     const qpm_status status =
@@ -71,15 +73,17 @@ static qpm_status sample(void *state, int current, int32_t cell, double *conserv
 {
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
-    const int fields = plan->arrays.fields;
+    const int fields = self->problem->fields;
     float parts[2 * QPM_MAX_FIELDS] = {0};
     for (int row = 0; row < (plan->single ? 2 : 1) * fields; row++) {
         const size_t at = (size_t)(row * plan->arrays.slot_step + self->planner.slot_of[cell]) * qpm_real_size(plan);
         QPM_TRY(self->engine->read(self->context, plan->single ? (void *)&parts[row] : (void *)&conserved[row],
                                    (const char *)plan->arrays.state[current] + at, qpm_real_size(plan), error));
     }
-    for (int f = 0; f < fields && plan->single; f++)
-        conserved[f] = ((double)parts[f] + (double)parts[fields + f]) * plan->units.conserved[f];
+    for (int f = 0; f < fields && plan->single; f++) {
+        const float *own = parts + qpm_row_of_field(&plan->arrays, f);
+        conserved[f] = ((double)own[0] + (double)own[plan->arrays.fields]) * plan->units.conserved[f];
+    }
     return QPM_OK;
 }
 
@@ -154,8 +158,8 @@ static qpm_status collect(void *state, double *conserved, qpm_error *error)
     void *copy = NULL;
     QPM_TRY(self->engine->collect(self->context, &copy, error));
     for (int64_t c = 0; c < self->problem->mesh->owned_count; c++)
-        for (int f = 0; f < plan->arrays.fields; f++)
-            conserved[c * plan->arrays.fields + f] = state_value(plan, copy, f, self->planner.slot_of[c]);
+        for (int f = 0; f < self->problem->fields; f++)
+            conserved[c * self->problem->fields + f] = state_value(plan, copy, f, self->planner.slot_of[c]);
     return QPM_OK;
 }
 
@@ -164,7 +168,7 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
 {
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
-    const int fields = plan->arrays.fields;
+    const int fields = self->problem->fields;
     qpm_arena arena = {0};
     double *slot_means = means ? QPM_NEW(&arena, double, fields * plan->arrays.slot_step) : NULL;
     if (arena.failed) return qpm_out_of_memory(error, "measuring the error");
@@ -188,8 +192,8 @@ static qpm_status gradients(void *state, const qpm_clock *clock, const qpm_gradi
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
     QPM_TRY(self->engine->gradients(self->context, clock, request, error));
-    for (int64_t at = 0; !request->values && plan->single && at < 3 * request->cell_count * plan->arrays.fields; at++)
-        request->gradients[at] *= plan->units.primitive[at / 3 % plan->arrays.fields];
+    for (int64_t at = 0; !request->values && plan->single && at < 3 * request->cell_count * self->problem->fields; at++)
+        request->gradients[at] *= plan->units.primitive[at / 3 % self->problem->fields];
     return QPM_OK;
 }
 
@@ -198,20 +202,80 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
     const qpm_units *units = &plan->units;
-    const int64_t fields = plan->arrays.fields;
-    const int64_t count = 2 * fields * plan->arrays.boundary_face_count;
+    const int64_t fields = self->problem->fields;
+    const int64_t width = qpm_face_row_width(self->problem->fields);
+    const int64_t count = width * plan->arrays.boundary_face_count;
     QPM_TRY(self->engine->measure_boundary(self->context, clock, error));
     QPM_TRY(self->engine->read(self->context, rows, plan->arrays.boundary_fluxes, (size_t)count * sizeof *rows, error));
-    for (double *row = rows; row < rows + count; row += 2 * fields) {
+    const double volume_flow = units->area * units->length / units->time;
+    for (double *row = rows; row < rows + count; row += width) {
         for (int f = 0; f < fields; f++) {
-            row[f] *= units->conserved[f] * units->area * units->length / units->time;
-            row[fields + f] *= units->primitive[f];
+            row[QPM_ROW_FLUX * fields + f] *= units->conserved[f] * units->area * units->length / units->time;
+            row[QPM_ROW_STATE * fields + f] *= units->primitive[f];
+            row[QPM_ROW_DIFFUSED * fields + f] *= units->conserved[f] * volume_flow;
+        }
+        row[QPM_ROW_VOLUME * fields] *= volume_flow;
+    }
+    return QPM_OK;
+}
+
+static qpm_status read_tally(const tuned *self, int current, qpm_arena *arena, double *passed, double *extremes,
+                             qpm_error *error)
+{
+    const qpm_problem *problem = self->problem;
+    const qpm_plan *plan = &self->planner.plan;
+    const qpm_tally_arrays *own = &plan->arrays.tally;
+    const int64_t sums = (int64_t)problem->fields * own->face_count;
+    double *by_place = QPM_NEW(arena, double, sums);
+    double *by_tracer = QPM_NEW(arena, double, qpm_extreme_count(&plan->arrays));
+    if (arena->failed) return qpm_out_of_memory(error, "summing what has passed the boundaries");
+    if (sums)
+        QPM_TRY(self->engine->read(self->context, by_place, own->passed + current * sums, (size_t)sums * sizeof(double),
+                                   error));
+    if (own->probe_count)
+        QPM_TRY(self->engine->read(self->context, by_tracer, own->extremes,
+                                   (size_t)qpm_extreme_count(&plan->arrays) * sizeof(double), error));
+    for (int64_t face = 0, place = 0; face < plan->arrays.boundary_face_count; face++) {
+        if (!qpm_is_tallied(problem, (int32_t)face)) continue;
+        for (int64_t f = 0; f < problem->fields; f++)
+            passed[face * problem->fields + f] = by_place[f * own->face_count + place] * plan->units.conserved[f] *
+                                                 plan->units.area * plan->units.length;
+        place++;
+    }
+    for (int64_t probe = 0; probe < own->probe_count; probe++) {
+        for (int64_t k = 0; k < problem->variables; k++) {
+            const bool is_gas = problem->equation->is_gas;
+            const double *pair = by_tracer + 2 * (is_gas ? probe * QPM_MAX_UNKNOWNS + k
+                                                         : (k * own->probe_count + probe) * QPM_MAX_UNKNOWNS);
+            const int64_t field = !is_gas || k == 0                      ? k
+                                  : problem->equation->variables[k].axis ? QPM_VECTOR
+                                                                         : problem->fields - 1;
+            for (int end = 0; end < 2; end++) *extremes++ = pair[end] * plan->units.primitive[field];
         }
     }
     return QPM_OK;
 }
 
+static qpm_status tally(void *state, int current, double *passed, double *extremes, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    const qpm_status status = read_tally(state, current, &arena, passed, extremes, error);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+static qpm_status renew_flows(void *state, qpm_error *error)
+{
+    tuned *self = state;
+    qpm_arena arena = {0};
+    qpm_renewal news;
+    qpm_status status = qpm_plan_flows_anew(&self->planner, self->problem, &arena, &news, error);
+    if (status == QPM_OK) status = self->engine->write(self->context, news.target, news.values, news.bytes, error);
+    qpm_arena_free(&arena);
+    return status;
+}
+
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
-const qpm_backend qpm_backend_tuned = {create,   destroy, load,    sample,    diagnose,        run,
-                                       snapshot, collect, measure, gradients, measure_boundary};
+const qpm_backend qpm_backend_tuned = {create,  destroy, load,      sample,           diagnose, run,        snapshot,
+                                       collect, measure, gradients, measure_boundary, tally,    renew_flows};

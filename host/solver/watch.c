@@ -192,11 +192,33 @@ static void watch_end(qpm_solver *solver)
         rule->horizon);
 }
 
+static qpm_status watch_diffusion(qpm_solver *solver, qpm_error *error)
+{
+    enum { MANY = 4, TOO_MANY = 10000000 };
+    const qpm_clock *clock = &solver->clock;
+    const qpm_binding *binding = solver->problem.binding;
+    const double substeps = qpm_substeps(qpm_fmin(clock->full_dt, clock->rule.horizon), clock->rule.diffusion_rate);
+    if (substeps > TOO_MANY)
+        return qpm_refuse(
+            error,
+            "diffusion would need %.3g substeps in each step, for %s. Check the diffusivity and its units, and whether "
+            "that cell is a sliver",
+            substeps, binding->stiffest_cell.text);
+    if (solver->has_judged_diffusion || substeps <= MANY) return QPM_OK;
+    solver->has_judged_diffusion = true;
+    qpm_report(reporter_of(solver), QPM_NOTICE,
+               "diffusion takes %.0f substeps in each step, and so most of the run's time. They are set by %s, and "
+               "grow as D / h^2 there",
+               substeps, binding->stiffest_cell.text);
+    return QPM_OK;
+}
+
 qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error)
 {
     qpm_arena arena = {0};
     watch_fixed_dt(solver);
     watch_end(solver);
+    QPM_TRY(watch_diffusion(solver, error));
     const qpm_status status = watch_cells(solver, &arena, error);
     qpm_arena_free(&arena);
     return status == QPM_OK ? watch_boundaries(solver, error) : status;

@@ -148,6 +148,31 @@ qpm_boundary_flows flows_of(qpm_solver *solver, const char *boundary)
     return flows[k];
 }
 
+double passed_of(qpm_solver *solver, const char *boundary, int variable)
+{
+    const qpm_problem *problem = &solver->problem;
+    double *passed = scratch((int64_t)problem->binding->condition_count * problem->variables, sizeof *passed);
+    check_ok(qpm_solver_passed(solver, passed, &last_error));
+    for (int k = 0; k < problem->binding->condition_count; k++)
+        if (strcmp(problem->boundary_names[k], boundary) == 0) return passed[k * problem->variables + variable];
+    check(false, "no boundary \"%s\"", boundary);
+}
+
+const char *refusal_of(const char *text, const char *const *settings)
+{
+    const qpm_options options = options_for(backend);
+    qpm_case *description = NULL;
+    qpm_solver *solver = NULL;
+    qpm_status status = qpm_case_parse(text, settings, &description, &last_error);
+    if (status == QPM_OK) status = qpm_solver_create(description, NULL, &options, &solver, &last_error);
+    qpm_solver_destroy(solver);
+    qpm_case_destroy(description);
+    check(status == QPM_ERR_INPUT, "%s has the status %d", settings ? *settings : text, status);
+    return last_error.message;
+}
+
+bool on_reference(void) { return strcmp(backend, "reference") == 0; }
+
 double *field_of(qpm_solver *solver, const char *name)
 {
     double *values = scratch(qpm_solver_cell_count(solver), sizeof *values);

@@ -35,6 +35,7 @@ extern qpm_error last_error;
 extern const char *backend;
 void choose_backend(int count, char **arguments);
 bool on_gpu(void);
+bool on_reference(void);
 extern bool with_hancock;     /* the second argument is "hancock": every solver that can take that stepper does */
 extern const char *precision; /* for options_for: NULL, or "single" */
 
@@ -69,6 +70,10 @@ int forget_solvers(void **state);
 double value_near(qpm_solver *solver, const char *name, double x, double y, double z);
 qpm_boundary_flows flows_of(qpm_solver *solver, const char *boundary);
 
+/* What has passed the boundary of that name, of one variable. */
+double passed_of(qpm_solver *solver, const char *boundary, int variable);
+/* The message with which a case is refused, when it is read or set up. */
+const char *refusal_of(const char *text, const char *const *settings);
 double *field_of(qpm_solver *solver, const char *name);
 qpm_statistics statistics_of(qpm_solver *solver);
 qpm_errors errors_of(qpm_solver *solver);

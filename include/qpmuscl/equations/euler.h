@@ -23,6 +23,7 @@ enum { QPM_HLL, QPM_HLLC };
         .shock_fluxes = 1U << QPM_HLLC, .is_gas = true, .degree = 1                                                    \
     }
 
+QPM_KERNEL bool qpm_euler_is_scalar(void) { return false; }
 QPM_KERNEL int qpm_euler_fields(int dim) { return dim + 2; }
 QPM_KERNEL int qpm_euler_face_data(int dim) { return dim; }
 
@@ -64,7 +65,7 @@ QPM_KERNEL qpm_mask qpm_euler_suits_face(const qpm_physics *physics, int dim, co
 
 /* One side of a face. */
 typedef struct {
-    qpm_real conserved[QPM_MAX_FIELDS];
+    qpm_real conserved[QPM_MAX_UNKNOWNS];
     qpm_real pressure, normal_speed, sound_speed;
 } qpm_gas;
 
@@ -161,7 +162,7 @@ QPM_KERNEL void qpm_scale_velocity_jump(const qpm_physics *physics, int dim, qpm
 QPM_KERNEL qpm_real qpm_euler_flux(const qpm_physics *physics, int dim, qpm_face_data face, const qpm_real *inner,
                                    const qpm_real *outer, qpm_real *flux)
 {
-    qpm_real states[2][QPM_MAX_FIELDS] = {{qpm_zero()}};
+    qpm_real states[2][QPM_MAX_UNKNOWNS] = {{qpm_zero()}};
     QPM_UNROLL
     for (int f = 0; f < dim + 2; f++) {
         states[0][f] = inner[f];
@@ -181,7 +182,7 @@ QPM_KERNEL qpm_real qpm_euler_flux(const qpm_physics *physics, int dim, qpm_face
     /* HLLC does not damp what varies along a strong shock, which then breaks up (Quirk, 1994). HLL takes over there. */
     const qpm_mask at_shock = qpm_less(qpm_zero(), face.shock);
     if (physics->flux == QPM_HLLC && qpm_bits(at_shock)) {
-        qpm_real damped[QPM_MAX_FIELDS] = {qpm_zero()};
+        qpm_real damped[QPM_MAX_UNKNOWNS] = {qpm_zero()};
         qpm_hll(dim, face.normal, &left, &right, slowest, fastest, damped);
         QPM_UNROLL
         for (int f = 0; f < dim + 2; f++)

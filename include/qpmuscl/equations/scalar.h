@@ -5,6 +5,7 @@
 
 #include "face.h"
 
+QPM_KERNEL bool qpm_scalar_is_scalar(void) { return true; }
 QPM_KERNEL int qpm_scalar_fields(int dim) { return (void)dim, 1; }
 QPM_KERNEL int qpm_scalar_face_data(int dim) { return (void)dim, 1; }
 

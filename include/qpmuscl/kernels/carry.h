@@ -357,8 +357,7 @@ QPM_KERNEL bool qpm_collect_block(const qpm_arrays *arrays, int faces, const qpm
         outflow = qpm_fma(net, mean, outflow);
         furthest = qpm_select(qpm_differs(net, qpm_zero()), qpm_splat(QPM_HUGE), furthest);
         /* Flows that balance now may not do so later. */
-        is_restless =
-            arrays->vertices.flows_vary && qpm_bits(qpm_less(qpm_flat_range(arrays, qpm_zero()), qpm_abs(mean)));
+        is_restless = arrays->flows_vary && qpm_bits(qpm_less(qpm_flat_range(arrays, qpm_zero()), qpm_abs(mean)));
     }
     const qpm_mask moves = qpm_less(qpm_flat_range(arrays, mean), furthest);
     outflow = qpm_select(moves, outflow, qpm_zero());
@@ -390,7 +389,7 @@ QPM_KERNEL void qpm_collect_tile(const qpm_arrays *arrays, qpm_stage stage, qpm_
         reach |= qpm_reach_if(&arrays->tiles, block, changes);
     }
     qpm_flag_near(&arrays->tiles, QPM_NEAR_CHANGE, tile, reach, lane);
-    if (lane == 0) *qpm_flag_of(&arrays->tiles, QPM_NEAR_SLOPE, tile) = 0;
+    if (lane == 0 && arrays->tracer == 0) *qpm_flag_of(&arrays->tiles, QPM_NEAR_SLOPE, tile) = 0;
 }
 
 /* The rates of all cells, flat or not: the mean of what enters and what leaves, or what leaves if that is more, over
@@ -405,12 +404,8 @@ QPM_KERNEL qpm_real qpm_rate_of_block(const qpm_arrays *arrays, int64_t block, i
         out += qpm_max(flow, qpm_zero());
         in += qpm_max(-flow, qpm_zero());
     }
-    qpm_real rate = qpm_max(out, (out + in) / 2) * ((const qpm_real *)arrays->inverse_volume)[at];
-    if (arrays->source_count > 1) {
-        const qpm_real needed = qpm_reals(arrays->source, arrays->slot_step, 1)[at];
-        rate = qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
-    }
-    return ((qpm_real *)arrays->rate)[at] = rate;
+    const qpm_real rate = qpm_max(out, (out + in) / 2) * ((const qpm_real *)arrays->inverse_volume)[at];
+    return ((qpm_real *)arrays->rate)[at] = qpm_raise_rate(arrays, at, rate);
 }
 
 #endif

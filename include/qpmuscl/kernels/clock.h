@@ -6,6 +6,7 @@
 #include "../inline.h"
 
 #include <math.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 /* What went wrong in a cell. The second stage's faults are shifted by QPM_FAULT_BITS. */
@@ -51,6 +52,7 @@ typedef struct {
     /* In a steady run, the time counts full steps, and a cell's own step is dt * cfl / a rate. That is the cell's own
      * rate if the steps are local, and else the largest, which keeps the totals. */
     int32_t is_steady, is_local;
+    double diffusion_rate; /* the largest of any tracer; see qpm_substeps */
 } qpm_step_rule;
 
 /* A rate is the largest sum_f area_f speed_f / (2 |E|) over the cells, so that dt * rate is the Courant number. */
@@ -65,6 +67,8 @@ typedef struct {
     int32_t current;        /* which of the two state arrays holds the solution */
 
     double skipped_steps, counted_steps; /* the sum of `idle` over the steps since the set-up, and their number */
+
+    double flow_epoch; /* the time from which that of stored flows counts */
 
     double stop_time;
     int64_t stop_steps;
@@ -114,6 +118,22 @@ QPM_KERNEL double qpm_clock_span(const qpm_clock *clock)
 {
     if (!clock->rule.is_steady) return clock->dt;
     return clock->rate > 0 ? clock->dt * (clock->rule.cfl / clock->rate) : 0;
+}
+
+/* A substep of diffusion keeps the bounds while its length times the rate, sum T_i / |E|, is at most 1. */
+#define QPM_DIFFUSION_NUMBER 0.9
+
+/* How many equal substeps cover dt. */
+QPM_KERNEL double qpm_substeps(double dt, double diffusion_rate)
+{
+    return ceil(dt * diffusion_rate / QPM_DIFFUSION_NUMBER);
+}
+
+/* Those of the step under way that come before its stages, or after. Half do each, and an odd one changes sides from
+ * step to step, so that the splitting is of second order with no substep to spare. */
+QPM_KERNEL double qpm_substeps_beside(const qpm_clock *clock, double diffusion_rate, bool after)
+{
+    return floor((qpm_substeps(clock->dt, diffusion_rate) + ((clock->steps % 2 == 1) == after)) / 2);
 }
 
 QPM_KERNEL void qpm_clock_begin_step(qpm_clock *clock)

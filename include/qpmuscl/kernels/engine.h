@@ -3,7 +3,7 @@
 #define QPMUSCL_ENGINE_H
 
 #include "../../qpmuscl.h"
-#include "plan.h"
+#include "tracers.h"
 
 /* For each stage, the cells that get no gradient: numbers of the mesh for a back end, and slots for an engine. */
 typedef struct {

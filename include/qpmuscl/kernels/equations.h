@@ -28,6 +28,13 @@ QPM_KERNEL int qpm_field_count(qpm_equation equation, int dim)
     return 1;
 }
 
+/* Whether the state is one number, or else has a vector and must be kept physical, as that of a gas. */
+QPM_KERNEL bool qpm_is_scalar(qpm_equation equation)
+{
+    QPM_CALL_STATE(return, is_scalar, ())
+    return true;
+}
+
 /* The number of components of qpm_face_data.normal. */
 QPM_KERNEL int qpm_face_data_count(qpm_equation equation, int dim)
 {
@@ -107,7 +114,7 @@ QPM_KERNEL void qpm_open_state(qpm_equation equation, const qpm_physics *physics
 #define QPM_DISPATCH_EQUATION(arrays, ACTION) QPM_EQUATIONS_WITH(QPM_DISPATCH_DIMENSION, arrays, ACTION)
 #define QPM_DISPATCH_DIMENSION(ID, prefix, arrays, ACTION)                                                             \
     if ((arrays)->physics.equation == QPM_##ID) {                                                                      \
-        if (qpm_field_count(QPM_##ID, 3) == 1 || (arrays)->dim == 1) ACTION(QPM_##ID, 1);                              \
+        if (qpm_is_scalar(QPM_##ID) || (arrays)->dim == 1) ACTION(QPM_##ID, 1);                                        \
         else if ((arrays)->dim == 2) ACTION(QPM_##ID, 2);                                                              \
         else ACTION(QPM_##ID, 3);                                                                                      \
     }

@@ -47,7 +47,7 @@ QPM_KERNEL void qpm_open(const qpm_arrays *arrays, qpm_equation equation, int di
     const qpm_vec face = qpm_normal_of_side(arrays, equation, dim, arrays->ghost_side[ghost]);
     qpm_opening at = {
         qpm_kind_of_ghost(arrays, ghost), {(double)face.x, (double)face.y, (double)face.z}, {0}, {0}, {0}};
-    double outer[QPM_MAX_FIELDS] = {0};
+    double outer[QPM_MAX_UNKNOWNS] = {0};
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) {
         at.given[f] = (double)qpm_field(arrays->ghost_value, arrays->ghost_step, f)[ghost];
@@ -65,18 +65,18 @@ QPM_KERNEL void qpm_fill_ghost(const qpm_arrays *arrays, qpm_equation equation, 
                                int ghost)
 {
     const int fields = qpm_field_count(equation, dim);
-    qpm_real state[QPM_MAX_FIELDS] = {0};
+    qpm_real state[QPM_MAX_UNKNOWNS] = {0};
     if (ghost < arrays->first_of_kind[QPM_OUTFLOW])
         qpm_load_state(fields, arrays->ghost_value, arrays->ghost_step, ghost, state);
     else qpm_load_state(fields, input, arrays->slot_step, arrays->ghost_slot[ghost], state);
 
     if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
-    else if (fields > 1 && ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
+    else if (!qpm_is_scalar(equation) && ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
     else if (ghost >= arrays->first_of_kind[QPM_WALL])
         qpm_reflect(arrays, dim, ghost, ghost < arrays->first_mirror ? 1 : 2, state);
     else qpm_store_state(fields, state, arrays->trace, arrays->side_step, arrays->first_ghost_side + ghost);
     qpm_store_state(fields, state, input, arrays->slot_step, arrays->first_ghost_slot + ghost);
-    if (fields == 1 && arrays->transport.flux && !QPM_SUMS_DIFFERENCES)
+    if (qpm_is_scalar(equation) && arrays->transport.flux && !QPM_SUMS_DIFFERENCES)
         ((qpm_scalar *)arrays->transport.flux)[arrays->first_ghost_side + ghost] =
             qpm_max(-qpm_normal_of_side(arrays, equation, dim, arrays->ghost_side[ghost]).x, 0) * state[0];
 }
@@ -86,7 +86,7 @@ QPM_KERNEL void qpm_answer_trace(const qpm_arrays *arrays, qpm_equation equation
                                  int ghost)
 {
     const int fields = qpm_field_count(equation, dim);
-    qpm_real state[QPM_MAX_FIELDS] = {0};
+    qpm_real state[QPM_MAX_UNKNOWNS] = {0};
     qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->ghost_side[ghost], state);
     if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
     else if (ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
@@ -95,37 +95,6 @@ QPM_KERNEL void qpm_answer_trace(const qpm_arrays *arrays, qpm_equation equation
         ((qpm_scalar *)arrays->shock)[arrays->first_ghost_slot + ghost] =
             ((qpm_scalar *)arrays->shock)[arrays->ghost_slot[ghost]];
     qpm_store_state(fields, state, arrays->trace, arrays->side_step, arrays->first_ghost_side + ghost);
-}
-
-/* After both: one face's entries of boundary_fluxes. */
-QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equation, int dim, int32_t face)
-{
-    const int fields = qpm_field_count(equation, dim);
-    const int32_t side = arrays->boundary_side[2 * (int64_t)face];
-    if (side < 0) return;
-    const qpm_scalar *shock = (const qpm_scalar *)arrays->shock;
-    const qpm_face_data data = {
-        qpm_normal_of_side(arrays, equation, dim, side),
-        shock ? qpm_max(shock[arrays->boundary_side[2 * (int64_t)face + 1]], shock[arrays->neighbour[side]]) : 0};
-    qpm_real inner[QPM_MAX_FIELDS] = {0};
-    qpm_real outer[QPM_MAX_FIELDS] = {0};
-    qpm_real flux[QPM_MAX_FIELDS] = {0};
-    qpm_load_state(fields, arrays->trace, arrays->side_step, side, inner);
-    qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->twin[side], outer);
-    (void)qpm_flux(equation, &arrays->physics, dim, data, inner, outer, flux);
-    double *row = arrays->boundary_fluxes + 2 * (int64_t)face * fields;
-    QPM_UNROLL
-    for (int f = 0; f < fields; f++) {
-        row[f] = (double)flux[f];
-        row[fields + f] = (double)(inner[f] + outer[f]) / 2;
-    }
-}
-
-QPM_KERNEL void qpm_measure_face(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t face)
-{
-    (void)stage, (void)clock;
-#define QPM_MEASURE_FACE_OF(equation, dim) qpm_measure_face_of(arrays, equation, dim, (int32_t)face)
-    QPM_DISPATCH_EQUATION(arrays, QPM_MEASURE_FACE_OF)
 }
 
 #endif

@@ -106,4 +106,26 @@ QPM_KERNEL void qpm_find_inlets(const qpm_arrays *arrays, int64_t block, int lan
     }
 }
 
+/* The same as passes of their own, for several tracers. A single one does this work within its two passes. */
+QPM_KERNEL void qpm_renew_outlets(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block,
+                                  int lane)
+{
+    (void)clock;
+    if (stage->new_outlets)
+        qpm_find_outlets(arrays, arrays->dim, arrays->first_row[block + 1] - arrays->first_row[block],
+                         (qpm_scalar)stage->dt, block, lane);
+}
+
+QPM_KERNEL void qpm_renew_inlets(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block,
+                                 int lane)
+{
+    (void)clock;
+    if (stage->new_outlets) qpm_find_inlets(arrays, block, lane);
+}
+
+QPM_KERNEL bool qpm_renews_within(const qpm_arrays *arrays, const qpm_stage *stage)
+{
+    return stage->new_outlets && arrays->tracer_count == 1;
+}
+
 #endif

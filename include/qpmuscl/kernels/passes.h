@@ -13,11 +13,23 @@
     X(MARK_SHOCKS, qpm_mark_shocks)                                                                                    \
     X(BOUND_VERTICES, qpm_bound_vertices)                                                                              \
     X(BOUND_CELLS, qpm_bound_cells)                                                                                    \
-    X(SPREAD_LEVELS, qpm_spread_levels)
+    X(SPREAD_LEVELS, qpm_spread_levels)                                                                                \
+    X(FIND_OUTLETS, qpm_renew_outlets)                                                                                 \
+    X(FIND_INLETS, qpm_renew_inlets)                                                                                   \
+    X(BEGIN_SPLIT, qpm_begin_split)                                                                                    \
+    X(REACT, qpm_react)                                                                                                \
+    X(FIT_DIFFUSION, qpm_fit_diffusion)                                                                                \
+    X(LIMIT_DIFFUSION, qpm_limit_diffusion)                                                                            \
+    X(DIFFUSE, qpm_diffuse)
 #define QPM_ITEM_KERNELS(X)                                                                                            \
     X(MARK_MOVED, qpm_mark_moved)                                                                                      \
     X(WAKE_TILE, qpm_wake_tile)                                                                                        \
-    X(MEASURE_FACE, qpm_measure_face)
+    X(MEASURE_FACE, qpm_measure_face)                                                                                  \
+    X(WATCH_PROBE, qpm_watch_probe)                                                                                    \
+    X(BEGIN_TALLY, qpm_begin_tally)                                                                                    \
+    X(TALLY_FLUX, qpm_tally_flux)                                                                                      \
+    X(TALLY_OUTLET, qpm_tally_outlet)                                                                                  \
+    X(TALLY_DIFFUSION, qpm_tally_diffusion)
 
 /* The kernels for which each executor has tuned loops of its own, under these names. */
 #define QPM_TUNED_BLOCK_KERNELS(X)                                                                                     \
@@ -40,10 +52,11 @@ typedef enum {
 
     /* What the executors do themselves. */
     QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data */
-    QPM_SEND_HALO,                   /* starts to exchange the stage's input with the other processes */
+    QPM_SEND_HALO,                   /* starts to exchange its cargo with the other processes */
     QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
     QPM_SELECT,                      /* makes a list of the tiles that have its flag */
-    QPM_REPAIR                       /* takes the gradients from the cells that a failed try has named */
+    QPM_REPEAT, /* runs the next `end` passes once for each substep of diffusion on its side of the stages */
+    QPM_REPAIR  /* takes the gradients from the cells that a failed try has named */
 } qpm_action;
 
 /* How a QP is solved. The last two give the values at the faces, but no gradient. */
@@ -58,12 +71,17 @@ QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bou
     return dim > 1 && faces == dim + 1 && method == QPM_METHOD_QP && bounds != QPM_BOUNDS_CENTROID;
 }
 
+/* What an exchange of the halo can carry: the stage's input, and the arrays of these names. */
+typedef enum { QPM_OF_INPUT, QPM_OF_LEVELS, QPM_OF_LIMITS } qpm_cargo;
+
 typedef struct {
     qpm_action action;
     int32_t first, end; /* the blocks or items that it runs over */
     int32_t list;       /* unless 0, it runs over this list of tiles, of at most `end` entries; or it makes that list */
     bool only_measures; /* it is left out unless the step measures the rates */
-    bool of_pairs;      /* an exchange carries the plan's pairs, and not the stage's input */
+    bool is_shared;     /* it runs once, and not once for each tracer */
+    bool is_uneven;     /* its blocks cost more and more, so threads should take turns at them */
+    qpm_cargo cargo;    /* of an exchange */
     bool overlaps;      /* it needs nothing from the pass before, so threads need not meet between them */
 
     int32_t faces;          /* of each of its cells, or 0 where their number varies */

@@ -16,7 +16,10 @@
 #define QPM_EQUATION_ENUM(ID, prefix) QPM_##ID,
 typedef enum { QPM_EQUATIONS(QPM_EQUATION_ENUM) QPM_EQUATION_COUNT } qpm_equation;
 
-#define QPM_MAX_FIELDS 5
+/* A run has some *fields*, whose number and names come from its case. They are the unknowns of one equation, or those
+ * of several *tracers*, each of which is one copy of a scalar equation. Kernels see one tracer at a time. */
+#define QPM_MAX_FIELDS 64
+#define QPM_MAX_UNKNOWNS 5 /* that one equation couples */
 
 #define QPM_MAX_PARAMETERS 4
 #define QPM_VECTOR 1 /* where the components of a vector start, among variables and among fields */
@@ -50,9 +53,9 @@ static inline bool qpm_has_given_values(qpm_boundary_kind kind)
 typedef struct {
     qpm_boundary_kind kind;
     double face[3];
-    double given[QPM_MAX_FIELDS]; /* the case's values */
-    double mean[QPM_MAX_FIELDS];  /* of the cell within */
-    double inner[QPM_MAX_FIELDS]; /* at the face */
+    double given[QPM_MAX_UNKNOWNS]; /* the case's values */
+    double mean[QPM_MAX_UNKNOWNS];  /* of the cell within */
+    double inner[QPM_MAX_UNKNOWNS]; /* at the face */
 } qpm_opening;
 
 /* A unit, as amount^a speed^b. The amount is the unit of the first variable. */

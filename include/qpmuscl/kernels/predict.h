@@ -11,8 +11,8 @@ QPM_KERNEL void qpm_shift_by_source(const qpm_arrays *arrays, qpm_equation equat
                                     const qpm_real *mean, qpm_real *shift)
 {
     const int fields = qpm_field_count(equation, dim);
-    qpm_real conserved[QPM_MAX_FIELDS] = {qpm_zero()};
-    qpm_real later[QPM_MAX_FIELDS] = {qpm_zero()};
+    qpm_real conserved[QPM_MAX_UNKNOWNS] = {qpm_zero()};
+    qpm_real later[QPM_MAX_UNKNOWNS] = {qpm_zero()};
     qpm_to_conserved(equation, &arrays->physics, dim, mean, conserved);
     QPM_UNROLL
     for (int f = 0; f < fields; f++) conserved[f] = qpm_fma(span, qpm_source_at(arrays, fields, f, at), conserved[f]);
@@ -27,8 +27,8 @@ QPM_KERNEL void qpm_keep_in_range(const qpm_arrays *arrays, qpm_equation equatio
                                   int64_t block, int lane, const qpm_real *mean, qpm_real per_volume,
                                   qpm_real by_source)
 {
-    const qpm_real no_change[QPM_MAX_FIELDS] = {qpm_zero()};
-    qpm_real uniform[QPM_MAX_FIELDS] = {qpm_zero()};
+    const qpm_real no_change[QPM_MAX_UNKNOWNS] = {qpm_zero()};
+    qpm_real uniform[QPM_MAX_UNKNOWNS] = {qpm_zero()};
     qpm_real least = mean[0];
     qpm_real most = mean[0];
     for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
@@ -58,9 +58,9 @@ QPM_KERNEL void qpm_predict_block(const qpm_arrays *arrays, qpm_equation equatio
     const int64_t at = qpm_position(block, lane);
     const int64_t first_row = arrays->first_row[block];
     const int64_t end_row = arrays->first_row[block + 1];
-    qpm_real mean[QPM_MAX_FIELDS] = {qpm_zero()};
-    qpm_real shift[QPM_MAX_FIELDS] = {qpm_zero()};
-    qpm_real state[QPM_MAX_FIELDS] = {qpm_zero()};
+    qpm_real mean[QPM_MAX_UNKNOWNS] = {qpm_zero()};
+    qpm_real shift[QPM_MAX_UNKNOWNS] = {qpm_zero()};
+    qpm_real state[QPM_MAX_UNKNOWNS] = {qpm_zero()};
     qpm_load_state(fields, stage->input, arrays->slot_step, at, mean);
     for (int64_t row = first_row; row < end_row; row++) {
         qpm_load_state(fields, arrays->trace, arrays->side_step, qpm_position(row, lane), state);
@@ -72,7 +72,7 @@ QPM_KERNEL void qpm_predict_block(const qpm_arrays *arrays, qpm_equation equatio
     }
     const qpm_real span = qpm_splat((qpm_scalar)(stage->rule.at * stage->dt));
     const qpm_real per_volume = -span * ((const qpm_real *)arrays->inverse_volume)[at];
-    qpm_real by_source[QPM_MAX_FIELDS] = {qpm_zero()};
+    qpm_real by_source[QPM_MAX_UNKNOWNS] = {qpm_zero()};
     if (arrays->source) qpm_shift_by_source(arrays, equation, dim, span, at, mean, by_source);
     qpm_real any = qpm_zero();
     QPM_UNROLL
@@ -86,7 +86,8 @@ QPM_KERNEL void qpm_predict_block(const qpm_arrays *arrays, qpm_equation equatio
         qpm_store_state(fields, state, arrays->trace, arrays->side_step, qpm_position(row, lane));
         sound = qpm_and(sound, qpm_suits_face(equation, &arrays->physics, dim, mean, state));
     }
-    if (fields == 1) qpm_keep_in_range(arrays, equation, stage, block, lane, mean, per_volume, by_source[0]);
+    if (qpm_is_scalar(equation))
+        qpm_keep_in_range(arrays, equation, stage, block, lane, mean, per_volume, by_source[0]);
     if (__builtin_expect(qpm_bits(sound) == QPM_ALL_LANES, 1)) return;
     for (int64_t row = first_row; row < end_row; row++) {
         QPM_UNROLL

@@ -24,7 +24,8 @@ QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t bl
         QPM_ROLLED
         for (int k = 0; k < QPM_LANES; k++)
             if (cells[k] >= 0)
-                gradients[((int64_t)cells[k] * arrays->fields + field) * 3 + axis] = (double)qpm_lane(component, k);
+                gradients[((int64_t)cells[k] * qpm_all_fields(arrays) + arrays->tracer + field) * 3 + axis] =
+                    (double)qpm_lane(component, k);
     }
 }
 

@@ -14,18 +14,25 @@ QPM_KERNEL void qpm_flatten_cell(const qpm_arrays *arrays, void *input, int32_t 
                 qpm_field(input, arrays->slot_step, f)[slot];
 }
 
+/* Value k of those that a slot has in an exchange, for all tracers. */
+QPM_KERNEL qpm_scalar *qpm_halo_value(qpm_halo_values values, int64_t slot, int k)
+{
+    return (qpm_scalar *)values.data + k / values.count * values.tracer_step + k % values.count * values.value_step +
+           slot * values.slot_step;
+}
+
 QPM_KERNEL void qpm_pack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, qpm_scalar *buffer)
 {
-    for (int k = 0; k < values.count; k++)
-        buffer[(int64_t)item * values.count + k] =
-            qpm_field(values.data, values.value_step, k)[(int64_t)arrays->send_slot[item] * values.slot_step];
+    const int count = values.count * arrays->tracer_count;
+    for (int k = 0; k < count; k++)
+        buffer[(int64_t)item * count + k] = *qpm_halo_value(values, arrays->send_slot[item], k);
 }
 
 QPM_KERNEL void qpm_unpack_halo(const qpm_arrays *arrays, qpm_halo_values values, int item, const qpm_scalar *buffer)
 {
-    for (int k = 0; k < values.count; k++)
-        qpm_field(values.data, values.value_step, k)[(int64_t)arrays->receive_slot[item] * values.slot_step] =
-            buffer[(int64_t)item * values.count + k];
+    const int count = values.count * arrays->tracer_count;
+    for (int k = 0; k < count; k++)
+        *qpm_halo_value(values, arrays->receive_slot[item], k) = buffer[(int64_t)item * count + k];
 }
 
 /* Takes in a caller's value for a slot or, behind the cells, for a ghost. */

@@ -24,6 +24,8 @@ typedef struct {
     bool predicts; /* it reconstructs at the start of the step, and moves the face values on to `at` */
     bool corrects; /* it keeps the face values, and averages the source with that of its own input */
     bool measures; /* its rate sets the next step */
+    bool is_split; /* u is not the solution, but what reactions and diffusion have made of it before the stages */
+    int round;     /* of a repeated pass */
 } qpm_stage_rule;
 
 #define QPM_MAX_STAGES 2
@@ -42,7 +44,7 @@ typedef struct {
 /* For a look at the solution as it stands. */
 QPM_KERNEL qpm_stage_rule qpm_no_stage(void)
 {
-    const qpm_stage_rule rule = {0, QPM_BEGINS, 0, false, false, false, false, false};
+    const qpm_stage_rule rule = {0, QPM_BEGINS, 0, false, false, false, false, false, false, 0};
     return rule;
 }
 

@@ -47,9 +47,9 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
     const int64_t end = arrays->first_row[block + 1];
     for (int64_t row = arrays->first_row[block]; row < end; row++) {
         const int64_t side = qpm_position(row, lane);
-        qpm_real inner[QPM_MAX_FIELDS];
-        qpm_real outer[QPM_MAX_FIELDS];
-        qpm_real flux[QPM_MAX_FIELDS];
+        qpm_real inner[QPM_MAX_UNKNOWNS];
+        qpm_real outer[QPM_MAX_UNKNOWNS];
+        qpm_real flux[QPM_MAX_UNKNOWNS];
         QPM_UNROLL
         for (int f = 0; f < fields; f++) {
             inner[f] = qpm_reals(arrays->trace, arrays->side_step, f)[side];
@@ -57,7 +57,7 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
         }
         qpm_face_data face = {
             qpm_vec_load(data, (const qpm_real *)arrays->face + qpm_position(row * data, lane), QPM_ROW), qpm_zero()};
-        if (fields > 1 && arrays->shock)
+        if (!qpm_is_scalar(equation) && arrays->shock)
             face.shock = qpm_max(((const qpm_real *)arrays->shock)[qpm_position(block, lane)],
                                  qpm_gather((const qpm_scalar *)arrays->shock, arrays->neighbour + side * QPM_LANES));
         speeds += qpm_flux(equation, &arrays->physics, dim, face, inner, outer, flux);
@@ -66,9 +66,10 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
             outflow[f] += flux[f];
             gross[f] += qpm_abs(flux[f]);
         }
-        if (fields > 1 && arrays->lift) moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
+        if (!qpm_is_scalar(equation) && arrays->lift)
+            moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
     }
-    if (fields > 1 && arrays->lift)
+    if (!qpm_is_scalar(equation) && arrays->lift)
         outflow[fields - 1] -= qpm_missing_work(arrays, dim, stage, moved, qpm_position(block, lane));
     return speeds;
 }
@@ -107,13 +108,29 @@ QPM_KERNEL void qpm_advance_field(qpm_stage_sum kind, qpm_real dt, qpm_real u, q
 }
 #endif
 
+/* Adds to a scalar in place, and returns its new value. With `has_floor`, what rounding has put below 0 becomes 0. */
+QPM_KERNEL qpm_real qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_real change, bool has_floor)
+{
+    qpm_real *value = qpm_reals(field, step, 0) + at;
+    qpm_real *pending = qpm_reals(field, step, QPM_STATE_PARTS - 1) + at;
+    qpm_real result;
+    qpm_real carry;
+    qpm_advance_field(QPM_IS_WHOLE, qpm_splat(1), *value, *pending, change, &result, &carry);
+    if (has_floor) {
+        carry = qpm_select(qpm_less(qpm_zero(), result), carry, qpm_zero());
+        result = qpm_max(qpm_zero(), result);
+    }
+    if (QPM_STATE_PARTS > 1) *pending = carry;
+    return *value = result;
+}
+
 /* Records the cells whose new state is not finite or not physical, which raises an event at the end of the step. */
 QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation, int dim, int stage, qpm_clock *clock,
                                 int64_t at, const qpm_real *conserved, const qpm_real *primitive)
 {
     const unsigned sound = qpm_bits(qpm_is_sound(equation, dim, primitive));
     if (__builtin_expect(sound == QPM_ALL_LANES, 1)) return;
-    const unsigned finite = qpm_field_count(equation, dim) > 1 ? qpm_bits(qpm_all_finite(equation, dim, conserved)) : 0;
+    const unsigned finite = !qpm_is_scalar(equation) ? qpm_bits(qpm_all_finite(equation, dim, conserved)) : 0;
     for (int k = 0; k < QPM_LANES; k++)
         if (!((sound >> k) & 1U))
             qpm_record_fault(arrays, clock, stage, at * QPM_LANES + k,
@@ -140,6 +157,14 @@ QPM_KERNEL void qpm_round_into_range(qpm_span range, qpm_real *result, qpm_real 
     *carry = qpm_select(is_rounding, qpm_zero(), *carry);
 }
 
+/* The rate of the flow, or that which the source needs if that is higher. */
+QPM_KERNEL qpm_real qpm_raise_rate(const qpm_arrays *arrays, int64_t at, qpm_real rate)
+{
+    if (!arrays->least_rate) return rate;
+    const qpm_real needed = ((const qpm_real *)arrays->least_rate)[at];
+    return qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
+}
+
 /* Takes the stage, from the results of qpm_sum_fluxes, and returns the cells' rates. `range` is NULL, or what a scalar
  * is known to stay in. All is loaded before anything is stored, as a load has to wait for a store that might alias it.
  */
@@ -150,19 +175,15 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
     const int fields = qpm_field_count(equation, dim);
     const int64_t step = arrays->slot_step;
     const qpm_real inverse_volume = ((const qpm_real *)arrays->inverse_volume)[at];
-    qpm_real rate = speeds * inverse_volume / 2;
-    if (arrays->source_count > fields) {
-        const qpm_real needed = qpm_reals(arrays->source, step, fields)[at];
-        rate = qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
-    }
+    const qpm_real rate = qpm_raise_rate(arrays, at, speeds * inverse_volume / 2);
 
     qpm_real dt = qpm_splat((qpm_scalar)stage->dt);
     if (stage->is_local) dt *= qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), rate), rate);
 
     void *pending =
         qpm_field(stage->rule.sum == QPM_FINISHES ? stage->v : stage->u, step, (QPM_STATE_PARTS - 1) * fields);
-    qpm_real conserved[QPM_MAX_FIELDS];
-    qpm_real carry[QPM_MAX_FIELDS];
+    qpm_real conserved[QPM_MAX_UNKNOWNS];
+    qpm_real carry[QPM_MAX_UNKNOWNS];
     QPM_UNROLL
     for (int f = 0; f < fields; f++) {
         qpm_real change = -outflow[f] * inverse_volume;
@@ -170,7 +191,7 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
         qpm_advance_field(stage->rule.sum, dt, qpm_reals(stage->u, step, f)[at], qpm_reals(pending, step, f)[at],
                           change, &conserved[f], &carry[f]);
     }
-    if (fields == 1 && arrays->source && arrays->sink_noise > 0) {
+    if (qpm_is_scalar(equation) && arrays->source && arrays->sink_noise > 0) {
         const qpm_real u = ((const qpm_real *)stage->u)[at];
         qpm_real unfed[2];
         qpm_advance_field(stage->rule.sum, dt, u, ((const qpm_real *)pending)[at], -outflow[0] * inverse_volume,
@@ -178,12 +199,12 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
         qpm_stop_sink(arrays, stage->rule.sum, u, unfed[0], conserved, carry);
     }
     if (range) qpm_round_into_range(*range, conserved, carry);
-    qpm_real primitive[QPM_MAX_FIELDS];
+    qpm_real primitive[QPM_MAX_UNKNOWNS];
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
 
     qpm_store_state(fields, conserved, stage->v, step, at);
     if (QPM_STATE_PARTS > 1) qpm_store_state(fields, carry, qpm_field(stage->v, step, fields), step, at);
-    if (fields > 1) qpm_store_state(fields, primitive, arrays->primitive, step, at);
+    if (!qpm_is_scalar(equation)) qpm_store_state(fields, primitive, arrays->primitive, step, at);
     if (stage->measure) ((qpm_real *)arrays->rate)[at] = rate;
     qpm_check_block(arrays, equation, dim, stage->rule.index, clock, at, conserved, primitive);
     return rate;
@@ -193,13 +214,13 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
 QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equation equation, void *input, int64_t block,
                                             int lane)
 {
-    const qpm_real mean[QPM_MAX_FIELDS] = {((const qpm_real *)input)[qpm_position(block, lane)]};
+    const qpm_real mean[QPM_MAX_UNKNOWNS] = {((const qpm_real *)input)[qpm_position(block, lane)]};
     qpm_real sum = qpm_zero();
     qpm_real gross = qpm_zero();
     for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
         const qpm_face_data face = {qpm_vec_load(1, (const qpm_real *)arrays->face + qpm_position(row, lane), 0),
                                     qpm_zero()};
-        qpm_real flux[QPM_MAX_FIELDS];
+        qpm_real flux[QPM_MAX_UNKNOWNS];
         (void)qpm_flux(equation, &arrays->physics, 1, face, mean, mean, flux);
         sum += flux[0];
         gross += qpm_abs(flux[0]);
@@ -211,10 +232,10 @@ QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equati
 QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
                                      qpm_clock *clock, int64_t block, int lane)
 {
-    qpm_real outflow[QPM_MAX_FIELDS];
-    qpm_real gross[QPM_MAX_FIELDS];
+    qpm_real outflow[QPM_MAX_UNKNOWNS];
+    qpm_real gross[QPM_MAX_UNKNOWNS];
     const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, stage, block, lane, outflow, gross);
-    if (QPM_SUMS_DIFFERENCES && qpm_field_count(equation, dim) == 1)
+    if (QPM_SUMS_DIFFERENCES && qpm_is_scalar(equation))
         outflow[0] -=
             qpm_outflow_by_rounding(arrays, equation, stage->rule.corrects ? stage->u : stage->input, block, lane);
     return qpm_apply_fluxes(arrays, equation, dim, stage, clock, qpm_position(block, lane), outflow, speeds, NULL);
@@ -225,8 +246,8 @@ QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equ
                                       int64_t block, int lane)
 {
     const int64_t at = qpm_position(block, lane);
-    qpm_real conserved[QPM_MAX_FIELDS];
-    qpm_real primitive[QPM_MAX_FIELDS];
+    qpm_real conserved[QPM_MAX_UNKNOWNS];
+    qpm_real primitive[QPM_MAX_UNKNOWNS];
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) conserved[f] = qpm_reals(state, arrays->slot_step, f)[at];
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);

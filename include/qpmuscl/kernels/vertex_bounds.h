@@ -90,7 +90,8 @@ QPM_KERNEL void qpm_bound_vertices(const qpm_arrays *arrays, const qpm_stage *st
     const qpm_vertex_arrays *own = &arrays->vertices;
     const qpm_scalar *values = (const qpm_scalar *)stage->input;
     (void)clock;
-    if (lane == 0) *qpm_flag_of(&arrays->tiles, QPM_NEAR_CHANGE, tile) = arrays->tiles.traits[tile] & QPM_ALWAYS_AWAKE;
+    if (lane == 0 && arrays->tracer == 0)
+        *qpm_flag_of(&arrays->tiles, QPM_NEAR_CHANGE, tile) = arrays->tiles.traits[tile] & QPM_ALWAYS_AWAKE;
     const int32_t end = own->first_vertex[tile + 1];
     for (int64_t v = own->first_vertex[tile] + lane; v < end; v += QPM_ROW) {
         const int count = own->first_cell[v + 1] - own->first_cell[v];
@@ -148,7 +149,7 @@ QPM_KERNEL qpm_span qpm_range_of_cell(const qpm_arrays *arrays, int64_t at)
     return range;
 }
 
-/* The range and the levels of each cell's corners, joined. The levels go to the plan's pairs. Returns whether any of
+/* The range and the levels of each cell's corners, joined.  Returns whether any of
  * the cells is not flat. */
 QPM_KERNEL bool qpm_bound_block(const qpm_arrays *arrays, const qpm_scalar *values, int corners, bool sees_beyond,
                                 int64_t block, int lane)
@@ -161,7 +162,7 @@ QPM_KERNEL bool qpm_bound_block(const qpm_arrays *arrays, const qpm_scalar *valu
     qpm_span range = qpm_load_range(pairs);
     if (own->vertex_levels)
         qpm_join_corners(4, (const qpm_scalar *)own->vertex_ranges + 2, index, corners,
-                         (qpm_scalar *)arrays->pairs + 2 * at * QPM_LANES);
+                         (qpm_scalar *)own->cell_levels + 2 * at * QPM_LANES);
     for (int64_t row = arrays->first_row[block]; sees_beyond && row < arrays->first_row[block + 1]; row++) {
         const qpm_real other = qpm_gather(values, arrays->neighbour + qpm_position(row, lane) * QPM_LANES);
         range.lo = qpm_min(range.lo, other);
@@ -203,9 +204,10 @@ QPM_KERNEL void qpm_spread_levels(const qpm_arrays *arrays, const qpm_stage *sta
         const int32_t *cells = own.cell + own.first_cell[v];
         const int count = own.first_cell[v + 1] - own.first_cell[v];
         qpm_scalar *levels = (qpm_scalar *)own.vertex_levels + 2 * v;
-        if (QPM_UNROLLS_COUNT(count, 4)) qpm_join_pairs(2, (const qpm_scalar *)arrays->pairs, cells, 1, 4, levels);
-        else if (QPM_UNROLLS_COUNT(count, 6)) qpm_join_pairs(2, (const qpm_scalar *)arrays->pairs, cells, 1, 6, levels);
-        else qpm_join_pairs(2, (const qpm_scalar *)arrays->pairs, cells, 1, count, levels);
+        if (QPM_UNROLLS_COUNT(count, 4)) qpm_join_pairs(2, (const qpm_scalar *)own.cell_levels, cells, 1, 4, levels);
+        else if (QPM_UNROLLS_COUNT(count, 6))
+            qpm_join_pairs(2, (const qpm_scalar *)own.cell_levels, cells, 1, 6, levels);
+        else qpm_join_pairs(2, (const qpm_scalar *)own.cell_levels, cells, 1, count, levels);
     }
 }
 

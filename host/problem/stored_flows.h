@@ -1,0 +1,24 @@
+/* Flows that are given face by face, by a mesh's files or by the caller.
+ *
+ * They are columns of the binding's flow_table. Where they vary between stored times, the flow is column 0 plus column
+ * 1 times t, which counts from qpm_clock.flow_epoch; the solver fills both anew at each stored time. */
+#ifndef QPM_PROBLEM_STORED_FLOWS_H
+#define QPM_PROBLEM_STORED_FLOWS_H
+
+#include "problem/binding.h"
+
+/* From `start` to `end`, the flows go linearly from those of one stored time to those of another. */
+typedef struct {
+    double start, end;
+    int32_t first, second; /* places in flow_times; they are the same while the flows are held */
+} qpm_flow_interval;
+
+qpm_flow_interval qpm_flow_interval_at(const qpm_binding *binding, double time);
+
+/* These are for the first process, and the faces of the whole mesh. The first writes both columns, [face][2]. */
+qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *binding, qpm_flow_interval interval,
+                                  double *table, qpm_error *error);
+/* Closes the walls, and balances the rest. */
+qpm_status qpm_settle_flows(const qpm_flow_store *store, double *flows, qpm_error *error);
+
+#endif

@@ -1,0 +1,194 @@
+/* What is split from the advection. A step is: react, diffuse, the scheme's stages, diffuse, react. See kernels/react.h
+ * and kernels/diffuse.h. */
+#include "problem/diffusion.h"
+#include "qpmuscl/factor.h"
+#include "schemes/schemes.h"
+
+static int count_shapes(const qpm_problem *problem)
+{
+    int last = 0;
+    for (int k = 0; k < problem->tracers; k++) {
+        const int shape = qpm_diffusion_shape_of(problem->binding, k);
+        last = shape > last ? shape : last;
+    }
+    return last + 1;
+}
+
+void qpm_declare_split(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_diffusion_arrays *own = &arrays->diffusion;
+    const size_t real = qpm_real_size(&planner->plan);
+    const bool diffuses = problem->binding->has_diffusion;
+    const bool is_skewed = diffuses && problem->binding->is_skewed;
+    const int64_t slots = problem->tracers * arrays->slot_step;
+    own->sides = planner->side_count;
+    const qpm_array_row table[] = {
+        {&arrays->begun, problem->is_split, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
+        {&arrays->reaction, problem->binding->has_reactions, 2 * slots, real, QPM_ZEROED},
+        {&own->neighbour, diffuses, own->sides, sizeof(int32_t), QPM_FILLED},
+        {&own->conductance, diffuses, count_shapes(problem) * own->sides, real, QPM_FILLED},
+        {&own->change, diffuses, slots, real, QPM_ZEROED},
+        {&own->skew, is_skewed, count_shapes(problem) * own->sides * arrays->dim, real, QPM_FILLED},
+        {&own->fit, is_skewed, own->sides * arrays->dim, real, QPM_FILLED},
+        {&own->half_flux, is_skewed, problem->tracers * arrays->side_step, real, QPM_ZEROED},
+        {&own->limits, is_skewed, 2 * slots, real, QPM_FILLED},
+    };
+    QPM_DECLARE(planner, table);
+}
+
+static void store_vector(const qpm_plan *plan, const void *array, int64_t side, qpm_vec3 vector)
+{
+    const int64_t lane = side % plan->arrays.width;
+    const qpm_table rows = {(void *)array, plan->arrays.width, (side - lane) * plan->arrays.dim + lane, plan->single};
+    for (int k = 0; k < plan->arrays.dim; k++) qpm_table_set(rows, k, 0, vector.at[k]);
+}
+
+/* The gradient is H^+ sum d_i m_i, with H = sum d_i d_i^T. */
+static void store_fit(const qpm_plan *plan, int32_t slot, int count, const double *offsets)
+{
+    const int dim = plan->arrays.dim;
+    const qpm_factor factor = qpm_factor_offsets(dim, count, offsets, QPM_WEIGHTS_UNIT);
+    for (int i = 0; i < count; i++, offsets += dim) {
+        qpm_vec3 weight = {{0}};
+        for (int j = 0; j < dim; j++)
+            weight = qpm_vec3_axpy(qpm_array_dot(dim, factor.row[j], offsets) * plan->units.length,
+                                   qpm_vec3_load(factor.row[j]), weight);
+        store_vector(plan, plan->arrays.diffusion.fit, qpm_side_index(plan, slot, i), weight);
+    }
+}
+
+static void fill_slot(const qpm_planner *planner, int shape, const double *diffusivity, int32_t slot, double *offsets)
+{
+    const qpm_plan *plan = &planner->plan;
+    const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
+    const qpm_mesh *mesh = planner->problem->mesh;
+    const int32_t cell = planner->cell_of[slot];
+    const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
+    const double unit = plan->units.area * plan->units.length / plan->units.time;
+    for (int i = 0; i < count; i++) {
+        const qpm_diffusive_side side =
+            qpm_diffusive_side_at(mesh, planner->problem->binding, diffusivity, cell, mesh->side_start[cell] + i);
+        const int64_t at = qpm_side_index(plan, slot, i);
+        const int32_t other = ((int32_t *)own->neighbour)[at] = side.is_closed ? slot : plan->arrays.neighbour[at];
+        qpm_table_set((qpm_table){(void *)own->conductance, own->sides, 0, plan->single}, shape, at,
+                      side.conductance / unit);
+        if (!own->skew) continue;
+        const double share = other < plan->arrays.first_ghost_slot ? 0.5 : 1;
+        store_vector(plan, own->skew, shape * own->sides + at,
+                     qpm_vec3_scale(share / (unit * plan->units.length), side.skew));
+        memcpy(offsets + (ptrdiff_t)i * mesh->dim, side.offset.at, (size_t)mesh->dim * sizeof *offsets);
+    }
+    if (own->fit && shape == 0) store_fit(plan, slot, count, offsets);
+}
+
+bool qpm_fill_split(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    const qpm_plan *plan = &planner->plan;
+    if (!problem->binding->has_diffusion) return true;
+    double *diffusivity = QPM_NEW(&planner->arena, double, problem->mesh->cell_count);
+    for (int k = 0, shape = 0; diffusivity && k < problem->tracers; k++) {
+        if (problem->binding->tracer[k].diffusion_shape == QPM_ZERO || plan->tracers[k].diffusion_shape != shape)
+            continue;
+        if (qpm_evaluate_diffusivity(&problem->evaluator, k, diffusivity, NULL) != QPM_OK) return false;
+#pragma omp parallel num_threads(problem->evaluator.host.threads)
+        {
+            double offsets[3 * QPM_MAX_NEIGHBOURS];
+#pragma omp for schedule(static)
+            for (int32_t slot = 0; slot < planner->fitted_slots; slot++)
+                fill_slot(planner, shape, diffusivity, slot, offsets);
+        }
+        shape++;
+    }
+    const qpm_table limits = {plan->arrays.diffusion.limits, 0, 0, plan->single};
+    for (int64_t at = 0; limits.data && at < 2 * plan->arrays.slot_step * problem->tracers; at++)
+        qpm_table_set(limits, 0, at, 1);
+    qpm_release(&planner->arena, diffusivity);
+    return diffusivity != NULL;
+}
+
+/* Each half of the step takes its data at its own middle. */
+static bool list_data(qpm_planner *planner, qpm_data_target target)
+{
+    bool has_any = false;
+    for (int32_t k = 0; k < planner->plan.varying_count; k++) {
+        if (planner->plan.varying[k].target != target) continue;
+        qpm_add_pass(planner, (qpm_pass){.action = QPM_EVALUATE,
+                                         .overlaps = has_any,
+                                         .data = k,
+                                         .at = planner->rule.reads_v ? 0.75 : 0.25});
+        has_any = true;
+    }
+    return has_any;
+}
+
+static void list_reactions(qpm_planner *planner)
+{
+    for (int stage = 0; stage < 2 && list_data(planner, QPM_TO_REACTIONS); stage++) {
+        planner->rule.sum = stage ? QPM_FINISHES : QPM_BEGINS;
+        qpm_add_shared_pass(planner, QPM_REACT, planner->plan.arrays.owned_blocks);
+    }
+}
+
+static bool diffuses_across_boundary(const qpm_problem *problem)
+{
+    for (int k = 0; k < problem->binding->condition_count; k++)
+        if (problem->boundaries[k].kind == QPM_DIRICHLET || problem->boundaries[k].kind == QPM_PERIODIC) return true;
+    return false;
+}
+
+static void list_diffusion(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_pass_list *list = &planner->plan.lists[planner->purpose];
+    if (!planner->problem->binding->has_diffusion) return;
+    (void)list_data(planner, QPM_TO_GHOSTS);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, arrays->first_of_kind[QPM_OUTFLOW]);
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
+    const int32_t first = list->count;
+    qpm_add_exchange(planner, QPM_OF_INPUT);
+    qpm_add_pass_over(planner, QPM_FIT_DIFFUSION, 0,
+                      arrays->diffusion.skew ? arrays->fitted_blocks : arrays->owned_blocks);
+    if (arrays->diffusion.skew) {
+        qpm_add_pass_over(planner, QPM_LIMIT_DIFFUSION, 0, arrays->owned_blocks);
+        qpm_add_exchange(planner, QPM_OF_LIMITS);
+    }
+    if (diffuses_across_boundary(planner->problem)) qpm_add_tally(planner, QPM_TALLY_DIFFUSION);
+    qpm_add_pass_over(planner, QPM_DIFFUSE, 0, arrays->owned_blocks);
+    if (!planner->arena.failed) list->passes[first - 1].end = list->count - first;
+}
+
+/* Of a step with one substep. */
+static void count_traffic(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const qpm_diffusion_arrays *own = &arrays->diffusion;
+    qpm_count_traffic(planner, arrays->begun, own->change ? 5 : 2);
+    qpm_count_traffic(planner, arrays->reaction, 6);
+    qpm_count_traffic(planner, own->neighbour, own->skew ? 4 : 1); /* with the twins */
+    qpm_count_traffic(planner, own->conductance, 1);
+    qpm_count_traffic(planner, own->skew, 1);
+    qpm_count_traffic(planner, own->fit, 1);
+    qpm_count_traffic(planner, own->change, 2);
+    qpm_count_traffic(planner, own->half_flux, 3);
+    qpm_count_traffic(planner, own->limits, 4);
+}
+
+void qpm_list_split(qpm_planner *planner, bool after)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (!planner->problem->is_split) return;
+    planner->rule = (qpm_stage_rule){.reads_v = after, .is_split = true};
+    if (after) {
+        list_diffusion(planner);
+        list_reactions(planner);
+        return;
+    }
+    qpm_add_pass_over(planner, QPM_BEGIN_SPLIT, 0, arrays->owned_blocks);
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_TALLY, .end = arrays->tally.face_count, .overlaps = true});
+    list_reactions(planner);
+    list_diffusion(planner);
+    count_traffic(planner);
+}

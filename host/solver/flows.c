@@ -1,0 +1,127 @@
+/* Flows that change during a run, but by no formula: those of later stored times, and the caller's. */
+#include "problem/projection.h"
+#include "solver/solver.h"
+
+/* The first process has worked out `whole`, [face of the whole mesh][column], or has failed to. The others have zeros.
+ * Each takes its own faces into the flow_table. */
+static qpm_status share_flows(qpm_solver *solver, qpm_status status, double *whole, qpm_error *error)
+{
+    const qpm_binding *binding = &solver->domain.binding;
+    const int64_t columns = binding->flow_table.columns;
+    double failed = status != QPM_OK;
+    qpm_comm_max(solver->problem.comm, &failed, 1);
+    QPM_TRY(status);
+    if (failed > 0) return qpm_refuse(error, "another process could not take the new flows");
+    if (binding->balances_flows) qpm_comm_sum(solver->problem.comm, whole, (int)(binding->whole_face_count * columns));
+    for (int64_t f = 0; f < solver->mesh->face_count; f++)
+        memcpy(binding->flow_table.values + f * columns, whole + (binding->face_id ? binding->face_id[f] : f) * columns,
+               (size_t)columns * sizeof *whole);
+    solver->stale = true;
+    return QPM_OK;
+}
+
+qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *error)
+{
+    const qpm_binding *binding = &solver->domain.binding;
+    if (!binding->flow_time_count || solver->has_callers_flows) return QPM_OK;
+    const qpm_flow_interval interval = qpm_flow_interval_at(binding, solver->clock.time);
+    if (interval.end < *stop * (1 - 1e-12)) *stop = interval.end;
+    if (interval.start == solver->flow_interval.start && interval.end == solver->flow_interval.end) return QPM_OK;
+    qpm_arena arena = {0};
+    double *whole = QPM_NEW(&arena, double, 2 * (int64_t)binding->whole_face_count);
+    qpm_status status = whole ? QPM_OK : qpm_out_of_memory(error, "reading the stored flows");
+    if (whole && solver->domain.store)
+        status = qpm_read_flow_interval(solver->domain.store, binding, interval, whole, error);
+    status = share_flows(solver, status, whole, error);
+    qpm_arena_free(&arena);
+    QPM_TRY(status);
+    QPM_TRY(solver->config.backend->renew_flows(solver->state, error));
+    solver->flow_interval = interval;
+    solver->clock.flow_epoch = interval.start;
+    return QPM_OK;
+}
+
+static qpm_status take_whole(const qpm_solver *solver, const double *flows, double *whole, qpm_error *error)
+{
+    const qpm_binding *binding = &solver->domain.binding;
+    for (int32_t f = 0; f < binding->whole_face_count; f++)
+        if (!isfinite(flows[f])) return qpm_refuse(error, "the flow through face %d is NaN or infinite", f);
+    if (binding->balances_flows && !solver->domain.store) return QPM_OK;
+    memcpy(whole, flows, (size_t)binding->whole_face_count * sizeof *whole);
+    return solver->domain.store ? qpm_settle_flows(solver->domain.store, whole, error) : QPM_OK;
+}
+
+static void check_balance(qpm_solver *solver)
+{
+    const qpm_mesh *mesh = solver->mesh;
+    double *flows = solver->domain.binding.flow_table.values;
+    if (solver->has_warned_of_flows) return;
+    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
+        if (mesh->faces[f].cell[0] >= 0 && qpm_is_sealed(mesh, &solver->domain.binding, f)) flows[f] = 0;
+    double share = qpm_imbalance_of(mesh, flows).share;
+    qpm_comm_max(solver->problem.comm, &share, 1);
+    solver->has_warned_of_flows = share > 1e-6;
+    if (solver->has_warned_of_flows)
+        qpm_warn(&solver->config.host.reporter,
+                 "at t = %.3g, %.2g %% of the given flows does not balance in the cells. So the tracers gather or thin "
+                 "out, and may leave "
+                 "their bounds. If the flow is meant to be incompressible, set divergence-free = true in [equation]",
+                 solver->clock.time, 100 * share);
+}
+
+/* The first time, the back end is planned anew for flows from a table. */
+static qpm_status plan_for_table(qpm_solver *solver, qpm_arena *arena, qpm_error *error)
+{
+    const qpm_mesh *mesh = solver->mesh;
+    qpm_binding *binding = &solver->domain.binding;
+    double *state = QPM_NEW(arena, double, (int64_t)mesh->owned_count * solver->problem.fields);
+    if (!state) return qpm_out_of_memory(error, "taking new flows");
+    QPM_TRY(qpm_solver_fetch(solver, state, error));
+    binding->face_flow = qpm_input(&solver->problem.graph, QPM_INPUT_TABLE);
+    binding->flow_locations = QPM_AT_FLOWS;
+    binding->speed = 0;
+    for (int32_t f = 0; f < mesh->face_count; f++)
+        if (mesh->faces[f].cell[0] >= 0)
+            binding->speed =
+                qpm_fmax(fabs(binding->flow_table.values[f]) / qpm_vec3_norm(mesh->faces[f].normal), binding->speed);
+    qpm_comm_max(solver->problem.comm, &binding->speed, 1);
+    QPM_TRY(qpm_renew_backend(solver, error));
+    solver->has_callers_flows = true;
+    return solver->config.backend->load(solver->state, solver->clock.current, state, error);
+}
+
+static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *arena, qpm_error *error)
+{
+    qpm_binding *binding = &solver->domain.binding;
+    double *whole = QPM_NEW(arena, double, binding->whole_face_count);
+    if (!solver->has_callers_flows)
+        binding->flow_table = (qpm_location_table){QPM_NEW(&binding->arena, double, solver->mesh->face_count), 1};
+    const qpm_status taken = whole && binding->flow_table.values ? take_whole(solver, flows, whole, error)
+                                                                 : qpm_out_of_memory(error, "taking new flows");
+    QPM_TRY(share_flows(solver, taken, whole, error));
+    check_balance(solver);
+    solver->clock.rate = QPM_UNKNOWN_RATE;
+    return solver->has_callers_flows ? solver->config.backend->renew_flows(solver->state, error)
+                                     : plan_for_table(solver, arena, error);
+}
+
+qpm_status qpm_solver_set_face_flows(qpm_solver *solver, int64_t face_count, const double *flows, qpm_error *error)
+{
+    if (!solver || !flows) return qpm_refuse(error, "qpm_solver_set_face_flows: `solver` and `flows` must not be NULL");
+    if (!solver->problem.equation->is_transport) return qpm_refuse(error, "only advection takes flows through faces");
+    qpm_binding *binding = &solver->domain.binding;
+    if (face_count != binding->whole_face_count)
+        return qpm_refuse(error, "there are %.0f flows, but the mesh has %d faces", (double)face_count,
+                          binding->whole_face_count);
+    const qpm_binding before = *binding;
+    qpm_arena arena = {0};
+    const qpm_status status = set_flows(solver, flows, &arena, error);
+    qpm_arena_free(&arena);
+    if (solver->has_callers_flows) return status;
+    qpm_release(&binding->arena, binding->flow_table.values);
+    binding->flow_table = before.flow_table;
+    binding->face_flow = before.face_flow;
+    binding->flow_locations = before.flow_locations;
+    binding->speed = before.speed;
+    return status;
+}
