@@ -24,9 +24,10 @@ static void stored_flows_are_balanced_and_give_the_mean_age(void **state)
     check_near(JSON(result, "boundaries", "inlet", "volume_flow"), -0.13, 1e-15);
     check_near(JSON(result, "fields", "one", "min"), 1, 1e-13);
     check_near(JSON(result, "fields", "one", "max"), 1, 1e-13);
-    /* The outlet shows its cells' own values, which are half a step younger than what leaves them. */
-    const double half_step = 6 / JSON(result, "steps");
-    check_near(JSON(result, "boundaries", "outlet", "means", "age") + half_step, CHANNEL_VOLUME / 0.13, 1e-3);
+    const double later = JSON(run(0, "--end 13"), "boundaries", "outlet", "passed", "age");
+    check_near((later - JSON(result, "boundaries", "outlet", "passed", "age")) / 0.13, CHANNEL_VOLUME / 0.13, 1e-3);
+    /* The mean is of the present reconstruction, and not of what leaves in half a step. */
+    check_near(JSON(result, "boundaries", "outlet", "means", "age"), CHANNEL_VOLUME / 0.13, 6 / JSON(result, "steps"));
     check_near(JSON(result, "boundaries", "outlet", "passed", "dye"), 0.9 * 0.13, 1e-7);
     check_contains(read_text("out/a/a_boundaries.csv"), "outlet.volume-flow,outlet.mean-one,outlet.mean-dye");
 

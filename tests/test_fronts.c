@@ -214,10 +214,22 @@ static void levels_may_be_of_any_size(void **state)
     for (int c = 0; c < 14 * 12; c++) check_near(rough[c], fine[c], 0.05);
 }
 
+/* All tiles have been asleep for some steps when the inlet opens. */
+static void an_inlet_wakes_a_flat_field(void **state)
+{
+    (void)state;
+    qpm_solver *solver = solved(
+        "[equation]\ntype=advection\nstream-function=0.8*y\n[initial]\nu=0\n[boundary]\ntype=outflow\n[boundary xmin]\n"
+        "type=dirichlet\nu=1.5*(t>0.3)\n[scheme]\nfronts=true\n[time]\nend=0.5",
+        "cartesian:24x8", NULL);
+    check_near(statistics_of(solver).total[0], 1.5 * 0.8 * 0.2, 1e-9);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(levels_may_be_of_any_size),
+                                       SOLVING_TEST(an_inlet_wakes_a_flat_field),
                                        SOLVING_TEST(errors_are_those_of_the_independent_implementation),
                                        SOLVING_TEST(bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees),
                                        SOLVING_TEST(skipping_changes_no_bit),
