@@ -108,11 +108,28 @@ static void a_point_gives_the_field_its_size(void **state)
     check_near(statistics_of(solver).max[0], 1.75, 1e-6);
 }
 
+static void a_stream_of_air_has_its_flows(void **state)
+{
+    (void)state;
+    precision = "single";
+#define AIR "density=5.2\nvelocity-x=130\nvelocity-y=40\npressure=4e5\n"
+    const qpm_boundary_flows out =
+        flows_of(solved("[equation]\ntype=euler\n[initial]\n" AIR "[boundary]\ntype=farfield\n" AIR
+                        "[boundary xmax]\ntype=farfield\n" AIR "[time]\nend=1e-4",
+                        "cartesian:4x3", NULL),
+                 "xmax");
+    check_near(out.flow[0] / (5.2 * 130), 1, 1e-5);
+    check_near(out.flow[1] / (5.2 * 130 * 130 + 4e5), 1, 1e-5);
+    check_near(out.flow[2] / (5.2 * 130 * 40), 1, 1e-5);
+    check_near(out.volume_flow / 130, 1, 1e-5);
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(a_narrow_spot_has_the_height_of_double_precision),
                                        SOLVING_TEST(bounds_do_not_creep),
+                                       SOLVING_TEST(a_stream_of_air_has_its_flows),
                                        SOLVING_TEST(a_point_gives_the_field_its_size),
                                        SOLVING_TEST(a_gas_is_right_in_any_units),
                                        SOLVING_TEST(a_scalar_is_right_in_any_units),

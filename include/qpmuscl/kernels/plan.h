@@ -89,11 +89,11 @@ typedef struct {
 /* What is kept up over all steps; see tally.h. */
 typedef struct {
     int32_t face_count, probe_count;
-    const int32_t *face;       /* [place]: the boundary faces that something can pass */
-    double *passed;            /* [state][field][place]: since the plan was made, up to that state */
-    const int32_t *probe_slot; /* [probe], or -1 */
-    const double *axes;        /* [dim][3]: the mesh's, in those of its file */
-    double *extremes;          /* [tracer][probe][QPM_MAX_UNKNOWNS][2]: of the variables, as users see them */
+    const int32_t *side, *slot; /* [place]: of the boundary faces that something can pass */
+    double *passed;             /* [state][field][place]: since the plan was made, up to that state */
+    const int32_t *probe_slot;  /* [probe], or -1 */
+    const double *axes;         /* [dim][3]: the mesh's, in those of its file */
+    double *extremes;           /* [tracer][probe][QPM_MAX_UNKNOWNS][2]: of the variables, as users see them */
 } qpm_tally_arrays;
 
 /* What sets a tracer apart, in the plan's units. The members are those of qpm_arrays and its parts. */

@@ -18,6 +18,12 @@ QPM_KERNEL qpm_boundary_place qpm_place_of_face(const qpm_arrays *arrays, int64_
     return place;
 }
 
+QPM_KERNEL qpm_boundary_place qpm_tallied_place(const qpm_arrays *arrays, int64_t place)
+{
+    const qpm_boundary_place at = {arrays->tally.side[place], arrays->tally.slot[place]};
+    return at;
+}
+
 /* The flux out through a face from the traces, and the mean of those. */
 QPM_KERNEL void qpm_cross_boundary(const qpm_arrays *arrays, qpm_equation equation, int dim, qpm_boundary_place at,
                                    qpm_real *flux, qpm_real *state)
@@ -122,7 +128,7 @@ QPM_KERNEL void qpm_tally_flux_of(const qpm_arrays *arrays, qpm_equation equatio
 {
     qpm_real flux[QPM_MAX_UNKNOWNS] = {0};
     qpm_real state[QPM_MAX_UNKNOWNS] = {0};
-    qpm_cross_boundary(arrays, equation, dim, qpm_place_of_face(arrays, arrays->tally.face[place]), flux, state);
+    qpm_cross_boundary(arrays, equation, dim, qpm_tallied_place(arrays, place), flux, state);
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) qpm_tally_stage(arrays, stage, clock, f, place, flux[f]);
 }
@@ -137,7 +143,7 @@ QPM_KERNEL void qpm_tally_flux(const qpm_arrays *arrays, const qpm_stage *stage,
 /* For the scheme of transport.h, which stores fluxes or, where differences are summed, those less the means' part. */
 QPM_KERNEL void qpm_tally_outlet(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
-    const qpm_boundary_place at = qpm_place_of_face(arrays, arrays->tally.face[place]);
+    const qpm_boundary_place at = qpm_tallied_place(arrays, place);
     const qpm_scalar *stored = (const qpm_scalar *)arrays->transport.flux;
     qpm_real flux = stored[arrays->transport.place[at.side]] - stored[arrays->transport.inlet[at.side]];
     if (QPM_SUMS_DIFFERENCES) {
@@ -151,7 +157,7 @@ QPM_KERNEL void qpm_tally_outlet(const qpm_arrays *arrays, const qpm_stage *stag
 QPM_KERNEL void qpm_tally_diffusion(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
     if (!(stage->substep > 0)) return;
-    const qpm_boundary_place at = qpm_place_of_face(arrays, arrays->tally.face[place]);
+    const qpm_boundary_place at = qpm_tallied_place(arrays, place);
     qpm_real inflow = qpm_two_point_inflow(arrays, (const qpm_scalar *)stage->input, at);
     if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, at.slot, at.side);
     *qpm_passed(arrays, clock, true, 0, place) -= stage->substep * (double)inflow;
