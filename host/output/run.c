@@ -85,7 +85,7 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     if (description->scheme.steepen > 0 && description->equation.is_transport)
         qpm_report(&session->reporter, QPM_PROGRESS,
                    "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data. For "
-                   "residence times, take neither");
+                   "residence times, take method = lsf and neither");
     return qpm_results_open(&self->results, session, error);
 }
 

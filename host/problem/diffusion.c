@@ -141,6 +141,9 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
         fastest = qpm_fmax(own->diffusion_rate, fastest);
     }
     binding->has_diffusion = fastest > 0;
+    if (binding->has_diffusion && description->fronts.sharpness >= QPM_WITH_FRONTS)
+        qpm_warn(binder->reporter, "fronts undo the diffusion of a front that is under about three cells wide. Where "
+                                   "that matters, take bounds = vertex without them");
     binding->is_skewed = is_skewed(binder);
     qpm_release(&binder->scratch, scratch);
     return QPM_OK;

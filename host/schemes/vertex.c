@@ -29,6 +29,7 @@ static void declare(qpm_planner *planner)
         {&own->corner, true, corners, index, QPM_FILLED},
         {&own->direction, sharpness >= QPM_WITH_FRONTS, dim * corners, real, QPM_FILLED},
         {&own->moments, sharpness >= QPM_WITH_FRONTS, (dim + dim * (dim + 1) / 2) * entries, real, QPM_FILLED},
+        {&own->model, true, arrays->fitted_blocks, index, QPM_FILLED},
         {&own->vertex_ranges, true, 4 * tracers * vertices->count, real, QPM_ZEROED},
         {&own->vertex_mean, true, tracers * vertices->count, real, QPM_ZEROED},
         {&own->vertex_levels, sharpness == QPM_WITH_FRONTS, 2 * tracers * vertices->count, real, QPM_ZEROED},
@@ -56,7 +57,8 @@ static bool fill(qpm_planner *planner)
     own->fronts.sharpness = problem->fronts.sharpness;
     own->may_diverge = qpm_may_diverge(problem);
     qpm_fill_tally(planner);
-    return qpm_fill_vertex_tables(planner) && qpm_fill_tiles(planner) && qpm_fill_split(planner);
+    return qpm_fill_vertex_tables(planner) && qpm_find_models(planner) && qpm_fill_tiles(planner) &&
+           qpm_fill_split(planner);
 }
 
 static void add_pass_over_list(qpm_planner *planner, qpm_action action, int list)

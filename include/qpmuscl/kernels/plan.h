@@ -63,13 +63,14 @@ typedef struct {
     const int32_t *first_corner;      /* [block + 1]: its rows of corners. A cell with fewer repeats its last */
     const int32_t *corner;            /* [corner row][lane]: the vertex */
     const void *direction; /* [corner row][dim][lane]: what the vertex's mean adds to the direction; 1/length */
-    const void *moments; /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
-    void *vertex_ranges; /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
-    void *vertex_mean;   /* [vertex] */
-    void *vertex_levels; /* [vertex][2]: the widest that the corners of its cells vouch for */
-    void *cell_levels;   /* [slot][2]: the widest that its corners vouch for */
-    void *cell_range;    /* [2][slot]: its least and its largest value */
-    void *normals;       /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
+    const void *moments;  /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
+    const int32_t *model; /* [block]: the first with the same geometry, direction and moments, which serves for it */
+    void *vertex_ranges;  /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
+    void *vertex_mean;    /* [vertex] */
+    void *vertex_levels;  /* [vertex][2]: the widest that the corners of its cells vouch for */
+    void *cell_levels;    /* [slot][2]: the widest that its corners vouch for */
+    void *cell_range;     /* [2][slot]: its least and its largest value */
+    void *normals;        /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
 } qpm_vertex_arrays;
 
 /* For diffusion; see diffuse.h. Otherwise all are NULL. T and k are those of a tracer's shape of D, in the units of
