@@ -40,28 +40,26 @@ static void add_columns(column_list *list, const char *owner, const char *const 
     for (int k = 0; names[k]; k++) list->at[list->count++] = (column){owner, "", names[k], first + k};
 }
 
-/* It begins with the time and the step, and empties the list. */
-static qpm_status write_table(const qpm_rows *table, column_list *list, qpm_folder *folder, const char *suffix,
+static qpm_status write_table(const qpm_rows *table, const column_list *list, qpm_folder *folder, const char *suffix,
                               qpm_error *error)
 {
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, error));
-    fputs("time,step", text.stream);
+
     for (const column *own = list->at; own < list->at + list->count; own++) {
         char ending[QPM_LONGEST_NAME + 16];
         qpm_format(ending, sizeof ending, "%s%s%s", *own->owner ? "." : "", own->prefix, own->name);
-        fputc(',', text.stream);
+        if (own > list->at) fputc(',', text.stream);
         qpm_print_csv(text.stream, own->owner, ending);
     }
     for (int64_t row = 0; row < table->rows; row++) {
-        for (int k = -ROW_VALUES; k < list->count; k++) {
-            const double value = table->values[row * table->columns + (k < 0 ? k + ROW_VALUES : list->at[k].place)];
-            fputc(k > -ROW_VALUES ? ',' : '\n', text.stream);
+        for (int k = 0; k < list->count; k++) {
+            const double value = table->values[row * table->columns + list->at[k].place];
+            fputc(k ? ',' : '\n', text.stream);
             if (!isnan(value)) qpm_print_exact(text.stream, value); /* a probe may have come later */
         }
     }
     fputc('\n', text.stream);
-    list->count = 0;
     return qpm_draft_save_in(&text, folder, suffix, error);
 }
 
@@ -72,22 +70,10 @@ bool qpm_has_coefficients(const qpm_problem *problem)
     return has_body && !isnan(problem->stream.dynamic_pressure);
 }
 
-static qpm_status write_tables(const qpm_journal *journal, const qpm_session *session, column_list *list,
-                               qpm_folder *folder, qpm_error *error)
+static void list_boundaries(const qpm_journal *journal, const qpm_session *session, column_list *list)
 {
     const qpm_case *description = session->description;
     const qpm_problem *problem = &session->solver->problem;
-    const char *const *coefficients =
-        qpm_has_coefficients(problem) ? QPM_WORDS("lift-coefficient", "drag-coefficient") : (const char *const[]){NULL};
-    add_columns(list, "", problem->conserved_names.words, ROW_VALUES);
-    QPM_TRY(write_table(&journal->totals, list, folder, TOTALS_SUFFIX, error));
-
-    for (int k = 0; k < description->probe_count; k++)
-        add_columns(list, description->probes[k].name, problem->primitive_names.words,
-                    ROW_VALUES + (int64_t)k * problem->variables);
-    if (list->count) QPM_TRY(write_table(&journal->probes, list, folder, PROBES_SUFFIX, error));
-
-    add_columns(list, "", coefficients, ROW_LIFT);
     for (int k = 0; k < description->condition_count; k++) {
         const char *name = description->conditions[journal->by_name[k]].name;
         const int64_t first = ROW_BOUNDARIES + (int64_t)k * journal->boundary_columns;
@@ -102,25 +88,68 @@ static qpm_status write_tables(const qpm_journal *journal, const qpm_session *se
         for (int j = 0; j < problem->variables; j++)
             list->at[list->count++] = (column){name, "mean-", problem->primitive_names.words[j], first + 1 + j};
     }
-    QPM_TRY(write_table(&journal->boundaries, list, folder, BOUNDARIES_SUFFIX, error));
+}
 
-    add_columns(list, "", QPM_WORDS("residual"), ROW_RESIDUAL);
-    add_columns(list, "", coefficients, ROW_LIFT);
-    return description->is_steady ? write_table(&journal->boundaries, list, folder, RESIDUALS_SUFFIX, error) : QPM_OK;
+enum { TOTALS, PROBES, BOUNDARIES, RESIDUALS, TABLES };
+
+/* Lists the columns of a table, and returns its rows; or NULL if the run has no such table, or there is no memory. */
+static const qpm_rows *list_columns(const qpm_journal *journal, const qpm_session *session, int table, qpm_arena *arena,
+                                    column_list *list)
+{
+    const qpm_case *description = session->description;
+    const qpm_problem *problem = &session->solver->problem;
+    const qpm_rows *rows = table == TOTALS   ? &journal->totals
+                           : table == PROBES ? &journal->probes
+                                             : &journal->boundaries;
+    *list = (column_list){QPM_NEW(arena, column, rows->columns), 0};
+    if (!list->at || (table == PROBES && !description->probe_count) || (table == RESIDUALS && !description->is_steady))
+        return NULL;
+    add_columns(list, "", QPM_WORDS("time", "step"), ROW_TIME);
+    if (table == TOTALS) add_columns(list, "", problem->conserved_names.words, ROW_VALUES);
+    for (int k = 0; table == PROBES && k < description->probe_count; k++)
+        add_columns(list, description->probes[k].name, problem->primitive_names.words,
+                    ROW_VALUES + (int64_t)k * problem->variables);
+    if (table == RESIDUALS) add_columns(list, "", QPM_WORDS("residual"), ROW_RESIDUAL);
+    if (table >= BOUNDARIES && qpm_has_coefficients(problem))
+        add_columns(list, "", QPM_WORDS("lift-coefficient", "drag-coefficient"), ROW_LIFT);
+    if (table == BOUNDARIES) list_boundaries(journal, session, list);
+    return rows;
 }
 
 qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
                                qpm_error *error)
 {
+    static const char *const suffixes[TABLES] = {TOTALS_SUFFIX, PROBES_SUFFIX, BOUNDARIES_SUFFIX, RESIDUALS_SUFFIX};
     if (!journal->frames.rows) return QPM_OK;
-    QPM_TRY(write_index(&journal->frames, folder, error));
     qpm_arena arena = {0};
-    column_list list = {
-        QPM_NEW(&arena, column, journal->totals.columns + journal->probes.columns + journal->boundaries.columns), 0};
-    const qpm_status status = list.at ? write_tables(journal, session, &list, folder, error)
-                                      : qpm_out_of_memory(error, "writing the history");
+    qpm_status status = write_index(&journal->frames, folder, error);
+    for (int table = 0; table < TABLES && status == QPM_OK; table++) {
+        column_list list;
+        const qpm_rows *rows = list_columns(journal, session, table, &arena, &list);
+        if (rows) status = write_table(rows, &list, folder, suffixes[table], error);
+        if (arena.failed) status = qpm_out_of_memory(error, "writing the history");
+    }
     qpm_arena_free(&arena);
     return status;
+}
+
+bool qpm_journal_column(const qpm_journal *journal, const qpm_session *session, const char *table, int32_t number,
+                        qpm_path *heading, int64_t *row_count, double *values)
+{
+    const int found = qpm_find_word(QPM_WORDS("totals", "probes", "boundaries", "residuals"), table);
+    qpm_arena arena = {0};
+    column_list list;
+    const qpm_rows *rows = found >= 0 ? list_columns(journal, session, found, &arena, &list) : NULL;
+    const column *own = rows && number >= 0 && number < list.count ? &list.at[number] : NULL;
+    if (own)
+        qpm_format(heading->text, sizeof heading->text, "%s%s%s%s", own->owner, *own->owner ? "." : "", own->prefix,
+                   own->name);
+    if (own && row_count) *row_count = rows->rows;
+    for (int64_t row = 0; own && values && row < rows->rows; row++)
+        values[row] = rows->values[row * rows->columns + own->place];
+    const bool is_there = own != NULL;
+    qpm_arena_free(&arena);
+    return is_there;
 }
 
 qpm_suffix qpm_frame_suffix(int64_t frame, int piece)

@@ -28,4 +28,8 @@ qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *se
 qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,
                                 qpm_error *error);
 
+/* As qpm_run_history. False if there is no such column. */
+bool qpm_journal_column(const qpm_journal *journal, const qpm_session *session, const char *table, int32_t number,
+                        qpm_path *heading, int64_t *row_count, double *values);
+
 #endif

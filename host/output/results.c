@@ -264,6 +264,7 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
         .session = session,
         .has_frames = description->frames > 0,
         .has_checkpoints = has_checkpoints(session),
+        .has_history = description->frames > 0 || description->is_steady || session->options.keeps_history,
         .folder.lock = -1,
         .writer = {.session = session, .folder = &results->folder, .journal = &results->journal},
         .head = {.format = session->solver->problem.variables > TOTALS_OF_FORMAT_1 ? CHECKPOINT_FORMAT : 1,
@@ -307,7 +308,7 @@ double qpm_results_next_stop(const qpm_results *results)
 qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
 {
     const bool is_steady = results->session->description->is_steady;
-    if (!results->has_frames && !is_steady) return QPM_OK;
+    if (!results->has_history) return QPM_OK;
     if (is_steady && results->writer.is_busy) qpm_frame_await_copy(&results->writer);
     QPM_TRY(qpm_ranks_in_step(&results->session->ranks,
                               qpm_journal_sample(&results->journal, results->session->solver, error), error));

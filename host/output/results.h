@@ -8,7 +8,7 @@
 
 typedef struct {
     qpm_session *session;
-    bool has_frames, has_checkpoints;
+    bool has_frames, has_checkpoints, has_history;
     qpm_folder folder;
     qpm_journal journal;
     qpm_frame_writer writer;

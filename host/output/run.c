@@ -1,4 +1,5 @@
 /* A whole run: the time loop in rounds, between which it writes, looks at the clock and lets the caller stop it. */
+#include "api/set_up.h"
 #include "base/stopwatch.h"
 #include "output/pictures.h"
 #include "output/results.h"
@@ -13,6 +14,8 @@ struct qpm_run {
     qpm_results results;
     qpm_run_summary summary;
     qpm_path index, picture, script;
+    qpm_path heading;              /* for qpm_run_history */
+    int64_t pause_step;            /* at which take_rounds returns */
     double start, last_checkpoint; /* in wall time, as are the next */
     double longest_round, longest_checkpoint;
 };
@@ -50,6 +53,8 @@ static qpm_status load_domain(const qpm_session *session, const qpm_config *conf
                               qpm_error *error)
 {
     if (session->ranks.rank > 0) return QPM_OK;
+    if (session->options.given_mesh)
+        return qpm_set_up_domain(session->description, session->options.given_mesh, &config->host, domain, error);
     QPM_TRY(qpm_mesh_read(session->options.mesh, session->description, &domain->mesh, error));
     return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
 }
@@ -63,7 +68,7 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     qpm_config config;
     QPM_TRY(qpm_ranks_begin(ranks, session->options.communicator, reporter, error));
     if (ranks->rank == 0) session->reporter = reporter;
-    if (!session->options.mesh) session->options.mesh = description->mesh;
+    if (!session->options.mesh) session->options.mesh = session->options.given_mesh ? "" : description->mesh;
     QPM_TRY(qpm_ranks_agree(ranks, choose_hardware(session, *options, &config, error), error));
     QPM_TRY(agree_on_backend(ranks, &config, error));
     QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
@@ -117,7 +122,11 @@ qpm_status qpm_run_open(const qpm_case *description, const qpm_options *options,
     return QPM_OK;
 }
 
-qpm_solver *qpm_run_solver(qpm_run *run) { return run->session.solver; }
+qpm_solver *qpm_run_solver(qpm_run *run)
+{
+    if (run->results.writer.is_busy) qpm_frame_await_copy(&run->results.writer);
+    return run->session.solver;
+}
 
 void qpm_run_close(qpm_run *run)
 {
@@ -163,10 +172,11 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     const qpm_session *session = &self->session;
     qpm_solver *solver = session->solver;
     const int64_t last = session->options.last_step;
-    const int every = self->results.has_frames || session->description->is_steady ? session->description->every : 0;
+    const int every = self->results.has_history ? session->description->every : 0;
     int64_t steps = steps_in_a_round(session);
     qpm_ranks_broadcast(&session->ranks, &steps, sizeof steps);
     if (last >= 0 && last - solver->clock.steps < steps) steps = last - solver->clock.steps;
+    if (self->pause_step - solver->clock.steps < steps) steps = self->pause_step - solver->clock.steps;
     if (every && every - solver->clock.steps % every < steps) steps = every - solver->clock.steps % every;
 
     const double stop = qpm_results_next_stop(&self->results);
@@ -203,7 +213,7 @@ static qpm_status take_rounds(qpm_run *self, qpm_error *error)
     const qpm_session *session = &self->session;
     const double interval = session->options.checkpoint_every >= 0 ? session->options.checkpoint_every : 600;
     self->summary.stopped_early = false;
-    while (!is_finished(self)) {
+    while (!is_finished(self) && session->solver->clock.steps < self->pause_step) {
         const double before = qpm_seconds();
         QPM_TRY(take_round(self, error));
         self->longest_round = qpm_fmax(self->longest_round, qpm_seconds() - before);
@@ -244,6 +254,7 @@ static void sum_up_steady_run(qpm_run *self)
 static qpm_status solve(qpm_run *self, qpm_error *error)
 {
     qpm_results *results = &self->results;
+    self->pause_step = INT64_MAX;
     QPM_TRY(take_rounds(self, error));
 
     QPM_TRY(save(self, error));
@@ -279,4 +290,33 @@ qpm_status qpm_run_solve(qpm_run *run, qpm_run_summary *summary, qpm_error *erro
     QPM_TRY(solve(run, error ? error : &unwanted));
     run->summary.output_seconds += qpm_seconds() - before - run->summary.solve_seconds;
     return summary ? QPM_GIVE(qpm_run_summary, &run->summary, summary, error) : QPM_OK;
+}
+
+qpm_status qpm_run_advance(qpm_run *run, int64_t max_steps, int32_t *is_over, qpm_error *error)
+{
+    qpm_error unwanted;
+    if (!run || max_steps < 0) return qpm_refuse(error, "qpm_run_advance: it needs a run, and 0 or more steps");
+    const int64_t steps = run->session.solver->clock.steps;
+    const double before = qpm_seconds() - run->summary.solve_seconds;
+    run->pause_step = max_steps > INT64_MAX - steps ? INT64_MAX : steps + max_steps;
+    QPM_TRY(take_rounds(run, error ? error : &unwanted));
+    if (run->results.writer.is_busy)
+        qpm_frame_await_copy(&run->results.writer); /* the caller may take a snapshot too */
+    run->summary.output_seconds += qpm_seconds() - before - run->summary.solve_seconds;
+    if (is_over) *is_over = is_finished(run) || run->summary.stopped_early;
+    return QPM_OK;
+}
+
+qpm_status qpm_run_save(qpm_run *run, qpm_error *error)
+{
+    qpm_error unwanted;
+    return run ? save(run, error ? error : &unwanted) : qpm_refuse(error, "qpm_run_save: `run` must not be NULL");
+}
+
+const char *qpm_run_history(qpm_run *run, const char *table, int32_t column, int64_t *row_count, double *values)
+{
+    const bool is_there =
+        run && table &&
+        qpm_journal_column(&run->results.journal, &run->session, table, column, &run->heading, row_count, values);
+    return is_there ? run->heading.text : NULL;
 }

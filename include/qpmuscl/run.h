@@ -37,11 +37,14 @@ typedef struct {
 
     /* NULL, or the checkpoint of another run on the same mesh, whose state takes the place of [initial]. */
     const char *start_from;
+    const qpm_mesh
+        *given_mesh;       /* NULL, or the mesh itself, as for qpm_solver_create; only the first process needs it */
+    int64_t keeps_history; /* the run records its rows for qpm_run_history, even if it has no frames */
 } qpm_run_options;
 
 #define QPM_RUN_OPTIONS_INIT                                                                                           \
     {                                                                                                                  \
-        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL                                  \
+        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL, NULL, 0                         \
     }
 
 /* Sets up a run, and writes its first frame or reads its checkpoint. The run borrows the case until it is closed. HDF5
@@ -64,6 +67,19 @@ typedef struct {
 /* Steps to the end, or until it is stopped, and writes the frames, the history and the checkpoints. `summary` may be
  * NULL. */
 QPM_API qpm_status qpm_run_solve(qpm_run *run, qpm_run_summary *summary, qpm_error *error);
+
+/* A part of qpm_run_solve: at most `max_steps` steps, with the frames and rows that fall due. The solver's fields and
+ * flows may be set between calls. `is_over` may be NULL; once it is set, call qpm_run_solve to finish. */
+QPM_API qpm_status qpm_run_advance(qpm_run *run, int64_t max_steps, int32_t *is_over, qpm_error *error);
+
+/* Writes a checkpoint now, if the run has checkpoints at all, and brings the index and the CSV files up to date. */
+QPM_API qpm_status qpm_run_save(qpm_run *run, qpm_error *error);
+
+/* One column of the table "totals", "probes", "boundaries" or "residuals", as the CSV file of that name has it. Returns
+ * its heading, which lasts until the next call, or NULL past the last. `row_count` and `values` may be NULL. After a
+ * restart, only the first process has the earlier rows. */
+QPM_API const char *qpm_run_history(qpm_run *run, const char *table, int32_t column, int64_t *row_count,
+                                    double *values);
 
 /* The run's own solver, to look at. Under MPI, its fields are those of this process's cells, and all else is of the
  * whole mesh. */

@@ -3,6 +3,7 @@ import pytest
 
 import qpmuscl
 from qpmuscl import Mesh
+from qpmuscl._library import has_run_library
 
 POINTS = [(0, 0), (1, 0), (3, 0), (0, 2), (1, 2), (3, 2)]
 CELLS = [("quad", [[0, 1, 4, 3]]), ("triangle", [[1, 2, 5], [1, 5, 4]])]
@@ -91,7 +92,10 @@ def test_pyvista_finds_our_volumes(mixed):
     np.testing.assert_allclose(grid["Volume" if mixed.dimension == 3 else "Area"], grid["ours"], rtol=1e-5)
 
 
-def test_a_file_that_meshio_would_reorder_is_refused(meshes):
+def test_a_file_that_meshio_would_reorder_is_read_by_vtk_or_refused(meshes):
+    if has_run_library():
+        assert Mesh.open(meshes / "voronoi_polyhedra_appended_zlib.vtu").dimension == 3
+        return
     with pytest.raises(qpmuscl.Error, match="meshio"):
         Mesh.open(meshes / "voronoi_polyhedra_appended_zlib.vtu")
 

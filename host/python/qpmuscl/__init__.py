@@ -3,7 +3,20 @@
 from ._library import Error, Notice, Warning, library
 from ._mesh import Mesh
 from ._reconstruction import Reconstruction
-from ._solver import Boundary, Solver, builtin_cases
+from ._run import Run, Summary
+from ._solver import Boundary, Probe, Solver, builtin_cases
 
-__all__ = ["Boundary", "Error", "Mesh", "Notice", "Reconstruction", "Solver", "Warning", "builtin_cases"]
+__all__ = [
+    "Boundary",
+    "Error",
+    "Mesh",
+    "Notice",
+    "Probe",
+    "Reconstruction",
+    "Run",
+    "Solver",
+    "Summary",
+    "Warning",
+    "builtin_cases",
+]
 __version__: str = library.qpm_version().decode()

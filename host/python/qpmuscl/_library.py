@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from ctypes import c_char_p, c_double, c_int, c_int32, c_int64, c_void_p
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -69,26 +70,60 @@ _SIGNATURES = {
     "solver_errors": "s pppp",
     "solver_boundary_flows": "s ppppp",
     "solver_coefficients": "s pppp",
+    "solver_boundary_means": "s pppp",
+    "solver_passed": "s ppp",
+    "solver_probes": "s ppppp",
+    "solver_set_face_flows": "s plpp",
     "reconstruction_create": "s ppppp",
     "reconstruction_destroy": "- p",
     "reconstruction_apply": "s ppppp",
     "reconstruction_apply_device": "s pppppp",
+}
+_RUN_SIGNATURES = {
+    "mesh_read": "s tppp",
+    "run_open": "s ppppp",
+    "run_advance": "s plpp",
+    "run_save": "s pp",
+    "run_solve": "s ppp",
+    "run_history": "t ptipp",
+    "run_solver": "p p",
+    "run_close": "- p",
 }
 _KINDS = (None, "input", "memory", "device", "solution", "system")  # by qpm_status
 _CATEGORIES = {0: Notice, 1: Warning}  # by qpm_severity
 _FOLDER = Path(__file__).parent
 
 
-def _load() -> ctypes.CDLL:
-    loaded = ctypes.CDLL(os.environ.get("QPMUSCL_LIBRARY") or str(_FOLDER / "libqpmuscl.so"))
-    for name, signature in _SIGNATURES.items():
+_PATH = Path(os.environ.get("QPMUSCL_LIBRARY") or _FOLDER / "libqpmuscl.so")
+_RUN_PATH = (_PATH.absolute() if _PATH.exists() else _PATH).with_name("libqpmuscl-run.so")
+
+
+def _load(path: Path, signatures: Mapping[str, str]) -> ctypes.CDLL:
+    loaded = ctypes.CDLL(str(path.absolute() if path.exists() else path))
+    for name, signature in signatures.items():
         function = getattr(loaded, f"qpm_{name}")
         function.restype = _TYPES[signature[0]]
         function.argtypes = [_TYPES[letter] for letter in signature[2:]]
     return loaded
 
 
-library = _load()
+library = _load(_PATH, _SIGNATURES)
+
+
+def has_run_library() -> bool:
+    return _RUN_PATH.exists()
+
+
+@cache
+def run_library(purpose: str) -> ctypes.CDLL:
+    """The second library, which is loaded only when it is needed, as it brings VTK and HDF5 with it."""
+    if not has_run_library():
+        raise Error(
+            f"{purpose} needs the library for whole runs, with VTK and HDF5, which a package from pip lacks. "
+            "Run ./quickstart build in a checkout, and import the package from there; see docs/python.md",
+            "system",
+        )
+    return _load(_RUN_PATH, _RUN_SIGNATURES)
 
 
 def decode(text: bytes) -> str:
@@ -169,6 +204,9 @@ class Handle:
         raise TypeError("qpmuscl's objects cannot be pickled or deeply copied; pass on their arrays")
 
     def __del__(self) -> None:
+        self.free()
+
+    def free(self) -> None:
         pointer, self.pointer = self.pointer, c_void_p()
         vars(self).pop("_as_parameter_", None)
         self._destroy(pointer)
@@ -191,6 +229,14 @@ class Worker(Handle):
             on_message=MessageHandler(dict.__setitem__),
             message_context=self._messages,
         )
+
+    def lend(self, pointer: int) -> "Worker":
+        """For a part of this object, which keeps it alive and shares its lock and its messages."""
+        part = Worker.__new__(Worker)
+        Handle.__init__(part, lambda _: self)
+        part.pointer.value = pointer
+        part._messages, part._lock = self._messages, self._lock
+        return part
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from . import _exchange
 from ._arrays import Floats, Integers, floats
 from ._cells import Cells, flatten, from_blocks, offsets_of
-from ._library import Handle, address, call, decode, encode, library
+from ._library import Handle, address, call, decode, encode, has_run_library, library, run_library
 from ._structs import MeshInfo, SideGroup
 
-_MESHIO_ENDINGS = (".vtu", ".vtk", ".exo", ".e", ".ex2", ".xdmf", ".xmf", ".inp", ".med", ".mesh", ".bdf", ".nas")
+_MESHIO_ENDINGS = (".xdmf", ".xmf", ".inp", ".med", ".mesh", ".bdf", ".nas")
+_SHARED_ENDINGS = (".vtu", ".vtk", ".exo", ".e", ".ex2")  # meshio reads these where the run library is missing
+_RUN_ENDINGS = (*_SHARED_ENDINGS, *".pvtu .vtp .vti .vtr .vts .vtm .pvd .exii .g .gen .cgns".split())
 
 
 class Faces(NamedTuple):
@@ -29,7 +31,18 @@ class Faces(NamedTuple):
 
 
 def needs_meshio(source: str) -> bool:
-    return source.lower().endswith(_MESHIO_ENDINGS)
+    return source.lower().endswith(_MESHIO_ENDINGS if has_run_library() else _MESHIO_ENDINGS + _SHARED_ENDINGS)
+
+
+def needs_run_library(source: str) -> bool:
+    return source.lower().endswith(_RUN_ENDINGS) and not needs_meshio(source)
+
+
+def read_mesh(source: str, case: Handle | None) -> Mesh:
+    """By the run library, and as the case asks for it."""
+    handle = Handle(library.qpm_mesh_destroy)
+    handle.create(run_library(f"reading {source}").qpm_mesh_read, encode(source), case)
+    return Mesh._adopt(handle)
 
 
 def _freeze(*arrays: NDArray[Any]) -> None:
@@ -76,10 +89,12 @@ class Mesh:
 
     @classmethod
     def open(cls, source: str | os.PathLike[str]) -> Mesh:
-        """Generates a mesh such as "checkerboard:16", or reads a file: Gmsh's or SU2's itself, others with meshio."""
+        """Generates a mesh such as "checkerboard:16", or reads one as the program does, or else with meshio."""
         name = os.fsdecode(source)
         if needs_meshio(name):
             return cls.from_meshio(_exchange.read_with_meshio(name))
+        if needs_run_library(name):
+            return read_mesh(name, None)
         handle = Handle(library.qpm_mesh_destroy)
         handle.create(library.qpm_mesh_open, encode(name))
         return cls._adopt(handle)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from ctypes import byref, c_char_p, c_double
-from dataclasses import dataclass
-from time import perf_counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,9 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Floats, floats
 from ._library import Handle, Worker, address, call, count, decode, encode, encode_settings, library
-from ._mesh import Mesh, handle_of, needs_meshio
+from ._mesh import Mesh, handle_of, needs_meshio, needs_run_library, read_mesh
+from ._pace import in_batches
 from ._structs import CaseInfo, SolverInfo
-
-_SECONDS_BETWEEN_SIGNALS = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,22 @@ class Boundary:
     force: Floats  #: of a gas's pressure on it
     lift_coefficient: float
     drag_coefficient: float
+    volume_flow: float = float("nan")  #: outwards
+    means: dict[str, float] = field(default_factory=dict)  #: of tracers, weighted by that flow
+    passed: dict[str, float] = field(default_factory=dict)  #: the integrals of `flows` over all steps so far
+
+
+@dataclass(frozen=True)
+class Probe:
+    """By the field's name: the value now, and the extremes over all steps so far."""
+
+    values: dict[str, float]
+    minima: dict[str, float]
+    maxima: dict[str, float]
+
+
+def _by_name(names: tuple[str, ...], rows: Floats) -> list[dict[str, float]]:
+    return [dict(zip(names, row, strict=True)) for row in rows.tolist()]
 
 
 def builtin_cases() -> dict[str, str]:
@@ -40,7 +54,7 @@ def builtin_cases() -> dict[str, str]:
     return cases
 
 
-def _open_case(case: str | os.PathLike[str], settings: Mapping[str, object]) -> Handle:
+def open_case(case: str | os.PathLike[str], settings: Mapping[str, object]) -> Handle:
     is_text = isinstance(case, str) and (not case or "\n" in case)
     handle = Handle(library.qpm_case_destroy)
     read = library.qpm_case_parse if is_text else library.qpm_case_open
@@ -48,18 +62,21 @@ def _open_case(case: str | os.PathLike[str], settings: Mapping[str, object]) -> 
     return handle
 
 
-def _mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
+def mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
     info = CaseInfo()
     call(library.qpm_case_describe, case, byref(info))
-    if mesh is None and info.mesh and needs_meshio(os.fsdecode(info.mesh)):
-        mesh = Mesh.open(os.fsdecode(info.mesh))
+    source = os.fsdecode(info.mesh or b"")
+    if mesh is None and needs_run_library(source):
+        return read_mesh(source, case)
+    if mesh is None and needs_meshio(source):
+        mesh = Mesh.open(source)
     made = Handle(library.qpm_mesh_destroy)
     made.create(library.qpm_case_mesh, case, None if mesh is None else handle_of(mesh))
     return Mesh._adopt(made) if made.pointer or mesh is None else mesh
 
 
 class Solver:
-    """A case, set up at t = 0. It writes no files.
+    """A case, set up at t = 0. It writes no files; a Run does.
 
     `case` is the name of a built-in case, the path of a file, or the text of one: a string that has several lines or
     is empty. `settings` changes its keys, as in {"scheme.method": "lsf"}; None removes one. `mesh` takes the place of
@@ -84,12 +101,22 @@ class Solver:
         device: int = 0,
     ) -> None:
         self._worker = Worker(library.qpm_solver_destroy, backend, precision, simd, threads, device)
-        description = _open_case(case, {} if settings is None else settings)
-        self.mesh = _mesh_for(description, mesh)
+        description = open_case(case, {} if settings is None else settings)
+        self.mesh = mesh_for(description, mesh)
         with self._worker.in_use():
             self._worker.create(
                 library.qpm_solver_create, description, handle_of(self.mesh), byref(self._worker.options)
             )
+        self._describe(description)
+
+    @classmethod
+    def _adopt(cls, worker: Worker, description: Handle, mesh: Mesh) -> Solver:
+        solver = cls.__new__(cls)
+        solver._worker, solver.mesh = worker, mesh
+        solver._describe(description)
+        return solver
+
+    def _describe(self, description: Handle) -> None:
         info = SolverInfo()
         self._worker.call(library.qpm_solver_describe, byref(info))
         self.end_time = library.qpm_case_end_time(description)
@@ -97,6 +124,7 @@ class Solver:
         self.field_names = tuple(map(decode, info.field_names[: info.field_count]))
         self._total_names = tuple(map(decode, info.total_names[: info.field_count]))
         self._boundary_names = tuple(map(decode, info.boundary_names[: info.boundary_count]))
+        self._probe_names = tuple(map(decode, info.probe_names[: info.probe_count]))
         self._vector_name = decode(info.vector_name or b"")
         self._cell_count: int = info.cell_count
 
@@ -113,21 +141,24 @@ class Solver:
         with self._worker.in_use():
             return int(library.qpm_solver_steps(self._worker))
 
-    def advance(self, time: float | None = None, *, max_steps: int | None = None) -> None:
+    def advance(self, time: float | None = None, *, max_steps: int | None = None, progress: bool | None = None) -> None:
         """Steps until exactly `time`, by default the case's end, or until `max_steps` more steps are done.
 
-        After Ctrl-C or a breakdown, the solver holds its last whole step.
+        After Ctrl-C or a breakdown, the solver holds its last whole step. `progress` turns the bar on or off.
         """
         until = c_double(self.end_time if time is None else time).value
-        left = 2**62 if max_steps is None else count(max_steps, "max_steps", 64)
-        batch = 1
-        while True:  # in batches, between which Python sees signals; they change no bit of the result
-            steps, before = min(batch, left), perf_counter()
+
+        def take(steps: int) -> bool:
             self._worker.call(library.qpm_solver_advance, until, steps)
-            left -= steps
-            if left == 0 or self.time >= until:
-                return
-            batch = max(1, min(4 * batch, int(batch * _SECONDS_BETWEEN_SIGNALS / (perf_counter() - before))))
+            return self.time >= until
+
+        steps = 2**62 if max_steps is None else count(max_steps, "max_steps", 64)
+        in_batches(take, steps, lambda: self.time / until if until else 1, progress)
+
+    def set_face_flows(self, flows: ArrayLike) -> None:
+        """Replaces the velocity from now on by the volume flow through each of mesh.faces, along its normal."""
+        array = floats(flows, (None,), "flows")
+        self._worker.call(library.qpm_solver_set_face_flows, len(array), address(array))
 
     def field(self, name: str) -> Floats:
         """A copy of the means of one of `field_names`, for each cell."""
@@ -141,7 +172,7 @@ class Solver:
         self._worker.call(library.qpm_solver_set_field, encode(name), address(array))
 
     def fields(self) -> dict[str, Floats]:
-        """All fields as frames have them: "u", or "density", "velocity" with three columns, and "pressure"."""
+        """All fields as frames have them. The "velocity" of a gas has three columns."""
         with self._worker.in_use():
             fields = {name: self.field(name) for name in self.field_names}
         if self._vector_name:
@@ -163,14 +194,24 @@ class Solver:
     def boundaries(self) -> dict[str, Boundary]:
         """By the names of the case's sections; that of [boundary] is ""."""
         size = len(self._boundary_names)
-        areas, lifts, drags = np.empty((3, size))
-        flows, forces = np.empty((size, len(self._total_names))), np.empty((size, 3))
+        areas, lifts, drags, volumes = np.empty((4, size))
+        flows, means, passed = np.empty((3, size, len(self.field_names)))
+        forces = np.empty((size, 3))
         with self._worker.in_use():
             self._worker.call(library.qpm_solver_boundary_flows, address(areas), address(flows), address(forces))
             self._worker.call(library.qpm_solver_coefficients, address(lifts), address(drags))
-        named_flows = [dict(zip(self._total_names, row, strict=True)) for row in flows.tolist()]
-        rows = map(Boundary, areas.tolist(), named_flows, forces, lifts.tolist(), drags.tolist())
-        return dict(zip(self._boundary_names, rows, strict=True))
+            self._worker.call(library.qpm_solver_boundary_means, address(volumes), address(means))
+            self._worker.call(library.qpm_solver_passed, address(passed))
+        of_gas = (areas.tolist(), _by_name(self._total_names, flows), forces, lifts.tolist(), drags.tolist())
+        of_tracers = (volumes.tolist(), _by_name(self.field_names, means), _by_name(self._total_names, passed))
+        return dict(zip(self._boundary_names, map(Boundary, *of_gas, *of_tracers), strict=True))
+
+    def probes(self) -> dict[str, Probe]:
+        """By the names in the case's [probes]."""
+        tables = np.empty((3, len(self._probe_names), len(self.field_names)))
+        self._worker.call(library.qpm_solver_probes, *map(address, tables))
+        rows = map(Probe, *(_by_name(self.field_names, table) for table in tables))
+        return dict(zip(self._probe_names, rows, strict=True))
 
     def to_meshio(self) -> Any:
         """The mesh and the fields, as a meshio.Mesh."""

@@ -65,6 +65,42 @@ class CaseInfo(Sized):
     _fields_ = [("size", c_size_t), ("name", c_char_p), ("mesh", c_char_p)]
 
 
+class RunOptions(Sized):
+    _fields_ = [
+        ("size", c_size_t),
+        ("mesh", c_char_p),
+        ("output", c_char_p),
+        ("communicator", c_void_p),
+        ("keeps_device", c_int32),
+        ("restart", c_int32),
+        ("last_step", c_int64),
+        ("wall_time", c_double),
+        ("checkpoint_every", c_double),
+        ("on_progress", c_void_p),
+        ("progress_context", c_void_p),
+        ("start_from", c_char_p),
+        ("given_mesh", c_void_p),
+        ("keeps_history", c_int64),
+    ]
+
+
+class RunSummary(Sized):
+    _fields_ = [
+        ("size", c_size_t),
+        ("stopped_early", c_int32),
+        ("first_step", c_int64),
+        ("setup_seconds", c_double),
+        ("solve_seconds", c_double),
+        ("start_totals", POINTER(c_double)),
+        ("index", c_char_p),
+        ("picture", c_char_p),
+        ("paraview_script", c_char_p),
+        ("output_seconds", c_double),
+        ("converged", c_int32),
+        ("residual", c_double),
+    ]
+
+
 class SolverInfo(Sized):
     _fields_ = [
         ("size", c_size_t),
@@ -81,4 +117,8 @@ class SolverInfo(Sized):
         ("total_names", POINTER(c_char_p)),
         ("vector_name", c_char_p),
         ("boundary_names", POINTER(c_char_p)),
+        ("bytes_per_step", c_double),
+        ("skipped_share", c_double),
+        ("probe_names", POINTER(c_char_p)),
+        ("probe_count", c_int64),
     ]

@@ -1,0 +1,155 @@
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qpmuscl
+from qpmuscl._library import has_run_library
+
+TOP = Path(__file__).parents[2]
+TRACERS = """
+[mesh]
+source = triangles:1
+[equation]
+type = advection
+velocity-x = 0.8 + y
+velocity-y = 0.2
+tracers = A B
+diffusivity-B = 0.004*(1 + x)
+[initial]
+A = hypot(x - 0.3, y - 0.4) < 0.2
+B = 0.2
+[source]
+A = -3*A*B
+B = -3*A*B
+[boundary]
+type = inflow
+A = 0
+B = 0.2 + t
+[boundary out]
+where = x > 0.999
+type = outflow
+[probes]
+p = 0.63, 0.52
+[time]
+end = 0.6
+[output]
+frames = 2
+"""
+
+needs_runs = pytest.mark.skipif(not has_run_library(), reason="this build has no library for whole runs")
+pytestmark = pytest.mark.filterwarnings("ignore::qpmuscl.Notice")
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.ini").write_text(TRACERS)
+
+
+def program(*arguments):
+    command = [os.environ["QPMUSCL_PROGRAM"], "run", *arguments, "--backend", "cpu", "--json", "--output", "theirs"]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def check_history(run, name, table):
+    rows = list(csv.DictReader(Path(f"theirs/{name}_{table}.csv").open()))
+    ours = run.history(table)
+    assert list(ours) == list(rows[0])
+    for heading, values in ours.items():
+        np.testing.assert_array_equal(values, [float(row[heading] or "nan") for row in rows])
+
+
+@needs_runs
+def test_tracers_have_the_numbers_and_the_frames_of_the_program():
+    theirs = program("a.ini")
+    with qpmuscl.Run("a.ini", backend="cpu", output="ours") as run:
+        assert run.solve().index == Path("ours/a.pvd")
+        out, probe = run.solver.boundaries()["out"], run.solver.probes()["p"]
+        for key in ("flows", "means", "passed", "volume_flow"):
+            assert getattr(out, key) == theirs["boundaries"]["out"][key]
+        assert probe.maxima["A"] == theirs["probes"]["p"]["A"]["max"] > 2 * probe.values["A"]
+        for table in ("totals", "probes", "boundaries"):
+            check_history(run, "a", table)
+    assert Path("ours/a_0002.vtu").read_bytes() == Path("theirs/a_0002.vtu").read_bytes()
+    with pytest.raises(Exception, match="freed"):
+        run.solver.totals()
+
+
+@needs_runs
+def test_a_steady_airfoil_has_the_verdict_of_the_program():
+    geometry, case = TOP / "docs/gallery/airfoil.geo", TOP / "docs/gallery/airfoil.ini"
+    subprocess.run(["gmsh", "-2", "-clscale", "4", geometry, "-o", "a.msh"], check=True, capture_output=True)
+    theirs = program(case, "--mesh", "a.msh")
+    with qpmuscl.Run(case, {"mesh.source": "a.msh", "output.frames": 0}, backend="cpu") as run:
+        summary = run.solve()
+        assert summary.converged and theirs["converged"]
+        assert (summary.residual, run.solver.steps) == (theirs["residual"], theirs["steps"])
+        check_history(run, "airfoil", "residuals")
+    assert not Path("out").exists()
+
+
+@needs_runs
+def test_a_run_goes_on_from_its_checkpoint():
+    with qpmuscl.Run("a.ini", backend="cpu", output="whole") as run:
+        run.solve()
+        whole = run.solver.fields()
+    with qpmuscl.Run("a.ini", backend="cpu") as run:
+        assert run.advance(17)
+        run.save()
+    with qpmuscl.Run("a.ini", backend="cpu", restart=True) as run:
+        assert run.solver.steps == 17
+        run.solve()
+        np.testing.assert_array_equal(run.solver.field("B"), whole["B"])
+
+
+@needs_runs
+def test_it_reads_the_formats_of_the_build():
+    for name in ("node-set.exo", "old-ngon.cgns"):
+        assert "inlet" in qpmuscl.Mesh.open(TOP / "tests/data/odd" / name).groups
+
+
+@pytest.mark.skipif(has_run_library(), reason="this build has the library for whole runs")
+def test_a_package_from_pip_says_what_it_lacks():
+    for attempt in (lambda: qpmuscl.Run("a.ini"), lambda: qpmuscl.Mesh.open("a.cgns")):
+        with pytest.raises(qpmuscl.Error, match="VTK"):
+            attempt()
+
+
+def test_a_bar_shows_the_progress(capsys):
+    qpmuscl.Solver("a.ini", backend="cpu").advance(progress=True)
+    assert "#] 100%" in capsys.readouterr().err
+
+
+def example(name, *arguments):
+    pytest.importorskip("matplotlib")
+    command = [sys.executable, "-B", TOP / "docs/examples" / name, *arguments]
+    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return [float(number) for number in re.findall(r"\d+\.?\d*(?:e-\d+)?", output)]
+
+
+def test_the_example_of_a_convergence_study():
+    first_order, _, vertex, _, fronts, order = example("convergence.py")
+    assert fronts < vertex < first_order and order > 1
+    assert Path("convergence.png").stat().st_size > 10000
+
+
+@needs_runs
+def test_the_example_of_a_coupled_flow():
+    assert example("coupled_flow.py")[0] < 0.004
+
+
+@needs_runs
+def test_the_example_of_residence_times():
+    text = (TOP / "docs/examples/tank.ini").read_text().replace("source = tank", f"source = {TOP}/tests/data/foam/tank")
+    Path("tank.ini").write_text(text)
+    space_time, mean_age = example("residence_times.py")
+    assert space_time == 550 and mean_age == pytest.approx(550, rel=0.01)
+    answer = [float(row["outlet.mean-dye"]) for row in csv.DictReader(Path("out/tank/tank_boundaries.csv").open())]
+    assert np.max(np.maximum.accumulate(answer) - answer) < 1e-4 and answer[-1] > 0.999
