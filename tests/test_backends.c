@@ -30,7 +30,7 @@ static double *run_on(const qpm_case *description, const char *mesh_name, const 
 {
     qpm_domain domain = {0};
     if (strchr(mesh_name, ':'))
-        check_ok(qpm_open_case_mesh(qpm_core_readers, description, mesh_name, &domain.mesh, &last_error));
+        check_ok(qpm_open_case_mesh(qpm_core_readers, description, mesh_name, QPM_ALONE, &domain.mesh, &last_error));
     else domain.mesh = named_mesh(mesh_name);
     const qpm_mesh *mesh = domain.mesh;
     check_ok(qpm_bind_case(description, mesh, &config->host, &domain, &last_error));

@@ -8,15 +8,15 @@ qpm_status qpm_mesh_open(const char *source, qpm_mesh **out, qpm_error *error)
 {
     if (out) *out = NULL;
     if (!source || !out) return qpm_refuse(error, "qpm_mesh_open: `source` and `out` must not be NULL");
-    return qpm_open_case_mesh(qpm_core_readers, NULL, source, out, error);
+    return qpm_open_case_mesh(qpm_core_readers, NULL, source, QPM_ALONE, out, error);
 }
 
 qpm_status qpm_case_mesh(const qpm_case *description, const qpm_mesh *mesh, qpm_mesh **out, qpm_error *error)
 {
     if (out) *out = NULL;
     if (!description || !out) return qpm_refuse(error, "qpm_case_mesh: `description` and `out` must not be NULL");
-    return mesh ? qpm_fit_mesh_to_case(description, mesh, out, error)
-                : qpm_open_case_mesh(qpm_core_readers, description, description->mesh, out, error);
+    return mesh ? qpm_fit_mesh_to_case(description, mesh, QPM_ALONE, out, error)
+                : qpm_open_case_mesh(qpm_core_readers, description, description->mesh, QPM_ALONE, out, error);
 }
 
 static qpm_status check_offsets(int64_t cell_count, const uint8_t *shapes, const int64_t *offsets, qpm_error *error)

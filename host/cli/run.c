@@ -15,11 +15,9 @@ static void on_signal(int number)
     if (number == SIGINT) (void)signal(SIGINT, SIG_DFL);
 }
 
-static void catch_signals(void)
+static void catch_signal(int number)
 {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1};
-    const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
-    for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++) sigaction(numbers[k], &action, NULL);
+    (void)sigaction(number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
 }
 
 static int on_progress(void *progress, double share, double time, int64_t steps)
@@ -48,9 +46,14 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
                                          .progress_context = &progress,
                                          .start_from = options->start_from};
     QPM_TRY(qpm_case_describe(description, &info, error));
-    if (info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0)
-        catch_signals();
+    const bool has_checkpoints =
+        info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0;
+    if (has_checkpoints) {
+        catch_signal(SIGTERM);
+        catch_signal(SIGUSR1);
+    }
     QPM_TRY(qpm_run_open(description, &library, &run_options, run, error));
+    if (has_checkpoints) catch_signal(SIGINT); /* during set-up there is nothing to save, so Ctrl-C ends that at once */
 
     qpm_solver *solver = qpm_run_solver(*run);
     const double by_steps = options->steps > 0 ? (double)qpm_solver_steps(solver) / (double)options->steps : 0;

@@ -25,7 +25,11 @@ static int32_t add_point(qpm_mesh_source *source, qpm_vec3 x)
 
 static void add_cell(qpm_mesh_source *source, int shape, const int32_t *nodes, int count)
 {
-    (void)qpm_source_add_element(source, shape, nodes, count);
+    qpm_cells *cells = &source->elements;
+    const int64_t start = cells->starts[cells->cell_count];
+    for (int k = 0; k < count; k++) cells->nodes[start + k] = nodes[k];
+    cells->shapes[cells->cell_count++] = (uint8_t)shape;
+    cells->starts[cells->cell_count] = start + count;
 }
 
 /* A grid of points on the unit box, with n[k] intervals along axis k, which may be 0. */
@@ -201,7 +205,8 @@ qpm_status qpm_generate_mesh(const char *name, qpm_box box, qpm_mesh_source *sou
     if (kind == CHECKERBOARD) QPM_TRY(checkerboard(size, source, error));
     if (kind == TRIANGLES) QPM_TRY(triangles(size, source, error));
 
-    source->is_box = true;
+    source->is_box = source->cannot_overlap = true;
+    source->has_halved_edges = kind == CHECKERBOARD;
     for (int64_t p = 0; p < source->elements.point_count; p++) {
         double *x = source->elements.points + 3 * p;
         for (int k = 0; k < dim; k++)

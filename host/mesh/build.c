@@ -4,12 +4,17 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-static qpm_status check_elements(const qpm_cells *elements, qpm_error *error)
+static qpm_status check_nodes(const qpm_cells *elements, qpm_error *error)
 {
     for (int64_t e = 0; e < elements->cell_count; e++) {
         const char *fault = qpm_check_nodes(elements, e);
         if (fault) return qpm_refuse(error, "cell %" PRId64 ", counting from 0, %s", e, fault);
     }
+    return QPM_OK;
+}
+
+static qpm_status check_points(const qpm_cells *elements, qpm_error *error)
+{
     for (int64_t k = 0; k < 3 * elements->point_count; k++)
         if (!(fabs(elements->points[k]) < 1e30))
             return qpm_refuse(error, "the %c coordinate of point %" PRId64 " is %s; correct it, or mesh again",
@@ -45,28 +50,6 @@ static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source, qp
     return QPM_OK;
 }
 
-/* Puts the boundary faces before the inner ones, in the room that the inner ones already have. */
-static qpm_status gather_faces(qpm_builder *builder)
-{
-    qpm_mesh *mesh = builder->mesh;
-    const int64_t sides = mesh->boundary_face_count + 2 * builder->inner_count;
-    if (sides > QPM_MAX_SIDES)
-        return qpm_refuse(builder->error, "the cells have %" PRId64 " faces, past the limit of %d", sides,
-                          QPM_MAX_SIDES);
-    mesh->side_count = (int32_t)sides;
-    mesh->face_count = (int32_t)(mesh->boundary_face_count + builder->inner_count);
-    mesh->boundary_facet = QPM_NEW(&mesh->arena, int32_t, mesh->boundary_face_count);
-    if (!mesh->boundary_facet || !QPM_RESERVE(&mesh->arena, builder->inner, mesh->face_count))
-        return qpm_builder_out_of_memory(builder);
-    mesh->faces = builder->inner;
-    memmove(mesh->faces + mesh->boundary_face_count, mesh->faces, (size_t)builder->inner_count * sizeof *mesh->faces);
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        mesh->faces[f] = builder->outer[f];
-        mesh->boundary_facet[f] = builder->open[builder->outer_parent[f]].index;
-    }
-    return QPM_OK;
-}
-
 static qpm_status list_sides(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
@@ -95,26 +78,36 @@ static qpm_status list_sides(qpm_builder *builder)
 
 /* Depends on the cells' order and their corners' places, but not on how points or corners are numbered. Checkpoints
  * store it, so it must not change. */
-static uint64_t fingerprint(const qpm_cells *cells)
+static qpm_status take_fingerprint(qpm_builder *builder)
 {
+    const qpm_cells *cells = &builder->mesh->cells;
+    uint64_t *of_point = QPM_NEW(&builder->scratch, uint64_t, cells->point_count);
+    if (!of_point) return qpm_builder_out_of_memory(builder);
+#pragma omp parallel for num_threads(qpm_threads_for(builder->crew.threads, cells->point_count))
+    for (int64_t p = 0; p < cells->point_count; p++) {
+        const double *x = cells->points + 3 * p;
+        of_point[p] = qpm_hash_double(qpm_hash_double(qpm_hash_double(0, x[0]), x[1]), x[2]);
+    }
     uint64_t hash = 0;
     for (int64_t c = 0; c < cells->cell_count; c++) {
         uint64_t corners = 0;
         qpm_corner_walk walk = qpm_walk_corners(cells, c);
-        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk)) {
-            const double *x = cells->points + 3 * (int64_t)*node;
-            corners += qpm_hash_double(qpm_hash_double(qpm_hash_double(0, x[0]), x[1]), x[2]);
-        }
+        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+            corners += of_point[*node];
         hash = qpm_mix(hash ^ corners);
     }
-    return hash;
+    builder->mesh->fingerprint = hash;
+    qpm_release(&builder->scratch, of_point);
+    return QPM_OK;
 }
 
 static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_source *markers)
 {
     qpm_mesh *mesh = builder->mesh;
-    QPM_TRY(check_elements(&source->elements, builder->error));
-    QPM_TRY(select_cells(builder, source, markers));
+    if (!source->is_box) QPM_TRY(check_nodes(&source->elements, builder->error));
+    QPM_TRY(check_points(&source->elements, builder->error));
+    if (source->is_box && source->elements.cell_count) mesh->dim = qpm_shape_dimension(source->elements.shapes[0]);
+    else QPM_TRY(select_cells(builder, source, markers));
     mesh->cells = source->elements;
     mesh->node_count = mesh->cells.starts[mesh->cells.cell_count];
     mesh->whole_cell_count = mesh->cells.cell_count;
@@ -124,17 +117,22 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     mesh->declares_periodic = source->declares_periodic;
     mesh->notices = source->notices;
     mesh->stored = source->stored;
-    mesh->fingerprint = fingerprint(&mesh->cells);
+
     mesh->noise = source->noise;
     builder->label = source->label;
     builder->markers = markers;
 
+    qpm_announce(&builder->crew.reporter, mesh->cell_count, "measuring the cells");
+    QPM_TRY(take_fingerprint(builder));
     QPM_TRY(qpm_find_axes(builder));
     QPM_TRY(qpm_measure_cells(builder));
+    qpm_announce(&builder->crew.reporter, mesh->cell_count, "finding their neighbours");
     QPM_TRY(qpm_match_facets(builder));
+    QPM_TRY(qpm_list_open_facets(builder));
     QPM_TRY(qpm_find_contacts(builder));
-    QPM_TRY(qpm_check_overlaps(builder));
-    QPM_TRY(gather_faces(builder));
+    QPM_TRY(qpm_make_inner_faces(builder));
+    QPM_TRY(qpm_find_boundary(builder));
+    if (!source->cannot_overlap) QPM_TRY(qpm_check_overlaps(builder));
     QPM_TRY(list_sides(builder));
     QPM_TRY(source->is_box ? qpm_name_box_sides(builder) : qpm_find_groups(builder));
     qpm_release(&mesh->arena, source->group);
@@ -151,7 +149,11 @@ qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *er
     }
     mesh->arena = source->arena;
     source->arena = (qpm_arena){0};
-    qpm_builder builder = {.mesh = mesh, .error = error};
+    qpm_builder builder = {.mesh = mesh,
+                           .error = error,
+                           .crew = source->crew,
+                           .is_box = source->is_box,
+                           .has_halved_edges = source->has_halved_edges};
     qpm_mesh_source markers = {0};
     const qpm_status status = build(&builder, source, &markers);
     qpm_arena_free(&markers.arena);

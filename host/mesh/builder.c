@@ -1,4 +1,4 @@
-/* What the builder's steps say about cells. */
+/* What the builder's steps share: their threads, and what they say about cells. */
 #include "mesh/builder.h"
 
 #include <inttypes.h>
@@ -10,6 +10,12 @@ qpm_label qpm_builder_label(const qpm_builder *builder, int32_t cell)
     return label;
 }
 
+qpm_status qpm_check_side_count(const qpm_builder *builder, int64_t sides)
+{
+    if (sides <= QPM_MAX_SIDES) return QPM_OK;
+    return qpm_refuse(builder->error, "the cells have %" PRId64 " faces, past the limit of %d", sides, QPM_MAX_SIDES);
+}
+
 qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t second)
 {
     const qpm_vec3 *centroid = builder->mesh->centroid;
@@ -18,4 +24,49 @@ qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t
                       qpm_builder_label(builder, second).text, same ? "is a duplicate of" : "overlaps",
                       qpm_builder_label(builder, first).text,
                       same ? "Remove the copy" : "Mesh the parts so that they only touch");
+}
+
+qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context)
+{
+    qpm_status status = QPM_OK;
+    _Atomic int64_t first_failed = INT64_MAX;
+#pragma omp parallel for schedule(dynamic) num_threads(qpm_threads_for(builder->crew.threads, count))
+    for (int64_t number = 0; number < qpm_chunk_count(count); number++) {
+        if (number > first_failed) continue;
+        qpm_error error;
+        qpm_builder own = *builder;
+        own.error = &error;
+        const int64_t first = number * QPM_CHUNK;
+        const qpm_chunk chunk = {number, (int32_t)first,
+                                 (int32_t)(count - first < QPM_CHUNK ? count : first + QPM_CHUNK)};
+        const qpm_status outcome = work(&own, chunk, context);
+        if (outcome == QPM_OK) continue;
+#pragma omp critical
+        if (number < first_failed) {
+            first_failed = number;
+            status = qpm_fail(builder->error, outcome, "%s", error.message);
+        }
+    }
+    return status;
+}
+
+bool qpm_harvest_item(qpm_harvest *harvest, const void *item, size_t size)
+{
+    if (!qpm_reserve(&harvest->arena, &harvest->items, harvest->count + 1, size)) return false;
+    memcpy((char *)harvest->items + (size_t)harvest->count++ * size, item, size);
+    return true;
+}
+
+void *qpm_join_harvests(qpm_builder *builder, qpm_harvest *harvests, int64_t chunks, size_t size, int64_t *count)
+{
+    *count = 0;
+    for (int64_t k = 0; k < chunks; k++) *count += harvests[k].count;
+    char *all = qpm_allocate(&builder->scratch, *count, size);
+    size_t used = 0;
+    for (qpm_harvest *own = harvests; own < harvests + chunks; own++) {
+        if (all && own->count) memcpy(all + used, own->items, (size_t)own->count * size);
+        used += (size_t)own->count * size;
+        qpm_arena_free(&own->arena);
+    }
+    return all;
 }

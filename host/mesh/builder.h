@@ -10,10 +10,19 @@
 typedef struct {
     qpm_facet shape;
     uint64_t hash; /* of its corners */
-    int32_t cell, index;
-    int32_t ends[2]; /* its first corners */
+    int32_t cell;
+    int16_t index;
     bool is_closed;  /* it is in a closed group, and so touches nothing */
+    int32_t ends[2]; /* its first corners */
 } qpm_open_facet;
+
+/* Two open facets that touch, of which the first is not the larger. */
+typedef struct {
+    int32_t facet[2];
+} qpm_contact;
+
+/* In place of a mate: no other cell has the facet; a closed group parts it from that cell; it has no area. */
+enum { QPM_NO_MATE = -1, QPM_CLOSED_OFF = -2, QPM_COLLAPSED = -3 };
 
 /* A marker, on a facet between two cells. */
 typedef struct {
@@ -26,6 +35,8 @@ typedef struct {
     qpm_arena scratch;
     qpm_error *error;
     const int64_t *label;
+    qpm_crew crew;
+    bool is_box, has_halved_edges; /* see qpm_mesh_source */
 
     qpm_vec3 *points; /* in the mesh's local axes */
     double noise;     /* how far the file's coordinates may be off */
@@ -38,13 +49,46 @@ typedef struct {
     qpm_inner_mark *inner_marks;
     int64_t inner_mark_count;
 
+    /* Facets are numbered in the order of the cells, those that collapse too. */
+    int32_t *mate;        /* [facet]: the cell that has the same one, or one of the three values above */
+    int64_t *first_facet; /* [chunk of cells + 1] */
+    int64_t *first_pair;  /* [chunk of cells + 1]: counts the facets whose mate is a later cell */
+
     qpm_open_facet *open;
     int32_t open_count;
-    qpm_face *inner; /* faces between two cells; of the mesh's arena */
+    qpm_contact *contacts;
+    qpm_face *inner; /* faces between two cells, contacts last; within the mesh's faces */
     int64_t inner_count;
-    qpm_face *outer;       /* boundary faces */
     int32_t *outer_parent; /* [boundary face]: its open facet */
 } qpm_builder;
+
+/* The threads take a list in chunks. These do not depend on their number, and so neither does any result. */
+enum { QPM_CHUNK = 8192 };
+
+typedef struct {
+    int64_t number;
+    int32_t first, end;
+} qpm_chunk;
+
+static inline int64_t qpm_chunk_count(int64_t items) { return (items + QPM_CHUNK - 1) / QPM_CHUNK; }
+
+typedef qpm_status qpm_chunk_work(const qpm_builder *builder, qpm_chunk chunk, void *context);
+
+/* Does the work on each chunk of `count` items. Of several errors, it gives that of the first chunk. */
+qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context);
+
+/* What one chunk has found, where the amount is not known before. */
+typedef struct {
+    qpm_arena arena;
+    void *items;
+    int64_t count;
+} qpm_harvest;
+
+/* False if there is no memory. */
+bool qpm_harvest_item(qpm_harvest *harvest, const void *item, size_t size);
+
+/* Joins the harvests of all chunks in the scratch arena, and frees them. NULL if there is no memory. */
+void *qpm_join_harvests(qpm_builder *builder, qpm_harvest *harvests, int64_t chunks, size_t size, int64_t *count);
 
 /* How far apart things at a cell may lie and still touch. */
 static inline double qpm_tolerance(const qpm_builder *builder, int32_t cell)
@@ -59,6 +103,7 @@ static inline qpm_status qpm_builder_out_of_memory(const qpm_builder *builder)
 }
 
 qpm_label qpm_builder_label(const qpm_builder *builder, int32_t cell);
+qpm_status qpm_check_side_count(const qpm_builder *builder, int64_t sides);
 qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t second);
 
 /* The corners of an open facet; returns their number. */
@@ -68,11 +113,34 @@ int qpm_open_corners(const qpm_builder *builder, const qpm_open_facet *facet, qp
 #define QPM_MAX_CLIPPED (2 * QPM_MAX_CORNERS + 8)
 int qpm_clip_polygon(qpm_vec3 *corners, int count, qpm_vec3 origin, qpm_vec3 normal);
 
-qpm_status qpm_find_axes(qpm_builder *builder);      /* axes.c: axes, noise and points */
-qpm_status qpm_measure_cells(qpm_builder *builder);  /* measure.c: volumes, centroids and orientation */
-qpm_status qpm_match_facets(qpm_builder *builder);   /* match.c: conforming faces, and the open facets */
-qpm_status qpm_find_contacts(qpm_builder *builder);  /* contact.c: the other faces, and the boundary */
-qpm_status qpm_check_overlaps(qpm_builder *builder); /* overlap.c */
+/* The face of a contact; false if the two do not touch after all. */
+bool qpm_face_of_contact(const qpm_builder *builder, qpm_contact contact, qpm_face *face);
+
+static inline qpm_face qpm_edge_face(const qpm_builder *builder, int32_t from, int32_t to, int32_t cell, int32_t other)
+{
+    const qpm_vec3 edge = qpm_vec3_sub(builder->points[to], builder->points[from]);
+    return (qpm_face){
+        {{edge.at[1], -edge.at[0], 0}}, qpm_vec3_axpy(0.5, edge, builder->points[from]), {cell, other}, {from, to}};
+}
+
+/* How far along an open edge a node lies, times the edge's length. */
+static inline double qpm_place_on(const qpm_builder *builder, const qpm_open_facet *edge, int32_t node)
+{
+    const qpm_vec3 start = builder->points[edge->ends[0]];
+    return qpm_vec3_dot(qpm_vec3_sub(builder->points[node], start),
+                        qpm_vec3_sub(builder->points[edge->ends[1]], start));
+}
+
+double qpm_perimeter(const qpm_vec3 *corners, int count);
+
+qpm_status qpm_find_axes(qpm_builder *builder);        /* axes.c: axes, noise and points */
+qpm_status qpm_measure_cells(qpm_builder *builder);    /* measure.c: volumes, centroids and orientation */
+qpm_status qpm_match_facets(qpm_builder *builder);     /* match.c: the mates */
+qpm_status qpm_list_open_facets(qpm_builder *builder); /* faces.c */
+qpm_status qpm_find_contacts(qpm_builder *builder);    /* contact.c: the open facets that touch */
+qpm_status qpm_make_inner_faces(qpm_builder *builder); /* faces.c: of mates and contacts */
+qpm_status qpm_find_boundary(qpm_builder *builder);    /* boundary.c: what no contact covers */
+qpm_status qpm_check_overlaps(qpm_builder *builder);   /* overlap.c */
 
 /* groups.c. The first lists the marks, once the points have their aliases. The second notes the markers on a facet
  * between cells, and says whether they close it. */

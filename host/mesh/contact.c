@@ -1,7 +1,7 @@
-/* Non-conforming contacts between open facets, found from the geometry. What no contact covers is boundary. */
-#include "base/order.h"
+/* Non-conforming contacts between open facets, found from the geometry. */
 #include "mesh/box_tree.h"
 #include "mesh/builder.h"
+#include "mesh/spatial_order.h"
 
 int qpm_open_corners(const qpm_builder *builder, const qpm_open_facet *facet, qpm_vec3 *corners)
 {
@@ -33,21 +33,6 @@ int qpm_clip_polygon(qpm_vec3 *corners, int count, qpm_vec3 origin, qpm_vec3 nor
     return kept_count;
 }
 
-static qpm_face edge_face(const qpm_builder *builder, int32_t from, int32_t to, int32_t cell, int32_t other)
-{
-    const qpm_vec3 edge = qpm_vec3_sub(builder->points[to], builder->points[from]);
-    return (qpm_face){
-        {{edge.at[1], -edge.at[0], 0}}, qpm_vec3_axpy(0.5, edge, builder->points[from]), {cell, other}, {from, to}};
-}
-
-/* How far along an open edge a node lies, times the edge's length. */
-static double place_on(const qpm_builder *builder, const qpm_open_facet *edge, int32_t node)
-{
-    const qpm_vec3 start = builder->points[edge->ends[0]];
-    return qpm_vec3_dot(qpm_vec3_sub(builder->points[node], start),
-                        qpm_vec3_sub(builder->points[edge->ends[1]], start));
-}
-
 static double height_over(const qpm_open_facet *facet, qpm_vec3 x)
 {
     return fabs(qpm_vec3_dot(facet->shape.normal, qpm_vec3_sub(x, facet->shape.centre))) /
@@ -58,12 +43,12 @@ static double height_over(const qpm_open_facet *facet, qpm_vec3 x)
 static bool edges_touch(const qpm_builder *builder, const qpm_open_facet *a, const qpm_open_facet *b, double tolerance,
                         qpm_face *face)
 {
-    const int later = place_on(builder, a, b->ends[1]) > place_on(builder, a, b->ends[0]);
-    const int32_t from = place_on(builder, a, b->ends[!later]) > 0 ? b->ends[!later] : a->ends[0];
+    const int later = qpm_place_on(builder, a, b->ends[1]) > qpm_place_on(builder, a, b->ends[0]);
+    const int32_t from = qpm_place_on(builder, a, b->ends[!later]) > 0 ? b->ends[!later] : a->ends[0];
     const int32_t to =
-        place_on(builder, a, b->ends[later]) < place_on(builder, a, a->ends[1]) ? b->ends[later] : a->ends[1];
-    if (place_on(builder, a, to) <= place_on(builder, a, from)) return false;
-    *face = edge_face(builder, from, to, a->cell, b->cell);
+        qpm_place_on(builder, a, b->ends[later]) < qpm_place_on(builder, a, a->ends[1]) ? b->ends[later] : a->ends[1];
+    if (qpm_place_on(builder, a, to) <= qpm_place_on(builder, a, from)) return false;
+    *face = qpm_edge_face(builder, from, to, a->cell, b->cell);
     for (int k = 0; k < 2; k++) {
         const qpm_vec3 x = builder->points[face->ends[k]];
         if (height_over(a, x) > tolerance || height_over(b, x) > tolerance) return false;
@@ -71,7 +56,7 @@ static bool edges_touch(const qpm_builder *builder, const qpm_open_facet *a, con
     return true;
 }
 
-static double perimeter(const qpm_vec3 *corners, int count)
+double qpm_perimeter(const qpm_vec3 *corners, int count)
 {
     double sum = 0;
     for (int k = 0; k < count; k++) sum += qpm_vec3_distance(corners[k], corners[k + 1 < count ? k + 1 : 0]);
@@ -99,148 +84,172 @@ static bool polygons_touch(const qpm_builder *builder, const qpm_open_facet *a, 
 
     qpm_facet shared = qpm_measure_polygon(part, count);
     const double area = qpm_vec3_norm(shared.normal);
-    const double sliver = (tolerance + warp / 20) * perimeter(part, count) / 2;
+    const double sliver = (tolerance + warp / 20) * qpm_perimeter(part, count) / 2;
     if (area <= sliver) return false;
     if (qpm_vec3_norm(a->shape.normal) - area <= sliver) shared = a->shape;
     *face = (qpm_face){shared.normal, shared.centre, {a->cell, b->cell}, {0, 0}};
     return true;
 }
 
+bool qpm_face_of_contact(const qpm_builder *builder, qpm_contact contact, qpm_face *face)
+{
+    const qpm_open_facet *a = &builder->open[contact.facet[0]];
+    const qpm_open_facet *b = &builder->open[contact.facet[1]];
+    const double tolerance = qpm_fmin(qpm_tolerance(builder, a->cell), qpm_tolerance(builder, b->cell));
+    return builder->mesh->dim == 2 ? edges_touch(builder, a, b, tolerance, face)
+                                   : polygons_touch(builder, a, b, tolerance, face);
+}
+
 typedef struct {
-    qpm_builder *builder;
     qpm_box_tree tree;
-    qpm_keyed *covers; /* open facet -> 2 * face, plus 1 if the facet is of the face's cell[1] */
-    int64_t cover_count;
+    qpm_harvest *harvests; /* [chunk of the tree's order] */
 } search;
 
-/* Adds the contact of two open facets, of which the first is not the larger, if they have one. */
-static qpm_status try_contact(search *contacts, int32_t first, int32_t second)
+/* One thread's part of that. */
+typedef struct {
+    const qpm_builder *builder;
+    qpm_harvest *harvest;
+} searcher;
+
+static qpm_status try_contact(const searcher *self, qpm_contact contact)
 {
-    qpm_builder *builder = contacts->builder;
-    const qpm_open_facet *a = &builder->open[first];
-    const qpm_open_facet *b = &builder->open[second];
-    const double cosine = qpm_vec3_dot(qpm_vec3_unit(a->shape.normal), qpm_vec3_unit(b->shape.normal));
-    const double tolerance = qpm_fmin(qpm_tolerance(builder, a->cell), qpm_tolerance(builder, b->cell));
+    const qpm_builder *builder = self->builder;
+    const qpm_open_facet *a = &builder->open[contact.facet[0]];
+    const qpm_open_facet *b = &builder->open[contact.facet[1]];
     qpm_face face;
-    if (a->cell == b->cell || a->is_closed || b->is_closed || fabs(cosine) < 0.8) return QPM_OK;
-    if (!(builder->mesh->dim == 2 ? edges_touch : polygons_touch)(builder, a, b, tolerance, &face)) return QPM_OK;
-    if (cosine > 0) {
+    if (a->cell == b->cell || a->is_closed || b->is_closed || !qpm_face_of_contact(builder, contact, &face))
+        return QPM_OK;
+    if (qpm_vec3_dot(a->shape.normal, b->shape.normal) > 0) {
+        const double tolerance = qpm_fmin(qpm_tolerance(builder, a->cell), qpm_tolerance(builder, b->cell));
         const bool is_noise = builder->mesh->dim == 2 && qpm_vec3_norm(face.normal) <= 4 * tolerance;
         return is_noise ? QPM_OK : qpm_refuse_overlap(builder, a->cell, b->cell);
     }
-    if (!QPM_RESERVE(&builder->mesh->arena, builder->inner, builder->inner_count + 1) ||
-        !QPM_RESERVE(&builder->scratch, contacts->covers, contacts->cover_count + 2))
-        return qpm_builder_out_of_memory(builder);
-    contacts->covers[contacts->cover_count++] = (qpm_keyed){(uint64_t)first, 2 * builder->inner_count};
-    contacts->covers[contacts->cover_count++] = (qpm_keyed){(uint64_t)second, 2 * builder->inner_count + 1};
-    builder->inner[builder->inner_count++] = face;
-    builder->mesh->contact_count++;
-    return QPM_OK;
+    return qpm_harvest_item(self->harvest, &contact, sizeof contact) ? QPM_OK : qpm_builder_out_of_memory(builder);
 }
 
-static qpm_status find_pairs(search *contacts)
+/* A facet tries those near it that are larger, and within 37 degrees of parallel. */
+static qpm_status try_neighbours(void *context, int32_t a, const int32_t *others, int32_t count)
 {
-    const qpm_builder *builder = contacts->builder;
-    qpm_box_tree *tree = &contacts->tree;
-    if (!qpm_box_tree_begin(tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
-    for (int32_t k = 0; k < builder->open_count; k++) {
-        qpm_vec3 corners[QPM_MAX_CORNERS];
-        const int count = qpm_open_corners(builder, &builder->open[k], corners);
-        tree->boxes[k] = qpm_box_around(corners, count, qpm_tolerance(builder, builder->open[k].cell));
-    }
-    if (!qpm_box_tree_finish(tree)) return qpm_builder_out_of_memory(builder);
-    for (int32_t k = 0; k < builder->open_count; k++) {
-        const int32_t a = tree->order[k];
-        const double area_a = qpm_vec3_norm(builder->open[a].shape.normal);
-        const int32_t found = qpm_box_tree_search(tree, &tree->boxes[a]);
-        for (int32_t j = 0; j < found; j++) {
-            const int32_t b = tree->found[j];
-            const double area_b = qpm_vec3_norm(builder->open[b].shape.normal);
-            if (area_a < area_b || (area_a == area_b && a < b)) QPM_TRY(try_contact(contacts, a, b));
-        }
-    }
-    return qpm_sort_keyed(contacts->covers, contacts->cover_count) ? QPM_OK : qpm_builder_out_of_memory(builder);
-}
-
-static qpm_status add_boundary(qpm_builder *builder, int32_t parent, qpm_face face)
-{
-    const int32_t count = builder->mesh->boundary_face_count;
-    if (!QPM_RESERVE(&builder->scratch, builder->outer, count + 1) ||
-        !QPM_RESERVE(&builder->scratch, builder->outer_parent, count + 1))
-        return qpm_builder_out_of_memory(builder);
-    builder->outer[count] = face;
-    builder->outer_parent[builder->mesh->boundary_face_count++] = parent;
-    return QPM_OK;
-}
-
-/* The stretches of an edge between its contacts. */
-static qpm_status add_gaps(qpm_builder *builder, int32_t parent, qpm_keyed *covers, int64_t count)
-{
-    const qpm_open_facet *edge = &builder->open[parent];
-    const double length2 = place_on(builder, edge, edge->ends[1]);
-    for (int64_t k = 0; k < count; k++) {
-        const int32_t start = builder->inner[covers[k].item / 2].ends[covers[k].item % 2];
-        covers[k].key = (uint64_t)(qpm_fmin(qpm_fmax(place_on(builder, edge, start) / length2, 0), 1) * 0x1p62);
-    }
-    if (!qpm_sort_keyed(covers, count)) return qpm_builder_out_of_memory(builder);
-    int32_t reached = edge->ends[0];
-    int32_t last_cell = edge->cell;
-    for (int64_t k = 0; k <= count; k++) {
-        const qpm_face *cover = k < count ? &builder->inner[covers[k].item / 2] : NULL;
-        const int which = cover ? (int)(covers[k].item % 2) : 0;
-        const int32_t start = cover ? cover->ends[which] : edge->ends[1];
-        const double gap = (place_on(builder, edge, start) - place_on(builder, edge, reached)) / sqrt(length2);
-        if (cover && gap < -4 * qpm_tolerance(builder, edge->cell))
-            return qpm_refuse_overlap(builder, last_cell, cover->cell[!which]);
-        if (start != reached)
-            QPM_TRY(add_boundary(builder, parent, edge_face(builder, reached, start, edge->cell, -1)));
-        if (!cover) break;
-        reached = cover->ends[!which];
-        last_cell = cover->cell[!which];
+    const searcher *self = context;
+    const qpm_open_facet *open = self->builder->open;
+    const double area_a = qpm_vec3_norm(open[a].shape.normal);
+    for (const int32_t *b = others; b < others + count; b++) {
+        const double area_b = qpm_vec3_norm(open[*b].shape.normal);
+        const bool is_larger = (area_a < area_b) | ((area_a == area_b) & (a < *b));
+        const bool is_parallel =
+            fabs(qpm_vec3_dot(open[a].shape.normal, open[*b].shape.normal)) >= 0.8 * area_a * area_b;
+        if (is_larger & is_parallel) QPM_TRY(try_contact(self, (qpm_contact){{a, *b}}));
     }
     return QPM_OK;
 }
 
-/* What is left of a polygon, as one face with the area and the centroid of the remainder. */
-static qpm_status add_remainder(qpm_builder *builder, int32_t parent, const qpm_keyed *covers, int64_t count)
+static qpm_box box_of(const qpm_builder *builder, const qpm_open_facet *facet)
 {
-    const qpm_open_facet *facet = &builder->open[parent];
-    const qpm_vec3 unit = qpm_vec3_unit(facet->shape.normal);
-    qpm_face face = {facet->shape.normal, facet->shape.centre, {facet->cell, -1}, {facet->ends[0], facet->ends[1]}};
-    if (count == 0) return add_boundary(builder, parent, face);
-
-    double area = qpm_vec3_norm(face.normal);
-    qpm_vec3 moment = {{0}};
-    for (int64_t k = 0; k < count; k++) {
-        const qpm_face *cover = &builder->inner[covers[k].item / 2];
-        const double covered = fabs(qpm_vec3_dot(cover->normal, unit));
-        area -= covered;
-        moment = qpm_vec3_axpy(-covered, qpm_vec3_sub(cover->centre, face.centre), moment);
-    }
     qpm_vec3 corners[QPM_MAX_CORNERS];
-    const int corner_count = qpm_open_corners(builder, facet, corners);
-    if (area <= (2 * qpm_tolerance(builder, facet->cell) + facet->shape.warp / 4) * perimeter(corners, corner_count))
-        return QPM_OK;
-    face.normal = qpm_vec3_scale(area, unit);
-    face.centre = qpm_vec3_axpy(1 / area, moment, face.centre);
-    return add_boundary(builder, parent, face);
+    const int count = qpm_open_corners(builder, facet, corners);
+    return qpm_box_around(corners, count, qpm_tolerance(builder, facet->cell));
+}
+
+static qpm_status box_facets(const qpm_builder *builder, qpm_chunk facets, void *context)
+{
+    for (int32_t k = facets.first; k < facets.end; k++)
+        ((search *)context)->tree.boxes[k] = box_of(builder, &builder->open[k]);
+    return QPM_OK;
+}
+
+static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk chunk, void *context)
+{
+    const search *all = context;
+    qpm_harvest own = {0}; /* apart from the others, with which it would share a cache line */
+    const qpm_status status = qpm_box_tree_visit(&all->tree, chunk.first, chunk.end, try_neighbours,
+                                                 &(searcher){builder, &own}, builder->error);
+    all->harvests[chunk.number] = own;
+    return status;
+}
+
+static qpm_status find_pairs(const qpm_builder *builder, search *all)
+{
+    if (!qpm_box_tree_begin(&all->tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, all));
+    if (!qpm_box_tree_finish(&all->tree, builder->crew.threads)) return qpm_builder_out_of_memory(builder);
+    return qpm_share_out(builder, builder->open_count, search_chunk, all);
+}
+
+/* A generator's halved edges need no search: a half starts where the whole one ends, or ends where that starts. */
+typedef struct {
+    int32_t (*starting)[4]; /* [point][the way that it faces]: 1 + the open edge that starts there, or 0 */
+    int32_t *larger;        /* [open edge]: 1 + the one that it is a half of, or 0 */
+    qpm_vec3 *centres;
+} halving;
+
+/* Opposite ways differ in their last bit. */
+static int way_of(const qpm_open_facet *edge)
+{
+    const double *normal = edge->shape.normal.at;
+    return normal[0] != 0 ? normal[0] > 0 : 2 + (normal[1] > 0);
+}
+
+static qpm_status list_starts(const qpm_builder *builder, qpm_chunk edges, void *context)
+{
+    const halving *self = context;
+    for (int32_t k = edges.first; k < edges.end; k++) {
+        const qpm_box box = box_of(builder, &builder->open[k]);
+        self->centres[k] = qpm_vec3_scale(0.5, qpm_vec3_add(box.lo, box.hi));
+        self->starting[builder->open[k].ends[0]][way_of(&builder->open[k])] = k + 1;
+    }
+    return QPM_OK;
+}
+
+/* Of an edge and the opposite one that starts at its end, the shorter is a half of the other. */
+static qpm_status find_halves(const qpm_builder *builder, qpm_chunk edges, void *context)
+{
+    const halving *self = context;
+    for (int32_t k = edges.first; k < edges.end; k++) {
+        const qpm_open_facet *edge = &builder->open[k];
+        const int32_t other = self->starting[edge->ends[1]][way_of(edge) ^ 1] - 1;
+        if (other < 0) continue;
+        const qpm_vec3 normal = builder->open[other].shape.normal;
+        if (qpm_vec3_dot(edge->shape.normal, edge->shape.normal) < qpm_vec3_dot(normal, normal))
+            self->larger[k] = other + 1;
+        else self->larger[other] = k + 1;
+    }
+    return QPM_OK;
+}
+
+/* They come in the order in which the search would find them. */
+static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
+{
+    const int32_t count = builder->open_count;
+    halving self = {qpm_allocate(arena, builder->mesh->cells.point_count, sizeof *self.starting),
+                    QPM_NEW(arena, int32_t, count), QPM_NEW(arena, qpm_vec3, count)};
+    int32_t *order = QPM_NEW(arena, int32_t, count);
+    builder->contacts = QPM_NEW(&builder->scratch, qpm_contact, count);
+    if (arena->failed || !builder->contacts) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, count, list_starts, &self));
+    QPM_TRY(qpm_share_out(builder, count, find_halves, &self));
+    if (!qpm_order_in_space(order, count, (qpm_places){.points = self.centres}, builder->crew.threads))
+        return qpm_builder_out_of_memory(builder);
+    for (const int32_t *edge = order; edge < order + count; edge++)
+        if (self.larger[*edge])
+            builder->contacts[builder->mesh->contact_count++] = (qpm_contact){{*edge, self.larger[*edge] - 1}};
+    return QPM_OK;
 }
 
 qpm_status qpm_find_contacts(qpm_builder *builder)
 {
-    search contacts = {.builder = builder, .covers = QPM_NEW(&builder->scratch, qpm_keyed, 0)};
-    if (!contacts.covers) return qpm_builder_out_of_memory(builder);
-    const qpm_status status = builder->mesh->dim > 1 ? find_pairs(&contacts) : QPM_OK;
-    qpm_arena_free(&contacts.tree.arena);
-    QPM_TRY(status);
-    int64_t first = 0;
-    for (int32_t parent = 0; parent < builder->open_count; parent++) {
-        int64_t end = first;
-        while (end < contacts.cover_count && contacts.covers[end].key == (uint64_t)parent) end++;
-        QPM_TRY(builder->mesh->dim == 2 ? add_gaps(builder, parent, contacts.covers + first, end - first)
-                                        : add_remainder(builder, parent, contacts.covers + first, end - first));
-        first = end;
+    if (builder->is_box) {
+        qpm_arena arena = {0};
+        const qpm_status status = builder->has_halved_edges ? list_halves(builder, &arena) : QPM_OK;
+        qpm_arena_free(&arena);
+        return status;
     }
-    qpm_release(&builder->scratch, contacts.covers);
-    return QPM_OK;
+    const int64_t chunks = qpm_chunk_count(builder->open_count);
+    search all = {.harvests = QPM_NEW(&builder->scratch, qpm_harvest, chunks)};
+    if (!all.harvests) return qpm_builder_out_of_memory(builder);
+    const qpm_status status = builder->mesh->dim > 1 ? find_pairs(builder, &all) : QPM_OK;
+    qpm_arena_free(&all.tree.arena);
+    builder->contacts =
+        qpm_join_harvests(builder, all.harvests, chunks, sizeof(qpm_contact), &builder->mesh->contact_count);
+    QPM_TRY(status);
+    return builder->contacts ? QPM_OK : qpm_builder_out_of_memory(builder);
 }

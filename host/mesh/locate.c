@@ -81,7 +81,8 @@ bool qpm_find_nearby_cells(const qpm_mesh *mesh, const qpm_vec3 *points, int32_t
     qpm_box_tree tree;
     bool fits = qpm_box_tree_begin(&tree, count);
     for (int32_t k = 0; k < count && fits; k++) tree.boxes[k] = qpm_box_around(&points[k], 1, 0);
-    fits = fits && qpm_box_tree_finish(&tree);
+    fits = fits && qpm_box_tree_finish(&tree, 1);
+    qpm_found found = {0};
     for (int32_t cell = 0; cell < mesh->owned_count && fits; cell++) {
         qpm_box box = qpm_cell_box(mesh, cell);
         const double margin = 3 * GAP_SLACK * qpm_vec3_distance(box.lo, box.hi);
@@ -89,11 +90,12 @@ bool qpm_find_nearby_cells(const qpm_mesh *mesh, const qpm_vec3 *points, int32_t
             box.lo.at[k] -= k < mesh->dim ? margin : HUGE_VAL;
             box.hi.at[k] += k < mesh->dim ? margin : HUGE_VAL;
         }
-        const int32_t found = qpm_box_tree_search(&tree, &box);
-        fits = !found || QPM_RESERVE(arena, nearby->pairs, nearby->count + found);
-        for (int32_t k = 0; k < found && fits; k++)
-            nearby->pairs[nearby->count++] = (qpm_keyed){(uint64_t)tree.found[k] << 32 | (uint32_t)cell, cell};
+        qpm_box_tree_search(&tree, &box, &found);
+        fits = !found.arena.failed && (!found.count || QPM_RESERVE(arena, nearby->pairs, nearby->count + found.count));
+        for (int32_t k = 0; k < found.count && fits; k++)
+            nearby->pairs[nearby->count++] = (qpm_keyed){(uint64_t)found.at[k] << 32 | (uint32_t)cell, cell};
     }
+    qpm_arena_free(&found.arena);
     qpm_arena_free(&tree.arena);
     return fits && (!nearby->count || qpm_sort_keyed(nearby->pairs, nearby->count));
 }

@@ -1,15 +1,16 @@
-/* Conforming faces: facets of two cells with the same corners, or with corners that coincide. */
+/* Mates: facets of two cells with the same corners, or with corners that coincide. */
 #include "base/order.h"
 #include "mesh/box_tree.h"
 #include "mesh/builder.h"
 
-enum { OPEN = -1 };
+#include <stdlib.h>
 
+/* The facets, in one bucket for each point: that of their least corner. */
 typedef struct {
-    qpm_arena arena;
-    int32_t *mate; /* [facet, as the cells' walks give them]: the cell on its other side, or OPEN */
-    int64_t facet_count, open_count;
-} matching;
+    int32_t *start;    /* [point + 2] */
+    qpm_keyed *facets; /* the hash of the corners -> cell << 32 | facet */
+    bool is_shared;    /* by threads */
+} buckets;
 
 static int32_t least_corner(const qpm_facet_walk *walk)
 {
@@ -35,50 +36,94 @@ static qpm_status refuse_crowd(const qpm_builder *builder, const qpm_keyed *face
     return qpm_refuse_overlap(builder, pair[0], pair[1]);
 }
 
-/* Facets with the same least corner, as (hash of the corners) -> (cell, facet). */
-static qpm_status pair_up(const qpm_builder *builder, qpm_keyed *facets, int64_t count, matching *match)
+/* Returns the value before. Threads fill a bucket in any order, which does not show, as it is sorted later. */
+static inline int32_t count_up(const buckets *all, int32_t *counter)
 {
-    if (!qpm_sort_keyed(facets, count)) return qpm_builder_out_of_memory(builder);
-    for (int64_t k = 0; k < count; k++) {
-        const int32_t cell = (int32_t)(facets[k].item >> 32);
-        if (k + 1 == count || facets[k + 1].key != facets[k].key) {
-            match->mate[(uint32_t)facets[k].item] = OPEN;
-            match->open_count++;
-            continue;
+    return all->is_shared ? __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED) : (*counter)++;
+}
+
+/* First without a list of facets, to count them, and then with one. */
+static qpm_status sort_facets(const qpm_builder *builder, qpm_chunk cells, void *context)
+{
+    const buckets all = *(const buckets *)context;
+    int64_t first = builder->first_facet[cells.number];
+    qpm_facet_walk walk;
+    for (int64_t c = cells.first; c < cells.end; c++, first += walk.facet_count) {
+        for (qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk); qpm_next_facet(&walk);) {
+            const int32_t at = count_up(&all, &all.start[least_corner(&walk) + (all.facets ? 1 : 2)]);
+            if (all.facets)
+                all.facets[at] = (qpm_keyed){qpm_hash_nodes(walk.corners, walk.count), c << 32 | (first + walk.index)};
         }
-        if (k + 2 < count && facets[k + 2].key == facets[k].key) return refuse_crowd(builder, facets + k);
-        match->mate[(uint32_t)facets[k].item] = (int32_t)(facets[k + 1].item >> 32);
-        match->mate[(uint32_t)facets[++k].item] = cell;
+    }
+    for (int64_t k = builder->first_facet[cells.number]; !all.facets && k < first; k++)
+        builder->mate[k] = QPM_COLLAPSED;
+    return QPM_OK;
+}
+
+static int compare_items(const void *first, const void *second)
+{
+    const qpm_keyed *a = first;
+    const qpm_keyed *b = second;
+    return a->key != b->key ? (a->key > b->key) - (a->key < b->key) : (a->item > b->item) - (a->item < b->item);
+}
+
+/* Moves a facet with the first one's corners into the second place. Returns how many such others there are. */
+static int64_t fetch_mate(qpm_keyed *facets, int64_t count)
+{
+    int64_t mates = 0;
+    int64_t place = 0;
+    for (int64_t k = 1; k < count; k++) {
+        mates += facets[k].key == facets[0].key;
+        place = facets[k].key == facets[0].key ? k : place;
+    }
+    if (mates != 1) return mates;
+    const qpm_keyed mate = facets[place];
+    facets[place] = facets[1];
+    facets[1] = mate;
+    return 1;
+}
+
+static qpm_status pair_up(const qpm_builder *builder, qpm_keyed *facets, int64_t count)
+{
+    enum { MOST_UNSORTED = 64 }; /* a search among so few is faster than a sort */
+    const bool sorts = count > MOST_UNSORTED;
+    if (sorts && !qpm_sort_keyed(facets, count)) return qpm_builder_out_of_memory(builder);
+    for (const qpm_keyed *end = facets + count; facets < end;) {
+        const int64_t mates = fetch_mate(facets, sorts && end - facets > 3 ? 3 : end - facets);
+        if (mates > 1) {
+            qsort(facets, (size_t)(end - facets), sizeof *facets, compare_items);
+            while (facets[2].key != facets[0].key) facets++;
+            return refuse_crowd(builder, facets);
+        }
+        builder->mate[(uint32_t)facets[0].item] = mates ? (int32_t)(facets[1].item >> 32) : QPM_NO_MATE;
+        if (mates) builder->mate[(uint32_t)facets[1].item] = (int32_t)(facets[0].item >> 32);
+        facets += 1 + mates;
     }
     return QPM_OK;
 }
 
-static qpm_status find_mates(const qpm_builder *builder, matching *match)
+static qpm_status pair_in_buckets(const qpm_builder *builder, qpm_chunk points, void *context)
+{
+    const buckets *all = context;
+    for (int32_t p = points.first; p < points.end; p++)
+        QPM_TRY(pair_up(builder, all->facets + all->start[p], all->start[p + 1] - all->start[p]));
+    return QPM_OK;
+}
+
+static qpm_status find_mates(qpm_builder *builder)
 {
     const qpm_cells *cells = &builder->mesh->cells;
-    qpm_arena_free(&match->arena);
-    *match = (matching){0};
-    int64_t *start = QPM_NEW(&match->arena, int64_t, cells->point_count + 2);
-    if (!start) return qpm_builder_out_of_memory(builder);
-    qpm_facet_walk walk;
-    for (int64_t c = 0; c < cells->cell_count; c++)
-        for (qpm_walk_facets(cells, c, builder->alias, &walk); qpm_next_facet(&walk);) start[least_corner(&walk) + 2]++;
-    for (int64_t p = 0; p < cells->point_count; p++) start[p + 2] += start[p + 1];
-    const int64_t total = start[cells->point_count + 1];
-    if (total > QPM_MAX_SIDES)
-        return qpm_refuse(builder->error, "the cells have more faces than the limit of %d", QPM_MAX_SIDES);
-
-    qpm_keyed *facets = QPM_NEW(&match->arena, qpm_keyed, total);
-    match->mate = QPM_NEW(&match->arena, int32_t, total);
-    if (!facets || !match->mate) return qpm_builder_out_of_memory(builder);
-    for (int64_t c = 0; c < cells->cell_count; c++)
-        for (qpm_walk_facets(cells, c, builder->alias, &walk); qpm_next_facet(&walk);)
-            facets[start[least_corner(&walk) + 1]++] =
-                (qpm_keyed){qpm_hash_nodes(walk.corners, walk.count), c << 32 | match->facet_count++};
-    for (int64_t p = 0; p < cells->point_count; p++)
-        QPM_TRY(pair_up(builder, facets + start[p], start[p + 1] - start[p], match));
-    qpm_release(&match->arena, facets);
-    qpm_release(&match->arena, start);
+    buckets all = {QPM_NEW(&builder->scratch, int32_t, cells->point_count + 2), NULL,
+                   qpm_threads_for(builder->crew.threads, cells->cell_count) > 1};
+    if (!all.start) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, cells->cell_count, sort_facets, &all));
+    for (int64_t p = 0; p < cells->point_count; p++) all.start[p + 2] += all.start[p + 1];
+    all.facets = QPM_NEW(&builder->scratch, qpm_keyed, all.start[cells->point_count + 1]);
+    if (!all.facets) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, cells->cell_count, sort_facets, &all));
+    QPM_TRY(qpm_share_out(builder, cells->point_count, pair_in_buckets, &all));
+    qpm_release(&builder->scratch, all.facets);
+    qpm_release(&builder->scratch, all.start);
     return QPM_OK;
 }
 
@@ -88,105 +133,124 @@ static int32_t root_of(int32_t *alias, int32_t point)
     return point;
 }
 
-/* Joins each of the listed points to those within its reach. Returns whether there were any. */
-static bool join_points(const qpm_builder *builder, qpm_box_tree *tree, const int32_t *listed, const double *reach,
-                        int32_t *alias)
+/* The corners of the facets that have no mate. */
+typedef struct {
+    const qpm_builder *builder;
+    double *reach;   /* [point]: how near another must be to coincide with it; 0 unless it is listed */
+    int32_t *listed; /* [box of the tree] */
+    int32_t *alias;
+    bool has_joined;
+} merging;
+
+static qpm_status join_point(void *context, int32_t box, const int32_t *others, int32_t count)
 {
-    bool joined = false;
-    for (int32_t k = 0; k < tree->count; k++) {
-        const int32_t a = listed[tree->order[k]];
-        const int32_t found = qpm_box_tree_search(tree, &tree->boxes[tree->order[k]]);
-        for (int32_t j = 0; j < found; j++) {
-            const int32_t b = listed[tree->found[j]];
-            if (b >= a || qpm_vec3_distance(builder->points[a], builder->points[b]) > qpm_fmin(reach[a], reach[b]))
-                continue;
-            const int32_t first = root_of(alias, a);
-            const int32_t second = root_of(alias, b);
-            alias[first > second ? first : second] = first > second ? second : first;
-            joined = true;
-        }
+    merging *self = context;
+    const qpm_vec3 *points = self->builder->points;
+    const int32_t a = self->listed[box];
+    for (int32_t k = 0; k < count; k++) {
+        const int32_t b = self->listed[others[k]];
+        if (b >= a || qpm_vec3_distance(points[a], points[b]) > qpm_fmin(self->reach[a], self->reach[b])) continue;
+        const int32_t first = root_of(self->alias, a);
+        const int32_t second = root_of(self->alias, b);
+        self->alias[first > second ? first : second] = first > second ? second : first;
+        self->has_joined = true;
     }
-    return joined;
+    return QPM_OK;
 }
 
-/* Sets builder->alias, if corners of open facets coincide. */
-static qpm_status merge_points(qpm_builder *builder, matching *match, qpm_box_tree *tree)
+static int32_t list_open_corners(const merging *self)
 {
+    const qpm_builder *builder = self->builder;
     const qpm_cells *cells = &builder->mesh->cells;
-    double *reach = QPM_NEW(&match->arena, double, cells->point_count);
-    int32_t *listed = QPM_NEW(&match->arena, int32_t, cells->point_count);
-    int32_t *alias = QPM_NEW(&builder->scratch, int32_t, cells->point_count);
-    if (!reach || !listed || !alias) return qpm_builder_out_of_memory(builder);
+    const int32_t *mate = builder->mate;
     int32_t count = 0;
-    const int32_t *mate = match->mate;
     qpm_facet_walk walk;
-    for (int32_t c = 0; c < cells->cell_count; c++) {
-        for (qpm_walk_facets(cells, c, NULL, &walk); qpm_next_facet(&walk); mate++) {
-            for (int k = 0; k < walk.count && *mate == OPEN; k++) {
-                double *own = &reach[walk.corners[k]];
-                if (*own == 0) listed[count++] = walk.corners[k];
+    for (int32_t c = 0; c < cells->cell_count; c++, mate += walk.facet_count) {
+        qpm_walk_facets(cells, c, NULL, &walk);
+        bool is_open = false;
+        for (int k = 0; k < walk.facet_count; k++) is_open |= mate[k] == QPM_NO_MATE;
+        while (is_open && qpm_next_facet(&walk)) {
+            for (int k = 0; k < walk.count && mate[walk.index] == QPM_NO_MATE; k++) {
+                double *own = &self->reach[walk.corners[k]];
+                if (*own == 0) self->listed[count++] = walk.corners[k];
                 if (*own == 0 || qpm_tolerance(builder, c) < *own) *own = qpm_tolerance(builder, c);
             }
         }
     }
-    if (!qpm_box_tree_begin(tree, count)) return qpm_builder_out_of_memory(builder);
-    for (int32_t k = 0; k < count; k++)
-        tree->boxes[k] = qpm_box_around(&builder->points[listed[k]], 1, reach[listed[k]]);
-    if (!qpm_box_tree_finish(tree)) return qpm_builder_out_of_memory(builder);
+    return count;
+}
 
-    for (int32_t p = 0; p < cells->point_count; p++) alias[p] = p;
-    if (!join_points(builder, tree, listed, reach, alias)) return QPM_OK;
-    for (int32_t p = 0; p < cells->point_count; p++) alias[p] = root_of(alias, p);
-    builder->alias = alias;
+/* Sets builder->alias, if corners of open facets coincide. */
+static qpm_status merge_points(qpm_builder *builder, qpm_box_tree *tree)
+{
+    qpm_arena *scratch = &builder->scratch;
+    const int32_t points = (int32_t)builder->mesh->cells.point_count;
+    merging self = {builder, QPM_NEW(scratch, double, points), QPM_NEW(scratch, int32_t, points),
+                    QPM_NEW(scratch, int32_t, points), false};
+    if (scratch->failed || !qpm_box_tree_begin(tree, list_open_corners(&self)))
+        return qpm_builder_out_of_memory(builder);
+    for (int32_t k = 0; k < tree->count; k++)
+        tree->boxes[k] = qpm_box_around(&builder->points[self.listed[k]], 1, self.reach[self.listed[k]]);
+    if (!qpm_box_tree_finish(tree, builder->crew.threads)) return qpm_builder_out_of_memory(builder);
+
+    for (int32_t p = 0; p < points; p++) self.alias[p] = p;
+    QPM_TRY(qpm_box_tree_visit(tree, 0, tree->count, join_point, &self, builder->error));
+    for (int32_t p = 0; p < points && self.has_joined; p++) self.alias[p] = root_of(self.alias, p);
+    if (self.has_joined) builder->alias = self.alias;
+    else qpm_release(scratch, self.alias);
+    qpm_release(scratch, self.reach);
+    qpm_release(scratch, self.listed);
     return QPM_OK;
 }
 
-static qpm_status make_faces(qpm_builder *builder, const matching *match)
+static bool may_be_marked(const qpm_builder *builder, int32_t cell)
 {
-    qpm_mesh *mesh = builder->mesh;
-    builder->open = QPM_NEW(&builder->scratch, qpm_open_facet, match->open_count);
-    builder->inner = QPM_NEW(&mesh->arena, qpm_face, (match->facet_count + match->open_count) / 2);
-    if (!builder->open || !builder->inner) return qpm_builder_out_of_memory(builder);
-    const int32_t *mate = match->mate;
+    int marked = 0;
+    qpm_corner_walk walk = qpm_walk_corners(&builder->mesh->cells, cell);
+    for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+        marked += builder->is_marked[builder->alias ? builder->alias[*node] : *node];
+    return marked >= builder->mesh->dim;
+}
+
+static qpm_status close_marked_facets(qpm_builder *builder)
+{
+    int32_t *mate = builder->mate;
     qpm_facet_walk walk;
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
-        for (qpm_walk_facets(&mesh->cells, c, builder->alias, &walk); qpm_next_facet(&walk); mate++) {
+    for (int32_t c = 0; builder->is_marked && c < builder->mesh->cell_count; c++, mate += walk.facet_count) {
+        qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk);
+        if (!may_be_marked(builder, c)) continue;
+        while (qpm_next_facet(&walk)) {
             bool is_closed = false;
-            QPM_TRY(qpm_check_marks(builder, c, &walk, *mate != OPEN, &is_closed));
-            if (*mate != OPEN && *mate <= c && !is_closed) continue;
-            const qpm_facet facet = qpm_measure_facet(&walk, builder->points);
-            const int32_t first = walk.corners[0];
-            const int32_t second = walk.corners[walk.count > 1];
-            if (!(qpm_vec3_dot(facet.normal, facet.normal) > 0)) continue;
-            if (*mate == OPEN || is_closed) {
-                if (!QPM_RESERVE(&builder->scratch, builder->open, builder->open_count + 1))
-                    return qpm_builder_out_of_memory(builder);
-                builder->open[builder->open_count++] = (qpm_open_facet){
-                    facet, qpm_hash_nodes(walk.corners, walk.count), c, walk.index, {first, second}, is_closed};
-                continue;
-            }
-            const double beyond = qpm_vec3_dot(facet.normal, qpm_vec3_sub(mesh->centroid[*mate], facet.centre));
-            const double area = qpm_vec3_norm(facet.normal);
-            if (beyond <= -facet.warp * area && /* both lie on one side, of a facet large enough to have sides */
-                area > qpm_tolerance(builder, c) * pow((double)builder->thickness[c], mesh->dim - 2))
-                return qpm_refuse_overlap(builder, c, *mate);
-            builder->inner[builder->inner_count++] =
-                (qpm_face){facet.normal, facet.centre, {c, *mate}, {first, second}};
+            QPM_TRY(qpm_check_marks(builder, c, &walk, mate[walk.index] != QPM_NO_MATE, &is_closed));
+            if (is_closed) mate[walk.index] = QPM_CLOSED_OFF;
         }
     }
     return QPM_OK;
 }
 
+static qpm_status number_facets(qpm_builder *builder)
+{
+    const qpm_cells *cells = &builder->mesh->cells;
+    builder->first_facet = QPM_NEW(&builder->scratch, int64_t, qpm_chunk_count(cells->cell_count) + 1);
+    if (!builder->first_facet) return qpm_builder_out_of_memory(builder);
+    int64_t total = 0;
+    for (int64_t c = 0; c < cells->cell_count; c++)
+        builder->first_facet[c / QPM_CHUNK + 1] = total += qpm_facet_count(cells, c);
+    if (total > QPM_MAX_SIDES)
+        return qpm_refuse(builder->error, "the cells have more faces than the limit of %d", QPM_MAX_SIDES);
+    builder->mate = QPM_NEW(&builder->scratch, int32_t, total);
+    return builder->mate ? QPM_OK : qpm_builder_out_of_memory(builder);
+}
+
 qpm_status qpm_match_facets(qpm_builder *builder)
 {
-    matching match = {0};
+    QPM_TRY(number_facets(builder));
+    QPM_TRY(find_mates(builder));
     qpm_box_tree tree = {0};
-    qpm_status status = find_mates(builder, &match);
-    if (status == QPM_OK) status = merge_points(builder, &match, &tree);
+    const qpm_status status = builder->is_box ? QPM_OK : merge_points(builder, &tree);
     qpm_arena_free(&tree.arena);
-    if (status == QPM_OK && builder->alias) status = find_mates(builder, &match);
-    if (status == QPM_OK) status = qpm_list_marks(builder);
-    if (status == QPM_OK) status = make_faces(builder, &match);
-    qpm_arena_free(&match.arena);
-    return status;
+    QPM_TRY(status);
+    if (builder->alias) QPM_TRY(find_mates(builder));
+    QPM_TRY(qpm_list_marks(builder));
+    return close_marked_facets(builder);
 }

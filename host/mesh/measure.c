@@ -121,11 +121,13 @@ static qpm_status check_shape(const qpm_builder *builder, int32_t cell)
                               qpm_builder_label(builder, cell).text, qpm_shape_name(walk.shape),
                               qpm_label_point(mesh, facet.centre).text);
     }
-    mesh->concave_count += !convex;
+    if (convex) return QPM_OK;
+#pragma omp atomic
+    mesh->concave_count++;
     return QPM_OK;
 }
 
-static qpm_status measure_cell(qpm_builder *builder, int32_t cell)
+static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
 {
     qpm_mesh *mesh = builder->mesh;
     const int shape = mesh->cells.shapes[cell];
@@ -145,12 +147,19 @@ static qpm_status measure_cell(qpm_builder *builder, int32_t cell)
     mesh->centroid[cell] = qpm_vec3_axpy(1 / sum.volume, sum.moment, apex);
     builder->thickness[cell] = (float)thickness;
 
-    if (qpm_node_count(&mesh->cells, cell) > mesh->dim + 1) QPM_TRY(check_shape(builder, cell));
+    if (!builder->is_box && qpm_node_count(&mesh->cells, cell) > mesh->dim + 1) QPM_TRY(check_shape(builder, cell));
     if (shape == QPM_POLYHEDRON &&
         qpm_vec3_norm(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
         return qpm_refuse(builder->error,
                           "the faces of %s, counting from 0, do not close a polyhedron; export the mesh again",
                           qpm_builder_label(builder, cell).text);
+    return QPM_OK;
+}
+
+static qpm_status measure_chunk(const qpm_builder *builder, qpm_chunk cells, void *unused)
+{
+    (void)unused;
+    for (int32_t cell = cells.first; cell < cells.end; cell++) QPM_TRY(measure_cell(builder, cell));
     return QPM_OK;
 }
 
@@ -161,11 +170,9 @@ qpm_status qpm_measure_cells(qpm_builder *builder)
     mesh->centroid = QPM_NEW(&mesh->arena, qpm_vec3, mesh->cell_count);
     builder->thickness = QPM_NEW(&builder->scratch, float, mesh->cell_count);
     if (!mesh->volume || !mesh->centroid || !builder->thickness) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, mesh->cell_count, measure_chunk, NULL));
     qpm_sum total = {0};
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-        QPM_TRY(measure_cell(builder, cell));
-        qpm_sum_add(&total, mesh->volume[cell]);
-    }
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++) qpm_sum_add(&total, mesh->volume[cell]);
     if (mesh->concave_count)
         qpm_notice(&mesh->notices, "%d cell%s concave, but star-shaped, which the scheme allows\n", mesh->concave_count,
                    mesh->concave_count > 1 ? "s are" : " is");

@@ -30,19 +30,11 @@ static bool pierces(const qpm_builder *builder, const qpm_open_facet *facet, int
     return count > 0;
 }
 
-static qpm_status search_cells(const qpm_builder *builder, qpm_box_tree *tree)
+static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, const qpm_box_tree *tree, qpm_found *found)
 {
     const qpm_mesh *mesh = builder->mesh;
-    if (!qpm_box_tree_begin(tree, mesh->boundary_face_count)) return qpm_builder_out_of_memory(builder);
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        qpm_vec3 corners[QPM_MAX_CORNERS];
-        const int count = qpm_open_corners(builder, &builder->open[builder->outer_parent[f]], corners);
-        tree->boxes[f] = qpm_box_around(corners, count, 0);
-    }
-    qpm_facet *planes = QPM_NEW(&tree->arena, qpm_facet, QPM_MAX_NEIGHBOURS);
-    if (!planes || !qpm_box_tree_finish(tree)) return qpm_builder_out_of_memory(builder);
-
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    qpm_facet *planes = QPM_NEW(&found->arena, qpm_facet, QPM_MAX_NEIGHBOURS);
+    for (int32_t cell = cells.first; cell < cells.end && !found->arena.failed; cell++) {
         qpm_box box = qpm_empty_box();
         qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
@@ -51,21 +43,38 @@ static qpm_status search_cells(const qpm_builder *builder, qpm_box_tree *tree)
             box.lo.at[k] += qpm_tolerance(builder, cell) / 2;
             box.hi.at[k] -= qpm_tolerance(builder, cell) / 2;
         }
-        const int32_t found = qpm_box_tree_search(tree, &box);
-        const int plane_count = found ? find_planes(builder, cell, planes) : 0;
-        for (int32_t k = 0; k < found; k++) {
-            const qpm_open_facet *facet = &builder->open[builder->outer_parent[tree->found[k]]];
+        qpm_box_tree_search(tree, &box, found);
+        const int plane_count = found->count ? find_planes(builder, cell, planes) : 0;
+        for (int32_t k = 0; k < found->count; k++) {
+            const qpm_open_facet *facet = &builder->open[builder->outer_parent[found->at[k]]];
             if (facet->cell != cell && pierces(builder, facet, cell, planes, plane_count))
                 return qpm_refuse_overlap(builder, cell, facet->cell);
         }
     }
-    return QPM_OK;
+    return found->arena.failed ? qpm_builder_out_of_memory(builder) : QPM_OK;
+}
+
+static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk cells, void *tree)
+{
+    qpm_found found = {0};
+    const qpm_status status = search_cells(builder, cells, tree, &found);
+    qpm_arena_free(&found.arena);
+    return status;
 }
 
 qpm_status qpm_check_overlaps(qpm_builder *builder)
 {
-    qpm_box_tree tree = {0};
-    const qpm_status status = search_cells(builder, &tree);
+    const qpm_mesh *mesh = builder->mesh;
+    qpm_box_tree tree;
+    const bool fits = qpm_box_tree_begin(&tree, mesh->boundary_face_count);
+    for (int32_t f = 0; fits && f < mesh->boundary_face_count; f++) {
+        qpm_vec3 corners[QPM_MAX_CORNERS];
+        const int count = qpm_open_corners(builder, &builder->open[builder->outer_parent[f]], corners);
+        tree.boxes[f] = qpm_box_around(corners, count, 0);
+    }
+    const qpm_status status = fits && qpm_box_tree_finish(&tree, builder->crew.threads)
+                                  ? qpm_share_out(builder, mesh->cell_count, search_chunk, &tree)
+                                  : qpm_builder_out_of_memory(builder);
     qpm_arena_free(&tree.arena);
     return status;
 }

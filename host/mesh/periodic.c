@@ -20,6 +20,7 @@ typedef struct {
     qpm_mesh *mesh;
     qpm_arena arena;
     boundary side[2];
+    qpm_found found; /* by the last search */
     bool turns;
     qpm_turn turn; /* takes a vector at the second boundary to the first */
 } pairing;
@@ -49,7 +50,7 @@ static bool measure(pairing *self, boundary *own)
         for (int j = mesh->dim; j < 3; j++) own->cells.boxes[k].lo.at[j] = own->cells.boxes[k].hi.at[j] = 0;
     }
     own->centre = qpm_vec3_scale(1 / own->area, own->centre);
-    return qpm_box_tree_finish(&own->cells);
+    return qpm_box_tree_finish(&own->cells, 1);
 }
 
 /* A vector or a point at the boundary `from`, as it is at the other. */
@@ -72,8 +73,9 @@ static int32_t find_host(pairing *self, int from, const qpm_face *face)
     const qpm_vec3 normal = qpm_vec3_unit(carry_vector(self, from, face->normal));
     const double reach = reach_of(mesh, face);
     const qpm_box box = qpm_box_around(&x, 1, reach);
-    for (int32_t found = qpm_box_tree_search(&other->cells, &box); found-- > 0;) {
-        const qpm_face *host = &mesh->faces[other->faces[other->cells.found[found]]];
+    qpm_box_tree_search(&other->cells, &box, &self->found);
+    for (int32_t found = self->found.count; found-- > 0;) {
+        const qpm_face *host = &mesh->faces[other->faces[self->found.at[found]]];
         const qpm_vec3 gap = qpm_vec3_sub(x, host->centre);
         const double ratio = area_of(host) / area_of(face);
         if (qpm_vec3_norm(qpm_vec3_add(normal, qpm_vec3_unit(host->normal))) > TOLERANCE || ratio < 1 - TOLERANCE)
@@ -82,7 +84,7 @@ static int32_t find_host(pairing *self, int from, const qpm_face *face)
                 ? qpm_vec3_norm(gap) <= 2 * reach
                 : fabs(qpm_vec3_dot(gap, normal)) <= reach &&
                       qpm_cell_holds(mesh, host->cell[0], qpm_vec3_axpy(2 * reach, normal, x), false))
-            return other->cells.found[found];
+            return self->found.at[found];
     }
     return -1;
 }
@@ -221,8 +223,10 @@ qpm_status qpm_join_periodic(qpm_mesh *mesh, const int32_t *faces, int32_t count
 {
     pairing self = {.mesh = mesh,
                     .side = {{.faces = faces, .count = count}, {.faces = partners, .count = partner_count}}};
-    const qpm_status status = pair(&self, error);
+    qpm_status status = pair(&self, error);
     for (int k = 0; k < 2; k++) qpm_arena_free(&self.side[k].cells.arena);
     qpm_arena_free(&self.arena);
+    if (self.found.arena.failed) status = qpm_out_of_memory(error, "joining periodic sides");
+    qpm_arena_free(&self.found.arena);
     return status;
 }

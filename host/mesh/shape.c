@@ -78,52 +78,30 @@ const char *qpm_check_nodes(const qpm_cells *cells, int64_t cell)
     return NULL;
 }
 
-uint64_t qpm_hash_nodes(const int32_t *nodes, int count)
-{
-    uint64_t hash = 0;
-    for (int k = 0; k < count; k++) hash += qpm_mix((uint64_t)nodes[k]);
-    return hash;
-}
-
-void qpm_walk_facets(const qpm_cells *cells, int64_t cell, const int32_t *alias, qpm_facet_walk *walk)
-{
-    walk->shape = cells->shapes[cell];
-    walk->nodes = cells->nodes + cells->starts[cell];
-    walk->node_count = qpm_node_count(cells, cell);
-    walk->facet_count = walk->shape == QPM_POLYHEDRON  ? walk->nodes[0]
-                        : shapes[walk->shape].dim == 3 ? shapes[walk->shape].facet_count
-                                                       : walk->node_count;
-    walk->next_face = walk->nodes + 1;
-    walk->alias = alias;
-    walk->index = -1;
-    walk->count = 0;
-}
-
-static void add_corner(qpm_facet_walk *walk, int32_t node)
-{
-    if (walk->alias) node = walk->alias[node];
-    if (walk->count == 0 || walk->corners[walk->count - 1] != node) walk->corners[walk->count++] = node;
-}
-
-bool qpm_next_facet(qpm_facet_walk *walk)
+bool qpm_list_corners(qpm_facet_walk *walk)
 {
     const shape_table *shape = &shapes[walk->shape];
-    while (++walk->index < walk->facet_count) {
-        walk->count = 0;
-        if (walk->shape == QPM_POLYHEDRON) {
-            const int size = *walk->next_face++;
-            for (int k = 0; k < size; k++) add_corner(walk, *walk->next_face++);
-        } else if (shape->dim == 3) {
-            for (int k = 0; k < 4; k++) add_corner(walk, walk->nodes[shape->facets[walk->index][k]]);
-        } else {
-            add_corner(walk, walk->nodes[walk->index]);
-            if (shape->dim == 2)
-                add_corner(walk, walk->nodes[walk->index + 1 < walk->node_count ? walk->index + 1 : 0]);
-        }
-        if (walk->count > 1 && walk->corners[0] == walk->corners[walk->count - 1]) walk->count--;
-        if (walk->count >= shape->dim) return true;
+    int32_t listed[4] = {0};
+    const int32_t *nodes = listed;
+    int size = shape->dim == 3 ? 4 : shape->dim;
+    if (walk->shape == QPM_POLYHEDRON) {
+        size = *walk->next_face;
+        nodes = walk->next_face + 1;
+        walk->next_face += 1 + size;
+    } else if (shape->dim == 3) {
+        for (int k = 0; k < 4; k++) listed[k] = walk->nodes[shape->facets[walk->index][k]];
+    } else {
+        listed[0] = walk->nodes[walk->index];
+        listed[1] = walk->nodes[walk->index + 1 < walk->node_count ? walk->index + 1 : 0];
     }
-    return false;
+    int count = 0;
+    int32_t last = -1;
+    for (int k = 0; k < size; k++) {
+        const int32_t node = walk->alias ? walk->alias[nodes[k]] : nodes[k];
+        if (node != last) walk->corners[count++] = last = node;
+    }
+    walk->count = count > 1 && walk->corners[0] == last ? count - 1 : count;
+    return walk->count >= shape->dim;
 }
 
 qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
@@ -152,14 +130,10 @@ qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
     return facet;
 }
 
-qpm_facet qpm_measure_facet(const qpm_facet_walk *walk, const qpm_vec3 *points)
+qpm_facet qpm_measure_any_facet(const qpm_facet_walk *walk, const qpm_vec3 *points)
 {
     const qpm_vec3 a = points[walk->corners[0]];
     if (walk->count == 1) return (qpm_facet){{{walk->index ? 1 : -1, 0, 0}}, a, 0};
-    if (walk->count == 2) {
-        const qpm_vec3 edge = qpm_vec3_sub(points[walk->corners[1]], a);
-        return (qpm_facet){{{edge.at[1], -edge.at[0], 0}}, qpm_vec3_axpy(0.5, edge, a), 0};
-    }
     qpm_vec3 corners[QPM_MAX_CORNERS];
     corners[0] = a;
     for (int k = 1; k < walk->count; k++) corners[k] = points[walk->corners[k]];

@@ -3,6 +3,7 @@
 #define QPM_MESH_SOURCE_H
 
 #include "base/connectivity.h"
+#include "base/crew.h"
 #include "base/numeric.h"
 #include "base/text.h"
 
@@ -34,7 +35,11 @@ typedef struct {
     qpm_cell_array *arrays; /* with values for each element, or at least up to the last cell */
     int32_t array_count;
     double noise; /* how far the coordinates are off at least, where their digits no longer tell */
-    bool is_box;  /* then the sides get the groups xmin ... zmax */
+    bool is_box;  /* a generator's: its cells are convex, no points coincide, and the sides get the groups xmin ... zmax
+                   */
+    bool has_halved_edges; /* that box is of rectangles, of which some meet two smaller ones; any other is conforming */
+    bool cannot_overlap;   /* as it was generated, or made from a mesh that was checked */
+    qpm_crew crew;
     bool declares_periodic;
     qpm_stored_origin stored;
     qpm_notices notices;

@@ -1,22 +1,26 @@
 /* Mesh files of all formats, in and out. */
+#include "output/mesh_files.h"
+
 #include "base/folder.h"
 #include "formats/gmsh_types.h"
 #include "mesh/remake.h"
 #include "mesh/shape.h"
-#include "problem/case_mesh.h"
+
 #include "qpmuscl/run.h"
 #include "viz.h"
 
 #include <inttypes.h>
 
+qpm_mesh_reader *const qpm_all_readers[] = {QPM_FORMATS(QPM_WITH_READER, QPM_WITH_READER)};
+
 qpm_status qpm_mesh_read(const char *source, const qpm_case *description, qpm_mesh **out, qpm_error *error)
 {
-    static qpm_mesh_reader *const readers[] = { QPM_FORMATS(QPM_WITH_READER, QPM_WITH_READER) };
+
     qpm_error unwanted;
     if (out) *out = NULL;
     if (!out || (!source && !description))
         return qpm_refuse(error, "qpm_mesh_read: it needs `out`, and a source or a case");
-    return qpm_open_case_mesh(readers, description, source ? source : description->mesh, out,
+    return qpm_open_case_mesh(qpm_all_readers, description, source ? source : description->mesh, QPM_ALONE, out,
                               error ? error : &unwanted);
 }
 

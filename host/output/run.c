@@ -1,6 +1,7 @@
 /* A whole run: the time loop in rounds, between which it writes, looks at the clock and lets the caller stop it. */
 #include "api/set_up.h"
 #include "base/stopwatch.h"
+#include "output/mesh_files.h"
 #include "output/pictures.h"
 #include "output/results.h"
 #include "output/surface.h"
@@ -55,7 +56,8 @@ static qpm_status load_domain(const qpm_session *session, const qpm_config *conf
     if (session->ranks.rank > 0) return QPM_OK;
     if (session->options.given_mesh)
         return qpm_set_up_domain(session->description, session->options.given_mesh, &config->host, domain, error);
-    QPM_TRY(qpm_mesh_read(session->options.mesh, session->description, &domain->mesh, error));
+    QPM_TRY(qpm_open_case_mesh(qpm_all_readers, session->description, session->options.mesh, qpm_crew_of(&config->host),
+                               &domain->mesh, error));
     return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
 }
 

@@ -1,6 +1,7 @@
 /* The order of cells in a plan: by their distance from the halo, then by their number of faces, then along a curve
  * through space. */
 #include "base/order.h"
+#include "mesh/spatial_order.h"
 #include "plan/planner.h"
 #include "problem/stencil.h"
 
@@ -16,7 +17,9 @@ static bool is_irregular_simplex(const qpm_mesh *mesh, int32_t cell)
     qpm_vec3 sum = {{0}};
     double nearest2 = HUGE_VAL;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-        const qpm_vec3 to_face = qpm_side_at(mesh, s).to_face;
+        const bool is_inner = mesh->sides[s] / 2 >= mesh->boundary_face_count;
+        const qpm_vec3 to_face = is_inner ? qpm_vec3_sub(mesh->faces[mesh->sides[s] / 2].centre, mesh->centroid[cell])
+                                          : qpm_side_at(mesh, s).to_face;
         sum = qpm_vec3_add(sum, to_face);
         nearest2 = qpm_fmin(nearest2, qpm_vec3_dot(to_face, to_face));
     }
@@ -66,14 +69,21 @@ static int32_t faces_of(uint64_t key) { return (int32_t)(key % BOX); }
 static qpm_keyed *sort_cells(const qpm_planner *planner, qpm_arena *scratch)
 {
     const qpm_mesh *mesh = planner->problem->mesh;
-    int32_t *order = QPM_NEW(scratch, int32_t, mesh->fitted_count);
-    if (!order) return NULL;
-    for (int32_t c = 0; c < mesh->fitted_count; c++) order[c] = c;
-    if (!qpm_order_in_space(order, mesh->fitted_count, mesh->centroid, 4)) return NULL;
-    qpm_keyed *sorted = QPM_NEW(scratch, qpm_keyed, mesh->fitted_count);
-    if (!sorted) return NULL;
-    for (int32_t k = 0; k < mesh->fitted_count; k++) sorted[k] = (qpm_keyed){key_of(planner, order[k]), order[k]};
-    return qpm_sort_keyed(sorted, mesh->fitted_count) ? sorted : NULL;
+    const int32_t count = mesh->fitted_count;
+    const int threads = qpm_threads_for(planner->problem->evaluator.host.threads, count);
+    int32_t *order = QPM_NEW(scratch, int32_t, count);
+    if (!order || !qpm_order_in_space(order, count, (qpm_places){.points = mesh->centroid}, threads)) return NULL;
+    uint32_t *keys = QPM_NEW(scratch, uint32_t, count);
+    qpm_keyed *sorted = QPM_NEW(scratch, qpm_keyed, count);
+    if (!keys || !sorted) return NULL;
+#pragma omp parallel num_threads(threads)
+    {
+#pragma omp for schedule(static)
+        for (int32_t c = 0; c < count; c++) keys[c] = (uint32_t)key_of(planner, c);
+#pragma omp for schedule(static)
+        for (int32_t k = 0; k < count; k++) sorted[k] = (qpm_keyed){keys[order[k]], order[k]};
+    }
+    return qpm_sort_keyed(sorted, count) ? sorted : NULL;
 }
 
 /* How many cells from `first` on go into one block. */

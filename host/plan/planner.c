@@ -147,16 +147,41 @@ typedef struct {
     double d[3 * QPM_MAX_NEIGHBOURS], e[3 * QPM_MAX_NEIGHBOURS];
 } offsets;
 
-static void fill_slot(const filling *fill, int32_t slot, offsets *scratch)
+/* A mesher numbers its cells in no order of space, so all that a slot reads is far from what the last one read. Each
+ * link of the chain from a cell to its neighbours' sides is fetched some slots before the next. GCC would drop a
+ * call to this, which has no effect that it knows of. */
+QPM_KERNEL void prefetch_ahead(const qpm_planner *planner, int32_t slot)
+{
+    const qpm_mesh *mesh = planner->problem->mesh;
+    const int32_t *cells = planner->cell_of + slot;
+    if (slot + 8 >= planner->fitted_slots) return;
+    __builtin_prefetch(&mesh->side_start[cells[8]]);
+    __builtin_prefetch(&mesh->centroid[cells[8]]);
+    __builtin_prefetch(&mesh->volume[cells[8]]);
+    __builtin_prefetch(&mesh->sides[mesh->side_start[cells[6]]]);
+    for (int32_t s = mesh->side_start[cells[4]]; s < mesh->side_start[cells[4] + 1]; s++)
+        __builtin_prefetch(&mesh->faces[mesh->sides[s] / 2]);
+    for (int32_t s = mesh->side_start[cells[2]]; s < mesh->side_start[cells[2] + 1]; s++) {
+        const int32_t other = qpm_neighbour_at(mesh, s);
+        if (other < 0) continue;
+        __builtin_prefetch(&mesh->centroid[other]);
+        __builtin_prefetch(&planner->slot_of[other]);
+        __builtin_prefetch(&mesh->side_start[other]);
+    }
+}
+
+/* The caller passes a constant `dimension`, for which the loops unroll. */
+QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offsets *scratch)
 {
     const qpm_planner *planner = fill->planner;
     const qpm_mesh *mesh = fill->problem->mesh;
     const qpm_scheme *scheme = &fill->problem->scheme;
     const qpm_units *units = &planner->plan.units;
-    const int64_t dim = mesh->dim;
+    const int64_t dim = dimension;
     const int64_t width = planner->plan.arrays.width;
-    const int64_t lane = slot % width;
-    const int64_t first_row = planner->plan.arrays.first_row[slot / width];
+    const int64_t lane = qpm_lane_of(&planner->plan, slot);
+    const int64_t block = qpm_block_of(&planner->plan, slot);
+    const int64_t first_row = planner->plan.arrays.first_row[block];
     const int32_t cell = planner->cell_of[slot];
     const int32_t count = qpm_cell_stencil(fill->problem, cell, scratch->sides);
     double *d = scratch->d;
@@ -174,25 +199,25 @@ static void fill_slot(const filling *fill, int32_t slot, offsets *scratch)
         }
     }
 
-    const qpm_factor factor = qpm_factor_offsets(mesh->dim, count, d, scheme->weights);
+    const qpm_factor factor = qpm_factor_offsets(dimension, count, d, scheme->weights);
     for (int32_t i = 0; i < count; i++) {
         const int64_t row = first_row + i;
-        const double root = qpm_root_weight(mesh->dim, scheme->weights, &factor, d + i * dim);
+        const double root = qpm_root_weight(dimension, scheme->weights, &factor, d + i * dim);
         for (int k = 0; k < dim; k++) {
             const int64_t at = (row * 2 * dim + k) * width + lane;
-            qpm_table_set(fill->geometry, 0, at, root * qpm_array_dot(mesh->dim, factor.row[k], d + i * dim));
-            qpm_table_set(fill->geometry, 0, at + dim * width, qpm_array_dot(mesh->dim, factor.row[k], e + i * dim));
+            qpm_table_set(fill->geometry, 0, at, root * qpm_array_dot(dimension, factor.row[k], d + i * dim));
+            qpm_table_set(fill->geometry, 0, at + dim * width, qpm_array_dot(dimension, factor.row[k], e + i * dim));
         }
         if (fill->weight.data) qpm_table_set(fill->weight, 0, row * width + lane, root);
         if (fill->share.data)
             qpm_table_set(
                 fill->share, 0, row * width + lane,
-                scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(mesh->dim, d + i * dim, e + i * dim));
+                scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(dimension, d + i * dim, e + i * dim));
     }
     for (int k = 0; k < dim; k++) {
         const qpm_vec3 direction = qpm_vector_to_file(mesh, qpm_vec3_load(factor.row[k]));
         for (int axis = 0; axis < 3; axis++)
-            qpm_table_set(fill->unfactor, 0, ((slot / width * dim + k) * 3 + axis) * width + lane, direction.at[axis]);
+            qpm_table_set(fill->unfactor, 0, ((block * dim + k) * 3 + axis) * width + lane, direction.at[axis]);
     }
     if (slot < planner->owned_slots) fill->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
     if (fill->layering.data) qpm_table_set(fill->layering, 0, slot, fill->problem->binding->layering[cell]);
@@ -279,6 +304,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                    .comm = problem->comm};
     planner->problem = problem;
     planner->scheme = scheme;
+    qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "ordering the cells");
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
     if (planner->side_count + mesh->boundary_face_count > INT32_MAX - 128)
         return qpm_refuse(error, "the mesh has too many faces for one process; use several MPI ranks");
@@ -293,13 +319,19 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     qpm_declare_arrays(planner);
     if (problem->comm) list_halo(planner, problem->comm);
     if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
+    qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "preparing the cells' problems");
     begin_filling(&fill);
     describe_tracers(&planner->plan, problem);
 #pragma omp parallel num_threads(problem->evaluator.host.threads)
     {
         offsets scratch;
 #pragma omp for schedule(static)
-        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) fill_slot(&fill, slot, &scratch);
+        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) {
+            prefetch_ahead(planner, slot);
+            if (mesh->dim == 3) fill_slot(&fill, 3, slot, &scratch);
+            else if (mesh->dim == 2) fill_slot(&fill, 2, slot, &scratch);
+            else fill_slot(&fill, 1, slot, &scratch);
+        }
     }
     QPM_TRY(qpm_plan_data(planner, problem, ghost_sides, error));
     if (scheme->fill && !scheme->fill(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");

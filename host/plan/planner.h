@@ -78,11 +78,18 @@ void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t
 /* Sets the steps between fields, and declares all arrays. The layout's counts and that of the ghosts must be set. */
 void qpm_declare_arrays(qpm_planner *planner);
 
+/* A block's width is a power of two. */
+static inline int32_t qpm_block_of(const qpm_plan *plan, int32_t slot)
+{
+    return slot >> __builtin_ctz((unsigned)plan->arrays.width);
+}
+static inline int32_t qpm_lane_of(const qpm_plan *plan, int32_t slot) { return slot & (plan->arrays.width - 1); }
+
 /* The index of a slot's side. */
 static inline int64_t qpm_side_index(const qpm_plan *plan, int32_t slot, int32_t place)
 {
-    return (int64_t)(plan->arrays.first_row[slot / plan->arrays.width] + place) * plan->arrays.width +
-           slot % plan->arrays.width;
+    return (int64_t)(plan->arrays.first_row[qpm_block_of(plan, slot)] + place) * plan->arrays.width +
+           qpm_lane_of(plan, slot);
 }
 
 /* The steps of qpm_make_plan. */

@@ -20,6 +20,7 @@ typedef struct {
     const qpm_mesh *mesh;
     qpm_program program;
     int dim;                     /* of the locations */
+    bool reads_only_places;      /* and no arrays or normals, which differ from one location to the next */
     sampling coarse[2], fine[2]; /* for any location, and for a simplex */
     qpm_rule leaf_rule;
     double *risk;     /* [location][root]: measure * width of the bounds / samples; infinite without bounds */
@@ -56,20 +57,23 @@ static qpm_region region_of(const averager *self, int32_t location)
     return (qpm_region){self->mesh->faces[item / 2].cell[0], self->job->facets[item / 2]};
 }
 
-/* The box is shrunk a little, so that a jump along its side does not count. */
-static void find_widths(const worker *work, qpm_box box, double *widths)
+static void bound_over(const worker *work, qpm_box box, double *widths)
 {
     const averager *self = work->self;
     qpm_interval inputs[QPM_INPUT_TABLE];
     qpm_interval bounds[QPM_MAX_UNKNOWNS];
-    for (int k = 0; k < 3; k++) {
-        const double margin = 1e-9 * (box.hi.at[k] - box.lo.at[k]);
-        inputs[k] = (qpm_interval){box.lo.at[k] + margin, box.hi.at[k] - margin};
-    }
+    for (int k = 0; k < 3; k++) inputs[k] = (qpm_interval){box.lo.at[k], box.hi.at[k]};
     for (int k = 3; k < QPM_INPUT_TABLE; k++) inputs[k] = qpm_exactly(work->sampler.location_inputs[k]);
     qpm_bound_program(self->program, qpm_exactly(self->job->time), inputs, bounds);
     for (int f = 0; f < self->job->count; f++)
         widths[f] = isfinite(bounds[f].hi - bounds[f].lo) ? bounds[f].hi - bounds[f].lo : HUGE_VAL;
+}
+
+/* The box is shrunk a little, so that a jump along its side does not count. */
+static void find_widths(const worker *work, qpm_box box, double *widths)
+{
+    const qpm_vec3 margin = qpm_vec3_scale(1e-9, qpm_vec3_sub(box.hi, box.lo));
+    bound_over(work, (qpm_box){qpm_vec3_add(box.lo, margin), qpm_vec3_sub(box.hi, margin)}, widths);
 }
 
 static void sample_piece(void *context, const qpm_simplex *piece)
@@ -136,17 +140,43 @@ static bool is_flat(const qpm_averaging *job, int64_t location, const double *wi
     return true;
 }
 
+/* Sets is_constant[k] where one bound shows that the data do not vary over several locations that lie together. */
+static void find_constant(const worker *work, const qpm_box *boxes, int count, bool *is_constant)
+{
+    enum { FEWEST = 4 };
+    qpm_box all = qpm_empty_box();
+    double sizes = 0;
+    for (int k = 0; k < count; k++) {
+        qpm_box_include(&all, boxes[k].lo, 0);
+        qpm_box_include(&all, boxes[k].hi, 0);
+        for (int j = 0; j < 3; j++) sizes += boxes[k].hi.at[j] - boxes[k].lo.at[j];
+    }
+    const qpm_vec3 size = qpm_vec3_sub(all.hi, all.lo);
+    if (count < FEWEST || size.at[0] + size.at[1] + size.at[2] > 2 * sizes) return;
+    double widths[QPM_MAX_UNKNOWNS];
+    bound_over(work, all, widths);
+    bool holds = true;
+    for (int f = 0; f < work->self->job->count; f++) holds = holds && widths[f] == 0;
+    if (holds) memset(is_constant, true, (size_t)count * sizeof *is_constant);
+    for (int first = 0, part = (count + 7) / 8; !holds && part >= FEWEST && first < count; first += part)
+        find_constant(work, boxes + first, count - first < part ? count - first : part, is_constant + first);
+}
+
 static void sample_chunk(worker *work, int32_t first, int count)
 {
     const averager *self = work->self;
     const qpm_averaging *job = self->job;
     qpm_tally tallies[CHUNK];
     double widths[CHUNK][QPM_MAX_UNKNOWNS];
+    qpm_box boxes[CHUNK];
+    bool is_constant[CHUNK] = {false};
+    for (int k = 0; k < count; k++) boxes[k] = qpm_region_box(self->mesh, region_of(self, first + k));
+    if (self->reads_only_places) find_constant(work, boxes, count, is_constant);
     for (int k = 0; k < count; k++) {
         const qpm_region region = region_of(self, first + k);
         qpm_sample_location(&work->sampler, first + k, &tallies[k]);
-        find_widths(work, qpm_region_box(self->mesh, region), widths[k]);
-        if (!is_whole(self, first + k)) memset(widths[k], 0, sizeof widths[k]);
+        if (is_constant[k] || !is_whole(self, first + k)) memset(widths[k], 0, sizeof widths[k]);
+        else find_widths(work, boxes[k], widths[k]);
         if (is_flat(job, first + k, widths[k])) qpm_sample_centre(&work->sampler);
         else sample(work, self->coarse, region);
     }
@@ -439,6 +469,9 @@ qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, q
 {
     const qpm_mesh *mesh = job->evaluator->mesh;
     averager self = {.job = job, .mesh = mesh, .dim = mesh->dim - (job->locations.kind != QPM_AT_CELLS)};
+    self.reads_only_places = job->locations.kind == QPM_AT_CELLS;
+    for (int f = 0; f < job->count; f++)
+        self.reads_only_places &= !qpm_depends(job->evaluator->graph, job->roots[f], QPM_ON_ARRAYS);
 
     qpm_arena arena = {0};
     const qpm_status status = average(&self, &arena, report, error);

@@ -68,6 +68,8 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
 #pragma omp for schedule(static)
         for (int64_t first = 0; first < end; first += QPM_BATCH) {
             const int lanes = end - first < QPM_BATCH ? (int)(end - first) : QPM_BATCH;
+            for (int lane = 0; locations.kind != QPM_AT_CELLS && lane < lanes; lane++)
+                __builtin_prefetch(&evaluator->mesh->faces[qpm_location_item(locations, first + lane) / 2]);
             for (int lane = 0; lane < lanes; lane++)
                 qpm_describe_location(evaluator, locations.kind, qpm_location_item(locations, first + lane),
                                       inputs[0] + lane, QPM_BATCH);

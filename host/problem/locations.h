@@ -43,6 +43,8 @@ typedef struct {
     qpm_reporter reporter;
 } qpm_host;
 
+static inline qpm_crew qpm_crew_of(const qpm_host *host) { return (qpm_crew){host->threads, host->reporter}; }
+
 typedef struct {
     const qpm_mesh *mesh;
     const qpm_binding *binding;

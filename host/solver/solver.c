@@ -51,6 +51,7 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
         qpm_arena_free(&arena);
         return qpm_out_of_memory(error, "setting the initial values");
     }
+    qpm_announce(&solver->config.host.reporter, solver->mesh->whole_cell_count, "averaging the initial data");
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
     failed = status != QPM_OK;

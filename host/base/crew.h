@@ -1,0 +1,23 @@
+/* The threads of a set-up, and where it tells of its progress.  A zeroed crew is one silent thread too. */
+#ifndef QPM_BASE_CREW_H
+#define QPM_BASE_CREW_H
+
+#include "base/error.h"
+
+typedef struct {
+    int threads;
+    qpm_reporter reporter;
+} qpm_crew;
+
+#define QPM_ALONE ((qpm_crew){1, {NULL, NULL}})
+
+/* How many threads pay for so many items. */
+static inline int qpm_threads_for(int threads, int64_t count) { return threads > 1 && count > 20000 ? threads : 1; }
+
+/* Names the next task of a set-up that is long enough for a user to wonder. */
+static inline void qpm_announce(const qpm_reporter *reporter, int64_t cells, const char *task)
+{
+    if (cells >= 3000000) qpm_report(reporter, QPM_PROGRESS, "set-up: %s", task);
+}
+
+#endif

@@ -1,0 +1,139 @@
+/* The boundary: what the contacts leave of the open facets. */
+#include "mesh/builder.h"
+
+typedef struct {
+    qpm_face face;
+    int32_t parent; /* its open facet */
+} boundary_face;
+
+static qpm_status add_boundary(const qpm_builder *builder, qpm_harvest *harvest, int32_t parent, qpm_face face)
+{
+    const boundary_face own = {face, parent};
+    return qpm_harvest_item(harvest, &own, sizeof own) ? QPM_OK : qpm_builder_out_of_memory(builder);
+}
+
+/* The stretches of an edge between its contacts. */
+static qpm_status add_gaps(const qpm_builder *builder, qpm_harvest *harvest, int32_t parent, qpm_keyed *covers,
+                           int64_t count)
+{
+    const qpm_open_facet *edge = &builder->open[parent];
+    const double length2 = qpm_place_on(builder, edge, edge->ends[1]);
+    for (int64_t k = 0; k < count; k++) {
+        const int32_t start = builder->inner[covers[k].item / 2].ends[covers[k].item % 2];
+        covers[k].key = (uint64_t)(qpm_fmin(qpm_fmax(qpm_place_on(builder, edge, start) / length2, 0), 1) * 0x1p62);
+    }
+    if (!qpm_sort_keyed(covers, count)) return qpm_builder_out_of_memory(builder);
+    int32_t reached = edge->ends[0];
+    int32_t last_cell = edge->cell;
+    for (int64_t k = 0; k <= count; k++) {
+        const qpm_face *cover = k < count ? &builder->inner[covers[k].item / 2] : NULL;
+        const int which = cover ? (int)(covers[k].item % 2) : 0;
+        const int32_t start = cover ? cover->ends[which] : edge->ends[1];
+        const double gap = (qpm_place_on(builder, edge, start) - qpm_place_on(builder, edge, reached)) / sqrt(length2);
+        if (cover && gap < -4 * qpm_tolerance(builder, edge->cell))
+            return qpm_refuse_overlap(builder, last_cell, cover->cell[!which]);
+        if (start != reached)
+            QPM_TRY(add_boundary(builder, harvest, parent, qpm_edge_face(builder, reached, start, edge->cell, -1)));
+        if (!cover) break;
+        reached = cover->ends[!which];
+        last_cell = cover->cell[!which];
+    }
+    return QPM_OK;
+}
+
+/* What is left of a polygon, as one face with the area and the centroid of the remainder. */
+static qpm_status add_remainder(const qpm_builder *builder, qpm_harvest *harvest, int32_t parent,
+                                const qpm_keyed *covers, int64_t count)
+{
+    const qpm_open_facet *facet = &builder->open[parent];
+    const qpm_vec3 unit = qpm_vec3_unit(facet->shape.normal);
+    qpm_face face = {facet->shape.normal, facet->shape.centre, {facet->cell, -1}, {facet->ends[0], facet->ends[1]}};
+    if (count == 0) return add_boundary(builder, harvest, parent, face);
+
+    double area = qpm_vec3_norm(face.normal);
+    qpm_vec3 moment = {{0}};
+    for (int64_t k = 0; k < count; k++) {
+        const qpm_face *cover = &builder->inner[covers[k].item / 2];
+        const double covered = fabs(qpm_vec3_dot(cover->normal, unit));
+        area -= covered;
+        moment = qpm_vec3_axpy(-covered, qpm_vec3_sub(cover->centre, face.centre), moment);
+    }
+    qpm_vec3 corners[QPM_MAX_CORNERS];
+    const int corner_count = qpm_open_corners(builder, facet, corners);
+    if (area <=
+        (2 * qpm_tolerance(builder, facet->cell) + facet->shape.warp / 4) * qpm_perimeter(corners, corner_count))
+        return QPM_OK;
+    face.normal = qpm_vec3_scale(area, unit);
+    face.centre = qpm_vec3_axpy(1 / area, moment, face.centre);
+    return add_boundary(builder, harvest, parent, face);
+}
+
+/* The contacts on each open facet. */
+typedef struct {
+    int32_t *start;        /* [open facet + 2] */
+    int32_t *sides;        /* 2 * inner face, plus 1 if the facet is of the face's cell[1] */
+    qpm_harvest *harvests; /* [chunk of open facets] */
+} cover_table;
+
+static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, void *context)
+{
+    const cover_table *table = context;
+    qpm_harvest *harvest = &table->harvests[facets.number];
+    qpm_arena arena = {0};
+    qpm_keyed *covers = NULL;
+    qpm_status status = QPM_OK;
+    for (int32_t parent = facets.first; parent < facets.end && status == QPM_OK; parent++) {
+        const int32_t count = table->start[parent + 1] - table->start[parent];
+        if (!QPM_RESERVE(&arena, covers, count)) break;
+        for (int32_t k = 0; k < count; k++) covers[k].item = table->sides[table->start[parent] + k];
+        status = builder->mesh->dim == 2 ? add_gaps(builder, harvest, parent, covers, count)
+                                         : add_remainder(builder, harvest, parent, covers, count);
+    }
+    if (arena.failed) status = qpm_builder_out_of_memory(builder);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+/* Puts them before the inner faces, which move only if the room for them was guessed wrongly. */
+static qpm_status place_faces(qpm_builder *builder, const boundary_face *faces, int64_t count)
+{
+    qpm_mesh *mesh = builder->mesh;
+    const int64_t room = builder->inner - mesh->faces;
+    QPM_TRY(qpm_check_side_count(builder, count + 2 * builder->inner_count));
+    mesh->boundary_face_count = (int32_t)count;
+    mesh->side_count = (int32_t)(count + 2 * builder->inner_count);
+    mesh->face_count = (int32_t)(count + builder->inner_count);
+    mesh->boundary_facet = QPM_NEW(&mesh->arena, int32_t, count);
+    builder->outer_parent = QPM_NEW(&builder->scratch, int32_t, count);
+    if (!faces || !mesh->boundary_facet || !builder->outer_parent ||
+        !QPM_RESERVE(&mesh->arena, mesh->faces, mesh->face_count))
+        return qpm_builder_out_of_memory(builder);
+    builder->inner = mesh->faces + count;
+    if (count != room) memmove(builder->inner, mesh->faces + room, (size_t)builder->inner_count * sizeof *mesh->faces);
+    for (int64_t f = 0; f < count; f++) {
+        mesh->faces[f] = faces[f].face;
+        builder->outer_parent[f] = faces[f].parent;
+        mesh->boundary_facet[f] = builder->open[faces[f].parent].index;
+    }
+    return QPM_OK;
+}
+
+qpm_status qpm_find_boundary(qpm_builder *builder)
+{
+    const int64_t ends = 2 * builder->mesh->contact_count;
+    const int64_t chunks = qpm_chunk_count(builder->open_count);
+    cover_table table = {QPM_NEW(&builder->scratch, int32_t, builder->open_count + 2),
+                         QPM_NEW(&builder->scratch, int32_t, ends), QPM_NEW(&builder->scratch, qpm_harvest, chunks)};
+    if (builder->scratch.failed) return qpm_builder_out_of_memory(builder);
+    for (int64_t k = 0; k < ends; k++) table.start[builder->contacts[k / 2].facet[k % 2] + 2]++;
+    for (int32_t k = 0; k < builder->open_count; k++) table.start[k + 2] += table.start[k + 1];
+    for (int64_t k = 0; k < ends; k++)
+        table.sides[table.start[builder->contacts[k / 2].facet[k % 2] + 1]++] =
+            (int32_t)(2 * builder->inner_count - ends + k);
+
+    const qpm_status status = qpm_share_out(builder, builder->open_count, uncover_chunk, &table);
+    int64_t count = 0;
+    const boundary_face *faces = qpm_join_harvests(builder, table.harvests, chunks, sizeof *faces, &count);
+    QPM_TRY(status);
+    return place_faces(builder, faces, count);
+}
