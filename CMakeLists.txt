@@ -11,6 +11,7 @@ option(QPMUSCL_TUNE "Unroll and optimise the CPU kernels; without, they build qu
 option(QPMUSCL_AVX2 "On x86-64, build AVX2 kernels beside the portable ones" ON)
 option(QPMUSCL_AVX512 "On x86-64, build AVX-512 kernels beside the portable ones" ON)
 option(QPMUSCL_NATIVE "Build only for the processor and the GPUs of this machine, which is quicker" OFF)
+option(QPMUSCL_BARE "Build without VTK, cuBLAS, netCDF and CGNS, for a small folder that needs only a GPU driver" OFF)
 option(QPMUSCL_WERROR "Treat warnings as errors" OFF)
 option(QPMUSCL_FUZZ "Build the libFuzzer targets, with Clang" OFF)
 set(QPMUSCL_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")

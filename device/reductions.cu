@@ -2,31 +2,17 @@
 
 #include <cub/device/device_reduce.cuh>
 #include <cub/device/device_select.cuh>
+#ifndef QPM_WITHOUT_CUBLAS
 #include <cublas_v2.h>
+#endif
 
 #include <algorithm>
 
 namespace qpm
 {
-namespace
-{
-
-void check_blas(cublasStatus_t result, const char *call)
-{
-    if (result == CUBLAS_STATUS_SUCCESS) return;
-    if (result == CUBLAS_STATUS_ALLOC_FAILED) check(cudaErrorMemoryAllocation, call);
-    Failure failure = {QPM_ERR_DEVICE, {}};
-    (void)std::snprintf(failure.error.message, sizeof failure.error.message, "cuBLAS failed in %s: %s", call,
-                        cublasGetStatusString(result));
-    throw Failure(failure);
-}
-
-#define QPM_CUBLAS(call) check_blas(call, #call)
 
 // CUB looks at the thread's last error, which may be an old one of the caller's.
 #define QPM_CUB(call) ((void)cudaGetLastError(), QPM_CUDA(call))
-
-} // namespace
 
 Reductions::Reductions(int count, int tile_count, cudaStream_t stream) : count_(count), stream_(stream)
 {
@@ -41,22 +27,13 @@ Reductions::Reductions(int count, int tile_count, cudaStream_t stream) : count_(
         QPM_CUB(cub::DeviceSelect::Flagged(nullptr, bytes[3], static_cast<const int32_t *>(tiles),
                                            static_cast<uint32_t *>(nullptr), tiles, tiles, tile_count, stream));
     scratch_bytes_ = std::max({bytes[0], bytes[1], bytes[2], bytes[3]});
+#ifdef QPM_WITHOUT_CUBLAS
+    QPM_CUB(cub::DeviceReduce::Sum(nullptr, bytes[0], static_cast<double *>(nullptr), static_cast<double *>(nullptr),
+                                   count, stream));
+    scratch_bytes_ = std::max(scratch_bytes_, bytes[0]);
+    terms_ = device_memory(sizeof(double) * static_cast<size_t>(count + 1));
+#endif
     scratch_ = device_memory(scratch_bytes_);
-}
-
-Reductions::~Reductions()
-{
-    if (blas_) (void)cublasDestroy(blas_);
-}
-
-// Not made at once, as it is slow to make and the reconstruction alone needs none.
-cublasContext *Reductions::blas()
-{
-    if (blas_) return blas_;
-    QPM_CUBLAS(cublasCreate(&blas_));
-    QPM_CUBLAS(cublasSetStream(blas_, stream_));
-    QPM_CUBLAS(cublasSetPointerMode(blas_, CUBLAS_POINTER_MODE_DEVICE));
-    return blas_;
 }
 
 void Reductions::max(const float *values, float *result)
@@ -81,6 +58,58 @@ void Reductions::select(const qpm_tiles &tiles, int list)
                                        tiles.listed + first, tiles.length + (list - 1), tiles.count, stream_));
 }
 
+#ifdef QPM_WITHOUT_CUBLAS
+
+// Term k is a_k b_k or, without `b`, |a_k|.
+static __global__ void list_terms(const double *a, const double *b, int count, double *terms)
+{
+    const int k = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+    if (k < count) terms[k] = b ? a[k] * b[k] : fabs(a[k]);
+}
+
+Reductions::~Reductions() = default;
+
+void Reductions::dot(const double *a, const double *b, double *result)
+{
+    constexpr int threads = 256;
+    auto *terms = static_cast<double *>(static_cast<void *>(terms_.get()));
+    (void)cudaGetLastError();
+    list_terms<<<count_ / threads + 1, threads, 0, stream_>>>(a, b, count_, terms);
+    QPM_CUDA(cudaGetLastError());
+    QPM_CUB(cub::DeviceReduce::Sum(scratch_.get(), scratch_bytes_, terms, result, count_, stream_));
+}
+
+void Reductions::sum_of_magnitudes(const double *values, double *result) { dot(values, nullptr, result); }
+
+#else
+
+static void check_blas(cublasStatus_t result, const char *call)
+{
+    if (result == CUBLAS_STATUS_SUCCESS) return;
+    if (result == CUBLAS_STATUS_ALLOC_FAILED) check(cudaErrorMemoryAllocation, call);
+    Failure failure = {QPM_ERR_DEVICE, {}};
+    (void)std::snprintf(failure.error.message, sizeof failure.error.message, "cuBLAS failed in %s: %s", call,
+                        cublasGetStatusString(result));
+    throw Failure(failure);
+}
+
+#define QPM_CUBLAS(call) check_blas(call, #call)
+
+Reductions::~Reductions()
+{
+    if (blas_) (void)cublasDestroy(blas_);
+}
+
+// Not made at once, as it is slow to make and the reconstruction alone needs none.
+cublasContext *Reductions::blas()
+{
+    if (blas_) return blas_;
+    QPM_CUBLAS(cublasCreate(&blas_));
+    QPM_CUBLAS(cublasSetStream(blas_, stream_));
+    QPM_CUBLAS(cublasSetPointerMode(blas_, CUBLAS_POINTER_MODE_DEVICE));
+    return blas_;
+}
+
 void Reductions::dot(const double *a, const double *b, double *result)
 {
     QPM_CUBLAS(cublasDdot(blas(), count_, a, 1, b, 1, result));
@@ -90,5 +119,7 @@ void Reductions::sum_of_magnitudes(const double *values, double *result)
 {
     QPM_CUBLAS(cublasDasum(blas(), count_, values, 1, result));
 }
+
+#endif
 
 } // namespace qpm

@@ -32,7 +32,7 @@ class Reductions
     int count_;
     cudaStream_t stream_;
     size_t scratch_bytes_ = 0;
-    DeviceMemory scratch_;
+    DeviceMemory scratch_, terms_; // the second only without cuBLAS
     cublasContext *blas_ = nullptr;
 };
 

@@ -26,6 +26,10 @@ file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c 
 add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/throttle.c cpu/engine.c
             cpu/instruction_sets.c cpu/prefetch_lists.c)
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
+if(QPMUSCL_TUNE) # set-up spends its time in short loops over the axes, which -O2 leaves rolled
+  set_source_files_properties(mesh/measure.c mesh/faces.c mesh/match.c plan/layout.c plan/planner.c problem/quadrature.c
+                              problem/locations.c problem/stencil.c PROPERTIES COMPILE_OPTIONS -O3)
+endif()
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS
                             "QPM_BIN_TO_LIB=\"${bin_to_lib}\";QPM_WHY_NO_CUDA=\"${why_no_cuda}\"")

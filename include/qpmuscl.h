@@ -212,6 +212,10 @@ typedef struct {
     const char *study_methods;       /* words, or NULL */
     const char *stepper;
     int32_t is_steady; /* then its time counts steps, and its end time is the most of them */
+    const char *weights;
+    int64_t has_fronts, has_levels;
+    double levels[2], jump;
+    double cfl, dt, max_dt; /* each is 0 unless the case gives it */
 } qpm_case_info;
 
 QPM_API qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info *info, qpm_error *error);
@@ -220,11 +224,15 @@ QPM_API qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info 
  * with its thin walls closed. If `mesh` needs none of that, `*out` is NULL. */
 QPM_API qpm_status qpm_case_mesh(const qpm_case *description, const qpm_mesh *mesh, qpm_mesh **out, qpm_error *error);
 
-/* What a run would need, from its first step and without the memory of a solver. */
+/* What a run would need, from its first step and without the memory of a solver. Without a `mesh`, a large generated or
+ * refined one is not made, but judged by a coarser one. The back end "cuda" needs no GPU for this. */
 typedef struct {
     size_t size;
     double memory, device_memory, disk; /* in bytes */
     double dt, steps;
+    double cells, dimension; /* of the mesh */
+    double seconds;          /* for the steps, roughly; NaN unless qpm_run_estimate could try some */
+    double memory_limit;     /* the most bytes that this process could have */
 } qpm_estimate;
 
 QPM_API qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,

@@ -61,6 +61,33 @@ static void check_bounds_of_noise(const char *path, const char *sharpening)
     qpm_mesh_destroy(mesh);
 }
 
+/* Between walls, noise must keep its total and its bounds. */
+static void check_diffusion_of_noise(const char *path)
+{
+    qpm_mesh *mesh = NULL;
+    check_ok(qpm_mesh_read(path, NULL, &mesh, &last_error));
+    qpm_solver *solver =
+        make_solver("[equation]\ntype=advection\ndiffusivity=0.37\n[initial]\nu=0\n[boundary]\ntype=wall\n"
+                    "[time]\nend=1e12\n",
+                    mesh, NULL, options_for(backend));
+    uint64_t seed = 13;
+    double *noise = scratch(mesh->cell_count, sizeof *noise);
+    for (int32_t c = 0; c < mesh->cell_count; c++) noise[c] = c < 2 ? c : pick(&seed, 2);
+    check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
+    const double total = statistics_of(solver).total[0];
+    check_ok(qpm_solver_advance(solver, 0.1 / solver->problem.rule.diffusion_rate, -1, &last_error));
+    for (int k = 0; k < 3; k++) {
+        const qpm_statistics seen = statistics_of(solver);
+        check(seen.min[0] >= -1e-12 && seen.max[0] <= 1 + 1e-12, "from %g to 1 + %g", seen.min[0], seen.max[0] - 1);
+        check_near(seen.total[0], total, 1e-12 * mesh->total_volume);
+        check_ok(qpm_solver_advance(solver, 10 * qpm_solver_time(solver), -1, &last_error));
+    }
+    check(mesh->cell_count < 3 || memcmp(field_of(solver, "u"), noise, (size_t)mesh->cell_count * sizeof *noise) != 0,
+          "nothing diffused");
+    qpm_solver_destroy(solver);
+    qpm_mesh_destroy(mesh);
+}
+
 static void check_solutions(const char *path)
 {
     const char *run = text_of("--mesh '%s' --backend %s --threads 1 --frames 0 --json", path, backend);
@@ -82,6 +109,7 @@ static void check_solutions(const char *path)
     (void)check_status(shell("$Q compare flow.ini %s --steps 20", run), 0);
     check_bounds_of_noise(path, "scheme.steepen=2");
     if (!on_gpu()) {
+        check_diffusion_of_noise(path);
         check_bounds_of_noise(path, "scheme.fronts=true");
         check_bounds_of_noise(path, "scheme.levels=0 1");
         (void)check_status(shell("$Q compare flow.ini %s --set scheme.fronts=true --steps 20", run), 0);
@@ -112,12 +140,15 @@ static void check_row(void **state)
     check_description(row, mesh);
     write_text("flow.ini", flow);
     const char *name = strrchr(path, '/') + 1;
-    if (!frames) check_solutions(path);
-    else
-        (void)check_status(shell("$Q run flow.ini --mesh '%s' --steps 1 --output '%s/%s' && printf "
-                                 "'%s/flow_0001.vtu\\t%s\\t%.17g\\n' >> '%s/volumes.tsv'",
-                                 path, frames, name, name, row[CELLS], JSON(mesh, "volume"), frames),
-                           0);
+    if (!frames) {
+        check_solutions(path);
+        return;
+    }
+    const char *run = text_of("$Q run flow.ini --mesh '%s' --steps 1 --output '%s/%s", path, frames, name);
+    (void)check_status(shell("%s' && printf '%s/flow_0001.vtu\\t%s\\t%.17g\\n' >> '%s/volumes.tsv'", run, name,
+                             row[CELLS], JSON(mesh, "volume"), frames),
+                       0);
+    (void)check_status(shell("%s/hdf' --set output.format=vtkhdf", run), strstr(mesh.out, "polyhedr") ? 2 : 0);
 }
 
 int main(int count, char **arguments)

@@ -204,10 +204,16 @@ static void a_written_mesh_reads_back(void **state)
 static void a_study_gives_orders_and_files(void **state)
 {
     (void)state;
-    const outcome study =
-        check_status(shell("$Q study smooth --mesh triangles:1 --mesh triangles:2 --method qp --json"), 0);
+    const outcome study = check_status(shell("$Q study smooth --mesh triangles:1 --mesh triangles:2 --method qp --json "
+                                             "--backend cpu --threads 1 --set scheme.weights=unit"),
+                                       0);
     check_near(json_at(strstr(study.out, "triangles:2"), LIST("order")), 1.76, 0.05); /* the paper's */
-    assert_int_equal(count_of(read_text("out/smooth/smooth_study.csv"), "\n"), 3);
+    const char *table = read_text("out/smooth/smooth_study.csv");
+    assert_int_equal(count_of(table, "\n"), 3);
+    assert_int_equal(count_of(table, ","), 3 * 25);
+    check_contains(table,
+                   text_of(",smooth,heun,unit,0,0,false,,,,,1,cpu,double,1,%s,scheme.weights=unit\n", qpm_version()));
+    check_contains(read_text("out/smooth/smooth_study_h.svg"), ">slope 2</text>");
     assert_int_equal(access("out/smooth/smooth_study_h.png", R_OK) | access("out/smooth/smooth_study_time.png", R_OK),
                      0);
 }

@@ -41,6 +41,17 @@ static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
     }
 }
 
+static void vtkhdf_frames_are_one_file_on_any_number_of_ranks(void **state)
+{
+    (void)state;
+    const char *run = text_of("$Q run vortex --mesh checkerboard:9 --end 0.3 --frames 2 --set output.format=vtkhdf "
+                              "--set output.fields=exact --backend %s",
+                              backend);
+    (void)check_status(shell("%s --output alone && " MPIRUN " -n 3 %s --output together", run, run), 0);
+    for (const char *const *name = LIST("_mesh.h5", "_0002.hdf", ".hdf.series"); *name; name++)
+        (void)check_status(shell("cmp alone/vortex%s together/vortex%s", *name, *name), 0);
+}
+
 static void projections_narrow_data_and_open_boundaries_have_the_same_bits(void **state)
 {
     (void)state;
@@ -164,6 +175,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {TEST(tracers_in_stored_flows_have_the_same_bits),
                                        TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
+                                       TEST(vtkhdf_frames_are_one_file_on_any_number_of_ranks),
                                        TEST(projections_narrow_data_and_open_boundaries_have_the_same_bits),
                                        TEST(a_steady_run_settles_at_the_same_step_with_the_same_bits),
                                        TEST(a_restart_may_take_other_ranks),

@@ -1,3 +1,10 @@
+if(QPMUSCL_BARE)
+  add_library(qpmuscl_viz STATIC absent.c)
+  target_include_directories(qpmuscl_viz PUBLIC . ${PROJECT_SOURCE_DIR}/host)
+  target_compile_definitions(qpmuscl_viz PUBLIC QPM_WITHOUT_VTK)
+  return()
+endif()
+
 # VTK's own CMake package asks for the development files of all that any of its modules uses: Java, Python, GDAL and
 # more. These few modules need only their headers and libraries, which also lets them be built beside ParaView.
 set(QPMUSCL_VTK_PREFIX "" CACHE PATH "A folder with VTK 9's include/ and lib/, if it is not the system's")
@@ -12,7 +19,7 @@ endif()
 string(REGEX MATCH "-9\\.[0-9]+$" suffix ${QPMUSCL_VTK_INCLUDE})
 
 add_library(qpmuscl_viz STATIC blocks.cpp canvas.cpp cells.cpp complaints.cpp encode_array.cpp picture.cpp plot.cpp
-            read_mesh.cpp write_grid.cpp)
+            read_mesh.cpp svg.cpp write_grid.cpp)
 # As one unit, since most of the time goes on VTK's headers.
 set_target_properties(qpmuscl_viz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 CXX_VISIBILITY_PRESET hidden
                                              VISIBILITY_INLINES_HIDDEN ON)

@@ -51,9 +51,10 @@ std::string number_text(double value, double step)
     return text.data();
 }
 
-Canvas::Canvas(int width, int height)
+Canvas::Canvas(int width, int height, viz_image_format format)
     : width_(width), height_(height), pixels_(3 * static_cast<size_t>(width) * static_cast<size_t>(height), 255)
 {
+    if (format == VIZ_SVG) svg_.emplace(width, height);
 }
 
 void Canvas::blend(int x, int y, const Colour &colour, double opacity)
@@ -68,6 +69,7 @@ void Canvas::blend(int x, int y, const Colour &colour, double opacity)
 void Canvas::line(Point from, Point to, const Colour &colour, double width)
 {
     if (!std::isfinite(from.x + from.y + to.x + to.y)) return;
+    if (svg_) return svg_->line(from, to, colour, width);
     const Point along = {to.x - from.x, to.y - from.y};
     const double length2 = std::max(along.x * along.x + along.y * along.y, 1e-12);
     const auto within = [](double value, int size) { return static_cast<int>(std::clamp(value, 0.0, size - 1.0)); };
@@ -103,6 +105,7 @@ void Canvas::frame(const Axis &x, const Axis &y, bool with_grid)
 
 void Canvas::text(const std::string &words, Point at, Point anchor, int size, bool upright)
 {
+    if (svg_) return svg_->text(words, at, anchor, size, upright);
     const vtkNew<vtkTextProperty> style;
     style->SetFontSize(size);
     style->SetColor(0, 0, 0);
@@ -122,6 +125,10 @@ void Canvas::text(const std::string &words, Point at, Point anchor, int size, bo
 
 qpm_status Canvas::write(qpm_sink sink, qpm_error *error)
 {
+    if (svg_) {
+        const std::string text = svg_->finish();
+        return sink.write(sink.context, text.data(), text.size(), error);
+    }
     const vtkNew<vtkImageData> image;
     image->SetDimensions(width_, height_, 1);
     image->AllocateScalars(VTK_UNSIGNED_CHAR, 3);

@@ -5,6 +5,8 @@
 #include "complaints.h"
 
 #include <array>
+#include <optional>
+#include <sstream>
 #include <vector>
 
 namespace viz
@@ -27,10 +29,24 @@ struct Axis {
     std::vector<double> ticks() const; // round values, about 80 pixels apart
 };
 
+// Lines and text as the elements of an SVG file.
+class Svg
+{
+  public:
+    Svg(int width, int height);
+    void line(Point from, Point to, const Colour &colour, double width);
+    void text(const std::string &words, Point at, Point anchor, int size, bool upright);
+    std::string finish() const;
+
+  private:
+    int height_;
+    std::ostringstream elements_;
+};
+
 class Canvas
 {
   public:
-    Canvas(int width, int height);
+    Canvas(int width, int height, viz_image_format format = VIZ_PNG); // an SVG has only lines and text
 
     void blend(int x, int y, const Colour &colour, double opacity = 1);
     void line(Point from, Point to, const Colour &colour, double width); // with round ends, so also a dot
@@ -44,6 +60,7 @@ class Canvas
   private:
     int width_, height_;
     std::vector<unsigned char> pixels_;
+    std::optional<Svg> svg_;
 };
 
 // With as many digits as it takes to tell `value` from one that is `step` away.

@@ -11,6 +11,7 @@ from paraview import servermanager, simple
 
 # A run writes its own values in place of these.
 NAME = "rotation"
+INDEX = ".pvd"
 FOLDER = "."
 FIELD = "u"
 DIMENSION = 2
@@ -22,8 +23,8 @@ TOWARDS = [0.0, 0.0, 1.0]
 
 # The frames lie beside this script, also after the folder has moved.
 beside = os.path.dirname(os.path.abspath(globals().get("__file__", "")))
-folder = beside if os.path.exists(os.path.join(beside, NAME + ".pvd")) else FOLDER
-frames = simple.PVDReader(registrationName=NAME, FileName=os.path.join(folder, NAME + ".pvd"))
+folder = beside if os.path.exists(os.path.join(beside, NAME + INDEX)) else FOLDER
+frames = simple.OpenDataFile(os.path.join(folder, NAME + INDEX), registrationName=NAME)
 view = simple.GetActiveViewOrCreate("RenderView")
 scene = simple.GetAnimationScene()
 scene.UpdateAnimationUsingDataTimeSteps()

@@ -11,6 +11,12 @@
 extern "C" {
 #endif
 
+#ifdef QPM_WITHOUT_VTK
+enum { VIZ_IS_BUILT = 0 }; /* then all of this refuses */
+#else
+enum { VIZ_IS_BUILT = 1 };
+#endif
+
 typedef struct {
     const char *name;
     qpm_group_kind kind;
@@ -77,6 +83,7 @@ typedef struct {
     int64_t count;
     int colour; /* a number from 0; negative for black */
     bool line, markers;
+    double dash; /* the length of the line's dashes in pixels, or 0 */
 } viz_series;
 
 typedef struct {
@@ -86,8 +93,11 @@ typedef struct {
     bool logarithmic;
 } viz_panel;
 
-/* A PNG of panels, one above the other. */
-qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, qpm_sink sink, qpm_error *error);
+typedef enum { VIZ_PNG, VIZ_SVG } viz_image_format;
+
+/* Panels, one above the other. */
+qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, viz_image_format format,
+                          qpm_sink sink, qpm_error *error);
 
 #ifdef __cplusplus
 }

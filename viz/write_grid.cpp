@@ -2,13 +2,18 @@
 #include "complaints.h"
 #include "encode_array.h"
 
+#include <vtkCellArray.h>
 #include <vtkDoubleArray.h>
 #include <vtkNew.h>
 #include <vtkPoints.h>
 #include <vtkSmartPointer.h>
+#include <vtkTypeInt32Array.h>
+#include <vtkUnsignedCharArray.h>
 #include <vtkUnstructuredGrid.h>
 #include <vtkXMLUnstructuredGridWriter.h>
 
+#include <algorithm>
+#include <malloc.h>
 #include <memory>
 #include <stdexcept>
 #include <vector>
@@ -30,11 +35,30 @@ vtkSmartPointer<vtkDoubleArray> borrow(double *values, int64_t count, int compon
     return array;
 }
 
+// VTK borrows the nodes, where it would copy them into twice the memory. False if they are not in its form.
+bool lend_cells(const qpm_cells &cells, vtkUnstructuredGrid *grid)
+{
+    uint8_t *end = cells.shapes + cells.cell_count;
+    if (cells.starts[cells.cell_count] > INT32_MAX || std::find(cells.shapes, end, QPM_POLYHEDRON) != end) return false;
+    const vtkNew<vtkTypeInt32Array> offsets;
+    const vtkNew<vtkTypeInt32Array> nodes;
+    const vtkNew<vtkUnsignedCharArray> types;
+    const vtkNew<vtkCellArray> lists;
+    if (!offsets->SetNumberOfValues(cells.cell_count + 1)) throw std::bad_alloc();
+    for (int64_t c = 0; c <= cells.cell_count; c++) offsets->SetValue(c, static_cast<int32_t>(cells.starts[c]));
+    nodes->SetArray(cells.nodes, cells.starts[cells.cell_count], 1);
+    types->SetArray(cells.shapes, cells.cell_count, 1);
+    lists->SetData(offsets, nodes);
+    grid->SetCells(types, lists);
+    return true;
+}
+
 void add_cells(const qpm_cells &cells, vtkUnstructuredGrid *grid)
 {
     const vtkNew<vtkPoints> points;
     points->SetData(borrow(cells.points, cells.point_count, 3));
     grid->SetPoints(points);
+    if (lend_cells(cells, grid)) return;
     grid->AllocateExact(cells.cell_count, cells.starts[cells.cell_count]);
     std::vector<vtkIdType> nodes;
     for (int64_t c = 0; c < cells.cell_count; c++) {
@@ -85,6 +109,7 @@ qpm_status viz_encode_grid(const qpm_cells *cells, viz_grid **out, qpm_error *er
         grid->mesh_bytes = text.rfind("</Piece>");
         if (grid->mesh_bytes == std::string::npos) throw std::runtime_error("VTK wrote a grid without a piece");
         *out = grid.release();
+        malloc_trim(0); // VTK's copies lie freed in this thread's heap, which no other would use
         return QPM_OK;
     });
 }

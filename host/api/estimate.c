@@ -1,10 +1,22 @@
 /* What a run would need, from the mesh and the initial data. */
-#include "api/set_up.h"
+#include "api/estimate.h"
+
+#include "base/stopwatch.h"
+#include "problem/bind.h"
 #include "qpmuscl/kernels/equations.h"
 #include "schemes/schemes.h"
 
+/* How many times more of a face's kind the real mesh has, along its normal. */
+static double fineness_across(const qpm_stand_in *stand_in, qpm_vec3 normal)
+{
+    double sum = 0;
+    for (int k = 0; k < 3; k++) sum += normal.at[k] * normal.at[k] * (stand_in->fineness[k] - 1);
+    return 1 + sum / qpm_vec3_dot(normal, normal);
+}
+
 /* The step that the initial data at the centroids allow. */
-static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, double *dt, qpm_error *error)
+static qpm_status first_step(const qpm_problem *problem, const qpm_stand_in *stand_in, qpm_arena *arena, double *dt,
+                             qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
     const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->unknowns), mesh->cell_count,
@@ -26,58 +38,174 @@ static qpm_status first_step(const qpm_problem *problem, qpm_arena *arena, doubl
             const double *n = mesh->faces[mesh->sides[s] / 2].normal.at;
             const qpm_face_data datum = {
                 problem->equation->velocity[0] ? qpm_vec_of(carried[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]), 0};
-            speeds += qpm_flux(problem->physics.equation, &problem->physics, mesh->dim, datum, state, state, flux);
+            speeds += fineness_across(stand_in, qpm_vec3_load(n)) *
+                      qpm_flux(problem->physics.equation, &problem->physics, mesh->dim, datum, state, state, flux);
         }
-        clock.rate = qpm_fmax(speeds / (2 * mesh->volume[c]), clock.rate);
+        clock.rate =
+            qpm_fmax(ldexp(speeds, stand_in->splits ? stand_in->splits[c] : 0) / (2 * mesh->volume[c]), clock.rate);
     }
+    clock.rule.max_dt =
+        qpm_fmin(clock.rule.max_dt, problem->binding->diffusion_step / pow(stand_in->weight, 2.0 / mesh->dim));
     *dt = problem->rule.is_steady ? 1 : qpm_clock_full_dt(&clock);
     return QPM_OK;
 }
 
-static void estimate_space(const qpm_case *description, const qpm_config *config, qpm_domain *domain,
-                           const qpm_problem *problem, double plan, qpm_estimate *need)
+/* The bytes of a mesh in a frame, as zlib left them on triangles, squares and tetrahedra. VTU has them in base64. */
+static double bytes_of_grid(const qpm_mesh *mesh, int format)
 {
+    const double coordinates = (double)mesh->cells.point_count * mesh->dim;
+    const double nodes = (double)mesh->node_count;
+    if (format == QPM_VTKHDF) return 5 * coordinates + (mesh->dim == 3 ? 1.5 : 0.4) * nodes;
+    return 4.0 / 3 * (6 * coordinates + (mesh->dim == 3 ? 2 : 1.2) * nodes + 1.4 * mesh->owned_count);
+}
+
+/* Flat parts of a field take no room, so this is the most that a frame's can. */
+static double bytes_of_fields(const qpm_case *description, const qpm_problem *problem, bool is_single)
+{
+    const qpm_results_wanted *wanted = &description->wanted;
+    const int arrays =
+        problem->fields * (1 + wanted->shows_exact + wanted->shows_error) + __builtin_popcount(wanted->in_frames);
+    return (wanted->format == QPM_VTKHDF ? 0.85 : 4.0 / 3) * (qpm_has_single_frames(wanted, is_single) ? 4 : 8) *
+           arrays * problem->mesh->owned_count;
+}
+
+double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single)
+{
+    const int format = description->wanted.format;
+    const double frames = description->frames ? description->frames + 1 : 0;
+    return frames * bytes_of_fields(description, problem, is_single) +
+           (format == QPM_VTKHDF ? frames > 0 : frames) * bytes_of_grid(problem->mesh, format);
+}
+
+/* The host's memory peaks either when the plan is made, or when the error is measured beside a frame. */
+static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *config, qpm_domain *domain,
+                               qpm_problem *problem, double weight, qpm_estimate *need, qpm_error *error)
+{
+    const qpm_case *description = run->description;
     const qpm_mesh *mesh = domain->mesh;
-    const double real = config->single ? 4 : 8;
     const double cells = mesh->cell_count;
-    const double fields = problem->fields;
-    const int frames = description->frames;
+    const double state = 8 * cells * problem->fields;
+    qpm_plan_bytes plan = {0};
+    QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, &plan, error));
     qpm_buffer buffers[QPM_DOMAIN_BUFFERS];
     qpm_domain_buffers(domain, buffers);
-    double mesh_bytes = 0;
-    for (int k = 0; k < QPM_DOMAIN_BUFFERS; k++) mesh_bytes += buffers[k].filled ? (double)buffers[k].bytes : 0;
+    double whole = 0;
+    for (int k = 0; k < QPM_DOMAIN_BUFFERS; k++) whole += buffers[k].filled ? (double)buffers[k].bytes : 0;
+    const bool on_gpu = strcmp(config->name, "cuda") == 0;
+    const bool is_light = run->only_solves && config->engine && qpm_can_forget_faces(problem, domain);
+    const double kept = is_light ? whole - qpm_bytes_of_inner_faces(mesh) : whole;
+    const double frame = description->frames ? 3 * state + 1.5 * bytes_of_grid(mesh, description->wanted.format) : 0;
+    const double passing = qpm_fmax(2 * state, problem->has_exact ? 6 * state + 3 * 8 * cells : 0) + frame / 2;
+    const double at_start = whole + plan.filled + 4 * state + 12 * cells;
+    const double at_end = kept + (on_gpu ? 0 : plan.all) + state + 8 * cells + qpm_fmax(passing, frame);
+    need->memory = 60e6 + weight * qpm_fmax(at_start, at_end);
+    need->device_memory =
+        on_gpu ? 1e5 + weight * (plan.all + cells * (12 + problem->fields * (problem->has_exact ? 32 : 8))) : 0;
+    need->disk = description->frames
+                     ? 3e5 + weight * (qpm_bytes_of_frames(description, problem, config->single) + 2 * state)
+                     : 0;
+    need->memory_limit = qpm_memory_limit();
+    return QPM_OK;
+}
 
-    const double grid =
-        24 * (double)mesh->cells.point_count + 8 * (double)mesh->node_count + cells * (9 + real * problem->variables);
-    const double passing = qpm_fmax(frames ? 2.6 * grid : 0, cells * fields * (problem->has_exact ? 40 : 16));
-    const bool on_gpu = config->engine && config->engine->remote;
-    need->memory =
-        60e6 + mesh_bytes + 8 * cells + (on_gpu ? qpm_fmax(plan, passing) : plan + 8 * cells * fields + passing);
-    need->device_memory = on_gpu ? plan + 1e5 + cells * (12 + fields * (problem->has_exact ? 32 : 8)) : 0;
-    need->disk = frames ? (frames + 1) * 0.6 * grid + 2 * 8 * cells * fields : 0; /* zlib and base64 leave about 60 % */
+qpm_status qpm_estimate_space(const qpm_planned_run *run, const qpm_config *config, qpm_domain *domain,
+                              qpm_estimate *need, qpm_error *error)
+{
+    qpm_problem problem = {0};
+    qpm_status status = qpm_problem_init(&problem, run->description, domain, NULL, &config->host, error);
+    if (status == QPM_OK) status = add_up_space(run, config, domain, &problem, 1, need, error);
+    qpm_arena_free(&problem.graph.arena);
+    return status;
+}
+
+/* Of the steps after the first two, which set things up. NaN if they fail. It takes over the domain. */
+static double seconds_of_a_step(const qpm_case *description, qpm_config config, qpm_domain *domain)
+{
+    qpm_error unwanted;
+    qpm_solver *solver = NULL;
+    double seconds = (double)NAN;
+    config.host.reporter = (qpm_reporter){0};
+    bool works = qpm_solver_prepare(description, domain, &config, NULL, &solver, &unwanted) == QPM_OK &&
+                 qpm_solver_load_initial(solver, description, &unwanted) == QPM_OK &&
+                 qpm_solver_advance(solver, description->end, 2, &unwanted) == QPM_OK;
+    const double start = qpm_seconds();
+    for (int64_t steps = 2; works && steps <= 256 && qpm_seconds() < start + 0.2; steps *= 2) {
+        works = qpm_solver_advance(solver, description->end, steps, &unwanted) == QPM_OK && solver->clock.steps > 2;
+        seconds = works ? (qpm_seconds() - start) / (double)(solver->clock.steps - 2) : (double)NAN;
+    }
+    qpm_solver_destroy(solver);
+    return seconds;
+}
+
+/* A login node has no GPU. Sets `is_here` to whether the back end can run. */
+static qpm_status choose_backend(const qpm_options *options, qpm_config *config, bool *is_here, qpm_error *error)
+{
+    qpm_options given = QPM_OPTIONS_INIT;
+    QPM_TRY(qpm_take_struct("qpm_options", options, &given, sizeof given, error));
+    const qpm_status status = qpm_resolve_options(options, config, error);
+    *is_here = status != QPM_ERR_DEVICE;
+    if (*is_here) return status;
+    given.size = sizeof given;
+    given.backend = "cpu";
+    QPM_TRY(qpm_resolve_options(&given, config, error));
+    config->name = "cuda";
+    return QPM_OK;
+}
+
+/* What a coarser mesh has to say of small features does not hold for the real one. */
+static qpm_status set_up_stand_in(const qpm_planned_run *run, qpm_host host, qpm_stand_in *stand_in, qpm_domain *domain,
+                                  qpm_error *error)
+{
+    if (run->mesh) return qpm_set_up_domain(run->description, run->mesh, &host, domain, error);
+    const qpm_status status =
+        qpm_open_stand_in(run->readers, run->description, run->mesh_name, qpm_crew_of(&host), stand_in, error);
+    domain->mesh = stand_in->mesh;
+    QPM_TRY(status);
+    if (!(stand_in->weight * domain->mesh->cell_count <= QPM_MAX_CELLS))
+        return qpm_refuse(error, "%s: this would be %.4g cells, past the limit of %d", run->mesh_name,
+                          stand_in->weight * domain->mesh->cell_count, QPM_MAX_CELLS);
+    if (stand_in->weight > 1) {
+        qpm_report_notices(&host.reporter, run->description->notices.text);
+        host.reporter = (qpm_reporter){0};
+    }
+    return qpm_bind_case(run->description, domain->mesh, &host, domain, error);
+}
+
+qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *options, qpm_estimate *need,
+                            qpm_error *error)
+{
+    const qpm_case *description = run->description;
+    qpm_config config;
+    bool is_here = false;
+    QPM_TRY(choose_backend(options, &config, &is_here, error));
+    qpm_stand_in stand_in = {.weight = 1, .fineness = {1, 1, 1}};
+    qpm_domain domain = {0};
+    qpm_problem problem = {0};
+    qpm_status status = set_up_stand_in(run, config.host, &stand_in, &domain, error);
+    if (status == QPM_OK) status = qpm_problem_init(&problem, description, &domain, NULL, &config.host, error);
+    if (status == QPM_OK) status = first_step(&problem, &stand_in, &problem.graph.arena, &need->dt, error);
+    if (status == QPM_OK) status = add_up_space(run, &config, &domain, &problem, stand_in.weight, need, error);
+    qpm_arena_free(&problem.graph.arena);
+    if (status == QPM_OK) {
+        const int intervals = description->frames ? description->frames : 1;
+        const bool is_cheap = domain.mesh->cell_count <= (config.engine ? 500000 : 50000);
+        need->steps = intervals * ceil(description->end / intervals / need->dt - 1e-6);
+        need->cells = round(stand_in.weight * domain.mesh->cell_count);
+        need->dimension = domain.mesh->dim;
+        need->seconds = run->times_steps && is_here && is_cheap
+                            ? seconds_of_a_step(description, config, &domain) * stand_in.weight * need->steps
+                            : (double)NAN;
+    }
+    qpm_domain_free(&domain);
+    return status;
 }
 
 qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                              qpm_estimate *estimate, qpm_error *error)
 {
-    qpm_config config;
-    qpm_domain domain = {0};
-    qpm_problem problem = {0};
     qpm_estimate own = {0};
     if (!description) return qpm_refuse(error, "qpm_case_estimate: `description` must not be NULL");
-    QPM_TRY(qpm_resolve_options(options, &config, error));
-    qpm_status status = qpm_set_up_domain(description, mesh, &config.host, &domain, error);
-    if (status == QPM_OK) status = qpm_problem_init(&problem, description, &domain, NULL, &config.host, error);
-    if (status == QPM_OK) status = first_step(&problem, &problem.graph.arena, &own.dt, error);
-    double plan = 0;
-    if (status == QPM_OK) status = qpm_plan_size(&problem, qpm_scheme_for(&problem), config.single, &plan, error);
-    if (status == QPM_OK) {
-        const int intervals = description->frames ? description->frames : 1;
-        own.steps = intervals * ceil(description->end / intervals / own.dt - 1e-6);
-        estimate_space(description, &config, &domain, &problem, plan, &own);
-        status = QPM_GIVE(qpm_estimate, &own, estimate, error);
-    }
-    qpm_arena_free(&problem.graph.arena);
-    qpm_domain_free(&domain);
-    return status;
+    const qpm_planned_run run = {description, mesh, description->mesh, qpm_core_readers, false, false};
+    QPM_TRY(qpm_estimate_run(&run, options, &own, error));
+    return QPM_GIVE(qpm_estimate, &own, estimate, error);
 }

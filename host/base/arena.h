@@ -24,7 +24,7 @@ char *qpm_copy_text(qpm_arena *arena, const char *text, size_t length);
 bool qpm_reserve(qpm_arena *arena, void *pointer_to_array, int64_t count, size_t size);
 #define QPM_RESERVE(arena, array, count) qpm_reserve(arena, &(array), count, sizeof *(array))
 
-/* The most bytes that this process could have: the machine's memory and swap, or its own limit if that is lower. */
+/* The most bytes that this process could have: the machine's memory and swap, or its own or its group's limit. */
 double qpm_memory_limit(void);
 
 /* Frees one allocation early. Accepts NULL. */

@@ -67,6 +67,9 @@ typedef struct {
 enum { QPM_SPEED = QPM_MAX_FIELDS, QPM_MACH, QPM_TEMPERATURE, QPM_QUANTITY_COUNT };
 const char *qpm_quantity_name(const qpm_equation_table *equation, int quantity); /* NULL if it has none such */
 
+enum { QPM_VTU, QPM_VTKHDF };
+enum { QPM_AS_THE_RUN = -1, QPM_IN_DOUBLE, QPM_IN_SINGLE };
+
 /* What [output] asks for beyond frames and rows. */
 typedef struct {
     double window[4]; /* the picture's limits along its two axes; all 0 unless they are given */
@@ -75,7 +78,15 @@ typedef struct {
     int picture;        /* a quantity */
     int lift_axis;      /* in 3D; -1 unless it is given */
     bool boundary_values;
+    bool shows_exact, shows_error; /* in the frames */
+    int format;                    /* of the frames */
+    int precision;                 /* of their fields */
 } qpm_results_wanted;
+
+static inline bool qpm_has_single_frames(const qpm_results_wanted *wanted, bool is_single_run)
+{
+    return wanted->precision == QPM_AS_THE_RUN ? is_single_run : wanted->precision == QPM_IN_SINGLE;
+}
 
 /* Which of the times that a mesh's files hold is meant. */
 typedef struct {

@@ -72,6 +72,14 @@ qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info *info, q
                                .study_meshes = description->study_meshes ? description->study_meshes : none,
                                .study_methods = description->study_methods,
                                .stepper = qpm_steppers[description->stepper].name,
-                               .is_steady = description->is_steady};
+                               .is_steady = description->is_steady,
+                               .weights = description->scheme.weights == QPM_WEIGHTS_UNIT ? "unit" : "inverse-square",
+                               .has_fronts = description->fronts.sharpness >= QPM_WITH_FRONTS,
+                               .has_levels = description->fronts.sharpness == QPM_WITH_LEVELS,
+                               .levels = {description->fronts.lower, description->fronts.upper},
+                               .jump = description->jump,
+                               .cfl = description->cfl_given ? description->cfl : 0,
+                               .dt = description->dt,
+                               .max_dt = description->max_dt};
     return QPM_GIVE(qpm_case_info, &own, info, error);
 }

@@ -23,7 +23,7 @@ static qpm_status read_probes(qpm_case_reader *reader)
     return QPM_OK;
 }
 
-static qpm_status read_quantities(qpm_case_reader *reader)
+static qpm_status read_picture(qpm_case_reader *reader)
 {
     const qpm_equation_table *equation = &reader->result->equation;
     qpm_results_wanted *wanted = &reader->result->wanted;
@@ -36,19 +36,31 @@ static qpm_status read_quantities(qpm_case_reader *reader)
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "output", "picture"), names, &wanted->picture));
     if (wanted->picture >= variables) wanted->picture += QPM_SPEED - variables;
 
+    return QPM_OK;
+}
+
+static qpm_status read_further_fields(qpm_case_reader *reader)
+{
+    enum { EXACT, ERROR, OF_A_GAS };
+    const qpm_equation_table *equation = &reader->result->equation;
+    qpm_results_wanted *wanted = &reader->result->wanted;
+    const char *names[OF_A_GAS + QPM_QUANTITY_COUNT - QPM_SPEED + 1] = {"exact", "error"};
+    for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
+        names[OF_A_GAS + k - QPM_SPEED] = qpm_quantity_name(equation, k);
     const qpm_entry *fields = qpm_entry_of(reader, "output", "fields");
-    QPM_TRY(qpm_require(reader, fields, equation->is_gas, "left out, as only a gas has further fields"));
     for (const char *word = fields ? fields->value : ""; *word; word += strspn(word, ", \t")) {
         char name[32];
         int choice = 0;
         const size_t length = strcspn(word, ", \t");
         qpm_format(name, sizeof name, "%.*s", (int)qpm_fmin((double)length, sizeof name - 1), word);
-        QPM_TRY(qpm_at_place(qpm_choose(names + variables, name, "field", &choice, reader->error), fields->value_place,
-                             reader->error));
-        wanted->in_frames |= 1U << choice;
+        QPM_TRY(
+            qpm_at_place(qpm_choose(names, name, "field", &choice, reader->error), fields->value_place, reader->error));
+        if (choice >= OF_A_GAS) wanted->in_frames |= 1U << (choice - OF_A_GAS);
+        else *(choice == EXACT ? &wanted->shows_exact : &wanted->shows_error) = true;
         word += length;
     }
-    return QPM_OK;
+    return qpm_require(reader, fields, reader->result->exact.given || !(wanted->shows_exact || wanted->shows_error),
+                       "without exact and error, as the case has no section [exact]");
 }
 
 static qpm_status read_window(qpm_case_reader *reader)
@@ -71,16 +83,21 @@ qpm_status qpm_read_output(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
     qpm_results_wanted *wanted = &result->wanted;
-    *wanted = (qpm_results_wanted){.reference_area = 1, .lift_axis = -1};
+    *wanted = (qpm_results_wanted){.reference_area = 1, .lift_axis = -1, .precision = QPM_AS_THE_RUN};
     QPM_TRY(read_probes(reader));
-    QPM_TRY(qpm_check_keys(
-        reader, qpm_section_of(reader, "output"),
-        QPM_WORDS("frames", "every", "fields", "picture", "window", "boundary-values", "reference-area", "lift-axis"),
-        NULL));
+    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "output"),
+                           QPM_WORDS("frames", "every", "fields", "picture", "window", "boundary-values",
+                                     "reference-area", "lift-axis", "format", "precision"),
+                           NULL));
     QPM_TRY(qpm_read_count(reader, qpm_entry_of(reader, "output", "frames"), QPM_MAX_FRAMES, &result->frames));
     result->every = result->probe_count ? 10 : 0;
     QPM_TRY(qpm_read_count(reader, qpm_entry_of(reader, "output", "every"), INT32_MAX, &result->every));
-    QPM_TRY(read_quantities(reader));
+    QPM_TRY(read_picture(reader));
+    QPM_TRY(read_further_fields(reader));
+    QPM_TRY(
+        qpm_read_choice(reader, qpm_entry_of(reader, "output", "format"), QPM_WORDS("vtu", "vtkhdf"), &wanted->format));
+    QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "output", "precision"), QPM_WORDS("double", "single"),
+                            &wanted->precision));
     QPM_TRY(read_window(reader));
     QPM_TRY(qpm_read_switch(reader, qpm_entry_of(reader, "output", "boundary-values"), &wanted->boundary_values));
     QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "output", "lift-axis"), QPM_WORDS("x", "y", "z"),

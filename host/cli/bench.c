@@ -88,12 +88,12 @@ static void release(bench *self)
     self->description = NULL;
 }
 
-static qpm_status set_up(bench *self, const char *text, const char *mesh_name, const char *method)
+static qpm_status set_up(bench *self, const char *text, const char *mesh_name, const char *method, const char *stepper)
 {
     char setting[32];
     qpm_format(setting, sizeof setting, "scheme.method=%s", method);
     release(self);
-    QPM_TRY(qpm_case_parse(text, (const char *const[]){setting, NULL}, &self->description, self->error));
+    QPM_TRY(qpm_case_parse(text, QPM_WORDS(setting, stepper), &self->description, self->error));
     qpm_mesh *mesh = NULL;
     if (strncmp(mesh_name, "tetrahedra:", 11) == 0) QPM_TRY(split_cubes(mesh_name + 11, &mesh, self->error));
     else QPM_TRY(qpm_mesh_open(mesh_name, &mesh, self->error));
@@ -128,7 +128,8 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
 {
     const char *where = size == IN_CACHE ? "cache" : "memory";
     double seconds = 0;
-    QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp"));
+    QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp",
+                   "scheme.stepper=hancock"));
     QPM_TRY(time_per_cell(self, false, &seconds));
     qpm_solver_info info = {.size = sizeof info};
     QPM_TRY(qpm_solver_describe(self->solver, &info, self->error));
@@ -145,6 +146,7 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
     json_open(&self->out, NULL, '{');
     json_text(&self->out, "problem", problems[problem].name);
     json_text(&self->out, "data_in", where);
+    json_text(&self->out, "stepper", "hancock");
     json_count(&self->out, "cells", cells);
     json_number(&self->out, "cell_steps_per_second", 1 / seconds);
     json_number(&self->out, "skipped_share", info.skipped_share);
@@ -164,7 +166,7 @@ static qpm_status measure_shape(bench *self, int shape)
     for (const char *const *method = QPM_WORDS("lsf", "lp", "qp"); *method; method++) {
         double step = 0;
         double reconstruction = 0;
-        QPM_TRY(set_up(self, advection, shapes[shape].meshes[size], *method));
+        QPM_TRY(set_up(self, advection, shapes[shape].meshes[size], *method, "scheme.stepper=heun"));
         QPM_TRY(time_per_cell(self, true, &reconstruction));
         QPM_TRY(time_per_cell(self, false, &step));
         if (!self->options->json) {
@@ -195,7 +197,8 @@ static qpm_status measure_backend(bench *self)
         json_number(&self->out, "bandwidth_bytes_per_second", bandwidth);
         json_open(&self->out, "steps", '[');
     } else {
-        printf("%s (%s), %s precision\n", self->hardware.backend, self->hardware.description, precision);
+        printf("%s (%s), %s precision, with Hancock's stepper\n", self->hardware.backend, self->hardware.description,
+               precision);
         if (is_tuned(self)) printf("  memory bandwidth (triad): %.1f GB/s\n", bandwidth / 1e9);
         printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s",
                is_tuned(self) ? "  B/cell-step     GB/s   of bandwidth" : "");
@@ -207,8 +210,9 @@ static qpm_status measure_backend(bench *self)
         json_close(&self->out, ']');
         json_open(&self->out, "reconstructions", '[');
     } else if (is_tuned(self)) {
-        printf("  ns per cell for one reconstruction (and for a whole step)\n  %-14s %18s %18s %18s\n", "shape", "lsf",
-               "lp", "qp");
+        printf("  ns per cell for one reconstruction (and for a step of Heun's, as lp has no other)\n  %-14s %18s %18s "
+               "%18s\n",
+               "shape", "lsf", "lp", "qp");
     }
     for (int shape = 0; is_tuned(self) && shape < (int)(sizeof shapes / sizeof *shapes); shape++)
         QPM_TRY(measure_shape(self, shape));

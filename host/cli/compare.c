@@ -1,5 +1,7 @@
 /* qpmuscl compare */
+#include "base/folder.h"
 #include "base/numeric.h"
+#include "base/stopwatch.h"
 #include "cli/json.h"
 #include "cli/subject.h"
 
@@ -7,9 +9,11 @@
 #include <inttypes.h>
 
 typedef struct {
-    qpm_solver *solver;
-    qpm_solver_info info;
-    double *values; /* [cell][field] */
+    qpm_solver *solver;   /* only while it runs, so that two large ones need not fit at once */
+    qpm_solver_info info; /* with copies of its names */
+    double *values;       /* [cell][field] */
+    int64_t steps;
+    double seconds;
     qpm_options library;
     double end;
 } result;
@@ -17,17 +21,19 @@ typedef struct {
 /* The largest magnitude and the largest difference of a field or, in a gas, of those whose names start with `name`. */
 typedef struct {
     double size, difference;
+    int64_t place; /* of that difference, among the values */
 } extent;
 
 static extent extent_of(const result *ours, const result *theirs, const char *name)
 {
     const qpm_solver_info *info = &ours->info;
-    extent found = {0, 0};
+    extent found = {0, 0, 0};
     for (int k = 0; k < info->field_count; k++) {
         if (strncmp(info->field_names[k], name, strlen(name) + !info->vector_name) != 0) continue;
         for (int64_t at = k; at < info->cell_count * info->field_count; at += info->field_count) {
             const double difference = fabs(ours->values[at] - theirs->values[at]);
-            found.difference = isnan(difference) ? HUGE_VAL : qpm_fmax(found.difference, difference);
+            if (!(difference <= found.difference))
+                found = (extent){found.size, isnan(difference) ? HUGE_VAL : difference, at};
             found.size = qpm_fmax(qpm_fmax(fabs(ours->values[at]), fabs(theirs->values[at])), found.size);
         }
     }
@@ -36,19 +42,26 @@ static extent extent_of(const result *ours, const result *theirs, const char *na
 
 /* Relative to each field's largest magnitude. A vector is one field, and a gas's velocity is measured against the speed
  * of sound at least, as at rest it is all rounding. */
-static double largest_difference(const result *ours, const result *theirs)
+static extent largest_difference(const result *ours, const result *theirs)
 {
     const char *vector = ours->info.vector_name;
     const double sound = sqrt(extent_of(ours, theirs, "pressure").size / extent_of(ours, theirs, "density").size);
-    double largest = 0;
+    extent largest = {1, 0, 0};
     for (int k = 0; k < ours->info.field_count; k++) {
         const char *name = ours->info.field_names[k];
         const bool is_component = vector && strncmp(name, vector, strlen(vector)) == 0;
         extent found = extent_of(ours, theirs, is_component ? vector : name);
         if (is_component) found.size = qpm_fmax(sound, found.size);
-        if (found.difference > 0) largest = qpm_fmax(largest, found.difference / found.size);
+        if (isinf(found.difference)) return found;
+        if (found.difference / found.size > largest.difference)
+            largest = (extent){1, found.difference / found.size, found.place};
     }
     return largest;
+}
+
+static const char *in_words(const char *backend)
+{
+    return strcmp(backend, "reference") == 0 ? "the reference" : backend;
 }
 
 /* Changes each initial value by about as much as `rounding`, relative to itself. */
@@ -69,8 +82,18 @@ static void pass_on(void *context, qpm_severity severity, const char *message)
         run->library.on_message(run->library.message_context, severity, message);
 }
 
-static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
-                        double rounding, qpm_arena *arena, result *out, qpm_error *error)
+static bool keep_names(qpm_solver_info *info, qpm_arena *arena)
+{
+    const char **names = QPM_NEW(arena, const char *, info->field_count);
+    for (int k = 0; names && k < info->field_count; k++)
+        names[k] = qpm_copy_text(arena, info->field_names[k], strlen(info->field_names[k]));
+    if (info->vector_name) info->vector_name = qpm_copy_text(arena, info->vector_name, strlen(info->vector_name));
+    info->field_names = names;
+    return !arena->failed;
+}
+
+static qpm_status take_steps(const cli_options *options, const cli_subject *subject, const qpm_options *library,
+                             double rounding, qpm_arena *arena, result *out, qpm_error *error)
 {
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     out->info.size = sizeof out->info;
@@ -82,16 +105,28 @@ static qpm_status solve(const cli_options *options, const cli_subject *subject, 
     QPM_TRY(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, error));
     QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
     out->values = QPM_NEW(arena, double, out->info.cell_count * out->info.field_count);
-    if (!out->values) return qpm_out_of_memory(error, "comparing");
+    if (!out->values || !keep_names(&out->info, arena)) return qpm_out_of_memory(error, "comparing");
     if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
+    const double start = qpm_seconds();
     const qpm_status status = qpm_solver_advance(
         out->solver, options->end_given ? qpm_case_end_time(subject->description) : HUGE_VAL, steps, error);
+    out->seconds = qpm_seconds() - start;
+    out->steps = qpm_solver_steps(out->solver);
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
     return status == QPM_OK ? qpm_solver_get_fields(out->solver, out->values, error) : status;
 }
 
-/* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the reference
- * alone, and so cannot excuse a fault of the other back end beyond it. */
+static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
+                        double rounding, qpm_arena *arena, result *out, qpm_error *error)
+{
+    const qpm_status status = take_steps(options, subject, library, rounding, arena, out, error);
+    qpm_solver_destroy(out->solver);
+    out->solver = NULL;
+    return status;
+}
+
+/* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the trusted back
+ * end alone, and so cannot excuse a fault of the other beyond it. */
 static qpm_status allow_for_rounding(const cli_options *options, const cli_subject *subject, const qpm_options *plain,
                                      qpm_arena *arena, const result *theirs, double *tolerance, qpm_error *error)
 {
@@ -100,63 +135,150 @@ static qpm_status allow_for_rounding(const cli_options *options, const cli_subje
     result disturbed = {0};
     const qpm_status status =
         solve(options, subject, plain, is_single ? (double)FLT_EPSILON : DBL_EPSILON, arena, &disturbed, error);
-    const double own = status == QPM_OK ? largest_difference(&disturbed, theirs) : 0;
-    qpm_solver_destroy(disturbed.solver);
+    const double own = status == QPM_OK ? largest_difference(&disturbed, theirs).difference : 0;
     if (MARGIN * own <= *tolerance) return status;
     *tolerance = qpm_fmin(MARGIN * own, 0.1);
     cli_say(options, QPM_NOTICE,
-            "this case amplifies rounding: the reference itself changes by %.2g when its initial values are rounded "
+            "this case amplifies rounding: %s itself changes by %.2g when its initial values are rounded "
             "differently in %s precision. So the tolerance is %.2g. For a sharper check, take fewer steps",
-            own, subject->hardware.precision, *tolerance);
+            in_words(plain->backend), own, subject->hardware.precision, *tolerance);
     return QPM_OK;
 }
 
-static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_arena *arena, result *ours,
-                          result *theirs, qpm_error *error)
-{
-    const qpm_options plain = {.size = sizeof plain, .backend = "reference", .threads = subject->hardware.threads};
-    QPM_TRY(subject_load_mesh(subject, options->meshes[0], error));
-    cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on the reference", subject->info.name,
-             qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, subject->hardware.description);
-    QPM_TRY(solve(options, subject, &subject->library, 0, arena, ours, error));
-    QPM_TRY(solve(options, subject, &plain, 0, arena, theirs, error));
+typedef struct {
+    const char *backends[2]; /* ours and theirs */
+    result ours, theirs;
+    extent largest;
+    double l1, tolerance; /* the first is the integral of the absolute difference, summed over the fields */
+    double where[3];
+} comparison;
 
-    const double difference = largest_difference(ours, theirs);
-    double tolerance = options->tolerance >= 0                              ? options->tolerance
-                       : strcmp(subject->hardware.precision, "single") == 0 ? 1e-3
-                                                                            : 1e-10;
-    if (difference > tolerance && options->tolerance < 0)
-        QPM_TRY(allow_for_rounding(options, subject, &plain, arena, theirs, &tolerance, error));
-    const bool passed = difference <= tolerance;
-    if (options->json) {
-        json out = {0};
-        json_open(&out, NULL, '{');
-        json_number(&out, "max_difference", difference);
-        json_count(&out, "steps", qpm_solver_steps(ours->solver));
-        json_text(&out, "backend", subject->hardware.backend);
-        json_number(&out, "tolerance", tolerance);
-        json_flag(&out, "passed", passed);
-        json_close(&out, '}');
-    } else {
-        printf("%s against the reference after %" PRId64 " steps: max_difference %.3g, tolerance %.3g: %s\n",
-               subject->hardware.backend, qpm_solver_steps(ours->solver), difference, tolerance,
-               passed ? "passed" : "FAILED");
+static void measure(const qpm_mesh *mesh, comparison *self)
+{
+    const int64_t fields = self->ours.info.field_count;
+    self->largest = largest_difference(&self->ours, &self->theirs);
+    (void)qpm_mesh_cell(mesh, self->largest.place / fields, NULL, self->where, NULL);
+    for (int64_t cell = 0; cell < self->ours.info.cell_count; cell++) {
+        double volume = 0;
+        (void)qpm_mesh_cell(mesh, cell, &volume, NULL, NULL);
+        for (int64_t at = cell * fields; at < (cell + 1) * fields; at++)
+            self->l1 += volume * fabs(self->ours.values[at] - self->theirs.values[at]);
     }
-    if (passed) return QPM_OK;
-    return qpm_fail(error, QPM_ERR_SOLUTION, "%s differs from the reference by %.3g, more than the tolerance of %.3g",
-                    subject->hardware.backend, difference, tolerance);
+}
+
+/* For each field: ours, theirs and the difference. */
+static qpm_status write_fields(const cli_options *options, const cli_subject *subject, const comparison *self,
+                               qpm_folder *folder, qpm_arena *arena, qpm_error *error)
+{
+    const qpm_solver_info *info = &self->ours.info;
+    const int64_t cells = info->cell_count;
+    const int64_t count = 3 * (int64_t)info->field_count;
+    const char *const endings[3] = {self->backends[0],
+                                    strcmp(self->backends[0], self->backends[1]) != 0 ? self->backends[1] : "against",
+                                    "difference"};
+    char(*texts)[128] = qpm_allocate(arena, count, sizeof *texts);
+    const char **names = QPM_NEW(arena, const char *, count);
+    double *values = QPM_NEW(arena, double, count *cells);
+    if (arena->failed) return qpm_out_of_memory(error, "writing the comparison");
+    for (int64_t k = 0; k < count; k++) {
+        qpm_format(texts[k], sizeof *texts, "%s-%s", info->field_names[k / 3], endings[k % 3]);
+        names[k] = texts[k];
+        for (int64_t cell = 0, at = k / 3; cell < cells; cell++, at += info->field_count)
+            values[k * cells + cell] = k % 3 == 0   ? self->ours.values[at]
+                                       : k % 3 == 1 ? self->theirs.values[at]
+                                                    : self->ours.values[at] - self->theirs.values[at];
+    }
+    const qpm_path path = qpm_folder_path(folder, ".vtu");
+    QPM_TRY(qpm_folder_claim(folder, ".vtu", error));
+    QPM_TRY(qpm_mesh_write_fields(subject->mesh, path.text, (int32_t)count, names, values, error));
+    cli_note(options, "wrote %s, with both solutions and their difference", path.text);
+    return QPM_OK;
+}
+
+static void print_comparison(const comparison *self, bool as_json)
+{
+    const bool passed = self->largest.difference <= self->tolerance;
+    const qpm_solver_info *info = &self->ours.info;
+    const char *field = info->field_names[self->largest.place % info->field_count];
+    const int64_t cell = self->largest.place / info->field_count;
+    if (!as_json) {
+        printf("%s against %s after %" PRId64 " steps: max_difference %.3g, tolerance %.3g: %s\n", self->backends[0],
+               in_words(self->backends[1]), self->ours.steps, self->largest.difference, self->tolerance,
+               passed ? "passed" : "FAILED");
+        if (self->largest.difference > 0)
+            printf("  the largest is of %s, in cell %" PRId64 " at (%.6g, %.6g, %.6g); the L1 difference is %.3g\n",
+                   field, cell, self->where[0], self->where[1], self->where[2], self->l1);
+        printf("  the steps took %.3g s on %s, and %.3g s on %s\n", self->ours.seconds, self->backends[0],
+               self->theirs.seconds, in_words(self->backends[1]));
+        return;
+    }
+    json out = {0};
+    json_open(&out, NULL, '{');
+    json_number(&out, "max_difference", self->largest.difference);
+    json_count(&out, "steps", self->ours.steps);
+    json_text(&out, "backend", self->backends[0]);
+    json_number(&out, "tolerance", self->tolerance);
+    json_flag(&out, "passed", passed);
+    json_text(&out, "against", self->backends[1]);
+    json_number(&out, "l1_difference", self->l1);
+    json_number(&out, "seconds", self->ours.seconds);
+    json_number(&out, "against_seconds", self->theirs.seconds);
+    json_open(&out, "largest", '{');
+    json_text(&out, "field", field);
+    json_count(&out, "cell", cell);
+    for (int k = 0; k < 3; k++) json_number(&out, QPM_WORDS("x", "y", "z")[k], self->where[k]);
+    json_close(&out, '}');
+    json_close(&out, '}');
+}
+
+static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_folder *folder, qpm_arena *arena,
+                          qpm_error *error)
+{
+    qpm_options plain = {.size = sizeof plain,
+                         .backend = options->against ? options->against : "reference",
+                         .threads = subject->hardware.threads,
+                         .device = subject->library.device};
+    qpm_hardware trusted = {.size = sizeof trusted};
+    QPM_TRY(qpm_describe_hardware(&plain, &trusted, error));
+    plain.backend = trusted.backend;
+    if (options->output) {
+        char name[PATH_MAX];
+        qpm_format(name, sizeof name, "%s_compare", subject->info.name);
+        QPM_TRY(qpm_folder_name(folder, options->output, subject->info.name, name, error));
+        QPM_TRY(qpm_folder_open(folder, error));
+        QPM_TRY(qpm_folder_check(folder, ".vtu", error));
+    }
+    comparison self = {.backends = {subject->hardware.backend, trusted.backend}};
+    const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
+    if (options->against && !is_single && strcmp(subject->hardware.description, trusted.description) == 0)
+        cli_say(options, QPM_WARNING, "this compares %s with itself, which checks nothing. Name another with --backend",
+                trusted.backend);
+    QPM_TRY(subject_load_mesh(subject, options->meshes[0], error));
+    cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on %s", subject->info.name,
+             qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, subject->hardware.description,
+             in_words(trusted.backend));
+    QPM_TRY(solve(options, subject, &subject->library, 0, arena, &self.ours, error));
+    QPM_TRY(solve(options, subject, &plain, 0, arena, &self.theirs, error));
+
+    measure(subject->mesh, &self);
+    self.tolerance = options->tolerance >= 0 ? options->tolerance : is_single ? 1e-3 : 1e-10;
+    if (self.largest.difference > self.tolerance && options->tolerance < 0)
+        QPM_TRY(allow_for_rounding(options, subject, &plain, arena, &self.theirs, &self.tolerance, error));
+    print_comparison(&self, options->json);
+    if (options->output) QPM_TRY(write_fields(options, subject, &self, folder, arena, error));
+    if (self.largest.difference <= self.tolerance) return QPM_OK;
+    return qpm_fail(error, QPM_ERR_SOLUTION, "%s differs from %s by %.3g, more than the tolerance of %.3g",
+                    self.backends[0], in_words(self.backends[1]), self.largest.difference, self.tolerance);
 }
 
 qpm_status cli_compare(const cli_options *options, qpm_error *error)
 {
     cli_subject subject;
     qpm_arena arena = {0};
-    result ours = {0};
-    result theirs = {0};
+    qpm_folder folder = {.lock = -1};
     qpm_status status = subject_open(&subject, options, error);
-    if (status == QPM_OK) status = compare(options, &subject, &arena, &ours, &theirs, error);
-    qpm_solver_destroy(ours.solver);
-    qpm_solver_destroy(theirs.solver);
+    if (status == QPM_OK) status = compare(options, &subject, &folder, &arena, error);
+    qpm_folder_close(&folder);
     qpm_arena_free(&arena);
     subject_close(&subject);
     return status;

@@ -2,40 +2,58 @@
 #include "cli/json.h"
 #include "cli/subject.h"
 
-#include <inttypes.h>
+#include <math.h>
 
-static void print_needs(const cli_options *options, const cli_subject *subject, const qpm_estimate *need)
+static void print_text(const char *name, const char *backend, const qpm_estimate *need)
 {
-    if (!options->json) {
-        printf("%s on %" PRId64 " cells, on %s, would need about:\n  memory      %.4g MB\n", subject->info.name,
-               qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, need->memory / 1e6);
-        if (need->device_memory > 0) printf("  GPU memory  %.4g MB\n", need->device_memory / 1e6);
-        printf("  disk space  %.4g MB\n  steps       %.0f, if dt stays at its first value, %.3g\n", need->disk / 1e6,
-               need->steps, need->dt);
-        return;
-    }
+    printf("%s on %.0f cells, on %s, would need about:\n  memory      %.0f MB", name, need->cells, backend,
+           need->memory / 1e6);
+    if (need->memory > need->memory_limit) printf(", which is more than the %.0f MB here", need->memory_limit / 1e6);
+    if (need->device_memory > 0) printf("\n  GPU memory  %.0f MB", ceil(need->device_memory / 1e6));
+    printf("\n  disk space  %.0f MB, or less where the fields are flat\n", ceil(need->disk / 1e6));
+    printf("  steps       %.0f, if dt stays at its first value, %.3g\n", need->steps, need->dt);
+    if (need->seconds > 7200) printf("  time        %.1f hours", need->seconds / 3600);
+    else if (need->seconds > 120) printf("  time        %.0f minutes", need->seconds / 60);
+    else if (need->seconds >= 0) printf("  time        %.2g s", need->seconds);
+    if (need->seconds >= 0) printf(" for those, judged roughly by a few on this machine\n");
+}
+
+static void print_json(const char *backend, const qpm_estimate *need)
+{
     json out = {0};
     json_open(&out, NULL, '{');
-    json_count(&out, "cells", qpm_mesh_cell_count(subject->mesh));
-    json_count(&out, "dimension", qpm_mesh_dimension(subject->mesh));
-    json_text(&out, "backend", subject->hardware.backend);
+    json_count(&out, "cells", (int64_t)need->cells);
+    json_count(&out, "dimension", (int64_t)need->dimension);
+    json_text(&out, "backend", backend);
     json_count(&out, "memory_bytes", (int64_t)need->memory);
     json_count(&out, "device_memory_bytes", (int64_t)need->device_memory);
     json_count(&out, "disk_bytes", (int64_t)need->disk);
     json_number(&out, "steps", need->steps);
     json_number(&out, "dt", need->dt);
+    json_number(&out, "seconds", need->seconds);
+    json_flag(&out, "fits_in_memory", need->memory <= need->memory_limit);
     json_close(&out, '}');
 }
 
 qpm_status cli_dry_run(const cli_options *options, qpm_error *error)
 {
-    cli_subject subject;
+    qpm_case *description = NULL;
+    qpm_case_info info = {.size = sizeof info};
     qpm_estimate need = {.size = sizeof need};
-    qpm_status status = subject_open(&subject, options, error);
-    if (status == QPM_OK) status = subject_load_mesh(&subject, options->meshes[0], error);
-    if (status == QPM_OK) status = qpm_case_estimate(subject.description, subject.mesh, &subject.library, &need, error);
-    if (options->steps >= 0 && (double)options->steps < need.steps) need.steps = (double)options->steps;
-    if (status == QPM_OK) print_needs(options, &subject, &need);
-    subject_close(&subject);
+    qpm_hardware hardware = {.size = sizeof hardware};
+    qpm_options library = cli_library_options(options);
+    qpm_run_options run = QPM_RUN_OPTIONS_INIT;
+    run.mesh = options->meshes[0];
+    run.last_step = options->steps;
+    run.only_solves = options->command == COMMAND_RUN;
+    qpm_status status = qpm_case_open(options->subject, options->settings, &description, error);
+    if (status == QPM_OK) status = qpm_case_describe(description, &info, error);
+    if (status == QPM_OK) status = qpm_run_estimate(description, &library, &run, &need, error);
+    library.on_message = NULL;
+    if (need.device_memory > 0) hardware.backend = "cuda";
+    else if (status == QPM_OK) status = qpm_describe_hardware(&library, &hardware, error);
+    if (status == QPM_OK && options->json) print_json(hardware.backend, &need);
+    else if (status == QPM_OK) print_text(info.name, hardware.backend, &need);
+    qpm_case_destroy(description);
     return status;
 }

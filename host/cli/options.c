@@ -8,7 +8,9 @@ static const struct {
 } commands[] = {
     {"run", "CASE", "solve a built-in case or a case file",
      "qpmuscl run rotation --mesh triangles:5 --bounds range\n  qpmuscl run my.ini --restart --wall-time 11:30:00"},
-    {"compare", "CASE", "check a back end against the reference", "qpmuscl compare sod --backend cuda --mesh tube:0.1"},
+    {"compare", "CASE", "check a back end against the reference, or another",
+     "qpmuscl compare sod --backend cuda --mesh tube:0.1\n  qpmuscl compare rotation-fronts --mesh triangles:7 "
+     "--against cpu"},
     {"study", "CASE", "errors, orders and times over meshes and methods",
      "qpmuscl study smooth\n  qpmuscl study rotation --mesh triangles:2 --mesh triangles:3 --method lsf --method qp"},
     {"bench", "", "measure throughput, beside this machine's memory bandwidth",
@@ -44,6 +46,7 @@ typedef enum {
     OPTION_OUTPUT,
     OPTION_FRAMES,
     OPTION_SET,
+    OPTION_AGAINST,
     OPTION_TOLERANCE,
     OPTION_RESTART,
     OPTION_START_FROM,
@@ -77,6 +80,7 @@ static const struct {
                        "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
     [OPTION_FRAMES] = {"--frames", "N", SOLVING, "write N + 1 frames, the first at t = 0; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
+    [OPTION_AGAINST] = {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
     [OPTION_RESTART] = {"--restart", NULL, RUN | COMPARE, "go on from the folder's checkpoint, if it has one"},
     [OPTION_START_FROM] = {"--start-from", "FILE", RUN,
@@ -201,6 +205,7 @@ static qpm_status apply(cli_options *options, option which, const char *value, q
     case OPTION_PRECISION: options->library.precision = value; break;
     case OPTION_SIMD: options->library.simd = value; break;
     case OPTION_OUTPUT: options->output = value; break;
+    case OPTION_AGAINST: options->against = value; break;
     case OPTION_START_FROM: options->start_from = value; break;
     case OPTION_THREADS: return parse_small(value, 1, 1024, &options->library.threads, error);
     case OPTION_DEVICE: return parse_small(value, 0, 1024, &options->library.device, error);
@@ -225,14 +230,15 @@ static const char *why_idle(const cli_options *options, const char *const *given
     const char *backend = given[OPTION_BACKEND] ? given[OPTION_BACKEND] : "auto";
     const bool is_compare = options->command == COMMAND_COMPARE;
     switch (which) {
-    case OPTION_OUTPUT:
-        return is_compare ? "compare writes no files" : options->dry_run ? "a dry run writes no files" : NULL;
+    case OPTION_OUTPUT: return options->dry_run ? "a dry run writes no files" : NULL;
     case OPTION_FRAMES: return is_compare || options->command == COMMAND_STUDY ? "only run writes frames" : NULL;
     case OPTION_RESTART:
         return is_compare         ? "compare always starts at t = 0"
                : options->dry_run ? "a dry run is of the whole run"
                                   : NULL;
     case OPTION_DEVICE:
+        if (given[OPTION_AGAINST] && qpm_find_word(QPM_WORDS("cpu", "reference"), given[OPTION_AGAINST]) < 0)
+            return NULL;
         return qpm_find_word(QPM_WORDS("cpu", "reference"), backend) >= 0 ? "that back end takes no GPU" : NULL;
     case OPTION_TOLERANCE: return options->dry_run ? "a dry run compares nothing" : NULL;
     default: return NULL;

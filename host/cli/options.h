@@ -26,7 +26,7 @@ typedef struct {
     const char **settings, **meshes, **methods;
     qpm_options library;
     bool device_given;
-    const char *output, *start_from;
+    const char *output, *start_from, *against;
     int64_t steps; /* -1 if not given, as are the next */
     double tolerance, wall_time, checkpoint_every;
     int parts;

@@ -5,19 +5,38 @@
 
 #include <signal.h>
 #include <stdatomic.h>
+#include <unistd.h>
 
 static atomic_int stop_signal;
+static atomic_bool is_setting_up = true;
+
+/* Until the set-up has ended there is nothing to save, so Ctrl-C waits only a second for that. */
+static void on_alarm(int number)
+{
+    static const char message[] = "qpmuscl: interrupted during set-up\n";
+    (void)number;
+    if (!atomic_load(&is_setting_up)) return;
+    (void)!write(STDERR_FILENO, message, sizeof message - 1);
+    _exit(128 + SIGINT);
+}
 
 /* A second Ctrl-C ends the process at once. Schedulers repeat their signals, so theirs do not. */
 static void on_signal(int number)
 {
     atomic_store(&stop_signal, number);
-    if (number == SIGINT) (void)signal(SIGINT, SIG_DFL);
+    if (number != SIGINT) return;
+    (void)signal(SIGINT, SIG_DFL);
+    if (atomic_load(&is_setting_up)) (void)alarm(1);
 }
 
-static void catch_signal(int number)
+static void catch_signals(void)
 {
-    (void)sigaction(number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
+    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1, SIGALRM};
+    for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++) {
+        const struct sigaction action = {.sa_handler = numbers[k] == SIGALRM ? on_alarm : on_signal,
+                                         .sa_flags = SA_RESTART};
+        sigaction(numbers[k], &action, NULL);
+    }
 }
 
 static int on_progress(void *progress, double share, double time, int64_t steps)
@@ -44,16 +63,13 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
                                          .checkpoint_every = options->checkpoint_every,
                                          .on_progress = on_progress,
                                          .progress_context = &progress,
-                                         .start_from = options->start_from};
+                                         .start_from = options->start_from,
+                                         .only_solves = true};
     QPM_TRY(qpm_case_describe(description, &info, error));
-    const bool has_checkpoints =
-        info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0;
-    if (has_checkpoints) {
-        catch_signal(SIGTERM);
-        catch_signal(SIGUSR1);
-    }
+    if (info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0)
+        catch_signals();
     QPM_TRY(qpm_run_open(description, &library, &run_options, run, error));
-    if (has_checkpoints) catch_signal(SIGINT); /* during set-up there is nothing to save, so Ctrl-C ends that at once */
+    atomic_store(&is_setting_up, false);
 
     qpm_solver *solver = qpm_run_solver(*run);
     const double by_steps = options->steps > 0 ? (double)qpm_solver_steps(solver) / (double)options->steps : 0;

@@ -117,11 +117,36 @@ static qpm_status solve(study *self, int method, int mesh)
     return QPM_OK;
 }
 
+/* All that it takes to repeat a row. A cfl, dt or max_dt that the case leaves to the program is empty. */
+#define SETTINGS                                                                                                       \
+    "case,stepper,weights,steepen,jump,fronts,levels,cfl,dt,max_dt,end,backend,precision,threads,version,changes"
+
+static void print_settings(FILE *stream, const study *self, int method)
+{
+    const qpm_case_info *info = &self->infos[method];
+    const qpm_hardware *hardware = &self->subject.hardware;
+    qpm_print_csv(stream, self->options->subject, "");
+    fprintf(stream, ",%s,%s,%.15g,%.15g,%s,", info->stepper, info->weights, info->steepen, info->jump,
+            info->has_fronts ? "true" : "false");
+    if (info->has_levels) fprintf(stream, "%.15g %.15g", info->levels[0], info->levels[1]);
+    const double limits[] = {info->cfl, info->dt, info->max_dt, qpm_case_end_time(self->cases[method])};
+    for (size_t k = 0; k < sizeof limits / sizeof *limits; k++) {
+        fputc(',', stream);
+        if (limits[k] > 0) qpm_print_exact(stream, limits[k]);
+    }
+    fprintf(stream, ",%s,%s,%d,%s,", hardware->backend, hardware->precision, hardware->threads, qpm_version());
+    char changes[8192] = "";
+    for (const char **own = self->options->settings; *own; own++)
+        qpm_append(changes, sizeof changes, "%s%s", *changes ? "; " : "", *own);
+    qpm_print_csv(stream, changes, "");
+}
+
 static qpm_status write_csv(study *self)
 {
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, self->error));
-    fputs("mesh,method,bounds,cells,h,l1_error,order,l1_error_of_means,steps,solve_seconds\n", text.stream);
+    fputs("mesh,method,bounds,cells,h,l1_error,order,l1_error_of_means,steps,solve_seconds," SETTINGS "\n",
+          text.stream);
     for (int method = 0; method < self->method_count; method++) {
         for (int mesh = 0; mesh < self->mesh_count; mesh++) {
             const outcome *row = &self->outcomes[method][mesh];
@@ -129,7 +154,9 @@ static qpm_status write_csv(study *self)
             fprintf(text.stream, ",%s,%s,%" PRId64 ",%.9g,%.9e,", self->infos[method].method,
                     self->infos[method].bounds, row->cells, row->h, row->l1_error);
             if (isfinite(row->order)) fprintf(text.stream, "%.4f", row->order);
-            fprintf(text.stream, ",%.9e,%" PRId64 ",%.6g\n", row->l1_error_of_means, row->steps, row->seconds);
+            fprintf(text.stream, ",%.9e,%" PRId64 ",%.6g,", row->l1_error_of_means, row->steps, row->seconds);
+            print_settings(text.stream, self, method);
+            fputc('\n', text.stream);
         }
     }
     return qpm_draft_save_in(&text, &self->folder, ".csv", self->error);
@@ -152,10 +179,14 @@ static qpm_status write_plot(study *self, bool against_time)
             starts[at] = self->continues[mesh] ? NULL : labels[at];
         }
     }
-    const char *suffix = against_time ? "_time.png" : "_h.png";
-    QPM_TRY(qpm_folder_claim(&self->folder, suffix, self->error));
-    return qpm_plot_errors(qpm_folder_path(&self->folder, suffix).text, self->subject.info.name,
-                           against_time ? "time to solve, s" : "h", (int32_t)count, starts, x, y, self->error);
+    for (const char *const *format = QPM_WORDS("png", "svg"); *format; format++) {
+        char suffix[16];
+        qpm_format(suffix, sizeof suffix, "_%s.%s", against_time ? "time" : "h", *format);
+        QPM_TRY(qpm_folder_claim(&self->folder, suffix, self->error));
+        QPM_TRY(qpm_plot_errors(qpm_folder_path(&self->folder, suffix).text, self->subject.info.name,
+                                against_time ? "time to solve, s" : "h", (int32_t)count, starts, x, y, self->error));
+    }
+    return QPM_OK;
 }
 
 static void print_json(const study *self)

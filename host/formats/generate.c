@@ -214,3 +214,68 @@ qpm_status qpm_generate_mesh(const char *name, qpm_box box, qpm_mesh_source *sou
     }
     return QPM_OK;
 }
+
+static double cells_of_checkerboard(double side) { return side * side + 3 * floor(side * side / 2); }
+
+/* An axis with few cells keeps them. */
+static void coarsen_cartesian(const char *size, double most_cells, qpm_coarser_mesh *coarser)
+{
+    double counts[3] = {1, 1, 1};
+    int dim = 0;
+    for (bool more = true; more; dim++) {
+        const size_t length = strcspn(size, "xX");
+        int64_t count = 0;
+        if (dim == 3 || !qpm_parse_count(size, length, &count) || count < 1) return;
+        counts[dim] = (double)count;
+        more = size[length] != '\0';
+        size += length + more;
+    }
+    double kept[3] = {counts[0], counts[1], counts[2]};
+    while (kept[0] * kept[1] * kept[2] > most_cells) {
+        const int longest = kept[0] >= qpm_fmax(kept[1], kept[2]) ? 0 : kept[1] >= kept[2] ? 1 : 2;
+        kept[longest] = floor(0.9 * kept[longest]);
+    }
+    for (int k = 0; k < dim; k++) {
+        qpm_append(coarser->name, sizeof coarser->name, "%s%.0f", k ? "x" : "", kept[k]);
+        coarser->fineness[k] = counts[k] / kept[k];
+        coarser->weight *= coarser->fineness[k];
+    }
+}
+
+bool qpm_find_coarser_mesh(const char *name, double most_cells, qpm_coarser_mesh *coarser)
+{
+    enum { COARSE_TRIANGLES = 123 };
+    const char *size = strchr(name, ':');
+    if (!size++) return false;
+    *coarser = (qpm_coarser_mesh){.weight = 1, .fineness = {1, 1, 1}};
+    qpm_format(coarser->name, sizeof coarser->name, "%.*s", (int)(size - name - 1), name);
+    const int kind = qpm_find_word(generators, coarser->name);
+    qpm_append(coarser->name, sizeof coarser->name, ":");
+    const char *end = NULL;
+    const double given = qpm_parse_double(size, &end);
+    int64_t count = 0;
+    const bool is_whole = qpm_parse_count(size, strlen(size), &count);
+    double fineness = 1;
+    if (kind == CARTESIAN) {
+        coarsen_cartesian(size, most_cells, coarser);
+        return coarser->weight > 1;
+    }
+    if (kind == CHECKERBOARD && is_whole) {
+        const double side = 2 * floor(sqrt(most_cells / 10));
+        qpm_append(coarser->name, sizeof coarser->name, "%.0f", side);
+        fineness = given / side;
+        coarser->weight = cells_of_checkerboard(given) / cells_of_checkerboard(side);
+    } else if (kind == TRIANGLES && is_whole) {
+        const double levels = floor(log2(most_cells / COARSE_TRIANGLES) / 2);
+        qpm_append(coarser->name, sizeof coarser->name, "%.0f", levels);
+        fineness = exp2(given - levels);
+        coarser->weight = fineness * fineness;
+    } else if (kind == TUBE && !*end && given > 0) {
+        const double length = cbrt(4 / most_cells); /* for fewer still, as Gmsh is slow */
+        qpm_append(coarser->name, sizeof coarser->name, "%.17g", length);
+        fineness = length / given;
+        coarser->weight = fineness * fineness * fineness;
+    }
+    for (int k = 0; k < 3; k++) coarser->fineness[k] = fineness;
+    return coarser->weight > 1;
+}

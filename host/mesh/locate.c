@@ -43,11 +43,11 @@ static void try_piece(void *context, const qpm_simplex *piece)
     wanted->is_found = wanted->is_found || sum <= (1 + QPM_INSIDE) * qpm_simplex_size(piece);
 }
 
-/* A concave cell reaches beyond its planes. */
+/* A concave cell reaches beyond its planes, and a mesh may have forgotten those. */
 static bool holds(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, double inner_slack)
 {
-    if (planes_hold(mesh, cell, x, inner_slack)) return true;
-    if (!mesh->concave_count) return false;
+    if (mesh->sides && planes_hold(mesh, cell, x, inner_slack)) return true;
+    if (mesh->sides && !mesh->concave_count) return false;
     const qpm_box box = qpm_cell_box(mesh, cell);
     for (int k = 0; k < mesh->dim; k++)
         if (x.at[k] < box.lo.at[k] || x.at[k] > box.hi.at[k]) return false;

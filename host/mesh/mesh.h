@@ -103,6 +103,8 @@ struct qpm_mesh {
 
     qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
 
+    float *surface; /* [owned cell]: the area of its faces, once those are gone; see qpm_forget_inner_faces */
+
     /* Only in a part. */
     bool is_part;
     int32_t *cell_id; /* [cell]: its number in the whole mesh */
@@ -224,6 +226,12 @@ typedef struct {
 
 qpm_label qpm_label_point(const qpm_mesh *mesh, qpm_vec3 local);
 qpm_label qpm_label_cell(const qpm_mesh *mesh, int32_t cell);
+
+/* Frees the faces between cells, the sides and the vertices, which are two thirds of a mesh. It keeps them if there is
+ * no memory for the little that takes their place. */
+void qpm_forget_inner_faces(qpm_mesh *mesh);
+double qpm_bytes_of_inner_faces(const qpm_mesh *mesh);
+double qpm_surface_of(const qpm_mesh *mesh, int32_t cell);
 
 /* Adjusts face normals, by as little as the mesh file's noise, so that those of each cell sum to 0 to rounding. */
 qpm_status qpm_close_cells(qpm_mesh *mesh, qpm_error *error);

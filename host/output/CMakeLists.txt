@@ -13,7 +13,7 @@ set_target_properties(qpmuscl-run PROPERTIES VERSION ${PROJECT_VERSION} SOVERSIO
 
 find_path(QPMUSCL_CGNS_INCLUDE cgnslib.h)
 find_library(QPMUSCL_CGNS cgns)
-if(QPMUSCL_CGNS_INCLUDE AND QPMUSCL_CGNS AND NOT (DEFINED ENV{CONDA_PREFIX} AND QPMUSCL_CGNS MATCHES "^/usr/lib"))
+if(NOT QPMUSCL_BARE AND QPMUSCL_CGNS_INCLUDE AND QPMUSCL_CGNS AND NOT (DEFINED ENV{CONDA_PREFIX} AND QPMUSCL_CGNS MATCHES "^/usr/lib"))
   set_source_files_properties(../formats/extra/read_cgns.c ../formats/extra/cgns_tree.c PROPERTIES COMPILE_DEFINITIONS QPM_HAVE_CGNS)
   target_include_directories(qpmuscl-run SYSTEM PRIVATE ${QPMUSCL_CGNS_INCLUDE})
   target_link_libraries(qpmuscl-run PRIVATE ${QPMUSCL_CGNS})
@@ -24,7 +24,7 @@ endif()
 
 find_path(QPMUSCL_NETCDF_INCLUDE netcdf.h)
 find_library(QPMUSCL_NETCDF netcdf)
-if(QPMUSCL_NETCDF_INCLUDE AND QPMUSCL_NETCDF)
+if(NOT QPMUSCL_BARE AND QPMUSCL_NETCDF_INCLUDE AND QPMUSCL_NETCDF)
   set_source_files_properties(../formats/extra/read_exodus.c PROPERTIES COMPILE_DEFINITIONS QPM_HAVE_NETCDF)
   target_include_directories(qpmuscl-run SYSTEM PRIVATE ${QPMUSCL_NETCDF_INCLUDE})
   target_link_libraries(qpmuscl-run PRIVATE ${QPMUSCL_NETCDF})

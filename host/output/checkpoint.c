@@ -1,9 +1,10 @@
 #include "output/checkpoint.h"
 
+#include "output/hdf_image.h"
 #include "output/rounded_mesh.h"
 
 #include <errno.h>
-#include <hdf5.h>
+
 #include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -149,29 +150,6 @@ static uint64_t hash_probe(uint64_t hash, const qpm_location *probe)
     return hash;
 }
 
-/* Where HDF5's driver for files in memory keeps the file. The memory outlives the closed file. */
-typedef struct {
-    void *bytes;
-    size_t size;
-} image;
-
-static void *grow_image(void *bytes, size_t size, H5FD_file_image_op_t operation, void *context)
-{
-    (void)operation;
-    void *grown = realloc(bytes, size);
-    if (grown) *(image *)context = (image){grown, size};
-    return grown;
-}
-
-static herr_t keep_image(void *bytes, H5FD_file_image_op_t operation, void *context)
-{
-    return (void)bytes, (void)operation, (void)context, 0;
-}
-static void *share_context(void *context) { return context; }
-static herr_t keep_context(void *context) { return (void)context, 0; }
-
-/* The file is made in memory: HDF5 does not recover from a full disk, and the old checkpoint must stay until the new
- * one is safe. The format of HDF5 1.8 has checksums on its own structure. */
 qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
                                 const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error)
 {
@@ -180,23 +158,13 @@ qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, q
     head->probes_fingerprint = 0;
     for (int k = 0; k < description->probe_count; k++)
         head->probes_fingerprint = hash_probe(head->probes_fingerprint, &description->probes[k]);
-    image made = {0};
-    H5FD_file_image_callbacks_t callbacks = {.image_realloc = grow_image,
-                                             .image_free = keep_image,
-                                             .udata_copy = share_context,
-                                             .udata_free = keep_context,
-                                             .udata = &made};
-    H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
-    const hid_t properties = H5Pcreate(H5P_FILE_ACCESS);
-    const bool prepared = H5Pset_fapl_core(properties, 1024, false) >= 0 &&
-                          H5Pset_file_image_callbacks(properties, &callbacks) >= 0 &&
-                          H5Pset_libver_bounds(properties, H5F_LIBVER_V18, H5F_LIBVER_V18) >= 0;
-    const hid_t file = prepared ? H5Fcreate("/dev/null/checkpoint", H5F_ACC_TRUNC, H5P_DEFAULT, properties) : -1;
+    qpm_hdf_image made;
+    qpm_hdf_begin(&made, "checkpoint");
+    const hid_t file = made.file;
     const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
                          write_boundaries(file, &journal->boundaries) && write_tally(file, fields) &&
                          write_damper(file, &fields->damper_sum, head->damper_samples);
-    const bool closed = H5Fclose(file) >= 0;
-    H5Pclose(properties);
+    const bool closed = qpm_hdf_end(&made);
     const qpm_status status = written && closed ? qpm_write_whole(path, made.bytes, made.size, error)
                                                 : qpm_out_of_memory(error, "making a checkpoint");
     free(made.bytes);

@@ -1,98 +1,115 @@
 #include "output/frames.h"
 
 #include "base/escape.h"
-#include "viz.h"
+#include "output/vtkhdf.h"
 
+#include <stdlib.h>
 #include <time.h>
 
-enum { MOST_FRAME_FIELDS = QPM_QUANTITY_COUNT + 1 };
-
-/* The arrays of a frame: those of the equation's variables, the further ones that the case asks for, and cell_id under
- * MPI. Returns their number. */
-static int frame_fields(const qpm_frame_writer *writer, viz_field fields[MOST_FRAME_FIELDS])
+static bool writes_hdf(const qpm_frame_writer *writer)
 {
-    const qpm_solver *solver = writer->session->solver;
-    const qpm_equation_table *equation = solver->problem.equation;
-    const viz_type type = solver->config.single ? VIZ_FLOAT : VIZ_DOUBLE;
-    int count = 0;
-    for (int k = 0; equation->variables[k].primitive; k += fields[count++].array.components) {
-        const bool is_vector = equation->variables[k].axis;
-        fields[count] = (viz_field){
-            {is_vector ? equation->vector : equation->variables[k].primitive, is_vector ? 3 : 1, NULL, NULL}, type};
-    }
-    for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
-        if (writer->session->description->wanted.in_frames >> (k - QPM_SPEED) & 1U)
-            fields[count++] = (viz_field){{qpm_quantity_name(equation, k), 1, NULL, NULL}, type};
-    if (writer->session->ranks.has_mpi) fields[count++] = (viz_field){{"cell_id", 1, NULL, NULL}, VIZ_INTEGER};
-    return count;
+    return writer->session->description->wanted.format == QPM_VTKHDF;
 }
 
-static qpm_status write_piece(qpm_frame_writer *writer, qpm_arena *arena)
+/* From the solver's snapshot, which is free again afterwards. */
+static qpm_status take_values(qpm_frame_writer *writer, qpm_error *error)
 {
     const qpm_solver *solver = writer->session->solver;
-    const qpm_mesh *mesh = solver->mesh;
-    viz_field fields[MOST_FRAME_FIELDS];
-    const int count = frame_fields(writer, fields);
-    double *conserved = QPM_NEW(arena, double, (int64_t)mesh->owned_count * solver->problem.fields);
-    for (int k = 0; k < count; k++)
-        fields[k].array.values = QPM_NEW(arena, double, (int64_t)mesh->owned_count *fields[k].array.components);
-    if (arena->failed) return qpm_out_of_memory(&writer->error, "writing a frame");
-    QPM_TRY(solver->config.backend->collect(solver->state, conserved, &writer->error));
+    double *conserved = QPM_NEW(&writer->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    if (!conserved) return qpm_out_of_memory(error, "writing a frame");
+    QPM_TRY(solver->config.backend->collect(solver->state, conserved, error));
     atomic_store(&writer->has_copy, true);
-    for (int32_t c = 0; c < mesh->owned_count; c++) {
-        double variables[MOST_FRAME_FIELDS];
-        qpm_state_to_variables(&solver->problem, conserved + (int64_t)c * solver->problem.fields, variables);
-        int used = solver->problem.variables;
-        for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
-            if (writer->session->description->wanted.in_frames >> (k - QPM_SPEED) & 1U)
-                variables[used++] = qpm_quantity_of(&solver->problem, k, variables);
-        variables[used] = qpm_cell_id(mesh, c);
-        const double *next = variables;
-        for (int k = 0; k < count; k++)
-            for (int j = 0; j < fields[k].array.components; j++)
-                fields[k].array.values[(int64_t)c * fields[k].array.components + j] = *next++;
+    QPM_TRY(qpm_fill_frame_fields(writer->session, conserved, writer->exact, &writer->arena, &writer->fields, error));
+    qpm_release(&writer->arena, conserved);
+    return QPM_OK;
+}
+
+/* A frame of VTKHDF is one file, so the first process gets all values. Only the calling thread may communicate. */
+static qpm_status gather_values(qpm_frame_writer *writer, qpm_error *error)
+{
+    const qpm_ranks *ranks = &writer->session->ranks;
+    const qpm_mesh *mesh = writer->session->solver->mesh;
+    QPM_TRY(qpm_ranks_agree(ranks, take_values(writer, error), error));
+    for (viz_field *own = writer->fields.at; own < writer->fields.at + writer->fields.count; own++) {
+        double *whole =
+            QPM_NEW(&writer->arena, double, ranks->rank ? 0 : mesh->whole_cell_count * own->array.components);
+        QPM_TRY(qpm_ranks_agree(ranks, whole ? QPM_OK : qpm_out_of_memory(error, "writing a frame"), error));
+        qpm_ranks_gather(ranks, mesh, own->array.components, own->array.values, whole);
+        qpm_release(&writer->arena, own->array.values);
+        own->array.values = whole;
     }
-    qpm_release(arena, conserved);
+    return QPM_OK;
+}
+
+static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, qpm_error *error)
+{
+    qpm_session *session = writer->session;
+    const qpm_path mesh_path = qpm_folder_path(writer->folder, HDF_MESH_SUFFIX);
+    if (!writer->has_hdf_mesh) {
+        qpm_hdf_image *image = &session->hdf_mesh;
+        if (!image->bytes) QPM_TRY(qpm_encode_hdf_mesh(&session->solver->mesh->cells, image, error));
+        QPM_TRY(qpm_write_whole(mesh_path.text, image->bytes, image->size, error));
+        free(image->bytes);
+        image->bytes = NULL;
+        writer->has_hdf_mesh = true;
+    }
+    return qpm_write_hdf_frame(writer->path.text, strrchr(mesh_path.text, '/') + 1,
+                               session->solver->mesh->whole_cell_count, fields, writer->time, error);
+}
+
+static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
+{
+    if (!atomic_load(&writer->has_copy)) QPM_TRY(take_values(writer, error));
+    const viz_fields fields = {writer->fields.at, writer->fields.count};
+    if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, error);
     const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
-    if (!writer->grid) QPM_TRY(viz_encode_grid(&mesh->cells, &writer->grid, &writer->error));
-    return viz_write_grid(writer->grid, (viz_fields){fields, count}, (viz_fields){&stamp, 1},
-                          qpm_file_sink(&writer->path), &writer->error);
+    if (!writer->grid) QPM_TRY(viz_encode_grid(&writer->session->solver->mesh->cells, &writer->grid, error));
+    return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, qpm_file_sink(&writer->path), error);
 }
 
 static void *work(void *context)
 {
     qpm_frame_writer *writer = context;
-    qpm_arena arena = {0};
-    writer->status = write_piece(writer, &arena);
-    qpm_arena_free(&arena);
+    writer->status = write_file(writer, &writer->error);
+    qpm_arena_free(&writer->arena);
     atomic_store(&writer->is_done, true);
     return NULL;
 }
 
-static qpm_status claim_pieces(const qpm_frame_writer *writer, int64_t frame, qpm_error *error)
+/* Of the file that a process writes. */
+static qpm_suffix suffix_of(const qpm_frame_writer *writer, int rank)
 {
-    qpm_folder *folder = writer->folder;
-    if (writer->session->ranks.rank > 0) return QPM_OK;
-    if (!writer->session->ranks.has_mpi)
-        return qpm_folder_claim(folder, qpm_frame_suffix(frame, WHOLE_FRAME).text, error);
-    for (int piece = 0; piece < writer->session->ranks.size; piece++)
-        QPM_TRY(qpm_folder_claim(folder, qpm_frame_suffix(frame, piece).text, error));
+    return qpm_frame_suffix(writer->journal->frames.rows, writes_hdf(writer)                   ? HDF_FRAME
+                                                          : qpm_writes_pieces(writer->session) ? rank
+                                                                                               : WHOLE_FRAME);
+}
+
+static qpm_status claim_files(const qpm_frame_writer *writer, qpm_error *error)
+{
+    const qpm_ranks *ranks = &writer->session->ranks;
+    if (ranks->rank > 0) return QPM_OK;
+    if (writes_hdf(writer)) QPM_TRY(qpm_folder_claim(writer->folder, HDF_MESH_SUFFIX, error));
+    for (int rank = 0; rank < (qpm_writes_pieces(writer->session) ? ranks->size : 1); rank++)
+        QPM_TRY(qpm_folder_claim(writer->folder, suffix_of(writer, rank).text, error));
     return QPM_OK;
 }
 
 qpm_status qpm_frame_start(qpm_frame_writer *writer, qpm_error *error)
 {
+    const qpm_ranks *ranks = &writer->session->ranks;
+    const qpm_results_wanted *wanted = &writer->session->description->wanted;
     qpm_solver *solver = writer->session->solver;
-    const int64_t frame = writer->journal->frames.rows;
-    qpm_status status = claim_pieces(writer, frame, error);
+    qpm_list_frame_fields(writer->session, &writer->fields);
+    if (wanted->shows_exact || wanted->shows_error)
+        QPM_TRY(qpm_ranks_in_step(ranks, qpm_exact_means(solver, &writer->arena, &writer->exact, error), error));
+    qpm_status status = claim_files(writer, error);
     if (status == QPM_OK) status = solver->config.backend->snapshot(solver->state, solver->clock.current, error);
-    QPM_TRY(qpm_ranks_agree(&writer->session->ranks, status, error));
-    writer->time = solver->clock.time;
-    writer->path = qpm_folder_path(
-        writer->folder,
-        qpm_frame_suffix(frame, writer->session->ranks.has_mpi ? writer->session->ranks.rank : WHOLE_FRAME).text);
-    writer->is_busy = true;
+    QPM_TRY(qpm_ranks_agree(ranks, status, error));
     atomic_store(&writer->has_copy, false);
+    if (writes_hdf(writer) && ranks->has_mpi) QPM_TRY(gather_values(writer, error));
+    writer->time = solver->clock.time;
+    writer->path = qpm_folder_path(writer->folder, suffix_of(writer, ranks->rank).text);
+    writer->is_busy = true;
     atomic_store(&writer->is_done, false);
     writer->has_thread = pthread_create(&writer->thread, NULL, work, writer) == 0;
     if (!writer->has_thread) (void)work(writer);
@@ -107,8 +124,7 @@ void qpm_frame_await_copy(const qpm_frame_writer *writer)
 
 static qpm_status write_parallel_frame(const qpm_frame_writer *writer, int64_t frame, qpm_error *error)
 {
-    viz_field fields[MOST_FRAME_FIELDS];
-    const int count = frame_fields(writer, fields);
+    const viz_field *fields = writer->fields.at;
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, error));
     fprintf(text.stream,
@@ -117,7 +133,7 @@ static qpm_status write_parallel_frame(const qpm_frame_writer *writer, int64_t f
             "    <PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n"
             "    <PCellData Scalars=\"%s\">\n",
             writer->session->solver->problem.equation->variables[0].primitive);
-    for (int k = 0; k < count; k++)
+    for (int k = 0; k < writer->fields.count; k++)
         fprintf(text.stream, "      <PDataArray type=\"%s\" Name=\"%s\" NumberOfComponents=\"%d\"/>\n",
                 viz_type_name(fields[k].type), fields[k].array.name, fields[k].array.components);
     fputs("    </PCellData>\n", text.stream);
@@ -133,12 +149,12 @@ static qpm_status write_parallel_frame(const qpm_frame_writer *writer, int64_t f
 static qpm_status record(qpm_frame_writer *writer, qpm_error *error)
 {
     qpm_journal *journal = writer->journal;
-    if (writer->session->ranks.has_mpi && writer->session->ranks.rank == 0)
+    if (qpm_writes_pieces(writer->session) && writer->session->ranks.rank == 0)
         QPM_TRY(write_parallel_frame(writer, journal->frames.rows, error));
     double *row = qpm_journal_add_row(journal, &journal->frames);
     if (!row) return qpm_out_of_memory(error, "writing a frame");
     row[FRAME_TIME] = writer->time;
-    row[FRAME_PIECES] = writer->session->ranks.has_mpi ? writer->session->ranks.size : 0;
+    row[FRAME_PIECES] = writes_hdf(writer) ? -1 : writer->session->ranks.has_mpi ? writer->session->ranks.size : 0;
     return QPM_OK;
 }
 
@@ -152,4 +168,9 @@ qpm_status qpm_frame_finish(qpm_frame_writer *writer, qpm_error *error)
     return qpm_ranks_agree(&writer->session->ranks, record(writer, error), error);
 }
 
-void qpm_frame_writer_close(qpm_frame_writer *writer) { viz_free_grid(writer->grid); }
+void qpm_frame_writer_close(qpm_frame_writer *writer)
+{
+    viz_free_grid(writer->grid);
+    writer->grid = NULL;
+    qpm_arena_free(&writer->arena);
+}

@@ -2,13 +2,14 @@
 #ifndef QPM_OUTPUT_FRAMES_H
 #define QPM_OUTPUT_FRAMES_H
 
+#include "output/frame_fields.h"
 #include "output/publish.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 
 typedef struct {
-    const qpm_session *session;
+    qpm_session *session;
     qpm_folder *folder;
     qpm_journal *journal;
 
@@ -17,6 +18,10 @@ typedef struct {
     pthread_t thread;
     atomic_bool has_copy, is_done;
     struct viz_grid *grid; /* from the first frame on */
+    bool has_hdf_mesh;     /* on the disk */
+    qpm_arena arena;       /* of the frame under way, as are the next */
+    qpm_frame_fields fields;
+    double *exact;
     double time;
     qpm_path path;
     qpm_status status;

@@ -132,3 +132,28 @@ qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_opti
     if (status == QPM_OK && is_msh) tell_of_losses(mesh, &(qpm_reporter){given.on_message, given.message_context});
     return status;
 }
+
+qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t count, const char *const *names,
+                                 const double *values, qpm_error *error)
+{
+    qpm_error unwanted;
+    if (!error) error = &unwanted;
+    if (!mesh || !path || count < 1 || !names || !values)
+        return qpm_refuse(error,
+                          "qpm_mesh_write_fields: it needs a mesh, a path, and an array or more with their names");
+    qpm_arena arena = {0};
+    viz_field *fields = QPM_NEW(&arena, viz_field, count);
+    if (!fields) return qpm_out_of_memory(error, "writing the fields");
+    for (int64_t k = 0; k < count; k++)
+        fields[k] = (viz_field){{names[k], 1, (double *)values + k * mesh->cell_count, NULL}, VIZ_DOUBLE};
+    qpm_path target;
+    qpm_format(target.text, sizeof target.text, "%s", path);
+    viz_grid *grid = NULL;
+    qpm_status status = viz_encode_grid(&mesh->cells, &grid, error);
+    if (status == QPM_OK)
+        status =
+            viz_write_grid(grid, (viz_fields){fields, count}, (viz_fields){NULL, 0}, qpm_file_sink(&target), error);
+    viz_free_grid(grid);
+    qpm_arena_free(&arena);
+    return status;
+}

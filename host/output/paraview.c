@@ -35,6 +35,7 @@ qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window,
     const char *values = strstr(script, "# A run writes its own values");
     (void)fwrite(script, 1, (size_t)(values - script), text.stream);
     print_text(text.stream, "NAME", folder->name);
+    print_text(text.stream, "INDEX", qpm_index_suffix(session));
     print_text(text.stream, "FOLDER", realpath(folder->path, absolute) ? absolute : folder->path);
     print_text(text.stream, "FIELD", qpm_quantity_name(equation, is_in_frames ? wanted->picture : 0));
     fprintf(text.stream, "DIMENSION = %d\nSIZE = %.17g\n", mesh->dim,

@@ -203,13 +203,13 @@ static qpm_status draw_profiles(drawing *self)
         const int component = qpm_variable_of(problem, (int)f)->axis;
         if ((component && component != 1 + axis) || panel_count == MOST_PANELS) continue;
         const char *name = component ? problem->equation->vector : qpm_variable_of(problem, (int)f)->primitive;
-        series[f][0] = (viz_series){"cell means", dots, dots + (1 + f) * count, count, 0, false, true};
-        series[f][1] = (viz_series){"exact", curve, curve + (1 + f) * CURVE_POINTS, CURVE_POINTS, -1, true, false};
+        series[f][0] = (viz_series){"cell means", dots, dots + (1 + f) * count, count, 0, false, true, 0};
+        series[f][1] = (viz_series){"exact", curve, curve + (1 + f) * CURVE_POINTS, CURVE_POINTS, -1, true, false, 0};
         panels[panel_count++] =
             (viz_panel){axis_name(mesh, axis), name, series[f],
                         1 + (with_exact && problem->exact_tracers >> (f / problem->unknowns) & 1U), false};
     }
-    return viz_write_plot(self->title, panels, panel_count, qpm_file_sink(&self->path), self->error);
+    return viz_write_plot(self->title, panels, panel_count, VIZ_PNG, qpm_file_sink(&self->path), self->error);
 }
 
 qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error)

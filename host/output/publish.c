@@ -5,23 +5,52 @@
 
 #include <inttypes.h>
 
-static qpm_status write_index(const qpm_rows *frames, qpm_folder *folder, qpm_error *error)
+bool qpm_has_frames_of(const qpm_rows *frames, bool is_hdf)
 {
+    for (int64_t k = 0; k < frames->rows; k++)
+        if ((frames->values[k * FRAME_COLUMNS + FRAME_PIECES] < 0) == is_hdf) return true;
+    return false;
+}
+
+static void print_entry(FILE *stream, bool is_hdf, bool is_first, const char *file, double time)
+{
+    if (is_hdf) {
+        fputs(is_first ? "    {\"name\": " : ",\n    {\"name\": ", stream);
+        qpm_print_quoted(stream, file);
+        fputs(", \"time\": ", stream);
+        qpm_print_exact(stream, time);
+        fputc('}', stream);
+        return;
+    }
+    fputs("    <DataSet timestep=\"", stream);
+    qpm_print_exact(stream, time);
+    fputs("\" part=\"0\" file=\"", stream);
+    qpm_print_xml(stream, file);
+    fputs("\"/>\n", stream);
+}
+
+/* Of the frames in one format. A run that was restarted with another has two indices. */
+static qpm_status write_index(const qpm_rows *frames, bool is_hdf, qpm_folder *folder, qpm_error *error)
+{
+    if (!qpm_has_frames_of(frames, is_hdf)) return QPM_OK;
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, error));
-    fputs("<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n  <Collection>\n", text.stream);
-    for (int64_t k = 0; k < frames->rows; k++) {
+    fputs(is_hdf ? "{\n  \"file-series-version\": \"1.0\",\n  \"files\": [\n"
+                 : "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n  <Collection>\n",
+          text.stream);
+    for (int64_t k = 0, listed = 0; k < frames->rows; k++) {
         const double *frame = frames->values + k * FRAME_COLUMNS;
-        const qpm_suffix suffix = qpm_frame_suffix(k, frame[FRAME_PIECES] > 0 ? PARALLEL_FRAME : WHOLE_FRAME);
-        if (folder->adopts && !qpm_folder_has(folder, suffix.text)) continue; /* removed since the checkpoint */
-        fputs("    <DataSet timestep=\"", text.stream);
-        qpm_print_exact(text.stream, frame[FRAME_TIME]);
-        fputs("\" part=\"0\" file=\"", text.stream);
-        qpm_print_xml(text.stream, folder->name);
-        fprintf(text.stream, "%s\"/>\n", suffix.text);
+        const qpm_suffix suffix = qpm_frame_suffix(k, is_hdf                    ? HDF_FRAME
+                                                      : frame[FRAME_PIECES] > 0 ? PARALLEL_FRAME
+                                                                                : WHOLE_FRAME);
+        const bool was_removed = folder->adopts && !qpm_folder_has(folder, suffix.text); /* since the checkpoint */
+        if ((frame[FRAME_PIECES] < 0) != is_hdf || was_removed) continue;
+        qpm_path file;
+        qpm_format(file.text, sizeof file.text, "%s%s", folder->name, suffix.text);
+        print_entry(text.stream, is_hdf, listed++ == 0, file.text, frame[FRAME_TIME]);
     }
-    fputs("  </Collection>\n</VTKFile>\n", text.stream);
-    return qpm_draft_save_in(&text, folder, INDEX_SUFFIX, error);
+    fputs(is_hdf ? "\n  ]\n}\n" : "  </Collection>\n</VTKFile>\n", text.stream);
+    return qpm_draft_save_in(&text, folder, is_hdf ? SERIES_SUFFIX : INDEX_SUFFIX, error);
 }
 
 /* Its heading is OWNER.PREFIXNAME, or the name alone. */
@@ -121,8 +150,9 @@ qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *se
 {
     static const char *const suffixes[TABLES] = {TOTALS_SUFFIX, PROBES_SUFFIX, BOUNDARIES_SUFFIX, RESIDUALS_SUFFIX};
     if (!journal->frames.rows) return QPM_OK;
+    QPM_TRY(write_index(&journal->frames, false, folder, error));
     qpm_arena arena = {0};
-    qpm_status status = write_index(&journal->frames, folder, error);
+    qpm_status status = write_index(&journal->frames, true, folder, error);
     for (int table = 0; table < TABLES && status == QPM_OK; table++) {
         column_list list;
         const qpm_rows *rows = list_columns(journal, session, table, &arena, &list);
@@ -156,7 +186,11 @@ qpm_suffix qpm_frame_suffix(int64_t frame, int piece)
 {
     qpm_suffix suffix;
     if (piece >= 0) qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 "_p%d.vtu", frame, piece);
-    else qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 ".%s", frame, piece == WHOLE_FRAME ? "vtu" : "pvtu");
+    else
+        qpm_format(suffix.text, sizeof suffix.text, "_%04" PRId64 ".%s", frame,
+                   piece == WHOLE_FRAME ? "vtu"
+                   : piece == HDF_FRAME ? "hdf"
+                                        : "pvtu");
     return suffix;
 }
 
@@ -182,12 +216,13 @@ qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *s
             values[row] = table->values[(row + 1) * table->columns + columns[k]];
             if (k == 0) values[row] = log10(qpm_fmax(values[row], 1e-17));
         }
-        series[k] = (viz_series){names[k], steps, values, count, k, true, false};
+        series[k] = (viz_series){names[k], steps, values, count, k, true, false, 0};
         panels[k] = (viz_panel){"step", names[k], &series[k], 1, false};
     }
     qpm_path path = qpm_folder_path(folder, CONVERGENCE_SUFFIX);
-    const qpm_status status = viz_write_plot(
-        folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1, qpm_file_sink(&path), error);
+    const qpm_status status =
+        viz_write_plot(folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1, VIZ_PNG,
+                       qpm_file_sink(&path), error);
     qpm_arena_free(&arena);
     return status;
 }

@@ -8,6 +8,7 @@
 
 #define CONVERGENCE_SUFFIX "_convergence.png"
 #define INDEX_SUFFIX ".pvd"
+#define SERIES_SUFFIX ".hdf.series"
 #define TOTALS_SUFFIX "_totals.csv"
 #define PROBES_SUFFIX "_probes.csv"
 #define BOUNDARIES_SUFFIX "_boundaries.csv"
@@ -17,9 +18,17 @@ typedef struct {
     char text[40];
 } qpm_suffix;
 
-/* Of a frame's VTU file (piece -1), its PVTU file (-2) or one of its pieces. */
-enum { WHOLE_FRAME = -1, PARALLEL_FRAME = -2 };
+/* Of a frame's VTU, PVTU or VTKHDF file, or of the piece with that number. */
+enum { WHOLE_FRAME = -1, PARALLEL_FRAME = -2, HDF_FRAME = -3 };
 qpm_suffix qpm_frame_suffix(int64_t frame, int piece);
+
+static inline const char *qpm_index_suffix(const qpm_session *session)
+{
+    return session->description->wanted.format == QPM_VTKHDF ? SERIES_SUFFIX : INDEX_SUFFIX;
+}
+
+/* Whether any of a journal's frames is of VTKHDF or, without `is_hdf`, of VTU. */
+bool qpm_has_frames_of(const qpm_rows *frames, bool is_hdf);
 
 /* Writes the index and the CSV files. */
 qpm_status qpm_journal_publish(const qpm_journal *journal, const qpm_session *session, qpm_folder *folder,

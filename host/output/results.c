@@ -1,8 +1,10 @@
 #include "output/results.h"
 
 #include "base/stopwatch.h"
+#include "output/foresight.h"
 #include "output/pictures.h"
 #include "output/surface.h"
+#include "output/vtkhdf.h"
 
 #include <dirent.h>
 #include <inttypes.h>
@@ -88,9 +90,12 @@ static bool outlives_restart(const void *journal, const char *suffix)
     int64_t frame = 0;
     if (suffix[0] == '_' && qpm_parse_count(suffix + 1, strspn(suffix + 1, "0123456789"), &frame))
         return frame < ((const qpm_journal *)journal)->frames.rows;
-    return qpm_find_word(QPM_WORDS(PICTURE_SUFFIX, CONVERGENCE_SUFFIX, SURFACE_GRID_SUFFIX, SURFACE_TABLE_SUFFIX),
-                         suffix) < 0 &&
-           (((const qpm_journal *)journal)->frames.rows || strcmp(suffix, INDEX_SUFFIX) != 0);
+    const qpm_rows *frames = &((const qpm_journal *)journal)->frames;
+    const bool is_series = strcmp(suffix, SERIES_SUFFIX) == 0;
+    if (!is_series && strcmp(suffix, INDEX_SUFFIX) != 0)
+        return qpm_find_word(QPM_WORDS(PICTURE_SUFFIX, CONVERGENCE_SUFFIX, SURFACE_GRID_SUFFIX, SURFACE_TABLE_SUFFIX),
+                             suffix) < 0;
+    return qpm_has_frames_of(frames, is_series);
 }
 
 static void judge(qpm_results *results)
@@ -160,10 +165,12 @@ static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_err
     if (keeps_earlier) QPM_TRY(qpm_folder_claim(folder, CHECKPOINT_SUFFIX, error)); /* it may have been copied here */
     folder->adopts = false;
     for (int k = 0; fixed_suffixes[k]; k++) QPM_TRY(qpm_folder_check(folder, fixed_suffixes[k], error));
+    const bool is_hdf = results->session->description->wanted.format == QPM_VTKHDF;
+    const int kind = is_hdf ? HDF_FRAME : results->session->ranks.has_mpi ? PARALLEL_FRAME : WHOLE_FRAME;
+    if (is_hdf) QPM_TRY(qpm_folder_check(folder, SERIES_SUFFIX, error));
+    if (is_hdf) QPM_TRY(qpm_folder_check(folder, HDF_MESH_SUFFIX, error));
     for (int frame = 0; frame <= results->session->description->frames; frame++)
-        QPM_TRY(qpm_folder_check(
-            folder, qpm_frame_suffix(frame, results->session->ranks.has_mpi ? PARALLEL_FRAME : WHOLE_FRAME).text,
-            error));
+        QPM_TRY(qpm_folder_check(folder, qpm_frame_suffix(frame, kind).text, error));
     if (qpm_folder_owns(folder, results->session->options.mesh))
         return qpm_refuse(error,
                           "the mesh %s is an earlier result in the output folder, which this run would replace; "
@@ -185,7 +192,9 @@ static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_err
     if (folder->own_count)
         qpm_report(&results->session->reporter, QPM_PROGRESS, "replacing the earlier results of %s in %s", folder->name,
                    folder->path);
-    /* These two go first, so that neither ever speaks of a frame that is gone. */
+    /* These go first, so that none ever speaks of a frame that is gone. */
+    const qpm_path series = qpm_folder_path(folder, SERIES_SUFFIX);
+    if (qpm_folder_owns(folder, series.text)) (void)unlink(series.text);
     (void)unlink(qpm_folder_path(folder, CHECKPOINT_SUFFIX).text);
     (void)unlink(qpm_folder_path(folder, INDEX_SUFFIX).text);
     return qpm_folder_clear(folder, NULL, NULL, error);
@@ -223,8 +232,7 @@ static qpm_status start_afresh(qpm_results *results, const origin *from, state_c
                             error));
     QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_measure_solution(session->solver, &statistics, error), error));
     memcpy(results->head.start_totals, statistics.total, sizeof statistics.total);
-    QPM_TRY(qpm_ranks_agree(&session->ranks, clear_folder(results, from->is_own, error), error));
-    return qpm_results_frame(results, error);
+    return qpm_ranks_agree(&session->ranks, clear_folder(results, from->is_own, error), error);
 }
 
 /* A restart of a steady run takes a checkpoint of another problem as its first guess, which makes a sweep. */
@@ -279,6 +287,9 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
     qpm_status status = from.resumes ? resume(results, &copy, error) : start_afresh(results, &from, &copy, error);
     qpm_arena_free(&copy.arena);
     QPM_TRY(status);
+    if (session->options.only_solves) qpm_solver_lighten(session->solver);
+    if (results->has_frames && session->ranks.rank == 0) qpm_foresee_frames(session, &results->folder);
+    if (!from.resumes) QPM_TRY(qpm_results_frame(results, error));
     results->window = qpm_choose_window(session);
     if (results->has_frames && results->session->ranks.rank == 0)
         status = qpm_write_paraview_script(session, results->window, &results->folder, error);

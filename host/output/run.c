@@ -1,10 +1,12 @@
 /* A whole run: the time loop in rounds, between which it writes, looks at the clock and lets the caller stop it. */
 #include "api/set_up.h"
 #include "base/stopwatch.h"
+#include "output/foresight.h"
 #include "output/mesh_files.h"
 #include "output/pictures.h"
 #include "output/results.h"
 #include "output/surface.h"
+#include "output/vtkhdf.h"
 #include "problem/bind.h"
 
 #include <inttypes.h>
@@ -61,6 +63,18 @@ static qpm_status load_domain(const qpm_session *session, const qpm_config *conf
     return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
 }
 
+/* While the first process still has the whole mesh. */
+static qpm_status prepare_frames(qpm_session *session, const qpm_mesh *mesh, qpm_error *error)
+{
+    if (session->ranks.rank > 0 || !session->description->frames) return QPM_OK;
+    if (session->description->wanted.format == QPM_VTU)
+        return VIZ_IS_BUILT
+                   ? QPM_OK
+                   : qpm_refuse(error, "this build has no VTK, so set format = vtkhdf or frames = 0 in [output]");
+    QPM_TRY(qpm_check_vtkhdf(mesh, error));
+    return session->ranks.size > 1 ? qpm_encode_hdf_mesh(&mesh->cells, &session->hdf_mesh, error) : QPM_OK;
+}
+
 static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *domain, qpm_error *error)
 {
     qpm_session *session = &self->session;
@@ -74,7 +88,9 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     QPM_TRY(qpm_ranks_agree(ranks, choose_hardware(session, *options, &config, error), error));
     QPM_TRY(agree_on_backend(ranks, &config, error));
     QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
+    QPM_TRY(qpm_ranks_agree(ranks, prepare_frames(session, domain->mesh, error), error));
     QPM_TRY(qpm_ranks_share_domain(ranks, domain, error));
+    QPM_TRY(qpm_ranks_agree(ranks, qpm_foresee_memory(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(
         ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
 
@@ -136,6 +152,7 @@ void qpm_run_close(qpm_run *run)
     qpm_results_close(&run->results);
     qpm_solver_destroy(run->session.solver);
     qpm_ranks_end(&run->session.ranks);
+    free(run->session.hdf_mesh.bytes);
     free(run);
 }
 
@@ -264,7 +281,7 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
     self->summary.residual = (double)NAN;
     if (self->session.description->is_steady) sum_up_steady_run(self);
     if (!results->has_frames) return QPM_OK;
-    self->index = qpm_folder_path(&results->folder, INDEX_SUFFIX);
+    self->index = qpm_folder_path(&results->folder, qpm_index_suffix(&self->session));
     self->script = qpm_folder_path(&results->folder, PARAVIEW_SUFFIX);
     self->picture = qpm_folder_path(&results->folder, PICTURE_SUFFIX);
     self->summary.index = self->index.text;
@@ -274,6 +291,8 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
      * it. */
     QPM_TRY(qpm_results_frame(results, error));
     QPM_TRY(qpm_results_flush(results, error));
+    qpm_frame_writer_close(&results->writer); /* its copy of the mesh is large, and the error is yet to be measured */
+    if (!VIZ_IS_BUILT) return QPM_OK;
     self->summary.picture = self->picture.text;
     const qpm_session *session = &self->session;
     const bool plots = session->description->is_steady && session->ranks.rank == 0;

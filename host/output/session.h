@@ -2,6 +2,7 @@
 #ifndef QPM_OUTPUT_SESSION_H
 #define QPM_OUTPUT_SESSION_H
 
+#include "output/hdf_image.h"
 #include "parallel/ranks.h"
 #include "qpmuscl/run.h"
 #include "solver/solver.h"
@@ -12,6 +13,7 @@ typedef struct {
     qpm_ranks ranks;
     qpm_reporter reporter; /* which drops messages on all processes but the first */
     qpm_solver *solver;
+    qpm_hdf_image hdf_mesh; /* the whole mesh for format = vtkhdf, until that is on the disk */
 } qpm_session;
 
 #endif

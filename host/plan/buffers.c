@@ -19,7 +19,9 @@ void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows)
 {
     for (const qpm_array_row *row = table; row < table + rows; row++) {
         if (!row->is_wanted) continue;
-        planner->bytes += (double)row->count * (double)row->size;
+        const double bytes = (double)row->count * (double)row->size;
+        planner->bytes.all += bytes;
+        if (row->start == QPM_FILLED) planner->bytes.filled += bytes;
         if (!planner->only_counts)
             (void)qpm_plan_buffer(planner, row->pointer, row->count, row->size, row->start == QPM_FILLED);
     }
@@ -44,6 +46,11 @@ void qpm_declare_arrays(qpm_planner *planner)
     own->slot_step = padded(own->first_ghost_slot + own->ghost_count);
     own->side_step = padded(planner->side_count + own->ghost_count);
     own->ghost_step = padded(own->ghost_count);
+    own->file_axes = own->dim;
+    for (int k = 0; k < own->dim; k++)
+        if (problem->mesh->axes[k].at[k] != 1 ||
+            qpm_vec3_dot(problem->mesh->axes[k], (qpm_vec3){{k != 0, k != 1, k != 2}}) != 0)
+            own->file_axes = 3;
 
     const size_t real = qpm_real_size(&planner->plan);
     const size_t index = sizeof(int32_t);
@@ -69,7 +76,7 @@ void qpm_declare_arrays(qpm_planner *planner)
         {&own->volume, true, planner->owned_slots, sizeof(double), QPM_FILLED},
         {&own->inverse_volume, true, slots, real, QPM_FILLED},
         {&own->geometry, true, 2 * dim * sides, real, QPM_FILLED},
-        {&own->unfactor, true, 3 * dim * slots, real, QPM_FILLED},
+        {&own->unfactor, true, own->file_axes * dim * slots, real, QPM_FILLED},
         {&own->weight, is_weighted, sides, real, QPM_FILLED},
         {&own->share, has_shares, sides, real, QPM_FILLED},
         {&own->face, true, qpm_face_data_count(own->physics.equation, own->dim) * sides, real, QPM_FILLED},

@@ -199,7 +199,9 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
         }
     }
 
-    const qpm_factor factor = qpm_factor_offsets(dimension, count, d, scheme->weights);
+    const qpm_factor factor = scheme->weights == QPM_WEIGHTS_UNIT && count == dimension + 1
+                                  ? qpm_factor_offsets(dimension, dimension + 1, d, QPM_WEIGHTS_UNIT) /* unrolled */
+                                  : qpm_factor_offsets(dimension, count, d, scheme->weights);
     for (int32_t i = 0; i < count; i++) {
         const int64_t row = first_row + i;
         const double root = qpm_root_weight(dimension, scheme->weights, &factor, d + i * dim);
@@ -216,8 +218,8 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
     }
     for (int k = 0; k < dim; k++) {
         const qpm_vec3 direction = qpm_vector_to_file(mesh, qpm_vec3_load(factor.row[k]));
-        for (int axis = 0; axis < 3; axis++)
-            qpm_table_set(fill->unfactor, 0, ((block * dim + k) * 3 + axis) * width + lane, direction.at[axis]);
+        for (int axis = 0, axes = planner->plan.arrays.file_axes; axis < axes; axis++)
+            qpm_table_set(fill->unfactor, 0, ((block * dim + k) * axes + axis) * width + lane, direction.at[axis]);
     }
     if (slot < planner->owned_slots) fill->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
     if (fill->layering.data) qpm_table_set(fill->layering, 0, slot, fill->problem->binding->layering[cell]);

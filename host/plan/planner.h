@@ -13,6 +13,11 @@ typedef struct {
     bool has_boxes; /* see QPM_IN_BOX */
 } qpm_stretch;
 
+typedef struct {
+    double all;
+    double filled; /* by the host; the rest takes no memory until a step writes it */
+} qpm_plan_bytes;
+
 typedef struct qpm_planner qpm_planner;
 
 /* What a scheme says about itself; see host/schemes. */
@@ -41,7 +46,7 @@ struct qpm_planner {
     qpm_columns flow_columns; /* what the flows are computed from, if they vary */
 
     bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
-    double bytes;
+    qpm_plan_bytes bytes;
     double traffic; /* the bytes that the passes of a step read and write, each counted once for each pass */
 
     /* The list that is being made, and the stage that its next pass is of. */
@@ -54,7 +59,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                          bool single, qpm_error *error);
 
 /* About the bytes of a plan for the problem, without making one. */
-qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes,
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error);
 
 /* A row of a table of arrays. The tables give the allocation, the estimate of the memory, and the modelled traffic. */

@@ -13,7 +13,7 @@ static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int
     return QPM_OK;
 }
 
-qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, double *bytes,
+qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error)
 {
     const qpm_mesh *mesh = problem->mesh;
@@ -52,6 +52,7 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
     const double layout = 4.0 * sizeof(int32_t) * slots;
     const double columns =
         (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;
-    *bytes = planner.bytes + layout + sizeof(double) * columns;
+    const double further = layout + sizeof(double) * columns;
+    *bytes = (qpm_plan_bytes){planner.bytes.all + further, planner.bytes.filled + further};
     return QPM_OK;
 }

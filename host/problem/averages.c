@@ -27,6 +27,7 @@ typedef struct {
     double *distance; /* [location] */
     uint8_t *fault;   /* [location] */
     double *sampled_means, *sampled_distance; /* as they were before the search */
+    bool has_searched;                        /* on a fine mesh it seldom has to, and those two then take no memory */
     double content[QPM_MAX_UNKNOWNS];
     double limit[QPM_MAX_UNKNOWNS]; /* on measure * width of the bounds, in a piece that is not split */
     double range[QPM_MAX_UNKNOWNS]; /* of the means, which stands in for the width where there are no bounds */
@@ -355,6 +356,14 @@ static double content_of(averager *self, int root)
     return exp2(floor(log2(qpm_fmin(sums[0], qpm_fmin(sums[1], sums[2]))) + 0.6817));
 }
 
+static void set_samples_aside(averager *self)
+{
+    const size_t bytes = (size_t)self->job->locations.count * sizeof(double);
+    memcpy(self->sampled_means, self->job->means, bytes * (size_t)self->job->count);
+    if (self->distance) memcpy(self->sampled_distance, self->distance, bytes);
+    self->has_searched = true;
+}
+
 /* The limits fall in rounds, as what the data hold is known only once it has been found. The odd factors keep a limit
  * from tying with a piece. False if it had to give up. */
 static bool search(averager *self)
@@ -381,6 +390,7 @@ static bool search(averager *self)
         }
         if (is_done) return totals.abandoned == 0;
         if (round == MOST_ROUNDS || totals.pieces > most_pieces(self)) return is_certain && totals.abandoned == 0;
+        if (!self->has_searched) set_samples_aside(self);
         totals = search_locations(self);
     }
 }
@@ -452,10 +462,9 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
         for (int32_t first = 0; first < locations; first += CHUNK)
             sample_chunk(&work, first, locations - first < CHUNK ? locations - first : CHUNK);
     }
-    memcpy(self->sampled_means, job->means, (size_t)locations * (size_t)job->count * sizeof *job->means);
-    if (self->distance) memcpy(self->sampled_distance, self->distance, (size_t)locations * sizeof *self->distance);
+
     *report = (qpm_averaging_report){.unsound = -1, .is_uncertain = !search(self)};
-    keep_samples_if_sound(self);
+    if (self->has_searched) keep_samples_if_sound(self);
     for (int32_t location = locations - 1; location >= 0; location--) {
         if (self->distance) report->distance += self->distance[location];
         if (!self->fault[location]) continue;

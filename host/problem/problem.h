@@ -92,6 +92,13 @@ static inline bool qpm_may_diverge(const qpm_problem *problem)
     return may;
 }
 
+/* Whether steps on a plan can do without the mesh's inner faces. Repairs of a gas need them, and so do later flows. */
+static inline bool qpm_can_forget_faces(const qpm_problem *problem, const qpm_domain *domain)
+{
+    return problem->equation->velocity[0] && !problem->equation->unphysical && !domain->store &&
+           !domain->binding.flow_time_count;
+}
+
 /* Between the fields that are computed and the variables that users see. */
 void qpm_fields_to_variables(const qpm_problem *problem, const double *fields, double *variables);
 void qpm_variables_to_fields(const qpm_problem *problem, const double *variables, double *fields);

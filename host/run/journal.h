@@ -10,7 +10,7 @@ typedef struct {
     int64_t rows, columns;
 } qpm_rows;
 
-enum { FRAME_TIME, FRAME_PIECES, FRAME_COLUMNS }; /* a frame without pieces is a plain VTU file */
+enum { FRAME_TIME, FRAME_PIECES, FRAME_COLUMNS }; /* 0 pieces are a plain VTU file, and -1 a VTKHDF file */
 enum { ROW_TIME, ROW_STEP, ROW_VALUES };          /* of totals, and of probes */
 
 /* The history of the boundaries goes on with each one's flows and, for a gas, its force, in the order of their names.

@@ -109,6 +109,7 @@ qpm_status qpm_solver_set_face_flows(qpm_solver *solver, int64_t face_count, con
 {
     if (!solver || !flows) return qpm_refuse(error, "qpm_solver_set_face_flows: `solver` and `flows` must not be NULL");
     if (!solver->problem.equation->is_transport) return qpm_refuse(error, "only advection takes flows through faces");
+    QPM_TRY(qpm_check_changeable(solver, error));
     qpm_binding *binding = &solver->domain.binding;
     if (face_count != binding->whole_face_count)
         return qpm_refuse(error, "there are %.0f flows, but the mesh has %d faces", (double)face_count,

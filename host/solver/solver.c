@@ -41,6 +41,19 @@ void qpm_solver_destroy(qpm_solver *solver)
     free(solver);
 }
 
+void qpm_solver_lighten(qpm_solver *solver)
+{
+    if (solver->config.engine && qpm_can_forget_faces(&solver->problem, &solver->domain))
+        qpm_forget_inner_faces(solver->domain.mesh);
+}
+
+qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error)
+{
+    return solver->mesh->sides
+               ? QPM_OK
+               : qpm_refuse(error, "this run was opened with only_solves, so its fields and flows cannot be set");
+}
+
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error)
 {
     qpm_arena arena = {0};
@@ -102,6 +115,7 @@ static qpm_status suit_units(qpm_solver *solver, const double *conserved, qpm_er
 qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, const double *conserved,
                               qpm_error *error)
 {
+    QPM_TRY(qpm_check_changeable(solver, error));
     for (int k = 0; progress->rate == QPM_UNKNOWN_RATE && k < solver->problem.tracers; k++)
         QPM_TRY(qpm_check_levels(solver, k, conserved, error));
     if (solver->config.single || solver->problem.fronts.sharpness) QPM_TRY(suit_units(solver, conserved, error));
@@ -210,6 +224,28 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     for (int f = 0; f < problem->fields; f++)
         if (problem->exact_tracers >> (f / problem->unknowns) & 1U) norms[1] += measures.distance[f];
     qpm_comm_sum(problem->comm, norms, 2);
+    return QPM_OK;
+}
+
+qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means, qpm_error *error)
+{
+    const qpm_problem *problem = &solver->problem;
+    const int64_t cells = solver->mesh->owned_count;
+    *means = QPM_NEW(arena, double, cells * problem->fields);
+    double *own = problem->tracers > 1 ? QPM_NEW(arena, double, cells) : *means;
+    if (arena->failed) return qpm_out_of_memory(error, "averaging the exact solution");
+    for (int k = 0; k < problem->tracers; k++) {
+        if (!(problem->exact_tracers >> k & 1U)) continue;
+        const qpm_averaging job = {.evaluator = &problem->evaluator,
+                                   .comm = problem->comm,
+                                   .roots = problem->exact + k,
+                                   .count = problem->unknowns,
+                                   .time = solver->clock.time,
+                                   .locations = {QPM_AT_CELLS, cells, NULL},
+                                   .means = own};
+        QPM_TRY(qpm_average(&job, &(qpm_averaging_report){0}, error));
+        if (problem->tracers > 1) copy_columns(cells, 1, own, 1, *means + k, problem->fields);
+    }
     return QPM_OK;
 }
 

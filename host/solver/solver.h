@@ -119,6 +119,13 @@ static inline double qpm_mean_of_flow(const qpm_boundary_flows *flows, int trace
 qpm_status qpm_begin_tally_of(qpm_solver *solver, qpm_error *error);
 /* Makes the back end anew, without a solution. After a failure, the old one is still there. */
 qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error);
+
+/* The cells' means of the exact primitive fields at the present time, [cell][field]; 0 for a tracer that has none. */
+qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means, qpm_error *error);
+
+/* Frees the mesh's inner faces, unless the steps need them. The solver cannot then be planned anew. */
+void qpm_solver_lighten(qpm_solver *solver);
+qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error);
 /* Fills a sheet of the arena for the whole mesh, up to the present state. */
 qpm_status qpm_measure_tally(qpm_solver *solver, qpm_arena *arena, qpm_tally_sheet *sheet, qpm_error *error);
 /* The present values, [probe][variable]. */

@@ -21,14 +21,6 @@ static void watch_fixed_dt(qpm_solver *solver)
                         : ", where the scheme is unstable");
 }
 
-static double surface_of(const qpm_mesh *mesh, int32_t cell)
-{
-    double surface = 0;
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-        surface += qpm_vec3_norm(mesh->faces[mesh->sides[s] / 2].normal);
-    return surface;
-}
-
 /* The area of a cell's largest pair of opposite faces that lead to no other cell. */
 static double area_of_empty_faces(const qpm_mesh *mesh, int32_t cell)
 {
@@ -65,12 +57,13 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
     for (int32_t c = 0; c < mesh->owned_count; c++) {
         sums[FAST_CELLS] += rates[c] > fastest / 10;
         sums[UNHURRIED_CELLS] += rates[c] < fastest / 8;
-        sums[LOG_THICKNESS] += log(mesh->volume[c] / surface_of(mesh, c));
+        sums[LOG_THICKNESS] += log(mesh->volume[c] / qpm_surface_of(mesh, c));
     }
     if (culprit >= 0) {
-        const double surface = surface_of(mesh, culprit);
+        const double surface = qpm_surface_of(mesh, culprit);
         sums[OWN_THICKNESS] = mesh->volume[culprit] / surface;
-        sums[SLOWDOWN] = surface / (surface - area_of_empty_faces(mesh, culprit));
+        if (!solver->problem.equation->velocity[0])
+            sums[SLOWDOWN] = surface / (surface - area_of_empty_faces(mesh, culprit));
     }
     qpm_comm_sum(comm, sums, SUMS);
     const double cells = (double)mesh->whole_cell_count;

@@ -37,20 +37,28 @@ typedef struct {
 
     /* NULL, or the checkpoint of another run on the same mesh, whose state takes the place of [initial]. */
     const char *start_from;
-    const qpm_mesh
-        *given_mesh;       /* NULL, or the mesh itself, as for qpm_solver_create; only the first process needs it */
+    /* NULL, or the mesh itself, as for qpm_solver_create; only the first process needs it. */
+    const qpm_mesh *given_mesh;
     int64_t keeps_history; /* the run records its rows for qpm_run_history, even if it has no frames */
+
+    /* The caller will set neither fields nor flows, so the run may free the mesh's faces: a fifth of its memory. */
+    int64_t only_solves;
 } qpm_run_options;
 
 #define QPM_RUN_OPTIONS_INIT                                                                                           \
     {                                                                                                                  \
-        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL, NULL, 0                         \
+        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL, NULL, 0, 0                      \
     }
 
 /* Sets up a run, and writes its first frame or reads its checkpoint. The run borrows the case until it is closed. HDF5
  * is seldom built for threads, so a process should have one run going at a time. */
 QPM_API qpm_status qpm_run_open(const qpm_case *description, const qpm_options *options,
                                 const qpm_run_options *run_options, qpm_run **out, qpm_error *error);
+
+/* As qpm_case_estimate, for meshes of all formats. Where it is cheap, it also times a few steps. Of the run's options,
+ * `mesh`, `given_mesh`, `last_step` and `only_solves` count. */
+QPM_API qpm_status qpm_run_estimate(const qpm_case *description, const qpm_options *options,
+                                    const qpm_run_options *run_options, qpm_estimate *estimate, qpm_error *error);
 
 typedef struct {
     size_t size;
@@ -92,6 +100,10 @@ QPM_API qpm_status qpm_mesh_read(const char *source, const qpm_case *description
 /* As .vtu or .msh, by the end of the name. `options` may be NULL; only its handler of messages counts. */
 QPM_API qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_options *options, qpm_error *error);
 
+/* A .vtu file of the mesh's cells with `count` arrays of one value each: values[array][cell]. */
+QPM_API qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t count,
+                                         const char *const *names, const double *values, qpm_error *error);
+
 /* How a cut into parts would turn out. */
 typedef struct {
     size_t size;
@@ -103,7 +115,8 @@ typedef struct {
 
 QPM_API qpm_status qpm_mesh_try_cut(const qpm_mesh *mesh, int32_t parts, qpm_cut_report *report, qpm_error *error);
 
-/* A PNG of errors against `x`, on logarithmic axes. A line starts at each point whose label is not NULL. */
+/* Errors against `x`, on logarithmic axes, as an SVG if `path` ends so, and otherwise as a PNG. A line starts at each
+ * point whose label is not NULL. If `x_name` is "h", the slopes of first and second order are drawn too. */
 QPM_API qpm_status qpm_plot_errors(const char *path, const char *title, const char *x_name, int32_t count,
                                    const char *const *labels, const double *x, const double *errors, qpm_error *error);
 

@@ -1,6 +1,7 @@
 """Reads frames with VTK itself, and checks that their cells have positive sizes that sum to the volume.
 
-Usage: check_frames.py FOLDER, where FOLDER/volumes.tsv has a frame, its cells and its volume on each line.
+Usage: check_frames.py FOLDER, where FOLDER/volumes.tsv has a frame, its cells and its volume on each line. The same
+frame must be in the folder hdf beside it as VTKHDF, unless it has polyhedra.
 """
 
 import sys
@@ -22,6 +23,20 @@ def solid_volume(cell: vtk.vtkCell) -> float:
     return volume
 
 
+def numbers_of(grid: vtk.vtkUnstructuredGrid) -> list[list[float]]:
+    cells = grid.GetCells()
+    arrays = [grid.GetPoints().GetData(), cells.GetOffsetsArray(), cells.GetConnectivityArray()]
+    arrays += [grid.GetCellTypesArray(), grid.GetCellData().GetArray("u")]
+    return [[array.GetValue(k) for k in range(array.GetNumberOfValues())] for array in arrays]
+
+
+def is_same_as_vtkhdf(grid: vtk.vtkUnstructuredGrid, path: Path) -> bool:
+    reader = vtk.vtkHDFReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    return numbers_of(reader.GetOutputAsDataSet()) == numbers_of(grid)
+
+
 def find_fault(path: Path, cells: int, volume: float) -> str | None:
     reader = vtk.vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(path))
@@ -41,6 +56,8 @@ def find_fault(path: Path, cells: int, volume: float) -> str | None:
     has_polyhedra = any(grid.GetCellType(k) == vtk.VTK_POLYHEDRON for k in range(cells))
     if abs(sum(exact) / volume - 1) > 1e-6 or (not has_polyhedra and abs(sum(sizes) / volume - 1) > 2e-2):
         return f"the sizes sum to {sum(exact)} and {sum(sizes)}, not {volume}"
+    if not has_polyhedra and not is_same_as_vtkhdf(grid, path.parent / "hdf" / path.with_suffix(".hdf").name):
+        return "the VTKHDF frame differs"
     return None
 
 

@@ -81,6 +81,7 @@ class RunOptions(Sized):
         ("start_from", c_char_p),
         ("given_mesh", c_void_p),
         ("keeps_history", c_int64),
+        ("only_solves", c_int64),
     ]
 
 

@@ -119,7 +119,8 @@ typedef struct {
     qpm_physics physics;
     qpm_scheme scheme;
     int32_t dim, width;
-    int32_t fields;               /* of one tracer, or of any other equation */
+    int32_t file_axes; /* how many of the mesh file's axes a gradient can have a part along: `dim`, or else 3 */
+    int32_t fields;    /* of one tracer, or of any other equation */
     int32_t tracer_count, tracer; /* the second is the one that this copy is turned to */
     int32_t real_size;            /* 8 or 4 */
     const qpm_tracer *tracers;
@@ -145,7 +146,7 @@ typedef struct {
     const void *rest_geometry;  /* [row][2 dim + 1][lane], for a gas with weight; or NULL. See rest.h */
     const void *layering;       /* [slot]: its k */
     void *lift;                 /* [dim][slot]: a further source of momentum for such a gas; or NULL */
-    const void *unfactor;       /* [block][dim][3][lane]: from z to the gradient in the mesh file's axes */
+    const void *unfactor;       /* [block][dim][axis][lane]: from z to the gradient in the mesh file's axes */
     void *face;                 /* [row][datum][lane]: see qpm_flux */
     const void *inverse_volume; /* [slot]: 1 / |E|, in the units of area times length */
     const double *volume;       /* [slot]; 0 in a repeated slot */

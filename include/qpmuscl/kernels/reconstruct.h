@@ -15,12 +15,13 @@
 QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z,
                                    double *gradients)
 {
-    const qpm_real *unfactor = (const qpm_real *)arrays->unfactor + qpm_position(block * dim * 3, lane);
+    const ptrdiff_t axes = arrays->file_axes;
+    const qpm_real *unfactor = (const qpm_real *)arrays->unfactor + qpm_position(block * dim * axes, lane);
     const int32_t *cells = arrays->cell + qpm_position(block, lane) * QPM_LANES;
     QPM_ROLLED
     for (ptrdiff_t axis = 0; axis < 3; axis++) {
         const qpm_real component =
-            qpm_dot(dim, qpm_vec_load(dim, unfactor + axis * QPM_ROW, (ptrdiff_t)3 * QPM_ROW), z);
+            axis < axes ? qpm_dot(dim, qpm_vec_load(dim, unfactor + axis * QPM_ROW, axes * QPM_ROW), z) : qpm_zero();
         QPM_ROLLED
         for (int k = 0; k < QPM_LANES; k++)
             if (cells[k] >= 0)

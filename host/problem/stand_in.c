@@ -1,0 +1,84 @@
+#include "problem/stand_in.h"
+
+#include "expression/algebra.h"
+#include "formats/generate.h"
+
+#define MOST_CELLS 2e5
+
+/* The cells of the mesh after one more round of splits, and after all. */
+typedef struct {
+    double next, last;
+} forecast;
+
+/* The mesh has been split `done` times wherever the program asks for that many. */
+static forecast count_splits(qpm_program refine, int done, const qpm_stand_in *self)
+{
+    const qpm_mesh *mesh = self->mesh;
+    int dim = mesh->dim;
+    for (int32_t g = 0; g < mesh->group_count; g++) dim = mesh->groups[g].kind == QPM_GROUP_EMPTY ? mesh->dim - 1 : dim;
+    forecast cells = {0, 0};
+    for (int32_t first = 0; first < mesh->cell_count; first += QPM_BATCH) {
+        const int count = mesh->cell_count - first < QPM_BATCH ? mesh->cell_count - first : QPM_BATCH;
+        double inputs[3][QPM_BATCH] = {{0}};
+        double wanted[QPM_BATCH];
+        for (int i = 0; i < count; i++)
+            for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, mesh->centroid[first + i]).at[k];
+        qpm_run_program(refine, 0, inputs[0], QPM_BATCH, NULL, wanted);
+        for (int i = 0; i < count; i++) {
+            const uint8_t splits = self->splits[first + i] = (uint8_t)qpm_fmin(qpm_fmax(wanted[i] - done, 0), 40);
+            cells.next += splits ? 1 << dim : 1;
+            cells.last += exp2(dim * splits);
+        }
+    }
+    return cells;
+}
+
+/* Refines `base` once more in each round, until that is all that the case asks for, or another would be too much. */
+static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_mesh *base, qpm_crew crew,
+                                 qpm_stand_in *self, qpm_error *error)
+{
+    qpm_graph *graph = &changed->graph;
+    qpm_program program = {0};
+    QPM_TRY(qpm_compile(graph, &refine, 1, NULL, &graph->arena, &program, error));
+    for (int done = 0;; done++) {
+        /* A cap of a half splits nothing, but still has the mesh made anew, with its groups. */
+        changed->refine = qpm_formula(graph, "asked > most ? most : asked", QPM_WORDS("asked", "most"),
+                                      (const qpm_expr[]){refine, qpm_number(graph, done + 0.5)});
+        qpm_mesh_destroy(self->mesh);
+        QPM_TRY(qpm_fit_mesh_to_case(changed, base, crew, &self->mesh, error));
+
+        if (self->mesh) self->splits = QPM_NEW(&self->mesh->arena, uint8_t, self->mesh->cell_count);
+        if (!self->mesh || !self->splits) return qpm_out_of_memory(error, "refining the mesh");
+        const forecast cells = count_splits(program, done, self);
+        if (cells.next <= 2 * MOST_CELLS && cells.last > self->mesh->cell_count) continue;
+        self->weight *= cells.last / self->mesh->cell_count;
+        return QPM_OK;
+    }
+}
+
+qpm_status qpm_open_stand_in(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
+                             qpm_crew crew, qpm_stand_in *out, qpm_error *error)
+{
+    qpm_coarser_mesh coarser;
+    *out = (qpm_stand_in){.weight = 1, .fineness = {1, 1, 1}};
+    if (name && qpm_is_generated(name) && qpm_find_coarser_mesh(name, MOST_CELLS, &coarser)) {
+        name = coarser.name;
+        out->weight = coarser.weight;
+        memcpy(out->fineness, coarser.fineness, sizeof out->fineness);
+    }
+    if (description->refine == QPM_ZERO) return qpm_open_case_mesh(readers, description, name, crew, &out->mesh, error);
+
+    qpm_case changed = *description;
+    qpm_mesh *base = NULL;
+    changed.refine = QPM_ZERO;
+    changed.scale = 1;
+    QPM_TRY(qpm_open_case_mesh(readers, &changed, name, crew, &base, error));
+    changed.scale = description->scale;
+    changed.graph = (qpm_graph){0};
+    const qpm_status status = qpm_graph_init(&changed.graph, &description->graph)
+                                  ? refine_in_part(&changed, description->refine, base, crew, out, error)
+                                  : qpm_out_of_memory(error, "refining the mesh");
+    qpm_arena_free(&changed.graph.arena);
+    qpm_mesh_destroy(base);
+    return status;
+}

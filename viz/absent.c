@@ -1,0 +1,36 @@
+/* What a build without VTK says when it is asked for VTK's files. */
+#include "base/error.h"
+#include "viz.h"
+
+static qpm_status refuse(qpm_error *error, const char *task)
+{
+    return qpm_refuse(error, "this build has no VTK, so it cannot %s", task);
+}
+
+qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qpm_error *error)
+{
+    return (void)path, (void)format, (void)mesh, refuse(error, "read VTK's files");
+}
+
+qpm_status viz_encode_grid(const qpm_cells *cells, viz_grid **out, qpm_error *error)
+{
+    return (void)cells, (void)out, refuse(error, "write VTU files. For frames, set format = vtkhdf in [output]");
+}
+
+void viz_free_grid(viz_grid *grid) { (void)grid; }
+
+qpm_status viz_write_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_sink sink, qpm_error *error)
+{
+    return (void)grid, (void)fields, (void)notes, (void)sink, refuse(error, "write VTU files");
+}
+
+qpm_status viz_write_picture(const viz_picture *picture, qpm_sink sink, qpm_error *error)
+{
+    return (void)picture, (void)sink, refuse(error, "draw");
+}
+
+qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, viz_image_format format,
+                          qpm_sink sink, qpm_error *error)
+{
+    return (void)title, (void)panels, (void)panel_count, (void)format, (void)sink, refuse(error, "draw");
+}
