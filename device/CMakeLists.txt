@@ -3,7 +3,7 @@ set(CMAKE_CUDA_STANDARD 17)
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
 set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
 # Without contraction, both cells of a face get the same flux to the last bit.
-add_compile_options(--fmad=false -lineinfo -Xcompiler=-Wall,-Wextra
+add_compile_options(--fmad=false $<IF:$<BOOL:${QPMUSCL_BARE}>,-Xfatbin=-compress-all,-lineinfo> -Xcompiler=-Wall,-Wextra
                     "$<$<BOOL:${QPMUSCL_WERROR}>:--Werror=all-warnings;-Xcompiler=-Werror>")
 
 add_library(qpmuscl-cuda MODULE bandwidth.cu engine.cu module.cu reductions.cu steps.cu)

@@ -19,6 +19,8 @@ def contents(index: str) -> list[tuple[float, list[tuple[float, ...]]]]:
         values = points.GetPointData().GetArray("u")
         cells = [(values.GetValue(k), *points.GetPoint(k)) for k in range(points.GetNumberOfPoints())]
         found.append((time, sorted(cells)))
+    simple.Delete(centres)
+    simple.Delete(frames)
     return found
 
 

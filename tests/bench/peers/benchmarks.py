@@ -141,7 +141,7 @@ def tube(folder: Path, mesh: Mesh, settings: Settings, problem: exact.Riemann) -
         ("U", "volVectorField", "0 1 -1 0", np.outer(u, [1, 0, 0]), "slip"),
     ):
         boundary = {"wall": {"type": wall}}
-        for patch, value, free in zip(("left", "right"), ends, supersonic):
+        for patch, value, free in zip(("left", "right"), ends, supersonic, strict=False):
             text = vector(value) if value.ndim else value
             fixed = {"type": "fixedValue", "value": f"uniform {text}"}
             boundary[patch] = {"type": "zeroGradient"} if free else fixed
