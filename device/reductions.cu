@@ -69,6 +69,8 @@ static __global__ void list_terms(const double *a, const double *b, int count, d
 
 Reductions::~Reductions() = default;
 
+cublasContext *Reductions::blas() { return nullptr; }
+
 void Reductions::dot(const double *a, const double *b, double *result)
 {
     constexpr int threads = 256;
