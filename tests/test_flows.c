@@ -139,7 +139,7 @@ static void the_caller_can_set_the_flows_between_steps(void **state)
         check_near(passed_of(given, "", 0), passed_of(formula, "", 0), 1e-13);
         assert_int_equal(qpm_solver_set_face_flows(given, faces - 1, flows_of_velocity(mesh, 1, 0), &last_error),
                          QPM_ERR_INPUT);
-        assert_int_equal(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, NAN, 0), &last_error),
+        assert_int_equal(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, (double)NAN, 0), &last_error),
                          QPM_ERR_INPUT);
         check_ok(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, 1, 0.3), &last_error));
         check_contains(said, "does not balance");

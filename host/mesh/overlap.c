@@ -37,8 +37,7 @@ static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, cons
     for (int32_t cell = cells.first; cell < cells.end && !found->arena.failed; cell++) {
         qpm_box box = qpm_empty_box();
         qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
-        for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
-            qpm_box_include(&box, builder->points[*node], 0);
+        while (walk.at != walk.end) qpm_box_include(&box, builder->points[*qpm_next_corner(&walk)], 0);
         for (int k = 0; k < mesh->dim; k++) { /* facets that only touch the box cannot reach inside */
             box.lo.at[k] += qpm_tolerance(builder, cell) / 2;
             box.hi.at[k] -= qpm_tolerance(builder, cell) / 2;

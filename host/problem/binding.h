@@ -47,7 +47,7 @@ typedef struct {
     double density;
 } qpm_deposit;
 
-typedef struct {
+typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is one, grouped by topic */
     qpm_arena arena;
     uint64_t fingerprint;               /* of the mesh, and of the arrays that the case reads */
     int32_t *condition;                 /* [boundary face]; -1 for an empty face */

@@ -121,7 +121,7 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
     if (!qpm_has_diffusion(description)) return QPM_OK;
     double *scratch = QPM_NEW(&binder->scratch, double, 2 * (int64_t)binder->mesh->cell_count);
     if (!scratch) return qpm_out_of_memory(binder->error, "setting up diffusion");
-    rates of_shape[QPM_MAX_FIELDS];
+    rates of_shape[QPM_MAX_FIELDS] = {{0}};
     double fastest = 0;
     for (int k = 0; k < description->tracers; k++) {
         qpm_tracer_facts *own = &binding->tracer[k];

@@ -20,7 +20,7 @@ static forecast count_splits(qpm_program refine, int done, const qpm_stand_in *s
     for (int32_t first = 0; first < mesh->cell_count; first += QPM_BATCH) {
         const int count = mesh->cell_count - first < QPM_BATCH ? mesh->cell_count - first : QPM_BATCH;
         double inputs[3][QPM_BATCH] = {{0}};
-        double wanted[QPM_BATCH];
+        double wanted[QPM_BATCH] = {0};
         for (int i = 0; i < count; i++)
             for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, mesh->centroid[first + i]).at[k];
         qpm_run_program(refine, 0, inputs[0], QPM_BATCH, NULL, wanted);
