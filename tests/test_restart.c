@@ -81,9 +81,10 @@ static void signals_steps_and_wall_time_stop_with_a_checkpoint(void **state)
     check_same_results("whole", "cut", 6);
     for (const char *const *name = LIST("INT", "TERM", "USR1"); *name; name++) {
         (void)check_status(
-            shell("rm -f log; " RUN
-                  " --end 1e6 --output o 2>log & until test -s log; do sleep 0.01; done; kill -%s $!; wait $!",
-                  *name),
+            shell(
+                "rm -rf o; " RUN
+                " --end 1e6 --output o & until test -s o/blast_paraview.py; do sleep 0.01; done; kill -%s $!; wait $!",
+                *name),
             3);
         check_contains(check_status(shell(RUN " --end 1e6 --output o --restart --steps 1"), 0).err, "restarting from");
     }
