@@ -66,16 +66,18 @@ static void check_diffusion_of_noise(const char *path)
 {
     qpm_mesh *mesh = NULL;
     check_ok(qpm_mesh_read(path, NULL, &mesh, &last_error));
-    qpm_solver *solver =
-        make_solver("[equation]\ntype=advection\ndiffusivity=0.37\n[initial]\nu=0\n[boundary]\ntype=wall\n"
-                    "[time]\nend=1e12\n",
-                    mesh, NULL, options_for(backend));
+    const char *text =
+        "[equation]\ntype=advection\ndiffusivity=0.37\n[initial]\nu=0\n[boundary]\ntype=wall\n[time]\nend=1e12\n";
+    qpm_solver *solver = make_solver(text, mesh, NULL, options_for(backend));
+    const double substep = 1 / solver->problem.rule.diffusion_rate; /* on a C-grid, 1e-7 of a typical cell's */
+    qpm_solver_destroy(solver);
+    solver = make_solver(text, mesh, LIST(text_of("scheme.max-dt=%g", 30 * substep)), options_for(backend));
     uint64_t seed = 13;
     double *noise = scratch(mesh->cell_count, sizeof *noise);
     for (int32_t c = 0; c < mesh->cell_count; c++) noise[c] = c < 2 ? c : pick(&seed, 2);
     check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
     const double total = statistics_of(solver).total[0];
-    check_ok(qpm_solver_advance(solver, 0.1 / solver->problem.rule.diffusion_rate, -1, &last_error));
+    check_ok(qpm_solver_advance(solver, 0.1 * substep, -1, &last_error));
     for (int k = 0; k < 3; k++) {
         const qpm_statistics seen = statistics_of(solver);
         check(seen.min[0] >= -1e-12 && seen.max[0] <= 1 + 1e-12, "from %g to 1 + %g", seen.min[0], seen.max[0] - 1);
