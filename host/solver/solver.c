@@ -47,13 +47,6 @@ void qpm_solver_lighten(qpm_solver *solver)
         qpm_forget_inner_faces(solver->domain.mesh);
 }
 
-qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error)
-{
-    return solver->mesh->sides
-               ? QPM_OK
-               : qpm_refuse(error, "this run was opened with only_solves, so its fields and flows cannot be set");
-}
-
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error)
 {
     qpm_arena arena = {0};

@@ -125,7 +125,14 @@ qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means,
 
 /* Frees the mesh's inner faces, unless the steps need them. The solver cannot then be planned anew. */
 void qpm_solver_lighten(qpm_solver *solver);
-qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error);
+
+static inline qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error)
+{
+    return solver->mesh->sides
+               ? QPM_OK
+               : qpm_refuse(error, "this run was opened with only_solves, so its fields and flows cannot be set");
+}
+
 /* Fills a sheet of the arena for the whole mesh, up to the present state. */
 qpm_status qpm_measure_tally(qpm_solver *solver, qpm_arena *arena, qpm_tally_sheet *sheet, qpm_error *error);
 /* The present values, [probe][variable]. */
