@@ -24,7 +24,7 @@ target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
      reference/*.c run/*.c schemes/*.c solver/*.c)
 add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/throttle.c cpu/engine.c
-            cpu/instruction_sets.c cpu/prefetch_lists.c)
+            cpu/instruction_sets.c cpu/prefetch_lists.c cpu/prefetch_tiles.c)
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
 if(QPMUSCL_TUNE) # set-up spends its time in short loops over the axes, which -O2 leaves rolled
   set_source_files_properties(mesh/measure.c mesh/faces.c mesh/match.c plan/layout.c plan/planner.c problem/quadrature.c

@@ -1,14 +1,16 @@
 /* The vector kernels of advection with vertex bounds. */
 #include "cpu/cpu.h"
+#include "cpu/prefetch_tiles.h"
 #include "qpmuscl/kernels/carry.h"
 
 #define DEFINE_CARRY(dim)                                                                                              \
     __attribute__((noinline)) static void carry_in_##dim##d(const qpm_arrays *arrays, const qpm_pass *pass,            \
-                                                            qpm_range places, qpm_stage stage)                         \
+                                                            qpm_range places, const qpm_stage *stage)                  \
     {                                                                                                                  \
         const qpm_arrays own = *arrays; /* no store can alias a copy */                                                \
+        const qpm_stage now = *stage;                                                                                  \
         for (int32_t k = places.first; k < places.end; k++)                                                            \
-            qpm_carry_tile(&own, dim, &stage, qpm_item_of(&own, pass, k), 0);                                          \
+            qpm_carry_tile(&own, dim, &now, qpm_come_to(arrays, pass, stage, k), 0);                                   \
     }
 DEFINE_CARRY(1)
 DEFINE_CARRY(2)
@@ -18,7 +20,7 @@ double QPM_VARIANT_NAME(qpm_carry)(const qpm_arrays *arrays, const qpm_pass *pas
                                    const qpm_stage *stage, qpm_clock *clock)
 {
     (void)clock;
-    (arrays->dim == 1 ? carry_in_1d : arrays->dim == 2 ? carry_in_2d : carry_in_3d)(arrays, pass, places, *stage);
+    (arrays->dim == 1 ? carry_in_1d : arrays->dim == 2 ? carry_in_2d : carry_in_3d)(arrays, pass, places, stage);
     return 0;
 }
 
@@ -27,7 +29,7 @@ double QPM_VARIANT_NAME(qpm_collect)(const qpm_arrays *arrays, const qpm_pass *p
 {
     const qpm_arrays own = *arrays;
     for (int32_t k = places.first; k < places.end; k++)
-        qpm_collect_tile(&own, *stage, clock, qpm_item_of(&own, pass, k), 0);
+        qpm_collect_tile(&own, *stage, clock, qpm_come_to(arrays, pass, stage, k), 0);
     return 0;
 }
 

@@ -1,6 +1,7 @@
 /* The vector kernels that take any number of faces. */
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
+#include "cpu/prefetch_tiles.h"
 #include "cpu/uniform.h"
 #include "qpmuscl/kernels/all_kernels.h"
 #include "qpmuscl/kernels/predict.h"
@@ -81,7 +82,7 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
         const qpm_arrays own = *arrays;                                                                                \
         const qpm_stage now = *stage;                                                                                  \
         for (int32_t k = blocks.first; k < blocks.end; k++)                                                            \
-            function(&own, &now, clock, qpm_item_of(&own, pass, k), 0);                                                \
+            function(&own, &now, clock, qpm_come_to(arrays, pass, stage, k), 0);                                       \
         return 0;                                                                                                      \
     }
 QPM_BLOCK_KERNELS(DEFINE_LOOP)

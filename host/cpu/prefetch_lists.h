@@ -1,6 +1,5 @@
-/* A pass asks for its own blocks' data well ahead, and so has most neighbours' data in the cache too. The rest are its
- * far from it. Each would stop the pass for as long as a whole block takes, so they are listed, and asked for as well.
- */
+/* A pass asks for its own blocks' data well ahead, and so has most neighbours' data in the cache too. The rest lie far
+ * from it. Each would stop the pass for as long as a whole block takes, so they are listed, and asked for as well. */
 #ifndef QPM_CPU_PREFETCH_LISTS_H
 #define QPM_CPU_PREFETCH_LISTS_H
 
