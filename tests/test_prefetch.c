@@ -1,5 +1,6 @@
-/* The lists from which the CPU prefetches. No result depends on them, so no other test would see them go wrong. */
+/* What the CPU prefetches. No result depends on that, so no other test would see it go wrong. */
 #include "cpu/prefetch_lists.h"
+#include "solver/tuned.h"
 #include "support/support.h"
 
 enum { WIDTH = 8, BLOCK_SIDES = 2 * WIDTH };
@@ -86,10 +87,32 @@ static void a_plan_that_fits_the_cache_has_none(void **state)
     qpm_arena_free(&arena);
 }
 
+/* The other suites' meshes are too small for fronts and diffusion to ask for tiles, which reads the plan's indices. */
+static void a_plan_that_asks_for_tiles_gives_the_reference(void **state)
+{
+    (void)state;
+    const char *text = "[mesh]\nsource=checkerboard:114\n[equation]\ntype=advection\ntracers=a b\nvelocity-x=0.9\n"
+                       "velocity-y=0.4\ndiffusivity-b=3e-4\n[initial]\na=x+0.3*y>0.6\nb=x*y\n[boundary]\ntype=outflow\n"
+                       "[scheme]\nfronts=true\ndt=1e-3\n[time]\nend=2e-3";
+    qpm_solver *tuned = make_solver(text, NULL, NULL, options_for("cpu"));
+    qpm_solver *plain = make_solver(text, NULL, NULL, options_for("reference"));
+    assert_non_null(qpm_planner_of(tuned->state)->plan.arrays.far_sides.item);
+    check_ok(qpm_solver_advance(tuned, 2e-3, INT64_MAX, &last_error));
+    check_ok(qpm_solver_advance(plain, 2e-3, INT64_MAX, &last_error));
+    for (const char *const *name = LIST("a", "b"); *name; name++) {
+        const double *values = field_of(tuned, *name);
+        const double *expected = field_of(plain, *name);
+        for (int64_t c = 0; c < qpm_solver_cell_count(tuned); c++) check_near(values[c], expected[c], 1e-11);
+    }
+    qpm_solver_destroy(tuned);
+    qpm_solver_destroy(plain);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(the_ends_of_a_ring_are_listed),
                                        cmocka_unit_test(a_line_is_listed_again_only_once_it_is_forgotten),
-                                       cmocka_unit_test(a_plan_that_fits_the_cache_has_none)};
+                                       cmocka_unit_test(a_plan_that_fits_the_cache_has_none),
+                                       cmocka_unit_test(a_plan_that_asks_for_tiles_gives_the_reference)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -10,7 +10,7 @@
         const qpm_arrays own = *arrays; /* no store can alias a copy */                                                \
         const qpm_stage now = *stage;                                                                                  \
         for (int32_t k = places.first; k < places.end; k++)                                                            \
-            qpm_carry_tile(&own, dim, &now, qpm_come_to(arrays, pass, stage, k), 0);                                   \
+            qpm_carry_tile(&own, dim, &now, qpm_come_to(arrays, QPM_CARRY, pass, stage, k), 0);                        \
     }
 DEFINE_CARRY(1)
 DEFINE_CARRY(2)
@@ -29,7 +29,7 @@ double QPM_VARIANT_NAME(qpm_collect)(const qpm_arrays *arrays, const qpm_pass *p
 {
     const qpm_arrays own = *arrays;
     for (int32_t k = places.first; k < places.end; k++)
-        qpm_collect_tile(&own, *stage, clock, qpm_come_to(arrays, pass, stage, k), 0);
+        qpm_collect_tile(&own, *stage, clock, qpm_come_to(arrays, QPM_COLLECT, pass, stage, k), 0);
     return 0;
 }
 

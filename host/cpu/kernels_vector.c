@@ -82,7 +82,7 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
         const qpm_arrays own = *arrays;                                                                                \
         const qpm_stage now = *stage;                                                                                  \
         for (int32_t k = blocks.first; k < blocks.end; k++)                                                            \
-            function(&own, &now, clock, qpm_come_to(arrays, pass, stage, k), 0);                                       \
+            function(&own, &now, clock, qpm_come_to(arrays, QPM_##NAME, pass, stage, k), 0);                           \
         return 0;                                                                                                      \
     }
 QPM_BLOCK_KERNELS(DEFINE_LOOP)

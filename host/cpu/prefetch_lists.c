@@ -49,9 +49,9 @@ void qpm_make_prefetch_lists(qpm_plan *plan, qpm_arena *arena)
     arrays->far_slots =
         list_far_items(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
     const qpm_pass_list *step = &plan->lists[QPM_FOR_STEP];
-    bool gathers_traces = false;
-    for (int32_t k = 0; k < step->count; k++) gathers_traces = gathers_traces || step->passes[k].action == QPM_UPDATE;
-    if (!gathers_traces) return;
+    bool gathers_sides = arrays->diffusion.half_flux != NULL;
+    for (int32_t k = 0; k < step->count; k++) gathers_sides = gathers_sides || step->passes[k].action == QPM_UPDATE;
+    if (!gathers_sides) return;
     arrays->far_sides =
         list_far_items(plan, (gathering){arrays->twin, true, arrays->owned_blocks, QPM_TRACES_AHEAD}, arena);
 }

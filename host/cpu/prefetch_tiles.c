@@ -1,6 +1,6 @@
 #include "cpu/prefetch_tiles.h"
 
-/* In places of the list. What neighbours gather from a tile is asked for well before the rest, and the indices that
+/* In tiles. What neighbours gather from a tile is asked for well before the rest, and the indices that
  * lead to both before that. */
 enum { OWN_AHEAD = 2, GATHERED_AHEAD = 24, INDICES_AHEAD = 48, LINE = 64 };
 
@@ -23,9 +23,16 @@ QPM_KERNEL void ask(const void *array, size_t size, entries part)
         __builtin_prefetch(line);
 }
 
+/* Both fields of an array that has two for each slot. */
+QPM_KERNEL void ask_for_both(const qpm_arrays *arrays, const void *array, entries slots)
+{
+    ask(array, (size_t)arrays->real_size, slots);
+    ask(array, (size_t)arrays->real_size, (entries){arrays->slot_step + slots.first, arrays->slot_step + slots.end});
+}
+
 QPM_KERNEL entries blocks_of(const qpm_arrays *arrays, int32_t tile)
 {
-    const int64_t each = QPM_TILE >> __builtin_ctz((unsigned)arrays->width);
+    const int64_t each = qpm_blocks_in_tile(arrays);
     return (entries){tile * each,
                      (tile + 1) * each < arrays->fitted_blocks ? (tile + 1) * each : arrays->fitted_blocks};
 }
@@ -38,12 +45,18 @@ QPM_KERNEL entries by_index(const int32_t *index, entries part, int64_t times)
 QPM_KERNEL extent extent_of(const qpm_arrays *arrays, int32_t tile)
 {
     const entries blocks = blocks_of(arrays, tile);
-    return (extent){tile,
-                    blocks,
-                    {blocks.first * arrays->width, blocks.end * arrays->width},
-                    by_index(arrays->first_row, blocks, arrays->width),
-                    by_index(arrays->vertices.first_corner, blocks, arrays->width),
-                    by_index(arrays->vertices.first_vertex, (entries){tile, tile + 1}, 1)};
+    return (extent){.tile = tile,
+                    .blocks = blocks,
+                    .slots = {blocks.first * arrays->width, blocks.end * arrays->width},
+                    .sides = by_index(arrays->first_row, blocks, arrays->width)};
+}
+
+QPM_KERNEL extent extent_with_vertices(const qpm_arrays *arrays, int32_t tile)
+{
+    extent own = extent_of(arrays, tile);
+    own.corners = by_index(arrays->vertices.first_corner, own.blocks, arrays->width);
+    own.vertices = by_index(arrays->vertices.first_vertex, (entries){tile, tile + 1}, 1);
+    return own;
 }
 
 QPM_KERNEL void ask_for_indices(const qpm_arrays *arrays, int32_t tile)
@@ -62,13 +75,6 @@ QPM_KERNEL void ask_for_cells_round_vertices(const qpm_vertex_arrays *own, const
     ask(own->cell, sizeof(int32_t), by_index(own->first_cell, next->vertices, 1));
 }
 
-QPM_KERNEL void ask_for_ranges(const qpm_arrays *arrays, const extent *next)
-{
-    const size_t real = (size_t)arrays->real_size;
-    ask(arrays->vertices.cell_range, real, next->slots);
-    ask((const char *)arrays->vertices.cell_range + (size_t)arrays->slot_step * real, real, next->slots);
-}
-
 QPM_KERNEL void ask_for_near_tiles(const qpm_tiles *tiles, const extent *next)
 {
     ask(tiles->reach, sizeof *tiles->reach, next->blocks);
@@ -79,7 +85,7 @@ QPM_KERNEL void ask_for_flows(const qpm_arrays *arrays, const extent *next)
 {
     ask(arrays->face, (size_t)arrays->real_size, next->sides);
     ask(arrays->inverse_volume, (size_t)arrays->real_size, next->slots);
-    ask_for_ranges(arrays, next);
+    ask_for_both(arrays, arrays->vertices.cell_range, next->slots);
 }
 
 /* With levels, no cell fits a gradient. A model that many blocks share is in the cache already. */
@@ -93,13 +99,13 @@ QPM_KERNEL void ask_for_fit(const qpm_arrays *arrays, const extent *next)
                 by_index(arrays->first_row, (entries){block, block + 1}, arrays->width));
 }
 
-void qpm_prefetch_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t place)
+void qpm_prefetch_listed_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t place)
 {
     if (place + INDICES_AHEAD >= qpm_end_of(arrays, pass)) return;
     const qpm_vertex_arrays *own = &arrays->vertices;
     const size_t real = (size_t)arrays->real_size;
-    const extent next = extent_of(arrays, qpm_item_of(arrays, pass, place + OWN_AHEAD));
-    const extent later = extent_of(arrays, qpm_item_of(arrays, pass, place + GATHERED_AHEAD));
+    const extent next = extent_with_vertices(arrays, qpm_item_of(arrays, pass, place + OWN_AHEAD));
+    const extent later = extent_with_vertices(arrays, qpm_item_of(arrays, pass, place + GATHERED_AHEAD));
     ask_for_indices(arrays, qpm_item_of(arrays, pass, place + INDICES_AHEAD));
     switch (pass->action) {
     case QPM_BOUND_VERTICES:
@@ -114,7 +120,7 @@ void qpm_prefetch_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qp
         ask(own->vertex_ranges, 4 * real, next.vertices);
         ask(stage->input, real, next.slots);
         ask(own->cell_levels, 2 * real, next.slots);
-        ask_for_ranges(arrays, &next);
+        ask_for_both(arrays, own->cell_range, next.slots);
         ask_for_near_tiles(&arrays->tiles, &next);
         break;
     case QPM_SPREAD_LEVELS:
@@ -137,6 +143,58 @@ void qpm_prefetch_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qp
         ask(stage->u, real, next.slots);
         ask(stage->v, real, next.slots);
         ask_for_near_tiles(&arrays->tiles, &next);
+        break;
+    default: break;
+    }
+}
+
+/* What the tile gathers from far away, in the field of an array that starts at the entry `field`. */
+QPM_KERNEL void ask_for_far(const qpm_arrays *arrays, qpm_prefetch_list far, const void *array, int64_t field,
+                            const extent *next)
+{
+    const entries listed = by_index(far.start, next->blocks, 1);
+    for (int64_t k = listed.first; k < listed.end; k++)
+        __builtin_prefetch((const char *)array + (field + far.item[k]) * arrays->real_size);
+}
+
+QPM_KERNEL void ask_for_corrections(const qpm_arrays *arrays, const extent *next, const extent *later)
+{
+    const qpm_diffusion_arrays *own = &arrays->diffusion;
+    ask(own->half_flux, (size_t)arrays->real_size, later->sides);
+    ask_for_far(arrays, arrays->far_sides, own->half_flux, 0, next);
+    ask(arrays->twin, sizeof(int32_t), next->sides);
+    ask_for_both(arrays, own->limits, later->slots);
+}
+
+void qpm_prefetch_diffusion(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t tile)
+{
+    if ((int64_t)(tile + INDICES_AHEAD) * QPM_TILE >= (int64_t)pass->end * arrays->width) return;
+    const qpm_diffusion_arrays *own = &arrays->diffusion;
+    const size_t real = (size_t)arrays->real_size;
+    const extent next = extent_of(arrays, tile + OWN_AHEAD);
+    const extent later = extent_of(arrays, tile + GATHERED_AHEAD);
+    ask(arrays->inverse_volume, real, next.slots);
+    switch (pass->action) {
+    case QPM_FIT_DIFFUSION:
+        ask(stage->input, real, later.slots);
+        ask_for_far(arrays, arrays->far_slots, stage->input, 0, &next);
+        ask(own->neighbour, sizeof(int32_t), next.sides);
+        ask(own->conductance, real, next.sides);
+        ask(own->fit, (size_t)arrays->dim * real, next.sides);
+        ask(own->skew, (size_t)arrays->dim * real, next.sides);
+        ask(own->half_flux, real, next.sides);
+        ask(own->change, real, next.slots);
+        ask_for_both(arrays, own->limits, next.slots);
+        break;
+    case QPM_LIMIT_DIFFUSION: ask_for_corrections(arrays, &next, &later); break;
+    case QPM_DIFFUSE:
+        ask(own->change, real, next.slots);
+        ask(stage->input, real, next.slots);
+        if (!own->skew) break;
+        ask_for_corrections(arrays, &next, &later);
+        ask(own->neighbour, sizeof(int32_t), next.sides);
+        ask_for_far(arrays, arrays->far_slots, own->limits, 0, &next);
+        ask_for_far(arrays, arrays->far_slots, own->limits, arrays->slot_step, &next);
         break;
     default: break;
     }
