@@ -60,9 +60,9 @@ elseif(NOT DEFINED CACHE{CMAKE_CUDA_ARCHITECTURES} AND NOT DEFINED CMAKE_CUDA_AR
     list(REMOVE_DUPLICATES wanted)
     set(fallback 60-virtual 75-virtual) # PTX, which the driver of any later GPU compiles at the first run
     if(NOT wanted)
-      # A cluster's login node. A driver that is older than the toolkit refuses PTX, so add machine code for the usual
-      # cards: V100, A100 and its kin, and H100.
-      set(wanted 70-real 80-real 90)
+      # A cluster's login node. A driver that is older than the toolkit refuses PTX, so that is also assembled for the
+      # usual cards: V100, A100 and its kin, and H100.
+      set(usual_cards 70 80 90)
     endif()
   endif()
   execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-arch OUTPUT_VARIABLE known)
@@ -73,7 +73,14 @@ elseif(NOT DEFINED CACHE{CMAKE_CUDA_ARCHITECTURES} AND NOT DEFINED CMAKE_CUDA_AR
       list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture})
     endif()
   endforeach()
+  foreach(card IN LISTS usual_cards)
+    if(known MATCHES "compute_${card}\n")
+      string(REGEX MATCH "[0-9]+" ptx "${CMAKE_CUDA_ARCHITECTURES}")
+      add_compile_options("$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_${ptx}$<COMMA>code=sm_${card}>")
+      string(APPEND assembled ";${card}-real")
+    endif()
+  endforeach()
 endif()
 if(QPMUSCL_NATIVE)
-  message(NOTICE "qpmuscl: building the CUDA code for the architecture ${CMAKE_CUDA_ARCHITECTURES} only")
+  message(NOTICE "qpmuscl: building the CUDA code for the architecture ${CMAKE_CUDA_ARCHITECTURES}${assembled} only")
 endif()
