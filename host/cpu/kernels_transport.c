@@ -26,9 +26,10 @@ QPM_KERNEL void fit_in(const qpm_arrays *arrays, int dim, int faces, qpm_range t
     }
 }
 
-/* Before the tile at `first`: what later ones gather. */
-QPM_KERNEL void prefetch_values(const qpm_arrays *arrays, const qpm_stage *stage, int32_t first, int32_t end)
+/* Before the tile at `first`: what later ones gather. That lies beyond the range if several tracers take turns. */
+QPM_KERNEL void prefetch_values(const qpm_arrays *arrays, const qpm_stage *stage, int32_t first)
 {
+    const int32_t end = arrays->fitted_blocks;
     if (first + QPM_VALUES_AHEAD + TILE <= end)
         qpm_prefetch((const qpm_real *)stage->input + first + QPM_VALUES_AHEAD, TILE, sizeof(qpm_real));
     if (first + 2 * TILE <= end)
@@ -41,7 +42,7 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
     for (int32_t first = blocks.first; first < blocks.end; first += TILE) {
         const qpm_range tile = {first, blocks.end - first < TILE ? blocks.end : first + TILE};
         qpm_unlimited fits[TILE];
-        prefetch_values(&own, &stage, first, blocks.end);
+        prefetch_values(&own, &stage, first);
         for (int32_t block = first; qpm_renews_within(&own, &stage) && block < tile.end; block++)
             qpm_find_outlets(&own, dim, faces_of(&own, block), (qpm_scalar)stage.dt, block, 0);
         if (dim > 1 && faces == dim + 1) fit_in(&own, dim, dim + 1, tile, &stage, fits);
@@ -90,7 +91,7 @@ QPM_KERNEL double receive_in(const qpm_arrays *arrays, qpm_range blocks, qpm_sta
     }
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
-        if (block + QPM_VALUES_AHEAD < blocks.end) /* every block has at least two rows of outlets */
+        if (block + QPM_VALUES_AHEAD < own.owned_blocks) /* every block has at least two rows of outlets */
             qpm_prefetch((const qpm_real *)own.transport.flux + own.first_row[block + QPM_VALUES_AHEAD], 2,
                          sizeof(qpm_real));
         const int faces = faces_of(&own, block);
