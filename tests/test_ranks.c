@@ -2,10 +2,11 @@
 #include "support/foam.h"
 #include "support/frames.h"
 
-/* Open MPI's defaults refuse root, and more ranks than cores. Its own allocations are not ours to check for leaks. */
+/* Open MPI's defaults refuse root, and more ranks than cores, and let a rank spin while other suites want its core. Its
+ * own allocations are not ours to check for leaks. */
 #define MPIRUN                                                                                                         \
     "ASAN_OPTIONS=detect_leaks=0 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 "                           \
-    "OMPI_MCA_rmaps_base_oversubscribe=1 "                                                                             \
+    "OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1 "                                              \
     "OMPI_MCA_btl=self,vader OMPI_MCA_pml=ob1 OMPI_MCA_odls_base_sigkill_timeout=0 timeout 200 " MPIEXEC
 
 static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
