@@ -109,29 +109,91 @@ int32_t qpm_locate_point(const qpm_nearby_cells *nearby, int32_t point, bool gen
     return -1;
 }
 
-static void sample_cell(const qpm_mesh *mesh, const qpm_raster *raster, int32_t cell, double value, double *pixels)
-{
-    const qpm_box box = qpm_cell_box(mesh, cell);
-    const int across = raster->axes[2];
-    if (mesh->dim == 3 && (raster->level < box.lo.at[across] || raster->level > box.hi.at[across])) return;
-    int first[2];
-    int last[2];
+/* The pixels whose centres lie in a box, along the raster's two axes. There are none if a last is before its first. */
+typedef struct {
+    int first[2], last[2];
     double pitch[2];
+} pixel_range;
+
+static pixel_range pixels_in(const qpm_raster *raster, int dim, qpm_box box)
+{
+    const pixel_range none = {.last = {-1, -1}};
+    const int across = raster->axes[2];
+    if (dim == 3 && (raster->level < box.lo.at[across] || raster->level > box.hi.at[across])) return none;
+    pixel_range range = none;
     for (int k = 0; k < 2; k++) {
-        pitch[k] = (raster->hi[k] - raster->lo[k]) / raster->size[k];
-        if (box.lo.at[raster->axes[k]] > raster->hi[k] || box.hi.at[raster->axes[k]] < raster->lo[k]) return;
-        first[k] = (int)qpm_fmax(ceil((box.lo.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), 0);
-        last[k] =
-            (int)qpm_fmin(floor((box.hi.at[raster->axes[k]] - raster->lo[k]) / pitch[k] - 0.5), raster->size[k] - 1);
+        const double pitch = range.pitch[k] = (raster->hi[k] - raster->lo[k]) / raster->size[k];
+        if (box.lo.at[raster->axes[k]] > raster->hi[k] || box.hi.at[raster->axes[k]] < raster->lo[k]) return none;
+        range.first[k] = (int)qpm_fmax(ceil((box.lo.at[raster->axes[k]] - raster->lo[k]) / pitch - 0.5), 0);
+        range.last[k] =
+            (int)qpm_fmin(floor((box.hi.at[raster->axes[k]] - raster->lo[k]) / pitch - 0.5), raster->size[k] - 1);
     }
-    for (int row = first[1]; row <= last[1]; row++) {
-        for (int column = first[0]; column <= last[0]; column++) {
-            qpm_vec3 x = {{0}};
-            x.at[raster->axes[0]] = raster->lo[0] + (column + 0.5) * pitch[0];
-            x.at[raster->axes[1]] = raster->lo[1] + (row + 0.5) * pitch[1];
-            x.at[across] = raster->level;
-            double *pixel = &pixels[(int64_t)row * raster->size[0] + column];
-            if (holds(mesh, cell, x, isinf(*pixel) && mesh->dim == 3 ? GAP_SLACK : QPM_INSIDE)) *pixel = value;
+    return range;
+}
+
+static qpm_vec3 centre_of_pixel(const qpm_raster *raster, const pixel_range *range, int column, int row)
+{
+    qpm_vec3 x = {{0}};
+    x.at[raster->axes[0]] = raster->lo[0] + (column + 0.5) * range->pitch[0];
+    x.at[raster->axes[1]] = raster->lo[1] + (row + 0.5) * range->pitch[1];
+    x.at[raster->axes[2]] = raster->level;
+    return x;
+}
+
+/* One cell's part of a picture. */
+typedef struct {
+    const qpm_mesh *mesh;
+    const qpm_raster *raster;
+    pixel_range range;
+    double value;
+    double *pixels;
+} painting;
+
+/* A pixel is in a simplex if none of its barycentric coordinates is negative. */
+static void paint_piece(void *context, const qpm_simplex *piece)
+{
+    const painting *self = context;
+    const qpm_vec3 apex = qpm_point_to_local(self->mesh, piece->corner[0]);
+    qpm_vec3 edges[3] = {{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}};
+    for (int k = 0; k < piece->dim; k++)
+        edges[k] = qpm_vector_to_local(self->mesh, qpm_vec3_sub(piece->corner[k + 1], piece->corner[0]));
+    const double size = qpm_vec3_dot(edges[0], qpm_vec3_cross(edges[1], edges[2]));
+    if (size == 0) return;
+    qpm_vec3 gradients[3];
+    for (int k = 0; k < 3; k++)
+        gradients[k] = qpm_vec3_scale(1 / size, qpm_vec3_cross(edges[(k + 1) % 3], edges[(k + 2) % 3]));
+    for (int row = self->range.first[1]; row <= self->range.last[1]; row++) {
+        for (int column = self->range.first[0]; column <= self->range.last[0]; column++) {
+            const qpm_vec3 offset = qpm_vec3_sub(centre_of_pixel(self->raster, &self->range, column, row), apex);
+            double of_apex = 1;
+            double least = 1;
+            for (int k = 0; k < 3 && k < piece->dim; k++) {
+                const double own = qpm_vec3_dot(gradients[k], offset);
+                of_apex -= own;
+                least = qpm_fmin(own, least);
+            }
+            if (qpm_fmin(of_apex, least) >= -QPM_INSIDE)
+                self->pixels[(int64_t)row * self->raster->size[0] + column] = self->value;
+        }
+    }
+}
+
+/* A mesh that has forgotten its faces is painted by pieces, so that a cell is cut once, and not for each pixel. */
+static void paint_cell(painting *self, int32_t cell)
+{
+    const qpm_mesh *mesh = self->mesh;
+    const pixel_range range = self->range = pixels_in(self->raster, mesh->dim, qpm_cell_box(mesh, cell));
+    if (range.last[0] < range.first[0] || range.last[1] < range.first[1]) return;
+    if (!mesh->sides) {
+        qpm_cut_region(mesh, (qpm_region){cell, -1}, QPM_CUT_AT_EDGES, paint_piece, self);
+        return;
+    }
+    for (int row = range.first[1]; row <= range.last[1]; row++) {
+        for (int column = range.first[0]; column <= range.last[0]; column++) {
+            double *pixel = &self->pixels[(int64_t)row * self->raster->size[0] + column];
+            if (holds(mesh, cell, centre_of_pixel(self->raster, &range, column, row),
+                      isinf(*pixel) && mesh->dim == 3 ? GAP_SLACK : QPM_INSIDE))
+                *pixel = self->value;
         }
     }
 }
@@ -139,5 +201,6 @@ static void sample_cell(const qpm_mesh *mesh, const qpm_raster *raster, int32_t 
 void qpm_sample_raster(const qpm_mesh *mesh, const qpm_raster *raster, const double *values, double *pixels)
 {
     for (int64_t k = 0; k < (int64_t)raster->size[0] * raster->size[1]; k++) pixels[k] = -HUGE_VAL;
-    for (int32_t cell = 0; cell < mesh->owned_count; cell++) sample_cell(mesh, raster, cell, values[cell], pixels);
+    for (int32_t cell = 0; cell < mesh->owned_count; cell++)
+        paint_cell(&(painting){.mesh = mesh, .raster = raster, .value = values[cell], .pixels = pixels}, cell);
 }
