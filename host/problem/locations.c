@@ -81,3 +81,10 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
     qpm_arena_free(&arena);
     return status;
 }
+
+qpm_status qpm_reject(const qpm_host *host, qpm_error *error)
+{
+    if (!host->resumes) return QPM_ERR_INPUT;
+    if (error) qpm_warn(&host->reporter, "a fresh run of this case would be refused: %s", error->message);
+    return QPM_OK;
+}

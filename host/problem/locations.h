@@ -40,10 +40,16 @@ typedef struct {
     qpm_evaluate_kernel *evaluate;
     int threads;
     bool is_for_single; /* the run is in single precision, which needs to know the size of all data */
+    bool resumes;       /* the run goes on from a checkpoint of this problem; see qpm_reject */
     qpm_reporter reporter;
 } qpm_host;
 
 static inline qpm_crew qpm_crew_of(const qpm_host *host) { return (qpm_crew){host->threads, host->reporter}; }
+
+/* Refuses a case that would come out wrong, with the message in `error`. A release that took it may have left a
+ * checkpoint, which must stay usable: so a run that resumes gets the message as a warning, and QPM_OK. */
+qpm_status qpm_reject(const qpm_host *host, qpm_error *error);
+#define qpm_reject_at(host, error, place, ...) ((void)qpm_refuse_at(error, place, __VA_ARGS__), qpm_reject(host, error))
 
 typedef struct {
     const qpm_mesh *mesh;
