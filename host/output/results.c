@@ -235,13 +235,31 @@ static qpm_status start_afresh(qpm_results *results, const origin *from, state_c
     return qpm_ranks_agree(&session->ranks, clear_folder(results, from->is_own, error), error);
 }
 
+static qpm_status name_folder(const qpm_session *session, qpm_folder *folder, qpm_error *error)
+{
+    const char *name = session->description->name;
+    return qpm_folder_name(folder, session->options.output, name, name, error);
+}
+
+bool qpm_results_will_resume(const qpm_session *session)
+{
+    qpm_folder folder;
+    qpm_error later;
+    bool resumes =
+        session->ranks.rank == 0 && session->options.restart && name_folder(session, &folder, &later) == QPM_OK &&
+        qpm_folder_has(&folder, CHECKPOINT_SUFFIX) &&
+        !qpm_checkpoint_is_of_other_problem(qpm_folder_path(&folder, CHECKPOINT_SUFFIX).text, session->description);
+    qpm_ranks_broadcast(&session->ranks, &resumes, sizeof resumes);
+    return resumes;
+}
+
 /* A restart of a steady run takes a checkpoint of another problem as its first guess, which makes a sweep. */
 static qpm_status open_folder(qpm_results *results, origin *from, qpm_error *error)
 {
     const qpm_run_options *options = &results->session->options;
     const qpm_case *description = results->session->description;
     qpm_folder *folder = &results->folder;
-    QPM_TRY(qpm_folder_name(folder, options->output, description->name, description->name, error));
+    QPM_TRY(name_folder(results->session, folder, error));
     if (options->start_from) qpm_format(from->earlier.text, sizeof from->earlier.text, "%s", options->start_from);
     if (results->session->ranks.rank > 0 || !results->has_checkpoints) return QPM_OK;
     QPM_TRY(qpm_folder_open(folder, error));

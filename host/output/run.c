@@ -8,6 +8,7 @@
 #include "output/surface.h"
 #include "output/vtkhdf.h"
 #include "problem/bind.h"
+#include "qpmuscl/kernels/equations.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -75,6 +76,26 @@ static qpm_status prepare_frames(qpm_session *session, const qpm_mesh *mesh, qpm
     return session->ranks.size > 1 ? qpm_encode_hdf_mesh(&mesh->cells, &session->hdf_mesh, error) : QPM_OK;
 }
 
+static void announce(const qpm_session *session)
+{
+    const qpm_solver *solver = session->solver;
+    const qpm_problem *problem = &solver->problem;
+    const qpm_sharpness sharpness = problem->fronts.sharpness;
+    char details[64] = "";
+    char several[32] = "";
+    if (problem->equation->is_gas)
+        qpm_format(details, sizeof details, ", %s%s", problem->equation->fluxes[problem->physics.flux],
+                   problem->physics.parameter[QPM_LOW_MACH] != 0 ? ", low-mach" : "");
+    if (sharpness >= QPM_WITH_FRONTS)
+        qpm_format(details, sizeof details, ", %s", sharpness == QPM_WITH_LEVELS ? "levels" : "fronts");
+    if (session->ranks.size > 1) qpm_format(several, sizeof several, "%d ranks of ", session->ranks.size);
+    qpm_report(&session->reporter, QPM_PROGRESS,
+               "%s: %" PRId64 " cells in %dD, %s with %s bounds%s and %s, on %s%s (%s)", session->description->name,
+               solver->mesh->whole_cell_count, solver->mesh->dim, qpm_method_names[problem->scheme.method],
+               qpm_bounds_names[sharpness ? QPM_BOUNDS_VERTEX : (int)problem->scheme.bounds], details,
+               problem->stepper->name, several, solver->config.name, solver->config.detail);
+}
+
 static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *domain, qpm_error *error)
 {
     qpm_session *session = &self->session;
@@ -87,28 +108,14 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     if (!session->options.mesh) session->options.mesh = session->options.given_mesh ? "" : description->mesh;
     QPM_TRY(qpm_ranks_agree(ranks, choose_hardware(session, *options, &config, error), error));
     QPM_TRY(agree_on_backend(ranks, &config, error));
+    config.host.resumes = qpm_results_will_resume(session);
     QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, prepare_frames(session, domain->mesh, error), error));
     QPM_TRY(qpm_ranks_share_domain(ranks, domain, error));
     QPM_TRY(qpm_ranks_agree(ranks, qpm_foresee_memory(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(
         ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
-
-    char several[32] = "";
-    const qpm_mesh *mesh = session->solver->mesh;
-    if (ranks->size > 1) qpm_format(several, sizeof several, "%d ranks of ", ranks->size);
-    qpm_report(&session->reporter, QPM_PROGRESS, "%s: %" PRId64 " cells in %dD, %s with %s bounds and %s, on %s%s (%s)",
-               description->name, mesh->whole_cell_count, mesh->dim, qpm_method_names[description->scheme.method],
-               qpm_bounds_name_of(description), qpm_steppers[description->stepper].name, several, config.name,
-               config.detail);
-    if (!description->stepper_given && qpm_suits_hancock(description) && description->dt == 0)
-        qpm_report(&session->reporter, QPM_PROGRESS,
-                   "with stepper = hancock in [scheme]%s, this case would take half the stages or fewer",
-                   description->cfl_given ? ", and its default cfl" : "");
-    if (description->scheme.steepen > 0 && description->equation.is_transport)
-        qpm_report(&session->reporter, QPM_PROGRESS,
-                   "fronts = true in [scheme], in place of steepen, gives sharper fronts and spares smooth data. For "
-                   "residence times, take method = lsf and neither");
+    announce(session);
     return qpm_results_open(&self->results, session, error);
 }
 
@@ -267,7 +274,7 @@ static void sum_up_steady_run(qpm_run *self)
              " steps: %s. Raise max-steps in [time] and go on with a restart. If it swings to and fro, as a bow shock "
              "may, try bounds = %s; the flow may also have no steady state",
              session->solver->clock.steps, cause,
-             session->description->scheme.bounds == QPM_BOUNDS_MIDPOINT ? "range" : "midpoint");
+             session->solver->problem.scheme.bounds == QPM_BOUNDS_MIDPOINT ? "range" : "midpoint");
 }
 
 static qpm_status solve(qpm_run *self, qpm_error *error)
