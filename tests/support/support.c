@@ -1,5 +1,6 @@
 #include "support.h"
 
+#include "formats/embedded.h"
 #include "mesh/locate.h"
 
 #include <stdio.h>
@@ -28,7 +29,7 @@ void check_near_at(const char *file, int line, const char *what, double value, d
         fail_at(file, line, what, "%.17g is not within %g of %.17g", value, tolerance, expected);
 }
 
-bool with_hancock;
+bool with_hancock, with_defaults;
 
 void choose_backend(int count, char **arguments)
 {
@@ -43,6 +44,8 @@ void choose_backend(int count, char **arguments)
 }
 
 bool on_gpu(void) { return strcmp(backend, "cuda") == 0; }
+
+bool on_simulator(void) { return on_gpu() && getenv("GPUSIM_RUN"); }
 
 static void free_kept(void) { qpm_arena_free(&kept); }
 
@@ -85,13 +88,58 @@ qpm_options options_for(const char *name)
         .size = sizeof(qpm_options), .backend = name, .precision = precision, .threads = 1, .on_message = remember};
 }
 
+static qpm_status open_case(const char *source, const char *const *settings, qpm_case **out)
+{
+    return (strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, out, &last_error);
+}
+
+static bool names_key(const char *source, const char *const *settings, const char *section, const char *key)
+{
+    qpm_arena arena = {0};
+    qpm_ini ini = {.arena = &arena, .origin = "case"};
+    qpm_bytes text = {source, strlen(source)};
+    if (!strchr(source, '[')) text = strpbrk(source, "./") ? (qpm_bytes){0} : qpm_embedded(source);
+    if (!text.data) check_ok(qpm_read_file(&arena, source, QPM_MAX_CASE_BYTES, &text, &last_error));
+    check_ok(qpm_ini_parse(&ini, text, &last_error));
+    for (; *settings; settings++) check_ok(qpm_ini_set(&ini, *settings, &last_error));
+    const bool is_named = qpm_ini_find(&ini, qpm_ini_section(&ini, section, ""), key);
+    qpm_arena_free(&arena);
+    return is_named;
+}
+
+/* Appends a setting to the list, unless the case would refuse it or say that it has no effect. */
+static void add_if_accepted(const char *source, const char **settings, const char *setting)
+{
+    qpm_case *before = NULL;
+    qpm_case *after = NULL;
+    check_ok(open_case(source, settings, &before));
+    const char **end = settings;
+    while (*end) end++;
+    *end = setting;
+    if (open_case(source, settings, &after) != QPM_OK || strcmp(before->notices.text, after->notices.text) != 0)
+        *end = NULL;
+    qpm_case_destroy(before);
+    qpm_case_destroy(after);
+}
+
 qpm_solver *make_solver(const char *source, const qpm_mesh *mesh, const char *const *settings, qpm_options options)
 {
     qpm_case *description = NULL;
     qpm_solver *solver = NULL;
     said[0] = '\0';
-    check_ok((strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, &description, &last_error));
-    if (with_hancock && qpm_suits_hancock(description)) description->stepper = QPM_HANCOCK;
+    const char *all[32] = {NULL};
+    for (int k = 0; settings && settings[k]; k++) all[k] = settings[k];
+    if (!with_defaults) {
+        bool takes_hancock = with_hancock;
+        const bool names_stepper = names_key(source, all, "scheme", "stepper");
+        for (const char *const *key = LIST("tracers", "diffusivity", "face-flows"); *key && !names_stepper; key++)
+            takes_hancock = takes_hancock || names_key(source, all, "equation", *key);
+        if (takes_hancock) add_if_accepted(source, all, "scheme.stepper=hancock");
+        else if (!names_stepper) add_if_accepted(source, all, "scheme.stepper=heun");
+        if (!names_key(source, all, "scheme", "bounds")) add_if_accepted(source, all, "scheme.bounds=range");
+        if (!names_key(source, all, "equation", "flux")) add_if_accepted(source, all, "equation.flux=hll");
+    }
+    check_ok(open_case(source, all, &description));
     check_ok(qpm_solver_create(description, mesh, &options, &solver, &last_error));
     qpm_case_destroy(description);
     return solver;
@@ -124,6 +172,7 @@ int forget_solvers(void **state)
 {
     (void)state;
     precision = NULL;
+    with_defaults = false;
     while (solver_count > 0) qpm_solver_destroy(solvers[--solver_count]);
     return 0;
 }

@@ -35,8 +35,10 @@ extern qpm_error last_error;
 extern const char *backend;
 void choose_backend(int count, char **arguments);
 bool on_gpu(void);
+bool on_simulator(void); /* the GPU is that of tests/gpusim, so tests must be small */
 bool on_reference(void);
 extern bool with_hancock;     /* the second argument is "hancock": every solver that can take that stepper does */
+extern bool with_defaults;    /* make_solver adds no setting, until `forget_solvers` */
 extern const char *precision; /* for options_for: NULL, or "single" */
 
 /* The warnings and notices of the solver that was made last, one to a line. */
@@ -55,7 +57,9 @@ int pick(uint64_t *seed, int count);
 
 qpm_options options_for(const char *name);
 
-/* `source` is a built-in case or the text of one. `mesh` is NULL for the case's own. */
+/* `source` is a built-in case or the text of one. `mesh` is NULL for the case's own. Where the case leaves them
+ * open and accepts them, it gets Heun's stepper, range bounds and the flux hll; see `with_hancock` and `with_defaults`.
+ */
 qpm_solver *make_solver(const char *source, const qpm_mesh *mesh, const char *const *settings, qpm_options options);
 
 /* Runs to the end on the back end under test. `mesh` is a name that `named_mesh` knows. */
