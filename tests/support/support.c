@@ -45,7 +45,7 @@ void choose_backend(int count, char **arguments)
 
 bool on_gpu(void) { return strcmp(backend, "cuda") == 0; }
 
-bool on_simulator(void) { return on_gpu() && getenv("GPUSIM_RUN"); }
+bool on_simulator(void) { return on_gpu() && getenv("GPUSIM_RUN") && !getenv("QPMUSCL_FULL_SIZE"); }
 
 static void free_kept(void) { qpm_arena_free(&kept); }
 

@@ -35,7 +35,7 @@ extern qpm_error last_error;
 extern const char *backend;
 void choose_backend(int count, char **arguments);
 bool on_gpu(void);
-bool on_simulator(void); /* the GPU is that of tests/gpusim, so tests must be small */
+bool on_simulator(void); /* the GPU is that of tests/gpusim, so tests must be small; not with $QPMUSCL_FULL_SIZE */
 bool on_reference(void);
 extern bool with_hancock;     /* the second argument is "hancock": every solver that can take that stepper does */
 extern bool with_defaults;    /* make_solver adds no setting, until `forget_solvers` */
