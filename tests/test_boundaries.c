@@ -14,7 +14,7 @@ static double largest_departure(qpm_solver *solver, int variable, double value)
 static void a_sound_pulse_leaves_an_open_box(void **state)
 {
     (void)state;
-    const char *mesh = on_gpu() ? "triangles:0" : "triangles:1";
+    const char *mesh = on_simulator() ? "triangles:0" : "triangles:1";
     const char *text = GAS "flux=hllc\n" PULSE "[time]\nend=8\n[boundary]\ntype=farfield\n" STREAM;
     check_near(largest_departure(solved(text, mesh, LIST("boundary.type=outflow")), 4, 1), 0, 1e-4);
     assert_int_equal(count_of(said, "\n"), 1);
@@ -48,7 +48,7 @@ static void uniform_streams_pass_every_open_boundary(void **state)
         "[boundary]\ntype=farfield\ndensity=1\nvelocity-x=0.8*q\nvelocity-y=0.6*q\npressure=1";
     for (const char *const *mesh = LIST("triangles:0", "quadtree", "tetrahedra"); *mesh; mesh++) {
         for (const char *const *mach = LIST("constants.mach=0.4", "constants.mach=2.5"); *mach; mach++) {
-            qpm_solver *solver = solved(text, *mesh, LIST(*mach, on_gpu() ? "time.end=0.01" : "time.end=0.2"));
+            qpm_solver *solver = solved(text, *mesh, LIST(*mach, on_simulator() ? "time.end=0.01" : "time.end=0.2"));
             check(largest_departure(solver, 0, 1) < 1e-11 && largest_departure(solver, 4, 1) < 1e-11, "%s, %s", *mesh,
                   *mach);
         }
@@ -95,7 +95,7 @@ static void a_total_inlet_faces_inwards_on_any_side(void **state)
 static void a_converging_duct_has_the_isentropic_mass_flow(void **state)
 {
     (void)state;
-    if (on_gpu()) return; /* the steps to a steady state would take a simulator minutes */
+    if (on_simulator()) return; /* the steps to a steady state would take a simulator minutes */
     arrays channel = box_of(QPM_QUADRILATERAL, 14);
     for (double *x = channel.points; x < channel.points + 3 * channel.point_count; x += 3)
         x[1] *= 0.3 + 0.1 * cos(M_PI * fmin(x[0] / 0.8, 1));
@@ -180,7 +180,8 @@ static void hllc_keeps_a_plane_shock_whole(void **state)
 static void hllc_keeps_a_bow_shock_whole(void **state)
 {
     (void)state;
-    if (on_gpu() || strcmp(backend, "reference") == 0) return; /* too slow; test_backends.c compares them on a shock */
+    if (on_simulator() || strcmp(backend, "reference") == 0)
+        return; /* too slow; test_backends.c compares them on a shock */
     enum { N = 41 };
     arrays ring = box_of(QPM_QUADRILATERAL, N);
     for (double *x = ring.points; x < ring.points + 3 * ring.point_count; x += 3) {
@@ -210,7 +211,7 @@ static void low_mach_keeps_a_slow_vortex(void **state)
                        "[initial]\ndensity=1\nvelocity-x=-w*(y-0.5)\nvelocity-y=w*(x-0.5)\n"
                        "pressure=1/(1.4*mach^2)+(r<0.2?12.5*r^2:r<0.4?12.5*r^2+4*(1-5*r+log(5*r)):4*log(2)-2)\n"
                        "[boundary]\ntype=wall\n[time]\nend=0.1";
-    const bool is_slow = strcmp(backend, "cpu") != 0;
+    const bool is_slow = on_simulator() || on_reference();
     const char *mesh = is_slow ? "cartesian:16x16" : "cartesian:24x24";
     const double start = value_near(solved(text, mesh, LIST("time.end=1e-9")), "velocity-y", 0.69, 0.51, 0);
     const double fast = value_near(solved(text, mesh, NULL), "velocity-y", 0.69, 0.51, 0);
@@ -226,8 +227,8 @@ static void faint_sound_in_a_closed_box_never_grows_without_a_warning(void **sta
     (void)state;
     const char *text = GAS "[initial]\ndensity=1\npressure=1+1e-5*sin(9*x+31*y*y+20*x*x)\n[boundary]\ntype=wall\n["
                            "scheme]\nstepper=hancock\n[time]\nend=4";
-    for (const char *const *mesh = on_gpu() ? LIST("cartesian:20") : LIST("cartesian:40", "cartesian:12x12"); *mesh;
-         mesh++) {
+    for (const char *const *mesh = on_simulator() ? LIST("cartesian:20") : LIST("cartesian:40", "cartesian:12x12");
+         *mesh; mesh++) {
         for (const char *const *setting = LIST("equation.low-mach=false", "equation.low-mach=true"); *setting;
              setting++) {
             const qpm_statistics seen = statistics_of(solved(text, *mesh, LIST("equation.flux=hllc", *setting)));

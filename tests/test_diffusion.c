@@ -17,7 +17,7 @@ static void a_cosine_decays_on_skewed_meshes(void **state)
                 {"checkerboard:32", 5.15e-4},
                 {"triangles:3", 7.17e-5},
                 {"checkerboard:64", 1.29e-4}};
-    for (int k = 0; k < (on_gpu() || on_reference() ? 1 : COUNT(rows)); k++) {
+    for (int k = 0; k < (on_simulator() || on_reference() ? 1 : COUNT(rows)); k++) {
         const double error = errors_of(solved(text, rows[k].mesh, NULL)).l1_of_means;
         check(error < 1.1 * rows[k].error, "%s: %g", rows[k].mesh, error);
     }
@@ -34,7 +34,7 @@ static void check_second_order(const char *text, int coarse)
 static void a_turning_gaussian_spreads_at_second_order(void **state)
 {
     (void)state;
-    if (on_gpu() || on_reference()) skip();
+    if (on_simulator() || on_reference()) skip();
     check_second_order("[constants]\nD=1.3e-3\ns=0.006+4*D*t\nw=0.006/"
                        "s*exp(-((x-0.5-0.2*cos(t))^2+(y-0.5-0.2*sin(t))^2)/s)\n" ADVECTION
                        "stream-function=-((x-0.5)^2+(y-0.5)^2)/"
@@ -46,7 +46,7 @@ static void a_turning_gaussian_spreads_at_second_order(void **state)
 static void a_manufactured_solution_converges_at_second_order(void **state)
 {
     (void)state;
-    if (on_gpu() || on_reference()) skip();
+    if (on_simulator() || on_reference()) skip();
     check_second_order("[constants]\nD=0.02*(1+x+2*y)\nw=exp(-t)*sin(3*x+2*y)\nc=exp(-t)*cos(3*x+2*y)\n" ADVECTION
                        "velocity-x=0.4+y\nvelocity-y=0.3\ndiffusivity=D\n[initial]\nu=w\n[exact]\nu=w\n[source]\nu=-w+("
                        "3*(0.4+y)+0.6)*c+13*D*w-0.02*7*c\n"
@@ -86,7 +86,7 @@ static double variance_along_x(qpm_solver *solver)
 static void a_cloud_between_plates_spreads_as_taylor_found(void **state)
 {
     (void)state;
-    if (on_gpu() || on_reference()) skip();
+    if (on_simulator() || on_reference()) skip();
     qpm_solver *solver = solved("[mesh]\nx-min=-9\nx-max=9\n" ADVECTION
                                 "stream-function=1.7*(3*y^2-2*y^3-y)\ndiffusivity=0.05\n[initial]\nu=exp(-x^2)\n"
                                 "[boundary]\ntype=outflow\n[time]\nend=3",
@@ -133,7 +133,7 @@ static void a_jump_keeps_its_bounds_and_its_total(void **state)
     (void)state;
     const char *const *meshes = LIST("quadtree", "pyramids", "tetrahedra", "polygons", "polyhedra", "prisms", "octree",
                                      "checkerboard:6", "cartesian:9x4");
-    for (int k = 0; k < (on_gpu() ? 2 : 9); k++) {
+    for (int k = 0; k < (on_simulator() ? 2 : 9); k++) {
         for (int single = 0; single < 2 - on_reference(); single++) {
             precision = single ? "single" : NULL;
             const double tolerance = single ? 1e-6 : 1e-13;

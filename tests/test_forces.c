@@ -16,7 +16,7 @@ static void air_stays_at_rest_between_walls(void **state)
     const char *const *in_3d =
         LIST("constants.GY=3", "constants.GZ=-2", "source.momentum-y=-GY*density", "source.momentum-z=-GZ*density",
              "source.energy=-density*(9.81*velocity_x+GY*velocity_y+GZ*velocity_z)");
-    const char *text = text_of(AIR "[time]\nend=%d", on_gpu() ? 15 : 300);
+    const char *text = text_of(AIR "[time]\nend=%d", on_simulator() ? 15 : 300);
     const struct {
         qpm_solver *solver;
         double wind;
@@ -92,7 +92,7 @@ static void a_step_stops_where_a_source_is_switched_on(void **state)
 static void a_point_blast_does_not_stall(void **state)
 {
     (void)state;
-    if (on_gpu() || strcmp(backend, "reference") == 0) skip();
+    if (on_simulator() || strcmp(backend, "reference") == 0) skip();
     qpm_solver *solver =
         make_solver("[mesh]\nsource=cartesian:12x12x12\n[equation]\ntype=euler\n[initial]\ndensity=1.225\n"
                     "pressure=101325\n[point charge]\nat=0.5,0.5,0.5\nof=energy\namount=2e6\n[boundary]\n"

@@ -7,7 +7,7 @@
 
 static const char *const sharpnesses[] = {"scheme.bounds=vertex", "scheme.fronts=true", "scheme.levels=0 1"};
 
-static bool is_slow(void) { return strcmp(backend, "cpu") != 0; }
+static bool is_slow(void) { return on_simulator() || on_reference(); }
 
 static double skipped_share(const qpm_solver *solver)
 {
@@ -46,7 +46,7 @@ static void bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees(void **stat
              "cartesian:7x6x1", "prisms", "pyramids", "polyhedra", "octree");
     for (int m = 0; meshes[m]; m++) {
         qpm_mesh *mesh = named_mesh(meshes[m]);
-        for (int k = on_gpu() ? 1 + m % 2 : 0; k < 4; k += on_gpu() ? 4 : 1) {
+        for (int k = on_simulator() ? 1 + m % 2 : 0; k < 4; k += on_simulator() ? 4 : 1) {
             const char *const *settings = LIST(sharpnesses[k % 3], k == 3 ? "scheme.method=lsf" : "scheme.method=qp",
                                                mesh->dim == 2 ? "equation.velocity-z=0" : "scheme.weights=unit");
             qpm_solver *solver = make_solver(text, mesh, settings, options_for(backend));
@@ -77,8 +77,8 @@ static void skipping_changes_no_bit(void **state)
     (void)state;
     const char *text = ADVECTION
         "velocity-x=0.9*cos(9*t)\nvelocity-y=-0.37\n[initial]\nu=hypot(x-0.07,y-0.1)<0.06\n" PERIODIC "[time]\nend=9";
-    const int steps = on_gpu() ? 5 : 60;
-    for (int k = 0; k < (on_gpu() ? 2 : 6); k++) {
+    const int steps = on_simulator() ? 5 : 60;
+    for (int k = 0; k < (on_simulator() ? 2 : 6); k++) {
         precision = k % 2 ? "single" : NULL;
         const char *const *settings =
             LIST(sharpnesses[(k + 1) % 3], k % 4 ? "mesh.source=cartesian:53x41" : "mesh.source=checkerboard:30");

@@ -14,7 +14,7 @@ static void errors_match_the_independent_implementation(void **state)
     for (char *line = strtok_r(NULL, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
         const char *column[7];
         for (int k = 0; k < 7; k++) column[k] = strsep(&line, "\t");
-        if (strtod(column[2], NULL) > (on_gpu() ? 2000 : 11000) && !getenv("QPMUSCL_ALL_ROWS")) continue;
+        if (strtod(column[2], NULL) > (on_simulator() ? 2000 : 11000) && !getenv("QPMUSCL_ALL_ROWS")) continue;
         qpm_solver *solver = solve("rotation-sharp", column[1],
                                    LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.steepen=%s", column[4]),
                                         text_of("scheme.jump=%s", column[5])));
@@ -62,7 +62,7 @@ static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
             /* A third of the cells start at each bound. */
             for (int cell = 0; cell < mesh->cell_count; cell++) noise[cell] = fmin(fmax(uniform(&seed, -1, 2), 0), 1);
             check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
-            for (int round = 0; round < (on_gpu() ? 2 : 20); round++) {
+            for (int round = 0; round < (on_simulator() ? 2 : 20); round++) {
                 check_ok(qpm_solver_advance(solver, 9, 2, &last_error));
                 const qpm_statistics seen = statistics_of(solver);
                 check(seen.min[0] >= -1e-12 && seen.max[0] <= 1 + 1e-12, "%s, flow %d: from %g to 1 + %g", meshes[m], k,
@@ -87,7 +87,7 @@ static void burgers_keeps_its_bounds_at_the_default_cfl(void **state)
             qpm_solver *solver =
                 make_solver(text, mesh, LIST(HANCOCK, text_of("initial.u=sin(30*x*y+23*z+19*x)>0 ? 1 : %d", least)),
                             options_for(backend));
-            for (int round = 0; round < (on_gpu() ? 2 : 40); round++) {
+            for (int round = 0; round < (on_simulator() ? 2 : 40); round++) {
                 check_ok(qpm_solver_advance(solver, 9, 1, &last_error));
                 const qpm_statistics seen = statistics_of(solver);
                 check(seen.min[0] >= least - 1e-12 && seen.max[0] <= 1 + 1e-12, "%s: from %g to 1 + %g", *name,
@@ -129,7 +129,7 @@ static void each_equation_converges_at_second_order(void **state)
 static void the_vortex_and_the_swirl_converge_at_second_order(void **state)
 {
     (void)state;
-    if (on_gpu()) return; /* too long for the simulator; test_backends compares them with the reference */
+    if (on_simulator()) return; /* too long for the simulator; test_backends compares them with the reference */
     const char *const *settings =
         LIST(HANCOCK, "scheme.cfl=0.9", "constants.bell=exp(-((x - 0.4)^2 + (y - 0.4)^2)*60)", "constants.period=0.5");
     const char *const cases[][3] = {{"swirl", "triangles:2", "triangles:3"},

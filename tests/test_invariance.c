@@ -107,7 +107,7 @@ static void check_all(const char *const *texts, uint64_t seed)
 {
     const int shapes[] = {QPM_TRIANGLE, QPM_QUADRILATERAL, QPM_TETRAHEDRON, QPM_HEXAHEDRON};
     for (int k = 0; texts[k]; k++)
-        for (int s = on_gpu() ? k % 4 : 0; s < COUNT(shapes); s += on_gpu() ? 4 : 1)
+        for (int s = on_simulator() ? k % 4 : 0; s < COUNT(shapes); s += on_simulator() ? 4 : 1)
             for (const char *const *method = LIST("none", "qp"); *method; method++)
                 check_invariant(texts[k], shapes[s], *method, &seed);
 }

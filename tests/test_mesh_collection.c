@@ -110,7 +110,7 @@ static void check_solutions(const char *path)
                1, 1e-12);
     (void)check_status(shell("$Q compare flow.ini %s --steps 20", run), 0);
     check_bounds_of_noise(path, "scheme.steepen=2");
-    if (!on_gpu()) {
+    if (!on_simulator()) {
         check_diffusion_of_noise(path);
         check_bounds_of_noise(path, "scheme.fronts=true");
         check_bounds_of_noise(path, "scheme.levels=0 1");
@@ -123,7 +123,7 @@ static void check_solutions(const char *path)
         check_near(JSON(gas, "totals", "energy", "end") / JSON(gas, "totals", "energy", "start"), 1, 1e-12);
         (void)check_status(shell("$Q compare blast %s --steps 10 --set 'initial.pressure=x < 0.4 ? 10 : 0.1'", run), 0);
     }
-    if (on_gpu()) return;
+    if (on_simulator()) return;
     /* In the end the inflow has reached every cell, which it cannot if an interface is closed. */
     const outcome filled = check_status(shell("$Q run flow.ini %s --set time.steady=true --method none", run), 0);
     check(JSON(filled, "fields", "u", "min") > 0.999, "%s: %s", path, filled.out);

@@ -129,10 +129,11 @@ static void a_steady_run_settles_at_the_same_step_with_the_same_bits(void **stat
         "[mesh]\nsource=triangles:0\n[equation]\ntype=euler\n[initial]\ndensity=1\npressure=1\n[boundary "
         "ymin]\ntype=wall\n"
         "[boundary]\ntype=farfield\ndensity=1\npressure=1\nvelocity-x=3\nvelocity-y=-0.5\n[time]\nsteady=true\n");
-    const char *run = text_of("$Q run a.ini --frames 1 --json --backend %s --steps %d", backend, on_gpu() ? 20 : 2000);
+    const char *run =
+        text_of("$Q run a.ini --frames 1 --json --backend %s --steps %d", backend, on_simulator() ? 20 : 2000);
     const outcome alone = check_status(shell("%s --output alone", run), 0);
     const outcome together = check_status(shell(MPIRUN " -n 3 %s --output together", run), 0);
-    check(on_gpu() || strstr(together.out, "\"converged\": true"), "%s", together.out);
+    check(on_simulator() || strstr(together.out, "\"converged\": true"), "%s", together.out);
     check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
     check_near(JSON(together, "lift_coefficient"), JSON(alone, "lift_coefficient"), 1e-13);
     assert_string_equal(read_text("together/a_surface.csv"), read_text("alone/a_surface.csv"));

@@ -70,7 +70,7 @@ static void volume_boundary_groups_arrays_and_a_uniform_stream_stay(void **state
                                  QPM_TETRAHEDRON, QPM_HEXAHEDRON, QPM_PRISM};
     uint64_t seed = 14;
     int64_t contacts = 0;
-    for (int trial = 0; trial < (on_gpu() ? 8 : 48); trial++) {
+    for (int trial = 0; trial < (on_simulator() ? 8 : 48); trial++) {
         const int kind = trial % 8;
         arrays cells = kind < COUNT(shapes) ? box_of(shapes[kind], 2) : random_tree(kind - 4, 2, &seed);
         qpm_vec3 axes[3];

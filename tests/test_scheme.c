@@ -48,7 +48,7 @@ static void range_and_midpoint_keep_the_bounds(void **state)
                              "initial.u=abs(x-0.6)<0.2 && y<0.8", text_of("scheme.method=%s", scheme[0]),
                              text_of("scheme.bounds=%s", scheme[1]), text_of("scheme.steepen=%s", scheme[2])),
                         options_for(backend));
-        for (int round = 0; round < (on_gpu() ? 2 : 60); round++) {
+        for (int round = 0; round < (on_simulator() ? 2 : 60); round++) {
             check_ok(qpm_solver_advance(solver, 100, 7, &last_error));
             const qpm_statistics seen = statistics_of(solver);
             check(seen.min[0] >= -1e-14 && seen.max[0] <= 1 + 1e-14, "%s %s: from %g to 1 + %g", scheme[0], scheme[1],
@@ -99,8 +99,8 @@ static void hard_tubes_stay_positive_and_conserve(void **state)
                                       {1.4, 1, -20, 0.4, 1, 20, 0.4, 0.015},
                                       {1.4, 1, 355, 1, 0.01, 355, 1, 0.001}, /* a Mach 300 contact */
                                       {1.4, 1.4, 10, 1, 1.4, -10, 1, 0.04}};
-    const char *const *meshes = on_gpu() ? LIST("cartesian:40", "checkerboard:4", "tetrahedra")
-                                         : LIST("cartesian:200", "checkerboard:16", "tube:0.1");
+    const char *const *meshes = on_simulator() ? LIST("cartesian:40", "checkerboard:4", "tetrahedra")
+                                               : LIST("cartesian:200", "checkerboard:16", "tube:0.1");
     int64_t repairs = 0;
     for (int k = 0; k < 3 * COUNT(tubes); k++) {
         const double *t = tubes[k / 3];

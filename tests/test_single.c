@@ -77,7 +77,7 @@ static void a_narrow_spot_has_the_height_of_double_precision(void **state)
     const char *text =
         "[equation]\ntype=advection\nvelocity-x=0.9\nvelocity-y=0.4\n[initial]\n"
         "u=1e4*exp(-((x-0.313)^2+(y-0.413)^2)/0.001^2)\n[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0.03";
-    const char *mesh = on_gpu() ? "triangles:1" : "cartesian:130x110";
+    const char *mesh = on_simulator() ? "triangles:1" : "cartesian:130x110";
     precision = NULL;
     const double height = statistics_of(solved(text, mesh, NULL)).max[0];
     precision = "single";
@@ -92,7 +92,7 @@ static void bounds_do_not_creep(void **state)
         "[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.37\n[initial]\nu=300+(x<0.5)\n[boundary "
         "xmin]\ntype=periodic\n"
         "partner=xmax\n[boundary ymin]\ntype=periodic\npartner=ymax\n[scheme]\nstepper=hancock\nsteepen=2\njump=0.5\n",
-        "cartesian:32x20", LIST(on_gpu() ? "time.end=0.5" : "time.end=300")));
+        "cartesian:32x20", LIST(on_simulator() ? "time.end=0.5" : "time.end=300")));
     check(seen.min[0] > 300 - 1e-4 && seen.max[0] < 301 + 1e-4, "from %.9g to %.9g", seen.min[0], seen.max[0]);
 }
 

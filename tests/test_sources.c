@@ -32,7 +32,7 @@ static void a_spot_has_its_total_wherever_it_lies(void **state)
                  {"polygons", 2},     {"cartesian:4x4x4", 3}, {"tetrahedra", 3}};
     uint64_t seed = 1;
     for (int k = 0; k < COUNT(cases); k++) {
-        for (int trial = 0; trial < (strcmp(backend, "cpu") == 0 ? 3 : 1); trial++) {
+        for (int trial = 0; trial < (on_simulator() || on_reference() ? 1 : 3); trial++) {
             const char *spot = random_spot(cases[k].dim, &seed);
             const double initial =
                 total_of(solved(AT_REST, cases[k].mesh, LIST(text_of("initial.u=300+%s", spot))), 0) - 300;
@@ -85,7 +85,7 @@ static void means_have_the_symmetries_of_the_mesh(void **state)
     enum { N = 6 };
     const char *const *shapes =
         LIST("a^2+b^2+c^2<0.1", "a+b+c<0.5", "max(a,b,c)<2/9", "a^2+b^2+c^2<1e-4", "exp(-20*(a^2+b^2+c^2))");
-    for (const char *const *shape = shapes; *shape && strcmp(backend, "cpu") == 0; shape++) {
+    for (const char *const *shape = shapes; *shape && !on_simulator() && !on_reference(); shape++) {
         for (int dim = 2; dim <= 3; dim++) {
             const char *text =
                 text_of("[constants]\na=abs(x-0.5)\nb=abs(y-0.5)\nc=abs(z-%g)\n" AT_REST, dim == 2 ? 0 : 0.5);
@@ -143,7 +143,7 @@ static void brief_forcing_is_resolved(void **state)
     }
     const char *const *flicker =
         LIST("source.u=mod(t,0.01)<0.002", "equation.velocity-x=0", "time.end=200", "mesh.source=cartesian:1");
-    if (strcmp(backend, "cpu") == 0) /* more pulses than there is room for in the list of corners */
+    if (!on_simulator() && !on_reference()) /* more pulses than there is room for in the list of corners */
         check_near(total_of(solved(river, "cartesian:50", flicker), 0), 4e4, 400);
     const char *const *gust = LIST("equation.velocity-x=t>100&&t<100.1 ? 200 : 0", "boundary xmin.u=1");
     check_near(total_of(solved(river, "cartesian:50", gust), 0), 20, 0.01);

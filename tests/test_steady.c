@@ -210,7 +210,7 @@ static double duct_flow(double pressure) { return pow(pressure, 1 / 1.4) * sqrt(
 static void a_uniform_duct_settles_and_a_sweep_starts_from_it(void **state)
 {
     (void)state;
-    if (on_gpu()) skip();
+    if (on_simulator()) skip();
     write_text("a.ini",
                "[mesh]\nsource=cartesian:20\n[equation]\ntype=euler\ngas-constant=1\n[initial]\ndensity=1\npressure=1\n"
                "[boundary xmin]\ntype=total-inlet\ntotal-pressure=1\ntotal-temperature=1\n[boundary xmax]\n"
@@ -294,5 +294,5 @@ int main(int count, char **arguments)
                                       TEST(a_cylinder_at_mach_5_has_the_pitot_pressure),
                                       TEST(what_has_no_steady_state_is_refused),
                                       TEST(frames_and_the_picture_show_what_is_asked_for)};
-    return cmocka_run_group_tests(small, NULL, NULL) + (on_gpu() ? 0 : cmocka_run_group_tests(rest, NULL, NULL));
+    return cmocka_run_group_tests(small, NULL, NULL) + (on_simulator() ? 0 : cmocka_run_group_tests(rest, NULL, NULL));
 }

@@ -112,7 +112,7 @@ static void the_default_cfl_keeps_the_bounds_on_any_cells(void **state)
     const char *text =
         ADVECTION "velocity-x=cos(a)\nvelocity-y=sin(a)\n[constants]\na=0\n[initial]\nu=sin(9*x)*sin(11*y)>0.3\n"
                   "[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0.008";
-    for (int angle = 290; angle < (on_gpu() ? 300 : 650); angle += 30) {
+    for (int angle = 290; angle < (on_simulator() ? 300 : 650); angle += 30) {
         for (const char *const *mesh = LIST("triangles:2", "polygons"); *mesh; mesh++) {
             qpm_mesh *cells = named_mesh(*mesh);
             qpm_solver *solver = make_solver(text, cells, LIST(text_of("constants.a=%d*pi/180", angle), "time.end=1"),
