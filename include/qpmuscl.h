@@ -275,6 +275,9 @@ typedef struct {
     double skipped_share; /* of the cell-steps since the solver was made, as vertex bounds found their blocks flat */
     const char *const *probe_names;
     int64_t probe_count;
+    const char *stepper, *flux; /* that were taken; the first differs from the case's if a slow gas got low-mach */
+    int64_t has_low_mach;
+    double cfl; /* 0 with a fixed dt */
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);

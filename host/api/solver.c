@@ -2,6 +2,7 @@
 #include "solver/solver.h"
 
 #include "api/set_up.h"
+#include "qpmuscl/kernels/equations.h"
 #include "solver/tuned.h"
 
 qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
@@ -43,6 +44,10 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
         .boundary_names = problem->boundary_names,
         .probe_count = problem->binding->probe_count,
         .probe_names = problem->probe_names,
+        .stepper = problem->stepper->name,
+        .flux = problem->equation->fluxes[problem->physics.flux],
+        .has_low_mach = problem->equation->is_gas && problem->physics.parameter[QPM_LOW_MACH] != 0,
+        .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
         .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1),
         .bytes_per_step = solver->config.engine ? qpm_planner_of(solver->state)->traffic : (double)NAN};
     return QPM_GIVE(qpm_solver_info, &own, info, error);

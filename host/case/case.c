@@ -1,4 +1,4 @@
-/* The sections of a case file, other than its boundaries. */
+/* A case file as a whole, and its constants, mesh, equation and study. */
 #include "case/reader.h"
 #include "expression/algebra.h"
 #include "expression/riemann.h"
@@ -190,14 +190,15 @@ static qpm_status read_equation(qpm_case_reader *reader)
     }
     QPM_TRY(qpm_check_keys(reader, type->section, keys, diffusivities));
     QPM_TRY(qpm_read_diffusivities(reader, diffusivities));
-    QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "equation", "flux"), equation->fluxes, &physics->flux));
     for (int k = 0; equation->parameters[k].name; k++) QPM_TRY(read_parameter(reader, k));
     if (equation->is_gas && reader->scope.gamma != physics->parameter[QPM_GAMMA]) {
         reader->scope.gamma = physics->parameter[QPM_GAMMA];
         QPM_TRY(read_constants(reader));
     }
-    QPM_TRY(
-        qpm_read_switch(reader, qpm_entry_of(reader, "equation", "divergence-free"), &reader->result->divergence_free));
+    const qpm_entry *balance = qpm_entry_of(reader, "equation", "divergence-free");
+    bool is_wanted = false;
+    QPM_TRY(qpm_read_switch(reader, balance, &is_wanted));
+    reader->result->balance = !balance ? QPM_BALANCE_IF_MEANT : is_wanted ? QPM_BALANCE_ALWAYS : QPM_BALANCE_NEVER;
     return equation->velocity[0] ? read_velocity(reader, equation->velocity) : QPM_OK;
 }
 
@@ -206,97 +207,6 @@ static qpm_status read_state(qpm_case_reader *reader, const char *kind, qpm_vari
     const qpm_names names = qpm_primitive_names(&reader->result->equation);
     QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, kind), names.words, NULL));
     return qpm_read_variables(reader, qpm_section_of(reader, kind), names.words, true, out);
-}
-
-static qpm_status read_step_size(qpm_case_reader *reader)
-{
-    qpm_case *result = reader->result;
-    const qpm_entry *cfl = qpm_entry_of(reader, "scheme", "cfl");
-    const qpm_entry *dt = qpm_entry_of(reader, "scheme", "dt");
-    QPM_TRY(qpm_resolve_rivals(reader, &cfl, &dt));
-    result->cfl_given = cfl;
-    const qpm_entry *max_dt = qpm_entry_of(reader, "scheme", "max-dt");
-    QPM_TRY(qpm_read_number(reader, max_dt, &result->max_dt));
-    QPM_TRY(qpm_require(reader, max_dt, result->max_dt > 0, "positive"));
-    QPM_TRY(qpm_read_number(reader, cfl, &result->cfl));
-    QPM_TRY(qpm_read_number(reader, dt, &result->dt));
-    QPM_TRY(qpm_require(reader, cfl, result->cfl > 0, "positive"));
-    return qpm_require(reader, dt, result->dt > 0, "positive");
-}
-
-static bool is_low_mach(const qpm_case *description)
-{
-    return description->equation.is_gas && description->physics.parameter[QPM_LOW_MACH] != 0;
-}
-
-bool qpm_suits_hancock(const qpm_case *description)
-{
-    return description->scheme.bounds == QPM_BOUNDS_RANGE && !description->is_steady && !is_low_mach(description);
-}
-
-static qpm_status read_stepper(qpm_case_reader *reader)
-{
-    qpm_case *result = reader->result;
-    const char *names[QPM_STEPPER_COUNT + 1] = {NULL};
-    for (int k = 0; k < QPM_STEPPER_COUNT; k++) names[k] = qpm_steppers[k].name;
-    const qpm_entry *entry = qpm_entry_of(reader, "scheme", "stepper");
-    const bool has_tracer_keys = result->names_tracers || result->face_flows || qpm_has_diffusion(result) ||
-                                 qpm_entry_of(reader, "equation", "diffusivity");
-    const bool prefers_hancock =
-        result->fronts.sharpness || (has_tracer_keys && result->scheme.bounds == QPM_BOUNDS_RANGE);
-    int stepper = prefers_hancock ? QPM_HANCOCK : QPM_HEUN;
-    QPM_TRY(qpm_read_choice(reader, entry, names, &stepper));
-    result->stepper = (qpm_stepper)stepper;
-    result->stepper_given = entry || prefers_hancock;
-    if (stepper == QPM_HANCOCK && is_low_mach(result)) {
-        qpm_notice(&result->notices,
-                   "low-mach takes Heun's stepper, as sound would grow under Hancock's without the damping\n");
-        result->stepper = QPM_HEUN;
-    }
-    if (!entry || result->stepper != QPM_HANCOCK || result->scheme.bounds == QPM_BOUNDS_RANGE) return QPM_OK;
-    return qpm_refuse_at(reader->error, entry->value_place,
-                         "the stepper hancock takes bounds = range, with the method qp, lsf or none; this case has %s "
-                         "with %s bounds, which need stepper = heun",
-                         qpm_method_names[result->scheme.method], qpm_bounds_names[result->scheme.bounds]);
-}
-
-static qpm_status read_scheme(qpm_case_reader *reader)
-{
-    qpm_case *result = reader->result;
-    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "scheme"),
-                           QPM_WORDS("method", "bounds", "steepen", "jump", "fronts", "levels", "weights", "stepper",
-                                     "cfl", "dt", "max-dt"),
-                           NULL));
-    int method = QPM_METHOD_QP;
-    int weights = QPM_WEIGHTS_UNIT;
-    QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "scheme", "method"), qpm_method_names, &method));
-    QPM_TRY(qpm_read_choice(reader, qpm_entry_of(reader, "scheme", "weights"), QPM_WORDS("unit", "inverse-square"),
-                            &weights));
-
-    const bool is_lp = method == QPM_METHOD_LP;
-    const bool keeps_faces_physical = result->equation.unphysical;
-    int bounds = !is_lp ? QPM_BOUNDS_RANGE : keeps_faces_physical ? QPM_BOUNDS_MIDPOINT : QPM_BOUNDS_CENTROID;
-    const qpm_entry *given_bounds = qpm_entry_of(reader, "scheme", "bounds");
-    QPM_TRY(qpm_read_choice(reader, given_bounds, qpm_bounds_names, &bounds));
-    QPM_TRY(qpm_require(reader, given_bounds, !is_lp || bounds != QPM_BOUNDS_RANGE,
-                        "centroid or midpoint for the method lp"));
-
-    result->scheme =
-        (qpm_scheme){(qpm_method)method, (qpm_bounds)(bounds == QPM_BOUNDS_VERTEX ? QPM_BOUNDS_RANGE : bounds),
-                     (qpm_weights)weights, 0};
-    const qpm_entry *steepen = qpm_entry_of(reader, "scheme", "steepen");
-    QPM_TRY(qpm_read_number(reader, steepen, &result->scheme.steepen));
-    QPM_TRY(
-        qpm_require(reader, steepen, result->scheme.steepen >= 0 && result->scheme.steepen <= 100, "from 0 to 100"));
-    QPM_TRY(qpm_require(reader, steepen, !is_lp || result->scheme.steepen == 0, "0 for the method lp"));
-    const qpm_entry *jump = qpm_entry_of(reader, "scheme", "jump");
-    QPM_TRY(qpm_read_number(reader, jump, &result->jump));
-    QPM_TRY(qpm_require(reader, jump, result->jump >= 0, "0 or more"));
-    QPM_TRY(qpm_require(reader, jump, result->jump == 0 || !result->equation.is_gas,
-                        "0 for a system of equations; it is for scalars"));
-    QPM_TRY(qpm_read_fronts(reader, bounds));
-    QPM_TRY(read_stepper(reader));
-    return read_step_size(reader);
 }
 
 static qpm_status read_study(qpm_case_reader *reader)
@@ -333,7 +243,7 @@ static qpm_status read_case(qpm_case_reader *reader, qpm_bytes text, const char 
     QPM_TRY(read_state(reader, "exact", &result->exact));
     QPM_TRY(qpm_read_sources(reader));
     QPM_TRY(qpm_read_conditions(reader));
-    QPM_TRY(read_scheme(reader));
+    QPM_TRY(qpm_read_scheme(reader));
     QPM_TRY(qpm_read_output(reader));
     QPM_TRY(read_study(reader));
     QPM_TRY(qpm_read_time(reader));

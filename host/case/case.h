@@ -41,7 +41,7 @@ typedef struct {
     const char *name; /* "" for every other face */
     const char *type; /* as users call it */
     qpm_boundary_kind kind;
-    bool leaks;           /* a wall that leaves the given velocity as it is, so that a scalar can cross it */
+    bool is_slip;         /* a scalar's `slip`: a wall, which up to release 1.2 let the velocity through */
     qpm_expr where;       /* or QPM_NO_EXPR: then the name is a group of the mesh */
     int partner;          /* of a periodic condition */
     qpm_variables values; /* as qpm_opening.given */
@@ -95,6 +95,9 @@ typedef struct {
     qpm_place place;
 } qpm_stored_time;
 
+/* Whether a velocity's flows are made to balance in each cell: the key divergence-free. */
+typedef enum { QPM_BALANCE_IF_MEANT, QPM_BALANCE_ALWAYS, QPM_BALANCE_NEVER } qpm_balance;
+
 enum { QPM_MAX_SPELLINGS = 14 };
 
 /* Checkpoints store `meaning` and `text`, so a new key may only count in them where it is given. */
@@ -104,6 +107,8 @@ typedef struct {
     uint64_t entries; /* the part of `text` that is a sum over the keys */
     uint64_t spellings[QPM_MAX_SPELLINGS]; /* what leaving out a default, or spelling one out, would add to that */
     int spelling_count;
+    const uint64_t *nodes; /* [node of the graph] */
+    unsigned open_keys;    /* those that the case leaves to defaults that have changed */
 } qpm_fingerprint;
 
 struct qpm_case {
@@ -138,9 +143,11 @@ struct qpm_case {
     qpm_point_source *points;
     qpm_condition *conditions;
     int point_count, condition_count;
-    bool has_stream_function, divergence_free;
+    bool has_stream_function;
+    qpm_balance balance;
 
-    bool cfl_given, stepper_given;
+    bool cfl_given;
+    bool may_take_low_mach; /* and Heun's stepper with it, if the gas turns out to be slow; see qpm_binding */
     qpm_stepper stepper;
     qpm_scheme scheme; /* with vertex bounds, its own are `range`, which serve for a look at the solution */
     qpm_fronts fronts;
@@ -165,11 +172,12 @@ struct qpm_case {
 qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder, const char *const *settings,
                          qpm_case **out, qpm_error *error);
 
-bool qpm_suits_hancock(const qpm_case *description);
 bool qpm_has_diffusion(const qpm_case *description);
 
 /* Whether a stored fingerprint is of this case, with any step and any defaults spelt out. `meaning` may be NULL. */
 bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning);
+/* If it matches only as an earlier release read the case, the notice to give. Otherwise NULL. */
+const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning);
 
 static inline const char *qpm_bounds_name_of(const qpm_case *description)
 {

@@ -62,7 +62,7 @@ static qpm_status read_inlet(qpm_case_reader *reader, int section, qpm_variables
 typedef struct {
     const char *name;
     qpm_boundary_kind kind;
-    bool needs_gas, needs_transport, leaks;
+    bool needs_gas, needs_transport, is_slip;
     qpm_status (*read)(qpm_case_reader *reader, int section, qpm_variables *values); /* NULL if it has no values */
     const char *keys[7]; /* beside `type` and `where`; read_state takes those of [initial] */
 } boundary_type;
@@ -73,7 +73,7 @@ static const boundary_type types[] = {
     {.name = "outflow", .kind = QPM_OUTFLOW},
     {.name = "wall", .kind = QPM_WALL},
     {.name = "symmetry", .kind = QPM_WALL},
-    {.name = "slip", .kind = QPM_WALL, .leaks = true},
+    {.name = "slip", .kind = QPM_WALL, .is_slip = true},
     {.name = "farfield", .kind = QPM_FARFIELD, .read = read_state},
     {.name = "pressure-outlet",
      .kind = QPM_PRESSURE_OUTLET,
@@ -161,7 +161,7 @@ static qpm_status read_condition(qpm_case_reader *reader, int section, qpm_condi
     *condition = (qpm_condition){.name = heading->name,
                                  .type = type->name,
                                  .kind = type->kind,
-                                 .leaks = type->leaks && reader->result->equation.velocity[0],
+                                 .is_slip = type->is_slip && reader->result->equation.velocity[0],
                                  .where = QPM_NO_EXPR,
                                  .partner = -1,
                                  .values.given = type->read != NULL,

@@ -60,20 +60,21 @@ static uint64_t hash_tracers(uint64_t hash, const qpm_case *description, const u
     return qpm_hash_double(hash, description->stored_time.which == QPM_ALL_TIMES);
 }
 
-static uint64_t hash_meaning(const qpm_case *description, const uint64_t *hashes)
+static uint64_t hash_meaning(const qpm_case *description)
 {
+    const uint64_t *hashes = description->fingerprint.nodes;
     const qpm_equation_table *equation = &description->equation;
     uint64_t hash = hash_text(hash_text(0, equation->name, true), equation->fluxes[description->physics.flux], true);
     for (int k = 0; equation->parameters[k].name; k++)
         if (description->physics.parameter[k] != equation->parameters[k].fallback)
             hash =
                 qpm_hash_double(hash_text(hash, equation->parameters[k].name, true), description->physics.parameter[k]);
-    hash = qpm_hash_double(hash ^ hashes[description->face_flow], description->divergence_free);
+    hash = qpm_hash_double(hash ^ hashes[description->face_flow], description->balance);
     hash = hash_variables(hash_variables(hash, &description->initial, hashes), &description->source, hashes);
     for (int k = 0; k < description->condition_count; k++) {
         const qpm_condition *condition = &description->conditions[k];
         uint64_t own = hash_text(0, condition->name, false);
-        own = qpm_hash_double(qpm_hash_double(own, condition->kind), condition->leaks);
+        own = qpm_hash_double(qpm_hash_double(own, condition->kind), condition->is_slip);
         if (condition->where != QPM_NO_EXPR) own = qpm_mix(own ^ hashes[condition->where]);
         if (condition->partner >= 0) own = hash_text(own, description->conditions[condition->partner].name, false);
         hash += hash_variables(own, &condition->values, hashes);
@@ -112,7 +113,7 @@ static bool is_default(const qpm_case *description, const char *kind, const qpm_
         if (qpm_same_word(entry->key, equation->parameters[k].name))
             return description->physics.parameter[k] == equation->parameters[k].fallback;
     if (qpm_same_word(entry->key, "flux")) return description->physics.flux == 0;
-    return qpm_same_word(entry->key, "divergence-free") ? !description->divergence_free : is_zero;
+    return qpm_same_word(entry->key, "divergence-free") ? description->balance != QPM_BALANCE_ALWAYS : is_zero;
 }
 
 static void hash_entries(const qpm_case_reader *reader, qpm_fingerprint *print)
@@ -120,8 +121,8 @@ static void hash_entries(const qpm_case_reader *reader, qpm_fingerprint *print)
     const char *const *kinds = QPM_WORDS("constants", "equation", "initial", "source", "boundary", "point");
     const qpm_equation_table *equation = &reader->result->equation;
     const int equation_section = qpm_ini_section(&reader->ini, "equation", "");
-    if (!qpm_ini_find(&reader->ini, equation_section, "flux"))
-        add_spelling(print, hash_entry("equation", "", "flux", equation->fluxes[0]));
+    for (int k = 0; equation->fluxes[k] && !qpm_ini_find(&reader->ini, equation_section, "flux"); k++)
+        add_spelling(print, hash_entry("equation", "", "flux", equation->fluxes[k]));
     if (equation->is_gas && !qpm_ini_find(&reader->ini, equation_section, "gamma"))
         add_spelling(print, hash_entry("equation", "", "gamma", "1.4"));
     for (const qpm_entry *entry = reader->ini.entries; entry < reader->ini.entries + reader->ini.entry_count; entry++) {
@@ -134,6 +135,21 @@ static void hash_entries(const qpm_case_reader *reader, qpm_fingerprint *print)
     }
 }
 
+enum { OPEN_BOUNDS = 1, OPEN_STEPPER = 2, OPEN_FLUX = 4, OPEN_BALANCE = 8, OPEN_STEEPEN = 16 };
+
+static unsigned open_keys_of(const qpm_case_reader *reader)
+{
+    const qpm_case *description = reader->result;
+    unsigned open = 0;
+    if (!qpm_entry_of(reader, "scheme", "bounds") && description->fronts.sharpness != QPM_WITH_LEVELS)
+        open |= OPEN_BOUNDS;
+    if (!qpm_entry_of(reader, "scheme", "stepper")) open |= OPEN_STEPPER;
+    if (!qpm_entry_of(reader, "equation", "flux") && description->equation.is_gas) open |= OPEN_FLUX;
+    if (description->balance == QPM_BALANCE_IF_MEANT) open |= OPEN_BALANCE;
+    if (strcmp(description->name, "rotation-sharp") == 0) open |= OPEN_STEEPEN;
+    return open;
+}
+
 qpm_status qpm_take_fingerprint(const qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
@@ -141,8 +157,9 @@ qpm_status qpm_take_fingerprint(const qpm_case_reader *reader)
     uint64_t *hashes = QPM_NEW(&result->arena, uint64_t, result->graph.count);
     if (!hashes) return qpm_out_of_memory(reader->error, "reading the case");
     hash_nodes(result, hashes);
-    print->meaning = hash_meaning(result, hashes);
-    qpm_release(&result->arena, hashes);
+    print->nodes = hashes;
+    print->meaning = hash_text(hash_meaning(result), "1.3", false);
+    print->open_keys = open_keys_of(reader);
     hash_entries(reader, print);
     print->text = qpm_hash_double(qpm_hash_double(hash_scheme(print->entries, result), result->cfl), result->dt);
     return QPM_OK;
@@ -169,10 +186,9 @@ static bool is_step_size(uint64_t bits, double present)
 }
 
 /* The cfl and dt were hashed last, so with all else equal, undoing the hash brings out the one that was given. */
-bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning)
+static bool matches_text(const qpm_case *description, uint64_t text)
 {
     const qpm_fingerprint *print = &description->fingerprint;
-    if (meaning) return *meaning == print->meaning;
     for (unsigned chosen = 0; chosen < 1U << print->spelling_count; chosen++) {
         uint64_t entries = print->entries;
         for (int k = 0; k < print->spelling_count; k++) entries += (chosen >> k & 1U) ? print->spellings[k] : 0;
@@ -182,4 +198,34 @@ bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t
             return true;
     }
     return false;
+}
+
+/* Up to release 1.2, each open key may have had its other value: by default, or in a built-in case that has lost it. */
+static bool matches_earlier(const qpm_case *description, uint64_t text, const uint64_t *meaning)
+{
+    const unsigned open = description->fingerprint.open_keys;
+    for (unsigned other = 0; other <= open; other++) {
+        if (other & ~open) continue;
+        qpm_case earlier = *description;
+        if (other & OPEN_BOUNDS) earlier.fronts.sharpness = QPM_WITHOUT_VERTICES;
+        if (other & OPEN_STEPPER) earlier.stepper = QPM_HEUN;
+        if (other & OPEN_FLUX) earlier.physics.flux = 0;
+        if (earlier.balance != QPM_BALANCE_ALWAYS) earlier.balance = (qpm_balance)((other & OPEN_BALANCE) != 0);
+        if (other & OPEN_STEEPEN) earlier.scheme.steepen = 2, earlier.jump = 0.5;
+        if (meaning ? *meaning == hash_meaning(&earlier) : matches_text(&earlier, text)) return true;
+    }
+    return false;
+}
+
+bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning)
+{
+    return (meaning && *meaning == description->fingerprint.meaning) || matches_earlier(description, text, meaning);
+}
+
+const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning)
+{
+    return matches_earlier(description, text, meaning)
+               ? "the checkpoint is of version 1.2 or earlier. Where the case names no scheme, flux or inflow value, "
+                 "the run goes on with today's defaults; the manual's page on upgrading lists them"
+               : NULL;
 }

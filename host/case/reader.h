@@ -51,11 +51,11 @@ qpm_status qpm_read_diffusivities(qpm_case_reader *reader, const char *const *na
 qpm_status qpm_read_face_flows(qpm_case_reader *reader);
 qpm_status qpm_check_tracer_scheme(const qpm_case_reader *reader);
 
-qpm_status qpm_read_conditions(qpm_case_reader *reader);         /* conditions.c */
-qpm_status qpm_read_sources(qpm_case_reader *reader);            /* sources.c */
-qpm_status qpm_read_fronts(qpm_case_reader *reader, int bounds); /* fronts.c; `bounds` is a place in qpm_bounds_names */
-qpm_status qpm_read_time(qpm_case_reader *reader);               /* time.c */
-qpm_status qpm_read_output(qpm_case_reader *reader);             /* output.c */
-qpm_status qpm_take_fingerprint(const qpm_case_reader *reader);  /* fingerprint.c */
+qpm_status qpm_read_conditions(qpm_case_reader *reader);        /* conditions.c */
+qpm_status qpm_read_sources(qpm_case_reader *reader);           /* sources.c */
+qpm_status qpm_read_scheme(qpm_case_reader *reader);            /* scheme.c */
+qpm_status qpm_read_time(qpm_case_reader *reader);              /* time.c */
+qpm_status qpm_read_output(qpm_case_reader *reader);            /* output.c */
+qpm_status qpm_take_fingerprint(const qpm_case_reader *reader); /* fingerprint.c */
 
 #endif

@@ -37,9 +37,6 @@ static qpm_status read_steady(qpm_case_reader *reader, const qpm_entry *steady)
     if (qpm_entry_of(reader, "time", "end"))
         qpm_notice(&result->notices,
                    "a steady run has no end time; it stops when it has settled, or after max-steps\n");
-    if (result->stepper != QPM_HEUN && qpm_entry_of(reader, "scheme", "stepper"))
-        qpm_notice(&result->notices, "a steady run takes Heun's stepper, whose result does not depend on the steps\n");
-    result->stepper = QPM_HEUN;
     return QPM_OK;
 }
 
@@ -49,7 +46,6 @@ qpm_status qpm_read_time(qpm_case_reader *reader)
     QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "time"), QPM_WORDS("end", "steady", "max-steps", "tolerance"),
                            NULL));
     const qpm_entry *steady = qpm_entry_of(reader, "time", "steady");
-    QPM_TRY(qpm_read_switch(reader, steady, &result->is_steady));
     if (result->is_steady) return read_steady(reader, steady);
     if (qpm_entry_of(reader, "time", "max-steps") || qpm_entry_of(reader, "time", "tolerance"))
         qpm_notice(&result->notices, "max-steps and tolerance count only with steady = true\n");

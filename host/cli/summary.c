@@ -116,7 +116,11 @@ static void print_json(const summary *self)
     json_count(&out, "ranks", launcher_size());
     json_text(&out, "method", self->description->method);
     json_text(&out, "bounds", self->description->bounds);
-    json_text(&out, "stepper", self->description->stepper);
+    json_text(&out, "stepper", info->stepper);
+    json_flag(&out, "fronts", self->description->has_fronts);
+    json_text(&out, "flux", info->flux);
+    json_flag(&out, "low_mach", info->has_low_mach);
+    json_number(&out, "cfl", info->cfl > 0 ? info->cfl : (double)NAN);
     json_count(&out, "steps", qpm_solver_steps(self->solver));
     json_number(&out, "time", qpm_solver_time(self->solver));
     json_flag(&out, "stopped_early", self->run->stopped_early);
@@ -179,6 +183,18 @@ static void print_outlets_and_probes(const summary *self)
     }
 }
 
+static void print_scheme(const summary *self)
+{
+    const qpm_case_info *description = self->description;
+    const qpm_solver_info *info = &self->info;
+    printf("  %-17s %s, %s bounds%s, %s, %s flux%s", "scheme", description->method, description->bounds,
+           description->has_levels   ? ", levels"
+           : description->has_fronts ? ", fronts"
+                                     : "",
+           info->stepper, info->flux, info->has_low_mach ? ", low-mach" : "");
+    printf(info->cfl > 0 ? ", cfl %.3g\n" : ", dt %g\n", info->cfl > 0 ? info->cfl : description->dt);
+}
+
 static void print_text(const summary *self)
 {
     const qpm_solver_info *info = &self->info;
@@ -188,6 +204,7 @@ static void print_text(const summary *self)
     else qpm_format(state, sizeof state, "t = %.9g", qpm_solver_time(self->solver));
     printf("%s: %s after %" PRId64 " steps on %" PRId64 " cells, on %s\n", self->description->name, state,
            qpm_solver_steps(self->solver), info->cell_count, qpm_solver_backend(self->solver));
+    print_scheme(self);
     const double percent = 100 / self->seconds;
     printf("  %-17s %.3g s: %.0f %% set-up, %.0f %% steps, %.0f %% output\n", "time", self->seconds,
            percent * run->setup_seconds, percent * run->solve_seconds, percent * run->output_seconds);

@@ -49,6 +49,8 @@ static qpm_status bind(qpm_binder *self)
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .arrays.columns = description->array_count,
                              .face_flow = description->face_flow,
+                             .physics = description->physics,
+                             .stepper = description->stepper,
                              .flow_locations = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
                              .condition_count = description->condition_count};
     binding->arrays.values = QPM_NEW(&binding->arena, double, (int64_t)mesh->cell_count * description->array_count);
@@ -71,7 +73,7 @@ static qpm_status bind(qpm_binder *self)
         qpm_boundary *boundary = &binding->boundaries[k];
         const bool cannot_mirror = condition->kind == QPM_WALL && !self->equation->vector;
         boundary->kind = cannot_mirror ? QPM_OUTFLOW : condition->kind;
-        boundary->is_sealed = cannot_mirror && !condition->leaks;
+        boundary->is_sealed = cannot_mirror && !condition->is_slip;
         boundary->is_mirror = strcmp(condition->type, "symmetry") == 0;
         memcpy(boundary->value, condition->values.value, sizeof boundary->value);
     }

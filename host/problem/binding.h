@@ -8,6 +8,7 @@
 #include "mesh/part.h"
 #include "qpmuscl/kernels/clock.h"
 #include "qpmuscl/kernels/physics.h"
+#include "qpmuscl/kernels/stages.h"
 
 typedef enum {
     QPM_AT_CELLS, /* an item is a cell */
@@ -72,6 +73,8 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     int32_t kink_count;
     double kinks_end, longest_step, cfl, safe_cfl;
 
+    qpm_physics physics; /* these two are the case's, unless a slow gas takes low-mach */
+    qpm_stepper stepper;
     qpm_tracer_facts tracer[QPM_MAX_FIELDS];
     double speed; /* typical, of the waves; 0 if there is none */
     bool has_reactions, has_diffusion;

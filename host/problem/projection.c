@@ -215,7 +215,7 @@ static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena 
 /* A sum of balanced flows is balanced, whatever functions of time multiply them. */
 qpm_status qpm_project_velocity(qpm_binder *binder)
 {
-    if (!binder->description->divergence_free || binder->description->face_flows) return QPM_OK;
+    if (binder->description->balance != QPM_BALANCE_ALWAYS || binder->description->face_flows) return QPM_OK;
     qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
     if (terms.rest != QPM_ZERO)
         return qpm_refuse_at(

@@ -30,7 +30,7 @@ static bool has_only_boxes(const qpm_mesh *mesh)
 static bool takes_long_steps(const qpm_binder *binder)
 {
     if (binder->description->is_steady) return binder->equation->is_gas;
-    return binder->description->stepper == QPM_HANCOCK && (binder->equation->is_transport || binder->equation->is_gas);
+    return binder->binding->stepper == QPM_HANCOCK && (binder->equation->is_transport || binder->equation->is_gas);
 }
 
 /* Otherwise, a scalar keeps its bounds up to a cfl of 1 / (1 + a), where a face value can lie a times as far

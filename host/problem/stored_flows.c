@@ -252,7 +252,7 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
     binding->whole_face_count = binder->mesh->face_count;
     binding->needs_face_ids = binder->equation->is_transport;
     binding->balances_flows =
-        binder->equation->is_transport && (description->face_flows || description->divergence_free);
+        binder->equation->is_transport && (description->face_flows || description->balance == QPM_BALANCE_ALWAYS);
     QPM_TRY(check_stored_time(binder));
     if (binding->balances_flows) QPM_TRY(open_store(binder));
     return description->face_flows ? read_flows(binder, *binder->store) : take_patch_velocities(binder);

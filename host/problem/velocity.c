@@ -60,7 +60,7 @@ static void check_walls(check *self)
         const double speed = fabs(self->flow[i]) / qpm_vec3_norm(mesh->faces[face].normal);
         fastest = qpm_fmax(speed, fastest);
         if (face < mesh->boundary_face_count && speed > crossing &&
-            binder->description->conditions[binder->binding->condition[face]].leaks) {
+            binder->description->conditions[binder->binding->condition[face]].is_slip) {
             crossing = speed;
             worst = face;
         }
@@ -84,7 +84,7 @@ qpm_status qpm_check_velocity(qpm_binder *binder)
     bool may_leak = false;
     bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
     for (int k = 0; k < binding->condition_count; k++) {
-        may_leak = may_leak || description->conditions[k].leaks;
+        may_leak = may_leak || description->conditions[k].is_slip;
         may_be_unbalanced = may_be_unbalanced || binding->boundaries[k].is_sealed;
     }
     if (binding->face_flow == QPM_ZERO || !(may_leak || may_be_unbalanced)) return QPM_OK;
