@@ -73,6 +73,7 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
         qpm_progress progress = qpm_solver_progress(solver);
         progress.rate = QPM_UNKNOWN_RATE;
         status = qpm_solver_restore(solver, &progress, conserved, error);
+        if (status == QPM_OK) solver->has_new_fields = true;
     }
     qpm_arena_free(&arena);
     return status;
