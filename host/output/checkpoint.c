@@ -274,6 +274,14 @@ static bool has_problem(hid_t file, const qpm_case *description, uint64_t text)
     return qpm_case_matches(description, text, has_meaning ? &meaning : NULL);
 }
 
+static void tell_of_changed_defaults(hid_t file, const qpm_checkpoint_subject *subject, uint64_t text)
+{
+    uint64_t meaning = 0;
+    const bool has_meaning = read_attribute(file, MEANING, UNSIGNED, 1, &meaning);
+    const char *notice = qpm_changed_defaults(subject->description, text, has_meaning ? &meaning : NULL);
+    if (notice) qpm_report(subject->reporter, QPM_NOTICE, "%s", notice);
+}
+
 static qpm_status read_contents(hid_t file, const qpm_checkpoint_subject *subject, bool needs_problem,
                                 qpm_checkpoint *head, qpm_rows *const tables[TABLE_COUNT], qpm_arena *arena,
                                 qpm_error *error)
@@ -406,10 +414,11 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
     qpm_rows extremes = {.columns = fields->extremes.columns};
     if (status == QPM_OK) status = read_tally(file, &fields->passed, &extremes, &journal->arena, error);
     if (status == QPM_OK) status = read_damper(file, head, &fields->damper_sum, error);
-    if (file >= 0) H5Fclose(file);
     if (status == QPM_OK)
         status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, &extremes,
                               &fields->extremes, journal, error);
+    if (status == QPM_OK) tell_of_changed_defaults(file, subject, head->problem_fingerprint);
+    if (file >= 0) H5Fclose(file);
     head->mesh_fingerprint = subject->mesh_fingerprint;
     if (status == QPM_OK) return QPM_OK;
     qpm_prefix_message(error, "%s", path);

@@ -35,6 +35,7 @@ typedef struct {
     const qpm_case *description;
     const char *mesh; /* its name */
     uint64_t mesh_fingerprint;
+    const qpm_reporter *reporter;
 } qpm_checkpoint_subject;
 
 /* The tables come with their columns, and those of `fields` with their rows and their memory. Refuses a file that is

@@ -53,7 +53,7 @@ static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_er
 static qpm_checkpoint_subject subject_of(const qpm_session *session)
 {
     return (qpm_checkpoint_subject){session->description, session->options.mesh,
-                                    session->solver->domain.binding.fingerprint};
+                                    session->solver->domain.binding.fingerprint, &session->reporter};
 }
 
 static qpm_status refuse_other_checkpoints(const qpm_folder *folder, qpm_error *error)
