@@ -89,6 +89,28 @@ static void compare_passes_and_can_fail(void **state)
     check(JSON(failed, "max_difference") > 1e-9, "%s", failed.out);
 }
 
+static void compare_tells_rounding_from_a_difference(void **state)
+{
+    (void)state;
+    const outcome chaotic = check_status(shell("$Q compare rotation --mesh triangles:2 --method lsf --bounds centroid "
+                                               "--end 6 --precision single --against cpu --threads 1 --json"),
+                                         4);
+    check_contains(chaotic.out, "\"tolerance\": 0.001, \"passed\": false, \"verdict\": \"inconclusive\"");
+
+    /* The disc turns round and flows out, and leaves only rounding behind. */
+    write_text("a.ini", "[mesh]\nsource=cartesian:20x20\n[equation]\ntype=advection\nvelocity-x=t<0.3 ? 1 : -1\n"
+                        "[initial]\nu=hypot(x-0.4,y-0.5)<0.2\n[boundary]\ntype=inflow\nu=0\n[scheme]\nfronts=true\n"
+                        "[time]\nend=2");
+    check_contains(check_status(shell("$Q compare a.ini --json"), 0).out, "\"verdict\": \"passed\"");
+    /* So does a pulse that was not there at the start. */
+    (void)check_status(shell("$Q compare a.ini --set initial.u=0 --set 'boundary.u=t<0.1' --end 2"), 0);
+    /* This source acts on the float that is nearest to 0.1, and on no value that a disturbance is likely to give. */
+    const outcome wrong = check_status(shell("$Q compare a.ini --steps 1 --precision single --set initial.u=0.1 --set "
+                                             "'source.u=abs(u-13421773/2^27)<1e-14' --mesh cartesian:5 --json"),
+                                       1);
+    check_contains(wrong.out, "\"verdict\": \"failed\"");
+}
+
 static void a_run_that_turns_nan_keeps_its_frames(void **state)
 {
     (void)state;
@@ -236,6 +258,7 @@ int main(int count, char **arguments)
                                         TEST(bench_reports_each_figure)};
     const struct CMUnitTest once[] = {TEST(a_used_folder_keeps_what_is_not_ours),
                                       TEST(usage_is_explained),
+                                      TEST(compare_tells_rounding_from_a_difference),
                                       TEST(a_frame_can_start_a_run),
                                       TEST(a_written_mesh_reads_back),
                                       TEST(a_study_gives_orders_and_files),

@@ -5,7 +5,7 @@
 #include "cli/messages.h"
 #include "qpmuscl/run.h"
 
-enum { EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 3 };
+enum { EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 3, EXIT_INCONCLUSIVE = 4 };
 
 static inline int cli_exit_status(qpm_status status)
 {
@@ -15,7 +15,7 @@ static inline int cli_exit_status(qpm_status status)
 /* Sets `stopped` if the run ended early, with a checkpoint. */
 qpm_status cli_run(const cli_options *options, bool *stopped, qpm_error *error);
 qpm_status cli_dry_run(const cli_options *options, qpm_error *error);
-qpm_status cli_compare(const cli_options *options, qpm_error *error);
+qpm_status cli_compare(const cli_options *options, bool *is_inconclusive, qpm_error *error);
 qpm_status cli_study(const cli_options *options, qpm_error *error);
 qpm_status cli_bench(const cli_options *options, qpm_error *error);
 qpm_status cli_mesh(const cli_options *options, qpm_error *error);

@@ -12,6 +12,8 @@ typedef struct {
     qpm_solver *solver;   /* only while it runs, so that two large ones need not fit at once */
     qpm_solver_info info; /* with copies of its names */
     double *values;       /* [cell][field] */
+    double *sizes;        /* [field]: its largest magnitude in the course of the run */
+    double *extremes;     /* [minima, maxima][field] */
     int64_t steps;
     double seconds;
     qpm_options library;
@@ -30,18 +32,19 @@ static extent extent_of(const result *ours, const result *theirs, const char *na
     extent found = {0, 0, 0};
     for (int k = 0; k < info->field_count; k++) {
         if (strncmp(info->field_names[k], name, strlen(name) + !info->vector_name) != 0) continue;
+        found.size = qpm_fmax(theirs->sizes[k], found.size);
         for (int64_t at = k; at < info->cell_count * info->field_count; at += info->field_count) {
             const double difference = fabs(ours->values[at] - theirs->values[at]);
             if (!(difference <= found.difference))
                 found = (extent){found.size, isnan(difference) ? HUGE_VAL : difference, at};
-            found.size = qpm_fmax(qpm_fmax(fabs(ours->values[at]), fabs(theirs->values[at])), found.size);
+            found.size = qpm_fmax(fabs(ours->values[at]), found.size);
         }
     }
     return found;
 }
 
-/* Relative to each field's largest magnitude. A vector is one field, and a gas's velocity is measured against the speed
- * of sound at least, as at rest it is all rounding. */
+/* Relative to each field's largest magnitude during the run, as a tracer that has flowed out leaves only rounding. A
+ * vector is one field, and a gas's velocity is measured against the speed of sound at least, for the same reason. */
 static extent largest_difference(const result *ours, const result *theirs)
 {
     const char *vector = ours->info.vector_name;
@@ -64,13 +67,39 @@ static const char *in_words(const char *backend)
     return strcmp(backend, "reference") == 0 ? "the reference" : backend;
 }
 
-/* Changes each initial value by about as much as `rounding`, relative to itself. */
+static qpm_status note_sizes(const result *run, qpm_error *error)
+{
+    const int fields = run->info.field_count;
+    QPM_TRY(qpm_solver_totals(run->solver, NULL, run->extremes, run->extremes + fields, error));
+    for (int k = 0; k < 2 * fields; k++)
+        run->sizes[k % fields] = qpm_fmax(fabs(run->extremes[k]), run->sizes[k % fields]);
+    return QPM_OK;
+}
+
+/* Changes each initial value by about as much as `rounding`, relative to itself or, for a scalar, to its field. */
 static qpm_status disturb(const result *run, double rounding, qpm_error *error)
 {
     QPM_TRY(qpm_solver_get_fields(run->solver, run->values, error));
-    for (int64_t k = 0; k < run->info.cell_count * run->info.field_count; k++)
-        run->values[k] *= 1 + rounding * ((double)(qpm_mix((uint64_t)k) >> 11) * 0x1p-52 - 1);
+    for (int64_t k = 0; k < run->info.cell_count * run->info.field_count; k++) {
+        const double size = run->info.vector_name ? run->values[k] : run->sizes[k % run->info.field_count];
+        run->values[k] += size * rounding * ((double)(qpm_mix((uint64_t)k) >> 11) * 0x1p-52 - 1);
+    }
     return qpm_solver_set_fields(run->solver, run->values, error);
+}
+
+/* Takes at most `steps`, unless that is negative, and looks at the sizes of the fields after each eighth more. */
+static qpm_status advance(result *run, double end, int64_t steps, qpm_error *error)
+{
+    while (run->steps != steps && qpm_solver_time(run->solver) < end) {
+        int64_t count = 4 + run->steps / 8;
+        if (steps >= 0 && count > steps - run->steps) count = steps - run->steps;
+        const double start = qpm_seconds();
+        QPM_TRY(qpm_solver_advance(run->solver, end, count, error));
+        run->seconds += qpm_seconds() - start;
+        run->steps = qpm_solver_steps(run->solver);
+        QPM_TRY(note_sizes(run, error));
+    }
+    return QPM_OK;
 }
 
 /* A count of steps may lead past the case's end. What the data do there is no concern of a comparison. */
@@ -105,13 +134,12 @@ static qpm_status take_steps(const cli_options *options, const cli_subject *subj
     QPM_TRY(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, error));
     QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
     out->values = QPM_NEW(arena, double, out->info.cell_count * out->info.field_count);
-    if (!out->values || !keep_names(&out->info, arena)) return qpm_out_of_memory(error, "comparing");
+    out->sizes = QPM_NEW(arena, double, out->info.field_count);
+    out->extremes = QPM_NEW(arena, double, 2 * (int64_t)out->info.field_count);
+    if (!keep_names(&out->info, arena)) return qpm_out_of_memory(error, "comparing");
+    QPM_TRY(note_sizes(out, error));
     if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
-    const double start = qpm_seconds();
-    const qpm_status status = qpm_solver_advance(
-        out->solver, options->end_given ? qpm_case_end_time(subject->description) : HUGE_VAL, steps, error);
-    out->seconds = qpm_seconds() - start;
-    out->steps = qpm_solver_steps(out->solver);
+    const qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
     return status == QPM_OK ? qpm_solver_get_fields(out->solver, out->values, error) : status;
 }
@@ -125,25 +153,7 @@ static qpm_status solve(const cli_options *options, const cli_subject *subject, 
     return status;
 }
 
-/* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the trusted back
- * end alone, and so cannot excuse a fault of the other beyond it. */
-static qpm_status allow_for_rounding(const cli_options *options, const cli_subject *subject, const qpm_options *plain,
-                                     qpm_arena *arena, const result *theirs, double *tolerance, qpm_error *error)
-{
-    enum { MARGIN = 10 }; /* a run rounds in each step, and not only at its start */
-    const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
-    result disturbed = {0};
-    const qpm_status status =
-        solve(options, subject, plain, is_single ? (double)FLT_EPSILON : DBL_EPSILON, arena, &disturbed, error);
-    const double own = status == QPM_OK ? largest_difference(&disturbed, theirs).difference : 0;
-    if (MARGIN * own <= *tolerance) return status;
-    *tolerance = qpm_fmin(MARGIN * own, 0.1);
-    cli_say(options, QPM_NOTICE,
-            "this case amplifies rounding: %s itself changes by %.2g when its initial values are rounded "
-            "differently in %s precision. So the tolerance is %.2g. For a sharper check, take fewer steps",
-            in_words(plain->backend), own, subject->hardware.precision, *tolerance);
-    return QPM_OK;
-}
+typedef enum { PASSED, FAILED, INCONCLUSIVE } verdict;
 
 typedef struct {
     const char *backends[2]; /* ours and theirs */
@@ -151,7 +161,27 @@ typedef struct {
     extent largest;
     double l1, tolerance; /* the first is the integral of the absolute difference, summed over the fields */
     double where[3];
+    double from_rounding; /* the largest difference that rounding alone makes; NaN unless it was measured */
+    verdict verdict;
 } comparison;
+
+/* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the trusted back
+ * end alone. A difference that it could explain shows neither that the other is wrong, nor that it is right. */
+static void judge(const cli_options *options, const cli_subject *subject, const qpm_options *plain, qpm_arena *arena,
+                  comparison *self)
+{
+    enum { MARGIN = 10 }; /* a run rounds in each step, and not only at its start */
+    const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
+    self->tolerance = options->tolerance >= 0 ? options->tolerance : is_single ? 1e-3 : 1e-10;
+    self->verdict = self->largest.difference <= self->tolerance ? PASSED : FAILED;
+    self->from_rounding = (double)NAN;
+    if (self->verdict == PASSED || options->tolerance >= 0) return;
+    result disturbed = {0};
+    const double rounding = is_single ? (double)FLT_EPSILON : DBL_EPSILON;
+    if (solve(options, subject, plain, rounding, arena, &disturbed, NULL) != QPM_OK) return;
+    self->from_rounding = largest_difference(&disturbed, &self->theirs).difference;
+    if (self->largest.difference <= MARGIN * self->from_rounding) self->verdict = INCONCLUSIVE;
+}
 
 static void measure(const qpm_mesh *mesh, comparison *self)
 {
@@ -197,14 +227,13 @@ static qpm_status write_fields(const cli_options *options, const cli_subject *su
 
 static void print_comparison(const comparison *self, bool as_json)
 {
-    const bool passed = self->largest.difference <= self->tolerance;
     const qpm_solver_info *info = &self->ours.info;
     const char *field = info->field_names[self->largest.place % info->field_count];
     const int64_t cell = self->largest.place / info->field_count;
     if (!as_json) {
         printf("%s against %s after %" PRId64 " steps: max_difference %.3g, tolerance %.3g: %s\n", self->backends[0],
                in_words(self->backends[1]), self->ours.steps, self->largest.difference, self->tolerance,
-               passed ? "passed" : "FAILED");
+               QPM_WORDS("passed", "FAILED", "INCONCLUSIVE")[self->verdict]);
         if (self->largest.difference > 0)
             printf("  the largest is of %s, in cell %" PRId64 " at (%.6g, %.6g, %.6g); the L1 difference is %.3g\n",
                    field, cell, self->where[0], self->where[1], self->where[2], self->l1);
@@ -218,7 +247,9 @@ static void print_comparison(const comparison *self, bool as_json)
     json_count(&out, "steps", self->ours.steps);
     json_text(&out, "backend", self->backends[0]);
     json_number(&out, "tolerance", self->tolerance);
-    json_flag(&out, "passed", passed);
+    json_flag(&out, "passed", self->verdict == PASSED);
+    json_text(&out, "verdict", QPM_WORDS("passed", "failed", "inconclusive")[self->verdict]);
+    json_number(&out, "rounding_difference", self->from_rounding);
     json_text(&out, "against", self->backends[1]);
     json_number(&out, "l1_difference", self->l1);
     json_number(&out, "seconds", self->ours.seconds);
@@ -232,7 +263,7 @@ static void print_comparison(const comparison *self, bool as_json)
 }
 
 static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_folder *folder, qpm_arena *arena,
-                          qpm_error *error)
+                          bool *is_inconclusive, qpm_error *error)
 {
     qpm_options plain = {.size = sizeof plain,
                          .backend = options->against ? options->against : "reference",
@@ -261,23 +292,27 @@ static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_
     QPM_TRY(solve(options, subject, &plain, 0, arena, &self.theirs, error));
 
     measure(subject->mesh, &self);
-    self.tolerance = options->tolerance >= 0 ? options->tolerance : is_single ? 1e-3 : 1e-10;
-    if (self.largest.difference > self.tolerance && options->tolerance < 0)
-        QPM_TRY(allow_for_rounding(options, subject, &plain, arena, &self.theirs, &self.tolerance, error));
+    judge(options, subject, &plain, arena, &self);
     print_comparison(&self, options->json);
     if (options->output) QPM_TRY(write_fields(options, subject, &self, folder, arena, error));
-    if (self.largest.difference <= self.tolerance) return QPM_OK;
+    *is_inconclusive = self.verdict == INCONCLUSIVE;
+    if (*is_inconclusive)
+        cli_say(options, QPM_NOTICE,
+                "this is inconclusive, as the case amplifies rounding: %s itself changes by %.2g when its initial "
+                "values are rounded differently in %s precision. For a verdict, take fewer steps with --steps",
+                in_words(trusted.backend), self.from_rounding, subject->hardware.precision);
+    if (self.verdict != FAILED) return QPM_OK;
     return qpm_fail(error, QPM_ERR_SOLUTION, "%s differs from %s by %.3g, more than the tolerance of %.3g",
                     self.backends[0], in_words(self.backends[1]), self.largest.difference, self.tolerance);
 }
 
-qpm_status cli_compare(const cli_options *options, qpm_error *error)
+qpm_status cli_compare(const cli_options *options, bool *is_inconclusive, qpm_error *error)
 {
     cli_subject subject;
     qpm_arena arena = {0};
     qpm_folder folder = {.lock = -1};
     qpm_status status = subject_open(&subject, options, error);
-    if (status == QPM_OK) status = compare(options, &subject, &folder, &arena, error);
+    if (status == QPM_OK) status = compare(options, &subject, &folder, &arena, is_inconclusive, error);
     qpm_folder_close(&folder);
     qpm_arena_free(&arena);
     subject_close(&subject);
