@@ -126,7 +126,7 @@ void Engine::make_room_for_substeps(const qpm_clock &clock)
 {
 
     const double needed = std::ceil(qpm_substeps(clock.dt, clock.rule.diffusion_rate) / 2);
-    if (needed <= rounds_ && (rounds_ <= 2 * needed + 2 || clock.dt < clock.full_dt)) return;
+    if (needed <= rounds_ && (rounds_ <= 2 * needed + 2 || 2 * clock.dt < clock.full_dt)) return;
     rounds_ = static_cast<int>(plan_.rate_varies && !plan_.comm ? needed * 1.25 : needed);
     one_step_.reset();
     many_steps_.reset();

@@ -17,8 +17,6 @@ static void a_sound_pulse_leaves_an_open_box(void **state)
     const char *mesh = on_simulator() ? "triangles:0" : "triangles:1";
     const char *text = GAS "flux=hllc\n" PULSE "[time]\nend=8\n[boundary]\ntype=farfield\n" STREAM;
     check_near(largest_departure(solved(text, mesh, LIST("boundary.type=outflow")), 4, 1), 0, 1e-4);
-    assert_int_equal(count_of(said, "\n"), 1);
-    check_contains(said, "pressure-outlet");
     check_near(largest_departure(solved(text, mesh, NULL), 4, 1), 0, 1e-7);
     check_silent();
 }

@@ -124,12 +124,12 @@ static void the_caller_can_set_the_flows_between_steps(void **state)
     const int64_t faces = qpm_mesh_face_count(mesh);
     for (const char *const *scheme = LIST("scheme.stepper=hancock", "scheme.fronts=true"); *scheme; scheme++) {
         qpm_solver *formula = make_solver(text, mesh,
-                                          LIST(*scheme, "constants.s=1+floor(100*t)/4", "equation.velocity-x=s*(0.7+y)",
+                                          LIST(*scheme, "constants.s=1+12.5*(t-0.005)", "equation.velocity-x=s*(0.7+y)",
                                                "equation.velocity-y=-0.4*s"),
                                           options_for(backend));
         qpm_solver *given = make_solver(text, mesh, LIST(*scheme, "equation.velocity-x=t"), options_for(backend));
         for (int step = 0; step < 8; step++) {
-            check_ok(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, 1 + step / 4.0, 0), &last_error));
+            check_ok(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, 1 + step / 8.0, 0), &last_error));
             check_ok(qpm_solver_advance(given, 1, 1, &last_error));
         }
         assert_int_equal(count_of(said, "balance"), 0);

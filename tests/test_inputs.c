@@ -81,7 +81,6 @@ static void what_would_go_unnoticed_is_said(void **state)
     const char *const rows[][2] = {
         {"run rotation --mesh cartesian:10x10 --set 'mesh.refine=3*(hypot(x-0.5,y-0.5)<0.06)'", "split nothing"},
         {"run blast --mesh cartesian:6x5 --bounds centroid --method lsf", "amplifies rounding"},
-        {"run blast --mesh cartesian:6 --set boundary.type=pressure-outlet --set boundary.pressure=1e3", "backflow"},
         {"run rotation --mesh triangles:0 --threads 1 --threads 2", "--threads"}};
     for (int k = 0; k < COUNT(rows); k++)
         check_contains(shell("$Q %s --steps 3 --frames 0 --quiet", rows[k][0]).err, rows[k][1]);

@@ -69,11 +69,6 @@ static void the_results_have_a_uniform_streams_values(void **state)
         shell("$Q study smooth --set 'study.meshes=cartesian:3x3' --set study.methods=lsf --frames 0 --json"), 0);
     check(JSON(study, "rows", "cells") == 9 && count_of(study.out, "\"lsf\"") == 1 && !strstr(study.out, "\"qp\""),
           "%s", study.out);
-    check_contains(check_status(shell("$Q run a.ini --quiet --set initial.velocity-y=0.3 --set initial.velocity-x=0 "
-                                      "--set boundary.type=outflow"),
-                                0)
-                       .err,
-                   "qpmuscl: warning: ");
 }
 
 static void compare_passes_and_can_fail(void **state)
@@ -188,7 +183,7 @@ static void usage_is_explained(void **state)
     for (int k = 0; k < COUNT(mistakes); k++)
         check_contains(check_status(shell("$Q %s", mistakes[k][0]), 2).err, mistakes[k][1]);
     check_contains(check_status(shell("PATH=/nowhere $Q mesh tube:0.2"), 2).err, "install Gmsh");
-    check_contains(check_status(shell("$Q run sod --mesh cartesian:9 --frames 0 --set scheme.cfl=0.9"), 0).err,
+    check_contains(check_status(shell("$Q run sod --mesh cartesian:9 --frames 0 --set scheme.cfl=1.1"), 0).err,
                    "above the safe value");
     if (strstr(shell("$Q devices").out, "takes cpu"))
         check_contains(check_status(shell("$Q run rotation --backend cuda"), 1).err, "--backend cpu");

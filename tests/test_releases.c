@@ -34,7 +34,9 @@ static void check_case(const char *name, const char *options, double tolerance)
 #ifndef __x86_64__
     tolerance += 1e-12; /* other processors fuse other products */
 #endif
-    const char *run = text_of("$Q run " STORED "/%s.ini --backend cpu --simd portable --threads 1 %s", name, options);
+    const char *run =
+        text_of("$Q run " STORED "/%s.ini --backend cpu --simd portable --threads 1 --set scheme.equal-steps=false %s",
+                name, options);
     (void)check_status(
         shell("rm -rf whole cut; mkdir cut; cp " STORED "/%s_checkpoint.h5 cut; %s --output whole", name, run), 0);
     check_contains(check_status(shell("%s --output cut --restart", run), 0).err, "restarting from the checkpoint");

@@ -144,14 +144,16 @@ static void a_full_disk_leaves_the_earlier_results_good(void **state)
     check_contains(check_status(shell("touch file; " RUN " --output file/o"), 1).err, "cannot make the folder file/o");
 }
 
+#define OLD_STEPS " --set scheme.equal-steps=false"
+
 /* data/format1_checkpoint.h5 is of data/format1.ini after 20 steps. Every release must go on from it. */
 static void a_checkpoint_of_format_1_opens(void **state)
 {
     (void)state;
-    const outcome whole = check_status(shell("$Q run " DATA "/format1.ini --output whole --json"), 0);
-    const outcome rest = check_status(
-        shell("mkdir o; cp " DATA "/format1_checkpoint.h5 o; $Q run " DATA "/format1.ini --output o --restart --json"),
-        0);
+    const outcome whole = check_status(shell("$Q run " DATA "/format1.ini --output whole --json" OLD_STEPS), 0);
+    const outcome rest = check_status(shell("mkdir o; cp " DATA "/format1_checkpoint.h5 o; $Q run " DATA
+                                            "/format1.ini --output o --restart --json" OLD_STEPS),
+                                      0);
     check_contains(rest.err, "step 20");
     check_near(JSON(rest, "steps"), JSON(whole, "steps"), 0);
     check_near(JSON(rest, "fields", "density", "min"), JSON(whole, "fields", "density", "min"), 1e-10);
@@ -180,10 +182,10 @@ static void a_restart_takes_another_step_more_probes_and_spelt_out_defaults(void
         check_contains(check_status(shell("cp " DATA "/format1_checkpoint.h5 o; %s --set %s", run, *change), 2).err,
                        "another problem");
 
-    (void)check_status(shell("sed 's/^middle.*/first = 0.1, 0.1\\n&\\nlast = 0.9, 0.9/' " DATA
-                             "/format1.ini >format1.ini; "
-                             "$Q run format1.ini --output o --restart && $Q run format1.ini --output whole"),
-                       0);
+    (void)check_status(
+        shell("sed 's/^middle.*/first = 0.1, 0.1\\n&\\nlast = 0.9, 0.9/' " DATA "/format1.ini >format1.ini; "
+              "$Q run format1.ini --output o --restart" OLD_STEPS " && $Q run format1.ini --output whole" OLD_STEPS),
+        0);
     assert_string_equal(shell("sed -n 2p o/*probes.csv").out, "0,0,,,,,,0.125,0,0,0,0.1,,,,,\n");
     assert_string_equal(shell("tail -1 o/*probes.csv | awk -F, '{printf \"%%.9f %%.9f %%.9f\", $3, $8, $13}'").out,
                         shell("tail -1 whole/*probes.csv | awk -F, '{printf \"%%.9f %%.9f %%.9f\", $3, $8, $13}'").out);

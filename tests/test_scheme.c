@@ -163,15 +163,12 @@ static void a_breakdown_names_the_step_the_time_and_the_cell(void **state)
         {stream, "boundary.u=x > 0.5 ? sqrt(0.1 - t) : 0", "a boundary value is NaN",
          "cell 9 "}, /* where the flow leaves */
         {stream, "equation.velocity-x=x > 0.95 ? sqrt(0.1 - t) : 1", "NaN", "cell 9 "},
-        {"rotation", "scheme.dt=5", "far too large", "cell "},
-        {"sod", "scheme.dt=0.5", "far too large", "cell "},
         {"sod", "source.energy=x > 0.8 ? -100 : 0", "negative", "cell 9 "},
     };
     for (int k = 0; k < 2 * COUNT(cases); k++) {
-        const char *mesh =
-            strcmp(cases[k / 2].source, "rotation") ? "mesh.source=cartesian:10" : "mesh.source=triangles:0";
-        qpm_solver *solver = make_solver(cases[k / 2].source, NULL, LIST(mesh, cases[k / 2].setting),
-                                         options_for(k % 2 ? backend : "reference"));
+        qpm_solver *solver =
+            make_solver(cases[k / 2].source, NULL, LIST("mesh.source=cartesian:10", cases[k / 2].setting),
+                        options_for(k % 2 ? backend : "reference"));
         check(qpm_solver_advance(solver, 6, -1, &last_error) == QPM_ERR_SOLUTION, "case %d went on", k / 2);
         check_contains(last_error.message, text_of("step %d, time ", (int)qpm_solver_steps(solver) + 1));
         check_contains(last_error.message, cases[k / 2].cause);

@@ -1,4 +1,5 @@
 /* A case's data: features narrower than a cell or briefer than a step, points, and sources that read the state. */
+#include "expression/interval.h"
 #include "support/support.h"
 
 #define AT_REST "[equation]\ntype=advection\n[initial]\nu=0\n[boundary]\ntype=wall\n[time]\nend=1\n"
@@ -138,8 +139,9 @@ static void brief_forcing_is_resolved(void **state)
         check_near(total_of(solved(river, "cartesian:50", LIST(cases[k].setting)), 0), cases[k].total,
                    0.01 * cases[k].total);
         check_silent();
-        (void)solved(river, "cartesian:50", LIST(cases[k].setting, "scheme.dt=18"));
-        check_contains(said, "too briefly for the fixed dt");
+        check_near(total_of(solved(river, "cartesian:50", LIST(cases[k].setting, "scheme.dt=18")), 0), cases[k].total,
+                   0.01 * cases[k].total);
+        check_contains(said, "notice: some steps are shorter than dt = 18");
     }
     const char *const *flicker =
         LIST("source.u=mod(t,0.01)<0.002", "equation.velocity-x=0", "time.end=200", "mesh.source=cartesian:1");
@@ -148,6 +150,66 @@ static void brief_forcing_is_resolved(void **state)
     const char *const *gust = LIST("equation.velocity-x=t>100&&t<100.1 ? 200 : 0", "boundary xmin.u=1");
     check_near(total_of(solved(river, "cartesian:50", gust), 0), 20, 0.01);
     assert_int_equal(qpm_solver_steps(solved(river, "cartesian:50", LIST("scheme.max-dt=3"))), 100);
+}
+
+#define CHANNEL                                                                                                        \
+    "[mesh]\nsource=cartesian:40\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=abs(x-0.2)<0.1\n"             \
+    "[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0.5\n"
+
+/* Of the steps up to `stop`, taken one by one. */
+static qpm_interval steps_up_to(qpm_solver *solver, double stop, int *changes)
+{
+    qpm_interval lengths = {HUGE_VAL, 0};
+    for (*changes = -1; qpm_solver_time(solver) < stop;) {
+        const double before = solver->clock.last_dt;
+        check_ok(qpm_solver_advance(solver, stop, 1, &last_error));
+        *changes += solver->clock.last_dt != before;
+        lengths = (qpm_interval){fmin(lengths.lo, solver->clock.last_dt), fmax(lengths.hi, solver->clock.last_dt)};
+    }
+    return lengths;
+}
+
+static void a_stop_is_reached_by_equal_steps(void **state)
+{
+    (void)state;
+    qpm_solver *solver =
+        make_solver(CHANNEL "[scheme]\ncfl=0.4", NULL, LIST("boundary.u=t>0.4321"), options_for(backend));
+    const double stops[] = {0.1001, 0.3337};
+    const int steps[] = {11, 24};
+    int changes = 0;
+    for (int k = 0; k < COUNT(stops); k++) {
+        const double dt = (stops[k] - qpm_solver_time(solver)) / steps[k];
+        const qpm_interval lengths = steps_up_to(solver, stops[k], &changes);
+        check_near(lengths.lo, dt, 1e-15);
+        check_near(lengths.hi, dt, 1e-15);
+        check(changes <= 2, "dt changed its bits %d times", changes);
+    }
+    check_ok(qpm_solver_advance(solver, 0.5, 1, &last_error));
+    check_near(solver->clock.last_dt, (0.4321 - 0.3337) / 10, 1e-9);
+    qpm_solver_destroy(solver);
+}
+
+static void a_given_step_is_kept_only_while_it_is_safe(void **state)
+{
+    (void)state;
+    const char *safe = with_hancock ? "scheme.dt=0.025" : "scheme.dt=0.0125";
+    for (const char *const *step = LIST("scheme.dt=0.03", "scheme.dt=5", "scheme.cfl=1.2", safe); *step; step++) {
+        const char *speed = *step == safe ? "equation.velocity-x=1+8*t*(0.5-t)" : "equation.velocity-x=1";
+        const qpm_statistics seen = statistics_of(solved(CHANNEL, "cartesian:40", LIST(*step, speed)));
+        check(seen.min[0] > -1e-14 && seen.max[0] < 1 + 1e-14 && seen.max[0] > 0.9, "%s: %g to %g", *step, seen.min[0],
+              seen.max[0]);
+        check(count_of(said, "\n") == 1 && strstr(said, "notice"), "%s: %s", *step, said);
+    }
+    assert_int_equal(qpm_solver_steps(solved(CHANNEL, "cartesian:40", LIST(safe))), with_hancock ? 20 : 40);
+    check_silent();
+    qpm_solver *solver = make_solver(CHANNEL, NULL, LIST("scheme.dt=0.012"), options_for(backend));
+    check_ok(qpm_solver_advance(solver, 0.5, 1, &last_error));
+    check_near(qpm_solver_time(solver), 0.012, 0);
+    qpm_solver_destroy(solver);
+    const char *const *decay = LIST("initial.u=1", "source.u=-40*u", "scheme.dt=0.05");
+    check_near(total_of(solved(AT_REST, "cartesian:3", decay), 0), 0, 1e-10);
+    const char *const *tube = LIST("initial.pressure=x<0.5?10:1", "time.end=0.1", "scheme.dt=0.05");
+    check(statistics_of(solved(GAS, "cartesian:40", tube)).max[4] < 10.01, "the pressure grew");
 }
 
 static void each_source_of_a_gas_adds_to_its_own_total(void **state)
@@ -218,6 +280,8 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(means_have_the_symmetries_of_the_mesh),
                                        SOLVING_TEST(a_point_releases_its_amount_and_its_rate),
                                        SOLVING_TEST(brief_forcing_is_resolved),
+                                       SOLVING_TEST(a_stop_is_reached_by_equal_steps),
+                                       SOLVING_TEST(a_given_step_is_kept_only_while_it_is_safe),
                                        SOLVING_TEST(each_source_of_a_gas_adds_to_its_own_total),
                                        SOLVING_TEST(sources_read_the_state_at_second_order),
                                        SOLVING_TEST(the_step_follows_a_source_that_reads_the_state)};

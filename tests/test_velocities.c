@@ -157,11 +157,9 @@ static void a_fixed_dt_is_watched_for_the_whole_run(void **state)
         ADVECTION "velocity-x=t\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=1\n[scheme]\ndt=0.02";
     (void)solved(text, "cartesian:20", NULL);
     check_silent();
-    (void)solved(text, "cartesian:20", LIST("time.end=1.5"));
-    if (with_hancock) check_silent();
-    else check_contains(said, "dt = 0.02 gives a cfl of 0.6");
-    (void)solved(text, "cartesian:20", LIST("time.end=3"));
-    check_contains(said, "unstable");
+    const qpm_solver *solver = solved(text, "cartesian:20", LIST("time.end=3"));
+    check_contains(said, "shorter than dt = 0.02");
+    check(solver->clock.largest_courant <= (with_hancock ? 1 : 0.5) + 1e-5, "%g", solver->clock.largest_courant);
 }
 
 /* The second term is the gradient of cos(pi x) cos(pi y / 0.6), which the projection must take out. */

@@ -153,6 +153,7 @@ struct qpm_case {
     qpm_fronts fronts;
     double jump;            /* or 0 */
     double cfl, dt, max_dt; /* the last two are 0 unless they are given */
+    bool has_equal_steps;   /* up to each stop; or else only the last one is shortened */
 
     double end;       /* of a steady run: the most steps */
     double tolerance; /* of a steady run */

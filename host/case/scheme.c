@@ -168,6 +168,8 @@ static qpm_status read_step_size(qpm_case_reader *reader)
     const qpm_entry *dt = entry_of(reader, "dt");
     QPM_TRY(qpm_resolve_rivals(reader, &cfl, &dt));
     result->cfl_given = cfl;
+    result->has_equal_steps = true;
+    QPM_TRY(qpm_read_switch(reader, entry_of(reader, "equal-steps"), &result->has_equal_steps));
     const qpm_entry *max_dt = entry_of(reader, "max-dt");
     QPM_TRY(qpm_read_number(reader, max_dt, &result->max_dt));
     QPM_TRY(qpm_require(reader, max_dt, result->max_dt > 0, "positive"));
@@ -181,7 +183,7 @@ qpm_status qpm_read_scheme(qpm_case_reader *reader)
 {
     QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "scheme"),
                            QPM_WORDS("method", "bounds", "steepen", "jump", "fronts", "levels", "weights", "stepper",
-                                     "cfl", "dt", "max-dt"),
+                                     "cfl", "dt", "max-dt", "equal-steps"),
                            NULL));
     QPM_TRY(qpm_read_switch(reader, qpm_entry_of(reader, "time", "steady"), &reader->result->is_steady));
     int bounds = 0;

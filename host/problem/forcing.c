@@ -113,13 +113,5 @@ qpm_status qpm_follow_forcing(qpm_binder *binder)
     for (int k = 0; k < binding->condition_count; k++)
         QPM_TRY(follow(&self, binding->boundaries[k].value, QPM_MAX_FIELDS, qpm_condition_locations(binder, k)));
     if (binding->kink_count) qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, compare_times);
-
-    const double dt = description->max_dt > 0 ? qpm_fmin(description->dt, description->max_dt) : description->dt;
-    if (dt > binding->longest_step)
-        qpm_warn(
-            binder->reporter,
-            "the source, the velocity or a boundary value changes too briefly for the fixed dt = %g, which may pass "
-            "over it. Use dt = %.2g or less, or a cfl in its place, with which the steps follow the data",
-            dt, 0.95 * binding->longest_step);
     return QPM_OK;
 }

@@ -272,12 +272,12 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     const bool may_stand_still = description->is_steady && problem->equation->velocity[0] && problem->source_count;
     if (!reads_state && !may_stand_still) return QPM_OK;
 
-    /* A decay over the run gets 40 steps for each factor of e, and a stiff one 5. A fixed dt is unstable at k dt = 2.
-     */
+    /* A decay over the run gets 40 steps for each factor of e, and a stiff one 5. A fixed dt is safe up to k dt = 1. */
     const qpm_expr data[] = {stiffness_of_source(problem, problem->source), qpm_number(graph, problem->rule.horizon),
-                             qpm_number(graph, 2 * problem->rule.safe_cfl)};
-    const qpm_expr rate = qpm_formula(graph, description->dt > 0 ? "k/2" : "stride*min(20*k, 2*k + 200/end)",
-                                      QPM_WORDS("k", "end", "stride"), data);
+                             qpm_number(graph, problem->rule.cfl > 0.5 ? 2 : 1),
+                             qpm_number(graph, problem->rule.safe_cfl)};
+    const qpm_expr rate = qpm_formula(graph, description->dt > 0 ? "safe*k" : "stride*min(20*k, 2*k + 200/end)",
+                                      QPM_WORDS("k", "end", "stride", "safe"), data);
     problem->source[problem->source_count++] =
         may_stand_still ? qpm_apply2(graph, QPM_OP_MAX, rate, least_local_rate(problem)) : rate;
     problem->rate_varies = true;

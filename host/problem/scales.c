@@ -48,6 +48,19 @@ static double default_cfl(const qpm_binder *binder)
     return mesh->dim == 3 && !mesh->is_layer ? 0.25 : varies ? 0.3 : 1.0 / 3;
 }
 
+/* A gas has no bounds to keep, and its steps are repaired where a strong wave needs it. */
+static void choose_cfl(qpm_binder *binder)
+{
+    const qpm_case *description = binder->description;
+    qpm_binding *binding = binder->binding;
+    binding->safe_cfl = takes_long_steps(binder) || binder->equation->is_gas ? 1 : 0.5;
+    const bool is_given = description->cfl_given && description->dt == 0;
+    binding->cfl = is_given && description->cfl <= binding->safe_cfl ? description->cfl : default_cfl(binder);
+    if (is_given && description->cfl > binding->safe_cfl)
+        qpm_report(binder->reporter, QPM_NOTICE, "cfl = %g is above the safe value of %g, so the run takes %.3g",
+                   description->cfl, binding->safe_cfl, binding->cfl);
+}
+
 qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes)
 {
     enum { TIMES = 6, MOST_KINKS = 10 };
@@ -185,7 +198,7 @@ static qpm_status scale_system(qpm_binder *binder)
 
 qpm_status qpm_find_scales(qpm_binder *binder)
 {
-    binder->binding->cfl = binder->description->cfl_given ? binder->description->cfl : default_cfl(binder);
+    choose_cfl(binder);
     if (binder->equation->is_gas && binder->description->scheme.steepen > 0)
         qpm_warn(binder->reporter, "in a gas, steepen amplifies sound, so that faint waves may grow as large as the "
                                    "pressure itself. It is meant for scalars; leave it out");
@@ -196,10 +209,6 @@ qpm_status qpm_find_scales(qpm_binder *binder)
             binder->reporter, QPM_NOTICE,
             "lsf with centroid bounds amplifies rounding here, so that runs on two back ends may differ by about "
             "1 %%. Use qp, or range bounds, for a result that repeats");
-    const double safe = binder->binding->safe_cfl = takes_long_steps(binder) ? 1 : 0.5;
-    if (binder->description->dt == 0 && binder->binding->cfl > safe)
-        qpm_warn(binder->reporter, "cfl = %g is above the safe value of %g: the solution may leave its bounds%s",
-                 binder->binding->cfl, safe, binder->binding->cfl > 1 ? ", and the scheme is unstable above 1" : "");
     if (!binder->equation->degree) return QPM_OK;
     return binder->equation->velocity[0] ? scale_scalar(binder) : scale_system(binder);
 }

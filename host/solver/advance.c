@@ -109,9 +109,7 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
     const int shift = stage * QPM_FAULT_BITS;
     const uint32_t faults = all_faults >> shift & QPM_FAULT_MASK;
     const char *unphysical = solver->problem.equation->unphysical;
-    const char *remedy = clock->rule.fixed_dt > 0 ? "Use a smaller dt, or a cfl in its place"
-                         : clock->rule.cfl > 1    ? "The scheme is unstable at this cfl; use 0.45"
-                                               : "Check the velocity, the source and the boundary values at this time";
+    const char *remedy = "Check the velocity, the source and the boundary values at this time";
     QPM_TRY(diagnose(self));
     if (faults & QPM_FAULT_BOUNDARY)
         return give_up(self, (uint32_t)QPM_FAULT_BOUNDARY << shift, "a boundary value is NaN, infinite or not physical",
@@ -125,22 +123,19 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
         solver->repairs++;
         return QPM_OK;
     }
-    if (clock->rule.fixed_dt == 0 &&
-        qpm_clock_span(clock) > 1e-6 * qpm_fmin(clock->rule.cfl / clock->rate, clock->rule.horizon) &&
+    if (qpm_clock_span(clock) > 1e-6 * qpm_fmin(clock->rule.cfl / clock->rate, clock->rule.horizon) &&
         clock->rate > 0) {
         repeat_with(self, clock->dt / 2);
         return QPM_OK;
     }
     char cause[160];
-    char backflow[400];
     qpm_format(cause, sizeof cause, "even at first order, the solution has %s",
                faults & QPM_FAULT_NOT_PHYSICAL ? unphysical : "a value that is NaN or infinite");
-    QPM_TRY(qpm_describe_backflow(solver, backflow, sizeof backflow, self->error));
-    return give_up(self, faults << shift, cause, *backflow ? backflow : remedy);
+    return give_up(self, faults << shift, cause, remedy);
 }
 
 /* The step cannot be taken at all. One of length 0 shows which cell is the fastest. */
-static qpm_status handle_bad_length(recovery *self, qpm_event event)
+static qpm_status handle_stall(recovery *self)
 {
     qpm_solver *solver = self->solver;
     qpm_clock probe = solver->clock;
@@ -149,17 +144,8 @@ static qpm_status handle_bad_length(recovery *self, qpm_event event)
     qpm_clock_begin_step(&probe);
     QPM_TRY(solver->config.backend->run(solver->state, &probe, &(qpm_batch){.steps = 1, .refresh = true}, self->error));
     QPM_TRY(diagnose(self));
-    if (event == QPM_EVENT_STALLED)
-        return give_up(self, 0, "the time step has become too short to count, from the wave speed",
-                       "The solution is blowing up");
-    char cause[160];
-    char remedy[160];
-    qpm_format(cause, sizeof cause,
-               "dt = %g is far too large: it is unstable and would end in NaN, with a Courant number of %.3g",
-               solver->clock.rule.fixed_dt, solver->clock.dt * solver->clock.rate);
-    qpm_format(remedy, sizeof remedy, "Use dt = %.2g, or a cfl in its place",
-               0.9 * solver->clock.rule.safe_cfl / solver->clock.rate);
-    return give_up(self, 0, cause, remedy);
+    return give_up(self, 0, "the time step has become too short to count, from the wave speed",
+                   "The solution is blowing up");
 }
 
 static qpm_status handle_event(recovery *self)
@@ -173,7 +159,7 @@ static qpm_status handle_event(recovery *self)
     solver->stale = true;
     solver->batch_limit = BATCH_AFTER_EVENT;
     if (event == QPM_EVENT_FAULT) return handle_fault(self, faults);
-    if (event != QPM_EVENT_TOO_FAST) return handle_bad_length(self, event);
+    if (event == QPM_EVENT_STALLED) return handle_stall(self);
     if (clock->rule.is_steady) clock->rate = clock->measured_rate;
     repeat_with(self,
                 clock->rule.is_steady ? clock->dt : qpm_fmax(clock->rule.cfl / clock->measured_rate, clock->dt / 8));

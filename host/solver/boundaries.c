@@ -11,23 +11,16 @@ static void add_gas(const qpm_problem *problem, int32_t face, const double *row,
     const double *state = row + problem->fields;
     const double pressure = state[problem->fields - 1];
     qpm_vec3 force = qpm_vec3_scale(pressure, normal);
-    qpm_vec3 velocity = {{0}};
-    for (int k = 0; k < mesh->dim; k++) {
-        velocity.at[k] = state[QPM_VECTOR + k];
-        if (qpm_boundary_at(problem->binding, face)->kind == QPM_WALL) force.at[k] = row[QPM_VECTOR + k];
-    }
+    for (int k = 0; k < mesh->dim && qpm_boundary_at(problem->binding, face)->kind == QPM_WALL; k++)
+        force.at[k] = row[QPM_VECTOR + k];
     force = qpm_vector_to_file(mesh, force);
     for (int k = 0; k < 3; k++) sum->force[k] += sign * force.at[k];
-    const double mach = qpm_vec3_norm(velocity) / sqrt(problem->physics.parameter[QPM_GAMMA] * pressure / state[0]);
     const qpm_free_stream *stream = &problem->stream;
     const qpm_vec3 excess = qpm_vec3_axpy(-stream->pressure, qpm_vector_to_file(mesh, normal), force);
     sum->lift += qpm_vec3_dot(excess, stream->up);
     sum->drag += qpm_vec3_dot(excess, stream->along);
     sum->volume_flow += sign * row[0] / state[0];
     sum->gross_volume_flow += fabs(row[0]) / state[0];
-    sum->subsonic_flow += mach < 1 ? fabs(row[0]) : 0;
-    sum->sonic_inflow += mach >= 1 && row[0] < 0 ? -row[0] : 0;
-    sum->mach_area += mach * qpm_vec3_norm(normal);
 }
 
 static void add_face(const qpm_problem *problem, int32_t face, const double *row, double sign, qpm_boundary_flows *sum)

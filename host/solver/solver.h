@@ -44,9 +44,7 @@ struct qpm_solver {
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
 
     /* What has been said about the run, so that it is said once. */
-    double warned_courant;
-    bool has_judged_cells, has_warned_of_boundary, has_warned_of_end, has_judged_diffusion;
-    int64_t next_boundary_check; /* a step */
+    bool has_judged_dt, has_judged_cells, has_warned_of_end, has_judged_diffusion;
 };
 
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
@@ -105,8 +103,6 @@ typedef struct {
     double force[3];                       /* of a gas on it */
     double lift, drag;                     /* as from qpm_solver_coefficients */
     double gross_flow;                     /* of the first variable, either way */
-    double subsonic_flow, mach_area; /* of a gas: the part of that below Mach 1, and the integral of the Mach number */
-    double sonic_inflow;             /* of a gas: the part that enters at Mach 1 or more */
 } qpm_boundary_flows;
 
 /* The flow-weighted mean of a tracer; NaN if as much enters as leaves. */
@@ -150,11 +146,8 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
 qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);
 
-/* watch.c: looks at the run between batches of steps, and warns of what would spoil it or slow it. */
+/* watch.c: looks at the run between batches of steps, and tells what slows it. */
 qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error);
-
-/* If gas flows in through a pressure outlet as fast as sound, says so and what to do. Otherwise the text is empty. */
-qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error);
 
 /* levels.c: refuses a tracer's new values, in [cell][field], that lie outside the case's levels, and warns of smooth
  * ones. */

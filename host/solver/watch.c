@@ -1,5 +1,5 @@
-/* What only the run itself can show: a fixed dt that the flow outgrows, cells that hold the step down, and a stream
- * that its boundary cannot hold. All processes come to the same verdicts. */
+/* What only the run itself can show: a fixed dt that is too long, and cells that hold the step down. All processes come
+ * to the same verdicts. */
 #include "solver/solver.h"
 
 static const qpm_reporter *reporter_of(const qpm_solver *solver) { return &solver->config.host.reporter; }
@@ -7,18 +7,12 @@ static const qpm_reporter *reporter_of(const qpm_solver *solver) { return &solve
 static void watch_fixed_dt(qpm_solver *solver)
 {
     const qpm_clock *clock = &solver->clock;
-    const double courant = clock->largest_courant;
-    const double safe = clock->rule.safe_cfl;
-    const double passed = courant > 1 + 1e-9 ? 1 : courant > safe * (1 + 1e-9) ? safe : 0;
-    if (clock->rule.fixed_dt == 0 || passed <= solver->warned_courant) return;
-    solver->warned_courant = passed;
-    qpm_warn(reporter_of(solver),
-             "by t = %.3g, dt = %g gives a cfl of %.3g, above the safe value of %g%s. Use a smaller dt, or a cfl in "
-             "its place",
-             clock->time, clock->rule.fixed_dt, courant, safe,
-             passed < 1 ? ""
-             : safe < 1 ? " and even above 1, where the scheme is unstable"
-                        : ", where the scheme is unstable");
+    if (!clock->has_cut_dt || solver->has_judged_dt) return;
+    solver->has_judged_dt = true;
+    qpm_report(
+        reporter_of(solver), QPM_NOTICE,
+        "some steps are shorter than dt = %g, which would pass the safe cfl of %.2g or step over a change in the data",
+        clock->rule.fixed_dt, clock->rule.safe_cfl);
 }
 
 /* The area of a cell's largest pair of opposite faces that lead to no other cell. */
@@ -103,74 +97,6 @@ static qpm_status watch_cells(qpm_solver *solver, qpm_arena *arena, qpm_error *e
     return QPM_OK;
 }
 
-static bool has_kind(const qpm_problem *problem, qpm_boundary_kind kind)
-{
-    for (int k = 0; k < problem->binding->condition_count; k++)
-        if (problem->boundaries[k].kind == kind) return problem->equation->is_gas;
-    return false;
-}
-
-/* No wave leaves through such a face, so a pressure alone does not fix what enters, and that can grow without bound. */
-static void name_backflow(const qpm_problem *problem, const qpm_boundary_flows *flows, char *text, size_t size)
-{
-    for (int k = 0; k < problem->binding->condition_count && !*text; k++) {
-        const char *name = problem->boundary_names[k];
-        if (problem->boundaries[k].kind == QPM_PRESSURE_OUTLET && flows[k].sonic_inflow > flows[k].gross_flow / 20)
-            qpm_format(
-                text, size,
-                "The backflow through [boundary%s%s], a pressure-outlet, is as fast as sound. A pressure alone "
-                "does not fix such a stream, so it may run away. Use type = farfield or total-inlet where gas enters",
-                *name ? " " : "", name);
-    }
-}
-
-static void name_subsonic_outflow(const qpm_problem *problem, const qpm_boundary_flows *flows, char *text, size_t size)
-{
-    for (int k = 0; k < problem->binding->condition_count && !*text; k++) {
-        const char *name = problem->boundary_names[k];
-        if (problem->boundaries[k].kind == QPM_OUTFLOW && flows[k].subsonic_flow > flows[k].gross_flow / 2 &&
-            flows[k].mach_area > 1e-3 * flows[k].area)
-            qpm_format(
-                text, size,
-                "a subsonic stream passes through [boundary%s%s], whose type is outflow. Nothing holds its pressure "
-                "there, so that can drift. Use type = pressure-outlet at an exit, or type = farfield in open air",
-                *name ? " " : "", name);
-    }
-}
-
-static qpm_status describe_streams(qpm_solver *solver, bool with_outflow, char *text, size_t size, qpm_error *error)
-{
-    qpm_arena arena = {0};
-    qpm_boundary_flows *flows = QPM_NEW(&arena, qpm_boundary_flows, solver->problem.binding->condition_count);
-    const qpm_status status = flows ? qpm_measure_boundaries(solver, flows, error)
-                                    : qpm_out_of_memory(error, "measuring the boundaries' flows");
-    *text = '\0';
-    if (status == QPM_OK) name_backflow(&solver->problem, flows, text, size);
-    if (status == QPM_OK && with_outflow) name_subsonic_outflow(&solver->problem, flows, text, size);
-    qpm_arena_free(&arena);
-    return status;
-}
-
-qpm_status qpm_describe_backflow(qpm_solver *solver, char *text, size_t size, qpm_error *error)
-{
-    return describe_streams(solver, false, text, size, error);
-}
-
-/* A look costs about half a step, so the looks thin out as the run goes on. */
-static qpm_status watch_boundaries(qpm_solver *solver, qpm_error *error)
-{
-    const qpm_clock *clock = &solver->clock;
-    const bool may_fail = has_kind(&solver->problem, QPM_OUTFLOW) || has_kind(&solver->problem, QPM_PRESSURE_OUTLET);
-    const bool is_due = clock->steps >= solver->next_boundary_check || clock->time == clock->rule.horizon;
-    if (!may_fail || solver->has_warned_of_boundary || !is_due) return QPM_OK;
-    solver->next_boundary_check = clock->steps + clock->steps / 8 + 20;
-    char text[400];
-    QPM_TRY(describe_streams(solver, true, text, sizeof text, error));
-    solver->has_warned_of_boundary = *text;
-    if (*text) qpm_warn(reporter_of(solver), "at t = %.3g, %c%s", clock->time, qpm_lower(*text), text + 1);
-    return QPM_OK;
-}
-
 static void watch_end(qpm_solver *solver)
 {
     const qpm_step_rule *rule = &solver->clock.rule;
@@ -214,5 +140,5 @@ qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error)
     QPM_TRY(watch_diffusion(solver, error));
     const qpm_status status = watch_cells(solver, &arena, error);
     qpm_arena_free(&arena);
-    return status == QPM_OK ? watch_boundaries(solver, error) : status;
+    return status;
 }
