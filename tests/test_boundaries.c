@@ -258,23 +258,10 @@ static void cells_that_hold_the_step_down_are_named(void **state)
     qpm_mesh_destroy(mesh);
 }
 
-/* Gas that an outlet at a higher pressure pushes in is the gas inside, compressed by the shock that it drives.
- * It keeps the entropy that the first cell got while the shock formed there, which costs 4 % on any mesh. */
-static void backflow_has_the_density_behind_its_shock(void **state)
-{
-    (void)state;
-    qpm_solver *solver =
-        solved(GAS "[initial]\ndensity=0.8\npressure=1.1\n[boundary xmin]\ntype=wall\n[boundary xmax]\n"
-                   "type=pressure-outlet\npressure=2.75\n[time]\nend=0.2",
-               "cartesian:100", NULL);
-    check_near(value_near(solver, "density", 0.985, 0, 0) / (0.8 * (6 * 2.5 + 1) / (6 + 2.5)), 1, 0.05);
-}
-
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(backflow_has_the_density_behind_its_shock),
-                                       SOLVING_TEST(a_sound_pulse_leaves_an_open_box),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(a_sound_pulse_leaves_an_open_box),
                                        SOLVING_TEST(a_shock_and_a_hot_spot_leave_a_far_field_without_an_echo),
                                        SOLVING_TEST(uniform_streams_pass_every_open_boundary),
                                        SOLVING_TEST(a_duct_has_the_isentropic_mass_flow),

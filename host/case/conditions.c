@@ -20,7 +20,7 @@ static qpm_status read_needed(qpm_case_reader *reader, int section, const char *
 
 static qpm_status read_outlet(qpm_case_reader *reader, int section, qpm_variables *values)
 {
-    values->value[DENSITY] = qpm_number(reader->scope.graph, 1); /* never read, but the state must be physical */
+    values->value[DENSITY] = qpm_number(reader->scope.graph, 1); /* until the case is bound */
     return read_needed(reader, section, "pressure", &values->value[PRESSURE]);
 }
 

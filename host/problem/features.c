@@ -144,6 +144,28 @@ static qpm_status resolve_inflow(measure_boundary *self, qpm_expr *values)
     return QPM_OK;
 }
 
+/* Gas that flows back in through a pressure outlet has the temperature with which the cell within starts. */
+static qpm_status find_backflow_density(measure_boundary *self, qpm_expr *values)
+{
+    enum { DENSITY, PRESSURE = QPM_VECTOR + 3 };
+    qpm_binder *binder = self->binder;
+    const qpm_expr *initial = binder->description->initial.value;
+    qpm_expr ratio = qpm_apply2(&binder->graph, QPM_OP_DIVIDE, initial[DENSITY], initial[PRESSURE]);
+    if (!qpm_is_number(&binder->graph, ratio)) {
+        int32_t *cells = QPM_NEW(&binder->scratch, int32_t, self->locations.count);
+        if (!cells) return qpm_out_of_memory(binder->error, "setting up the case");
+        for (int64_t i = 0; i < self->locations.count; i++)
+            cells[i] = binder->mesh->faces[self->locations.items[i] / 2].cell[0];
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &ratio, 1, 0,
+                             (qpm_locations){QPM_AT_CELLS, self->locations.count, cells},
+                             (qpm_table){.data = self->means}, binder->error));
+        ratio = qpm_input(&binder->graph, QPM_INPUT_TABLE + self->columns);
+        QPM_TRY(add_column(self));
+    }
+    values[DENSITY] = qpm_multiply(&binder->graph, ratio, values[PRESSURE]);
+    return QPM_OK;
+}
+
 /* The cells that hold the point share it evenly, which keeps the symmetry of one on a face or a corner. */
 static qpm_status place_point(qpm_binder *binder, const qpm_nearby_cells *nearby, int number)
 {
@@ -206,12 +228,14 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
         cells.place = description->source.place[k];
         QPM_TRY(resolve(&cells, &binding->source[k]));
     }
-    for (int k = 0; k < binding->condition_count && mesh->dim > 1; k++) {
+    for (int k = 0; k < binding->condition_count; k++) {
         measure_boundary faces = {
             binder,        qpm_condition_locations(binder, k), &binding->boundary_table, 0, memory,
             memory + most, description->conditions[k].place};
-        if (description->conditions[k].values.given && faces.locations.count)
-            QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
+        if (!description->conditions[k].values.given || !faces.locations.count) continue;
+        if (mesh->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
+        if (binding->boundaries[k].kind == QPM_PRESSURE_OUTLET)
+            QPM_TRY(find_backflow_density(&faces, binding->boundaries[k].value));
     }
     qpm_release(&binder->scratch, memory);
     return place_points(binder);
