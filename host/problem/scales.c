@@ -33,13 +33,24 @@ static bool takes_long_steps(const qpm_binder *binder)
     return binder->binding->stepper == QPM_HANCOCK && (binder->equation->is_transport || binder->equation->is_gas);
 }
 
+/* Linear data are not clipped while the centre of what stays in a cell lies within the hull of the centroids that give
+ * its range. On boxes it always does. On uniform triangles and prisms it does up to a cfl of 0.85 with vertex bounds and
+ * 2/3 with range bounds; on tetrahedra up to 0.88 and 1/2. Stretching the cells changes none of these. */
+static double second_order_cfl(const qpm_binder *binder)
+{
+    const qpm_mesh *mesh = binder->mesh;
+    if (mesh->dim == 1 || binder->description->scheme.method == QPM_METHOD_NONE || has_only_boxes(mesh)) return 0.95;
+    if (binder->description->fronts.sharpness) return 0.85;
+    return memchr(mesh->cells.shapes, QPM_TETRAHEDRON, (size_t)mesh->cell_count) ? 0.5 : 2.0 / 3;
+}
+
 /* Otherwise, a scalar keeps its bounds up to a cfl of 1 / (1 + a), where a face value can lie a times as far
  * above the mean as any lies below it. a is 1 on a box and d on a simplex, and the usual cfl allows 1.2. */
 static double default_cfl(const qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
     const qpm_scheme *scheme = &binder->description->scheme;
-    if (takes_long_steps(binder)) return binder->equation->is_transport ? 0.95 : 0.9;
+    if (takes_long_steps(binder)) return binder->equation->is_transport ? second_order_cfl(binder) : 0.9;
     const bool has_proof = scheme->bounds != QPM_BOUNDS_CENTROID && scheme->method != QPM_METHOD_NONE;
     if (binder->equation->is_gas || mesh->dim == 1 || (mesh->dim == 2 && !has_proof)) return QPM_USUAL_CFL;
     if (has_only_boxes(mesh)) return QPM_USUAL_CFL;
