@@ -106,17 +106,16 @@ static qpm_status read_velocity(qpm_case_reader *reader, const char *const *keys
     qpm_case *result = reader->result;
     qpm_graph *graph = &result->graph;
     const qpm_entry *stream = qpm_entry_of(reader, "equation", "stream-function");
-    qpm_expr components[3] = {QPM_ZERO, QPM_ZERO, QPM_ZERO};
     qpm_expr second[3];
     const qpm_entry *first = NULL;
     for (int k = 0; k < 3; k++) {
         const qpm_entry *entry = qpm_entry_of(reader, "equation", keys[k]);
         QPM_TRY(qpm_resolve_rivals(reader, &entry, &stream));
-        QPM_TRY(qpm_read_expression(reader, entry, &components[k]));
+        QPM_TRY(qpm_read_expression(reader, entry, &result->velocity[k]));
         second[k] = qpm_input(graph, QPM_INPUT_SECOND + k);
         if (!first) first = entry;
     }
-    result->face_flow = qpm_combine(graph, components, second);
+    result->face_flow = qpm_combine(graph, result->velocity, second);
     result->velocity_place =
         first ? first->value_place : reader->ini.sections[qpm_section_of(reader, "equation")].place;
     if (!stream) return QPM_OK;

@@ -128,6 +128,7 @@ struct qpm_case {
     qpm_array_use arrays[QPM_MAX_ARRAYS];
     int array_count;
 
+    qpm_expr velocity[3];
     qpm_expr face_flow; /* of the given velocity through a face; see QPM_INPUT_SECOND */
     qpm_physics physics;
     qpm_equation_table equation; /* with the names of the case's tracers as its variables */

@@ -1,5 +1,6 @@
 /* The [boundary] sections of a case. */
 #include "case/reader.h"
+#include "expression/algebra.h"
 #include "qpmuscl/kernels/equations.h"
 
 /* A gas's variables, in the order of its table. */
@@ -9,6 +10,23 @@ static qpm_status read_state(qpm_case_reader *reader, int section, qpm_variables
 {
     const qpm_names names = qpm_primitive_names(&reader->result->equation);
     return qpm_read_variables(reader, section, names.words, true, values);
+}
+
+/* What enters a scalar's outflow: the section's value or else the initial one. That need not be finite where it is not
+ * used. */
+static qpm_status read_backflow(qpm_case_reader *reader, int section, qpm_variables *values)
+{
+    const qpm_case *result = reader->result;
+    const qpm_names names = qpm_primitive_names(&result->equation);
+    QPM_TRY(qpm_read_variables(reader, section, names.words, false, values));
+    for (int k = 0; k < result->tracers; k++) {
+        if (values->named >> k & 1U) continue;
+        const qpm_expr initial = result->initial.value[k];
+        values->value[k] = qpm_formula(reader->scope.graph, "abs(u) < 1e30 ? u : 0", QPM_WORDS("u"), &initial);
+        values->place[k] = result->initial.place[k];
+    }
+    values->given = true;
+    return QPM_OK;
 }
 
 static qpm_status read_needed(qpm_case_reader *reader, int section, const char *key, qpm_expr *out)
@@ -89,6 +107,11 @@ static const boundary_type types[] = {
 };
 enum { TYPE_COUNT = sizeof types / sizeof *types };
 
+static bool takes_backflow(const qpm_case_reader *reader, const boundary_type *type)
+{
+    return type->kind == QPM_OUTFLOW && reader->result->equation.velocity[0];
+}
+
 static bool is_boundary(const qpm_ini *ini, int section)
 {
     return strcmp(ini->sections[section].kind, "boundary") == 0;
@@ -122,7 +145,8 @@ static qpm_status check_keys(const qpm_case_reader *reader, int section, const b
     for (const qpm_entry *entry = reader->ini.entries; entry < reader->ini.entries + reader->ini.entry_count; entry++) {
         if (entry->section != section || !entry->value || (type_is_set && entry->key_place.line)) continue;
         if (qpm_find_word(QPM_WORDS("type", "where"), entry->key) < 0 &&
-            qpm_find_word(type->read == read_state ? variables.words : type->keys, entry->key) < 0)
+            qpm_find_word(type->read == read_state || takes_backflow(reader, type) ? variables.words : type->keys,
+                          entry->key) < 0)
             return qpm_refuse_at(reader->error, entry->key_place, "a boundary of type %s takes no \"%s\"", type->name,
                                  entry->key);
     }
@@ -168,6 +192,7 @@ static qpm_status read_condition(qpm_case_reader *reader, int section, qpm_condi
                                  .place = heading->place};
     for (int k = 0; k < QPM_MAX_FIELDS; k++) condition->values.place[k] = heading->place;
     if (type->read) QPM_TRY(type->read(reader, section, &condition->values));
+    if (takes_backflow(reader, type)) QPM_TRY(read_backflow(reader, section, &condition->values));
 
     const qpm_entry *where = qpm_ini_find(ini, section, "where");
     QPM_TRY(qpm_read_expression(reader, where, &condition->where));

@@ -77,7 +77,12 @@ static uint64_t hash_meaning(const qpm_case *description)
         own = qpm_hash_double(qpm_hash_double(own, condition->kind), condition->is_slip);
         if (condition->where != QPM_NO_EXPR) own = qpm_mix(own ^ hashes[condition->where]);
         if (condition->partner >= 0) own = hash_text(own, description->conditions[condition->partner].name, false);
-        hash += hash_variables(own, &condition->values, hashes);
+        qpm_variables values = condition->values;
+        for (int f = 0; f < QPM_MAX_FIELDS && condition->kind == QPM_OUTFLOW; f++) {
+            if (values.named >> f & 1U) own = qpm_hash_double(own, f);
+            else values.value[f] = QPM_ZERO;
+        }
+        hash += hash_variables(own, &values, hashes);
     }
     for (const qpm_point_source *point = description->points; point < description->points + description->point_count;
          point++) {

@@ -73,7 +73,8 @@ static qpm_status bind(qpm_binder *self)
         qpm_boundary *boundary = &binding->boundaries[k];
         const bool cannot_mirror = condition->kind == QPM_WALL && !self->equation->vector;
         boundary->kind = cannot_mirror ? QPM_OUTFLOW : condition->kind;
-        boundary->is_sealed = cannot_mirror && !condition->is_slip;
+        if (condition->kind == QPM_OUTFLOW && condition->values.given) boundary->kind = QPM_FARFIELD;
+        boundary->is_sealed = cannot_mirror;
         boundary->is_mirror = strcmp(condition->type, "symmetry") == 0;
         memcpy(boundary->value, condition->values.value, sizeof boundary->value);
     }
@@ -81,10 +82,9 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_assign_conditions(self));
     if (description->fronts.sharpness) QPM_TRY(qpm_find_vertices(self->mesh, self->error));
     QPM_TRY(qpm_take_stored_flows(self));
-    QPM_TRY(qpm_project_velocity(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_follow_forcing(self));
-    QPM_TRY(qpm_check_velocity(self));
+    QPM_TRY(qpm_settle_velocity(self));
     QPM_TRY(qpm_find_scales(self));
     QPM_TRY(qpm_study_reactions(self));
     QPM_TRY(qpm_study_sources(self));

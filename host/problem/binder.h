@@ -16,17 +16,19 @@ typedef struct {
     qpm_graph graph;
     qpm_evaluator evaluator;
     const qpm_reporter *reporter;
-    int32_t *sides; /* room for one of each face */
+    int32_t *sides;  /* room for one of each face */
+    bool opens_slip; /* a checkpoint's run lets the flow through a scalar's slip */
     qpm_arena scratch;
     qpm_error *error;
 } qpm_binder;
 
+const qpm_cell_array *qpm_find_array(const qpm_mesh *mesh, const char *name); /* or NULL */
+
 qpm_status qpm_assign_conditions(qpm_binder *binder); /* groups.c: which faces have which condition */
 qpm_status qpm_take_stored_flows(qpm_binder *binder); /* stored_flows.c */
-qpm_status qpm_project_velocity(qpm_binder *binder);  /* projection.c */
 qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and inlets that are narrow, and points */
 qpm_status qpm_follow_forcing(qpm_binder *binder);    /* forcing.c: data that are brief */
-qpm_status qpm_check_velocity(qpm_binder *binder);    /* velocity.c */
+qpm_status qpm_settle_velocity(qpm_binder *binder);   /* velocity.c: its walls and its balance */
 qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: the default cfl, and typical sizes */
 qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
 
@@ -42,6 +44,20 @@ qpm_status qpm_check_data_not_negative(qpm_binder *binder, int tracer, bool *is_
 /* The least and the largest value of an expression at the locations, at a few times of the run. Both are NaN if it is
  * anywhere. */
 qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes);
+
+/* The few times at which to look at an expression. They include some kinks, so that no pulse is missed. */
+enum { QPM_MOST_LOOKS = 16 };
+int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_MOST_LOOKS]);
+
+/* velocity.c. The first writes flows[face], and refuses any that is not finite. The second takes flows that walls have
+ * not stopped, and sets `crosses` if they pass one by more than the share `slight`; it then refuses a fresh run. */
+qpm_status qpm_evaluate_flows(qpm_binder *binder, qpm_expr expr, double time, double *flows);
+qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double slight, bool *crosses);
+
+/* divergence.c: whether the case's formula compresses the fluid at that time. `flows` are its own, without walls. */
+qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *flows, bool *compresses);
+/* Takes the formula's flows by Gauss's rule, in place of the midpoint rule. */
+qpm_status qpm_integrate_over_faces(qpm_binder *binder);
 
 /* These list their sides in binder->sides. The second has one for each face that a flow can cross. */
 static inline qpm_locations qpm_condition_locations(qpm_binder *binder, int condition)

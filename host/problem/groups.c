@@ -25,7 +25,7 @@ static name_list list_names(const qpm_mesh *mesh, bool arrays, const char *wante
     return list;
 }
 
-static const qpm_cell_array *find_array(const qpm_mesh *mesh, const char *name)
+const qpm_cell_array *qpm_find_array(const qpm_mesh *mesh, const char *name)
 {
     for (int k = 0; k < mesh->array_count; k++)
         if (strcmp(mesh->arrays[k].name, name) == 0) return &mesh->arrays[k];
@@ -42,7 +42,7 @@ uint64_t qpm_fingerprint_with_arrays(const qpm_case *description, const qpm_mesh
 {
     uint64_t hash = mesh->fingerprint;
     for (const qpm_array_use *use = description->arrays; use < description->arrays + description->array_count; use++) {
-        const qpm_cell_array *array = find_array(mesh, use->name);
+        const qpm_cell_array *array = qpm_find_array(mesh, use->name);
         for (int64_t c = 0; array && use->component < array->components && c < mesh->cell_count; c++)
             hash =
                 qpm_hash_double(hash, array->values[c * array->components + (use->component > 0 ? use->component : 0)]);
@@ -67,7 +67,7 @@ static double value_on_boundary(const qpm_mesh *mesh, const qpm_cell_array *arra
 static qpm_status bind_array(qpm_binder *self, int column)
 {
     const qpm_array_use *use = &self->description->arrays[column];
-    const qpm_cell_array *array = find_array(self->original, use->name);
+    const qpm_cell_array *array = qpm_find_array(self->original, use->name);
     if (!array)
         return qpm_refuse(self->error, "%s: unknown array \"%s\". %s", self->description->origin, use->name,
                           list_names(self->original, true, use->name).text);

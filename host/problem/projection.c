@@ -1,19 +1,18 @@
-/* divergence-free = true. The flows through the boundary are kept, except that what leaves is scaled to match what
- * enters. Those within change by the gradient of a potential, the least change that balances each cell. */
+/* The flows through the boundary are kept, except that what leaves is made to match what enters. Those within change by
+ * the gradient of a potential, the least change that balances each cell. */
 #include "problem/projection.h"
 
 #include "base/laplacian.h"
-#include "expression/algebra.h"
-#include "problem/binder.h"
 
 #include <float.h>
 
 typedef struct {
     const qpm_mesh *mesh;
     qpm_weighted_graph graph;
-    int32_t *order;  /* the cells, one connected piece after the other, each cell after its parent */
-    int32_t *parent; /* [cell]: the side towards it, or -1 for the first cell of a piece */
-    double *flow;    /* [face] */
+    int32_t *order;        /* the cells, one connected piece after the other, each cell after its parent */
+    int32_t *parent;       /* [cell]: the side towards it, or -1 for the first cell of a piece */
+    double *flow;          /* [face] */
+    const double *typical; /* [boundary face]; see qpm_balance_columns */
     double *excess, *potential;
 } projection;
 
@@ -68,37 +67,38 @@ static void span_cells(projection *self, int32_t *layer)
 
 static double net_outflow(const projection *self, int32_t cell)
 {
-    const qpm_mesh *mesh = self->mesh;
-    double net = 0;
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-        net += (mesh->sides[s] % 2 ? -1 : 1) * self->flow[mesh->sides[s] / 2];
-    return net;
+    double gross = 0;
+    return qpm_net_outflow(self->mesh, self->flow, cell, &gross);
 }
 
-/* Multiplies the boundary's inflows and outflows at the cells order[first..end) by scale[0] and scale[1], and sums
- * them. */
-static void scale_boundary(const projection *self, int32_t first, int32_t end, const double scale[2], double sums[2])
+/* The sum of the boundary's flows at the cells order[first..end), and those of its typical inflows and outflows. With
+ * `shares`, it first takes those shares of the typical ones off the flows. */
+static void sum_boundary(const projection *self, int32_t first, int32_t end, const double shares[2], double sums[3])
 {
     const qpm_mesh *mesh = self->mesh;
-    qpm_sum parts[2] = {{0, 0}, {0, 0}};
+    qpm_sum parts[3] = {{0, 0}, {0, 0}, {0, 0}};
     for (int32_t k = first; k < end; k++) {
         for (int32_t s = mesh->side_start[self->order[k]]; s < mesh->side_start[self->order[k] + 1]; s++) {
             if (qpm_neighbour_at(mesh, s) >= 0) continue;
-            double *flow = &self->flow[mesh->sides[s] / 2];
-            *flow *= scale[*flow > 0];
-            qpm_sum_add(&parts[*flow > 0], fabs(*flow));
+            const int32_t face = mesh->sides[s] / 2;
+            const double typical = self->typical[face];
+            if (shares) self->flow[face] -= shares[typical > 0] * fabs(typical);
+            qpm_sum_add(&parts[typical > 0], fabs(typical));
+            qpm_sum_add(&parts[2], self->flow[face]);
         }
     }
-    for (int way = 0; way < 2; way++) sums[way] = qpm_sum_value(parts[way]);
+    for (int k = 0; k < 3; k++) sums[k] = qpm_sum_value(parts[k]);
 }
 
 /* Leaves each cell's excess, less the rounding by which those of the piece do not sum to 0. */
 static void balance_piece(projection *self, int32_t first, int32_t end)
 {
-    double sums[2];
-    scale_boundary(self, first, end, (const double[2]){1, 1}, sums);
-    if (sums[1] > 1e-6 * sums[0]) scale_boundary(self, first, end, (const double[2]){1, sums[0] / sums[1]}, sums);
-    else if (sums[0] > 0) scale_boundary(self, first, end, (const double[2]){sums[1] / sums[0], 1}, sums);
+    double sums[3];
+    double shares[2] = {0, 0};
+    sum_boundary(self, first, end, NULL, sums);
+    const int way = sums[1] > 1e-6 * sums[0];
+    if (sums[way] > 0) shares[way] = sums[2] / sums[way];
+    sum_boundary(self, first, end, shares, sums);
     qpm_sum total = {0};
     for (int32_t k = first; k < end; k++) {
         self->excess[self->order[k]] = net_outflow(self, self->order[k]);
@@ -139,7 +139,8 @@ static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *
                           QPM_NEW(arena, double, mesh->side_count)},
                          QPM_NEW(arena, int32_t, cells),
                          QPM_NEW(arena, int32_t, cells),
-                         QPM_NEW(arena, double, mesh->face_count),
+                         NULL,
+                         NULL,
                          QPM_NEW(arena, double, cells),
                          QPM_NEW(arena, double, cells)};
     int32_t *layer = QPM_NEW(arena, int32_t, cells);
@@ -149,6 +150,17 @@ static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *
     return true;
 }
 
+double qpm_net_outflow(const qpm_mesh *mesh, const double *flows, int32_t cell, double *gross)
+{
+    double net = 0;
+    *gross = 0;
+    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+        net += (mesh->sides[s] % 2 ? -1 : 1) * flows[mesh->sides[s] / 2];
+        *gross += fabs(flows[mesh->sides[s] / 2]);
+    }
+    return net;
+}
+
 qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
 {
     qpm_imbalance found = {0};
@@ -156,76 +168,66 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
     double all_net = 0;
     double all_gross = 0;
     for (int32_t c = 0; c < mesh->owned_count; c++) {
-        double net = 0;
         double gross = 0;
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-            net += (mesh->sides[s] % 2 ? -1 : 1) * flows[mesh->sides[s] / 2];
-            gross += fabs(flows[mesh->sides[s] / 2]);
-        }
-        all_net += fabs(net);
+        const double net = fabs(qpm_net_outflow(mesh, flows, c, &gross));
+        all_net += net;
         all_gross += gross;
-        if (fabs(net) > worst) found.cell = c;
-        worst = qpm_fmax(fabs(net), worst);
+        if (net / mesh->volume[c] > found.rate) found.rate = net / mesh->volume[c];
+        if (net > worst) found.cell = c;
+        worst = qpm_fmax(net, worst);
     }
     found.share = all_gross > 0 ? all_net / all_gross : 0;
     return found;
 }
 
-qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *error)
+qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int count, double *flows, qpm_error *error)
 {
-    if (qpm_imbalance_of(mesh, flows).share <= DBL_EPSILON) return QPM_OK;
     qpm_arena arena = {0};
     projection self;
     bool is_done = begin_projection(&self, mesh, &arena);
-    self.flow = flows;
-    is_done = is_done && project(&self);
+    self.typical = typical;
+    for (int64_t k = 0; k < count && is_done; k++) {
+        self.flow = flows + k * mesh->face_count;
+        is_done = project(&self);
+    }
     qpm_arena_free(&arena);
     return is_done ? QPM_OK : qpm_out_of_memory(error, "balancing the flows");
 }
 
-static qpm_status project_terms(qpm_binder *binder, qpm_terms *terms, qpm_arena *arena)
+qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *error)
 {
-    const qpm_mesh *mesh = binder->mesh;
-    projection self;
-    double *given = QPM_NEW(arena, double, mesh->face_count);
-    double *table = QPM_NEW(&binder->binding->arena, double, (int64_t)mesh->face_count * terms->count);
-    if (!begin_projection(&self, mesh, arena) || !table)
-        return qpm_out_of_memory(binder->error, "projecting the velocity");
-    const qpm_locations locations = qpm_flow_locations(binder);
-    for (int k = 0; k < terms->count; k++) {
-        QPM_TRY(qpm_evaluate(&binder->evaluator, &terms->shape[k], 1, 0, locations, (qpm_table){.data = given},
-                             binder->error));
-        for (int64_t i = 0; i < locations.count; i++) {
-            if (!isfinite(given[i]))
-                return qpm_refuse_at(binder->error, binder->description->velocity_place,
-                                     "the velocity is NaN or infinite at %s",
-                                     qpm_label_point(mesh, mesh->faces[locations.items[i] / 2].centre).text);
-            self.flow[locations.items[i] / 2] = given[i];
-        }
-        if (!project(&self)) return qpm_out_of_memory(binder->error, "projecting the velocity");
-        for (int64_t f = 0; f < mesh->face_count; f++) table[f * terms->count + k] = self.flow[f];
-        terms->shape[k] = qpm_input(&binder->graph, QPM_INPUT_TABLE + k);
-    }
-    binder->binding->flow_table = (qpm_location_table){table, terms->count};
-    binder->binding->flow_locations = QPM_AT_FLOWS;
-    binder->binding->face_flow = qpm_sum_of_terms(&binder->graph, terms);
-    return QPM_OK;
+    return qpm_imbalance_of(mesh, flows).share <= DBL_EPSILON ? QPM_OK
+                                                              : qpm_balance_columns(mesh, flows, 1, flows, error);
 }
 
-/* A sum of balanced flows is balanced, whatever functions of time multiply them. */
-qpm_status qpm_project_velocity(qpm_binder *binder)
+qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows)
 {
-    if (binder->description->balance != QPM_BALANCE_ALWAYS || binder->description->face_flows) return QPM_OK;
-    qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
-    if (terms.rest != QPM_ZERO)
-        return qpm_refuse_at(
-            binder->error, binder->description->velocity_place,
-            "with divergence-free = true, a velocity that varies in time must be a sum of at most %d "
-            "products f(t)*g(x, y, z). Write it so, as sin(x - t) = sin(x)*cos(t) - cos(x)*sin(t); or, "
-            "in 2D, give a stream-function and leave this key out",
-            QPM_MAX_TERMS);
-    qpm_arena arena = {0};
-    const qpm_status status = project_terms(binder, &terms, &arena);
-    qpm_arena_free(&arena);
-    return status;
+    qpm_crossing found = {0};
+    double fastest = 0;
+    double largest = 0;
+    double open[2] = {0, 0};
+    double stopped = 0;
+    for (int32_t f = 0; f < mesh->face_count; f++) {
+        if (mesh->faces[f].cell[0] < 0) continue;
+        const double speed = fabs(flows[f]) / qpm_vec3_norm(mesh->faces[f].normal);
+        fastest = qpm_fmax(speed, fastest);
+        largest = qpm_fmax(fabs(flows[f]), largest);
+        if (mesh->faces[f].cell[1] >= 0) continue;
+        if (!qpm_is_sealed(mesh, binding, f)) {
+            open[flows[f] > 0] += fabs(flows[f]);
+            continue;
+        }
+        stopped += flows[f];
+        if (speed > found.speed) found = (qpm_crossing){.speed = speed, .face = f};
+    }
+    if (found.speed == 0) return found;
+    const double missing = qpm_fmin(fabs(stopped), fabs(open[1] - open[0]));
+    found.share = qpm_fmax(found.speed / fastest, missing / qpm_fmax(qpm_fmax(open[0], open[1]), largest));
+    return found;
+}
+
+void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows)
+{
+    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
+        if (mesh->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binding, f)) flows[f] = 0;
 }

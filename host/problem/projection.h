@@ -2,16 +2,35 @@
 #ifndef QPM_PROBLEM_PROJECTION_H
 #define QPM_PROBLEM_PROJECTION_H
 
-#include "mesh/mesh.h"
+#include "problem/binding.h"
+
+/* Flows balance to rounding below this share. */
+#define QPM_ROUNDING_OF_FLOWS 1e-12
+
+/* `gross` gets the sum of their magnitudes. */
+double qpm_net_outflow(const qpm_mesh *mesh, const double *flows, int32_t cell, double *gross);
 
 typedef struct {
     double share; /* the sum of the cells' net flows over that of their gross flows */
+    double rate;  /* the largest at which a uniform tracer would change */
     int32_t cell; /* with the largest net flow */
 } qpm_imbalance;
 
 qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows);
 
-/* On a whole mesh. */
+/* How far flows pass through walls. The share is the larger of two: the speed through a wall over the largest speed,
+ * and the part of the stream through the open boundaries that the walls would stop. */
+typedef struct {
+    double share, speed;
+    int32_t face; /* with that speed */
+} qpm_crossing;
+
+qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows);
+void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows);
+
+/* These are for a whole mesh. The second balances flows[column][face]. What the boundary leaves over is taken off its
+ * outflows in proportion to typical[boundary face], so the result is linear in the flows. */
 qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *error);
+qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int count, double *flows, qpm_error *error);
 
 #endif

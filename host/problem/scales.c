@@ -34,8 +34,8 @@ static bool takes_long_steps(const qpm_binder *binder)
 }
 
 /* Linear data are not clipped while the centre of what stays in a cell lies within the hull of the centroids that give
- * its range. On boxes it always does. On uniform triangles and prisms it does up to a cfl of 0.85 with vertex bounds and
- * 2/3 with range bounds; on tetrahedra up to 0.88 and 1/2. Stretching the cells changes none of these. */
+ * its range. On boxes it always does. On uniform triangles and prisms it does up to a cfl of 0.85 with vertex bounds
+ * and 2/3 with range bounds; on tetrahedra up to 0.88 and 1/2. Stretching the cells changes none of these. */
 static double second_order_cfl(const qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
@@ -72,24 +72,32 @@ static void choose_cfl(qpm_binder *binder)
                    description->cfl, binding->safe_cfl, binding->cfl);
 }
 
+int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_MOST_LOOKS])
+{
+    enum { TIMES = 6, MOST_KINKS = QPM_MOST_LOOKS - TIMES };
+    const qpm_binding *binding = binder->binding;
+    const int kinks = binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
+    const int looks = qpm_depends(&binder->graph, expr, QPM_ON_TIME) ? TIMES + kinks : 1;
+    for (int64_t look = 0; look < looks; look++)
+        times[look] = look < TIMES ? binder->description->end * fmod((double)look * M_SQRT2, 1)
+                                   : binding->kinks[(look - TIMES) * binding->kink_count / kinks].time;
+    return looks;
+}
+
 qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes)
 {
-    enum { TIMES = 6, MOST_KINKS = 10 };
-    const qpm_binding *binding = binder->binding;
     const qpm_node *node = &binder->graph.nodes[expr];
     *extremes = qpm_exactly(node->depends || !locations.count ? 0 : node->number);
     if (!node->depends || !locations.count) return QPM_OK;
     if (!(node->depends & (QPM_ON_SPACE | QPM_ON_ARRAYS))) locations.count = 1;
-    const int kinks = binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
-    const int looks = node->depends & QPM_ON_TIME ? TIMES + kinks : 1;
+    double times[QPM_MOST_LOOKS];
+    const int looks = qpm_times_to_look(binder, expr, times);
     double *values = QPM_NEW(&binder->scratch, double, locations.count);
     if (!values) return qpm_out_of_memory(binder->error, "looking at the case's data");
     *extremes = (qpm_interval){HUGE_VAL, -HUGE_VAL};
     for (int64_t look = 0; look < looks; look++) {
-        const double time = look < TIMES ? binder->description->end * fmod((double)look * M_SQRT2, 1)
-                                         : binding->kinks[(look - TIMES) * binding->kink_count / kinks].time;
-        QPM_TRY(
-            qpm_evaluate(&binder->evaluator, &expr, 1, time, locations, (qpm_table){.data = values}, binder->error));
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &expr, 1, times[look], locations, (qpm_table){.data = values},
+                             binder->error));
         for (int64_t i = 0; i < locations.count && !isnan(extremes->lo); i++)
             *extremes = (qpm_interval){qpm_fmin(extremes->lo, values[i]), qpm_fmax(extremes->hi, values[i])};
     }

@@ -69,6 +69,13 @@ qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *bind
     return QPM_OK;
 }
 
+static void find_walls(const qpm_binder *binder, const qpm_flow_store *store)
+{
+    const qpm_mesh *mesh = binder->mesh;
+    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
+        store->is_sealed[f] = mesh->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binder->binding, f);
+}
+
 static qpm_status open_store(qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
@@ -77,8 +84,7 @@ static qpm_status open_store(qpm_binder *binder)
     *store = (qpm_flow_store){.mesh = mesh, .last_time = (double)NAN};
     store->is_sealed = QPM_NEW(&store->arena, bool, mesh->boundary_face_count);
     if (!store->is_sealed) return qpm_out_of_memory(binder->error, "setting up the flows");
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        store->is_sealed[f] = mesh->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binder->binding, f);
+    find_walls(binder, store);
     return QPM_OK;
 }
 
@@ -114,17 +120,20 @@ static qpm_status check_times(qpm_binder *binder, const qpm_flow_store *store, c
     const qpm_mesh *mesh = binder->mesh;
     qpm_imbalance worst = {0};
     double worst_time = 0;
+    bool crosses = false;
     for (int32_t k = count - 1; k >= 0; k--) {
         QPM_TRY(
             qpm_at_place(qpm_read_stored_flows(store->files, store->name, times[k], store->last_read, binder->error),
                          binder->description->velocity_place, binder->error));
+        QPM_TRY(qpm_check_walls(binder, store->last_read, GRAVE_IMBALANCE, &crosses));
+        find_walls(binder, store);
         close_walls(store, store->last_read);
         const qpm_imbalance own = qpm_imbalance_of(mesh, store->last_read);
         if (own.share <= worst.share) continue;
         worst = own;
         worst_time = times[k];
     }
-    for (int32_t f = 0; f < mesh->face_count; f++)
+    for (int32_t f = 0; f < mesh->face_count && binder->description->face_flows; f++)
         binder->binding->fingerprint = qpm_hash_double(binder->binding->fingerprint, store->last_read[f]);
     if (worst.share > USUAL_IMBALANCE)
         qpm_report(binder->reporter, worst.share > GRAVE_IMBALANCE ? QPM_WARNING : QPM_NOTICE,
@@ -135,32 +144,7 @@ static qpm_status check_times(qpm_binder *binder, const qpm_flow_store *store, c
     return QPM_OK;
 }
 
-/* Only the boundary shows whether a wall blocks a stream, as that is a small share of all the faces' flows. */
-static qpm_status check_walls(qpm_binder *binder, const qpm_flow_store *store, double time)
-{
-    const qpm_mesh *mesh = binder->mesh;
-    QPM_TRY(qpm_at_place(qpm_read_stored_flows(store->files, store->name, time, store->last_read, binder->error),
-                         binder->description->velocity_place, binder->error));
-    double all = 0;
-    double blocked = 0;
-    int32_t worst = 0;
-    for (int32_t f = 0; f < mesh->face_count; f++) {
-        const double flow = fabs(store->last_read[f]);
-        all = qpm_fmax(flow, all);
-        if (f >= mesh->boundary_face_count || !store->is_sealed[f] || flow <= blocked) continue;
-        blocked = flow;
-        worst = f;
-    }
-    if (blocked <= USUAL_IMBALANCE * all) return QPM_OK;
-    const char *name = binder->description->conditions[binder->binding->condition[worst]].name;
-    qpm_warn(binder->reporter,
-             "%s passes through [boundary%s%s] at %s, but that is a wall, which stops it. If it is open, give it the "
-             "type inflow or outflow",
-             store->name, *name ? " " : "", name, qpm_label_point(mesh, mesh->faces[worst].centre).text);
-    return QPM_OK;
-}
-
-static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
+static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_store *store)
 {
     const qpm_case *description = binder->description;
     const qpm_stored_origin *origin = &binder->original->stored;
@@ -172,7 +156,7 @@ static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
         return qpm_refuse_at(
             binder->error, description->velocity_place,
             "only an OpenFOAM case stores flows, and this mesh is none. Give a velocity in their place");
-    store->name = qpm_copy_text(&store->arena, description->face_flows, strlen(description->face_flows));
+    store->name = qpm_copy_text(&store->arena, name, strlen(name));
     store->last_read = QPM_NEW(&store->arena, double, faces);
     binding->flow_table =
         (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)faces *(1 + varies)), 1 + varies};
@@ -183,7 +167,6 @@ static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
                           : description->stored_time.which == QPM_GIVEN_TIME ? &description->stored_time.time
                                                                              : &origin->time;
     const int32_t count = varies ? binding->flow_time_count : 1;
-    QPM_TRY(check_walls(binder, store, times[count - 1]));
     QPM_TRY(check_times(binder, store, times, count));
     QPM_TRY(qpm_balance_flows(binder->mesh, store->last_read, binder->error));
     store->last_time = times[0];
@@ -209,11 +192,6 @@ static qpm_status take_patch_velocities(qpm_binder *binder)
     const qpm_location_table values = binder->binding->boundary_arrays;
     qpm_graph *graph = &binder->graph;
     if (!origin->path || !qpm_depends(graph, binder->binding->face_flow, QPM_ON_ARRAYS)) return QPM_OK;
-    if (origin->has_phi)
-        qpm_report(
-            binder->reporter, QPM_NOTICE,
-            "the case has phi, the flows that its solver took through the faces. Those of the cells' velocities are "
-            "only close to them. Write face-flows = phi in [equation], in place of the velocity");
     if (binder->original->is_resized) return QPM_OK;
     qpm_stored_faces *files = NULL;
     qpm_status status = qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error);
@@ -228,6 +206,50 @@ static qpm_status take_patch_velocities(qpm_binder *binder)
         if (status == QPM_ERR_INPUT) status = QPM_OK;
     }
     qpm_close_stored_faces(files);
+    return status == QPM_ERR_INPUT ? QPM_OK : status;
+}
+
+/* Whether each component is that of the array U, or is left out where that of U vanishes. */
+static bool is_just_u(const qpm_binder *binder)
+{
+    const qpm_case *description = binder->description;
+    const qpm_mesh *mesh = binder->original;
+    const qpm_cell_array *array = qpm_find_array(mesh, "U");
+    if (!array || array->components != 3) return false;
+    double largest[2] = {0, 0}; /* of the components that are given, and of the others */
+    for (int k = 0; k < 3; k++) {
+        const bool is_left_out = description->velocity[k] == QPM_ZERO;
+        const qpm_node *node = &description->graph.nodes[description->velocity[k]];
+        if (!is_left_out) {
+            if (node->operation != QPM_OP_INPUT || !(node->depends & QPM_ON_ARRAYS)) return false;
+            const qpm_array_use *use = &description->arrays[(int)node->number - QPM_INPUT_ARRAY];
+            if (strcmp(use->name, "U") != 0 || use->component != k) return false;
+        }
+        for (int64_t c = 0; c < mesh->cell_count; c++)
+            largest[is_left_out] = qpm_fmax(fabs(array->values[3 * c + k]), largest[is_left_out]);
+    }
+    return largest[0] > 0 && largest[1] <= 1e-6 * largest[0];
+}
+
+/* The flows that a solver took are exact where those of its velocity are only close. Those of a compressible solver are
+ * of mass, and cannot be read. */
+static qpm_status can_take_phi(qpm_binder *binder, bool *can)
+{
+    const qpm_stored_origin *origin = &binder->original->stored;
+    *can = origin->has_phi && binder->equation->is_transport && !binder->original->is_resized &&
+           binder->description->balance != QPM_BALANCE_NEVER && is_just_u(binder);
+    if (!*can) return QPM_OK;
+    qpm_stored_faces *files = NULL;
+    double *flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count);
+    qpm_status status = flows ? qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error)
+                              : qpm_out_of_memory(binder->error, "setting up the flows");
+    if (status == QPM_OK) status = qpm_read_stored_flows(files, "phi", origin->time, flows, binder->error);
+    qpm_close_stored_faces(files);
+    qpm_release(&binder->scratch, flows);
+    *can = status == QPM_OK;
+    if (*can)
+        qpm_report(binder->reporter, QPM_NOTICE,
+                   "the velocity is U, so the run takes phi, the flows that the case's solver took through the faces");
     return status == QPM_ERR_INPUT ? QPM_OK : status;
 }
 
@@ -251,9 +273,11 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     binding->whole_face_count = binder->mesh->face_count;
     binding->needs_face_ids = binder->equation->is_transport;
-    binding->balances_flows =
-        binder->equation->is_transport && (description->face_flows || description->balance == QPM_BALANCE_ALWAYS);
+    bool takes_phi = false;
     QPM_TRY(check_stored_time(binder));
+    if (!description->face_flows) QPM_TRY(can_take_phi(binder, &takes_phi));
+    const char *name = takes_phi ? "phi" : description->face_flows;
+    binding->balances_flows = binder->equation->is_transport && (name || description->balance == QPM_BALANCE_ALWAYS);
     if (binding->balances_flows) QPM_TRY(open_store(binder));
-    return description->face_flows ? read_flows(binder, *binder->store) : take_patch_velocities(binder);
+    return name ? read_flows(binder, name, *binder->store) : take_patch_velocities(binder);
 }

@@ -1,111 +1,190 @@
-/* Warnings about a given velocity: its flows do not balance, or they cross a `slip` boundary. */
+/* A given velocity keeps a scalar's bounds only if its flows balance in each cell. They are made to, unless the case or
+ * its formula says that the fluid is compressed. */
+#include "expression/algebra.h"
 #include "problem/binder.h"
+#include "problem/projection.h"
 
-/* Less than this share of a flow is the noise of a mesh file. */
-#define NOTICEABLE 1e-6
+/* The share by which a velocity may cross a wall. A wall's face may only have its cell's value of an array. */
+#define SLIGHT_FOR_FORMULAS 0.1
+#define SLIGHT_FOR_ARRAYS 0.5
 
+/* A uniform tracer may drift by this much during a run, where the flows cannot be balanced. */
+#define TOLERATED_DRIFT 1e-4
+
+/* What the velocity does at the times that are looked at. */
 typedef struct {
-    qpm_binder *binder;
-    qpm_locations locations;
-    double *flow;        /* [location] */
-    double *net, *gross; /* [cell] */
-    double time;
-    bool is_unbalanced, has_leak;
-} check;
+    double *flows;   /* [face] */
+    double *typical; /* [boundary face]: its largest outflow or, if it has none, its largest inflow */
+    qpm_imbalance imbalance;
+    qpm_crossing crossing;
+    bool compresses, crosses;
+} survey;
 
-/* Flows count against those of their own cell, but not where these are next to nothing, as at a point of rest. */
-static void check_balance(check *self)
+qpm_status qpm_evaluate_flows(qpm_binder *binder, qpm_expr expr, double time, double *flows)
 {
-    const qpm_mesh *mesh = self->binder->mesh;
-    memset(self->net, 0, (size_t)mesh->cell_count * sizeof *self->net);
-    memset(self->gross, 0, (size_t)mesh->cell_count * sizeof *self->gross);
-    for (int64_t i = 0; i < self->locations.count; i++) {
-        const int32_t *cells = mesh->faces[self->locations.items[i] / 2].cell;
-        for (int side = 0; side < 2 && cells[side] >= 0; side++) {
-            self->net[cells[side]] += side ? -self->flow[i] : self->flow[i];
-            self->gross[cells[side]] += fabs(self->flow[i]);
-        }
-    }
-    qpm_sum all = {0};
-    for (int32_t c = 0; c < mesh->cell_count; c++) qpm_sum_add(&all, self->gross[c]);
-    const double least_rate = 1e-3 * qpm_sum_value(all) / mesh->total_volume;
-    int32_t worst = -1;
-    double fastest = 0;
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
-        const double growth = fabs(self->net[c]) / mesh->volume[c];
-        if (growth > fastest && growth > NOTICEABLE * (self->gross[c] / mesh->volume[c] + least_rate)) {
-            fastest = growth;
-            worst = c;
-        }
-    }
-    self->is_unbalanced = worst >= 0;
-    if (worst < 0) return;
-    qpm_warn(
-        self->binder->reporter,
-        "the velocity is not free of divergence on this mesh: at t = %.3g, %.2g %% of the flow through %s does not "
-        "balance. So u gathers or thins out, and may leave its bounds. If the flow is meant to be "
-        "incompressible, set divergence-free = true in [equation]",
-        self->time, 100 * fabs(self->net[worst]) / self->gross[worst], qpm_label_cell(mesh, worst).text);
-}
-
-static void check_walls(check *self)
-{
-    const qpm_binder *binder = self->binder;
     const qpm_mesh *mesh = binder->mesh;
-    double fastest = 0;
-    double crossing = 0;
-    int32_t worst = -1;
-    for (int64_t i = 0; i < self->locations.count; i++) {
-        const int32_t face = self->locations.items[i] / 2;
-        const double speed = fabs(self->flow[i]) / qpm_vec3_norm(mesh->faces[face].normal);
-        fastest = qpm_fmax(speed, fastest);
-        if (face < mesh->boundary_face_count && speed > crossing &&
-            binder->description->conditions[binder->binding->condition[face]].is_slip) {
-            crossing = speed;
-            worst = face;
-        }
+    const qpm_locations locations = qpm_flow_locations(binder);
+    QPM_TRY(qpm_evaluate(&binder->evaluator, &expr, 1, time, locations, (qpm_table){.data = flows}, binder->error));
+    int64_t last = locations.count - 1;
+    for (int32_t f = mesh->face_count - 1; f >= 0; f--) {
+        flows[f] = mesh->faces[f].cell[0] >= 0 ? flows[last--] : 0;
+        if (!isfinite(flows[f]) && time == 0)
+            return qpm_refuse_at(binder->error, binder->description->velocity_place,
+                                 "the velocity is NaN or infinite at %s",
+                                 qpm_label_point(mesh, mesh->faces[f].centre).text);
     }
-    self->has_leak = crossing > NOTICEABLE * fastest;
-    if (!self->has_leak) return;
-    const char *name = binder->description->conditions[binder->binding->condition[worst]].name;
-    qpm_warn(
-        binder->reporter,
-        "the velocity crosses [boundary%s%s], at a speed of %.3g at %s. For a scalar, slip lets that through, so the "
-        "total of u can change; type = wall lets nothing through",
-        *name ? " " : "", name, crossing, qpm_label_point(mesh, mesh->faces[worst].centre).text);
+    return QPM_OK;
 }
 
-/* A velocity that varies is looked at when the forcing has its kinks, so that no pulse is missed. */
-qpm_status qpm_check_velocity(qpm_binder *binder)
+static qpm_status evaluate_without_walls(qpm_binder *binder, double time, double *flows)
 {
-    enum { MOST_KINKS = 8 };
-    const qpm_binding *binding = binder->binding;
-    const qpm_case *description = binder->description;
-    bool may_leak = false;
-    bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
+    qpm_binding *binding = binder->binding;
+    for (int k = 0; k < binding->condition_count; k++) binding->boundaries[k].is_sealed = false;
+    const qpm_status status = qpm_evaluate_flows(binder, binding->face_flow, time, flows);
     for (int k = 0; k < binding->condition_count; k++) {
-        may_leak = may_leak || description->conditions[k].is_slip;
-        may_be_unbalanced = may_be_unbalanced || binding->boundaries[k].is_sealed;
+        const qpm_condition *condition = &binder->description->conditions[k];
+        binding->boundaries[k].is_sealed = condition->kind == QPM_WALL && !(condition->is_slip && binder->opens_slip);
     }
-    if (binding->face_flow == QPM_ZERO || !(may_leak || may_be_unbalanced)) return QPM_OK;
+    return status;
+}
 
-    double times[MOST_KINKS + 3] = {0, 0.382 * description->end, description->end};
-    int count = qpm_depends(&binder->graph, binding->face_flow, QPM_ON_TIME) ? 3 : 1;
-    const int kinks = count == 1 ? 0 : binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
-    for (int64_t k = 0; k < kinks; k++) times[count++] = binding->kinks[k * binding->kink_count / kinks].time;
+/* Up to release 1.2, a scalar's slip let the velocity through. */
+static void open_slip_walls(qpm_binder *binder)
+{
+    binder->opens_slip = true;
+    for (int k = 0; k < binder->binding->condition_count; k++)
+        if (binder->description->conditions[k].is_slip) binder->binding->boundaries[k].is_sealed = false;
+    qpm_report(binder->reporter, QPM_NOTICE,
+               "the flow crosses a boundary of type slip, which is now a wall. For this restart, it stays an outflow");
+}
 
-    const int32_t cells = binder->mesh->cell_count;
-    double *memory = QPM_NEW(&binder->scratch, double, binder->mesh->face_count + 2 * (int64_t)cells);
-    if (!memory) return qpm_out_of_memory(binder->error, "checking the velocity");
-    check self = {binder, qpm_flow_locations(binder), memory + 2 * (int64_t)cells, memory, memory + cells, 0, false,
-                  false};
-    for (int k = 0; k < count; k++) {
-        self.time = times[k];
-        QPM_TRY(qpm_evaluate(&binder->evaluator, &binding->face_flow, 1, self.time, self.locations,
-                             (qpm_table){.data = self.flow}, binder->error));
-        if (may_be_unbalanced && !self.is_unbalanced) check_balance(&self);
-        if (may_leak && !self.has_leak) check_walls(&self);
+qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double slight, bool *crosses)
+{
+    const qpm_case *description = binder->description;
+    const qpm_crossing crossing = qpm_crossing_of(binder->mesh, binder->binding, flows);
+    if (crossing.share <= slight || *crosses) return QPM_OK;
+    const qpm_condition *wall = &description->conditions[binder->binding->condition[crossing.face]];
+    if (wall->is_slip && binder->evaluator.host.resumes) {
+        open_slip_walls(binder);
+        return qpm_check_walls(binder, flows, slight, crosses);
     }
-    qpm_release(&binder->scratch, memory);
+    /* With that key, a case says what the wall is to do. A slip does not, as it once let the flow through. */
+    if (description->balance != QPM_BALANCE_IF_MEANT && !wall->is_slip) return QPM_OK;
+    *crosses = true;
+    return qpm_reject_at(&binder->evaluator.host, binder->error, wall->place,
+                         "the flow crosses this wall, at a speed of %.3g at %s. If it is open, give it the type inflow "
+                         "or outflow. If not, give it the type wall, and [equation] divergence-free = true to turn the "
+                         "flow along it%s",
+                         crossing.speed, qpm_label_point(binder->mesh, binder->mesh->faces[crossing.face].centre).text,
+                         description->face_flows ? "" : ", or false to let the tracer gather there");
+}
+
+static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
+{
+    const qpm_mesh *mesh = binder->mesh;
+    const qpm_binding *binding = binder->binding;
+    const bool is_formula = !qpm_depends(&binder->graph, binding->face_flow, QPM_ON_ARRAYS);
+    QPM_TRY(evaluate_without_walls(binder, time, seen->flows));
+    QPM_TRY(qpm_check_walls(binder, seen->flows, is_formula ? SLIGHT_FOR_FORMULAS : SLIGHT_FOR_ARRAYS, &seen->crosses));
+    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, seen->flows);
+    if (crossing.share > seen->crossing.share) seen->crossing = crossing;
+    qpm_imbalance imbalance = qpm_imbalance_of(mesh, seen->flows);
+    if (is_formula && !seen->compresses && imbalance.share > QPM_ROUNDING_OF_FLOWS &&
+        binder->description->balance != QPM_BALANCE_NEVER && !binder->description->has_stream_function)
+        QPM_TRY(qpm_find_compression(binder, time, seen->flows, &seen->compresses));
+
+    qpm_close_walls(mesh, binding, seen->flows);
+    if (crossing.share > 0) imbalance = qpm_imbalance_of(mesh, seen->flows);
+    seen->imbalance.share = qpm_fmax(imbalance.share, seen->imbalance.share);
+    seen->imbalance.rate = qpm_fmax(imbalance.rate, seen->imbalance.rate);
+    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
+        const double flow = seen->flows[f];
+        double *typical = &seen->typical[f];
+        *typical = flow > 0 || *typical > 0 ? qpm_fmax(flow, *typical) : qpm_fmin(flow, *typical);
+    }
+    return QPM_OK;
+}
+
+static qpm_status take_survey(qpm_binder *binder, survey *seen)
+{
+    double times[QPM_MOST_LOOKS];
+    const int looks = qpm_times_to_look(binder, binder->binding->face_flow, times);
+    for (int k = 0; k < looks; k++) QPM_TRY(look_at(binder, times[k], seen));
+    return QPM_OK;
+}
+
+/* A sum of balanced flows is balanced, whatever functions of time multiply them. */
+static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const survey *seen)
+{
+    qpm_binding *binding = binder->binding;
+    const int64_t faces = binder->mesh->face_count;
+    double *columns = QPM_NEW(&binder->scratch, double, faces * terms->count);
+    double *table = QPM_NEW(&binding->arena, double, faces * terms->count);
+    if (!columns || !table) return qpm_out_of_memory(binder->error, "balancing the velocity");
+    for (int k = 0; k < terms->count; k++) QPM_TRY(qpm_evaluate_flows(binder, terms->shape[k], 0, columns + k * faces));
+    QPM_TRY(qpm_balance_columns(binder->mesh, seen->typical, terms->count, columns, binder->error));
+    for (int k = 0; k < terms->count; k++) {
+        for (int64_t f = 0; f < faces; f++) table[f * terms->count + k] = columns[k * faces + f];
+        terms->shape[k] = qpm_input(&binder->graph, QPM_INPUT_TABLE + k);
+    }
+    qpm_release(&binder->scratch, columns);
+    binding->flow_table = (qpm_location_table){table, terms->count};
+    binding->flow_locations = QPM_AT_FLOWS;
+    binding->face_flow = qpm_sum_of_terms(&binder->graph, terms);
+    return QPM_OK;
+}
+
+/* Such a velocity would have to be balanced anew in each step. */
+static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
+{
+    const qpm_case *description = binder->description;
+    if (seen->compresses || qpm_depends(&binder->graph, description->face_flow, QPM_ON_ARRAYS))
+        return qpm_reject_at(
+            &binder->evaluator.host, binder->error, description->velocity_place,
+            "to be balanced, this velocity must be a sum of at most %d products f(t)*g(x, y, z). Write "
+            "it so, as sin(x - t) = sin(x)*cos(t) - cos(x)*sin(t); or set divergence-free = false",
+            QPM_MAX_TERMS);
+    const bool matters = seen->imbalance.rate * description->end > TOLERATED_DRIFT;
+    return matters && !description->has_stream_function ? qpm_integrate_over_faces(binder) : QPM_OK;
+}
+
+static void tell_of_balance(const qpm_binder *binder, const survey *seen)
+{
+    if (qpm_depends(&binder->graph, binder->description->face_flow, QPM_ON_ARRAYS))
+        qpm_report(binder->reporter, QPM_NOTICE,
+                   "%.2g %% of the flows of the file's velocity does not balance in the cells, and is made to. If the "
+                   "fluid is really compressed, set divergence-free = false in [equation]",
+                   100 * seen->imbalance.share);
+    else if (seen->crossing.share > 1e-3)
+        qpm_report(
+            binder->reporter, QPM_NOTICE,
+            "the velocity crosses a wall slightly, at a speed of %.3g at %s, and is turned along it. If the tracer "
+            "is to gather there, set divergence-free = false in [equation]",
+            seen->crossing.speed, qpm_label_point(binder->mesh, binder->mesh->faces[seen->crossing.face].centre).text);
+}
+
+static qpm_status settle(qpm_binder *binder, survey *seen)
+{
+    const qpm_balance balance = binder->description->balance;
+    QPM_TRY(take_survey(binder, seen));
+    if (balance == QPM_BALANCE_NEVER || seen->crosses || seen->imbalance.share <= QPM_ROUNDING_OF_FLOWS) return QPM_OK;
+    if (balance == QPM_BALANCE_IF_MEANT && seen->compresses) return QPM_OK;
+    qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
+    if (terms.rest != QPM_ZERO) return settle_inseparable(binder, seen);
+    if (balance == QPM_BALANCE_IF_MEANT) tell_of_balance(binder, seen);
+    return balance_terms(binder, &terms, seen);
+}
+
+qpm_status qpm_settle_velocity(qpm_binder *binder)
+{
+    const qpm_binding *binding = binder->binding;
+    bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
+    for (int k = 0; k < binding->condition_count; k++) may_be_unbalanced |= binding->boundaries[k].is_sealed;
+    if (binding->face_flow == QPM_ZERO || binding->flow_table.columns || !may_be_unbalanced) return QPM_OK;
+    survey seen = {.flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count),
+                   .typical = QPM_NEW(&binder->scratch, double, binder->mesh->boundary_face_count)};
+    if (!seen.flows || !seen.typical) return qpm_out_of_memory(binder->error, "checking the velocity");
+    QPM_TRY(settle(binder, &seen));
+    qpm_release(&binder->scratch, seen.flows);
     return QPM_OK;
 }

@@ -1,0 +1,215 @@
+/* A velocity that is a formula has flows that balance only as well as its faces' midpoints stand for the faces. This
+ * tells that error from true compression, and lessens it. */
+#include "expression/algebra.h"
+#include "mesh/shape.h"
+#include "problem/binder.h"
+#include "problem/projection.h"
+#include "problem/quadrature.h"
+
+static qpm_expr along(qpm_graph *graph, qpm_vec3 axis, const qpm_expr vector[3])
+{
+    qpm_expr weights[3];
+    for (int k = 0; k < 3; k++) weights[k] = qpm_number(graph, axis.at[k]);
+    return qpm_combine(graph, weights, vector);
+}
+
+/* By its derivatives, which know nothing of jumps and poles. The slack is for constants that were typed to five digits.
+ */
+static qpm_status diverges_smoothly(qpm_binder *binder, double time, bool *diverges)
+{
+    const qpm_mesh *mesh = binder->mesh;
+    qpm_graph *graph = &binder->graph;
+    qpm_expr sums[2] = {QPM_ZERO, QPM_ZERO}; /* of the rates of strain along the axes, and of their magnitudes */
+    for (int axis = 0; axis < mesh->dim; axis++) {
+        const qpm_expr component = along(graph, mesh->axes[axis], binder->description->velocity);
+        qpm_expr gradient[3];
+        for (int k = 0; k < 3; k++) gradient[k] = qpm_derivative(graph, component, QPM_INPUT_X + k);
+        const qpm_expr strain = along(graph, mesh->axes[axis], gradient);
+        sums[0] = qpm_add(graph, sums[0], strain);
+        sums[1] = qpm_add(graph, sums[1], qpm_apply(graph, QPM_OP_ABS, &strain));
+    }
+    const int64_t cells = mesh->cell_count;
+    double *values = QPM_NEW(&binder->scratch, double, 2 * cells);
+    if (!values) return qpm_out_of_memory(binder->error, "checking the velocity");
+    QPM_TRY(qpm_evaluate(&binder->evaluator, sums, 2, time, qpm_cell_locations(mesh),
+                         (qpm_table){.data = values, .step = cells}, binder->error));
+    double largest = 0;
+    for (int64_t c = 0; c < cells; c++)
+        if (isfinite(values[cells + c])) largest = qpm_fmax(values[cells + c], largest);
+    for (int64_t c = 0; c < cells; c++) *diverges |= fabs(values[c]) > 1e-4 * values[cells + c] + 1e-9 * largest;
+    qpm_release(&binder->scratch, values);
+    return QPM_OK;
+}
+
+typedef struct {
+    const qpm_binder *binder;
+    qpm_program velocity;
+    qpm_rule rule;
+    double time;
+    double flow;
+} surface_integral;
+
+/* Adds the flow out of a cone from a cell's centroid, through its base. That leaves out corner 2 in 2D, and 0 in 3D. */
+static void add_base(void *context, const qpm_simplex *cone)
+{
+    surface_integral *self = context;
+    const bool is_flat = cone->dim == 2;
+    const qpm_vec3 *base = cone->corner + !is_flat;
+    const qpm_vec3 edges[2] = {qpm_vec3_sub(base[1], base[0]),
+                               is_flat ? self->binder->mesh->axes[2] : qpm_vec3_sub(base[2], base[0])};
+    qpm_vec3 normal = qpm_vec3_scale(is_flat ? 1 : 0.5, qpm_vec3_cross(edges[0], edges[1]));
+    /* A facet's corners go round its outward normal, and the base has them in the order a, centre, b. */
+    if (!is_flat) normal = qpm_vec3_scale(-1, normal);
+    for (int first = 0; first < self->rule.count; first += QPM_BATCH) {
+        double x[3][QPM_BATCH];
+        double v[3][QPM_BATCH];
+        const int count = self->rule.count - first < QPM_BATCH ? self->rule.count - first : QPM_BATCH;
+        const qpm_rule_point *points = self->rule.points + first;
+        for (int i = 0; i < QPM_BATCH; i++)
+            for (int k = 0; k < 3; k++)
+                x[k][i] =
+                    base[0].at[k] + points[i % count].at[0] * edges[0].at[k] + points[i % count].at[1] * edges[1].at[k];
+        self->binder->evaluator.host.evaluate(self->velocity, self->time, x[0], QPM_BATCH, NULL, v[0]);
+        for (int i = 0; i < count; i++)
+            self->flow += points[i].weight * qpm_vec3_dot(normal, (qpm_vec3){{v[0][i], v[1][i], v[2][i]}});
+    }
+}
+
+/* A well, or a jump in the normal speed, leaves a cell's net flow as it is under a much finer rule. It would be in one
+ * of the cells that balance worst. */
+static qpm_status has_wells(qpm_binder *binder, double time, const double *flows, bool *has_any)
+{
+    enum { SUSPECTS = 16 };
+    const qpm_mesh *mesh = binder->mesh;
+    double nets[SUSPECTS] = {0}; /* the largest of the cells whose numbers leave each remainder */
+    int32_t suspects[SUSPECTS] = {0};
+    for (int32_t c = 0; c < mesh->cell_count; c++) {
+        double gross = 0;
+        const double net = fabs(qpm_net_outflow(mesh, flows, c, &gross));
+        if (net > nets[c % SUSPECTS]) suspects[c % SUSPECTS] = c;
+        nets[c % SUSPECTS] = qpm_fmax(net, nets[c % SUSPECTS]);
+    }
+    surface_integral integral = {
+        binder, {0}, qpm_make_rule(&binder->scratch, mesh->dim - 1, mesh->dim == 2 ? 256 : 16, false), time, 0};
+    if (!integral.rule.points) return qpm_out_of_memory(binder->error, "checking the velocity");
+    QPM_TRY(qpm_compile(&binder->graph, binder->description->velocity, 3, NULL, &binder->scratch, &integral.velocity,
+                        binder->error));
+    double coarse = 0;
+    double fine = 0;
+    for (int k = 0; k < SUSPECTS; k++) {
+        if (nets[k] == 0) continue;
+        integral.flow = 0;
+        qpm_cut_region(mesh, (qpm_region){suspects[k], -1}, QPM_CUT_AT_EDGES, add_base, &integral);
+        coarse = qpm_fmax(nets[k], coarse);
+        fine = qpm_fmax(fabs(integral.flow), fine);
+    }
+    *has_any = !(fine < 0.2 * coarse);
+    return QPM_OK;
+}
+
+qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *flows, bool *compresses)
+{
+    *compresses = binder->mesh->dim == 1;
+    if (!*compresses) QPM_TRY(diverges_smoothly(binder, time, compresses));
+    return *compresses ? QPM_OK : has_wells(binder, time, flows, compresses);
+}
+
+/* ---- Gauss's rule of three points along each direction of a face ---- */
+
+/* A face's row of the flow_table is 1, which tells its two sides apart, and each point's offset and weight. */
+enum { PER_POINT = 4, MOST_POINTS = 9 };
+static const double nodes[3] = {0.1127016653792583, 0.5, 0.8872983346207417};
+static const double weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
+
+static void store_point(const qpm_mesh *mesh, int32_t face, qpm_vec3 at, double weight, double *entry)
+{
+    const qpm_vec3 offset = qpm_vec3_sub(at, qpm_point_to_file(mesh, mesh->faces[face].centre));
+    memcpy(entry, offset.at, sizeof offset.at);
+    entry[3] = weight;
+}
+
+/* On the bilinear patch of four corners, of which a triangle repeats one. */
+static void place_on_patch(const qpm_mesh *mesh, int32_t face, const qpm_vec3 corner[4], double *entries)
+{
+    const qpm_vec3 normal = qpm_vector_to_file(mesh, mesh->faces[face].normal);
+    double sum = 0;
+    for (ptrdiff_t k = 0; k < MOST_POINTS; k++) {
+        const double a = nodes[k % 3];
+        const double b = nodes[k / 3];
+        const qpm_vec3 sides[2] = {qpm_vec3_sub(corner[1], corner[0]), qpm_vec3_sub(corner[2], corner[3])};
+        const qpm_vec3 start = qpm_vec3_axpy(a, sides[0], corner[0]);
+        const qpm_vec3 across = qpm_vec3_sub(qpm_vec3_axpy(a, sides[1], corner[3]), start);
+        const qpm_vec3 tangent = qpm_vec3_axpy(b, sides[1], qpm_vec3_scale(1 - b, sides[0]));
+        const double weight =
+            weights[k % 3] * weights[k / 3] * fabs(qpm_vec3_dot(normal, qpm_vec3_cross(tangent, across)));
+        store_point(mesh, face, qpm_vec3_axpy(b, across, start), weight, entries + k * PER_POINT);
+        sum += weight;
+    }
+    for (ptrdiff_t k = 0; k < MOST_POINTS; k++) entries[k * PER_POINT + 3] /= sum;
+}
+
+/* The faces that are whole triangles or quadrilaterals of the cell. */
+static void place_on_facets(const qpm_mesh *mesh, int32_t cell, qpm_location_table table)
+{
+    qpm_facet_walk walk;
+    for (qpm_walk_facets(&mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+        if (walk.count > 4) continue;
+        qpm_vec3 corner[4];
+        qpm_vec3 middle = {{0}};
+        for (int k = 0; k < 4; k++) {
+            corner[k] = qpm_vec3_load(mesh->cells.points + 3 * (int64_t)walk.corners[k % walk.count]);
+            if (k < walk.count) middle = qpm_vec3_axpy(1.0 / walk.count, corner[k], middle);
+        }
+        const qpm_vec3 normal =
+            qpm_vec3_scale(0.5, qpm_vec3_cross(qpm_vec3_sub(corner[2], corner[0]), qpm_vec3_sub(corner[3], corner[1])));
+        for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+            const qpm_side side = qpm_side_at(mesh, s);
+            const double area = qpm_vec3_norm(normal);
+            const qpm_vec3 centre = qpm_point_to_file(mesh, mesh->faces[side.face].centre);
+            if (qpm_vec3_distance(qpm_vector_to_file(mesh, side.normal), normal) < 1e-4 * area &&
+                qpm_vec3_distance(centre, middle) < 0.25 * sqrt(area))
+                place_on_patch(mesh, side.face, corner, table.values + (int64_t)side.face * table.columns + 1);
+        }
+    }
+}
+
+static void place_points(const qpm_mesh *mesh, qpm_location_table table)
+{
+    for (int32_t f = 0; f < mesh->face_count; f++) {
+        double *row = table.values + (int64_t)f * table.columns;
+        row[0] = row[PER_POINT] = 1; /* the midpoint rule, for a face that gets no other */
+        if (mesh->dim != 2) continue;
+        const qpm_vec3 normal = mesh->faces[f].normal;
+        const qpm_vec3 edge = {{-normal.at[1], normal.at[0], 0}};
+        for (ptrdiff_t k = 0; k < 3; k++)
+            store_point(mesh, f, qpm_point_to_file(mesh, qpm_vec3_axpy(nodes[k] - 0.5, edge, mesh->faces[f].centre)),
+                        weights[k], row + 1 + k * PER_POINT);
+    }
+    for (int32_t c = 0; c < mesh->cell_count && mesh->dim == 3; c++) place_on_facets(mesh, c, table);
+}
+
+qpm_status qpm_integrate_over_faces(qpm_binder *binder)
+{
+    qpm_binding *binding = binder->binding;
+    qpm_graph *graph = &binder->graph;
+    const int points = binder->mesh->dim == 2 ? 3 : MOST_POINTS;
+    const int columns = 1 + points * PER_POINT;
+    binding->flow_table =
+        (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)binder->mesh->face_count *columns), columns};
+    if (!binding->flow_table.values) return qpm_out_of_memory(binder->error, "integrating the velocity");
+    place_points(binder->mesh, binding->flow_table);
+
+    const qpm_expr sign = qpm_input(graph, QPM_INPUT_TABLE);
+    qpm_expr sum = QPM_ZERO;
+    for (int point = 0; point < points; point++) {
+        qpm_expr entry[PER_POINT];
+        for (int k = 0; k < PER_POINT; k++) {
+            entry[k] = qpm_multiply(graph, sign, qpm_input(graph, QPM_INPUT_TABLE + 1 + point * PER_POINT + k));
+            if (k < 3) entry[k] = qpm_add(graph, qpm_input(graph, QPM_INPUT_X + k), entry[k]);
+        }
+        sum = qpm_add(graph, sum,
+                      qpm_multiply(graph, entry[3], qpm_substitute(graph, binding->face_flow, QPM_INPUT_X, 3, entry)));
+    }
+    binding->face_flow = sum;
+    return QPM_OK;
+}
