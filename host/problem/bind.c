@@ -85,9 +85,12 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_settle_velocity(self));
+    QPM_TRY(qpm_suit_slow_gas(self));
+    QPM_TRY(qpm_choose_cfl(self));
     QPM_TRY(qpm_find_scales(self));
     QPM_TRY(qpm_study_reactions(self));
     QPM_TRY(qpm_study_sources(self));
+    QPM_TRY(qpm_find_open_air(self));
     QPM_TRY(qpm_study_diffusion(self));
     QPM_TRY(place_probes(self));
     for (int k = 0; k < description->tracers; k++) QPM_TRY(check_boundary_levels(self, k));

@@ -29,8 +29,11 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder); /* stored_flows.c */
 qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and inlets that are narrow, and points */
 qpm_status qpm_follow_forcing(qpm_binder *binder);    /* forcing.c: data that are brief */
 qpm_status qpm_settle_velocity(qpm_binder *binder);   /* velocity.c: its walls and its balance */
-qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: the default cfl, and typical sizes */
+qpm_status qpm_suit_slow_gas(qpm_binder *binder);     /* gas.c: low-mach */
+qpm_status qpm_choose_cfl(qpm_binder *binder);        /* cfl.c */
+qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: typical sizes */
 qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
+qpm_status qpm_find_open_air(qpm_binder *binder);     /* gas.c: what lies beyond an outflow */
 
 qpm_status
 qpm_study_reactions(qpm_binder *binder); /* reactions.c: which tracers react, and which of those keep their sign */

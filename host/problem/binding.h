@@ -24,9 +24,10 @@ typedef struct {
 
 typedef struct {
     qpm_boundary_kind kind;
-    bool is_sealed; /* the face's datum is 0: a wall, for an equation that has no vector to mirror */
-    bool is_mirror; /* the neighbour beyond it is the cell's mirror image, and not a ghost on the face */
-    bool is_loaded; /* a wall against which a force presses a gas, as gravity does against a floor */
+    bool is_sealed;   /* the face's datum is 0: a wall, for an equation that has no vector to mirror */
+    bool is_mirror;   /* the neighbour beyond it is the cell's mirror image, and not a ghost on the face */
+    bool is_loaded;   /* a wall against which a force presses a gas, as gravity does against a floor */
+    bool is_open_air; /* a gas's outflow that has become a far field with the initial state */
     qpm_expr value[QPM_MAX_FIELDS];
 } qpm_boundary;
 
@@ -51,7 +52,7 @@ typedef struct {
 typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is one, grouped by topic */
     qpm_arena arena;
     uint64_t fingerprint;               /* of the mesh, and of the arrays that the case reads */
-    int32_t *condition;                 /* [boundary face]; -1 for an empty face */
+    int32_t *condition;                 /* [boundary face]; -1 for an empty face, and for one that the file pairs */
     qpm_location_table arrays;          /* the columns of the file's arrays that the case reads */
     qpm_location_table boundary_arrays; /* the same on the boundary faces */
 
@@ -72,6 +73,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     qpm_kink *kinks;
     int32_t kink_count;
     double kinks_end, longest_step, cfl, safe_cfl;
+    double most_cfl; /* from which the flows have lowered the default, see cfl.h; 0 if they have no say */
 
     qpm_physics physics; /* these two are the case's, unless a slow gas takes low-mach */
     qpm_stepper stepper;
@@ -87,6 +89,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     int32_t flow_time_count;
     double flow_period;
     bool balances_flows; /* those that come later are balanced on the whole mesh */
+    bool keeps_flows;    /* they stay as they are. With neither, see solver/flows.c */
     int32_t whole_face_count;
     int32_t *face_id; /* [face]: its number in the whole mesh; only in a part for advection */
     bool needs_face_ids;
@@ -128,7 +131,8 @@ bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_
 
 static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, int32_t face)
 {
-    return &binding->boundaries[binding->condition[face]];
+    static const qpm_boundary paired = {.kind = QPM_PERIODIC};
+    return binding->condition[face] < 0 ? &paired : &binding->boundaries[binding->condition[face]];
 }
 
 static inline bool qpm_is_sealed(const qpm_mesh *mesh, const qpm_binding *binding, int32_t face)

@@ -173,7 +173,7 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
         problem->partners[k] = condition->partner;
         problem->is_body[k] =
             problem->equation->is_gas && condition->kind == QPM_WALL && strcmp(condition->type, "symmetry") != 0;
-        if (!condition->values.given) continue;
+        if (!qpm_has_given_values(problem->boundaries[k].kind)) continue;
         const qpm_locations locations = {QPM_AT_FACES, qpm_boundary_sides(problem->mesh, binding, k, sides), sides};
         qpm_variables given = condition->values;
         memcpy(given.value, values, sizeof given.value);

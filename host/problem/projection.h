@@ -5,7 +5,7 @@
 #include "problem/binding.h"
 
 /* Flows balance to rounding below this share. */
-#define QPM_ROUNDING_OF_FLOWS 1e-12
+#define QPM_ROUNDING_OF_FLOWS 1e-11
 
 /* `gross` gets the sum of their magnitudes. */
 double qpm_net_outflow(const qpm_mesh *mesh, const double *flows, int32_t cell, double *gross);
@@ -25,6 +25,7 @@ typedef struct {
     int32_t face; /* with that speed */
 } qpm_crossing;
 
+#define QPM_SLIGHT_CROSSING 0.1
 qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows);
 void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows);
 

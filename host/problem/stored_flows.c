@@ -278,6 +278,7 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
     if (!description->face_flows) QPM_TRY(can_take_phi(binder, &takes_phi));
     const char *name = takes_phi ? "phi" : description->face_flows;
     binding->balances_flows = binder->equation->is_transport && (name || description->balance == QPM_BALANCE_ALWAYS);
+    binding->keeps_flows = description->balance == QPM_BALANCE_NEVER;
     if (binding->balances_flows) QPM_TRY(open_store(binder));
     return name ? read_flows(binder, name, *binder->store) : take_patch_velocities(binder);
 }

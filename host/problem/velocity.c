@@ -4,8 +4,7 @@
 #include "problem/binder.h"
 #include "problem/projection.h"
 
-/* The share by which a velocity may cross a wall. A wall's face may only have its cell's value of an array. */
-#define SLIGHT_FOR_FORMULAS 0.1
+/* An array may seem to cross a wall by more, as the wall's faces may only have their cells' values. */
 #define SLIGHT_FOR_ARRAYS 0.5
 
 /* A uniform tracer may drift by this much during a run, where the flows cannot be balanced. */
@@ -69,7 +68,9 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
         return qpm_check_walls(binder, flows, slight, crosses);
     }
     /* With that key, a case says what the wall is to do. A slip does not, as it once let the flow through. */
-    if (description->balance != QPM_BALANCE_IF_MEANT && !wall->is_slip) return QPM_OK;
+    const bool is_said = description->balance == QPM_BALANCE_ALWAYS ||
+                         (description->balance == QPM_BALANCE_NEVER && !description->face_flows);
+    if (is_said && !wall->is_slip) return QPM_OK;
     *crosses = true;
     return qpm_reject_at(&binder->evaluator.host, binder->error, wall->place,
                          "the flow crosses this wall, at a speed of %.3g at %s. If it is open, give it the type inflow "
@@ -85,7 +86,7 @@ static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
     const qpm_binding *binding = binder->binding;
     const bool is_formula = !qpm_depends(&binder->graph, binding->face_flow, QPM_ON_ARRAYS);
     QPM_TRY(evaluate_without_walls(binder, time, seen->flows));
-    QPM_TRY(qpm_check_walls(binder, seen->flows, is_formula ? SLIGHT_FOR_FORMULAS : SLIGHT_FOR_ARRAYS, &seen->crosses));
+    QPM_TRY(qpm_check_walls(binder, seen->flows, is_formula ? QPM_SLIGHT_CROSSING : SLIGHT_FOR_ARRAYS, &seen->crosses));
     const qpm_crossing crossing = qpm_crossing_of(mesh, binding, seen->flows);
     if (crossing.share > seen->crossing.share) seen->crossing = crossing;
     qpm_imbalance imbalance = qpm_imbalance_of(mesh, seen->flows);
@@ -144,8 +145,21 @@ static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
             "to be balanced, this velocity must be a sum of at most %d products f(t)*g(x, y, z). Write "
             "it so, as sin(x - t) = sin(x)*cos(t) - cos(x)*sin(t); or set divergence-free = false",
             QPM_MAX_TERMS);
-    const bool matters = seen->imbalance.rate * description->end > TOLERATED_DRIFT;
-    return matters && !description->has_stream_function ? qpm_integrate_over_faces(binder) : QPM_OK;
+    if (seen->imbalance.rate * description->end <= TOLERATED_DRIFT) return QPM_OK;
+    if (!description->has_stream_function) QPM_TRY(qpm_integrate_over_faces(binder));
+    survey left = {.flows = seen->flows, .typical = seen->typical, .compresses = true};
+    QPM_TRY(take_survey(binder, &left));
+    if (left.crossing.share > 1e-3)
+        return qpm_reject_at(&binder->evaluator.host, binder->error, description->velocity_place,
+                             "the flow crosses a wall at %s, and only a sum of products f(t)*g(x, y, z) can be turned "
+                             "along it. Make it follow the wall, or open that boundary; or set divergence-free = false",
+                             qpm_label_point(binder->mesh, binder->mesh->faces[left.crossing.face].centre).text);
+    if (left.imbalance.share > 1e-4)
+        qpm_warn(binder->reporter,
+                 "%.2g %% of the velocity's flows does not balance on this mesh, so tracers may leave their bounds. "
+                 "Write it as a stream-function, or as a sum of products f(t)*g(x, y, z)",
+                 100 * left.imbalance.share);
+    return QPM_OK;
 }
 
 static void tell_of_balance(const qpm_binder *binder, const survey *seen)

@@ -1,4 +1,5 @@
 /* Flows that change during a run, but by no formula: those of later stored times, and the caller's. */
+#include "problem/cfl.h"
 #include "problem/projection.h"
 #include "solver/solver.h"
 
@@ -41,32 +42,55 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
     return QPM_OK;
 }
 
-static qpm_status take_whole(const qpm_solver *solver, const double *flows, double *whole, qpm_error *error)
+/* Balancing hardly changes flows that were only meant to balance, and changes those that compress a great deal. */
+static qpm_status balance_if_meant(const qpm_mesh *mesh, double *flows, qpm_arena *arena, qpm_error *error)
+{
+    double *balanced = qpm_duplicate(arena, flows, mesh->face_count, sizeof *flows);
+    if (!balanced) return qpm_out_of_memory(error, "taking new flows");
+    QPM_TRY(qpm_balance_flows(mesh, balanced, error));
+    double change = 0;
+    double size = 0;
+    for (int32_t f = 0; f < mesh->face_count; f++) {
+        change += fabs(balanced[f] - flows[f]);
+        size += fabs(flows[f]);
+    }
+    if (change <= 0.02 * size) memcpy(flows, balanced, (size_t)mesh->face_count * sizeof *flows);
+    return QPM_OK;
+}
+
+/* Where the case does not say whether flows are to balance. Only a whole mesh can balance them. */
+static qpm_status settle_unasked(const qpm_solver *solver, double *whole, qpm_arena *arena, qpm_error *error)
+{
+    const qpm_mesh *mesh = solver->mesh;
+    const qpm_binding *binding = &solver->domain.binding;
+    const char *remedy = "Set divergence-free in [equation]: true to balance them, or false to take them as they are";
+    double *own = QPM_NEW(arena, double, mesh->face_count);
+    if (!own) return qpm_out_of_memory(error, "taking new flows");
+    for (int32_t f = 0; f < mesh->face_count; f++) own[f] = whole[binding->face_id ? binding->face_id[f] : f];
+    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, own);
+    if (crossing.share > QPM_SLIGHT_CROSSING && !mesh->is_part)
+        return qpm_refuse(error, "the flows cross a wall, at a speed of %.3g at %s. %s", crossing.speed,
+                          qpm_label_point(mesh, mesh->faces[crossing.face].centre).text, remedy);
+    qpm_close_walls(mesh, binding, own);
+    const double share = qpm_imbalance_of(mesh, own).share;
+    if (mesh->is_part)
+        return share > 1e-6
+                   ? qpm_refuse(error, "%.2g %% of the flows does not balance in the cells. %s", 100 * share, remedy)
+                   : QPM_OK;
+    qpm_close_walls(mesh, binding, whole);
+    return share > QPM_ROUNDING_OF_FLOWS ? balance_if_meant(mesh, whole, arena, error) : QPM_OK;
+}
+
+static qpm_status take_whole(const qpm_solver *solver, const double *flows, double *whole, qpm_arena *arena,
+                             qpm_error *error)
 {
     const qpm_binding *binding = &solver->domain.binding;
     for (int32_t f = 0; f < binding->whole_face_count; f++)
         if (!isfinite(flows[f])) return qpm_refuse(error, "the flow through face %d is NaN or infinite", f);
     if (binding->balances_flows && !solver->domain.store) return QPM_OK;
     memcpy(whole, flows, (size_t)binding->whole_face_count * sizeof *whole);
-    return solver->domain.store ? qpm_settle_flows(solver->domain.store, whole, error) : QPM_OK;
-}
-
-static void check_balance(qpm_solver *solver)
-{
-    const qpm_mesh *mesh = solver->mesh;
-    double *flows = solver->domain.binding.flow_table.values;
-    if (solver->has_warned_of_flows) return;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (mesh->faces[f].cell[0] >= 0 && qpm_is_sealed(mesh, &solver->domain.binding, f)) flows[f] = 0;
-    double share = qpm_imbalance_of(mesh, flows).share;
-    qpm_comm_max(solver->problem.comm, &share, 1);
-    solver->has_warned_of_flows = share > 1e-6;
-    if (solver->has_warned_of_flows)
-        qpm_warn(&solver->config.host.reporter,
-                 "at t = %.3g, %.2g %% of the given flows does not balance in the cells. So the tracers gather or thin "
-                 "out, and may leave "
-                 "their bounds. If the flow is meant to be incompressible, set divergence-free = true in [equation]",
-                 solver->clock.time, 100 * share);
+    if (solver->domain.store) return qpm_settle_flows(solver->domain.store, whole, error);
+    return binding->keeps_flows ? QPM_OK : settle_unasked(solver, whole, arena, error);
 }
 
 /* The first time, the back end is planned anew for flows from a table. */
@@ -96,10 +120,13 @@ static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *
     double *whole = QPM_NEW(arena, double, binding->whole_face_count);
     if (!solver->has_callers_flows)
         binding->flow_table = (qpm_location_table){QPM_NEW(&binding->arena, double, solver->mesh->face_count), 1};
-    const qpm_status taken = whole && binding->flow_table.values ? take_whole(solver, flows, whole, error)
+    const qpm_status taken = whole && binding->flow_table.values ? take_whole(solver, flows, whole, arena, error)
                                                                  : qpm_out_of_memory(error, "taking new flows");
     QPM_TRY(share_flows(solver, taken, whole, error));
-    check_balance(solver);
+    qpm_close_walls(solver->mesh, binding, binding->flow_table.values);
+    if (binding->most_cfl > 0)
+        solver->clock.rule.cfl = solver->problem.rule.cfl =
+            qpm_stable_cfl(solver->mesh, binding->flow_table.values, solver->problem.comm, binding->most_cfl);
     solver->clock.rate = QPM_UNKNOWN_RATE;
     return solver->has_callers_flows ? solver->config.backend->renew_flows(solver->state, error)
                                      : plan_for_table(solver, arena, error);
