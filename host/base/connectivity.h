@@ -16,7 +16,8 @@ typedef struct {
 typedef enum {
     QPM_GROUP_PLAIN,
     QPM_GROUP_CLOSED, /* a boundary even where it lies between two cells */
-    QPM_GROUP_EMPTY   /* the front and back of a layer one cell thick that stands for a 2D mesh */
+    QPM_GROUP_EMPTY,  /* the front and back of a layer one cell thick that stands for a 2D mesh */
+    QPM_GROUP_PAIRED  /* one side of a periodic pair; see qpm_source_add_side */
 } qpm_group_kind;
 
 /* Named values for each cell, [cell][component]. */

@@ -7,6 +7,7 @@
 
 typedef struct {
     qpm_foam_word name, type;
+    qpm_foam_word partner; /* of a cyclic patch; or empty */
     int32_t first_face, face_count;
     qpm_foam_word
         key; /* in the fields; it differs from `name` in the part of a cyclic patch that leads to another process */

@@ -132,6 +132,16 @@ static qpm_status add_cells(qpm_foam_case *foam, qpm_mesh_source *source)
 }
 
 /* A patch is a boundary even between cells, as a baffle is, unless it couples them. */
+/* The other side of a cyclic patch, or of its part that leads to another process; or NULL. */
+static const char *partner_of(const qpm_foam_part *part, const qpm_foam_patch *patch)
+{
+    for (const qpm_foam_patch *whole = part->patches; whole < part->patches + part->patch_count; whole++)
+        if (strcmp(whole->name.text, patch->name.text) == 0 && strcmp(whole->type.text, "cyclic") == 0 &&
+            *whole->partner.text)
+            return whole->partner.text;
+    return NULL;
+}
+
 static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qpm_mesh_source *source)
 {
     const char *type = patch->type.text;
@@ -142,6 +152,10 @@ static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qp
                                                : couples                  ? QPM_GROUP_PLAIN
                                                                           : QPM_GROUP_CLOSED);
     source->declares_periodic |= qpm_find_word(QPM_WORDS("cyclic", "processorCyclic"), type) >= 0;
+    const char *partner = partner_of(part, patch);
+    const bool is_second = partner && strcmp(partner, patch->name.text) < 0;
+    const int32_t side = partner ? qpm_source_add_side(source, is_second ? partner : patch->name.text, is_second) : 0;
+    if (side < 0) return false;
     for (int64_t face = patch->first_face; group >= 0 && face < (int64_t)patch->first_face + patch->face_count;
          face++) {
         int32_t corners[QPM_MAX_CORNERS];
@@ -149,6 +163,7 @@ static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qp
         for (int j = 0; j < count; j++)
             corners[j] = (int32_t)part->first_point + part->corners[part->face_start[face] + j];
         if (!qpm_source_add_marker(source, group, corners, count)) return false;
+        if (partner && !qpm_source_add_marker(source, side, corners, count)) return false;
     }
     return group >= 0;
 }

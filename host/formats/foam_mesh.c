@@ -98,6 +98,7 @@ static qpm_status read_patch(qpm_foam_file *file, qpm_foam_patch *patch)
         const qpm_foam_word key = qpm_foam_next_word(file);
         qpm_foam_file value = *file;
         if (strcmp(key.text, "type") == 0) patch->type = qpm_foam_next_word(&value);
+        if (strcmp(key.text, "neighbourPatch") == 0) patch->partner = qpm_foam_next_word(&value);
         if (strcmp(key.text, "referPatch") == 0) patch->name = qpm_foam_next_word(&value);
         if (strcmp(key.text, "nFaces") == 0) QPM_TRY(qpm_foam_read_label(&value, &patch->face_count));
         if (strcmp(key.text, "startFace") == 0) QPM_TRY(qpm_foam_read_label(&value, &patch->first_face));

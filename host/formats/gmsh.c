@@ -24,6 +24,8 @@ typedef struct {
     int32_t *entity_groups; /* for each entity: its one part or 0, a count, and that many groups */
     int64_t entity_groups_size;
     bool has_curved;
+    int32_t *links; /* for each periodic entity: its dimension, a count, and that many pairs of points */
+    int64_t links_size;
 
     int64_t part_count; /* of a partitioned mesh; MSH 2 does not give it */
     int64_t only_part;  /* that all elements are in: 0 before the first, and -1 if there is none such */
@@ -271,14 +273,21 @@ static void sort_nodes(reader *in)
     }
 }
 
-static int32_t find_node(reader *in, int64_t element, int64_t tag)
+/* -1 if there is none with that tag. */
+static int32_t look_up_node(const reader *in, int64_t tag)
 {
     const int64_t count = in->source->elements.point_count;
     const uint64_t key = (uint64_t)tag;
     const uint64_t guess = count ? key - in->nodes[0].key : 0; /* right where the tags have no gaps */
     const bool guessed = guess < (uint64_t)count && in->nodes[guess].key == key;
     const int64_t at = guessed ? (int64_t)guess : qpm_search_keyed(in->nodes, count, key);
-    if (at < count && in->nodes[at].key == key) return (int32_t)in->nodes[at].item;
+    return at < count && in->nodes[at].key == key ? (int32_t)in->nodes[at].item : -1;
+}
+
+static int32_t find_node(reader *in, int64_t element, int64_t tag)
+{
+    const int32_t node = look_up_node(in, tag);
+    if (node >= 0) return node;
     qpm_scan_refuse(&in->scan,
                     "element %" PRId64 " uses node %" PRId64 ", which is missing: $Nodes does not define it; "
                     "write the mesh again",
@@ -386,6 +395,47 @@ static bool drop_repeated_cells(reader *in)
     return true;
 }
 
+/* Each link is an entity that copies another: their tags, perhaps a transformation, and the pairs of their nodes. */
+static void read_periodic(reader *in)
+{
+    qpm_scanner *scan = &in->scan;
+    for (int64_t k = qpm_scan_bound(scan, qpm_scan_size(scan), 4, "links"); k > 0 && is_ok(in); k--) {
+        const int64_t dim = qpm_scan_int(scan);
+        skip_ints(scan, 2);
+        if (in->version == 41)
+            for (int64_t j = qpm_scan_bound(scan, qpm_scan_size(scan), 1, "numbers"); j > 0; j--)
+                (void)qpm_scan_double(scan);
+        else if (strncmp(scan->at + strspn(scan->at, " \t\r\n"), "Affine", 6) == 0)
+            while (is_ok(in) && !qpm_scan_line(scan).size) continue;
+        const int64_t count = qpm_scan_bound(scan, qpm_scan_size(scan), 2, "nodes");
+        if (!qpm_scan_require(scan, QPM_RESERVE(&in->scratch, in->links, in->links_size + 2 + 2 * count))) return;
+        in->links[in->links_size++] = dim >= 0 && dim < 3 ? (int32_t)dim : -1;
+        in->links[in->links_size++] = (int32_t)count;
+        for (int64_t j = 0; j < 2 * count; j++) in->links[in->links_size++] = look_up_node(in, qpm_scan_size(scan));
+    }
+}
+
+/* The facets between a link's nodes are the sides of a periodic pair. */
+static bool mark_periodic_sides(reader *in)
+{
+    qpm_mesh_source *source = in->source;
+    const int64_t elements = source->elements.cell_count;
+    const int dim = qpm_highest_dimension(&source->elements);
+    bool *is_listed = QPM_NEW(&in->scratch, bool, source->elements.point_count);
+    for (int64_t at = 0; is_listed && at < in->links_size; at += 2 + 2 * (int64_t)in->links[at + 1]) {
+        char pair[24];
+        qpm_format(pair, sizeof pair, "%" PRId64, at);
+        for (int side = 0; side < 2 && in->links[at] == dim - 1; side++) {
+            memset(is_listed, 0, (size_t)source->elements.point_count);
+            for (int64_t k = 0; k < in->links[at + 1]; k++)
+                if (in->links[at + 2 + 2 * k + side] >= 0) is_listed[in->links[at + 2 + 2 * k + side]] = true;
+            const int32_t group = qpm_source_add_side(source, pair, side);
+            if (group < 0 || qpm_source_mark_by_points(source, 0, elements, dim, is_listed, group) < 0) return false;
+        }
+    }
+    return is_listed && (!source->label || QPM_RESERVE(&source->arena, source->label, source->elements.cell_count));
+}
+
 static bool is_section(const reader *in, const char *name) { return strcmp(in->scan.section, name) == 0; }
 
 /* Returns false for a section that has nothing of use. */
@@ -411,6 +461,9 @@ static bool read_section(reader *in)
             sort_nodes(in);
             if (old) read_elements_2(in);
             else read_elements_4(in);
+        } else if (is_section(in, "Periodic") && in->nodes_sorted && !(in->version == 40 && in->scan.binary)) {
+            in->scan.binary = in->scan.binary && !old;
+            read_periodic(in);
         } else {
             if (is_section(in, "Periodic")) in->source->declares_periodic = true;
             return false;
@@ -460,7 +513,8 @@ static qpm_status read_sections(reader *in, qpm_bytes file, qpm_error *error)
         qpm_notice(&in->source->notices,
                    "all elements are in part %" PRId64 " of a partitioned mesh, so other parts may be missing. %s\n",
                    in->only_part, remedy);
-    if (!drop_repeated_cells(in)) return qpm_out_of_memory(error, "reading the mesh");
+    if (!drop_repeated_cells(in) || (in->links && !mark_periodic_sides(in)))
+        return qpm_out_of_memory(error, "reading the mesh");
     if (in->has_curved)
         qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;

@@ -26,6 +26,7 @@ static int compare_memberships(const void *first, const void *second)
 {
     const membership *a = first;
     const membership *b = second;
+    if ((a->kind == QPM_GROUP_PAIRED) != (b->kind == QPM_GROUP_PAIRED)) return a->kind == QPM_GROUP_PAIRED ? 1 : -1;
     const int by_name = a->name == b->name ? 0 : strcmp(a->name, b->name);
     return by_name ? by_name : (a->face > b->face) - (a->face < b->face);
 }
@@ -49,7 +50,10 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
         }
         *faces++ = entry->face;
         mesh->groups[mesh->group_count - 1].face_count++;
+        if (entry->kind == QPM_GROUP_CLOSED) mesh->groups[mesh->group_count - 1].kind = entry->kind;
     }
+    for (; mesh->group_count && mesh->groups[mesh->group_count - 1].kind == QPM_GROUP_PAIRED; mesh->group_count--)
+        mesh->paired_count++;
     return QPM_OK;
 }
 
@@ -100,6 +104,7 @@ static mark_range marks_of(const qpm_builder *builder, uint64_t hash)
 
 static bool note_inner(qpm_builder *builder, int64_t marker, qpm_region facet)
 {
+    if (kind_of(builder->markers, marker) == QPM_GROUP_PAIRED) return true;
     if (!QPM_RESERVE(&builder->scratch, builder->inner_marks, builder->inner_mark_count + 1)) return false;
     builder->inner_marks[builder->inner_mark_count++] = (qpm_inner_mark){marker, facet};
     return true;
@@ -160,12 +165,6 @@ static bool note_covered_facets(qpm_builder *builder)
     return true;
 }
 
-static int compare_with_group(const void *name, const void *group)
-{
-    return strcmp(name, ((const qpm_group *)group)->name);
-}
-
-/* A group that has boundary faces too is just those. */
 static qpm_status make_inner_groups(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
@@ -179,14 +178,6 @@ static qpm_status make_inner_groups(qpm_builder *builder)
     for (int64_t first = 0, end = 0; first < list.count; first = end) {
         const char *name = list.entries[first].name;
         while (end < list.count && strcmp(list.entries[end].name, name) == 0) end++;
-        if (mesh->group_count &&
-            bsearch(name, mesh->groups, (size_t)mesh->group_count, sizeof *mesh->groups, compare_with_group)) {
-            qpm_notice(
-                &mesh->notices,
-                "part of the group \"%s\" lies between cells, and stays open; a thin wall needs a group of its own\n",
-                name);
-            continue;
-        }
         qpm_region *facets = QPM_NEW(&mesh->arena, qpm_region, end - first);
         if (!facets || !QPM_RESERVE(&mesh->arena, mesh->inner_groups, mesh->inner_group_count + 1))
             return qpm_builder_out_of_memory(builder);

@@ -24,7 +24,7 @@ typedef struct {
     int32_t cell, facet;
 } qpm_region;
 
-/* A group that lies wholly between cells. It is open unless a case gives it a condition. */
+/* The part of a group that lies between cells. It is open unless a case gives it a condition. */
 typedef struct {
     const char *name;
     qpm_region *facets;
@@ -114,6 +114,7 @@ struct qpm_mesh {
     qpm_group *groups;
     qpm_inner_group *inner_groups;
     int32_t group_count, inner_group_count;
+    int32_t paired_count;    /* sides of periodic pairs, which follow the groups in the order of their names */
     int32_t *boundary_facet; /* [boundary face]: which facet of its cell it lies in */
     qpm_cell_array *arrays;
     int32_t array_count;

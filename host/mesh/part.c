@@ -40,7 +40,7 @@ qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
     mesh->stored.path = NULL;
     mesh->boundary_facet = NULL;
     mesh->inner_groups = NULL;
-    mesh->group_count = mesh->inner_group_count = mesh->array_count = 0;
+    mesh->group_count = mesh->inner_group_count = mesh->paired_count = mesh->array_count = 0;
     qpm_buffer buffers[QPM_MESH_BUFFERS];
     qpm_mesh_buffers(mesh, buffers);
     for (int k = 0; k < QPM_MESH_BUFFERS; k++)

@@ -53,8 +53,10 @@ static bool list_tags(remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
     bool fits = QPM_RESERVE(&self->scratch, self->tags, 1);
-    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++) {
-        const bool opens = self->changes->opens && self->changes->opens[group - mesh->groups];
+    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count + mesh->paired_count;
+         group++) {
+        const bool opens =
+            self->changes->opens && group->kind != QPM_GROUP_PAIRED && self->changes->opens[group - mesh->groups];
         const int32_t number =
             qpm_source_add_group(self->source, group->name, strlen(group->name), opens ? QPM_GROUP_PLAIN : group->kind);
         for (int32_t k = 0; fits && k < group->face_count; k++)

@@ -64,6 +64,14 @@ int32_t qpm_source_add_group(qpm_mesh_source *source, const char *name, size_t l
     return source->group_count++;
 }
 
+int32_t qpm_source_add_side(qpm_mesh_source *source, const char *pair, bool is_second)
+{
+    char name[300];
+    qpm_format(name, sizeof name, "%.280s\n%d", pair, is_second);
+    source->declares_periodic = true;
+    return qpm_source_add_group(source, name, strlen(name), QPM_GROUP_PAIRED);
+}
+
 qpm_cell_array *qpm_source_add_array(qpm_mesh_source *source, const char *name, int components, bool at_points)
 {
     qpm_arena *arena = &source->arena;

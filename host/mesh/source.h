@@ -58,6 +58,10 @@ bool qpm_source_add_marker(qpm_mesh_source *source, int32_t group, const int32_t
 /* Returns its number, or -1 if there is no memory. It copies the name, as UTF-8. */
 int32_t qpm_source_add_group(qpm_mesh_source *source, const char *name, size_t length, qpm_group_kind kind);
 
+/* Likewise, for the first or the second side of a periodic pair. Sides are known by their pair, and users never see
+ * them. */
+int32_t qpm_source_add_side(qpm_mesh_source *source, const char *pair, bool is_second);
+
 /* Adds an array, all zero, with values for each element that the source has by now or, `at_points`, for each point.
  * NULL if there is no memory. It copies the name, as UTF-8. */
 qpm_cell_array *qpm_source_add_array(qpm_mesh_source *source, const char *name, int components, bool at_points);

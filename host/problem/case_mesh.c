@@ -56,6 +56,20 @@ static qpm_status find_open_groups(const qpm_case *description, const qpm_mesh *
     return QPM_OK;
 }
 
+/* Whether a section makes a boundary of a group's faces between cells. If the group has outer faces too, as an inlet
+ * that another block partly covers, only a type that stands for a solid does. */
+static bool is_thin_wall(const qpm_case *description, const qpm_mesh *mesh, const char *name)
+{
+    bool has_outer_faces = false;
+    for (int32_t g = 0; g < mesh->group_count; g++) has_outer_faces |= strcmp(mesh->groups[g].name, name) == 0;
+    for (int k = 0; k < description->condition_count; k++) {
+        const qpm_condition *condition = &description->conditions[k];
+        if (condition->where == QPM_NO_EXPR && strcmp(condition->name, name) == 0)
+            return !has_outer_faces || condition->kind == QPM_WALL || condition->kind == QPM_DIRICHLET;
+    }
+    return false;
+}
+
 static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_crew crew, qpm_arena *arena,
                          qpm_mesh **out, qpm_error *error)
 {
@@ -72,11 +86,7 @@ static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_
         changes.refine = &refine;
     }
     for (int32_t g = 0; g < mesh->inner_group_count; g++) {
-        for (int k = 0; k < description->condition_count; k++) {
-            const qpm_condition *condition = &description->conditions[k];
-            closes[g] = closes[g] ||
-                        (condition->where == QPM_NO_EXPR && strcmp(condition->name, mesh->inner_groups[g].name) == 0);
-        }
+        closes[g] = is_thin_wall(description, mesh, mesh->inner_groups[g].name);
         if (closes[g]) changes.closes = closes;
     }
     if (!resizes && !changes.closes && !opens_any) return QPM_OK;

@@ -64,8 +64,8 @@ static double default_cfl(const qpm_binder *binder)
 
 /* Where a stream runs along one of a simplex's faces, Hancock's stepper amplifies a sawtooth across it, which the
  * bounds only cap at first order. By von Neumann's analysis, that starts near a Courant number of 0.5 + 2.2 a on
- * uniform triangles and 0.44 + 3.5 a on tetrahedra, where a is the least of a cell's flows over its outflow. The
- * sawtooth needs long rows of such cells, so a tenth of all may exceed that. */
+ * uniform triangles and 0.44 + 3.5 a on tetrahedra, where a is the least of a cell's flows over its outflow. Boundaries
+ * need a margin on the slopes. The sawtooth needs long rows of such cells, so a tenth of all may pass their limit. */
 double qpm_stable_cfl(const qpm_mesh *mesh, const double *flows, const qpm_comm *comm, double most)
 {
     enum { BINS = 100 };
@@ -83,7 +83,7 @@ double qpm_stable_cfl(const qpm_mesh *mesh, const double *flows, const qpm_comm 
             if (pass == 0) fastest = qpm_fmax(out / mesh->volume[c], fastest);
             if (pass == 0 || !(out > 0) || (shape != QPM_TRIANGLE && shape != QPM_TETRAHEDRON && shape != QPM_PRISM))
                 continue;
-            const double limit = shape == QPM_TETRAHEDRON ? 0.44 + 3.5 * least / out : 0.5 + 2.2 * least / out;
+            const double limit = shape == QPM_TETRAHEDRON ? 0.44 + 2.5 * least / out : 0.5 + 1.4 * least / out;
             const double cfl = limit * fastest * mesh->volume[c] / out + 1e-6;
             if (cfl < 1) counts[(int)(cfl * BINS)]++;
         }

@@ -107,7 +107,7 @@ static qpm_status find_faces(qpm_binder *self, const qpm_condition *condition, c
 }
 
 /* A face that several sections ask for goes to the last of them. */
-static qpm_status assign_conditions(qpm_binder *self, const bool *is_empty_face)
+static qpm_status assign_conditions(qpm_binder *self)
 {
     const qpm_case *description = self->description;
     qpm_mesh *mesh = self->mesh;
@@ -140,14 +140,25 @@ static qpm_status assign_conditions(qpm_binder *self, const bool *is_empty_face)
             return qpm_refuse_at(self->error, condition->place, "the periodic boundary \"%s\" has no face on this mesh",
                                  condition->name);
         if (!count)
-            qpm_report(self->reporter, QPM_NOTICE, "the boundary \"%s\" has no face on this mesh", condition->name);
+            QPM_TRY(
+                qpm_reject_at(&self->evaluator.host, self->error, condition->place,
+                              "\"where\" holds at the centroid of no boundary face. Widen it; for an opening that "
+                              "is narrower than a face, put the condition into the value, as in u = abs(y) < 0.01"));
         if (taken)
             qpm_report(self->reporter, QPM_NOTICE,
                        "the boundary \"%s\" takes %d faces from earlier sections, as the last section wins",
                        condition->name, taken);
     }
+    return QPM_OK;
+}
+
+static qpm_status check_covered(const qpm_binder *self, const bool *is_empty_face)
+{
+    const qpm_case *description = self->description;
+    const qpm_mesh *mesh = self->mesh;
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (self->binding->condition[f] < 0 && !is_empty_face[f])
+        if (self->binding->condition[f] < 0 && !is_empty_face[f] && mesh->faces[f].cell[0] >= 0 &&
+            mesh->faces[f].cell[1] < 0)
             return qpm_refuse(self->error,
                               "%s: the boundary face at %s has no condition; add a section for its group, or "
                               "[boundary] for every other face. %s",
@@ -179,6 +190,49 @@ static int32_t list_faces(const qpm_binder *self, int condition, int32_t *faces)
     return count;
 }
 
+static bool is_named(const qpm_binder *self, const qpm_group *side)
+{
+    for (int32_t k = 0; k < side->face_count; k++) {
+        const int32_t face = side->faces[k];
+        const int32_t condition = self->binding->condition[face];
+        if (condition >= 0 && *self->description->conditions[condition].name) return true;
+        if (self->mesh->faces[face].cell[0] < 0 || self->mesh->faces[face].cell[1] >= 0) return true;
+    }
+    return false;
+}
+
+/* The sides that the file pairs, unless a section names them. */
+static qpm_status join_paired_sides(qpm_binder *self)
+{
+    const qpm_mesh *original = self->original;
+    int32_t joined = 0;
+    for (int32_t k = 0; k + 1 < original->paired_count; k++) {
+        const qpm_group *sides = original->groups + original->group_count + k;
+        if (strncmp(sides[0].name, sides[1].name, strlen(sides[0].name) - 1) != 0) continue;
+        if (is_named(self, &sides[0]) || is_named(self, &sides[1])) continue;
+        const qpm_status status = qpm_join_periodic(self->mesh, sides[0].faces, sides[0].face_count, sides[1].faces,
+                                                    sides[1].face_count, self->error);
+        if (status == QPM_ERR_INPUT) {
+            qpm_prefix_message(self->error,
+                               "%s: the mesh file pairs the side at %s with one that does not match, so give both a "
+                               "section",
+                               self->description->origin,
+                               qpm_label_point(original, original->faces[sides[0].faces[0]].centre).text);
+            QPM_TRY(qpm_reject(&self->evaluator.host, self->error));
+            continue;
+        }
+        QPM_TRY(status);
+        for (int side = 0; side < 2; side++)
+            for (int32_t j = 0; j < sides[side].face_count; j++) self->binding->condition[sides[side].faces[j]] = -1;
+        joined++;
+    }
+    if (joined)
+        qpm_report(self->reporter, QPM_NOTICE,
+                   "%d pair%s of sides that the mesh file makes periodic, and that no section names, %s joined", joined,
+                   joined > 1 ? "s" : "", joined > 1 ? "are" : "is");
+    return QPM_OK;
+}
+
 static qpm_status join_partners(qpm_binder *self)
 {
     qpm_mesh *mesh = self->mesh;
@@ -197,9 +251,10 @@ static qpm_status join_partners(qpm_binder *self)
                                condition->name, self->description->conditions[condition->partner].name);
         QPM_TRY(qpm_at_place(status, condition->place, self->error));
     }
-    if (mesh->declares_periodic && !mesh->shift)
+    QPM_TRY(join_paired_sides(self));
+    if (mesh->declares_periodic && !self->original->paired_count && !mesh->shift)
         qpm_report(self->reporter, QPM_NOTICE,
-                   "the mesh declares periodic sides, which this case does not use. To pair two, write "
+                   "the mesh declares periodic sides, but not which faces they have. To pair two, write "
                    "[boundary NAME] with type = periodic and partner = OTHER. %s",
                    list_names(self->original, false, NULL).text);
     return mesh->shift ? qpm_close_cells(mesh, self->error) : QPM_OK;
@@ -212,15 +267,17 @@ qpm_status qpm_assign_conditions(qpm_binder *binder)
     bool *is_empty_face = QPM_NEW(&binder->scratch, bool, original->boundary_face_count);
     if (!is_empty_face) return qpm_out_of_memory(binder->error, "setting up the boundary");
     const bool is_layer = qpm_mark_empty_faces(original, is_empty_face);
-    QPM_TRY(assign_conditions(binder, is_empty_face));
+    QPM_TRY(assign_conditions(binder));
     tell_of_inner_boundaries(binder);
     if (is_layer) qpm_drop_empty_faces(binder->mesh, is_empty_face);
     for (int32_t f = 0; f < original->boundary_face_count; f++)
         if (is_empty_face[f]) binder->binding->condition[f] = -1;
     for (int32_t g = 0; g < original->inner_group_count; g++)
-        qpm_report(binder->reporter, QPM_NOTICE,
-                   "the group \"%s\" lies between cells, and stays open. To make it a thin wall, add [boundary %s] "
-                   "with type = wall",
-                   original->inner_groups[g].name, original->inner_groups[g].name);
-    return join_partners(binder);
+        qpm_report(
+            binder->reporter, QPM_NOTICE,
+            "the group \"%s\" has faces between cells, which stay open. To make them a thin wall, write [boundary %s] "
+            "with type = wall",
+            original->inner_groups[g].name, original->inner_groups[g].name);
+    QPM_TRY(join_partners(binder));
+    return check_covered(binder, is_empty_face);
 }

@@ -64,7 +64,7 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
     for (int32_t f = 0; f < mesh->boundary_face_count && status == QPM_OK; f++) {
         const int32_t condition = problem->binding->condition[f];
         const double *row = rows + f * qpm_face_row_width(problem->fields);
-        if (mesh->faces[f].cell[0] < 0 || mesh->faces[f].cell[0] >= mesh->owned_count) continue;
+        if (condition < 0 || mesh->faces[f].cell[0] < 0 || mesh->faces[f].cell[0] >= mesh->owned_count) continue;
         add_face(problem, f, row, 1, &flows[condition]);
         if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);
     }
