@@ -240,6 +240,15 @@ static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
     wait_for_all();
 }
 
+/* Of a gas, the blocks that kept their traces; see uniform.h. */
+static double idle_share(const qpm_arrays *arrays)
+{
+    if (!arrays->rebuilt) return qpm_idle_share(&arrays->tiles);
+    int32_t rebuilt = 0;
+    for (int32_t block = 0; block < arrays->owned_blocks; block++) rebuilt += arrays->rebuilt[block];
+    return 1 - (double)rebuilt / arrays->owned_blocks;
+}
+
 static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, double shift_end)
 {
     const bool measure = self->plan->rate_varies || clock->rate == QPM_UNKNOWN_RATE;
@@ -247,7 +256,7 @@ static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, 
     if (is_leader()) {
         for (int thread = 0; measure && thread < omp_get_num_threads(); thread++)
             clock->measured_rate = thread ? fmax(clock->measured_rate, self->rates[thread]) : self->rates[0];
-        clock->idle = qpm_idle_share(&self->arrays->tiles);
+        clock->idle = idle_share(self->arrays);
         if (self->plan->comm) qpm_comm_agree(self->plan->comm, clock);
         qpm_clock_end_step(clock);
         self->is_shift_over = self->throttle.most > 1 && qpm_seconds() >= shift_end;
