@@ -35,6 +35,7 @@ int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt)
     const double per_flow = dt / self->mesh->volume[cell];
     const double stays = qpm_fmax(1 - per_flow * qpm_outflow_of(self, cell), QPM_LEAST_ROOM * DBL_EPSILON);
     int count = 1;
+    double size = 0; /* sum nu_i |e_i| */
     self->bounded[0] = (qpm_vec3){{0}};
     for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(self->mesh, s);
@@ -42,7 +43,9 @@ int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt)
         if (flow <= 0) continue;
         self->bounded[count] = qpm_leaving_point(self, cell, side.to_face, flow, dt);
         self->bounded[0] = qpm_vec3_axpy(-flow * per_flow / stays, self->bounded[count++], self->bounded[0]);
+        size += flow * per_flow * qpm_vec3_norm(side.to_face);
     }
+    if (stays * qpm_vec3_norm(self->bounded[0]) <= QPM_LEAST_MOMENT_DOUBLE * size) self->bounded[0] = (qpm_vec3){{0}};
     return count;
 }
 

@@ -118,7 +118,7 @@ QPM_KERNEL void qpm_carry_on_simplex(const qpm_arrays *arrays, int dim, int face
         stays = qpm_axpy(-widths[k], stack[k], stays);
     }
     widths[usual] = cell->room;
-    qpm_vec_store(dim, stays, normals + (ptrdiff_t)3 * usual);
+    qpm_vec_store(dim, qpm_moment_beyond_rounding(dim, stays, cell->out), normals + (ptrdiff_t)3 * usual);
     const qpm_slabs slabs = {dim, usual + 1, {normals, 3, 1}, widths, 1, true, cell->range.lo, cell->range.hi, true};
     qpm_changes y;
     qpm_nearest_on_simplex(1, &slabs, &part->gradient, &y);
@@ -162,8 +162,9 @@ QPM_KERNEL void qpm_carry_in_slabs(const qpm_arrays *arrays, int dim, const qpm_
         (qpm_real *)arrays->vertices.normals + qpm_position((cell->row + cell->block) * dim, cell->lane);
     qpm_vec stays = qpm_vec_zero();
     for (int i = 0; i <= cell->faces; i++) {
-        const qpm_vec normal =
-            i < cell->faces ? qpm_leaving_centre(arrays, dim, cell, part->back, i) : qpm_scale(1 / cell->room, stays);
+        const qpm_vec normal = i < cell->faces
+                                   ? qpm_leaving_centre(arrays, dim, cell, part->back, i)
+                                   : qpm_scale(1 / cell->room, qpm_moment_beyond_rounding(dim, stays, cell->out));
         if (i < cell->faces) stays = qpm_axpy(-cell->flows[(ptrdiff_t)i * QPM_ROW], normal, stays);
         qpm_real *entry = normals + (i < cell->faces ? i + 1 : 0) * step;
         entry[0] = normal.x;

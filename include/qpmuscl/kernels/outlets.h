@@ -17,6 +17,16 @@ QPM_KERNEL int qpm_usual_outlets(int dim) { return dim < 3 ? 2 : 3; }
 
 QPM_KERNEL ptrdiff_t qpm_outlet_step(int dim) { return (ptrdiff_t)(1 + dim) * QPM_ROW; }
 
+/* The normal -sum F_i a_i of the slab of what stays, or 0 where rounding would choose it. `out` is sum F_i. */
+QPM_KERNEL qpm_vec qpm_moment_beyond_rounding(int dim, qpm_vec moment, qpm_real out)
+{
+    const qpm_real least =
+        out * (qpm_scalar)(sizeof(qpm_scalar) == sizeof(double) ? QPM_LEAST_MOMENT_DOUBLE : QPM_LEAST_MOMENT_SINGLE);
+    const qpm_real size =
+        qpm_abs(moment.x) + (dim > 1 ? qpm_abs(moment.y) : qpm_zero()) + (dim > 2 ? qpm_abs(moment.z) : qpm_zero());
+    return qpm_vec_select(qpm_less(least, size), moment, qpm_vec_zero());
+}
+
 QPM_KERNEL qpm_real *qpm_outlets_of(const qpm_arrays *arrays, int dim, int64_t block, int64_t row, int lane)
 {
     return (qpm_real *)arrays->transport.outlet + qpm_position((row + block) * (1 + dim), lane);
@@ -81,10 +91,9 @@ QPM_KERNEL void qpm_find_outlets(const qpm_arrays *arrays, int dim, int faces, q
         stays = qpm_axpy(-flow, normal, stays);
         qpm_list_outlet(arrays, dim, flow, normal, side, side + i * QPM_ROW, outlets, counts);
     }
-    /* With no room at all, rounding would choose the normal. */
     const qpm_real all = 1 / qpm_max(dt * inverse_volume, qpm_splat(QPM_TINY));
     const qpm_real room = qpm_max(all - out, QPM_LEAST_ROOM * QPM_EPSILON * all);
-    qpm_store_outlet(dim, room, qpm_scale(1 / room, stays), outlets);
+    qpm_store_outlet(dim, room, qpm_scale(1 / room, qpm_moment_beyond_rounding(dim, stays, out)), outlets);
 
     if (QPM_SUMS_DIFFERENCES) net = qpm_beyond_rounding(net, 2 * out - net);
     int32_t most = qpm_usual_outlets(dim);

@@ -36,6 +36,12 @@ typedef struct {
 #define QPM_LEAST_OUTLET 1e-6
 #define QPM_LEAST_ROOM 16
 
+/* On a box, the moment sum nu_i a_i of what leaves shrinks with what stays, and at a cfl of 1 it is pure rounding: that
+ * of the coordinates, which is far more than a small cell's own. Below this share of the cell's size it bounds nothing.
+ */
+#define QPM_LEAST_MOMENT_DOUBLE 1e-11
+#define QPM_LEAST_MOMENT_SINGLE 1e-6
+
 typedef struct {
     const char *name;
     qpm_stage_rule stages[QPM_MAX_STAGES]; /* one that corrects is left out unless a source reads the state */

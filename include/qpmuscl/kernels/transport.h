@@ -73,16 +73,17 @@ QPM_KERNEL void qpm_give_on_simplex(int dim, const qpm_outflow_faces *leaving, c
     qpm_real normals[4 * 3];
     qpm_real widths[4];
     qpm_vec sum = qpm_vec_zero();
+    qpm_real out = qpm_zero();
     QPM_UNROLL
     for (int k = 0; k < usual; k++) {
         const qpm_real *outlet = leaving->outlets + (k + 1) * qpm_outlet_step(dim);
         const qpm_vec normal = qpm_scale(outlet[0], qpm_vec_load(dim, outlet + QPM_ROW, QPM_ROW));
-        widths[k] = outlet[0];
+        out += widths[k] = outlet[0];
         qpm_vec_store(dim, normal, normals + (ptrdiff_t)3 * k);
         sum = qpm_vec_of(sum.x - normal.x, sum.y - normal.y, sum.z - normal.z);
     }
     widths[usual] = leaving->outlets[0];
-    qpm_vec_store(dim, sum, normals + (ptrdiff_t)3 * usual);
+    qpm_vec_store(dim, qpm_moment_beyond_rounding(dim, sum, out), normals + (ptrdiff_t)3 * usual);
     const qpm_slabs slabs = {dim,  usual + 1,           {normals, 3, 1},     widths, 1,
                              true, unlimited->range.lo, unlimited->range.hi, true};
     qpm_changes changes;
