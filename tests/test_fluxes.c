@@ -193,7 +193,7 @@ static void scalar_fluxes_are_upwind_and_lax_friedrichs(void **state)
         check_near(flux, (a * u[0] * u[0] + a * u[1] * u[1]) / 2 - viscosity * (u[1] - u[0]) / 2, 1e-14);
 
         /* Godunov's flux is the least between rising states, and the largest between falling ones. */
-        const qpm_opening at = {QPM_FARFIELD, {a}, {u[1]}, {u[0]}, {u[0]}};
+        const qpm_opening at = {QPM_FARFIELD, {a}, {u[1]}, {u[0]}};
         const double fluxes[3] = {a * u[0] * u[0], a * u[1] * u[1], u[0] * u[1] < 0 ? 0 : a * u[0] * u[0]};
         double (*extreme)(double, double) = u[0] < u[1] ? fmin : fmax;
         double outer = 0;
@@ -212,9 +212,8 @@ static gas open_state(const trial *t, qpm_boundary_kind kind)
     double outer[QPM_MAX_UNKNOWNS] = {0};
     memcpy(at.face, qpm_vec3_scale(t->area, t->normal).at, sizeof at.face);
     to_fields(t->dim, t->left, at.inner);
-    to_fields(t->dim, t->left, at.mean);
     to_fields(t->dim, t->right, at.given);
-    qpm_open_state(QPM_EULER, &(qpm_physics){.parameter = {t->gamma}}, t->dim, &at, outer);
+    qpm_open_state(QPM_EULER, &(qpm_physics){.flux = QPM_HLLC, .parameter = {t->gamma}}, t->dim, &at, outer);
     gas result = {.density = outer[0], .pressure = outer[t->dim + 1]};
     for (int k = 0; k < t->dim; k++) result.velocity.at[k] = outer[1 + k];
     return result;
@@ -262,23 +261,45 @@ static void a_pressure_outlet_holds_its_pressure_unless_it_cannot(void **state)
     uint64_t seed = 5;
     int seen[4] = {0};
     for (int k = 0; k < 1000; k++) {
-        const trial t = random_trial(2, &seed);
+        trial t = random_trial(2, &seed);
+        t.right.velocity = (qpm_vec3){{0}};
         const gas outer = open_state(&t, QPM_PRESSURE_OUTLET);
         const double mach = speed_of(&t, outer) / sound(&t, outer);
         const int regime = mach < 0 ? 0 : mach < 1 - 1e-9 ? 1 : mach < 1 + 1e-9 ? 2 : 3;
         seen[regime]++;
-        if (regime < 2) check_near(outer.pressure, t.right.pressure, 0);
-
+        if (regime == 0) { /* it has come from rest, along the normal, and is at most sonic */
+            const double heat = 1 + (t.gamma - 1) / 2 * mach * mach;
+            check_near(outer.pressure * pow(heat, t.gamma / (t.gamma - 1)), t.right.pressure, 1e-12);
+            check_near(outer.density * pow(heat, 1 / (t.gamma - 1)), t.right.density, 1e-12);
+            check_near(qpm_vec3_norm(outer.velocity), -speed_of(&t, outer), 1e-12);
+            check(mach > -1 - 1e-12, "Mach %g", mach);
+            continue;
+        }
+        if (regime == 1) check_near(outer.pressure, t.right.pressure, 0);
         if (regime == 2) check(outer.pressure > t.right.pressure, "a choked exit stays above the back pressure");
         if (regime == 3) check_same_gas(outer, t.left);
         check_same_gas(outer, riemann_state(&t, t.left, outer)); /* one wave joins them, and runs inwards */
     }
-    const qpm_opening backflow = {QPM_PRESSURE_OUTLET, {0, 2, 0}, {1, 0, 0, 1}, {3, 0.7, -0.2, 1}, {2, 0.5, -0.1, 1}};
-    double entering[QPM_MAX_UNKNOWNS] = {0};
-    qpm_open_state(QPM_EULER, &(qpm_physics){.parameter = {1.4}}, 2, &backflow, entering);
-    check(entering[0] == 3 && entering[1] == 0.7 && entering[2] == -0.1, "what flows back in is like the cell's mean");
     check(seen[0] && seen[1] && seen[2] && seen[3],
           "reversed, subsonic, choked and supersonic flow are all to be tried");
+}
+
+/* Gas of another density, which moves along the face, is drawn in slowly. Either flux must carry in what the flow does,
+ * and so pass through 0 as that turns round. */
+static void slow_backflow_carries_the_gas_at_rest(void **state)
+{
+    (void)state;
+    for (int k = 0; k < 4; k++) {
+        const qpm_physics physics = {.flux = k % 2, .parameter = {1.4}};
+        const double speed = k / 2 ? -1e-5 : -1e-3;
+        const qpm_opening at = {QPM_PRESSURE_OUTLET, {0, 1, 0}, {1.1, 0, 0, 1}, {1, 0.3, speed, 1}};
+        double outer[QPM_MAX_UNKNOWNS] = {0};
+        double flux[QPM_MAX_UNKNOWNS] = {0};
+        qpm_open_state(QPM_EULER, &physics, 2, &at, outer);
+        (void)qpm_flux(QPM_EULER, &physics, 2, (qpm_face_data){qpm_vec_of(0, 1, 0), 0}, at.inner, outer, flux);
+        check_near(flux[0] / speed, 1.1, 0.01);
+        check_near(flux[1] / speed, 0, 0.03);
+    }
 }
 
 static void a_total_inlet_keeps_the_reservoirs_entropy_and_enthalpy(void **state)
@@ -352,6 +373,7 @@ int main(void)
                                        cmocka_unit_test(scalar_fluxes_are_upwind_and_lax_friedrichs),
                                        cmocka_unit_test(a_far_field_solves_its_riemann_problem),
                                        cmocka_unit_test(a_pressure_outlet_holds_its_pressure_unless_it_cannot),
+                                       cmocka_unit_test(slow_backflow_carries_the_gas_at_rest),
                                        cmocka_unit_test(a_total_inlet_keeps_the_reservoirs_entropy_and_enthalpy)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -28,7 +28,9 @@ static void errors_are_those_of_the_independent_implementation(void **state)
                 {"rotation-fronts", "checkerboard:64", 4.51e-3, 0.95},
                 {"vortex-reversed", "cartesian:128x128", 2.27e-3, 0.6}};
     for (int k = 0; k < COUNT(rows); k++) { /* its vortex took shorter steps, which smear more */
-        const double share = errors_of(solved(rows[k].name, rows[k].mesh, NULL)).l1_of_means / rows[k].error;
+        const double share =
+            errors_of(solved(rows[k].name, rows[k].mesh, LIST("scheme.fronts=true", "scheme.cfl=0.95"))).l1_of_means /
+            rows[k].error;
         check(share > rows[k].least_share && share < 1.05, "%s on %s: %g of the error", rows[k].name, rows[k].mesh,
               share);
         check_silent();
@@ -177,7 +179,7 @@ static void what_does_not_fit_is_refused(void **state)
 {
     (void)state;
     const char *const rows[][3] = {{"sod", "scheme.fronts=true", "advection only"},
-                                   {"rotation-sharp", "scheme.fronts=true", "steepen"},
+                                   {"rotation-fronts", "scheme.steepen=1", "steepen"},
                                    {"rotation-fronts", "scheme.stepper=heun", "hancock"},
                                    {"rotation-fronts", "time.steady=true", "steady"},
                                    {"rotation-fronts", "scheme.bounds=range", "no other bounds"},
@@ -189,8 +191,8 @@ static void what_does_not_fit_is_refused(void **state)
         qpm_case *description = NULL;
         qpm_solver *solver = NULL;
         const qpm_options options = options_for(backend);
-        qpm_status status =
-            qpm_case_open(rows[k][0], LIST(rows[k][1], "mesh.source=cartesian:8x8"), &description, &last_error);
+        qpm_status status = qpm_case_open(
+            rows[k][0], LIST("scheme.fronts=true", rows[k][1], "mesh.source=cartesian:8x8"), &description, &last_error);
         if (status == QPM_OK) status = qpm_solver_create(description, NULL, &options, &solver, &last_error);
         assert_int_equal(status, QPM_ERR_INPUT);
         check_contains(last_error.message, rows[k][2]);

@@ -15,9 +15,10 @@ static void errors_match_the_independent_implementation(void **state)
         const char *column[7];
         for (int k = 0; k < 7; k++) column[k] = strsep(&line, "\t");
         if (strtod(column[2], NULL) > (on_simulator() ? 2000 : 11000) && !getenv("QPMUSCL_ALL_ROWS")) continue;
-        qpm_solver *solver = solve("rotation-sharp", column[1],
-                                   LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.steepen=%s", column[4]),
-                                        text_of("scheme.jump=%s", column[5])));
+        qpm_solver *solver =
+            solve("rotation-sharp", column[1],
+                  LIST(HANCOCK, "scheme.bounds=range", "scheme.cfl=0.95", text_of("scheme.method=%s", column[3]),
+                       text_of("scheme.steepen=%s", column[4]), text_of("scheme.jump=%s", column[5])));
         check_silent();
         check_near(errors_of(solver).l1_of_means / strtod(column[6], NULL), 1,
                    strtod(column[4], NULL) > 0 ? 0.05 : 0.02);
@@ -38,6 +39,29 @@ static void a_profile_moves_one_cell_in_a_step_at_cfl_1(void **state)
     check_silent();
     assert_int_equal(qpm_solver_steps(solver), 40);
     check_near(errors_of(solver).l1_of_means, 0, 1e-13);
+}
+
+/* At 1, nothing stays in a box, and the normal of that slab is pure rounding. */
+static void the_reference_agrees_at_cfl_1(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\nvelocity-x=0.765\nvelocity-y=0.064\n[initial]\nu=abs(x-0.302)<0.15&"
+                       "&abs(y-0.5)<0.25\n"
+                       "[boundary]\ntype=inflow\nu=0\n[scheme]\nstepper=hancock\ncfl=1\n[time]\nend=0.2";
+    const char *const *bounds = LIST("scheme.bounds=range", "scheme.bounds=vertex", "scheme.fronts=true");
+    for (int k = 0; k < 6; k++) {
+        const char *const *settings =
+            LIST(bounds[k / 2], k % 2 ? "mesh.source=cartesian:40x3x2" : "mesh.source=cartesian:64x3");
+        qpm_solver *solver = make_solver(text, NULL, settings, options_for(backend));
+        qpm_solver *reference = make_solver(text, NULL, settings, options_for("reference"));
+        check_ok(qpm_solver_advance(solver, 0.2, 99, &last_error));
+        check_ok(qpm_solver_advance(reference, 0.2, 99, &last_error));
+        const double *found = field_of(solver, "u");
+        const double *expected = field_of(reference, "u");
+        for (int32_t c = 0; c < solver->mesh->cell_count; c++) check_near(found[c], expected[c], 1e-12);
+        qpm_solver_destroy(solver);
+        qpm_solver_destroy(reference);
+    }
 }
 
 static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
@@ -142,6 +166,38 @@ static void the_vortex_and_the_swirl_converge_at_second_order(void **state)
     }
 }
 
+/* What is the same across a channel must not feel its sides, so the answer is that between periodic ones. */
+static void a_wave_along_outflow_sides_does_not_leak(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=euler\n[initial]\ndensity=x<0.5 ? 1 : 0.125\npressure=x<0.5 ? 1 : 0.1\n"
+                       "[boundary]\ntype=outflow\n[time]\nend=0.1\n";
+    const char *periodic = text_of("%s[boundary ymin]\ntype=periodic\npartner=ymax\n", text);
+    for (int k = 0; k < 2; k++) {
+        const char *const *settings = LIST(HANCOCK, k ? "equation.flux=hll" : "equation.flux=hllc");
+        const char *mesh = k ? "cartesian:16x3x3" : "cartesian:30x4";
+        if (k) periodic = text_of("%s[boundary zmin]\ntype=periodic\npartner=zmax", periodic);
+        qpm_solver *open = solved(text, mesh, settings);
+        const double *found = field_of(open, "density");
+        const double *expected = field_of(solved(periodic, mesh, settings), "density");
+        for (int32_t c = 0; c < open->mesh->cell_count; c++) check_near(found[c], expected[c], 1e-12);
+    }
+}
+
+/* In 10 steps, the waves take up 10 to 40 of the cells, and the blocks round those cannot be skipped either. */
+static void gas_that_no_wave_has_reached_counts_as_skipped(void **state)
+{
+    (void)state;
+    qpm_solver *solver = make_solver("[mesh]\nsource=cartesian:400\n[equation]\ntype=euler\n[initial]\ndensity="
+                                     "1\npressure=1+(x<0.5)\n[boundary]\ntype=wall\n[time]\nend=1",
+                                     NULL, LIST(HANCOCK), options_for("cpu"));
+    qpm_solver_info info = {.size = sizeof info};
+    check_ok(qpm_solver_advance(solver, 1, 10, &last_error));
+    check_ok(qpm_solver_describe(solver, &info, &last_error));
+    check(info.skipped_share > 0.6 && info.skipped_share < 0.98, "%g", info.skipped_share);
+    qpm_solver_destroy(solver);
+}
+
 /* Three cells hold 0, 0.15 and 0.4. In the middle one the fit has the slope 0.2 a cell, and misses both by 0.05. */
 static void jump_fades_the_steepening_with_the_range(void **state)
 {
@@ -171,7 +227,7 @@ static void what_it_cannot_take_is_refused(void **state)
 {
     (void)state;
     const char *const cases[][3] = {{"rotation", HANCOCK, "centroid bounds, which need stepper = heun"},
-                                    {"rotation-sharp", "scheme.bounds=midpoint", "takes bounds = range"},
+                                    {"step", "scheme.bounds=vertex", "advection only"},
                                     {"rotation-sharp", "scheme.jump=-1", "0 or more"},
                                     {"sod", "scheme.jump=1", "for scalars"},
                                     {"sod", "scheme.stepper=hankock", "hancock"}};
@@ -187,10 +243,13 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {cmocka_unit_test(errors_match_the_independent_implementation),
                                        SOLVING_TEST(a_profile_moves_one_cell_in_a_step_at_cfl_1),
+                                       cmocka_unit_test(the_reference_agrees_at_cfl_1),
                                        cmocka_unit_test(a_scalar_keeps_its_bounds_at_cfl_1),
                                        cmocka_unit_test(burgers_keeps_its_bounds_at_the_default_cfl),
                                        SOLVING_TEST(each_equation_converges_at_second_order),
                                        SOLVING_TEST(the_vortex_and_the_swirl_converge_at_second_order),
+                                       SOLVING_TEST(a_wave_along_outflow_sides_does_not_leak),
+                                       cmocka_unit_test(gas_that_no_wave_has_reached_counts_as_skipped),
                                        cmocka_unit_test(jump_fades_the_steepening_with_the_range),
                                        cmocka_unit_test(what_it_cannot_take_is_refused)};
     return cmocka_run_group_tests(tests, NULL, NULL);

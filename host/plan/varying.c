@@ -160,7 +160,6 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
         qpm_expr roots[QPM_MAX_FIELDS];
         for (int f = 0; f < problem->fields; f++)
             roots[f] = in_units_of(&problem->graph, boundary->value[f], plan->units.primitive[f]);
-        if (boundary->kind == QPM_PRESSURE_OUTLET) roots[0] = boundary->value[0]; /* a dummy, in any units */
         QPM_TRY(add_data(planner, problem, roots, problem->fields,
                          (qpm_locations){QPM_AT_FACES, end - first, ghost_sides + first}, QPM_TO_GHOSTS,
                          (qpm_table){plan->arrays.ghost_value, plan->arrays.ghost_step, first, plan->single}, error));

@@ -73,9 +73,9 @@ static void outer_state(const qpm_reference *self, int32_t face, const double *i
     qpm_opening at = {.kind = qpm_boundary_at(self->problem->binding, face)->kind};
     memcpy(at.face, qpm_face_datum(self, face).at, sizeof at.face);
     memcpy(at.given, self->boundary_value + (int64_t)face * self->fields, bytes);
-    memcpy(at.mean, self->primitive + (int64_t)self->mesh->faces[face].cell[0] * self->fields, bytes);
+    const double *mean = self->primitive + (int64_t)self->mesh->faces[face].cell[0] * self->fields;
     memcpy(at.inner, inner, bytes);
-    memcpy(outer, at.kind == QPM_DIRICHLET ? at.given : at.kind == QPM_OUTFLOW ? at.mean : at.inner, bytes);
+    memcpy(outer, at.kind == QPM_DIRICHLET ? at.given : at.kind == QPM_OUTFLOW ? mean : at.inner, bytes);
     if (at.kind >= QPM_FARFIELD) qpm_open_state(physics->equation, physics, self->mesh->dim, &at, outer);
     if (at.kind != QPM_WALL) return;
     const qpm_vec3 normal = qpm_vec3_unit(self->mesh->faces[face].normal);
@@ -209,6 +209,20 @@ static void value_at(const qpm_reference *self, int32_t face, int which, double 
         state[0] = qpm_fmin(qpm_fmax(state[0], self->least[cell]), self->most[cell]);
 }
 
+/* The mean of a cell's face values, which is its state after Hancock's half step. */
+static void half_step_state(const qpm_reference *self, int32_t cell, double dt, double *state)
+{
+    const int32_t *sides = self->mesh->sides + self->mesh->side_start[cell];
+    const int count = self->mesh->side_start[cell + 1] - self->mesh->side_start[cell];
+    const double *mean = self->primitive + (int64_t)cell * self->fields;
+    double sum[QPM_MAX_UNKNOWNS] = {0};
+    for (int i = 0; i < count; i++) {
+        value_at(self, sides[i] / 2, sides[i] % 2, 0, dt, state);
+        for (int f = 0; f < self->fields; f++) sum[f] += state[f] - mean[f];
+    }
+    for (int f = 0; f < self->fields; f++) state[f] = mean[f] + sum[f] / count;
+}
+
 qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt)
 {
     const qpm_mesh *mesh = self->mesh;
@@ -217,8 +231,11 @@ qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt
     const double flow = self->face_flow[number];
     qpm_crossing result = {0};
     value_at(self, number, 0, flow, dt, result.inner);
-    if (face->cell[1] < 0) outer_state(self, number, result.inner, 2, result.outer);
-    else value_at(self, number, 1, -flow, dt, result.outer);
+    if (face->cell[1] >= 0) value_at(self, number, 1, -flow, dt, result.outer);
+    else if (dt > 0 && !self->problem->transports &&
+             qpm_boundary_at(self->problem->binding, number)->kind == QPM_OUTFLOW)
+        half_step_state(self, face->cell[0], dt, result.outer);
+    else outer_state(self, number, result.inner, 2, result.outer);
     qpm_turn_state(self->problem, number, false, result.outer);
     const qpm_vec3 datum = qpm_face_datum(self, number);
     const qpm_face_data data = {qpm_vec_of(datum.at[0], datum.at[1], datum.at[2]),

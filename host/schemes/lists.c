@@ -108,7 +108,8 @@ void qpm_list_face_values(qpm_planner *planner)
     if (arrays->shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
     if (arrays->primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
     qpm_list_later_ghosts(planner);
-    qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->first_of_kind[QPM_WALL], arrays->ghost_count);
+    qpm_add_pass_over(planner, QPM_ANSWER_TRACES,
+                      arrays->first_of_kind[planner->rule.predicts ? QPM_OUTFLOW : QPM_WALL], arrays->ghost_count);
 }
 
 static void list_primitives(qpm_planner *planner)

@@ -208,7 +208,7 @@ QPM_KERNEL void qpm_euler_add_linear_flux(const qpm_physics *physics, int dim, q
 
 QPM_KERNEL void qpm_euler_open_state(const qpm_physics *physics, int dim, const qpm_opening *at, double *outer)
 {
-    qpm_open_gas(physics->parameter[QPM_GAMMA], dim, at, outer);
+    qpm_open_gas(physics->parameter[QPM_GAMMA], physics->flux == QPM_HLL, dim, at, outer);
 }
 
 #endif

@@ -116,17 +116,6 @@ QPM_KERNEL qpm_normal_state qpm_far_field(double gamma, qpm_normal_state inner, 
     return qpm_reversed(qpm_behind_wave(gamma, qpm_reversed(far), p));
 }
 
-/* Gas that flows back in is like the cell's mean. With its reconstructed value, it would feed on itself. */
-QPM_KERNEL qpm_normal_state qpm_pressure_outlet(double gamma, qpm_normal_state inner, qpm_normal_state mean, double p)
-{
-    qpm_normal_state outer = qpm_behind_wave(gamma, inner, p);
-    if (outer.speed > -QPM_LEAST_INFLOW * inner.sound) return outer;
-    mean.speed = outer.speed;
-    mean.density *= qpm_compression(gamma, p / mean.pressure);
-    mean.pressure = p;
-    return mean;
-}
-
 /* The reservoir has the total density and pressure, and the velocity of the fastest stream that it can give. The
  * stream's speed q meets the invariant that leaves, speed + 2 sound / (gamma - 1), and keeps the total enthalpy. In
  * units of the reservoir's speed of sound, that is invariant + cosine q = k sqrt(1 - half q^2): a quadratic. */
@@ -158,7 +147,25 @@ QPM_KERNEL qpm_normal_state qpm_total_inlet(double gamma, qpm_normal_state inner
     return stream;
 }
 
-QPM_KERNEL void qpm_open_gas(double gamma, int dim, const qpm_opening *at, double *outer)
+/* Gas that flows back in comes from `rest`, as through a total inlet. That puts a contact on the face. A flux that
+ * `smears` one at the speed of sound would jump as the flow turns round. It is shown the share 2 M / (1 + M) of the
+ * contact, with which it carries in just what the flow does. */
+QPM_KERNEL qpm_normal_state qpm_pressure_outlet(double gamma, bool smears, qpm_normal_state inner,
+                                                qpm_normal_state rest)
+{
+    const qpm_normal_state behind = qpm_behind_wave(gamma, inner, rest.pressure);
+    if (behind.speed > -QPM_LEAST_INFLOW * rest.sound) return behind;
+    rest.speed = -rest.sound * sqrt(2 / (gamma + 1));
+    qpm_normal_state stream = qpm_total_inlet(gamma, behind, rest);
+    const double sound = sqrt(gamma * stream.pressure / stream.density);
+    const double hidden = smears ? (sound + stream.speed) / (sound - stream.speed) : 0;
+    stream.density += hidden * (behind.density * pow(stream.pressure / behind.pressure, 1 / gamma) - stream.density);
+    QPM_UNROLL
+    for (int j = 0; j < 3; j++) stream.tangential[j] = hidden * behind.tangential[j];
+    return stream;
+}
+
+QPM_KERNEL void qpm_open_gas(double gamma, bool smears, int dim, const qpm_opening *at, double *outer)
 {
     QPM_ASSUME(dim >= 1 && dim <= 3);
     const double area = sqrt(at->face[0] * at->face[0] + at->face[1] * at->face[1] + at->face[2] * at->face[2]);
@@ -168,7 +175,7 @@ QPM_KERNEL void qpm_open_gas(double gamma, int dim, const qpm_opening *at, doubl
     qpm_normal_state gas;
     if (at->kind == QPM_FARFIELD) gas = qpm_far_field(gamma, inner, given);
     else if (at->kind == QPM_TOTAL_INLET) gas = qpm_total_inlet(gamma, inner, given);
-    else gas = qpm_pressure_outlet(gamma, inner, qpm_split_state(gamma, dim, normal, at->mean), given.pressure);
+    else gas = qpm_pressure_outlet(gamma, smears, inner, given);
     outer[0] = gas.density;
     QPM_UNROLL
     for (int k = 0; k < dim; k++) outer[1 + k] = gas.tangential[k] + gas.speed * normal[k];

@@ -41,17 +41,14 @@ QPM_KERNEL void qpm_turn_ghost(const qpm_arrays *arrays, int dim, int ghost, qpm
 }
 
 /* Replaces the state within an open face by the one beyond it. */
-QPM_KERNEL void qpm_open(const qpm_arrays *arrays, qpm_equation equation, int dim, void *input, int ghost,
-                         qpm_real *state)
+QPM_KERNEL void qpm_open(const qpm_arrays *arrays, qpm_equation equation, int dim, int ghost, qpm_real *state)
 {
     const qpm_vec face = qpm_normal_of_side(arrays, equation, dim, arrays->ghost_side[ghost]);
-    qpm_opening at = {
-        qpm_kind_of_ghost(arrays, ghost), {(double)face.x, (double)face.y, (double)face.z}, {0}, {0}, {0}};
+    qpm_opening at = {qpm_kind_of_ghost(arrays, ghost), {(double)face.x, (double)face.y, (double)face.z}, {0}, {0}};
     double outer[QPM_MAX_UNKNOWNS] = {0};
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) {
         at.given[f] = (double)qpm_field(arrays->ghost_value, arrays->ghost_step, f)[ghost];
-        at.mean[f] = (double)qpm_field(input, arrays->slot_step, f)[arrays->ghost_slot[ghost]];
         at.inner[f] = (double)state[f];
     }
     qpm_open_state(equation, &arrays->physics, dim, &at, outer);
@@ -70,7 +67,7 @@ QPM_KERNEL void qpm_fill_ghost(const qpm_arrays *arrays, qpm_equation equation, 
         qpm_load_state(fields, arrays->ghost_value, arrays->ghost_step, ghost, state);
     else qpm_load_state(fields, input, arrays->slot_step, arrays->ghost_slot[ghost], state);
 
-    if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
+    if (is_open) qpm_open(arrays, equation, dim, ghost, state);
     else if (!qpm_is_scalar(equation) && ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
     else if (ghost >= arrays->first_of_kind[QPM_WALL])
         qpm_reflect(arrays, dim, ghost, ghost < arrays->first_mirror ? 1 : 2, state);
@@ -81,14 +78,34 @@ QPM_KERNEL void qpm_fill_ghost(const qpm_arrays *arrays, qpm_equation equation, 
             qpm_max(-qpm_normal_of_side(arrays, equation, dim, arrays->ghost_side[ghost]).x, 0) * state[0];
 }
 
-/* After the reconstruction, for the kinds from QPM_WALL on: the outer state from the inner one. */
+/* After Hancock's half step, a cell's state is the mean of its face values. Its mean of the step's start would lag
+ * behind a wave that runs along an outflow boundary, and the flux would drive gas through that. */
+QPM_KERNEL void qpm_load_half_step(const qpm_arrays *arrays, int fields, void *input, int32_t slot, qpm_real *state)
+{
+    const int width = arrays->width;
+    const int64_t first = arrays->first_row[slot / width];
+    const int64_t end = arrays->first_row[slot / width + 1];
+    qpm_load_state(fields, input, arrays->slot_step, slot, state);
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) {
+        qpm_real sum = 0;
+        for (int64_t row = first; row < end; row++)
+            sum += qpm_field(arrays->trace, arrays->side_step, f)[row * width + slot % width] - state[f];
+        state[f] += sum / (qpm_scalar)(end - first);
+    }
+}
+
+/* After the reconstruction, for the kinds from QPM_WALL on, and QPM_OUTFLOW if it predicts: the outer state from the
+ * inner one. */
 QPM_KERNEL void qpm_answer_trace(const qpm_arrays *arrays, qpm_equation equation, int dim, bool is_open, void *input,
                                  int ghost)
 {
     const int fields = qpm_field_count(equation, dim);
     qpm_real state[QPM_MAX_UNKNOWNS] = {0};
     qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->ghost_side[ghost], state);
-    if (is_open) qpm_open(arrays, equation, dim, input, ghost, state);
+    if (is_open) qpm_open(arrays, equation, dim, ghost, state);
+    else if (ghost < arrays->first_of_kind[QPM_WALL])
+        qpm_load_half_step(arrays, fields, input, arrays->ghost_slot[ghost], state);
     else if (ghost >= arrays->first_turned) qpm_turn_ghost(arrays, dim, ghost, state);
     else qpm_reflect(arrays, dim, ghost, 2, state);
     if (!is_open && arrays->shock)

@@ -54,7 +54,6 @@ typedef struct {
     qpm_boundary_kind kind;
     double face[3];
     double given[QPM_MAX_UNKNOWNS]; /* the case's values */
-    double mean[QPM_MAX_UNKNOWNS];  /* of the cell within */
     double inner[QPM_MAX_UNKNOWNS]; /* at the face */
 } qpm_opening;
 
