@@ -42,7 +42,7 @@ static void uniform_streams_pass_every_open_boundary(void **state)
         "[initial]\ndensity=1\nvelocity-x=0.8*q\nvelocity-y=0.6*q\npressure=1\n[time]\nend=0.2\n"
         "[boundary in]\nwhere=x<1e-9\ntype=total-inlet\ntotal-pressure=rise^(1.3/0.3)\ntotal-temperature=rise/2\n"
         "direction-x=4\ndirection-y=3\npressure=1\n"
-        "[boundary out]\nwhere=x>1-1e-9||y<1e-9\ntype=pressure-outlet\npressure=1\n"
+        "[boundary out]\nwhere=x>1-1e-9||y>1-1e-9\ntype=pressure-outlet\npressure=1\n"
         "[boundary]\ntype=farfield\ndensity=1\nvelocity-x=0.8*q\nvelocity-y=0.6*q\npressure=1";
     for (const char *const *mesh = LIST("triangles:0", "quadtree", "tetrahedra"); *mesh; mesh++) {
         for (const char *const *mach = LIST("constants.mach=0.4", "constants.mach=2.5"); *mach; mach++) {
@@ -109,13 +109,13 @@ static void a_converging_duct_has_the_isentropic_mass_flow(void **state)
 static void a_high_back_pressure_drives_a_shock_in(void **state)
 {
     (void)state;
-    /* Behind a shock with a pressure ratio of 2 (Mach 1.363), the gas moves at 0.5241 times the speed of sound ahead.
-     */
+    /* Behind a shock with a pressure ratio of 1.7608 (Mach 1.2853), the gas moves at 0.4228 times the speed of sound
+     * ahead. Gas that speeds up to that from rest at a ratio of 2 has that pressure too. */
     qpm_solver *solver =
         solved(duct, "cartesian:100",
                LIST("initial.density=1.4e5", "constants.back=2e5", "time.end=0.3", "boundary in.type=wall"));
-    check_near(value_near(solver, "pressure", 0.7, 0, 0), 2e5, 500);
-    check_near(value_near(solver, "velocity-x", 0.7, 0, 0), -0.5241, 2e-3);
+    check_near(value_near(solver, "pressure", 0.7, 0, 0), 1.7608e5, 500);
+    check_near(value_near(solver, "velocity-x", 0.7, 0, 0), -0.4228, 2e-3);
     check_near(value_near(solver, "pressure", 0.55, 0, 0), 1e5, 1);
 }
 
@@ -258,10 +258,27 @@ static void cells_that_hold_the_step_down_are_named(void **state)
     qpm_mesh_destroy(mesh);
 }
 
+/* An evacuated tube is opened to 1 bar. The air outside is as warm as that within, and chokes as it enters. */
+static void backflow_comes_from_rest(void **state)
+{
+    (void)state;
+    const char *text = GAS "[initial]\ndensity=x>0.5 ? 0.012 : 0.02\npressure=1e3\n[boundary out]\nwhere=x>1-1e-9\n"
+                           "type=pressure-outlet\npressure=1e5\n[boundary]\ntype=wall\n[time]\nend=6e-4";
+    const double choked = 1.2 * sqrt(1.4 * 1e5 / 1.2) * pow(2 / 2.4, 3);
+    for (int k = 0; k < 2; k++) {
+        precision = k ? "single" : NULL;
+        qpm_solver *solver =
+            solved(text, k ? "triangles:0" : "cartesian:40", LIST(k ? "equation.flux=hll" : "equation.flux=hllc"));
+        precision = NULL;
+        check_near(-flows_of(solver, "out").flow[0] / choked, 1, 0.01);
+    }
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(a_sound_pulse_leaves_an_open_box),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(backflow_comes_from_rest),
+                                       SOLVING_TEST(a_sound_pulse_leaves_an_open_box),
                                        SOLVING_TEST(a_shock_and_a_hot_spot_leave_a_far_field_without_an_echo),
                                        SOLVING_TEST(uniform_streams_pass_every_open_boundary),
                                        SOLVING_TEST(a_duct_has_the_isentropic_mass_flow),
