@@ -107,12 +107,14 @@ static void every_method_and_set_of_bounds(void **state)
 
 /* Data vary in space and time. Sides are dirichlet at x = 0, outflow at x = 1, and otherwise walls. */
 #define SIDES                                                                                                          \
-    "[boundary out]\nwhere=x>1-1e-9\ntype=outflow\n[boundary]\ntype=slip\n[time]\nend=9\n[boundary "                   \
+    "[boundary "                                                                                                       \
+    "out]\nwhere=x>1-1e-9\ntype=outflow\n[boundary]\ntype=wall\n[time]\nend=9\n[scheme]\nstepper=heun\n[boundary "     \
     "in]\nwhere=x<1e-9\ntype=dirichlet\n"
 static const char *const equations[] = {
-    "[equation]\ntype=advection\nvelocity-x=1+sin(3*t)*y/2\nvelocity-y=x/3\n[initial]\nu=x+y*y+z<0.83\n" SIDES
-    "u=cos(5*t+y)",
-    "[equation]\ntype=burgers\na-x=0.5\na-z=0.2\n[initial]\nu=sin(5*x+y)+z\n[source]\nu=sin(t+x)\n" SIDES "u=1+t*y",
+    "[equation]\ndivergence-free=false\ntype=advection\nvelocity-x=1+sin(3*t)*y/2\nvelocity-y=x/"
+    "3\n[initial]\nu=x+y*y+z<0.83\n" SIDES "u=cos(5*t+y)",
+    "[equation]\ndivergence-free=false\ntype=burgers\na-x=0.5\na-z=0.2\n[initial]\nu=sin(5*x+y)+z\n[source]\nu=sin(t+x)"
+    "\n" SIDES "u=1+t*y",
     "[equation]\ntype=euler\n[initial]\ndensity=1+(x+y/3<0.43)\nvelocity-x=0.3+z/5\npressure=1+(x+z/"
     "2<0.61)\n[source]\nenergy=t*x\n" SIDES "density=2+sin(t+y)/5\nvelocity-x=0.4\npressure=2"};
 
@@ -136,7 +138,7 @@ static void open_boundaries_shocks_and_sources_that_read_the_state(void **state)
     const char *text =
         "[equation]\ntype=euler\nflux=hllc\n[initial]\ndensity=1+y\nvelocity-x=0.3\npressure=1+9*(x+y/3+z/5<0.43)\n"
         "[source]\nmomentum-x=-density*velocity_x*(1+t)\nenergy=-pressure/3\n[point "
-        "p]\nat=0.7\nof=mass\nrate=0.01\n[time]\nend=9\n"
+        "p]\nat=0.7\nof=mass\nrate=0.01\n[time]\nend=9\n[scheme]\nstepper=heun\n"
         "[boundary in]\nwhere=x<1e-9\ntype=total-inlet\ntotal-pressure=12+t\ntotal-temperature=0.03\n"
         "[boundary out]\nwhere=x>1-1e-9\ntype=pressure-outlet\npressure=0.8+y/2\n"
         "[boundary]\ntype=farfield\ndensity=1\nvelocity-x=0.3\npressure=1.3";
@@ -155,10 +157,13 @@ static void hancock_for_every_equation_and_shape(void **state)
     const char *const *meshes = LIST("cartesian:37", "triangles:0", "cartesian:7x5", "polygons", "quadtree",
                                      "tetrahedra", "cartesian:4x3x3", "prisms", "pyramids", "polyhedra", "octree");
     const char *hancock = "scheme.stepper=hancock";
+    const char *range = "scheme.bounds=range";
     for (int m = 0; meshes[m]; m++) {
         for (int k = 0; k < COUNT(equations); k++)
-            check_agreement(equations[k], meshes[m], LIST(hancock, "scheme.method=qp"), 12, true);
-        check_agreement(equations[0], meshes[m], LIST("scheme.method=lsf", "source.u=-u*x", hancock), 6, false);
+            check_agreement(equations[k], meshes[m], LIST(hancock, range, k == 2 ? "equation.flux=hll" : NULL), 12,
+                            true);
+        check_agreement(equations[0], meshes[m], LIST(hancock, "source.u=-u*x"), 6, false);
+        check_agreement(equations[0], meshes[m], LIST("scheme.method=lsf", "source.u=-u*x", hancock, range), 6, false);
         check_agreement(equations[0], meshes[m], /* a spring, at which all faces are outlets */
                         LIST("equation.velocity-x=x-0.47", "equation.velocity-y=y-0.52", "equation.velocity-z=z-0.4",
                              "scheme.steepen=2", "scheme.jump=0.7", hancock),
@@ -167,10 +172,10 @@ static void hancock_for_every_equation_and_shape(void **state)
                         false);
     }
     for (const char *const *mesh = LIST("triangles:1", "checkerboard:8", "cartesian:16x16"); *mesh; mesh++) {
-        check_agreement("rotation-sharp", *mesh, LIST("scheme.method=qp", "scheme.cfl=1"), 50, true);
-        check_agreement("rotation-sharp", *mesh, LIST("scheme.weights=inverse-square", "scheme.method=qp"), 20, false);
+        check_agreement("rotation-sharp", *mesh, LIST("scheme.steepen=2", "scheme.jump=0.5", "scheme.cfl=1"), 50, true);
+        check_agreement("rotation-sharp", *mesh, LIST("scheme.weights=inverse-square", range), 20, false);
         check_agreement("rotation-sharp", *mesh, LIST("scheme.method=none", "scheme.cfl=1"), 20, false);
-        check_agreement("swirl", *mesh, LIST(hancock, "scheme.cfl=0.95"), 30, true);
+        check_agreement("swirl", *mesh, LIST(range, "scheme.cfl=0.95"), 30, true);
     }
 }
 

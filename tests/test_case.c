@@ -103,7 +103,7 @@ static void mistakes_are_named_with_their_place(void **state)
         {"[constants]\nt = 1\n", "case:2:1:", "cannot be a constant"},
         {"[boundary a]\ntype = periodic\n", "case:1:1:", "partner"},
         {"[boundary a]\ntype = dirichlet\n", "case:1:1:", "needs a value for \"u\""},
-        {"[boundary a]\ntype = outflow\nu = 1\n", "case:3:1:", "takes no \"u\""},
+        {"[boundary a]\ntype = wall\nu = 1\n", "case:3:1:", "takes no \"u\""},
         {"[boundary a]\ntype = pressure-outlet\n", "case:2:8:", "is for a gas"},
         {"[point a]\nat = 1\n", "case:1:1:", "\"amount\" or a \"rate\""},
         {"[point a]\nat = 1\nrate = x\n", "case:3:8:", "free of x"},

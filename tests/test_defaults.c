@@ -28,7 +28,7 @@ static void a_key_that_is_given_wins_and_the_others_follow(void **state)
         {"heun 0 upwind 0", SCALAR, "scheme.method=lp"},
         {"heun 0 upwind 0", SCALAR, "scheme.bounds=centroid"},
         {"heun 0 upwind 0", SCALAR, "time.steady=true", "time.max-steps=1"},
-        {"heun 0 lax-friedrichs 0", SCALAR, "equation.type=burgers", "equation.velocity-x="},
+        {"heun 0 lax-friedrichs 0", "[equation]\ntype=burgers\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=0"},
         {"hancock 0 hllc 0", GAS},
         {"hancock 0 hll 0", GAS, "equation.flux=hll"},
         {"heun 0 hllc 0", GAS, "scheme.stepper=heun"},
@@ -128,7 +128,7 @@ static void the_cfl_follows_the_flows_that_a_program_sets(void **state)
 static void a_programs_flows_are_balanced_unless_they_compress(void **state)
 {
     (void)state;
-    const char *text = "[initial]\nu=1\n[boundary]\ntype=wall\n[time]\nend=0\n[equation]\ntype=advection";
+    const char *text = "[initial]\nu=1\n[boundary]\ntype=wall\n[time]\nend=0.01\n[equation]\ntype=advection";
     for (int kind = 0; kind < 3; kind++) {
         qpm_solver *solver = by_default(text, "triangles:1", NULL);
         const qpm_mesh *mesh = solver->mesh;
@@ -142,7 +142,7 @@ static void a_programs_flows_are_balanced_unless_they_compress(void **state)
         }
         assert_int_equal(qpm_solver_set_face_flows(solver, mesh->face_count, flows, &last_error),
                          kind < 2 ? QPM_OK : QPM_ERR_INPUT);
-        check_ok(qpm_solver_advance(solver, 0.05, -1, &last_error));
+        check_ok(qpm_solver_advance(solver, 0.06, -1, &last_error));
         if (kind == 1) check_near(value_near(solver, "u", 0.99, 0.5, 0), exp(0.05 * M_PI), 0.02);
         else check_near(statistics_of(solver).max[0], 1, 1e-12);
     }
@@ -177,7 +177,7 @@ static void an_outflow_extrapolates_where_the_state_beyond_is_unclear(void **sta
     check_near(statistics_of(by_default(OPEN "pressure=1\n[source]\nenergy=1", "cartesian:4x4", LIST("time.end=0.5"))).min[4],
                1.2, 1e-12);
 
-    qpm_solver *solver = by_default(OPEN "pressure=1", "cartesian:5", LIST("time.end=0"));
+    qpm_solver *solver = by_default(OPEN "pressure=1", "cartesian:5", LIST("time.end=0.01"));
     check_ok(qpm_solver_set_field(solver, "pressure", (const double[]){3, 3, 3, 3, 3}, &last_error));
     check_ok(qpm_solver_advance(solver, 0.2, -1, &last_error));
     check_near(statistics_of(solver).min[4], 3, 1e-14);

@@ -188,10 +188,11 @@ static void thin_cells_cost_substeps_and_no_steps(void **state)
     qpm_mesh *mesh = build_mesh(&cells);
     qpm_solver *solvers[2];
     for (int k = 0; k < 2; k++) {
-        solvers[k] =
-            make_solver(ADVECTION "velocity-x=exp(-t)\n[initial]\nu=y<0.01\n[boundary]\ntype=outflow\n[time]\nend=1.5",
-                        mesh, LIST(k ? "equation.diffusivity=0.003" : "equation.diffusivity=0", "scheme.max-dt=0.3"),
-                        options_for(backend));
+        solvers[k] = make_solver(
+            ADVECTION "velocity-x=exp(-t)\n[initial]\nu=y<0.01\n[boundary]\ntype=wall\n[boundary "
+                      "a]\nwhere=x<1e-9\ntype=periodic\npartner=b\n[boundary b]\nwhere=x>1-1e-9\n[time]\nend=1.5",
+            mesh, LIST(k ? "equation.diffusivity=0.003" : "equation.diffusivity=0", "scheme.max-dt=0.3"),
+            options_for(backend));
         check_ok(qpm_solver_advance(solvers[k], 1.5, -1, &last_error));
     }
     assert_int_equal(qpm_solver_steps(solvers[1]), qpm_solver_steps(solvers[0]));

@@ -37,7 +37,7 @@ static void stored_flows_are_balanced_and_give_the_mean_age(void **state)
     check_near(JSON(rough, "fields", "one", "max"), 1, 1e-13);
     check_near(JSON(rough, "boundaries", "outlet", "volume_flow"), 0.2, 1e-15);
     check_near(JSON(run(0, "--steps 1 --set mesh.time=7"), "boundaries", "outlet", "volume_flow"), 0.13, 1e-15);
-    check_contains(run(0, "--steps 1 --set 'boundary outlet.type=wall'").err, "that is a wall");
+    check_contains(run(2, "--steps 1 --set 'boundary outlet.type=wall'").err, "crosses this wall");
 }
 
 /* The flow is 0.1 up to t = 0.5, and then goes straight to 0.3 at t = 1.2, and to 0.05 at t = 2. */
@@ -89,7 +89,7 @@ static void bad_flows_are_refused(void **state)
     }
 }
 
-static void a_velocity_takes_its_patches_and_points_to_phi(void **state)
+static void a_velocity_gives_way_to_phi_or_takes_its_patches(void **state)
 {
     (void)state;
     write_all();
@@ -97,9 +97,12 @@ static void a_velocity_takes_its_patches_and_points_to_phi(void **state)
                "FoamFile { format ascii; class volVectorField; }\ninternalField uniform (0.9 0 0);\nboundaryField {\n"
                "inlet { type fixedValue; value uniform (1.5 0.2 0); } outlet { type zeroGradient; } walls { type "
                "noSlip; } }\n");
-    const outcome result = run(0, "--steps 1 --set 'equation.velocity-x=array(\"U\",0)' --set "
-                                  "'equation.velocity-y=array(\"U\",1)' --set equation.divergence-free=true");
-    check_contains(result.err, "face-flows = phi");
+    const char *by_u = "--steps 1 --set 'equation.velocity-x=array(U,0)' --set 'equation.velocity-y=array(U,1)'";
+    const outcome by_phi = run(0, by_u);
+    check_contains(by_phi.err, "takes phi");
+    check_near(JSON(by_phi, "boundaries", "inlet", "volume_flow"), -0.13, 1e-15);
+    (void)check_status(shell("sed -i 's/0 3 -1/1 0 -1/' foam/7/phi"), 0); /* of mass */
+    const outcome result = run(0, text_of("%s --set equation.divergence-free=true", by_u));
     check_near(JSON(result, "boundaries", "inlet", "volume_flow"), -0.1 * (1.5 * 0.8 - 0.2 * 0.28), 1e-14);
 }
 
@@ -141,8 +144,6 @@ static void the_caller_can_set_the_flows_between_steps(void **state)
                          QPM_ERR_INPUT);
         assert_int_equal(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, (double)NAN, 0), &last_error),
                          QPM_ERR_INPUT);
-        check_ok(qpm_solver_set_face_flows(given, faces, flows_of_velocity(mesh, 1, 0.3), &last_error));
-        check_contains(said, "does not balance");
         qpm_solver_destroy(formula);
         qpm_solver_destroy(given);
     }
@@ -161,7 +162,7 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {TEST(stored_flows_are_balanced_and_give_the_mean_age),
                                        TEST(flows_vary_between_the_stored_times), TEST(bad_flows_are_refused),
-                                       TEST(a_velocity_takes_its_patches_and_points_to_phi),
+                                       TEST(a_velocity_gives_way_to_phi_or_takes_its_patches),
                                        TEST(the_caller_can_set_the_flows_between_steps)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

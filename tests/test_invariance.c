@@ -198,9 +198,9 @@ static void so_does_one_beside_skewed_cells(void **state)
         qpm_mesh *mesh = build_mesh(&cells);
         solvers[halves - 1] = make_solver(
             "[equation]\ntype=advection\nvelocity-x=0.9*x+0.2\nvelocity-y=-0.9*y\n[initial]\nu=x*x+0.7*x+y*y\n"
-            "[boundary]\ntype=outflow\n[boundary "
-            "floor]\nwhere=abs(y)<1e-9\ntype=symmetry\n[scheme]\ndt=0.02\n[time]\nend=0.1",
-            mesh, NULL, options_for(backend));
+            "[boundary]\ntype=outflow\n[scheme]\ndt=0.02\n[time]\nend=0.1",
+            mesh, halves == 1 ? LIST("boundary floor.where=abs(y)<1e-9", "boundary floor.type=symmetry") : NULL,
+            options_for(backend));
         check_ok(qpm_solver_advance(solvers[halves - 1], 0.1, -1, &last_error));
         qpm_mesh_destroy(mesh);
     }

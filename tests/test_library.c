@@ -60,11 +60,11 @@ static void a_case_reads_the_groups_and_arrays_that_a_caller_adds(void **state)
     assert_int_equal(qpm_mesh_add_array(mesh, "U", 1, speeds[0], &last_error), QPM_ERR_INPUT);
 
     /* At a face, an array is the mean of its cells: the speeds are 1, 2, 4, 6 and 7. A steady u is 2 over them. */
-    qpm_solver *solver = make_solver(
-        "[equation]\ntype=advection\nvelocity-x=array(U,1)\n[initial]\nu=0\n[boundary in let]\ntype=dirichlet\nu=2\n"
-        "[boundary]\ntype=outflow\n[scheme]\nmethod=none\n[time]\nend=9",
-        mesh, NULL, options_for(backend));
-    check_contains(said, "warning: the velocity is not free of divergence");
+    qpm_solver *solver = make_solver("[equation]\ntype=advection\ndivergence-free=false\nvelocity-x=array(U,1)\n["
+                                     "initial]\nu=0\n[boundary in let]\ntype=dirichlet\nu=2\n"
+                                     "[boundary]\ntype=outflow\n[scheme]\nmethod=none\n[time]\nend=9",
+                                     mesh, NULL, options_for(backend));
+    check_silent();
     check_ok(qpm_solver_advance(solver, 9, -1, &last_error));
     const double expected[4] = {1, 0.5, 2.0 / 6, 2.0 / 7};
     for (int c = 0; c < 4; c++) check_near(field_of(solver, "u")[c], expected[c], 1e-12);

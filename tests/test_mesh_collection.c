@@ -13,7 +13,7 @@ enum { NAME, VERDICT, DIM, CELLS, VOLUME, BOUNDARY, TOLERANCE, GROUPS, CAUSE, CO
 static const char *folder;
 static const char *frames;
 static const char flow[] = "[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.4\nvelocity-z=0.3\n[initial]\nu=0\n"
-                           "[boundary]\ntype=dirichlet\nu=1\n[time]\nend=1e12\n";
+                           "[boundary all]\nwhere=1\ntype=dirichlet\nu=1\n[time]\nend=1e12\n";
 
 /* A refusal must share one of these words with the expected cause. */
 static void check_cause(const char *expected, const char *message)
@@ -100,7 +100,7 @@ static void check_solutions(const char *path)
     /* A front of 1 into 0 and one of 0 into 1 are complements, so their totals must sum to the volume. */
     const outcome front = check_status(shell("$Q run flow.ini %s --steps 40", run), 0);
     const outcome hole =
-        check_status(shell("$Q run flow.ini %s --steps 40 --set initial.u=1 --set boundary.u=0", run), 0);
+        check_status(shell("$Q run flow.ini %s --steps 40 --set initial.u=1 --set 'boundary all.u=0'", run), 0);
     /* On a C-grid or in a file of floats, some constraints are within QPM_PARALLEL of each other, and count as one. */
     const double slack = strstr(path, "snappy") || strstr(path, "n0012") ? 1e-11 : 1e-14;
     check(JSON(front, "fields", "u", "min") >= -slack && JSON(front, "fields", "u", "max") <= 1 + 10 * slack, "%s",

@@ -102,7 +102,7 @@ static void a_point_gives_the_field_its_size(void **state)
     (void)state;
     qpm_solver *solver = solved("[mesh]\nx-max=1e-11\ny-max=1e-11\n[equation]\ntype=advection\nvelocity-x=1e-12\n["
                                 "initial]\nu=0\n[source]\nu=-u/9\n"
-                                "[point p]\nat=3e-12,5e-12\namount=7e-24\n[boundary]\ntype=wall\n[time]\nend=1e-30",
+                                "[point p]\nat=3e-12,5e-12\namount=7e-24\n[boundary]\ntype=outflow\n[time]\nend=1e-30",
                                 "cartesian:5x5", NULL);
     check_near(solver->problem.binding->tracer[0].amount / statistics_of(solver).max[0], 1, 1e-6);
     check_near(statistics_of(solver).max[0], 1.75, 1e-6);

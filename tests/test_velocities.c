@@ -93,9 +93,9 @@ static void a_velocity_that_does_not_separate_is_integrated_over_the_faces(void 
                        "velocity-x=-sin(pi*f)*cos(pi*s)\nvelocity-y=cos(pi*f)*sin(pi*s)*(2*a*x+1-a)\n"
                        "[initial]\nu=1\n[boundary]\ntype=wall\n[time]\nend=0.15";
     for (const char *const *mesh = LIST("triangles:0", "polygons", "tetrahedra", "prisms"); *mesh; mesh++) {
-        check_range(solved(text, *mesh, NULL), 1, 1, 1e-4);
+        const double by_midpoints = statistics_of(solved(text, *mesh, LIST("equation.divergence-free=false"))).max[0] - 1;
+        check_range(solved(text, *mesh, NULL), 1, 1, by_midpoints / 50);
         check_silent();
-        check(statistics_of(solved(text, *mesh, LIST("equation.divergence-free=false"))).max[0] > 1.002, "%s", *mesh);
     }
     check_contains(refusal_of(text, LIST("mesh.source=triangles:0", "mesh.y-max=0.98")), "crosses a wall");
 }

@@ -59,8 +59,8 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
     return QPM_OK;
 }
 
-/* What lies beyond a gas's outflow was taken from the case's initial state. If the caller's differs there, nothing is
- * known of it. */
+/* What lies beyond a gas's outflow was taken from the case's initial state. Once the caller changes the state there,
+ * nothing is known of it. */
 static qpm_status reconsider_open_air(qpm_solver *solver, const double *before, const double *after, qpm_error *error)
 {
     const qpm_mesh *mesh = solver->mesh;
@@ -91,7 +91,7 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
     double *conserved = NULL;
     qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     const double *before = NULL;
-    if (status == QPM_OK && solver->problem.equation->is_gas && !solver->clock.steps) {
+    if (status == QPM_OK && solver->problem.equation->is_gas) {
         before = qpm_duplicate(&arena, conserved, (int64_t)solver->mesh->owned_count * solver->problem.fields,
                                sizeof *before);
         if (!before) status = qpm_out_of_memory(error, "copying a field");

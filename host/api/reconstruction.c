@@ -20,7 +20,8 @@ static qpm_status describe_scheme(const char *const *scheme, qpm_case **out, qpm
         settings[k] = texts[k];
     }
     return qpm_case_parse(
-        "[equation]\ntype = advection\n[initial]\nu = 0\n[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 0",
+        "[equation]\ntype = advection\n[initial]\nu = 0\n[scheme]\nstepper = heun\n[time]\nend = 0\n"
+        "[boundary all]\nwhere = 1\ntype = dirichlet\nu = 0", /* by name, so that no sides are paired */
         settings, out, error);
 }
 
