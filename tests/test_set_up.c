@@ -46,10 +46,10 @@ static qpm_status rebuild(const qpm_mesh *mesh, int threads, const int32_t *dama
 static void threads_and_short_cuts_change_no_bit(void **state)
 {
     (void)state;
-    const char *const meshes[][2] = {{"checkerboard:97", "mesh.omit=hypot(x - 0.3, y - 0.4) < 0.11"},
-                                     {"triangles:4", "mesh.omit=x + 2*y < 0.3"},
-                                     {"triangles:3", "mesh.refine=3*(hypot(x - 0.3, y - 0.4) < 0.2)"},
-                                     {"cartesian:19x17x13", "mesh.refine=2*(x + y + 2*z < 0.9)"}};
+    const char *const meshes[][2] = {{"checkerboard:207", "mesh.omit=hypot(x - 0.3, y - 0.4) < 0.11"},
+                                     {"triangles:5", "mesh.omit=x + 2*y < 0.3"},
+                                     {"triangles:4", "mesh.refine=3*(hypot(x - 0.3, y - 0.4) < 0.2)"},
+                                     {"cartesian:31x27x23", "mesh.refine=2*(x + y + 2*z < 0.9)"}};
     for (int k = 0; k < COUNT(meshes); k++) {
         qpm_mesh *alone = made_by(1, meshes[k][0], meshes[k][1]);
         qpm_mesh *shared = made_by(3, meshes[k][0], meshes[k][1]);
@@ -64,10 +64,30 @@ static void threads_and_short_cuts_change_no_bit(void **state)
     }
 }
 
+static void threads_change_no_bit_of_a_plan(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\nvelocity-x=y\nvelocity-y=-x\ndiffusivity=1e-5*(1+x)\n[initial]\n"
+                       "u=sin(9*x*y)+(x<y)\n[boundary]\ntype=dirichlet\nu=0\n[scheme]\nfronts=true\n[time]\nend=1";
+    qpm_mesh *mesh = named_mesh("triangles:5");
+    check(qpm_threads_for(3, mesh->cell_count) == 3, "the mesh is too small for threads");
+    const double *values[2];
+    for (int k = 0; k < 2; k++) {
+        qpm_options options = options_for("cpu");
+        options.threads = 1 + 2 * k;
+        qpm_solver *solver = make_solver(text, mesh, NULL, options);
+        check_ok(qpm_solver_advance(solver, 1, 2, &last_error));
+        values[k] = field_of(solver, "u");
+        qpm_solver_destroy(solver);
+    }
+    assert_memory_equal(values[0], values[1], (size_t)mesh->cell_count * sizeof(double));
+    qpm_mesh_destroy(mesh);
+}
+
 static void of_two_bad_cells_the_first_is_named(void **state)
 {
     (void)state;
-    qpm_mesh *sound = made_by(1, "triangles:4", NULL);
+    qpm_mesh *sound = made_by(1, "triangles:5", NULL);
     for (int threads = 1; threads <= 4; threads += 3) {
         qpm_mesh *mesh = NULL;
         assert_int_equal(rebuild(sound, threads, (const int32_t[]){8190, 8193}, &mesh), QPM_ERR_INPUT);
@@ -105,6 +125,7 @@ int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {cmocka_unit_test(threads_and_short_cuts_change_no_bit),
+                                       cmocka_unit_test(threads_change_no_bit_of_a_plan),
                                        cmocka_unit_test(of_two_bad_cells_the_first_is_named),
                                        cmocka_unit_test(an_estimate_from_a_coarser_mesh_is_close)};
     return cmocka_run_group_tests(tests, NULL, NULL);
