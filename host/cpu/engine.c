@@ -2,6 +2,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/stopwatch.h"
+#include "cpu/barrier.h"
 #include "cpu/cpu.h"
 #include "cpu/prefetch_lists.h"
 #include "cpu/throttle.h"
@@ -40,6 +41,7 @@ typedef struct {
     const qpm_vector_kernels *vector;
     const qpm_scalar_kernels *scalar;
     qpm_throttle throttle;
+    qpm_barrier *barrier;
     bool is_shift_over;
     double shift_seconds, shift_busy; /* since the throttle's last review */
     double *rates;                    /* [thread] */
@@ -61,6 +63,7 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
                      .vector = cpu->kernels[plan->single],
                      .scalar = plan->single ? &qpm_scalar_kernels_single : &qpm_scalar_kernels_double,
                      .throttle = qpm_open_throttle(useful < config->threads ? (int)useful : config->threads)};
+    self->barrier = QPM_NEW(&self->arena, qpm_barrier, 1);
     self->rates = QPM_NEW(&self->arena, double, self->throttle.most);
     qpm_make_prefetch_lists(plan, &self->arena);
     self->of_tracer = QPM_NEW(&self->arena, qpm_arrays, arrays->tracer_count);
@@ -91,11 +94,7 @@ static qpm_range share_of(int64_t first, int64_t end)
 
 static bool is_leader(void) { return omp_get_thread_num() == 0; }
 
-static void wait_for_all(void)
-{
-    if (omp_get_num_threads() == 1) return; /* libgomp's barrier makes a system call even then */
-#pragma omp barrier
-}
+static void wait_for_all(const engine *self) { qpm_wait_at(self->barrier, omp_get_num_threads()); }
 
 static void evaluate(const engine *self, const qpm_varying_data *varying, qpm_clock *clock, const qpm_stage *stage,
                      double time)
@@ -215,7 +214,7 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
             k += pass.end;
             continue;
         }
-        if (!has_met && !pass.overlaps) wait_for_all();
+        if (!has_met && !pass.overlaps) wait_for_all(self);
         has_met = false;
         if (pass.action < QPM_KERNEL_COUNT) {
             rate = fmax(rate, run_kernel(self, &pass, now));
@@ -237,7 +236,7 @@ static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
 {
     self->rates[omp_get_thread_num()] =
         run_list(self, self->plan->lists[purpose], &now, 0, true) * self->arrays->per_time_unit;
-    wait_for_all();
+    wait_for_all(self);
 }
 
 /* Of a gas, the blocks that kept their traces; see uniform.h. */
@@ -261,7 +260,7 @@ static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, 
         qpm_clock_end_step(clock);
         self->is_shift_over = self->throttle.most > 1 && qpm_seconds() >= shift_end;
     }
-    wait_for_all();
+    wait_for_all(self);
 }
 
 /* Takes steps of the batch until it is time to review the throttle, and counts them off. */
@@ -313,7 +312,7 @@ static void look(const engine *self, qpm_purpose purpose, qpm_clock clock, const
         if (request && request->values) {
             self->scalar->import(arrays, request->values, request->boundary_values,
                                  share_of(0, arrays->first_ghost_slot + arrays->ghost_count));
-            wait_for_all();
+            wait_for_all(self);
         }
         run_passes(self, purpose, (occasion){.clock = &clock, .gradients = request ? request->gradients : NULL});
         write_mode(mode);

@@ -324,7 +324,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "preparing the cells' problems");
     begin_filling(&fill);
     describe_tracers(&planner->plan, problem);
-#pragma omp parallel num_threads(problem->evaluator.host.threads)
+#pragma omp parallel num_threads(qpm_threads_for(problem->evaluator.host.threads, planner->fitted_slots))
     {
         offsets scratch;
 #pragma omp for schedule(static)

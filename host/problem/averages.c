@@ -297,7 +297,8 @@ static void search_location(worker *work, int32_t location)
 static search_totals search_locations(const averager *self)
 {
     search_totals totals = {0};
-#pragma omp parallel num_threads(self->job->evaluator->host.threads)
+#pragma omp parallel num_threads(                                                                                      \
+    qpm_threads_for(self->job->evaluator->host.threads, 4 * (int64_t)self->job->locations.count))
     {
         worker work = {.self = self, .sampler = {.job = self->job, .program = self->program}};
 #pragma omp for schedule(dynamic, 16)
@@ -455,7 +456,7 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
     qpm_comm_max(job->comm, &failed, 1);
     if (failed > 0 || arena->failed) return qpm_out_of_memory(error, "averaging over cells");
     QPM_TRY(compiled);
-#pragma omp parallel num_threads(job->evaluator->host.threads) if (locations > CHUNK)
+#pragma omp parallel num_threads(qpm_threads_for(job->evaluator->host.threads, 4 * (int64_t)locations))
     {
         worker work = {.self = self, .sampler = {.job = job, .program = self->program}};
 #pragma omp for schedule(dynamic)

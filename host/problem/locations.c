@@ -61,7 +61,7 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
     qpm_program program = {0};
     const qpm_status status = qpm_compile(evaluator->graph, roots, count, NULL, &arena, &program, error);
     const int64_t end = status == QPM_OK ? locations.count : 0;
-#pragma omp parallel num_threads(evaluator->host.threads) if (end > 10000)
+#pragma omp parallel num_threads(qpm_threads_for(evaluator->host.threads, end))
     {
         double inputs[QPM_INPUT_COUNT][QPM_BATCH] = {{0}};
         double outputs[QPM_MAX_COLUMNS][QPM_BATCH];

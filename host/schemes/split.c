@@ -93,7 +93,7 @@ bool qpm_fill_split(qpm_planner *planner)
         if (problem->binding->tracer[k].diffusion_shape == QPM_ZERO || plan->tracers[k].diffusion_shape != shape)
             continue;
         if (qpm_evaluate_diffusivity(&problem->evaluator, k, diffusivity, NULL) != QPM_OK) return false;
-#pragma omp parallel num_threads(problem->evaluator.host.threads)
+#pragma omp parallel num_threads(qpm_threads_for(problem->evaluator.host.threads, planner->fitted_slots))
         {
             double offsets[3 * QPM_MAX_NEIGHBOURS];
 #pragma omp for schedule(static)

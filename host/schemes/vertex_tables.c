@@ -138,7 +138,7 @@ bool qpm_fill_vertex_tables(qpm_planner *planner)
     double *offsets = QPM_NEW(&planner->arena, double, most * 3 * CHUNKS);
     if (!place || !offsets) return false;
     list_vertices(planner, place);
-#pragma omp parallel for num_threads(planner->problem->evaluator.host.threads) schedule(static)
+#pragma omp parallel for num_threads(qpm_threads_for(planner->problem->evaluator.host.threads, planner->fitted_slots))
     for (int64_t chunk = 0; chunk < CHUNKS; chunk++) {
         for (int64_t slot = planner->fitted_slots * chunk / CHUNKS; slot < planner->fitted_slots * (chunk + 1) / CHUNKS;
              slot++) {
