@@ -34,7 +34,10 @@ static void su2_files_are_read_in_any_order_and_layout(void **state)
         check_near(JSON(mesh, "volume"), 6, 1e-14);
         check_near(JSON(mesh, "groups", "far field"), 2, 1e-14);
         check_near(JSON(mesh, "groups", "floor"), 3, 1e-14);
+        assert_int_equal(count_of(mesh.err, "NMARK"), 0);
     }
+    write_text("a.su2", "NDIME= 2\n" SU2_ELEMENTS SU2_POINTS);
+    check_contains(describe("a.su2").err, "ends before NMARK");
 }
 
 /* Gmsh writes both files, so the order of each shape's corners is its reading of the two formats. */
@@ -55,6 +58,7 @@ static void damaged_su2_files_are_refused_with_the_line(void **state)
         {"", "no NDIME"},
         {"NDIME= 2\n" SU2_ELEMENTS "NPOIN= 6\n0 0\n", "truncated"},
         {"NDIME= 2\n" SU2_ELEMENTS SU2_POINTS "NMARK= 1\n", "truncated"},
+        {"NDIME= 2\nNELEM= 1\n5 0 1 2\nNPOIN= 3\n0 0\n1 0\n0 1.2", "line 7: the file is truncated"},
         {"NDIME= 2\nNELEM= 2\n5 0 1 4\n" SU2_POINTS, "line 4: the list before this line is shorter"},
         {"NDIME= 2\nNELEM= 1\n5 0 1 4\n5 0 4 3\n" SU2_POINTS, "line 4: the list before this line is longer"},
         {"NDIME= 2\nNELEM= 1\n5 0 1 9\n" SU2_POINTS, "missing"},
@@ -300,7 +304,7 @@ static void other_formats_are_refused_by_name(void **state)
     }
     const outcome newer = shell("$Q mesh " MESHES "polyhedra_vtk95.vtu --json");
     if (newer.status == 0) check_near(JSON(newer, "volume"), 1, 1e-9);
-    else check_contains(newer.err, "2.3");
+    else check_contains(check_status(newer, 2).err, "2.3");
 }
 
 int main(int count, char **arguments)

@@ -15,7 +15,7 @@ typedef struct {
     int64_t line;
     int64_t dim, markers_left;
     int32_t group; /* of the last MARKER_TAG, or -1 */
-    bool has_curved;
+    bool has_curved, counts_markers;
 } reader;
 
 static qpm_status refuse(const reader *in, const char *cause)
@@ -160,7 +160,10 @@ static qpm_status read_key(reader *in, const char *key)
         return refuse(in, "NDIME must come first");
     if (qpm_same_word(key, "NELEM")) return read_elements(in, -1);
     if (qpm_same_word(key, "NPOIN")) return read_points(in);
-    if (qpm_same_word(key, "NMARK")) return read_count(in, MOST_MARKERS, &in->markers_left);
+    if (qpm_same_word(key, "NMARK")) {
+        in->counts_markers = true;
+        return read_count(in, MOST_MARKERS, &in->markers_left);
+    }
     if (qpm_same_word(key, "MARKER_TAG")) return read_tag(in);
     const char *end = NULL;
     if (qpm_find_word(QPM_WORDS("AOA_OFFSET", "AOS_OFFSET"), key) >= 0 && qpm_parse_double(in->at, &end) != 0)
@@ -189,6 +192,13 @@ static qpm_status read_lines(reader *in)
     if (!in->dim) return qpm_refuse(in->error, "this is not an SU2 mesh, or it is empty: it has no NDIME");
     if (in->markers_left > 0 || in->group >= 0 || !in->source->elements.point_count || !in->source->elements.cell_count)
         return refuse(in, "the file is truncated: elements, points or markers are missing; copy or write it again");
+    /* Gmsh writes no NMARK for a mesh without groups, so only a broken last line proves that such a file was cut. */
+    if (!in->counts_markers && !qpm_is_space(in->end[-1]))
+        return refuse(in, "the file is truncated: it ends within a line, and before NMARK; copy or write it again. If "
+                          "it has no markers, add the line NMARK= 0");
+    if (!in->counts_markers)
+        qpm_notice(&in->source->notices, "the file ends before NMARK, so it has no groups. If it should have some, it "
+                                         "is truncated; copy or write it again\n");
     if (in->has_curved)
         qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
@@ -199,7 +209,7 @@ qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *erro
     qpm_arena arena = {0};
     qpm_status status = qpm_decode_wide_text(&arena, &file, error);
     const char *start = file.data + (strncmp(file.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0);
-    reader in = {source, error, start, start, file.data + file.size, 0, 0, 0, -1, false};
+    reader in = {source, error, start, start, file.data + file.size, 0, 0, 0, -1, false, false};
     if (status == QPM_OK) status = read_lines(&in);
     qpm_arena_free(&arena);
     return status;
