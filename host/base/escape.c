@@ -39,6 +39,9 @@ void qpm_print_xml(FILE *stream, const char *text)
 
 void qpm_print_csv(FILE *stream, const char *text, const char *suffix)
 {
+    qpm_arena arena = {0};
+    const char *valid = qpm_copy_as_utf8(&arena, text, strlen(text));
+    if (valid) text = valid;
     const bool quoted = strpbrk(text, "\",;\t\r\n");
     const char first = text[strspn(text, " ")];
     if (quoted) fputc('"', stream);
@@ -48,4 +51,5 @@ void qpm_print_csv(FILE *stream, const char *text, const char *suffix)
         fputc(*text, stream);
     }
     fprintf(stream, "%s%s", suffix, quoted ? "\"" : "");
+    qpm_arena_free(&arena);
 }

@@ -13,7 +13,7 @@ void qpm_print_quoted(FILE *stream, const char *text);
 /* For the value of an XML attribute. */
 void qpm_print_xml(FILE *stream, const char *text);
 
-/* One CSV field of `text` and `suffix`. Text that a spreadsheet would take for a formula gets an apostrophe first. */
+/* One CSV field of `text` and `suffix`, in UTF-8. What a spreadsheet would take for a formula gets an apostrophe. */
 void qpm_print_csv(FILE *stream, const char *text, const char *suffix);
 
 #endif
