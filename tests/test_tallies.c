@@ -29,6 +29,25 @@ static void what_has_passed_is_what_the_totals_have_lost(void **state)
     }
 }
 
+/* The sides of this corner are a right angle apart, so what leaves as momentum along x returns along y. */
+static void momentum_turns_as_it_passes_to_a_periodic_partner(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=euler\n[initial]\ndensity=1.2\npressure=1+x*y\nvelocity-x=-0.5*y+0.1*x\n"
+        "velocity-y=0.5*x+0.1*y\n[boundary xmin]\ntype=periodic\npartner=ymin\n[boundary]\ntype=outflow\n"
+        "[time]\nend=0.05";
+    const qpm_statistics start = statistics_of(solved(text, "cartesian:6x6", LIST("time.end=1e-30")));
+    qpm_solver *solver = solved(text, "cartesian:6x6", NULL);
+    const char *partner = solver->problem.boundary_names[solver->problem.partners[0]];
+    for (int j = 0; j < solver->problem.variables; j++)
+        check_near(statistics_of(solver).total[j] + passed_of(solver, "xmin", j) + passed_of(solver, partner, j) +
+                       passed_of(solver, "", j),
+                   start.total[j], 1e-14);
+    check_near(passed_of(solver, "xmin", 1), -0.05, 0.01); /* mostly the pressure's impulse */
+    check_near(passed_of(solver, partner, 2), passed_of(solver, "xmin", 1), 1e-15);
+}
+
 static void a_rejected_step_does_not_count(void **state)
 {
     (void)state;
@@ -101,7 +120,8 @@ int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {
-        SOLVING_TEST(what_has_passed_is_what_the_totals_have_lost), SOLVING_TEST(a_rejected_step_does_not_count),
+        SOLVING_TEST(what_has_passed_is_what_the_totals_have_lost),
+        SOLVING_TEST(momentum_turns_as_it_passes_to_a_periodic_partner), SOLVING_TEST(a_rejected_step_does_not_count),
         SOLVING_TEST(a_mean_is_weighted_by_the_flow), SOLVING_TEST(a_probe_has_the_extremes_of_every_step)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
