@@ -103,6 +103,34 @@ static void frames_can_have_the_exact_solution_and_the_error(void **state)
     check_contains(check_status(shell("$Q run blast --set output.fields=error"), 2).err, "no section [exact]");
 }
 
+/* VTK 9.7 has turned the wedge inside out, so no file may have one. The second prism is the mirror image of the first.
+ */
+static void prisms_are_written_as_hexahedra_and_read_back_as_prisms(void **state)
+{
+    (void)state;
+    write_text("a.vtk", "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 8 double\n"
+                        "0 0 0  1 0 0  0 1 0  0 0 1  1 0 1  0 1 1  1 1 0  1 1 1\n"
+                        "CELLS 2 14\n6 0 1 2 3 4 5\n6 1 2 6 4 5 7\nCELL_TYPES 2\n13 13\n");
+    (void)check_status(shell("$Q run blast --mesh a.vtk --steps 0 --output o && $Q mesh a.vtk --output a.vtu && "
+                             "$Q run blast --mesh a.vtk --steps 0 --output hdf --set output.format=vtkhdf"),
+                       0);
+    for (const char *const *file = LIST("a.vtk", "a.vtu", "o/blast_0000.vtu"); *file; file++) {
+        const outcome report = check_status(shell("$Q mesh %s --json", *file), 0);
+        check_near(JSON(report, "shapes", "prism"), 2, 0);
+        check_near(JSON(report, "volume"), 1, 1e-14);
+    }
+    const double *types = read_numbers("hdf/blast_0000.hdf", "Types", 2, 1);
+    const double *nodes = read_numbers("hdf/blast_0000.hdf", "Connectivity", 16, 8);
+    const double *points = read_numbers("hdf/blast_0000.hdf", "Points", 24, 8);
+    for (ptrdiff_t c = 0; c < 2; c++) {
+        qpm_vec3 x[8];
+        for (int k = 0; k < 8; k++) x[k] = qpm_vec3_load(points + 3 * (ptrdiff_t)nodes[8 * c + k]);
+        const qpm_vec3 base = qpm_vec3_cross(qpm_vec3_sub(x[2], x[0]), qpm_vec3_sub(x[3], x[1]));
+        check_near(types[c], QPM_HEXAHEDRON, 0);
+        for (int k = 0; k < 4; k++) check_near(qpm_vec3_dot(base, qpm_vec3_sub(x[4 + k], x[k])) / 2, 0.5, 0);
+    }
+}
+
 static void polyhedra_are_refused_before_anything_is_written(void **state)
 {
     (void)state;
@@ -116,9 +144,11 @@ static void polyhedra_are_refused_before_anything_is_written(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {
-        TEST(frames_hold_what_vtu_holds_after_the_folder_has_moved), TEST(a_restart_may_change_the_format),
-        TEST(single_precision_rounds_the_fields_of_either_format),
-        TEST(frames_can_have_the_exact_solution_and_the_error), TEST(polyhedra_are_refused_before_anything_is_written)};
+    const struct CMUnitTest tests[] = {TEST(frames_hold_what_vtu_holds_after_the_folder_has_moved),
+                                       TEST(a_restart_may_change_the_format),
+                                       TEST(single_precision_rounds_the_fields_of_either_format),
+                                       TEST(frames_can_have_the_exact_solution_and_the_error),
+                                       TEST(prisms_are_written_as_hexahedra_and_read_back_as_prisms),
+                                       TEST(polyhedra_are_refused_before_anything_is_written)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

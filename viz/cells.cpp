@@ -1,5 +1,6 @@
 #include "cells.h"
 
+#include "prisms.h"
 #include "viz.h"
 
 #include <vtkCellType.h>
@@ -10,6 +11,7 @@
 #include <vtkUnstructuredGrid.h>
 #include <vtkVersionMacros.h>
 
+#include <cstring>
 #include <stdexcept>
 #include <string>
 
@@ -85,7 +87,23 @@ std::vector<vtkIdType> prism_faces(const std::vector<vtkIdType> &corners)
     return stream;
 }
 
+bool is_collapsed_prism(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch)
+{
+    auto *grid = vtkUnstructuredGrid::SafeDownCast(data);
+    const char *name = grid && grid->GetPoints() ? grid->GetPoints()->GetData()->GetName() : nullptr;
+    if (data->GetCellType(cell) != VTK_HEXAHEDRON || !name || std::strcmp(name, VIZ_POINTS_WITH_PRISMS) != 0)
+        return false;
+    data->GetCellPoints(cell, scratch);
+    return scratch->GetNumberOfIds() == 8 && scratch->GetId(2) == scratch->GetId(3) &&
+           scratch->GetId(6) == scratch->GetId(7);
+}
+
 } // namespace
+
+int shape_of(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch)
+{
+    return is_collapsed_prism(data, cell, scratch) ? QPM_PRISM : kind_of(data->GetCellType(cell)).shape;
+}
 
 Kind kind_of(int type)
 {
@@ -164,7 +182,10 @@ std::vector<vtkIdType> corners_of(vtkDataSet *data, vtkIdType cell, vtkIdList *s
             refuse_cell(cell, "uses point " + std::to_string(point) + ", which is missing");
     if (type == VTK_PIXEL || type == VTK_VOXEL) std::swap(corners[2], corners[3]);
     if (type == VTK_VOXEL) std::swap(corners[6], corners[7]);
-    return corners;
+    if (!is_collapsed_prism(data, cell, scratch)) return corners;
+    std::vector<vtkIdType> prism(6);
+    for (size_t k = 0; k < 8; k++) prism[static_cast<size_t>(viz_collapsed_prism[k])] = corners[k];
+    return prism;
 }
 
 std::vector<vtkIdType> nodes_of(vtkDataSet *data, vtkIdType cell, const std::vector<vtkIdType> &corners)

@@ -17,6 +17,9 @@ struct Kind {
 
 Kind kind_of(int type);
 
+// That of its kind, but for the prisms of our own files; see prisms.h.
+int shape_of(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch);
+
 // These throw if the cell is damaged or not supported. The corners are those of the linear cell.
 std::vector<vtkIdType> corners_of(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch, bool &has_higher_order);
 std::vector<vtkIdType> nodes_of(vtkDataSet *data, vtkIdType cell, const std::vector<vtkIdType> &corners);

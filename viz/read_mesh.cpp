@@ -143,8 +143,8 @@ class Converter
             throw std::runtime_error("the mesh has more points than the limit");
         for (vtkIdType p = 0; p < data->GetNumberOfPoints(); p++) points_->InsertNextPoint(data->GetPoint(p));
         for (const vtkIdType cell : body.cells)
-            add_element(kind_of(data->GetCellType(cell)).shape, nodes_of(data, cell, corners(data, cell)),
-                        body.first_point, -1);
+            add_element(shape_of(data, cell, scratch_), nodes_of(data, cell, corners(data, cell)), body.first_point,
+                        -1);
         bodies_.push_back(std::move(body));
     }
 

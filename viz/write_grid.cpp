@@ -1,6 +1,7 @@
 // VTK writes the points and cells, once. Each frame is that text with its own arrays behind it.
 #include "complaints.h"
 #include "encode_array.h"
+#include "prisms.h"
 
 #include <vtkCellArray.h>
 #include <vtkDoubleArray.h>
@@ -68,10 +69,11 @@ void add_cells(const qpm_cells &cells, vtkUnstructuredGrid *grid)
     }
 }
 
-std::string text_of(const qpm_cells &cells)
+std::string text_of(const qpm_cells &cells, const char *name_of_points)
 {
     const vtkNew<vtkUnstructuredGrid> grid;
     add_cells(cells, grid);
+    grid->GetPoints()->GetData()->SetName(name_of_points);
     // In memory, so that the caller sees every error of the disk, and the file can appear whole.
     const vtkNew<vtkXMLUnstructuredGridWriter> writer;
     writer->SetInputData(grid);
@@ -84,6 +86,19 @@ std::string text_of(const qpm_cells &cells)
     viz::throw_complaints("VTK cannot write the grid");
     if (!written) throw std::runtime_error("VTK cannot write the grid");
     return writer->GetOutputString();
+}
+
+std::string text_of(const qpm_cells &cells)
+{
+    const int64_t prisms = viz_count_prisms(&cells);
+    if (!prisms) return text_of(cells, "Points");
+    std::vector<uint8_t> shapes(static_cast<size_t>(cells.cell_count));
+    std::vector<int64_t> starts(shapes.size() + 1);
+    std::vector<int32_t> nodes(static_cast<size_t>(cells.starts[cells.cell_count] + 2 * prisms));
+    const qpm_cells collapsed = {cells.point_count, cells.cell_count, cells.points,
+                                 shapes.data(),     starts.data(),    nodes.data()};
+    viz_collapse_prisms(&cells, &collapsed);
+    return text_of(collapsed, VIZ_POINTS_WITH_PRISMS);
 }
 
 // Marks the first array with so many components as the one to show.

@@ -1,6 +1,7 @@
 #include "output/vtkhdf.h"
 
 #include "base/folder.h"
+#include "prisms.h"
 
 #include <stdlib.h>
 
@@ -64,7 +65,7 @@ static bool write_table(hid_t group, const table *own)
     return is_written;
 }
 
-qpm_status qpm_encode_hdf_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
+static qpm_status encode_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
 {
     const int64_t *corners = &cells->starts[cells->cell_count];
     qpm_hdf_begin(image, "mesh");
@@ -79,6 +80,22 @@ qpm_status qpm_encode_hdf_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm
     bool is_written = image->file >= 0;
     for (int k = 0; k < MESH_TABLES; k++) is_written = is_written && write_table(image->file, &tables[k]);
     return qpm_hdf_end(image) && is_written ? QPM_OK : qpm_out_of_memory(error, "writing the mesh");
+}
+
+qpm_status qpm_encode_hdf_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
+{
+    const int64_t prisms = viz_count_prisms(cells);
+    if (!prisms) return encode_mesh(cells, image, error);
+    qpm_arena arena = {0};
+    qpm_cells collapsed = *cells;
+    collapsed.shapes = QPM_NEW(&arena, uint8_t, cells->cell_count);
+    collapsed.starts = QPM_NEW(&arena, int64_t, cells->cell_count + 1);
+    collapsed.nodes = QPM_NEW(&arena, int32_t, cells->starts[cells->cell_count] + 2 * prisms);
+    if (!arena.failed) viz_collapse_prisms(cells, &collapsed);
+    const qpm_status status =
+        arena.failed ? qpm_out_of_memory(error, "writing the mesh") : encode_mesh(&collapsed, image, error);
+    qpm_arena_free(&arena);
+    return status;
 }
 
 /* With a `count` of 0, the attribute is a scalar. */
@@ -136,8 +153,9 @@ qpm_status qpm_write_hdf_frame(const char *path, const char *mesh_file, int64_t 
     for (int k = 0; is_written && k < MESH_TABLES; k++)
         is_written = H5Lcreate_external(mesh_file, mesh_names[k], root, mesh_names[k], H5P_DEFAULT, H5P_DEFAULT) >= 0;
     H5Gclose(root);
-    const qpm_status status = qpm_hdf_end(&image) && is_written ? qpm_write_whole(path, image.bytes, image.size, error)
-                                                                : qpm_out_of_memory(error, "writing a frame");
+    const qpm_status status = qpm_hdf_end(&image) && is_written
+                                  ? qpm_write_whole(path, image.bytes, image.size, error)
+                                  : qpm_out_of_memory(error, "writing a frame");
     free(image.bytes);
     return status;
 }

@@ -46,6 +46,8 @@ def find_fault(path: Path, cells: int, volume: float) -> str | None:
     grid = sizer.GetOutput()
     if grid.GetNumberOfCells() != cells or not grid.GetCellData().HasArray("u"):
         return "other cells, or no field"
+    if any(grid.GetCellType(k) == vtk.VTK_WEDGE for k in range(cells)):
+        return "it has a wedge, which is inside out either before VTK 9.7 or from then on"
     dimension = grid.GetCell(0).GetCellDimension()
     array = grid.GetCellData().GetArray(("Length", "Area", "Volume")[dimension - 1])
     sizes = [array.GetValue(k) for k in range(cells)]
