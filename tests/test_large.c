@@ -37,6 +37,68 @@ static void a_dry_run_bounds_the_disk(void **state)
     }
 }
 
+static void a_dry_run_has_each_limit_on_the_step(void **state)
+{
+    (void)state;
+    write_text("a.ini", "[mesh]\nsource=cartesian:16x16\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=x<0.5\n"
+                        "[boundary]\ntype=inflow\nu=0\n[time]\nend=1\n[output]\nframes=0\n");
+    for (const char *const *limit =
+             LIST("source.u=-30*u", "source.u=-100*u*(t>0.5)", "scheme.max-dt=0.003", "scheme.dt=0.003",
+                  "equation.diffusivity=2", "boundary.u=sin(90*t)", "equation.velocity-x=1+9*t",
+                  "equation.velocity-x=0' --set 'source.u=1", "output.frames=50");
+         *limit; limit++) {
+        const char *run = text_of("$Q run a.ini --backend cpu --threads 1 --json --set '%s'", *limit);
+        const double taken = JSON(check_status(shell("%s", run), 0), "steps");
+        const double planned = JSON(check_status(shell("%s --dry-run", run), 0), "steps");
+        check(taken > 45 && fabs(planned / taken - 1) < 0.05, "%s: %g steps for %g", *limit, planned, taken);
+    }
+}
+
+/* The first mesh is judged as it is, and the second by a coarser one. */
+static void the_step_of_diffusion_goes_with_the_square_of_the_width(void **state)
+{
+    (void)state;
+    write_text("a.ini", "[equation]\ntype=advection\nvelocity-x=1e-6\ndiffusivity=1\n[initial]\nu=x\n[boundary]\ntype="
+                        "inflow\nu=0\n[time]\nend=1\n");
+    const char *const meshes[][2] = {{"80x80", "2000x2000"}, {"20x20x20", "500x500x500"}};
+    for (int k = 0; k < COUNT(meshes); k++) {
+        const char *run =
+            "CUDA_VISIBLE_DEVICES= $Q run a.ini --dry-run --json --backend cuda --threads 1 --mesh cartesian:";
+        const outcome coarse = check_status(shell("%s%s", run, meshes[k][0]), 0);
+        const outcome fine = check_status(shell("%s%s", run, meshes[k][1]), 0);
+        const double ratio = JSON(coarse, "dt") / JSON(fine, "dt");
+        check_near(ratio / (25 * 25), 1, 0.01);
+        check_near(JSON(fine, "steps") * JSON(fine, "dt"), 1, 1e-3);
+    }
+}
+
+static outcome run_within(double bytes, const char *format, const char *options)
+{
+    return shell("FREE_KILOBYTES=%.0f ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD='" SMALL_DISK
+                 "' $Q run rotation-sharp --backend cpu --threads 1 "
+                 "--mesh cartesian:60x60 --end 0.1 --frames 30 --output o --set output.format=%s %s",
+                 bytes / 1000, format, options);
+}
+
+/* These frames compress to far less than the dry run's bound. */
+static void frames_are_refused_only_if_they_cannot_fit(void **state)
+{
+    (void)state;
+    for (const char *const *format = LIST("vtu", "vtkhdf"); *format; format++) {
+        check(!strstr(check_status(run_within(1e9, *format, ""), 0).err, "warning"), "there is room");
+        const double bytes = strtod(shell("cat o/* | wc -c; rm -r o").out, NULL);
+        check_contains(check_status(run_within(0.6 * bytes, *format, ""), 2).err, "the frames need");
+        assert_string_equal(shell("ls -A o").out, "");
+        (void)check_status(run_within(0.6 * bytes, *format, "--steps 1"), 0);
+        check_contains(check_status(run_within(0, *format, "--restart"), 0).err, "the frames may take");
+        (void)check_status(run_within(0, *format, ""), 0); /* in the room of the results that it replaces */
+        const char *before = shell("cksum o/*").out;
+        (void)check_status(run_within(0, *format, "--method lsf"), 2);
+        assert_string_equal(shell("cksum o/*; rm -r o").out, before);
+        (void)check_status(run_within(bytes, *format, "&& rm -r o"), 0);
+    }
+}
+
 static void a_run_that_will_not_fit_says_so_first(void **state)
 {
     (void)state;
@@ -93,6 +155,9 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {TEST(a_dry_run_plans_for_a_gpu_that_is_not_here),
                                        TEST(a_dry_run_bounds_the_disk),
+                                       TEST(a_dry_run_has_each_limit_on_the_step),
+                                       TEST(the_step_of_diffusion_goes_with_the_square_of_the_width),
+                                       TEST(frames_are_refused_only_if_they_cannot_fit),
                                        TEST(a_run_that_will_not_fit_says_so_first),
                                        TEST(large_frames_are_announced),
                                        TEST(compare_takes_any_back_end_and_shows_the_difference),

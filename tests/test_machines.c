@@ -29,6 +29,51 @@ static void forgetting_the_restart_loses_nothing(void **state)
         shell("echo damaged > whole/blast_checkpoint.h5 && " RUN " --output whole && grep damaged whole/*_1/*.h5"), 0);
 }
 
+/* Each change makes a run that does not replace the first, whose files must then all be there, to the byte. */
+static void only_the_same_problem_replaces_finished_results(void **state)
+{
+    (void)state;
+    const char *sums = check_status(shell(RUN " --output first >&2 && cd first && cksum blast*"), 0).out;
+    for (const char *const *change =
+             LIST("--set equation.gamma=1.3", "--mesh cartesian:12x11", "--end 0.05", "--frames 1", "--steps 1",
+                  "--frames 0 --checkpoint-every 1h", "--wall-time 0 --end 1e3", "--precision single",
+                  "--set probes.a=0.1,0.2", "--start-from first/blast_checkpoint.h5");
+         *change; change++) {
+        check_contains(shell("rm -rf o; cp -r first o; " RUN " --output o %s", *change).err,
+                       "kept in o/blast_earlier_1");
+        assert_string_equal(shell("cd o/blast_earlier_1 && cksum blast*").out, sums);
+    }
+    for (const char *const *change = LIST("", "--end 0.2", "--frames 3", "--steps 1000", "--frames 1 --overwrite");
+         *change; change++)
+        (void)check_status(
+            shell("rm -rf o; cp -r first o; " RUN " --output o %s && test ! -e o/blast_earlier_1", *change), 0);
+    (void)check_status(shell("test ! -e o/blast_0002.vtu && " RUN " --output o --steps 1 && " RUN
+                             " --output o --overwrite && ! ls -d o/*unfinished*"),
+                       0);
+
+    /* A later end makes them more than the first command gives. */
+    check_contains(shell(RUN " --output first --restart --end 0.2 && " RUN " --output first").err,
+                   "kept in first/blast_earlier_1");
+}
+
+static void results_of_unknown_origin_are_kept(void **state)
+{
+    (void)state;
+    (void)check_status(shell("cp -r " DATA "/release-1.2/vtkhdf_run o && $Q run " DATA
+                             "/release-1.2/vtkhdf.ini --output o && "
+                             "cmp " DATA "/release-1.2/vtkhdf_run/vtkhdf_0001.hdf o/vtkhdf_*_1/vtkhdf_0001.hdf"),
+                       0);
+    (void)check_status(shell(RUN " --output a && " RUN " --output b --start-from a/blast_checkpoint.h5 && " RUN
+                                 " --output b && test -d b/blast_earlier_1"),
+                       0);
+    (void)check_status(
+        shell("rm a/*.h5 && " RUN
+              " --output a --restart --set equation.gamma=1.3 && test -e a/blast_earlier_1/blast_0002.vtu"),
+        0);
+    (void)check_status(
+        shell(RUN " --output a --set equation.gamma=1.3 --restart --frames 0 && test -e a/blast_0002.vtu"), 0);
+}
+
 static void copies_that_do_not_know_of_each_other_are_refused(void **state)
 {
     (void)state;
@@ -90,9 +135,12 @@ int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest with_gpu[] = {cmocka_unit_test(an_earlier_error_of_the_callers_is_not_ours)};
-    const struct CMUnitTest tests[] = {
-        TEST(a_checkpoint_opens_where_locks_fail), TEST(forgetting_the_restart_loses_nothing),
-        TEST(copies_that_do_not_know_of_each_other_are_refused), TEST(one_file_of_a_split_mesh_is_not_the_whole),
-        TEST(a_note_that_vtk_does_not_know_is_no_damage)};
+    const struct CMUnitTest tests[] = {TEST(a_checkpoint_opens_where_locks_fail),
+                                       TEST(forgetting_the_restart_loses_nothing),
+                                       TEST(only_the_same_problem_replaces_finished_results),
+                                       TEST(results_of_unknown_origin_are_kept),
+                                       TEST(copies_that_do_not_know_of_each_other_are_refused),
+                                       TEST(one_file_of_a_split_mesh_is_not_the_whole),
+                                       TEST(a_note_that_vtk_does_not_know_is_no_damage)};
     return on_gpu() ? cmocka_run_group_tests(with_gpu, NULL, NULL) : cmocka_run_group_tests(tests, NULL, NULL);
 }

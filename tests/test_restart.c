@@ -144,7 +144,23 @@ static void a_full_disk_leaves_the_earlier_results_good(void **state)
     check_contains(check_status(shell("touch file; " RUN " --output file/o"), 1).err, "cannot make the folder file/o");
 }
 
-#define OLD_STEPS " --set scheme.equal-steps=false"
+/* A folder has the name under which the frame is drafted. The steps have gone on by the time that the failure shows. */
+static void a_frame_that_fails_leaves_a_checkpoint_of_its_time(void **state)
+{
+    (void)state;
+    const outcome whole = check_status(shell(RUN " --output whole --json"), 0);
+    for (int frame = 0; frame <= 6; frame += 3) {
+        const outcome failed =
+            check_status(shell("rm -rf o; mkdir -p o/.blast_000%d.vtu.part; " RUN " --output o", frame), 1);
+        check_contains(failed.err, text_of("checkpoint of t = %g has been saved", frame * 0.05));
+        const outcome rest = check_status(shell("rmdir o/.*.part; " RUN " --output o --restart --json"), 0);
+        check_contains(rest.err, "restarting from");
+        check_same_results("whole", "o", 6);
+        check_near(JSON(rest, "probes", "a", "pressure", "max"), JSON(whole, "probes", "a", "pressure", "max"), 0);
+    }
+}
+
+#define OLD_STEPS " --set scheme.equal-steps=false --set scheme.stepper=heun --set equation.flux=HLL"
 
 /* data/format1_checkpoint.h5 is of data/format1.ini after 20 steps. Every release must go on from it. */
 static void a_checkpoint_of_format_1_opens(void **state)
@@ -167,8 +183,8 @@ static void a_restart_takes_another_step_more_probes_and_spelt_out_defaults(void
 {
     (void)state;
     const char *const *changes =
-        LIST("scheme.cfl=0.3", "scheme.dt=0.01", "scheme.max-dt=0.01", "equation.gamma=1.40", "equation.flux=HLL",
-             "equation.low-mach=false", "initial.velocity-y=0", "source.mass=0", "scheme.bounds=range");
+        LIST("scheme.cfl=0.3", "scheme.dt=0.01", "scheme.max-dt=0.01", "equation.gamma=1.40", "equation.low-mach=false",
+             "initial.velocity-y=0", "source.mass=0", "scheme.bounds=range");
     const char *run = "$Q run " DATA "/format1.ini --output o --restart --steps 22";
     for (const char *const *change = changes; *change; change++) {
         check_contains(
@@ -211,6 +227,7 @@ int main(void)
                                        TEST(a_wrong_checkpoint_is_refused_and_nothing_changes),
                                        TEST(a_folder_takes_one_run_at_a_time),
                                        TEST(a_full_disk_leaves_the_earlier_results_good),
+                                       TEST(a_frame_that_fails_leaves_a_checkpoint_of_its_time),
                                        TEST(a_checkpoint_of_format_1_opens),
                                        TEST(a_restart_takes_another_step_more_probes_and_spelt_out_defaults),
                                        TEST(a_restart_in_single_precision_keeps_the_carry)};

@@ -53,10 +53,12 @@ static void write_case(mapping *place, int columns, int rows, double mach)
                        stream, stream));
 }
 
-static outcome run(const char *options)
+static outcome run_to(int status, const char *options)
 {
-    return check_status(shell("$Q run a.ini --backend %s --threads 1 --json %s", backend, options), 0);
+    return check_status(shell("$Q run a.ini --backend %s --threads 1 --json %s", backend, options), status);
 }
+
+static outcome run(const char *options) { return run_to(0, options); }
 
 /* The value under a heading, in the last row of a CSV file. */
 static double last_in(const char *path, const char *heading)
@@ -101,7 +103,9 @@ static void a_cylinder_at_mach_5_has_the_pitot_pressure(void **state)
     (void)state;
     write_case(nose, 41, 24, 5);
     for (const char *const *flux = LIST("hll", "hllc"); *flux; flux++)
-        check_near(JSON(run(text_of("--frames 0 --set equation.flux=%s", *flux)), "pressure", "max") / 32.653, 1, 0.03);
+        check_near(JSON(run(text_of("--frames 0 --steps 2999 --set equation.flux=%s", *flux)), "pressure", "max") /
+                       32.653,
+                   1, 0.03);
 }
 
 /* u' = -u, on cells of 16 sizes: a run in time would need thousands of steps. */
@@ -136,10 +140,12 @@ static void a_run_that_has_not_settled_says_so_and_can_go_on(void **state)
     (void)state;
     write_case(ramp, 10, 6, 2);
     const outcome whole = run("--output whole");
-    const outcome cut = run("--output cut --set time.max-steps=70");
+    const outcome cut = run_to(1, "--output cut --set time.max-steps=70");
     check_contains(cut.out, "\"converged\": false");
     check_contains(cut.err, "NOT settled");
     check_near(JSON(cut, "steps"), 70, 0);
+    check_contains(run_to(1, "--output cut --set time.max-steps=70").err, "kept in cut/a_unfinished_1");
+    check_contains(run("--output cut/a_unfinished_1 --restart --steps 75").err, "step 70");
     const outcome resumed = run("--output cut --restart");
     check_contains(resumed.out, "\"converged\": true");
     check_near(JSON(resumed, "steps"), JSON(whole, "steps"), 0);
@@ -201,7 +207,7 @@ static void a_closed_tank_keeps_its_total(void **state)
     write_text("a.ini",
                "[mesh]\nsource=cartesian:7x5\n[equation]\ntype=advection\nstream-function=sin(pi*x)*sin(pi*y)\n"
                "[initial]\nu=x*x*y\n[boundary]\ntype=wall\n[time]\nsteady=true\nmax-steps=200");
-    check_near(JSON(run(""), "totals", "u", "end"), 1.0 / 6, 1e-12);
+    check_near(JSON(run_to(1, ""), "totals", "u", "end"), 1.0 / 6, 1e-12);
 }
 
 /* The mass flow of an isentropic duct from a reservoir at 1, with R = 1. */

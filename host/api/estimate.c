@@ -1,54 +1,10 @@
 /* What a run would need, from the mesh and the initial data. */
 #include "api/estimate.h"
 
+#include "api/estimate_steps.h"
 #include "base/stopwatch.h"
 #include "problem/bind.h"
-#include "qpmuscl/kernels/equations.h"
 #include "schemes/schemes.h"
-
-/* How many times more of a face's kind the real mesh has, along its normal. */
-static double fineness_across(const qpm_stand_in *stand_in, qpm_vec3 normal)
-{
-    double sum = 0;
-    for (int k = 0; k < 3; k++) sum += normal.at[k] * normal.at[k] * (stand_in->fineness[k] - 1);
-    return 1 + sum / qpm_vec3_dot(normal, normal);
-}
-
-/* The step that the initial data at the centroids allow. */
-static qpm_status first_step(const qpm_problem *problem, const qpm_stand_in *stand_in, qpm_arena *arena, double *dt,
-                             qpm_error *error)
-{
-    const qpm_mesh *mesh = problem->mesh;
-    const qpm_table initial = {QPM_NEW(arena, double, (int64_t)mesh->cell_count * problem->unknowns), mesh->cell_count,
-                               0, false};
-    double *carried = QPM_NEW(arena, double, mesh->side_count);
-    if (!initial.data || !carried) return qpm_out_of_memory(error, "estimating the steps");
-    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->unknowns, 0,
-                         (qpm_locations){QPM_AT_CELLS, mesh->cell_count, NULL}, initial, error));
-    QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, 0,
-                         (qpm_locations){problem->binding->flow_locations, mesh->side_count, mesh->sides},
-                         (qpm_table){.data = carried}, error));
-    qpm_clock clock = {.rule = problem->rule, .dt_limit = HUGE_VAL};
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
-        double state[QPM_MAX_UNKNOWNS] = {0};
-        double flux[QPM_MAX_UNKNOWNS];
-        double speeds = 0;
-        for (int f = 0; f < problem->unknowns; f++) state[f] = qpm_table_get(initial, f, c);
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-            const double *n = mesh->faces[mesh->sides[s] / 2].normal.at;
-            const qpm_face_data datum = {
-                problem->equation->velocity[0] ? qpm_vec_of(carried[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]), 0};
-            speeds += fineness_across(stand_in, qpm_vec3_load(n)) *
-                      qpm_flux(problem->physics.equation, &problem->physics, mesh->dim, datum, state, state, flux);
-        }
-        clock.rate =
-            qpm_fmax(ldexp(speeds, stand_in->splits ? stand_in->splits[c] : 0) / (2 * mesh->volume[c]), clock.rate);
-    }
-    clock.rule.max_dt =
-        qpm_fmin(clock.rule.max_dt, problem->binding->diffusion_step / pow(stand_in->weight, 2.0 / mesh->dim));
-    *dt = problem->rule.is_steady ? 1 : qpm_clock_full_dt(&clock);
-    return QPM_OK;
-}
 
 /* The bytes of a mesh in a frame, as zlib left them on triangles, squares and tetrahedra. VTU has them in base64. */
 static double bytes_of_grid(const qpm_mesh *mesh, int format)
@@ -69,10 +25,10 @@ static double bytes_of_fields(const qpm_case *description, const qpm_problem *pr
            arrays * problem->mesh->owned_count;
 }
 
-double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single)
+double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single, int64_t count)
 {
     const int format = description->wanted.format;
-    const double frames = description->frames ? description->frames + 1 : 0;
+    const double frames = (double)count;
     return frames * bytes_of_fields(description, problem, is_single) +
            (format == QPM_VTKHDF ? frames > 0 : frames) * bytes_of_grid(problem->mesh, format);
 }
@@ -101,9 +57,11 @@ static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *con
     need->memory = 60e6 + weight * qpm_fmax(at_start, at_end);
     need->device_memory =
         on_gpu ? 1e5 + weight * (plan.all + cells * (12 + problem->fields * (problem->has_exact ? 32 : 8))) : 0;
-    need->disk = description->frames
-                     ? 3e5 + weight * (qpm_bytes_of_frames(description, problem, config->single) + 2 * state)
-                     : 0;
+    need->disk =
+        description->frames
+            ? 3e5 + weight *
+                        (qpm_bytes_of_frames(description, problem, config->single, description->frames + 1) + 2 * state)
+            : 0;
     need->memory_limit = qpm_memory_limit();
     return QPM_OK;
 }
@@ -183,13 +141,11 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
     qpm_problem problem = {0};
     qpm_status status = set_up_stand_in(run, config.host, &stand_in, &domain, error);
     if (status == QPM_OK) status = qpm_problem_init(&problem, description, &domain, NULL, &config.host, error);
-    if (status == QPM_OK) status = first_step(&problem, &stand_in, &problem.graph.arena, &need->dt, error);
+    if (status == QPM_OK) status = qpm_estimate_steps(description, &problem, &stand_in, need, error);
     if (status == QPM_OK) status = add_up_space(run, &config, &domain, &problem, stand_in.weight, need, error);
     qpm_arena_free(&problem.graph.arena);
     if (status == QPM_OK) {
-        const int intervals = description->frames ? description->frames : 1;
         const bool is_cheap = domain.mesh->cell_count <= (config.engine ? 500000 : 50000);
-        need->steps = intervals * ceil(description->end / intervals / need->dt - 1e-6);
         need->cells = round(stand_in.weight * domain.mesh->cell_count);
         need->dimension = domain.mesh->dim;
         need->seconds = run->times_steps && is_here && is_cheap

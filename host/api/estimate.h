@@ -21,7 +21,7 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
 qpm_status qpm_estimate_space(const qpm_planned_run *run, const qpm_config *config, qpm_domain *domain,
                               qpm_estimate *need, qpm_error *error);
 
-/* The bytes of all frames of a problem's own cells. */
-double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single);
+/* The bytes of so many frames of a problem's own cells. */
+double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single, int64_t count);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -10,12 +11,36 @@
 
 enum { LONGEST_SUFFIX = 48 };
 
+/* The working directory and "/./", a joint that tells our paths from those that users give. Empty if it cannot serve.
+ */
+static qpm_path present_anchor(void)
+{
+    qpm_path anchor = {""};
+    if (!getcwd(anchor.text, PATH_MAX / 2) || access(anchor.text, X_OK) != 0) return (qpm_path){""};
+    qpm_append(anchor.text, sizeof anchor.text, "/./");
+    return anchor;
+}
+
+void qpm_folder_anchor(qpm_folder *folder)
+{
+    if (folder->path[0] != '/' && strlen(folder->path) < PATH_MAX / 4)
+        qpm_format(folder->anchor, sizeof folder->anchor, "%s", present_anchor().text);
+}
+
+const char *qpm_shown_path(const char *path)
+{
+    const qpm_path anchor = present_anchor();
+    const size_t length = strlen(anchor.text);
+    return strncmp(path, anchor.text, length) == 0 ? path + length : path;
+}
+
 static qpm_status cannot(const char *what, const char *path, qpm_error *error)
 {
     const char *remedy = errno == ENOSPC || errno == EDQUOT || errno == EFBIG
                              ? "; free some space, and go on with a restart"
                              : "; choose another output folder";
-    return qpm_fail(error, QPM_ERR_SYSTEM, "cannot %s %s: %s%s", what, path, strerror(errno), remedy);
+    const char *cause = strerror(errno);
+    return qpm_fail(error, QPM_ERR_SYSTEM, "cannot %s %s: %s%s", what, qpm_shown_path(path), cause, remedy);
 }
 
 qpm_status qpm_folder_name(qpm_folder *folder, const char *path, const char *default_name, const char *name,
@@ -35,7 +60,7 @@ qpm_status qpm_folder_name(qpm_folder *folder, const char *path, const char *def
 qpm_path qpm_folder_path(const qpm_folder *folder, const char *suffix)
 {
     qpm_path path;
-    qpm_format(path.text, sizeof path.text, "%s/%s%s", folder->path, folder->name, suffix);
+    qpm_format(path.text, sizeof path.text, "%s%s/%s%s", folder->anchor, folder->path, folder->name, suffix);
     return path;
 }
 
@@ -66,6 +91,27 @@ static qpm_status remember(qpm_folder *folder, const char *suffix, size_t length
     return QPM_OK;
 }
 
+/* A label has three hexadecimal numbers, of which the second gives the bits of the end. */
+static qpm_path label_line(qpm_folder_label label)
+{
+    qpm_path line;
+    uint64_t end = 0;
+    memcpy(&end, &label.end, sizeof end);
+    qpm_format(line.text, sizeof line.text, "/%" PRIx64 " %" PRIx64 " %" PRIx64, label.subject, end,
+               (uint64_t)label.frames);
+    return line;
+}
+
+static qpm_folder_label read_label(const char *line)
+{
+    char *at = NULL;
+    qpm_folder_label label = {.subject = strtoull(line + 1, &at, 16)};
+    const uint64_t end = strtoull(at, &at, 16);
+    memcpy(&label.end, &end, sizeof end);
+    label.frames = strtoll(at, &at, 16);
+    return *at == '\n' ? label : (qpm_folder_label){0};
+}
+
 static qpm_status read_list(qpm_folder *folder, qpm_error *error)
 {
     const qpm_path path = list_path(folder);
@@ -74,6 +120,7 @@ static qpm_status read_list(qpm_folder *folder, qpm_error *error)
     for (const char *line = list.data; *line;) {
         const size_t length = strcspn(line, "\n");
         const bool is_suffix = line[length] && length > 0 && length < LONGEST_SUFFIX && !memchr(line, '/', length);
+        if (*line == '/') folder->label = read_label(line);
         if (is_suffix) QPM_TRY(remember(folder, line, length, error));
         line += length + (line[length] != '\0');
     }
@@ -136,7 +183,7 @@ qpm_status qpm_folder_check(qpm_folder *folder, const char *suffix, qpm_error *e
     if (folder->adopts || !qpm_folder_has(folder, suffix) || is_listed(folder, suffix)) return QPM_OK;
     return qpm_refuse(error,
                       "%s is in the way, and no run in this folder wrote it; move it, or choose another output folder",
-                      qpm_folder_path(folder, suffix).text);
+                      qpm_shown_path(qpm_folder_path(folder, suffix).text));
 }
 
 static bool write_all(int file, const char *bytes, size_t size)
@@ -160,16 +207,40 @@ static bool finish(int file, bool written)
     return written && closed;
 }
 
+static qpm_status add_to_list(const qpm_folder *folder, const char *text, qpm_error *error)
+{
+    char line[LONGEST_SUFFIX + 16];
+    qpm_format(line, sizeof line, "\n%s\n", text); /* the line before may have been cut short */
+    const int file = open(list_path(folder).text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
+    return finish(file, file >= 0 && write_all(file, line, strlen(line)))
+               ? QPM_OK
+               : cannot("write", list_path(folder).text, error);
+}
+
 qpm_status qpm_folder_claim(qpm_folder *folder, const char *suffix, qpm_error *error)
 {
     QPM_TRY(qpm_folder_check(folder, suffix, error));
     if (qpm_folder_has(folder, suffix) && is_listed(folder, suffix)) return QPM_OK;
-    char line[LONGEST_SUFFIX + 2];
-    qpm_format(line, sizeof line, "\n%s\n", suffix); /* the line before may have been cut short */
-    const int file = open(list_path(folder).text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
-    if (!finish(file, file >= 0 && write_all(file, line, strlen(line))))
-        return cannot("write", list_path(folder).text, error);
+    QPM_TRY(add_to_list(folder, suffix, error));
     return remember(folder, suffix, strlen(suffix), error);
+}
+
+qpm_status qpm_folder_relabel(qpm_folder *folder, qpm_folder_label label, qpm_error *error)
+{
+    folder->label = label;
+    return add_to_list(folder, label_line(label).text, error);
+}
+
+int64_t qpm_folder_count(const qpm_folder *folder, double *bytes)
+{
+    int64_t count = 0;
+    for (int64_t k = 0; k < folder->own_count; k++) {
+        struct stat info;
+        if (lstat(qpm_folder_path(folder, folder->own[k]).text, &info) != 0) continue;
+        if (bytes) *bytes += 512 * (double)info.st_blocks;
+        count++;
+    }
+    return count;
 }
 
 qpm_status qpm_folder_clear(qpm_folder *folder, bool (*keep)(const void *context, const char *suffix),
@@ -189,22 +260,51 @@ qpm_status qpm_folder_clear(qpm_folder *folder, bool (*keep)(const void *context
     return qpm_draft_save(&list, list_path(folder).text, error);
 }
 
-qpm_status qpm_folder_set_aside(qpm_folder *folder, const char *label, qpm_path *aside, qpm_error *error)
+static qpm_path path_of_folder(const qpm_folder *folder)
 {
-    qpm_folder other = *folder;
+    qpm_path path;
+    qpm_format(path.text, sizeof path.text, "%s%s", folder->anchor, folder->path);
+    return path;
+}
+
+qpm_status qpm_folder_set_aside(qpm_folder *folder, const char *kind, qpm_folder *aside, qpm_error *error)
+{
+    *aside = (qpm_folder){.lock = -1};
+    memcpy(aside->anchor, folder->anchor, sizeof aside->anchor);
+    memcpy(aside->name, folder->name, sizeof aside->name);
     for (int number = 1;; number++) {
-        qpm_format(other.path, sizeof other.path, "%s/%s_%s_%d", folder->path, folder->name, label, number);
-        if (mkdir(other.path, 0777) == 0) break;
-        if (errno != EEXIST) return cannot("make the folder", other.path, error);
+        qpm_format(aside->path, sizeof aside->path, "%s/%s_%s_%d", folder->path, folder->name, kind, number);
+        if (mkdir(path_of_folder(aside).text, 0777) == 0) break;
+        if (errno != EEXIST) return cannot("make the folder", aside->path, error);
     }
-    qpm_format(aside->text, sizeof aside->text, "%s", other.path);
     for (int64_t k = 0; k <= folder->own_count; k++) {
         const qpm_path from = k < folder->own_count ? qpm_folder_path(folder, folder->own[k]) : list_path(folder);
-        const qpm_path to = k < folder->own_count ? qpm_folder_path(&other, folder->own[k]) : list_path(&other);
+        const qpm_path to = k < folder->own_count ? qpm_folder_path(aside, folder->own[k]) : list_path(aside);
         (void)unlink(hidden_path(from.text, ".part").text);
         if (rename(from.text, to.text) != 0 && errno != ENOENT) return cannot("move", from.text, error);
     }
     folder->own_count = 0;
+    return QPM_OK;
+}
+
+qpm_status qpm_folder_discard(qpm_folder *aside, qpm_error *error)
+{
+    qpm_status status = read_list(aside, error);
+    if (status == QPM_OK) status = qpm_folder_clear(aside, NULL, NULL, error);
+    qpm_folder_close(aside);
+    QPM_TRY(status);
+    (void)unlink(list_path(aside).text);
+    (void)rmdir(path_of_folder(aside).text);
+    return QPM_OK;
+}
+
+qpm_status qpm_folder_keep_earlier(qpm_folder *folder, const qpm_reporter *reporter, qpm_error *error)
+{
+    qpm_folder aside;
+    if (!qpm_folder_count(folder, NULL)) return QPM_OK;
+    QPM_TRY(qpm_folder_set_aside(folder, "earlier", &aside, error));
+    qpm_report(reporter, QPM_NOTICE, "the earlier results are kept in %s. The option to overwrite would delete them",
+               aside.path);
     return QPM_OK;
 }
 

@@ -5,7 +5,7 @@ _qpmuscl() {
     local program=$1 word=$2 previous=$3 command=${COMP_WORDS[1]} choices='' files=false
     case $previous in
     --method) choices='none lsf lp qp' ;;
-    --bounds) choices='centroid midpoint range' ;;
+    --bounds) choices='centroid midpoint range vertex' ;;
     --backend) choices='auto cuda cpu reference' ;;
     --precision) choices='double single' ;;
     --simd) choices='auto avx512 avx2 portable' ;;

@@ -44,6 +44,7 @@ typedef enum {
     OPTION_END,
     OPTION_STEPS,
     OPTION_OUTPUT,
+    OPTION_OVERWRITE,
     OPTION_FRAMES,
     OPTION_SET,
     OPTION_AGAINST,
@@ -68,7 +69,7 @@ static const struct {
 } table[OPTION_COUNT] = {
     [OPTION_MESH] = {"--mesh", "MESH", SOLVING, "in place of the case's mesh; study takes several"},
     [OPTION_METHOD] = {"--method", "NAME", SOLVING, "none, lsf, lp or qp; study takes several"},
-    [OPTION_BOUNDS] = {"--bounds", "NAME", SOLVING, "centroid, midpoint or range"},
+    [OPTION_BOUNDS] = {"--bounds", "NAME", SOLVING, "centroid, midpoint, range or vertex"},
     [OPTION_BACKEND] = {"--backend", "NAME", SOLVING | BENCH, "auto (the GPU if there is one), cuda, cpu or reference"},
     [OPTION_PRECISION] = {"--precision", "NAME", SOLVING | BENCH, "double or single"},
     [OPTION_THREADS] = {"--threads", "N", SOLVING | BENCH, "of the CPU; by default, all cores"},
@@ -78,6 +79,7 @@ static const struct {
     [OPTION_STEPS] = {"--steps", "N", RUN | COMPARE, "stop after step N at the latest (compare: 50)"},
     [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH,
                        "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
+    [OPTION_OVERWRITE] = {"--overwrite", NULL, SOLVING, "delete earlier results, in place of moving them aside"},
     [OPTION_FRAMES] = {"--frames", "N", SOLVING, "write N + 1 frames, the first at t = 0; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_AGAINST] = {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)"},
@@ -215,6 +217,7 @@ static qpm_status apply(cli_options *options, option which, const char *value, q
     case OPTION_CHECKPOINT_EVERY: return parse_duration(value, &options->checkpoint_every, error);
     case OPTION_WALL_TIME: return parse_duration(value, &options->wall_time, error);
     case OPTION_RESTART: options->restart = true; break;
+    case OPTION_OVERWRITE: options->overwrite = true; break;
     case OPTION_DRY_RUN: options->dry_run = true; break;
     case OPTION_QUICK: options->quick = true; break;
     case OPTION_QUIET: options->quiet = true; break;
@@ -230,6 +233,7 @@ static const char *why_idle(const cli_options *options, const char *const *given
     const char *backend = given[OPTION_BACKEND] ? given[OPTION_BACKEND] : "auto";
     const bool is_compare = options->command == COMMAND_COMPARE;
     switch (which) {
+    case OPTION_OVERWRITE:
     case OPTION_OUTPUT: return options->dry_run ? "a dry run writes no files" : NULL;
     case OPTION_FRAMES: return is_compare || options->command == COMMAND_STUDY ? "only run writes frames" : NULL;
     case OPTION_RESTART:

@@ -30,7 +30,7 @@ typedef struct {
     int64_t steps; /* -1 if not given, as are the next */
     double tolerance, wall_time, checkpoint_every;
     int parts;
-    bool end_given, restart, dry_run, quiet, json, quick;
+    bool end_given, restart, overwrite, dry_run, quiet, json, quick;
     qpm_notices warnings; /* of options that have no effect */
 } cli_options;
 

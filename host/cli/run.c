@@ -64,7 +64,8 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
                                          .on_progress = on_progress,
                                          .progress_context = &progress,
                                          .start_from = options->start_from,
-                                         .only_solves = true};
+                                         .only_solves = true,
+                                         .overwrite = options->overwrite};
     QPM_TRY(qpm_case_describe(description, &info, error));
     if (info.frames > 0 || options->restart || options->wall_time >= 0 || options->checkpoint_every >= 0)
         catch_signals();
@@ -84,7 +85,10 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
         fprintf(stderr,
                 "qpmuscl: stopped early at t = %.9g, with a checkpoint; go on with the same command and --restart\n",
                 qpm_solver_time(solver));
-    return print_summary(options, &info, solver, &summary, error);
+    QPM_TRY(print_summary(options, &info, solver, &summary, error));
+    if (!info.is_steady || summary.converged || qpm_solver_time(solver) < qpm_case_end_time(description)) return QPM_OK;
+    return qpm_fail(error, QPM_ERR_SOLUTION,
+                    "the run has reached max-steps, so its results are not those of a steady state");
 }
 
 qpm_status cli_run(const cli_options *options, bool *stopped, qpm_error *error)

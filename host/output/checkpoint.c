@@ -52,6 +52,10 @@ enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4
 #define EXTREMES "probe_extremes"
 #define TALLY_CHECKSUM "tally_checksum"
 
+/* And one that only a run with the caller's flows has. */
+#define FLOWS "face_flows"
+#define FLOWS_CHECKSUM "face_flows_checksum"
+
 static const char *const table_names[TABLE_COUNT] = {"state", "frames", "totals", "probes"};
 
 static hsize_t count_of(const qpm_checkpoint *head, int attribute)
@@ -123,10 +127,10 @@ static bool write_contents(hid_t file, const qpm_checkpoint *head, uint64_t mean
 
 static uint64_t hash_rows(const qpm_rows *table) { return hash_words(0, table->values, table->rows * table->columns); }
 
-static bool write_boundaries(hid_t file, const qpm_rows *table)
+static bool write_with_checksum(hid_t file, const char *name, const char *name_of_checksum, const qpm_rows *table)
 {
     const uint64_t checksum = hash_rows(table);
-    return write_table(file, BOUNDARIES, table) && write_attribute(file, BOUNDARIES_CHECKSUM, UNSIGNED, 1, &checksum);
+    return write_table(file, name, table) && write_attribute(file, name_of_checksum, UNSIGNED, 1, &checksum);
 }
 
 static bool write_tally(hid_t file, const qpm_stored_fields *fields)
@@ -150,20 +154,26 @@ static uint64_t hash_probe(uint64_t hash, const qpm_location *probe)
     return hash;
 }
 
+uint64_t qpm_fingerprint_of_probes(const qpm_case *description)
+{
+    uint64_t hash = 0;
+    for (int k = 0; k < description->probe_count; k++) hash = hash_probe(hash, &description->probes[k]);
+    return hash;
+}
+
 qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
                                 const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error)
 {
     const qpm_rows *const tables[TABLE_COUNT] = {&fields->state, &journal->frames, &journal->totals, &journal->probes};
     head->problem_fingerprint = description->fingerprint.text;
-    head->probes_fingerprint = 0;
-    for (int k = 0; k < description->probe_count; k++)
-        head->probes_fingerprint = hash_probe(head->probes_fingerprint, &description->probes[k]);
+    head->probes_fingerprint = qpm_fingerprint_of_probes(description);
     qpm_hdf_image made;
     qpm_hdf_begin(&made, "checkpoint");
     const hid_t file = made.file;
     const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
-                         write_boundaries(file, &journal->boundaries) && write_tally(file, fields) &&
-                         write_damper(file, &fields->damper_sum, head->damper_samples);
+                         write_with_checksum(file, BOUNDARIES, BOUNDARIES_CHECKSUM, &journal->boundaries) &&
+                         (!fields->flows.values || write_with_checksum(file, FLOWS, FLOWS_CHECKSUM, &fields->flows)) &&
+                         write_tally(file, fields) && write_damper(file, &fields->damper_sum, head->damper_samples);
     const bool closed = qpm_hdf_end(&made);
     const qpm_status status = written && closed ? qpm_write_whole(path, made.bytes, made.size, error)
                                                 : qpm_out_of_memory(error, "making a checkpoint");
@@ -359,6 +369,17 @@ static qpm_status read_damper(hid_t file, qpm_checkpoint *head, qpm_rows *sum, q
     return qpm_refuse(error, "the checkpoint is damaged: its sum of recent states cannot be read");
 }
 
+static qpm_status read_flows(hid_t file, qpm_checkpoint *head, qpm_rows *flows, qpm_arena *arena, qpm_error *error)
+{
+    uint64_t checksum = 0;
+    const int64_t faces = flows->rows;
+    head->has_callers_flows = read_attribute(file, FLOWS_CHECKSUM, UNSIGNED, 1, &checksum);
+    if (!head->has_callers_flows ||
+        (read_table(file, FLOWS, flows, arena) && flows->rows == faces && checksum == hash_rows(flows)))
+        return QPM_OK;
+    return qpm_refuse(error, "the checkpoint is damaged: its flows through the faces cannot be read");
+}
+
 /* Without a lock, which fails on many cluster file systems. The folder's own lock keeps other runs out. */
 static hid_t open_to_read(const char *path)
 {
@@ -414,6 +435,7 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
     qpm_rows extremes = {.columns = fields->extremes.columns};
     if (status == QPM_OK) status = read_tally(file, &fields->passed, &extremes, &journal->arena, error);
     if (status == QPM_OK) status = read_damper(file, head, &fields->damper_sum, error);
+    if (status == QPM_OK) status = read_flows(file, head, &fields->flows, &journal->arena, error);
     if (status == QPM_OK)
         status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, &extremes,
                               &fields->extremes, journal, error);
@@ -421,7 +443,7 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
     if (file >= 0) H5Fclose(file);
     head->mesh_fingerprint = subject->mesh_fingerprint;
     if (status == QPM_OK) return QPM_OK;
-    qpm_prefix_message(error, "%s", path);
+    qpm_prefix_message(error, "%s", qpm_shown_path(path));
     qpm_append(error->message, sizeof error->message,
                ". Nothing was changed. To start afresh, choose another output folder");
     return status;
@@ -440,7 +462,7 @@ qpm_status qpm_checkpoint_read_state(const char *path, const qpm_checkpoint_subj
     if (file >= 0) H5Fclose(file);
     qpm_arena_free(&arena);
     if (status == QPM_OK) return QPM_OK;
-    qpm_prefix_message(error, "%s", path);
+    qpm_prefix_message(error, "%s", qpm_shown_path(path));
     qpm_append(error->message, sizeof error->message, ". Nothing was changed");
     return status;
 }

@@ -17,6 +17,7 @@ typedef struct {
     int64_t frames_asked;
     double start_totals[QPM_MAX_FIELDS];
     int64_t damper_samples; /* see qpm_damper */
+    bool has_callers_flows;
 } qpm_checkpoint;
 
 /* The first and the last are [cell of the whole mesh][field].  */
@@ -24,7 +25,10 @@ typedef struct {
     qpm_rows state;
     qpm_rows passed, extremes; /* as in qpm_tally_sheet, with a row for each condition by name, or for each probe */
     qpm_rows damper_sum;       /* it counts only while there are samples, and has no values in a run without a damper */
+    qpm_rows flows;            /* the caller's, [face of the whole mesh][1]; no values unless there are such */
 } qpm_stored_fields;
+
+uint64_t qpm_fingerprint_of_probes(const qpm_case *description);
 
 /* The fingerprints of the problem and the probes come from the case. */
 qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
@@ -38,9 +42,9 @@ typedef struct {
     const qpm_reporter *reporter;
 } qpm_checkpoint_subject;
 
-/* The tables come with their columns, and those of `fields` with their rows and their memory. Refuses a file that is
- * damaged, of a newer format, or of another mesh or problem. The case may have more probes than the checkpoint; their
- * earlier values are NaN. */
+/* The tables come with their columns, and those of `fields` with their rows and, but for the flows, their memory.
+ * Refuses a file that is damaged, of a newer format, or of another mesh or problem. The case may have more probes than
+ * the checkpoint; their earlier values are NaN. */
 qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint *head,
                                qpm_stored_fields *fields, qpm_journal *journal, qpm_error *error);
 

@@ -15,13 +15,28 @@ static bool writes_hdf(const qpm_frame_writer *writer)
 static qpm_status take_values(qpm_frame_writer *writer, qpm_error *error)
 {
     const qpm_solver *solver = writer->session->solver;
-    double *conserved = QPM_NEW(&writer->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    const int fields = solver->problem.fields;
+    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
+    double *conserved = writer->conserved = QPM_NEW(&writer->state_arena, double, count);
     if (!conserved) return qpm_out_of_memory(error, "writing a frame");
     QPM_TRY(solver->config.backend->collect(solver->state, conserved, error));
     atomic_store(&writer->has_copy, true);
-    QPM_TRY(qpm_fill_frame_fields(writer->session, conserved, writer->exact, &writer->arena, &writer->fields, error));
-    qpm_release(&writer->arena, conserved);
+    for (int64_t k = fields; writer->trial && writer->trial->is_flat && k < count; k++)
+        conserved[k] = conserved[k - fields];
+    return qpm_fill_frame_fields(writer->session, conserved, writer->exact, &writer->arena, &writer->fields, error);
+}
+
+static qpm_status count_bytes(void *sum, const void *bytes, size_t size, qpm_error *error)
+{
+    (void)bytes;
+    (void)error;
+    *(double *)sum += (double)size;
     return QPM_OK;
+}
+
+static qpm_sink sink_of(qpm_frame_writer *writer)
+{
+    return writer->trial ? (qpm_sink){&writer->trial->bytes, count_bytes} : qpm_file_sink(&writer->path);
 }
 
 /* A frame of VTKHDF is one file, so the first process gets all values. Only the calling thread may communicate. */
@@ -48,12 +63,16 @@ static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, qpm_err
     if (!writer->has_hdf_mesh) {
         qpm_hdf_image *image = &session->hdf_mesh;
         if (!image->bytes) QPM_TRY(qpm_encode_hdf_mesh(&session->solver->mesh->cells, image, error));
-        QPM_TRY(qpm_write_whole(mesh_path.text, image->bytes, image->size, error));
-        free(image->bytes);
-        image->bytes = NULL;
-        writer->has_hdf_mesh = true;
+        if (writer->trial) {
+            writer->trial->shared_bytes = (double)image->size;
+        } else {
+            QPM_TRY(qpm_write_whole(mesh_path.text, image->bytes, image->size, error));
+            free(image->bytes);
+            image->bytes = NULL;
+            writer->has_hdf_mesh = true;
+        }
     }
-    return qpm_write_hdf_frame(writer->path.text, strrchr(mesh_path.text, '/') + 1,
+    return qpm_write_hdf_frame(sink_of(writer), strrchr(mesh_path.text, '/') + 1,
                                session->solver->mesh->whole_cell_count, fields, writer->time, error);
 }
 
@@ -64,7 +83,7 @@ static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
     if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, error);
     const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
     if (!writer->grid) QPM_TRY(viz_encode_grid(&writer->session->solver->mesh->cells, &writer->grid, error));
-    return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, qpm_file_sink(&writer->path), error);
+    return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, sink_of(writer), error);
 }
 
 static void *work(void *context)
@@ -87,7 +106,7 @@ static qpm_suffix suffix_of(const qpm_frame_writer *writer, int rank)
 static qpm_status claim_files(const qpm_frame_writer *writer, qpm_error *error)
 {
     const qpm_ranks *ranks = &writer->session->ranks;
-    if (ranks->rank > 0) return QPM_OK;
+    if (ranks->rank > 0 || writer->trial) return QPM_OK;
     if (writes_hdf(writer)) QPM_TRY(qpm_folder_claim(writer->folder, HDF_MESH_SUFFIX, error));
     for (int rank = 0; rank < (qpm_writes_pieces(writer->session) ? ranks->size : 1); rank++)
         QPM_TRY(qpm_folder_claim(writer->folder, suffix_of(writer, rank).text, error));
@@ -165,12 +184,24 @@ qpm_status qpm_frame_finish(qpm_frame_writer *writer, qpm_error *error)
     writer->is_busy = false;
     if (writer->status != QPM_OK) *error = writer->error;
     QPM_TRY(qpm_ranks_agree(&writer->session->ranks, writer->status, error));
-    return qpm_ranks_agree(&writer->session->ranks, record(writer, error), error);
+    return writer->trial ? QPM_OK : qpm_ranks_agree(&writer->session->ranks, record(writer, error), error);
+}
+
+qpm_status qpm_frame_try(qpm_frame_writer *writer, qpm_frame_trial *trial, qpm_error *error)
+{
+    writer->trial = trial;
+    qpm_status status = qpm_frame_start(writer, error);
+    if (status == QPM_OK) status = qpm_frame_finish(writer, error);
+    writer->trial = NULL;
+    qpm_arena_free(&writer->state_arena);
+    qpm_comm_sum(writer->session->ranks.comm, &trial->bytes, 1);
+    return status;
 }
 
 void qpm_frame_writer_close(qpm_frame_writer *writer)
 {
     viz_free_grid(writer->grid);
     writer->grid = NULL;
+    qpm_arena_free(&writer->state_arena);
     qpm_arena_free(&writer->arena);
 }

@@ -3,12 +3,12 @@
 #include "base/stopwatch.h"
 #include "output/foresight.h"
 #include "output/pictures.h"
+#include "output/restart.h"
 #include "output/surface.h"
 #include "output/vtkhdf.h"
 
 #include <dirent.h>
 #include <inttypes.h>
-#include <unistd.h>
 
 static const char *const fixed_suffixes[] = {
     CHECKPOINT_SUFFIX, INDEX_SUFFIX,     TOTALS_SUFFIX,      PROBES_SUFFIX,       PICTURE_SUFFIX,       PARAVIEW_SUFFIX,
@@ -22,38 +22,6 @@ static qpm_status publish(qpm_results *results, qpm_error *error)
     QPM_TRY(qpm_journal_publish(&results->journal, results->session, &results->folder, error));
     results->publish_after = before + 20 * (qpm_seconds() - before);
     return QPM_OK;
-}
-
-/* The solution of this process and, on the first, room for that of the whole mesh. */
-typedef struct {
-    qpm_arena arena;
-    double *own;
-    qpm_stored_fields whole;
-} state_copy;
-
-static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_error *error)
-{
-    const qpm_solver *solver = results->session->solver;
-    const qpm_rows shape = {NULL, results->session->ranks.rank == 0 ? solver->mesh->whole_cell_count : 0,
-                            solver->problem.fields};
-    const qpm_binding *binding = solver->problem.binding;
-    const int64_t variables = solver->problem.variables;
-    copy->whole = (qpm_stored_fields){.state = shape,
-                                      .damper_sum = shape,
-                                      .passed = {QPM_NEW(&copy->arena, double, binding->condition_count *variables),
-                                                 binding->condition_count, variables},
-                                      .extremes = {QPM_NEW(&copy->arena, double, 2 * variables * binding->probe_count),
-                                                   binding->probe_count, 2 * variables}};
-    copy->whole.state.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
-    if (solver->damper.sum) copy->whole.damper_sum.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
-    copy->own = QPM_NEW(&copy->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
-    return copy->arena.failed ? qpm_out_of_memory(error, "copying the solution") : QPM_OK;
-}
-
-static qpm_checkpoint_subject subject_of(const qpm_session *session)
-{
-    return (qpm_checkpoint_subject){session->description, session->options.mesh,
-                                    session->solver->domain.binding.fingerprint, &session->reporter};
 }
 
 static qpm_status refuse_other_checkpoints(const qpm_folder *folder, qpm_error *error)
@@ -72,25 +40,15 @@ static qpm_status refuse_other_checkpoints(const qpm_folder *folder, qpm_error *
     return status;
 }
 
-static qpm_status read_checkpoint(qpm_results *results, state_copy *copy, qpm_error *error)
+/* Frames from after the checkpoint will be written again, and so will all that a run with frames writes at its end. */
+static bool outlives_restart(const void *context, const char *suffix)
 {
-    QPM_TRY(make_room(results, copy, error));
-    if (results->session->ranks.rank > 0) return QPM_OK;
-    const qpm_checkpoint_subject subject = subject_of(results->session);
-    QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, &results->head,
-                                &copy->whole, &results->journal, error));
-    if (results->session->description->end >= results->head.progress.time) return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later end time",
-                      results->head.progress.time, results->session->description->end);
-}
-
-/* Frames from after the checkpoint will be written again, and so will all that a run writes at its end. */
-static bool outlives_restart(const void *journal, const char *suffix)
-{
+    const qpm_results *results = context;
+    const qpm_rows *frames = &results->journal.frames;
     int64_t frame = 0;
+    if (!results->has_frames) return true;
     if (suffix[0] == '_' && qpm_parse_count(suffix + 1, strspn(suffix + 1, "0123456789"), &frame))
-        return frame < ((const qpm_journal *)journal)->frames.rows;
-    const qpm_rows *frames = &((const qpm_journal *)journal)->frames;
+        return frame < frames->rows;
     const bool is_series = strcmp(suffix, SERIES_SUFFIX) == 0;
     if (!is_series && strcmp(suffix, INDEX_SUFFIX) != 0)
         return qpm_find_word(QPM_WORDS(PICTURE_SUFFIX, CONVERGENCE_SUFFIX, SURFACE_GRID_SUFFIX, SURFACE_TABLE_SUFFIX),
@@ -106,43 +64,32 @@ static void judge(qpm_results *results)
     qpm_ranks_broadcast(&session->ranks, &results->verdict.has_settled, sizeof results->verdict.has_settled);
 }
 
-/* A checkpoint has the conditions in the order of their names, as a restart may list them in another. */
-static void move_tally(const qpm_journal *journal, const qpm_stored_fields *stored, qpm_tally_sheet sheet, bool stores)
+/* How many regular frames come after the present time. */
+static int64_t frames_ahead(const qpm_results *results)
 {
-    const int64_t width = stored->passed.columns;
-    for (int64_t k = 0; k < stored->passed.rows; k++) {
-        double *rows[2] = {sheet.passed + journal->by_name[k] * width, stored->passed.values + k * width};
-        memcpy(rows[stores], rows[!stores], (size_t)width * sizeof(double));
-    }
-    double *extremes[2] = {sheet.extremes, stored->extremes.values};
-    memcpy(extremes[stores], extremes[!stores],
-           (size_t)(stored->extremes.rows * stored->extremes.columns) * sizeof(double));
+    const double time = results->session->solver->clock.time;
+    const double end = results->session->description->end;
+    const double interval = results->head.frame_interval;
+    if (!results->has_frames || time >= end) return 0;
+    return (int64_t)qpm_fmin(ceil(end / interval - 1e-9) - floor(time / interval + 1e-9), 1e15);
 }
 
-static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *error)
+/* Results that rest on any other data than the case's own have no subject. */
+static qpm_status relabel(qpm_results *results, qpm_folder_label label, bool is_of_case, qpm_error *error)
 {
-    qpm_solver *solver = results->session->solver;
+    qpm_folder *folder = &results->folder;
+    if (!is_of_case) label.subject = 0;
+    const bool is_news = folder->lock >= 0 && (label.subject || folder->label.subject);
+    return qpm_ranks_agree(&results->session->ranks, is_news ? qpm_folder_relabel(folder, label, error) : QPM_OK,
+                           error);
+}
+
+static qpm_status resume(qpm_results *results, qpm_error *error)
+{
     const qpm_case *description = results->session->description;
     qpm_checkpoint *head = &results->head;
-    qpm_rows *frames = &results->journal.frames;
     const double asked_interval = head->frame_interval;
-    QPM_TRY(qpm_ranks_agree(&results->session->ranks, read_checkpoint(results, copy, error), error));
-    qpm_ranks_broadcast(&results->session->ranks, head, sizeof *head);
-    qpm_ranks_broadcast(&results->session->ranks, &frames->rows, sizeof frames->rows);
-    const bool has_room = QPM_RESERVE(&results->journal.arena, frames->values, frames->rows * frames->columns);
-    QPM_TRY(qpm_ranks_agree(&results->session->ranks,
-                            has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
-    qpm_ranks_broadcast(&results->session->ranks, frames->values,
-                        (size_t)(frames->rows * frames->columns) * sizeof *frames->values);
-    qpm_ranks_scatter(&results->session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values,
-                      copy->own);
-    QPM_TRY(qpm_ranks_agree(&results->session->ranks, qpm_solver_restore(solver, &head->progress, copy->own, error),
-                            error));
-    if (results->session->ranks.rank == 0) move_tally(&results->journal, &copy->whole, solver->banked, false);
-    solver->damper.samples = head->damper_samples;
-    if (head->damper_samples)
-        qpm_ranks_scatter(&results->session->ranks, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
-                          solver->damper.sum);
+    QPM_TRY(qpm_restore_checkpoint(results, error));
 
     /* The interval stays, unless other frames are asked of the same run. */
     if (head->frame_interval == 0 || (head->end == description->end && head->frames_asked != description->frames))
@@ -153,16 +100,21 @@ static qpm_status resume(qpm_results *results, state_copy *copy, qpm_error *erro
     results->folder.adopts = true;
     qpm_status status = publish(results, error);
     if (status == QPM_OK && results->session->ranks.rank == 0)
-        status = qpm_folder_clear(&results->folder, outlives_restart, &results->journal, error);
-    return qpm_ranks_agree(&results->session->ranks, status, error);
+        status = qpm_folder_clear(&results->folder, outlives_restart, results, error);
+    QPM_TRY(qpm_ranks_agree(&results->session->ranks, status, error));
+    const qpm_disk_plan plan = {frames_ahead(results), 0, qpm_free_bytes(&results->folder)};
+    if (plan.frames) QPM_TRY(qpm_foresee_frames(&results->writer, plan, error));
+    const qpm_folder_label label = qpm_label_of(results->session, results->journal.frames.rows + plan.frames);
+    return relabel(results, label, label.subject == results->folder.label.subject, error);
 }
 
-static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_error *error)
+/* Refuses if a file is in the way. `is_origin` says that the run starts from this folder's checkpoint. */
+static qpm_status check_folder(qpm_results *results, bool is_origin, qpm_error *error)
 {
     qpm_folder *folder = &results->folder;
     if (folder->lock < 0) return QPM_OK;
-    folder->adopts = keeps_earlier;
-    if (keeps_earlier) QPM_TRY(qpm_folder_claim(folder, CHECKPOINT_SUFFIX, error)); /* it may have been copied here */
+    folder->adopts = is_origin;
+    if (is_origin) QPM_TRY(qpm_folder_claim(folder, CHECKPOINT_SUFFIX, error)); /* it may have been copied here */
     folder->adopts = false;
     for (int k = 0; fixed_suffixes[k]; k++) QPM_TRY(qpm_folder_check(folder, fixed_suffixes[k], error));
     const bool is_hdf = results->session->description->wanted.format == QPM_VTKHDF;
@@ -176,28 +128,7 @@ static qpm_status clear_folder(qpm_results *results, bool keeps_earlier, qpm_err
                           "the mesh %s is an earlier result in the output folder, which this run would replace; "
                           "choose another output folder",
                           results->session->options.mesh);
-    qpm_path aside;
-    if (keeps_earlier) {
-        QPM_TRY(qpm_folder_set_aside(folder, "earlier", &aside, error));
-        qpm_report(&results->session->reporter, QPM_NOTICE,
-                   "the results of the run that this one starts from are kept in %s", aside.text);
-    } else if (qpm_folder_has(folder, CHECKPOINT_SUFFIX) &&
-               !qpm_checkpoint_is_final(qpm_folder_path(folder, CHECKPOINT_SUFFIX).text)) {
-        QPM_TRY(qpm_folder_set_aside(folder, "unfinished", &aside, error));
-        qpm_report(&results->session->reporter, QPM_NOTICE,
-                   "the earlier run in %s was not finished, so its checkpoint and results are kept in %s. To go back "
-                   "to it, ask for a restart with that as the output folder",
-                   folder->path, aside.text);
-    }
-    if (folder->own_count)
-        qpm_report(&results->session->reporter, QPM_PROGRESS, "replacing the earlier results of %s in %s", folder->name,
-                   folder->path);
-    /* These go first, so that none ever speaks of a frame that is gone. */
-    const qpm_path series = qpm_folder_path(folder, SERIES_SUFFIX);
-    if (qpm_folder_owns(folder, series.text)) (void)unlink(series.text);
-    (void)unlink(qpm_folder_path(folder, CHECKPOINT_SUFFIX).text);
-    (void)unlink(qpm_folder_path(folder, INDEX_SUFFIX).text);
-    return qpm_folder_clear(folder, NULL, NULL, error);
+    return QPM_OK;
 }
 
 /* Where a run takes its first state from. */
@@ -207,38 +138,53 @@ typedef struct {
     bool is_own;      /* that checkpoint is the one of this run's folder */
 } origin;
 
-static qpm_status load_earlier_state(const qpm_results *results, const char *path, state_copy *copy, qpm_error *error)
+static qpm_status measure_start(qpm_results *results, qpm_error *error)
 {
-    const qpm_session *session = results->session;
-    qpm_solver *solver = session->solver;
-    const qpm_checkpoint_subject subject = subject_of(session);
-    qpm_status status = make_room(results, copy, error);
-    if (status == QPM_OK && session->ranks.rank == 0)
-        status = qpm_checkpoint_read_state(path, &subject, &copy->whole.state, error);
-    QPM_TRY(qpm_ranks_agree(&session->ranks, status, error));
-    qpm_ranks_scatter(&session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
-    qpm_report(&session->reporter, QPM_NOTICE,
-               "the run starts from the state of another, in %s, and not from [initial]", path);
-    return qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, copy->own, error);
+    qpm_statistics statistics;
+    QPM_TRY(qpm_ranks_in_step(&results->session->ranks,
+                              qpm_measure_solution(results->session->solver, &statistics, error), error));
+    memcpy(results->head.start_totals, statistics.total, sizeof statistics.total);
+    return QPM_OK;
 }
 
-static qpm_status start_afresh(qpm_results *results, const origin *from, state_copy *copy, qpm_error *error)
+/* Unless the disk is too small, the folder is then empty, and has this run's label. */
+static qpm_status clear_folder(qpm_results *results, const origin *from, qpm_error *error)
 {
     const qpm_session *session = results->session;
-    qpm_statistics statistics;
+    qpm_folder *folder = &results->folder;
+    qpm_disk_plan plan = {.frames = results->has_frames + frames_ahead(results), .room = qpm_free_bytes(folder)};
+    const bool may_end_soon = session->description->is_steady || session->options.last_step >= 0;
+    plan.sure_frames = may_end_soon ? 1 : plan.frames;
+    qpm_folder_label label = qpm_label_of(session, plan.frames);
+    if (*from->earlier.text) label.subject = 0;
+    if (folder->lock >= 0)
+        results->earlier.fate =
+            qpm_choose_fate(session, folder, label, from->is_own, qpm_most_bytes(session, plan.frames) > plan.room);
+    if (results->earlier.fate == QPM_DELETE_NOW) (void)qpm_folder_count(folder, &plan.room);
+    if (plan.frames) QPM_TRY(qpm_foresee_frames(&results->writer, plan, error));
+    QPM_TRY(qpm_ranks_agree(
+        &session->ranks, folder->lock < 0 ? QPM_OK : qpm_make_way(&results->earlier, session, folder, error), error));
+    return relabel(results, label, true, error);
+}
+
+static qpm_status start_afresh(qpm_results *results, const origin *from, qpm_error *error)
+{
+    const qpm_session *session = results->session;
     QPM_TRY(qpm_ranks_agree(&session->ranks,
-                            *from->earlier.text ? load_earlier_state(results, from->earlier.text, copy, error)
+                            *from->earlier.text ? qpm_load_earlier_state(results, from->earlier.text, error)
                                                 : qpm_solver_load_initial(session->solver, session->description, error),
                             error));
-    QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_measure_solution(session->solver, &statistics, error), error));
-    memcpy(results->head.start_totals, statistics.total, sizeof statistics.total);
-    return qpm_ranks_agree(&session->ranks, clear_folder(results, from->is_own, error), error);
+    QPM_TRY(measure_start(results, error));
+    QPM_TRY(qpm_ranks_agree(&session->ranks, check_folder(results, from->is_own, error), error));
+    return clear_folder(results, from, error);
 }
 
 static qpm_status name_folder(const qpm_session *session, qpm_folder *folder, qpm_error *error)
 {
     const char *name = session->description->name;
-    return qpm_folder_name(folder, session->options.output, name, name, error);
+    QPM_TRY(qpm_folder_name(folder, session->options.output, name, name, error));
+    qpm_folder_anchor(folder);
+    return QPM_OK;
 }
 
 bool qpm_results_will_resume(const qpm_session *session)
@@ -283,6 +229,14 @@ static bool has_checkpoints(const qpm_session *session)
            options->checkpoint_every >= 0;
 }
 
+/* A checkpoint is of the time of a regular frame, but without that frame, if the frame could not be written. */
+static bool lacks_frame(const qpm_results *results)
+{
+    const double time = results->session->solver->clock.time;
+    const double interval = results->head.frame_interval;
+    return results->has_frames && interval > 0 && time == round(time / interval) * interval;
+}
+
 qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_error *error)
 {
     const qpm_case *description = session->description;
@@ -301,17 +255,14 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
     QPM_TRY(begun == QPM_ERR_MEMORY ? qpm_ranks_in_step(&session->ranks, begun, error) : begun);
     QPM_TRY(qpm_ranks_agree(&results->session->ranks, open_folder(results, &from, error), error));
     qpm_ranks_broadcast(&results->session->ranks, &from, sizeof from);
-    state_copy copy = {0};
-    qpm_status status = from.resumes ? resume(results, &copy, error) : start_afresh(results, &from, &copy, error);
-    qpm_arena_free(&copy.arena);
-    QPM_TRY(status);
+    QPM_TRY(from.resumes ? resume(results, error) : start_afresh(results, &from, error));
     if (session->options.only_solves) qpm_solver_lighten(session->solver);
-    if (results->has_frames && session->ranks.rank == 0) qpm_foresee_frames(session, &results->folder);
-    if (!from.resumes) QPM_TRY(qpm_results_frame(results, error));
+    if (!from.resumes || lacks_frame(results)) QPM_TRY(qpm_results_frame(results, error));
     results->window = qpm_choose_window(session);
-    if (results->has_frames && results->session->ranks.rank == 0)
-        status = qpm_write_paraview_script(session, results->window, &results->folder, error);
-    return qpm_ranks_agree(&results->session->ranks, status, error);
+    const bool writes_script = results->has_frames && session->ranks.rank == 0;
+    return qpm_ranks_agree(
+        &session->ranks,
+        writes_script ? qpm_write_paraview_script(session, results->window, &results->folder, error) : QPM_OK, error);
 }
 
 void qpm_results_close(qpm_results *results)
@@ -320,9 +271,38 @@ void qpm_results_close(qpm_results *results)
     qpm_error later = {""};
     (void)qpm_results_settle(results, &later); /* after a failure, the frame under way is still worth having */
     if (results->has_news) (void)publish(results, &later);
+    qpm_end_wait(&results->earlier, results->session, false);
     qpm_frame_writer_close(&results->writer);
+    qpm_arena_free(&results->of_frame.arena);
     qpm_arena_free(&results->journal.arena);
     qpm_folder_close(&results->folder);
+}
+
+void qpm_results_conclude(qpm_results *results)
+{
+    const qpm_session *session = results->session;
+    const bool is_complete = session->description->is_steady ? results->verdict.has_settled
+                                                             : session->solver->clock.time >= session->description->end;
+    if (is_complete) qpm_end_wait(&results->earlier, session, results->folder.label.subject != 0);
+}
+
+qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error)
+{
+    qpm_solver *solver = results->session->solver;
+    if (!solver->has_new_fields && solver->has_callers_flows == results->head.has_callers_flows) return QPM_OK;
+    QPM_TRY(relabel(results, results->folder.label, false, error));
+    QPM_TRY(qpm_results_settle(results, error));
+    results->verdict.has_settled = false;
+    if (solver->clock.steps == 0) QPM_TRY(measure_start(results, error));
+    qpm_journal *journal = &results->journal;
+    double had[2] = {qpm_drop_row_at(&journal->frames, solver->clock.time),
+                     qpm_drop_row_at(&journal->totals, solver->clock.time)};
+    (void)qpm_drop_row_at(&journal->probes, solver->clock.time);
+    (void)qpm_drop_row_at(&journal->boundaries, solver->clock.time);
+    qpm_comm_max(results->session->ranks.comm, had, 2);
+    solver->has_new_fields = false;
+    results->head.has_callers_flows = solver->has_callers_flows;
+    return had[0] > 0 ? qpm_results_frame(results, error) : had[1] > 0 ? qpm_results_sample(results, error) : QPM_OK;
 }
 
 double qpm_results_next_stop(const qpm_results *results)
@@ -345,25 +325,53 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
     return QPM_OK;
 }
 
+static qpm_status checkpoint_now(qpm_results *results, qpm_error *error)
+{
+    qpm_moment now = {0};
+    qpm_status status = qpm_take_moment(results->session, &now, error);
+    if (status == QPM_OK) status = qpm_take_checkpoint(results, &now, NULL, error);
+    qpm_arena_free(&now.arena);
+    return status;
+}
+
+/* Passes on the status of a frame, after a failure of the disk with a checkpoint if that can be had. It is of the
+ * frame's own time, so that a restart misses none. */
+static qpm_status rescue(qpm_results *results, qpm_status status, const double *conserved, qpm_error *error)
+{
+    qpm_error later;
+    if (status == QPM_ERR_SYSTEM) {
+        if (qpm_take_checkpoint(results, &results->of_frame, conserved, &later) == QPM_OK)
+            qpm_append(error->message, sizeof error->message, ". A checkpoint of t = %.9g has been saved",
+                       results->of_frame.progress.time);
+        else qpm_append(error->message, sizeof error->message, ". No new checkpoint could be saved either");
+    }
+    return status;
+}
+
 qpm_status qpm_results_frame(qpm_results *results, qpm_error *error)
 {
     if (!results->has_frames) return qpm_results_sample(results, error);
     QPM_TRY(qpm_results_settle(results, error));
-    const qpm_rows *frames = &results->journal.frames;
-    if (frames->rows &&
-        frames->values[(frames->rows - 1) * FRAME_COLUMNS + FRAME_TIME] == results->session->solver->clock.time)
-        return QPM_OK;
+    if (qpm_ends_at(&results->journal.frames, results->session->solver->clock.time)) return QPM_OK;
     QPM_TRY(qpm_results_sample(results, error));
-    return qpm_frame_start(&results->writer, error);
+    QPM_TRY(qpm_take_moment(results->session, &results->of_frame, error));
+    return rescue(results, qpm_frame_start(&results->writer, error), NULL, error);
 }
 
 qpm_status qpm_results_settle(qpm_results *results, qpm_error *error)
 {
-    if (!results->writer.is_busy) return QPM_OK;
-    QPM_TRY(qpm_frame_finish(&results->writer, error));
-    results->has_news = true;
+    qpm_frame_writer *writer = &results->writer;
+    if (!writer->is_busy) return QPM_OK;
+    qpm_status status = qpm_frame_finish(writer, error);
+    results->has_news = results->has_news || status == QPM_OK;
     const bool is_due = qpm_seconds() >= results->publish_after;
-    return qpm_ranks_agree(&results->session->ranks, is_due ? publish(results, error) : QPM_OK, error);
+    if (status == QPM_OK)
+        status = qpm_ranks_agree(&results->session->ranks, is_due ? publish(results, error) : QPM_OK, error);
+    double lacks_state = !atomic_load(&writer->has_copy);
+    if (status != QPM_OK) qpm_comm_max(results->session->ranks.comm, &lacks_state, 1);
+    if (lacks_state == 0) status = rescue(results, status, writer->conserved, error);
+    qpm_arena_free(&writer->state_arena);
+    return status;
 }
 
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error)
@@ -372,51 +380,14 @@ qpm_status qpm_results_flush(qpm_results *results, qpm_error *error)
     return qpm_ranks_agree(&results->session->ranks, results->has_news ? publish(results, error) : QPM_OK, error);
 }
 
-static qpm_status save_checkpoint(qpm_results *results, const state_copy *copy, qpm_error *error)
-{
-    const qpm_solver *solver = results->session->solver;
-    qpm_ranks_gather(&results->session->ranks, solver->mesh, solver->problem.fields, copy->own,
-                     copy->whole.state.values);
-    results->head.damper_samples = solver->damper.samples;
-    if (solver->damper.samples)
-        qpm_ranks_gather(&results->session->ranks, solver->mesh, solver->problem.fields, solver->damper.sum,
-                         copy->whole.damper_sum.values);
-    if (results->session->ranks.rank > 0) return QPM_OK;
-    results->head.progress = qpm_solver_progress(solver);
-    results->head.end = results->verdict.has_settled ? solver->clock.time : results->session->description->end;
-    results->head.frames_asked = results->session->description->frames;
-    QPM_TRY(qpm_folder_claim(&results->folder, CHECKPOINT_SUFFIX, error));
-    QPM_TRY(qpm_checkpoint_write(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text,
-                                 results->session->description, &results->head, &copy->whole, &results->journal,
-                                 error));
-    return publish(results, error);
-}
-
-/* It lists only the frames that are on the disk. */
-static qpm_status take_checkpoint(qpm_results *results, qpm_error *error)
-{
-    state_copy copy = {0};
-    qpm_status status = make_room(results, &copy, error);
-    if (status == QPM_OK) status = qpm_solver_fetch(results->session->solver, copy.own, error);
-    status = qpm_ranks_agree(&results->session->ranks, status, error);
-    qpm_tally_sheet sheet = {0};
-    if (status == QPM_OK)
-        status = qpm_ranks_in_step(&results->session->ranks,
-                                   qpm_measure_tally(results->session->solver, &copy.arena, &sheet, error), error);
-    if (status == QPM_OK) move_tally(&results->journal, &copy.whole, sheet, true);
-    if (status == QPM_OK)
-        status = qpm_ranks_agree(&results->session->ranks, save_checkpoint(results, &copy, error), error);
-    qpm_arena_free(&copy.arena);
-    return status;
-}
-
 qpm_status qpm_results_checkpoint(qpm_results *results, bool is_urgent, qpm_error *error)
 {
     if (!results->has_checkpoints) return QPM_OK;
     if (is_urgent && results->writer.is_busy) {
         qpm_frame_await_copy(&results->writer);
-        QPM_TRY(take_checkpoint(results, error));
+        QPM_TRY(checkpoint_now(results, error));
     }
     QPM_TRY(qpm_results_settle(results, error));
-    return take_checkpoint(results, error);
+    QPM_TRY(checkpoint_now(results, error));
+    return qpm_ranks_agree(&results->session->ranks, publish(results, error), error);
 }

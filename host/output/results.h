@@ -3,7 +3,9 @@
 #define QPM_OUTPUT_RESULTS_H
 
 #include "output/checkpoint.h"
+#include "output/earlier.h"
 #include "output/frames.h"
+#include "output/moment.h"
 #include "run/steady.h"
 
 typedef struct {
@@ -11,7 +13,9 @@ typedef struct {
     bool has_frames, has_checkpoints, has_history;
     qpm_folder folder;
     qpm_journal journal;
+    qpm_earlier earlier;
     qpm_frame_writer writer;
+    qpm_moment of_frame;        /* that is under way, for a checkpoint if it fails */
     bool has_news;              /* that the index and the CSV files lack */
     double publish_after;       /* in wall time */
     qpm_verdict_of_run verdict; /* of a steady run; only the first process knows more than whether it has settled */
@@ -27,6 +31,13 @@ bool qpm_results_will_resume(const qpm_session *session);
 qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_error *error);
 void qpm_results_close(qpm_results *results);
 
+/* Takes note of the fields and the flows that the caller has set. Rows and a frame of the present time are made anew.
+ */
+qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error);
+
+/* After the run's last file: deletes the earlier results if it has replaced them. */
+void qpm_results_conclude(qpm_results *results);
+
 /* The time of the first frame after the present time, or the end. */
 double qpm_results_next_stop(const qpm_results *results);
 
@@ -36,8 +47,9 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error);
 /* Starts a frame of the present time, unless there is one. */
 qpm_status qpm_results_frame(qpm_results *results, qpm_error *error);
 
-/* Waits for the frame that is being written, if any. The index and the CSV files are written anew unless that would
- * take more than a twentieth of the run's time; qpm_results_flush always brings them up to date. */
+/* Waits for the frame that is being written, if any. If the disk fails it, this tries to save a checkpoint of that
+ * frame's time. The index and the CSV files are written anew unless that would take more than a twentieth of the run's
+ * time; qpm_results_flush always brings them up to date. */
 qpm_status qpm_results_settle(qpm_results *results, qpm_error *error);
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error);
 

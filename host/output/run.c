@@ -239,6 +239,7 @@ static qpm_status take_rounds(qpm_run *self, qpm_error *error)
     const qpm_session *session = &self->session;
     const double interval = session->options.checkpoint_every >= 0 ? session->options.checkpoint_every : 600;
     self->summary.stopped_early = false;
+    QPM_TRY(qpm_results_catch_up(&self->results, error));
     while (!is_finished(self) && session->solver->clock.steps < self->pause_step) {
         const double before = qpm_seconds();
         QPM_TRY(take_round(self, error));
@@ -291,8 +292,8 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
     self->index = qpm_folder_path(&results->folder, qpm_index_suffix(&self->session));
     self->script = qpm_folder_path(&results->folder, PARAVIEW_SUFFIX);
     self->picture = qpm_folder_path(&results->folder, PICTURE_SUFFIX);
-    self->summary.index = self->index.text;
-    self->summary.paraview_script = self->script.text;
+    self->summary.index = qpm_shown_path(self->index.text);
+    self->summary.paraview_script = qpm_shown_path(self->script.text);
     if (self->summary.stopped_early) return QPM_OK;
     /* After a last step, this frame lies between two regular ones. The checkpoint does not know it, so a restart drops
      * it. */
@@ -300,7 +301,7 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
     QPM_TRY(qpm_results_flush(results, error));
     qpm_frame_writer_close(&results->writer); /* its copy of the mesh is large, and the error is yet to be measured */
     if (!VIZ_IS_BUILT) return QPM_OK;
-    self->summary.picture = self->picture.text;
+    self->summary.picture = qpm_shown_path(self->picture.text);
     const qpm_session *session = &self->session;
     const bool plots = session->description->is_steady && session->ranks.rank == 0;
     if (session->description->wanted.boundary_values) QPM_TRY(qpm_write_surface(session, &results->folder, error));
@@ -316,6 +317,7 @@ qpm_status qpm_run_solve(qpm_run *run, qpm_run_summary *summary, qpm_error *erro
     if (!run) return qpm_refuse(error, "qpm_run_solve: `run` must not be NULL");
     const double before = qpm_seconds() - run->summary.solve_seconds;
     QPM_TRY(solve(run, error ? error : &unwanted));
+    qpm_results_conclude(&run->results);
     run->summary.output_seconds += qpm_seconds() - before - run->summary.solve_seconds;
     return summary ? QPM_GIVE(qpm_run_summary, &run->summary, summary, error) : QPM_OK;
 }
@@ -338,7 +340,9 @@ qpm_status qpm_run_advance(qpm_run *run, int64_t max_steps, int32_t *is_over, qp
 qpm_status qpm_run_save(qpm_run *run, qpm_error *error)
 {
     qpm_error unwanted;
-    return run ? save(run, error ? error : &unwanted) : qpm_refuse(error, "qpm_run_save: `run` must not be NULL");
+    if (!run) return qpm_refuse(error, "qpm_run_save: `run` must not be NULL");
+    QPM_TRY(qpm_results_catch_up(&run->results, error ? error : &unwanted));
+    return save(run, error ? error : &unwanted);
 }
 
 const char *qpm_run_history(qpm_run *run, const char *table, int32_t column, int64_t *row_count, double *values)

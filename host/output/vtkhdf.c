@@ -1,6 +1,5 @@
 #include "output/vtkhdf.h"
 
-#include "base/folder.h"
 #include "prisms.h"
 
 #include <stdlib.h>
@@ -139,7 +138,7 @@ static bool write_fields(hid_t root, const char *name, int64_t rows, viz_fields 
     return is_written;
 }
 
-qpm_status qpm_write_hdf_frame(const char *path, const char *mesh_file, int64_t cells, viz_fields fields, double time,
+qpm_status qpm_write_hdf_frame(qpm_sink sink, const char *mesh_file, int64_t cells, viz_fields fields, double time,
                                qpm_error *error)
 {
     const viz_field stamp = {{"TimeValue", 1, &time, NULL}, VIZ_DOUBLE};
@@ -154,7 +153,7 @@ qpm_status qpm_write_hdf_frame(const char *path, const char *mesh_file, int64_t 
         is_written = H5Lcreate_external(mesh_file, mesh_names[k], root, mesh_names[k], H5P_DEFAULT, H5P_DEFAULT) >= 0;
     H5Gclose(root);
     const qpm_status status = qpm_hdf_end(&image) && is_written
-                                  ? qpm_write_whole(path, image.bytes, image.size, error)
+                                  ? sink.write(sink.context, image.bytes, image.size, error)
                                   : qpm_out_of_memory(error, "writing a frame");
     free(image.bytes);
     return status;

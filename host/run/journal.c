@@ -8,6 +8,15 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
     return table->values + table->rows++ * table->columns;
 }
 
+qpm_journal qpm_journal_until(const qpm_journal *journal, double time)
+{
+    qpm_journal view = *journal;
+    qpm_rows *const tables[] = {&view.frames, &view.totals, &view.probes, &view.boundaries, NULL};
+    for (qpm_rows *const *table = tables; *table; table++)
+        while ((*table)->rows && (*table)->values[((*table)->rows - 1) * (*table)->columns] > time) (*table)->rows--;
+    return view;
+}
+
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
                              qpm_error *error)
 {
@@ -78,7 +87,7 @@ qpm_status qpm_journal_sample(qpm_journal *journal, qpm_solver *solver, qpm_erro
     const qpm_clock *clock = &solver->clock;
     const int variables = solver->problem.variables;
     qpm_rows *totals = &journal->totals;
-    double is_there = totals->rows && totals->values[(totals->rows - 1) * totals->columns + ROW_TIME] == clock->time;
+    double is_there = qpm_ends_at(totals, clock->time);
     qpm_comm_max(solver->problem.comm, &is_there, 1); /* only the first process has the rows from before a restart */
     if (is_there > 0) return QPM_OK;
 

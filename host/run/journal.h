@@ -27,6 +27,23 @@ typedef struct {
     int64_t first_mean;   /* from this column on */
 } qpm_journal;
 
+/* Each table has the time in its first column. */
+static inline bool qpm_ends_at(const qpm_rows *table, double time)
+{
+    return table->rows && table->values[(table->rows - 1) * table->columns] == time;
+}
+
+/* Whether there was such a row. */
+static inline bool qpm_drop_row_at(qpm_rows *table, double time)
+{
+    const bool is_there = qpm_ends_at(table, time);
+    table->rows -= is_there;
+    return is_there;
+}
+
+/* A view without the rows of later times. */
+qpm_journal qpm_journal_until(const qpm_journal *journal, double time);
+
 /* A new row, or NULL if there is no memory. */
 double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table);
 

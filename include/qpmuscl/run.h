@@ -43,11 +43,15 @@ typedef struct {
 
     /* The caller will set neither fields nor flows, so the run may free the mesh's faces: a fifth of its memory. */
     int64_t only_solves;
+
+    /* Delete the folder's earlier results, whatever they are of. Otherwise they move to a folder within it, and stay
+     * there unless this run solves the same problem at least as far. */
+    int64_t overwrite;
 } qpm_run_options;
 
 #define QPM_RUN_OPTIONS_INIT                                                                                           \
     {                                                                                                                  \
-        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL, NULL, 0, 0                      \
+        sizeof(qpm_run_options), NULL, NULL, NULL, 0, 0, -1, -1, -1, NULL, NULL, NULL, NULL, 0, 0, 0                   \
     }
 
 /* Sets up a run, and writes its first frame or reads its checkpoint. The run borrows the case until it is closed. HDF5
@@ -73,11 +77,12 @@ typedef struct {
 } qpm_run_summary;
 
 /* Steps to the end, or until it is stopped, and writes the frames, the history and the checkpoints. `summary` may be
- * NULL. */
+ * NULL. A steady run that has not settled gives a warning and QPM_OK, so look at `converged`. */
 QPM_API qpm_status qpm_run_solve(qpm_run *run, qpm_run_summary *summary, qpm_error *error);
 
 /* A part of qpm_run_solve: at most `max_steps` steps, with the frames and rows that fall due. The solver's fields and
- * flows may be set between calls. `is_over` may be NULL; once it is set, call qpm_run_solve to finish. */
+ * flows may be set between calls: a frame or row of that time is then written anew, and checkpoints hold the flows.
+ * `is_over` may be NULL; once it is set, call qpm_run_solve to finish. */
 QPM_API qpm_status qpm_run_advance(qpm_run *run, int64_t max_steps, int32_t *is_over, qpm_error *error);
 
 /* Writes a checkpoint now, if the run has checkpoints at all, and brings the index and the CSV files up to date. */

@@ -109,6 +109,123 @@ def test_a_run_goes_on_from_its_checkpoint():
         np.testing.assert_array_equal(run.solver.field("B"), whole["B"])
 
 
+def steps_of_checkpoint(**arguments):
+    with qpmuscl.Run("a.ini", backend="cpu", restart=True, **arguments) as run:
+        return run.solver.steps
+
+
+@needs_runs
+def test_the_arguments_that_stop_and_save_a_run():
+    for name, every, saved in (("seldom", None, 0), ("often", 0, 5)):
+        with qpmuscl.Run("a.ini", backend="cpu", output=name, checkpoint_every=every) as run:
+            run.advance(5)
+        assert steps_of_checkpoint(output=name) == saved
+    with qpmuscl.Run("a.ini", backend="cpu", output="short", last_step=7) as run:
+        assert not run.solve().stopped_early and run.solver.steps == 7
+    with qpmuscl.Run("a.ini", backend="cpu", output="late", wall_time=0) as run:
+        assert run.solve().stopped_early and 0 < run.solver.time < 0.6
+        steps = run.solver.steps
+    assert steps_of_checkpoint(output="late") == steps
+
+
+@needs_runs
+def test_a_run_starts_from_the_state_of_another():
+    with qpmuscl.Run("a.ini", backend="cpu", output="first") as run:
+        run.solve()
+        last = run.solver.field("B")
+    with qpmuscl.Run("a.ini", backend="cpu", start_from=Path("first/a_checkpoint.h5")) as run:
+        assert run.solver.time == 0 and np.ptp(last) > 0.1
+        np.testing.assert_array_equal(run.solver.field("B"), last)
+
+
+@needs_runs
+def test_the_arguments_that_choose_the_mesh_and_the_hardware():
+    mesh = qpmuscl.Mesh.open("cartesian:5x4")
+    with qpmuscl.Run("a.ini", mesh=mesh, backend="cpu", precision="single", threads=1) as run:
+        run.solve()
+        assert run.solver.mesh.cell_count == 20
+    assert 'type="Float32" Name="A"' in Path("out/a/a_0000.vtu").read_text()
+    for kind in (qpmuscl.Run, qpmuscl.Solver):
+        for name, value in (("simd", "abacus"), ("threads", 10**6), ("backend", "abacus"), ("precision", "abacus")):
+            with pytest.raises(qpmuscl.Error, match=f"{value}|{name}"):
+                kind("a.ini", **{"backend": "cpu", name: value})
+        with pytest.raises(ValueError, match="device"):
+            kind("a.ini", device=-1)
+
+
+@needs_runs
+def test_only_a_run_of_the_case_itself_replaces_its_results():
+    def folders_after(action, **arguments):
+        with qpmuscl.Run("a.ini", backend="cpu", output="o", **arguments) as run:
+            action(run)
+        return sum(path.is_dir() for path in Path("o").iterdir())
+
+    def solve_another(run):
+        run.solver.set_field("A", np.zeros(run.solver.mesh.cell_count))
+        run.solve()
+
+    solve = qpmuscl.Run.solve
+    assert [folders_after(action) for action in (solve, solve, solve_another, solve)] == [0, 0, 1, 2]
+    assert folders_after(solve_another, overwrite=True) == folders_after(solve, overwrite=True) == 2
+    with pytest.warns(qpmuscl.Notice, match="kept in o/a_earlier_3"):
+        assert folders_after(lambda run: run.advance(3)) == 3
+
+
+@needs_runs
+def test_frames_and_rows_have_the_fields_that_were_set_at_their_time():
+    meshio = pytest.importorskip("meshio")
+    with qpmuscl.Run("a.ini", {"scheme.dt": 0.01, "output.every": 30}, backend="cpu", output="o") as run:
+        for value, steps in ((0.5, 30), (0.25, 30), (0.125, 0)):
+            run.solver.set_field("A", np.full(run.solver.mesh.cell_count, value))
+            run.advance(steps)
+        run.solve()
+        np.testing.assert_allclose(run.history("totals")["A"], [0.5, 0.25, 0.125], rtol=1e-13)
+        np.testing.assert_array_equal(run.history("probes")["p.A"], [0.5, 0.25, 0.125])
+    for frame, value in enumerate((0.5, 0.25, 0.125)):
+        assert np.all(meshio.read(f"o/a_000{frame}.vtu").cell_data["A"][0] == value)
+    assert Path("o/a.pvd").read_text().count("<DataSet") == 3
+
+
+@needs_runs
+def test_a_restart_keeps_the_flows_that_were_set():
+    def open_run(**arguments):
+        return qpmuscl.Run(
+            "rotation-fronts",
+            {"mesh.source": "triangles:1", "time.end": 1, "output.frames": 2},
+            backend="cpu",
+            **arguments,
+        )
+
+    with open_run(output="whole") as run:
+        flows = run.solver.mesh.faces.normals @ [0.1, 0, 0]
+        run.solver.set_face_flows(flows)
+        run.solve()
+        whole = run.solver.field("u")
+    with open_run() as run:
+        run.solver.set_face_flows(flows)
+        run.advance(1)
+        run.save()
+    with open_run(restart=True) as run:
+        run.solve()
+        np.testing.assert_array_equal(run.solver.field("u"), whole)
+
+
+@needs_runs
+def test_a_run_keeps_its_folder_after_a_change_of_directory(tmp_path):
+    Path("elsewhere").mkdir()
+    with qpmuscl.Run("a.ini", backend="cpu", output="o") as run:
+        os.chdir("elsewhere")
+        assert run.solve().index.samefile(tmp_path / "o/a.pvd")
+    assert (tmp_path / "o/a_0002.vtu").exists() and not list(Path().iterdir())
+
+
+@needs_runs
+def test_a_steady_run_that_has_not_settled_warns():
+    settings = {"mesh.source": "cartesian:15x5", "time.end": None, "time.steady": True, "time.max-steps": 20}
+    with qpmuscl.Run("step", settings, backend="cpu") as run, pytest.warns(qpmuscl.Warning, match="NOT settled"):
+        assert not run.solve().converged
+
+
 @needs_runs
 def test_it_reads_the_formats_of_the_build():
     for name in ("node-set.exo", "old-ngon.cgns"):

@@ -57,6 +57,7 @@ class Run:
         mesh: Mesh | None = None,
         output: str | os.PathLike[str] | None = None,
         restart: bool = False,
+        overwrite: bool = False,
         start_from: str | os.PathLike[str] | None = None,
         last_step: int | None = None,
         wall_time: float | None = None,
@@ -82,6 +83,7 @@ class Run:
             start_from=_encode_path(start_from),
             given_mesh=handle_of(fitted).pointer,
             keeps_history=True,
+            overwrite=bool(overwrite),
         )
 
         def close(pointer: object, borrowed: object = (description, options)) -> None:
@@ -130,7 +132,10 @@ class Run:
         self._worker.call(self._library.qpm_run_save)
 
     def solve(self, *, progress: bool | None = None) -> Summary:
-        """Steps to the end, or until a steady run has settled, and writes what is left to write."""
+        """Steps to the end, or until a steady run has settled, and writes what is left to write.
+
+        A steady run that reaches max-steps first gives a Warning, and its summary is not `converged`.
+        """
         self.advance(2**62, progress=progress)
         own = RunSummary()
         self._worker.call(self._library.qpm_run_solve, byref(own))

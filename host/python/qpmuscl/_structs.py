@@ -82,6 +82,7 @@ class RunOptions(Sized):
         ("given_mesh", c_void_p),
         ("keeps_history", c_int64),
         ("only_solves", c_int64),
+        ("overwrite", c_int64),
     ]
 
 

@@ -1,0 +1,17 @@
+/* All that a checkpoint needs of one instant, but for the fields and the history. */
+#ifndef QPM_OUTPUT_MOMENT_H
+#define QPM_OUTPUT_MOMENT_H
+
+#include "output/session.h"
+
+typedef struct {
+    qpm_arena arena;
+    qpm_progress progress;
+    qpm_tally_sheet tally;
+    double *flows; /* [face of the whole mesh], if they are the caller's; or NULL */
+} qpm_moment;
+
+/* Replaces what `moment` held by the present. All processes call it. The caller frees the arena. */
+qpm_status qpm_take_moment(const qpm_session *session, qpm_moment *moment, qpm_error *error);
+
+#endif
