@@ -1,5 +1,5 @@
 /* CGNS files, which the tests write with the CGNS library. */
-#include "support/support.h"
+#include "support/damage.h"
 
 #include <cgnslib.h>
 
@@ -82,13 +82,7 @@ static void mixed_sections_are_named_by_faces_by_points_and_by_themselves(void *
     check_near(JSON(mesh, "groups", "floor"), 0.5, 1e-13);
     check_contains(check_status(shell("head -c 3000 a.cgns >cut.cgns && $Q mesh cut.cgns"), 2).err, "damaged");
     uint64_t seed = 3;
-    for (int k = 0; k < 20; k++) {
-        const outcome mangled =
-            shell("cp a.cgns b.cgns && printf '\\%o\\%o' | dd of=b.cgns bs=1 seek=$(($(wc -c <a.cgns) * %d / 997)) "
-                  "conv=notrunc status=none && $Q mesh b.cgns",
-                  pick(&seed, 256), pick(&seed, 256), pick(&seed, 997));
-        check(mangled.status == 0 || mangled.status == 2, "try %d: status %d", k, mangled.status);
-    }
+    check_damage("a.cgns", "a.cgns", 3, 20, &seed);
 }
 
 static void polyhedra_share_their_faces(void **state)

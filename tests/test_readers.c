@@ -1,5 +1,5 @@
 /* OpenFOAM's layouts, and files of any format that are cut short or mangled. */
-#include "support/frames.h"
+#include "support/damage.h"
 
 #include <stdio.h>
 
@@ -41,7 +41,8 @@ static void parts_that_are_newer_than_the_whole_count(void **state)
 {
     (void)state;
     copy_case("parts");
-    (void)shell("cp -r " DATA "/foam/binary/constant a && for p in a/processor?; do mv $p/0 $p/2.5; done");
+    (void)check_status(shell("cp -r " DATA "/foam/binary/constant a && for p in a/processor?; do mv $p/0 $p/2.5; done"),
+                       0);
     check_contains(check_sheared_box("a").err, "2 parts");
 }
 
@@ -88,9 +89,10 @@ static void a_region_is_chosen_by_its_folder(void **state)
 {
     (void)state;
     copy_case("binary");
-    (void)shell("cd a && mkdir constant/air 0/air && mv constant/polyMesh constant/air && mv 0/U 0/air");
+    (void)check_status(shell("cd a && mkdir constant/air 0/air && mv constant/polyMesh constant/air && mv 0/U 0/air"),
+                       0);
     (void)check_sheared_box("a");
-    (void)shell("cp -r a/constant/air a/constant/water");
+    (void)check_status(shell("cp -r a/constant/air a/constant/water"), 0);
     check_contains(check_status(shell("$Q mesh a"), 2).err, "several regions: air, water");
     (void)check_sheared_box("a/constant/air");
 }
@@ -128,33 +130,7 @@ static void the_last_time_gives_the_arrays(void **state)
     qpm_mesh_destroy(mesh);
 }
 
-/* A file that is cut short is refused, or a notice names what is left out, or nothing is missing. */
-static void check_cuts(const char *mesh, const char *file, int count)
-{
-    const outcome whole = check_status(shell("cp %s whole && $Q mesh %s --json --output whole.vtu", file, mesh), 0);
-    for (int k = 1; k <= count; k++) {
-        const outcome cut =
-            shell("head -c $(($(wc -c <whole) * %d / %d - 3)) whole >%s && $Q mesh %s --json --output cut.vtu", k * k,
-                  count * count, file, mesh);
-        check(cut.status == 0 || cut.status == 2, "%s, cut %d: status %d", file, k, cut.status);
-        if (cut.status == 0 && strcmp(cut.err, whole.err) == 0) (void)check_status(shell("cmp whole.vtu cut.vtu"), 0);
-    }
-    (void)shell("cp whole %s", file);
-}
-
-static void check_mangled(const char *mesh, const char *file, int count, uint64_t *seed)
-{
-    const int size = (int)strtol(shell("cp %s whole && wc -c <whole", file).out, NULL, 10);
-    for (int k = 0; k < count; k++) {
-        const outcome mangled =
-            shell("cp whole %s && printf '\\%o\\%o' | dd of=%s bs=1 seek=%d conv=notrunc status=none && "
-                  "$Q mesh %s",
-                  file, pick(seed, 256), pick(seed, 256), file, size - 1 - pick(seed, size * 2 / 3), mesh);
-        check(mangled.status == 0 || mangled.status == 2, "%s, try %d: status %d: %s", file, k, mangled.status,
-              mangled.err);
-    }
-    (void)shell("cp whole %s", file);
-}
+static bool lacks_the_reader(outcome mesh) { return mesh.status == 2 && strstr(mesh.err, "this build does not read"); }
 
 static void damaged_files_never_crash_and_are_never_read_in_part(void **state)
 {
@@ -163,13 +139,13 @@ static void damaged_files_never_crash_and_are_never_read_in_part(void **state)
     copy_case("binary");
     for (const char *const *file =
              LIST(POLY_MESH "points", POLY_MESH "faces", POLY_MESH "owner", POLY_MESH "boundary", "a/0/U");
-         *file; file++) {
-        check_cuts("a", *file, 6);
-        check_mangled("a", *file, 4, &seed);
-    }
-    if (shell("cp " DATA "/release-1.1/exodus_mesh.exo a.exo && $Q mesh a.exo").status != 0) skip();
-    check_cuts("a.exo", "a.exo", 10);
-    check_mangled("a.exo", "a.exo", 20, &seed);
+         *file; file++)
+        check_damage("a", *file, 6, 4, &seed);
+    (void)check_status(shell("cp " DATA "/odd/second-order.su2 a.su2 && cp " DATA "/release-1.1/exodus_mesh.exo a.exo"),
+                       0);
+    check_damage("a.su2", "a.su2", 10, 4, &seed);
+    if (lacks_the_reader(shell("$Q mesh a.exo"))) skip();
+    check_damage("a.exo", "a.exo", 10, 20, &seed);
 }
 
 static void unusual_files_are_read_whole(void **state)
@@ -185,13 +161,16 @@ static void unusual_files_are_read_whole(void **state)
                  {"old-ngon.cgns", "inlet", 1, 6, 1},         {"parent-elements.cgns", NULL, 1, 6, 0},
                  {"plate-in-a-family.cgns", "wall", 2, 12, 4}};
     check_contains(check_status(shell("$Q mesh " DATA "/odd/aoa-offset.su2"), 0).err, "AOA_OFFSET");
+    bool has_all_readers = true;
     for (int k = 0; k < COUNT(files); k++) {
         const outcome mesh = shell("$Q mesh " DATA "/odd/%s --json", files[k].file);
-        if (strstr(mesh.err, "this build")) skip();
+        has_all_readers = has_all_readers && !lacks_the_reader(mesh);
+        if (lacks_the_reader(mesh)) continue;
         check_near(JSON(check_status(mesh, 0), "volume"), files[k].volume, 1e-12);
         check_near(JSON(mesh, "boundary_measure"), files[k].boundary, 1e-12);
         if (files[k].group) check_near(JSON(mesh, "groups", files[k].group), files[k].area, 1e-12);
     }
+    if (!has_all_readers) skip();
     check_contains(check_status(shell("$Q mesh " DATA "/odd/periodic.cgns"), 0).out, "sides are declared");
     check_contains(check_status(shell("$Q mesh " DATA "/odd/bad-side.exo"), 2).err, "side_ss1");
     check_contains(check_status(shell("$Q mesh " DATA "/odd/truncated.exo"), 2).err, "truncated");

@@ -5,6 +5,7 @@
 
 #include <cgns_io.h>
 #include <cgnslib.h>
+#include <hdf5.h>
 
 static qpm_status check(const qpm_cgns_file *file, int failure)
 {
@@ -20,9 +21,27 @@ static qpm_status refuse_size(const qpm_cgns_file *file, const qpm_cgns_node *no
     return qpm_refuse(file->error, "the node \"%s\" is damaged, or too large for the memory", node->name);
 }
 
+static herr_t allow_for_link(hid_t group, const char *name, const H5L_info_t *info, void *context)
+{
+    (void)group, (void)name, (void)info, (void)context;
+    return qpm_expect_data(0) ? 0 : -1;
+}
+
+/* Where HDF5 cannot list all children of a node, the CGNS library gives those before the damage, and no error. */
+static bool has_damaged_groups(const char *path)
+{
+    const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
+    if (file < 0) return false; /* it may be ADF */
+    const herr_t status = H5Lvisit(file, H5_INDEX_NAME, H5_ITER_NATIVE, allow_for_link, NULL);
+    (void)H5Fclose(file);
+    return status < 0;
+}
+
 qpm_status qpm_cgns_open(const char *path, qpm_cgns_file *file, qpm_error *error)
 {
     *file = (qpm_cgns_file){.error = error};
+    if (has_damaged_groups(path))
+        return qpm_refuse(error, "the file is damaged, as some of its nodes cannot be listed; copy or export it again");
     QPM_TRY(check(file, cgio_open_file(path, CGIO_MODE_READ, CGIO_FILE_NONE, &file->number)));
     return check(file, cgio_get_root_id(file->number, &file->root.id));
 }
