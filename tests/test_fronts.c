@@ -73,6 +73,21 @@ static void bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees(void **stat
     }
 }
 
+/* A stream carries specks out of the box by t = 1. Those of the upper level and those of the lower must both go. */
+static void no_wisp_stays_behind_in_a_stream(void **state)
+{
+    (void)state;
+    const char *text =
+        ADVECTION "velocity-x=1\nvelocity-y=0.3\n[initial]\nu=abs(far-(sin(40*x*y+9*z)*sin(31*y+17*z)>0.5))\n"
+                  "[boundary]\ntype=inflow\nu=far\n[scheme]\nlevels=0 1\n[time]\nend=4\n[constants]\nfar=0";
+    const char *const *meshes = LIST("triangles:0", "tetrahedra", "polygons", "prisms", "pyramids", "polyhedra");
+    for (int k = 0; meshes[k] && k < (is_slow() ? 1 : 6); k++) {
+        const qpm_statistics seen = statistics_of(solved(text, meshes[k], LIST(text_of("constants.far=%d", k % 2))));
+        check(fmax(seen.max[0] - k % 2, k % 2 - seen.min[0]) < 1e-6, "%s: from %g to %g", meshes[k], seen.min[0],
+              seen.max[0]);
+    }
+}
+
 /* A look at the solution wakes all tiles, so a run with one before each step skips next to nothing. */
 static void skipping_changes_no_bit(void **state)
 {
@@ -234,6 +249,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(an_inlet_wakes_a_flat_field),
                                        SOLVING_TEST(errors_are_those_of_the_independent_implementation),
                                        SOLVING_TEST(bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees),
+                                       SOLVING_TEST(no_wisp_stays_behind_in_a_stream),
                                        SOLVING_TEST(skipping_changes_no_bit),
                                        SOLVING_TEST(smooth_data_converge_at_second_order),
                                        SOLVING_TEST(scaling_and_shifting_u_does_so_to_the_result),

@@ -21,7 +21,6 @@ void qpm_look_at_vertices(qpm_reference *self)
 bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *problem)
 {
     const qpm_vertices *all = &self->mesh->vertices;
-    const qpm_fronts *fronts = &self->problem->fronts;
     const double own = self->primitive[cell];
     for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++) {
         problem->lo = qpm_fmin(problem->lo, self->at_vertex[all->corners[k].vertex].least - own);
@@ -31,10 +30,6 @@ bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *
                                  QPM_FLAT_ROUNDINGS * DBL_EPSILON * fabs(own));
     const bool has_slope = problem->hi - problem->lo > flat;
     if (!has_slope) problem->lo = problem->hi = 0;
-    if (has_slope && fronts->sharpness == QPM_WITH_LEVELS) {
-        problem->lo = qpm_fmin(fronts->lower - own, 0);
-        problem->hi = qpm_fmax(fronts->upper - own, 0);
-    }
     return has_slope;
 }
 
@@ -60,13 +55,21 @@ static void hear_corners(const qpm_reference *self, int32_t cell, double own, ra
     }
 }
 
+static ramp take_given_levels(const qpm_fronts *fronts, double own, double lo, double hi)
+{
+    ramp front = {.bottom = qpm_fmin(fronts->lower - own, 0), .top = qpm_fmax(fronts->upper - own, 0)};
+    const double full = QPM_WISP_FADE * qpm_fmin(-front.bottom, front.top);
+    if (full > DBL_MIN) front.weight = qpm_fmin(qpm_fmin(-lo, hi) / full, 1);
+    return front;
+}
+
 static ramp find_levels(const qpm_reference *self, int32_t cell, double lo, double hi)
 {
     const qpm_vertices *all = &self->mesh->vertices;
     const qpm_sharpness sharpness = self->problem->fronts.sharpness;
     ramp front = {0};
     if (hi == lo || sharpness < QPM_WITH_FRONTS) return front;
-    if (sharpness == QPM_WITH_LEVELS) return (ramp){.bottom = lo, .top = hi, .weight = 1};
+    if (sharpness == QPM_WITH_LEVELS) return take_given_levels(&self->problem->fronts, self->primitive[cell], lo, hi);
     for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++)
         for (int32_t j = all->cell_start[all->corners[k].vertex]; j < all->cell_start[all->corners[k].vertex + 1]; j++)
             hear_corners(self, all->cells[j], self->primitive[cell], &front);
@@ -147,6 +150,10 @@ void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, d
     const int32_t end = mesh->side_start[cell + 1];
     const double per_flow = dt / mesh->volume[cell];
     ramp front = find_levels(self, cell, lo, hi);
+    if (self->problem->fronts.sharpness == QPM_WITH_LEVELS) {
+        lo = front.bottom;
+        hi = front.top;
+    }
     if (front.weight > 0) shape_ramp(self, cell, &front);
     double shift = 0; /* g . s */
     for (int32_t s = first; s < end; s++) {

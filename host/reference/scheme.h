@@ -141,8 +141,8 @@ double qpm_diffusing_out(qpm_reference *self, int32_t face);
 /* Fills self->at_vertex from self->primitive. */
 void qpm_look_at_vertices(qpm_reference *self);
 
-/* Widens problem->lo and problem->hi, from the range of the face neighbours to that of vertex bounds or of the levels.
- * False if the cell is flat. */
+/* Widens problem->lo and problem->hi, from the range of the face neighbours to that of vertex bounds. False if the cell
+ * is flat. */
 bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *problem);
 
 /* Sets the cell's entries of self->leaving, from its gradient and its front. */

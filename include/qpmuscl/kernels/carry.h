@@ -253,6 +253,15 @@ QPM_KERNEL qpm_real qpm_find_front(const qpm_arrays *arrays, int dim, const qpm_
     return qpm_min(beyond * qpm_inverse_where(is_front, (qpm_scalar)QPM_FRONT_FADE * range), qpm_splat(1));
 }
 
+/* The weight of the ramp between given levels; see QPM_WISP_FADE. */
+QPM_KERNEL qpm_real qpm_weigh_interface(const qpm_arrays *arrays, const qpm_carrier *cell)
+{
+    const qpm_span near = qpm_range_of_cell(arrays, cell->at);
+    const qpm_real full = (qpm_scalar)QPM_WISP_FADE * qpm_min(-cell->range.lo, cell->range.hi);
+    const qpm_real beyond = qpm_min(qpm_min(near.hi - cell->mean, cell->mean - near.lo), full);
+    return beyond * qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), full), full);
+}
+
 QPM_KERNEL qpm_span qpm_range_of_levels(const qpm_arrays *arrays, qpm_real mean)
 {
     const qpm_span range = {qpm_min(qpm_splat((qpm_scalar)arrays->vertices.fronts.lower), mean),
@@ -304,7 +313,8 @@ QPM_KERNEL void qpm_end_carrying(const qpm_arrays *arrays, int dim, const qpm_ca
     if (qpm_bits(needs_slabs)) qpm_carry_in_slabs(arrays, dim, cell, part, needs_slabs);
     if (sharpness < QPM_WITH_FRONTS) return;
     qpm_span levels = cell->range;
-    const qpm_real weight = sharpness == QPM_WITH_LEVELS ? qpm_splat(1) : qpm_find_front(arrays, dim, cell, &levels);
+    const qpm_real weight =
+        sharpness == QPM_WITH_LEVELS ? qpm_weigh_interface(arrays, cell) : qpm_find_front(arrays, dim, cell, &levels);
     if (qpm_bits(qpm_less(qpm_zero(), weight))) qpm_carry_ramp(arrays, dim, cell, levels, weight);
 }
 

@@ -18,6 +18,11 @@ typedef struct {
 #define QPM_FRONT_ONSET 0.6
 #define QPM_FRONT_FADE 0.3
 
+/* Between given levels, the ramp fades out in a cell that is fuller, or emptier, than all round it. Those say nothing
+ * of the side that its contents are on, and a ramp that leans upstream would hold them for ever. It has its full weight
+ * once the range passes the mean, on both sides, by this share of the mean's distance from the nearer level. */
+#define QPM_WISP_FADE 0.2
+
 /* A cell is flat if its range is within this share of the field's size, or within this many roundings of its value. */
 #define QPM_FLAT_SHARE 1e-14
 #define QPM_FLAT_ROUNDINGS 4
