@@ -94,6 +94,51 @@ static void a_message_is_cut_between_characters(void **state)
                        0);
 }
 
+static void a_study_of_files_with_latin_1_names_is_utf_8(void **state)
+{
+    (void)state;
+    (void)check_status(shell("$Q case smooth >caf\xE9.ini && $Q mesh triangles:0 --output m\xFC.msh && "
+                             "$Q study caf*.ini --mesh m*.msh --method qp --end 0.01 --output o"),
+                       0);
+    const char *table = read_text("o/caf\xC3\xA9_study.csv");
+    check_contains(table, "\nm\xC3\xBC.msh,");
+    check_contains(table, ",caf\xC3\xA9.ini,");
+}
+
+static void a_list_without_commas_is_told_so(void **state)
+{
+    (void)state;
+    for (const char *const *list = LIST("output.window=2 2.9 0 0.55", "output.window=-1 1, -1 1", "probes.a=2 .5");
+         *list; list++)
+        check_contains(check_status(shell("$Q run step --dry-run --set '%s'", *list), 2).err, "need commas");
+    check_contains(check_status(shell("$Q run step --dry-run --set 'probes.a=2 pi, 0'"), 2).err, "a product needs *");
+}
+
+static void a_setting_switches_the_error_off(void **state)
+{
+    (void)state;
+    (void)check_status(shell("$Q case rotation >a.ini"), 0);
+    check(JSON(run("--mesh triangles:0 --steps 1"), "l1_error") > 0, "the case has an error");
+    const outcome without = run("--mesh triangles:0 --steps 1 --set exact.u=");
+    check(count_of(without.out, "\"l1_error\"") == count_of(without.out, "\"l1_error\": null"), "%s", without.out);
+    check_contains(check_status(shell("$Q run sod --set exact.density="), 2).err, "needs a value");
+}
+
+static void a_shock_tube_has_no_lift_but_a_body_in_it_has(void **state)
+{
+    (void)state;
+    write_text("a.ini", "[mesh]\nsource=cartesian:10x4\n[equation]\ntype=euler\n[initial]\ndensity=x<0.3?1:0.125\n"
+                        "velocity-x=x<0.3?0.75:0\npressure=x<0.3?1:0.1\n[boundary in]\nwhere=x<1e-9\ntype=dirichlet\n"
+                        "density=1\nvelocity-x=0.75\npressure=1\n[boundary]\ntype=wall\n[time]\nend=0.01");
+    for (const char *const *options = LIST("", "--mesh cartesian:10", "--set 'boundary in.type=farfield'",
+                                           "--mesh tube:0.2 --set 'boundary in.where=x<-1+1e-9'");
+         *options; options++)
+        assert_int_equal(count_of(run(*options).out, "lift_coefficient"), 0);
+    /* The step's face is a quarter high, and its pressure and the end's are 0.9 below the stream's. */
+    check_near(JSON(run("--set 'mesh.omit=x>0.8 && y<0.25' --end 0"), "drag_coefficient"), -0.9 / (0.75 * 0.75 / 2),
+               1e-12);
+}
+
 /* Sound rings between the ends of this duct. Damping it is what lets the run stop so soon. */
 static void a_ringing_duct_settles_soon(void **state)
 {
@@ -115,6 +160,10 @@ int main(int count, char **arguments)
                                        TEST(su2_files_of_second_order_and_with_an_angle_are_read),
                                        TEST(what_would_go_unnoticed_is_said),
                                        TEST(a_message_is_cut_between_characters),
+                                       TEST(a_study_of_files_with_latin_1_names_is_utf_8),
+                                       TEST(a_list_without_commas_is_told_so),
+                                       TEST(a_setting_switches_the_error_off),
+                                       TEST(a_shock_tube_has_no_lift_but_a_body_in_it_has),
                                        TEST(a_ringing_duct_settles_soon)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

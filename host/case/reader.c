@@ -25,11 +25,22 @@ qpm_status qpm_require(const qpm_case_reader *reader, const qpm_entry *entry, bo
                          entry->value);
 }
 
+/* Whether a number starts at `offset`, with only spaces between it and the one before. */
+static bool follows_a_number(const char *text, size_t offset)
+{
+    size_t end = offset;
+    while (end > 0 && qpm_is_space(text[end - 1])) end--;
+    return end > 0 && end < offset && strchr("0123456789.", text[end - 1]) &&
+           (qpm_is_digit(text[offset]) || text[offset] == '.');
+}
+
 qpm_status qpm_read_list(qpm_case_reader *reader, const qpm_entry *entry, int most, qpm_expr *out, int *count)
 {
     if (!entry) return QPM_OK;
     size_t offset = 0;
     const qpm_status status = qpm_parse_list(&reader->scope, entry->value, most, out, count, &offset, reader->error);
+    if (status == QPM_ERR_INPUT && *count < most && follows_a_number(entry->value, offset))
+        (void)qpm_refuse(reader->error, "the values of %s need commas between them", entry->key);
     return qpm_at_place(status, qpm_place_within(entry->value_place, entry->value, offset), reader->error);
 }
 
@@ -102,6 +113,9 @@ qpm_status qpm_read_variables(qpm_case_reader *reader, int section, const char *
                               qpm_variables *out)
 {
     const qpm_variable *variables = reader->result->equation.variables;
+    bool has_any = false;
+    for (int k = 0; names[k]; k++) has_any = has_any || qpm_ini_find(&reader->ini, section, names[k]);
+    if (!has_any && section == qpm_section_of(reader, "exact")) return QPM_OK; /* settings have removed them all */
     for (int k = 0; names[k] && section >= 0; k++) {
         const qpm_section *heading = &reader->ini.sections[section];
         const qpm_entry *entry = qpm_ini_find(&reader->ini, section, names[k]);
