@@ -74,6 +74,18 @@ static void results_of_unknown_origin_are_kept(void **state)
         shell(RUN " --output a --set equation.gamma=1.3 --restart --frames 0 && test -e a/blast_0002.vtu"), 0);
 }
 
+static void studies_and_comparisons_keep_their_earlier_results(void **state)
+{
+    (void)state;
+    for (const char *const *command = LIST("study", "compare"); *command; command++) {
+        const char *run = text_of("$Q %s smooth --mesh triangles:0 --method qp --backend cpu --output o", *command);
+        const char *sums = check_status(shell("%s --end 0.1 >&2 && cd o && cksum *", run), 0).out;
+        check_contains(check_status(shell("%s --end 0.01 && %s --end 0.02 --overwrite", run, run), 0).err,
+                       "kept in o/smooth_");
+        assert_string_equal(shell("(cd o/*_earlier_1 && cksum *); ls -d o/*_earlier_2; rm -r o").out, sums);
+    }
+}
+
 static void copies_that_do_not_know_of_each_other_are_refused(void **state)
 {
     (void)state;
@@ -139,6 +151,7 @@ int main(int count, char **arguments)
                                        TEST(forgetting_the_restart_loses_nothing),
                                        TEST(only_the_same_problem_replaces_finished_results),
                                        TEST(results_of_unknown_origin_are_kept),
+                                       TEST(studies_and_comparisons_keep_their_earlier_results),
                                        TEST(copies_that_do_not_know_of_each_other_are_refused),
                                        TEST(one_file_of_a_split_mesh_is_not_the_whole),
                                        TEST(a_note_that_vtk_does_not_know_is_no_damage)};

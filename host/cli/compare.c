@@ -219,6 +219,7 @@ static qpm_status write_fields(const cli_options *options, const cli_subject *su
                                                     : self->ours.values[at] - self->theirs.values[at];
     }
     const qpm_path path = qpm_folder_path(folder, ".vtu");
+    QPM_TRY(cli_make_way(options, folder, error));
     QPM_TRY(qpm_folder_claim(folder, ".vtu", error));
     QPM_TRY(qpm_mesh_write_fields(subject->mesh, path.text, (int32_t)count, names, values, error));
     cli_note(options, "wrote %s, with both solutions and their difference", path.text);

@@ -15,6 +15,7 @@ static void print_line(const char *prefix, const char *message)
                  {" a restart", "--restart"},
                  {"another output folder", "--output"},
                  {"as the output folder", "--output"},
+                 {"overwrite would", "--overwrite"},
                  {"a later end time", "--end"},
                  {"name another mesh", "--mesh"},
                  {"as another mesh", "--mesh"}};

@@ -251,6 +251,7 @@ static qpm_status conduct(study *self)
     }
     (self->options->json ? print_json : print_table)(self);
     if (!writes) return QPM_OK;
+    QPM_TRY(cli_make_way(self->options, &self->folder, self->error));
     QPM_TRY(write_csv(self));
     QPM_TRY(write_plot(self, false));
     QPM_TRY(write_plot(self, true));

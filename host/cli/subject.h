@@ -2,6 +2,7 @@
 #ifndef QPM_CLI_SUBJECT_H
 #define QPM_CLI_SUBJECT_H
 
+#include "base/folder.h"
 #include "cli/commands.h"
 
 typedef struct {
@@ -18,5 +19,8 @@ void subject_close(cli_subject *subject);
 
 /* In place of any earlier mesh. With a NULL name, it is the case's own. */
 qpm_status subject_load_mesh(cli_subject *subject, const char *name, qpm_error *error);
+
+/* Moves the earlier results of a study or a comparison aside or, with --overwrite, deletes them. */
+qpm_status cli_make_way(const cli_options *options, qpm_folder *folder, qpm_error *error);
 
 #endif
