@@ -325,13 +325,11 @@ qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)
     return QPM_OK;
 }
 
-static qpm_status checkpoint_now(qpm_results *results, qpm_error *error)
+static bool has_state_of_frame(const qpm_results *results)
 {
-    qpm_moment now = {0};
-    qpm_status status = qpm_take_moment(results->session, &now, error);
-    if (status == QPM_OK) status = qpm_take_checkpoint(results, &now, NULL, error);
-    qpm_arena_free(&now.arena);
-    return status;
+    double lacks_it = !atomic_load(&results->writer.has_copy);
+    qpm_comm_max(results->session->ranks.comm, &lacks_it, 1);
+    return lacks_it == 0;
 }
 
 /* Passes on the status of a frame, after a failure of the disk with a checkpoint if that can be had. It is of the
@@ -367,9 +365,7 @@ qpm_status qpm_results_settle(qpm_results *results, qpm_error *error)
     const bool is_due = qpm_seconds() >= results->publish_after;
     if (status == QPM_OK)
         status = qpm_ranks_agree(&results->session->ranks, is_due ? publish(results, error) : QPM_OK, error);
-    double lacks_state = !atomic_load(&writer->has_copy);
-    if (status != QPM_OK) qpm_comm_max(results->session->ranks.comm, &lacks_state, 1);
-    if (lacks_state == 0) status = rescue(results, status, writer->conserved, error);
+    if (status != QPM_OK && has_state_of_frame(results)) status = rescue(results, status, writer->conserved, error);
     qpm_arena_free(&writer->state_arena);
     return status;
 }
@@ -385,9 +381,14 @@ qpm_status qpm_results_checkpoint(qpm_results *results, bool is_urgent, qpm_erro
     if (!results->has_checkpoints) return QPM_OK;
     if (is_urgent && results->writer.is_busy) {
         qpm_frame_await_copy(&results->writer);
-        QPM_TRY(checkpoint_now(results, error));
+        if (has_state_of_frame(results))
+            QPM_TRY(qpm_take_checkpoint(results, &results->of_frame, results->writer.conserved, error));
     }
     QPM_TRY(qpm_results_settle(results, error));
-    QPM_TRY(checkpoint_now(results, error));
+    qpm_moment now = {0};
+    qpm_status status = qpm_take_moment(results->session, &now, error);
+    if (status == QPM_OK) status = qpm_take_checkpoint(results, &now, NULL, error);
+    qpm_arena_free(&now.arena);
+    QPM_TRY(status);
     return qpm_ranks_agree(&results->session->ranks, publish(results, error), error);
 }

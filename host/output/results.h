@@ -53,7 +53,8 @@ qpm_status qpm_results_frame(qpm_results *results, qpm_error *error);
 qpm_status qpm_results_settle(qpm_results *results, qpm_error *error);
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error);
 
-/* An urgent one may be followed by a kill, so a first one is written without waiting for a frame. */
+/* An urgent one may be followed by a kill, so a first one is written without waiting for a frame, and is of that
+ * frame's time. */
 qpm_status qpm_results_checkpoint(qpm_results *results, bool is_urgent, qpm_error *error);
 
 #endif

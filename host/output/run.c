@@ -272,9 +272,9 @@ static void sum_up_steady_run(qpm_run *self)
                    verdict.what, 100 * verdict.change, 100 * session->description->tolerance);
     qpm_warn(&session->reporter,
              "the run has NOT settled in %" PRId64
-             " steps: %s. Raise max-steps in [time] and go on with a restart. If it swings to and fro, as a bow shock "
+             " steps: %s. Raise max-steps in [time]%s. If it swings to and fro, as a bow shock "
              "may, try bounds = %s; the flow may also have no steady state",
-             session->solver->clock.steps, cause,
+             session->solver->clock.steps, cause, self->results.has_checkpoints ? " and go on with a restart" : "",
              session->solver->problem.scheme.bounds == QPM_BOUNDS_MIDPOINT ? "range" : "midpoint");
 }
 
