@@ -131,6 +131,21 @@ static void prisms_are_written_as_hexahedra_and_read_back_as_prisms(void **state
     }
 }
 
+/* All that leaves on the right comes back on the left, so the total stays. */
+static void a_converted_mesh_keeps_its_periodic_sides(void **state)
+{
+    (void)state;
+    write_text("a.geo", "SetFactory(\"OpenCASCADE\");\nRectangle(1) = {0, 0, 0, 1, 1};\nMeshSize{:} = 0.3;\n"
+                        "Periodic Curve{2} = {4} Translate{1, 0, 0};\n");
+    write_text(
+        "a.ini",
+        "[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=x\n[boundary]\ntype=inflow\nu=0\n[time]\nend=2\n");
+    (void)check_status(shell("gmsh -2 a.geo -o a.msh && $Q mesh a.msh --output a.vtu"), 0);
+    check_near(JSON(check_status(shell("$Q run a.ini --mesh a.vtu --frames 0 --json"), 0), "totals", "u", "end"), 0.5,
+               1e-13);
+    check_contains(check_status(shell("$Q mesh a.vtu --output b.msh && $Q mesh b.msh"), 0).err, "does not pair");
+}
+
 static void polyhedra_are_refused_before_anything_is_written(void **state)
 {
     (void)state;
@@ -149,6 +164,7 @@ int main(int count, char **arguments)
                                        TEST(single_precision_rounds_the_fields_of_either_format),
                                        TEST(frames_can_have_the_exact_solution_and_the_error),
                                        TEST(prisms_are_written_as_hexahedra_and_read_back_as_prisms),
+                                       TEST(a_converted_mesh_keeps_its_periodic_sides),
                                        TEST(polyhedra_are_refused_before_anything_is_written)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -205,6 +205,7 @@ class Converter
             const double kind = size == 3 ? value(2) : 0;
             return add_group(note->GetName(), kind == 1   ? QPM_GROUP_CLOSED
                                               : kind == 2 ? QPM_GROUP_EMPTY
+                                              : kind == 3 ? QPM_GROUP_PAIRED
                                                           : QPM_GROUP_PLAIN);
         }
         return add_group("#" + std::to_string(std::llround(tag)), QPM_GROUP_PLAIN);

@@ -24,14 +24,19 @@ qpm_status qpm_mesh_read(const char *source, const qpm_case *description, qpm_me
                               error ? error : &unwanted);
 }
 
-static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, int group)
+static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, int64_t tag, int group)
 {
     static const int prism_order[6] = {0, 2, 1, 3, 5, 4}; /* Gmsh's prism is the mirror image of VTK's */
     const int shape = cells->shapes[number];
-    fprintf(stream, "%" PRId64 " %d 2 %d %d", number + 1, qpm_gmsh_number_of(shape), group, group);
+    fprintf(stream, "%" PRId64 " %d 2 %d %d", tag, qpm_gmsh_number_of(shape), group, group);
     for (int k = 0; k < qpm_node_count(cells, number); k++)
         fprintf(stream, " %d", 1 + cells->nodes[cells->starts[number] + (shape == QPM_PRISM ? prism_order[k] : k)]);
     fputc('\n', stream);
+}
+
+static bool is_paired_side(const qpm_mesh *mesh, const qpm_mesh_source *source, int64_t element)
+{
+    return element >= mesh->cell_count && source->group_kinds[source->group[element]] == QPM_GROUP_PAIRED;
 }
 
 /* Version 2.2, which keeps cells of mixed shapes in their order. */
@@ -45,18 +50,22 @@ static qpm_status write_msh(const qpm_mesh *mesh, const qpm_mesh_source *source,
                               qpm_label_cell(mesh, c).text, qpm_shape_name(cells->shapes[c]));
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, error));
-    fprintf(text.stream, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n%d\n", domain);
+    fprintf(text.stream, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n%d\n", domain - mesh->paired_count);
     for (int g = 0; g < source->group_count; g++)
-        fprintf(text.stream, "%d %d \"%s\"\n", mesh->dim - 1, g + 1, source->group_names[g]);
+        if (source->group_kinds[g] != QPM_GROUP_PAIRED)
+            fprintf(text.stream, "%d %d \"%s\"\n", mesh->dim - 1, g + 1, source->group_names[g]);
     fprintf(text.stream, "%d %d \"domain\"\n$EndPhysicalNames\n$Nodes\n%" PRId64 "\n", mesh->dim, domain,
             cells->point_count);
     for (int64_t p = 0; p < cells->point_count; p++) {
         const double *x = cells->points + 3 * p;
         fprintf(text.stream, "%" PRId64 " %.17g %.17g %.17g\n", p + 1, x[0], x[1], x[2]);
     }
-    fprintf(text.stream, "$EndNodes\n$Elements\n%" PRId64 "\n", cells->cell_count);
-    for (int64_t e = 0; e < cells->cell_count; e++)
-        print_element(text.stream, cells, e, e < mesh->cell_count ? domain : source->group[e] + 1);
+    int64_t count = 0;
+    for (int64_t e = 0; e < cells->cell_count; e++) count += !is_paired_side(mesh, source, e);
+    fprintf(text.stream, "$EndNodes\n$Elements\n%" PRId64 "\n", count);
+    for (int64_t e = 0, number = 0; e < cells->cell_count; e++)
+        if (!is_paired_side(mesh, source, e))
+            print_element(text.stream, cells, e, ++number, e < mesh->cell_count ? domain : source->group[e] + 1);
     fputs("$EndElements\n", text.stream);
     return qpm_draft_save(&text, path, error);
 }
@@ -66,6 +75,9 @@ static void tell_of_losses(const qpm_mesh *mesh, const qpm_reporter *reporter)
     if (mesh->array_count)
         qpm_warn(reporter, "the .msh file lacks the mesh's %d array%s, such as \"%s\"; a .vtu file keeps them",
                  mesh->array_count, mesh->array_count > 1 ? "s" : "", mesh->arrays[0].name);
+    if (mesh->paired_count)
+        qpm_warn(reporter,
+                 "the .msh file does not pair the mesh's periodic sides, so a case must name them; a .vtu file does");
     for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++)
         if (group->kind == QPM_GROUP_EMPTY || group->lies_between_cells)
             qpm_warn(reporter, "a .msh file cannot say that the group \"%s\" is %s; a .vtu file can", group->name,
