@@ -197,7 +197,7 @@ static void a_frame_can_start_a_run(void **state)
                "[mesh]\nsource = o/blast_0001.vtu\n[equation]\ntype = advection\nvelocity-x = array(\"velocity\", 0)\n"
                "velocity-y = array(velocity, y)\n[initial]\nu = array(\"density\")\n[boundary]\ntype = "
                "outflow\n[time]\nend = 0.1\n");
-    check_contains(check_status(shell("$Q run dye.ini --frames 1"), 0).err, "not free of divergence");
+    check_contains(check_status(shell("$Q run dye.ini --frames 1"), 0).err, "does not balance in the cells");
     assert_memory_equal(read_frame("out/dye/dye_0000.vtu").arrays[0].values,
                         read_frame("o/blast_0001.vtu").arrays[0].values, sizeof(double[40]));
     check_contains(check_status(shell("head -c 900 o/blast_0001.vtu > cut.vtu; $Q mesh cut.vtu"), 2).err,
