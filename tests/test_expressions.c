@@ -185,7 +185,7 @@ static void a_signals_polyline_has_its_integral(void **state)
     for (int k = 0; k < COUNT(cases); k++) {
         qpm_signal signal;
         const qpm_expr expr = parse(cases[k].text);
-        check_ok(qpm_trace_signal(&graph, expr, 100, &graph.arena, &signal, &last_error));
+        check_ok(qpm_trace_signal(&graph, expr, (qpm_interval){0, 100}, &graph.arena, &signal, &last_error));
         double integral = 0;
         for (int j = 1; j < signal.count; j++)
             integral += (signal.times[j] - signal.times[j - 1]) * (signal.values[j] + signal.values[j - 1]) / 2;

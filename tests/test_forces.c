@@ -84,8 +84,6 @@ static void a_step_stops_where_a_source_is_switched_on(void **state)
     check_ok(qpm_solver_advance(solver, 10, 1000, &last_error));
     check_near(statistics_of(solver).total[0], 0.45 * 7.7, 1e-3);
     check_silent();
-    check_ok(qpm_solver_advance(solver, 1001, 1000, &last_error));
-    check_contains(said, "passed the case's end");
     qpm_solver_destroy(solver);
 }
 

@@ -82,6 +82,19 @@ static void projections_narrow_data_and_open_boundaries_have_the_same_bits(void 
     }
 }
 
+static void narrow_data_that_move_have_the_same_bits_after_a_restart(void **state)
+{
+    (void)state;
+    write_text("a.ini",
+               "[mesh]\nsource=triangles:0\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=0\n[source]\n"
+               "u=1e5*(hypot(x-8*t,y-0.1-7*t)<1e-3)+sin(400*(y-t))\n[boundary xmin]\ntype=dirichlet\n"
+               "u=abs(y-9*t)<1e-3\n[boundary]\ntype=outflow\n[time]\nend=0.1");
+    const char *run = text_of("$Q run a.ini --frames 1 --backend %s", backend);
+    (void)check_status(shell("%s --output alone && %s --output together --steps 31", run, run), 0);
+    (void)check_status(shell(MPIRUN " -n 3 %s --output together --restart", run), 0);
+    check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+}
+
 static void tracers_in_stored_flows_have_the_same_bits(void **state)
 {
     (void)state;
@@ -174,7 +187,8 @@ static void an_error_on_one_rank_ends_all_with_one_message(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {TEST(tracers_in_stored_flows_have_the_same_bits),
+    const struct CMUnitTest tests[] = {TEST(narrow_data_that_move_have_the_same_bits_after_a_restart),
+                                       TEST(tracers_in_stored_flows_have_the_same_bits),
                                        TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
                                        TEST(vtkhdf_frames_are_one_file_on_any_number_of_ranks),

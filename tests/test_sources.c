@@ -73,11 +73,115 @@ static void a_narrow_inlet_has_its_total(void **state)
     check_near(flows_of(solved(GAS, "cartesian:5x10", jet), "xmin").flow[0], -10 - 0.008 * 50, 0.005);
 }
 
-static void a_narrow_source_that_moves_gets_a_warning(void **state)
+static void a_faint_spot_is_found_beside_a_plume(void **state)
 {
     (void)state;
-    (void)solved(AT_REST, "cartesian:10x10", LIST("source.u=hypot(x-t,y-0.5)<0.02", "scheme.dt=0.1"));
-    check_contains(said, "too narrow for the mesh");
+    const char *spot = "10*(hypot(x-0.31,y-0.41)<5e-4)";
+    const double mean = 10 * M_PI * 25e-8 * 64;
+    for (const char *const *form = LIST("(x>0.5)+%", "3*(%/3-(x>0.6))", "x>0.5?y:%", "max(%,x-0.5)"); *form; form++) {
+        const char *mark = strchr(*form, '%');
+        const char *formula = text_of("%.*s%s%s", (int)(mark - *form), *form, spot, mark + 1);
+        for (const char *const *kind = LIST("initial", "source"); *kind; kind++) {
+            qpm_solver *solver =
+                solved(AT_REST, "cartesian:8x8", LIST(text_of("%s.u=%s", *kind, formula), "scheme.dt=1"));
+            check_near(value_near(solver, "u", 0.31, 0.41, 0), mean, 0.02 * mean);
+            check_silent();
+        }
+    }
+    qpm_solver *gas =
+        solved(GAS, "cartesian:8x8", LIST(text_of("initial.density=1+(x>0.5)+%s", spot), "time.end=1e-9"));
+    check_near(value_near(gas, "density", 0.31, 0.41, 0), 1 + mean, 0.02 * mean);
+}
+
+static void any_number_of_narrow_sources_have_their_totals(void **state)
+{
+    (void)state;
+    const char *sum = "source.u=0";
+    for (int k = 1; k <= 11; k++) sum = text_of("%s+(1+%d*t)*(hypot(x-%g,y-0.43)<1e-4)/(pi*1e-8)", sum, k, 0.083 * k);
+    check_near(total_of(solved(AT_REST, "cartesian:8x8", LIST(sum, "scheme.dt=0.5")), 0), 11 + 33, 0.4);
+    check_silent();
+}
+
+static void a_thin_sheet_has_its_total_and_a_thinner_line_is_refused(void **state)
+{
+    (void)state;
+    if (strcmp(backend, "cpu") != 0 || with_hancock) return; /* it is all set-up */
+    const char *sheet = "initial.u=(abs(x+0.3*y-0.1*z-0.53)<1e-7)/2e-7";
+    check_near(total_of(solved(AT_REST, "cartesian:3x3x3", LIST(sheet)), 0), 1, 0.01);
+    check_silent();
+    const char *const *line = LIST("mesh.source=cartesian:2x2x2", "initial.u=hypot(x-0.43-z/10,y-0.52)<1e-8");
+    check_contains(refusal_of(AT_REST, line), "too thin");
+    const char *const rough[] = {"initial.u=mod(43758.5453*sin(12.9898*x+78.233*y),1)",
+                                 "initial.u=sin(3000*(x+y/3))>0"};
+    for (int k = 0; k < COUNT(rough); k++) {
+        check_near(total_of(solved(AT_REST, "cartesian:4x4", LIST(rough[k])), 0), 0.5, 0.01);
+        check_silent();
+    }
+}
+
+static void a_source_that_moves_lays_down_its_total_along_its_track(void **state)
+{
+    (void)state;
+    /* The first crosses the middle half of a row of cells, and the others the whole row within a hundredth of the run.
+     */
+    const char *const sources[] = {"(hypot(x-0.25-t/2,y-0.56)<1e-4)/(pi*1e-8)",
+                                   "t>0.2 ? 100*(hypot(x-100*(t-0.37),y-0.56)<1e-3)/(pi*1e-6) : 0",
+                                   "100*exp(-((x-100*(t-0.37))/0.2)^2)/(0.2*sqrt(pi))*8*(abs(y-0.5625)<0.0625)"};
+    for (int k = 0; k < COUNT(sources); k++) {
+        for (const char *const *step = LIST("scheme.dt=0.5", "equation.velocity-x=1e-9"); *step; step++) {
+            if (on_simulator() && !strstr(*step, "dt")) continue;
+            qpm_solver *solver =
+                solved(AT_REST, "cartesian:8x8",
+                       LIST(text_of("source.u=%s", sources[k]), *step, "boundary.type=dirichlet", "boundary.u=0"));
+            check_near(total_of(solver, 0), 1, 0.01);
+            for (int i = 0; i < 8; i++)
+                check_near(value_near(solver, "u", (i + 0.5) / 8, 0.56, 0), k ? 8 : i >= 2 && i < 6 ? 16 : 0, 1);
+            check(!strstr(said, "warning"), "%s", said);
+        }
+    }
+    const char *sink = "source.u=hypot(x-0.25-t/2,y-0.56)<1e-4 ? 1/(pi*1e-8) : -0.1*u";
+    check_near(total_of(solved(AT_REST, "cartesian:8x8", LIST(sink, "scheme.dt=1")), 0), 10 - 10 * exp(-0.1), 0.01);
+    const char *ball = "source.u=((x-0.2-t/2)^2+(y-0.4-t/7)^2+(z-0.5)^2<1e-6)/(4/3*pi*1e-9)";
+    check_near(total_of(solved(AT_REST, "cartesian:2x2x2", LIST(ball, "scheme.dt=1")), 0), 1, 0.01);
+}
+
+static void an_inlet_that_moves_has_its_total(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=2\n[boundary xmin]\ntype=dirichlet\n"
+                       "u=abs(y-0.21-6*t)<1e-3?502:2\n[boundary]\ntype=outflow\n[time]\nend=0.1";
+    qpm_solver *solver = solved(text, "cartesian:10x5", NULL);
+    check_near(passed_of(solver, "xmin", 0), -0.3, 1e-3);
+    check_near(value_near(solver, "u", 0.05, 0.1, 0), 2, 1e-12);
+}
+
+static void a_gust_that_moves_limits_the_step_and_a_long_wave_does_not(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=1\n[boundary]\ntype=dirichlet\nu=1\n[time]\nend=0.5";
+    const char *gust = "equation.velocity-x=0.1+exp(-((y-200*(t-0.317))/0.2)^2)";
+    check_near(passed_of(solved(text, "cartesian:4x8", LIST(gust, "boundary xmin.type=dirichlet", "boundary xmin.u=1")),
+                         "xmin", 0),
+               -0.05 - 1e-3 * sqrt(M_PI), 2e-5);
+    const int64_t steps = qpm_solver_steps(solved(text, "cartesian:12x4", NULL));
+    const char *const *waves = LIST("source.u=sin(2*pi*(x+y-t))", "boundary.u=cos(2*pi*(y-t))");
+    assert_int_equal(qpm_solver_steps(solved(text, "cartesian:12x4", waves)), steps);
+}
+
+static void data_are_followed_beyond_the_end(void **state)
+{
+    (void)state;
+    for (const char *const *source = LIST("1000*(t>5.3&&t<5.301)", "100*exp(-((x-100*(t-5.3))/0.2)^2)/(0.2*sqrt(pi))",
+                                          "10*(abs(x-10*(t-5.3))<1e-4)/2e-4");
+         *source; source++) {
+        const char *const *settings = LIST("mesh.source=cartesian:8", text_of("source.u=%s", *source), "scheme.dt=1");
+        qpm_solver *solver = make_solver(AT_REST, NULL, settings, options_for(backend));
+        check_ok(qpm_solver_advance(solver, 9, -1, &last_error));
+        check_near(total_of(solver, 0), 1, 0.01);
+        check(!strstr(said, "warning"), "%s", said);
+        qpm_solver_destroy(solver);
+    }
 }
 
 static void means_have_the_symmetries_of_the_mesh(void **state)
@@ -276,7 +380,13 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(a_spot_has_its_total_wherever_it_lies),
                                        SOLVING_TEST(a_narrow_inlet_has_its_total),
-                                       SOLVING_TEST(a_narrow_source_that_moves_gets_a_warning),
+                                       SOLVING_TEST(a_faint_spot_is_found_beside_a_plume),
+                                       SOLVING_TEST(any_number_of_narrow_sources_have_their_totals),
+                                       SOLVING_TEST(a_thin_sheet_has_its_total_and_a_thinner_line_is_refused),
+                                       SOLVING_TEST(a_source_that_moves_lays_down_its_total_along_its_track),
+                                       SOLVING_TEST(an_inlet_that_moves_has_its_total),
+                                       SOLVING_TEST(a_gust_that_moves_limits_the_step_and_a_long_wave_does_not),
+                                       SOLVING_TEST(data_are_followed_beyond_the_end),
                                        SOLVING_TEST(means_have_the_symmetries_of_the_mesh),
                                        SOLVING_TEST(a_point_releases_its_amount_and_its_rate),
                                        SOLVING_TEST(brief_forcing_is_resolved),

@@ -74,7 +74,7 @@ static qpm_status rate_at(const survey *self, double time, double *rate, qpm_err
 static qpm_status sample_rates(const survey *self, double end, double rates[1 + PERIODS], qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
-    const bool varies = problem->depends_on_time && !problem->binding->flow_time_count;
+    const bool varies = problem->binding->forcing_count && !problem->binding->flow_time_count;
     QPM_TRY(take_state(self, error));
     QPM_TRY(rate_at(self, 0, &rates[0], error));
     for (int k = 0; k < PERIODS; k++) {

@@ -28,4 +28,14 @@ typedef struct {
 qpm_terms qpm_separate(qpm_graph *graph, qpm_expr expr);
 qpm_expr qpm_sum_of_terms(qpm_graph *graph, const qpm_terms *terms);
 
+/* A factor depends on t and the state alone. A shape is a function of the position, which moves if it depends on t too.
+ */
+typedef struct {
+    qpm_expr factor, shape;
+} qpm_summand;
+
+/* summands.c: an expression as a sum of such products, in an array of the graph's arena. Unlike qpm_separate, it takes
+ * any number of them, and each part that moves is one by itself. Returns their number. */
+int qpm_list_summands(qpm_graph *graph, qpm_expr expr, qpm_summand **summands);
+
 #endif

@@ -23,7 +23,7 @@ enum {
     QPM_INPUT_COUNT = QPM_INPUT_STATE + QPM_MAX_STATE
 };
 
-enum { QPM_ON_SPACE = 1, QPM_ON_TIME = 2, QPM_ON_ARRAYS = 4, QPM_ON_STATE = 8 };
+enum { QPM_ON_SPACE = 1, QPM_ON_TIME = 2, QPM_ON_ARRAYS = 4, QPM_ON_STATE = 8, QPM_ON_TABLES = 16 };
 enum { QPM_ON_STEP = QPM_ON_TIME | QPM_ON_STATE }; /* what changes during a run */
 
 typedef struct {

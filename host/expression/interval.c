@@ -1,17 +1,10 @@
 #include "expression/interval.h"
 
-#include "base/numeric.h"
-
 static const qpm_interval anything = {-HUGE_VAL, HUGE_VAL};
 
 static qpm_interval between(double a, double b)
 {
     return isnan(a) || isnan(b) ? anything : (qpm_interval){qpm_fmin(a, b), qpm_fmax(a, b)};
-}
-
-static qpm_interval hull(qpm_interval a, qpm_interval b)
-{
-    return (qpm_interval){qpm_fmin(a.lo, b.lo), qpm_fmax(a.hi, b.hi)};
 }
 
 static bool holds(qpm_interval a, double value) { return a.lo <= value && value <= a.hi; }
@@ -29,7 +22,8 @@ static double operate(int operation, double a, double b)
 static qpm_interval at_corners(int operation, qpm_interval a, qpm_interval b)
 {
     const qpm_interval first = between(operate(operation, a.lo, b.lo), operate(operation, a.hi, b.lo));
-    return is_exact(b) ? first : hull(first, between(operate(operation, a.lo, b.hi), operate(operation, a.hi, b.hi)));
+    return is_exact(b) ? first
+                       : qpm_hull(first, between(operate(operation, a.lo, b.hi), operate(operation, a.hi, b.hi)));
 }
 
 static qpm_interval magnitude(qpm_interval a)
@@ -67,13 +61,13 @@ static qpm_interval remainder_of(qpm_interval a, qpm_interval b)
 {
     const qpm_interval ratio = at_corners(QPM_OP_DIVIDE, a, b);
     if (!holds(b, 0) && floor(ratio.lo) == floor(ratio.hi)) return at_corners(QPM_OP_MOD, a, b);
-    return hull(b, qpm_exactly(0));
+    return qpm_hull(b, qpm_exactly(0));
 }
 
 static qpm_interval bound(int operation, qpm_interval a, qpm_interval b, qpm_interval c, bool is_square)
 {
     const qpm_interval unused = qpm_exactly(0);
-    if (operation == QPM_OP_SELECT) return !holds(a, 0) ? b : is_exact(a) ? c : hull(b, c);
+    if (operation == QPM_OP_SELECT) return !holds(a, 0) ? b : is_exact(a) ? c : qpm_hull(b, c);
     if (is_exact(a) && is_exact(b)) {
         const double value = operate(operation, a.lo, b.lo);
         return between(value, value);

@@ -1,14 +1,11 @@
 #include "expression/signal.h"
 
-#include "base/numeric.h"
-#include "expression/interval.h"
-
 enum { GUESSES = 32, MOST_KINKS = 1 << 16, MOST_STRETCHES = 1 << 19 };
 
 typedef struct {
     qpm_program program;
-    double end;
-    double size; /* the integral of the function's magnitude, or 0 while it is unknown */
+    double start, end; /* the times in this file count from the start */
+    double size;       /* the integral of the function's magnitude, or 0 while it is unknown */
     int32_t stretches;
     qpm_arena *arena;
     qpm_signal *signal;
@@ -17,7 +14,7 @@ typedef struct {
 static qpm_interval range_over(const tracer *self, double from, double to)
 {
     qpm_interval range = {0, 0};
-    qpm_bound_program(self->program, (qpm_interval){from, to}, NULL, &range);
+    qpm_bound_program(self->program, (qpm_interval){self->start + from, self->start + to}, NULL, &range);
     return range;
 }
 
@@ -169,10 +166,11 @@ static void judge_kinks(qpm_signal *signal, double end)
     }
 }
 
-qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, double end, qpm_arena *arena, qpm_signal *signal,
-                            qpm_error *error)
+qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, qpm_interval span, qpm_arena *arena,
+                            qpm_signal *signal, qpm_error *error)
 {
-    tracer self = {.end = end, .arena = arena, .signal = signal};
+    const double end = span.hi - span.lo;
+    tracer self = {.start = span.lo, .end = end, .arena = arena, .signal = signal};
     *signal = (qpm_signal){0};
     QPM_TRY(qpm_compile(graph, &expr, 1, NULL, arena, &self.program, error));
     /* The tolerances follow from the function's size, which a few samples guess and a first pass finds. */

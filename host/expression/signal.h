@@ -2,10 +2,11 @@
 #ifndef QPM_EXPRESSION_SIGNAL_H
 #define QPM_EXPRESSION_SIGNAL_H
 
-#include "expression/graph.h"
+#include "expression/interval.h"
 
 typedef struct {
-    double *times; /* of the kinks, from 0. They stop short of the end if there would be too many */
+    double
+        *times; /* of the kinks, since the start of the span. They stop short of the end if there would be too many */
     double *values;
     double *steps; /* the longest that may pass over each kink; 0 at a jump */
     int32_t count;
@@ -13,7 +14,7 @@ typedef struct {
 } qpm_signal;
 
 /* `expr` depends on t alone. The arrays are of `arena`. */
-qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, double end, qpm_arena *arena, qpm_signal *signal,
-                            qpm_error *error);
+qpm_status qpm_trace_signal(const qpm_graph *graph, qpm_expr expr, qpm_interval span, qpm_arena *arena,
+                            qpm_signal *signal, qpm_error *error);
 
 #endif

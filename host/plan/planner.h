@@ -18,6 +18,12 @@ typedef struct {
     double filled; /* by the host; the rest takes no memory until a step writes it */
 } qpm_plan_bytes;
 
+/* What the columns of a varying datum are computed from. Those of the flows have no locations, as they are many. */
+typedef struct {
+    qpm_columns columns;
+    qpm_locations locations;
+} qpm_data_origin;
+
 typedef struct qpm_planner qpm_planner;
 
 /* What a scheme says about itself; see host/schemes. */
@@ -43,7 +49,7 @@ struct qpm_planner {
     int64_t owned_sides;
     qpm_stretch *stretches;
     int32_t stretch_count;
-    qpm_columns flow_columns; /* what the flows are computed from, if they vary */
+    qpm_data_origin *origins; /* [varying datum of the plan] */
 
     bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
     qpm_plan_bytes bytes;

@@ -69,7 +69,8 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
         return qpm_out_of_memory(error, "preparing the case's data");
     memcpy(code, program.code, (size_t)program.length * sizeof *code);
     varying->program.length = program.length;
-    if (target == QPM_TO_FACES) planner->flow_columns = columns;
+    planner->origins[varying - planner->plan.varying] =
+        (qpm_data_origin){columns, target == QPM_TO_FACES ? (qpm_locations){0} : locations};
     return qpm_evaluate(&problem->evaluator, columns.parts, columns.count, 0, locations,
                         (qpm_table){values, varying->column_step, 0, false}, error);
 }
@@ -111,7 +112,7 @@ qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_a
     const qpm_plan *plan = &planner->plan;
     const qpm_varying_data *varying = plan->arrays.flows_vary ? plan->varying : NULL; /* the flows come first */
     const qpm_columns fixed = {1, {in_units_of(&problem->graph, problem->binding->face_flow, plan->units.flow)}};
-    const qpm_columns *columns = varying ? &planner->flow_columns : &fixed;
+    const qpm_columns *columns = varying ? &planner->origins[0].columns : &fixed;
     const int64_t step = varying ? varying->column_step : planner->side_count;
     const size_t size = varying ? sizeof(double) : qpm_real_size(plan);
     const qpm_table table = {qpm_allocate(arena, columns->count * step, size), step, 0, size == sizeof(float)};
@@ -170,7 +171,8 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides, qpm_error *error)
 {
     planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, problem->binding->condition_count + 3);
-    if (!planner->plan.varying) return qpm_out_of_memory(error, "preparing the case's data");
+    planner->origins = QPM_NEW(&planner->arena, qpm_data_origin, problem->binding->condition_count + 3);
+    if (!planner->plan.varying || !planner->origins) return qpm_out_of_memory(error, "preparing the case's data");
     if (problem->equation->velocity[0]) QPM_TRY(add_face_flows(planner, problem, error));
     if (problem->source_count)
         QPM_TRY(add_sources(planner, problem, problem->source, problem->source_count, QPM_TO_SOURCES, error));

@@ -1,14 +1,18 @@
 /* Each location is first sampled with a coarse rule, and again with a fine one if its data are rough. Interval
  * arithmetic then bounds what could hide between the samples. Where that is more than a small share of all that the
- * data hold, the location is searched: bisected until no piece could hide as much. */
+ * data hold, the location is searched: bisected until no piece could hide as much. A narrow term is searched for by
+ * itself, so that it is found however little of the whole it holds. */
 #include "problem/averages.h"
 
-#include "expression/interval.h"
 #include "mesh/shape.h"
+#include "problem/bisection.h"
+#include "problem/narrow_terms.h"
 #include "qpmuscl/kernels/equations.h"
 
-enum { CHUNK = 128, MOST_ROUNDS = 60, MOST_PIECES = 300000, MOST_HALVINGS = 44 };
+enum { CHUNK = 128, MOST_ROUNDS = 60, MOST_PIECES = 300000 };
 #define HIDDEN_SHARE 1e-4
+#define LIMIT_RATIO 0.0731 /* from one round to the next */
+#define SCATTER_SHARE 3e-3 /* pieces that could hide more than this are too coarse for scattered points */
 
 typedef struct {
     qpm_cut cut;
@@ -29,58 +33,39 @@ typedef struct {
     double *sampled_means, *sampled_distance; /* as they were before the search */
     bool has_searched;                        /* on a fine mesh it seldom has to, and those two then take no memory */
     double content[QPM_MAX_UNKNOWNS];
-    double limit[QPM_MAX_UNKNOWNS]; /* on measure * width of the bounds, in a piece that is not split */
-    double range[QPM_MAX_UNKNOWNS]; /* of the means, which stands in for the width where there are no bounds */
+    qpm_search_rule rules[QPM_MAX_UNKNOWNS];
+    bool is_too_thin;
+    qpm_guide *guides;
+    int guide_count;
+    bool *is_guided; /* [location]: one of them was found there */
 } averager;
 
 enum { UNPHYSICAL = 1, NOT_FINITE = 2 };
-
-/* Of one round of the search. */
-typedef struct {
-    double pieces;
-    double abandoned;                /* locations */
-    double hidden[QPM_MAX_UNKNOWNS]; /* what the jumps that are left could hide */
-} search_totals;
 
 /* One thread's work on a location. */
 typedef struct {
     const averager *self;
     const qpm_rule *rule;
-    double location_width[QPM_MAX_UNKNOWNS];
-    search_totals totals;
-    qpm_sampler sampler;
+    qpm_search search;
 } worker;
 
-static qpm_region region_of(const averager *self, int32_t location)
+static int threads_of(const qpm_averaging *job)
 {
-    const int32_t item = qpm_location_item(self->job->locations, location);
-    if (self->job->locations.kind == QPM_AT_CELLS) return (qpm_region){item, -1};
-    return (qpm_region){self->mesh->faces[item / 2].cell[0], self->job->facets[item / 2]};
+    return qpm_threads_for(job->evaluator->host.threads, 4 * job->locations.count);
 }
 
-static void bound_over(const worker *work, qpm_box box, double *widths)
+static worker new_worker(const averager *self)
 {
-    const averager *self = work->self;
-    qpm_interval inputs[QPM_INPUT_TABLE];
-    qpm_interval bounds[QPM_MAX_UNKNOWNS];
-    for (int k = 0; k < 3; k++) inputs[k] = (qpm_interval){box.lo.at[k], box.hi.at[k]};
-    for (int k = 3; k < QPM_INPUT_TABLE; k++) inputs[k] = qpm_exactly(work->sampler.location_inputs[k]);
-    qpm_bound_program(self->program, qpm_exactly(self->job->time), inputs, bounds);
-    for (int f = 0; f < self->job->count; f++)
-        widths[f] = isfinite(bounds[f].hi - bounds[f].lo) ? bounds[f].hi - bounds[f].lo : HUGE_VAL;
-}
-
-/* The box is shrunk a little, so that a jump along its side does not count. */
-static void find_widths(const worker *work, qpm_box box, double *widths)
-{
-    const qpm_vec3 margin = qpm_vec3_scale(1e-9, qpm_vec3_sub(box.hi, box.lo));
-    bound_over(work, (qpm_box){qpm_vec3_add(box.lo, margin), qpm_vec3_sub(box.hi, margin)}, widths);
+    return (worker){.self = self,
+                    .search = {.sampler = {.job = self->job, .program = self->program},
+                               .leaf_rule = &self->leaf_rule,
+                               .rules = self->rules}};
 }
 
 static void sample_piece(void *context, const qpm_simplex *piece)
 {
     worker *work = context;
-    qpm_sample_simplex(&work->sampler, work->rule, piece);
+    qpm_sample_simplex(&work->search.sampler, work->rule, piece);
 }
 
 static const sampling *sampling_of(const averager *self, const sampling choices[2], qpm_region region)
@@ -127,7 +112,7 @@ static bool is_whole(const averager *self, int32_t location)
 {
     double area = 0;
     if (self->job->locations.kind == QPM_AT_CELLS || !self->mesh->contact_count) return true;
-    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_AT_EDGES, add_measure, &area);
+    qpm_cut_region(self->mesh, qpm_region_of(self->job, location), QPM_CUT_AT_EDGES, add_measure, &area);
     return area <= 1.05 * qpm_location_measure(self->mesh, self->job->locations, location);
 }
 
@@ -155,7 +140,7 @@ static void find_constant(const worker *work, const qpm_box *boxes, int count, b
     const qpm_vec3 size = qpm_vec3_sub(all.hi, all.lo);
     if (count < FEWEST || size.at[0] + size.at[1] + size.at[2] > 2 * sizes) return;
     double widths[QPM_MAX_UNKNOWNS];
-    bound_over(work, all, widths);
+    qpm_bound_widths(&work->search, all, widths);
     bool holds = true;
     for (int f = 0; f < work->self->job->count; f++) holds = holds && widths[f] == 0;
     if (holds) memset(is_constant, true, (size_t)count * sizeof *is_constant);
@@ -171,27 +156,27 @@ static void sample_chunk(worker *work, int32_t first, int count)
     double widths[CHUNK][QPM_MAX_UNKNOWNS];
     qpm_box boxes[CHUNK];
     bool is_constant[CHUNK] = {false};
-    for (int k = 0; k < count; k++) boxes[k] = qpm_region_box(self->mesh, region_of(self, first + k));
+    for (int k = 0; k < count; k++) boxes[k] = qpm_region_box(self->mesh, qpm_region_of(self->job, first + k));
     if (self->reads_only_places) find_constant(work, boxes, count, is_constant);
     for (int k = 0; k < count; k++) {
-        const qpm_region region = region_of(self, first + k);
-        qpm_sample_location(&work->sampler, first + k, &tallies[k]);
+        const qpm_region region = qpm_region_of(self->job, first + k);
+        qpm_sample_location(&work->search.sampler, first + k, &tallies[k]);
         if (is_constant[k] || !is_whole(self, first + k)) memset(widths[k], 0, sizeof widths[k]);
-        else find_widths(work, boxes[k], widths[k]);
-        if (is_flat(job, first + k, widths[k])) qpm_sample_centre(&work->sampler);
+        else qpm_find_widths(&work->search, boxes[k], widths[k]);
+        if (is_flat(job, first + k, widths[k])) qpm_sample_centre(&work->search.sampler);
         else sample(work, self->coarse, region);
     }
-    qpm_flush_samples(&work->sampler);
+    qpm_flush_samples(&work->search.sampler);
     for (int k = 0; k < count; k++) {
-        const qpm_region region = region_of(self, first + k);
+        const qpm_region region = qpm_region_of(self->job, first + k);
         const sampling *fine = sampling_of(self, self->fine, region);
         const sampling *coarse = sampling_of(self, self->coarse, region);
         if ((fine->cut == coarse->cut && fine->rule.count <= coarse->rule.count) || !is_rough(&tallies[k], job->count))
             continue;
-        qpm_sample_location(&work->sampler, first + k, &tallies[k]);
+        qpm_sample_location(&work->search.sampler, first + k, &tallies[k]);
         sample(work, self->fine, region);
     }
-    qpm_flush_samples(&work->sampler);
+    qpm_flush_samples(&work->search.sampler);
     for (int k = 0; k < count; k++) {
         record(self, &tallies[k]);
         const double share = qpm_location_measure(self->mesh, job->locations, first + k) / (double)tallies[k].points;
@@ -199,128 +184,84 @@ static void sample_chunk(worker *work, int32_t first, int count)
     }
 }
 
-/* Maubach's bisection, which cuts the edge from corner 0 to corner `axis`, and keeps the pieces in shape. Returns the
- * axis of the halves. */
-static int halve(const qpm_simplex *piece, int axis, qpm_simplex halves[2])
-{
-    halves[0] = halves[1] = *piece;
-    for (int k = 0; k < axis; k++) halves[1].corner[k] = piece->corner[k + 1];
-    halves[0].corner[axis] = halves[1].corner[axis] =
-        qpm_vec3_scale(0.5, qpm_vec3_add(piece->corner[0], piece->corner[axis]));
-    return axis > 1 ? axis - 1 : piece->dim;
-}
-
-/* `path` is a hash of the way to the piece, which its mirror images share. */
-static void bisect(worker *work, const qpm_simplex *piece, int axis, int halvings, uint64_t path)
-{
-    const averager *self = work->self;
-    const double measure = qpm_simplex_size(piece) / (self->dim == 3 ? 6 : self->dim);
-    double widths[QPM_MAX_UNKNOWNS];
-    bool may_hide = false;
-    find_widths(work, qpm_simplex_box(piece), widths);
-    for (int f = 0; f < self->job->count; f++) {
-        if (isinf(widths[f])) widths[f] = self->range[f];
-        may_hide = may_hide || measure * widths[f] > self->limit[f];
-    }
-    if (!may_hide || halvings == MOST_HALVINGS * self->dim) {
-        bool has_jump = false;
-        for (int f = 0; f < self->job->count; f++) {
-            if (widths[f] <= work->location_width[f] / 2) continue;
-            work->totals.hidden[f] += measure * widths[f];
-            has_jump = true;
-        }
-        if (has_jump) qpm_scatter_in_simplex(&work->sampler, piece, path);
-        else qpm_sample_simplex(&work->sampler, &self->leaf_rule, piece);
-        work->totals.pieces++;
-        return;
-    }
-    qpm_simplex halves[2];
-    const int next_axis = halve(piece, axis, halves);
-    for (int k = 0; k < 2; k++) bisect(work, &halves[k], next_axis, halvings + 1, qpm_mix(path + (uint64_t)k));
-}
-
-/* Bisection is of use only where the bounds narrow with the piece. On noise they do not, nor on a formula that feeds on
- * its own results many times over. This tries a tiny part of each piece of a location. */
-typedef struct {
-    const worker *work;
-    bool narrows;
-} trial;
-
-static void try_piece(void *context, const qpm_simplex *piece)
-{
-    enum { HALVINGS_OF_AN_EDGE = 5 };
-    trial *self = context;
-    if (self->narrows) return;
-    qpm_simplex part = *piece;
-    for (int k = 0, axis = piece->dim; k < HALVINGS_OF_AN_EDGE * piece->dim; k++) {
-        qpm_simplex halves[2];
-        axis = halve(&part, axis, halves);
-        part = halves[qpm_mix((uint64_t)k) & 1U];
-    }
-    double widths[QPM_MAX_UNKNOWNS];
-    find_widths(self->work, qpm_simplex_box(&part), widths);
-    self->narrows = true;
-    for (int f = 0; f < self->work->self->job->count; f++)
-        if (widths[f] > self->work->location_width[f] / 2 && widths[f] > 0) self->narrows = false;
-}
-
-static void search_piece(void *context, const qpm_simplex *piece) { bisect(context, piece, piece->dim, 0, 0); }
-
 static double risk_of(const averager *self, int64_t location, int root)
 {
     const double risk = self->risk[location * self->job->count + root];
-    return isinf(risk) ? 1e-3 * qpm_location_measure(self->mesh, self->job->locations, location) * self->range[root]
-                       : risk;
+    return isinf(risk)
+               ? 1e-3 * qpm_location_measure(self->mesh, self->job->locations, location) * self->rules[root].range
+               : risk;
+}
+
+static void search_anew(worker *work, qpm_tally *own)
+{
+    const qpm_averaging *job = work->self->job;
+    own->has_first = true; /* a first value from within a tall spike would cost the sum its digits */
+    memcpy(own->first, job->means + (int64_t)own->location * job->count, (size_t)job->count * sizeof *own->first);
+    qpm_search_region(&work->search, qpm_region_of(job, own->location));
+    record(work->self, own);
 }
 
 static void search_location(worker *work, int32_t location)
 {
     const averager *self = work->self;
-    const int count = self->job->count;
     bool may_hide = false;
-    for (int f = 0; f < count; f++) may_hide = may_hide || risk_of(self, location, f) > self->limit[f];
+    for (int f = 0; f < self->job->count; f++) {
+        const qpm_search_rule *rule = &self->rules[f];
+        may_hide = may_hide || risk_of(self, location, f) > (rule->has_chords ? 0 : rule->limit);
+    }
     if (!may_hide) return;
     qpm_tally own;
-    qpm_sample_location(&work->sampler, location, &own);
-    find_widths(work, qpm_region_box(self->mesh, region_of(self, location)), work->location_width);
-    trial test = {work, false};
-    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_BARYCENTRIC, try_piece, &test);
-    work->totals.abandoned += !test.narrows;
-    if (!test.narrows) return;
-    own.has_first = true; /* a first value from within a tall spike would cost the sum its digits */
-    memcpy(own.first, self->job->means + (int64_t)location * count, (size_t)count * sizeof *own.first);
-    qpm_cut_region(self->mesh, region_of(self, location), QPM_CUT_BARYCENTRIC, search_piece, work);
-    qpm_flush_samples(&work->sampler);
-    record(self, &own);
+    qpm_sample_location(&work->search.sampler, location, &own);
+    if (qpm_bounds_narrow(&work->search, qpm_region_of(self->job, location))) search_anew(work, &own);
 }
 
-static search_totals search_locations(const averager *self)
+/* Searches a location for the guides that could hide there. */
+static void follow_guides(worker *work, int32_t location)
 {
-    search_totals totals = {0};
-#pragma omp parallel num_threads(                                                                                      \
-    qpm_threads_for(self->job->evaluator->host.threads, 4 * (int64_t)self->job->locations.count))
+    const averager *self = work->self;
+    if (!self->is_guided[location]) return;
+    qpm_search *search = &work->search;
+    const qpm_box box = qpm_region_box(self->mesh, qpm_region_of(self->job, location));
+    const double measure = qpm_location_measure(self->mesh, self->job->locations, location);
+    qpm_tally own;
+    qpm_sample_location(&search->sampler, location, &own);
+    int count = 0;
+    for (int k = 0; k < self->guide_count && count < QPM_MAX_WATCHED - QPM_MAX_UNKNOWNS; k++) {
+        double widths[QPM_MAX_WATCHED];
+        search->guides[count] = &self->guides[k];
+        search->guide_count = count + 1;
+        qpm_find_widths(search, box, widths);
+        count += measure * widths[self->job->count + count] > self->guides[k].rule.limit;
+    }
+    search->guide_count = count;
+    search_anew(work, &own);
+}
+
+static qpm_search_totals search_locations(const averager *self, void visit(worker *, int32_t))
+{
+    qpm_search_totals totals = {0};
+#pragma omp parallel num_threads(threads_of(self->job))
     {
-        worker work = {.self = self, .sampler = {.job = self->job, .program = self->program}};
+        worker work = new_worker(self);
 #pragma omp for schedule(dynamic, 16)
-        for (int64_t location = 0; location < self->job->locations.count; location++)
-            search_location(&work, (int32_t)location);
+        for (int64_t location = 0; location < self->job->locations.count; location++) visit(&work, (int32_t)location);
 #pragma omp critical
         {
-            totals.pieces += work.totals.pieces;
-            totals.abandoned += work.totals.abandoned;
-            for (int f = 0; f < QPM_MAX_UNKNOWNS; f++) totals.hidden[f] += work.totals.hidden[f];
+            totals.pieces += work.search.totals.pieces;
+            for (int f = 0; f < QPM_MAX_UNKNOWNS; f++) totals.hidden[f] += work.search.totals.hidden[f];
         }
     }
     qpm_comm_sum(self->job->comm, (double *)&totals, sizeof totals / sizeof(double));
     return totals;
 }
 
-/* A long formula gets fewer, so that the search takes about as long as for a short one. */
-static double most_pieces(const averager *self)
+/* A long formula gets fewer, so that the search takes about as long as for a short one, unless it may have missed much.
+ */
+static double most_pieces(const averager *self, bool is_certain)
 {
     double functions = 0;
     for (int32_t k = 0; k < self->program.length; k++) functions += self->program.code[k].operation >= QPM_OP_EXP;
-    return MOST_PIECES * qpm_fmin(1, 64 / (functions * functions));
+    return MOST_PIECES * qpm_fmin(1, is_certain ? 64 / (functions * functions) : 16 / functions);
 }
 
 static double value_of(const averager *self, const double *means, int64_t location, int root)
@@ -346,7 +287,7 @@ static double content_of(averager *self, int root)
     }
     qpm_comm_max(job->comm, backgrounds, 3);
     backgrounds[0] = -backgrounds[0];
-    self->range[root] = backgrounds[1] - backgrounds[0];
+    self->rules[root].range = backgrounds[1] - backgrounds[0];
     double sums[3] = {0, 0, 0};
     for (int64_t location = 0; location < job->locations.count; location++) {
         const double value = value_of(self, job->means, location, root);
@@ -365,39 +306,70 @@ static void set_samples_aside(averager *self)
     self->has_searched = true;
 }
 
+/* The pieces have run out along something thin. If their number has grown as it does on a sheet, chords find its total.
+ * A few of them find roughly what it holds, which sets the limit for more. */
+static void follow_sheet(averager *self, double pieces, double growth)
+{
+    static const double wanted[2] = {2e3, 5e4};
+    const double power = (self->dim - 1.0) / self->dim; /* on a sheet, pieces * limit^power stays the same */
+    const bool is_sheet = self->dim > 1 && growth > pow(1 / LIMIT_RATIO, power - 0.5 / self->dim);
+    for (int f = 0; f < self->job->count && !is_sheet; f++)
+        self->is_too_thin |= self->rules[f].limit > SCATTER_SHARE * self->content[f];
+    for (int pass = 0; pass < 2 && is_sheet; pass++) {
+        bool has_found = pass == 0;
+        for (int f = 0; f < self->job->count; f++) {
+            qpm_search_rule *rule = &self->rules[f];
+            rule->has_chords = true;
+            rule->limit *= pow(pieces / wanted[pass], 1 / power);
+            rule->chord_limit = pass ? 1e-5 * content_of(self, f) : 0;
+            has_found = has_found || rule->chord_limit > 0;
+        }
+        if (has_found) (void)search_locations(self, search_location);
+        pieces = wanted[pass];
+    }
+}
+
 /* The limits fall in rounds, as what the data hold is known only once it has been found. The odd factors keep a limit
- * from tying with a piece. False if it had to give up. */
-static bool search(averager *self)
+ * from tying with a piece. */
+static void search(averager *self)
 {
     const qpm_averaging *job = self->job;
-    search_totals totals = {0};
-    for (int round = 0;; round++) {
+    qpm_search_totals totals = {0};
+    double pieces_before = 0;
+    for (int round = 0; round < MOST_ROUNDS; round++) {
         bool is_done = true;
         bool is_certain = true;
         for (int f = 0; f < job->count; f++) {
-            double largest = round ? self->limit[f] : 0;
+            double *limit = &self->rules[f].limit;
+            double largest = round ? *limit : 0;
             for (int64_t location = 0; round == 0 && location < job->locations.count; location++)
                 largest = qpm_fmax(self->risk[location * job->count + f], largest);
             qpm_comm_max(job->comm, &largest, 1);
             if (largest == 0) continue;
             const double content = self->content[f] = content_of(self, f);
-            if (!isfinite(content)) return true;
+            if (!isfinite(content)) return;
             for (int64_t location = 0; round == 0 && location < job->locations.count; location++)
-                self->limit[f] = qpm_fmax(risk_of(self, location, f), self->limit[f]);
-            qpm_comm_max(job->comm, &self->limit[f], 1);
-            is_done = is_done && self->limit[f] <= HIDDEN_SHARE * content;
+                *limit = qpm_fmax(risk_of(self, location, f), *limit);
+            qpm_comm_max(job->comm, limit, 1);
+            is_done = is_done && *limit <= HIDDEN_SHARE * content;
             is_certain = is_certain && totals.hidden[f] <= 30 * content;
-            self->limit[f] = qpm_fmax(0.0731 * self->limit[f], 0.973 * HIDDEN_SHARE * content);
         }
-        if (is_done) return totals.abandoned == 0;
-        if (round == MOST_ROUNDS || totals.pieces > most_pieces(self)) return is_certain && totals.abandoned == 0;
+        is_certain = is_certain || self->guide_count; /* each has had a search of its own */
+        if (is_done || totals.pieces > most_pieces(self, is_certain)) {
+            if (!is_done && !is_certain) follow_sheet(self, totals.pieces, totals.pieces / pieces_before);
+            return;
+        }
+        for (int f = 0; f < job->count; f++)
+            self->rules[f].limit =
+                qpm_fmax(LIMIT_RATIO * self->rules[f].limit, 0.973 * HIDDEN_SHARE * self->content[f]);
         if (!self->has_searched) set_samples_aside(self);
-        totals = search_locations(self);
+        pieces_before = totals.pieces;
+        totals = search_locations(self, search_location);
     }
 }
 
 /* The samples stand unless the search has found something. Their rule is of higher order on smooth data. */
-static void keep_samples_if_sound(const averager *self)
+static bool keep_samples_if_sound(const averager *self)
 {
     const qpm_averaging *job = self->job;
     double changes[QPM_MAX_UNKNOWNS] = {0};
@@ -411,10 +383,11 @@ static void keep_samples_if_sound(const averager *self)
     }
     qpm_comm_sum(job->comm, changes, job->count);
     for (int f = 0; f < job->count; f++)
-        if (self->content[f] != 0 && !(changes[f] <= 3e-3 * self->content[f])) return;
+        if (self->content[f] != 0 && !(changes[f] <= 3e-3 * self->content[f])) return false;
     memcpy(job->means, self->sampled_means, (size_t)(job->locations.count * job->count) * sizeof *job->means);
     if (self->distance)
         memcpy(self->distance, self->sampled_distance, (size_t)job->locations.count * sizeof *self->distance);
+    return true;
 }
 
 /* Small meshes can afford more points. A tetrahedron's own subdivision has a skew axis, so that only the error norm,
@@ -440,10 +413,15 @@ static void choose_rules(averager *self, qpm_arena *arena)
     self->leaf_rule = qpm_make_rule(arena, dim, 1, false);
 }
 
-static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report *report, qpm_error *error)
+static qpm_status prepare(averager *self, qpm_arena *arena, qpm_error *error)
 {
     const qpm_averaging *job = self->job;
     const int32_t locations = (int32_t)job->locations.count;
+    self->mesh = job->evaluator->mesh;
+    self->dim = self->mesh->dim - (job->locations.kind != QPM_AT_CELLS);
+    self->reads_only_places = job->locations.kind == QPM_AT_CELLS;
+    for (int f = 0; f < job->count; f++)
+        self->reads_only_places &= !qpm_depends(job->evaluator->graph, job->roots[f], QPM_ON_ARRAYS);
     const qpm_status compiled =
         qpm_compile(job->evaluator->graph, job->roots, job->count, NULL, arena, &self->program, error);
     choose_rules(self, arena);
@@ -452,20 +430,63 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
     self->sampled_means = QPM_NEW(arena, double, (int64_t)locations * job->count);
     self->sampled_distance = job->gradients ? QPM_NEW(arena, double, locations) : NULL;
     self->fault = QPM_NEW(arena, uint8_t, locations);
+    self->is_guided = QPM_NEW(arena, bool, locations);
     double failed = arena->failed;
     qpm_comm_max(job->comm, &failed, 1);
     if (failed > 0 || arena->failed) return qpm_out_of_memory(error, "averaging over cells");
-    QPM_TRY(compiled);
-#pragma omp parallel num_threads(qpm_threads_for(job->evaluator->host.threads, 4 * (int64_t)locations))
+    return compiled;
+}
+
+/* True if the samples have missed something. */
+static bool sample_and_search(averager *self)
+{
+    const qpm_averaging *job = self->job;
+    const int32_t locations = (int32_t)job->locations.count;
+#pragma omp parallel num_threads(threads_of(job))
     {
-        worker work = {.self = self, .sampler = {.job = job, .program = self->program}};
+        worker work = new_worker(self);
 #pragma omp for schedule(dynamic)
         for (int32_t first = 0; first < locations; first += CHUNK)
             sample_chunk(&work, first, locations - first < CHUNK ? locations - first : CHUNK);
     }
+    search(self);
+    return self->has_searched && !keep_samples_if_sound(self);
+}
 
-    *report = (qpm_averaging_report){.unsound = -1, .is_uncertain = !search(self)};
-    if (self->has_searched) keep_samples_if_sound(self);
+/* Averages a part of the data by itself, in the room of the job's own means. It becomes a guide if samples miss it. */
+static qpm_status try_guide(averager *self, qpm_expr part, qpm_arena *arena, qpm_error *error)
+{
+    const qpm_averaging *whole = self->job;
+    const qpm_averaging job = {whole->evaluator, whole->comm,      &part,         1,
+                               whole->time,      whole->locations, whole->facets, .means = whole->means};
+    averager alone = {.job = &job};
+    qpm_arena own = {0};
+    qpm_status status = prepare(&alone, &own, error);
+    if (status == QPM_OK && sample_and_search(&alone)) {
+        qpm_guide *guide = &self->guides[self->guide_count++];
+        guide->rule = alone.rules[0];
+        status = qpm_compile(job.evaluator->graph, &part, 1, NULL, arena, &guide->program, error);
+        for (int64_t location = 0; location < job.locations.count; location++)
+            self->is_guided[location] |= job.means[location] != alone.sampled_means[location];
+    }
+    self->is_too_thin |= alone.is_too_thin;
+    qpm_arena_free(&own);
+    return status;
+}
+
+static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report *report, qpm_error *error)
+{
+    const int32_t locations = (int32_t)self->job->locations.count;
+    qpm_narrow_terms narrow;
+    const qpm_status found = qpm_find_narrow_terms(self->job, arena, &narrow, error);
+    self->guides = QPM_NEW(arena, qpm_guide, narrow.count);
+    QPM_TRY(prepare(self, arena, error));
+    QPM_TRY(found);
+    for (int k = 0; k < narrow.count; k++) QPM_TRY(try_guide(self, narrow.terms[k], arena, error));
+    (void)sample_and_search(self);
+    if (self->guide_count) (void)search_locations(self, follow_guides);
+
+    *report = (qpm_averaging_report){.unsound = -1, .is_too_thin = self->is_too_thin};
     for (int32_t location = locations - 1; location >= 0; location--) {
         if (self->distance) report->distance += self->distance[location];
         if (!self->fault[location]) continue;
@@ -477,23 +498,17 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
 
 qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, qpm_error *error)
 {
-    const qpm_mesh *mesh = job->evaluator->mesh;
-    averager self = {.job = job, .mesh = mesh, .dim = mesh->dim - (job->locations.kind != QPM_AT_CELLS)};
-    self.reads_only_places = job->locations.kind == QPM_AT_CELLS;
-    for (int f = 0; f < job->count; f++)
-        self.reads_only_places &= !qpm_depends(job->evaluator->graph, job->roots[f], QPM_ON_ARRAYS);
-
+    averager self = {.job = job};
     qpm_arena arena = {0};
     const qpm_status status = average(&self, &arena, report, error);
     qpm_arena_free(&arena);
     return status;
 }
 
-void qpm_warn_of_thin_data(const qpm_reporter *reporter, const char *what)
+qpm_status qpm_reject_thin_data(const qpm_host *host, qpm_error *error)
 {
-    qpm_warn(
-        reporter,
-        "%s may have noise, a sheet or a line that is too thin to find, so that its total may be wrong. Widen it, or "
-        "give [mesh] a finer source",
-        what);
+    (void)qpm_refuse(error,
+                     "these data have a line or a spot that is too thin to find its total. Widen it to 1e-4 of the "
+                     "mesh's size, which changes nothing that the cells can show, or give it as [point] sections");
+    return qpm_reject(host, error);
 }

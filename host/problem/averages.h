@@ -6,15 +6,15 @@
 #include "problem/quadrature.h"
 
 typedef struct {
-    double distance;   /* from the job's linear functions, over this process's cells */
-    int32_t unsound;   /* the first location whose data are not finite or not physical, or -1 */
-    bool is_finite;    /* of those data */
-    bool is_uncertain; /* the search for small features ended before it could rule them out */
+    double distance;  /* from the job's linear functions, over this process's cells */
+    int32_t unsound;  /* the first location whose data are not finite or not physical, or -1 */
+    bool is_finite;   /* of those data */
+    bool is_too_thin; /* something in them, so that the search could not find its total */
 } qpm_averaging_report;
 
 /* With several processes, all call this, and fail together. */
 qpm_status qpm_average(const qpm_averaging *job, qpm_averaging_report *report, qpm_error *error);
-void qpm_warn_of_thin_data(const qpm_reporter *reporter, const char *what);
+qpm_status qpm_reject_thin_data(const qpm_host *host, qpm_error *error);
 
 static inline double qpm_location_measure(const qpm_mesh *mesh, qpm_locations locations, int64_t location)
 {

@@ -45,6 +45,8 @@ typedef struct qpm_backend {
     qpm_status (*tally)(void *state, int current, double *passed, double *extremes, qpm_error *error);
     /* Takes the binding's flow_table anew. */
     qpm_status (*renew_flows)(void *state, qpm_error *error);
+    /* The same for its cell_table and boundary_table. */
+    qpm_status (*renew_means)(void *state, qpm_error *error);
 } qpm_backend;
 
 #endif

@@ -30,7 +30,7 @@ void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
 enum {
     BY_CELLS = QPM_MESH_BUFFERS,
     BY_BOUNDARY_FACES = BY_CELLS + 3,
-    BY_FACES = BY_BOUNDARY_FACES + 3,
+    BY_FACES = BY_BOUNDARY_FACES + 4,
     WHOLE = BY_FACES + 1
 };
 
@@ -43,6 +43,7 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
         QPM_BUFFER(binding->cell_table.values, (int64_t)mesh->cell_count * binding->cell_table.columns),
         QPM_BUFFER(binding->layering, mesh->cell_count),
         QPM_BUFFER(binding->condition, mesh->boundary_face_count),
+        QPM_BUFFER(binding->facets, mesh->boundary_face_count),
         QPM_BUFFER(binding->boundary_table.values,
                    (int64_t)mesh->boundary_face_count * binding->boundary_table.columns),
         QPM_BUFFER(binding->boundary_arrays.values,
@@ -51,6 +52,9 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
         QPM_BUFFER(binding->nodes, binding->node_count),
         QPM_BUFFER(binding->boundaries, binding->condition_count),
         QPM_BUFFER(binding->deposits, binding->deposit_count),
+        QPM_BUFFER(binding->forcings, binding->forcing_count),
+        QPM_BUFFER(binding->slices, binding->slice_count),
+        QPM_BUFFER(binding->slice_means, binding->slice_mean_count),
         QPM_BUFFER(binding->kinks, binding->kink_count),
         QPM_BUFFER(binding->probe_cells, binding->probe_count),
         QPM_BUFFER(binding->flow_times, binding->flow_time_count),

@@ -49,6 +49,27 @@ typedef struct {
     double density;
 } qpm_deposit;
 
+enum { QPM_IN_CELLS = -1, QPM_IN_FLOWS = -2 };
+
+/* A part of the case's data that changes in time: a function of t alone, or a shape that moves. */
+typedef struct {
+    qpm_expr expr;
+    int32_t place;  /* one of those two, or a condition */
+    int32_t column; /* for a shape that is too narrow for the centres, the one of its table that has its means; or -1 */
+    double background, content, range; /* of such a shape: its usual value, and its integral and largest departure */
+} qpm_forcing;
+
+/* A stretch of time during which those columns stay the same. Where they list no mean, they have the background. */
+typedef struct {
+    double end;
+    int64_t mean_end; /* of its means, which follow those of the slice before, by forcing and then by item */
+} qpm_slice;
+
+typedef struct {
+    int32_t forcing, item; /* the item is the number of a cell or a face in the whole mesh */
+    double mean;
+} qpm_slice_mean;
+
 typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is one, grouped by topic */
     qpm_arena arena;
     uint64_t fingerprint;               /* of the mesh, and of the arrays that the case reads */
@@ -68,6 +89,14 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     int32_t condition_count;
     qpm_deposit *deposits;
     int32_t deposit_count;
+
+    qpm_forcing *forcings;
+    int32_t forcing_count, slice_count;
+    double traced_from, traced_to; /* the time that the slices and the kinks cover */
+    qpm_slice *slices;
+    qpm_slice_mean *slice_means;
+    int64_t slice_mean_count;
+    int32_t *facets; /* as qpm_mesh.boundary_facet, if a boundary value moves */
 
     /* See qpm_step_rule. */
     qpm_kink *kinks;
@@ -91,7 +120,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool balances_flows; /* those that come later are balanced on the whole mesh */
     bool keeps_flows;    /* they stay as they are. With neither, see solver/flows.c */
     int32_t whole_face_count;
-    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part for advection */
+    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part that needs it */
     bool needs_face_ids;
     bool has_weight; /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool is_closed;  /* nothing enters or leaves, and no source acts on the first variable */
@@ -121,7 +150,7 @@ void qpm_domain_free(qpm_domain *domain);
 void qpm_domain_shrink(qpm_domain *domain, qpm_domain part);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 14 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 18 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the

@@ -4,7 +4,8 @@
 #include "expression/parser.h"
 #include "mesh/locate.h"
 #include "problem/averages.h"
-#include "problem/binder.h"
+#include "problem/forcing.h"
+#include "problem/narrow_terms.h"
 
 /* The cells, or the faces of one condition. */
 typedef struct {
@@ -14,28 +15,34 @@ typedef struct {
     int32_t columns; /* that these locations have filled */
     double *means, *centres;
     qpm_place place;
-} measure_boundary;
+    int where; /* as qpm_forcing.place */
+} survey;
 
-static qpm_status compare_with_centres(measure_boundary *self, qpm_expr expr, double time)
+static qpm_averaging job_for(const survey *self, const qpm_expr *expr, double time)
+{
+    return (qpm_averaging){.evaluator = &self->binder->evaluator,
+                           .roots = expr,
+                           .count = 1,
+                           .time = time,
+                           .locations = self->locations,
+                           .facets = self->binder->original->boundary_facet,
+                           .means = self->means};
+}
+
+static qpm_status compare_with_centres(survey *self, qpm_expr expr, double time)
 {
     qpm_binder *binder = self->binder;
-    const qpm_averaging job = {.evaluator = &binder->evaluator,
-                               .roots = &expr,
-                               .count = 1,
-                               .time = time,
-                               .locations = self->locations,
-                               .facets = binder->original->boundary_facet,
-                               .means = self->means};
+    const qpm_averaging job = job_for(self, &expr, time);
     qpm_averaging_report report;
     QPM_TRY(qpm_average(&job, &report, binder->error));
-    if (report.is_uncertain && time == 0)
-        qpm_warn_of_thin_data(binder->reporter, self->locations.kind == QPM_AT_CELLS ? "[source]" : "a boundary value");
+    if (report.is_too_thin)
+        QPM_TRY(qpm_at_place(qpm_reject_thin_data(&binder->evaluator.host, binder->error), self->place, binder->error));
     return qpm_evaluate(&binder->evaluator, &expr, 1, time, self->locations, (qpm_table){.data = self->centres},
                         binder->error);
 }
 
 /* A sine has this much error at six cells to a wave. */
-static bool centres_will_do(const measure_boundary *self)
+static bool centres_will_do(const survey *self)
 {
     double least = HUGE_VAL;
     double most = -HUGE_VAL;
@@ -50,7 +57,7 @@ static bool centres_will_do(const measure_boundary *self)
 }
 
 /* Stores the means in the next column of the table, which the conditions share. */
-static qpm_status add_column(measure_boundary *self)
+static qpm_status add_column(survey *self)
 {
     qpm_binder *binder = self->binder;
     qpm_location_table *table = self->table;
@@ -75,54 +82,126 @@ static qpm_status add_column(measure_boundary *self)
     return QPM_OK;
 }
 
-/* What moves has no mean that could be stored, so all that can be done is to tell. */
-static qpm_status check_moving_part(measure_boundary *self, qpm_expr expr)
+/* Replaces the shape with a column, unless the centres will do for it and for each of its narrow terms. */
+static qpm_status resolve_at_rest(survey *self, qpm_expr *shape)
 {
     qpm_binder *binder = self->binder;
-    if (expr == QPM_ZERO || qpm_depends(&binder->graph, expr, QPM_ON_STATE)) return QPM_OK;
-    for (int look = 0; look < 3; look++) {
-        const double time = binder->description->end * (0.118 + 0.382 * look);
-        QPM_TRY(compare_with_centres(self, expr, time));
+    const qpm_averaging job = job_for(self, shape, 0);
+    qpm_narrow_terms narrow;
+    QPM_TRY(qpm_find_narrow_terms(&job, &binder->scratch, &narrow, binder->error));
+    bool will_do = true;
+    for (int k = 0; k < narrow.count && will_do; k++) {
+        QPM_TRY(compare_with_centres(self, narrow.terms[k], 0));
+        will_do = centres_will_do(self);
+    }
+    QPM_TRY(compare_with_centres(self, *shape, 0));
+    if (will_do && centres_will_do(self)) return QPM_OK;
+    *shape = qpm_input(&binder->graph, QPM_INPUT_TABLE + self->columns);
+    return add_column(self);
+}
+
+enum { LOOKS = 3 };
+
+/* One in each third of the run, at which the feature is on the mesh if it ever is. One that keeps away is looked for
+ * after the end, as a program may go on. */
+static qpm_status choose_looks(survey *self, qpm_location_tree *tree, qpm_forcing *forcing, double times[LOOKS])
+{
+    qpm_binder *binder = self->binder;
+    QPM_TRY(qpm_plant_tree(tree, &binder->evaluator, forcing->expr, self->locations, true, binder->error));
+    double end = binder->description->end;
+    forcing->background = qpm_background_of(tree, 0);
+    const double later = qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){0, 1000 * end}), forcing->background);
+    double most = qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){0, end}), forcing->background);
+    if (isfinite(later) && most < 1e-30 * later) {
+        most = later;
+        end *= 1000;
+    }
+    for (int k = 0; k < LOOKS; k++) {
+        const qpm_interval third = {end * k / LOOKS, end * (k + 1) / LOOKS};
+        times[k] = end * (0.118 + 0.3719 * k);
+        if (isfinite(most) && !qpm_find_presence(tree, forcing->background, 0.7 * most, third, &times[k]))
+            (void)qpm_find_presence(tree, forcing->background, 0.01 * most, third, &times[k]);
+    }
+    return tree->arena.failed ? qpm_out_of_memory(binder->error, "averaging the case's data") : QPM_OK;
+}
+
+/* Sets the forcing's sizes, from the look at which it holds most. `miss` is the largest error of the centres' total. */
+static qpm_status weigh_feature(survey *self, const double times[LOOKS], qpm_forcing *forcing, double *miss,
+                                double *fullest)
+{
+    for (int k = 0; k < LOOKS; k++) {
+        QPM_TRY(compare_with_centres(self, forcing->expr, times[k]));
         double error = 0;
-        double size = 0;
+        double content = 0;
         for (int64_t i = 0; i < self->locations.count; i++) {
-            const double measure = qpm_location_measure(binder->mesh, self->locations, i);
+            const double measure = qpm_location_measure(self->binder->mesh, self->locations, i);
+            if (!isfinite(self->means[i] + self->centres[i])) continue;
             error += measure * (self->centres[i] - self->means[i]);
-            size += measure * fabs(self->means[i]);
+            content += measure * fabs(self->means[i] - forcing->background);
+            forcing->range = qpm_fmax(forcing->range, fabs(self->means[i] - forcing->background));
         }
-        if (!(fabs(error) > 0.1 * size)) continue;
-        qpm_warn(binder->reporter,
-                 "%s:%d: these data move, and are too narrow for the mesh: at t = %.3g their total is off by %.2g %%. "
-                 "Spread them over a few cells, or give [mesh] a finer source",
-                 self->place.origin, self->place.line, time, 100 * fabs(error) / size);
-        break;
+        *miss = qpm_fmax(*miss, fabs(error));
+        if (content > forcing->content) *fullest = times[k];
+        forcing->content = qpm_fmax(forcing->content, content);
     }
     return QPM_OK;
 }
 
+/* A shape that moves gets a column too, which the solver fills anew for each slice of time; see tracks.c. */
+static qpm_status resolve_moving(survey *self, qpm_expr *shape)
+{
+    qpm_binder *binder = self->binder;
+    qpm_binding *binding = binder->binding;
+    qpm_graph *graph = &binder->graph;
+    if (self->where != QPM_IN_CELLS && !binding->facets)
+        binding->facets = qpm_duplicate(&binding->arena, binder->original->boundary_facet,
+                                        binder->mesh->boundary_face_count, sizeof(int32_t));
+    if (binding->arena.failed) return qpm_out_of_memory(binder->error, "averaging the case's data");
+    qpm_forcing forcing = {.expr = *shape, .place = self->where, .column = self->columns};
+    qpm_location_tree tree;
+    double times[LOOKS] = {0};
+    const qpm_status status = choose_looks(self, &tree, &forcing, times);
+    qpm_arena_free(&tree.arena);
+    QPM_TRY(status);
+    double miss = 0;
+    double fullest = 0;
+    QPM_TRY(weigh_feature(self, times, &forcing, &miss, &fullest));
+    if (!(forcing.content > 0 && miss > 0.02 * forcing.content)) return QPM_OK;
+    QPM_TRY(compare_with_centres(self, *shape, fullest)); /* the rest of set-up takes its sizes from the column */
+    QPM_TRY(add_column(self));
+    binding->needs_face_ids |= self->where != QPM_IN_CELLS;
+    /* It must count as varying in time. */
+    const qpm_expr always = qpm_apply2(graph, QPM_OP_LESS, qpm_time(graph), qpm_number(graph, HUGE_VAL));
+    *shape = qpm_if(graph, always, qpm_input(graph, QPM_INPUT_TABLE + forcing.column), QPM_ZERO);
+    return qpm_add_forcing(binder, forcing);
+}
+
 /* Leaves `expr` as it is where its values at the centres will do. */
-static qpm_status resolve(measure_boundary *self, qpm_expr *expr)
+static qpm_status resolve(survey *self, qpm_expr *expr)
 {
     qpm_graph *graph = &self->binder->graph;
     if (!qpm_depends(graph, *expr, QPM_ON_SPACE)) return QPM_OK;
-    qpm_terms terms = qpm_separate(graph, *expr);
+    qpm_summand *terms = NULL;
+    const int count = qpm_list_summands(graph, *expr, &terms);
     const int32_t columns_before = self->columns;
-    for (int k = 0; k < terms.count; k++) {
-        if (qpm_is_number(graph, terms.shape[k])) continue;
-        QPM_TRY(compare_with_centres(self, terms.shape[k], 0));
-        if (centres_will_do(self)) continue;
-        terms.shape[k] = qpm_input(graph, QPM_INPUT_TABLE + self->columns);
-        QPM_TRY(add_column(self));
+    for (int k = 0; k < count; k++) {
+        qpm_expr *shape = &terms[k].shape;
+        if (qpm_is_number(graph, *shape) || qpm_depends(graph, *shape, QPM_ON_STATE)) continue;
+        QPM_TRY(qpm_depends(graph, *shape, QPM_ON_TIME) ? resolve_moving(self, shape) : resolve_at_rest(self, shape));
     }
-    if (self->columns > columns_before) *expr = terms.rest;
-    for (int k = 0; k < terms.count && self->columns > columns_before; k++) /* a factor's NaN stays where it was */
-        *expr = qpm_add(graph, *expr,
-                        qpm_if(graph, terms.shape[k], qpm_multiply(graph, terms.factor[k], terms.shape[k]), QPM_ZERO));
-    return check_moving_part(self, terms.rest);
+    if (self->columns == columns_before) return QPM_OK;
+    *expr = QPM_ZERO;
+    for (int k = 0; k < count; k++) { /* a NaN of either part stays where it was */
+        const qpm_summand term = terms[k];
+        qpm_expr product = qpm_multiply(graph, term.factor, term.shape);
+        if (!qpm_depends(graph, term.factor, QPM_ON_STATE)) product = qpm_if(graph, term.factor, product, QPM_ZERO);
+        *expr = qpm_add(graph, *expr, qpm_if(graph, term.shape, product, QPM_ZERO));
+    }
+    return QPM_OK;
 }
 
 /* What flows in is what must have the right mean: u |u| for Burgers, and the momentum of a gas. */
-static qpm_status resolve_inflow(measure_boundary *self, qpm_expr *values)
+static qpm_status resolve_inflow(survey *self, qpm_expr *values)
 {
     qpm_graph *graph = &self->binder->graph;
     const qpm_equation_table *equation = self->binder->equation;
@@ -145,7 +224,7 @@ static qpm_status resolve_inflow(measure_boundary *self, qpm_expr *values)
 }
 
 /* Gas that flows back in through a pressure outlet has the temperature with which the cell within starts. */
-static qpm_status find_backflow_density(measure_boundary *self, qpm_expr *values)
+static qpm_status find_backflow_density(survey *self, qpm_expr *values)
 {
     enum { DENSITY, PRESSURE = QPM_VECTOR + 3 };
     qpm_binder *binder = self->binder;
@@ -223,15 +302,21 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     const int64_t most = mesh->cell_count > mesh->boundary_face_count ? mesh->cell_count : mesh->boundary_face_count;
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
-    measure_boundary cells = {binder, qpm_cell_locations(mesh), &binding->cell_table, 0, memory, memory + most, {0}};
+    survey cells = {binder,      qpm_cell_locations(mesh), &binding->cell_table, 0, memory, memory + most, {0},
+                    QPM_IN_CELLS};
     for (int k = 0; binder->equation->variables[k].primitive; k++) {
         cells.place = description->source.place[k];
         QPM_TRY(resolve(&cells, &binding->source[k]));
     }
     for (int k = 0; k < binding->condition_count; k++) {
-        measure_boundary faces = {
-            binder,        qpm_condition_locations(binder, k), &binding->boundary_table, 0, memory,
-            memory + most, description->conditions[k].place};
+        survey faces = {binder,
+                        qpm_condition_locations(binder, k),
+                        &binding->boundary_table,
+                        0,
+                        memory,
+                        memory + most,
+                        description->conditions[k].place,
+                        k};
         if (!description->conditions[k].values.given || !faces.locations.count) continue;
         if (mesh->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
         if (binding->boundaries[k].kind == QPM_PRESSURE_OUTLET)

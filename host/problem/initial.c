@@ -29,8 +29,7 @@ static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_
 }
 
 /* Each tracer is averaged by itself, as the points that one needs must not change the means of another. */
-static qpm_status average_tracer(const qpm_problem *problem, int tracer, double *means, bool *is_uncertain,
-                                 qpm_error *error)
+static qpm_status average_tracer(const qpm_problem *problem, int tracer, double *means, qpm_error *error)
 {
     const qpm_averaging job = {.evaluator = &problem->evaluator,
                                .comm = problem->comm,
@@ -41,8 +40,7 @@ static qpm_status average_tracer(const qpm_problem *problem, int tracer, double 
                                .means = means};
     qpm_averaging_report report;
     QPM_TRY(qpm_average(&job, &report, error));
-    *is_uncertain = *is_uncertain || report.is_uncertain;
-    if (report.unsound < 0) return QPM_OK;
+    if (report.unsound < 0) return report.is_too_thin ? qpm_reject_thin_data(&problem->evaluator.host, error) : QPM_OK;
     return qpm_refuse(error, "the initial data%s%s have %s in %s", problem->tracers > 1 ? " of " : "",
                       problem->tracers > 1 ? problem->primitive_names.words[tracer] : "",
                       report.is_finite ? problem->equation->unphysical : "a value that is NaN or infinite",
@@ -50,12 +48,11 @@ static qpm_status average_tracer(const qpm_problem *problem, int tracer, double 
 }
 
 /* With several processes, one may find bad data that the others lack, and must still go on with them. */
-static qpm_status average_tracers(const qpm_problem *problem, double *one, double *conserved, bool *is_uncertain,
-                                  qpm_error *error)
+static qpm_status average_tracers(const qpm_problem *problem, double *one, double *conserved, qpm_error *error)
 {
     qpm_status status = QPM_OK;
     for (int k = 0; k < problem->tracers; k++) {
-        const qpm_status own = average_tracer(problem, k, one, is_uncertain, status == QPM_OK ? error : NULL);
+        const qpm_status own = average_tracer(problem, k, one, status == QPM_OK ? error : NULL);
         if (status == QPM_OK) status = own;
         for (int64_t c = 0; c < problem->mesh->owned_count; c++) conserved[c * problem->fields + k] = one[c];
     }
@@ -68,12 +65,10 @@ qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_
     double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, problem->mesh->owned_count) : NULL;
     double failed = arena.failed;
     qpm_comm_max(problem->comm, &failed, 1);
-    bool is_uncertain = false;
     const qpm_status status = failed > 0 ? qpm_out_of_memory(error, "setting the initial values")
-                              : one      ? average_tracers(problem, one, conserved, &is_uncertain, error)
-                                         : average_tracer(problem, 0, conserved, &is_uncertain, error);
+                              : one      ? average_tracers(problem, one, conserved, error)
+                                         : average_tracer(problem, 0, conserved, error);
     qpm_arena_free(&arena);
     QPM_TRY(status);
-    if (is_uncertain) qpm_warn_of_thin_data(&problem->evaluator.host.reporter, "[initial]");
     return add_points(problem, conserved, error);
 }

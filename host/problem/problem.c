@@ -351,14 +351,9 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
     QPM_TRY(set_up_source(problem, description, error));
     QPM_TRY(set_up_boundaries(problem, description, error));
     problem->stream = qpm_find_free_stream(description, mesh, problem->binding, problem->comm);
-    problem->depends_on_time = problem->rule.driven;
-    for (int f = 0; f < problem->source_count; f++)
-        problem->depends_on_time |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_TIME);
     bool needs_correction = false;
-    for (int f = 0; f < problem->fields; f++) {
-        problem->depends_on_time |= qpm_depends(&problem->graph, problem->reaction[f], QPM_ON_TIME);
+    for (int f = 0; f < problem->fields; f++)
         needs_correction |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_STATE);
-    }
     problem->rule.driven |= problem->source_count > 0 && !description->is_steady;
 
     problem->stage_count =

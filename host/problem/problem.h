@@ -29,7 +29,6 @@ typedef struct {
     bool transports; /* advection with Hancock's stepper, which has bounds of its own */
     qpm_step_rule rule;
     bool takes_steps, rate_varies, marks_shocks;
-    bool depends_on_time;
     bool aligns_offsets; /* see qpm_cell_stencil */
 
     qpm_expr initial[QPM_MAX_FIELDS], exact[QPM_MAX_FIELDS];

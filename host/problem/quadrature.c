@@ -132,11 +132,13 @@ static void queue_point(qpm_sampler *sampler, qpm_vec3 x, double weight, double 
     if (sampler->count == QPM_BATCH) qpm_flush_samples(sampler);
 }
 
-void qpm_sample_centre(qpm_sampler *sampler)
+void qpm_sample_point(qpm_sampler *sampler, qpm_vec3 x, double weight)
 {
     sampler->tally->points++;
-    queue_point(sampler, sampler->tally->centroid, 1, 1);
+    queue_point(sampler, x, weight, weight);
 }
+
+void qpm_sample_centre(qpm_sampler *sampler) { qpm_sample_point(sampler, sampler->tally->centroid, 1); }
 
 void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_simplex *simplex)
 {
@@ -160,7 +162,7 @@ void qpm_scatter_in_simplex(qpm_sampler *sampler, const qpm_simplex *simplex, ui
     qpm_rule_point points[COUNT];
     double starts[3];
     QPM_ASSUME(simplex->dim <= 3);
-    for (int k = 0; k < 3; k++) starts[k] = (double)(qpm_mix(seed + (uint64_t)k) >> 11) * 0x1p-53;
+    for (int k = 0; k < 3; k++) starts[k] = qpm_share_from(seed + (uint64_t)k);
     for (int i = 0; i < COUNT; i++) {
         /* The gaps between sorted points of [0, 1] are spread evenly over a simplex. */
         double x[3] = {0, 0, 0};

@@ -61,6 +61,10 @@ typedef struct {
 void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally);
 void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_simplex *simplex);
 void qpm_sample_centre(qpm_sampler *sampler);
+void qpm_sample_point(qpm_sampler *sampler, qpm_vec3 x, double weight);
+
+/* A hash as a number from 0 to 1. */
+static inline double qpm_share_from(uint64_t seed) { return (double)(qpm_mix(seed) >> 11) * 0x1p-53; }
 
 /* At points that `seed` scatters. Along a jump that follows the mesh, a regular rule errs alike in every piece. */
 void qpm_scatter_in_simplex(qpm_sampler *sampler, const qpm_simplex *simplex, uint64_t seed);

@@ -9,6 +9,15 @@ static double slack_of(const qpm_problem *problem, qpm_stepper stepper, bool is_
     return stepper != QPM_HEUN ? 1.2 : problem->equation->is_gas ? 2 : 1.25;
 }
 
+void qpm_take_kinks(qpm_problem *problem)
+{
+    const qpm_binding *binding = problem->binding;
+    problem->rule.longest_step = binding->longest_step;
+    problem->rule.kinks = binding->kinks;
+    problem->rule.kinks_end = binding->kinks_end;
+    problem->rule.kink_count = binding->kink_count;
+}
+
 void qpm_set_step_rule(qpm_problem *problem, const qpm_case *description)
 {
     const qpm_binding *binding = problem->binding;
@@ -24,14 +33,11 @@ void qpm_set_step_rule(qpm_problem *problem, const qpm_case *description)
                         .slack = slack_of(problem, (qpm_stepper)(problem->stepper - qpm_steppers), is_linear),
                         .safe_cfl = binding->safe_cfl * (1 + rounding_of_rate),
                         .horizon = description->end > 0 ? description->end : 1,
-                        .longest_step = binding->longest_step,
-                        .kinks = binding->kinks,
-                        .kinks_end = binding->kinks_end,
-                        .kink_count = binding->kink_count,
                         .has_equal_steps = description->has_equal_steps && !description->is_steady,
                         .driven = velocity_varies,
                         .is_steady = description->is_steady,
                         .is_local = description->is_steady && !binding->is_closed};
+    qpm_take_kinks(problem);
     for (int k = 0; k < problem->tracers; k++)
         problem->rule.diffusion_rate = qpm_fmax(binding->tracer[k].diffusion_rate, problem->rule.diffusion_rate);
 }

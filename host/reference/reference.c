@@ -317,14 +317,15 @@ static qpm_status tally(void *state, int current, double *passed, double *extrem
     return QPM_OK;
 }
 
-static qpm_status renew_flows(void *state, qpm_error *error)
+static qpm_status forget_data(void *state, qpm_error *error)
 {
     const reference *self = state;
     (void)error;
-    for (int k = 0; k < self->problem->tracers; k++) self->tracers[k].flow_time = (double)NAN;
+    for (int k = 0; k < self->problem->tracers; k++)
+        self->tracers[k].flow_time = self->tracers[k].boundary_time = (double)NAN;
     return QPM_OK;
 }
 
-const qpm_backend qpm_backend_reference = {create,     destroy, load,    sample,    diagnose,         run,
-                                           snapshot,   collect, measure, gradients, measure_boundary, tally,
-                                           renew_flows};
+const qpm_backend qpm_backend_reference = {create,      destroy,    load,    sample,    diagnose,         run,
+                                           snapshot,    collect,    measure, gradients, measure_boundary, tally,
+                                           forget_data, forget_data};

@@ -94,13 +94,10 @@ static qpm_status take_whole(const qpm_solver *solver, const double *flows, doub
 }
 
 /* The first time, the back end is planned anew for flows from a table. */
-static qpm_status plan_for_table(qpm_solver *solver, qpm_arena *arena, qpm_error *error)
+static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
 {
     const qpm_mesh *mesh = solver->mesh;
     qpm_binding *binding = &solver->domain.binding;
-    double *state = QPM_NEW(arena, double, (int64_t)mesh->owned_count * solver->problem.fields);
-    if (!state) return qpm_out_of_memory(error, "taking new flows");
-    QPM_TRY(qpm_solver_fetch(solver, state, error));
     binding->face_flow = qpm_input(&solver->problem.graph, QPM_INPUT_TABLE);
     binding->flow_locations = QPM_AT_FLOWS;
     binding->speed = 0;
@@ -109,9 +106,9 @@ static qpm_status plan_for_table(qpm_solver *solver, qpm_arena *arena, qpm_error
             binding->speed =
                 qpm_fmax(fabs(binding->flow_table.values[f]) / qpm_vec3_norm(mesh->faces[f].normal), binding->speed);
     qpm_comm_max(solver->problem.comm, &binding->speed, 1);
-    QPM_TRY(qpm_renew_backend(solver, error));
+    QPM_TRY(qpm_plan_anew(solver, error));
     solver->has_callers_flows = true;
-    return solver->config.backend->load(solver->state, solver->clock.current, state, error);
+    return QPM_OK;
 }
 
 static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *arena, qpm_error *error)
@@ -129,7 +126,7 @@ static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *
             qpm_stable_cfl(solver->mesh, binding->flow_table.values, solver->problem.comm, binding->most_cfl);
     solver->clock.rate = QPM_UNKNOWN_RATE;
     return solver->has_callers_flows ? solver->config.backend->renew_flows(solver->state, error)
-                                     : plan_for_table(solver, arena, error);
+                                     : plan_for_table(solver, error);
 }
 
 qpm_status qpm_solver_set_face_flows(qpm_solver *solver, int64_t face_count, const double *flows, qpm_error *error)

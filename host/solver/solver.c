@@ -121,7 +121,8 @@ qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, 
     solver->repairs = progress->repairs;
     solver->repeated_steps = progress->repeated_steps;
     solver->stale = true;
-    double stop = HUGE_VAL;
+    double stop = progress->time;
+    QPM_TRY(qpm_follow_data(solver, &stop, error));
     return qpm_follow_stored_flows(solver, &stop, error);
 }
 

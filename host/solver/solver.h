@@ -38,13 +38,14 @@ struct qpm_solver {
     qpm_damper damper;
     qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
     qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
+    int32_t slice;                   /* 1 + the one whose means it has, or 0 */
     bool has_callers_flows, has_warned_of_flows;
     bool has_new_fields; /* from the caller; a run clears this once it has recorded them */
     bool stale;          /* the back end must refresh before its next step */
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
 
     /* What has been said about the run, so that it is said once. */
-    bool has_judged_dt, has_judged_cells, has_warned_of_end, has_judged_diffusion;
+    bool has_judged_dt, has_judged_cells, has_judged_diffusion;
 };
 
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
@@ -117,6 +118,9 @@ qpm_status qpm_begin_tally_of(qpm_solver *solver, qpm_error *error);
 /* Makes the back end anew, without a solution. After a failure, the old one is still there. */
 qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error);
 
+/* The same, but the solution is kept. */
+qpm_status qpm_plan_anew(qpm_solver *solver, qpm_error *error);
+
 /* The cells' means of the exact primitive fields at the present time, [cell][field]; 0 for a tracer that has none. */
 qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means, qpm_error *error);
 
@@ -142,6 +146,9 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
 /* flows.c: gives the back end the stored flows for the present time, if they vary, and lowers `stop` to the time at
  * which it must be called again. */
 qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *error);
+
+/* forcing.c: the same for kinks beyond the case's end, and for the means of narrow features that move. */
+qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error);
 
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
 qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);

@@ -73,6 +73,18 @@ qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error)
     return status;
 }
 
+qpm_status qpm_plan_anew(qpm_solver *solver, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    double *state = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    qpm_status status = state ? qpm_solver_fetch(solver, state, error) : qpm_out_of_memory(error, "planning anew");
+    if (status == QPM_OK) status = qpm_renew_backend(solver, error);
+    if (status == QPM_OK) status = solver->config.backend->load(solver->state, solver->clock.current, state, error);
+    solver->stale = true;
+    qpm_arena_free(&arena);
+    return status;
+}
+
 qpm_status qpm_sample_probes(qpm_solver *solver, double *values, qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;

@@ -275,7 +275,37 @@ static qpm_status renew_flows(void *state, qpm_error *error)
     return status;
 }
 
+static qpm_status renew_columns(const tuned *self, int32_t which, qpm_arena *arena, qpm_error *error)
+{
+    const qpm_varying_data *varying = &self->planner.plan.varying[which];
+    const qpm_data_origin *origin = &self->planner.origins[which];
+    const qpm_graph *graph = &self->problem->graph;
+    double *values = QPM_NEW(arena, double, varying->column_step);
+    if (!values) return qpm_out_of_memory(error, "following a source that moves");
+    for (int k = 0; k < origin->columns.count; k++) {
+        const qpm_expr *part = &origin->columns.parts[k];
+        if (!qpm_depends(graph, *part, QPM_ON_TABLES)) continue;
+        QPM_TRY(
+            qpm_evaluate(&self->problem->evaluator, part, 1, 0, origin->locations, (qpm_table){.data = values}, error));
+        QPM_TRY(self->engine->write(self->context, (void *)(varying->columns + k * varying->column_step), values,
+                                    (size_t)varying->count * sizeof *values, error));
+    }
+    return QPM_OK;
+}
+
+static qpm_status renew_means(void *state, qpm_error *error)
+{
+    const tuned *self = state;
+    qpm_arena arena = {0};
+    qpm_status status = QPM_OK;
+    for (int32_t k = 0; k < self->planner.plan.varying_count && status == QPM_OK; k++)
+        if (self->planner.plan.varying[k].target != QPM_TO_FACES) status = renew_columns(self, k, &arena, error);
+    qpm_arena_free(&arena);
+    return status;
+}
+
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
-const qpm_backend qpm_backend_tuned = {create,  destroy, load,      sample,           diagnose, run,        snapshot,
-                                       collect, measure, gradients, measure_boundary, tally,    renew_flows};
+const qpm_backend qpm_backend_tuned = {create,      destroy,    load,    sample,    diagnose,         run,
+                                       snapshot,    collect,    measure, gradients, measure_boundary, tally,
+                                       renew_flows, renew_means};

@@ -97,20 +97,6 @@ static qpm_status watch_cells(qpm_solver *solver, qpm_arena *arena, qpm_error *e
     return QPM_OK;
 }
 
-static void watch_end(qpm_solver *solver)
-{
-    const qpm_step_rule *rule = &solver->clock.rule;
-    if (solver->has_warned_of_end || !solver->problem.depends_on_time ||
-        solver->clock.time <= rule->horizon * (1 + 1e-9))
-        return;
-    solver->has_warned_of_end = true;
-    qpm_warn(
-        reporter_of(solver),
-        "the solver has passed the case's end, t = %g. Its data were searched for pulses and jumps only up to then, so "
-        "later steps may pass over one. Give [time] an end that covers the whole run",
-        rule->horizon);
-}
-
 static qpm_status watch_diffusion(qpm_solver *solver, qpm_error *error)
 {
     enum { MANY = 4, TOO_MANY = 10000000 };
@@ -136,7 +122,6 @@ qpm_status qpm_watch_run(qpm_solver *solver, qpm_error *error)
 {
     qpm_arena arena = {0};
     watch_fixed_dt(solver);
-    watch_end(solver);
     QPM_TRY(watch_diffusion(solver, error));
     const qpm_status status = watch_cells(solver, &arena, error);
     qpm_arena_free(&arena);
