@@ -158,7 +158,7 @@ static void a_restart_may_take_other_ranks(void **state)
     const char *run =
         text_of("$Q run blast --mesh checkerboard:6 --end 0.1 --frames 2 --restart --backend %s", backend);
     (void)check_status(shell("%s --output alone && " MPIRUN
-                             " -n 3 %s --output o --steps 3 && %s --output o --steps 5 && " MPIRUN
+                             " -n 3 %s --output o --steps 3 && %s --output o --steps 4 && " MPIRUN
                              " -n 2 %s --output o",
                              run, run, run, run),
                        0);
