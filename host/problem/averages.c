@@ -35,6 +35,7 @@ typedef struct {
     double content[QPM_MAX_UNKNOWNS];
     qpm_search_rule rules[QPM_MAX_UNKNOWNS];
     bool is_too_thin;
+    double sheet_limit;
     qpm_guide *guides;
     int guide_count;
     bool *is_guided; /* [location]: one of them was found there */
@@ -326,6 +327,7 @@ static void follow_sheet(averager *self, double pieces, double growth)
         }
         if (has_found) (void)search_locations(self, search_location);
         pieces = wanted[pass];
+        self->sheet_limit = self->rules[0].limit * pow(pieces / 500, 1 / power);
     }
 }
 
@@ -486,7 +488,7 @@ static qpm_status average(averager *self, qpm_arena *arena, qpm_averaging_report
     (void)sample_and_search(self);
     if (self->guide_count) (void)search_locations(self, follow_guides);
 
-    *report = (qpm_averaging_report){.unsound = -1, .is_too_thin = self->is_too_thin};
+    *report = (qpm_averaging_report){.unsound = -1, .is_too_thin = self->is_too_thin, .sheet_limit = self->sheet_limit};
     for (int32_t location = locations - 1; location >= 0; location--) {
         if (self->distance) report->distance += self->distance[location];
         if (!self->fault[location]) continue;

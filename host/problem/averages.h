@@ -10,6 +10,8 @@ typedef struct {
     int32_t unsound;  /* the first location whose data are not finite or not physical, or -1 */
     bool is_finite;   /* of those data */
     bool is_too_thin; /* something in them, so that the search could not find its total */
+    double
+        sheet_limit; /* if they are a sheet that needs chords, the limit of a search with a few hundred pieces; or 0 */
 } qpm_averaging_report;
 
 /* With several processes, all call this, and fail together. */

@@ -57,6 +57,7 @@ typedef struct {
     int32_t place;  /* one of those two, or a condition */
     int32_t column; /* for a shape that is too narrow for the centres, the one of its table that has its means; or -1 */
     double background, content, range; /* of such a shape: its usual value, and its integral and largest departure */
+    double sheet_limit;                /* see qpm_averaging_report */
 } qpm_forcing;
 
 /* A stretch of time during which those columns stay the same. Where they list no mean, they have the background. */

@@ -15,7 +15,8 @@ typedef struct {
     int32_t columns; /* that these locations have filled */
     double *means, *centres;
     qpm_place place;
-    int where; /* as qpm_forcing.place */
+    double sheet_limit; /* of the last means */
+    int where;          /* as qpm_forcing.place */
 } survey;
 
 static qpm_averaging job_for(const survey *self, const qpm_expr *expr, double time)
@@ -35,6 +36,7 @@ static qpm_status compare_with_centres(survey *self, qpm_expr expr, double time)
     const qpm_averaging job = job_for(self, &expr, time);
     qpm_averaging_report report;
     QPM_TRY(qpm_average(&job, &report, binder->error));
+    self->sheet_limit = report.sheet_limit;
     if (report.is_too_thin)
         QPM_TRY(qpm_at_place(qpm_reject_thin_data(&binder->evaluator.host, binder->error), self->place, binder->error));
     return qpm_evaluate(&binder->evaluator, &expr, 1, time, self->locations, (qpm_table){.data = self->centres},
@@ -125,25 +127,32 @@ static qpm_status choose_looks(survey *self, qpm_location_tree *tree, qpm_forcin
     return tree->arena.failed ? qpm_out_of_memory(binder->error, "averaging the case's data") : QPM_OK;
 }
 
-/* Sets the forcing's sizes, from the look at which it holds most. `miss` is the largest error of the centres' total. */
+/* Sets the forcing's sizes, and finds the look at which it holds most. `miss` is the largest error of the centres'
+ * total, as a share of what either they or the means hold. */
 static qpm_status weigh_feature(survey *self, const double times[LOOKS], qpm_forcing *forcing, double *miss,
                                 double *fullest)
 {
+    double worst = 0;
+    double most_at_centres = 0;
     for (int k = 0; k < LOOKS; k++) {
         QPM_TRY(compare_with_centres(self, forcing->expr, times[k]));
         double error = 0;
         double content = 0;
+        double at_centres = 0;
         for (int64_t i = 0; i < self->locations.count; i++) {
             const double measure = qpm_location_measure(self->binder->mesh, self->locations, i);
             if (!isfinite(self->means[i] + self->centres[i])) continue;
             error += measure * (self->centres[i] - self->means[i]);
             content += measure * fabs(self->means[i] - forcing->background);
+            at_centres += measure * fabs(self->centres[i] - forcing->background);
             forcing->range = qpm_fmax(forcing->range, fabs(self->means[i] - forcing->background));
         }
-        *miss = qpm_fmax(*miss, fabs(error));
+        worst = qpm_fmax(worst, fabs(error));
+        most_at_centres = qpm_fmax(most_at_centres, at_centres);
         if (content > forcing->content) *fullest = times[k];
         forcing->content = qpm_fmax(forcing->content, content);
     }
+    *miss = forcing->content > 0 ? worst / qpm_fmax(forcing->content, most_at_centres) : 0;
     return QPM_OK;
 }
 
@@ -166,9 +175,10 @@ static qpm_status resolve_moving(survey *self, qpm_expr *shape)
     double miss = 0;
     double fullest = 0;
     QPM_TRY(weigh_feature(self, times, &forcing, &miss, &fullest));
-    if (!(forcing.content > 0 && miss > 0.02 * forcing.content)) return QPM_OK;
+    if (miss <= 0.02) return QPM_OK;
     QPM_TRY(compare_with_centres(self, *shape, fullest)); /* the rest of set-up takes its sizes from the column */
     QPM_TRY(add_column(self));
+    forcing.sheet_limit = self->sheet_limit;
     binding->needs_face_ids |= self->where != QPM_IN_CELLS;
     /* It must count as varying in time. */
     const qpm_expr always = qpm_apply2(graph, QPM_OP_LESS, qpm_time(graph), qpm_number(graph, HUGE_VAL));
@@ -302,8 +312,8 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     const int64_t most = mesh->cell_count > mesh->boundary_face_count ? mesh->cell_count : mesh->boundary_face_count;
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
-    survey cells = {binder,      qpm_cell_locations(mesh), &binding->cell_table, 0, memory, memory + most, {0},
-                    QPM_IN_CELLS};
+    survey cells = {binder,        qpm_cell_locations(mesh), &binding->cell_table, 0, memory,
+                    memory + most, .where = QPM_IN_CELLS};
     for (int k = 0; binder->equation->variables[k].primitive; k++) {
         cells.place = description->source.place[k];
         QPM_TRY(resolve(&cells, &binding->source[k]));
@@ -316,7 +326,7 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
                         memory,
                         memory + most,
                         description->conditions[k].place,
-                        k};
+                        .where = k};
         if (!description->conditions[k].values.given || !faces.locations.count) continue;
         if (mesh->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
         if (binding->boundaries[k].kind == QPM_PRESSURE_OUTLET)

@@ -108,7 +108,10 @@ static bool add_instant(slicer *self, track *own, double time)
     const int64_t count = count_touched(ask, qpm_exactly(time), INT64_MAX);
     if (!QPM_RESERVE(&binding->arena, binding->slice_means, binding->slice_mean_count + count + 1)) return false;
     own->tree.job.time = time;
-    const qpm_search_rule rule = {.limit = HIDDEN_SHARE * forcing->content, .range = forcing->range};
+    const qpm_search_rule rule = {.limit = qpm_fmax(HIDDEN_SHARE * forcing->content, forcing->sheet_limit),
+                                  .range = forcing->range,
+                                  .has_chords = forcing->sheet_limit > 0,
+                                  .chord_limit = 1e-4 * forcing->content};
     qpm_search search = {.sampler = {.job = &own->tree.job, .program = own->tree.program},
                          .leaf_rule = &self->leaf_rule[!at_cells],
                          .rules = &rule};

@@ -92,6 +92,8 @@ qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error)
     const int32_t slice = slice_at(binding, time);
     if (binding->slice_count && solver->slice != 1 + slice) QPM_TRY(take_slice(solver, slice, error));
     const double end = binding->slice_count ? binding->slices[slice].end : binding->traced_to;
-    if (end > time && end < *stop * (1 - rounding)) *stop = end;
+    if (end <= time || end >= *stop * (1 - rounding)) return QPM_OK;
+    *stop = end;
+    solver->clock.has_cut_dt |= binding->slice_count && solver->clock.rule.fixed_dt > 0;
     return QPM_OK;
 }
