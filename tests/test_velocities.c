@@ -23,7 +23,8 @@ static void nothing_crosses_a_wall(void **state)
         const char *whole = text_of("%s%s", text, cases[k][0]);
         const char *mesh = text_of("mesh.source=%s", cases[k][1]);
         check_contains(refusal_of(whole, LIST(mesh)), ":3:1: the flow crosses this wall");
-        check_contains(refusal_of(whole, LIST(mesh, "boundary.type=slip", "equation.divergence-free=false")), "crosses");
+        check_contains(refusal_of(whole, LIST(mesh, "boundary.type=slip", "equation.divergence-free=false")),
+                       "crosses");
         qpm_solver *solver = solved(whole, cases[k][1], LIST("equation.divergence-free=false"));
         check_near(statistics_of(solver).total[0], 0.5, 1e-14);
         check_near(flows_of(solver, "").flow[0], 0, 0);
@@ -32,7 +33,8 @@ static void nothing_crosses_a_wall(void **state)
 }
 
 #define CHANNEL                                                                                                        \
-    ADVECTION "[initial]\nu=1\n[time]\nend=0.3\n[boundary]\ntype=slip\n[boundary in]\nwhere=x<1e-9\ntype=inflow\nu=1\n"
+    ADVECTION "[initial]\nu=1\n[time]\nend=0.3\n[boundary]\ntype=slip\n[boundary "                                     \
+              "in]\nwhere=x<1e-9\ntype=inflow\nu=1\n"
 
 static void a_slight_flow_through_a_wall_is_turned_along_it(void **state)
 {
@@ -57,22 +59,23 @@ static void flows_are_balanced_unless_their_formula_compresses(void **state)
     static const struct {
         const char *velocity, *mesh;
         bool compresses;
-    } cases[] = {{SWIRL, "triangles:0", false},
-                 {SWIRL, "tetrahedra", false},
-                 {SWIRL, "polyhedra", false},
-                 {"velocity-x=sin(3*x)*cos(3*y)*cos(9*t)\nvelocity-y=-cos(3*x)*sin(3*y)*cos(-9*t)\n", "polygons", false},
-                 {"velocity-x=3.14159*sin(pi*x)*cos(pi*y)\nvelocity-y=-pi*cos(pi*x)*sin(pi*y)\n", "quadtree", false},
-                 {"velocity-x=y<0.43?1:-1\n", "triangles:0", false},
-                 {"velocity-y=(z>0.37*x)*(t>0.03&&t<0.04)\n", "tetrahedra", false},
-                 {"velocity-x=0.5-y\nvelocity-y=x-0.5\n", "checkerboard:5", false},
-                 {"stream-function=sin(7*x*y+t)\n", "polygons", false},
-                 {"velocity-x=x*(t>0.03&&t<0.031)\n", "cartesian:5", true},
-                 {"velocity-z=sin(t)*z\n", "prisms", true},
-                 {"velocity-x=x<0.43?1:2\n", "triangles:0", true},
-                 {"velocity-y=1+(y>0.41+0.1*z)\n", "tetrahedra", true},
-                 {"velocity-x=(x-0.53)/((x-0.53)^2+(y-0.47)^2)/50\nvelocity-y=(y-0.47)/((x-0.53)^2+(y-0.47)^2)/50\n",
-                  "cartesian:6x6", true},
-                 {"velocity-x=sin(3*x)*cos(3*y)+1e-3*x\nvelocity-y=-cos(3*x)*sin(3*y)\n", "triangles:0", true}};
+    } cases[] = {
+        {SWIRL, "triangles:0", false},
+        {SWIRL, "tetrahedra", false},
+        {SWIRL, "polyhedra", false},
+        {"velocity-x=sin(3*x)*cos(3*y)*cos(9*t)\nvelocity-y=-cos(3*x)*sin(3*y)*cos(-9*t)\n", "polygons", false},
+        {"velocity-x=3.14159*sin(pi*x)*cos(pi*y)\nvelocity-y=-pi*cos(pi*x)*sin(pi*y)\n", "quadtree", false},
+        {"velocity-x=y<0.43?1:-1\n", "triangles:0", false},
+        {"velocity-y=(z>0.37*x)*(t>0.03&&t<0.04)\n", "tetrahedra", false},
+        {"velocity-x=0.5-y\nvelocity-y=x-0.5\n", "checkerboard:5", false},
+        {"stream-function=sin(7*x*y+t)\n", "polygons", false},
+        {"velocity-x=x*(t>0.03&&t<0.031)\n", "cartesian:5", true},
+        {"velocity-z=sin(t)*z\n", "prisms", true},
+        {"velocity-x=x<0.43?1:2\n", "triangles:0", true},
+        {"velocity-y=1+(y>0.41+0.1*z)\n", "tetrahedra", true},
+        {"velocity-x=(x-0.53)/((x-0.53)^2+(y-0.47)^2)/50\nvelocity-y=(y-0.47)/((x-0.53)^2+(y-0.47)^2)/50\n",
+         "cartesian:6x6", true},
+        {"velocity-x=sin(3*x)*cos(3*y)+1e-3*x\nvelocity-y=-cos(3*x)*sin(3*y)\n", "triangles:0", true}};
     for (int k = 0; k < COUNT(cases); k++) {
         const char *text =
             text_of(ADVECTION "%s[initial]\nu=1\n[boundary]\ntype=dirichlet\nu=1\n[time]\nend=0.05", cases[k].velocity);
@@ -93,7 +96,8 @@ static void a_velocity_that_does_not_separate_is_integrated_over_the_faces(void 
                        "velocity-x=-sin(pi*f)*cos(pi*s)\nvelocity-y=cos(pi*f)*sin(pi*s)*(2*a*x+1-a)\n"
                        "[initial]\nu=1\n[boundary]\ntype=wall\n[time]\nend=0.15";
     for (const char *const *mesh = LIST("triangles:0", "polygons", "tetrahedra", "prisms"); *mesh; mesh++) {
-        const double by_midpoints = statistics_of(solved(text, *mesh, LIST("equation.divergence-free=false"))).max[0] - 1;
+        const double by_midpoints =
+            statistics_of(solved(text, *mesh, LIST("equation.divergence-free=false"))).max[0] - 1;
         check_range(solved(text, *mesh, NULL), 1, 1, by_midpoints / 50);
         check_silent();
     }
@@ -103,18 +107,21 @@ static void a_velocity_that_does_not_separate_is_integrated_over_the_faces(void 
 static void the_initial_value_enters_an_outflow_unless_it_gives_one(void **state)
 {
     (void)state;
-    const char *text = "[initial]\nu=0.25+(x>0&&x<0.3)\n[boundary]\ntype=outflow\n[time]\nend=0.3\n[equation]\n";
+    const char *text = "[initial]\nu=0.25+t+(x>0&&x<0.3)\n[boundary]\ntype=outflow\n[time]\nend=0.3\n[equation]\n";
     for (const char *const *mesh = LIST("cartesian:20", "triangles:0", "tetrahedra"); *mesh; mesh++) {
-        const char *advection = text_of("%stype=advection\nvelocity-x=1\n[boundary in]\nwhere=x<1e-9\ntype=outflow", text);
+        const char *advection =
+            text_of("%stype=advection\nvelocity-x=1\n[boundary in]\nwhere=x<1e-9\ntype=outflow", text);
         check_near(passed_of(solved(advection, *mesh, NULL), "in", 0), -0.25 * 0.3, 1e-12);
         check_near(passed_of(solved(advection, *mesh, LIST("boundary in.u=2")), "in", 0), -2 * 0.3, 1e-12);
     }
-    check_near(flows_of(solved(text_of("%stype=burgers\na-x=1\n[boundary xmin]\ntype=outflow", text), "cartesian:20", NULL), "xmin")
-                   .flow[0],
-               -0.25 * 0.25, 0.02);
+    check_near(
+        flows_of(solved(text_of("%stype=burgers\na-x=1\n[boundary xmin]\ntype=outflow", text), "cartesian:20", NULL),
+                 "xmin")
+            .flow[0],
+        -0.25 * 0.25, 0.02);
     /* It has no value where nothing enters. */
-    check_range(solved(text_of("%stype=advection\nvelocity-x=-1", text), "cartesian:9", LIST("initial.u=x>0?1:log(x)")), 1, 1,
-                1e-14);
+    check_range(solved(text_of("%stype=advection\nvelocity-x=-1", text), "cartesian:9", LIST("initial.u=x>0?1:log(x)")),
+                1, 1, 1e-14);
 }
 
 static void a_projected_flow_keeps_a_constant(void **state)
@@ -248,7 +255,10 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(the_projection_gives_the_stream_function_on_oblong_cells),
                                        SOLVING_TEST(nothing_crosses_a_wall),
-                                       SOLVING_TEST(a_slight_flow_through_a_wall_is_turned_along_it), SOLVING_TEST(flows_are_balanced_unless_their_formula_compresses), SOLVING_TEST(a_velocity_that_does_not_separate_is_integrated_over_the_faces), SOLVING_TEST(the_initial_value_enters_an_outflow_unless_it_gives_one),
+                                       SOLVING_TEST(a_slight_flow_through_a_wall_is_turned_along_it),
+                                       SOLVING_TEST(flows_are_balanced_unless_their_formula_compresses),
+                                       SOLVING_TEST(a_velocity_that_does_not_separate_is_integrated_over_the_faces),
+                                       SOLVING_TEST(the_initial_value_enters_an_outflow_unless_it_gives_one),
                                        SOLVING_TEST(a_projected_flow_keeps_a_constant),
                                        SOLVING_TEST(the_projection_removes_the_gradient_and_keeps_the_rest),
                                        SOLVING_TEST(a_projected_stream_keeps_its_inflow_and_goes_round_a_block),

@@ -21,7 +21,8 @@ static qpm_status read_backflow(qpm_case_reader *reader, int section, qpm_variab
     QPM_TRY(qpm_read_variables(reader, section, names.words, false, values));
     for (int k = 0; k < result->tracers; k++) {
         if (values->named >> k & 1U) continue;
-        const qpm_expr initial = result->initial.value[k];
+        const qpm_expr initial =
+            qpm_substitute(reader->scope.graph, result->initial.value[k], QPM_INPUT_TIME, 1, &(qpm_expr){QPM_ZERO});
         values->value[k] = qpm_formula(reader->scope.graph, "abs(u) < 1e30 ? u : 0", QPM_WORDS("u"), &initial);
         values->place[k] = result->initial.place[k];
     }

@@ -23,8 +23,10 @@ qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, c
         if (!is_part[k]) continue;
         const qpm_node node = graph->nodes[k];
         const qpm_expr operands[3] = {image[node.operand[0]], image[node.operand[1]], image[node.operand[2]]};
-        if (node.operation == QPM_OP_INPUT && node.number >= first && node.number < first + count)
-            image[k] = values[(int)node.number - first];
+        const double input = node.operation == QPM_OP_TIME ? QPM_INPUT_TIME : node.number;
+        if ((node.operation == QPM_OP_INPUT || node.operation == QPM_OP_TIME) && input >= first &&
+            input < first + count)
+            image[k] = values[(int)input - first];
         else image[k] = node.operand_count ? qpm_apply(graph, node.operation, operands) : k;
     }
     const qpm_expr result = image[expr];

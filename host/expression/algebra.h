@@ -7,7 +7,8 @@
 /* Marks the nodes that `expr` is made of, [expr + 1]. The caller releases the array from the graph's arena. */
 bool *qpm_parts_of(qpm_graph *graph, qpm_expr expr);
 
-/* The expression with `count` inputs, from `first` on, replaced by `values`. */
+/* The expression with `count` inputs, from `first` on, replaced by `values`. Here t counts as one. */
+enum { QPM_INPUT_TIME = -1 };
 qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, const qpm_expr *values);
 
 /* Bit f is set if the expression reads field f of the state. */

@@ -39,7 +39,7 @@ struct qpm_solver {
     qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
     qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
     int32_t slice;                   /* 1 + the one whose means it has, or 0 */
-    bool has_callers_flows, has_warned_of_flows;
+    bool has_callers_flows;
     bool has_new_fields; /* from the caller; a run clears this once it has recorded them */
     bool stale;          /* the back end must refresh before its next step */
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
