@@ -59,6 +59,25 @@ static void structured_zones_join_and_share_a_family(void **state)
     check_near(JSON(mesh, "groups", "inlet"), 3, 1e-13);
 }
 
+/* Of 5 x 4 x 3 stored points at (i^2, j^2, k^2), the zone has those with i = 1 to 3, j = 2 to 3 and k = 1 to 2. */
+static void the_rind_of_a_zone_is_left_out(void **state)
+{
+    (void)state;
+    double x[3][60];
+    for (int p = 0; p < 60; p++) {
+        const int index[3] = {p % 5, p / 5 % 4, p / 20};
+        for (int k = 0; k < 3; k++) x[k][p] = index[k] * index[k];
+    }
+    begin("a.cgns");
+    CG(cg_zone_write(file, 1, "zone", (cgsize_t[]){3, 2, 2, 2, 1, 1, 0, 0, 0}, CGNS_ENUMV(Structured), &made));
+    CG(cg_grid_write(file, 1, 1, "GridCoordinates", &made));
+    CG(cg_goto(file, 1, "Zone_t", 1, "GridCoordinates_t", 1, "end"));
+    CG(cg_rind_write((int[]){1, 1, 2, 0, 1, 0}));
+    for (int k = 0; k < 3; k++)
+        CG(cg_array_write(text_of("Coordinate%c", 'X' + k), CGNS_ENUMV(RealDouble), 3, (cgsize_t[]){5, 4, 3}, x[k]));
+    (void)finish("a.cgns", 2, 8 * 5 * 3);
+}
+
 static void mixed_sections_are_named_by_faces_by_points_and_by_themselves(void **state)
 {
     (void)state;
@@ -107,8 +126,8 @@ static void polyhedra_share_their_faces(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {TEST(structured_zones_join_and_share_a_family),
-                                       TEST(mixed_sections_are_named_by_faces_by_points_and_by_themselves),
-                                       TEST(polyhedra_share_their_faces)};
+    const struct CMUnitTest tests[] = {
+        TEST(structured_zones_join_and_share_a_family), TEST(the_rind_of_a_zone_is_left_out),
+        TEST(mixed_sections_are_named_by_faces_by_points_and_by_themselves), TEST(polyhedra_share_their_faces)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -197,6 +197,18 @@ static void a_2d_openfoam_case_takes_the_steps_of_the_2d_mesh(void **state)
     check_near(JSON(run("--mesh foam --set mesh.refine=1 --steps 1"), "cells"), 4 * N * N, 0);
 }
 
+/* The lid has the area 1 / 1024, and bears a pressure that is half of the stream's rho v^2 / 2 above the stream's. */
+static void lift_is_in_the_plane_of_a_2d_openfoam_case(void **state)
+{
+    (void)state;
+    write_foam_case(false);
+    write_text("a.ini",
+               "[mesh]\nsource=foam\n[equation]\ntype=euler\n[initial]\ndensity=1\npressure=2\n[boundary lid]\n"
+               "type=wall\n[boundary walls]\ntype=farfield\ndensity=1\npressure=1\nvelocity-x=2\n[time]\nend=0\n"
+               "[output]\nreference-area=1/1024");
+    check_near(JSON(run(""), "lid", "lift_coefficient"), 0.5, 1e-9);
+}
+
 static void baffles_are_boundaries(void **state)
 {
     (void)state;
@@ -312,7 +324,7 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest solving[] = {TEST(a_tracer_in_an_openfoam_flow_keeps_its_total_and_bounds),
                                          TEST(a_2d_openfoam_case_takes_the_steps_of_the_2d_mesh),
-                                         TEST(baffles_are_boundaries),
+                                         TEST(lift_is_in_the_plane_of_a_2d_openfoam_case), TEST(baffles_are_boundaries),
                                          TEST(an_inner_group_is_open_until_it_has_a_condition)};
     const struct CMUnitTest reading[] = {TEST(su2_files_are_read_in_any_order_and_layout),
                                          TEST(su2_solids_are_those_of_the_gmsh_file),

@@ -106,6 +106,30 @@ static void compare_tells_rounding_from_a_difference(void **state)
     check_contains(wrong.out, "\"verdict\": \"failed\"");
 }
 
+/* At rest, the velocity is all rounding. The source heats the gas only in single precision. */
+static void compare_looks_at_each_field_of_a_gas(void **state)
+{
+    (void)state;
+    write_text("a.ini", "[mesh]\nsource=triangles:0\n[equation]\ntype=euler\n[initial]\ndensity=0.1\npressure=0.7\n"
+                        "[boundary]\ntype=wall\n[time]\nend=1");
+    (void)check_status(shell("$Q compare a.ini --set 'initial.density=1+x*y'"), 0);
+    check_contains(check_status(shell("$Q compare a.ini --steps 1 --precision single --json --set "
+                                      "'source.energy=abs(density-13421773/2^27)<1e-14'"),
+                                1)
+                       .out,
+                   "\"field\": \"pressure\"");
+}
+
+static void json_keeps_every_digit_and_character(void **state)
+{
+    (void)state;
+    const outcome run = check_status(
+        shell("$Q case sod >'a\tb.ini' && $Q run a*.ini --mesh cartesian:4 --frames 0 --end 0.1+0.2 --json"), 0);
+    check_contains(run.out, "\"case\": \"a\\u0009b\"");
+    check_contains(run.out, "\"time\": 0.30000000000000004,");
+    check_contains(check_status(shell("$Q devices --json >/dev/full"), 1).err, "cannot write to standard output");
+}
+
 static void a_run_that_turns_nan_keeps_its_frames(void **state)
 {
     (void)state;
@@ -142,6 +166,14 @@ static void bench_reports_each_figure(void **state)
     check(JSON(bench, "bandwidth_bytes_per_second") > 0 && JSON(bench, "steps", "bytes_per_second") > 0, "%s",
           bench.out);
     assert_int_equal(count_of(bench.out, "reconstruction_ns"), 15);
+    /* The same kernels on the same mesh, of which only one run skips much. */
+    double unskipped[2];
+    for (int k = 0; k < 2; k++) {
+        const char *row = strstr(bench.out, k ? "\"unflat\"" : "\"fronts\"");
+        check(k || json_at(row, LIST("skipped_share")) > 0, "%s", row);
+        unskipped[k] = json_at(row, LIST("bytes_per_cell_step")) / (1 - json_at(row, LIST("skipped_share")));
+    }
+    check_near(unskipped[0] / unskipped[1], 1, 1e-12);
 }
 
 static void a_used_folder_keeps_what_is_not_ours(void **state)
@@ -233,6 +265,12 @@ static void a_study_gives_orders_and_files(void **state)
     check_contains(read_text("out/smooth/smooth_study_h.svg"), ">slope 2</text>");
     assert_int_equal(access("out/smooth/smooth_study_h.png", R_OK) | access("out/smooth/smooth_study_time.png", R_OK),
                      0);
+    for (const char *const *mesh = LIST("10", "10x10x10"); *mesh; mesh++)
+        check_near(JSON(shell("$Q study sod --mesh cartesian:%s --method qp --end 0.01 --frames 0 --json --set "
+                              "mesh.y-min=-1 --set mesh.z-min=-1",
+                              *mesh),
+                        "h"),
+                   0.2, 1e-14);
 }
 
 static void a_dry_run_foresees_the_steps(void **state)
@@ -253,6 +291,8 @@ int main(int count, char **arguments)
                                         TEST(bench_reports_each_figure)};
     const struct CMUnitTest once[] = {TEST(a_used_folder_keeps_what_is_not_ours),
                                       TEST(usage_is_explained),
+                                      TEST(compare_looks_at_each_field_of_a_gas),
+                                      TEST(json_keeps_every_digit_and_character),
                                       TEST(compare_tells_rounding_from_a_difference),
                                       TEST(a_frame_can_start_a_run),
                                       TEST(a_written_mesh_reads_back),

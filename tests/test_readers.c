@@ -148,6 +148,33 @@ static void damaged_files_never_crash_and_are_never_read_in_part(void **state)
     check_damage("a.exo", "a.exo", 10, 20, &seed);
 }
 
+/* A wedge on the triangle (0, 0), (3, 0), (0, 4), with the heights 1, 1 and 4, has five sides of different areas. */
+static void exodus_gives_its_sides_and_its_last_time(void **state)
+{
+    (void)state;
+    if (lacks_the_reader(shell("$Q mesh " DATA "/odd/node-set.exo"))) skip();
+    const double areas[] = {3, 12.5, 10, 6, 7.5};
+    for (int k = 0; k < COUNT(areas); k++) {
+        write_text(
+            "a.cdl",
+            text_of(
+                "netcdf a { dimensions: time_step = UNLIMITED, num_dim = 3, num_nodes = 6, num_elem = 1, "
+                "num_el_blk = 1, num_el_in_blk1 = 1, num_nod_per_el1 = 6, num_side_sets = 1, num_side_ss1 = 1, "
+                "num_elem_var = 1; "
+                "variables: double coord(num_dim, num_nodes), vals_elem_var1eb1(time_step, num_el_in_blk1); "
+                "int eb_prop1(num_el_blk), ss_prop1(num_side_sets), elem_ss1(num_side_ss1), side_ss1(num_side_ss1), "
+                "connect1(num_el_in_blk1, num_nod_per_el1); connect1:elem_type = \"WEDGE\"; "
+                "data: coord = 0,3,0,0,3,0, 0,0,4,0,0,4, 0,0,0,1,1,4; vals_elem_var1eb1 = 0.3, 0.7; eb_prop1 = 1; "
+                "ss_prop1 = 7; elem_ss1 = 1; side_ss1 = %d; connect1 = 1,2,3,4,5,6; }",
+                k + 1));
+        const outcome mesh = check_status(shell("ncgen -o a.exo a.cdl && $Q mesh a.exo --json"), 0);
+        check_near(JSON(mesh, "groups", "#7"), areas[k], 1e-13);
+    }
+    write_text("a.ini", "[mesh]\nsource=a.exo\n[equation]\ntype=advection\n[initial]\nu=array(\"#1\")\n[boundary]"
+                        "\ntype=wall\n[time]\nend=0");
+    check_near(JSON(check_status(shell("$Q run a.ini --frames 0 --json"), 0), "fields", "u", "max"), 0.7, 1e-15);
+}
+
 static void unusual_files_are_read_whole(void **state)
 {
     (void)state;
@@ -183,6 +210,7 @@ int main(void)
                                        TEST(labels_of_64_bits_need_no_declaration),
                                        TEST(a_region_is_chosen_by_its_folder),
                                        TEST(the_last_time_gives_the_arrays),
+                                       TEST(exodus_gives_its_sides_and_its_last_time),
                                        TEST(unusual_files_are_read_whole),
                                        TEST(an_unknown_macro_costs_one_field_and_nothing_is_executed),
                                        TEST(damaged_files_never_crash_and_are_never_read_in_part)};
