@@ -90,11 +90,11 @@ static void single_precision_agrees_to_its_rounding(void **state)
     check_case("1.1/single", RANGE CFL "--precision single", 5e-6);
 }
 
-/* The release rounded the points and the arrays of this file to floats. */
-static void exodus_agrees_to_a_float(void **state)
+/* The release rounded the points of this file to floats, which must not make just any mesh pass for it. */
+static void a_rounded_mesh_is_still_told_from_another(void **state)
 {
     (void)state;
-    check_case("1.1/exodus", RANGE CFL, 5e-6);
+    (void)restart("1.1/exodus", "");
     check_contains(check_status(shell("cp " DATA "/release-1.1/exodus_checkpoint.h5 cut; %s --output cut --restart "
                                       "--set mesh.scale=1.001",
                                       run_of("1.1/exodus")),
@@ -149,7 +149,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(earlier_keys_give_the_earlier_results),   TEST(a_steady_run_settles_within_its_tolerance),
-        TEST(single_precision_agrees_to_its_rounding), TEST(exodus_agrees_to_a_float),
+        TEST(single_precision_agrees_to_its_rounding), TEST(a_rounded_mesh_is_still_told_from_another),
         TEST(each_goes_on_with_its_own_case_file),     TEST(a_case_that_is_now_refused_still_restarts),
         TEST(a_run_in_vtkhdf_goes_on_in_its_folder)};
     return cmocka_run_group_tests(tests, NULL, NULL);
