@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(qpmuscl VERSION 1.2.0 LANGUAGES C
+project(qpmuscl VERSION 1.3.0 LANGUAGES C
         DESCRIPTION "MUSCL finite volumes with constrained reconstruction, on CPUs and NVIDIA GPUs")
 
 # As a part of another project, only the library is built. It needs nothing but a C compiler.

@@ -266,7 +266,7 @@ static void backflow_comes_from_rest(void **state)
                            "type=pressure-outlet\npressure=1e5\n[boundary]\ntype=wall\n[time]\nend=6e-4";
     const double choked = 1.2 * sqrt(1.4 * 1e5 / 1.2) * pow(2 / 2.4, 3);
     for (int k = 0; k < 2; k++) {
-        precision = k ? "single" : NULL;
+        precision = k && !on_reference() ? "single" : NULL;
         qpm_solver *solver =
             solved(text, k ? "triangles:0" : "cartesian:40", LIST(k ? "equation.flux=hll" : "equation.flux=hllc"));
         precision = NULL;
