@@ -6,8 +6,8 @@ import numpy as np
 import qpmuscl
 
 SCHEMES = {
-    "first order": {"scheme.fronts": False, "scheme.bounds": "range", "scheme.method": "none"},
-    "vertex bounds": {"scheme.fronts": False, "scheme.bounds": "vertex"},
+    "first order": {"scheme.method": "none"},
+    "vertex bounds": {"scheme.fronts": False},
     "fronts": {},
 }
 
