@@ -140,7 +140,8 @@ QPM_KERNEL qpm_real qpm_mach_squared(qpm_real left2, qpm_real right2, const qpm_
 
 /* An upwind flux damps a jump in velocity at the speed of sound, which wipes out slow vortices. Scaled by the Mach
  * number, the jump is damped at the speed of the flow (Thornber and others, J. Comput. Phys. 227, 2008). Its part along
- * the face needs only the Mach number across it, or M^2, which brings back all of the damping towards Mach 1. */
+ * the face needs only the Mach number across it, or M^2, which brings back all of the damping towards Mach 1.
+ * Under the long, local steps of a steady run, sound grows at walls with a tenth of the damping, so 0.3 is kept. */
 QPM_KERNEL void qpm_scale_velocity_jump(const qpm_physics *physics, int dim, qpm_vec normal, qpm_real *left,
                                         qpm_real *right)
 {
@@ -151,9 +152,11 @@ QPM_KERNEL void qpm_scale_velocity_jump(const qpm_physics *physics, int dim, qpm
     const qpm_vec b = qpm_vec_load(dim, right + QPM_VECTOR, 1);
     const qpm_real across[2] = {qpm_dot(dim, a, unit), qpm_dot(dim, b, unit)};
     const qpm_real mach2 = qpm_mach_squared(qpm_dot(dim, a, a), qpm_dot(dim, b, b), slowness);
-    const qpm_real kept_along =
-        qpm_max(qpm_sqrt(qpm_mach_squared(across[0] * across[0], across[1] * across[1], slowness)), mach2);
-    const qpm_vec shift = qpm_axpy((kept_along - qpm_sqrt(mach2)) * (across[1] - across[0]) / 2, unit,
+    const qpm_real least = qpm_splat((qpm_scalar)(physics->is_steady ? 0.3 : 0));
+    const qpm_real kept_across = qpm_max(qpm_sqrt(mach2), least);
+    const qpm_real kept_along = qpm_max(
+        qpm_sqrt(qpm_mach_squared(across[0] * across[0], across[1] * across[1], slowness)), qpm_max(mach2, least));
+    const qpm_vec shift = qpm_axpy((kept_along - kept_across) * (across[1] - across[0]) / 2, unit,
                                    qpm_scale((1 - kept_along) / 2, qpm_axpy(qpm_splat(-1), a, b)));
     qpm_vec_store(dim, qpm_axpy(qpm_splat(1), shift, a), left + QPM_VECTOR);
     qpm_vec_store(dim, qpm_axpy(qpm_splat(-1), shift, b), right + QPM_VECTOR);

@@ -28,6 +28,7 @@ typedef struct {
     qpm_equation equation;
     int flux;                             /* which of the equation's fluxes */
     unsigned switches;                    /* bit k is set if parameter k is a switch that is on */
+    bool is_steady;                       /* only the final state counts, and cells may take steps of their own */
     double parameter[QPM_MAX_PARAMETERS]; /* in the order of the equation's table */
 } qpm_physics;
 
