@@ -190,6 +190,18 @@ static void lift_is_along_the_axis_that_is_asked_for(void **state)
     check_near(JSON(run("--frames 0 --set output.lift-axis=y"), "lift_coefficient"), 0.5, 1e-12);
 }
 
+/* Potential flow gives a section of thickness 0.12 a lift of about 2 pi (1 + 0.77 * 0.12) times its angle. */
+static void a_slow_airfoil_has_its_lift_with_low_mach(void **state)
+{
+    (void)state;
+    if (on_gpu()) skip();
+    const char *gallery = DATA "/../../docs/gallery";
+    check_status(shell("cp %s/airfoil.ini a.ini && gmsh -2 %s/airfoil.geo -clscale 4 -o a.msh", gallery, gallery), 0);
+    const outcome result = shell("$Q run a.ini --json --frames 0 --mesh a.msh --steps 15000 --set constants.mach=0.03 "
+                                 "--set equation.low-mach=true");
+    check_near(JSON(result, "lift_coefficient"), 2 * M_PI * (1 + 0.77 * 0.12) * 1.25 * M_PI / 180, 0.03);
+}
+
 static void a_run_from_rest_does_not_stop_there(void **state)
 {
     (void)state;
@@ -296,9 +308,9 @@ int main(int count, char **arguments)
                                        TEST(each_cell_takes_its_own_step),
                                        TEST(a_run_that_has_not_settled_says_so_and_can_go_on),
                                        TEST(lift_is_along_the_axis_that_is_asked_for)};
-    const struct CMUnitTest rest[] = {TEST(a_ramp_has_the_pressure_lift_and_drag_of_its_oblique_shock),
-                                      TEST(a_cylinder_at_mach_5_has_the_pitot_pressure),
-                                      TEST(what_has_no_steady_state_is_refused),
-                                      TEST(frames_and_the_picture_show_what_is_asked_for)};
+    const struct CMUnitTest rest[] = {
+        TEST(a_ramp_has_the_pressure_lift_and_drag_of_its_oblique_shock),
+        TEST(a_cylinder_at_mach_5_has_the_pitot_pressure), TEST(a_slow_airfoil_has_its_lift_with_low_mach),
+        TEST(what_has_no_steady_state_is_refused), TEST(frames_and_the_picture_show_what_is_asked_for)};
     return cmocka_run_group_tests(small, NULL, NULL) + (on_simulator() ? 0 : cmocka_run_group_tests(rest, NULL, NULL));
 }

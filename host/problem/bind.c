@@ -67,6 +67,7 @@ static qpm_status bind(qpm_binder *self)
                              "a stream function needs a 2D mesh in a plane of constant z; "
                              "for this mesh, give %s, %s and %s",
                              self->equation->velocity[0], self->equation->velocity[1], self->equation->velocity[2]);
+    binding->physics.is_steady = description->is_steady;
     memcpy(binding->source, description->source.value, sizeof binding->source);
     for (int k = 0; k < description->condition_count; k++) {
         const qpm_condition *condition = &description->conditions[k];
