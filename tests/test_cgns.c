@@ -124,10 +124,30 @@ static void polyhedra_share_their_faces(void **state)
     check_near(JSON(mesh, "groups", "sides"), 7, 1e-13);
 }
 
+static void a_periodic_connection_is_joined_unless_a_section_names_it(void **state)
+{
+    (void)state;
+    begin("a.cgns");
+    const int zone = add_zone("zone", (cgsize_t[]){3, 2, 2, 2, 1, 1, 0, 0, 0}, CGNS_ENUMV(Structured), 0);
+    const cgsize_t ends[2][6] = {{1, 1, 1, 1, 2, 2}, {3, 1, 1, 3, 2, 2}};
+    for (int k = 0; k < 2; k++) {
+        CG(cg_1to1_write(file, 1, zone, k ? "right" : "left", "zone", ends[k], ends[!k], (int[]){1, 2, 3}, &made));
+        CG(cg_1to1_periodic_write(file, 1, zone, made, (float[3]){0}, (float[3]){0}, (float[3]){k ? -2 : 2}));
+    }
+    (void)finish("a.cgns", 2, 6);
+    write_text("a.ini", "[mesh]\nsource=a.cgns\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=x\n"
+                        "[boundary]\ntype=inflow\nu=0\n[time]\nend=30\n[output]\nframes=0");
+    check_near(JSON(check_status(shell("$Q run a.ini --json"), 0), "totals", "u", "end"), 6, 1e-12);
+    check_near(
+        JSON(check_status(shell("$Q run a.ini --json --set 'boundary right.type=outflow'"), 0), "totals", "u", "end"),
+        0, 1e-9);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(structured_zones_join_and_share_a_family), TEST(the_rind_of_a_zone_is_left_out),
-        TEST(mixed_sections_are_named_by_faces_by_points_and_by_themselves), TEST(polyhedra_share_their_faces)};
+        TEST(structured_zones_join_and_share_a_family), TEST(a_periodic_connection_is_joined_unless_a_section_names_it),
+        TEST(the_rind_of_a_zone_is_left_out), TEST(mixed_sections_are_named_by_faces_by_points_and_by_themselves),
+        TEST(polyhedra_share_their_faces)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

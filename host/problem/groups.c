@@ -205,10 +205,12 @@ static bool is_named(const qpm_binder *self, const qpm_group *side)
 static qpm_status join_paired_sides(qpm_binder *self)
 {
     const qpm_mesh *original = self->original;
+    int32_t pairs = 0;
     int32_t joined = 0;
     for (int32_t k = 0; k + 1 < original->paired_count; k++) {
         const qpm_group *sides = original->groups + original->group_count + k;
         if (strncmp(sides[0].name, sides[1].name, strlen(sides[0].name) - 1) != 0) continue;
+        pairs++;
         if (is_named(self, &sides[0]) || is_named(self, &sides[1])) continue;
         const qpm_status status = qpm_join_periodic(self->mesh, sides[0].faces, sides[0].face_count, sides[1].faces,
                                                     sides[1].face_count, self->error);
@@ -230,6 +232,16 @@ static qpm_status join_paired_sides(qpm_binder *self)
         qpm_report(self->reporter, QPM_NOTICE,
                    "%d pair%s of sides that the mesh file makes periodic, and that no section names, %s joined", joined,
                    joined > 1 ? "s" : "", joined > 1 ? "are" : "is");
+    if (pairs || !original->declares_periodic || self->mesh->shift) return QPM_OK;
+    for (int k = 0; k < self->description->condition_count; k++) {
+        const qpm_condition *others = &self->description->conditions[k];
+        if (!*others->name && qpm_condition_locations(self, k).count)
+            return qpm_reject_at(&self->evaluator.host, self->error, others->place,
+                                 "the mesh has periodic sides, but does not say which, and this section may take them. "
+                                 "Pair them, with type = periodic and partner; or give this section a name and where = "
+                                 "1, and put it first. %s",
+                                 list_names(original, false, NULL).text);
+    }
     return QPM_OK;
 }
 
@@ -252,11 +264,6 @@ static qpm_status join_partners(qpm_binder *self)
         QPM_TRY(qpm_at_place(status, condition->place, self->error));
     }
     QPM_TRY(join_paired_sides(self));
-    if (mesh->declares_periodic && !self->original->paired_count && !mesh->shift)
-        qpm_report(self->reporter, QPM_NOTICE,
-                   "the mesh declares periodic sides, but not which faces they have. To pair two, write "
-                   "[boundary NAME] with type = periodic and partner = OTHER. %s",
-                   list_names(self->original, false, NULL).text);
     return mesh->shift ? qpm_close_cells(mesh, self->error) : QPM_OK;
 }
 

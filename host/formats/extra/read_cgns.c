@@ -462,14 +462,33 @@ static qpm_status read_cells(reader *in)
     return refuse(in, "it has fewer cells than its size says, so the file is damaged; export it again");
 }
 
-static qpm_status add_group(reader *in, const qpm_cgns_node *node, bool is_structured)
+/* Its faces go to `side`, if that is a group, in place of its own. */
+static qpm_status add_group(reader *in, const qpm_cgns_node *node, bool is_structured, int32_t side)
 {
     condition own = {0};
     QPM_TRY(read_condition(in, node, &own));
+    if (side >= 0) own.group = side;
     return is_structured ? name_structured(in, &own) : name_unstructured(in, &own);
 }
 
-/* A periodic connection is a group too, so that a case can pair it. */
+/* The two sides of a periodic pair, in any zones, have opposite angles and shifts. */
+static qpm_status add_side(reader *in, const qpm_cgns_node *connection, const qpm_cgns_node *motion)
+{
+    char pair[200] = "";
+    double sign = 0;
+    for (const char *const *name = QPM_WORDS("RotationAngle", "Translation"); *name; name++) {
+        qpm_cgns_data data;
+        QPM_TRY(qpm_cgns_read(&in->file, motion, *name, &data));
+        for (int k = 0; data.reals && k < data.count && k < 3; k++) {
+            if (sign == 0) sign = (data.reals[k] > 0) - (data.reals[k] < 0);
+            qpm_append(pair, sizeof pair, "%.4g ", sign * data.reals[k] + 0.0);
+        }
+    }
+    const int32_t side = qpm_source_add_side(in->source, pair, sign < 0);
+    return side >= 0 ? add_group(in, connection, true, side) : no_memory(in);
+}
+
+/* A structured zone's periodic connection is a group too, so that a case can name it. */
 static qpm_status read_groups(reader *in, bool is_structured)
 {
     const qpm_cgns_node *node = NULL;
@@ -480,11 +499,13 @@ static qpm_status read_groups(reader *in, bool is_structured)
         QPM_TRY(qpm_cgns_child(&in->file, &list.at[k], "GridConnectivityProperty_t", &node));
         QPM_TRY(qpm_cgns_child(&in->file, node, "Periodic_t", &node));
         in->source->declares_periodic |= node != NULL;
-        if (node && is_structured) QPM_TRY(add_group(in, &list.at[k], is_structured));
+        if (!node || !is_structured) continue;
+        QPM_TRY(add_group(in, &list.at[k], is_structured, -1));
+        QPM_TRY(add_side(in, &list.at[k], node));
     }
     QPM_TRY(qpm_cgns_child(&in->file, in->zone, "ZoneBC_t", &node));
     QPM_TRY(qpm_cgns_children(&in->file, node, "BC_t", &list));
-    for (int k = 0; k < list.count; k++) QPM_TRY(add_group(in, &list.at[k], is_structured));
+    for (int k = 0; k < list.count; k++) QPM_TRY(add_group(in, &list.at[k], is_structured, -1));
     return name_by_sections(in);
 }
 
