@@ -170,7 +170,7 @@ static void bench_reports_each_figure(void **state)
     double unskipped[2];
     for (int k = 0; k < 2; k++) {
         const char *row = strstr(bench.out, k ? "\"unflat\"" : "\"fronts\"");
-        check(k || on_gpu() || json_at(row, LIST("skipped_share")) > 0, "nothing is skipped");
+        check(k || json_at(row, LIST("skipped_share")) > 0, "nothing is skipped");
         unskipped[k] = json_at(row, LIST("bytes_per_cell_step")) / (1 - json_at(row, LIST("skipped_share")));
     }
     check_near(unskipped[0] / unskipped[1], 1, 1e-12);

@@ -25,8 +25,8 @@ static const struct {
     const char *name, *text, *meshes[3];
 } problems[] = {{"rotation", advection, {"triangles:1", "triangles:3", "triangles:7"}},
                 {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}},
-                {"fronts", fronts, {"triangles:1", "triangles:3", "triangles:7"}},
-                {"unflat", unflat, {"triangles:1", "triangles:3", "triangles:7"}}};
+                {"fronts", fronts, {"triangles:2", "triangles:3", "triangles:7"}},
+                {"unflat", unflat, {"triangles:2", "triangles:3", "triangles:7"}}};
 
 /* The meshes for --quick, for a CPU's cache, and to fill a GPU. */
 static const struct {
