@@ -20,7 +20,7 @@ static qpm_mesh *made_by(int threads, const char *name, const char *setting)
     check_ok(
         qpm_case_open("deformation", LIST("mesh.x-max=1.37", "mesh.y-min=-0.21", setting), &description, &last_error));
     check_ok(
-        qpm_open_case_mesh(qpm_core_readers, description, name, (qpm_crew){.threads = threads}, &mesh, &last_error));
+        qpm_open_case_mesh(qpm_core_readers, description, name, (qpm_workers){.threads = threads}, &mesh, &last_error));
     qpm_case_destroy(description);
     return mesh;
 }
@@ -29,7 +29,7 @@ static qpm_mesh *made_by(int threads, const char *name, const char *setting)
 static qpm_status rebuild(const qpm_mesh *mesh, int threads, const int32_t *damage, qpm_mesh **out)
 {
     const qpm_cells *cells = &mesh->cells;
-    qpm_mesh_source source = {.crew.threads = threads};
+    qpm_mesh_source source = {.workers.threads = threads};
     assert_true(qpm_source_reserve(&source, cells->point_count, 0, 0));
     memcpy(source.elements.points, cells->points, 3 * (size_t)cells->point_count * sizeof(double));
     source.elements.point_count = cells->point_count;

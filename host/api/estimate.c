@@ -116,7 +116,7 @@ static qpm_status set_up_stand_in(const qpm_planned_run *run, qpm_host host, qpm
 {
     if (run->mesh) return qpm_set_up_domain(run->description, run->mesh, &host, domain, error);
     const qpm_status status =
-        qpm_open_stand_in(run->readers, run->description, run->mesh_name, qpm_crew_of(&host), stand_in, error);
+        qpm_open_stand_in(run->readers, run->description, run->mesh_name, qpm_workers_of(&host), stand_in, error);
     domain->mesh = stand_in->mesh;
     QPM_TRY(status);
     if (!(stand_in->weight * domain->mesh->cell_count <= QPM_MAX_CELLS))

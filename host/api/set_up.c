@@ -10,10 +10,10 @@ qpm_status qpm_set_up_domain(const qpm_case *description, const qpm_mesh *origin
         return qpm_refuse(error,
                           "%s: the case scales or refines its mesh, so pass this one through qpm_case_mesh first",
                           description->origin);
-    if (original) QPM_TRY(qpm_fit_mesh_to_case(description, original, qpm_crew_of(host), &domain->mesh, error));
+    if (original) QPM_TRY(qpm_fit_mesh_to_case(description, original, qpm_workers_of(host), &domain->mesh, error));
     else
-        QPM_TRY(qpm_open_case_mesh(qpm_core_readers, description, description->mesh, qpm_crew_of(host), &domain->mesh,
-                                   error));
+        QPM_TRY(qpm_open_case_mesh(qpm_core_readers, description, description->mesh, qpm_workers_of(host),
+                                   &domain->mesh, error));
     if (domain->mesh) original = domain->mesh;
     else domain->mesh = qpm_mesh_copy(original);
     if (!domain->mesh) return qpm_out_of_memory(error, "copying the mesh");

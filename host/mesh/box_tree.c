@@ -1,6 +1,6 @@
 #include "mesh/box_tree.h"
 
-#include "base/crew.h"
+#include "base/workers.h"
 #include "mesh/spatial_order.h"
 
 /* A tree over `count` boxes has this many nodes. */

@@ -83,7 +83,7 @@ static qpm_status take_fingerprint(qpm_builder *builder)
     const qpm_cells *cells = &builder->mesh->cells;
     uint64_t *of_point = QPM_NEW(&builder->scratch, uint64_t, cells->point_count);
     if (!of_point) return qpm_builder_out_of_memory(builder);
-#pragma omp parallel for num_threads(qpm_threads_for(builder->crew.threads, cells->point_count))
+#pragma omp parallel for num_threads(qpm_threads_for(builder->workers.threads, cells->point_count))
     for (int64_t p = 0; p < cells->point_count; p++) {
         const double *x = cells->points + 3 * p;
         of_point[p] = qpm_hash_double(qpm_hash_double(qpm_hash_double(0, x[0]), x[1]), x[2]);
@@ -122,11 +122,11 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     builder->label = source->label;
     builder->markers = markers;
 
-    qpm_announce(&builder->crew.reporter, mesh->cell_count, "measuring the cells");
+    qpm_announce(&builder->workers.reporter, mesh->cell_count, "measuring the cells");
     QPM_TRY(take_fingerprint(builder));
     QPM_TRY(qpm_find_axes(builder));
     QPM_TRY(qpm_measure_cells(builder));
-    qpm_announce(&builder->crew.reporter, mesh->cell_count, "finding their neighbours");
+    qpm_announce(&builder->workers.reporter, mesh->cell_count, "finding their neighbours");
     QPM_TRY(qpm_match_facets(builder));
     QPM_TRY(qpm_list_open_facets(builder));
     QPM_TRY(qpm_find_contacts(builder));
@@ -151,7 +151,7 @@ qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *er
     source->arena = (qpm_arena){0};
     qpm_builder builder = {.mesh = mesh,
                            .error = error,
-                           .crew = source->crew,
+                           .workers = source->workers,
                            .is_box = source->is_box,
                            .has_halved_edges = source->has_halved_edges};
     qpm_mesh_source markers = {0};

@@ -30,7 +30,7 @@ qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_wo
 {
     qpm_status status = QPM_OK;
     _Atomic int64_t first_failed = INT64_MAX;
-#pragma omp parallel for schedule(dynamic) num_threads(qpm_threads_for(builder->crew.threads, count))
+#pragma omp parallel for schedule(dynamic) num_threads(qpm_threads_for(builder->workers.threads, count))
     for (int64_t number = 0; number < qpm_chunk_count(count); number++) {
         if (number > first_failed) continue;
         qpm_error error;

@@ -35,7 +35,7 @@ typedef struct {
     qpm_arena scratch;
     qpm_error *error;
     const int64_t *label;
-    qpm_crew crew;
+    qpm_workers workers;
     bool is_box, has_halved_edges; /* see qpm_mesh_source */
 
     qpm_vec3 *points; /* in the mesh's local axes */

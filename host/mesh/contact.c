@@ -171,7 +171,7 @@ static qpm_status find_pairs(const qpm_builder *builder, search *all)
 {
     if (!qpm_box_tree_begin(&all->tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, all));
-    if (!qpm_box_tree_finish(&all->tree, builder->crew.threads)) return qpm_builder_out_of_memory(builder);
+    if (!qpm_box_tree_finish(&all->tree, builder->workers.threads)) return qpm_builder_out_of_memory(builder);
     return qpm_share_out(builder, builder->open_count, search_chunk, all);
 }
 
@@ -227,7 +227,7 @@ static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
     if (arena->failed || !builder->contacts) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, count, list_starts, &self));
     QPM_TRY(qpm_share_out(builder, count, find_halves, &self));
-    if (!qpm_order_in_space(order, count, (qpm_places){.points = self.centres}, builder->crew.threads))
+    if (!qpm_order_in_space(order, count, (qpm_places){.points = self.centres}, builder->workers.threads))
         return qpm_builder_out_of_memory(builder);
     for (const int32_t *edge = order; edge < order + count; edge++)
         if (self.larger[*edge])

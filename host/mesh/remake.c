@@ -401,7 +401,7 @@ qpm_status qpm_unbuild_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *cha
 qpm_status qpm_remake_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *changes, qpm_mesh **out, qpm_error *error)
 {
     *out = NULL;
-    qpm_mesh_source source = {.cannot_overlap = true, .crew = changes->crew};
+    qpm_mesh_source source = {.cannot_overlap = true, .workers = changes->workers};
     qpm_status status = qpm_unbuild_mesh(mesh, changes, &source, error);
     source.stored = mesh->stored;
     if (mesh->stored.path)

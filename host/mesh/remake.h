@@ -11,7 +11,7 @@ typedef struct {
     const qpm_program *refine; /* how many times to split at x, y and z, after scaling; or NULL */
     const bool *closes;        /* [inner group], or NULL */
     const bool *opens;         /* [group], or NULL: it is to be no boundary where it lies between cells */
-    qpm_crew crew;
+    qpm_workers workers;
 } qpm_changes_of_mesh;
 
 /* `out` is NULL after a failure. */

@@ -3,9 +3,9 @@
 #define QPM_MESH_SOURCE_H
 
 #include "base/connectivity.h"
-#include "base/crew.h"
 #include "base/numeric.h"
 #include "base/text.h"
+#include "base/workers.h"
 
 #define QPM_MAX_CELLS 200000000
 #define QPM_MAX_POINTS 2000000000
@@ -39,7 +39,7 @@ typedef struct {
                    */
     bool has_halved_edges; /* that box is of rectangles, of which some meet two smaller ones; any other is conforming */
     bool cannot_overlap;   /* as it was generated, or made from a mesh that was checked */
-    qpm_crew crew;
+    qpm_workers workers;
     bool declares_periodic;
     qpm_stored_origin stored;
     qpm_notices notices;

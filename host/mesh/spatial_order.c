@@ -1,7 +1,7 @@
 #include "mesh/spatial_order.h"
 
 #include "base/arena.h"
-#include "base/crew.h"
+#include "base/workers.h"
 
 /* Points travel with their items, so that the passes below run through memory in order. */
 typedef struct {

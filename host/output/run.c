@@ -59,8 +59,8 @@ static qpm_status load_domain(const qpm_session *session, const qpm_config *conf
     if (session->ranks.rank > 0) return QPM_OK;
     if (session->options.given_mesh)
         return qpm_set_up_domain(session->description, session->options.given_mesh, &config->host, domain, error);
-    QPM_TRY(qpm_open_case_mesh(qpm_all_readers, session->description, session->options.mesh, qpm_crew_of(&config->host),
-                               &domain->mesh, error));
+    QPM_TRY(qpm_open_case_mesh(qpm_all_readers, session->description, session->options.mesh,
+                               qpm_workers_of(&config->host), &domain->mesh, error));
     return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
 }
 

@@ -70,7 +70,7 @@ static bool is_thin_wall(const qpm_case *description, const qpm_mesh *mesh, cons
     return false;
 }
 
-static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_crew crew, qpm_arena *arena,
+static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_workers workers, qpm_arena *arena,
                          qpm_mesh **out, qpm_error *error)
 {
     const bool resizes = qpm_needs_resizing(description, mesh);
@@ -80,7 +80,7 @@ static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_
     if (!closes || !opens) return qpm_out_of_memory(error, "setting up the mesh");
     bool opens_any = false;
     QPM_TRY(find_open_groups(description, mesh, opens, &opens_any, error));
-    qpm_changes_of_mesh changes = {resizes ? description->scale : 1, NULL, NULL, opens, crew};
+    qpm_changes_of_mesh changes = {resizes ? description->scale : 1, NULL, NULL, opens, workers};
     if (resizes && description->refine != QPM_ZERO) {
         QPM_TRY(qpm_compile(&description->graph, &description->refine, 1, NULL, arena, &refine, error));
         changes.refine = &refine;
@@ -95,24 +95,24 @@ static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_
     return QPM_OK;
 }
 
-qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mesh, qpm_crew crew, qpm_mesh **out,
+qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mesh, qpm_workers workers, qpm_mesh **out,
                                 qpm_error *error)
 {
     qpm_arena arena = {0};
     *out = NULL;
-    const qpm_status status = remake(description, mesh, crew, &arena, out, error);
+    const qpm_status status = remake(description, mesh, workers, &arena, out, error);
     qpm_arena_free(&arena);
     return status;
 }
 
 qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
-                              qpm_crew crew, qpm_mesh **out, qpm_error *error)
+                              qpm_workers workers, qpm_mesh **out, qpm_error *error)
 {
     *out = NULL;
     if (!name)
         return qpm_refuse(error, "%s: the case names no mesh; give [mesh] a source, or name another mesh",
                           description->origin);
-    qpm_mesh_source source = {.crew = crew};
+    qpm_mesh_source source = {.workers = workers};
     if (description && description->stored_time.which == QPM_GIVEN_TIME)
         source.stored = (qpm_stored_origin){.time = description->stored_time.time, .is_chosen = true};
     qpm_status status = qpm_source_open(readers, name, description ? description->box : qpm_unit_box(), &source, error);
@@ -125,7 +125,7 @@ qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *d
     status = qpm_mesh_build(&source, out, error);
     if (status == QPM_OK && description) {
         qpm_mesh *remade = NULL;
-        status = qpm_fit_mesh_to_case(description, *out, crew, &remade, error);
+        status = qpm_fit_mesh_to_case(description, *out, workers, &remade, error);
         if (remade || status != QPM_OK) {
             qpm_mesh_destroy(*out);
             *out = remade;

@@ -8,14 +8,14 @@
 
 /* Generates or reads the mesh `name`, and does to it all that the case asks for. The case may be NULL. */
 qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
-                              qpm_crew crew, qpm_mesh **out, qpm_error *error);
+                              qpm_workers workers, qpm_mesh **out, qpm_error *error);
 
 /* Whether the case has a scale or a refinement that the mesh has not been through. */
 bool qpm_needs_resizing(const qpm_case *description, const qpm_mesh *mesh);
 
 /* Does those, and closes the inner groups to which the case gives a condition. If there is nothing to do, `out` is
  * NULL. */
-qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mesh, qpm_crew crew, qpm_mesh **out,
+qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mesh, qpm_workers workers, qpm_mesh **out,
                                 qpm_error *error);
 
 #endif

@@ -44,7 +44,7 @@ typedef struct {
     qpm_reporter reporter;
 } qpm_host;
 
-static inline qpm_crew qpm_crew_of(const qpm_host *host) { return (qpm_crew){host->threads, host->reporter}; }
+static inline qpm_workers qpm_workers_of(const qpm_host *host) { return (qpm_workers){host->threads, host->reporter}; }
 
 /* Refuses a case that would come out wrong, with the message in `error`. A release that took it may have left a
  * checkpoint, which must stay usable: so a run that resumes gets the message as a warning, and QPM_OK. */

@@ -34,7 +34,7 @@ static forecast count_splits(qpm_program refine, int done, const qpm_stand_in *s
 }
 
 /* Refines `base` once more in each round, until that is all that the case asks for, or another would be too much. */
-static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_mesh *base, qpm_crew crew,
+static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_mesh *base, qpm_workers workers,
                                  qpm_stand_in *self, qpm_error *error)
 {
     qpm_graph *graph = &changed->graph;
@@ -45,7 +45,7 @@ static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_m
         changed->refine = qpm_formula(graph, "asked > most ? most : asked", QPM_WORDS("asked", "most"),
                                       (const qpm_expr[]){refine, qpm_number(graph, done + 0.5)});
         qpm_mesh_destroy(self->mesh);
-        QPM_TRY(qpm_fit_mesh_to_case(changed, base, crew, &self->mesh, error));
+        QPM_TRY(qpm_fit_mesh_to_case(changed, base, workers, &self->mesh, error));
 
         if (self->mesh) self->splits = QPM_NEW(&self->mesh->arena, uint8_t, self->mesh->cell_count);
         if (!self->mesh || !self->splits) return qpm_out_of_memory(error, "refining the mesh");
@@ -57,7 +57,7 @@ static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_m
 }
 
 qpm_status qpm_open_stand_in(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
-                             qpm_crew crew, qpm_stand_in *out, qpm_error *error)
+                             qpm_workers workers, qpm_stand_in *out, qpm_error *error)
 {
     qpm_coarser_mesh coarser;
     *out = (qpm_stand_in){.weight = 1, .fineness = {1, 1, 1}};
@@ -66,17 +66,18 @@ qpm_status qpm_open_stand_in(qpm_mesh_reader *const *readers, const qpm_case *de
         out->weight = coarser.weight;
         memcpy(out->fineness, coarser.fineness, sizeof out->fineness);
     }
-    if (description->refine == QPM_ZERO) return qpm_open_case_mesh(readers, description, name, crew, &out->mesh, error);
+    if (description->refine == QPM_ZERO)
+        return qpm_open_case_mesh(readers, description, name, workers, &out->mesh, error);
 
     qpm_case changed = *description;
     qpm_mesh *base = NULL;
     changed.refine = QPM_ZERO;
     changed.scale = 1;
-    QPM_TRY(qpm_open_case_mesh(readers, &changed, name, crew, &base, error));
+    QPM_TRY(qpm_open_case_mesh(readers, &changed, name, workers, &base, error));
     changed.scale = description->scale;
     changed.graph = (qpm_graph){0};
     const qpm_status status = qpm_graph_init(&changed.graph, &description->graph)
-                                  ? refine_in_part(&changed, description->refine, base, crew, out, error)
+                                  ? refine_in_part(&changed, description->refine, base, workers, out, error)
                                   : qpm_out_of_memory(error, "refining the mesh");
     qpm_arena_free(&changed.graph.arena);
     qpm_mesh_destroy(base);

@@ -13,6 +13,6 @@ typedef struct {
 
 /* The caller destroys the mesh, also after a failure. */
 qpm_status qpm_open_stand_in(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
-                             qpm_crew crew, qpm_stand_in *out, qpm_error *error);
+                             qpm_workers workers, qpm_stand_in *out, qpm_error *error);
 
 #endif

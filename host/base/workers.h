@@ -1,15 +1,15 @@
-/* The threads of a set-up, and where it tells of its progress.  A zeroed crew is one silent thread too. */
-#ifndef QPM_BASE_CREW_H
-#define QPM_BASE_CREW_H
+/* The threads of a set-up, and where it tells of its progress.  All zeros mean one silent thread too. */
+#ifndef QPM_BASE_WORKERS_H
+#define QPM_BASE_WORKERS_H
 
 #include "base/error.h"
 
 typedef struct {
     int threads;
     qpm_reporter reporter;
-} qpm_crew;
+} qpm_workers;
 
-#define QPM_ALONE ((qpm_crew){1, {NULL, NULL}})
+#define QPM_ALONE ((qpm_workers){1, {NULL, NULL}})
 
 /* How many threads pay for so many items. On a busy machine, each parallel loop can cost 10 ms in which OpenMP's
  * threads spin, so a loop must have about that much work. */
