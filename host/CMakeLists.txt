@@ -22,7 +22,7 @@ list(FILTER base_sources EXCLUDE REGEX "(escape|folder)\\.c$") # the core writes
 add_library(qpmuscl_base OBJECT ${base_sources})
 target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
 file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
-     reference/*.c run/*.c schemes/*.c solver/*.c)
+     reference/*.c history/*.c schemes/*.c solver/*.c)
 add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/throttle.c cpu/engine.c
             cpu/instruction_sets.c cpu/prefetch_lists.c cpu/prefetch_tiles.c)
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
@@ -131,6 +131,6 @@ target_link_libraries(qpmuscl_core PUBLIC ${system_libraries})
 set_target_properties(qpmuscl_core PROPERTIES LINKER_LANGUAGE C)
 
 if(QPMUSCL_PROGRAM)
-  add_subdirectory(output)
+  add_subdirectory(run)
   add_subdirectory(cli)
 endif()

@@ -1,5 +1,5 @@
 /* Steady runs, and the results that an engineer asks for. */
-#include "run/steady.h"
+#include "history/steady.h"
 #include "support/frames.h"
 
 #include <stdio.h>

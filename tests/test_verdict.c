@@ -1,5 +1,5 @@
 /* The verdict on a steady run, from histories that are made up. */
-#include "run/steady.h"
+#include "history/steady.h"
 #include "support/support.h"
 
 /* What enters, what leaves, and the total, at a share of the run. */

@@ -3,8 +3,8 @@
 #define QPM_OUTPUT_PUBLISH_H
 
 #include "base/folder.h"
+#include "history/journal.h"
 #include "output/session.h"
-#include "run/journal.h"
 
 #define CONVERGENCE_SUFFIX "_convergence.png"
 #define INDEX_SUFFIX ".pvd"

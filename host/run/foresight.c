@@ -1,4 +1,4 @@
-#include "output/foresight.h"
+#include "run/foresight.h"
 
 #include "api/estimate.h"
 #include "output/mesh_files.h"

@@ -1,4 +1,4 @@
-#include "run/journal.h"
+#include "history/journal.h"
 
 #include "mesh/locate.h"
 

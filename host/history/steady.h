@@ -1,9 +1,9 @@
 /* The end of a steady run. Behind a shock, the residual stalls long before the forces have settled, and goes no lower
  * once they have. So the test is on what users read off. */
-#ifndef QPM_RUN_STEADY_H
-#define QPM_RUN_STEADY_H
+#ifndef QPM_HISTORY_STEADY_H
+#define QPM_HISTORY_STEADY_H
 
-#include "run/journal.h"
+#include "history/journal.h"
 
 typedef struct {
     bool has_settled;

@@ -1,4 +1,4 @@
-#include "output/restart.h"
+#include "run/restart.h"
 
 /* The solution of this process and, on the first, room for that of the whole mesh. */
 typedef struct {

@@ -4,7 +4,7 @@ find_package(PkgConfig REQUIRED)
 pkg_search_module(HDF5 REQUIRED IMPORTED_TARGET hdf5-serial hdf5)
 
 qpmuscl_embed(scripts.c qpm_scripts ${PROJECT_SOURCE_DIR}/viz/open_frames.py)
-file(GLOB sources CONFIGURE_DEPENDS *.c ../formats/extra/*.c ../base/escape.c ../base/folder.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c ../output/*.c ../formats/extra/*.c ../base/escape.c ../base/folder.c)
 add_library(qpmuscl-run SHARED scripts.c ${sources})
 add_library(qpmuscl::run ALIAS qpmuscl-run)
 target_link_libraries(qpmuscl-run PRIVATE m qpmuscl_viz PkgConfig::HDF5 Threads::Threads PUBLIC qpmuscl)

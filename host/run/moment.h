@@ -1,6 +1,6 @@
 /* All that a checkpoint needs of one instant, but for the fields and the history. */
-#ifndef QPM_OUTPUT_MOMENT_H
-#define QPM_OUTPUT_MOMENT_H
+#ifndef QPM_RUN_MOMENT_H
+#define QPM_RUN_MOMENT_H
 
 #include "output/session.h"
 

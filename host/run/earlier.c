@@ -1,4 +1,4 @@
-#include "output/earlier.h"
+#include "run/earlier.h"
 
 #include "output/checkpoint.h"
 

@@ -1,4 +1,4 @@
-#include "run/steady.h"
+#include "history/steady.h"
 
 #include "expression/interval.h"
 #include "qpmuscl/kernels/equations.h"

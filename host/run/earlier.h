@@ -1,7 +1,7 @@
 /* The results that a fresh run finds in its folder. They move aside, and are deleted only once the run has replaced
  * them: it has solved the same problem, at least as far and with as many frames. This is all for the first process. */
-#ifndef QPM_OUTPUT_EARLIER_H
-#define QPM_OUTPUT_EARLIER_H
+#ifndef QPM_RUN_EARLIER_H
+#define QPM_RUN_EARLIER_H
 
 #include "base/folder.h"
 #include "output/session.h"

@@ -1,11 +1,11 @@
-#include "output/results.h"
+#include "run/results.h"
 
 #include "base/stopwatch.h"
-#include "output/foresight.h"
 #include "output/pictures.h"
-#include "output/restart.h"
 #include "output/surface.h"
 #include "output/vtkhdf.h"
+#include "run/foresight.h"
+#include "run/restart.h"
 
 #include <dirent.h>
 #include <inttypes.h>

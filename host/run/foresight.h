@@ -1,6 +1,6 @@
 /* Whether a run will fit, before it starts. */
-#ifndef QPM_OUTPUT_FORESIGHT_H
-#define QPM_OUTPUT_FORESIGHT_H
+#ifndef QPM_RUN_FORESIGHT_H
+#define QPM_RUN_FORESIGHT_H
 
 #include "output/frames.h"
 

@@ -1,14 +1,14 @@
 /* A whole run: the time loop in rounds, between which it writes, looks at the clock and lets the caller stop it. */
 #include "api/set_up.h"
 #include "base/stopwatch.h"
-#include "output/foresight.h"
 #include "output/mesh_files.h"
 #include "output/pictures.h"
-#include "output/results.h"
 #include "output/surface.h"
 #include "output/vtkhdf.h"
 #include "problem/bind.h"
 #include "qpmuscl/kernels/equations.h"
+#include "run/foresight.h"
+#include "run/results.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,12 +1,12 @@
 /* The files of a run, from a fresh start or a checkpoint. All processes call each function, and get the same status. */
-#ifndef QPM_OUTPUT_RESULTS_H
-#define QPM_OUTPUT_RESULTS_H
+#ifndef QPM_RUN_RESULTS_H
+#define QPM_RUN_RESULTS_H
 
+#include "history/steady.h"
 #include "output/checkpoint.h"
-#include "output/earlier.h"
 #include "output/frames.h"
-#include "output/moment.h"
-#include "run/steady.h"
+#include "run/earlier.h"
+#include "run/moment.h"
 
 typedef struct {
     qpm_session *session;

@@ -1,8 +1,8 @@
 /* A solver's state on its way to and from a checkpoint. All processes call each function, and get the same status. */
-#ifndef QPM_OUTPUT_RESTART_H
-#define QPM_OUTPUT_RESTART_H
+#ifndef QPM_RUN_RESTART_H
+#define QPM_RUN_RESTART_H
 
-#include "output/results.h"
+#include "run/results.h"
 
 /* Gives the solver, the journal and the head all that the folder's checkpoint holds. */
 qpm_status qpm_restore_checkpoint(qpm_results *results, qpm_error *error);

@@ -1,4 +1,4 @@
-#include "output/moment.h"
+#include "run/moment.h"
 
 static qpm_status gather_flows(const qpm_session *session, qpm_moment *moment, qpm_error *error)
 {

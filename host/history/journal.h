@@ -1,7 +1,7 @@
 /* What a run has recorded so far: its frames, and rows of totals, probes and boundaries. The index and the CSV files
  * are written from it, and a checkpoint holds it, so that after a restart they have each time once. */
-#ifndef QPM_RUN_JOURNAL_H
-#define QPM_RUN_JOURNAL_H
+#ifndef QPM_HISTORY_JOURNAL_H
+#define QPM_HISTORY_JOURNAL_H
 
 #include "solver/solver.h"
 
