@@ -135,6 +135,7 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     if (!source->cannot_overlap) QPM_TRY(qpm_check_overlaps(builder));
     QPM_TRY(list_sides(builder));
     QPM_TRY(source->is_box ? qpm_name_box_sides(builder) : qpm_find_groups(builder));
+    qpm_note_counts(mesh);
     qpm_release(&mesh->arena, source->group);
     qpm_release(&mesh->arena, source->label);
     return mesh->dim == 3 && mesh->contact_count ? qpm_close_cells(mesh, builder->error) : QPM_OK;

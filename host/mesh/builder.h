@@ -63,8 +63,6 @@ typedef struct {
 } qpm_builder;
 
 /* The threads take a list in chunks. These do not depend on their number, and so neither does any result. */
-enum { QPM_CHUNK = 8192 };
-
 typedef struct {
     int64_t number;
     int32_t first, end;

@@ -71,46 +71,26 @@ typedef struct {
     int32_t *cells;      /* round each vertex */
 } qpm_vertices;
 
-struct qpm_mesh {
-    qpm_arena arena;
+/* What any mesh knows of itself, however it holds its cells. A part of a mesh has the geometry of the whole. */
+typedef struct {
     int dim;
-    int32_t concave_count;    /* of the whole mesh */
     qpm_vec3 origin, axes[3]; /* a local point x is origin + sum x_k axes[k] in the file */
     qpm_box bounds;           /* in the local axes */
     double total_volume;
     double noise; /* how far the file's coordinates may be off */
-
-    int64_t whole_cell_count;
     uint64_t fingerprint;
-
-    /* A part of a mesh has its own cells, then the halo cells whose gradients it needs, then those that these need. */
-    qpm_cells cells; /* its own, positively oriented, in the file's coordinates */
-    int64_t node_count;
-    int32_t owned_count, fitted_count, cell_count;
-    double *volume;
-    qpm_vec3 *centroid;
-    int32_t *side_start; /* [fitted cell + 1] */
-    int32_t *sides;      /* 2 * face, plus 1 for the face's cell[1] */
-    int32_t side_count;
-    bool is_layer; /* its cells have lost their empty faces; see qpm_drop_empty_faces */
-
-    qpm_face *faces; /* those that the builder found on the boundary come first */
-    int32_t face_count, boundary_face_count;
+    int64_t whole_cell_count;
     int64_t contact_count; /* faces that are not a whole facet of both cells */
-
-    qpm_vec3 *shift; /* [boundary face]: from a periodic face to its partner; NULL if there is none */
-    qpm_turn *turn;  /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
-
-    qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
-
-    float *surface; /* [owned cell]: the area of its faces, once those are gone; see qpm_forget_inner_faces */
-
-    /* Only in a part. */
+    int32_t concave_count;
+    bool is_layer; /* its cells have lost their empty faces; see qpm_drop_empty_faces */
     bool is_part;
-    int32_t *cell_id; /* [cell]: its number in the whole mesh */
-    int32_t *owner;   /* [cell]: the part that it is of */
+    int32_t owned_count, cell_count; /* without its halo, and with it */
+    int32_t face_count, boundary_face_count;
+    int64_t point_count, node_count; /* of its own cells */
+} qpm_mesh_facts;
 
-    /* Only in a mesh as it was built. */
+/* What a mesh's file has besides cells. A copy or a part has no groups and no arrays. */
+typedef struct {
     qpm_group *groups;
     qpm_inner_group *inner_groups;
     int32_t group_count, inner_group_count;
@@ -122,13 +102,124 @@ struct qpm_mesh {
     qpm_stored_origin stored;
     bool is_resized; /* by a case's scale or refine */
     qpm_notices notices;
+} qpm_mesh_contents;
+
+/* Every cell and every face at once. A part of a mesh has its own cells, then the halo cells whose gradients it needs,
+ * then those that these need. */
+typedef struct {
+    int dim;
+    int32_t owned_count, fitted_count, cell_count;
+    int32_t face_count, boundary_face_count, side_count;
+    qpm_cells cells; /* its own, positively oriented, in the file's coordinates */
+    double *volume;
+    qpm_vec3 *centroid;
+    int32_t *side_start; /* [fitted cell + 1] */
+    int32_t *sides;      /* 2 * face, plus 1 for the face's cell[1] */
+    qpm_face *faces;     /* those that the builder found on the boundary come first */
+    qpm_vec3 *shift;     /* [boundary face]: from a periodic face to its partner; NULL if there is none */
+    qpm_turn *turn;      /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
+    qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
+    int32_t *cell_id;      /* [cell], in a part: its number in the whole mesh */
+    int32_t *owner;        /* [cell], in a part: the part that it is of */
+} qpm_face_lists;
+
+/* Private. The members without a name stand in for those with one, until all callers ask by the functions below. */
+struct qpm_mesh {
+    union {
+        qpm_mesh_facts facts;
+        struct {
+            int dim_of_facts;
+            qpm_vec3 origin, axes[3];
+            qpm_box bounds;
+            double total_volume, noise;
+            uint64_t fingerprint;
+            int64_t whole_cell_count, contact_count;
+            int32_t concave_count;
+            bool is_layer, is_part;
+            int32_t counts[4];
+            int64_t point_count, node_count;
+        };
+    };
+    union {
+        qpm_mesh_contents contents;
+        struct {
+            qpm_group *groups;
+            qpm_inner_group *inner_groups;
+            int32_t group_count, inner_group_count, paired_count;
+            int32_t *boundary_facet;
+            qpm_cell_array *arrays;
+            int32_t array_count;
+            bool declares_periodic;
+            qpm_stored_origin stored;
+            bool is_resized;
+            qpm_notices notices;
+        };
+    };
+    union {
+        qpm_face_lists lists;
+        struct {
+            int dim;
+            int32_t owned_count, fitted_count, cell_count, face_count, boundary_face_count, side_count;
+            qpm_cells cells;
+            double *volume;
+            qpm_vec3 *centroid;
+            int32_t *side_start, *sides;
+            qpm_face *faces;
+            qpm_vec3 *shift;
+            qpm_turn *turn;
+            qpm_vertices vertices;
+            int32_t *cell_id, *owner;
+        };
+    };
+    float *surface; /* [owned cell]: the area of its faces, once those are gone; see qpm_forget_inner_faces */
+    qpm_arena arena;
 };
+
+/* They are the first member of the struct, so that asking costs nothing. */
+static inline const qpm_mesh_facts *qpm_facts(const qpm_mesh *mesh) { return (const qpm_mesh_facts *)mesh; }
+
+const qpm_mesh_contents *qpm_contents(const qpm_mesh *mesh);
+
+/* Only for work that needs every face. NULL if the mesh holds no lists, as after qpm_forget_inner_faces. */
+const qpm_face_lists *qpm_lists(const qpm_mesh *mesh);
+
+/* A run of a mesh's own cells, of which item k is the cell first + k. Its arrays last as long as it does. */
+typedef struct {
+    int64_t first;
+    int32_t count;
+    const double *volume;
+    const qpm_vec3 *centroid;
+    qpm_cells cells; /* in the file's coordinates. Its starts need not begin at 0, and it may have points to spare */
+} qpm_cell_chunk;
+
+/* Likewise, of its boundary faces. */
+typedef struct {
+    int32_t first, count;
+    const qpm_face *faces;
+} qpm_face_chunk;
+
+enum { QPM_CHUNK = 8192 };
+
+/* Takes up to `most` cells from `first` on. False if there are none. */
+bool qpm_get_cells(const qpm_mesh *mesh, int64_t first, int32_t most, qpm_cell_chunk *chunk);
+
+/* These walk over all: for (qpm_cell_chunk chunk = {0}; qpm_next_cells(mesh, &chunk);) */
+bool qpm_next_cells(const qpm_mesh *mesh, qpm_cell_chunk *chunk);
+bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk);
+
+/* For scattered places. The cell may be of the halo. The face is on the boundary, unless the mesh has its lists. */
+double qpm_volume_at(const qpm_mesh *mesh, int32_t cell);
+qpm_vec3 qpm_centroid_at(const qpm_mesh *mesh, int32_t cell);
+qpm_face qpm_face_at(const qpm_mesh *mesh, int32_t face);
+
+/* Copies the counts of its lists to its facts. */
+void qpm_note_counts(qpm_mesh *mesh);
 
 /* Builds a mesh, and takes over the source's memory whether it succeeds or not. */
 qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *error);
 
 /* The rotation across a periodic face, or NULL. */
-static inline const qpm_turn *qpm_turn_at(const qpm_mesh *mesh, int32_t face)
+static inline const qpm_turn *qpm_turn_at(const qpm_face_lists *mesh, int32_t face)
 {
     const qpm_turn *turn = mesh->turn && face < mesh->boundary_face_count ? &mesh->turn[face] : NULL;
     return turn && qpm_vec3_dot(turn->row[0], turn->row[0]) > 0 ? turn : NULL;
@@ -143,7 +234,7 @@ typedef struct {
     qpm_vec3 to_face, to_neighbour; /* e and d, from the cell's centroid */
 } qpm_side;
 
-static inline qpm_side qpm_side_at(const qpm_mesh *mesh, int32_t index)
+static inline qpm_side qpm_side_at(const qpm_face_lists *mesh, int32_t index)
 {
     const int32_t number = mesh->sides[index] / 2;
     const int which = mesh->sides[index] % 2;
@@ -168,19 +259,29 @@ static inline qpm_side qpm_side_at(const qpm_mesh *mesh, int32_t index)
     return side;
 }
 
-static inline int32_t qpm_neighbour_at(const qpm_mesh *mesh, int32_t index)
+static inline int32_t qpm_neighbour_at(const qpm_face_lists *mesh, int32_t index)
 {
     return mesh->faces[mesh->sides[index] / 2].cell[!(mesh->sides[index] % 2)];
 }
 
 /* The same face from the neighbour, which must be a fitted cell: its place among that cell's sides. */
-static inline int32_t qpm_twin_at(const qpm_mesh *mesh, int32_t index)
+static inline int32_t qpm_twin_at(const qpm_face_lists *mesh, int32_t index)
 {
     const int32_t *sides = mesh->sides + mesh->side_start[qpm_neighbour_at(mesh, index)];
     int32_t place = 0;
     while (sides[place] != (mesh->sides[index] ^ 1)) place++;
     return place;
 }
+
+/* Until all callers pass the lists, these take a mesh too. */
+static inline const qpm_face_lists *qpm_lists_in(const qpm_mesh *mesh) { return &mesh->lists; }
+static inline const qpm_face_lists *qpm_same_lists(const qpm_face_lists *lists) { return lists; }
+#define QPM_LISTS(x)                                                                                                   \
+    _Generic(x, const qpm_mesh * : qpm_lists_in, qpm_mesh * : qpm_lists_in, default : qpm_same_lists)(x)
+#define qpm_turn_at(mesh, face) qpm_turn_at(QPM_LISTS(mesh), face)
+#define qpm_side_at(mesh, index) qpm_side_at(QPM_LISTS(mesh), index)
+#define qpm_neighbour_at(mesh, index) qpm_neighbour_at(QPM_LISTS(mesh), index)
+#define qpm_twin_at(mesh, index) qpm_twin_at(QPM_LISTS(mesh), index)
 
 static inline qpm_vec3 qpm_vector_to_file(const qpm_mesh *mesh, qpm_vec3 v)
 {

@@ -230,6 +230,7 @@ qpm_mesh *qpm_cut_part(qpm_cutter *cutter, int part)
     model.cell_id = model.owner = cutter->cells;
     select_part(cutter, part, &model);
     select_vertices(cutter, &model);
+    qpm_note_counts(&model);
     qpm_mesh *result = qpm_mesh_like(&model);
     if (result) {
         copy_cells(cutter, result);
