@@ -103,6 +103,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   endif()
 endif()
 
+set(soversion ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}) # any release may change the binary interface
 add_library(qpmuscl SHARED ${objects})
 add_library(qpmuscl::qpmuscl ALIAS qpmuscl)
 target_include_directories(qpmuscl PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -116,13 +117,13 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_
 string(REGEX MATCHALL "QPM_API [^(;#]*qpm_[a-z_]+\\(" public "${header}")
 list(TRANSFORM public REPLACE ".*[ *](qpm_[a-z_]+)\\(" "\\1")
 file(CONFIGURE OUTPUT exports.map CONTENT
-     "QPMUSCL_1 { global: ${public}; };\nQPMUSCL_PRIVATE_${PROJECT_VERSION} { global: qpm_*; local: *; };\n")
+     "QPMUSCL_${soversion} { global: ${public}; };\nQPMUSCL_PRIVATE_${PROJECT_VERSION} { global: qpm_*; local: *; };\n")
 set_target_properties(qpmuscl_base qpmuscl_objects PROPERTIES C_VISIBILITY_PRESET default)
 foreach(target qpmuscl_base qpmuscl_objects)
   target_compile_options(${target} PRIVATE -fno-semantic-interposition)
 endforeach()
 target_link_options(qpmuscl PRIVATE LINKER:-Bsymbolic-functions LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map)
-set_target_properties(qpmuscl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
+set_target_properties(qpmuscl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${soversion} LINKER_LANGUAGE C)
 
 # The same code with its inner functions in reach, for the tests.
 add_library(qpmuscl_core STATIC EXCLUDE_FROM_ALL ${objects} base/escape.c base/folder.c)

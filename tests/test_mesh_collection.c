@@ -92,7 +92,7 @@ static void check_diffusion_of_noise(const char *path)
 
 static void check_solutions(const char *path)
 {
-    const char *run = text_of("--mesh '%s' --backend %s --threads 1 --frames 0 --json", path, backend);
+    const char *run = text_of("--mesh '%s' --backend %s --threads 1 --set output.frames=0 --json", path, backend);
     const outcome uniform_state = check_status(shell("$Q run flow.ini %s --steps 20 --set initial.u=1", run), 0);
     check_near(JSON(uniform_state, "fields", "u", "min"), 1, 1e-13);
     check_near(JSON(uniform_state, "fields", "u", "max"), 1, 1e-13);

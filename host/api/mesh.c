@@ -133,16 +133,16 @@ qpm_status qpm_mesh_face(const qpm_mesh *mesh, int64_t face, int64_t cells[2], d
 
 qpm_status qpm_mesh_describe(const qpm_mesh *mesh, qpm_mesh_info *info, qpm_error *error)
 {
-    if (!mesh) return qpm_refuse(error, "qpm_mesh_describe: `mesh` must not be NULL");
-    const qpm_mesh_info own = {.point_count = mesh->cells.point_count,
-                               .node_count = mesh->node_count,
-                               .contact_count = mesh->contact_count,
-                               .volume = mesh->total_volume,
-                               .group_count = mesh->group_count,
-                               .array_count = mesh->array_count,
-                               .declares_periodic = mesh->declares_periodic,
-                               .notices = mesh->notices.text};
-    return QPM_GIVE(qpm_mesh_info, &own, info, error);
+    if (!mesh || !info) return qpm_refuse(error, "qpm_mesh_describe: `mesh` and `info` must not be NULL");
+    *info = (qpm_mesh_info){.point_count = mesh->cells.point_count,
+                            .node_count = mesh->node_count,
+                            .contact_count = mesh->contact_count,
+                            .volume = mesh->total_volume,
+                            .group_count = mesh->group_count,
+                            .array_count = mesh->array_count,
+                            .declares_periodic = mesh->declares_periodic,
+                            .notices = mesh->notices.text};
+    return QPM_OK;
 }
 
 void qpm_mesh_get_cells(const qpm_mesh *mesh, double *volumes, double *centroids)

@@ -127,8 +127,7 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
 
 qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_options *options, qpm_error *error)
 {
-    qpm_options given = {0};
-    QPM_TRY(qpm_take_struct("qpm_options", options, &given, sizeof given, error));
+    const qpm_options given = options ? *options : (qpm_options){0};
     if (!mesh || !path) return qpm_refuse(error, "qpm_mesh_write: `mesh` and `path` must not be NULL");
     if (strlen(path) > PATH_MAX - 16) return qpm_refuse(error, "the name of the mesh file to write is too long");
     const bool is_msh = qpm_has_suffix(path, ".msh");

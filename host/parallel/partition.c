@@ -84,8 +84,8 @@ static void add_part(const qpm_mesh *part, int number, int *last_seen_by, qpm_cu
 
 qpm_status qpm_mesh_try_cut(const qpm_mesh *mesh, int32_t parts, qpm_cut_report *report, qpm_error *error)
 {
-    if (!mesh || parts < 1 || parts > 1000000)
-        return qpm_refuse(error, "a cut needs a mesh, and from 1 to a million parts");
+    if (!mesh || !report || parts < 1 || parts > 1000000)
+        return qpm_refuse(error, "a cut needs a mesh, a report, and from 1 to a million parts");
     qpm_cutter cutter;
     qpm_status status = qpm_partition(mesh, parts, &cutter, error);
     int *last_seen_by = QPM_NEW(&cutter.arena, int, parts);
@@ -100,5 +100,6 @@ qpm_status qpm_mesh_try_cut(const qpm_mesh *mesh, int32_t parts, qpm_cut_report 
     cut.imbalance *= parts / total_cost;
     cut.mean_halo /= parts;
     qpm_arena_free(&cutter.arena);
-    return status == QPM_OK ? QPM_GIVE(qpm_cut_report, &cut, report, error) : status;
+    *report = cut;
+    return status;
 }

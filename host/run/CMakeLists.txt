@@ -9,7 +9,7 @@ add_library(qpmuscl-run SHARED scripts.c ${sources})
 add_library(qpmuscl::run ALIAS qpmuscl-run)
 target_link_libraries(qpmuscl-run PRIVATE m qpmuscl_viz PkgConfig::HDF5 Threads::Threads PUBLIC qpmuscl)
 target_link_options(qpmuscl-run PRIVATE LINKER:--as-needed LINKER:--exclude-libs,ALL)
-set_target_properties(qpmuscl-run PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} EXPORT_NAME run)
+set_target_properties(qpmuscl-run PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${soversion} EXPORT_NAME run)
 
 find_path(QPMUSCL_CGNS_INCLUDE cgnslib.h)
 find_library(QPMUSCL_CGNS cgns)

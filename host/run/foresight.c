@@ -9,18 +9,17 @@ qpm_status qpm_run_estimate(const qpm_case *description, const qpm_options *opti
                             qpm_estimate *estimate, qpm_error *error)
 {
     qpm_error unwanted;
-    qpm_run_options given = QPM_RUN_OPTIONS_INIT;
-    qpm_estimate own = {0};
-    if (!description) return qpm_refuse(error, "qpm_run_estimate: `description` must not be NULL");
-    QPM_TRY(qpm_take_struct("qpm_run_options", run_options, &given, sizeof given, error));
+    const qpm_run_options given = run_options ? *run_options : (qpm_run_options)QPM_RUN_OPTIONS_INIT;
+    if (!description || !estimate)
+        return qpm_refuse(error, "qpm_run_estimate: `description` and `estimate` must not be NULL");
     const qpm_planned_run run = {description,     given.given_mesh,  given.mesh ? given.mesh : description->mesh,
                                  qpm_all_readers, given.only_solves, true};
-    QPM_TRY(qpm_estimate_run(&run, options, &own, error ? error : &unwanted));
-    if (given.last_step >= 0 && (double)given.last_step < own.steps) {
-        own.seconds *= (double)given.last_step / own.steps;
-        own.steps = (double)given.last_step;
+    QPM_TRY(qpm_estimate_run(&run, options, estimate, error ? error : &unwanted));
+    if (given.last_step >= 0 && (double)given.last_step < estimate->steps) {
+        estimate->seconds *= (double)given.last_step / estimate->steps;
+        estimate->steps = (double)given.last_step;
     }
-    return QPM_GIVE(qpm_estimate, &own, estimate, error);
+    return QPM_OK;
 }
 
 qpm_status qpm_foresee_memory(const qpm_session *session, const qpm_config *config, qpm_domain *domain,

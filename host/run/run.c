@@ -35,7 +35,6 @@ static qpm_status choose_hardware(qpm_session *session, qpm_options options, qpm
     if (ranks->size > 1 && may_use_gpu && !session->options.keeps_device && qpm_find_gpus(&cuda, &gpus, NULL) == QPM_OK)
         options.device = ranks->rank_on_node % gpus;
     if (!options.threads && !getenv("OMP_NUM_THREADS")) options.threads = ranks->cores;
-    options.size = sizeof options;
     options.on_message = session->reporter.handler;
     return qpm_resolve_options(&options, config, error);
 }
@@ -123,12 +122,10 @@ qpm_status qpm_run_open(const qpm_case *description, const qpm_options *options,
                         qpm_run **out, qpm_error *error)
 {
     qpm_error unwanted;
-    qpm_options given = QPM_OPTIONS_INIT;
-    qpm_run_options given_for_run = QPM_RUN_OPTIONS_INIT;
+    const qpm_options given = options ? *options : (qpm_options){0};
+    const qpm_run_options given_for_run = run_options ? *run_options : (qpm_run_options)QPM_RUN_OPTIONS_INIT;
     if (out) *out = NULL;
     if (!description || !out) return qpm_refuse(error, "qpm_run_open: `description` and `out` must not be NULL");
-    QPM_TRY(qpm_take_struct("qpm_options", options, &given, sizeof given, error));
-    QPM_TRY(qpm_take_struct("qpm_run_options", run_options, &given_for_run, sizeof given_for_run, error));
     qpm_run *self = calloc(1, sizeof *self);
     if (!self) return qpm_out_of_memory(error, "setting up the run");
     self->start = qpm_seconds();
@@ -319,7 +316,8 @@ qpm_status qpm_run_solve(qpm_run *run, qpm_run_summary *summary, qpm_error *erro
     QPM_TRY(solve(run, error ? error : &unwanted));
     qpm_results_conclude(&run->results);
     run->summary.output_seconds += qpm_seconds() - before - run->summary.solve_seconds;
-    return summary ? QPM_GIVE(qpm_run_summary, &run->summary, summary, error) : QPM_OK;
+    if (summary) *summary = run->summary;
+    return QPM_OK;
 }
 
 qpm_status qpm_run_advance(qpm_run *run, int64_t max_steps, int32_t *is_over, qpm_error *error)

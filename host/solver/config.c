@@ -135,8 +135,7 @@ static qpm_status choose_backend(const char *name, bool chose_its_vectors, qpm_c
 qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, qpm_error *error)
 {
     enum { MOST_THREADS = 1024 };
-    qpm_options given = {0};
-    QPM_TRY(qpm_take_struct("qpm_options", options, &given, sizeof given, error));
+    const qpm_options given = options ? *options : (qpm_options){0};
     if (given.threads < 0 || given.threads > MOST_THREADS || given.device < 0)
         return qpm_refuse(error, "threads must be from 0 to %d, and the device 0 or more", MOST_THREADS);
 
