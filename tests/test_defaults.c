@@ -1,7 +1,8 @@
 /* What a case gets that names no scheme, and that it comes out right with that. */
 #include "support/support.h"
 
-#define SCALAR "[initial]\nu=x\n[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0\n[equation]\ntype=advection\nvelocity-x=1\n"
+#define SCALAR                                                                                                         \
+    "[initial]\nu=x\n[boundary]\ntype=dirichlet\nu=0\n[time]\nend=0\n[equation]\ntype=advection\nvelocity-x=1\n"
 #define GAS "[equation]\ntype=euler\n[boundary]\ntype=wall\n[time]\nend=0\n[initial]\ndensity=1\npressure=1\n"
 #define EDDY GAS "velocity-x=0.03*sin(pi*x)*cos(pi*y)\nvelocity-y=-0.03*cos(pi*x)*sin(pi*y)\n"
 
@@ -28,7 +29,8 @@ static void a_key_that_is_given_wins_and_the_others_follow(void **state)
         {"heun 0 upwind 0", SCALAR, "scheme.method=lp"},
         {"heun 0 upwind 0", SCALAR, "scheme.bounds=centroid"},
         {"heun 0 upwind 0", SCALAR, "time.steady=true", "time.max-steps=1"},
-        {"heun 0 lax-friedrichs 0", "[equation]\ntype=burgers\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=0"},
+        {"heun 0 lax-friedrichs 0",
+         "[equation]\ntype=burgers\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=0"},
         {"hancock 0 hllc 0", GAS},
         {"hancock 0 hll 0", GAS, "equation.flux=hll"},
         {"heun 0 hllc 0", GAS, "scheme.stepper=heun"},
@@ -47,8 +49,8 @@ static void a_key_that_is_given_wins_and_the_others_follow(void **state)
         const qpm_solver *solver = by_default(rows[k][1], "cartesian:8x8", LIST(rows[k][2], rows[k][3]));
         qpm_solver_info info = {.size = sizeof info};
         check_ok(qpm_solver_describe(solver, &info, &last_error));
-        const char *taken =
-            text_of("%s %d %s %d", info.stepper, (int)solver->problem.fronts.sharpness, info.flux, (int)info.has_low_mach);
+        const char *taken = text_of("%s %d %s %d", info.stepper, (int)solver->problem.fronts.sharpness, info.flux,
+                                    (int)info.has_low_mach);
         check(strcmp(taken, rows[k][0]) == 0, "row %d has %s", k, taken);
     }
 }
@@ -135,9 +137,8 @@ static void a_programs_flows_are_balanced_unless_they_compress(void **state)
         double *flows = scratch(mesh->face_count, sizeof *flows);
         for (int32_t f = 0; f < mesh->face_count; f++) {
             const qpm_vec3 x = qpm_vec3_scale(M_PI, qpm_point_to_file(mesh, mesh->faces[f].centre));
-            const qpm_vec3 v[] = {{{sin(x.at[0]) * cos(x.at[1]), -cos(x.at[0]) * sin(x.at[1]), 0}},
-                                  {{sin(x.at[0]), 0, 0}},
-                                  {{1, 0, 0}}};
+            const qpm_vec3 v[] = {
+                {{sin(x.at[0]) * cos(x.at[1]), -cos(x.at[0]) * sin(x.at[1]), 0}}, {{sin(x.at[0]), 0, 0}}, {{1, 0, 0}}};
             flows[f] = qpm_vec3_dot(v[kind], mesh->faces[f].normal);
         }
         assert_int_equal(qpm_solver_set_face_flows(solver, mesh->face_count, flows, &last_error),
@@ -173,9 +174,14 @@ static void an_outflow_extrapolates_where_the_state_beyond_is_unclear(void **sta
     const char *inlet = BLAST "[boundary xmin]\ntype=dirichlet\ndensity=1\npressure=1";
     check(is_open_air(BLAST, NULL) && is_open_air(inlet, NULL), "all of it is alike");
     check(!is_open_air(inlet, LIST("boundary xmin.pressure=1+t")), "another state is fed in");
+    const char *heavy = OPEN "pressure=1\n[source]\nmomentum-y=-0.1*density\n[boundary ymin]\ntype=wall\n";
+    const char *column = text_of("%s[boundary xmin]\ntype=wall\n[boundary xmax]\ntype=wall", heavy);
+    check(is_open_air(column, NULL) && !is_open_air(column, LIST("source.energy=1")), "the top of a column");
+    check(!is_open_air(heavy, NULL), "the gas beside it falls too");
     check(!is_open_air(BLAST, LIST("initial.density=x<0.5?1:2")), "a Riemann problem");
-    check_near(statistics_of(by_default(OPEN "pressure=1\n[source]\nenergy=1", "cartesian:4x4", LIST("time.end=0.5"))).min[4],
-               1.2, 1e-12);
+    check_near(
+        statistics_of(by_default(OPEN "pressure=1\n[source]\nenergy=1", "cartesian:4x4", LIST("time.end=0.5"))).min[4],
+        1.2, 1e-12);
 
     qpm_solver *solver = by_default(OPEN "pressure=1", "cartesian:5", LIST("time.end=0.01"));
     check_ok(qpm_solver_set_field(solver, "pressure", (const double[]){3, 3, 3, 3, 3}, &last_error));

@@ -72,6 +72,8 @@ static void flows_are_balanced_unless_their_formula_compresses(void **state)
         {"velocity-x=x*(t>0.03&&t<0.031)\n", "cartesian:5", true},
         {"velocity-z=sin(t)*z\n", "prisms", true},
         {"velocity-x=x<0.43?1:2\n", "triangles:0", true},
+        {"velocity-x=x<0.5?1:0.5\n", "cartesian:4x4", true},
+        {"velocity-z=-(z>=0.5)\n", "cartesian:2x2x4", true},
         {"velocity-y=1+(y>0.41+0.1*z)\n", "tetrahedra", true},
         {"velocity-x=(x-0.53)/((x-0.53)^2+(y-0.47)^2)/50\nvelocity-y=(y-0.47)/((x-0.53)^2+(y-0.47)^2)/50\n",
          "cartesian:6x6", true},

@@ -59,31 +59,6 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
     return QPM_OK;
 }
 
-/* What lies beyond a gas's outflow was taken from the case's initial state. Once the caller changes the state there,
- * nothing is known of it. */
-static qpm_status reconsider_open_air(qpm_solver *solver, const double *before, const double *after, qpm_error *error)
-{
-    const qpm_mesh *mesh = solver->mesh;
-    qpm_problem *problem = &solver->problem;
-    qpm_binding *binding = &solver->domain.binding;
-    double differs = 0;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        const int64_t cell = mesh->faces[f].cell[0];
-        if (cell < 0 || cell >= mesh->owned_count || !qpm_boundary_at(binding, f)->is_open_air) continue;
-        const double *old = before + cell * problem->fields;
-        for (int k = 0, last = problem->fields - 1; k <= last; k++)
-            differs += fabs(after[cell * problem->fields + k] - old[k]) >
-                       1e-6 * (k % last ? sqrt(old[0] * old[last]) : old[k]);
-    }
-    qpm_comm_max(problem->comm, &differs, 1);
-    if (differs == 0) return QPM_OK;
-    for (int k = 0; k < binding->condition_count; k++) {
-        if (binding->boundaries[k].is_open_air) problem->boundaries[k].kind = binding->boundaries[k].kind = QPM_OUTFLOW;
-        binding->boundaries[k].is_open_air = false;
-    }
-    return qpm_renew_backend(solver, error);
-}
-
 static qpm_status set(qpm_solver *solver, const char *name, const double *values, qpm_error *error)
 {
     qpm_arena arena = {0};
@@ -100,7 +75,7 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
     double failed = status != QPM_OK;
     if (solver) qpm_comm_max(solver->problem.comm, &failed, 1);
     if (status == QPM_OK && failed > 0) status = qpm_refuse(error, "another process could not take its values");
-    if (status == QPM_OK && before) status = reconsider_open_air(solver, before, conserved, error);
+    if (status == QPM_OK && before) status = qpm_check_open_air(solver, before, conserved, error);
     if (status == QPM_OK) {
         qpm_progress progress = qpm_solver_progress(solver);
         progress.rate = QPM_UNKNOWN_RATE;

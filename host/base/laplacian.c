@@ -118,7 +118,7 @@ static double dot(const double *a, const double *b, int32_t count)
     return sum;
 }
 
-static void iterate(const level *top, double *direction, double *product, double *x)
+static void iterate(const level *top, double *direction, double *product, double enough, double *x)
 {
     const int32_t count = top->graph.count;
     double *residual = top->b;
@@ -133,15 +133,18 @@ static void iterate(const level *top, double *direction, double *product, double
         for (int32_t i = 0; i < count; i++) product[i] = row_times(&top->graph, i, direction);
         const double curvature = dot(direction, product, count);
         if (!(curvature > 0)) return;
+        double left = 0;
         for (int32_t i = 0; i < count; i++) {
             x[i] += energy / curvature * direction[i];
             residual[i] -= energy / curvature * product[i];
+            left += fabs(residual[i]);
         }
+        if (left <= enough) return;
         previous = energy;
     }
 }
 
-bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double *x)
+bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double enough, double *x)
 {
     qpm_arena arena = {0};
     level levels[MOST_LEVELS] = {
@@ -152,7 +155,7 @@ bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, doubl
     for (level *fine = levels; allocated && fine->graph.start && fine->graph.start[fine->graph.count] > 0; fine++)
         allocated = coarsen(fine, fine + 1, &arena);
     memset(x, 0, (size_t)graph->count * sizeof *x);
-    if (allocated) iterate(levels, direction, product, x);
+    if (allocated) iterate(levels, direction, product, enough, x);
     qpm_arena_free(&arena);
     return allocated;
 }

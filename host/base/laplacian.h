@@ -12,7 +12,8 @@ typedef struct {
     double *weight; /* [edge] */
 } qpm_weighted_graph;
 
-/* Solves L x = b to about nine digits. b must sum to 0 over each connected piece. False if there is no memory. */
-bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double *x);
+/* Solves L x = b to about nine digits. b must sum to 0 over each connected piece. False if there is no memory. It stops
+ * early once the residual's magnitudes sum to `enough`. */
+bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double enough, double *x);
 
 #endif

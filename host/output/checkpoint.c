@@ -53,6 +53,7 @@ enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4
 #define TALLY_CHECKSUM "tally_checksum"
 
 /* And one that only a run with the caller's flows has. */
+#define LEFT_OPEN_AIR "left_open_air"
 #define FLOWS "face_flows"
 #define FLOWS_CHECKSUM "face_flows_checksum"
 
@@ -172,6 +173,7 @@ qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, q
     const hid_t file = made.file;
     const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
                          write_with_checksum(file, BOUNDARIES, BOUNDARIES_CHECKSUM, &journal->boundaries) &&
+                         (!head->has_left_open_air || write_attribute(file, LEFT_OPEN_AIR, SIGNED, 1, &(int64_t){1})) &&
                          (!fields->flows.values || write_with_checksum(file, FLOWS, FLOWS_CHECKSUM, &fields->flows)) &&
                          write_tally(file, fields) && write_damper(file, &fields->damper_sum, head->damper_samples);
     const bool closed = qpm_hdf_end(&made);
@@ -373,6 +375,7 @@ static qpm_status read_flows(hid_t file, qpm_checkpoint *head, qpm_rows *flows, 
 {
     uint64_t checksum = 0;
     const int64_t faces = flows->rows;
+    head->has_left_open_air = H5Aexists(file, LEFT_OPEN_AIR) > 0;
     head->has_callers_flows = read_attribute(file, FLOWS_CHECKSUM, UNSIGNED, 1, &checksum);
     if (!head->has_callers_flows ||
         (read_table(file, FLOWS, flows, arena) && flows->rows == faces && checksum == hash_rows(flows)))

@@ -18,6 +18,7 @@ typedef struct {
     double start_totals[QPM_MAX_FIELDS];
     int64_t damper_samples; /* see qpm_damper */
     bool has_callers_flows;
+    bool has_left_open_air; /* see qpm_leave_open_air */
 } qpm_checkpoint;
 
 /* The first and the last are [cell of the whole mesh][field].  */

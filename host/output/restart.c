@@ -91,6 +91,7 @@ static qpm_status restore(qpm_results *results, state_copy *copy, qpm_error *err
     QPM_TRY(qpm_ranks_agree(ranks, has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
     qpm_ranks_broadcast(ranks, frames->values, (size_t)(frames->rows * frames->columns) * sizeof *frames->values);
     qpm_ranks_scatter(ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
+    if (head->has_left_open_air) QPM_TRY(qpm_ranks_agree(ranks, qpm_leave_open_air(solver, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, qpm_solver_restore(solver, &head->progress, copy->own, error), error));
     QPM_TRY(restore_flows(results, copy, error));
     if (ranks->rank == 0) move_tally(&results->journal, &copy->whole, solver->banked, false);
@@ -121,6 +122,7 @@ static qpm_status load_earlier_state(const qpm_results *results, const char *pat
     qpm_ranks_scatter(&session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     qpm_report(&session->reporter, QPM_NOTICE,
                "the run starts from the state of another, in %s, and not from [initial]", qpm_shown_path(path));
+    if (!session->description->is_steady) QPM_TRY(qpm_check_open_air(solver, NULL, copy->own, error));
     return qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, copy->own, error);
 }
 
@@ -148,6 +150,7 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment
     move_tally(&results->journal, &copy->whole, moment->tally, true);
     copy->whole.flows.values = moment->flows;
     head->progress = moment->progress;
+    head->has_left_open_air = solver->has_left_open_air;
     head->end = description->end;
     /* A steady run is at its end once it has settled, and never before. */
     if (results->verdict.has_settled) head->end = solver->clock.time;

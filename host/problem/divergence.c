@@ -46,6 +46,7 @@ typedef struct {
     qpm_program velocity;
     qpm_rule rule;
     double time;
+    double swell; /* of the cell, about its centroid */
     double flow;
 } surface_integral;
 
@@ -54,7 +55,11 @@ static void add_base(void *context, const qpm_simplex *cone)
 {
     surface_integral *self = context;
     const bool is_flat = cone->dim == 2;
-    const qpm_vec3 *base = cone->corner + !is_flat;
+    const qpm_vec3 apex = cone->corner[is_flat ? 2 : 0];
+    qpm_vec3 base[3];
+    for (int k = 0; k < 3; k++)
+        base[k] =
+            qpm_vec3_axpy(self->swell, qpm_vec3_sub(cone->corner[k + !is_flat], apex), cone->corner[k + !is_flat]);
     const qpm_vec3 edges[2] = {qpm_vec3_sub(base[1], base[0]),
                                is_flat ? self->binder->mesh->axes[2] : qpm_vec3_sub(base[2], base[0])};
     qpm_vec3 normal = qpm_vec3_scale(is_flat ? 1 : 0.5, qpm_vec3_cross(edges[0], edges[1]));
@@ -90,7 +95,7 @@ static qpm_status has_wells(qpm_binder *binder, double time, const double *flows
         nets[c % SUSPECTS] = qpm_fmax(net, nets[c % SUSPECTS]);
     }
     surface_integral integral = {
-        binder, {0}, qpm_make_rule(&binder->scratch, mesh->dim - 1, mesh->dim == 2 ? 256 : 16, false), time, 0};
+        binder, {0}, qpm_make_rule(&binder->scratch, mesh->dim - 1, mesh->dim == 2 ? 256 : 16, false), time, 0, 0};
     if (!integral.rule.points) return qpm_out_of_memory(binder->error, "checking the velocity");
     QPM_TRY(qpm_compile(&binder->graph, binder->description->velocity, 3, NULL, &binder->scratch, &integral.velocity,
                         binder->error));
@@ -98,8 +103,12 @@ static qpm_status has_wells(qpm_binder *binder, double time, const double *flows
     double fine = 0;
     for (int k = 0; k < SUSPECTS; k++) {
         if (nets[k] == 0) continue;
-        integral.flow = 0;
-        qpm_cut_region(mesh, (qpm_region){suspects[k], -1}, QPM_CUT_AT_EDGES, add_base, &integral);
+        /* A swollen cell also holds a jump that lies on its faces. The formula may have no value beyond the mesh. */
+        for (int attempt = 0; attempt == 0 || (attempt == 1 && !isfinite(integral.flow)); attempt++) {
+            integral.swell = attempt ? 0 : 1e-3;
+            integral.flow = 0;
+            qpm_cut_region(mesh, (qpm_region){suspects[k], -1}, QPM_CUT_AT_EDGES, add_base, &integral);
+        }
         coarse = qpm_fmax(nets[k], coarse);
         fine = qpm_fmax(fabs(integral.flow), fine);
     }

@@ -117,20 +117,30 @@ static bool is_like(const state_range *range, const double *state, int first)
     return true;
 }
 
-/* A source that acts along the boundary would act beyond it too, unless a wall bears it. */
+/* A source that acts along the boundary would act beyond it too. But where walls bear the gas's weight, a force across
+ * the boundary is in balance. */
 static qpm_status is_driven(qpm_binder *binder, int condition, const double *state, bool *is_so)
 {
     qpm_graph *graph = &binder->graph;
     qpm_expr numbers[VARIABLES];
+    qpm_expr data[VARIABLES + 3];
     for (int k = 0; k < VARIABLES; k++) numbers[k] = qpm_number(graph, state[k]);
-    for (int k = 0; k < VARIABLES && !binder->binding->has_weight; k++) {
-        const double size = k == DENSITY ? state[k] : k == PRESSURE ? state[k] : sqrt(state[DENSITY] * state[PRESSURE]);
-        qpm_interval rate;
-        QPM_TRY(qpm_find_extremes(
-            binder, qpm_substitute(graph, binder->description->source.value[k], QPM_INPUT_STATE, VARIABLES, numbers),
-            qpm_condition_locations(binder, condition), &rate));
-        *is_so |= !(qpm_fmax(-rate.lo, rate.hi) * binder->description->end <= 1e-6 * size);
+    for (int k = 0; k < VARIABLES; k++) {
+        const double size = k == DENSITY || k == PRESSURE ? state[k] : sqrt(state[DENSITY] * state[PRESSURE]);
+        data[k] = qpm_multiply(
+            graph, qpm_number(graph, 1 / size),
+            qpm_substitute(graph, binder->description->source.value[k], QPM_INPUT_STATE, VARIABLES, numbers));
     }
+    for (int k = 0; k < 3; k++) data[VARIABLES + k] = qpm_input(graph, QPM_INPUT_SECOND + k);
+    const char *formula =
+        binder->binding->has_weight
+            ? "abs(m) + abs(e) + (abs(g*c - h*b) + abs(h*a - f*c) + abs(f*b - g*a))/(abs(a) + abs(b) + abs(c))"
+            : "abs(m) + abs(e) + abs(f) + abs(g) + abs(h)";
+    qpm_interval rate;
+    QPM_TRY(qpm_find_extremes(binder,
+                              qpm_formula(graph, formula, QPM_WORDS("m", "f", "g", "h", "e", "a", "b", "c"), data),
+                              qpm_condition_locations(binder, condition), &rate));
+    *is_so |= !(rate.hi * binder->description->end <= 1e-6);
     return QPM_OK;
 }
 

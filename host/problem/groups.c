@@ -190,19 +190,22 @@ static int32_t list_faces(const qpm_binder *self, int condition, int32_t *faces)
     return count;
 }
 
-static bool is_named(const qpm_binder *self, const qpm_group *side)
+/* Lists those of a side's faces that no section names, and that are not joined yet. */
+static int32_t list_free_faces(const qpm_binder *self, const qpm_group *side, int32_t *faces)
 {
+    int32_t count = 0;
     for (int32_t k = 0; k < side->face_count; k++) {
-        const int32_t face = side->faces[k];
-        const int32_t condition = self->binding->condition[face];
-        if (condition >= 0 && *self->description->conditions[condition].name) return true;
-        if (self->mesh->faces[face].cell[0] < 0 || self->mesh->faces[face].cell[1] >= 0) return true;
+        const int32_t condition = self->binding->condition[side->faces[k]];
+        const qpm_face *face = &self->mesh->faces[side->faces[k]];
+        if (face->cell[0] >= 0 && face->cell[1] < 0 &&
+            (condition < 0 || !*self->description->conditions[condition].name))
+            faces[count++] = side->faces[k];
     }
-    return false;
+    return count;
 }
 
 /* The sides that the file pairs, unless a section names them. */
-static qpm_status join_paired_sides(qpm_binder *self)
+static qpm_status join_paired_sides(qpm_binder *self, int32_t *faces)
 {
     const qpm_mesh *original = self->original;
     int32_t pairs = 0;
@@ -211,12 +214,15 @@ static qpm_status join_paired_sides(qpm_binder *self)
         const qpm_group *sides = original->groups + original->group_count + k;
         if (strncmp(sides[0].name, sides[1].name, strlen(sides[0].name) - 1) != 0) continue;
         pairs++;
-        if (is_named(self, &sides[0]) || is_named(self, &sides[1])) continue;
-        const qpm_status status = qpm_join_periodic(self->mesh, sides[0].faces, sides[0].face_count, sides[1].faces,
-                                                    sides[1].face_count, self->error);
+        const int32_t count = list_free_faces(self, &sides[0], faces);
+        const int32_t partner_count = list_free_faces(self, &sides[1], faces + count);
+        if (!count || !partner_count) continue;
+        const qpm_status status =
+            qpm_join_periodic(self->mesh, faces, count, faces + count, partner_count, self->error);
         if (status == QPM_ERR_INPUT) {
             qpm_prefix_message(self->error,
-                               "%s: the mesh file pairs the side at %s with one that does not match, so give both a "
+                               "%s: the mesh file pairs the side at %s with another, but their faces that no section "
+                               "names do not match, so give both a "
                                "section",
                                self->description->origin,
                                qpm_label_point(original, original->faces[sides[0].faces[0]].centre).text);
@@ -224,8 +230,7 @@ static qpm_status join_paired_sides(qpm_binder *self)
             continue;
         }
         QPM_TRY(status);
-        for (int side = 0; side < 2; side++)
-            for (int32_t j = 0; j < sides[side].face_count; j++) self->binding->condition[sides[side].faces[j]] = -1;
+        for (int32_t j = 0; j < count + partner_count; j++) self->binding->condition[faces[j]] = -1;
         joined++;
     }
     if (joined)
@@ -248,7 +253,7 @@ static qpm_status join_paired_sides(qpm_binder *self)
 static qpm_status join_partners(qpm_binder *self)
 {
     qpm_mesh *mesh = self->mesh;
-    int32_t *faces = QPM_NEW(&self->scratch, int32_t, mesh->boundary_face_count);
+    int32_t *faces = QPM_NEW(&self->scratch, int32_t, 2 * (int64_t)mesh->boundary_face_count);
     if (!faces) return qpm_out_of_memory(self->error, "setting up the boundary");
     for (int k = 0; k < self->description->condition_count; k++) {
         const qpm_condition *condition = &self->description->conditions[k];
@@ -263,7 +268,7 @@ static qpm_status join_partners(qpm_binder *self)
                                condition->name, self->description->conditions[condition->partner].name);
         QPM_TRY(qpm_at_place(status, condition->place, self->error));
     }
-    QPM_TRY(join_paired_sides(self));
+    QPM_TRY(join_paired_sides(self, faces));
     return mesh->shift ? qpm_close_cells(mesh, self->error) : QPM_OK;
 }
 

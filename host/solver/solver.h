@@ -39,7 +39,7 @@ struct qpm_solver {
     qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
     qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
     int32_t slice;                   /* 1 + the one whose means it has, or 0 */
-    bool has_callers_flows;
+    bool has_callers_flows, has_left_open_air;
     bool has_new_fields; /* from the caller; a run clears this once it has recorded them */
     bool stale;          /* the back end must refresh before its next step */
     int32_t batch_limit; /* short after an event, as the rest of a batch is wasted */
@@ -149,6 +149,11 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
 
 /* forcing.c: the same for kinks beyond the case's end, and for the means of narrow features that move. */
 qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error);
+
+/* open_air.c. The first makes all of a gas's outflows extrapolate. The second does so if the state `after` differs
+ * there from `before` or, if that is NULL, from the one beyond. The back end then has no solution. */
+qpm_status qpm_leave_open_air(qpm_solver *solver, qpm_error *error);
+qpm_status qpm_check_open_air(qpm_solver *solver, const double *before, const double *after, qpm_error *error);
 
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
 qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);

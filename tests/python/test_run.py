@@ -187,6 +187,18 @@ def test_frames_and_rows_have_the_fields_that_were_set_at_their_time():
 
 
 @needs_runs
+def test_a_gas_that_was_set_stays_at_rest_between_outflows(tmp_path):
+    keys = {"mesh.source": "cartesian:20", "initial.pressure": 1, "boundary.type": "outflow", "time.end": 1}
+    with qpmuscl.Run("blast", keys, output=tmp_path / "set", last_step=3) as run:
+        run.solver.set_field("pressure", np.full(20, 2.0))
+        run.solve()
+    stored = {"output": tmp_path / "set", "restart": True}
+    for options in stored, {"output": tmp_path / "new", "start_from": tmp_path / "set" / "blast_checkpoint.h5"}:
+        with qpmuscl.Run("blast", keys, **options) as run:
+            run.solve()
+            assert run.solver.field("pressure") == pytest.approx(2, abs=1e-12)
+
+
 def test_a_restart_keeps_the_flows_that_were_set():
     def open_run(**arguments):
         return qpmuscl.Run(
