@@ -7,7 +7,7 @@
  * - Nothing is borrowed: arrays, strings, meshes and cases may be freed as soon as the call returns.
  * - Cells are numbered from 0 in the order of the mesh file. Points and vectors have three components, in the
  *   file's own axes, whatever the dimension of the mesh.
- * - A struct that starts with `size` may grow in later releases. Set `size` to its sizeof before the call.
+ * - The member `size` of a struct is not read. Compile a program again for each release; its structs may differ.
  * - Text that the library gives lasts as long as the object that it is about.
  *
  * Frames, probes, checkpoints, VTK input and MPI are in a second library; see qpmuscl/run.h. */
@@ -143,9 +143,9 @@ typedef enum {
  * object that the message is about. */
 typedef void qpm_message_handler(void *context, qpm_severity severity, const char *message);
 
-/* Start from QPM_OPTIONS_INIT, or pass NULL for all defaults. Later releases only append members. */
+/* Start from QPM_OPTIONS_INIT, or pass NULL for all defaults. */
 typedef struct {
-    size_t size;           /* sizeof(qpm_options) as the caller compiled it */
+    size_t size;
     const char *backend;   /* "auto" (default: the GPU if there is one), "cuda", "cpu" or "reference" */
     const char *precision; /* "double" (default) or "single"; arrays in this API are double either way */
     const char *simd;      /* "auto" (default), "avx512", "avx2" or "portable" */
@@ -206,15 +206,14 @@ typedef struct {
     size_t size;
     const char *name, *mesh; /* the second is NULL if the case names none */
     const char *method, *bounds;
-    double steepen;
     int32_t frames, has_exact_solution;
     const char *const *study_meshes; /* ends with NULL */
     const char *study_methods;       /* words, or NULL */
     const char *stepper;
     int32_t is_steady; /* then its time counts steps, and its end time is the most of them */
     const char *weights;
-    int64_t has_fronts, has_levels;
-    double levels[2], jump;
+    int32_t has_fronts, has_levels;
+    double levels[2];
     double cfl, dt, max_dt; /* each is 0 unless the case gives it */
 } qpm_case_info;
 
@@ -256,8 +255,8 @@ QPM_API int64_t qpm_solver_cell_count(const qpm_solver *solver);
 QPM_API const char *qpm_solver_backend(const qpm_solver *solver);
 
 /* Copy one value for each cell. `name` is "u" or a tracer's, or for Euler "density", "velocity-x", "velocity-y",
- * "velocity-z" or "pressure". Values that are not finite or not physical are refused, and the solver stays as it was.
- */
+ * "velocity-z" or "pressure". With a NULL `name`, copy all fields, as [cell][field]. Values that are not finite or not
+ * physical are refused, and the solver stays as it was. */
 QPM_API qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *values, qpm_error *error);
 QPM_API qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const double *values, qpm_error *error);
 
@@ -271,7 +270,6 @@ typedef struct {
     const char *const *field_names, *const *total_names; /* [field]: "density" and "mass", for example */
     const char *vector_name;           /* with which the names of a vector's components start, or NULL */
     const char *const *boundary_names; /* [boundary]: of the case's sections; "" for that without one */
-    double bytes_per_step;             /* that the kernels move, by a model; NaN for the reference back end */
     double skipped_share; /* of the cell-steps since the solver was made, as vertex bounds found their blocks flat */
     const char *const *probe_names;
     int64_t probe_count;
@@ -281,10 +279,6 @@ typedef struct {
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);
-
-/* All fields at once, as [cell][field]. */
-QPM_API qpm_status qpm_solver_get_fields(qpm_solver *solver, double *values, qpm_error *error);
-QPM_API qpm_status qpm_solver_set_fields(qpm_solver *solver, const double *values, qpm_error *error);
 
 /* Replaces the velocity of advection from now on. `flows` has the volume that passes each face of the whole mesh in a
  * unit of time, along its normal; see qpm_mesh_face. Walls stay closed, and a periodic pair takes the flow of one of

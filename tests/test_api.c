@@ -169,24 +169,12 @@ static void fields_can_be_set_and_bad_ones_change_nothing(void **state)
     qpm_solver_destroy(solver);
 }
 
-static void options_of_other_sizes(void **state)
-{
-    (void)state;
-    qpm_config config;
-    qpm_options older = {offsetof(qpm_options, precision), "cpu", "not to be read", NULL, -5, 0, NULL, NULL};
-    check_ok(qpm_resolve_options(&older, &config, &last_error));
-    older.size = sizeof older + 8;
-    assert_int_equal(qpm_resolve_options(&older, &config, &last_error), QPM_ERR_INPUT);
-}
-
 int main(int count, char **arguments)
 {
     if (count > 1) cmocka_set_test_filter(arguments[1]);
-    const struct CMUnitTest tests[] = {cmocka_unit_test(every_allocation_may_fail),
-                                       cmocka_unit_test(two_solvers_run_at_once),
-                                       cmocka_unit_test(the_floating_point_mode_is_left_alone),
-                                       cmocka_unit_test(the_locale_changes_nothing),
-                                       cmocka_unit_test(fields_can_be_set_and_bad_ones_change_nothing),
-                                       cmocka_unit_test(options_of_other_sizes)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_allocation_may_fail), cmocka_unit_test(two_solvers_run_at_once),
+        cmocka_unit_test(the_floating_point_mode_is_left_alone), cmocka_unit_test(the_locale_changes_nothing),
+        cmocka_unit_test(fields_can_be_set_and_bad_ones_change_nothing)};
     return cmocka_run_group_tests(tests, enter_folder, leave_folder);
 }

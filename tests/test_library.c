@@ -12,7 +12,7 @@ static void a_mesh_goes_out_and_comes_back_in_bulk(void **state)
 {
     (void)state;
     qpm_mesh *mesh = open_mesh("checkerboard:2");
-    qpm_mesh_info info = {.size = sizeof info};
+    qpm_mesh_info info = {0};
     check_ok(qpm_mesh_describe(mesh, &info, &last_error));
     check(info.node_count == 40 && info.contact_count == 8 && info.group_count == 4 && fabs(info.volume - 1) < 1e-15,
           "the counts");
@@ -38,8 +38,7 @@ static void a_mesh_goes_out_and_comes_back_in_bulk(void **state)
                 volumes[cells[f][side]] -=
                     (side ? -0.5 : 0.5) * normals[f][k] * (centres[f][k] - centroids[cells[f][side]][k]);
     for (int c = 0; c < 10; c++) check_near(volumes[c], 0, 1e-15);
-    info.size++;
-    assert_int_equal(qpm_mesh_describe(mesh, &info, &last_error), QPM_ERR_INPUT);
+    assert_int_equal(qpm_mesh_describe(mesh, NULL, &last_error), QPM_ERR_INPUT);
     qpm_mesh_destroy(copy);
     qpm_mesh_destroy(mesh);
 }
@@ -79,7 +78,7 @@ static void a_solver_tells_its_names_totals_errors_and_flows(void **state)
         "[mesh]\ny-max=2\n[equation]\ntype=euler\n[initial]\ndensity=1\npressure=1\n[exact]\ndensity=1\npressure=1\n"
         "[boundary xmax]\ntype=outflow\n[boundary]\ntype=outflow\n[time]\nend=1e-9",
         "cartesian:1x2", NULL);
-    qpm_solver_info info = {.size = sizeof info};
+    qpm_solver_info info = {0};
     check_ok(qpm_solver_describe(solver, &info, &last_error));
     check(info.field_count == 5 && info.boundary_count == 2 && info.dimension == 2 && info.cell_count == 2,
           "the counts");
@@ -93,8 +92,8 @@ static void a_solver_tells_its_names_totals_errors_and_flows(void **state)
     double areas[2];
     double flows[2][5];
     double forces[2][3];
-    check_ok(qpm_solver_set_fields(solver, fields[0], &last_error));
-    check_ok(qpm_solver_get_fields(solver, back[0], &last_error));
+    check_ok(qpm_solver_set_field(solver, NULL, fields[0], &last_error));
+    check_ok(qpm_solver_get_field(solver, NULL, back[0], &last_error));
     for (int k = 0; k < 10; k++) check_near(back[k / 5][k % 5], fields[k / 5][k % 5], 1e-14);
     check_ok(qpm_solver_totals(solver, totals[0], totals[1], totals[2], &last_error));
     check(totals[0][1] == 9 && totals[1][0] == 1 && totals[2][0] == 2, "the totals and extremes");
@@ -103,7 +102,7 @@ static void a_solver_tells_its_names_totals_errors_and_flows(void **state)
     check_ok(qpm_solver_boundary_flows(solver, areas, flows[0], forces[0], &last_error));
     check(areas[0] == 2 && fabs(flows[0][0] - 9) < 1e-13 && fabs(forces[0][0] - 8) < 1e-13, "the flows");
     fields[1][3] = 1;
-    assert_int_equal(qpm_solver_set_fields(solver, fields[0], &last_error), QPM_ERR_INPUT);
+    assert_int_equal(qpm_solver_set_field(solver, NULL, fields[0], &last_error), QPM_ERR_INPUT);
 }
 
 static void the_core_names_no_flag_and_leaves_vtk_to_the_other_library(void **state)

@@ -163,17 +163,10 @@ static void bench_reports_each_figure(void **state)
 {
     (void)state;
     const outcome bench = check_status(shell("$Q bench --quick --json --backend %s --precision double", backend), 0);
-    check(JSON(bench, "bandwidth_bytes_per_second") > 0 && JSON(bench, "steps", "bytes_per_second") > 0, "%s",
+    check(JSON(bench, "bandwidth_bytes_per_second") > 0 && JSON(bench, "steps", "cell_steps_per_second") > 0, "%s",
           bench.out);
     assert_int_equal(count_of(bench.out, "reconstruction_ns"), 15);
-    /* The same kernels on the same mesh, of which only one run skips much. */
-    double unskipped[2];
-    for (int k = 0; k < 2; k++) {
-        const char *row = strstr(bench.out, k ? "\"unflat\"" : "\"fronts\"");
-        check(k || json_at(row, LIST("skipped_share")) > 0, "nothing is skipped");
-        unskipped[k] = json_at(row, LIST("bytes_per_cell_step")) / (1 - json_at(row, LIST("skipped_share")));
-    }
-    check_near(unskipped[0] / unskipped[1], 1, 1e-12);
+    check(json_at(strstr(bench.out, "\"fronts\""), LIST("skipped_share")) > 0, "nothing is skipped");
 }
 
 static void a_used_folder_keeps_what_is_not_ours(void **state)

@@ -98,12 +98,10 @@ static double seconds_of_a_step(const qpm_case *description, qpm_config config, 
 /* A login node has no GPU. Sets `is_here` to whether the back end can run. */
 static qpm_status choose_backend(const qpm_options *options, qpm_config *config, bool *is_here, qpm_error *error)
 {
-    qpm_options given = QPM_OPTIONS_INIT;
-    QPM_TRY(qpm_take_struct("qpm_options", options, &given, sizeof given, error));
     const qpm_status status = qpm_resolve_options(options, config, error);
     *is_here = status != QPM_ERR_DEVICE;
     if (*is_here) return status;
-    given.size = sizeof given;
+    qpm_options given = options ? *options : (qpm_options){0};
     given.backend = "cpu";
     QPM_TRY(qpm_resolve_options(&given, config, error));
     config->name = "cuda";
@@ -135,6 +133,7 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
     const qpm_case *description = run->description;
     qpm_config config;
     bool is_here = false;
+    *need = (qpm_estimate){0};
     QPM_TRY(choose_backend(options, &config, &is_here, error));
     qpm_stand_in stand_in = {.weight = 1, .fineness = {1, 1, 1}};
     qpm_domain domain = {0};
@@ -159,9 +158,8 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
 qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                              qpm_estimate *estimate, qpm_error *error)
 {
-    qpm_estimate own = {0};
-    if (!description) return qpm_refuse(error, "qpm_case_estimate: `description` must not be NULL");
+    if (!description || !estimate)
+        return qpm_refuse(error, "qpm_case_estimate: `description` and `estimate` must not be NULL");
     const qpm_planned_run run = {description, mesh, description->mesh, qpm_core_readers, false, false};
-    QPM_TRY(qpm_estimate_run(&run, options, &own, error));
-    return QPM_GIVE(qpm_estimate, &own, estimate, error);
+    return qpm_estimate_run(&run, options, estimate, error);
 }

@@ -18,7 +18,7 @@ static qpm_status begin_access(qpm_solver *solver, const char *name, const doubl
     return *conserved ? qpm_solver_fetch(solver, *conserved, error) : qpm_out_of_memory(error, "copying a field");
 }
 
-static qpm_status get(qpm_solver *solver, const char *name, double *values, qpm_error *error)
+qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *values, qpm_error *error)
 {
     qpm_arena arena = {0};
     selection chosen = {0};
@@ -59,7 +59,7 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
     return QPM_OK;
 }
 
-static qpm_status set(qpm_solver *solver, const char *name, const double *values, qpm_error *error)
+qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const double *values, qpm_error *error)
 {
     qpm_arena arena = {0};
     selection chosen = {0};
@@ -84,23 +84,4 @@ static qpm_status set(qpm_solver *solver, const char *name, const double *values
     }
     qpm_arena_free(&arena);
     return status;
-}
-
-qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *values, qpm_error *error)
-{
-    return name ? get(solver, name, values, error) : qpm_refuse(error, "`name` must not be NULL");
-}
-
-qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const double *values, qpm_error *error)
-{
-    return name ? set(solver, name, values, error) : qpm_refuse(error, "`name` must not be NULL");
-}
-
-qpm_status qpm_solver_get_fields(qpm_solver *solver, double *values, qpm_error *error)
-{
-    return get(solver, NULL, values, error);
-}
-qpm_status qpm_solver_set_fields(qpm_solver *solver, const double *values, qpm_error *error)
-{
-    return set(solver, NULL, values, error);
 }

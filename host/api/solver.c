@@ -3,7 +3,6 @@
 
 #include "api/set_up.h"
 #include "qpmuscl/kernels/equations.h"
-#include "solver/tuned.h"
 
 qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                              qpm_solver **out, qpm_error *error)
@@ -26,31 +25,30 @@ const char *qpm_solver_backend(const qpm_solver *solver) { return solver->config
 
 qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error)
 {
-    if (!solver) return qpm_refuse(error, "qpm_solver_describe: `solver` must not be NULL");
+    if (!solver || !info) return qpm_refuse(error, "qpm_solver_describe: `solver` and `info` must not be NULL");
     const qpm_problem *problem = &solver->problem;
-    const qpm_solver_info own = {
-        .cell_count = solver->mesh->whole_cell_count,
-        .dimension = solver->mesh->dim,
-        .threads = solver->config.host.threads,
-        .precision = solver->config.single ? "single" : "double",
-        .hardware = solver->config.detail,
-        .repairs = solver->repairs,
-        .repeated_steps = solver->repeated_steps,
-        .field_count = problem->variables,
-        .boundary_count = problem->binding->condition_count,
-        .field_names = problem->primitive_names.words,
-        .total_names = problem->conserved_names.words,
-        .vector_name = problem->equation->vector,
-        .boundary_names = problem->boundary_names,
-        .probe_count = problem->binding->probe_count,
-        .probe_names = problem->probe_names,
-        .stepper = problem->stepper->name,
-        .flux = problem->equation->fluxes[problem->physics.flux],
-        .has_low_mach = problem->equation->is_gas && problem->physics.parameter[QPM_LOW_MACH] != 0,
-        .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
-        .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1),
-        .bytes_per_step = solver->config.engine ? qpm_planner_of(solver->state)->traffic : (double)NAN};
-    return QPM_GIVE(qpm_solver_info, &own, info, error);
+    *info =
+        (qpm_solver_info){.cell_count = solver->mesh->whole_cell_count,
+                          .dimension = solver->mesh->dim,
+                          .threads = solver->config.host.threads,
+                          .precision = solver->config.single ? "single" : "double",
+                          .hardware = solver->config.detail,
+                          .repairs = solver->repairs,
+                          .repeated_steps = solver->repeated_steps,
+                          .field_count = problem->variables,
+                          .boundary_count = problem->binding->condition_count,
+                          .field_names = problem->primitive_names.words,
+                          .total_names = problem->conserved_names.words,
+                          .vector_name = problem->equation->vector,
+                          .boundary_names = problem->boundary_names,
+                          .probe_count = problem->binding->probe_count,
+                          .probe_names = problem->probe_names,
+                          .stepper = problem->stepper->name,
+                          .flux = problem->equation->fluxes[problem->physics.flux],
+                          .has_low_mach = problem->equation->is_gas && problem->physics.parameter[QPM_LOW_MACH] != 0,
+                          .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
+                          .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1)};
+    return QPM_OK;
 }
 
 static void give(const double *values, int count, double *out, ptrdiff_t row)
@@ -79,41 +77,48 @@ qpm_status qpm_solver_errors(qpm_solver *solver, double *of_reconstruction, doub
     return QPM_OK;
 }
 
-qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *flows, double *forces, qpm_error *error)
+/* The arrays that a caller wants filled, with a row for each boundary. The others are NULL. */
+typedef struct {
+    double *areas, *flows, *forces, *volume_flows, *means, *lifts, *drags;
+} boundary_columns;
+
+static qpm_status give_boundaries(qpm_solver *solver, boundary_columns out, qpm_error *error)
 {
-    static const double no_force[3] = {(double)NAN, (double)NAN, (double)NAN};
-    if (!solver) return qpm_refuse(error, "qpm_solver_boundary_flows: `solver` must not be NULL");
+    static const double none[3] = {(double)NAN, (double)NAN, (double)NAN};
+    if (!solver) return qpm_refuse(error, "`solver` must not be NULL");
     const qpm_problem *problem = &solver->problem;
+    const qpm_equation_table *equation = problem->equation;
     qpm_arena arena = {0};
     qpm_boundary_flows *own = QPM_NEW(&arena, qpm_boundary_flows, problem->binding->condition_count);
     const qpm_status status =
         own ? qpm_measure_boundaries(solver, own, error) : qpm_out_of_memory(error, "measuring the boundaries' flows");
-    for (int k = 0; k < problem->binding->condition_count && status == QPM_OK; k++) {
-        give(&own[k].area, 1, areas, k);
-        give(own[k].flow, problem->variables, flows, k);
-        give(problem->equation->is_gas ? own[k].force : no_force, 3, forces, k);
+    for (ptrdiff_t k = 0; k < problem->binding->condition_count && status == QPM_OK; k++) {
+        give(&own[k].area, 1, out.areas, k);
+        give(own[k].flow, problem->variables, out.flows, k);
+        give(equation->is_gas ? own[k].force : none, 3, out.forces, k);
+        give(equation->is_transport || equation->is_gas ? &own[k].volume_flow : none, 1, out.volume_flows, k);
+        give(&own[k].lift, 1, out.lifts, k);
+        give(&own[k].drag, 1, out.drags, k);
+        for (int j = 0; out.means && j < problem->variables; j++)
+            out.means[k * problem->variables + j] = equation->is_transport ? qpm_mean_of_flow(&own[k], j) : (double)NAN;
     }
     qpm_arena_free(&arena);
     return status;
 }
 
+qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *flows, double *forces, qpm_error *error)
+{
+    return give_boundaries(solver, (boundary_columns){.areas = areas, .flows = flows, .forces = forces}, error);
+}
+
 qpm_status qpm_solver_boundary_means(qpm_solver *solver, double *volume_flows, double *means, qpm_error *error)
 {
-    if (!solver) return qpm_refuse(error, "qpm_solver_boundary_means: `solver` must not be NULL");
-    const qpm_problem *problem = &solver->problem;
-    qpm_arena arena = {0};
-    qpm_boundary_flows *own = QPM_NEW(&arena, qpm_boundary_flows, problem->binding->condition_count);
-    const qpm_status status =
-        own ? qpm_measure_boundaries(solver, own, error) : qpm_out_of_memory(error, "measuring the boundaries' flows");
-    const bool is_transport = problem->equation->is_transport;
-    for (ptrdiff_t k = 0; k < problem->binding->condition_count && status == QPM_OK; k++) {
-        if (volume_flows)
-            volume_flows[k] = is_transport || problem->equation->is_gas ? own[k].volume_flow : (double)NAN;
-        for (int j = 0; means && j < problem->variables; j++)
-            means[k * problem->variables + j] = is_transport ? qpm_mean_of_flow(&own[k], j) : (double)NAN;
-    }
-    qpm_arena_free(&arena);
-    return status;
+    return give_boundaries(solver, (boundary_columns){.volume_flows = volume_flows, .means = means}, error);
+}
+
+qpm_status qpm_solver_coefficients(qpm_solver *solver, double *lifts, double *drags, qpm_error *error)
+{
+    return give_boundaries(solver, (boundary_columns){.lifts = lifts, .drags = drags}, error);
 }
 
 qpm_status qpm_solver_passed(qpm_solver *solver, double *passed, qpm_error *error)
@@ -140,21 +145,6 @@ qpm_status qpm_solver_probes(qpm_solver *solver, double *values, double *minima,
          status == QPM_OK && k < (int64_t)solver->problem.binding->probe_count * solver->problem.variables; k++) {
         give(sheet.extremes + 2 * k, 1, minima, k);
         give(sheet.extremes + 2 * k + 1, 1, maxima, k);
-    }
-    qpm_arena_free(&arena);
-    return status;
-}
-
-qpm_status qpm_solver_coefficients(qpm_solver *solver, double *lifts, double *drags, qpm_error *error)
-{
-    if (!solver) return qpm_refuse(error, "qpm_solver_coefficients: `solver` must not be NULL");
-    qpm_arena arena = {0};
-    qpm_boundary_flows *own = QPM_NEW(&arena, qpm_boundary_flows, solver->problem.binding->condition_count);
-    const qpm_status status =
-        own ? qpm_measure_boundaries(solver, own, error) : qpm_out_of_memory(error, "measuring the boundaries' flows");
-    for (int k = 0; k < solver->problem.binding->condition_count && status == QPM_OK; k++) {
-        give(&own[k].lift, 1, lifts, k);
-        give(&own[k].drag, 1, drags, k);
     }
     qpm_arena_free(&arena);
     return status;

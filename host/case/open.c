@@ -61,25 +61,23 @@ double qpm_case_end_time(const qpm_case *description) { return description->end;
 qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info *info, qpm_error *error)
 {
     static const char *const none[] = {NULL};
-    if (!description) return qpm_refuse(error, "qpm_case_describe: `description` must not be NULL");
-    const qpm_case_info own = {.name = description->name,
-                               .mesh = description->mesh,
-                               .method = qpm_method_names[description->scheme.method],
-                               .bounds = qpm_bounds_name_of(description),
-                               .steepen = description->scheme.steepen,
-                               .frames = description->frames,
-                               .has_exact_solution = description->exact.given,
-                               .study_meshes = description->study_meshes ? description->study_meshes : none,
-                               .study_methods = description->study_methods,
-                               .stepper = qpm_steppers[description->stepper].name,
-                               .is_steady = description->is_steady,
-                               .weights = description->scheme.weights == QPM_WEIGHTS_UNIT ? "unit" : "inverse-square",
-                               .has_fronts = description->fronts.sharpness >= QPM_WITH_FRONTS,
-                               .has_levels = description->fronts.sharpness == QPM_WITH_LEVELS,
-                               .levels = {description->fronts.lower, description->fronts.upper},
-                               .jump = description->jump,
-                               .cfl = description->cfl_given ? description->cfl : 0,
-                               .dt = description->dt,
-                               .max_dt = description->max_dt};
-    return QPM_GIVE(qpm_case_info, &own, info, error);
+    if (!description || !info) return qpm_refuse(error, "qpm_case_describe: `description` and `info` must not be NULL");
+    *info = (qpm_case_info){.name = description->name,
+                            .mesh = description->mesh,
+                            .method = qpm_method_names[description->scheme.method],
+                            .bounds = qpm_bounds_name_of(description),
+                            .frames = description->frames,
+                            .has_exact_solution = description->exact.given,
+                            .study_meshes = description->study_meshes ? description->study_meshes : none,
+                            .study_methods = description->study_methods,
+                            .stepper = qpm_steppers[description->stepper].name,
+                            .is_steady = description->is_steady,
+                            .weights = description->scheme.weights == QPM_WEIGHTS_UNIT ? "unit" : "inverse-square",
+                            .has_fronts = description->fronts.sharpness >= QPM_WITH_FRONTS,
+                            .has_levels = description->fronts.sharpness == QPM_WITH_LEVELS,
+                            .levels = {description->fronts.lower, description->fronts.upper},
+                            .cfl = description->cfl_given ? description->cfl : 0,
+                            .dt = description->dt,
+                            .max_dt = description->max_dt};
+    return QPM_OK;
 }

@@ -54,7 +54,7 @@ static qpm_status split_cubes(const char *size, qpm_mesh **out, qpm_error *error
     char name[64];
     qpm_format(name, sizeof name, "cartesian:%sx%sx%s", size, size, size);
     qpm_mesh *cubes = NULL;
-    qpm_mesh_info info = {.size = sizeof info};
+    qpm_mesh_info info = {0};
     QPM_TRY(qpm_mesh_open(name, &cubes, error));
     (void)qpm_mesh_describe(cubes, &info, error);
     const int64_t count = 6 * qpm_mesh_cell_count(cubes);
@@ -124,21 +124,18 @@ static qpm_status time_per_cell(bench *self, bool only_reconstruct, double *best
     return QPM_OK;
 }
 
-static qpm_status measure_steps(bench *self, int problem, int size, double bandwidth)
+static qpm_status measure_steps(bench *self, int problem, int size)
 {
     const char *where = size == IN_CACHE ? "cache" : "memory";
     double seconds = 0;
     QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp",
                    "scheme.stepper=hancock"));
     QPM_TRY(time_per_cell(self, false, &seconds));
-    qpm_solver_info info = {.size = sizeof info};
+    qpm_solver_info info = {0};
     QPM_TRY(qpm_solver_describe(self->solver, &info, self->error));
     const int32_t cells = (int32_t)info.cell_count;
-    const double bytes = info.bytes_per_step / cells * (1 - info.skipped_share);
     if (!self->options->json) {
         printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
-        if (is_tuned(self))
-            printf(" %12.0f %8.1f %12.0f %%", bytes, bytes / seconds / 1e9, 100 * bytes / seconds / bandwidth);
         if (info.skipped_share > 0) printf("  (%.0f %% skipped)", 100 * info.skipped_share);
         putchar('\n');
         return QPM_OK;
@@ -150,9 +147,6 @@ static qpm_status measure_steps(bench *self, int problem, int size, double bandw
     json_count(&self->out, "cells", cells);
     json_number(&self->out, "cell_steps_per_second", 1 / seconds);
     json_number(&self->out, "skipped_share", info.skipped_share);
-    json_number(&self->out, "bytes_per_cell_step", bytes);
-    json_number(&self->out, "bytes_per_second", bytes / seconds);
-    json_number(&self->out, "share_of_bandwidth", bytes / seconds / bandwidth);
     json_close(&self->out, '}');
     return QPM_OK;
 }
@@ -200,12 +194,11 @@ static qpm_status measure_backend(bench *self)
         printf("%s (%s), %s precision, with Hancock's stepper\n", self->hardware.backend, self->hardware.description,
                precision);
         if (is_tuned(self)) printf("  memory bandwidth (triad): %.1f GB/s\n", bandwidth / 1e9);
-        printf("  %-9s %-7s %9s %14s%s\n", "problem", "data in", "cells", "M cell-steps/s",
-               is_tuned(self) ? "  B/cell-step     GB/s   of bandwidth" : "");
+        printf("  %-9s %-7s %9s %14s\n", "problem", "data in", "cells", "M cell-steps/s");
     }
     for (int problem = 0; problem < (int)(sizeof problems / sizeof *problems); problem++)
         for (int size = IN_CACHE; size <= (is_tuned(self) ? FROM_MEMORY : IN_CACHE); size++)
-            QPM_TRY(measure_steps(self, problem, size, bandwidth));
+            QPM_TRY(measure_steps(self, problem, size));
     if (as_json) {
         json_close(&self->out, ']');
         json_open(&self->out, "reconstructions", '[');
@@ -255,7 +248,7 @@ static qpm_status measure_all(bench *self)
 
 qpm_status cli_bench(const cli_options *options, qpm_error *error)
 {
-    bench self = {.options = options, .hardware.size = sizeof self.hardware, .error = error};
+    bench self = {.options = options, .error = error};
     const qpm_status status = measure_all(&self);
     release(&self);
     return status;

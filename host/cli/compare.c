@@ -79,12 +79,12 @@ static qpm_status note_sizes(const result *run, qpm_error *error)
 /* Changes each initial value by about as much as `rounding`, relative to itself or, for a scalar, to its field. */
 static qpm_status disturb(const result *run, double rounding, qpm_error *error)
 {
-    QPM_TRY(qpm_solver_get_fields(run->solver, run->values, error));
+    QPM_TRY(qpm_solver_get_field(run->solver, NULL, run->values, error));
     for (int64_t k = 0; k < run->info.cell_count * run->info.field_count; k++) {
         const double size = run->info.vector_name ? run->values[k] : run->sizes[k % run->info.field_count];
         run->values[k] += size * rounding * ((double)(qpm_mix((uint64_t)k) >> 11) * 0x1p-52 - 1);
     }
-    return qpm_solver_set_fields(run->solver, run->values, error);
+    return qpm_solver_set_field(run->solver, NULL, run->values, error);
 }
 
 /* Takes at most `steps`, unless that is negative, and looks at the sizes of the fields after each eighth more. */
@@ -125,7 +125,6 @@ static qpm_status take_steps(const cli_options *options, const cli_subject *subj
                              double rounding, qpm_arena *arena, result *out, qpm_error *error)
 {
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
-    out->info.size = sizeof out->info;
     out->library = *library;
     out->end = qpm_case_end_time(subject->description);
     qpm_options filtered = *library;
@@ -141,7 +140,7 @@ static qpm_status take_steps(const cli_options *options, const cli_subject *subj
     if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
     const qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
-    return status == QPM_OK ? qpm_solver_get_fields(out->solver, out->values, error) : status;
+    return status == QPM_OK ? qpm_solver_get_field(out->solver, NULL, out->values, error) : status;
 }
 
 static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
@@ -266,11 +265,10 @@ static void print_comparison(const comparison *self, bool as_json)
 static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_folder *folder, qpm_arena *arena,
                           bool *is_inconclusive, qpm_error *error)
 {
-    qpm_options plain = {.size = sizeof plain,
-                         .backend = options->against ? options->against : "reference",
+    qpm_options plain = {.backend = options->against ? options->against : "reference",
                          .threads = subject->hardware.threads,
                          .device = subject->library.device};
-    qpm_hardware trusted = {.size = sizeof trusted};
+    qpm_hardware trusted = {0};
     QPM_TRY(qpm_describe_hardware(&plain, &trusted, error));
     plain.backend = trusted.backend;
     if (options->output) {

@@ -38,9 +38,9 @@ static void print_json(const char *backend, const qpm_estimate *need)
 qpm_status cli_dry_run(const cli_options *options, qpm_error *error)
 {
     qpm_case *description = NULL;
-    qpm_case_info info = {.size = sizeof info};
-    qpm_estimate need = {.size = sizeof need};
-    qpm_hardware hardware = {.size = sizeof hardware};
+    qpm_case_info info = {0};
+    qpm_estimate need = {0};
+    qpm_hardware hardware = {0};
     qpm_options library = cli_library_options(options);
     qpm_run_options run = QPM_RUN_OPTIONS_INIT;
     run.mesh = options->meshes[0];

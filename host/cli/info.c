@@ -70,12 +70,10 @@ static void print_text(const inventory *found)
 
 qpm_status cli_devices(const cli_options *options, qpm_error *error)
 {
-    inventory found = {.automatic.size = sizeof found.automatic};
+    inventory found = {0};
     QPM_TRY(qpm_describe_hardware(NULL, &found.automatic, error));
-    for (; found.gpu_count < 64; found.gpu_count++) {
-        found.gpus[found.gpu_count].size = sizeof *found.gpus;
+    for (; found.gpu_count < 64; found.gpu_count++)
         if (qpm_describe_gpu(found.gpu_count, &found.gpus[found.gpu_count], &found.reason) != QPM_OK) break;
-    }
     (options->json ? print_json : print_text)(&found);
     return QPM_OK;
 }

@@ -252,11 +252,7 @@ qpm_status cli_mesh(const cli_options *options, qpm_error *error)
     const double start = qpm_seconds();
     qpm_mesh *mesh = NULL;
     QPM_TRY(qpm_mesh_read(options->subject, NULL, &mesh, error));
-    report self = {.mesh = mesh,
-                   .info.size = sizeof self.info,
-                   .seconds = qpm_seconds() - start,
-                   .parts = options->parts,
-                   .cut.size = sizeof self.cut};
+    report self = {.mesh = mesh, .seconds = qpm_seconds() - start, .parts = options->parts};
     const qpm_status status = describe(options, &self, error);
     qpm_arena_free(&self.arena);
     qpm_mesh_destroy(mesh);

@@ -80,11 +80,11 @@ static const struct {
     [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH,
                        "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
     [OPTION_OVERWRITE] = {"--overwrite", NULL, SOLVING, "delete earlier results, in place of moving them aside"},
-    [OPTION_FRAMES] = {"--frames", "N", SOLVING, "write N + 1 frames, the first at t = 0; 0 writes no file"},
+    [OPTION_FRAMES] = {"--frames", "N", RUN | STUDY, "write N + 1 frames, the first at t = 0; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_AGAINST] = {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
-    [OPTION_RESTART] = {"--restart", NULL, RUN | COMPARE, "go on from the folder's checkpoint, if it has one"},
+    [OPTION_RESTART] = {"--restart", NULL, RUN, "go on from the folder's checkpoint, if it has one"},
     [OPTION_START_FROM] = {"--start-from", "FILE", RUN,
                            "take the state of another run's checkpoint in place of [initial]"},
     [OPTION_CHECKPOINT_EVERY] = {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)"},
@@ -231,15 +231,10 @@ static qpm_status apply(cli_options *options, option which, const char *value, q
 static const char *why_idle(const cli_options *options, const char *const *given, option which)
 {
     const char *backend = given[OPTION_BACKEND] ? given[OPTION_BACKEND] : "auto";
-    const bool is_compare = options->command == COMMAND_COMPARE;
     switch (which) {
     case OPTION_OVERWRITE:
     case OPTION_OUTPUT: return options->dry_run ? "a dry run writes no files" : NULL;
-    case OPTION_FRAMES: return is_compare || options->command == COMMAND_STUDY ? "only run writes frames" : NULL;
-    case OPTION_RESTART:
-        return is_compare         ? "compare always starts at t = 0"
-               : options->dry_run ? "a dry run is of the whole run"
-                                  : NULL;
+    case OPTION_RESTART: return options->dry_run ? "a dry run is of the whole run" : NULL;
     case OPTION_DEVICE:
         if (given[OPTION_AGAINST] && qpm_find_word(QPM_WORDS("cpu", "reference"), given[OPTION_AGAINST]) < 0)
             return NULL;

@@ -48,12 +48,11 @@ static int on_progress(void *progress, double share, double time, int64_t steps)
 static qpm_status solve(const cli_options *options, const qpm_case *description, qpm_run **run, bool *stopped,
                         qpm_error *error)
 {
-    qpm_case_info info = {.size = sizeof info};
-    qpm_run_summary summary = {.size = sizeof summary};
+    qpm_case_info info = {0};
+    qpm_run_summary summary = {0};
     cli_progress progress = {0};
     const qpm_options library = cli_library_options(options);
-    const qpm_run_options run_options = {.size = sizeof run_options,
-                                         .mesh = options->meshes[0],
+    const qpm_run_options run_options = {.mesh = options->meshes[0],
                                          .output = options->output,
                                          .communicator = launcher_communicator(),
                                          .keeps_device = options->device_given,

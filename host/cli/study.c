@@ -65,8 +65,7 @@ static qpm_status plan(study *self)
         QPM_TRY(add_words(self, description->study_methods, ", \t", self->methods, &self->method_count));
         /* Of the case's own list, lp drops out if the options rule it out. */
         const int lp = qpm_find_word(self->methods, "lp");
-        if (lp >= 0 && self->method_count > 1 && options->settings[0] &&
-            (strcmp(description->bounds, "range") == 0 || description->steepen > 0))
+        if (lp >= 0 && self->method_count > 1 && options->settings[0] && strcmp(description->bounds, "range") == 0)
             memmove(&self->methods[lp], &self->methods[lp + 1],
                     (size_t)(self->method_count-- - lp) * sizeof *self->methods);
     }
@@ -81,7 +80,6 @@ static qpm_status plan(study *self)
         const qpm_status status = qpm_case_open(options->subject, options->settings, &self->cases[k], self->error);
         options->settings[count] = NULL;
         QPM_TRY(status);
-        self->infos[k].size = sizeof *self->infos;
         QPM_TRY(qpm_case_describe(self->cases[k], &self->infos[k], self->error));
     }
     self->outcomes = qpm_allocate(&self->arena, self->method_count, sizeof *self->outcomes);
@@ -95,7 +93,7 @@ static qpm_status solve(study *self, int method, int mesh)
 {
     cli_subject *subject = &self->subject;
     outcome *result = &self->outcomes[method][mesh];
-    qpm_mesh_info cells = {.size = sizeof cells};
+    qpm_mesh_info cells = {0};
     QPM_TRY(qpm_mesh_describe(subject->mesh, &cells, self->error));
     qpm_solver_destroy(self->solver);
     QPM_TRY(qpm_solver_create(self->cases[method], subject->mesh, &subject->library, &self->solver, self->error));
@@ -118,16 +116,14 @@ static qpm_status solve(study *self, int method, int mesh)
 }
 
 /* All that it takes to repeat a row. A cfl, dt or max_dt that the case leaves to the program is empty. */
-#define SETTINGS                                                                                                       \
-    "case,stepper,weights,steepen,jump,fronts,levels,cfl,dt,max_dt,end,backend,precision,threads,version,changes"
+#define SETTINGS "case,stepper,weights,fronts,levels,cfl,dt,max_dt,end,backend,precision,threads,version,changes"
 
 static void print_settings(FILE *stream, const study *self, int method)
 {
     const qpm_case_info *info = &self->infos[method];
     const qpm_hardware *hardware = &self->subject.hardware;
     qpm_print_csv(stream, self->options->subject, "");
-    fprintf(stream, ",%s,%s,%.15g,%.15g,%s,", info->stepper, info->weights, info->steepen, info->jump,
-            info->has_fronts ? "true" : "false");
+    fprintf(stream, ",%s,%s,%s,", info->stepper, info->weights, info->has_fronts ? "true" : "false");
     if (info->has_levels) fprintf(stream, "%.15g %.15g", info->levels[0], info->levels[1]);
     const double limits[] = {info->cfl, info->dt, info->max_dt, qpm_case_end_time(self->cases[method])};
     for (size_t k = 0; k < sizeof limits / sizeof *limits; k++) {

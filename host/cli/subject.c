@@ -2,9 +2,7 @@
 
 qpm_status subject_open(cli_subject *subject, const cli_options *options, qpm_error *error)
 {
-    *subject = (cli_subject){.info.size = sizeof subject->info,
-                             .library = cli_library_options(options),
-                             .hardware.size = sizeof subject->hardware};
+    *subject = (cli_subject){.library = cli_library_options(options)};
     QPM_TRY(qpm_case_open(options->subject, options->settings, &subject->description, error));
     QPM_TRY(qpm_case_describe(subject->description, &subject->info, error));
     return qpm_describe_hardware(&subject->library, &subject->hardware, error);

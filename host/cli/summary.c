@@ -267,12 +267,8 @@ static qpm_status measure(summary *self, qpm_solver *solver, qpm_arena *arena, q
 qpm_status print_summary(const cli_options *options, const qpm_case_info *description, qpm_solver *solver,
                          const qpm_run_summary *run, qpm_error *error)
 {
-    summary self = {.description = description,
-                    .solver = solver,
-                    .run = run,
-                    .info.size = sizeof self.info,
-                    .l1_error = (double)NAN,
-                    .drag = (double)NAN};
+    summary self = {
+        .description = description, .solver = solver, .run = run, .l1_error = (double)NAN, .drag = (double)NAN};
     qpm_arena arena = {0};
     const double before = qpm_seconds();
     const qpm_status status = launcher_in_step(measure(&self, solver, &arena, error), error);

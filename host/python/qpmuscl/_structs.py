@@ -119,7 +119,6 @@ class SolverInfo(Sized):
         ("total_names", POINTER(c_char_p)),
         ("vector_name", c_char_p),
         ("boundary_names", POINTER(c_char_p)),
-        ("bytes_per_step", c_double),
         ("skipped_share", c_double),
         ("probe_names", POINTER(c_char_p)),
         ("probe_count", c_int64),
