@@ -252,9 +252,9 @@ static void a_study_gives_orders_and_files(void **state)
     check_near(json_at(strstr(study.out, "triangles:2"), LIST("order")), 1.76, 0.05); /* the paper's */
     const char *table = read_text("out/smooth/smooth_study.csv");
     assert_int_equal(count_of(table, "\n"), 3);
-    assert_int_equal(count_of(table, ","), 3 * 25);
-    check_contains(
-        table, text_of(",smooth,heun,unit,0,0,false,,0.45,,,0.3,cpu,double,1,%s,scheme.weights=unit\n", qpm_version()));
+    assert_int_equal(count_of(table, ","), 3 * 23);
+    check_contains(table,
+                   text_of(",smooth,heun,unit,false,,0.45,,,0.3,cpu,double,1,%s,scheme.weights=unit\n", qpm_version()));
     check_contains(read_text("out/smooth/smooth_study_h.svg"), ">slope 2</text>");
     assert_int_equal(access("out/smooth/smooth_study_h.png", R_OK) | access("out/smooth/smooth_study_time.png", R_OK),
                      0);

@@ -103,27 +103,3 @@ void qpm_report_notices(const qpm_reporter *reporter, const char *lines)
         line += length + (line[length] != '\0');
     }
 }
-
-static qpm_status check_size(const char *type, const void *callers, size_t size, qpm_error *error)
-{
-    if (!callers) return qpm_refuse(error, "the %s must not be NULL", type);
-    const size_t given = *(const size_t *)callers;
-    if (given >= sizeof given && given <= size) return QPM_OK;
-    return qpm_refuse(error, "%s has the size %zu, which this library does not know; set `size` to its sizeof", type,
-                      given);
-}
-
-qpm_status qpm_take_struct(const char *type, const void *callers, void *own, size_t size, qpm_error *error)
-{
-    if (!callers) return QPM_OK;
-    QPM_TRY(check_size(type, callers, size, error));
-    memcpy(own, callers, *(const size_t *)callers);
-    return QPM_OK;
-}
-
-qpm_status qpm_give_struct(const char *type, const void *own, size_t size, void *callers, qpm_error *error)
-{
-    QPM_TRY(check_size(type, callers, size, error));
-    memcpy((size_t *)callers + 1, (const size_t *)own + 1, *(size_t *)callers - sizeof(size_t));
-    return QPM_OK;
-}

@@ -37,11 +37,6 @@ void qpm_vformat(char *buffer, size_t size, const char *format, va_list argument
 /* Adds to the text in `buffer`. */
 void qpm_append(char *buffer, size_t size, const char *format, ...) QPM_PRINTF(3);
 
-/* Between the library's and the caller's form of a public struct that starts with its size. */
-qpm_status qpm_take_struct(const char *type, const void *callers, void *own, size_t size, qpm_error *error);
-qpm_status qpm_give_struct(const char *type, const void *own, size_t size, void *callers, qpm_error *error);
-#define QPM_GIVE(type, own, callers, error) qpm_give_struct(#type, (const type *){own}, sizeof(type), callers, error)
-
 /* Where things go that the user should know but that stop nothing. A zeroed one drops them. */
 typedef struct {
     qpm_message_handler *handler;
