@@ -73,6 +73,27 @@ static void bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees(void **stat
     }
 }
 
+static void a_front_stays_positive_where_the_flow_spreads_or_converges(void **state)
+{
+    (void)state;
+    const char *text =
+        ADVECTION "velocity-x=s*(x-0.5)\nvelocity-y=s*(y-0.5)\n[initial]\nu=hypot(x-0.5,y-0.5)<0.3\n"
+                  "[boundary]\ntype=inflow\nu=0\n[scheme]\nfronts=true\n[time]\nend=0.3\n[constants]\ns=1";
+    for (int k = 0; k < 4; k++) {
+        const char *const *settings = LIST(k % 2 ? "constants.s=-1" : "constants.s=1",
+                                           k / 2 ? "mesh.source=triangles:1" : "mesh.source=cartesian:24x24");
+        qpm_solver *solvers[] = {make_solver(text, NULL, settings, options_for(backend)),
+                                 make_solver(text, NULL, settings, options_for("reference"))};
+        for (int j = 0; j < 2; j++) check_ok(qpm_solver_advance(solvers[j], 0.3, 10, &last_error));
+        const double *found = field_of(solvers[0], "u");
+        const double *expected = field_of(solvers[1], "u");
+        for (int32_t c = 0; c < solvers[0]->mesh->cell_count; c++)
+            check(found[c] > -1e-12 && fabs(found[c] - expected[c]) < 1e-9, "case %d: %g, and %g on the reference", k,
+                  found[c], expected[c]);
+        for (int j = 0; j < 2; j++) qpm_solver_destroy(solvers[j]);
+    }
+}
+
 /* A stream carries specks out of the box by t = 1. Those of the upper level and those of the lower must both go. */
 static void no_wisp_stays_behind_in_a_stream(void **state)
 {
@@ -249,6 +270,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(an_inlet_wakes_a_flat_field),
                                        SOLVING_TEST(errors_are_those_of_the_independent_implementation),
                                        SOLVING_TEST(bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees),
+                                       cmocka_unit_test(a_front_stays_positive_where_the_flow_spreads_or_converges),
                                        SOLVING_TEST(no_wisp_stays_behind_in_a_stream),
                                        SOLVING_TEST(skipping_changes_no_bit),
                                        SOLVING_TEST(smooth_data_converge_at_second_order),

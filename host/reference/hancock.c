@@ -49,14 +49,27 @@ int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt)
     return count;
 }
 
-double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt)
+static double divergence_of(const qpm_reference *self, int32_t cell)
 {
     double net = 0;
     for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(self->mesh, s);
         net += flow_through(self, &side);
     }
-    return dt / 2 * (self->source[cell] - self->primitive[cell] * net / self->mesh->volume[cell]);
+    return net / self->mesh->volume[cell];
+}
+
+double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt)
+{
+    return dt / 2 * (self->source[cell] - self->primitive[cell] * divergence_of(self, cell));
+}
+
+double qpm_foot_of(const qpm_reference *self, int32_t cell, double lo, double dt)
+{
+    const double courant = dt * qpm_outflow_of(self, cell) / self->mesh->volume[cell];
+    const double shift = dt / 2 * qpm_fmax(self->primitive[cell], 0) * divergence_of(self, cell);
+    const double loss = qpm_fmax(shift, -shift * courant / qpm_fmax(1 - courant, QPM_LEAST_ROOM * DBL_EPSILON));
+    return qpm_fmin(qpm_fmin(lo, -self->primitive[cell]) + loss, 0);
 }
 
 static bool has_sound_faces(const qpm_reference *self, int32_t cell)
