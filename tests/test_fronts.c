@@ -78,10 +78,11 @@ static void a_front_stays_positive_where_the_flow_spreads_or_converges(void **st
     (void)state;
     const char *text =
         ADVECTION "velocity-x=s*(x-0.5)\nvelocity-y=s*(y-0.5)\n[initial]\nu=hypot(x-0.5,y-0.5)<0.3\n"
-                  "[boundary]\ntype=inflow\nu=0\n[scheme]\nfronts=true\n[time]\nend=0.3\n[constants]\ns=1";
-    for (int k = 0; k < 4; k++) {
-        const char *const *settings = LIST(k % 2 ? "constants.s=-1" : "constants.s=1",
-                                           k / 2 ? "mesh.source=triangles:1" : "mesh.source=cartesian:24x24");
+                  "[boundary]\ntype=inflow\nu=0\n[scheme]\nstepper=hancock\n[time]\nend=0.3\n[constants]\ns=1";
+    for (int k = 0; k < 8; k++) {
+        const char *const *settings =
+            LIST(k % 2 ? "constants.s=-1" : "constants.s=1", k < 4 ? "scheme.fronts=true" : "scheme.bounds=range",
+                 k / 2 % 2 ? "mesh.source=triangles:1" : "mesh.source=cartesian:24x24");
         qpm_solver *solvers[] = {make_solver(text, NULL, settings, options_for(backend)),
                                  make_solver(text, NULL, settings, options_for("reference"))};
         for (int j = 0; j < 2; j++) check_ok(qpm_solver_advance(solvers[j], 0.3, 10, &last_error));

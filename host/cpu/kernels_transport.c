@@ -51,12 +51,13 @@ QPM_KERNEL void give_in(const qpm_arrays *arrays, int dim, int faces, qpm_range 
 
         int most = 0;
         for (int32_t block = first; own.scheme.method == QPM_METHOD_QP && block < tile.end; block++) {
+            qpm_unlimited fit = fits[block - first]; /* its range is to be narrowed only once */
             const qpm_outflow_faces leaving =
-                qpm_outflow_faces_of(&own, dim, &stage, block, own.first_row[block], 0, &fits[block - first].range);
+                qpm_outflow_faces_of(&own, dim, &stage, block, own.first_row[block], 0, &fit.range);
             qpm_prefetch((const qpm_real *)own.geometry +
                              ((int64_t)own.first_row[block] + (int64_t)TILE * faces) * 2 * dim,
                          (dim + 1) * 2 * dim, sizeof(qpm_real));
-            qpm_give_on_simplex(dim, &leaving, &fits[block - first]);
+            qpm_give_on_simplex(dim, &leaving, &fit);
             most = leaving.count > most ? leaving.count : most;
         }
         for (int32_t block = first; qpm_needs_slabs(dim, own.scheme.method, most) && block < tile.end; block++) {

@@ -162,8 +162,8 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             problem.floor = problem.bounded && qpm_keeps_sign(self, least)
                                 ? -qpm_fmax(own[f] + qpm_half_step_of_mean(self, c, dt), 0)
                                 : -HUGE_VAL;
-            if (by_vertices && self->problem->fronts.sharpness != QPM_WITH_LEVELS)
-                problem.floor = qpm_fmax(problem.floor, qpm_foot_of(self, c, problem.lo, dt));
+            if (problem.bounded && self->problem->fronts.sharpness != QPM_WITH_LEVELS)
+                problem.floor = qpm_fmax(problem.floor, qpm_foot_of(self, c, least - own[f], dt));
             self->shift[(int64_t)c * self->fields + f] = 0;
             if (!qpm_reference_gradient(&problem, self->half_spaces, &self->gradient[(int64_t)c * self->fields + f]))
                 self->fault[c] |= (uint32_t)QPM_FAULT_SOLVER << (stage * QPM_FAULT_BITS);

@@ -58,16 +58,6 @@ QPM_KERNEL void qpm_find_centre(const qpm_arrays *arrays, const qpm_stage *stage
     cell->range.lo = qpm_select(keeps_sign, qpm_max(cell->range.lo, -cell->centre), cell->range.lo);
 }
 
-/* Divergence shifts all that leaves alike, which would take the foot of a front below 0: what leaves where the flow
- * spreads, and what stays where it converges. So the range stops short of 0 by that much. */
-QPM_KERNEL void qpm_keep_foot(const qpm_arrays *arrays, qpm_carrier *cell)
-{
-    const qpm_real shift = cell->per_flow / 2 * qpm_max(cell->mean, qpm_zero()) *
-                           qpm_net_flow(arrays, cell->flows, cell->faces, cell->mean);
-    const qpm_real loss = qpm_max(shift, -shift * cell->out / cell->room);
-    cell->range.lo = qpm_clamp(qpm_min(cell->range.lo, -cell->mean) + loss, cell->range.lo, qpm_zero());
-}
-
 /* The unlimited gradient and -s / 2, in the coordinates of fit.h; and the number of outlets. */
 typedef struct {
     qpm_vec gradient, back;
@@ -308,7 +298,10 @@ QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces,
     for (ptrdiff_t i = 0; i < faces; i++) cell->out += qpm_max(cell->flows[i * QPM_ROW], qpm_zero());
     const qpm_real all = 1 / qpm_max(cell->per_flow, qpm_splat(QPM_TINY));
     cell->room = qpm_max(all - cell->out, QPM_LEAST_ROOM * QPM_EPSILON * all);
-    if (arrays->vertices.may_diverge && !has_levels) qpm_keep_foot(arrays, cell);
+    if (arrays->vertices.may_diverge && !has_levels)
+        cell->range.lo = qpm_foot_of_range(cell->range.lo, cell->mean,
+                                           cell->per_flow * qpm_net_flow(arrays, cell->flows, faces, cell->mean),
+                                           cell->out / cell->room);
     const qpm_linear_part none = {qpm_vec_zero(), qpm_vec_zero(), qpm_zero()};
     *part = fits ? qpm_fit_linear_part(arrays, dim, faces, stage, cell) : none;
     return true;

@@ -27,6 +27,15 @@ QPM_KERNEL qpm_vec qpm_moment_beyond_rounding(int dim, qpm_vec moment, qpm_real 
     return qpm_vec_select(qpm_less(least, size), moment, qpm_vec_zero());
 }
 
+/* Divergence shifts all that leaves alike, which would take the foot of a front below 0: what leaves where the flow
+ * spreads, and what stays where it converges. So lo stops short of 0 by that much. `spread` is dt times the divergence,
+ * and `turnover` is what leaves over what stays. */
+QPM_KERNEL qpm_real qpm_foot_of_range(qpm_real lo, qpm_real mean, qpm_real spread, qpm_real turnover)
+{
+    const qpm_real shift = qpm_max(mean, qpm_zero()) * spread / 2;
+    return qpm_clamp(qpm_min(lo, -mean) + qpm_max(shift, -shift * turnover), lo, qpm_zero());
+}
+
 QPM_KERNEL qpm_real *qpm_outlets_of(const qpm_arrays *arrays, int dim, int64_t block, int64_t row, int lane)
 {
     return (qpm_real *)arrays->transport.outlet + qpm_position((row + block) * (1 + dim), lane);

@@ -49,8 +49,13 @@ QPM_KERNEL qpm_outflow_faces qpm_outflow_faces_of(const qpm_arrays *arrays, int 
     qpm_outflow_faces leaving = {qpm_outlets_of(arrays, dim, block, row, lane),
                                  (qpm_real *)arrays->transport.flux + qpm_position(row, lane),
                                  arrays->transport.count[at], QPM_SUMS_DIFFERENCES ? qpm_zero() : mean};
-    if (arrays->transport.divergence)
-        leaving.centre = qpm_fma(-half * mean, ((const qpm_real *)arrays->transport.divergence)[at], leaving.centre);
+    if (arrays->transport.divergence) {
+        const qpm_real divergence = ((const qpm_real *)arrays->transport.divergence)[at];
+        const qpm_real stays = 2 * half * ((const qpm_real *)arrays->inverse_volume)[at] * leaving.outlets[0];
+        leaving.centre = qpm_fma(-half * mean, divergence, leaving.centre);
+        range->lo =
+            qpm_foot_of_range(range->lo, mean, 2 * half * divergence, 1 / qpm_max(stays, qpm_splat(QPM_EPSILON)) - 1);
+    }
     if (arrays->source) leaving.centre = qpm_fma(half, ((const qpm_real *)arrays->source)[at], leaving.centre);
     if (arrays->source && arrays->sink_noise > 0) {
         const qpm_mask keeps_sign = qpm_is_not_negative(arrays, mean + range->lo);
