@@ -114,9 +114,11 @@ static bool project(projection *self)
         while (end < mesh->cell_count && self->parent[self->order[end]] >= 0) end++;
         balance_piece(self, first, end);
     }
-    double typical = 0; /* no face gets more than a small share of that from the last step below */
-    for (int32_t f = 0; f < mesh->face_count; f++) typical += fabs(self->flow[f]) / mesh->face_count;
-    if (!qpm_solve_laplacian(&self->graph, self->excess, 1e-4 * typical, self->potential)) return false;
+    /* What the solve leaves may end up on one face, so it is at most 1e-4 of a typical flow. */
+    double all = 0;
+    for (int32_t f = 0; f < mesh->face_count; f++) all += fabs(self->flow[f]);
+    const double enough = all * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
+    if (!qpm_solve_laplacian(&self->graph, self->excess, enough, self->potential)) return false;
     for (int32_t s = 0; s < mesh->side_count; s++) {
         const qpm_face *face = &mesh->faces[mesh->sides[s] / 2];
         if (mesh->sides[s] % 2 == 0 && joins_two_cells(face))
