@@ -298,6 +298,10 @@ QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces,
     for (ptrdiff_t i = 0; i < faces; i++) cell->out += qpm_max(cell->flows[i * QPM_ROW], qpm_zero());
     const qpm_real all = 1 / qpm_max(cell->per_flow, qpm_splat(QPM_TINY));
     cell->room = qpm_max(all - cell->out, QPM_LEAST_ROOM * QPM_EPSILON * all);
+    if (arrays->vertices.may_diverge && !has_levels)
+        cell->range.lo = qpm_foot_of_range(cell->range.lo, cell->mean,
+                                           cell->per_flow * qpm_net_flow(arrays, cell->flows, faces, cell->mean),
+                                           cell->out / cell->room);
     const qpm_linear_part none = {qpm_vec_zero(), qpm_vec_zero(), qpm_zero()};
     *part = fits ? qpm_fit_linear_part(arrays, dim, faces, stage, cell) : none;
     return true;
