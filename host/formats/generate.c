@@ -3,7 +3,7 @@
 #include "formats/embedded.h"
 #include "formats/gmsh.h"
 #include "formats/tube.h"
-#include "mesh/source.h"
+#include "mesh/split.h"
 
 static qpm_status make_room(qpm_mesh_source *source, double cells, double points, int corners, qpm_error *error)
 {
@@ -144,17 +144,18 @@ static int32_t lattice_point(const splitter *split, const int32_t *corners, int3
                      qpm_vec3_axpy((double)j / split->n, qpm_vec3_sub(coarse_point(split, corners[2]), origin), x));
 }
 
-static void split_triangle(const splitter *split, const int32_t *corners, int32_t *below, int32_t *above)
+/* Row by row, an order on which checkpoints depend. `rows` has room for the points of two. */
+static void add_children(const splitter *split, const int32_t *corners, int32_t *rows)
 {
+    const int64_t width = split->n + 1;
     for (int32_t j = 0; j <= split->n; j++) {
-        for (int32_t i = 0; i + j <= split->n; i++) above[i] = lattice_point(split, corners, i, j);
-        for (int32_t i = 0; j > 0 && i + j <= split->n; i++) {
-            if (i > 0) add_cell(split->fine, QPM_TRIANGLE, (const int32_t[3]){below[i], above[i], above[i - 1]}, 3);
-            add_cell(split->fine, QPM_TRIANGLE, (const int32_t[3]){below[i], below[i + 1], above[i]}, 3);
+        for (int32_t i = 0; i + j <= split->n; i++) rows[j % 2 * width + i] = lattice_point(split, corners, i, j);
+        for (int32_t child = 0; j > 0 && child <= 2 * (split->n - j); child++) {
+            const int(*steps)[2] = qpm_triangle_motif[child % 2];
+            int32_t nodes[3];
+            for (int k = 0; k < 3; k++) nodes[k] = rows[(j - 1 + steps[k][1]) % 2 * width + child / 2 + steps[k][0]];
+            add_cell(split->fine, QPM_TRIANGLE, nodes, 3);
         }
-        int32_t *spare = below;
-        below = above;
-        above = spare;
     }
 }
 
@@ -172,8 +173,7 @@ static qpm_status refine(qpm_mesh_source *coarse, int64_t levels, qpm_mesh_sourc
     if (!split.edge_start || !rows) return qpm_out_of_memory(error, "generating the mesh");
     for (int64_t p = 0; p < cells->point_count; p++) add_point(source, coarse_point(&split, p));
     for (int64_t c = 0; c < cells->cell_count; c++)
-        if (cells->shapes[c] == QPM_TRIANGLE)
-            split_triangle(&split, cells->nodes + cells->starts[c], rows, rows + split.n + 1);
+        if (cells->shapes[c] == QPM_TRIANGLE) add_children(&split, cells->nodes + cells->starts[c], rows);
     return QPM_OK;
 }
 

@@ -39,16 +39,28 @@ static qpm_split split_box(int dim, unsigned front)
     return split;
 }
 
-static const qpm_split of_triangle = {4,
-                                      {{A, A | B, A | C}, {A | B, B, B | C}, {A | C, B | C, C}, {A | B, B | C, A | C}}};
+/* The upright children at its corners 0, 1 and 2 come first. Checkpoints depend on this order. */
+static qpm_split split_triangle(void)
+{
+    qpm_split split = {.count = 4};
+    for (int child = 0; child < 4; child++) {
+        for (int corner = 0; corner < 3; corner++) {
+            const int i = (child == 1) + qpm_triangle_motif[child == 3][corner][0];
+            const int j = (child == 2) + qpm_triangle_motif[child == 3][corner][1];
+            split.corners[child][corner] = (uint8_t)((i + j < 2 ? A : 0) | (i ? B : 0) | (j ? C : 0));
+        }
+    }
+    return split;
+}
 
 static qpm_split split_prism(bool keeps_height)
 {
     const unsigned top = 0x38;
+    const qpm_split base = split_triangle();
     qpm_split split = {.count = keeps_height ? 4 : 8};
     for (int child = 0; child < split.count; child++) {
         for (int corner = 0; corner < 6; corner++) {
-            const unsigned below = of_triangle.corners[child % 4][corner % 3];
+            const unsigned below = base.corners[child % 4][corner % 3];
             split.corners[child][corner] =
                 (uint8_t)corners_at(below | below << 3, top, keeps_height ? 2 * (corner / 3) : child / 4 + corner / 3);
         }
@@ -87,7 +99,7 @@ qpm_split qpm_split_of(int shape, const qpm_vec3 *x, unsigned front)
     case QPM_SEGMENT: return split_box(1, 0);
     case QPM_QUADRILATERAL: return split_box(2, 0);
     case QPM_HEXAHEDRON: return split_box(3, front);
-    case QPM_TRIANGLE: return of_triangle;
+    case QPM_TRIANGLE: return split_triangle();
     case QPM_PRISM: return split_prism(front == 0x07 || front == 0x38);
     case QPM_TETRAHEDRON: return split_tetrahedron(x);
     default: return (qpm_split){0};

@@ -4,6 +4,10 @@
 
 #include "base/numeric.h"
 
+/* A triangle whose edges are split evenly has the points (i, j), which lie i steps towards its corner 1 and j towards
+ * its corner 2. Its children repeat an upright and an inverted one, whose corners are so many steps on from (i, j). */
+static const int qpm_triangle_motif[2][3][2] = {{{0, 0}, {1, 0}, {0, 1}}, {{1, 0}, {1, 1}, {0, 1}}};
+
 typedef struct {
     int count;
     uint8_t corners[8][8]; /* [child][corner]; children have their parent's shape */
