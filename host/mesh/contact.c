@@ -1,7 +1,6 @@
 /* Non-conforming contacts between open facets, found from the geometry. */
 #include "mesh/box_tree.h"
 #include "mesh/builder.h"
-#include "mesh/spatial_order.h"
 
 int qpm_open_corners(const qpm_builder *builder, const qpm_open_facet *facet, qpm_vec3 *corners)
 {
@@ -179,7 +178,6 @@ static qpm_status find_pairs(const qpm_builder *builder, search *all)
 typedef struct {
     int32_t (*starting)[4]; /* [point][the way that it faces]: 1 + the open edge that starts there, or 0 */
     int32_t *larger;        /* [open edge]: 1 + the one that it is a half of, or 0 */
-    qpm_vec3 *centres;
 } halving;
 
 /* Opposite ways differ in their last bit. */
@@ -192,11 +190,8 @@ static int way_of(const qpm_open_facet *edge)
 static qpm_status list_starts(const qpm_builder *builder, qpm_chunk edges, void *context)
 {
     const halving *self = context;
-    for (int32_t k = edges.first; k < edges.end; k++) {
-        const qpm_box box = box_of(builder, &builder->open[k]);
-        self->centres[k] = qpm_vec3_scale(0.5, qpm_vec3_add(box.lo, box.hi));
+    for (int32_t k = edges.first; k < edges.end; k++)
         self->starting[builder->open[k].ends[0]][way_of(&builder->open[k])] = k + 1;
-    }
     return QPM_OK;
 }
 
@@ -216,22 +211,18 @@ static qpm_status find_halves(const qpm_builder *builder, qpm_chunk edges, void 
     return QPM_OK;
 }
 
-/* They come in the order in which the search would find them. */
 static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
 {
     const int32_t count = builder->open_count;
     halving self = {qpm_allocate(arena, builder->mesh->cells.point_count, sizeof *self.starting),
-                    QPM_NEW(arena, int32_t, count), QPM_NEW(arena, qpm_vec3, count)};
-    int32_t *order = QPM_NEW(arena, int32_t, count);
+                    QPM_NEW(arena, int32_t, count)};
     builder->contacts = QPM_NEW(&builder->scratch, qpm_contact, count);
     if (arena->failed || !builder->contacts) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, count, list_starts, &self));
     QPM_TRY(qpm_share_out(builder, count, find_halves, &self));
-    if (!qpm_order_in_space(order, count, (qpm_places){.points = self.centres}, builder->workers.threads))
-        return qpm_builder_out_of_memory(builder);
-    for (const int32_t *edge = order; edge < order + count; edge++)
-        if (self.larger[*edge])
-            builder->contacts[builder->mesh->contact_count++] = (qpm_contact){{*edge, self.larger[*edge] - 1}};
+    for (int32_t edge = 0; edge < count; edge++)
+        if (self.larger[edge])
+            builder->contacts[builder->mesh->contact_count++] = (qpm_contact){{edge, self.larger[edge] - 1}};
     return QPM_OK;
 }
 

@@ -122,13 +122,12 @@ qpm_facet qpm_measure_any_facet(const qpm_facet_walk *walk, const qpm_vec3 *poin
 static inline qpm_facet qpm_measure_facet(const qpm_facet_walk *walk, const qpm_vec3 *points)
 {
     if (walk->count != 2 && walk->count != 3) return qpm_measure_any_facet(walk, points);
-    const qpm_vec3 zero = {{0}}; /* adding it turns -0 into 0, as the sums over a polygon do */
     const qpm_vec3 origin = points[walk->corners[0]];
     const qpm_vec3 a = qpm_vec3_sub(points[walk->corners[1]], origin);
     if (walk->count == 2) return (qpm_facet){{{a.at[1], -a.at[0], 0}}, qpm_vec3_axpy(0.5, a, origin), 0};
     const qpm_vec3 b = qpm_vec3_sub(points[walk->corners[2]], origin);
-    return (qpm_facet){qpm_vec3_axpy(0.5, qpm_vec3_cross(a, b), zero),
-                       qpm_vec3_axpy(1.0 / 3, qpm_vec3_add(a, b), origin), 0};
+    return (qpm_facet){qpm_vec3_scale(0.5, qpm_vec3_cross(a, b)), qpm_vec3_axpy(1.0 / 3, qpm_vec3_add(a, b), origin),
+                       0};
 }
 
 /* Turns a cell other than a polyhedron inside out. */

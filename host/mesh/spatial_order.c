@@ -16,8 +16,7 @@ static void swap(placed *a, placed *b)
     *b = entry;
 }
 
-/* Quickselect: afterwards no entry before `split` lies further along the axis than any from `split` on. The order of
- * a mesh's faces, and so the bits of its results, depend on each swap. */
+/* Quickselect: afterwards no entry before `split` lies further along the axis than any from `split` on. */
 static void partition_at(placed *entries, int64_t count, int64_t split, int axis)
 {
     int64_t lo = 0;
