@@ -120,7 +120,7 @@ static void read_entity(reader *in, int dim, bool partitioned)
 {
     qpm_scanner *scan = &in->scan;
     const int64_t tag = qpm_scan_int(scan);
-    /* A border between partitions carries the groups of its parent, which has another dimension. */
+    /* A border between partitions has the groups of its parent, which has another dimension. */
     const bool is_border = partitioned && qpm_scan_int(scan) != dim;
     int64_t part = 0;
     if (partitioned) {

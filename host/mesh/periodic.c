@@ -54,14 +54,14 @@ static bool measure(pairing *self, boundary *own)
 }
 
 /* A vector or a point at the boundary `from`, as it is at the other. */
-static qpm_vec3 carry_vector(const pairing *self, int from, qpm_vec3 v)
+static qpm_vec3 map_vector(const pairing *self, int from, qpm_vec3 v)
 {
     return !self->turns ? v : from ? qpm_turned(&self->turn, v) : qpm_turned_back(&self->turn, v);
 }
 
-static qpm_vec3 carry_point(const pairing *self, int from, qpm_vec3 x)
+static qpm_vec3 map_point(const pairing *self, int from, qpm_vec3 x)
 {
-    return qpm_vec3_add(self->side[!from].centre, carry_vector(self, from, qpm_vec3_sub(x, self->side[from].centre)));
+    return qpm_vec3_add(self->side[!from].centre, map_vector(self, from, qpm_vec3_sub(x, self->side[from].centre)));
 }
 
 /* The place of the other boundary's face that is the same as this one, or that is larger and holds it; or -1. */
@@ -69,8 +69,8 @@ static int32_t find_host(pairing *self, int from, const qpm_face *face)
 {
     const qpm_mesh *mesh = self->mesh;
     boundary *other = &self->side[!from];
-    const qpm_vec3 x = carry_point(self, from, face->centre);
-    const qpm_vec3 normal = qpm_vec3_unit(carry_vector(self, from, face->normal));
+    const qpm_vec3 x = map_point(self, from, face->centre);
+    const qpm_vec3 normal = qpm_vec3_unit(map_vector(self, from, face->normal));
     const double reach = reach_of(mesh, face);
     const qpm_box box = qpm_box_around(&x, 1, reach);
     qpm_box_tree_search(&other->cells, &box, &self->found);
@@ -110,7 +110,7 @@ static qpm_status match(pairing *self, qpm_error *error)
             if (fabs(own->covered[k] - (own->host[k] < 0 ? area_of(face) : 0)) > 2 * TOLERANCE * area_of(face))
                 return qpm_refuse(error, "the face at %s has no like face at %s",
                                   qpm_label_point(mesh, face->centre).text,
-                                  qpm_label_point(mesh, carry_point(self, from, face->centre)).text);
+                                  qpm_label_point(mesh, map_point(self, from, face->centre)).text);
         }
     }
     return QPM_OK;
@@ -164,9 +164,9 @@ static void link_faces(const pairing *self, int from, int32_t *guests)
         const bool is_whole = area_of(&mesh->faces[host]) <= (1 + TOLERANCE) * area_of(face);
         face->cell[1] = mesh->faces[host].cell[0];
         mesh->shift[kept] =
-            qpm_vec3_sub(is_whole ? mesh->faces[host].centre : carry_point(self, from, face->centre), face->centre);
+            qpm_vec3_sub(is_whole ? mesh->faces[host].centre : map_point(self, from, face->centre), face->centre);
         for (int j = 0; j < 3 && self->turns; j++)
-            mesh->turn[kept].row[j] = carry_vector(self, from, (qpm_vec3){{j == 0, j == 1, j == 2}});
+            mesh->turn[kept].row[j] = map_vector(self, from, (qpm_vec3){{j == 0, j == 1, j == 2}});
         guests[kept] = guests[host];
         guests[host] = kept;
     }

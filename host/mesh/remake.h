@@ -1,4 +1,4 @@
-/* A new mesh from a built one: scaled, refined, or with some groups closed or opened. Groups and arrays carry over.
+/* A new mesh from a built one: scaled, refined, or with some groups closed or opened. It keeps groups and arrays.
  */
 #ifndef QPM_MESH_REMAKE_H
 #define QPM_MESH_REMAKE_H

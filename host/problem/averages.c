@@ -81,7 +81,7 @@ static void sample(worker *work, const sampling choices[2], qpm_region region)
     qpm_cut_region(work->self->mesh, region, how->cut, sample_piece, work);
 }
 
-static bool is_rough(const qpm_tally *own, int count)
+static bool is_rough(const qpm_integral *own, int count)
 {
     QPM_ASSUME(count <= QPM_MAX_UNKNOWNS);
     for (int f = 0; f < count; f++)
@@ -90,7 +90,7 @@ static bool is_rough(const qpm_tally *own, int count)
     return false;
 }
 
-static void record(const averager *self, const qpm_tally *own)
+static void record(const averager *self, const qpm_integral *own)
 {
     const qpm_averaging *job = self->job;
     double *mean = job->means + (int64_t)own->location * job->count;
@@ -153,7 +153,7 @@ static void sample_chunk(worker *work, int32_t first, int count)
 {
     const averager *self = work->self;
     const qpm_averaging *job = self->job;
-    qpm_tally tallies[CHUNK];
+    qpm_integral integrals[CHUNK];
     double widths[CHUNK][QPM_MAX_UNKNOWNS];
     qpm_box boxes[CHUNK];
     bool is_constant[CHUNK] = {false};
@@ -161,7 +161,7 @@ static void sample_chunk(worker *work, int32_t first, int count)
     if (self->reads_only_places) find_constant(work, boxes, count, is_constant);
     for (int k = 0; k < count; k++) {
         const qpm_region region = qpm_region_of(self->job, first + k);
-        qpm_sample_location(&work->search.sampler, first + k, &tallies[k]);
+        qpm_sample_location(&work->search.sampler, first + k, &integrals[k]);
         if (is_constant[k] || !is_whole(self, first + k)) memset(widths[k], 0, sizeof widths[k]);
         else qpm_find_widths(&work->search, boxes[k], widths[k]);
         if (is_flat(job, first + k, widths[k])) qpm_sample_centre(&work->search.sampler);
@@ -172,15 +172,16 @@ static void sample_chunk(worker *work, int32_t first, int count)
         const qpm_region region = qpm_region_of(self->job, first + k);
         const sampling *fine = sampling_of(self, self->fine, region);
         const sampling *coarse = sampling_of(self, self->coarse, region);
-        if ((fine->cut == coarse->cut && fine->rule.count <= coarse->rule.count) || !is_rough(&tallies[k], job->count))
+        if ((fine->cut == coarse->cut && fine->rule.count <= coarse->rule.count) ||
+            !is_rough(&integrals[k], job->count))
             continue;
-        qpm_sample_location(&work->search.sampler, first + k, &tallies[k]);
+        qpm_sample_location(&work->search.sampler, first + k, &integrals[k]);
         sample(work, self->fine, region);
     }
     qpm_flush_samples(&work->search.sampler);
     for (int k = 0; k < count; k++) {
-        record(self, &tallies[k]);
-        const double share = qpm_location_measure(self->mesh, job->locations, first + k) / (double)tallies[k].points;
+        record(self, &integrals[k]);
+        const double share = qpm_location_measure(self->mesh, job->locations, first + k) / (double)integrals[k].points;
         for (int f = 0; f < job->count; f++) self->risk[(int64_t)(first + k) * job->count + f] = share * widths[k][f];
     }
 }
@@ -193,7 +194,7 @@ static double risk_of(const averager *self, int64_t location, int root)
                : risk;
 }
 
-static void search_anew(worker *work, qpm_tally *own)
+static void search_anew(worker *work, qpm_integral *own)
 {
     const qpm_averaging *job = work->self->job;
     own->has_first = true; /* a first value from within a tall spike would cost the sum its digits */
@@ -211,7 +212,7 @@ static void search_location(worker *work, int32_t location)
         may_hide = may_hide || risk_of(self, location, f) > (rule->has_chords ? 0 : rule->limit);
     }
     if (!may_hide) return;
-    qpm_tally own;
+    qpm_integral own;
     qpm_sample_location(&work->search.sampler, location, &own);
     if (qpm_bounds_narrow(&work->search, qpm_region_of(self->job, location))) search_anew(work, &own);
 }
@@ -224,7 +225,7 @@ static void follow_guides(worker *work, int32_t location)
     qpm_search *search = &work->search;
     const qpm_box box = qpm_region_box(self->mesh, qpm_region_of(self->job, location));
     const double measure = qpm_location_measure(self->mesh, self->job->locations, location);
-    qpm_tally own;
+    qpm_integral own;
     qpm_sample_location(&search->sampler, location, &own);
     int count = 0;
     for (int k = 0; k < self->guide_count && count < QPM_MAX_WATCHED - QPM_MAX_UNKNOWNS; k++) {

@@ -52,7 +52,7 @@ void qpm_find_widths(const qpm_search *self, qpm_box box, double *widths);
  * its own results many times over. */
 bool qpm_bounds_narrow(qpm_search *self, qpm_region region);
 
-/* Completes the sampler's tally. */
+/* Completes the sampler's integral. */
 void qpm_search_region(qpm_search *self, qpm_region region);
 
 #endif

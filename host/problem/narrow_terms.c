@@ -6,7 +6,7 @@
 enum { BATCHES = 32, POINTS = BATCHES * QPM_BATCH, FEWEST_HITS = 4, MOST_TERMS = 1024, MOST_OPERATIONS = 100000 };
 
 /* A node's value goes into the formula's; so does that of another that varies; and it is added, or chosen. */
-enum { CARRIES_VALUE = 1, IS_CROWDED = 2, IS_TERM = 4 };
+enum { GIVES_VALUE = 1, IS_CROWDED = 2, IS_TERM = 4 };
 
 /* In the mesh file's axes. */
 static qpm_box box_around(const qpm_averaging *job)
@@ -60,7 +60,7 @@ static void mark_operands(const qpm_graph *graph, const qpm_node *node, uint8_t 
     int varying = 0;
     for (int k = 0; k < node->operand_count; k++) varying += qpm_depends(graph, node->operand[k], QPM_ON_SPACE);
     const bool is_crowded = varying > 1 || (own & IS_CROWDED);
-    const int mark = CARRIES_VALUE | (is_crowded ? IS_CROWDED : 0) | (is_crowded && has_rivals ? IS_TERM : 0);
+    const int mark = GIVES_VALUE | (is_crowded ? IS_CROWDED : 0) | (is_crowded && has_rivals ? IS_TERM : 0);
     for (int k = 0; k < node->operand_count; k++) marks[node->operand[k]] |= (uint8_t)mark;
 }
 
@@ -77,7 +77,7 @@ qpm_status qpm_find_narrow_terms(const qpm_averaging *job, qpm_arena *arena, qpm
     uint8_t *marks = QPM_NEW(arena, uint8_t, graph->count);
     *narrow = (qpm_narrow_terms){.terms = QPM_NEW(arena, qpm_expr, MOST_TERMS)};
     if (!marks || !narrow->terms) return qpm_out_of_memory(error, "averaging over cells");
-    for (int f = 0; f < job->count; f++) marks[job->roots[f]] = CARRIES_VALUE;
+    for (int f = 0; f < job->count; f++) marks[job->roots[f]] = GIVES_VALUE;
     const qpm_box box = box_around(job);
     int64_t operations = 0;
     for (qpm_expr k = graph->count - 1; k > 0 && narrow->count < MOST_TERMS && operations < MOST_OPERATIONS; k--) {

@@ -45,7 +45,7 @@ static void add_points(const qpm_sampler *points, double (*values)[QPM_BATCH], i
 {
     const qpm_averaging *job = points->job;
     const int fields = job->count;
-    qpm_tally *own = points->owner[first];
+    qpm_integral *own = points->owner[first];
     for (int f = 0; f < fields; f++) {
         if (!own->has_first) own->first[f] = values[f][first];
         double sum = own->sum[f];
@@ -109,13 +109,13 @@ void qpm_flush_samples(qpm_sampler *sampler)
     sampler->count = 0;
 }
 
-void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally)
+void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_integral *integral)
 {
     const qpm_averaging *job = sampler->job;
     qpm_describe_location(job->evaluator, job->locations.kind, qpm_location_item(job->locations, location),
                           sampler->location_inputs, 1);
-    *tally = (qpm_tally){.location = location, .centroid = qpm_vec3_load(sampler->location_inputs)};
-    sampler->tally = tally;
+    *integral = (qpm_integral){.location = location, .centroid = qpm_vec3_load(sampler->location_inputs)};
+    sampler->integral = integral;
 }
 
 static void queue_point(qpm_sampler *sampler, qpm_vec3 x, double weight, double witness)
@@ -128,17 +128,17 @@ static void queue_point(qpm_sampler *sampler, qpm_vec3 x, double weight, double 
         sampler->inputs[k][i] = sampler->location_inputs[k];
     sampler->weight[i] = weight;
     sampler->witness[i] = witness;
-    sampler->owner[i] = sampler->tally;
+    sampler->owner[i] = sampler->integral;
     if (sampler->count == QPM_BATCH) qpm_flush_samples(sampler);
 }
 
 void qpm_sample_point(qpm_sampler *sampler, qpm_vec3 x, double weight)
 {
-    sampler->tally->points++;
+    sampler->integral->points++;
     queue_point(sampler, x, weight, weight);
 }
 
-void qpm_sample_centre(qpm_sampler *sampler) { qpm_sample_point(sampler, sampler->tally->centroid, 1); }
+void qpm_sample_centre(qpm_sampler *sampler) { qpm_sample_point(sampler, sampler->integral->centroid, 1); }
 
 void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_simplex *simplex)
 {
@@ -147,7 +147,7 @@ void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_si
     qpm_vec3 edges[3] = {{{0}}, {{0}}, {{0}}};
     QPM_ASSUME(simplex->dim >= 1 && simplex->dim <= 3);
     for (int k = 0; k < simplex->dim; k++) edges[k] = qpm_vec3_sub(simplex->corner[k + 1], origin);
-    sampler->tally->points += rule->count;
+    sampler->integral->points += rule->count;
     for (const qpm_rule_point *point = rule->points; point < rule->points + rule->count; point++) {
         const qpm_vec3 offset = qpm_vec3_axpy(
             point->at[2], edges[2], qpm_vec3_axpy(point->at[1], edges[1], qpm_vec3_scale(point->at[0], edges[0])));

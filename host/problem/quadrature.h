@@ -43,22 +43,22 @@ typedef struct {
     int64_t points;
     double weight, distance;
     double first[QPM_MAX_UNKNOWNS], sum[QPM_MAX_UNKNOWNS], witness[QPM_MAX_UNKNOWNS], spread[QPM_MAX_UNKNOWNS];
-} qpm_tally;
+} qpm_integral;
 
 /* Points wait here until there is a whole batch of them. */
 typedef struct {
     const qpm_averaging *job;
     qpm_program program;
     double location_inputs[QPM_INPUT_COUNT]; /* of the location that is being sampled */
-    qpm_tally *tally;                        /* of that location */
+    qpm_integral *integral;                  /* of that location */
     int count;
     double inputs[QPM_INPUT_COUNT][QPM_BATCH];
     double weight[QPM_BATCH], witness[QPM_BATCH];
-    qpm_tally *owner[QPM_BATCH];
+    qpm_integral *owner[QPM_BATCH];
 } qpm_sampler;
 
-/* Clears `tally`. The points that follow go to it; it is complete after a flush. */
-void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_tally *tally);
+/* Clears `integral`. The points that follow go to it; it is complete after a flush. */
+void qpm_sample_location(qpm_sampler *sampler, int32_t location, qpm_integral *integral);
 void qpm_sample_simplex(qpm_sampler *sampler, const qpm_rule *rule, const qpm_simplex *simplex);
 void qpm_sample_centre(qpm_sampler *sampler);
 void qpm_sample_point(qpm_sampler *sampler, qpm_vec3 x, double weight);

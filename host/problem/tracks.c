@@ -116,14 +116,14 @@ static bool add_instant(slicer *self, track *own, double time)
                          .leaf_rule = &self->leaf_rule[!at_cells],
                          .rules = &rule};
     for (int64_t k = 0; k < count; k++) {
-        qpm_tally tally;
-        qpm_sample_location(&search.sampler, own->touched[k], &tally);
-        tally.has_first = true;
-        tally.first[0] = forcing->background;
+        qpm_integral integral;
+        qpm_sample_location(&search.sampler, own->touched[k], &integral);
+        integral.has_first = true;
+        integral.first[0] = forcing->background;
         qpm_search_region(&search, qpm_region_of(&own->tree.job, own->touched[k]));
         const int32_t item = own->tree.items[own->touched[k]];
         binding->slice_means[binding->slice_mean_count++] = (qpm_slice_mean){
-            (int32_t)(forcing - binding->forcings), at_cells ? item : item / 2, tally.sum[0] / tally.weight};
+            (int32_t)(forcing - binding->forcings), at_cells ? item : item / 2, integral.sum[0] / integral.weight};
     }
     return !own->tree.arena.failed;
 }

@@ -33,7 +33,7 @@ static void add_face(const qpm_problem *problem, int32_t face, const double *row
     sum->area += qpm_vec3_norm(problem->mesh->faces[face].normal);
     const ptrdiff_t fields = problem->fields;
     for (int k = 0; k < problem->variables; k++) {
-        sum->carried[k] += sign * flow[k];
+        sum->advected[k] += sign * flow[k];
         sum->flow[k] +=
             sign * (problem->binding->has_diffusion ? flow[k] + row[QPM_ROW_DIFFUSED * fields + k] : flow[k]);
     }

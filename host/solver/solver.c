@@ -144,7 +144,7 @@ qpm_status qpm_measure_solution(qpm_solver *solver, qpm_statistics *statistics, 
     qpm_comm_max(problem->comm, measures.min, problem->fields);
     for (int f = 0; f < problem->fields; f++) measures.min[f] = -measures.min[f];
 
-    /* The extremes of a vector's components carry over only where the local axes are the file's. */
+    /* The extremes of a vector's components hold only where the local axes are the file's. */
     *statistics = (qpm_statistics){0};
     qpm_fields_to_variables(problem, measures.total, statistics->total);
     qpm_fields_to_variables(problem, measures.min, statistics->min);

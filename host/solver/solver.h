@@ -6,7 +6,7 @@
 #include "problem/stored_flows.h"
 #include "solver/config.h"
 
-/* All that the time loop carries from step to step, beside the solution. */
+/* All that the time loop keeps from step to step, beside the solution. */
 typedef struct {
     double time, rate, dt_limit;
     int64_t steps;
@@ -99,7 +99,7 @@ qpm_label qpm_name_first_cell(const qpm_solver *solver, int32_t *cell);
 typedef struct {
     double area;
     double flow[QPM_MAX_FIELDS];           /* outwards, of users' conserved variables */
-    double carried[QPM_MAX_FIELDS];        /* the part of that which does not diffuse */
+    double advected[QPM_MAX_FIELDS];       /* the part of that which does not diffuse */
     double volume_flow, gross_volume_flow; /* outwards, and either way; 0 for Burgers' equation */
     double force[3];                       /* of a gas on it */
     double lift, drag;                     /* as from qpm_solver_coefficients */
@@ -109,7 +109,7 @@ typedef struct {
 /* The flow-weighted mean of a tracer; NaN if as much enters as leaves. */
 static inline double qpm_mean_of_flow(const qpm_boundary_flows *flows, int tracer)
 {
-    return fabs(flows->volume_flow) > 1e-6 * flows->gross_volume_flow ? flows->carried[tracer] / flows->volume_flow
+    return fabs(flows->volume_flow) > 1e-6 * flows->gross_volume_flow ? flows->advected[tracer] / flows->volume_flow
                                                                       : (double)NAN;
 }
 
