@@ -273,6 +273,13 @@ static inline int32_t qpm_twin_at(const qpm_face_lists *mesh, int32_t index)
     return place;
 }
 
+/* From a cell's centroid to the corner of that index. */
+static inline qpm_vec3 qpm_corner_offset(const qpm_face_lists *mesh, int32_t cell, int32_t index)
+{
+    (void)cell;
+    return mesh->vertices.corners[index].offset;
+}
+
 /* Until all callers pass the lists, these take a mesh too. */
 static inline const qpm_face_lists *qpm_lists_in(const qpm_mesh *mesh) { return &mesh->lists; }
 static inline const qpm_face_lists *qpm_same_lists(const qpm_face_lists *lists) { return lists; }

@@ -1,6 +1,5 @@
 #include "problem/bind.h"
 
-#include "mesh/locate.h"
 #include "mesh/vertices.h"
 #include "problem/binder.h"
 
@@ -22,45 +21,35 @@ static qpm_status check_boundary_levels(qpm_binder *self, int tracer)
     return QPM_OK;
 }
 
-/* A probe on a face goes to the first cell that holds it. */
-static qpm_status place_probes(qpm_binder *self)
+static qpm_status make_tables(qpm_binder *self)
 {
-    const qpm_location *probes = self->description->probes;
-    const int count = self->binding->probe_count = self->description->probe_count;
-    if (!count) return QPM_OK;
-    int32_t *cells = self->binding->probe_cells = QPM_NEW(&self->binding->arena, int32_t, count);
-    qpm_vec3 *places = QPM_NEW(&self->scratch, qpm_vec3, count);
-    for (int k = 0; places && k < count; k++) places[k] = qpm_complete_point(self->mesh, probes[k].at, probes[k].given);
-    qpm_nearby_cells nearby;
-    if (!cells || !places || !qpm_find_nearby_cells(self->mesh, places, count, &self->scratch, &nearby))
-        return qpm_out_of_memory(self->error, "placing the probes");
-    for (int k = 0; k < count; k++) {
-        cells[k] = qpm_locate_point(&nearby, k, false, 0);
-        if (cells[k] < 0) cells[k] = qpm_locate_point(&nearby, k, true, 0);
-    }
-    return QPM_OK;
+    const qpm_mesh_facts *mesh = qpm_facts(self->mesh);
+    qpm_arena *arena = &self->binding->arena;
+    const int columns = self->description->array_count;
+    self->binding->tables = (qpm_mesh_tables){
+        .condition = QPM_NEW(arena, int32_t, mesh->boundary_face_count),
+        .probe_cells = QPM_NEW(arena, int32_t, self->binding->probe_count),
+        .arrays = {QPM_NEW(arena, double, (int64_t)mesh->cell_count *columns), columns},
+        .boundary_arrays = {QPM_NEW(arena, double, (int64_t)mesh->boundary_face_count *columns), columns}};
+    self->sides = QPM_NEW(&self->scratch, int32_t, mesh->face_count);
+    return arena->failed || !self->sides ? qpm_out_of_memory(self->error, "setting up the case") : QPM_OK;
 }
 
-static qpm_status bind(qpm_binder *self)
+/* Those that the case gives. Later steps find more, and may change these. */
+static qpm_status take_facts(qpm_binder *self)
 {
     const qpm_case *description = self->description;
     const qpm_mesh *mesh = self->mesh;
     qpm_binding *binding = self->binding;
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
-                             .arrays.columns = description->array_count,
                              .face_flow = description->face_flow,
                              .physics = description->physics,
                              .stepper = description->stepper,
                              .flow_locations = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
-                             .condition_count = description->condition_count};
-    binding->arrays.values = QPM_NEW(&binding->arena, double, (int64_t)mesh->cell_count * description->array_count);
-    binding->boundary_arrays = (qpm_location_table){
-        QPM_NEW(&binding->arena, double, (int64_t)mesh->boundary_face_count * description->array_count),
-        description->array_count};
-    binding->condition = QPM_NEW(&binding->arena, int32_t, mesh->boundary_face_count);
+                             .condition_count = description->condition_count,
+                             .probe_count = description->probe_count};
     binding->boundaries = QPM_NEW(&binding->arena, qpm_boundary, description->condition_count);
-    self->sides = QPM_NEW(&self->scratch, int32_t, mesh->face_count);
-    if (!qpm_graph_init(&self->graph, &description->graph) || binding->arena.failed || !self->sides)
+    if (!qpm_graph_init(&self->graph, &description->graph) || !binding->boundaries)
         return qpm_out_of_memory(self->error, "setting up the case");
     if (description->has_stream_function && (mesh->dim != 2 || mesh->axes[2].at[2] != 1))
         return qpm_refuse_at(self->error, description->velocity_place,
@@ -79,11 +68,20 @@ static qpm_status bind(qpm_binder *self)
         boundary->is_mirror = strcmp(condition->type, "symmetry") == 0;
         memcpy(boundary->value, condition->values.value, sizeof boundary->value);
     }
+    return QPM_OK;
+}
 
+static qpm_status bind(qpm_binder *self)
+{
+    const qpm_case *description = self->description;
+    qpm_binding *binding = self->binding;
+    QPM_TRY(take_facts(self));
+    QPM_TRY(make_tables(self));
     QPM_TRY(qpm_assign_conditions(self));
     if (description->fronts.sharpness) QPM_TRY(qpm_find_vertices(self->mesh, self->error));
     QPM_TRY(qpm_take_stored_flows(self));
     QPM_TRY(qpm_resolve_features(self));
+    QPM_TRY(qpm_place_points(self));
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_settle_velocity(self));
     QPM_TRY(qpm_suit_slow_gas(self));
@@ -93,7 +91,6 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_study_sources(self));
     QPM_TRY(qpm_find_open_air(self));
     QPM_TRY(qpm_study_diffusion(self));
-    QPM_TRY(place_probes(self));
     for (int k = 0; k < description->tracers; k++) QPM_TRY(check_boundary_levels(self, k));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);

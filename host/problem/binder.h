@@ -26,7 +26,8 @@ const qpm_cell_array *qpm_find_array(const qpm_mesh *mesh, const char *name); /*
 
 qpm_status qpm_assign_conditions(qpm_binder *binder); /* groups.c: which faces have which condition */
 qpm_status qpm_take_stored_flows(qpm_binder *binder); /* stored_flows.c */
-qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and inlets that are narrow, and points */
+qpm_status qpm_resolve_features(qpm_binder *binder);  /* features.c: sources and inlets that are narrow */
+qpm_status qpm_place_points(qpm_binder *binder);      /* points.c: point sources and probes */
 qpm_status qpm_follow_forcing(qpm_binder *binder);    /* forcing.c: data that are brief */
 qpm_status qpm_settle_velocity(qpm_binder *binder);   /* velocity.c: its walls and its balance */
 qpm_status qpm_suit_slow_gas(qpm_binder *binder);     /* gas.c: low-mach */

@@ -39,26 +39,26 @@ void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFER
     const qpm_mesh *mesh = domain->mesh;
     qpm_binding *binding = &domain->binding;
     const qpm_buffer own[QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS] = {
-        QPM_BUFFER(binding->arrays.values, (int64_t)mesh->cell_count * binding->arrays.columns),
-        QPM_BUFFER(binding->cell_table.values, (int64_t)mesh->cell_count * binding->cell_table.columns),
-        QPM_BUFFER(binding->layering, mesh->cell_count),
-        QPM_BUFFER(binding->condition, mesh->boundary_face_count),
-        QPM_BUFFER(binding->facets, mesh->boundary_face_count),
-        QPM_BUFFER(binding->boundary_table.values,
-                   (int64_t)mesh->boundary_face_count * binding->boundary_table.columns),
-        QPM_BUFFER(binding->boundary_arrays.values,
-                   (int64_t)mesh->boundary_face_count * binding->boundary_arrays.columns),
-        QPM_BUFFER(binding->flow_table.values, (int64_t)mesh->face_count * binding->flow_table.columns),
+        QPM_BUFFER(binding->tables.arrays.values, (int64_t)mesh->cell_count * binding->tables.arrays.columns),
+        QPM_BUFFER(binding->tables.cells.values, (int64_t)mesh->cell_count * binding->tables.cells.columns),
+        QPM_BUFFER(binding->tables.layering, mesh->cell_count),
+        QPM_BUFFER(binding->tables.condition, mesh->boundary_face_count),
+        QPM_BUFFER(binding->tables.facets, mesh->boundary_face_count),
+        QPM_BUFFER(binding->tables.boundary.values,
+                   (int64_t)mesh->boundary_face_count * binding->tables.boundary.columns),
+        QPM_BUFFER(binding->tables.boundary_arrays.values,
+                   (int64_t)mesh->boundary_face_count * binding->tables.boundary_arrays.columns),
+        QPM_BUFFER(binding->tables.flows.values, (int64_t)mesh->face_count * binding->tables.flows.columns),
         QPM_BUFFER(binding->nodes, binding->node_count),
         QPM_BUFFER(binding->boundaries, binding->condition_count),
-        QPM_BUFFER(binding->deposits, binding->deposit_count),
+        QPM_BUFFER(binding->tables.deposits, binding->tables.deposit_count),
         QPM_BUFFER(binding->forcings, binding->forcing_count),
-        QPM_BUFFER(binding->slices, binding->slice_count),
-        QPM_BUFFER(binding->slice_means, binding->slice_mean_count),
+        QPM_BUFFER(binding->tables.slices, binding->tables.slice_count),
+        QPM_BUFFER(binding->tables.slice_means, binding->tables.slice_mean_count),
         QPM_BUFFER(binding->kinks, binding->kink_count),
-        QPM_BUFFER(binding->probe_cells, binding->probe_count),
+        QPM_BUFFER(binding->tables.probe_cells, binding->probe_count),
         QPM_BUFFER(binding->flow_times, binding->flow_time_count),
-        QPM_BUFFER(binding->face_id, mesh->face_count),
+        QPM_BUFFER(binding->tables.face_id, mesh->face_count),
     };
     qpm_mesh_buffers(domain->mesh, buffers);
     memcpy(buffers + QPM_MESH_BUFFERS, own, sizeof own);
@@ -112,7 +112,7 @@ bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_
         else gather(&from[k], &all_at_once, 1, &to[k]);
     }
     if (whole->needs_face_ids)
-        out->binding.face_id =
+        out->binding.tables.face_id =
             qpm_duplicate(&out->binding.arena, cutter->faces, out->mesh->face_count, sizeof(int32_t));
     return !out->binding.arena.failed;
 }
@@ -121,6 +121,6 @@ int32_t qpm_boundary_sides(const qpm_mesh *mesh, const qpm_binding *binding, int
 {
     int32_t count = 0;
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (binding->condition[f] == condition) sides[count++] = 2 * f;
+        if (binding->tables.condition[f] == condition) sides[count++] = 2 * f;
     return count;
 }

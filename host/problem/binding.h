@@ -71,33 +71,54 @@ typedef struct {
     double mean;
 } qpm_slice_mean;
 
+/* All of a binding that goes by the cells and the faces of one mesh. It is made from the facts below and the case's
+ * groups and points. */
+typedef struct {
+    int32_t *condition; /* [boundary face]; -1 for an empty face, and for one that the file pairs */
+    double *layering;   /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
+    qpm_location_table flows;
+    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part that needs it */
+    int32_t whole_face_count;
+    int32_t *probe_cells;                       /* [probe]: its cell in the whole mesh, or -1 if it lies outside */
+    qpm_location_table cells, boundary;         /* with `flows`, what expressions read as QPM_INPUT_TABLE */
+    qpm_location_table arrays, boundary_arrays; /* the columns of the file's arrays that the case reads */
+    int32_t *facets;                            /* as qpm_mesh_contents.boundary_facet, if a boundary value moves */
+
+    /* A part has all of these, as it has all of the probes' cells. */
+    qpm_deposit *deposits;
+    qpm_slice *slices;
+    qpm_slice_mean *slice_means;
+    int32_t deposit_count, slice_count;
+    int64_t slice_mean_count;
+} qpm_mesh_tables;
+
+/* The facts of a case on a mesh. Only its tables have or grow with the numbers of cells and faces. */
 typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is one, grouped by topic */
     qpm_arena arena;
-    uint64_t fingerprint;               /* of the mesh, and of the arrays that the case reads */
-    int32_t *condition;                 /* [boundary face]; -1 for an empty face, and for one that the file pairs */
-    qpm_location_table arrays;          /* the columns of the file's arrays that the case reads */
-    qpm_location_table boundary_arrays; /* the same on the boundary faces */
+    union {
+        qpm_mesh_tables tables;
+        struct { /* the same, until all callers name the tables */
+            int32_t *condition;
+            double *layering;
+            qpm_location_table flow_table;
+            int32_t *face_id;
+            int32_t whole_face_count;
+            int32_t *probe_cells;
+        };
+    };
+    uint64_t fingerprint; /* of the mesh, and of the arrays that the case reads */
 
-    double *layering; /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
-
-    /* The case's expressions, in users' variables, with some parts replaced by columns of these tables. */
-    qpm_location_table cell_table, boundary_table, flow_table;
+    /* The case's expressions, in users' variables, with some parts replaced by columns of the tables. */
     qpm_node *nodes;
     int32_t node_count;
     qpm_expr face_flow, source[QPM_MAX_FIELDS];
     qpm_location_kind flow_locations;
     qpm_boundary *boundaries; /* [condition] */
-    int32_t condition_count;
-    qpm_deposit *deposits;
-    int32_t deposit_count;
+    int32_t condition_count, probe_count;
 
     qpm_forcing *forcings;
-    int32_t forcing_count, slice_count;
+    int32_t forcing_count;
     double traced_from, traced_to; /* the time that the slices and the kinks cover */
-    qpm_slice *slices;
-    qpm_slice_mean *slice_means;
-    int64_t slice_mean_count;
-    int32_t *facets; /* as qpm_mesh.boundary_facet, if a boundary value moves */
 
     /* See qpm_step_rule. */
     qpm_kink *kinks;
@@ -113,15 +134,11 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool is_skewed;          /* diffusion needs more than the two-point flux */
     double diffusion_step;   /* the longest step for which diffusion may be split from the rest */
     qpm_label stiffest_cell; /* which sets the substeps of diffusion */
-    int32_t *probe_cells;    /* [probe]: its cell in the whole mesh, or -1 if it lies outside */
-    int32_t probe_count;
-    double *flow_times; /* of stored flows that vary; see stored_flows.h */
+    double *flow_times;      /* of stored flows that vary; see stored_flows.h */
     int32_t flow_time_count;
     double flow_period;
     bool balances_flows; /* those that come later are balanced on the whole mesh */
     bool keeps_flows;    /* they stay as they are. With neither, see solver/flows.c */
-    int32_t whole_face_count;
-    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part that needs it */
     bool needs_face_ids;
     bool has_weight; /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool is_closed;  /* nothing enters or leaves, and no source acts on the first variable */
@@ -162,7 +179,7 @@ bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_
 static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, int32_t face)
 {
     static const qpm_boundary paired = {.kind = QPM_PERIODIC};
-    return binding->condition[face] < 0 ? &paired : &binding->boundaries[binding->condition[face]];
+    return binding->tables.condition[face] < 0 ? &paired : &binding->boundaries[binding->tables.condition[face]];
 }
 
 static inline bool qpm_is_sealed(const qpm_mesh *mesh, const qpm_binding *binding, int32_t face)

@@ -125,7 +125,7 @@ qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *f
 
 /* ---- Gauss's rule of three points along each direction of a face ---- */
 
-/* A face's row of the flow_table is 1, which tells its two sides apart, and each point's offset and weight. */
+/* A face's row of the table of flows is 1, which tells its two sides apart, and each point's offset and weight. */
 enum { PER_POINT = 4, MOST_POINTS = 9 };
 static const double nodes[3] = {0.1127016653792583, 0.5, 0.8872983346207417};
 static const double weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
@@ -203,10 +203,10 @@ qpm_status qpm_integrate_over_faces(qpm_binder *binder)
     qpm_graph *graph = &binder->graph;
     const int points = binder->mesh->dim == 2 ? 3 : MOST_POINTS;
     const int columns = 1 + points * PER_POINT;
-    binding->flow_table =
+    binding->tables.flows =
         (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)binder->mesh->face_count *columns), columns};
-    if (!binding->flow_table.values) return qpm_out_of_memory(binder->error, "integrating the velocity");
-    place_points(binder->mesh, binding->flow_table);
+    if (!binding->tables.flows.values) return qpm_out_of_memory(binder->error, "integrating the velocity");
+    place_points(binder->mesh, binding->tables.flows);
 
     const qpm_expr sign = qpm_input(graph, QPM_INPUT_TABLE);
     qpm_expr sum = QPM_ZERO;

@@ -2,7 +2,6 @@
  * Where that happens, means over the cells or faces take the place of the values at their centres. */
 #include "expression/algebra.h"
 #include "expression/parser.h"
-#include "mesh/locate.h"
 #include "problem/averages.h"
 #include "problem/forcing.h"
 #include "problem/narrow_terms.h"
@@ -162,9 +161,9 @@ static qpm_status resolve_moving(survey *self, qpm_expr *shape)
     qpm_binder *binder = self->binder;
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
-    if (self->where != QPM_IN_CELLS && !binding->facets)
-        binding->facets = qpm_duplicate(&binding->arena, binder->original->boundary_facet,
-                                        binder->mesh->boundary_face_count, sizeof(int32_t));
+    if (self->where != QPM_IN_CELLS && !binding->tables.facets)
+        binding->tables.facets = qpm_duplicate(&binding->arena, binder->original->boundary_facet,
+                                               binder->mesh->boundary_face_count, sizeof(int32_t));
     if (binding->arena.failed) return qpm_out_of_memory(binder->error, "averaging the case's data");
     qpm_forcing forcing = {.expr = *shape, .place = self->where, .column = self->columns};
     qpm_location_tree tree;
@@ -255,55 +254,6 @@ static qpm_status find_backflow_density(survey *self, qpm_expr *values)
     return QPM_OK;
 }
 
-/* The cells that hold the point share it evenly, which keeps the symmetry of one on a face or a corner. */
-static qpm_status place_point(qpm_binder *binder, const qpm_nearby_cells *nearby, int number)
-{
-    const qpm_point_source *point = &binder->description->points[number];
-    const qpm_mesh *mesh = binder->mesh;
-    qpm_binding *binding = binder->binding;
-    qpm_graph *graph = &binder->graph;
-    const bool generous = qpm_locate_point(nearby, number, false, 0) < 0;
-    const int32_t first = binding->deposit_count;
-    double volume = 0;
-    qpm_expr within = QPM_ZERO;
-    for (int32_t c = qpm_locate_point(nearby, number, generous, 0); c >= 0;
-         c = qpm_locate_point(nearby, number, generous, c + 1)) {
-        if (!QPM_RESERVE(&binding->arena, binding->deposits, binding->deposit_count + 1))
-            return qpm_out_of_memory(binder->error, "placing a point");
-        binding->deposits[binding->deposit_count++] = (qpm_deposit){c, point->variable, 0};
-        volume += mesh->volume[c];
-        within = qpm_add(graph, within,
-                         qpm_apply2(graph, QPM_OP_EQUAL, qpm_input(graph, QPM_INPUT_CELL), qpm_number(graph, c)));
-    }
-    if (volume == 0)
-        return qpm_refuse_at(binder->error, point->location.place, "the point %s is outside the mesh",
-                             qpm_label_point(mesh, nearby->points[number]).text);
-    const int axis = binder->equation->variables[point->variable].axis;
-    for (int k = mesh->dim; k < 3 && axis; k++)
-        if (fabs(mesh->axes[k].at[axis - 1]) > 1e-5)
-            return qpm_refuse_at(binder->error, point->location.place, "%s points out of the mesh's line or plane",
-                                 binder->equation->variables[point->variable].conserved);
-    for (int32_t k = first; k < binding->deposit_count; k++) binding->deposits[k].density = point->amount / volume;
-    qpm_expr *source = &binding->source[point->variable];
-    *source = qpm_add(graph, *source,
-                      qpm_multiply(graph, point->rate, qpm_multiply(graph, within, qpm_number(graph, 1 / volume))));
-    return QPM_OK;
-}
-
-static qpm_status place_points(qpm_binder *binder)
-{
-    const qpm_point_source *points = binder->description->points;
-    const int count = binder->description->point_count;
-    qpm_vec3 *places = QPM_NEW(&binder->scratch, qpm_vec3, count);
-    for (int k = 0; places && k < count; k++)
-        places[k] = qpm_complete_point(binder->mesh, points[k].location.at, points[k].location.given);
-    qpm_nearby_cells nearby;
-    if (!places || !qpm_find_nearby_cells(binder->mesh, places, count, &binder->scratch, &nearby))
-        return qpm_out_of_memory(binder->error, "placing a point");
-    for (int k = 0; k < count; k++) QPM_TRY(place_point(binder, &nearby, k));
-    return QPM_OK;
-}
-
 qpm_status qpm_resolve_features(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
@@ -312,7 +262,7 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     const int64_t most = mesh->cell_count > mesh->boundary_face_count ? mesh->cell_count : mesh->boundary_face_count;
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
-    survey cells = {binder,        qpm_cell_locations(mesh), &binding->cell_table, 0, memory,
+    survey cells = {binder,        qpm_cell_locations(mesh), &binding->tables.cells, 0, memory,
                     memory + most, .where = QPM_IN_CELLS};
     for (int k = 0; binder->equation->variables[k].primitive; k++) {
         cells.place = description->source.place[k];
@@ -321,7 +271,7 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
     for (int k = 0; k < binding->condition_count; k++) {
         survey faces = {binder,
                         qpm_condition_locations(binder, k),
-                        &binding->boundary_table,
+                        &binding->tables.boundary,
                         0,
                         memory,
                         memory + most,
@@ -333,5 +283,5 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
             QPM_TRY(find_backflow_density(&faces, binding->boundaries[k].value));
     }
     qpm_release(&binder->scratch, memory);
-    return place_points(binder);
+    return QPM_OK;
 }

@@ -78,9 +78,10 @@ static qpm_status bind_array(qpm_binder *self, int column)
     qpm_binding *binding = self->binding;
     const int component = use->component > 0 ? use->component : 0;
     for (int64_t c = 0; c < self->mesh->cell_count; c++)
-        binding->arrays.values[c * binding->arrays.columns + column] = array->values[c * array->components + component];
+        binding->tables.arrays.values[c * binding->tables.arrays.columns + column] =
+            array->values[c * array->components + component];
     for (int32_t f = 0; f < self->mesh->boundary_face_count; f++)
-        binding->boundary_arrays.values[(int64_t)f * binding->arrays.columns + column] =
+        binding->tables.boundary_arrays.values[(int64_t)f * binding->tables.arrays.columns + column] =
             value_on_boundary(self->original, array, component, f);
     return QPM_OK;
 }
@@ -119,7 +120,7 @@ static qpm_status assign_conditions(qpm_binder *self)
         if (!*description->conditions[k].name) others = k;
     for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
         sides[f] = 2 * f;
-        self->binding->condition[f] = others;
+        self->binding->tables.condition[f] = others;
     }
     for (int k = 0; k < description->condition_count; k++) {
         const qpm_condition *condition = &description->conditions[k];
@@ -133,8 +134,8 @@ static qpm_status assign_conditions(qpm_binder *self)
                                      qpm_label_point(mesh, mesh->faces[f].centre).text);
             if (claimed[f] == 0) continue;
             count++;
-            taken += self->binding->condition[f] != others;
-            self->binding->condition[f] = k;
+            taken += self->binding->tables.condition[f] != others;
+            self->binding->tables.condition[f] = k;
         }
         if (!count && condition->kind == QPM_PERIODIC)
             return qpm_refuse_at(self->error, condition->place, "the periodic boundary \"%s\" has no face on this mesh",
@@ -157,7 +158,7 @@ static qpm_status check_covered(const qpm_binder *self, const bool *is_empty_fac
     const qpm_case *description = self->description;
     const qpm_mesh *mesh = self->mesh;
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (self->binding->condition[f] < 0 && !is_empty_face[f] && mesh->faces[f].cell[0] >= 0 &&
+        if (self->binding->tables.condition[f] < 0 && !is_empty_face[f] && mesh->faces[f].cell[0] >= 0 &&
             mesh->faces[f].cell[1] < 0)
             return qpm_refuse(self->error,
                               "%s: the boundary face at %s has no condition; add a section for its group, or "
@@ -172,7 +173,7 @@ static void tell_of_inner_boundaries(const qpm_binder *self)
 {
     const qpm_mesh *mesh = self->original;
     for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++) {
-        const int32_t condition = self->binding->condition[group->faces[0]];
+        const int32_t condition = self->binding->tables.condition[group->faces[0]];
         if (!group->lies_between_cells || condition < 0 || *self->description->conditions[condition].name) continue;
         qpm_report(
             self->reporter, QPM_NOTICE,
@@ -186,7 +187,7 @@ static int32_t list_faces(const qpm_binder *self, int condition, int32_t *faces)
 {
     int32_t count = 0;
     for (int32_t f = 0; f < self->mesh->boundary_face_count; f++)
-        if (self->binding->condition[f] == condition) faces[count++] = f;
+        if (self->binding->tables.condition[f] == condition) faces[count++] = f;
     return count;
 }
 
@@ -195,7 +196,7 @@ static int32_t list_free_faces(const qpm_binder *self, const qpm_group *side, in
 {
     int32_t count = 0;
     for (int32_t k = 0; k < side->face_count; k++) {
-        const int32_t condition = self->binding->condition[side->faces[k]];
+        const int32_t condition = self->binding->tables.condition[side->faces[k]];
         const qpm_face *face = &self->mesh->faces[side->faces[k]];
         if (face->cell[0] >= 0 && face->cell[1] < 0 &&
             (condition < 0 || !*self->description->conditions[condition].name))
@@ -230,7 +231,7 @@ static qpm_status join_paired_sides(qpm_binder *self, int32_t *faces)
             continue;
         }
         QPM_TRY(status);
-        for (int32_t j = 0; j < count + partner_count; j++) self->binding->condition[faces[j]] = -1;
+        for (int32_t j = 0; j < count + partner_count; j++) self->binding->tables.condition[faces[j]] = -1;
         joined++;
     }
     if (joined)
@@ -274,7 +275,7 @@ static qpm_status join_partners(qpm_binder *self)
 
 qpm_status qpm_assign_conditions(qpm_binder *binder)
 {
-    for (int column = 0; column < binder->binding->arrays.columns; column++) QPM_TRY(bind_array(binder, column));
+    for (int column = 0; column < binder->binding->tables.arrays.columns; column++) QPM_TRY(bind_array(binder, column));
     const qpm_mesh *original = binder->original;
     bool *is_empty_face = QPM_NEW(&binder->scratch, bool, original->boundary_face_count);
     if (!is_empty_face) return qpm_out_of_memory(binder->error, "setting up the boundary");
@@ -283,7 +284,7 @@ qpm_status qpm_assign_conditions(qpm_binder *binder)
     tell_of_inner_boundaries(binder);
     if (is_layer) qpm_drop_empty_faces(binder->mesh, is_empty_face);
     for (int32_t f = 0; f < original->boundary_face_count; f++)
-        if (is_empty_face[f]) binder->binding->condition[f] = -1;
+        if (is_empty_face[f]) binder->binding->tables.condition[f] = -1;
     for (int32_t g = 0; g < original->inner_group_count; g++)
         qpm_report(
             binder->reporter, QPM_NOTICE,

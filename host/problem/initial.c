@@ -7,8 +7,8 @@ static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_
 {
     const qpm_binding *binding = problem->binding;
     for (int checking = 0; checking < 2; checking++) {
-        for (const qpm_deposit *deposit = binding->deposits; deposit < binding->deposits + binding->deposit_count;
-             deposit++) {
+        for (const qpm_deposit *deposit = binding->tables.deposits;
+             deposit < binding->tables.deposits + binding->tables.deposit_count; deposit++) {
             const int32_t cell = qpm_own_cell(problem->mesh, deposit->cell);
             if (cell < 0) continue;
             double *state = conserved + (int64_t)cell * problem->fields;

@@ -56,7 +56,7 @@ qpm_status qpm_plant_tree(qpm_location_tree *tree, const qpm_evaluator *evaluato
                                 .roots = &tree->expr,
                                 .count = 1,
                                 .locations = {locations.kind, locations.count, tree->items},
-                                .facets = evaluator->binding->facets};
+                                .facets = evaluator->binding->tables.facets};
     double inputs[QPM_INPUT_COUNT] = {0};
     for (int32_t i = 0; i < locations.count; i++) {
         tree->items[i] = qpm_location_item(locations, i);

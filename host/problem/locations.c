@@ -14,9 +14,8 @@ static void describe_cell(const qpm_evaluator *evaluator, int32_t cell, double *
 {
     const qpm_mesh *mesh = evaluator->mesh;
     set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, mesh->centroid[cell]).at, 3, 1);
-    set_row(inputs, step, QPM_INPUT_ARRAY, evaluator->binding->arrays, cell, 1);
-    set_row(inputs, step, QPM_INPUT_TABLE, evaluator->binding->cell_table, cell, 1);
-    inputs[(ptrdiff_t)QPM_INPUT_CELL * step] = qpm_cell_id(mesh, cell);
+    set_row(inputs, step, QPM_INPUT_ARRAY, evaluator->binding->tables.arrays, cell, 1);
+    set_row(inputs, step, QPM_INPUT_TABLE, evaluator->binding->tables.cells, cell, 1);
     if (evaluator->state)
         set_inputs(inputs, step, QPM_INPUT_STATE, evaluator->state + (int64_t)cell * evaluator->fields,
                    evaluator->fields, 1);
@@ -44,11 +43,11 @@ void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kin
     const double sign = is_sealed ? 0 : which ? -1 : 1;
     set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, face->centre).at, 3, 1);
     set_inputs(inputs, step, QPM_INPUT_SECOND, qpm_vector_to_file(mesh, face->normal).at, 3, sign);
-    set_row(inputs, step, QPM_INPUT_TABLE, kind == QPM_AT_FLOWS ? binding->flow_table : binding->boundary_table,
+    set_row(inputs, step, QPM_INPUT_TABLE, kind == QPM_AT_FLOWS ? binding->tables.flows : binding->tables.boundary,
             item / 2, sign);
-    const qpm_location_table arrays = binding->arrays;
+    const qpm_location_table arrays = binding->tables.arrays;
     const int64_t cells[2] = {face->cell[0], face->cell[1]};
-    if (cells[1] < 0) set_row(inputs, step, QPM_INPUT_ARRAY, binding->boundary_arrays, item / 2, 1);
+    if (cells[1] < 0) set_row(inputs, step, QPM_INPUT_ARRAY, binding->tables.boundary_arrays, item / 2, 1);
     for (int k = 0; k < arrays.columns && cells[1] >= 0; k++)
         inputs[(ptrdiff_t)(QPM_INPUT_ARRAY + k) * step] =
             (arrays.values[cells[0] * arrays.columns + k] + arrays.values[cells[1] * arrays.columns + k]) / 2;

@@ -302,7 +302,7 @@ static qpm_status copy_names(qpm_problem *problem, const qpm_case *description, 
     for (int k = 0; k < description->probe_count; k++) {
         problem->probe_names[k] =
             qpm_copy_text(arena, description->probes[k].name, strlen(description->probes[k].name));
-        problem->probe_cells[k] = qpm_own_cell(problem->mesh, problem->binding->probe_cells[k]);
+        problem->probe_cells[k] = qpm_own_cell(problem->mesh, problem->binding->tables.probe_cells[k]);
     }
     problem->equation = equation;
     problem->primitive_names = qpm_primitive_names(equation);

@@ -78,7 +78,7 @@ static inline bool qpm_is_tallied(const qpm_problem *problem, int32_t face)
     const int32_t cell = problem->mesh->faces[face].cell[0];
     if (cell < 0 || cell >= problem->mesh->owned_count || problem->rule.is_steady || !problem->takes_steps)
         return false;
-    return problem->binding->condition[face] >= 0 && qpm_boundary_at(problem->binding, face)->kind != QPM_WALL &&
+    return problem->binding->tables.condition[face] >= 0 && qpm_boundary_at(problem->binding, face)->kind != QPM_WALL &&
            !qpm_boundary_at(problem->binding, face)->is_sealed;
 }
 

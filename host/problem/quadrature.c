@@ -122,7 +122,7 @@ static void queue_point(qpm_sampler *sampler, qpm_vec3 x, double weight, double 
 {
     const qpm_averaging *job = sampler->job;
     const int i = sampler->count++;
-    const int end = QPM_INPUT_ARRAY + job->evaluator->binding->arrays.columns;
+    const int end = QPM_INPUT_ARRAY + job->evaluator->binding->tables.arrays.columns;
     for (int k = 0; k < 3; k++) sampler->inputs[k][i] = x.at[k];
     for (int k = job->locations.kind == QPM_AT_CELLS ? QPM_INPUT_ARRAY : QPM_INPUT_SECOND; k < end; k++)
         sampler->inputs[k][i] = sampler->location_inputs[k];

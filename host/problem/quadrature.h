@@ -28,7 +28,7 @@ typedef struct {
     int count; /* up to QPM_MAX_UNKNOWNS */
     double time;
     qpm_locations locations;    /* cells, or boundary faces */
-    const int32_t *facets;      /* for faces: as qpm_mesh.boundary_facet */
+    const int32_t *facets;      /* for faces: as qpm_mesh_contents.boundary_facet */
     const qpm_physics *physics; /* if not NULL, the roots are a primitive state, whose conserved form is averaged */
     const double *linear_means,
         *gradients; /* NULL, or [cell][root] and [cell][root][3]: to measure an L1 distance from */

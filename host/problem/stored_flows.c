@@ -158,7 +158,7 @@ static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_stor
             "only an OpenFOAM case stores flows, and this mesh is none. Give a velocity in their place");
     store->name = qpm_copy_text(&store->arena, name, strlen(name));
     store->last_read = QPM_NEW(&store->arena, double, faces);
-    binding->flow_table =
+    binding->tables.flows =
         (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)faces *(1 + varies)), 1 + varies};
     if (store->arena.failed || binding->arena.failed) return qpm_out_of_memory(binder->error, "setting up the flows");
     QPM_TRY(qpm_open_stored_faces(origin->path, binder->mesh, &store->files, binder->error));
@@ -170,7 +170,7 @@ static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_stor
     QPM_TRY(check_times(binder, store, times, count));
     QPM_TRY(qpm_balance_flows(binder->mesh, store->last_read, binder->error));
     store->last_time = times[0];
-    for (int64_t f = 0; f < faces; f++) binding->flow_table.values[f * (1 + varies)] = store->last_read[f];
+    for (int64_t f = 0; f < faces; f++) binding->tables.flows.values[f * (1 + varies)] = store->last_read[f];
     binding->flow_locations = QPM_AT_FLOWS;
     binding->face_flow = qpm_input(graph, QPM_INPUT_TABLE);
     if (varies)
@@ -189,7 +189,7 @@ static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_stor
 static qpm_status take_patch_velocities(qpm_binder *binder)
 {
     const qpm_stored_origin *origin = &binder->original->stored;
-    const qpm_location_table values = binder->binding->boundary_arrays;
+    const qpm_location_table values = binder->binding->tables.boundary_arrays;
     qpm_graph *graph = &binder->graph;
     if (!origin->path || !qpm_depends(graph, binder->binding->face_flow, QPM_ON_ARRAYS)) return QPM_OK;
     if (binder->original->is_resized) return QPM_OK;
@@ -271,7 +271,7 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
     qpm_binding *binding = binder->binding;
-    binding->whole_face_count = binder->mesh->face_count;
+    binding->tables.whole_face_count = binder->mesh->face_count;
     binding->needs_face_ids = binder->equation->is_transport;
     bool takes_phi = false;
     QPM_TRY(check_stored_time(binder));

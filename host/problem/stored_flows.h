@@ -1,6 +1,6 @@
 /* Flows that are given face by face, by a mesh's files or by the caller.
  *
- * They are columns of the binding's flow_table. Where they vary between stored times, the flow is column 0 plus column
+ * They are columns of the table of flows. Where they vary between stored times, the flow is column 0 plus column
  * 1 times t, which counts from qpm_clock.flow_epoch; the solver fills both anew at each stored time. */
 #ifndef QPM_PROBLEM_STORED_FLOWS_H
 #define QPM_PROBLEM_STORED_FLOWS_H

@@ -18,12 +18,12 @@ static bool is_tube(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_
     /* For the faces that look upstream and downstream, the largest of x and of -x; and 1 for an inlet at the side. */
     double most[5] = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL, -HUGE_VAL, 0};
     for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        if (binding->condition[f] < 0) continue;
+        if (binding->tables.condition[f] < 0) continue;
         const double slope = qpm_vec3_dot(qpm_vec3_unit(mesh->faces[f].normal), along);
         const double x = qpm_vec3_dot(mesh->faces[f].centre, along);
         for (int k = 0; k < 2 && fabs(slope) > steep; k++)
             most[2 * (slope > 0) + k] = qpm_fmax(k ? -x : x, most[2 * (slope > 0) + k]);
-        if (fabs(slope) <= steep && binding->condition[f] == inlet) most[4] = 1;
+        if (fabs(slope) <= steep && binding->tables.condition[f] == inlet) most[4] = 1;
     }
     qpm_comm_max(comm, most, 5);
     return most[4] == 0 && most[0] + most[1] + most[2] + most[3] <= 1e-4 * (most[2] - most[0]);

@@ -106,7 +106,8 @@ static bool add_instant(slicer *self, track *own, double time)
     query ask = own->ask;
     ask.found = &own->touched;
     const int64_t count = count_touched(ask, qpm_exactly(time), INT64_MAX);
-    if (!QPM_RESERVE(&binding->arena, binding->slice_means, binding->slice_mean_count + count + 1)) return false;
+    if (!QPM_RESERVE(&binding->arena, binding->tables.slice_means, binding->tables.slice_mean_count + count + 1))
+        return false;
     own->tree.job.time = time;
     const qpm_search_rule rule = {.limit = qpm_fmax(HIDDEN_SHARE * forcing->content, forcing->sheet_limit),
                                   .range = forcing->range,
@@ -122,7 +123,7 @@ static bool add_instant(slicer *self, track *own, double time)
         integral.first[0] = forcing->background;
         qpm_search_region(&search, qpm_region_of(&own->tree.job, own->touched[k]));
         const int32_t item = own->tree.items[own->touched[k]];
-        binding->slice_means[binding->slice_mean_count++] = (qpm_slice_mean){
+        binding->tables.slice_means[binding->tables.slice_mean_count++] = (qpm_slice_mean){
             (int32_t)(forcing - binding->forcings), at_cells ? item : item / 2, integral.sum[0] / integral.weight};
     }
     return !own->tree.arena.failed;
@@ -131,18 +132,18 @@ static bool add_instant(slicer *self, track *own, double time)
 static bool add_means(slicer *self, track *own, qpm_interval time)
 {
     qpm_binding *binding = self->binder->binding;
-    const int64_t first = binding->slice_mean_count;
+    const int64_t first = binding->tables.slice_mean_count;
     for (int k = 0; k < INSTANTS; k++)
         if (!add_instant(self, own, time.lo + (k + 0.5) / INSTANTS * (time.hi - time.lo))) return false;
-    qpm_slice_mean *means = binding->slice_means + first;
-    const int64_t count = binding->slice_mean_count - first;
+    qpm_slice_mean *means = binding->tables.slice_means + first;
+    const int64_t count = binding->tables.slice_mean_count - first;
     qsort(means, (size_t)count, sizeof *means, compare_means);
-    binding->slice_mean_count = first;
+    binding->tables.slice_mean_count = first;
     for (int64_t k = 0; k < count;) {
         qpm_slice_mean sum = {means[k].forcing, means[k].item, 0};
         for (; k < count && means[k].item == sum.item; k++) sum.mean += means[k].mean;
         sum.mean = own->forcing->background + sum.mean / INSTANTS;
-        binding->slice_means[binding->slice_mean_count++] = sum;
+        binding->tables.slice_means[binding->tables.slice_mean_count++] = sum;
     }
     return true;
 }
@@ -156,15 +157,15 @@ static qpm_status slice(slicer *self, qpm_interval time)
         QPM_TRY(slice(self, (qpm_interval){time.lo, middle}));
         return slice(self, (qpm_interval){middle, time.hi});
     }
-    if (binding->slice_count == MOST_SLICES)
+    if (binding->tables.slice_count == MOST_SLICES)
         return qpm_refuse(self->binder->error,
                           "by t = %g, a narrow source or boundary value that moves has crossed more cells than the "
                           "limit of about %d. Spread it over a few cells",
                           time.lo, MOST_SLICES);
-    bool fits = QPM_RESERVE(&binding->arena, binding->slices, binding->slice_count + 1);
+    bool fits = QPM_RESERVE(&binding->arena, binding->tables.slices, binding->tables.slice_count + 1);
     for (int k = 0; k < self->count && fits; k++) fits = add_means(self, &self->tracks[k], time);
     if (!fits) return qpm_out_of_memory(self->binder->error, "following a source that moves");
-    binding->slices[binding->slice_count++] = (qpm_slice){time.hi, binding->slice_mean_count};
+    binding->tables.slices[binding->tables.slice_count++] = (qpm_slice){time.hi, binding->tables.slice_mean_count};
     return QPM_OK;
 }
 
@@ -198,8 +199,8 @@ qpm_status qpm_slice_tracks(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     slicer self = {.binder = binder, .tracks = QPM_NEW(&binder->scratch, track, binding->forcing_count)};
     if (!self.tracks) return qpm_out_of_memory(binder->error, "following a source that moves");
-    binding->slice_count = 0;
-    binding->slice_mean_count = 0;
+    binding->tables.slice_count = 0;
+    binding->tables.slice_mean_count = 0;
     const qpm_status status = slice_span(&self);
     for (int k = 0; k < self.count; k++) qpm_arena_free(&self.tracks[k].tree.arena);
     return status;

@@ -62,7 +62,7 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
     const qpm_case *description = binder->description;
     const qpm_crossing crossing = qpm_crossing_of(binder->mesh, binder->binding, flows);
     if (crossing.share <= slight || *crosses) return QPM_OK;
-    const qpm_condition *wall = &description->conditions[binder->binding->condition[crossing.face]];
+    const qpm_condition *wall = &description->conditions[binder->binding->tables.condition[crossing.face]];
     if (wall->is_slip && binder->evaluator.host.resumes) {
         open_slip_walls(binder);
         return qpm_check_walls(binder, flows, slight, crosses);
@@ -129,7 +129,7 @@ static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const surv
         terms->shape[k] = qpm_input(&binder->graph, QPM_INPUT_TABLE + k);
     }
     qpm_release(&binder->scratch, columns);
-    binding->flow_table = (qpm_location_table){table, terms->count};
+    binding->tables.flows = (qpm_location_table){table, terms->count};
     binding->flow_locations = QPM_AT_FLOWS;
     binding->face_flow = qpm_sum_of_terms(&binder->graph, terms);
     return QPM_OK;
@@ -194,7 +194,7 @@ qpm_status qpm_settle_velocity(qpm_binder *binder)
     const qpm_binding *binding = binder->binding;
     bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
     for (int k = 0; k < binding->condition_count; k++) may_be_unbalanced |= binding->boundaries[k].is_sealed;
-    if (binding->face_flow == QPM_ZERO || binding->flow_table.columns || !may_be_unbalanced) return QPM_OK;
+    if (binding->face_flow == QPM_ZERO || binding->tables.flows.columns || !may_be_unbalanced) return QPM_OK;
     survey seen = {.flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count),
                    .typical = QPM_NEW(&binder->scratch, double, binder->mesh->boundary_face_count)};
     if (!seen.flows || !seen.typical) return qpm_out_of_memory(binder->error, "checking the velocity");

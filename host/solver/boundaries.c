@@ -62,7 +62,7 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
     const qpm_status status = qpm_measure_boundary_faces(solver, &arena, &rows, error);
     memset(flows, 0, (size_t)conditions * sizeof *flows);
     for (int32_t f = 0; f < mesh->boundary_face_count && status == QPM_OK; f++) {
-        const int32_t condition = problem->binding->condition[f];
+        const int32_t condition = problem->binding->tables.condition[f];
         const double *row = rows + f * qpm_face_row_width(problem->fields);
         if (condition < 0 || mesh->faces[f].cell[0] < 0 || mesh->faces[f].cell[0] >= mesh->owned_count) continue;
         add_face(problem, f, row, 1, &flows[condition]);

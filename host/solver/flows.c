@@ -4,18 +4,20 @@
 #include "solver/solver.h"
 
 /* The first process has worked out `whole`, [face of the whole mesh][column], or has failed to. The others have zeros.
- * Each takes its own faces into the flow_table. */
+ * Each takes its own faces into its table. */
 static qpm_status share_flows(qpm_solver *solver, qpm_status status, double *whole, qpm_error *error)
 {
     const qpm_binding *binding = &solver->domain.binding;
-    const int64_t columns = binding->flow_table.columns;
+    const int64_t columns = binding->tables.flows.columns;
     double failed = status != QPM_OK;
     qpm_comm_max(solver->problem.comm, &failed, 1);
     QPM_TRY(status);
     if (failed > 0) return qpm_refuse(error, "another process could not take the new flows");
-    if (binding->balances_flows) qpm_comm_sum(solver->problem.comm, whole, (int)(binding->whole_face_count * columns));
+    if (binding->balances_flows)
+        qpm_comm_sum(solver->problem.comm, whole, (int)(binding->tables.whole_face_count * columns));
     for (int64_t f = 0; f < solver->mesh->face_count; f++)
-        memcpy(binding->flow_table.values + f * columns, whole + (binding->face_id ? binding->face_id[f] : f) * columns,
+        memcpy(binding->tables.flows.values + f * columns,
+               whole + (binding->tables.face_id ? binding->tables.face_id[f] : f) * columns,
                (size_t)columns * sizeof *whole);
     solver->stale = true;
     return QPM_OK;
@@ -29,7 +31,7 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
     if (interval.end < *stop * (1 - 1e-12)) *stop = interval.end;
     if (interval.start == solver->flow_interval.start && interval.end == solver->flow_interval.end) return QPM_OK;
     qpm_arena arena = {0};
-    double *whole = QPM_NEW(&arena, double, 2 * (int64_t)binding->whole_face_count);
+    double *whole = QPM_NEW(&arena, double, 2 * (int64_t)binding->tables.whole_face_count);
     qpm_status status = whole ? QPM_OK : qpm_out_of_memory(error, "reading the stored flows");
     if (whole && solver->domain.store)
         status = qpm_read_flow_interval(solver->domain.store, binding, interval, whole, error);
@@ -66,7 +68,8 @@ static qpm_status settle_unasked(const qpm_solver *solver, double *whole, qpm_ar
     const char *remedy = "Set divergence-free in [equation]: true to balance them, or false to take them as they are";
     double *own = QPM_NEW(arena, double, mesh->face_count);
     if (!own) return qpm_out_of_memory(error, "taking new flows");
-    for (int32_t f = 0; f < mesh->face_count; f++) own[f] = whole[binding->face_id ? binding->face_id[f] : f];
+    for (int32_t f = 0; f < mesh->face_count; f++)
+        own[f] = whole[binding->tables.face_id ? binding->tables.face_id[f] : f];
     const qpm_crossing crossing = qpm_crossing_of(mesh, binding, own);
     if (crossing.share > QPM_SLIGHT_CROSSING && !mesh->is_part)
         return qpm_refuse(error, "the flows cross a wall, at a speed of %.3g at %s. %s", crossing.speed,
@@ -85,10 +88,10 @@ static qpm_status take_whole(const qpm_solver *solver, const double *flows, doub
                              qpm_error *error)
 {
     const qpm_binding *binding = &solver->domain.binding;
-    for (int32_t f = 0; f < binding->whole_face_count; f++)
+    for (int32_t f = 0; f < binding->tables.whole_face_count; f++)
         if (!isfinite(flows[f])) return qpm_refuse(error, "the flow through face %d is NaN or infinite", f);
     if (binding->balances_flows && !solver->domain.store) return QPM_OK;
-    memcpy(whole, flows, (size_t)binding->whole_face_count * sizeof *whole);
+    memcpy(whole, flows, (size_t)binding->tables.whole_face_count * sizeof *whole);
     if (solver->domain.store) return qpm_settle_flows(solver->domain.store, whole, error);
     return binding->keeps_flows ? QPM_OK : settle_unasked(solver, whole, arena, error);
 }
@@ -104,7 +107,7 @@ static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
     for (int32_t f = 0; f < mesh->face_count; f++)
         if (mesh->faces[f].cell[0] >= 0)
             binding->speed =
-                qpm_fmax(fabs(binding->flow_table.values[f]) / qpm_vec3_norm(mesh->faces[f].normal), binding->speed);
+                qpm_fmax(fabs(binding->tables.flows.values[f]) / qpm_vec3_norm(mesh->faces[f].normal), binding->speed);
     qpm_comm_max(solver->problem.comm, &binding->speed, 1);
     QPM_TRY(qpm_plan_anew(solver, error));
     solver->has_callers_flows = true;
@@ -114,16 +117,16 @@ static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
 static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *arena, qpm_error *error)
 {
     qpm_binding *binding = &solver->domain.binding;
-    double *whole = QPM_NEW(arena, double, binding->whole_face_count);
+    double *whole = QPM_NEW(arena, double, binding->tables.whole_face_count);
     if (!solver->has_callers_flows)
-        binding->flow_table = (qpm_location_table){QPM_NEW(&binding->arena, double, solver->mesh->face_count), 1};
-    const qpm_status taken = whole && binding->flow_table.values ? take_whole(solver, flows, whole, arena, error)
-                                                                 : qpm_out_of_memory(error, "taking new flows");
+        binding->tables.flows = (qpm_location_table){QPM_NEW(&binding->arena, double, solver->mesh->face_count), 1};
+    const qpm_status taken = whole && binding->tables.flows.values ? take_whole(solver, flows, whole, arena, error)
+                                                                   : qpm_out_of_memory(error, "taking new flows");
     QPM_TRY(share_flows(solver, taken, whole, error));
-    qpm_close_walls(solver->mesh, binding, binding->flow_table.values);
+    qpm_close_walls(solver->mesh, binding, binding->tables.flows.values);
     if (binding->most_cfl > 0)
         solver->clock.rule.cfl = solver->problem.rule.cfl =
-            qpm_stable_cfl(solver->mesh, binding->flow_table.values, solver->problem.comm, binding->most_cfl);
+            qpm_stable_cfl(solver->mesh, binding->tables.flows.values, solver->problem.comm, binding->most_cfl);
     solver->clock.rate = QPM_UNKNOWN_RATE;
     return solver->has_callers_flows ? solver->config.backend->renew_flows(solver->state, error)
                                      : plan_for_table(solver, error);
@@ -135,16 +138,16 @@ qpm_status qpm_solver_set_face_flows(qpm_solver *solver, int64_t face_count, con
     if (!solver->problem.equation->is_transport) return qpm_refuse(error, "only advection takes flows through faces");
     QPM_TRY(qpm_check_changeable(solver, error));
     qpm_binding *binding = &solver->domain.binding;
-    if (face_count != binding->whole_face_count)
+    if (face_count != binding->tables.whole_face_count)
         return qpm_refuse(error, "there are %.0f flows, but the mesh has %d faces", (double)face_count,
-                          binding->whole_face_count);
+                          binding->tables.whole_face_count);
     const qpm_binding before = *binding;
     qpm_arena arena = {0};
     const qpm_status status = set_flows(solver, flows, &arena, error);
     qpm_arena_free(&arena);
     if (solver->has_callers_flows) return status;
-    qpm_release(&binding->arena, binding->flow_table.values);
-    binding->flow_table = before.flow_table;
+    qpm_release(&binding->arena, binding->tables.flows.values);
+    binding->tables.flows = before.tables.flows;
     binding->face_flow = before.face_flow;
     binding->flow_locations = before.flow_locations;
     binding->speed = before.speed;

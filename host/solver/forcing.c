@@ -21,7 +21,7 @@ static qpm_status trace_anew(qpm_solver *solver, qpm_error *error)
                                                      span_at(solver), error);
     if (status != QPM_OK) {
         binding->traced_to = binding->traced_from;
-        binding->kink_count = binding->slice_count = 0;
+        binding->kink_count = binding->tables.slice_count = 0;
     }
     qpm_take_kinks(&solver->problem);
     solver->clock.rule = solver->problem.rule;
@@ -42,10 +42,10 @@ static void fill_column(qpm_solver *solver, const qpm_forcing *forcing, const qp
     const qpm_mesh *mesh = solver->mesh;
     const qpm_binding *binding = &solver->domain.binding;
     const bool at_cells = forcing->place == QPM_IN_CELLS;
-    const qpm_location_table table = at_cells ? binding->cell_table : binding->boundary_table;
+    const qpm_location_table table = at_cells ? binding->tables.cells : binding->tables.boundary;
     for (int32_t k = 0; k < (at_cells ? mesh->cell_count : mesh->boundary_face_count); k++) {
-        if (!at_cells && binding->condition[k] != forcing->place) continue;
-        const int32_t item = at_cells ? qpm_cell_id(mesh, k) : binding->face_id ? binding->face_id[k] : k;
+        if (!at_cells && binding->tables.condition[k] != forcing->place) continue;
+        const int32_t item = at_cells ? qpm_cell_id(mesh, k) : binding->tables.face_id ? binding->tables.face_id[k] : k;
         const bool is_near = count && item >= means[0].item && item <= means[count - 1].item;
         const qpm_slice_mean *found =
             is_near ? bsearch(&item, means, (size_t)count, sizeof *means, compare_item) : NULL;
@@ -56,12 +56,12 @@ static void fill_column(qpm_solver *solver, const qpm_forcing *forcing, const qp
 static qpm_status take_slice(qpm_solver *solver, int32_t slice, qpm_error *error)
 {
     const qpm_binding *binding = &solver->domain.binding;
-    int64_t next = slice ? binding->slices[slice - 1].mean_end : 0;
+    int64_t next = slice ? binding->tables.slices[slice - 1].mean_end : 0;
     for (int k = 0; k < binding->forcing_count; k++) {
         const int64_t first = next;
-        while (next < binding->slices[slice].mean_end && binding->slice_means[next].forcing == k) next++;
+        while (next < binding->tables.slices[slice].mean_end && binding->tables.slice_means[next].forcing == k) next++;
         if (binding->forcings[k].column >= 0)
-            fill_column(solver, &binding->forcings[k], binding->slice_means + first, next - first);
+            fill_column(solver, &binding->forcings[k], binding->tables.slice_means + first, next - first);
     }
     QPM_TRY(solver->config.backend->renew_means(solver->state, error));
     solver->slice = 1 + slice;
@@ -73,9 +73,9 @@ static qpm_status take_slice(qpm_solver *solver, int32_t slice, qpm_error *error
 static int32_t slice_at(const qpm_binding *binding, double time)
 {
     int32_t first = 0;
-    for (int32_t last = binding->slice_count - 1; first < last;) {
+    for (int32_t last = binding->tables.slice_count - 1; first < last;) {
         const int32_t middle = first + (last - first) / 2;
-        if (binding->slices[middle].end <= time) first = middle + 1;
+        if (binding->tables.slices[middle].end <= time) first = middle + 1;
         else last = middle;
     }
     return first;
@@ -90,10 +90,10 @@ qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error)
     if ((time < binding->traced_from || time >= binding->traced_to) && *stop > time * (1 + rounding))
         QPM_TRY(trace_anew(solver, error));
     const int32_t slice = slice_at(binding, time);
-    if (binding->slice_count && solver->slice != 1 + slice) QPM_TRY(take_slice(solver, slice, error));
-    const double end = binding->slice_count ? binding->slices[slice].end : binding->traced_to;
+    if (binding->tables.slice_count && solver->slice != 1 + slice) QPM_TRY(take_slice(solver, slice, error));
+    const double end = binding->tables.slice_count ? binding->tables.slices[slice].end : binding->traced_to;
     if (end <= time || end >= *stop * (1 - rounding)) return QPM_OK;
     *stop = end;
-    solver->clock.has_cut_dt |= binding->slice_count && solver->clock.rule.fixed_dt > 0;
+    solver->clock.has_cut_dt |= binding->tables.slice_count && solver->clock.rule.fixed_dt > 0;
     return QPM_OK;
 }

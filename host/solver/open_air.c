@@ -16,7 +16,7 @@ qpm_status qpm_leave_open_air(qpm_solver *solver, qpm_error *error)
 
 static void far_state(const qpm_problem *problem, int32_t face, double *conserved)
 {
-    const qpm_expr *values = problem->boundaries[problem->binding->condition[face]].value;
+    const qpm_expr *values = problem->boundaries[problem->binding->tables.condition[face]].value;
     double primitive[QPM_MAX_UNKNOWNS];
     for (int k = 0; k < problem->fields; k++) primitive[k] = problem->graph.nodes[values[k]].number;
     qpm_conserved_fields(problem, primitive, conserved);

@@ -29,7 +29,7 @@ qpm_status qpm_begin_tally_of(qpm_solver *solver, qpm_error *error)
 /* What leaves through one side of a periodic pair enters through the other. */
 static void add_face(const qpm_problem *problem, int32_t face, double *fields, double *passed)
 {
-    const int condition = problem->binding->condition[face];
+    const int condition = problem->binding->tables.condition[face];
     const int64_t sides[2] = {condition, problem->partners[condition]};
     for (int side = 0; side < 2 && sides[side] >= 0; side++) {
         double variables[QPM_MAX_FIELDS];
@@ -92,7 +92,8 @@ qpm_status qpm_sample_probes(qpm_solver *solver, double *values, qpm_error *erro
     for (int64_t k = 0; k < problem->binding->probe_count; k++) {
         double conserved[QPM_MAX_FIELDS];
         double *own = values + k * problem->variables;
-        for (int j = 0; problem->binding->probe_cells[k] < 0 && j < problem->variables; j++) own[j] = (double)NAN;
+        for (int j = 0; problem->binding->tables.probe_cells[k] < 0 && j < problem->variables; j++)
+            own[j] = (double)NAN;
         if (problem->probe_cells[k] < 0) continue;
         QPM_TRY(solver->config.backend->sample(solver->state, solver->clock.current, problem->probe_cells[k], conserved,
                                                error));

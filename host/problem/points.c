@@ -1,0 +1,71 @@
+/* The cells of a case's point sources and probes. */
+#include "mesh/locate.h"
+#include "problem/binder.h"
+
+/* A source is evaluated at centroids. This is 1 at that of the cell, and 0 at any other. */
+static qpm_expr is_centroid_of(qpm_binder *binder, int32_t cell)
+{
+    qpm_graph *graph = &binder->graph;
+    double inputs[QPM_INPUT_COUNT];
+    qpm_describe_location(&binder->evaluator, QPM_AT_CELLS, cell, inputs, 1);
+    qpm_expr is_at[3];
+    for (int k = 0; k < 3; k++)
+        is_at[k] = qpm_apply2(graph, QPM_OP_EQUAL, qpm_input(graph, QPM_INPUT_X + k),
+                              qpm_number(graph, inputs[QPM_INPUT_X + k]));
+    return qpm_multiply(graph, qpm_multiply(graph, is_at[0], is_at[1]), is_at[2]);
+}
+
+/* The cells that hold the point share it evenly, which keeps the symmetry of one on a face or a corner. */
+static qpm_status place_source(qpm_binder *binder, const qpm_nearby_cells *nearby, int number, bool generous)
+{
+    const qpm_point_source *point = &binder->description->points[number];
+    const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
+    qpm_mesh_tables *tables = &binder->binding->tables;
+    qpm_graph *graph = &binder->graph;
+    const int32_t first = tables->deposit_count;
+    double volume = 0;
+    qpm_expr within = QPM_ZERO;
+    for (int32_t c = -1; (c = qpm_locate_point(nearby, number, generous, c + 1)) >= 0;) {
+        if (!QPM_RESERVE(&binder->binding->arena, tables->deposits, tables->deposit_count + 1))
+            return qpm_out_of_memory(binder->error, "placing a point");
+        tables->deposits[tables->deposit_count++] = (qpm_deposit){c, point->variable, 0};
+        volume += qpm_volume_at(binder->mesh, c);
+        within = qpm_add(graph, within, is_centroid_of(binder, c));
+    }
+    if (volume == 0)
+        return qpm_refuse_at(binder->error, point->location.place, "the point %s is outside the mesh",
+                             qpm_label_point(binder->mesh, nearby->points[number]).text);
+    const int axis = binder->equation->variables[point->variable].axis;
+    for (int k = mesh->dim; k < 3 && axis; k++)
+        if (fabs(mesh->axes[k].at[axis - 1]) > 1e-5)
+            return qpm_refuse_at(binder->error, point->location.place, "%s points out of the mesh's line or plane",
+                                 binder->equation->variables[point->variable].conserved);
+    for (int32_t k = first; k < tables->deposit_count; k++) tables->deposits[k].density = point->amount / volume;
+    qpm_expr *source = &binder->binding->source[point->variable];
+    *source = qpm_add(graph, *source,
+                      qpm_multiply(graph, point->rate, qpm_multiply(graph, within, qpm_number(graph, 1 / volume))));
+    return QPM_OK;
+}
+
+/* A probe on a face goes to the first cell that holds it. */
+qpm_status qpm_place_points(qpm_binder *binder)
+{
+    const qpm_case *description = binder->description;
+    const int sources = description->point_count;
+    const int count = sources + description->probe_count;
+    if (!count) return QPM_OK;
+    qpm_vec3 *places = QPM_NEW(&binder->scratch, qpm_vec3, count);
+    for (int k = 0; places && k < count; k++) {
+        const qpm_location *own = k < sources ? &description->points[k].location : &description->probes[k - sources];
+        places[k] = qpm_complete_point(binder->mesh, own->at, own->given);
+    }
+    qpm_nearby_cells nearby;
+    if (!places || !qpm_find_nearby_cells(binder->mesh, places, count, &binder->scratch, &nearby))
+        return qpm_out_of_memory(binder->error, "placing a point");
+    for (int k = 0; k < count; k++) {
+        const bool generous = qpm_locate_point(&nearby, k, false, 0) < 0;
+        if (k < sources) QPM_TRY(place_source(binder, &nearby, k, generous));
+        else binder->binding->tables.probe_cells[k - sources] = qpm_locate_point(&nearby, k, generous, 0);
+    }
+    return QPM_OK;
+}
