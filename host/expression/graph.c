@@ -72,7 +72,7 @@ qpm_expr qpm_input(qpm_graph *graph, int input)
 {
     uint8_t depends = input >= QPM_INPUT_STATE ? QPM_ON_STATE : QPM_ON_SPACE;
     if (input >= QPM_INPUT_ARRAY && input < QPM_INPUT_TABLE) depends |= QPM_ON_ARRAYS;
-    if (input >= QPM_INPUT_TABLE && input < QPM_INPUT_CELL) depends |= QPM_ON_TABLES;
+    if (input >= QPM_INPUT_TABLE && input < QPM_INPUT_STATE) depends |= QPM_ON_TABLES;
     return intern(graph, (qpm_node){.number = input, .operation = QPM_OP_INPUT, .depends = depends});
 }
 

@@ -14,12 +14,11 @@ enum { QPM_MAX_ARRAYS = 10, QPM_MAX_TERMS = 8, QPM_MAX_STATE = 64, QPM_MAX_TABLE
 
 /* What an expression can read at a point. */
 enum {
-    QPM_INPUT_X = 0,                                          /* x, y, z */
-    QPM_INPUT_SECOND = 3,                                     /* at a face: its normal, or its other end */
-    QPM_INPUT_ARRAY = 6,                                      /* columns of the mesh file's arrays */
-    QPM_INPUT_TABLE = QPM_INPUT_ARRAY + QPM_MAX_ARRAYS,       /* columns that were worked out for each cell or face */
-    QPM_INPUT_CELL = QPM_INPUT_TABLE + QPM_MAX_TABLE_COLUMNS, /* the cell's number in the mesh file */
-    QPM_INPUT_STATE,                                          /* the cell's primitive state */
+    QPM_INPUT_X = 0,                                           /* x, y, z */
+    QPM_INPUT_SECOND = 3,                                      /* at a face: its normal, or its other end */
+    QPM_INPUT_ARRAY = 6,                                       /* columns of the mesh file's arrays */
+    QPM_INPUT_TABLE = QPM_INPUT_ARRAY + QPM_MAX_ARRAYS,        /* columns that were worked out for each cell or face */
+    QPM_INPUT_STATE = QPM_INPUT_TABLE + QPM_MAX_TABLE_COLUMNS, /* the cell's primitive state */
     QPM_INPUT_COUNT = QPM_INPUT_STATE + QPM_MAX_STATE
 };
 
