@@ -21,10 +21,10 @@ file(GLOB base_sources CONFIGURE_DEPENDS base/*.c)
 list(FILTER base_sources EXCLUDE REGEX "(escape|folder)\\.c$") # the core writes no files
 add_library(qpmuscl_base OBJECT ${base_sources})
 target_link_libraries(qpmuscl_base PUBLIC Iconv::Iconv)
-file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
+file(GLOB sources CONFIGURE_DEPENDS api/*.c case/*.c cpu/*.c expression/*.c formats/*.c mesh/*.c plan/*.c problem/*.c
      reference/*.c history/*.c schemes/*.c solver/*.c)
-add_library(qpmuscl_objects OBJECT embedded.c ${sources} cpu/bandwidth.c cpu/throttle.c cpu/engine.c
-            cpu/instruction_sets.c cpu/prefetch_lists.c cpu/prefetch_tiles.c)
+list(FILTER sources EXCLUDE REGEX "cpu/kernels_[a-z]+\\.c$") # see qpmuscl_add_kernels
+add_library(qpmuscl_objects OBJECT embedded.c ${sources})
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
 if(QPMUSCL_TUNE) # set-up spends its time in short loops over the axes, which -O2 leaves rolled
   set_source_files_properties(mesh/measure.c mesh/faces.c mesh/match.c plan/layout.c plan/planner.c problem/quadrature.c
@@ -48,6 +48,10 @@ check_library_exists(mvec _ZGVdN4v_sin "" QPMUSCL_HAVE_LIBMVEC)
 if(QPMUSCL_HAVE_LIBMVEC)
   list(PREPEND system_libraries mvec)
 endif()
+
+file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/cpu cpu/kernels_*.c)
+list(REMOVE_ITEM vector_sources kernels_loops.c kernels_scalar.c)
+set(QPMUSCL_VECTOR_SOURCES ${vector_sources} CACHE INTERNAL "the kernels that each instruction set has")
 
 # Compiles SOURCES with `variant` as the end of their names, and adds them to the caller's list `objects`.
 function(qpmuscl_add_kernels variant)
@@ -81,7 +85,7 @@ macro(qpmuscl_add_instruction_set name bytes)
   qpmuscl_add_kernels(${name} SOURCES kernels_loops.c
                       OPTIONS ${ARGN} -O3 $<$<BOOL:${QPMUSCL_HAVE_LIBMVEC}>:-DQPM_HAVE_LIBMVEC>)
   foreach(precision double single)
-    qpmuscl_add_kernels(${name}_${precision} SOURCES kernels_carry.c kernels_fixed.c kernels_transport.c kernels_vector.c
+    qpmuscl_add_kernels(${name}_${precision} SOURCES ${QPMUSCL_VECTOR_SOURCES}
                         OPTIONS ${ARGN} -DQPM_VECTOR_BYTES=${bytes})
   endforeach()
   string(TOUPPER QPM_HAVE_${name} is_built)

@@ -14,21 +14,20 @@ static void errors_match_the_independent_implementation(void **state)
     int checked = 0;
     (void)strtok_r(table, "\n", &rest);
     for (char *line = strtok_r(NULL, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-        const char *column[9];
-        for (int k = 0; k < 9; k++) column[k] = strsep(&line, "\t");
+        const char *column[8];
+        for (int k = 0; k < 8; k++) column[k] = strsep(&line, "\t");
         const double cells = strtod(column[2], NULL);
         if (cells > 2600 && !all_rows) continue;
         /* Each version of Gmsh makes another mesh, whose error differs by up to a tenth. The table has those of 4.8. */
         const char *mesh = strcmp(column[1], "tube:0.1") == 0 ? DATA "/tube.msh" : column[1];
-        qpm_solver *solver = solve(column[0], mesh,
-                                   LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.bounds=%s", column[4]),
-                                        text_of("scheme.steepen=%s", column[5])));
+        qpm_solver *solver = solve(
+            column[0], mesh, LIST(text_of("scheme.method=%s", column[3]), text_of("scheme.bounds=%s", column[4])));
         const qpm_errors errors = errors_of(solver);
-        const double off[2] = {errors.l1 / strtod(column[6], NULL) - 1,
-                               errors.l1_of_means / strtod(column[7], NULL) - 1};
+        const double off[2] = {errors.l1 / strtod(column[5], NULL) - 1,
+                               errors.l1_of_means / strtod(column[6], NULL) - 1};
         const double tolerance = cells < 500 || solver->mesh->dim == 3 ? 0.05 : 0.02;
-        const char *row = text_of("%s %s %s %s %s: %+.2f %%, %+.2f %%", column[0], column[1], column[3], column[4],
-                                  column[5], 100 * off[0], 100 * off[1]);
+        const char *row = text_of("%s %s %s %s: %+.2f %%, %+.2f %%", column[0], column[1], column[3], column[4],
+                                  100 * off[0], 100 * off[1]);
         if (all_rows) puts(row);
         check(fabs(off[0]) <= tolerance && fabs(off[1]) <= tolerance, "%s", row);
         check(solver->repairs == 0 && solver->repeated_steps == 0, "a guard acted on %s", row);

@@ -234,8 +234,6 @@ static void faint_sound_in_a_closed_box_never_grows_without_a_warning(void **sta
         }
     }
     check_contains(said, "notice: low-mach takes Heun's stepper");
-    (void)solved(text, "cartesian:4", LIST("scheme.steepen=1"));
-    check_contains(said, "warning: in a gas, steepen");
 }
 
 static void cells_that_hold_the_step_down_are_named(void **state)

@@ -109,7 +109,7 @@ static void check_solutions(const char *path)
                    JSON(uniform_state, "totals", "u", "start"),
                1, 1e-12);
     (void)check_status(shell("$Q compare flow.ini %s --steps 20", run), 0);
-    check_bounds_of_noise(path, "scheme.steepen=2");
+    check_bounds_of_noise(path, "scheme.bounds=range");
     if (!on_simulator()) {
         check_diffusion_of_noise(path);
         check_bounds_of_noise(path, "scheme.fronts=true");

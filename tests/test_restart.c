@@ -193,8 +193,8 @@ static void a_restart_takes_another_step_more_probes_and_spelt_out_defaults(void
             "step 20");
         check_contains(check_status(shell("%s --steps 23", run), 0).err, "step 22");
     }
-    for (const char *const *change = LIST("equation.gamma=1.3", "constants.edge=0.4", "scheme.steepen=1"); *change;
-         change++)
+    for (const char *const *change = LIST("equation.gamma=1.3", "constants.edge=0.4", "scheme.weights=inverse-square");
+         *change; change++)
         check_contains(check_status(shell("cp " DATA "/format1_checkpoint.h5 o; %s --set %s", run, *change), 2).err,
                        "another problem");
 

@@ -109,6 +109,7 @@ typedef struct {
     int spelling_count;
     const uint64_t *nodes; /* [node of the graph] */
     unsigned open_keys;    /* those that the case leaves to defaults that have changed */
+    double steepen, jump;  /* the values of those keys, which are gone */
 } qpm_fingerprint;
 
 struct qpm_case {

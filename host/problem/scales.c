@@ -147,9 +147,6 @@ static qpm_status scale_system(qpm_binder *binder)
 
 qpm_status qpm_find_scales(qpm_binder *binder)
 {
-    if (binder->equation->is_gas && binder->description->scheme.steepen > 0)
-        qpm_warn(binder->reporter, "in a gas, steepen amplifies sound, so that faint waves may grow as large as the "
-                                   "pressure itself. It is meant for scalars; leave it out");
     const qpm_scheme *scheme = &binder->description->scheme;
     if (scheme->method == QPM_METHOD_LSF && scheme->bounds == QPM_BOUNDS_CENTROID && binder->mesh->dim > 1 &&
         (binder->equation->is_gas || binder->evaluator.host.is_for_single))

@@ -74,8 +74,8 @@ def test_a_case_file_can_start_from_what_meshio_wrote(tmp_path):
 
 
 def test_warnings_are_pythons_and_point_at_the_caller():
-    with pytest.warns(qpmuscl.Warning, match="steepen") as seen:
-        Solver("blast", SMALL | {"scheme.steepen": 1})
+    with pytest.warns(qpmuscl.Warning, match="undo the diffusion") as seen:
+        Solver("rotation-fronts", SMALL | {"scheme.fronts": "true", "equation.diffusivity": 1e-3})
     assert seen[0].filename == __file__
 
 
