@@ -99,8 +99,8 @@ static void every_method_and_set_of_bounds(void **state)
                                  text_of("scheme.bounds=%s", qpm_bounds_names[k % 3])),
                             50, k / 3 == QPM_METHOD_QP);
         }
-        check_agreement("rotation", *mesh, LIST("scheme.steepen=1", "scheme.bounds=range"), 50, true);
-        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.steepen=0.5"), 50, false);
+        check_agreement("rotation", *mesh, LIST("scheme.bounds=range"), 50, true);
+        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square"), 50, false);
         check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.method=lp"), 50, false);
     }
 }
@@ -166,13 +166,13 @@ static void hancock_for_every_equation_and_shape(void **state)
         check_agreement(equations[0], meshes[m], LIST("scheme.method=lsf", "source.u=-u*x", hancock, range), 6, false);
         check_agreement(equations[0], meshes[m], /* a spring, at which all faces are outlets */
                         LIST("equation.velocity-x=x-0.47", "equation.velocity-y=y-0.52", "equation.velocity-z=z-0.4",
-                             "scheme.steepen=2", "scheme.jump=0.7", hancock),
+                             range, hancock),
                         6, true);
         check_agreement(equations[2], meshes[m], LIST("equation.flux=hllc", "source.momentum-x=-density", hancock), 6,
                         false);
     }
     for (const char *const *mesh = LIST("triangles:1", "checkerboard:8", "cartesian:16x16"); *mesh; mesh++) {
-        check_agreement("rotation-sharp", *mesh, LIST("scheme.steepen=2", "scheme.jump=0.5", "scheme.cfl=1"), 50, true);
+        check_agreement("rotation-sharp", *mesh, LIST(range, "scheme.cfl=1"), 50, true);
         check_agreement("rotation-sharp", *mesh, LIST("scheme.weights=inverse-square", range), 20, false);
         check_agreement("rotation-sharp", *mesh, LIST("scheme.method=none", "scheme.cfl=1"), 20, false);
         check_agreement("swirl", *mesh, LIST(range, "scheme.cfl=0.95"), 30, true);

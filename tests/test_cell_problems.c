@@ -31,7 +31,6 @@ static problem random_problem(uint64_t *seed)
     p.scheme.method = (qpm_method)(QPM_METHOD_LSF + (pick(seed, 5) + 1) / 2);
     p.scheme.bounds = (qpm_bounds)pick(seed, p.scheme.method == QPM_METHOD_LP ? 2 : 3);
     p.scheme.weights = (qpm_weights)pick(seed, 2);
-    p.scheme.steepen = p.scheme.method != QPM_METHOD_LP && pick(seed, 3) == 0;
     p.count = p.kind == TOO_FEW ? 1 + pick(seed, p.dim) : p.dim + 1 + pick(seed, pick(seed, 4) ? 4 : MOST - p.dim);
     const qpm_vec3 slope = pick(seed, 3) ? random_vector(seed, p.dim, p.kind == LATTICE) : (qpm_vec3){{0}};
     const double roughness = pow(10, -pick(seed, 3));
@@ -86,7 +85,7 @@ static qpm_vec3 times_h(const problem *p, qpm_vec3 g)
     return sum;
 }
 
-/* The steepened fit of least norm, by conjugate gradients. */
+/* The fit of least norm, by conjugate gradients. */
 static qpm_vec3 free_fit(const problem *p)
 {
     qpm_vec3 g = {{0}};
@@ -100,13 +99,7 @@ static qpm_vec3 free_fit(const problem *p)
         rest = qpm_vec3_axpy(-step, times_h(p, direction), rest);
         direction = qpm_vec3_axpy(qpm_vec3_dot(rest, rest) / before, direction, rest);
     }
-    double residual2 = 0;
-    double data2 = 1e-300;
-    for (int i = 0; i < p->count; i++) {
-        residual2 += weight(p, i) * pow(p->at[i].m - qpm_vec3_dot(p->at[i].d, g), 2);
-        data2 += weight(p, i) * pow(p->at[i].m, 2);
-    }
-    return qpm_vec3_scale(1 + p->scheme.steepen * sqrt(residual2 / data2), g);
+    return g;
 }
 
 /* Checks that g is admissible, and lists the outward normals of the constraints that it touches. */

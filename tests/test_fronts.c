@@ -216,7 +216,6 @@ static void what_does_not_fit_is_refused(void **state)
 {
     (void)state;
     const char *const rows[][3] = {{"sod", "scheme.fronts=true", "advection only"},
-                                   {"rotation-fronts", "scheme.steepen=1", "steepen"},
                                    {"rotation-fronts", "scheme.stepper=heun", "hancock"},
                                    {"rotation-fronts", "time.steady=true", "steady"},
                                    {"rotation-fronts", "scheme.bounds=range", "no other bounds"},

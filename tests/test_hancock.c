@@ -12,30 +12,27 @@ static void errors_match_the_independent_implementation(void **state)
     int checked = 0;
     (void)strtok_r(table, "\n", &rest);
     for (char *line = strtok_r(NULL, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-        const char *column[7];
-        for (int k = 0; k < 7; k++) column[k] = strsep(&line, "\t");
+        const char *column[5];
+        for (int k = 0; k < 5; k++) column[k] = strsep(&line, "\t");
         if (strtod(column[2], NULL) > (on_simulator() ? 2000 : 11000) && !getenv("QPMUSCL_ALL_ROWS")) continue;
         qpm_solver *solver =
             solve("rotation-sharp", column[1],
-                  LIST(HANCOCK, "scheme.bounds=range", "scheme.cfl=0.95", text_of("scheme.method=%s", column[3]),
-                       text_of("scheme.steepen=%s", column[4]), text_of("scheme.jump=%s", column[5])));
+                  LIST(HANCOCK, "scheme.bounds=range", "scheme.cfl=0.95", text_of("scheme.method=%s", column[3])));
         check_silent();
-        check_near(errors_of(solver).l1_of_means / strtod(column[6], NULL), 1,
-                   strtod(column[4], NULL) > 0 ? 0.05 : 0.02);
+        check_near(errors_of(solver).l1_of_means / strtod(column[4], NULL), 1, 0.02);
         qpm_solver_destroy(solver);
         checked++;
     }
     free(table);
-    check(checked >= 3, "only %d rows", checked);
+    check(checked >= (on_simulator() ? 1 : 7), "only %d rows", checked);
 }
 
 static void a_profile_moves_one_cell_in_a_step_at_cfl_1(void **state)
 {
     (void)state;
-    qpm_solver *solver =
-        solved("[equation]\ntype=advection\nvelocity-x=-1\n[initial]\nu=x*x\n[exact]\nu=mod(x+t,1)^2\n"
-               "[boundary xmin]\ntype=periodic\npartner=xmax\n[scheme]\ncfl=1\nsteepen=2\n[time]\nend=1.25",
-               "cartesian:32", LIST(HANCOCK));
+    qpm_solver *solver = solved("[equation]\ntype=advection\nvelocity-x=-1\n[initial]\nu=x*x\n[exact]\nu=mod(x+t,1)^2\n"
+                                "[boundary xmin]\ntype=periodic\npartner=xmax\n[scheme]\ncfl=1\n[time]\nend=1.25",
+                                "cartesian:32", LIST(HANCOCK));
     check_silent();
     assert_int_equal(qpm_solver_steps(solver), 40);
     check_near(errors_of(solver).l1_of_means, 0, 1e-13);
@@ -80,7 +77,7 @@ static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
         double *noise = scratch(mesh->cell_count, sizeof *noise);
         for (int k = 0; k < 2 * COUNT(flows); k++) {
             qpm_solver *solver = make_solver(text, mesh,
-                                             LIST(flows[k / 2][0], flows[k / 2][1], "scheme.steepen=2",
+                                             LIST(flows[k / 2][0], flows[k / 2][1], "scheme.bounds=range",
                                                   k % 2 ? "scheme.method=lsf" : "scheme.method=qp"),
                                              options_for(backend));
             /* A third of the cells start at each bound. */
@@ -198,38 +195,11 @@ static void gas_that_no_wave_has_reached_counts_as_skipped(void **state)
     qpm_solver_destroy(solver);
 }
 
-/* Three cells hold 0, 0.15 and 0.4. In the middle one the fit has the slope 0.2 a cell, and misses both by 0.05. */
-static void jump_fades_the_steepening_with_the_range(void **state)
-{
-    (void)state;
-    const struct {
-        const char *jump;
-        double share;
-    } cases[] = {{"jump=0", 1}, {"jump=0.3", 1}, {"jump=1.6", 0.25}};
-    qpm_mesh *mesh = named_mesh("cartesian:3");
-    for (int k = 0; k < 2 * COUNT(cases); k++) {
-        const qpm_options options = options_for(k % 2 ? backend : "reference");
-        qpm_reconstruction *reconstruction = NULL;
-        double gradients[9];
-        check_ok(qpm_reconstruction_create(mesh, LIST("steepen=0.5", cases[k / 2].jump), &options, &reconstruction,
-                                           &last_error));
-        check_ok(
-            qpm_reconstruction_apply(reconstruction, (const double[]){0, 0.15, 0.4}, NULL, gradients, &last_error));
-        check_near(gradients[3],
-                   3 * 0.2 * (1 + 0.5 * cases[k / 2].share * sqrt(2 * 0.05 * 0.05 / (0.15 * 0.15 + 0.25 * 0.25))),
-                   1e-14);
-        qpm_reconstruction_destroy(reconstruction);
-    }
-    qpm_mesh_destroy(mesh);
-}
-
 static void what_it_cannot_take_is_refused(void **state)
 {
     (void)state;
     const char *const cases[][3] = {{"rotation", HANCOCK, "centroid bounds, which need stepper = heun"},
                                     {"step", "scheme.bounds=vertex", "advection only"},
-                                    {"rotation-sharp", "scheme.jump=-1", "0 or more"},
-                                    {"sod", "scheme.jump=1", "for scalars"},
                                     {"sod", "scheme.stepper=hankock", "hancock"}};
     for (int k = 0; k < COUNT(cases); k++) {
         qpm_case *description = NULL;
@@ -250,7 +220,6 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(the_vortex_and_the_swirl_converge_at_second_order),
                                        SOLVING_TEST(a_wave_along_outflow_sides_does_not_leak),
                                        cmocka_unit_test(gas_that_no_wave_has_reached_counts_as_skipped),
-                                       cmocka_unit_test(jump_fades_the_steepening_with_the_range),
                                        cmocka_unit_test(what_it_cannot_take_is_refused)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -50,13 +50,12 @@ static void the_keys_of_a_scalar_act(void **state)
                          "equation.velocity-z=1", "equation.divergence-free=true", "initial.u=x", "exact.u=1",
                          "source.u=1", "boundary in.u=2", "boundary in.where=x<1e-9&&y<0.5", "point p.amount=1",
                          "point p.rate=1", "scheme.method=none", "scheme.method=lsf", "scheme.method=lp",
-                         "scheme.bounds=centroid", "scheme.bounds=midpoint", "scheme.steepen=1",
-                         "scheme.stepper=hancock", "scheme.weights=inverse-square", "scheme.cfl=0.1", "scheme.dt=0.01",
-                         "scheme.max-dt=0.01", "time.end=0.06"));
+                         "scheme.bounds=centroid", "scheme.bounds=midpoint", "scheme.stepper=hancock",
+                         "scheme.weights=inverse-square", "scheme.cfl=0.1", "scheme.dt=0.01", "scheme.max-dt=0.01",
+                         "time.end=0.06"));
     check_each_acts(scalar, "boundary in.where=x>1-1e-9", LIST("boundary in.type=outflow"));
     check_each_acts(scalar, "equation.velocity-y=1", LIST("boundary.u=3"));
     check_each_acts(scalar, "equation.divergence-free=false", LIST("boundary.type=wall"));
-    check_each_acts(scalar, "scheme.steepen=1", LIST("scheme.jump=5"));
     check_each_acts(burgers, NULL, LIST("equation.a-x=1", "equation.a-y=1", "equation.a-z=1"));
     check_each_acts(flat, NULL, LIST("equation.stream-function=x"));
 }

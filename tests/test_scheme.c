@@ -35,19 +35,14 @@ static void the_total_changes_by_the_boundary_flux(void **state)
 static void range_and_midpoint_keep_the_bounds(void **state)
 {
     (void)state;
-    const char *const schemes[][3] = {{"qp", "range", "0"},
-                                      {"qp", "range", "1"},
-                                      {"lsf", "range", "1"},
-                                      {"qp", "midpoint", "0"},
-                                      {"lp", "midpoint", "0"}};
+    const char *const schemes[][2] = {{"qp", "range"}, {"lsf", "range"}, {"qp", "midpoint"}, {"lp", "midpoint"}};
     for (int k = 0; k < 2 * COUNT(schemes); k++) {
         const char *const *scheme = schemes[k / 2];
-        qpm_solver *solver =
-            make_solver("rotation", NULL,
-                        LIST(k % 2 ? "mesh.source=checkerboard:16" : "mesh.source=triangles:1",
-                             "initial.u=abs(x-0.6)<0.2 && y<0.8", text_of("scheme.method=%s", scheme[0]),
-                             text_of("scheme.bounds=%s", scheme[1]), text_of("scheme.steepen=%s", scheme[2])),
-                        options_for(backend));
+        qpm_solver *solver = make_solver(
+            "rotation", NULL,
+            LIST(k % 2 ? "mesh.source=checkerboard:16" : "mesh.source=triangles:1", "initial.u=abs(x-0.6)<0.2 && y<0.8",
+                 text_of("scheme.method=%s", scheme[0]), text_of("scheme.bounds=%s", scheme[1])),
+            options_for(backend));
         for (int round = 0; round < (on_simulator() ? 2 : 60); round++) {
             check_ok(qpm_solver_advance(solver, 100, 7, &last_error));
             const qpm_statistics seen = statistics_of(solver);

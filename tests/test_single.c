@@ -40,7 +40,7 @@ static void a_scalar_is_right_in_any_units(void **state)
     static const double units[][3] = {{1e20, 1e-30, 1e-10}, {1e-15, 1e25, 1e15}};
     const char *text = "[constants]\nL=1\nU=1\nV=1\n[mesh]\nx-max=L\ny-max=L\n[initial]\nu=0\n[boundary "
                        "xmin]\ntype=dirichlet\nu=U*(y<L/2)\n"
-                       "[boundary]\ntype=outflow\n[scheme]\nsteepen=1\n[time]\nend=0.5*L/V\n[equation]\n";
+                       "[boundary]\ntype=outflow\n[scheme]\nbounds=range\n[time]\nend=0.5*L/V\n[equation]\n";
     for (int k = 0; k < COUNT(units); k++) {
         for (const char *const *equation = LIST("type=advection\nvelocity-x=V*(1+t*V/L)", "type=burgers\na-x=V/U");
              *equation; equation++) {
@@ -88,11 +88,11 @@ static void bounds_do_not_creep(void **state)
 {
     (void)state;
     precision = "single";
-    const qpm_statistics seen = statistics_of(solved(
-        "[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.37\n[initial]\nu=300+(x<0.5)\n[boundary "
-        "xmin]\ntype=periodic\n"
-        "partner=xmax\n[boundary ymin]\ntype=periodic\npartner=ymax\n[scheme]\nstepper=hancock\nsteepen=2\njump=0.5\n",
-        "cartesian:32x20", LIST(on_simulator() ? "time.end=0.5" : "time.end=300")));
+    const qpm_statistics seen = statistics_of(
+        solved("[equation]\ntype=advection\nvelocity-x=1\nvelocity-y=0.37\n[initial]\nu=300+(x<0.5)\n[boundary "
+               "xmin]\ntype=periodic\n"
+               "partner=xmax\n[boundary ymin]\ntype=periodic\npartner=ymax\n[scheme]\nstepper=hancock\nbounds=range\n",
+               "cartesian:32x20", LIST(on_simulator() ? "time.end=0.5" : "time.end=300")));
     check(seen.min[0] > 300 - 1e-4 && seen.max[0] < 301 + 1e-4, "from %.9g to %.9g", seen.min[0], seen.max[0]);
 }
 

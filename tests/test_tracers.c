@@ -34,7 +34,7 @@ static void each_has_the_bits_that_it_has_alone(void **state)
     const char *const runs[][3] = {{"triangles:1", "scheme.bounds=range", NULL},
                                    {"checkerboard:6", "scheme.fronts=true", "single"},
                                    {"prisms", "scheme.fronts=true", NULL},
-                                   {"cartesian:41x29", "scheme.steepen=1.5", "single"}};
+                                   {"cartesian:41x29", "scheme.bounds=range", "single"}};
     for (int run = 0; run < (on_simulator() ? 2 : COUNT(runs)); run++) {
         precision = on_reference() ? NULL : runs[run][2];
         qpm_solver *all = solved(case_of(0, COUNT(kinds)), runs[run][0], LIST(runs[run][1]));

@@ -11,7 +11,7 @@ static uint64_t hash_text(uint64_t hash, const char *text, bool fold_case)
 static uint64_t hash_scheme(uint64_t hash, const qpm_case *description)
 {
     const qpm_scheme *scheme = &description->scheme;
-    const double choices[] = {scheme->method, scheme->bounds, scheme->weights, scheme->steepen};
+    const double choices[] = {scheme->method, scheme->bounds, scheme->weights, description->fingerprint.steepen};
     for (size_t k = 0; k < sizeof choices / sizeof *choices; k++) hash = qpm_hash_double(hash, choices[k]);
     const qpm_fronts *fronts = &description->fronts;
     if (fronts->sharpness)
@@ -19,7 +19,7 @@ static uint64_t hash_scheme(uint64_t hash, const qpm_case *description)
     if (description->stepper != QPM_HEUN) hash = hash_text(hash, qpm_steppers[description->stepper].name, true);
     if (description->open_groups) hash = hash_text(hash, description->open_groups, false);
     if (description->is_steady) hash = hash_text(hash, "steady", true);
-    return description->jump > 0 ? qpm_hash_double(hash, description->jump) : hash;
+    return description->fingerprint.jump > 0 ? qpm_hash_double(hash, description->fingerprint.jump) : hash;
 }
 
 /* ---- The meaning ---- */
@@ -163,10 +163,12 @@ qpm_status qpm_take_fingerprint(const qpm_case_reader *reader)
     if (!hashes) return qpm_out_of_memory(reader->error, "reading the case");
     hash_nodes(result, hashes);
     print->nodes = hashes;
-    print->meaning = hash_text(hash_meaning(result), "1.3", false);
+    qpm_case today = *result;
+    today.fingerprint.steepen = today.fingerprint.jump = 0;
+    print->meaning = hash_text(hash_meaning(&today), "1.3", false);
     print->open_keys = open_keys_of(reader);
     hash_entries(reader, print);
-    print->text = qpm_hash_double(qpm_hash_double(hash_scheme(print->entries, result), result->cfl), result->dt);
+    print->text = qpm_hash_double(qpm_hash_double(hash_scheme(print->entries, &today), result->cfl), result->dt);
     return QPM_OK;
 }
 
@@ -216,7 +218,7 @@ static bool matches_earlier(const qpm_case *description, uint64_t text, const ui
         if (other & OPEN_STEPPER) earlier.stepper = QPM_HEUN;
         if (other & OPEN_FLUX) earlier.physics.flux = 0;
         if (earlier.balance != QPM_BALANCE_ALWAYS) earlier.balance = (qpm_balance)((other & OPEN_BALANCE) != 0);
-        if (other & OPEN_STEEPEN) earlier.scheme.steepen = 2, earlier.jump = 0.5;
+        if (other & OPEN_STEEPEN) earlier.fingerprint.steepen = 2, earlier.fingerprint.jump = 0.5;
         if (meaning ? *meaning == hash_meaning(&earlier) : matches_text(&earlier, text)) return true;
     }
     return false;
@@ -224,7 +226,11 @@ static bool matches_earlier(const qpm_case *description, uint64_t text, const ui
 
 bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning)
 {
-    return (meaning && *meaning == description->fingerprint.meaning) || matches_earlier(description, text, meaning);
+    qpm_case steepened = *description; /* which ruled out vertex bounds */
+    if (steepened.fingerprint.steepen > 0) steepened.fronts.sharpness = QPM_WITHOUT_VERTICES;
+    return (meaning && (*meaning == description->fingerprint.meaning ||
+                        *meaning == hash_text(hash_meaning(&steepened), "1.3", false))) ||
+           matches_earlier(description, text, meaning);
 }
 
 const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning)

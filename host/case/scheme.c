@@ -27,17 +27,26 @@ static qpm_status read_reconstruction(qpm_case_reader *reader, int *bounds)
     result->scheme =
         (qpm_scheme){(qpm_method)method, (qpm_bounds)(*bounds == QPM_BOUNDS_VERTEX ? QPM_BOUNDS_RANGE : *bounds),
                      (qpm_weights)weights, 0};
+    return QPM_OK;
+}
 
-    const qpm_entry *steepen = entry_of(reader, "steepen");
-    QPM_TRY(qpm_read_number(reader, steepen, &result->scheme.steepen));
-    QPM_TRY(
-        qpm_require(reader, steepen, result->scheme.steepen >= 0 && result->scheme.steepen <= 100, "from 0 to 100"));
-    QPM_TRY(qpm_require(reader, steepen, !is_lp || result->scheme.steepen == 0, "0 for the method lp"));
-    const qpm_entry *jump = entry_of(reader, "jump");
-    QPM_TRY(qpm_read_number(reader, jump, &result->jump));
-    QPM_TRY(qpm_require(reader, jump, result->jump >= 0, "0 or more"));
-    return qpm_require(reader, jump, result->jump == 0 || !result->equation.is_gas,
-                       "0 for a system of equations; it is for scalars");
+/* Stored cases may have these keys. Their values serve only to know their checkpoints. */
+static qpm_status read_gone_keys(qpm_case_reader *reader)
+{
+    qpm_fingerprint *print = &reader->result->fingerprint;
+    const struct {
+        const char *key;
+        double *value;
+    } gone[] = {{"steepen", &print->steepen}, {"jump", &print->jump}};
+    for (size_t k = 0; k < sizeof gone / sizeof *gone; k++) {
+        QPM_TRY(qpm_read_number(reader, entry_of(reader, gone[k].key), gone[k].value));
+        if (*gone[k].value != 0)
+            qpm_notice(&reader->result->notices,
+                       "the key %s is gone, and has no effect; for advection, fronts = true "
+                       "keeps a jump sharp\n",
+                       gone[k].key);
+    }
+    return QPM_OK;
 }
 
 /* Such a setting displaces the file's stepper, as in a case of the paper. */
@@ -106,7 +115,6 @@ static const char *obstacle_to_vertices(const qpm_case_reader *reader, int bound
     if (!result->equation.is_transport) return "are for type = advection only";
     if (result->scheme.method == QPM_METHOD_LP) return "take the method qp, lsf or none, but not lp";
     if (entry_of(reader, "bounds") && bounds != QPM_BOUNDS_VERTEX) return "take no other bounds; leave that key out";
-    if (result->scheme.steepen > 0) return "take the place of steepen; leave that key out";
     if (result->is_steady) return "need time steps; for a steady run, take bounds = range";
     return result->stepper != QPM_HANCOCK ? "need stepper = hancock" : NULL;
 }
@@ -186,6 +194,7 @@ qpm_status qpm_read_scheme(qpm_case_reader *reader)
                                      "cfl", "dt", "max-dt", "equal-steps"),
                            NULL));
     QPM_TRY(qpm_read_switch(reader, qpm_entry_of(reader, "time", "steady"), &reader->result->is_steady));
+    QPM_TRY(read_gone_keys(reader));
     int bounds = 0;
     QPM_TRY(read_reconstruction(reader, &bounds));
     QPM_TRY(read_stepper(reader));

@@ -64,7 +64,6 @@ QPM_KERNEL void ask_for_indices(const qpm_arrays *arrays, int32_t tile)
     const int64_t block = blocks_of(arrays, tile).first;
     __builtin_prefetch(arrays->first_row + block);
     __builtin_prefetch(arrays->vertices.first_corner + block);
-    __builtin_prefetch(arrays->vertices.model + block);
     __builtin_prefetch(arrays->vertices.first_vertex + tile);
     __builtin_prefetch(arrays->tiles.first_near + tile);
 }
@@ -88,15 +87,12 @@ QPM_KERNEL void ask_for_flows(const qpm_arrays *arrays, const extent *next)
     ask_for_both(arrays, arrays->vertices.cell_range, next->slots);
 }
 
-/* With levels, no cell fits a gradient. A model that many blocks share is in the cache already. */
+/* With levels, no cell fits a gradient. */
 QPM_KERNEL void ask_for_fit(const qpm_arrays *arrays, const extent *next)
 {
     if (arrays->vertices.fronts.sharpness == QPM_WITH_LEVELS) return;
     ask(arrays->neighbour, sizeof(int32_t), next->sides);
-    for (int64_t block = next->blocks.first; block < next->blocks.end; block++)
-        if (arrays->vertices.model[block] == block)
-            ask(arrays->geometry, 2 * (size_t)arrays->dim * (size_t)arrays->real_size,
-                by_index(arrays->first_row, (entries){block, block + 1}, arrays->width));
+    ask(arrays->geometry, 2 * (size_t)arrays->dim * (size_t)arrays->real_size, next->sides);
 }
 
 void qpm_prefetch_listed_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t place)

@@ -27,13 +27,6 @@ void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows)
     }
 }
 
-void qpm_count_traffic(qpm_planner *planner, const void *array, double times)
-{
-    const qpm_plan *plan = &planner->plan;
-    for (int32_t k = 0; array && planner->purpose == QPM_FOR_STEP && k < plan->buffer_count; k++)
-        if (qpm_buffer_data(&plan->buffers[k]) == array) planner->traffic += times * (double)plan->buffers[k].bytes;
-}
-
 /* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
 static int64_t padded(int64_t count) { return qpm_round_up(count, 64) + 32; }
 

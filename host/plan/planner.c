@@ -268,7 +268,6 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
         const qpm_tracer_facts *facts = &problem->binding->tracer[k];
         const double unit = plan->units.primitive[k];
         plan->tracers[k] = (qpm_tracer){
-            .per_jump = problem->jump > 0 ? unit / problem->jump : 0,
             .sink_noise = qpm_sink_noise(problem, k, plan->single ? (double)FLT_EPSILON : DBL_EPSILON) / unit,
             .flat = QPM_FLAT_SHARE * facts->amount / unit,
             .lower = problem->fronts.lower / unit,

@@ -53,7 +53,6 @@ struct qpm_planner {
 
     bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
     qpm_plan_bytes bytes;
-    double traffic; /* the bytes that the passes of a step read and write, each counted once for each pass */
 
     /* The list that is being made, and the stage that its next pass is of. */
     qpm_purpose purpose;
@@ -68,7 +67,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
 qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error);
 
-/* A row of a table of arrays. The tables give the allocation, the estimate of the memory, and the modelled traffic. */
+/* A row of a table of arrays. The tables give the allocation and the estimate of the memory. */
 typedef struct {    /* NOLINT(clang-analyzer-optin.performance.Padding): in the order in which a row is read */
     void *pointer;  /* to where the plan keeps it */
     bool is_wanted; /* or else that stays NULL */
@@ -79,9 +78,6 @@ typedef struct {    /* NOLINT(clang-analyzer-optin.performance.Padding): in the 
 
 #define QPM_DECLARE(planner, table) qpm_declare(planner, table, sizeof(table) / sizeof *(table))
 void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows);
-
-/* Notes that a pass goes `times` through an array, if that is there and the pass is one of a step. */
-void qpm_count_traffic(qpm_planner *planner, const void *array, double times);
 
 /* Makes one of the plan's buffers; `pointer` is where the plan keeps it. NULL if there is no memory. */
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled);

@@ -93,16 +93,7 @@ static qpm_vec3 least_squares_fit(const cell *self)
         p = qpm_vec3_axpy(weight_of(self->scheme, neighbour) * (neighbour->m / self->size),
                           transformed(&self->basis, neighbour->d), p);
     }
-    double residual2 = 0;
-    double data2 = 0;
-    for (int i = 0; i < self->count && self->scheme.steepen > 0; i++) {
-        const qpm_neighbour *neighbour = &self->neighbours[i];
-        const double m = neighbour->m / self->size;
-        const double residual = m - qpm_vec3_dot(transformed(&self->basis, neighbour->d), p);
-        residual2 += weight_of(self->scheme, neighbour) * residual * residual;
-        data2 += weight_of(self->scheme, neighbour) * m * m;
-    }
-    return data2 > 0 ? qpm_vec3_scale(1 + self->scheme.steepen * sqrt(residual2 / data2), p) : p;
+    return p;
 }
 
 /* Barth and Jespersen's scaling. Slabs that p runs parallel to do not count. */
@@ -173,7 +164,6 @@ bool qpm_reference_gradient(const qpm_cell_problem *problem, qpm_half_space *scr
     self.size = qpm_fmax(-self.least, self.most);
     *gradient = (qpm_vec3){{0}};
     if (scheme.method == QPM_METHOD_NONE || self.size < DBL_MIN || isnan(poison)) return true;
-    if (problem->jump > 0) self.scheme.steepen *= fmin(1, (self.most - self.least) / problem->jump);
     if (problem->bounded) self.least = qpm_fmax(self.least, problem->floor);
     self.least /= self.size;
     self.most /= self.size;

@@ -21,7 +21,6 @@ typedef struct {
 
 typedef struct {
     qpm_scheme scheme;
-    double jump; /* or 0 */
     double value;
     const qpm_neighbour *neighbours;
     int count;

@@ -124,10 +124,7 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         const double *own = self->primitive + (int64_t)c * self->fields;
         const int count = qpm_cell_stencil(self->problem, c, self->stencil);
-        qpm_cell_problem problem = {.scheme = self->problem->scheme,
-                                    .jump = self->problem->jump,
-                                    .neighbours = self->neighbours,
-                                    .count = count};
+        qpm_cell_problem problem = {.scheme = self->problem->scheme, .neighbours = self->neighbours, .count = count};
         self->is_flat[c] = false;
         if (self->problem->binding->has_weight) find_lift(self, c, count);
         if (self->problem->transports && dt > 0) {

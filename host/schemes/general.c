@@ -31,32 +31,12 @@ static bool fill(qpm_planner *planner)
     return true;
 }
 
-static void count_traffic(qpm_planner *planner)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_stage_rule rule = planner->rule;
-    const double reconstructs = !rule.corrects;
-    const double of_input = planner->plan.single ? 0.5 : 1; /* without the carries */
-    const void *const of_fit[] = {arrays->neighbour, arrays->geometry, arrays->weight, arrays->share, arrays->trace};
-    const void *const of_fluxes[] = {arrays->face, arrays->inverse_volume, arrays->source};
-    for (size_t k = 0; k < sizeof of_fit / sizeof *of_fit; k++) qpm_count_traffic(planner, of_fit[k], reconstructs);
-    for (size_t k = 0; k < sizeof of_fluxes / sizeof *of_fluxes; k++)
-        qpm_count_traffic(planner, of_fluxes[k], 1 + rule.predicts);
-    qpm_count_traffic(planner, arrays->twin, 1);
-    qpm_count_traffic(planner, arrays->trace, 1);
-    qpm_count_traffic(planner, arrays->primitive, 1);
-    qpm_count_traffic(planner, arrays->state[0],
-                      2 + reconstructs * of_input + (rule.sum == QPM_FINISHES && !planner->plan.single));
-    qpm_count_traffic(planner, arrays->rate, rule.measures && planner->plan.rate_varies);
-}
-
 static void list_stage(qpm_planner *planner)
 {
     qpm_list_data(planner);
     if (!planner->rule.corrects) qpm_list_face_values(planner);
     qpm_add_pass_over(planner, QPM_UPDATE, 0, planner->plan.arrays.owned_blocks);
     qpm_add_tally(planner, QPM_TALLY_FLUX);
-    count_traffic(planner);
 }
 
 static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_stage, qpm_list_general_stretch); }

@@ -51,8 +51,7 @@ void qpm_fill_tally(qpm_planner *planner);
 /* vertex_tables.c: the steps in which the scheme with vertex bounds fills its arrays. False if there is no memory. */
 int32_t qpm_corner_rows(const qpm_planner *planner, int32_t block);
 bool qpm_fill_vertex_tables(qpm_planner *planner);
-bool qpm_find_models(qpm_planner *planner); /* models.c */
-bool qpm_fill_tiles(qpm_planner *planner);  /* tiles.c */
+bool qpm_fill_tiles(qpm_planner *planner); /* tiles.c */
 
 /* The general reconstruction: of one stretch, and with all that a stage needs before its fluxes. */
 qpm_stretch_lister qpm_list_general_stretch;

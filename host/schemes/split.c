@@ -160,22 +160,6 @@ static void list_diffusion(qpm_planner *planner)
     if (!planner->arena.failed) list->passes[first - 1].end = list->count - first;
 }
 
-/* Of a step with one substep. */
-static void count_traffic(qpm_planner *planner)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_diffusion_arrays *own = &arrays->diffusion;
-    qpm_count_traffic(planner, arrays->begun, own->change ? 5 : 2);
-    qpm_count_traffic(planner, arrays->reaction, 6);
-    qpm_count_traffic(planner, own->neighbour, own->skew ? 4 : 1); /* with the twins */
-    qpm_count_traffic(planner, own->conductance, 1);
-    qpm_count_traffic(planner, own->skew, 1);
-    qpm_count_traffic(planner, own->fit, 1);
-    qpm_count_traffic(planner, own->change, 2);
-    qpm_count_traffic(planner, own->half_flux, 3);
-    qpm_count_traffic(planner, own->limits, 4);
-}
-
 void qpm_list_split(qpm_planner *planner, bool after)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -190,5 +174,4 @@ void qpm_list_split(qpm_planner *planner, bool after)
     qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_TALLY, .end = arrays->tally.face_count, .overlaps = true});
     list_reactions(planner);
     list_diffusion(planner);
-    count_traffic(planner);
 }

@@ -42,25 +42,6 @@ static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool 
                                      .faces = stretch->faces});
 }
 
-/* Of a step with the outlets of the one before. Most cells use only the first rows of `outlet` and `flux`. */
-static void count_traffic(qpm_planner *planner)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_transport *own = &arrays->transport;
-    const double faces = (double)planner->side_count / planner->fitted_slots;
-    const double outlets = arrays->dim < 3 ? 2 : 3;
-    const void *const whole[] = {arrays->neighbour, arrays->weight, arrays->inverse_volume, own->inlet,
-                                 own->divergence};
-    for (size_t k = 0; k < sizeof whole / sizeof *whole; k++) qpm_count_traffic(planner, whole[k], 1);
-    qpm_count_traffic(planner, arrays->geometry, 0.5);
-    qpm_count_traffic(planner, own->outlet, (outlets + 1.0 / (1 + arrays->dim)) / (faces + 1));
-    qpm_count_traffic(planner, own->flux, 2 * outlets / faces);
-    qpm_count_traffic(planner, own->count, 2);
-    qpm_count_traffic(planner, arrays->source, 2);
-    qpm_count_traffic(planner, arrays->state[0], planner->plan.single ? 2.5 : 3);
-    qpm_count_traffic(planner, arrays->rate, 2 * planner->plan.rate_varies);
-}
-
 static void list_stage(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -72,7 +53,6 @@ static void list_stage(qpm_planner *planner)
         }
         qpm_list_reconstruction(planner, list_stretch);
         qpm_list_later_ghosts(planner);
-        count_traffic(planner);
     }
     qpm_add_pass_over(planner, QPM_RECEIVE, 0, arrays->owned_blocks);
     qpm_add_tally(planner, QPM_TALLY_OUTLET);

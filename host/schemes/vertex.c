@@ -29,7 +29,6 @@ static void declare(qpm_planner *planner)
         {&own->corner, true, corners, index, QPM_FILLED},
         {&own->direction, sharpness >= QPM_WITH_FRONTS, dim * corners, real, QPM_FILLED},
         {&own->moments, sharpness >= QPM_WITH_FRONTS, (dim + dim * (dim + 1) / 2) * entries, real, QPM_FILLED},
-        {&own->model, true, arrays->fitted_blocks, index, QPM_FILLED},
         {&own->vertex_ranges, true, 4 * tracers * vertices->count, real, QPM_ZEROED},
         {&own->vertex_mean, true, tracers * vertices->count, real, QPM_ZEROED},
         {&own->vertex_levels, sharpness == QPM_WITH_FRONTS, 2 * tracers * vertices->count, real, QPM_ZEROED},
@@ -57,28 +56,12 @@ static bool fill(qpm_planner *planner)
     own->fronts.sharpness = problem->fronts.sharpness;
     own->may_diverge = qpm_may_diverge(problem);
     qpm_fill_tally(planner);
-    return qpm_fill_vertex_tables(planner) && qpm_find_models(planner) && qpm_fill_tiles(planner) &&
-           qpm_fill_split(planner);
+    return qpm_fill_vertex_tables(planner) && qpm_fill_tiles(planner) && qpm_fill_split(planner);
 }
 
 static void add_pass_over_list(qpm_planner *planner, qpm_action action, int list)
 {
     qpm_add_pass(planner, (qpm_pass){.action = action, .end = planner->plan.arrays.tiles.count, .list = list});
-}
-
-/* Of a step that skips nothing, and meets no front. */
-static void count_traffic(qpm_planner *planner)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_vertex_arrays *own = &arrays->vertices;
-    const void *const once[] = {own->caution, own->vertex_mean, arrays->neighbour,
-                                arrays->twin, arrays->geometry, arrays->weight};
-    const void *const twice[] = {
-        own->first_cell,  own->cell,    own->corner,   own->vertex_ranges,     own->vertex_levels, own->cell_range,
-        own->cell_levels, arrays->face, arrays->trace, arrays->inverse_volume, arrays->source};
-    for (size_t k = 0; k < sizeof once / sizeof *once; k++) qpm_count_traffic(planner, once[k], 1);
-    for (size_t k = 0; k < sizeof twice / sizeof *twice; k++) qpm_count_traffic(planner, twice[k], 2);
-    qpm_count_traffic(planner, arrays->state[0], planner->plan.single ? 3.5 : 5);
 }
 
 /* The halo is two layers of vertex neighbours. That serves the ranges of the first layer, which also has to carry. Its
@@ -96,7 +79,6 @@ static void list_carrying(qpm_planner *planner)
     add_pass_over_list(planner, QPM_CARRY, QPM_NEAR_SLOPE);
     qpm_list_later_ghosts(planner);
     qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->first_of_kind[QPM_WALL], arrays->ghost_count);
-    count_traffic(planner);
 }
 
 static void list_stage(qpm_planner *planner)

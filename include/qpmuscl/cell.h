@@ -49,8 +49,7 @@ QPM_KERNEL bool qpm_cell_gradient(qpm_scheme scheme, int dim, int count, const d
     const qpm_field_data data = {0, &stencil, differences, 1};
     qpm_slabs slabs;
     qpm_vec z;
-    const qpm_steepening steepen = {(qpm_scalar)scheme.steepen, 0};
-    qpm_fit(1, &data, scheme.method, scheme.bounds, steepen, &slabs, &z);
+    qpm_fit(1, &data, scheme.method, scheme.bounds, &slabs, &z);
     for (int k = 0; k < dim; k++) {
         gradient[k] = (double)z.x * factor.row[0][k];
         if (dim > 1) gradient[k] += (double)z.y * factor.row[1][k];

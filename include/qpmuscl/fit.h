@@ -52,43 +52,6 @@ QPM_KERNEL qpm_vec qpm_free_fit(const qpm_field_data *data)
     return fit;
 }
 
-typedef struct {
-    qpm_scalar strength;
-    qpm_scalar per_jump; /* unless it is 0, the strength is multiplied by min(1, per_jump * the range of the data) */
-} qpm_steepening;
-
-/* A power of 2 that brings data of this size to where their squares fit a float. */
-QPM_KERNEL qpm_real qpm_scale_for_squares(qpm_real size)
-{
-    const qpm_scalar limit = 1 << 30; /* C++ before 17 has no hexadecimal floats */
-    const qpm_scalar scale = limit * limit * (1 << 18);
-    const qpm_real if_small = qpm_select(qpm_less(size, qpm_splat(1 / limit)), qpm_splat(scale), qpm_splat(1));
-    return qpm_select(qpm_less(qpm_splat(limit), size), qpm_splat(1 / scale), if_small);
-}
-
-/* The fit times 1 + strength * (its relative residual). */
-QPM_KERNEL qpm_vec qpm_steepened(const qpm_field_data *data, qpm_steepening steepen, qpm_vec fit)
-{
-    const qpm_stencil *stencil = data->stencil;
-    const qpm_span range = qpm_range_of(stencil->count, data->m, data->step);
-    const qpm_real scale =
-        sizeof(qpm_scalar) == sizeof(float) ? qpm_scale_for_squares(range.hi - range.lo) : qpm_splat(1);
-    const qpm_vec scaled_fit = qpm_scale(scale, fit);
-    qpm_real residual2 = qpm_zero();
-    qpm_real data2 = qpm_splat(QPM_TINY);
-    QPM_EACH_SLAB
-    for (int i = 0; i < stencil->count; i++) {
-        const qpm_real datum = scale * qpm_weighted(data, i);
-        const qpm_real residual =
-            datum - qpm_dot(stencil->dim, qpm_vector_at(stencil->dim, stencil->offsets, i), scaled_fit);
-        residual2 = qpm_fma(residual, residual, residual2);
-        data2 = qpm_fma(datum, datum, data2);
-    }
-    qpm_real strength = qpm_splat(steepen.strength);
-    if (steepen.per_jump != 0) strength *= qpm_min(qpm_splat(1), steepen.per_jump * (range.hi - range.lo));
-    return qpm_scale(qpm_fma(strength, qpm_sqrt(residual2 * (1 / data2)), qpm_splat(1)), fit);
-}
-
 /* The LP's objective, sum sign(m_i) d_i, for data whose largest |m_i| is 1. An m_i above -`noise` counts as positive,
  * so that the sign of a rounding error does not choose the vertex. */
 QPM_KERNEL qpm_goal qpm_linear_goal(const qpm_stencil *stencil, qpm_bounds bounds, const qpm_real *m, ptrdiff_t step,
@@ -149,25 +112,21 @@ QPM_KERNEL qpm_vec qpm_fit_linear(const qpm_field_data *data, qpm_bounds bounds,
 }
 
 /* The free fits and the slabs of `n` cell problems. The slabs take over the memory of m. */
-QPM_KERNEL void qpm_pose(int n, const qpm_field_data *data, qpm_bounds bounds, qpm_steepening steepen, qpm_slabs *slabs,
-                         qpm_vec *fit)
+QPM_KERNEL void qpm_pose(int n, const qpm_field_data *data, qpm_bounds bounds, qpm_slabs *slabs, qpm_vec *fit)
 {
     QPM_EACH_PROBLEM (p, n) fit[p] = qpm_free_fit(&data[p]);
-    if (steepen.strength != 0) {
-        QPM_EACH_PROBLEM (p, n) fit[p] = qpm_steepened(&data[p], steepen, fit[p]);
-    }
     QPM_EACH_PROBLEM (p, n) slabs[p] = qpm_make_slabs(data[p].stencil, bounds, data[p].m, data[p].step);
 }
 
 /* Solves `n` cell problems. It gives z, and the slabs as above. */
-QPM_KERNEL void qpm_fit(int n, const qpm_field_data *data, qpm_method method, qpm_bounds bounds, qpm_steepening steepen,
-                        qpm_slabs *slabs, qpm_vec *z)
+QPM_KERNEL void qpm_fit(int n, const qpm_field_data *data, qpm_method method, qpm_bounds bounds, qpm_slabs *slabs,
+                        qpm_vec *z)
 {
     if (method == QPM_METHOD_LP) {
         QPM_EACH_PROBLEM (p, n) z[p] = qpm_fit_linear(&data[p], bounds, &slabs[p]);
         return;
     }
-    qpm_pose(n, data, bounds, steepen, slabs, z);
+    qpm_pose(n, data, bounds, slabs, z);
     if (method != QPM_METHOD_QP) {
         QPM_EACH_PROBLEM (p, n)
             z[p] = method == QPM_METHOD_LSF ? qpm_shrink_into_slabs(&slabs[p], z[p]) : qpm_vec_zero();

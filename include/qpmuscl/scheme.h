@@ -10,7 +10,7 @@ typedef struct {
     qpm_method method;
     qpm_bounds bounds; /* lp does not take range */
     qpm_weights weights;
-    double steepen; /* for lsf and qp; 0 is the paper's scheme */
+    double steepen; /* unread; the manual's example sets it */
 } qpm_scheme;
 
 /* Slabs that meet at a smaller angle, in the metric of the fit, count as parallel. The exact solution jumps as that

@@ -21,7 +21,6 @@
 /* The cells of a block. */
 typedef struct {
     int64_t block, row, at;
-    int64_t model, model_row; /* the block whose coefficients it reads, and the first row of that */
     int lane, faces;
     const qpm_real *flows; /* F_i, outwards; these two are QPM_ROW apart */
     qpm_real *traces;
@@ -67,7 +66,7 @@ typedef struct {
 /* a_i, the centre of what leaves through face i. It is 0 where nothing leaves but rounding. */
 QPM_KERNEL qpm_vec qpm_leaving_centre(const qpm_arrays *arrays, int dim, const qpm_carrier *cell, qpm_vec back, int i)
 {
-    const qpm_vec e = qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->model_row, cell->lane, true), i);
+    const qpm_vec e = qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, true), i);
     return qpm_vec_select(qpm_less((qpm_scalar)QPM_LEAST_OUTLET * cell->out, cell->flows[(ptrdiff_t)i * QPM_ROW]),
                           qpm_vec_of(e.x + back.x, e.y + back.y, e.z + back.z), qpm_vec_zero());
 }
@@ -81,10 +80,10 @@ QPM_KERNEL qpm_linear_part qpm_fit_linear_part(const qpm_arrays *arrays, int dim
         const qpm_real flow = cell->flows[(ptrdiff_t)i * QPM_ROW];
         qpm_real m = qpm_gather((const qpm_scalar *)stage->input, arrays->neighbour + side * QPM_LANES) - cell->mean;
         if (arrays->weight) m *= ((const qpm_real *)arrays->weight)[side];
-        part.gradient = qpm_axpy(
-            m, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->model_row, cell->lane, false), i), part.gradient);
-        part.back = qpm_axpy(
-            flow, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->model_row, cell->lane, true), i), part.back);
+        part.gradient = qpm_axpy(m, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, false), i),
+                                 part.gradient);
+        part.back =
+            qpm_axpy(flow, qpm_vector_at(dim, qpm_geometry_of(arrays, dim, cell->row, cell->lane, true), i), part.back);
         part.outlets += qpm_select(qpm_less(qpm_zero(), flow), qpm_splat(1), qpm_zero());
     }
     part.back = qpm_scale(-cell->per_flow / 2, part.back);
@@ -193,18 +192,15 @@ QPM_KERNEL void qpm_carry_ramp(const qpm_arrays *arrays, int dim, const qpm_carr
     const qpm_real height = levels.hi - levels.lo;
     const qpm_real per_height = qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), height), height);
     qpm_vec g = qpm_vec_zero();
-    const int64_t to_model = own->first_corner[cell->model] - own->first_corner[cell->block];
     for (int64_t row = own->first_corner[cell->block]; row < own->first_corner[cell->block + 1]; row++) {
         const qpm_real mean =
             qpm_gather((const qpm_scalar *)own->vertex_mean, own->corner + qpm_position(row, cell->lane) * QPM_LANES);
         g = qpm_axpy((mean - cell->mean) * per_height,
-                     qpm_vec_load(dim,
-                                  (const qpm_real *)own->direction + qpm_position((row + to_model) * dim, cell->lane),
-                                  QPM_ROW),
+                     qpm_vec_load(dim, (const qpm_real *)own->direction + qpm_position(row * dim, cell->lane), QPM_ROW),
                      g);
     }
     const ptrdiff_t step = qpm_moment_step(dim);
-    const qpm_real *moments = (const qpm_real *)own->moments + (cell->model_row + cell->model) * step + cell->lane;
+    const qpm_real *moments = (const qpm_real *)own->moments + (cell->row + cell->block) * step + cell->lane;
     const qpm_real width = qpm_sqrt(qpm_quadratic_form(dim, moments, g));
     const qpm_real least_width = qpm_splat(sizeof(qpm_scalar) == sizeof(double) ? (qpm_scalar)1e-9 : (qpm_scalar)1e-5);
     const qpm_mask chosen = qpm_and(qpm_less(qpm_zero(), weight), qpm_less(least_width, width));
@@ -291,8 +287,6 @@ QPM_KERNEL bool qpm_begin_carrying(const qpm_arrays *arrays, int dim, int faces,
     if (is_flat || !fits || arrays->scheme.method != QPM_METHOD_QP)
         for (ptrdiff_t i = 0; i < faces; i++) cell->traces[i * QPM_ROW] = cell->centre;
     if (is_flat) return false;
-    cell->model = arrays->vertices.model[cell->block];
-    cell->model_row = arrays->first_row[cell->model];
 
     cell->out = qpm_zero();
     for (ptrdiff_t i = 0; i < faces; i++) cell->out += qpm_max(cell->flows[i * QPM_ROW], qpm_zero());

@@ -63,14 +63,13 @@ typedef struct {
     const int32_t *first_corner;      /* [block + 1]: its rows of corners. A cell with fewer repeats its last */
     const int32_t *corner;            /* [corner row][lane]: the vertex */
     const void *direction; /* [corner row][dim][lane]: what the vertex's mean adds to the direction; 1/length */
-    const void *moments;  /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
-    const int32_t *model; /* [block]: the first with the same geometry, direction and moments, which serves for it */
-    void *vertex_ranges;  /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
-    void *vertex_mean;    /* [vertex] */
-    void *vertex_levels;  /* [vertex][2]: the widest that the corners of its cells vouch for */
-    void *cell_levels;    /* [slot][2]: the widest that its corners vouch for */
-    void *cell_range;     /* [2][slot]: its least and its largest value */
-    void *normals;        /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
+    const void *moments; /* [row + block][dim + dim (dim + 1) / 2][lane]: 0 and 3 C, then e_i and 3 S_i of each face */
+    void *vertex_ranges; /* [vertex][4]: of the cells round it, and then the levels that it vouches for */
+    void *vertex_mean;   /* [vertex] */
+    void *vertex_levels; /* [vertex][2]: the widest that the corners of its cells vouch for */
+    void *cell_levels;   /* [slot][2]: the widest that its corners vouch for */
+    void *cell_range;    /* [2][slot]: its least and its largest value */
+    void *normals;       /* [row + block][dim][lane]: scratch for the slabs of a cell with many outlets */
 } qpm_vertex_arrays;
 
 /* For diffusion; see diffuse.h. Otherwise all are NULL. T and k are those of a tracer's shape of D, in the units of
@@ -99,7 +98,7 @@ typedef struct {
 
 /* What sets a tracer apart, in the plan's units. The members are those of qpm_arrays and its parts. */
 typedef struct {
-    double per_jump, sink_noise, flat, lower, upper;
+    double sink_noise, flat, lower, upper;
     double diffusion_scale, diffusion_rate;
     int32_t diffusion_shape;
     int32_t group;   /* the first of those that it reacts with, or -1 */
@@ -132,7 +131,6 @@ typedef struct {
     int32_t first_mirror,
         first_turned; /* the walls end with mirrors, and then with images across a periodic pair that turns */
 
-    double per_jump;      /* see qpm_steepening */
     double sink_noise;    /* unless 0, no source takes a value below 0 that is short of it by no more than this */
     double per_time_unit; /* see qpm_units */
     int64_t slot_step, side_step, ghost_step; /* between the fields of an array */

@@ -102,9 +102,8 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
 
     qpm_slabs slabs[QPM_MAX_LOCK_STEP];
     qpm_vec z[QPM_MAX_LOCK_STEP];
-    if (variant.solver == QPM_BY_SLABS)
-        qpm_fit(n, data, variant.method, variant.bounds, qpm_steepening_of(arrays), slabs, z);
-    else qpm_pose(n, data, variant.bounds, qpm_steepening_of(arrays), slabs, z);
+    if (variant.solver == QPM_BY_SLABS) qpm_fit(n, data, variant.method, variant.bounds, slabs, z);
+    else qpm_pose(n, data, variant.bounds, slabs, z);
     if (variant.solver == QPM_ON_SIMPLEX) {
         qpm_trace_simplices(n, data, slabs, z, traces);
         return;

@@ -23,12 +23,6 @@ QPM_KERNEL qpm_variant qpm_variant_of(const qpm_arrays *arrays, int dim, int fac
     return variant;
 }
 
-QPM_KERNEL qpm_steepening qpm_steepening_of(const qpm_arrays *arrays)
-{
-    const qpm_steepening steepen = {(qpm_scalar)arrays->scheme.steepen, (qpm_scalar)arrays->per_jump};
-    return steepen;
-}
-
 /* H^(-1/2) d_i or, with `to_faces`, H^(-1/2) e_i. */
 QPM_KERNEL qpm_vectors qpm_geometry_of(const qpm_arrays *arrays, int dim, int64_t row, int lane, bool to_faces)
 {

@@ -11,7 +11,6 @@ QPM_KERNEL void *qpm_further(const void *array, int64_t bytes) { return array ? 
 /* Takes over a tracer's own numbers. A plan's arrays come with those of the first. */
 QPM_KERNEL void qpm_take_numbers_of(qpm_arrays *arrays, const qpm_tracer *own)
 {
-    arrays->per_jump = own->per_jump;
     arrays->sink_noise = own->sink_noise;
     arrays->vertices.flat = own->flat;
     arrays->vertices.fronts.lower = own->lower;

@@ -26,7 +26,7 @@ QPM_KERNEL qpm_unlimited qpm_fit_unlimited(const qpm_arrays *arrays, qpm_variant
                          variant.is_fixed ? differences : (qpm_real *)arrays->transport.flux + side);
     qpm_slabs slabs;
     qpm_vec z;
-    qpm_pose(1, &data, QPM_BOUNDS_RANGE, qpm_steepening_of(arrays), &slabs, &z);
+    qpm_pose(1, &data, QPM_BOUNDS_RANGE, &slabs, &z);
     const qpm_unlimited unlimited = {z, {slabs.lo, slabs.hi}};
     return unlimited;
 }
