@@ -124,6 +124,29 @@ static void a_wrong_checkpoint_is_refused_and_nothing_changes(void **state)
     }
 }
 
+/* Wherever it is hit, by one wrong byte or by a block of zeros, a checkpoint is refused or still holds the same. */
+static void damage_is_found_in_each_format(void **state)
+{
+    (void)state;
+    const char *run = "$Q run " DATA "/format1.ini --backend cpu --threads 1 --steps 20 --output";
+    (void)check_status(shell("%s new && mkdir old && cp " DATA "/format1_checkpoint.h5 old", run), 0);
+    for (const char *const *folder = LIST("new", "old"); *folder; folder++) {
+        const char *good = text_of("%s/format1_checkpoint.h5", *folder);
+        int refused = 0;
+        for (int k = 0; k < 12; k++) {
+            const outcome result = shell("rm -rf o; mkdir o; cp %s o; head -c %d /dev/zero | tr '\\0' '\\%d' | "
+                                         "dd of=o/format1_checkpoint.h5 bs=1 seek=$(($(stat -c %%s %s) * %d / 13)) "
+                                         "conv=notrunc; cp o/*.h5 hit.h5; %s o --restart",
+                                         good, k % 2 ? 2048 : 1, k % 2 ? 0 : 7, good, k + 1, run);
+            if (result.status == 0) (void)check_status(shell("h5diff hit.h5 %s", good), 0);
+            else check_contains(check_status(result, 2).err, "damaged");
+            refused += result.status != 0;
+        }
+        check(refused >= 6, "%s: only %d were refused", *folder, refused);
+    }
+    check_contains(shell("h5dump -a format_version new/*.h5").out, "(0): 3");
+}
+
 static void a_folder_takes_one_run_at_a_time(void **state)
 {
     (void)state;
@@ -225,6 +248,7 @@ int main(void)
                                        TEST(signals_steps_and_wall_time_stop_with_a_checkpoint),
                                        TEST(a_later_end_keeps_the_interval),
                                        TEST(a_wrong_checkpoint_is_refused_and_nothing_changes),
+                                       TEST(damage_is_found_in_each_format),
                                        TEST(a_folder_takes_one_run_at_a_time),
                                        TEST(a_full_disk_leaves_the_earlier_results_good),
                                        TEST(a_frame_that_fails_leaves_a_checkpoint_of_its_time),

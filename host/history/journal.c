@@ -8,15 +8,6 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
     return table->values + table->rows++ * table->columns;
 }
 
-qpm_journal qpm_journal_until(const qpm_journal *journal, double time)
-{
-    qpm_journal view = *journal;
-    qpm_rows *const tables[] = {&view.frames, &view.totals, &view.probes, &view.boundaries, NULL};
-    for (qpm_rows *const *table = tables; *table; table++)
-        while ((*table)->rows && (*table)->values[((*table)->rows - 1) * (*table)->columns] > time) (*table)->rows--;
-    return view;
-}
-
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
                              qpm_error *error)
 {

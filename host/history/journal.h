@@ -42,7 +42,11 @@ static inline bool qpm_drop_row_at(qpm_rows *table, double time)
 }
 
 /* A view without the rows of later times. */
-qpm_journal qpm_journal_until(const qpm_journal *journal, double time);
+static inline qpm_rows qpm_rows_until(qpm_rows table, double time)
+{
+    while (table.rows && table.values[(table.rows - 1) * table.columns] > time) table.rows--;
+    return table;
+}
 
 /* A new row, or NULL if there is no memory. */
 double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table);

@@ -1,152 +1,55 @@
 #include "output/checkpoint.h"
 
-#include "output/hdf_image.h"
-#include "output/rounded_mesh.h"
+#include "base/folder.h"
+#include "output/old_checkpoint.h"
 
 #include <errno.h>
-
 #include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-typedef enum { SIGNED, UNSIGNED, REAL } number_kind;
+enum { FORMAT = 3, ATTRIBUTES = 16, OLD_ATTRIBUTES = 13, TABLES = 9 };
 
-/* The attributes of the root. All their numbers have 8 bytes. */
-static const struct {
+typedef struct {
     const char *name;
-    size_t offset;
-    number_kind kind;
+    hid_t type;
     hsize_t count;
-} attributes[] = {
-    {"format_version", offsetof(qpm_checkpoint, format), SIGNED, 1},
-    {"mesh_fingerprint", offsetof(qpm_checkpoint, mesh_fingerprint), UNSIGNED, 1},
-    {"problem_fingerprint", offsetof(qpm_checkpoint, problem_fingerprint), UNSIGNED, 1},
-    {"probes_fingerprint", offsetof(qpm_checkpoint, probes_fingerprint), UNSIGNED, 1},
-    {"time", offsetof(qpm_checkpoint, progress.time), REAL, 1},
-    {"rate", offsetof(qpm_checkpoint, progress.rate), REAL, 1},
-    {"dt_limit", offsetof(qpm_checkpoint, progress.dt_limit), REAL, 1},
-    {"steps", offsetof(qpm_checkpoint, progress.steps), SIGNED, 1},
-    {"repairs", offsetof(qpm_checkpoint, progress.repairs), SIGNED, 1},
-    {"repeated_steps", offsetof(qpm_checkpoint, progress.repeated_steps), SIGNED, 1},
-    {"end", offsetof(qpm_checkpoint, end), REAL, 1},
-    {"frame_interval", offsetof(qpm_checkpoint, frame_interval), REAL, 1},
-    {"frames_asked", offsetof(qpm_checkpoint, frames_asked), SIGNED, 1},
-    {"start_totals", offsetof(qpm_checkpoint, start_totals), REAL, 0},
-};
-enum { ATTRIBUTE_COUNT = sizeof attributes / sizeof *attributes, TABLE_COUNT = 4 };
+    void *value;
+} attribute;
 
-/* An attribute that the earliest checkpoints lack, and that the checksum therefore leaves out. */
-#define MEANING "meaning_fingerprint"
-
-/* A table that they lack too, with a checksum of its own. */
-#define BOUNDARIES "boundaries"
-#define BOUNDARIES_CHECKSUM "boundaries_checksum"
-
-/* And one that only a steady gas has. Its checksum covers its count. */
-#define DAMPER "damper_sum"
-#define DAMPER_SAMPLES "damper_samples"
-#define DAMPER_CHECKSUM "damper_checksum"
-
-/* And two that came with tracers. */
-#define PASSED "passed"
-#define EXTREMES "probe_extremes"
-#define TALLY_CHECKSUM "tally_checksum"
-
-/* And one that only a run with the caller's flows has. */
-#define LEFT_OPEN_AIR "left_open_air"
-#define FLOWS "face_flows"
-#define FLOWS_CHECKSUM "face_flows_checksum"
-
-static const char *const table_names[TABLE_COUNT] = {"state", "frames", "totals", "probes"};
-
-static hsize_t count_of(const qpm_checkpoint *head, int attribute)
+static attribute attribute_of(qpm_checkpoint *head, int k)
 {
-    return attributes[attribute].count ? attributes[attribute].count
-           : head->format == 1         ? TOTALS_OF_FORMAT_1
-                                       : QPM_MAX_FIELDS;
+    const attribute all[ATTRIBUTES] = {{"format_version", H5T_NATIVE_INT64, 1, &head->format},
+                                       {"mesh_fingerprint", H5T_NATIVE_UINT64, 1, &head->mesh_fingerprint},
+                                       {"probes_fingerprint", H5T_NATIVE_UINT64, 1, &head->probes_fingerprint},
+                                       {"time", H5T_NATIVE_DOUBLE, 1, &head->progress.time},
+                                       {"rate", H5T_NATIVE_DOUBLE, 1, &head->progress.rate},
+                                       {"dt_limit", H5T_NATIVE_DOUBLE, 1, &head->progress.dt_limit},
+                                       {"steps", H5T_NATIVE_INT64, 1, &head->progress.steps},
+                                       {"repairs", H5T_NATIVE_INT64, 1, &head->progress.repairs},
+                                       {"repeated_steps", H5T_NATIVE_INT64, 1, &head->progress.repeated_steps},
+                                       {"end", H5T_NATIVE_DOUBLE, 1, &head->end},
+                                       {"frame_interval", H5T_NATIVE_DOUBLE, 1, &head->frame_interval},
+                                       {"frames_asked", H5T_NATIVE_INT64, 1, &head->frames_asked},
+                                       {"start_totals", H5T_NATIVE_DOUBLE, QPM_MAX_FIELDS, head->start_totals},
+                                       {"meaning_fingerprint", H5T_NATIVE_UINT64, 1, &head->meaning_fingerprint},
+                                       {"damper_samples", H5T_NATIVE_INT64, 1, &head->damper_samples},
+                                       {"left_open_air", H5T_NATIVE_INT64, 1, &head->has_left_open_air}};
+    return all[k];
 }
 
-static hid_t type_of(number_kind kind)
-{
-    return kind == SIGNED ? H5T_NATIVE_INT64 : kind == UNSIGNED ? H5T_NATIVE_UINT64 : H5T_NATIVE_DOUBLE;
-}
+typedef struct {
+    const char *name;
+    qpm_rows *table;
+} dataset;
 
-static uint64_t hash_words(uint64_t hash, const void *words, int64_t count)
+static dataset dataset_of(qpm_stored_tables *tables, int k)
 {
-    for (int64_t k = 0; k < count; k++) {
-        uint64_t word = 0;
-        memcpy(&word, (const char *)words + 8 * k, 8);
-        hash = qpm_mix(hash ^ word);
-    }
-    return hash;
-}
-
-static uint64_t checksum_of(const qpm_checkpoint *head, const qpm_rows *const tables[TABLE_COUNT])
-{
-    uint64_t hash = 0;
-    for (int k = 0; k < ATTRIBUTE_COUNT; k++)
-        hash = hash_words(hash, (const char *)head + attributes[k].offset, (int64_t)count_of(head, k));
-    for (int k = 0; k < TABLE_COUNT; k++)
-        hash = hash_words(hash, tables[k]->values, tables[k]->rows * tables[k]->columns);
-    return hash;
-}
-
-static bool write_attribute(hid_t file, const char *name, number_kind kind, hsize_t count, const void *value)
-{
-    const hid_t space = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
-    const hid_t attribute = H5Acreate2(file, name, type_of(kind), space, H5P_DEFAULT, H5P_DEFAULT);
-    const bool written = H5Awrite(attribute, type_of(kind), value) >= 0;
-    H5Aclose(attribute);
-    H5Sclose(space);
-    return written;
-}
-
-static bool write_table(hid_t file, const char *name, const qpm_rows *table)
-{
-    const hsize_t sizes[2] = {(hsize_t)table->rows, (hsize_t)table->columns};
-    const hid_t space = H5Screate_simple(2, sizes, NULL);
-    const hid_t set = H5Dcreate2(file, name, H5T_IEEE_F64LE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
-    const bool written = set >= 0 && (!table->rows || H5Dwrite(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT,
-                                                               table->values) >= 0);
-    H5Dclose(set);
-    H5Sclose(space);
-    return written;
-}
-
-static bool write_contents(hid_t file, const qpm_checkpoint *head, uint64_t meaning,
-                           const qpm_rows *const tables[TABLE_COUNT])
-{
-    const uint64_t checksum = checksum_of(head, tables);
-    bool written = write_attribute(file, "checksum", UNSIGNED, 1, &checksum) &&
-                   write_attribute(file, MEANING, UNSIGNED, 1, &meaning);
-    for (int k = 0; k < ATTRIBUTE_COUNT; k++)
-        written = written && write_attribute(file, attributes[k].name, attributes[k].kind, count_of(head, k),
-                                             (const char *)head + attributes[k].offset);
-    for (int k = 0; k < TABLE_COUNT; k++) written = written && write_table(file, table_names[k], tables[k]);
-    return written;
-}
-
-static uint64_t hash_rows(const qpm_rows *table) { return hash_words(0, table->values, table->rows * table->columns); }
-
-static bool write_with_checksum(hid_t file, const char *name, const char *name_of_checksum, const qpm_rows *table)
-{
-    const uint64_t checksum = hash_rows(table);
-    return write_table(file, name, table) && write_attribute(file, name_of_checksum, UNSIGNED, 1, &checksum);
-}
-
-static bool write_tally(hid_t file, const qpm_stored_fields *fields)
-{
-    const uint64_t checksum = qpm_mix(hash_rows(&fields->passed)) ^ hash_rows(&fields->extremes);
-    return write_table(file, PASSED, &fields->passed) && write_table(file, EXTREMES, &fields->extremes) &&
-           write_attribute(file, TALLY_CHECKSUM, UNSIGNED, 1, &checksum);
-}
-
-static bool write_damper(hid_t file, const qpm_rows *sum, int64_t samples)
-{
-    if (!samples) return true;
-    const uint64_t checksum = qpm_mix(hash_rows(sum) ^ (uint64_t)samples);
-    return write_table(file, DAMPER, sum) && write_attribute(file, DAMPER_SAMPLES, SIGNED, 1, &samples) &&
-           write_attribute(file, DAMPER_CHECKSUM, UNSIGNED, 1, &checksum);
+    const dataset all[TABLES] = {
+        {"state", &tables->state},   {"damper_sum", &tables->damper_sum},   {"frames", &tables->frames},
+        {"totals", &tables->totals}, {"probes", &tables->probes},           {"boundaries", &tables->boundaries},
+        {"passed", &tables->passed}, {"probe_extremes", &tables->extremes}, {"face_flows", &tables->flows}};
+    return all[k];
 }
 
 static uint64_t hash_probe(uint64_t hash, const qpm_location *probe)
@@ -162,56 +65,85 @@ uint64_t qpm_fingerprint_of_probes(const qpm_case *description)
     return hash;
 }
 
-qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
-                                const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error)
+/* In equal chunks of about 512 kB, each with a checksum. That is the Adler-32 of a zlib stream that does not compress,
+ * as HDF5's own Fletcher-32 passes a chunk that has been wiped to zeros. */
+static bool write_table(hid_t file, const char *name, const qpm_rows *table)
 {
-    const qpm_rows *const tables[TABLE_COUNT] = {&fields->state, &journal->frames, &journal->totals, &journal->probes};
-    head->problem_fingerprint = description->fingerprint.text;
-    head->probes_fingerprint = qpm_fingerprint_of_probes(description);
-    qpm_hdf_image made;
-    qpm_hdf_begin(&made, "checkpoint");
-    const hid_t file = made.file;
-    const bool written = file >= 0 && write_contents(file, head, description->fingerprint.meaning, tables) &&
-                         write_with_checksum(file, BOUNDARIES, BOUNDARIES_CHECKSUM, &journal->boundaries) &&
-                         (!head->has_left_open_air || write_attribute(file, LEFT_OPEN_AIR, SIGNED, 1, &(int64_t){1})) &&
-                         (!fields->flows.values || write_with_checksum(file, FLOWS, FLOWS_CHECKSUM, &fields->flows)) &&
-                         write_tally(file, fields) && write_damper(file, &fields->damper_sum, head->damper_samples);
-    const bool closed = qpm_hdf_end(&made);
-    const qpm_status status = written && closed ? qpm_write_whole(path, made.bytes, made.size, error)
-                                                : qpm_out_of_memory(error, "making a checkpoint");
-    free(made.bytes);
+    const hsize_t sizes[2] = {(hsize_t)table->rows, (hsize_t)table->columns};
+    const hsize_t chunk[2] = {1 + (sizes[0] - 1) / (1 + sizes[0] * sizes[1] / 65536), sizes[1]};
+    const hid_t space = H5Screate_simple(2, sizes, NULL);
+    const hid_t properties = H5Pcreate(H5P_DATASET_CREATE);
+    bool written =
+        !table->rows || (H5Pset_chunk(properties, 2, chunk) >= 0 &&
+                         H5Pset_filter(properties, H5Z_FILTER_DEFLATE, H5Z_FLAG_MANDATORY, 1, &(unsigned){0}) >= 0);
+    const hid_t set = H5Dcreate2(file, name, H5T_IEEE_F64LE, space, H5P_DEFAULT, properties, H5P_DEFAULT);
+    written = written && H5Dwrite(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, table->values) >= 0;
+    written = H5Dclose(set) >= 0 && written;
+    H5Pclose(properties);
+    H5Sclose(space);
+    return written;
+}
+
+qpm_status qpm_checkpoint_write(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint head,
+                                qpm_stored_tables tables, qpm_error *error)
+{
+    head.format = FORMAT;
+    head.mesh_fingerprint = subject->mesh_fingerprint;
+    head.meaning_fingerprint = subject->description->fingerprint.meaning;
+    head.probes_fingerprint = qpm_fingerprint_of_probes(subject->description);
+    qpm_hdf_image image;
+    qpm_hdf_begin(&image, "checkpoint", H5F_LIBVER_V110); /* which has checksums on its indices of chunks too */
+    bool written = image.file >= 0;
+    for (int k = 0; written && k < ATTRIBUTES; k++) {
+        const attribute own = attribute_of(&head, k);
+        written = qpm_hdf_write_attribute(image.file, own.name, own.type, own.count, own.value);
+    }
+    for (int k = 0; written && k < TABLES; k++)
+        written = write_table(image.file, dataset_of(&tables, k).name, dataset_of(&tables, k).table);
+    const qpm_status status = qpm_hdf_end(&image) && written ? qpm_write_whole(path, image.bytes, image.size, error)
+                                                             : qpm_out_of_memory(error, "making a checkpoint");
+    free(image.bytes);
     return status;
 }
 
-static bool read_attribute(hid_t file, const char *name, number_kind kind, hsize_t count, void *value)
+/* Without a lock, which fails on many cluster file systems. The folder's own lock keeps other runs out. */
+static hid_t open_to_read(const char *path)
 {
-    const hid_t attribute = H5Aopen(file, name, H5P_DEFAULT);
-    const hid_t space = H5Aget_space(attribute);
-    const bool read =
-        H5Sget_simple_extent_npoints(space) == (hssize_t)count && H5Aread(attribute, type_of(kind), value) >= 0;
-    H5Sclose(space);
-    H5Aclose(attribute);
-    return read;
+    H5dont_atexit(); /* after a damaged file, HDF5's own clean-up complains at length */
+    H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+    const hid_t properties = H5Pcreate(H5P_FILE_ACCESS);
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
+    (void)H5Pset_file_locking(properties, false, true);
+#endif
+    const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, properties);
+    H5Pclose(properties);
+    return file;
 }
 
-/* With an arena, the table gets as many rows as the file has and, if it has no columns yet, as many of those. */
-static bool read_table(hid_t file, const char *name, qpm_rows *table, qpm_arena *arena)
+/* False if it is damaged. The old formats may lack the last attributes. */
+static bool read_head(hid_t file, qpm_checkpoint *head)
 {
-    hsize_t file_size = 0;
+    *head = (qpm_checkpoint){0};
+    for (int k = 0; k < ATTRIBUTES; k++) {
+        const attribute own = attribute_of(head, k);
+        if (!qpm_hdf_read_attribute(file, own.name, own.type, own.count, own.value))
+            return k >= OLD_ATTRIBUTES && head->format < FORMAT;
+    }
+    return true;
+}
+
+/* A table that cannot be read stays as it is. */
+static bool read_table(hid_t file, const char *name, qpm_arena *arena, qpm_rows *table)
+{
+    hsize_t bytes = 0;
     hsize_t sizes[2] = {0, 0};
     const hid_t set = H5Dopen2(file, name, H5P_DEFAULT);
     const hid_t space = H5Dget_space(set);
-    bool read = H5Sget_simple_extent_ndims(space) == 2 && H5Sget_simple_extent_dims(space, sizes, NULL) == 2 &&
-                H5Fget_filesize(file, &file_size) >= 0;
-    if (read && !table->columns && sizes[1] <= (hsize_t)QPM_MAX_KEYS * 4 * QPM_MAX_FIELDS)
-        table->columns = (int64_t)sizes[1];
-    read = read && sizes[1] == (hsize_t)table->columns;
-    if (read && arena && sizes[0] <= file_size) {
-        table->rows = (int64_t)sizes[0];
-        table->values = QPM_NEW(arena, double, table->rows * table->columns);
-    }
-    read = read && table->values && sizes[0] == (hsize_t)table->rows &&
-           (!table->rows || H5Dread(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, table->values) >= 0);
+    const bool fits = H5Sget_simple_extent_ndims(space) == 2 && H5Sget_simple_extent_dims(space, sizes, NULL) == 2 &&
+                      H5Fget_filesize(file, &bytes) >= 0 && sizes[1] && sizes[0] <= bytes / sizeof(double) / sizes[1];
+    double *values = fits ? QPM_NEW(arena, double, (int64_t)(sizes[0] * sizes[1])) : NULL;
+    const bool read = values && H5Dread(set, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0;
+    if (read) *table = (qpm_rows){values, (int64_t)sizes[0], (int64_t)sizes[1]};
     H5Sclose(space);
     H5Dclose(set);
     return read;
@@ -254,218 +186,124 @@ static void find_extremes(const qpm_rows *history, const bool *is_old, const qpm
     }
 }
 
-/* Spreads the stored history over the `columns` of the case's probes. */
-static qpm_status widen_probes(const qpm_case *description, uint64_t fingerprint, int64_t columns,
-                               const qpm_rows *stored_extremes, qpm_rows *extremes, qpm_journal *journal,
-                               qpm_error *error)
+/* Spreads the stored history over the columns of the case's probes. */
+static qpm_status widen_probes(const qpm_checkpoint_subject *subject, uint64_t fingerprint, qpm_arena *arena,
+                               qpm_stored_tables *tables, qpm_error *error)
 {
-    const qpm_rows stored = journal->probes;
-    const int64_t variables = journal->totals.columns - ROW_VALUES;
-    probe_search search = {description, fingerprint, QPM_NEW(&journal->arena, bool, description->probe_count),
-                           10000000};
-    double *values = QPM_NEW(&journal->arena, double, stored.rows *columns);
-    if (!search.is_old || !values) return qpm_out_of_memory(error, "reading the checkpoint");
+    const qpm_rows stored = tables->probes;
+    const int64_t columns = subject->shapes.probes.columns;
+    const int64_t variables = subject->shapes.passed.columns;
+    qpm_rows extremes = subject->shapes.extremes;
+    probe_search search = {subject->description, fingerprint, QPM_NEW(arena, bool, extremes.rows), 10000000};
+    double *values = QPM_NEW(arena, double, stored.rows *columns);
+    extremes.values = QPM_NEW(arena, double, extremes.rows *extremes.columns);
+    if (arena->failed) return qpm_out_of_memory(error, "reading the checkpoint");
     if (stored.columns < ROW_VALUES || !find_probes(&search, 0, (stored.columns - ROW_VALUES) / variables, 0))
         return qpm_refuse(error,
                           "the checkpoint is of a run with other probes. Keep those in their order, so that their "
                           "history is not lost; more may be added");
-    journal->probes = (qpm_rows){values, stored.rows, columns};
+    tables->probes = (qpm_rows){values, stored.rows, columns};
     for (int64_t row = 0; row < stored.rows; row++) {
         const double *next = stored.values + row * stored.columns;
         for (int64_t k = 0; k < columns; k++)
             *values++ = k < ROW_VALUES || search.is_old[(k - ROW_VALUES) / variables] ? *next++ : (double)NAN;
     }
-    find_extremes(&journal->probes, search.is_old, stored_extremes, extremes);
+    find_extremes(&tables->probes, search.is_old, &tables->extremes, &extremes);
+    tables->extremes = extremes;
     return QPM_OK;
 }
 
-static bool has_problem(hid_t file, const qpm_case *description, uint64_t text)
+static bool has_shape(qpm_rows table, qpm_rows shape)
 {
-    uint64_t meaning = 0;
-    const bool has_meaning = read_attribute(file, MEANING, UNSIGNED, 1, &meaning);
-    return qpm_case_matches(description, text, has_meaning ? &meaning : NULL);
+    return table.rows == shape.rows && table.columns == shape.columns;
 }
 
-static void tell_of_changed_defaults(hid_t file, const qpm_checkpoint_subject *subject, uint64_t text)
+/* Histories have any number of rows, and the probes may be fewer. */
+static bool has_shapes(const qpm_checkpoint *head, const qpm_stored_tables *tables, const qpm_stored_tables *shapes)
 {
-    uint64_t meaning = 0;
-    const bool has_meaning = read_attribute(file, MEANING, UNSIGNED, 1, &meaning);
-    const char *notice = qpm_changed_defaults(subject->description, text, has_meaning ? &meaning : NULL);
-    if (notice) qpm_report(subject->reporter, QPM_NOTICE, "%s", notice);
+    return tables->frames.columns == shapes->frames.columns && tables->totals.columns == shapes->totals.columns &&
+           tables->boundaries.columns == shapes->boundaries.columns && has_shape(tables->passed, shapes->passed) &&
+           (!tables->extremes.rows || tables->extremes.columns == shapes->extremes.columns) &&
+           (!head->damper_samples || has_shape(tables->damper_sum, shapes->state)) &&
+           (!tables->flows.rows || has_shape(tables->flows, shapes->flows));
 }
 
-static qpm_status read_contents(hid_t file, const qpm_checkpoint_subject *subject, bool needs_problem,
-                                qpm_checkpoint *head, qpm_rows *const tables[TABLE_COUNT], qpm_arena *arena,
-                                qpm_error *error)
+static bool has_problem(hid_t file, const qpm_checkpoint *head, const qpm_case *description)
 {
-    static const char damaged[] = "the checkpoint is damaged";
-    for (int k = 0; k < ATTRIBUTE_COUNT; k++) {
-        if (!read_attribute(file, attributes[k].name, attributes[k].kind, count_of(head, k),
-                            (char *)head + attributes[k].offset))
-            return qpm_refuse(error, "%s: its attribute %s cannot be read", damaged, attributes[k].name);
-        if (head->format > CHECKPOINT_FORMAT)
-            return qpm_refuse(error,
-                              "the checkpoint has the format version %" PRId64
-                              ", which is newer than this release's %d; use a newer qpmuscl",
-                              head->format, CHECKPOINT_FORMAT);
+    return head->format < FORMAT ? qpm_match_old_problem(file, description) != NULL
+                                 : head->meaning_fingerprint == description->fingerprint.meaning;
+}
+
+#define DAMAGED "the checkpoint is damaged"
+
+static qpm_status read_file(hid_t file, const qpm_checkpoint_subject *subject, bool only_state, qpm_arena *arena,
+                            qpm_checkpoint *head, qpm_stored_tables *tables, qpm_error *error)
+{
+    const bool has_head = read_head(file, head);
+    const bool is_old = head->format < FORMAT;
+    if (head->format > FORMAT)
+        return qpm_refuse(error,
+                          "the checkpoint has the format version %" PRId64
+                          ", which is newer than this release's %d; use a newer qpmuscl",
+                          head->format, FORMAT);
+    if (!has_head) return qpm_refuse(error, DAMAGED ": its attributes cannot be read");
+    *tables = (qpm_stored_tables){0};
+    for (int k = 0; k < TABLES; k++) {
+        const dataset own = dataset_of(tables, k);
+        if (read_table(file, own.name, arena, own.table)) continue;
+        if (arena->failed) return qpm_out_of_memory(error, "reading the checkpoint");
+        if (!is_old) return qpm_refuse(error, DAMAGED ": its table %s cannot be read", own.name);
     }
+    if (is_old && !qpm_old_checksums_hold(file, head, tables))
+        return qpm_refuse(error, DAMAGED ": its checksum is wrong");
+
     if (head->mesh_fingerprint != subject->mesh_fingerprint &&
-        !qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint))
+        !(is_old && qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint)))
         return qpm_refuse(error, "the checkpoint is of another mesh");
-    if (needs_problem && !has_problem(file, subject->description, head->problem_fingerprint))
+    if (!only_state && !has_problem(file, head, subject->description))
         return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the "
                                  "boundaries or the scheme differ");
-
-    for (int k = 0; k < TABLE_COUNT; k++)
-        if (!read_table(file, table_names[k], tables[k], k ? arena : NULL))
-            return qpm_refuse(error, "%s: its %s cannot be read",
-                              k || needs_problem ? damaged : "the checkpoint is damaged, or of another equation",
-                              table_names[k]);
-    uint64_t checksum = 0;
-    const qpm_rows *const read[TABLE_COUNT] = {tables[0], tables[1], tables[2], tables[3]};
-    if (!read_attribute(file, "checksum", UNSIGNED, 1, &checksum) || checksum != checksum_of(head, read))
-        return qpm_refuse(error, "%s: its checksum is wrong", damaged);
+    if (!has_shape(tables->state, subject->shapes.state))
+        return qpm_refuse(error, "the checkpoint is of another equation");
+    if (only_state) return QPM_OK;
+    if (is_old) qpm_complete_old_tables(&subject->shapes, arena, tables);
+    if (!has_shapes(head, tables, &subject->shapes)) return qpm_refuse(error, DAMAGED ": a table has the wrong size");
+    QPM_TRY(widen_probes(subject, head->probes_fingerprint, arena, tables, error));
+    if (is_old) qpm_report(subject->reporter, QPM_NOTICE, "%s", qpm_match_old_problem(file, subject->description));
     return QPM_OK;
 }
 
-/* Earlier releases had no columns for the means, which are then NaN. */
-static qpm_status read_boundaries(hid_t file, qpm_journal *journal, qpm_error *error)
+qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_arena *arena,
+                               qpm_checkpoint *head, qpm_stored_tables *tables, qpm_error *error)
 {
-    uint64_t checksum = 0;
-    qpm_rows stored = {0};
-    qpm_rows *table = &journal->boundaries;
-    if (!read_attribute(file, BOUNDARIES_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
-    if (!read_table(file, BOUNDARIES, &stored, &journal->arena) || checksum != hash_rows(&stored) ||
-        (stored.columns != table->columns && stored.columns != journal->first_mean))
-        return qpm_refuse(error, "the checkpoint is damaged: its history of the boundaries cannot be read");
-    table->rows = stored.rows;
-    table->values = QPM_NEW(&journal->arena, double, table->rows * table->columns);
-    if (!table->values) return qpm_out_of_memory(error, "reading the checkpoint");
-    for (int64_t row = 0; row < table->rows; row++)
-        for (int64_t k = 0; k < table->columns; k++)
-            table->values[row * table->columns + k] =
-                k < stored.columns ? stored.values[row * stored.columns + k] : (double)NAN;
-    qpm_release(&journal->arena, stored.values);
-    return QPM_OK;
-}
-
-static qpm_status read_tally(hid_t file, qpm_rows *passed, qpm_rows *extremes, qpm_arena *arena, qpm_error *error)
-{
-    uint64_t checksum = 0;
-    for (int64_t k = 0; k < passed->rows * passed->columns; k++) passed->values[k] = (double)NAN;
-    if (!read_attribute(file, TALLY_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
-    if (read_table(file, PASSED, passed, NULL) && read_table(file, EXTREMES, extremes, arena) &&
-        checksum == (qpm_mix(hash_rows(passed)) ^ hash_rows(extremes)))
-        return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is damaged: its sums over the steps cannot be read");
-}
-
-static qpm_status read_damper(hid_t file, qpm_checkpoint *head, qpm_rows *sum, qpm_error *error)
-{
-    uint64_t checksum = 0;
-    head->damper_samples = 0;
-    if (!sum->values || !read_attribute(file, DAMPER_CHECKSUM, UNSIGNED, 1, &checksum)) return QPM_OK;
-    if (read_attribute(file, DAMPER_SAMPLES, SIGNED, 1, &head->damper_samples) && read_table(file, DAMPER, sum, NULL) &&
-        checksum == qpm_mix(hash_rows(sum) ^ (uint64_t)head->damper_samples))
-        return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is damaged: its sum of recent states cannot be read");
-}
-
-static qpm_status read_flows(hid_t file, qpm_checkpoint *head, qpm_rows *flows, qpm_arena *arena, qpm_error *error)
-{
-    uint64_t checksum = 0;
-    const int64_t faces = flows->rows;
-    head->has_left_open_air = H5Aexists(file, LEFT_OPEN_AIR) > 0;
-    head->has_callers_flows = read_attribute(file, FLOWS_CHECKSUM, UNSIGNED, 1, &checksum);
-    if (!head->has_callers_flows ||
-        (read_table(file, FLOWS, flows, arena) && flows->rows == faces && checksum == hash_rows(flows)))
-        return QPM_OK;
-    return qpm_refuse(error, "the checkpoint is damaged: its flows through the faces cannot be read");
-}
-
-/* Without a lock, which fails on many cluster file systems. The folder's own lock keeps other runs out. */
-static hid_t open_to_read(const char *path)
-{
-    H5dont_atexit(); /* after a damaged file, HDF5's own clean-up complains at length */
-    H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
-    const hid_t properties = H5Pcreate(H5P_FILE_ACCESS);
-#if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
-    (void)H5Pset_file_locking(properties, false, true);
-#endif
-    const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, properties);
-    H5Pclose(properties);
-    return file;
+    qpm_checkpoint unwanted;
+    const hid_t file = open_to_read(path);
+    const qpm_status status = file >= 0 ? read_file(file, subject, !head, arena, head ? head : &unwanted, tables, error)
+                              : access(path, R_OK) != 0
+                                  ? qpm_refuse(error, "it cannot be read: %s", strerror(errno))
+                                  : qpm_refuse(error, DAMAGED " or unreadable: HDF5 cannot open it");
+    H5Fclose(file);
+    if (status == QPM_OK) return QPM_OK;
+    qpm_prefix_message(error, "%s", qpm_shown_path(path));
+    qpm_append(error->message, sizeof error->message, ". Nothing was changed%s",
+               head ? ". To start afresh, choose another output folder" : "");
+    return status;
 }
 
 bool qpm_checkpoint_is_final(const char *path)
 {
-    double time = 0;
-    double end = 0;
+    qpm_checkpoint head;
     const hid_t file = open_to_read(path);
-    const bool is_read =
-        file >= 0 && read_attribute(file, "time", REAL, 1, &time) && read_attribute(file, "end", REAL, 1, &end);
+    const bool is_read = read_head(file, &head);
     H5Fclose(file);
-    return is_read && time >= end;
+    return is_read && head.progress.time >= head.end;
 }
 
 bool qpm_checkpoint_is_of_other_problem(const char *path, const qpm_case *description)
 {
-    uint64_t text = 0;
+    qpm_checkpoint head;
     const hid_t file = open_to_read(path);
-    const bool differs = file >= 0 && read_attribute(file, "problem_fingerprint", UNSIGNED, 1, &text) &&
-                         !has_problem(file, description, text);
+    const bool differs = read_head(file, &head) && !has_problem(file, &head, description);
     H5Fclose(file);
     return differs;
-}
-
-static qpm_status open_checkpoint(const char *path, hid_t *file, qpm_error *error)
-{
-    if (access(path, R_OK) != 0) return qpm_refuse(error, "it cannot be read: %s", strerror(errno));
-    *file = open_to_read(path);
-    return *file >= 0 ? QPM_OK : qpm_refuse(error, "the checkpoint is damaged or unreadable: HDF5 cannot open it");
-}
-
-qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint *head,
-                               qpm_stored_fields *fields, qpm_journal *journal, qpm_error *error)
-{
-    qpm_rows *const tables[TABLE_COUNT] = {&fields->state, &journal->frames, &journal->totals, &journal->probes};
-    const int64_t probe_columns = journal->probes.columns;
-    journal->probes.columns = 0;
-    hid_t file = -1;
-    qpm_status status = open_checkpoint(path, &file, error);
-    if (status == QPM_OK) status = read_contents(file, subject, true, head, tables, &journal->arena, error);
-    if (status == QPM_OK) status = read_boundaries(file, journal, error);
-    qpm_rows extremes = {.columns = fields->extremes.columns};
-    if (status == QPM_OK) status = read_tally(file, &fields->passed, &extremes, &journal->arena, error);
-    if (status == QPM_OK) status = read_damper(file, head, &fields->damper_sum, error);
-    if (status == QPM_OK) status = read_flows(file, head, &fields->flows, &journal->arena, error);
-    if (status == QPM_OK)
-        status = widen_probes(subject->description, head->probes_fingerprint, probe_columns, &extremes,
-                              &fields->extremes, journal, error);
-    if (status == QPM_OK) tell_of_changed_defaults(file, subject, head->problem_fingerprint);
-    if (file >= 0) H5Fclose(file);
-    head->mesh_fingerprint = subject->mesh_fingerprint;
-    if (status == QPM_OK) return QPM_OK;
-    qpm_prefix_message(error, "%s", qpm_shown_path(path));
-    qpm_append(error->message, sizeof error->message,
-               ". Nothing was changed. To start afresh, choose another output folder");
-    return status;
-}
-
-qpm_status qpm_checkpoint_read_state(const char *path, const qpm_checkpoint_subject *subject, qpm_rows *state,
-                                     qpm_error *error)
-{
-    qpm_arena arena = {0};
-    qpm_checkpoint head = {0};
-    qpm_rows history[TABLE_COUNT - 1] = {{0}};
-    qpm_rows *const tables[TABLE_COUNT] = {state, &history[0], &history[1], &history[2]};
-    hid_t file = -1;
-    qpm_status status = open_checkpoint(path, &file, error);
-    if (status == QPM_OK) status = read_contents(file, subject, false, &head, tables, &arena, error);
-    if (file >= 0) H5Fclose(file);
-    qpm_arena_free(&arena);
-    if (status == QPM_OK) return QPM_OK;
-    qpm_prefix_message(error, "%s", qpm_shown_path(path));
-    qpm_append(error->message, sizeof error->message, ". Nothing was changed");
-    return status;
 }

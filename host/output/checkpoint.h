@@ -2,56 +2,51 @@
 #ifndef QPM_OUTPUT_CHECKPOINT_H
 #define QPM_OUTPUT_CHECKPOINT_H
 
-#include "output/publish.h"
+#include "history/journal.h"
 
 #define CHECKPOINT_SUFFIX "_checkpoint.h5"
-/* Format 2 has room for the start totals of all fields. A run with five or fewer writes format 1. */
-#define CHECKPOINT_FORMAT 2
-#define TOTALS_OF_FORMAT_1 5
 
+/* The file's attributes. */
 typedef struct {
     int64_t format;
-    uint64_t mesh_fingerprint, problem_fingerprint, probes_fingerprint;
+    uint64_t mesh_fingerprint, meaning_fingerprint, probes_fingerprint;
     qpm_progress progress;
     double end, frame_interval; /* of the run that wrote it */
     int64_t frames_asked;
     double start_totals[QPM_MAX_FIELDS];
-    int64_t damper_samples; /* see qpm_damper */
-    bool has_callers_flows;
-    bool has_left_open_air; /* see qpm_leave_open_air */
+    int64_t damper_samples;    /* see qpm_damper */
+    int64_t has_left_open_air; /* see qpm_leave_open_air */
 } qpm_checkpoint;
 
-/* The first and the last are [cell of the whole mesh][field].  */
+/* Its tables. A run without samples in its damper, or without the caller's flows, has no rows of those. */
 typedef struct {
-    qpm_rows state;
-    qpm_rows passed, extremes; /* as in qpm_tally_sheet, with a row for each condition by name, or for each probe */
-    qpm_rows damper_sum;       /* it counts only while there are samples, and has no values in a run without a damper */
-    qpm_rows flows;            /* the caller's, [face of the whole mesh][1]; no values unless there are such */
-} qpm_stored_fields;
+    qpm_rows state, damper_sum;                  /* [cell of the whole mesh][field] */
+    qpm_rows frames, totals, probes, boundaries; /* of the journal */
+    qpm_rows passed;                             /* [condition, in the order of the names][variable] */
+    qpm_rows extremes;                           /* [probe][variable][2] */
+    qpm_rows flows;                              /* [face of the whole mesh][1] */
+} qpm_stored_tables;
 
-uint64_t qpm_fingerprint_of_probes(const qpm_case *description);
-
-/* The fingerprints of the problem and the probes come from the case. */
-qpm_status qpm_checkpoint_write(const char *path, const qpm_case *description, qpm_checkpoint *head,
-                                const qpm_stored_fields *fields, const qpm_journal *journal, qpm_error *error);
-
-/* What a checkpoint must be of. */
+/* What a checkpoint is of. */
 typedef struct {
     const qpm_case *description;
     const char *mesh; /* its name */
     uint64_t mesh_fingerprint;
     const qpm_reporter *reporter;
+    qpm_stored_tables shapes; /* whose values are not read */
 } qpm_checkpoint_subject;
 
-/* The tables come with their columns, and those of `fields` with their rows and, but for the flows, their memory.
- * Refuses a file that is damaged, of a newer format, or of another mesh or problem. The case may have more probes than
- * the checkpoint; their earlier values are NaN. */
-qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint *head,
-                               qpm_stored_fields *fields, qpm_journal *journal, qpm_error *error);
+uint64_t qpm_fingerprint_of_probes(const qpm_case *description);
 
-/* Reads only the state, which may be of any problem with these fields on this mesh. */
-qpm_status qpm_checkpoint_read_state(const char *path, const qpm_checkpoint_subject *subject, qpm_rows *state,
-                                     qpm_error *error);
+/* The format and the fingerprints in `head` are not read. */
+qpm_status qpm_checkpoint_write(const char *path, const qpm_checkpoint_subject *subject, qpm_checkpoint head,
+                                qpm_stored_tables tables, qpm_error *error);
+
+/* Refuses a file that is damaged, of a newer format, or of another mesh or problem. The case may have more probes than
+ * the checkpoint; their earlier values are NaN. Without a `head`, only the state counts, which may then be of any
+ * problem with these fields on this mesh. */
+qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *subject, qpm_arena *arena,
+                               qpm_checkpoint *head, qpm_stored_tables *tables, qpm_error *error);
 
 /* False also if it cannot be read. */
 bool qpm_checkpoint_is_of_other_problem(const char *path, const qpm_case *description);

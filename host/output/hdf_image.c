@@ -43,8 +43,7 @@ static herr_t keep_image(void *bytes, H5FD_file_image_op_t operation, void *cont
 static void *share_context(void *context) { return context; }
 static herr_t keep_context(void *context) { return (void)context, 0; }
 
-/* The format of HDF5 1.8 has checksums on its own structure. */
-void qpm_hdf_begin(qpm_hdf_image *image, const char *kind)
+void qpm_hdf_begin(qpm_hdf_image *image, const char *kind, H5F_libver_t version)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, guard_forks);
@@ -62,7 +61,7 @@ void qpm_hdf_begin(qpm_hdf_image *image, const char *kind)
     const hid_t creation = H5Pcreate(H5P_FILE_CREATE);
     (void)H5Pset_obj_track_times(creation, false);
     if (H5Pset_fapl_core(properties, 1024, false) >= 0 && H5Pset_file_image_callbacks(properties, &callbacks) >= 0 &&
-        H5Pset_libver_bounds(properties, H5F_LIBVER_V18, H5F_LIBVER_V18) >= 0)
+        H5Pset_libver_bounds(properties, version, version) >= 0)
         image->file = H5Fcreate(name, H5F_ACC_TRUNC, creation, properties);
     H5Pclose(creation);
     H5Pclose(properties);
@@ -73,4 +72,24 @@ bool qpm_hdf_end(qpm_hdf_image *image)
     const bool is_closed = H5Fclose(image->file) >= 0;
     leave();
     return is_closed;
+}
+
+bool qpm_hdf_write_attribute(hid_t group, const char *name, hid_t type, hsize_t count, const void *value)
+{
+    const hid_t space = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
+    const hid_t attribute = H5Acreate2(group, name, type, space, H5P_DEFAULT, H5P_DEFAULT);
+    const bool is_written = H5Awrite(attribute, type, value) >= 0;
+    H5Aclose(attribute);
+    H5Sclose(space);
+    return is_written;
+}
+
+bool qpm_hdf_read_attribute(hid_t group, const char *name, hid_t type, hsize_t count, void *value)
+{
+    const hid_t attribute = H5Aopen(group, name, H5P_DEFAULT);
+    const hid_t space = H5Aget_space(attribute);
+    const bool is_read = H5Sget_simple_extent_npoints(space) <= (hssize_t)count && H5Aread(attribute, type, value) >= 0;
+    H5Sclose(space);
+    H5Aclose(attribute);
+    return is_read;
 }

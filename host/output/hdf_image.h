@@ -16,10 +16,14 @@ typedef struct {
 } qpm_hdf_image;
 
 /* Images that are open at once need different kinds. The image must not move until its end. */
-void qpm_hdf_begin(qpm_hdf_image *image, const char *kind);
+void qpm_hdf_begin(qpm_hdf_image *image, const char *kind, H5F_libver_t version);
 void qpm_hdf_let_others_in(void);
 
 /* False if the file is not whole. */
 bool qpm_hdf_end(qpm_hdf_image *image);
+
+/* With a `count` of 1, the attribute is a scalar. A stored one may be shorter than `count`. */
+bool qpm_hdf_write_attribute(hid_t group, const char *name, hid_t type, hsize_t count, const void *value);
+bool qpm_hdf_read_attribute(hid_t group, const char *name, hid_t type, hsize_t count, void *value);
 
 #endif

@@ -67,7 +67,7 @@ static bool write_table(hid_t group, const table *own)
 static qpm_status encode_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
 {
     const int64_t *corners = &cells->starts[cells->cell_count];
-    qpm_hdf_begin(image, "mesh");
+    qpm_hdf_begin(image, "mesh", H5F_LIBVER_V18);
     const table tables[MESH_TABLES] = {
         {mesh_names[0], &cells->point_count, H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1},
         {mesh_names[1], &cells->cell_count, H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1},
@@ -97,22 +97,11 @@ qpm_status qpm_encode_hdf_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm
     return status;
 }
 
-/* With a `count` of 0, the attribute is a scalar. */
-static bool write_attribute(hid_t group, const char *name, hid_t type, hsize_t count, const void *value)
-{
-    const hid_t space = count ? H5Screate_simple(1, &count, NULL) : H5Screate(H5S_SCALAR);
-    const hid_t attribute = H5Acreate2(group, name, type, space, H5P_DEFAULT, H5P_DEFAULT);
-    const bool is_written = H5Awrite(attribute, type, value) >= 0;
-    H5Aclose(attribute);
-    H5Sclose(space);
-    return is_written;
-}
-
 static bool write_text(hid_t group, const char *name, const char *text)
 {
     const hid_t type = H5Tcopy(H5T_C_S1);
     const bool is_written = H5Tset_size(type, strlen(text)) >= 0 && H5Tset_strpad(type, H5T_STR_NULLPAD) >= 0 &&
-                            write_attribute(group, name, type, 0, text);
+                            qpm_hdf_write_attribute(group, name, type, 1, text);
     H5Tclose(type);
     return is_written;
 }
@@ -143,9 +132,9 @@ qpm_status qpm_write_hdf_frame(qpm_sink sink, const char *mesh_file, int64_t cel
 {
     const viz_field stamp = {{"TimeValue", 1, &time, NULL}, VIZ_DOUBLE};
     qpm_hdf_image image;
-    qpm_hdf_begin(&image, "frame");
+    qpm_hdf_begin(&image, "frame", H5F_LIBVER_V18);
     const hid_t root = make_group(image.file, "VTKHDF");
-    bool is_written = write_attribute(root, "Version", H5T_NATIVE_INT64, 2, (const int64_t[]){1, 0}) &&
+    bool is_written = qpm_hdf_write_attribute(root, "Version", H5T_NATIVE_INT64, 2, (const int64_t[]){1, 0}) &&
                       write_text(root, "Type", "UnstructuredGrid") && write_fields(root, "CellData", cells, fields) &&
                       write_fields(root, "PointData", 0, (viz_fields){&stamp, 0}) &&
                       write_fields(root, "FieldData", 1, (viz_fields){&stamp, 1});

@@ -1,6 +1,7 @@
 #include "run/earlier.h"
 
 #include "output/checkpoint.h"
+#include "output/publish.h"
 
 #include <unistd.h>
 

@@ -1,61 +1,83 @@
 #include "run/restart.h"
 
-/* The solution of this process and, on the first, room for that of the whole mesh. */
+/* The solution of this process and, on the first, the tables of the whole mesh. */
 typedef struct {
     qpm_arena arena;
     double *own;
-    qpm_stored_fields whole;
+    qpm_stored_tables whole;
 } state_copy;
 
-static qpm_status make_room(const qpm_results *results, state_copy *copy, qpm_error *error)
+static qpm_status make_room(const qpm_solver *solver, state_copy *copy, qpm_error *error)
 {
-    const qpm_solver *solver = results->session->solver;
-    const qpm_rows shape = {NULL, results->session->ranks.rank == 0 ? solver->mesh->whole_cell_count : 0,
-                            solver->problem.fields};
-    const qpm_binding *binding = solver->problem.binding;
-    const int64_t variables = solver->problem.variables;
-    copy->whole = (qpm_stored_fields){.state = shape,
-                                      .damper_sum = shape,
-                                      .passed = {QPM_NEW(&copy->arena, double, binding->condition_count *variables),
-                                                 binding->condition_count, variables},
-                                      .extremes = {QPM_NEW(&copy->arena, double, 2 * variables * binding->probe_count),
-                                                   binding->probe_count, 2 * variables}};
-    copy->whole.flows = (qpm_rows){NULL, binding->whole_face_count, 1};
-    copy->whole.state.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
-    if (solver->damper.sum) copy->whole.damper_sum.values = QPM_NEW(&copy->arena, double, shape.rows *shape.columns);
     copy->own = QPM_NEW(&copy->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
-    return copy->arena.failed ? qpm_out_of_memory(error, "copying the solution") : QPM_OK;
+    return copy->own ? QPM_OK : qpm_out_of_memory(error, "copying the solution");
 }
 
-static qpm_checkpoint_subject subject_of(const qpm_session *session)
+static qpm_checkpoint_subject subject_of(const qpm_results *results)
 {
-    return (qpm_checkpoint_subject){session->description, session->options.mesh,
-                                    session->solver->domain.binding.fingerprint, &session->reporter};
+    const qpm_session *session = results->session;
+    const qpm_journal *journal = &results->journal;
+    const qpm_problem *problem = &session->solver->problem;
+    const qpm_binding *binding = problem->binding;
+    const qpm_rows state = {NULL, problem->mesh->whole_cell_count, problem->fields};
+    const qpm_stored_tables shapes = {.state = state,
+                                      .damper_sum = state,
+                                      .frames = journal->frames,
+                                      .totals = journal->totals,
+                                      .probes = journal->probes,
+                                      .boundaries = journal->boundaries,
+                                      .passed = {NULL, binding->condition_count, problem->variables},
+                                      .extremes = {NULL, binding->probe_count, 2 * (int64_t)problem->variables},
+                                      .flows = {NULL, binding->whole_face_count, 1}};
+    return (qpm_checkpoint_subject){session->description, session->options.mesh, binding->fingerprint,
+                                    &session->reporter, shapes};
+}
+
+static size_t bytes_of(qpm_rows table) { return (size_t)(table.rows * table.columns) * sizeof *table.values; }
+
+static qpm_rows copy_of(qpm_rows table, qpm_arena *arena)
+{
+    table.values = qpm_duplicate(arena, table.values, table.rows * table.columns, sizeof *table.values);
+    return table;
 }
 
 static qpm_status read_checkpoint(qpm_results *results, state_copy *copy, qpm_error *error)
 {
-    QPM_TRY(make_room(results, copy, error));
+    qpm_journal *journal = &results->journal;
+    QPM_TRY(make_room(results->session->solver, copy, error));
     if (results->session->ranks.rank > 0) return QPM_OK;
-    const qpm_checkpoint_subject subject = subject_of(results->session);
-    QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, &results->head,
-                                &copy->whole, &results->journal, error));
+    const qpm_checkpoint_subject subject = subject_of(results);
+    QPM_TRY(qpm_checkpoint_read(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, &copy->arena,
+                                &results->head, &copy->whole, error));
+    journal->frames = copy_of(copy->whole.frames, &journal->arena);
+    journal->totals = copy_of(copy->whole.totals, &journal->arena);
+    journal->probes = copy_of(copy->whole.probes, &journal->arena);
+    journal->boundaries = copy_of(copy->whole.boundaries, &journal->arena);
+    if (journal->arena.failed) return qpm_out_of_memory(error, "reading the checkpoint");
     if (results->session->description->end >= results->head.progress.time) return QPM_OK;
     return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later end time",
                       results->head.progress.time, results->session->description->end);
 }
 
+/* Gives all processes the first one's table. */
+static qpm_status share(const qpm_ranks *ranks, qpm_arena *arena, qpm_rows *table, qpm_error *error)
+{
+    qpm_ranks_broadcast(ranks, &table->rows, sizeof table->rows);
+    const bool has_room = QPM_RESERVE(arena, table->values, table->rows * table->columns);
+    QPM_TRY(qpm_ranks_agree(ranks, has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
+    qpm_ranks_broadcast(ranks, table->values, bytes_of(*table));
+    return QPM_OK;
+}
+
 /* A checkpoint has the conditions in the order of their names, as a restart may list them in another. */
-static void move_tally(const qpm_journal *journal, const qpm_stored_fields *stored, qpm_tally_sheet sheet, bool stores)
+static void move_sums(const qpm_journal *journal, const qpm_stored_tables *stored, qpm_tally_sheet sheet, bool stores)
 {
     const int64_t width = stored->passed.columns;
     for (int64_t k = 0; k < stored->passed.rows; k++) {
         double *rows[2] = {sheet.passed + journal->by_name[k] * width, stored->passed.values + k * width};
         memcpy(rows[stores], rows[!stores], (size_t)width * sizeof(double));
     }
-    double *extremes[2] = {sheet.extremes, stored->extremes.values};
-    memcpy(extremes[stores], extremes[!stores],
-           (size_t)(stored->extremes.rows * stored->extremes.columns) * sizeof(double));
+    if (!stores) memcpy(sheet.extremes, stored->extremes.values, bytes_of(stored->extremes));
 }
 
 /* The flows that the caller had set still hold. A rate that the steps never measure again is measured now, as an
@@ -65,12 +87,11 @@ static qpm_status restore_flows(qpm_results *results, state_copy *copy, qpm_erro
     const qpm_ranks *ranks = &results->session->ranks;
     qpm_solver *solver = results->session->solver;
     qpm_rows *flows = &copy->whole.flows;
-    if (results->head.has_callers_flows) {
-        const bool has_room = flows->values || QPM_RESERVE(&results->journal.arena, flows->values, flows->rows);
-        QPM_TRY(qpm_ranks_agree(ranks, has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
-        qpm_ranks_broadcast(ranks, flows->values, (size_t)flows->rows * sizeof *flows->values);
+    flows->columns = 1;
+    QPM_TRY(share(ranks, &copy->arena, flows, error));
+    results->has_callers_flows = flows->rows > 0;
+    if (flows->rows) {
         QPM_TRY(qpm_ranks_agree(ranks, qpm_solver_set_face_flows(solver, flows->rows, flows->values, error), error));
-        qpm_release(&results->journal.arena, flows->values);
         solver->clock.rate = results->head.progress.rate;
     }
     if (solver->problem.rate_varies || !solver->problem.takes_steps) return QPM_OK;
@@ -83,20 +104,16 @@ static qpm_status restore(qpm_results *results, state_copy *copy, qpm_error *err
     qpm_solver *solver = results->session->solver;
     const qpm_ranks *ranks = &results->session->ranks;
     qpm_checkpoint *head = &results->head;
-    qpm_rows *frames = &results->journal.frames;
     QPM_TRY(qpm_ranks_agree(ranks, read_checkpoint(results, copy, error), error));
     qpm_ranks_broadcast(ranks, head, sizeof *head);
-    qpm_ranks_broadcast(ranks, &frames->rows, sizeof frames->rows);
-    const bool has_room = QPM_RESERVE(&results->journal.arena, frames->values, frames->rows * frames->columns);
-    QPM_TRY(qpm_ranks_agree(ranks, has_room ? QPM_OK : qpm_out_of_memory(error, "reading the checkpoint"), error));
-    qpm_ranks_broadcast(ranks, frames->values, (size_t)(frames->rows * frames->columns) * sizeof *frames->values);
+    QPM_TRY(share(ranks, &results->journal.arena, &results->journal.frames, error));
     qpm_ranks_scatter(ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     if (head->has_left_open_air) QPM_TRY(qpm_ranks_agree(ranks, qpm_leave_open_air(solver, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, qpm_solver_restore(solver, &head->progress, copy->own, error), error));
     QPM_TRY(restore_flows(results, copy, error));
-    if (ranks->rank == 0) move_tally(&results->journal, &copy->whole, solver->banked, false);
-    solver->damper.samples = head->damper_samples;
-    if (head->damper_samples)
+    if (ranks->rank == 0) move_sums(&results->journal, &copy->whole, solver->banked, false);
+    solver->damper.samples = solver->damper.sum ? head->damper_samples : 0;
+    if (solver->damper.samples)
         qpm_ranks_scatter(ranks, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,
                           solver->damper.sum);
     return QPM_OK;
@@ -114,10 +131,10 @@ static qpm_status load_earlier_state(const qpm_results *results, const char *pat
 {
     const qpm_session *session = results->session;
     qpm_solver *solver = session->solver;
-    const qpm_checkpoint_subject subject = subject_of(session);
-    qpm_status status = make_room(results, copy, error);
+    const qpm_checkpoint_subject subject = subject_of(results);
+    qpm_status status = make_room(solver, copy, error);
     if (status == QPM_OK && session->ranks.rank == 0)
-        status = qpm_checkpoint_read_state(path, &subject, &copy->whole.state, error);
+        status = qpm_checkpoint_read(path, &subject, &copy->arena, NULL, &copy->whole, error);
     QPM_TRY(qpm_ranks_agree(&session->ranks, status, error));
     qpm_ranks_scatter(&session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     qpm_report(&session->reporter, QPM_NOTICE,
@@ -134,21 +151,41 @@ qpm_status qpm_load_earlier_state(const qpm_results *results, const char *path, 
     return status;
 }
 
-static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
-                                  state_copy *copy, qpm_error *error)
+/* Of a table whose rows are spread over the processes. */
+static qpm_status gather(const qpm_session *session, const double *own, qpm_arena *arena, qpm_rows *whole,
+                         qpm_error *error)
 {
-    const qpm_ranks *ranks = &results->session->ranks;
-    const qpm_case *description = results->session->description;
-    const qpm_solver *solver = results->session->solver;
+    const qpm_ranks *ranks = &session->ranks;
+    whole->values = QPM_NEW(arena, double, ranks->rank ? 0 : whole->rows * whole->columns);
+    QPM_TRY(qpm_ranks_agree(ranks, whole->values ? QPM_OK : qpm_out_of_memory(error, "copying the solution"), error));
+    qpm_ranks_gather(ranks, session->solver->mesh, (int)whole->columns, own, whole->values);
+    return QPM_OK;
+}
+
+static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
+                                  qpm_arena *arena, qpm_error *error)
+{
+    const qpm_session *session = results->session;
+    const qpm_case *description = session->description;
+    const qpm_solver *solver = session->solver;
+    const qpm_checkpoint_subject subject = subject_of(results);
+    qpm_stored_tables tables = subject.shapes;
     qpm_checkpoint *head = &results->head;
-    qpm_ranks_gather(ranks, solver->mesh, solver->problem.fields, conserved, copy->whole.state.values);
+    QPM_TRY(gather(session, conserved, arena, &tables.state, error));
     head->damper_samples = moment->progress.steps == solver->clock.steps ? solver->damper.samples : 0;
-    if (head->damper_samples)
-        qpm_ranks_gather(ranks, solver->mesh, solver->problem.fields, solver->damper.sum,
-                         copy->whole.damper_sum.values);
-    if (ranks->rank > 0) return QPM_OK;
-    move_tally(&results->journal, &copy->whole, moment->tally, true);
-    copy->whole.flows.values = moment->flows;
+    if (head->damper_samples) QPM_TRY(gather(session, solver->damper.sum, arena, &tables.damper_sum, error));
+    else tables.damper_sum.rows = 0;
+    if (session->ranks.rank > 0) return QPM_OK;
+    tables.passed.values = QPM_NEW(arena, double, tables.passed.rows *tables.passed.columns);
+    if (!tables.passed.values) return qpm_out_of_memory(error, "making a checkpoint");
+    move_sums(&results->journal, &tables, moment->tally, true);
+    tables.extremes.values = moment->tally.extremes;
+    tables.flows.values = moment->flows;
+    if (!moment->flows) tables.flows.rows = 0;
+    tables.frames = qpm_rows_until(tables.frames, moment->progress.time);
+    tables.totals = qpm_rows_until(tables.totals, moment->progress.time);
+    tables.probes = qpm_rows_until(tables.probes, moment->progress.time);
+    tables.boundaries = qpm_rows_until(tables.boundaries, moment->progress.time);
     head->progress = moment->progress;
     head->has_left_open_air = solver->has_left_open_air;
     head->end = description->end;
@@ -156,10 +193,9 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment
     if (results->verdict.has_settled) head->end = solver->clock.time;
     else if (description->is_steady && head->progress.time >= head->end) head->end = HUGE_VAL;
     head->frames_asked = description->frames;
-    const qpm_journal journal = qpm_journal_until(&results->journal, head->progress.time);
     QPM_TRY(qpm_folder_claim(&results->folder, CHECKPOINT_SUFFIX, error));
-    return qpm_checkpoint_write(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, description, head,
-                                &copy->whole, &journal, error);
+    return qpm_checkpoint_write(qpm_folder_path(&results->folder, CHECKPOINT_SUFFIX).text, &subject, *head, tables,
+                                error);
 }
 
 qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
@@ -167,12 +203,12 @@ qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_moment *moment, c
 {
     const qpm_ranks *ranks = &results->session->ranks;
     state_copy copy = {0};
-    qpm_status status = make_room(results, &copy, error);
+    qpm_status status = conserved ? QPM_OK : make_room(results->session->solver, &copy, error);
     if (status == QPM_OK && !conserved) status = qpm_solver_fetch(results->session->solver, copy.own, error);
     status = qpm_ranks_agree(ranks, status, error);
     if (status == QPM_OK)
         status = qpm_ranks_agree(
-            ranks, save_checkpoint(results, moment, conserved ? conserved : copy.own, &copy, error), error);
+            ranks, save_checkpoint(results, moment, conserved ? conserved : copy.own, &copy.arena, error), error);
     qpm_arena_free(&copy.arena);
     return status;
 }

@@ -247,9 +247,7 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
         .has_history = description->frames > 0 || description->is_steady || session->options.keeps_history,
         .folder.lock = -1,
         .writer = {.session = session, .folder = &results->folder, .journal = &results->journal},
-        .head = {.format = session->solver->problem.variables > TOTALS_OF_FORMAT_1 ? CHECKPOINT_FORMAT : 1,
-                 .mesh_fingerprint = session->solver->domain.binding.fingerprint,
-                 .frame_interval = description->frames ? description->end / description->frames : 0}};
+        .head = {.frame_interval = description->frames ? description->end / description->frames : 0}};
     origin from = {0};
     const qpm_status begun = qpm_journal_begin(&results->journal, description, session->solver, error);
     QPM_TRY(begun == QPM_ERR_MEMORY ? qpm_ranks_in_step(&session->ranks, begun, error) : begun);
@@ -289,7 +287,7 @@ void qpm_results_conclude(qpm_results *results)
 qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error)
 {
     qpm_solver *solver = results->session->solver;
-    if (!solver->has_new_fields && solver->has_callers_flows == results->head.has_callers_flows) return QPM_OK;
+    if (!solver->has_new_fields && solver->has_callers_flows == results->has_callers_flows) return QPM_OK;
     QPM_TRY(relabel(results, results->folder.label, false, error));
     QPM_TRY(qpm_results_settle(results, error));
     results->verdict.has_settled = false;
@@ -301,7 +299,7 @@ qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error)
     (void)qpm_drop_row_at(&journal->boundaries, solver->clock.time);
     qpm_comm_max(results->session->ranks.comm, had, 2);
     solver->has_new_fields = false;
-    results->head.has_callers_flows = solver->has_callers_flows;
+    results->has_callers_flows = solver->has_callers_flows;
     return had[0] > 0 ? qpm_results_frame(results, error) : had[1] > 0 ? qpm_results_sample(results, error) : QPM_OK;
 }
 

@@ -16,6 +16,7 @@ typedef struct {
     qpm_earlier earlier;
     qpm_frame_writer writer;
     qpm_moment of_frame;        /* that is under way, for a checkpoint if it fails */
+    bool has_callers_flows;     /* as of the last catching up */
     bool has_news;              /* that the index and the CSV files lack */
     double publish_after;       /* in wall time */
     qpm_verdict_of_run verdict; /* of a steady run; only the first process knows more than whether it has settled */
