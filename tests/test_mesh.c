@@ -3,7 +3,7 @@
 #include "support/support.h"
 
 /* Also checks that each cell's faces close to rounding. */
-static double boundary_of(const qpm_mesh *mesh)
+static double boundary_of(const qpm_face_lists *mesh)
 {
     double boundary = 0;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -31,9 +31,9 @@ static void moving_and_renumbering_change_only_what_they_should(void **state)
         arrays made =
             kind < COUNT(shapes) ? box_of(shapes[kind], 3) : random_tree(2 + kind % 2, 5 - 2 * (kind % 2), &seed);
         qpm_mesh *before = build_mesh(&made);
-        const int dim = before->dim;
-        check_near(before->total_volume, 1, 1e-14);
-        check_near(boundary_of(before), 2 * dim, 1e-13);
+        const int dim = qpm_facts(before)->dim;
+        check_near(qpm_facts(before)->total_volume, 1, 1e-14);
+        check_near(boundary_of(qpm_lists(before)), 2 * dim, 1e-13);
 
         const double scale = pow(1e6, pick(&seed, 3) - 1);
         const bool as_floats = trial / 15 == 1;
@@ -44,15 +44,18 @@ static void moving_and_renumbering_change_only_what_they_should(void **state)
         for (int64_t k = 0; as_floats && k < 3 * made.point_count; k++) made.points[k] = (double)(float)made.points[k];
         const int64_t *old = shuffle_mesh(&made, &seed);
         qpm_mesh *after = NULL;
+        const qpm_face_lists *lists = qpm_lists(after);
         check(try_mesh(&made, &after) == QPM_OK, "trial %d: %s", trial, last_error.message);
-        check(after->face_count == before->face_count && after->boundary_face_count == before->boundary_face_count,
+        check(lists->face_count == qpm_facts(before)->face_count &&
+                  lists->boundary_face_count == qpm_facts(before)->boundary_face_count,
               "trial %d: other faces", trial);
-        check_near(boundary_of(after) / pow(scale, dim - 1), 2 * dim, tolerance);
-        for (int32_t c = 0; c < after->cell_count; c++) {
-            const qpm_vec3 centroid = qpm_vec3_sub(qpm_point_to_file(after, after->centroid[c]), shift);
-            check_near(after->volume[c] / pow(scale, dim) / before->volume[old[c]], 1, tolerance);
+        check_near(boundary_of(qpm_lists(after)) / pow(scale, dim - 1), 2 * dim, tolerance);
+        for (int32_t c = 0; c < lists->cell_count; c++) {
+            const qpm_vec3 centroid = qpm_vec3_sub(qpm_point_to_file(after, lists->centroid[c]), shift);
+            check_near(lists->volume[c] / pow(scale, dim) / qpm_lists(before)->volume[old[c]], 1, tolerance);
             for (int k = 0; k < dim; k++)
-                check_near(qpm_vec3_dot(centroid, axes[k]) / scale, before->centroid[old[c]].at[k], tolerance);
+                check_near(qpm_vec3_dot(centroid, axes[k]) / scale, qpm_lists(before)->centroid[old[c]].at[k],
+                           tolerance);
         }
         qpm_mesh_destroy(before);
         qpm_mesh_destroy(after);
@@ -80,7 +83,7 @@ static void blocks_touch_in_part_or_not_at_all(void **state)
     for (int k = 0; k < COUNT(cases); k++) {
         const arrays made = two_boxes(cases[k].dim, cases[k].lo, cases[k].size);
         qpm_mesh *mesh = build_mesh(&made);
-        check_near(boundary_of(mesh), cases[k].boundary, 1e-14);
+        check_near(boundary_of(qpm_lists(mesh)), cases[k].boundary, 1e-14);
         qpm_mesh_destroy(mesh);
     }
 }
@@ -134,10 +137,10 @@ static void generators_have_the_stated_sizes_and_limits(void **state)
                  {"cartesian:2x3x4", 24, 0}};
     for (int k = 0; k < COUNT(cases); k++) {
         qpm_mesh *mesh = named_mesh(cases[k].name);
-        assert_int_equal(mesh->cell_count, cases[k].cells);
-        assert_int_equal(mesh->contact_count, cases[k].contacts);
-        assert_int_equal(mesh->group_count, 2 * mesh->dim);
-        check_near(boundary_of(mesh), 2 * mesh->dim, 1e-13);
+        assert_int_equal(qpm_facts(mesh)->cell_count, cases[k].cells);
+        assert_int_equal(qpm_facts(mesh)->contact_count, cases[k].contacts);
+        assert_int_equal(qpm_contents(mesh)->group_count, 2 * qpm_facts(mesh)->dim);
+        check_near(boundary_of(qpm_lists(mesh)), 2 * qpm_facts(mesh)->dim, 1e-13);
         qpm_mesh_destroy(mesh);
     }
     qpm_mesh *mesh = NULL;
@@ -168,13 +171,14 @@ static void every_gmsh_format_gives_the_same_mesh(void **state)
     for (int32_t cells = 0; *ways; ways++) {
         (void)check_status(shell("gmsh box.geo -3 %s -o box.msh", *ways), 0);
         qpm_mesh *mesh = named_mesh("box.msh");
-        if (!cells) cells = mesh->cell_count;
-        check(mesh->cell_count == cells && mesh->group_count == 2, "%s", *ways);
-        check_near(mesh->total_volume, 2, 1e-13);
-        check_near(boundary_of(mesh), 10, 1e-13);
-        assert_string_equal(mesh->groups[0].name, "#7");
-        assert_int_equal(mesh->groups[0].face_count, 2 * mesh->groups[1].face_count);
-        check((strstr(*ways, "order") != NULL) == (strstr(mesh->notices.text, "corners") != NULL), "%s", *ways);
+        if (!cells) cells = qpm_facts(mesh)->cell_count;
+        check(qpm_facts(mesh)->cell_count == cells && qpm_contents(mesh)->group_count == 2, "%s", *ways);
+        check_near(qpm_facts(mesh)->total_volume, 2, 1e-13);
+        check_near(boundary_of(qpm_lists(mesh)), 10, 1e-13);
+        assert_string_equal(qpm_contents(mesh)->groups[0].name, "#7");
+        assert_int_equal(qpm_contents(mesh)->groups[0].face_count, 2 * qpm_contents(mesh)->groups[1].face_count);
+        check((strstr(*ways, "order") != NULL) == (strstr(qpm_contents(mesh)->notices.text, "corners") != NULL), "%s",
+              *ways);
         qpm_mesh_destroy(mesh);
     }
 }

@@ -49,8 +49,8 @@ static void check_bounds_of_noise(const char *path, const char *sharpening)
     qpm_solver *solver =
         make_solver(flow, mesh, LIST("scheme.stepper=hancock", "scheme.cfl=1", sharpening), options_for(backend));
     uint64_t seed = 12;
-    double *noise = scratch(mesh->cell_count, sizeof *noise);
-    for (int32_t c = 0; c < mesh->cell_count; c++) noise[c] = pick(&seed, 2);
+    double *noise = scratch(qpm_facts(mesh)->cell_count, sizeof *noise);
+    for (int32_t c = 0; c < qpm_facts(mesh)->cell_count; c++) noise[c] = pick(&seed, 2);
     check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
     for (int k = 0; k < 4; k++) {
         check_ok(qpm_solver_advance(solver, 1e12, 1 << k, &last_error));
@@ -65,6 +65,7 @@ static void check_bounds_of_noise(const char *path, const char *sharpening)
 static void check_diffusion_of_noise(const char *path)
 {
     qpm_mesh *mesh = NULL;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     check_ok(qpm_mesh_read(path, NULL, &mesh, &last_error));
     const char *text =
         "[equation]\ntype=advection\ndiffusivity=0.37\n[initial]\nu=0\n[boundary]\ntype=wall\n[time]\nend=1e12\n";
@@ -73,18 +74,18 @@ static void check_diffusion_of_noise(const char *path)
     qpm_solver_destroy(solver);
     solver = make_solver(text, mesh, LIST(text_of("scheme.max-dt=%g", 30 * substep)), options_for(backend));
     uint64_t seed = 13;
-    double *noise = scratch(mesh->cell_count, sizeof *noise);
-    for (int32_t c = 0; c < mesh->cell_count; c++) noise[c] = c < 2 ? c : pick(&seed, 2);
+    double *noise = scratch(facts->cell_count, sizeof *noise);
+    for (int32_t c = 0; c < facts->cell_count; c++) noise[c] = c < 2 ? c : pick(&seed, 2);
     check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
     const double total = statistics_of(solver).total[0];
     check_ok(qpm_solver_advance(solver, 0.1 * substep, -1, &last_error));
     for (int k = 0; k < 3; k++) {
         const qpm_statistics seen = statistics_of(solver);
         check(seen.min[0] >= -1e-12 && seen.max[0] <= 1 + 1e-12, "from %g to 1 + %g", seen.min[0], seen.max[0] - 1);
-        check_near(seen.total[0], total, 1e-12 * mesh->total_volume);
+        check_near(seen.total[0], total, 1e-12 * facts->total_volume);
         check_ok(qpm_solver_advance(solver, 10 * qpm_solver_time(solver), -1, &last_error));
     }
-    check(mesh->cell_count < 3 || memcmp(field_of(solver, "u"), noise, (size_t)mesh->cell_count * sizeof *noise) != 0,
+    check(facts->cell_count < 3 || memcmp(field_of(solver, "u"), noise, (size_t)facts->cell_count * sizeof *noise) != 0,
           "nothing diffused");
     qpm_solver_destroy(solver);
     qpm_mesh_destroy(mesh);

@@ -18,8 +18,8 @@ static qpm_status try_refining(const qpm_mesh *mesh, const char *const *settings
 static qpm_vec3 measure_faces(const qpm_mesh *mesh, const qpm_group *group)
 {
     qpm_vec3 sums = {{0}};
-    for (int32_t k = 0; k < (group ? group->face_count : mesh->boundary_face_count); k++) {
-        const qpm_face *face = &mesh->faces[group ? group->faces[k] : k];
+    for (int32_t k = 0; k < (group ? group->face_count : qpm_facts(mesh)->boundary_face_count); k++) {
+        const qpm_face *face = &qpm_lists(mesh)->faces[group ? group->faces[k] : k];
         const double area = qpm_vec3_norm(face->normal);
         sums.at[0] += area;
         sums.at[1] += area * qpm_vec3_dot(qpm_point_to_file(mesh, face->centre), (qpm_vec3){{1, 2, 4}});
@@ -36,25 +36,30 @@ static void check_same_faces(qpm_vec3 before, qpm_vec3 after, double scale, int 
 /* A random group, and an array that holds each cell's number. */
 static void label(qpm_mesh *mesh, uint64_t *seed)
 {
-    int64_t *faces = scratch(mesh->boundary_face_count, sizeof *faces);
-    double *numbers = scratch(mesh->cell_count, sizeof *numbers);
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
+    int64_t *faces = scratch(facts->boundary_face_count, sizeof *faces);
+    double *numbers = scratch(facts->cell_count, sizeof *numbers);
     int64_t count = 0;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
+    for (int32_t f = 0; f < facts->boundary_face_count; f++)
         if (f == 0 || pick(seed, 2)) faces[count++] = f;
-    for (int32_t c = 0; c < mesh->cell_count; c++) numbers[c] = c;
+    for (int32_t c = 0; c < facts->cell_count; c++) numbers[c] = c;
     check_ok(qpm_mesh_add_group(mesh, "some", count, faces, &last_error));
     check_ok(qpm_mesh_add_array(mesh, "parent", 1, numbers, &last_error));
 }
 
 static void check_refinement(const qpm_mesh *coarse, const qpm_mesh *fine, double scale)
 {
-    double *filled = scratch(coarse->cell_count, sizeof *filled);
-    assert_true(fine->group_count == 1 && fine->array_count == 1);
-    for (int32_t c = 0; c < fine->cell_count; c++) filled[(int)fine->arrays[0].values[c]] += fine->volume[c];
-    for (int32_t c = 0; c < coarse->cell_count; c++)
-        check_near(filled[c] / pow(scale, coarse->dim) / coarse->volume[c], 1, 1e-11);
-    check_same_faces(measure_faces(coarse, NULL), measure_faces(fine, NULL), scale, coarse->dim);
-    check_same_faces(measure_faces(coarse, coarse->groups), measure_faces(fine, fine->groups), scale, coarse->dim);
+    const qpm_face_lists *lists = qpm_lists(coarse);
+    const qpm_mesh_contents *contents = qpm_contents(fine);
+    double *filled = scratch(lists->cell_count, sizeof *filled);
+    assert_true(contents->group_count == 1 && contents->array_count == 1);
+    for (int32_t c = 0; c < qpm_facts(fine)->cell_count; c++)
+        filled[(int)contents->arrays[0].values[c]] += qpm_lists(fine)->volume[c];
+    for (int32_t c = 0; c < lists->cell_count; c++)
+        check_near(filled[c] / pow(scale, lists->dim) / lists->volume[c], 1, 1e-11);
+    check_same_faces(measure_faces(coarse, NULL), measure_faces(fine, NULL), scale, lists->dim);
+    check_same_faces(measure_faces(coarse, qpm_contents(coarse)->groups), measure_faces(fine, contents->groups), scale,
+                     lists->dim);
 
     qpm_solver *solver = make_solver(stream, fine, NULL, options_for(backend));
     check_ok(qpm_solver_advance(solver, 1e9, 3, &last_error));
@@ -86,7 +91,7 @@ static void volume_boundary_groups_arrays_and_a_uniform_stream_stay(void **state
                                            uniform(&seed, 5, 30), uniform(&seed, 5, 30), scale)),
                               &fine));
         check_refinement(coarse, fine, scale);
-        contacts += fine->contact_count - coarse->contact_count;
+        contacts += qpm_facts(fine)->contact_count - qpm_facts(coarse)->contact_count;
         qpm_mesh_destroy(coarse);
         qpm_mesh_destroy(fine);
     }
@@ -102,8 +107,8 @@ static void a_constant_splits_all_cells_and_leaves_them_conforming(void **state)
         qpm_mesh *coarse = named_mesh(*name);
         qpm_mesh *fine = NULL;
         check_ok(try_refining(coarse, LIST("mesh.refine=2"), &fine));
-        assert_int_equal(fine->cell_count, coarse->cell_count << 2 * coarse->dim);
-        assert_int_equal(fine->contact_count, 0);
+        assert_int_equal(qpm_facts(fine)->cell_count, qpm_facts(coarse)->cell_count << 2 * qpm_facts(coarse)->dim);
+        assert_int_equal(qpm_facts(fine)->contact_count, 0);
         qpm_mesh_destroy(coarse);
         qpm_mesh_destroy(fine);
     }
@@ -167,10 +172,10 @@ static void arrays_of_several_components_are_inherited(void **state)
     qpm_mesh *fine = NULL;
     double inherited[18][3];
     check_ok(try_refining(mesh, LIST("mesh.refine=x>0.34"), &fine));
-    assert_int_equal(fine->cell_count, 18);
+    assert_int_equal(qpm_facts(fine)->cell_count, 18);
     (void)qpm_mesh_get_array(fine, 0, NULL, inherited[0]);
     for (int c = 0; c < 18; c++) {
-        const double *x = fine->centroid[c].at;
+        const double *x = qpm_lists(fine)->centroid[c].at;
         assert_memory_equal(inherited[c], values[(int)(3 * x[0]) + 3 * (int)(2 * x[1])], sizeof *values);
     }
     qpm_mesh_destroy(fine);

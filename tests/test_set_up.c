@@ -3,7 +3,7 @@
 #include "support/support.h"
 
 /* It does not depend on their order. */
-static uint64_t hash_of_faces(const qpm_mesh *mesh)
+static uint64_t hash_of_faces(const qpm_face_lists *mesh)
 {
     uint64_t sum = 0;
     for (const qpm_face *face = mesh->faces; face < mesh->faces + mesh->face_count; face++) {
@@ -18,15 +18,17 @@ static uint64_t hash_of_faces(const qpm_mesh *mesh)
 
 static void check_same_mesh(const qpm_mesh *a, const qpm_mesh *b, bool in_order)
 {
-    check(a->face_count == b->face_count && a->boundary_face_count == b->boundary_face_count &&
-              a->contact_count == b->contact_count && a->fingerprint == b->fingerprint,
-          "%d and %d faces", a->face_count, b->face_count);
-    assert_true(hash_of_faces(a) == hash_of_faces(b));
-    assert_memory_equal(a->centroid, b->centroid, (size_t)a->cell_count * sizeof *a->centroid);
-    assert_memory_equal(a->volume, b->volume, (size_t)a->cell_count * sizeof *a->volume);
+    const qpm_face_lists *lists = qpm_lists(a);
+    const qpm_mesh_facts *facts = qpm_facts(b);
+    check(lists->face_count == facts->face_count && lists->boundary_face_count == facts->boundary_face_count &&
+              qpm_facts(a)->contact_count == facts->contact_count && qpm_facts(a)->fingerprint == facts->fingerprint,
+          "%d and %d faces", lists->face_count, facts->face_count);
+    assert_true(hash_of_faces(qpm_lists(a)) == hash_of_faces(qpm_lists(b)));
+    assert_memory_equal(lists->centroid, qpm_lists(b)->centroid, (size_t)lists->cell_count * sizeof *lists->centroid);
+    assert_memory_equal(lists->volume, qpm_lists(b)->volume, (size_t)lists->cell_count * sizeof *lists->volume);
     if (!in_order) return;
-    assert_memory_equal(a->faces, b->faces, (size_t)a->face_count * sizeof *a->faces);
-    assert_memory_equal(a->sides, b->sides, (size_t)a->side_count * sizeof *a->sides);
+    assert_memory_equal(lists->faces, qpm_lists(b)->faces, (size_t)lists->face_count * sizeof *lists->faces);
+    assert_memory_equal(lists->sides, qpm_lists(b)->sides, (size_t)lists->side_count * sizeof *lists->sides);
 }
 
 static qpm_mesh *made_by(int threads, const char *name, const char *setting)
@@ -42,7 +44,7 @@ static qpm_mesh *made_by(int threads, const char *name, const char *setting)
 }
 
 /* As if it came from a file, of which the builder knows nothing. The two cells of `damage` lose a corner. */
-static qpm_status rebuild(const qpm_mesh *mesh, int threads, const int32_t *damage, qpm_mesh **out)
+static qpm_status rebuild(const qpm_face_lists *mesh, int threads, const int32_t *damage, qpm_mesh **out)
 {
     const qpm_cells *cells = &mesh->cells;
     qpm_mesh_source source = {.workers.threads = threads};
@@ -70,8 +72,8 @@ static void threads_and_short_cuts_change_no_bit(void **state)
         qpm_mesh *alone = made_by(1, meshes[k][0], meshes[k][1]);
         qpm_mesh *shared = made_by(3, meshes[k][0], meshes[k][1]);
         qpm_mesh *searched = NULL;
-        check(qpm_threads_for(3, alone->cell_count) == 3, "%s is too small for threads", meshes[k][0]);
-        check_ok(rebuild(alone, 2, NULL, &searched));
+        check(qpm_threads_for(3, qpm_facts(alone)->cell_count) == 3, "%s is too small for threads", meshes[k][0]);
+        check_ok(rebuild(qpm_lists(alone), 2, NULL, &searched));
         check_same_mesh(alone, shared, true);
         check_same_mesh(alone, searched, !strstr(meshes[k][0], "checkerboard"));
         qpm_mesh_destroy(alone);
@@ -86,7 +88,7 @@ static void threads_change_no_bit_of_a_plan(void **state)
     const char *text = "[equation]\ntype=advection\nvelocity-x=y\nvelocity-y=-x\ndiffusivity=1e-5*(1+x)\n[initial]\n"
                        "u=sin(9*x*y)+(x<y)\n[boundary]\ntype=dirichlet\nu=0\n[scheme]\nfronts=true\n[time]\nend=1";
     qpm_mesh *mesh = named_mesh("triangles:5");
-    check(qpm_threads_for(3, mesh->cell_count) == 3, "the mesh is too small for threads");
+    check(qpm_threads_for(3, qpm_facts(mesh)->cell_count) == 3, "the mesh is too small for threads");
     const double *values[2];
     for (int k = 0; k < 2; k++) {
         qpm_options options = options_for("cpu");
@@ -96,7 +98,7 @@ static void threads_change_no_bit_of_a_plan(void **state)
         values[k] = field_of(solver, "u");
         qpm_solver_destroy(solver);
     }
-    assert_memory_equal(values[0], values[1], (size_t)mesh->cell_count * sizeof(double));
+    assert_memory_equal(values[0], values[1], (size_t)qpm_facts(mesh)->cell_count * sizeof(double));
     qpm_mesh_destroy(mesh);
 }
 
@@ -106,7 +108,7 @@ static void of_two_bad_cells_the_first_is_named(void **state)
     qpm_mesh *sound = made_by(1, "triangles:5", NULL);
     for (int threads = 1; threads <= 4; threads += 3) {
         qpm_mesh *mesh = NULL;
-        assert_int_equal(rebuild(sound, threads, (const int32_t[]){8190, 8193}, &mesh), QPM_ERR_INPUT);
+        assert_int_equal(rebuild(qpm_lists(sound), threads, (const int32_t[]){8190, 8193}, &mesh), QPM_ERR_INPUT);
         check_contains(last_error.message, "cell 8190 ");
     }
     qpm_mesh_destroy(sound);
@@ -128,7 +130,8 @@ static void an_estimate_from_a_coarser_mesh_is_close(void **state)
         check_ok(qpm_case_mesh(description, NULL, &mesh, &last_error));
         check_ok(qpm_case_estimate(description, NULL, &options, &quick, &last_error));
         check_ok(qpm_case_estimate(description, mesh, &options, &full, &last_error));
-        check(full.cells == mesh->cell_count && full.cells > 4e5 && quick.dt != full.dt, "%g cells", full.cells);
+        check(full.cells == qpm_facts(mesh)->cell_count && full.cells > 4e5 && quick.dt != full.dt, "%g cells",
+              full.cells);
         check_near(quick.cells / full.cells, 1, k < 2 ? 1e-12 : 0.02);
         check_near(quick.steps / full.steps, 1, 0.03);
         check_near(quick.memory / full.memory, 1, 0.03);

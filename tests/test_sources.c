@@ -217,7 +217,7 @@ static void a_point_releases_its_amount_and_its_rate(void **state)
             solved(text_of(AT_REST "[point a]\nat=%s\namount=2\n[point b]\nat=%s\nrate=6*t\n[scheme]\ndt=0.1", at, at),
                    *mesh, NULL);
         check_near(total_of(solver, 0), 5, 1e-13);
-        if (solver->mesh->dim == 2) check_near(value_near(solver, "u", 0.4, 0.6, 0), 5 * 4, 1e-12);
+        if (qpm_facts(solver->mesh)->dim == 2) check_near(value_near(solver, "u", 0.4, 0.6, 0), 5 * 4, 1e-12);
     }
     qpm_solver *solver =
         solved(GAS "[point bomb]\nat=0.3\nof=energy\namount=3\n[point vent]\nat=0.7\nof=mass\nrate=0.5", "cartesian:10",

@@ -103,10 +103,10 @@ qpm_status qpm_mesh_create_with_groups(int64_t point_count, const double *points
     return status;
 }
 
-int qpm_mesh_dimension(const qpm_mesh *mesh) { return mesh->dim; }
-int64_t qpm_mesh_cell_count(const qpm_mesh *mesh) { return mesh->cell_count; }
-int64_t qpm_mesh_face_count(const qpm_mesh *mesh) { return mesh->face_count; }
-int64_t qpm_mesh_boundary_face_count(const qpm_mesh *mesh) { return mesh->boundary_face_count; }
+int qpm_mesh_dimension(const qpm_mesh *mesh) { return qpm_facts(mesh)->dim; }
+int64_t qpm_mesh_cell_count(const qpm_mesh *mesh) { return qpm_facts(mesh)->cell_count; }
+int64_t qpm_mesh_face_count(const qpm_mesh *mesh) { return qpm_facts(mesh)->face_count; }
+int64_t qpm_mesh_boundary_face_count(const qpm_mesh *mesh) { return qpm_facts(mesh)->boundary_face_count; }
 
 static void give(qpm_vec3 value, double *out)
 {
@@ -115,114 +115,59 @@ static void give(qpm_vec3 value, double *out)
 
 qpm_status qpm_mesh_cell(const qpm_mesh *mesh, int64_t cell, double *volume, double centroid[3], qpm_error *error)
 {
-    if (!mesh || cell < 0 || cell >= mesh->cell_count) return qpm_refuse(error, "the mesh has no cell %" PRId64, cell);
-    if (volume) *volume = mesh->volume[cell];
-    give(qpm_point_to_file(mesh, mesh->centroid[cell]), centroid);
+    if (!mesh || cell < 0 || cell >= qpm_facts(mesh)->cell_count)
+        return qpm_refuse(error, "the mesh has no cell %" PRId64, cell);
+    if (volume) *volume = qpm_volume_at(mesh, (int32_t)cell);
+    give(qpm_point_to_file(mesh, qpm_centroid_at(mesh, (int32_t)cell)), centroid);
     return QPM_OK;
 }
 
 qpm_status qpm_mesh_face(const qpm_mesh *mesh, int64_t face, int64_t cells[2], double centroid[3], double normal[3],
                          qpm_error *error)
 {
-    if (!mesh || face < 0 || face >= mesh->face_count) return qpm_refuse(error, "the mesh has no face %" PRId64, face);
-    for (int k = 0; cells && k < 2; k++) cells[k] = mesh->faces[face].cell[k];
-    give(qpm_point_to_file(mesh, mesh->faces[face].centre), centroid);
-    give(qpm_vector_to_file(mesh, mesh->faces[face].normal), normal);
+    if (!mesh || face < 0 || face >= qpm_facts(mesh)->face_count)
+        return qpm_refuse(error, "the mesh has no face %" PRId64, face);
+    const qpm_face own = qpm_face_at(mesh, (int32_t)face);
+    for (int k = 0; cells && k < 2; k++) cells[k] = own.cell[k];
+    give(qpm_point_to_file(mesh, own.centre), centroid);
+    give(qpm_vector_to_file(mesh, own.normal), normal);
     return QPM_OK;
 }
 
 qpm_status qpm_mesh_describe(const qpm_mesh *mesh, qpm_mesh_info *info, qpm_error *error)
 {
     if (!mesh || !info) return qpm_refuse(error, "qpm_mesh_describe: `mesh` and `info` must not be NULL");
-    *info = (qpm_mesh_info){.point_count = mesh->cells.point_count,
-                            .node_count = mesh->node_count,
-                            .contact_count = mesh->contact_count,
-                            .volume = mesh->total_volume,
-                            .group_count = mesh->group_count,
-                            .array_count = mesh->array_count,
-                            .declares_periodic = mesh->declares_periodic,
-                            .notices = mesh->notices.text};
+    const qpm_mesh_contents *contents = qpm_contents(mesh);
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
+    *info = (qpm_mesh_info){.point_count = facts->point_count,
+                            .node_count = facts->node_count,
+                            .contact_count = facts->contact_count,
+                            .volume = facts->total_volume,
+                            .group_count = contents->group_count,
+                            .array_count = contents->array_count,
+                            .declares_periodic = contents->declares_periodic,
+                            .notices = contents->notices.text};
     return QPM_OK;
 }
 
 void qpm_mesh_get_cells(const qpm_mesh *mesh, double *volumes, double *centroids)
 {
-    for (int64_t c = 0; c < mesh->cell_count; c++)
+    for (int64_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
         (void)qpm_mesh_cell(mesh, c, volumes ? volumes + c : NULL, centroids ? centroids + 3 * c : NULL, NULL);
 }
 
 void qpm_mesh_get_faces(const qpm_mesh *mesh, int64_t *cells, double *centroids, double *normals)
 {
-    for (int64_t f = 0; f < mesh->face_count; f++)
+    for (int64_t f = 0; f < qpm_facts(mesh)->face_count; f++)
         (void)qpm_mesh_face(mesh, f, cells ? cells + 2 * f : NULL, centroids ? centroids + 3 * f : NULL,
                             normals ? normals + 3 * f : NULL, NULL);
 }
 
 void qpm_mesh_get_nodes(const qpm_mesh *mesh, double *points, uint8_t *shapes, int64_t *offsets, int64_t *nodes)
 {
-    const qpm_cells *cells = &mesh->cells;
+    const qpm_cells *cells = &qpm_lists(mesh)->cells;
     if (points) memcpy(points, cells->points, 3 * (size_t)cells->point_count * sizeof *points);
     if (shapes) memcpy(shapes, cells->shapes, (size_t)cells->cell_count);
     if (offsets) memcpy(offsets, cells->starts, (size_t)(cells->cell_count + 1) * sizeof *offsets);
-    for (int64_t k = 0; nodes && k < mesh->node_count; k++) nodes[k] = cells->nodes[k];
-}
-
-const char *qpm_mesh_get_group(const qpm_mesh *mesh, int32_t group, int64_t *face_count, int64_t *faces)
-{
-    if (group < 0 || group >= mesh->group_count) return NULL;
-    if (face_count) *face_count = mesh->groups[group].face_count;
-    for (int32_t k = 0; faces && k < mesh->groups[group].face_count; k++) faces[k] = mesh->groups[group].faces[k];
-    return mesh->groups[group].name;
-}
-
-const char *qpm_mesh_get_array(const qpm_mesh *mesh, int32_t array, int32_t *components, double *values)
-{
-    if (array < 0 || array >= mesh->array_count) return NULL;
-    const qpm_cell_array *own = &mesh->arrays[array];
-    if (components) *components = own->components;
-    if (values) memcpy(values, own->values, (size_t)mesh->cell_count * (size_t)own->components * sizeof *values);
-    return own->name;
-}
-
-qpm_status qpm_mesh_add_group(qpm_mesh *mesh, const char *name, int64_t face_count, const int64_t *faces,
-                              qpm_error *error)
-{
-    if (!mesh || !name || !*name || face_count < 0 || (face_count && !faces))
-        return qpm_refuse(error, "qpm_mesh_add_group: a group needs a mesh, a name and a list of faces");
-    for (int32_t g = 0; g < mesh->group_count; g++)
-        if (strcmp(mesh->groups[g].name, name) == 0)
-            return qpm_refuse(error, "the mesh already has a group \"%s\"", name);
-    for (int64_t k = 0; k < face_count; k++)
-        if (faces[k] < 0 || faces[k] >= mesh->boundary_face_count)
-            return qpm_refuse(error, "the group \"%s\" has the face %" PRId64 ", but those on the boundary are 0 to %d",
-                              name, faces[k], mesh->boundary_face_count - 1);
-    bool *is_member = QPM_NEW(&mesh->arena, bool, mesh->boundary_face_count);
-    qpm_group group = {qpm_copy_text(&mesh->arena, name, strlen(name)), QPM_NEW(&mesh->arena, int32_t, face_count), 0,
-                       QPM_GROUP_PLAIN, false};
-    if (!is_member || !group.name || !group.faces || !QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1))
-        return qpm_out_of_memory(error, "adding a group");
-    for (int64_t k = 0; k < face_count; k++) is_member[faces[k]] = true;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (is_member[f]) group.faces[group.face_count++] = f;
-    qpm_release(&mesh->arena, is_member);
-    mesh->groups[mesh->group_count++] = group;
-    return QPM_OK;
-}
-
-qpm_status qpm_mesh_add_array(qpm_mesh *mesh, const char *name, int32_t components, const double *values,
-                              qpm_error *error)
-{
-    if (!mesh || !name || !*name || components < 1 || !values)
-        return qpm_refuse(error,
-                          "qpm_mesh_add_array: an array needs a mesh, a name, values and at least one component");
-    for (int32_t k = 0; k < mesh->array_count; k++)
-        if (strcmp(mesh->arrays[k].name, name) == 0)
-            return qpm_refuse(error, "the mesh already has an array \"%s\"", name);
-    const qpm_cell_array array = {
-        qpm_copy_text(&mesh->arena, name, strlen(name)), components,
-        qpm_duplicate(&mesh->arena, values, (int64_t)mesh->cell_count * components, sizeof *values), NULL};
-    if (!array.name || !array.values || !QPM_RESERVE(&mesh->arena, mesh->arrays, mesh->array_count + 1))
-        return qpm_out_of_memory(error, "adding an array");
-    mesh->arrays[mesh->array_count++] = array;
-    return QPM_OK;
+    for (int64_t k = 0; nodes && k < qpm_facts(mesh)->node_count; k++) nodes[k] = cells->nodes[k];
 }

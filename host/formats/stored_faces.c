@@ -41,12 +41,13 @@ static void measure_face(const qpm_foam_part *part, int64_t face, qpm_vec3 *midd
 static void offer(qpm_stored_faces *self, const qpm_mesh *mesh, int32_t cell, match offered, qpm_vec3 middle,
                   qpm_vec3 normal, double *nearest)
 {
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-        const int32_t number = mesh->sides[s] / 2;
-        const qpm_vec3 own = qpm_vector_to_file(mesh, mesh->faces[number].normal);
+    const qpm_face_lists *lists = qpm_lists(mesh);
+    for (int32_t s = lists->side_start[cell]; s < lists->side_start[cell + 1]; s++) {
+        const int32_t number = lists->sides[s] / 2;
+        const qpm_vec3 own = qpm_vector_to_file(mesh, lists->faces[number].normal);
         const double cosine = offered.share * qpm_vec3_dot(qpm_vec3_unit(own), qpm_vec3_unit(normal));
-        const double distance = qpm_vec3_distance(qpm_point_to_file(mesh, mesh->faces[number].centre), middle);
-        if (mesh->sides[s] % 2 || cosine < 0.9 || (self->matches[number].stored >= 0 && distance >= nearest[number]))
+        const double distance = qpm_vec3_distance(qpm_point_to_file(mesh, lists->faces[number].centre), middle);
+        if (lists->sides[s] % 2 || cosine < 0.9 || (self->matches[number].stored >= 0 && distance >= nearest[number]))
             continue;
         const double share = qpm_vec3_norm(own) / qpm_vec3_norm(normal);
         self->matches[number] = (match){offered.stored, offered.share * (share > 0.999 ? 1 : share)};
@@ -56,13 +57,14 @@ static void offer(qpm_stored_faces *self, const qpm_mesh *mesh, int32_t cell, ma
 
 static qpm_status match_faces(qpm_stored_faces *self, const qpm_mesh *mesh, qpm_error *error)
 {
+    const qpm_face_lists *lists = qpm_lists(mesh);
     qpm_foam_case *foam = self->foam;
-    if (foam->cell_count != mesh->cell_count)
+    if (foam->cell_count != lists->cell_count)
         return qpm_refuse(error, "%s has changed since its mesh was read", foam->folder);
-    self->matches = QPM_NEW(&foam->arena, match, mesh->face_count);
-    double *nearest = QPM_NEW(&foam->arena, double, mesh->face_count);
+    self->matches = QPM_NEW(&foam->arena, match, lists->face_count);
+    double *nearest = QPM_NEW(&foam->arena, double, lists->face_count);
     if (!self->matches || !nearest) return qpm_out_of_memory(error, "reading the stored faces");
-    for (int32_t f = 0; f < mesh->face_count; f++) self->matches[f].stored = -1;
+    for (int32_t f = 0; f < lists->face_count; f++) self->matches[f].stored = -1;
     for (qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count; part++) {
         for (int64_t f = 0; f < part->face_count; f++, self->stored_count++) {
             qpm_vec3 middle;
@@ -77,10 +79,10 @@ static qpm_status match_faces(qpm_stored_faces *self, const qpm_mesh *mesh, qpm_
         for (size_t k = 0; k < sizeof spent / sizeof *spent; k++) qpm_release(&foam->arena, spent[k]);
     }
     qpm_release(&foam->arena, nearest);
-    for (int32_t f = 0; f < mesh->face_count; f++)
-        if (mesh->faces[f].cell[0] >= 0 && self->matches[f].stored < 0)
+    for (int32_t f = 0; f < lists->face_count; f++)
+        if (lists->faces[f].cell[0] >= 0 && self->matches[f].stored < 0)
             return qpm_refuse(error, "%s has no face at %s; has it changed since its mesh was read?", foam->folder,
-                              qpm_label_point(mesh, mesh->faces[f].centre).text);
+                              qpm_label_face(mesh, f).text);
     return QPM_OK;
 }
 
@@ -90,8 +92,8 @@ qpm_status qpm_open_stored_faces(const char *path, const qpm_mesh *mesh, qpm_sto
     qpm_stored_faces *self = *out = calloc(1, sizeof *self);
     if (!self) return qpm_out_of_memory(error, "reading the stored faces");
     self->layouts.whole.error = error;
-    self->face_count = mesh->face_count;
-    self->boundary_face_count = mesh->boundary_face_count;
+    self->face_count = qpm_facts(mesh)->face_count;
+    self->boundary_face_count = qpm_facts(mesh)->boundary_face_count;
     QPM_TRY(qpm_foam_open_case(path, &self->layouts, &said_before, &self->foam));
     return match_faces(self, mesh, error);
 }

@@ -48,10 +48,11 @@ static double relative_precision(const qpm_cells *cells)
 static double farthest(const qpm_mesh *mesh, const bool *used, int known, qpm_vec3 *offset)
 {
     double most = -1;
-    for (int64_t p = 0; p < mesh->cells.point_count; p++) {
+    for (int64_t p = 0; p < mesh->lists.cells.point_count; p++) {
         if (!used[p]) continue;
-        qpm_vec3 x = qpm_vec3_sub(qpm_vec3_load(mesh->cells.points + 3 * p), mesh->origin);
-        for (int k = 0; k < known; k++) x = qpm_vec3_axpy(-qpm_vec3_dot(x, mesh->axes[k]), mesh->axes[k], x);
+        qpm_vec3 x = qpm_vec3_sub(qpm_vec3_load(mesh->lists.cells.points + 3 * p), mesh->facts.origin);
+        for (int k = 0; k < known; k++)
+            x = qpm_vec3_axpy(-qpm_vec3_dot(x, mesh->facts.axes[k]), mesh->facts.axes[k], x);
         if (qpm_vec3_dot(x, x) > most) {
             most = qpm_vec3_dot(x, x);
             *offset = x;
@@ -66,7 +67,7 @@ static bool take_file_axes(qpm_mesh *mesh, qpm_box box, double noise)
     const qpm_vec3 size = qpm_vec3_sub(box.hi, box.lo);
     bool flat[3] = {false, false, false};
     double thickest_flat = 0;
-    for (int count = mesh->dim; count < 3; count++) {
+    for (int count = mesh->lists.dim; count < 3; count++) {
         int thinnest = -1;
         for (int k = 2; k >= 0; k--)
             if (!flat[k] && (thinnest < 0 || size.at[k] < size.at[thinnest])) thinnest = k;
@@ -75,12 +76,12 @@ static bool take_file_axes(qpm_mesh *mesh, qpm_box box, double noise)
     }
     if (thickest_flat > qpm_fmin(8 * noise, 1e-4 * qpm_vec3_norm(size))) return false;
 
-    int next[2] = {0, mesh->dim};
+    int next[2] = {0, mesh->lists.dim};
     for (int k = 0; k < 3; k++) {
-        mesh->axes[next[flat[k]]++].at[k] = 1;
+        mesh->facts.axes[next[flat[k]]++].at[k] = 1;
         /* Far from 0, as in map coordinates, differences from a corner keep the digits that count. */
         const bool far = qpm_fmin(fabs(box.lo.at[k]), fabs(box.hi.at[k])) > size.at[k];
-        mesh->origin.at[k] = flat[k] || far ? box.lo.at[k] : 0;
+        mesh->facts.origin.at[k] = flat[k] || far ? box.lo.at[k] : 0;
     }
     return true;
 }
@@ -88,22 +89,24 @@ static bool take_file_axes(qpm_mesh *mesh, qpm_box box, double noise)
 static qpm_status fit_axes(qpm_builder *builder, const bool *used, double size)
 {
     qpm_mesh *mesh = builder->mesh;
-    qpm_corner_walk first = qpm_walk_corners(&mesh->cells, 0);
-    mesh->origin = qpm_vec3_load(mesh->cells.points + 3 * (int64_t)*first.at);
+    qpm_face_lists *lists = &mesh->lists;
+    qpm_mesh_facts *facts = &mesh->facts;
+    qpm_corner_walk first = qpm_walk_corners(&lists->cells, 0);
+    facts->origin = qpm_vec3_load(lists->cells.points + 3 * (int64_t)*first.at);
     qpm_vec3 offset = {{0}};
-    for (int k = 0; k < mesh->dim; k++) {
+    for (int k = 0; k < lists->dim; k++) {
         (void)farthest(mesh, used, k, &offset);
-        if (k > 0) offset = qpm_vec3_axpy(-qpm_vec3_dot(offset, mesh->axes[0]), mesh->axes[0], offset);
-        mesh->axes[k] = qpm_vec3_unit(offset);
+        if (k > 0) offset = qpm_vec3_axpy(-qpm_vec3_dot(offset, facts->axes[0]), facts->axes[0], offset);
+        facts->axes[k] = qpm_vec3_unit(offset);
     }
-    if (mesh->dim == 1) {
-        const qpm_vec3 aside = {{fabs(mesh->axes[0].at[0]) < 0.5, fabs(mesh->axes[0].at[0]) >= 0.5, 0}};
-        mesh->axes[1] = qpm_vec3_unit(qpm_vec3_cross(mesh->axes[0], aside));
+    if (lists->dim == 1) {
+        const qpm_vec3 aside = {{fabs(facts->axes[0].at[0]) < 0.5, fabs(facts->axes[0].at[0]) >= 0.5, 0}};
+        facts->axes[1] = qpm_vec3_unit(qpm_vec3_cross(facts->axes[0], aside));
     }
-    mesh->axes[2] = qpm_vec3_cross(mesh->axes[0], mesh->axes[1]);
-    if (farthest(mesh, used, mesh->dim, &offset) <= qpm_fmin(1e-8 * size + 20 * builder->noise, 1e-3 * size))
+    facts->axes[2] = qpm_vec3_cross(facts->axes[0], facts->axes[1]);
+    if (farthest(mesh, used, lists->dim, &offset) <= qpm_fmin(1e-8 * size + 20 * builder->noise, 1e-3 * size))
         return QPM_OK;
-    if (mesh->dim == 1)
+    if (lists->dim == 1)
         return qpm_refuse(builder->error,
                           "the mesh has no 2D cells, only lines, and they are not on one straight line. If they are an "
                           "outline, add a Physical Surface: once there are groups, Gmsh saves only what is in one");
@@ -115,7 +118,7 @@ static qpm_status fit_axes(qpm_builder *builder, const bool *used, double size)
 qpm_status qpm_find_axes(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
-    const qpm_cells *cells = &mesh->cells;
+    const qpm_cells *cells = &mesh->lists.cells;
     bool *used = QPM_NEW(&builder->scratch, bool, cells->point_count);
     builder->points = QPM_NEW(&builder->scratch, qpm_vec3, cells->point_count);
     if (!used || !builder->points) return qpm_builder_out_of_memory(builder);
@@ -130,14 +133,15 @@ qpm_status qpm_find_axes(qpm_builder *builder)
     for (int k = 0; k < 3; k++) reach = qpm_fmax(reach, qpm_fmax(-box.lo.at[k], box.hi.at[k]));
     const double size = qpm_vec3_distance(box.lo, box.hi);
     /* Gmsh places points on curves to about 1e-12 of the model's size, however many digits it prints. */
-    builder->noise = mesh->noise = qpm_fmax(mesh->noise, qpm_fmax(relative_precision(cells) * reach, 1e-11 * size));
+    builder->noise = mesh->facts.noise =
+        qpm_fmax(mesh->facts.noise, qpm_fmax(relative_precision(cells) * reach, 1e-11 * size));
 
     if (!take_file_axes(mesh, box, builder->noise)) QPM_TRY(fit_axes(builder, used, size));
-    mesh->bounds = qpm_empty_box();
+    mesh->facts.bounds = qpm_empty_box();
     for (int64_t p = 0; p < cells->point_count; p++) {
         builder->points[p] = qpm_point_to_local(mesh, qpm_vec3_load(cells->points + 3 * p));
-        for (int k = mesh->dim; k < 3; k++) builder->points[p].at[k] = 0;
-        if (used[p]) qpm_box_include(&mesh->bounds, builder->points[p], 0);
+        for (int k = mesh->lists.dim; k < 3; k++) builder->points[p].at[k] = 0;
+        if (used[p]) qpm_box_include(&mesh->facts.bounds, builder->points[p], 0);
     }
     qpm_release(&builder->scratch, used);
     return QPM_OK;

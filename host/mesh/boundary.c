@@ -86,8 +86,8 @@ static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, vo
         const int32_t count = table->start[parent + 1] - table->start[parent];
         if (!QPM_RESERVE(&arena, covers, count)) break;
         for (int32_t k = 0; k < count; k++) covers[k].item = table->sides[table->start[parent] + k];
-        status = builder->mesh->dim == 2 ? add_gaps(builder, harvest, parent, covers, count)
-                                         : add_remainder(builder, harvest, parent, covers, count);
+        status = builder->lists->dim == 2 ? add_gaps(builder, harvest, parent, covers, count)
+                                          : add_remainder(builder, harvest, parent, covers, count);
     }
     if (arena.failed) status = qpm_builder_out_of_memory(builder);
     qpm_arena_free(&arena);
@@ -98,29 +98,31 @@ static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, vo
 static qpm_status place_faces(qpm_builder *builder, const boundary_face *faces, int64_t count)
 {
     qpm_mesh *mesh = builder->mesh;
-    const int64_t room = builder->inner - mesh->faces;
+    qpm_face_lists *lists = &mesh->lists;
+    const int64_t room = builder->inner - lists->faces;
     QPM_TRY(qpm_check_side_count(builder, count + 2 * builder->inner_count));
-    mesh->boundary_face_count = (int32_t)count;
-    mesh->side_count = (int32_t)(count + 2 * builder->inner_count);
-    mesh->face_count = (int32_t)(count + builder->inner_count);
-    mesh->boundary_facet = QPM_NEW(&mesh->arena, int32_t, count);
+    lists->boundary_face_count = (int32_t)count;
+    lists->side_count = (int32_t)(count + 2 * builder->inner_count);
+    lists->face_count = (int32_t)(count + builder->inner_count);
+    mesh->contents.boundary_facet = QPM_NEW(&mesh->arena, int32_t, count);
     builder->outer_parent = QPM_NEW(&builder->scratch, int32_t, count);
-    if (!faces || !mesh->boundary_facet || !builder->outer_parent ||
-        !QPM_RESERVE(&mesh->arena, mesh->faces, mesh->face_count))
+    if (!faces || !mesh->contents.boundary_facet || !builder->outer_parent ||
+        !QPM_RESERVE(&mesh->arena, lists->faces, lists->face_count))
         return qpm_builder_out_of_memory(builder);
-    builder->inner = mesh->faces + count;
-    if (count != room) memmove(builder->inner, mesh->faces + room, (size_t)builder->inner_count * sizeof *mesh->faces);
+    builder->inner = lists->faces + count;
+    if (count != room)
+        memmove(builder->inner, lists->faces + room, (size_t)builder->inner_count * sizeof *lists->faces);
     for (int64_t f = 0; f < count; f++) {
-        mesh->faces[f] = faces[f].face;
+        lists->faces[f] = faces[f].face;
         builder->outer_parent[f] = faces[f].parent;
-        mesh->boundary_facet[f] = builder->open[faces[f].parent].index;
+        mesh->contents.boundary_facet[f] = builder->open[faces[f].parent].index;
     }
     return QPM_OK;
 }
 
 qpm_status qpm_find_boundary(qpm_builder *builder)
 {
-    const int64_t ends = 2 * builder->mesh->contact_count;
+    const int64_t ends = 2 * builder->mesh->facts.contact_count;
     const int64_t chunks = qpm_chunk_count(builder->open_count);
     cover_table table = {QPM_NEW(&builder->scratch, int32_t, builder->open_count + 2),
                          QPM_NEW(&builder->scratch, int32_t, ends), QPM_NEW(&builder->scratch, qpm_harvest, chunks)};

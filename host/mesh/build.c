@@ -27,7 +27,7 @@ static qpm_status check_points(const qpm_cells *elements, qpm_error *error)
 static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_source *markers)
 {
     const qpm_cells *elements = &source->elements;
-    const int dim = builder->mesh->dim = qpm_highest_dimension(elements);
+    const int dim = builder->lists->dim = qpm_highest_dimension(elements);
     if (dim == 0) return qpm_refuse(builder->error, "the mesh has no cells: no lines, surfaces or volumes");
     bool *keep = QPM_NEW(&builder->scratch, bool, elements->cell_count);
     if (!keep) return qpm_builder_out_of_memory(builder);
@@ -53,25 +53,26 @@ static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source, qp
 static qpm_status list_sides(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
-    int32_t *start = mesh->side_start = QPM_NEW(&mesh->arena, int32_t, mesh->cell_count + 2);
-    mesh->sides = QPM_NEW(&mesh->arena, int32_t, mesh->side_count);
-    if (!start || !mesh->sides) return qpm_builder_out_of_memory(builder);
-    for (int32_t side = 0; side < 2 * mesh->face_count; side++) {
-        const int32_t cell = mesh->faces[side / 2].cell[side % 2];
+    qpm_face_lists *lists = &mesh->lists;
+    int32_t *start = lists->side_start = QPM_NEW(&mesh->arena, int32_t, lists->cell_count + 2);
+    lists->sides = QPM_NEW(&mesh->arena, int32_t, lists->side_count);
+    if (!start || !lists->sides) return qpm_builder_out_of_memory(builder);
+    for (int32_t side = 0; side < 2 * lists->face_count; side++) {
+        const int32_t cell = lists->faces[side / 2].cell[side % 2];
         if (cell >= 0) start[cell + 2]++;
     }
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t c = 0; c < lists->cell_count; c++) {
         if (start[c + 2] > QPM_MAX_NEIGHBOURS)
             return qpm_refuse(builder->error, "%s has %d neighbours, past the limit of %d; refine it",
                               qpm_builder_label(builder, c).text, start[c + 2], QPM_MAX_NEIGHBOURS);
-        if (start[c + 2] <= mesh->dim)
+        if (start[c + 2] <= lists->dim)
             return qpm_refuse(builder->error, "%s is flat at the precision of the file; remove it, or mesh again",
                               qpm_builder_label(builder, c).text);
         start[c + 2] += start[c + 1];
     }
-    for (int32_t side = 0; side < 2 * mesh->face_count; side++) {
-        const int32_t cell = mesh->faces[side / 2].cell[side % 2];
-        if (cell >= 0) mesh->sides[start[cell + 1]++] = side;
+    for (int32_t side = 0; side < 2 * lists->face_count; side++) {
+        const int32_t cell = lists->faces[side / 2].cell[side % 2];
+        if (cell >= 0) lists->sides[start[cell + 1]++] = side;
     }
     return QPM_OK;
 }
@@ -80,7 +81,7 @@ static qpm_status list_sides(qpm_builder *builder)
  * store it, so it must not change. */
 static qpm_status take_fingerprint(qpm_builder *builder)
 {
-    const qpm_cells *cells = &builder->mesh->cells;
+    const qpm_cells *cells = &builder->lists->cells;
     uint64_t *of_point = QPM_NEW(&builder->scratch, uint64_t, cells->point_count);
     if (!of_point) return qpm_builder_out_of_memory(builder);
 #pragma omp parallel for num_threads(qpm_threads_for(builder->workers.threads, cells->point_count))
@@ -96,7 +97,7 @@ static qpm_status take_fingerprint(qpm_builder *builder)
             corners += of_point[*node];
         hash = qpm_mix(hash ^ corners);
     }
-    builder->mesh->fingerprint = hash;
+    builder->mesh->facts.fingerprint = hash;
     qpm_release(&builder->scratch, of_point);
     return QPM_OK;
 }
@@ -104,29 +105,30 @@ static qpm_status take_fingerprint(qpm_builder *builder)
 static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_source *markers)
 {
     qpm_mesh *mesh = builder->mesh;
+    qpm_face_lists *lists = &mesh->lists;
     if (!source->is_box) QPM_TRY(check_nodes(&source->elements, builder->error));
     QPM_TRY(check_points(&source->elements, builder->error));
-    if (source->is_box && source->elements.cell_count) mesh->dim = qpm_shape_dimension(source->elements.shapes[0]);
+    if (source->is_box && source->elements.cell_count) lists->dim = qpm_shape_dimension(source->elements.shapes[0]);
     else QPM_TRY(select_cells(builder, source, markers));
-    mesh->cells = source->elements;
-    mesh->node_count = mesh->cells.starts[mesh->cells.cell_count];
-    mesh->whole_cell_count = mesh->cells.cell_count;
-    mesh->owned_count = mesh->fitted_count = mesh->cell_count = (int32_t)mesh->cells.cell_count;
-    mesh->arrays = source->arrays;
-    mesh->array_count = source->array_count;
-    mesh->declares_periodic = source->declares_periodic;
-    mesh->notices = source->notices;
-    mesh->stored = source->stored;
+    lists->cells = source->elements;
+    mesh->facts.node_count = lists->cells.starts[lists->cells.cell_count];
+    mesh->facts.whole_cell_count = lists->cells.cell_count;
+    lists->owned_count = lists->fitted_count = lists->cell_count = (int32_t)lists->cells.cell_count;
+    mesh->contents.arrays = source->arrays;
+    mesh->contents.array_count = source->array_count;
+    mesh->contents.declares_periodic = source->declares_periodic;
+    mesh->contents.notices = source->notices;
+    mesh->contents.stored = source->stored;
 
-    mesh->noise = source->noise;
+    mesh->facts.noise = source->noise;
     builder->label = source->label;
     builder->markers = markers;
 
-    qpm_announce(&builder->workers.reporter, mesh->cell_count, "measuring the cells");
+    qpm_announce(&builder->workers.reporter, lists->cell_count, "measuring the cells");
     QPM_TRY(take_fingerprint(builder));
     QPM_TRY(qpm_find_axes(builder));
     QPM_TRY(qpm_measure_cells(builder));
-    qpm_announce(&builder->workers.reporter, mesh->cell_count, "finding their neighbours");
+    qpm_announce(&builder->workers.reporter, lists->cell_count, "finding their neighbours");
     QPM_TRY(qpm_match_facets(builder));
     QPM_TRY(qpm_list_open_facets(builder));
     QPM_TRY(qpm_find_contacts(builder));
@@ -138,7 +140,7 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     qpm_note_counts(mesh);
     qpm_release(&mesh->arena, source->group);
     qpm_release(&mesh->arena, source->label);
-    return mesh->dim == 3 && mesh->contact_count ? qpm_close_cells(mesh, builder->error) : QPM_OK;
+    return lists->dim == 3 && mesh->facts.contact_count ? qpm_close_cells(mesh, builder->error) : QPM_OK;
 }
 
 qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *error)
@@ -151,6 +153,7 @@ qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *er
     mesh->arena = source->arena;
     source->arena = (qpm_arena){0};
     qpm_builder builder = {.mesh = mesh,
+                           .lists = &mesh->lists,
                            .error = error,
                            .workers = source->workers,
                            .is_box = source->is_box,

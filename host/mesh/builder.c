@@ -18,7 +18,7 @@ qpm_status qpm_check_side_count(const qpm_builder *builder, int64_t sides)
 
 qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t second)
 {
-    const qpm_vec3 *centroid = builder->mesh->centroid;
+    const qpm_vec3 *centroid = builder->lists->centroid;
     const bool same = qpm_vec3_distance(centroid[first], centroid[second]) <= qpm_tolerance(builder, first);
     return qpm_refuse(builder->error, "cells overlap: %s %s %s, counting from 0. %s",
                       qpm_builder_label(builder, second).text, same ? "is a duplicate of" : "overlaps",

@@ -32,6 +32,7 @@ typedef struct {
 
 typedef struct {
     qpm_mesh *mesh;
+    qpm_face_lists *lists; /* of that mesh */
     qpm_arena scratch;
     qpm_error *error;
     const int64_t *label;

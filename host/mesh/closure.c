@@ -6,7 +6,7 @@
 enum { UNSEEN = -1 };
 
 /* The largest face of a cell towards the boundary or a cell that has been seen; UNSEEN if it has none. */
-static int32_t widest_outlet(const qpm_mesh *mesh, int32_t cell, const bool *seen)
+static int32_t widest_outlet(const qpm_face_lists *mesh, int32_t cell, const bool *seen)
 {
     int32_t best = UNSEEN;
     double widest = 0;
@@ -21,7 +21,7 @@ static int32_t widest_outlet(const qpm_mesh *mesh, int32_t cell, const bool *see
     return best;
 }
 
-static void pass_on(qpm_mesh *mesh, int32_t cell, int32_t outlet)
+static void pass_on(const qpm_face_lists *mesh, int32_t cell, int32_t outlet)
 {
     qpm_vec3 leak = {{0}};
     double surface = 0;
@@ -37,7 +37,7 @@ static void pass_on(qpm_mesh *mesh, int32_t cell, int32_t outlet)
     face->normal = qpm_vec3_axpy(mesh->sides[outlet] % 2 ? 1 : -1, leak, face->normal);
 }
 
-static void close_in_order(qpm_mesh *mesh, int32_t *queue, int32_t *outlet, bool *seen)
+static void close_in_order(const qpm_face_lists *mesh, int32_t *queue, int32_t *outlet, bool *seen)
 {
     int32_t count = 0;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -66,11 +66,11 @@ static void close_in_order(qpm_mesh *mesh, int32_t *queue, int32_t *outlet, bool
 qpm_status qpm_close_cells(qpm_mesh *mesh, qpm_error *error)
 {
     qpm_arena arena = {0};
-    int32_t *queue = QPM_NEW(&arena, int32_t, mesh->cell_count);
-    int32_t *outlet = QPM_NEW(&arena, int32_t, mesh->cell_count);
-    bool *seen = QPM_NEW(&arena, bool, mesh->cell_count);
+    int32_t *queue = QPM_NEW(&arena, int32_t, mesh->lists.cell_count);
+    int32_t *outlet = QPM_NEW(&arena, int32_t, mesh->lists.cell_count);
+    bool *seen = QPM_NEW(&arena, bool, mesh->lists.cell_count);
     const bool allocated = queue && outlet && seen;
-    if (allocated) close_in_order(mesh, queue, outlet, seen);
+    if (allocated) close_in_order(&mesh->lists, queue, outlet, seen);
     qpm_arena_free(&arena);
     return allocated ? QPM_OK : qpm_out_of_memory(error, "building the mesh");
 }

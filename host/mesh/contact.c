@@ -4,12 +4,12 @@
 
 int qpm_open_corners(const qpm_builder *builder, const qpm_open_facet *facet, qpm_vec3 *corners)
 {
-    if (builder->mesh->dim < 3) {
+    if (builder->lists->dim < 3) {
         for (int k = 0; k < 2; k++) corners[k] = builder->points[facet->ends[k]];
-        return builder->mesh->dim;
+        return builder->lists->dim;
     }
     qpm_facet_walk walk;
-    qpm_walk_facets(&builder->mesh->cells, facet->cell, builder->alias, &walk);
+    qpm_walk_facets(&builder->lists->cells, facet->cell, builder->alias, &walk);
     while (qpm_next_facet(&walk) && walk.index < facet->index) continue;
     for (int k = 0; k < walk.count; k++) corners[k] = builder->points[walk.corners[k]];
     return walk.count;
@@ -95,8 +95,8 @@ bool qpm_face_of_contact(const qpm_builder *builder, qpm_contact contact, qpm_fa
     const qpm_open_facet *a = &builder->open[contact.facet[0]];
     const qpm_open_facet *b = &builder->open[contact.facet[1]];
     const double tolerance = qpm_fmin(qpm_tolerance(builder, a->cell), qpm_tolerance(builder, b->cell));
-    return builder->mesh->dim == 2 ? edges_touch(builder, a, b, tolerance, face)
-                                   : polygons_touch(builder, a, b, tolerance, face);
+    return builder->lists->dim == 2 ? edges_touch(builder, a, b, tolerance, face)
+                                    : polygons_touch(builder, a, b, tolerance, face);
 }
 
 typedef struct {
@@ -120,7 +120,7 @@ static qpm_status try_contact(const searcher *self, qpm_contact contact)
         return QPM_OK;
     if (qpm_vec3_dot(a->shape.normal, b->shape.normal) > 0) {
         const double tolerance = qpm_fmin(qpm_tolerance(builder, a->cell), qpm_tolerance(builder, b->cell));
-        const bool is_noise = builder->mesh->dim == 2 && qpm_vec3_norm(face.normal) <= 4 * tolerance;
+        const bool is_noise = builder->lists->dim == 2 && qpm_vec3_norm(face.normal) <= 4 * tolerance;
         return is_noise ? QPM_OK : qpm_refuse_overlap(builder, a->cell, b->cell);
     }
     return qpm_harvest_item(self->harvest, &contact, sizeof contact) ? QPM_OK : qpm_builder_out_of_memory(builder);
@@ -214,7 +214,7 @@ static qpm_status find_halves(const qpm_builder *builder, qpm_chunk edges, void 
 static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
 {
     const int32_t count = builder->open_count;
-    halving self = {qpm_allocate(arena, builder->mesh->cells.point_count, sizeof *self.starting),
+    halving self = {qpm_allocate(arena, builder->lists->cells.point_count, sizeof *self.starting),
                     QPM_NEW(arena, int32_t, count)};
     builder->contacts = QPM_NEW(&builder->scratch, qpm_contact, count);
     if (arena->failed || !builder->contacts) return qpm_builder_out_of_memory(builder);
@@ -222,7 +222,7 @@ static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
     QPM_TRY(qpm_share_out(builder, count, find_halves, &self));
     for (int32_t edge = 0; edge < count; edge++)
         if (self.larger[edge])
-            builder->contacts[builder->mesh->contact_count++] = (qpm_contact){{edge, self.larger[edge] - 1}};
+            builder->contacts[builder->mesh->facts.contact_count++] = (qpm_contact){{edge, self.larger[edge] - 1}};
     return QPM_OK;
 }
 
@@ -237,10 +237,10 @@ qpm_status qpm_find_contacts(qpm_builder *builder)
     const int64_t chunks = qpm_chunk_count(builder->open_count);
     search all = {.harvests = QPM_NEW(&builder->scratch, qpm_harvest, chunks)};
     if (!all.harvests) return qpm_builder_out_of_memory(builder);
-    const qpm_status status = builder->mesh->dim > 1 ? find_pairs(builder, &all) : QPM_OK;
+    const qpm_status status = builder->lists->dim > 1 ? find_pairs(builder, &all) : QPM_OK;
     qpm_arena_free(&all.tree.arena);
     builder->contacts =
-        qpm_join_harvests(builder, all.harvests, chunks, sizeof(qpm_contact), &builder->mesh->contact_count);
+        qpm_join_harvests(builder, all.harvests, chunks, sizeof(qpm_contact), &builder->mesh->facts.contact_count);
     QPM_TRY(status);
     return builder->contacts ? QPM_OK : qpm_builder_out_of_memory(builder);
 }

@@ -15,7 +15,7 @@ static qpm_status count_facets(const qpm_builder *builder, qpm_chunk cells, void
     int64_t open = 0;
     int64_t pairs = 0;
     for (int32_t c = cells.first; c < cells.end; c++) {
-        for (const int32_t *end = mate + qpm_facet_count(&builder->mesh->cells, c); mate < end; mate++) {
+        for (const int32_t *end = mate + qpm_facet_count(&builder->lists->cells, c); mate < end; mate++) {
             open += is_open(*mate);
             pairs += *mate > c;
         }
@@ -44,7 +44,7 @@ static qpm_status measure_open_facets(const qpm_builder *builder, qpm_chunk cell
     int64_t count = 0;
     qpm_facet_walk walk;
     for (int32_t c = cells.first; c < cells.end; c++, mate += walk.facet_count) {
-        qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk);
+        qpm_walk_facets(&builder->lists->cells, c, builder->alias, &walk);
         bool has_any = false;
         for (int k = 0; k < walk.facet_count; k++) has_any |= is_open(mate[k]);
         while (has_any && qpm_next_facet(&walk)) {
@@ -65,7 +65,7 @@ static qpm_status measure_open_facets(const qpm_builder *builder, qpm_chunk cell
 
 qpm_status qpm_list_open_facets(qpm_builder *builder)
 {
-    const int32_t cells = builder->mesh->cell_count;
+    const int32_t cells = builder->lists->cell_count;
     const int64_t chunks = qpm_chunk_count(cells);
     listing list = {QPM_NEW(&builder->scratch, int64_t, chunks + 1), QPM_NEW(&builder->scratch, int64_t, chunks)};
     builder->first_pair = QPM_NEW(&builder->scratch, int64_t, chunks + 1);
@@ -85,7 +85,7 @@ qpm_status qpm_list_open_facets(qpm_builder *builder)
 /* Whether the mate lies on the cell's own side, of a facet that is large enough to have sides. */
 static bool lies_behind(const qpm_builder *builder, int32_t cell, int32_t mate, const qpm_facet *facet)
 {
-    const qpm_mesh *mesh = builder->mesh;
+    const qpm_face_lists *mesh = builder->lists;
     const double beyond = qpm_vec3_dot(facet->normal, qpm_vec3_sub(mesh->centroid[mate], facet->centre));
     if (beyond > 0) return false;
     const double area = qpm_vec3_norm(facet->normal);
@@ -101,7 +101,7 @@ static qpm_status join_mates(const qpm_builder *builder, qpm_chunk cells, void *
     int64_t count = 0;
     qpm_facet_walk walk;
     for (int32_t c = cells.first; c < cells.end; c++, mates += walk.facet_count) {
-        for (qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk); qpm_next_facet(&walk);) {
+        for (qpm_walk_facets(&builder->lists->cells, c, builder->alias, &walk); qpm_next_facet(&walk);) {
             const int32_t mate = mates[walk.index];
             if (mate <= c) continue;
             const qpm_facet facet = qpm_measure_facet(&walk, builder->points);
@@ -128,7 +128,7 @@ static int64_t guess_boundary(qpm_builder *builder)
 {
     bool *touches = QPM_NEW(&builder->scratch, bool, builder->open_count);
     int64_t count = builder->open_count;
-    for (int64_t k = 0; touches && k < 2 * builder->mesh->contact_count; k++) {
+    for (int64_t k = 0; touches && k < 2 * builder->mesh->facts.contact_count; k++) {
         bool *own = &touches[builder->contacts[k / 2].facet[k % 2]];
         count -= !*own;
         *own = true;
@@ -140,18 +140,18 @@ static int64_t guess_boundary(qpm_builder *builder)
 qpm_status qpm_make_inner_faces(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
-    const int64_t chunks = qpm_chunk_count(mesh->cell_count);
-    const int64_t inner = builder->first_pair[chunks] + mesh->contact_count;
+    const int64_t chunks = qpm_chunk_count(mesh->lists.cell_count);
+    const int64_t inner = builder->first_pair[chunks] + mesh->facts.contact_count;
     const int64_t boundary = guess_boundary(builder);
     QPM_TRY(qpm_check_side_count(builder, boundary + 2 * inner));
     listing list = {builder->first_pair, QPM_NEW(&builder->scratch, int64_t, chunks)};
-    mesh->faces = QPM_NEW(&mesh->arena, qpm_face, boundary + inner);
-    if (!mesh->faces || builder->scratch.failed) return qpm_builder_out_of_memory(builder);
-    builder->inner = mesh->faces + boundary;
-    QPM_TRY(qpm_share_out(builder, mesh->cell_count, join_mates, &list));
+    mesh->lists.faces = QPM_NEW(&mesh->arena, qpm_face, boundary + inner);
+    if (!mesh->lists.faces || builder->scratch.failed) return qpm_builder_out_of_memory(builder);
+    builder->inner = mesh->lists.faces + boundary;
+    QPM_TRY(qpm_share_out(builder, mesh->lists.cell_count, join_mates, &list));
     qpm_release(&builder->scratch, builder->mate);
     builder->inner_count = close_gaps(list, chunks, builder->inner, sizeof *builder->inner);
-    QPM_TRY(qpm_share_out(builder, mesh->contact_count, join_contacts, NULL));
-    builder->inner_count += mesh->contact_count;
+    QPM_TRY(qpm_share_out(builder, mesh->facts.contact_count, join_contacts, NULL));
+    builder->inner_count += mesh->facts.contact_count;
     return QPM_OK;
 }

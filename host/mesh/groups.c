@@ -35,6 +35,7 @@ static int compare_memberships(const void *first, const void *second)
 static qpm_status make_groups(qpm_builder *builder, membership_list list)
 {
     qpm_mesh *mesh = builder->mesh;
+    qpm_mesh_contents *contents = &mesh->contents;
     if (!list.count) return QPM_OK;
     qsort(list.entries, (size_t)list.count, sizeof *list.entries, compare_memberships);
     int32_t *faces = QPM_NEW(&mesh->arena, int32_t, list.count);
@@ -42,18 +43,19 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
     for (int64_t k = 0; k < list.count; k++) {
         const membership *entry = &list.entries[k];
         if (k == 0 || strcmp(entry->name, entry[-1].name) != 0) {
-            if (!QPM_RESERVE(&mesh->arena, mesh->groups, mesh->group_count + 1))
+            if (!QPM_RESERVE(&mesh->arena, contents->groups, contents->group_count + 1))
                 return qpm_builder_out_of_memory(builder);
-            mesh->groups[mesh->group_count++] = (qpm_group){entry->name, faces, 0, entry->kind, false};
+            contents->groups[contents->group_count++] = (qpm_group){entry->name, faces, 0, entry->kind, false};
         } else if (entry->face == entry[-1].face) {
             continue;
         }
         *faces++ = entry->face;
-        mesh->groups[mesh->group_count - 1].face_count++;
-        if (entry->kind == QPM_GROUP_CLOSED) mesh->groups[mesh->group_count - 1].kind = entry->kind;
+        contents->groups[contents->group_count - 1].face_count++;
+        if (entry->kind == QPM_GROUP_CLOSED) contents->groups[contents->group_count - 1].kind = entry->kind;
     }
-    for (; mesh->group_count && mesh->groups[mesh->group_count - 1].kind == QPM_GROUP_PAIRED; mesh->group_count--)
-        mesh->paired_count++;
+    for (; contents->group_count && contents->groups[contents->group_count - 1].kind == QPM_GROUP_PAIRED;
+         contents->group_count--)
+        contents->paired_count++;
     return QPM_OK;
 }
 
@@ -72,7 +74,7 @@ qpm_status qpm_list_marks(qpm_builder *builder)
     const qpm_cells *elements = &builder->markers->elements;
     if (!elements->cell_count) return QPM_OK;
     builder->marks = QPM_NEW(&builder->scratch, qpm_keyed, elements->cell_count);
-    builder->is_marked = QPM_NEW(&builder->scratch, bool, builder->mesh->cells.point_count);
+    builder->is_marked = QPM_NEW(&builder->scratch, bool, builder->lists->cells.point_count);
     if (!builder->marks || !builder->is_marked) return qpm_builder_out_of_memory(builder);
     for (int64_t e = 0; e < elements->cell_count; e++) {
         int32_t *nodes = elements->nodes + elements->starts[e];
@@ -156,8 +158,8 @@ static bool note_covered_facets(qpm_builder *builder)
     int32_t face = 0;
     for (int32_t k = 0; k < builder->open_count; k++) {
         const qpm_open_facet *facet = &builder->open[k];
-        while (face < builder->mesh->boundary_face_count && builder->outer_parent[face] < k) face++;
-        if (face < builder->mesh->boundary_face_count && builder->outer_parent[face] == k) continue;
+        while (face < builder->lists->boundary_face_count && builder->outer_parent[face] < k) face++;
+        if (face < builder->lists->boundary_face_count && builder->outer_parent[face] == k) continue;
         const mark_range marks = marks_of(builder, facet->hash);
         for (const qpm_keyed *mark = marks.first; mark != marks.end; mark++)
             if (!note_inner(builder, mark->item, (qpm_region){facet->cell, facet->index})) return false;
@@ -179,10 +181,11 @@ static qpm_status make_inner_groups(qpm_builder *builder)
         const char *name = list.entries[first].name;
         while (end < list.count && strcmp(list.entries[end].name, name) == 0) end++;
         qpm_region *facets = QPM_NEW(&mesh->arena, qpm_region, end - first);
-        if (!facets || !QPM_RESERVE(&mesh->arena, mesh->inner_groups, mesh->inner_group_count + 1))
+        if (!facets || !QPM_RESERVE(&mesh->arena, mesh->contents.inner_groups, mesh->contents.inner_group_count + 1))
             return qpm_builder_out_of_memory(builder);
         for (int64_t k = first; k < end; k++) facets[k - first] = builder->inner_marks[list.entries[k].face].facet;
-        mesh->inner_groups[mesh->inner_group_count++] = (qpm_inner_group){name, facets, (int32_t)(end - first)};
+        mesh->contents.inner_groups[mesh->contents.inner_group_count++] =
+            (qpm_inner_group){name, facets, (int32_t)(end - first)};
     }
     return QPM_OK;
 }
@@ -206,12 +209,12 @@ static qpm_status find_thin_walls(qpm_builder *builder, qpm_group *group)
 qpm_status qpm_find_groups(qpm_builder *builder)
 {
     membership_list list = {0};
-    for (int32_t f = 0; f < builder->mesh->boundary_face_count; f++)
+    for (int32_t f = 0; f < builder->lists->boundary_face_count; f++)
         if (!enrol_face(builder, &list, f)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(make_groups(builder, list));
-    for (int32_t g = 0; g < builder->mesh->group_count; g++)
-        if (builder->mesh->groups[g].kind == QPM_GROUP_CLOSED)
-            QPM_TRY(find_thin_walls(builder, &builder->mesh->groups[g]));
+    for (int32_t g = 0; g < builder->mesh->contents.group_count; g++)
+        if (builder->mesh->contents.groups[g].kind == QPM_GROUP_CLOSED)
+            QPM_TRY(find_thin_walls(builder, &builder->mesh->contents.groups[g]));
     return make_inner_groups(builder);
 }
 
@@ -220,11 +223,11 @@ qpm_status qpm_name_box_sides(qpm_builder *builder)
     static const char *const names[3][2] = {{"xmin", "xmax"}, {"ymin", "ymax"}, {"zmin", "zmax"}};
     const qpm_mesh *mesh = builder->mesh;
     membership_list list = {0};
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        const qpm_face *face = &mesh->faces[f];
-        for (int k = 0; k < mesh->dim && k < 3; k++) {
+    for (int32_t f = 0; f < mesh->lists.boundary_face_count; f++) {
+        const qpm_face *face = &mesh->lists.faces[f];
+        for (int k = 0; k < mesh->lists.dim && k < 3; k++) {
             const bool upper = face->normal.at[k] > 0;
-            const double side = upper ? mesh->bounds.hi.at[k] : mesh->bounds.lo.at[k];
+            const double side = upper ? mesh->facts.bounds.hi.at[k] : mesh->facts.bounds.lo.at[k];
             if (fabs(face->centre.at[k] - side) <= qpm_tolerance(builder, face->cell[0]) &&
                 !enrol(builder, &list, names[k][upper], f, QPM_GROUP_PLAIN))
                 return qpm_builder_out_of_memory(builder);

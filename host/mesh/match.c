@@ -27,7 +27,7 @@ static qpm_status refuse_crowd(const qpm_builder *builder, const qpm_keyed *face
     for (int k = 0; k < 3; k++) {
         const int32_t a = (int32_t)(facets[k / 2].item >> 32);
         const int32_t b = (int32_t)(facets[k ? 2 : 1].item >> 32);
-        const double distance = qpm_vec3_distance(builder->mesh->centroid[a], builder->mesh->centroid[b]);
+        const double distance = qpm_vec3_distance(builder->lists->centroid[a], builder->lists->centroid[b]);
         if (distance >= closest) continue;
         closest = distance;
         pair[0] = a;
@@ -49,7 +49,7 @@ static qpm_status sort_facets(const qpm_builder *builder, qpm_chunk cells, void 
     int64_t first = builder->first_facet[cells.number];
     qpm_facet_walk walk;
     for (int64_t c = cells.first; c < cells.end; c++, first += walk.facet_count) {
-        for (qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk); qpm_next_facet(&walk);) {
+        for (qpm_walk_facets(&builder->lists->cells, c, builder->alias, &walk); qpm_next_facet(&walk);) {
             const int32_t at = count_up(&all, &all.start[least_corner(&walk) + (all.facets ? 1 : 2)]);
             if (all.facets)
                 all.facets[at] = (qpm_keyed){qpm_hash_nodes(walk.corners, walk.count), c << 32 | (first + walk.index)};
@@ -112,7 +112,7 @@ static qpm_status pair_in_buckets(const qpm_builder *builder, qpm_chunk points, 
 
 static qpm_status find_mates(qpm_builder *builder)
 {
-    const qpm_cells *cells = &builder->mesh->cells;
+    const qpm_cells *cells = &builder->lists->cells;
     buckets all = {QPM_NEW(&builder->scratch, int32_t, cells->point_count + 2), NULL,
                    qpm_threads_for(builder->workers.threads, cells->cell_count) > 1};
     if (!all.start) return qpm_builder_out_of_memory(builder);
@@ -161,7 +161,7 @@ static qpm_status join_point(void *context, int32_t box, const int32_t *others, 
 static int32_t list_open_corners(const merging *self)
 {
     const qpm_builder *builder = self->builder;
-    const qpm_cells *cells = &builder->mesh->cells;
+    const qpm_cells *cells = &builder->lists->cells;
     const int32_t *mate = builder->mate;
     int32_t count = 0;
     qpm_facet_walk walk;
@@ -184,7 +184,7 @@ static int32_t list_open_corners(const merging *self)
 static qpm_status merge_points(qpm_builder *builder, qpm_box_tree *tree)
 {
     qpm_arena *scratch = &builder->scratch;
-    const int32_t points = (int32_t)builder->mesh->cells.point_count;
+    const int32_t points = (int32_t)builder->lists->cells.point_count;
     merging self = {builder, QPM_NEW(scratch, double, points), QPM_NEW(scratch, int32_t, points),
                     QPM_NEW(scratch, int32_t, points), false};
     if (scratch->failed || !qpm_box_tree_begin(tree, list_open_corners(&self)))
@@ -206,18 +206,18 @@ static qpm_status merge_points(qpm_builder *builder, qpm_box_tree *tree)
 static bool may_be_marked(const qpm_builder *builder, int32_t cell)
 {
     int marked = 0;
-    qpm_corner_walk walk = qpm_walk_corners(&builder->mesh->cells, cell);
+    qpm_corner_walk walk = qpm_walk_corners(&builder->lists->cells, cell);
     for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
         marked += builder->is_marked[builder->alias ? builder->alias[*node] : *node];
-    return marked >= builder->mesh->dim;
+    return marked >= builder->lists->dim;
 }
 
 static qpm_status close_marked_facets(qpm_builder *builder)
 {
     int32_t *mate = builder->mate;
     qpm_facet_walk walk;
-    for (int32_t c = 0; builder->is_marked && c < builder->mesh->cell_count; c++, mate += walk.facet_count) {
-        qpm_walk_facets(&builder->mesh->cells, c, builder->alias, &walk);
+    for (int32_t c = 0; builder->is_marked && c < builder->lists->cell_count; c++, mate += walk.facet_count) {
+        qpm_walk_facets(&builder->lists->cells, c, builder->alias, &walk);
         if (!may_be_marked(builder, c)) continue;
         while (qpm_next_facet(&walk)) {
             bool is_closed = false;
@@ -230,7 +230,7 @@ static qpm_status close_marked_facets(qpm_builder *builder)
 
 static qpm_status number_facets(qpm_builder *builder)
 {
-    const qpm_cells *cells = &builder->mesh->cells;
+    const qpm_cells *cells = &builder->lists->cells;
     builder->first_facet = QPM_NEW(&builder->scratch, int64_t, qpm_chunk_count(cells->cell_count) + 1);
     if (!builder->first_facet) return qpm_builder_out_of_memory(builder);
     int64_t total = 0;

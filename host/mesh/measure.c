@@ -10,7 +10,7 @@ typedef struct {
 
 static qpm_vec3 mean_corner(const qpm_builder *builder, int32_t cell, double *radius)
 {
-    qpm_corner_walk walk = qpm_walk_corners(&builder->mesh->cells, cell);
+    qpm_corner_walk walk = qpm_walk_corners(&builder->lists->cells, cell);
     qpm_box box = qpm_empty_box();
     qpm_vec3 sum = {{0}};
     int count = 0;
@@ -48,10 +48,10 @@ static void turn_inside_out(const qpm_cells *cells, int32_t cell)
 /* Sums the pyramids from `apex` to the facets. With `turns`, faces are turned away from the apex on the way. */
 static measures sum_pyramids(const qpm_builder *builder, int32_t cell, qpm_vec3 apex, bool turns)
 {
-    const int dim = builder->mesh->dim;
+    const int dim = builder->lists->dim;
     measures sum = {0};
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&builder->mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&builder->lists->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
         qpm_facet facet = qpm_measure_facet(&walk, builder->points);
         const qpm_vec3 reach = qpm_vec3_sub(facet.centre, apex);
         if (turns && qpm_vec3_dot(facet.normal, reach) < 0) {
@@ -79,10 +79,10 @@ static measures sum_pyramids(const qpm_builder *builder, int32_t cell, qpm_vec3 
 /* Whether a polygon whose sides all face away from its centroid goes round that more than once, as a pentagram does. */
 static bool winds_twice(const qpm_builder *builder, int32_t cell)
 {
-    const qpm_vec3 centroid = builder->mesh->centroid[cell];
+    const qpm_vec3 centroid = builder->lists->centroid[cell];
     int crossings = 0;
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&builder->mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);)
+    for (qpm_walk_facets(&builder->lists->cells, cell, NULL, &walk); qpm_next_facet(&walk);)
         crossings += builder->points[walk.corners[0]].at[1] < centroid.at[1] &&
                      builder->points[walk.corners[1]].at[1] >= centroid.at[1];
     return crossings > 1;
@@ -95,25 +95,26 @@ static qpm_status check_shape(const qpm_builder *builder, int32_t cell)
     const double tolerance = qpm_tolerance(builder, cell);
     bool convex = true;
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&mesh->lists.cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
         const qpm_facet facet = qpm_measure_facet(&walk, builder->points);
         const double area = qpm_vec3_norm(facet.normal);
         double span = 0;
         for (int k = 0; k < walk.count; k++)
             span = qpm_fmax(span, 2 * qpm_vec3_distance(builder->points[walk.corners[k]], facet.centre));
-        const double width = mesh->dim == 2 ? area : area / span;
+        const double width = mesh->lists.dim == 2 ? area : area / span;
         if (!(width > tolerance)) continue; /* too small to have a direction */
 
         const qpm_vec3 unit = qpm_vec3_scale(1 / area, facet.normal);
-        qpm_corner_walk corners = qpm_walk_corners(&mesh->cells, cell);
+        qpm_corner_walk corners = qpm_walk_corners(&mesh->lists.cells, cell);
         for (const int32_t *node = qpm_next_corner(&corners); node && convex; node = qpm_next_corner(&corners)) {
             /* Noise in the facet's corners tilts its plane, which counts for more at a distance. */
             const qpm_vec3 x = qpm_vec3_sub(builder->points[*node], facet.centre);
             const double height = qpm_vec3_dot(unit, x) - 2 * facet.warp;
             convex = height <= tolerance || height <= tolerance * (1 + qpm_vec3_norm(x) / width);
         }
-        const bool is_seen = qpm_vec3_dot(unit, qpm_vec3_sub(facet.centre, mesh->centroid[cell])) > -facet.warp;
-        if (!is_seen || (walk.index == walk.facet_count - 1 && !convex && mesh->dim == 2 && winds_twice(builder, cell)))
+        const bool is_seen = qpm_vec3_dot(unit, qpm_vec3_sub(facet.centre, mesh->lists.centroid[cell])) > -facet.warp;
+        if (!is_seen ||
+            (walk.index == walk.facet_count - 1 && !convex && mesh->lists.dim == 2 && winds_twice(builder, cell)))
             return qpm_refuse(builder->error,
                               "%s, counting from 0, is not convex, nor even star-shaped about its centroid: this %s is "
                               "tangled or deeply "
@@ -123,17 +124,19 @@ static qpm_status check_shape(const qpm_builder *builder, int32_t cell)
     }
     if (convex) return QPM_OK;
 #pragma omp atomic
-    mesh->concave_count++;
+    mesh->facts.concave_count++;
     return QPM_OK;
 }
 
 static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
 {
     qpm_mesh *mesh = builder->mesh;
-    const int shape = mesh->cells.shapes[cell];
+    qpm_face_lists *lists = &mesh->lists;
+    const int shape = lists->cells.shapes[cell];
     double radius = 0;
-    const qpm_vec3 apex = mesh->centroid[cell] = mean_corner(builder, cell, &radius);
-    const measures sum = sum_pyramids(builder, cell, apex, shape == QPM_POLYHEDRON && !is_oriented(&mesh->cells, cell));
+    const qpm_vec3 apex = lists->centroid[cell] = mean_corner(builder, cell, &radius);
+    const measures sum =
+        sum_pyramids(builder, cell, apex, shape == QPM_POLYHEDRON && !is_oriented(&lists->cells, cell));
     const double thickness = fabs(sum.volume) / sum.largest_facet;
     const double rounding = 1e-15 * qpm_vec3_norm(qpm_point_to_file(mesh, apex));
     if (!(thickness > qpm_fmax(1e-10 * radius, qpm_fmax(rounding, 1e-30))))
@@ -141,13 +144,13 @@ static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
             builder->error,
             "%s, counting from 0, is flat: this degenerate %s has zero volume%s. Remove it, or mesh again",
             qpm_builder_label(builder, cell).text, qpm_shape_name(shape),
-            mesh->dim == 2 ? " (no area: its corners are collinear or crossed)" : "");
-    if (sum.volume < 0) turn_inside_out(&mesh->cells, cell);
-    mesh->volume[cell] = fabs(sum.volume);
-    mesh->centroid[cell] = qpm_vec3_axpy(1 / sum.volume, sum.moment, apex);
+            lists->dim == 2 ? " (no area: its corners are collinear or crossed)" : "");
+    if (sum.volume < 0) turn_inside_out(&lists->cells, cell);
+    lists->volume[cell] = fabs(sum.volume);
+    lists->centroid[cell] = qpm_vec3_axpy(1 / sum.volume, sum.moment, apex);
     builder->thickness[cell] = (float)thickness;
 
-    if (!builder->is_box && qpm_node_count(&mesh->cells, cell) > mesh->dim + 1) QPM_TRY(check_shape(builder, cell));
+    if (!builder->is_box && qpm_node_count(&lists->cells, cell) > lists->dim + 1) QPM_TRY(check_shape(builder, cell));
     if (shape == QPM_POLYHEDRON &&
         qpm_vec3_norm(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
         return qpm_refuse(builder->error,
@@ -166,16 +169,17 @@ static qpm_status measure_chunk(const qpm_builder *builder, qpm_chunk cells, voi
 qpm_status qpm_measure_cells(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
-    mesh->volume = QPM_NEW(&mesh->arena, double, mesh->cell_count);
-    mesh->centroid = QPM_NEW(&mesh->arena, qpm_vec3, mesh->cell_count);
-    builder->thickness = QPM_NEW(&builder->scratch, float, mesh->cell_count);
-    if (!mesh->volume || !mesh->centroid || !builder->thickness) return qpm_builder_out_of_memory(builder);
-    QPM_TRY(qpm_share_out(builder, mesh->cell_count, measure_chunk, NULL));
+    qpm_face_lists *lists = &mesh->lists;
+    lists->volume = QPM_NEW(&mesh->arena, double, lists->cell_count);
+    lists->centroid = QPM_NEW(&mesh->arena, qpm_vec3, lists->cell_count);
+    builder->thickness = QPM_NEW(&builder->scratch, float, lists->cell_count);
+    if (!lists->volume || !lists->centroid || !builder->thickness) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, lists->cell_count, measure_chunk, NULL));
     qpm_sum total = {0};
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) qpm_sum_add(&total, mesh->volume[cell]);
-    if (mesh->concave_count)
-        qpm_notice(&mesh->notices, "%d cell%s concave, but star-shaped, which the scheme allows\n", mesh->concave_count,
-                   mesh->concave_count > 1 ? "s are" : " is");
-    mesh->total_volume = qpm_sum_value(total);
+    for (int32_t cell = 0; cell < lists->cell_count; cell++) qpm_sum_add(&total, lists->volume[cell]);
+    if (mesh->facts.concave_count)
+        qpm_notice(&mesh->contents.notices, "%d cell%s concave, but star-shaped, which the scheme allows\n",
+                   mesh->facts.concave_count, mesh->facts.concave_count > 1 ? "s are" : " is");
+    mesh->facts.total_volume = qpm_sum_value(total);
     return QPM_OK;
 }

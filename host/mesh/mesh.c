@@ -11,7 +11,6 @@ void qpm_note_counts(qpm_mesh *mesh)
     mesh->facts.point_count = mesh->lists.cells.point_count;
 }
 
-const qpm_mesh_contents *qpm_contents(const qpm_mesh *mesh) { return &mesh->contents; }
 const qpm_face_lists *qpm_lists(const qpm_mesh *mesh) { return mesh->lists.sides ? &mesh->lists : NULL; }
 
 bool qpm_get_cells(const qpm_mesh *mesh, int64_t first, int32_t most, qpm_cell_chunk *chunk)
@@ -42,3 +41,22 @@ bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk)
 double qpm_volume_at(const qpm_mesh *mesh, int32_t cell) { return mesh->lists.volume[cell]; }
 qpm_vec3 qpm_centroid_at(const qpm_mesh *mesh, int32_t cell) { return mesh->lists.centroid[cell]; }
 qpm_face qpm_face_at(const qpm_mesh *mesh, int32_t face) { return mesh->lists.faces[face]; }
+const qpm_turn *qpm_turn_across(const qpm_mesh *mesh, int32_t face) { return qpm_turn_at(&mesh->lists, face); }
+
+int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell)
+{
+    return mesh->facts.is_part ? mesh->lists.cell_id[cell] : cell;
+}
+
+int32_t qpm_own_cell(const qpm_mesh *mesh, int32_t id)
+{
+    int32_t first = 0;
+    for (int32_t end = mesh->lists.owned_count; first < end;) {
+        const int32_t middle = first + (end - first) / 2;
+        if (qpm_cell_id(mesh, middle) < id) first = middle + 1;
+        else end = middle;
+    }
+    return first < mesh->lists.owned_count && qpm_cell_id(mesh, first) == id ? first : -1;
+}
+
+void *qpm_mesh_allocate(qpm_mesh *mesh, int64_t count, size_t size) { return qpm_allocate(&mesh->arena, count, size); }

@@ -211,6 +211,10 @@ bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk);
 double qpm_volume_at(const qpm_mesh *mesh, int32_t cell);
 qpm_vec3 qpm_centroid_at(const qpm_mesh *mesh, int32_t cell);
 qpm_face qpm_face_at(const qpm_mesh *mesh, int32_t face);
+const qpm_turn *qpm_turn_across(const qpm_mesh *mesh, int32_t face); /* as qpm_turn_at */
+
+/* Zeroed memory that lasts as long as the mesh, or NULL. */
+void *qpm_mesh_allocate(qpm_mesh *mesh, int64_t count, size_t size);
 
 /* Copies the counts of its lists to its facts. */
 void qpm_note_counts(qpm_mesh *mesh);
@@ -292,41 +296,31 @@ static inline const qpm_face_lists *qpm_same_lists(const qpm_face_lists *lists) 
 
 static inline qpm_vec3 qpm_vector_to_file(const qpm_mesh *mesh, qpm_vec3 v)
 {
-    return qpm_vec3_axpy(v.at[2], mesh->axes[2],
-                         qpm_vec3_axpy(v.at[1], mesh->axes[1], qpm_vec3_scale(v.at[0], mesh->axes[0])));
+    const qpm_vec3 *axes = qpm_facts(mesh)->axes;
+    return qpm_vec3_axpy(v.at[2], axes[2], qpm_vec3_axpy(v.at[1], axes[1], qpm_vec3_scale(v.at[0], axes[0])));
 }
 
 static inline qpm_vec3 qpm_vector_to_local(const qpm_mesh *mesh, qpm_vec3 v)
 {
-    return (qpm_vec3){{qpm_vec3_dot(v, mesh->axes[0]), qpm_vec3_dot(v, mesh->axes[1]), qpm_vec3_dot(v, mesh->axes[2])}};
+    const qpm_vec3 *axes = qpm_facts(mesh)->axes;
+    return (qpm_vec3){{qpm_vec3_dot(v, axes[0]), qpm_vec3_dot(v, axes[1]), qpm_vec3_dot(v, axes[2])}};
 }
 
 static inline qpm_vec3 qpm_point_to_file(const qpm_mesh *mesh, qpm_vec3 x)
 {
-    return qpm_vec3_add(mesh->origin, qpm_vector_to_file(mesh, x));
+    return qpm_vec3_add(qpm_facts(mesh)->origin, qpm_vector_to_file(mesh, x));
 }
 
 static inline qpm_vec3 qpm_point_to_local(const qpm_mesh *mesh, qpm_vec3 x)
 {
-    return qpm_vector_to_local(mesh, qpm_vec3_sub(x, mesh->origin));
+    return qpm_vector_to_local(mesh, qpm_vec3_sub(x, qpm_facts(mesh)->origin));
 }
 
-static inline int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell)
-{
-    return mesh->is_part ? mesh->cell_id[cell] : cell;
-}
+/* A cell's number in the whole mesh. */
+int32_t qpm_cell_id(const qpm_mesh *mesh, int32_t cell);
 
 /* The other way round, among the mesh's own cells, which are in the order of the whole. -1 if it is not one of them. */
-static inline int32_t qpm_own_cell(const qpm_mesh *mesh, int32_t id)
-{
-    int32_t first = 0;
-    for (int32_t end = mesh->owned_count; first < end;) {
-        const int32_t middle = first + (end - first) / 2;
-        if (qpm_cell_id(mesh, middle) < id) first = middle + 1;
-        else end = middle;
-    }
-    return first < mesh->owned_count && qpm_cell_id(mesh, first) == id ? first : -1;
-}
+int32_t qpm_own_cell(const qpm_mesh *mesh, int32_t id);
 
 /* A place for a message. The text lives as long as the expression that asks for it. */
 typedef struct {
@@ -334,6 +328,7 @@ typedef struct {
 } qpm_label;
 
 qpm_label qpm_label_point(const qpm_mesh *mesh, qpm_vec3 local);
+qpm_label qpm_label_face(const qpm_mesh *mesh, int32_t face); /* its centre */
 qpm_label qpm_label_cell(const qpm_mesh *mesh, int32_t cell);
 
 /* Frees the faces between cells, the sides and the vertices, which are two thirds of a mesh. It keeps them if there is

@@ -8,7 +8,7 @@ static int find_planes(const qpm_builder *builder, int32_t cell, qpm_facet *plan
 {
     int count = 0;
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&builder->mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&builder->lists->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
         planes[count] = qpm_measure_facet(&walk, builder->points);
         planes[count].normal = qpm_vec3_unit(planes[count].normal);
         count++;
@@ -32,7 +32,7 @@ static bool pierces(const qpm_builder *builder, const qpm_open_facet *facet, int
 
 static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, const qpm_box_tree *tree, qpm_found *found)
 {
-    const qpm_mesh *mesh = builder->mesh;
+    const qpm_face_lists *mesh = builder->lists;
     qpm_facet *planes = QPM_NEW(&found->arena, qpm_facet, QPM_MAX_NEIGHBOURS);
     for (int32_t cell = cells.first; cell < cells.end && !found->arena.failed; cell++) {
         qpm_box box = qpm_empty_box();
@@ -63,7 +63,7 @@ static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk cells, void
 
 qpm_status qpm_check_overlaps(qpm_builder *builder)
 {
-    const qpm_mesh *mesh = builder->mesh;
+    const qpm_face_lists *mesh = builder->lists;
     qpm_box_tree tree;
     const bool fits = qpm_box_tree_begin(&tree, mesh->boundary_face_count);
     for (int32_t f = 0; fits && f < mesh->boundary_face_count; f++) {

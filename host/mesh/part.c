@@ -6,28 +6,31 @@
 
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
 {
+    qpm_face_lists *own = &mesh->lists;
     const qpm_buffer all[QPM_MESH_BUFFERS] = {
-        QPM_BUFFER(mesh->cells.points, 3 * mesh->cells.point_count),
-        QPM_BUFFER(mesh->cells.shapes, mesh->owned_count),
-        QPM_BUFFER(mesh->cells.starts, mesh->owned_count + 1),
-        QPM_BUFFER(mesh->cells.nodes, mesh->node_count),
-        QPM_BUFFER(mesh->volume, mesh->cell_count),
-        QPM_BUFFER(mesh->centroid, mesh->cell_count),
-        QPM_BUFFER(mesh->side_start, mesh->fitted_count + 1),
-        QPM_BUFFER(mesh->sides, mesh->side_count),
-        QPM_BUFFER(mesh->faces, mesh->face_count),
-        QPM_BUFFER(mesh->shift, mesh->boundary_face_count),
-        QPM_BUFFER(mesh->turn, mesh->boundary_face_count),
-        QPM_BUFFER(mesh->cell_id, mesh->cell_count),
-        QPM_BUFFER(mesh->owner, mesh->cell_count),
-        QPM_BUFFER(mesh->vertices.at, mesh->vertices.count),
-        QPM_BUFFER(mesh->vertices.corner_start, mesh->vertices.count ? mesh->fitted_count + 1 : 0),
-        QPM_BUFFER(mesh->vertices.corners, mesh->vertices.corner_count),
-        QPM_BUFFER(mesh->vertices.cell_start, mesh->vertices.count + 1),
-        QPM_BUFFER(mesh->vertices.cells, mesh->vertices.cell_count),
+        QPM_BUFFER(own->cells.points, 3 * own->cells.point_count),
+        QPM_BUFFER(own->cells.shapes, own->owned_count),
+        QPM_BUFFER(own->cells.starts, own->owned_count + 1),
+        QPM_BUFFER(own->cells.nodes, mesh->facts.node_count),
+        QPM_BUFFER(own->volume, own->cell_count),
+        QPM_BUFFER(own->centroid, own->cell_count),
+        QPM_BUFFER(own->side_start, own->fitted_count + 1),
+        QPM_BUFFER(own->sides, own->side_count),
+        QPM_BUFFER(own->faces, own->face_count),
+        QPM_BUFFER(own->shift, own->boundary_face_count),
+        QPM_BUFFER(own->turn, own->boundary_face_count),
+        QPM_BUFFER(own->cell_id, own->cell_count),
+        QPM_BUFFER(own->owner, own->cell_count),
+        QPM_BUFFER(own->vertices.at, own->vertices.count),
+        QPM_BUFFER(own->vertices.corner_start, own->vertices.count ? own->fitted_count + 1 : 0),
+        QPM_BUFFER(own->vertices.corners, own->vertices.corner_count),
+        QPM_BUFFER(own->vertices.cell_start, own->vertices.count + 1),
+        QPM_BUFFER(own->vertices.cells, own->vertices.cell_count),
     };
     memcpy(buffers, all, sizeof all);
 }
+
+size_t qpm_size_of_mesh(void) { return sizeof(qpm_mesh); }
 
 qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
 {
@@ -35,12 +38,7 @@ qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
     if (!mesh) return NULL;
     *mesh = *model;
     mesh->arena = (qpm_arena){0};
-    mesh->groups = NULL;
-    mesh->arrays = NULL;
-    mesh->stored.path = NULL;
-    mesh->boundary_facet = NULL;
-    mesh->inner_groups = NULL;
-    mesh->group_count = mesh->inner_group_count = mesh->paired_count = mesh->array_count = 0;
+    mesh->contents = (qpm_mesh_contents){0};
     qpm_buffer buffers[QPM_MESH_BUFFERS];
     qpm_mesh_buffers(mesh, buffers);
     for (int k = 0; k < QPM_MESH_BUFFERS; k++)
@@ -66,25 +64,26 @@ qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh)
 
 bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count)
 {
+    const qpm_face_lists *lists = &mesh->lists;
     *cutter = (qpm_cutter){.mesh = mesh};
     qpm_arena *arena = &cutter->arena;
-    cutter->owner = QPM_NEW(arena, int32_t, mesh->cell_count);
+    cutter->owner = QPM_NEW(arena, int32_t, lists->cell_count);
     cutter->part_start = QPM_NEW(arena, int32_t, part_count + 2);
-    cutter->by_part = QPM_NEW(arena, int32_t, mesh->cell_count);
-    cutter->cells = QPM_NEW(arena, int32_t, mesh->cell_count);
-    cutter->faces = QPM_NEW(arena, int32_t, mesh->face_count);
-    cutter->points = QPM_NEW(arena, int32_t, mesh->cells.point_count);
-    cutter->cell_place = QPM_NEW(arena, int32_t, mesh->cell_count);
-    cutter->face_place = QPM_NEW(arena, int32_t, mesh->face_count);
-    cutter->point_place = QPM_NEW(arena, int32_t, mesh->cells.point_count);
-    cutter->vertices = QPM_NEW(arena, int32_t, mesh->vertices.count);
-    cutter->vertex_place = QPM_NEW(arena, int32_t, mesh->vertices.count);
+    cutter->by_part = QPM_NEW(arena, int32_t, lists->cell_count);
+    cutter->cells = QPM_NEW(arena, int32_t, lists->cell_count);
+    cutter->faces = QPM_NEW(arena, int32_t, lists->face_count);
+    cutter->points = QPM_NEW(arena, int32_t, lists->cells.point_count);
+    cutter->cell_place = QPM_NEW(arena, int32_t, lists->cell_count);
+    cutter->face_place = QPM_NEW(arena, int32_t, lists->face_count);
+    cutter->point_place = QPM_NEW(arena, int32_t, lists->cells.point_count);
+    cutter->vertices = QPM_NEW(arena, int32_t, lists->vertices.count);
+    cutter->vertex_place = QPM_NEW(arena, int32_t, lists->vertices.count);
     return !arena->failed;
 }
 
 void qpm_cutter_sort(qpm_cutter *cutter, int part_count)
 {
-    const qpm_mesh *mesh = cutter->mesh;
+    const qpm_face_lists *mesh = &cutter->mesh->lists;
     const int32_t *owner = cutter->owner;
     int32_t *start = cutter->part_start;
     for (int32_t c = 0; c < mesh->cell_count; c++) start[owner[c] + 2]++;
@@ -102,7 +101,7 @@ static void include(int32_t item, int32_t *list, int32_t *place, int32_t *count)
 
 static void include_neighbours(qpm_cutter *cutter, int32_t first, int32_t *count)
 {
-    const qpm_mesh *mesh = cutter->mesh;
+    const qpm_face_lists *mesh = &cutter->mesh->lists;
     const qpm_vertices *all = &mesh->vertices;
     const int32_t end = *count;
     for (int32_t k = first; all->count && k < end; k++) {
@@ -118,9 +117,9 @@ static void include_neighbours(qpm_cutter *cutter, int32_t first, int32_t *count
 }
 
 /* Lists what the part has, and sets its counts in `model`. */
-static void select_part(qpm_cutter *cutter, int part, qpm_mesh *model)
+static void select_part(qpm_cutter *cutter, int part, qpm_face_lists *model)
 {
-    const qpm_mesh *mesh = cutter->mesh;
+    const qpm_face_lists *mesh = &cutter->mesh->lists;
     model->cell_count = model->face_count = model->side_count = 0;
     for (int32_t k = cutter->part_start[part]; k < cutter->part_start[part + 1]; k++)
         include(cutter->by_part[k], cutter->cells, cutter->cell_place, &model->cell_count);
@@ -140,9 +139,7 @@ static void select_part(qpm_cutter *cutter, int part, qpm_mesh *model)
         }
     }
     int32_t point_count = 0;
-    model->node_count = 0;
     for (int32_t k = 0; k < model->owned_count; k++) {
-        model->node_count += qpm_node_count(&mesh->cells, cutter->cells[k]);
         qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cutter->cells[k]);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
             include(*node, cutter->points, cutter->point_place, &point_count);
@@ -153,9 +150,9 @@ static void select_part(qpm_cutter *cutter, int part, qpm_mesh *model)
 }
 
 /* Those of the fitted cells. */
-static void select_vertices(qpm_cutter *cutter, qpm_mesh *model)
+static void select_vertices(qpm_cutter *cutter, qpm_face_lists *model)
 {
-    const qpm_vertices *all = &cutter->mesh->vertices;
+    const qpm_vertices *all = &cutter->mesh->lists.vertices;
     qpm_vertices *own = &model->vertices;
     own->count = own->corner_count = own->cell_count = 0;
     for (int32_t k = 0; all->count && k < model->fitted_count; k++)
@@ -166,9 +163,9 @@ static void select_vertices(qpm_cutter *cutter, qpm_mesh *model)
         own->cell_count += all->cell_start[cutter->vertices[v] + 1] - all->cell_start[cutter->vertices[v]];
 }
 
-static void copy_vertices(const qpm_cutter *cutter, const qpm_mesh *part)
+static void copy_vertices(const qpm_cutter *cutter, const qpm_face_lists *part)
 {
-    const qpm_vertices *all = &cutter->mesh->vertices;
+    const qpm_vertices *all = &cutter->mesh->lists.vertices;
     const qpm_vertices *own = &part->vertices;
     for (int32_t k = 0, next = 0; own->count && k < part->fitted_count; own->corner_start[++k] = next)
         for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++)
@@ -181,9 +178,9 @@ static void copy_vertices(const qpm_cutter *cutter, const qpm_mesh *part)
     }
 }
 
-static void copy_cells(const qpm_cutter *cutter, qpm_mesh *part)
+static void copy_cells(const qpm_cutter *cutter, qpm_face_lists *part)
 {
-    const qpm_mesh *mesh = cutter->mesh;
+    const qpm_face_lists *mesh = &cutter->mesh->lists;
     for (int32_t k = 0; k < part->cell_count; k++) {
         const int64_t cell = part->cell_id[k] = cutter->cells[k];
         part->owner[k] = cutter->owner[cell];
@@ -208,9 +205,9 @@ static void copy_cells(const qpm_cutter *cutter, qpm_mesh *part)
         memcpy(part->cells.points + 3 * k, mesh->cells.points + 3 * (int64_t)cutter->points[k], 3 * sizeof(double));
 }
 
-static void copy_faces(const qpm_cutter *cutter, qpm_mesh *part)
+static void copy_faces(const qpm_cutter *cutter, qpm_face_lists *part)
 {
-    const qpm_mesh *mesh = cutter->mesh;
+    const qpm_face_lists *mesh = &cutter->mesh->lists;
     for (int32_t k = 0; k < part->face_count; k++) {
         qpm_face *face = &part->faces[k];
         *face = mesh->faces[cutter->faces[k]];
@@ -226,20 +223,24 @@ static void copy_faces(const qpm_cutter *cutter, qpm_mesh *part)
 qpm_mesh *qpm_cut_part(qpm_cutter *cutter, int part)
 {
     qpm_mesh model = *cutter->mesh;
-    model.is_part = true;
-    model.cell_id = model.owner = cutter->cells;
-    select_part(cutter, part, &model);
-    select_vertices(cutter, &model);
+    qpm_face_lists *own = &model.lists;
+    model.facts.is_part = true;
+    own->cell_id = own->owner = cutter->cells;
+    select_part(cutter, part, own);
+    select_vertices(cutter, own);
+    model.facts.node_count = 0;
+    for (int32_t k = 0; k < own->owned_count; k++)
+        model.facts.node_count += qpm_node_count(&own->cells, cutter->cells[k]);
     qpm_note_counts(&model);
     qpm_mesh *result = qpm_mesh_like(&model);
     if (result) {
-        copy_cells(cutter, result);
-        copy_faces(cutter, result);
-        copy_vertices(cutter, result);
+        copy_cells(cutter, &result->lists);
+        copy_faces(cutter, &result->lists);
+        copy_vertices(cutter, &result->lists);
     }
-    for (int32_t k = 0; k < model.vertices.count; k++) cutter->vertex_place[cutter->vertices[k]] = 0;
-    for (int32_t k = 0; k < model.cell_count; k++) cutter->cell_place[cutter->cells[k]] = 0;
-    for (int32_t k = 0; k < model.face_count; k++) cutter->face_place[cutter->faces[k]] = 0;
-    for (int64_t k = 0; k < model.cells.point_count; k++) cutter->point_place[cutter->points[k]] = 0;
+    for (int32_t k = 0; k < own->vertices.count; k++) cutter->vertex_place[cutter->vertices[k]] = 0;
+    for (int32_t k = 0; k < own->cell_count; k++) cutter->cell_place[cutter->cells[k]] = 0;
+    for (int32_t k = 0; k < own->face_count; k++) cutter->face_place[cutter->faces[k]] = 0;
+    for (int64_t k = 0; k < own->cells.point_count; k++) cutter->point_place[cutter->points[k]] = 0;
     return result;
 }

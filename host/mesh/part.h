@@ -10,6 +10,9 @@
 enum { QPM_MESH_BUFFERS = 18 };
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
 
+/* Of its struct, whose bytes another process can take as a model. */
+size_t qpm_size_of_mesh(void);
+
 /* A mesh with the counts of `model`, and zeroed arrays wherever `model` has a pointer; NULL if there is no memory. */
 qpm_mesh *qpm_mesh_like(const qpm_mesh *model);
 qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh);

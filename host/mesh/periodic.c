@@ -28,7 +28,7 @@ typedef struct {
 static double area_of(const qpm_face *face) { return qpm_vec3_norm(face->normal); }
 
 /* How far a face may lie from where its partner expects it. */
-static double reach_of(const qpm_mesh *mesh, const qpm_face *face)
+static double reach_of(const qpm_face_lists *mesh, const qpm_face *face)
 {
     return TOLERANCE * (mesh->dim == 1   ? mesh->volume[face->cell[0]]
                         : mesh->dim == 2 ? area_of(face)
@@ -42,12 +42,12 @@ static bool measure(pairing *self, boundary *own)
     own->covered = QPM_NEW(&self->arena, double, own->count);
     if (!qpm_box_tree_begin(&own->cells, own->count) || self->arena.failed) return false;
     for (int32_t k = 0; k < own->count; k++) {
-        const qpm_face *face = &mesh->faces[own->faces[k]];
+        const qpm_face *face = &mesh->lists.faces[own->faces[k]];
         own->area += area_of(face);
         own->centre = qpm_vec3_axpy(area_of(face), face->centre, own->centre);
         own->normal = qpm_vec3_add(own->normal, face->normal);
         own->cells.boxes[k] = qpm_cell_box(mesh, face->cell[0]);
-        for (int j = mesh->dim; j < 3; j++) own->cells.boxes[k].lo.at[j] = own->cells.boxes[k].hi.at[j] = 0;
+        for (int j = mesh->lists.dim; j < 3; j++) own->cells.boxes[k].lo.at[j] = own->cells.boxes[k].hi.at[j] = 0;
     }
     own->centre = qpm_vec3_scale(1 / own->area, own->centre);
     return qpm_box_tree_finish(&own->cells, 1);
@@ -71,11 +71,11 @@ static int32_t find_host(pairing *self, int from, const qpm_face *face)
     boundary *other = &self->side[!from];
     const qpm_vec3 x = map_point(self, from, face->centre);
     const qpm_vec3 normal = qpm_vec3_unit(map_vector(self, from, face->normal));
-    const double reach = reach_of(mesh, face);
+    const double reach = reach_of(&mesh->lists, face);
     const qpm_box box = qpm_box_around(&x, 1, reach);
     qpm_box_tree_search(&other->cells, &box, &self->found);
     for (int32_t found = self->found.count; found-- > 0;) {
-        const qpm_face *host = &mesh->faces[other->faces[self->found.at[found]]];
+        const qpm_face *host = &mesh->lists.faces[other->faces[self->found.at[found]]];
         const qpm_vec3 gap = qpm_vec3_sub(x, host->centre);
         const double ratio = area_of(host) / area_of(face);
         if (qpm_vec3_norm(qpm_vec3_add(normal, qpm_vec3_unit(host->normal))) > TOLERANCE || ratio < 1 - TOLERANCE)
@@ -98,7 +98,7 @@ static qpm_status match(pairing *self, qpm_error *error)
     for (int from = 0; from < 2; from++) {
         const boundary *own = &self->side[from];
         for (int32_t k = 0; k < own->count; k++) {
-            const qpm_face *face = &mesh->faces[own->faces[k]];
+            const qpm_face *face = &mesh->lists.faces[own->faces[k]];
             own->host[k] = own->covered[k] > 0 ? -1 : find_host(self, from, face);
             if (own->host[k] >= 0) self->side[!from].covered[own->host[k]] += area_of(face);
         }
@@ -106,7 +106,7 @@ static qpm_status match(pairing *self, qpm_error *error)
     for (int from = 0; from < 2; from++) {
         const boundary *own = &self->side[from];
         for (int32_t k = 0; k < own->count; k++) {
-            const qpm_face *face = &mesh->faces[own->faces[k]];
+            const qpm_face *face = &mesh->lists.faces[own->faces[k]];
             if (fabs(own->covered[k] - (own->host[k] < 0 ? area_of(face) : 0)) > 2 * TOLERANCE * area_of(face))
                 return qpm_refuse(error, "the face at %s has no like face at %s",
                                   qpm_label_point(mesh, face->centre).text,
@@ -139,7 +139,7 @@ static qpm_status find_motion(pairing *self, qpm_error *error)
     if (match(self, error) == QPM_OK) return QPM_OK;
     const qpm_vec3 axes[] = {
         {{0, 0, 1}}, qpm_vec3_cross(self->side[0].normal, self->side[1].normal), {{1, 0, 0}}, {{0, 1, 0}}};
-    for (int k = 0; k < (self->mesh->dim == 3 ? 4 : self->mesh->dim - 1); k++) {
+    for (int k = 0; k < (self->mesh->lists.dim == 3 ? 4 : self->mesh->lists.dim - 1); k++) {
         turn_about(self, axes[k]);
         /* A rotation that also moved the boundary along its axis would be a screw. */
         const qpm_vec3 move = qpm_vec3_unit(qpm_vec3_sub(self->side[1].centre, self->side[0].centre));
@@ -154,7 +154,7 @@ static qpm_status find_motion(pairing *self, qpm_error *error)
  * goes on in the same array and ends with -1. */
 static void link_faces(const pairing *self, int from, int32_t *guests)
 {
-    qpm_mesh *mesh = self->mesh;
+    qpm_face_lists *mesh = &self->mesh->lists;
     const boundary *own = &self->side[from];
     for (int32_t k = 0; k < own->count; k++) {
         if (own->host[k] < 0) continue;
@@ -176,33 +176,34 @@ static void link_faces(const pairing *self, int from, int32_t *guests)
 static qpm_status join(pairing *self, qpm_error *error)
 {
     qpm_mesh *mesh = self->mesh;
-    if (!mesh->shift) mesh->shift = QPM_NEW(&mesh->arena, qpm_vec3, mesh->boundary_face_count);
-    if (!mesh->turn && self->turns) mesh->turn = QPM_NEW(&mesh->arena, qpm_turn, mesh->boundary_face_count);
-    int32_t *guests = QPM_NEW(&self->arena, int32_t, mesh->boundary_face_count);
+    qpm_face_lists *lists = &mesh->lists;
+    if (!lists->shift) lists->shift = QPM_NEW(&mesh->arena, qpm_vec3, lists->boundary_face_count);
+    if (!lists->turn && self->turns) lists->turn = QPM_NEW(&mesh->arena, qpm_turn, lists->boundary_face_count);
+    int32_t *guests = QPM_NEW(&self->arena, int32_t, lists->boundary_face_count);
     int32_t *sides =
-        QPM_NEW(&mesh->arena, int32_t, (int64_t)mesh->side_count + self->side[0].count + self->side[1].count);
+        QPM_NEW(&mesh->arena, int32_t, (int64_t)lists->side_count + self->side[0].count + self->side[1].count);
     if (!guests || mesh->arena.failed) return qpm_out_of_memory(error, "joining periodic sides");
-    memset(guests, -1, (size_t)mesh->boundary_face_count * sizeof *guests);
+    memset(guests, -1, (size_t)lists->boundary_face_count * sizeof *guests);
     for (int from = 0; from < 2; from++) link_faces(self, from, guests);
-    mesh->side_count = 0;
-    for (int32_t c = 0, s = 0; c < mesh->cell_count; c++) {
-        for (; s < mesh->side_start[c + 1]; s++) {
-            const int32_t face = mesh->sides[s] / 2;
-            if (face >= mesh->boundary_face_count || guests[face] < 0 || mesh->faces[face].cell[1] >= 0) {
-                sides[mesh->side_count++] = mesh->sides[s];
+    lists->side_count = 0;
+    for (int32_t c = 0, s = 0; c < lists->cell_count; c++) {
+        for (; s < lists->side_start[c + 1]; s++) {
+            const int32_t face = lists->sides[s] / 2;
+            if (face >= lists->boundary_face_count || guests[face] < 0 || lists->faces[face].cell[1] >= 0) {
+                sides[lists->side_count++] = lists->sides[s];
                 continue;
             }
             for (int32_t guest = guests[face]; guest >= 0; guest = guests[guest])
-                sides[mesh->side_count++] = 2 * guest + 1;
-            mesh->faces[face].cell[0] = -1;
+                sides[lists->side_count++] = 2 * guest + 1;
+            lists->faces[face].cell[0] = -1;
         }
-        mesh->side_start[c + 1] = mesh->side_count;
-        if (mesh->side_count - mesh->side_start[c] > QPM_MAX_NEIGHBOURS)
+        lists->side_start[c + 1] = lists->side_count;
+        if (lists->side_count - lists->side_start[c] > QPM_MAX_NEIGHBOURS)
             return qpm_refuse(error, "%s would have more neighbours than the limit of %d", qpm_label_cell(mesh, c).text,
                               QPM_MAX_NEIGHBOURS);
     }
-    qpm_release(&mesh->arena, mesh->sides);
-    mesh->sides = sides;
+    qpm_release(&mesh->arena, lists->sides);
+    lists->sides = sides;
     return QPM_OK;
 }
 

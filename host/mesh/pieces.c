@@ -2,7 +2,10 @@
 
 #include "mesh/shape.h"
 
-static qpm_vec3 node_at(const qpm_mesh *mesh, int64_t node) { return qpm_vec3_load(mesh->cells.points + 3 * node); }
+static qpm_vec3 node_at(const qpm_cell_chunk *chunk, int64_t node)
+{
+    return qpm_vec3_load(chunk->cells.points + 3 * node);
+}
 
 double qpm_simplex_size(const qpm_simplex *simplex)
 {
@@ -21,17 +24,19 @@ qpm_box qpm_simplex_box(const qpm_simplex *simplex)
 
 qpm_box qpm_region_box(const qpm_mesh *mesh, qpm_region region)
 {
+    qpm_cell_chunk own;
+    (void)qpm_get_cells(mesh, region.cell, 1, &own);
     qpm_box box = qpm_empty_box();
     if (region.facet < 0) {
-        qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, region.cell);
+        qpm_corner_walk walk = qpm_walk_corners(&own.cells, 0);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
-            qpm_box_include(&box, node_at(mesh, *node), 0);
+            qpm_box_include(&box, node_at(&own, *node), 0);
         return box;
     }
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&mesh->cells, region.cell, NULL, &walk); qpm_next_facet(&walk);)
+    for (qpm_walk_facets(&own.cells, 0, NULL, &walk); qpm_next_facet(&walk);)
         for (int k = 0; walk.index == region.facet && k < walk.count; k++)
-            qpm_box_include(&box, node_at(mesh, walk.corners[k]), 0);
+            qpm_box_include(&box, node_at(&own, walk.corners[k]), 0);
     return box;
 }
 
@@ -69,26 +74,29 @@ static void cut_at_edge(const cutter *self, qpm_vec3 a, qpm_vec3 b)
 
 void qpm_cut_region(const qpm_mesh *mesh, qpm_region region, qpm_cut cut, qpm_piece_visitor *visit, void *context)
 {
+    qpm_cell_chunk own;
+    (void)qpm_get_cells(mesh, region.cell, 1, &own);
+    const int dim = qpm_facts(mesh)->dim;
     const bool is_cell = region.facet < 0;
-    const qpm_vec3 centroid = qpm_point_to_file(mesh, mesh->centroid[region.cell]);
-    cutter self = {cut, mesh->dim - !is_cell, {centroid, centroid}, centroid, visit, context};
-    if (cut == QPM_CUT_NOT || mesh->dim == 1) {
-        const int32_t *nodes = qpm_walk_corners(&mesh->cells, region.cell).at;
-        qpm_simplex whole = {.dim = mesh->dim};
-        for (int k = 0; k <= mesh->dim; k++) whole.corner[k] = node_at(mesh, nodes[k]);
+    const qpm_vec3 centroid = qpm_point_to_file(mesh, own.centroid[0]);
+    cutter self = {cut, dim - !is_cell, {centroid, centroid}, centroid, visit, context};
+    if (cut == QPM_CUT_NOT || dim == 1) {
+        const int32_t *nodes = qpm_walk_corners(&own.cells, 0).at;
+        qpm_simplex whole = {.dim = dim};
+        for (int k = 0; k <= dim; k++) whole.corner[k] = node_at(&own, nodes[k]);
         if (cut == QPM_CUT_NOT) visit(context, &whole);
         else cut_at_edge(&self, whole.corner[0], whole.corner[1]);
         return;
     }
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&mesh->cells, region.cell, NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&own.cells, 0, NULL, &walk); qpm_next_facet(&walk);) {
         if (!is_cell && walk.index != region.facet) continue;
         qpm_vec3 centre = {{0}};
         for (int k = 0; k < walk.count; k++)
-            centre = qpm_vec3_axpy(1.0 / walk.count, node_at(mesh, walk.corners[k]), centre);
-        if (mesh->dim == 3) self.centres[0] = centre;
+            centre = qpm_vec3_axpy(1.0 / walk.count, node_at(&own, walk.corners[k]), centre);
+        if (dim == 3) self.centres[0] = centre;
         if (!is_cell) self.middle = centre;
-        for (int k = 0; k < (mesh->dim == 3 ? walk.count : 1); k++)
-            cut_at_edge(&self, node_at(mesh, walk.corners[k]), node_at(mesh, walk.corners[(k + 1) % walk.count]));
+        for (int k = 0; k < (dim == 3 ? walk.count : 1); k++)
+            cut_at_edge(&self, node_at(&own, walk.corners[k]), node_at(&own, walk.corners[(k + 1) % walk.count]));
     }
 }

@@ -52,20 +52,22 @@ static bool add_tag(remaking *self, qpm_region facet, int32_t group)
 static bool list_tags(remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
+    const qpm_mesh_contents *contents = &mesh->contents;
     bool fits = QPM_RESERVE(&self->scratch, self->tags, 1);
-    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count + mesh->paired_count;
-         group++) {
+    for (const qpm_group *group = contents->groups;
+         group != contents->groups + contents->group_count + contents->paired_count; group++) {
         const bool opens =
-            self->changes->opens && group->kind != QPM_GROUP_PAIRED && self->changes->opens[group - mesh->groups];
+            self->changes->opens && group->kind != QPM_GROUP_PAIRED && self->changes->opens[group - contents->groups];
         const int32_t number =
             qpm_source_add_group(self->source, group->name, strlen(group->name), opens ? QPM_GROUP_PLAIN : group->kind);
         for (int32_t k = 0; fits && k < group->face_count; k++)
-            fits =
-                add_tag(self, (qpm_region){mesh->faces[group->faces[k]].cell[0], mesh->boundary_facet[group->faces[k]]},
-                        number);
+            fits = add_tag(
+                self,
+                (qpm_region){mesh->lists.faces[group->faces[k]].cell[0], contents->boundary_facet[group->faces[k]]},
+                number);
     }
-    for (int32_t g = 0; g < mesh->inner_group_count; g++) {
-        const qpm_inner_group *group = &mesh->inner_groups[g];
+    for (int32_t g = 0; g < contents->inner_group_count; g++) {
+        const qpm_inner_group *group = &contents->inner_groups[g];
         const bool closes = self->changes->closes && self->changes->closes[g];
         const int32_t number = qpm_source_add_group(self->source, group->name, strlen(group->name),
                                                     closes ? QPM_GROUP_CLOSED : QPM_GROUP_PLAIN);
@@ -83,7 +85,8 @@ static qpm_keyed *place_of(qpm_keyed *table, int64_t room, uint64_t hash)
 
 static bool make_room_for_points(remaking *self)
 {
-    if (2 * (self->source->elements.point_count - self->mesh->cells.point_count + 1) <= self->made_room) return true;
+    if (2 * (self->source->elements.point_count - self->mesh->lists.cells.point_count + 1) <= self->made_room)
+        return true;
     const int64_t room = self->made_room ? 2 * self->made_room : 1024;
     qpm_keyed *table = QPM_NEW(&self->scratch, qpm_keyed, room);
     if (!table) return false;
@@ -191,7 +194,7 @@ static void orient(const remaking *self, piece *part)
 
 static qpm_status add_cell(remaking *self, const piece *part)
 {
-    const qpm_cells *old = &self->mesh->cells;
+    const qpm_cells *old = &self->mesh->lists.cells;
     qpm_mesh_source *source = self->source;
     const int64_t number = source->elements.cell_count;
     if (number == QPM_MAX_CELLS) return refuse_size(self);
@@ -203,7 +206,7 @@ static qpm_status add_cell(remaking *self, const piece *part)
     for (int32_t a = 0; a < source->array_count; a++) {
         const int64_t width = source->arrays[a].components;
         if (!QPM_RESERVE(&source->arena, source->arrays[a].values, (number + 1) * width)) return no_memory(self);
-        memcpy(source->arrays[a].values + number * width, self->mesh->arrays[a].values + self->cell * width,
+        memcpy(source->arrays[a].values + number * width, self->mesh->contents.arrays[a].values + self->cell * width,
                (size_t)width * sizeof(double));
     }
     return QPM_OK;
@@ -247,7 +250,7 @@ static qpm_status split_piece(remaking *self, const piece *parent, int level)
 
 static qpm_status split_cell(remaking *self)
 {
-    const qpm_cells *old = &self->mesh->cells;
+    const qpm_cells *old = &self->mesh->lists.cells;
     const int count = self->corner_count = qpm_node_count(old, self->cell);
     self->shape = old->shapes[self->cell];
     if (self->shape == QPM_POLYGON && count <= 4) self->shape = count == 3 ? QPM_TRIANGLE : QPM_QUADRILATERAL;
@@ -278,16 +281,22 @@ static qpm_status split_cell(remaking *self)
     return split_piece(self, &whole, 0);
 }
 
+int qpm_split_dimension(const qpm_mesh *mesh)
+{
+    for (int32_t g = 0; g < mesh->contents.group_count; g++)
+        if (mesh->contents.groups[g].kind == QPM_GROUP_EMPTY) return mesh->lists.dim - 1;
+    return mesh->lists.dim;
+}
+
 /* Refuses at once if even the least that the expression gives in each cell is too much. */
 static qpm_status check_size(const remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
-    int dim = mesh->dim;
-    for (int32_t g = 0; g < mesh->group_count; g++) dim = mesh->groups[g].kind == QPM_GROUP_EMPTY ? mesh->dim - 1 : dim;
+    const int dim = qpm_split_dimension(mesh);
     double least = 0;
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++) {
         qpm_box box = qpm_empty_box();
-        qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, c);
+        qpm_corner_walk walk = qpm_walk_corners(&mesh->lists.cells, c);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
             qpm_box_include(&box, point_of(self, *node), 0);
         qpm_interval inputs[QPM_INPUT_COUNT] = {{0, 0}};
@@ -297,14 +306,14 @@ static qpm_status check_size(const remaking *self)
         least += exp2(dim * floor(qpm_fmax(splits.lo, 0)));
     }
     return least > QPM_MAX_CELLS ? refuse_size(self)
-                                 : qpm_check_memory_for_cells(least, mesh->dim, "refine would make", self->error);
+                                 : qpm_check_memory_for_cells(least, mesh->lists.dim, "refine would make", self->error);
 }
 
 /* Each cell asks at its middle, so a small region can lie between those. It shows if it holds a corner that no cell
  * that was split has. `is_split` is by the old cells. */
 static qpm_status tell_of_missed_regions(remaking *self, const bool *is_split)
 {
-    const qpm_cells *old = &self->mesh->cells;
+    const qpm_cells *old = &self->mesh->lists.cells;
     enum { UNUSED, UNSPLIT, SPLIT };
     uint8_t *state = QPM_NEW(&self->scratch, uint8_t, old->point_count);
     if (!state) return no_memory(self);
@@ -338,15 +347,16 @@ static qpm_status copy_cells(remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
     double wanted[QPM_BATCH] = {0};
-    bool *is_split = QPM_NEW(&self->scratch, bool, mesh->cell_count);
+    bool *is_split = QPM_NEW(&self->scratch, bool, mesh->lists.cell_count);
     if (!is_split) return no_memory(self);
     self->end_tag = self->tags;
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++) {
         if (self->changes->refine && c % QPM_BATCH == 0) {
             qpm_vec3 centroids[QPM_BATCH];
-            const int count = mesh->cell_count - c < QPM_BATCH ? mesh->cell_count - c : QPM_BATCH;
+            const int count = mesh->lists.cell_count - c < QPM_BATCH ? mesh->lists.cell_count - c : QPM_BATCH;
             for (int k = 0; k < count; k++)
-                centroids[k] = qpm_vec3_scale(self->changes->scale, qpm_point_to_file(mesh, mesh->centroid[c + k]));
+                centroids[k] =
+                    qpm_vec3_scale(self->changes->scale, qpm_point_to_file(mesh, mesh->lists.centroid[c + k]));
             QPM_TRY(ask(self, centroids, count, wanted));
         }
         self->cell = c;
@@ -363,21 +373,21 @@ static qpm_status unbuild(remaking *self)
 {
     const qpm_mesh *mesh = self->mesh;
     qpm_mesh_source *source = self->source;
-    source->noise = mesh->noise * self->changes->scale;
-    source->declares_periodic = mesh->declares_periodic;
-    source->arrays = QPM_NEW(&source->arena, qpm_cell_array, mesh->array_count);
-    if (!source->arrays || !qpm_source_reserve(source, mesh->cells.point_count, 0, 0) || !list_tags(self))
+    source->noise = mesh->facts.noise * self->changes->scale;
+    source->declares_periodic = mesh->contents.declares_periodic;
+    source->arrays = QPM_NEW(&source->arena, qpm_cell_array, mesh->contents.array_count);
+    if (!source->arrays || !qpm_source_reserve(source, mesh->lists.cells.point_count, 0, 0) || !list_tags(self))
         return no_memory(self);
-    for (; source->array_count < mesh->array_count; source->array_count++) {
-        const qpm_cell_array *array = &mesh->arrays[source->array_count];
+    for (; source->array_count < mesh->contents.array_count; source->array_count++) {
+        const qpm_cell_array *array = &mesh->contents.arrays[source->array_count];
         source->arrays[source->array_count] =
             (qpm_cell_array){qpm_copy_text(&source->arena, array->name, strlen(array->name)), array->components, NULL,
                              qpm_duplicate(&source->arena, array->at_points,
-                                           mesh->cells.point_count * array->components, sizeof(double))};
+                                           mesh->lists.cells.point_count * array->components, sizeof(double))};
     }
-    source->elements.point_count = mesh->cells.point_count;
-    for (int64_t k = 0; k < 3 * mesh->cells.point_count; k++)
-        source->elements.points[k] = self->changes->scale * mesh->cells.points[k];
+    source->elements.point_count = mesh->lists.cells.point_count;
+    for (int64_t k = 0; k < 3 * mesh->lists.cells.point_count; k++)
+        source->elements.points[k] = self->changes->scale * mesh->lists.cells.points[k];
     if (self->changes->refine) QPM_TRY(check_size(self));
     QPM_TRY(copy_cells(self));
     const qpm_cells *markers = &self->markers.elements;
@@ -400,16 +410,19 @@ qpm_status qpm_unbuild_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *cha
 
 qpm_status qpm_remake_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *changes, qpm_mesh **out, qpm_error *error)
 {
+    const qpm_mesh_contents *contents = &mesh->contents;
     *out = NULL;
     qpm_mesh_source source = {.cannot_overlap = true, .workers = changes->workers};
     qpm_status status = qpm_unbuild_mesh(mesh, changes, &source, error);
-    source.stored = mesh->stored;
-    if (mesh->stored.path)
-        source.stored.path = qpm_copy_text(&source.arena, mesh->stored.path, strlen(mesh->stored.path));
-    qpm_notices notices = mesh->notices;
+    source.stored = contents->stored;
+    if (contents->stored.path)
+        source.stored.path = qpm_copy_text(&source.arena, contents->stored.path, strlen(contents->stored.path));
+    qpm_notices notices = contents->notices;
     qpm_notice(&notices, "%s", source.notices.text);
     if (status == QPM_OK) status = qpm_mesh_build(&source, out, error);
-    if (status == QPM_OK) (*out)->notices = notices;
     qpm_arena_free(&source.arena);
-    return status;
+    QPM_TRY(status);
+    (*out)->contents.notices = notices;
+    (*out)->contents.is_resized = contents->is_resized || changes->scale != 1 || changes->refine;
+    return QPM_OK;
 }

@@ -14,6 +14,9 @@ typedef struct {
     qpm_workers workers;
 } qpm_changes_of_mesh;
 
+/* The number of axes along which its cells are split. */
+int qpm_split_dimension(const qpm_mesh *mesh);
+
 /* `out` is NULL after a failure. */
 qpm_status qpm_remake_mesh(const qpm_mesh *mesh, const qpm_changes_of_mesh *changes, qpm_mesh **out, qpm_error *error);
 

@@ -34,17 +34,17 @@ static void join(joining *self, int32_t a, int32_t b)
 static bool list_own_corners(joining *self)
 {
     const qpm_mesh *mesh = self->mesh;
-    self->start = QPM_NEW(&self->scratch, int32_t, mesh->cell_count + 1);
-    self->corners = QPM_NEW(&self->scratch, loose_corner, mesh->node_count);
+    self->start = QPM_NEW(&self->scratch, int32_t, mesh->lists.cell_count + 1);
+    self->corners = QPM_NEW(&self->scratch, loose_corner, mesh->facts.node_count);
     if (!self->start || !self->corners) return false;
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
-        qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, c);
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++) {
+        qpm_corner_walk walk = qpm_walk_corners(&mesh->lists.cells, c);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk)) {
             int32_t k = self->start[c];
             while (k < self->count && self->corners[k].point != *node) k++;
             if (k < self->count) continue;
-            const qpm_vec3 x = qpm_point_to_local(mesh, qpm_vec3_load(mesh->cells.points + 3 * (int64_t)*node));
-            self->corners[self->count++] = (loose_corner){qpm_vec3_sub(x, mesh->centroid[c]), c, *node, k};
+            const qpm_vec3 x = qpm_point_to_local(mesh, qpm_vec3_load(mesh->lists.cells.points + 3 * (int64_t)*node));
+            self->corners[self->count++] = (loose_corner){qpm_vec3_sub(x, mesh->lists.centroid[c]), c, *node, k};
         }
         self->start[c + 1] = self->count;
     }
@@ -57,7 +57,7 @@ static double height_over(const qpm_side *side, qpm_vec3 offset)
     return qpm_vec3_dot(qpm_vec3_sub(offset, side->to_face), side->normal) / qpm_vec3_norm(side->normal);
 }
 
-static bool is_in_cell(const qpm_mesh *mesh, int32_t cell, qpm_vec3 offset, double tolerance)
+static bool is_in_cell(const qpm_face_lists *mesh, int32_t cell, qpm_vec3 offset, double tolerance)
 {
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
@@ -70,7 +70,7 @@ static bool is_in_cell(const qpm_mesh *mesh, int32_t cell, qpm_vec3 offset, doub
 static bool join_by_place(joining *self, int32_t cell, const qpm_side *side)
 {
     const double nearer = qpm_fmin(-height_over(side, (qpm_vec3){{0}}), height_over(side, side->to_neighbour));
-    const double tolerance = qpm_fmin(qpm_fmax(2e-3 * nearer, 3 * self->mesh->noise), 0.05 * nearer);
+    const double tolerance = qpm_fmin(qpm_fmax(2e-3 * nearer, 3 * self->mesh->facts.noise), 0.05 * nearer);
     for (int32_t b = self->start[side->neighbour]; b < self->start[side->neighbour + 1]; b++) {
         const qpm_vec3 offset = qpm_vec3_add(side->to_neighbour, self->corners[b].offset);
         if (fabs(height_over(side, offset)) > tolerance) continue;
@@ -78,7 +78,7 @@ static bool join_by_place(joining *self, int32_t cell, const qpm_side *side)
         while (a < self->start[cell + 1] && qpm_vec3_distance(self->corners[a].offset, offset) > tolerance) a++;
         if (a < self->start[cell + 1]) {
             join(self, a, b);
-        } else if (is_in_cell(self->mesh, cell, offset, tolerance)) {
+        } else if (is_in_cell(&self->mesh->lists, cell, offset, tolerance)) {
             if (!QPM_RESERVE(&self->scratch, self->corners, self->count + 1)) return false;
             self->corners[self->count++] = (loose_corner){offset, cell, -1, b};
         }
@@ -102,7 +102,7 @@ static int join_by_number(joining *self, int32_t cell, int32_t other)
 
 static bool join_across_faces(joining *self)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = &self->mesh->lists;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             const int32_t other = qpm_neighbour_at(mesh, s);
@@ -120,11 +120,11 @@ static bool join_across_faces(joining *self)
 static bool list_corners(joining *self)
 {
     const qpm_mesh *mesh = self->mesh;
-    qpm_vertices *out = &self->mesh->vertices;
+    qpm_vertices *out = &self->mesh->lists.vertices;
     int32_t *vertex_of = QPM_NEW(&self->scratch, int32_t, self->count);
     int32_t *by_cell = QPM_NEW(&self->scratch, int32_t, self->count);
-    int32_t *next = QPM_NEW(&self->scratch, int32_t, mesh->cell_count + 1);
-    out->corner_start = QPM_NEW(&self->mesh->arena, int32_t, mesh->cell_count + 1);
+    int32_t *next = QPM_NEW(&self->scratch, int32_t, mesh->lists.cell_count + 1);
+    out->corner_start = QPM_NEW(&self->mesh->arena, int32_t, mesh->lists.cell_count + 1);
     out->corners = QPM_NEW(&self->mesh->arena, qpm_corner, self->count);
     if (self->scratch.failed || mesh->arena.failed) return false;
     for (int32_t k = 0; k < self->count; k++) {
@@ -132,7 +132,7 @@ static bool list_corners(joining *self)
         vertex_of[k] = root == k ? out->count++ : vertex_of[root];
         next[self->corners[k].cell + 1]++;
     }
-    for (int32_t c = 0; c < mesh->cell_count; c++) next[c + 1] += next[c];
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++) next[c + 1] += next[c];
     for (int32_t k = 0; k < self->count; k++) by_cell[next[self->corners[k].cell]++] = k;
     for (int32_t k = 0; k < self->count; k++) {
         const loose_corner *loose = &self->corners[by_cell[k]];
@@ -149,7 +149,7 @@ static bool list_corners(joining *self)
 
 static bool list_cells(qpm_mesh *mesh)
 {
-    qpm_vertices *out = &mesh->vertices;
+    qpm_vertices *out = &mesh->lists.vertices;
     out->cell_count = out->corner_count;
     out->at = QPM_NEW(&mesh->arena, qpm_vertex, out->count);
     out->cell_start = QPM_NEW(&mesh->arena, int32_t, out->count + 2);
@@ -157,13 +157,13 @@ static bool list_cells(qpm_mesh *mesh)
     if (mesh->arena.failed) return false;
     for (int32_t k = 0; k < out->corner_count; k++) out->cell_start[out->corners[k].vertex + 2]++;
     for (int32_t v = 0; v < out->count; v++) out->cell_start[v + 2] += out->cell_start[v + 1];
-    for (int32_t c = 0; c < mesh->cell_count; c++)
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++)
         for (int32_t k = out->corner_start[c]; k < out->corner_start[c + 1]; k++)
             out->cells[out->cell_start[out->corners[k].vertex + 1]++] = c;
     return true;
 }
 
-static void measure_vertices(const qpm_mesh *mesh)
+static void measure_vertices(const qpm_face_lists *mesh)
 {
     const qpm_vertices *all = &mesh->vertices;
     for (int pass = 0; pass < 2; pass++) {
@@ -191,12 +191,12 @@ static bool is_on_face(const qpm_side *side, qpm_vec3 offset)
     return fabs(height_over(side, offset)) < -0.25 * height_over(side, (qpm_vec3){{0}});
 }
 
-static bool is_outer(const qpm_mesh *mesh, int32_t index)
+static bool is_outer(const qpm_face_lists *mesh, int32_t index)
 {
     return qpm_neighbour_at(mesh, index) < 0 || qpm_turn_at(mesh, mesh->sides[index] / 2);
 }
 
-static void mark_boundary(const qpm_mesh *mesh, int32_t cell, int32_t index)
+static void mark_boundary(const qpm_face_lists *mesh, int32_t cell, int32_t index)
 {
     const qpm_vertices *all = &mesh->vertices;
     const qpm_side side = qpm_side_at(mesh, index);
@@ -210,15 +210,16 @@ static void mark_boundary(const qpm_mesh *mesh, int32_t cell, int32_t index)
 
 qpm_status qpm_find_vertices(qpm_mesh *mesh, qpm_error *error)
 {
-    if (mesh->node_count > INT32_MAX / 2) return qpm_refuse(error, "the cells have too many corners for vertex bounds");
+    if (mesh->facts.node_count > INT32_MAX / 2)
+        return qpm_refuse(error, "the cells have too many corners for vertex bounds");
     joining self = {.mesh = mesh};
     const bool is_listed = list_own_corners(&self) && join_across_faces(&self) && list_corners(&self);
     qpm_arena_free(&self.scratch);
     if (!is_listed || !list_cells(mesh)) return qpm_out_of_memory(error, "finding the vertices");
-    measure_vertices(mesh);
-    for (int32_t c = 0; c < mesh->cell_count; c++)
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++)
-            if (is_outer(mesh, s)) mark_boundary(mesh, c, s);
+    measure_vertices(&mesh->lists);
+    for (int32_t c = 0; c < mesh->lists.cell_count; c++)
+        for (int32_t s = mesh->lists.side_start[c]; s < mesh->lists.side_start[c + 1]; s++)
+            if (is_outer(&mesh->lists, s)) mark_boundary(&mesh->lists, c, s);
     return QPM_OK;
 }
 
@@ -237,12 +238,13 @@ static void add_outer_product(qpm_covariance *sum, double times, qpm_vec3 r)
 
 qpm_covariance qpm_face_covariance(const qpm_mesh *mesh, int32_t cell, const qpm_side *side)
 {
-    const qpm_vertices *all = &mesh->vertices;
+    const qpm_vertices *all = &mesh->lists.vertices;
     qpm_covariance result = {{{0}}};
-    if (mesh->dim == 2) add_outer_product(&result, 1.0 / 12, (qpm_vec3){{-side->normal.at[1], side->normal.at[0], 0}});
-    if (mesh->dim < 3) return result;
+    if (mesh->lists.dim == 2)
+        add_outer_product(&result, 1.0 / 12, (qpm_vec3){{-side->normal.at[1], side->normal.at[0], 0}});
+    if (mesh->lists.dim < 3) return result;
     int count = 0;
-    const bool is_shared = side->neighbour >= 0 && !qpm_turn_at(mesh, side->face);
+    const bool is_shared = side->neighbour >= 0 && !qpm_turn_at(&mesh->lists, side->face);
     for (const qpm_corner *corner = all->corners + all->corner_start[cell];
          corner < all->corners + all->corner_start[cell + 1]; corner++) {
         if (is_shared && !qpm_is_round_vertex(all, corner->vertex, side->neighbour)) continue;

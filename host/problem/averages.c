@@ -71,7 +71,9 @@ static void sample_piece(void *context, const qpm_simplex *piece)
 
 static const sampling *sampling_of(const averager *self, const sampling choices[2], qpm_region region)
 {
-    return &choices[region.facet < 0 && qpm_node_count(&self->mesh->cells, region.cell) == self->dim + 1];
+    qpm_cell_chunk own;
+    const bool is_cell = region.facet < 0 && qpm_get_cells(self->mesh, region.cell, 1, &own);
+    return &choices[is_cell && qpm_node_count(&own.cells, 0) == self->dim + 1];
 }
 
 static void sample(worker *work, const sampling choices[2], qpm_region region)
@@ -112,7 +114,7 @@ static void add_measure(void *sum, const qpm_simplex *piece) { *(double *)sum +=
 static bool is_whole(const averager *self, int32_t location)
 {
     double area = 0;
-    if (self->job->locations.kind == QPM_AT_CELLS || !self->mesh->contact_count) return true;
+    if (self->job->locations.kind == QPM_AT_CELLS || !qpm_facts(self->mesh)->contact_count) return true;
     qpm_cut_region(self->mesh, qpm_region_of(self->job, location), QPM_CUT_AT_EDGES, add_measure, &area);
     return area <= 1.05 * qpm_location_measure(self->mesh, self->job->locations, location);
 }
@@ -271,7 +273,8 @@ static double value_of(const averager *self, const double *means, int64_t locati
     const qpm_averaging *job = self->job;
     if (!job->physics || job->count == 1) return means[location * job->count + root];
     double primitive[QPM_MAX_UNKNOWNS] = {0};
-    qpm_to_primitive(job->physics->equation, job->physics, self->mesh->dim, means + location * job->count, primitive);
+    qpm_to_primitive(job->physics->equation, job->physics, qpm_facts(self->mesh)->dim, means + location * job->count,
+                     primitive);
     return primitive[root];
 }
 
@@ -403,7 +406,8 @@ static void choose_rules(averager *self, qpm_arena *arena)
     QPM_ASSUME(dim >= 1 && dim <= 3);
     const bool at_cells = self->job->locations.kind == QPM_AT_CELLS;
     const double affordable = floor(pow(
-        (at_cells ? 5e5 / (double)self->mesh->whole_cell_count : 2e4 / (double)self->job->locations.count) / (dim + 1),
+        (at_cells ? 5e5 / (double)qpm_facts(self->mesh)->whole_cell_count : 2e4 / (double)self->job->locations.count) /
+            (dim + 1),
         1.0 / dim));
     const int level = (int)qpm_fmin(qpm_fmax(affordable, self->job->gradients ? least_for_norm[dim] : 1), finest[dim]);
     self->coarse[0] = (sampling){QPM_CUT_AT_EDGES, qpm_make_rule(arena, dim, (level + 1) / 2, true)};
@@ -421,7 +425,7 @@ static qpm_status prepare(averager *self, qpm_arena *arena, qpm_error *error)
     const qpm_averaging *job = self->job;
     const int32_t locations = (int32_t)job->locations.count;
     self->mesh = job->evaluator->mesh;
-    self->dim = self->mesh->dim - (job->locations.kind != QPM_AT_CELLS);
+    self->dim = qpm_facts(self->mesh)->dim - (job->locations.kind != QPM_AT_CELLS);
     self->reads_only_places = job->locations.kind == QPM_AT_CELLS;
     for (int f = 0; f < job->count; f++)
         self->reads_only_places &= !qpm_depends(job->evaluator->graph, job->roots[f], QPM_ON_ARRAYS);

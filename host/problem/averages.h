@@ -21,7 +21,8 @@ qpm_status qpm_reject_thin_data(const qpm_host *host, qpm_error *error);
 static inline double qpm_location_measure(const qpm_mesh *mesh, qpm_locations locations, int64_t location)
 {
     const int32_t item = qpm_location_item(locations, location);
-    return locations.kind == QPM_AT_CELLS ? mesh->volume[item] : qpm_vec3_norm(mesh->faces[item / 2].normal);
+    return locations.kind == QPM_AT_CELLS ? qpm_volume_at(mesh, item)
+                                          : qpm_vec3_norm(qpm_face_at(mesh, item / 2).normal);
 }
 
 #endif

@@ -18,7 +18,7 @@ static qpm_status largest_magnitude(qpm_binder *binder, qpm_expr expr, qpm_locat
  */
 static double layering_of(const qpm_binder *binder, const double *density, const double *pressure, int32_t cell)
 {
-    const qpm_mesh *mesh = binder->mesh;
+    const qpm_face_lists *mesh = qpm_lists(binder->mesh);
     double deepest = 0;
     double least = 2;
     for (int pass = 0; pass < 2; pass++) {
@@ -34,7 +34,7 @@ static double layering_of(const qpm_binder *binder, const double *density, const
 
 static qpm_status find_layering(qpm_binder *binder)
 {
-    const int32_t cells = binder->mesh->cell_count;
+    const int32_t cells = qpm_facts(binder->mesh)->cell_count;
     const qpm_expr *initial = binder->description->initial.value;
     double *values = QPM_NEW(&binder->scratch, double, 2 * (int64_t)cells);
     double *layering = binder->binding->tables.layering = QPM_NEW(&binder->binding->arena, double, cells);

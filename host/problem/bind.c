@@ -39,7 +39,7 @@ static qpm_status make_tables(qpm_binder *self)
 static qpm_status take_facts(qpm_binder *self)
 {
     const qpm_case *description = self->description;
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(self->mesh);
     qpm_binding *binding = self->binding;
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .face_flow = description->face_flow,
@@ -112,7 +112,7 @@ qpm_status qpm_bind_case(const qpm_case *description, const qpm_mesh *original, 
         .reporter = &host->reporter,
         .error = error};
     qpm_report_notices(&host->reporter, description->notices.text);
-    qpm_report_notices(&host->reporter, original->notices.text);
+    qpm_report_notices(&host->reporter, qpm_contents(original)->notices.text);
     const qpm_status status = bind(&self);
     qpm_arena_free(&self.graph.arena);
     qpm_arena_free(&self.scratch);

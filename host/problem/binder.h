@@ -73,14 +73,14 @@ static inline qpm_locations qpm_condition_locations(qpm_binder *binder, int cond
 static inline qpm_locations qpm_flow_locations(qpm_binder *binder)
 {
     qpm_locations locations = {binder->binding->flow_locations, 0, binder->sides};
-    for (int32_t f = 0; f < binder->mesh->face_count; f++)
-        if (binder->mesh->faces[f].cell[0] >= 0) binder->sides[locations.count++] = 2 * f;
+    for (int32_t f = 0; f < qpm_facts(binder->mesh)->face_count; f++)
+        if (qpm_lists(binder->mesh)->faces[f].cell[0] >= 0) binder->sides[locations.count++] = 2 * f;
     return locations;
 }
 
 static inline qpm_locations qpm_cell_locations(const qpm_mesh *mesh)
 {
-    return (qpm_locations){QPM_AT_CELLS, mesh->owned_count, NULL};
+    return (qpm_locations){QPM_AT_CELLS, qpm_facts(mesh)->owned_count, NULL};
 }
 
 #endif

@@ -28,40 +28,43 @@ void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
 
 /* Those that go by cells and by faces come first. */
 enum {
-    BY_CELLS = QPM_MESH_BUFFERS,
-    BY_BOUNDARY_FACES = BY_CELLS + 3,
+    BY_BOUNDARY_FACES = 3,
     BY_FACES = BY_BOUNDARY_FACES + 4,
-    WHOLE = BY_FACES + 1
+    WHOLE = BY_FACES + 1,
+    BUFFERS = QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS
 };
+
+static void list_buffers(const qpm_mesh_facts *mesh, qpm_binding *binding, qpm_buffer buffers[BUFFERS])
+{
+    qpm_mesh_tables *tables = &binding->tables;
+    const qpm_buffer own[BUFFERS] = {
+        QPM_BUFFER(tables->arrays.values, (int64_t)mesh->cell_count * tables->arrays.columns),
+        QPM_BUFFER(tables->cells.values, (int64_t)mesh->cell_count * tables->cells.columns),
+        QPM_BUFFER(tables->layering, mesh->cell_count),
+        QPM_BUFFER(tables->condition, mesh->boundary_face_count),
+        QPM_BUFFER(tables->facets, mesh->boundary_face_count),
+        QPM_BUFFER(tables->boundary.values, (int64_t)mesh->boundary_face_count * tables->boundary.columns),
+        QPM_BUFFER(tables->boundary_arrays.values,
+                   (int64_t)mesh->boundary_face_count * tables->boundary_arrays.columns),
+        QPM_BUFFER(tables->flows.values, (int64_t)mesh->face_count * tables->flows.columns),
+        QPM_BUFFER(binding->nodes, binding->node_count),
+        QPM_BUFFER(binding->boundaries, binding->condition_count),
+        QPM_BUFFER(tables->deposits, tables->deposit_count),
+        QPM_BUFFER(binding->forcings, binding->forcing_count),
+        QPM_BUFFER(tables->slices, tables->slice_count),
+        QPM_BUFFER(tables->slice_means, tables->slice_mean_count),
+        QPM_BUFFER(binding->kinks, binding->kink_count),
+        QPM_BUFFER(tables->probe_cells, binding->probe_count),
+        QPM_BUFFER(binding->flow_times, binding->flow_time_count),
+        QPM_BUFFER(tables->face_id, mesh->face_count),
+    };
+    memcpy(buffers, own, sizeof own);
+}
 
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS])
 {
-    const qpm_mesh *mesh = domain->mesh;
-    qpm_binding *binding = &domain->binding;
-    const qpm_buffer own[QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS] = {
-        QPM_BUFFER(binding->tables.arrays.values, (int64_t)mesh->cell_count * binding->tables.arrays.columns),
-        QPM_BUFFER(binding->tables.cells.values, (int64_t)mesh->cell_count * binding->tables.cells.columns),
-        QPM_BUFFER(binding->tables.layering, mesh->cell_count),
-        QPM_BUFFER(binding->tables.condition, mesh->boundary_face_count),
-        QPM_BUFFER(binding->tables.facets, mesh->boundary_face_count),
-        QPM_BUFFER(binding->tables.boundary.values,
-                   (int64_t)mesh->boundary_face_count * binding->tables.boundary.columns),
-        QPM_BUFFER(binding->tables.boundary_arrays.values,
-                   (int64_t)mesh->boundary_face_count * binding->tables.boundary_arrays.columns),
-        QPM_BUFFER(binding->tables.flows.values, (int64_t)mesh->face_count * binding->tables.flows.columns),
-        QPM_BUFFER(binding->nodes, binding->node_count),
-        QPM_BUFFER(binding->boundaries, binding->condition_count),
-        QPM_BUFFER(binding->tables.deposits, binding->tables.deposit_count),
-        QPM_BUFFER(binding->forcings, binding->forcing_count),
-        QPM_BUFFER(binding->tables.slices, binding->tables.slice_count),
-        QPM_BUFFER(binding->tables.slice_means, binding->tables.slice_mean_count),
-        QPM_BUFFER(binding->kinks, binding->kink_count),
-        QPM_BUFFER(binding->tables.probe_cells, binding->probe_count),
-        QPM_BUFFER(binding->flow_times, binding->flow_time_count),
-        QPM_BUFFER(binding->tables.face_id, mesh->face_count),
-    };
     qpm_mesh_buffers(domain->mesh, buffers);
-    memcpy(buffers + QPM_MESH_BUFFERS, own, sizeof own);
+    list_buffers(qpm_facts(domain->mesh), &domain->binding, buffers + QPM_MESH_BUFFERS);
 }
 
 /* For a domain that has its mesh. */
@@ -95,32 +98,32 @@ static void gather(const qpm_buffer *from, const int32_t *items, int32_t count, 
 
 bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_domain *out)
 {
-    qpm_mesh mesh = *cutter->mesh;
-    qpm_domain original = {&mesh, *whole, NULL};
+    qpm_binding original = *whole;
     out->mesh = qpm_cut_part(cutter, part);
     if (!allocate_binding(whole, out)) return false;
 
-    qpm_buffer from[QPM_DOMAIN_BUFFERS];
-    qpm_buffer to[QPM_DOMAIN_BUFFERS];
-    qpm_domain_buffers(&original, from);
-    qpm_domain_buffers(out, to);
+    const qpm_mesh_facts *own = qpm_facts(out->mesh);
+    qpm_buffer from[BUFFERS];
+    qpm_buffer to[BUFFERS];
+    list_buffers(qpm_facts(cutter->mesh), &original, from);
+    list_buffers(own, &out->binding, to);
     const int32_t all_at_once = 0;
-    for (int k = BY_CELLS; k < QPM_DOMAIN_BUFFERS; k++) {
-        if (k < BY_BOUNDARY_FACES) gather(&from[k], cutter->cells, out->mesh->cell_count, &to[k]);
-        else if (k < BY_FACES) gather(&from[k], cutter->faces, out->mesh->boundary_face_count, &to[k]);
-        else if (k < WHOLE) gather(&from[k], cutter->faces, out->mesh->face_count, &to[k]);
+    for (int k = 0; k < BUFFERS; k++) {
+        if (k < BY_BOUNDARY_FACES) gather(&from[k], cutter->cells, own->cell_count, &to[k]);
+        else if (k < BY_FACES) gather(&from[k], cutter->faces, own->boundary_face_count, &to[k]);
+        else if (k < WHOLE) gather(&from[k], cutter->faces, own->face_count, &to[k]);
         else gather(&from[k], &all_at_once, 1, &to[k]);
     }
     if (whole->needs_face_ids)
         out->binding.tables.face_id =
-            qpm_duplicate(&out->binding.arena, cutter->faces, out->mesh->face_count, sizeof(int32_t));
+            qpm_duplicate(&out->binding.arena, cutter->faces, own->face_count, sizeof(int32_t));
     return !out->binding.arena.failed;
 }
 
 int32_t qpm_boundary_sides(const qpm_mesh *mesh, const qpm_binding *binding, int condition, int32_t *sides)
 {
     int32_t count = 0;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
+    for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++)
         if (binding->tables.condition[f] == condition) sides[count++] = 2 * f;
     return count;
 }

@@ -184,7 +184,7 @@ static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, in
 
 static inline bool qpm_is_sealed(const qpm_mesh *mesh, const qpm_binding *binding, int32_t face)
 {
-    return face < mesh->boundary_face_count && qpm_boundary_at(binding, face)->is_sealed;
+    return face < qpm_facts(mesh)->boundary_face_count && qpm_boundary_at(binding, face)->is_sealed;
 }
 
 /* Lists the sides of the boundary faces that have the given condition. Returns their number. */

@@ -40,7 +40,7 @@ static inline qpm_region qpm_region_of(const qpm_averaging *job, int64_t locatio
 {
     const int32_t item = qpm_location_item(job->locations, location);
     if (job->locations.kind == QPM_AT_CELLS) return (qpm_region){item, -1};
-    return (qpm_region){job->evaluator->mesh->faces[item / 2].cell[0], job->facets[item / 2]};
+    return (qpm_region){qpm_face_at(job->evaluator->mesh, item / 2).cell[0], job->facets[item / 2]};
 }
 
 /* The widths of the bounds on what is watched, at the sampler's location; infinite where there are none. The second

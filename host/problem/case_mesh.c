@@ -30,23 +30,24 @@ static qpm_status omit_cells(const qpm_case *description, qpm_mesh_source *sourc
 
 bool qpm_needs_resizing(const qpm_case *description, const qpm_mesh *mesh)
 {
-    return !mesh->is_resized && (description->scale != 1 || description->refine != QPM_ZERO);
+    return !qpm_contents(mesh)->is_resized && (description->scale != 1 || description->refine != QPM_ZERO);
 }
 
 /* Marks the groups that [mesh] open names. One that is open already needs nothing. */
 static qpm_status find_open_groups(const qpm_case *description, const qpm_mesh *mesh, bool *opens, bool *has_any,
                                    qpm_error *error)
 {
+    const qpm_mesh_contents *contents = qpm_contents(mesh);
     for (const char *name = description->open_groups; name && *name; name += strspn(name, ", \t")) {
         size_t length = strcspn(name, ",");
         while (length > 0 && qpm_is_space(name[length - 1])) length--;
         bool is_known = length == 0;
-        for (int32_t g = 0; g < mesh->group_count + mesh->inner_group_count; g++) {
-            const char *own =
-                g < mesh->group_count ? mesh->groups[g].name : mesh->inner_groups[g - mesh->group_count].name;
+        for (int32_t g = 0; g < contents->group_count + contents->inner_group_count; g++) {
+            const char *own = g < contents->group_count ? contents->groups[g].name
+                                                        : contents->inner_groups[g - contents->group_count].name;
             if (strncmp(own, name, length) != 0 || own[length]) continue;
             is_known = true;
-            if (g < mesh->group_count && mesh->groups[g].kind == QPM_GROUP_CLOSED) *has_any = opens[g] = true;
+            if (g < contents->group_count && contents->groups[g].kind == QPM_GROUP_CLOSED) *has_any = opens[g] = true;
         }
         if (!is_known)
             return qpm_refuse_at(error, description->open_place, "the mesh has no group \"%.*s\" to open", (int)length,
@@ -61,7 +62,8 @@ static qpm_status find_open_groups(const qpm_case *description, const qpm_mesh *
 static bool is_thin_wall(const qpm_case *description, const qpm_mesh *mesh, const char *name)
 {
     bool has_outer_faces = false;
-    for (int32_t g = 0; g < mesh->group_count; g++) has_outer_faces |= strcmp(mesh->groups[g].name, name) == 0;
+    for (int32_t g = 0; g < qpm_contents(mesh)->group_count; g++)
+        has_outer_faces |= strcmp(qpm_contents(mesh)->groups[g].name, name) == 0;
     for (int k = 0; k < description->condition_count; k++) {
         const qpm_condition *condition = &description->conditions[k];
         if (condition->where == QPM_NO_EXPR && strcmp(condition->name, name) == 0)
@@ -73,10 +75,11 @@ static bool is_thin_wall(const qpm_case *description, const qpm_mesh *mesh, cons
 static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_workers workers, qpm_arena *arena,
                          qpm_mesh **out, qpm_error *error)
 {
+    const qpm_mesh_contents *contents = qpm_contents(mesh);
     const bool resizes = qpm_needs_resizing(description, mesh);
     qpm_program refine = {0};
-    bool *closes = QPM_NEW(arena, bool, mesh->inner_group_count);
-    bool *opens = QPM_NEW(arena, bool, mesh->group_count);
+    bool *closes = QPM_NEW(arena, bool, contents->inner_group_count);
+    bool *opens = QPM_NEW(arena, bool, contents->group_count);
     if (!closes || !opens) return qpm_out_of_memory(error, "setting up the mesh");
     bool opens_any = false;
     QPM_TRY(find_open_groups(description, mesh, opens, &opens_any, error));
@@ -85,14 +88,11 @@ static qpm_status remake(const qpm_case *description, const qpm_mesh *mesh, qpm_
         QPM_TRY(qpm_compile(&description->graph, &description->refine, 1, NULL, arena, &refine, error));
         changes.refine = &refine;
     }
-    for (int32_t g = 0; g < mesh->inner_group_count; g++) {
-        closes[g] = is_thin_wall(description, mesh, mesh->inner_groups[g].name);
+    for (int32_t g = 0; g < contents->inner_group_count; g++) {
+        closes[g] = is_thin_wall(description, mesh, contents->inner_groups[g].name);
         if (closes[g]) changes.closes = closes;
     }
-    if (!resizes && !changes.closes && !opens_any) return QPM_OK;
-    QPM_TRY(qpm_remake_mesh(mesh, &changes, out, error));
-    (*out)->is_resized = resizes || mesh->is_resized;
-    return QPM_OK;
+    return resizes || changes.closes || opens_any ? qpm_remake_mesh(mesh, &changes, out, error) : QPM_OK;
 }
 
 qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mesh, qpm_workers workers, qpm_mesh **out,

@@ -9,23 +9,25 @@
 /* Whether the centroid lies about midway between each pair of opposite facets, as it does in a box. */
 static bool is_like_a_box(const qpm_mesh *mesh, int32_t cell)
 {
-    if (mesh->cells.shapes[cell] != (mesh->dim == 2 ? QPM_QUADRILATERAL : QPM_HEXAHEDRON)) return false;
+    const qpm_face_lists *lists = qpm_lists(mesh);
+    if (lists->cells.shapes[cell] != (lists->dim == 2 ? QPM_QUADRILATERAL : QPM_HEXAHEDRON)) return false;
     qpm_vec3 middle = {{0}};
-    qpm_corner_walk walk = qpm_walk_corners(&mesh->cells, cell);
+    qpm_corner_walk walk = qpm_walk_corners(&lists->cells, cell);
     for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
-        middle = qpm_vec3_axpy(1.0 / (1 << mesh->dim), qpm_vec3_load(mesh->cells.points + 3 * (int64_t)*node), middle);
-    const qpm_vec3 offset = qpm_vec3_sub(qpm_point_to_local(mesh, middle), mesh->centroid[cell]);
+        middle =
+            qpm_vec3_axpy(1.0 / (1 << lists->dim), qpm_vec3_load(lists->cells.points + 3 * (int64_t)*node), middle);
+    const qpm_vec3 offset = qpm_vec3_sub(qpm_point_to_local(mesh, middle), lists->centroid[cell]);
     double swept = 0;
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)
-        swept += fabs(qpm_vec3_dot(offset, qpm_side_at(mesh, s).normal));
-    return swept <= 0.1 * mesh->volume[cell];
+    for (int32_t s = lists->side_start[cell]; s < lists->side_start[cell + 1]; s++)
+        swept += fabs(qpm_vec3_dot(offset, qpm_side_at(lists, s).normal));
+    return swept <= 0.1 * lists->volume[cell];
 }
 
 static bool has_only_boxes(const qpm_mesh *mesh)
 {
     int32_t cell = 0;
-    while (cell < mesh->cell_count && is_like_a_box(mesh, cell)) cell++;
-    return cell == mesh->cell_count;
+    while (cell < qpm_facts(mesh)->cell_count && is_like_a_box(mesh, cell)) cell++;
+    return cell == qpm_facts(mesh)->cell_count;
 }
 
 /* Both steppers are stable up to a cfl of 1. A scalar keeps its bounds so far only if Hancock's advects it, and a gas
@@ -42,9 +44,10 @@ static bool takes_long_steps(const qpm_binder *binder)
 static double second_order_cfl(const qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
-    if (mesh->dim == 1 || binder->description->scheme.method == QPM_METHOD_NONE || has_only_boxes(mesh)) return BOX_CFL;
+    if (qpm_facts(mesh)->dim == 1 || binder->description->scheme.method == QPM_METHOD_NONE || has_only_boxes(mesh))
+        return BOX_CFL;
     if (binder->description->fronts.sharpness) return 0.85;
-    return memchr(mesh->cells.shapes, QPM_TETRAHEDRON, (size_t)mesh->cell_count) ? 0.5 : 2.0 / 3;
+    return memchr(qpm_lists(mesh)->cells.shapes, QPM_TETRAHEDRON, (size_t)qpm_facts(mesh)->cell_count) ? 0.5 : 2.0 / 3;
 }
 
 /* Otherwise, a scalar keeps its bounds up to a cfl of 1 / (1 + a), where a face value can lie a times as far
@@ -52,14 +55,15 @@ static double second_order_cfl(const qpm_binder *binder)
 static double default_cfl(const qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     const qpm_scheme *scheme = &binder->description->scheme;
     if (takes_long_steps(binder)) return binder->equation->is_transport ? second_order_cfl(binder) : 0.9;
     const bool has_proof = scheme->bounds != QPM_BOUNDS_CENTROID && scheme->method != QPM_METHOD_NONE;
-    if (binder->equation->is_gas || mesh->dim == 1 || (mesh->dim == 2 && !has_proof)) return QPM_USUAL_CFL;
+    if (binder->equation->is_gas || facts->dim == 1 || (facts->dim == 2 && !has_proof)) return QPM_USUAL_CFL;
     if (has_only_boxes(mesh)) return QPM_USUAL_CFL;
     /* A velocity that varies may outrun the cfl by a tenth before a step is repeated. */
     const bool varies = qpm_depends(&binder->graph, binder->binding->face_flow, QPM_ON_TIME);
-    return mesh->dim == 3 && !mesh->is_layer ? 0.25 : varies ? 0.3 : 1.0 / 3;
+    return facts->dim == 3 && !facts->is_layer ? 0.25 : varies ? 0.3 : 1.0 / 3;
 }
 
 /* Where a stream runs along one of a simplex's faces, Hancock's stepper amplifies a sawtooth across it, which the
@@ -68,29 +72,30 @@ static double default_cfl(const qpm_binder *binder)
  * need a margin on the slopes. The sawtooth needs long rows of such cells, so a tenth of all may pass their limit. */
 double qpm_stable_cfl(const qpm_mesh *mesh, const double *flows, const qpm_comm *comm, double most)
 {
+    const qpm_face_lists *lists = qpm_lists(mesh);
     enum { BINS = 100 };
     double fastest = 0;
     double counts[BINS] = {0}; /* of the cells, by the cfl at which each reaches its limit */
     for (int pass = 0; pass < 2; pass++) {
-        for (int32_t c = 0; c < mesh->owned_count; c++) {
+        for (int32_t c = 0; c < lists->owned_count; c++) {
             double least = HUGE_VAL;
             double out = 0;
-            for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-                least = qpm_fmin(fabs(flows[mesh->sides[s] / 2]), least);
-                out += fabs(flows[mesh->sides[s] / 2]) / 2;
+            for (int32_t s = lists->side_start[c]; s < lists->side_start[c + 1]; s++) {
+                least = qpm_fmin(fabs(flows[lists->sides[s] / 2]), least);
+                out += fabs(flows[lists->sides[s] / 2]) / 2;
             }
-            const int shape = mesh->cells.shapes[c];
-            if (pass == 0) fastest = qpm_fmax(out / mesh->volume[c], fastest);
+            const int shape = lists->cells.shapes[c];
+            if (pass == 0) fastest = qpm_fmax(out / lists->volume[c], fastest);
             if (pass == 0 || !(out > 0) || (shape != QPM_TRIANGLE && shape != QPM_TETRAHEDRON && shape != QPM_PRISM))
                 continue;
             const double limit = shape == QPM_TETRAHEDRON ? 0.44 + 2.5 * least / out : 0.5 + 1.4 * least / out;
-            const double cfl = limit * fastest * mesh->volume[c] / out + 1e-6;
+            const double cfl = limit * fastest * lists->volume[c] / out + 1e-6;
             if (cfl < 1) counts[(int)(cfl * BINS)]++;
         }
         if (pass == 0) qpm_comm_max(comm, &fastest, 1);
     }
     qpm_comm_sum(comm, counts, BINS);
-    double left = 0.1 * (double)mesh->whole_cell_count;
+    double left = 0.1 * (double)qpm_facts(mesh)->whole_cell_count;
     int bin = 0;
     while (bin < BINS && (left -= counts[bin]) >= 0) bin++;
     return qpm_fmin((double)bin / BINS, most);
@@ -101,7 +106,7 @@ static qpm_status heed_flows(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     double times[QPM_MOST_LOOKS];
     const int looks = qpm_times_to_look(binder, binding->face_flow, times);
-    double *flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count);
+    double *flows = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->face_count);
     if (!flows) return qpm_out_of_memory(binder->error, "choosing the time step");
     binding->most_cfl = binding->cfl;
     for (int k = 0; k < looks && k < 3; k++) {

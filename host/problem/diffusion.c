@@ -25,7 +25,7 @@ static double diffusivity_at_face(const qpm_side *side, double own, double other
 qpm_diffusive_side qpm_diffusive_side_at(const qpm_mesh *mesh, const qpm_binding *binding, const double *diffusivity,
                                          int32_t cell, int32_t side)
 {
-    const qpm_side seen = qpm_side_at(mesh, side);
+    const qpm_side seen = qpm_side_at(qpm_lists(mesh), side);
     const qpm_vec3 normal = seen.normal;
     if (seen.neighbour < 0 && qpm_boundary_at(binding, seen.face)->kind != QPM_DIRICHLET) {
         const qpm_vec3 unit = qpm_vec3_unit(normal);
@@ -44,8 +44,8 @@ qpm_diffusive_side qpm_diffusive_side_at(const qpm_mesh *mesh, const qpm_binding
 qpm_status qpm_evaluate_diffusivity(const qpm_evaluator *evaluator, int tracer, double *values, qpm_error *error)
 {
     return qpm_evaluate(evaluator, &evaluator->binding->tracer[tracer].diffusion_shape, 1, 0,
-                        (qpm_locations){QPM_AT_CELLS, evaluator->mesh->cell_count, NULL}, (qpm_table){.data = values},
-                        error);
+                        (qpm_locations){QPM_AT_CELLS, qpm_facts(evaluator->mesh)->cell_count, NULL},
+                        (qpm_table){.data = values}, error);
 }
 
 static int first_with_shape_of(const qpm_binding *binding, int tracer)
@@ -67,10 +67,11 @@ int qpm_diffusion_shape_of(const qpm_binding *binding, int tracer)
 static bool is_skewed(const qpm_binder *binder)
 {
     const qpm_mesh *mesh = binder->mesh;
-    for (int32_t c = 0; c < mesh->cell_count; c++)
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++)
+    const qpm_face_lists *lists = qpm_lists(mesh);
+    for (int32_t c = 0; c < lists->cell_count; c++)
+        for (int32_t s = lists->side_start[c]; s < lists->side_start[c + 1]; s++)
             if (qpm_vec3_norm(qpm_diffusive_side_at(mesh, binder->binding, NULL, c, s).skew) >
-                LEAST_SKEW * qpm_vec3_norm(mesh->faces[mesh->sides[s] / 2].normal))
+                LEAST_SKEW * qpm_vec3_norm(lists->faces[lists->sides[s] / 2].normal))
                 return true;
     return false;
 }
@@ -90,22 +91,23 @@ static qpm_status find_rates(qpm_binder *binder, int tracer, double *values, rat
 {
     enum { SAMPLES = 1001 };
     const qpm_mesh *mesh = binder->mesh;
+    const qpm_face_lists *lists = qpm_lists(mesh);
     QPM_TRY(qpm_evaluate_diffusivity(&binder->evaluator, tracer, values, binder->error));
-    for (int32_t c = 0; c < mesh->cell_count; c++)
+    for (int32_t c = 0; c < lists->cell_count; c++)
         if (!(values[c] >= 0) || isinf(values[c]))
             return qpm_refuse_at(binder->error, binder->description->diffusivity_place[tracer],
                                  "the diffusivity is %g in %s; it must be finite and not negative", values[c],
                                  qpm_label_cell(mesh, c).text);
-    double *rate = values + mesh->cell_count;
+    double *rate = values + lists->cell_count;
     *found = (rates){0};
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t c = 0; c < lists->cell_count; c++) {
         rate[c] = 0;
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++)
-            rate[c] += qpm_diffusive_side_at(mesh, binder->binding, values, c, s).conductance / mesh->volume[c];
+        for (int32_t s = lists->side_start[c]; s < lists->side_start[c + 1]; s++)
+            rate[c] += qpm_diffusive_side_at(mesh, binder->binding, values, c, s).conductance / lists->volume[c];
         if (rate[c] > found->largest) *found = (rates){.largest = rate[c], .stiffest = c};
     }
     double samples[SAMPLES];
-    for (uint64_t k = 0; k < SAMPLES; k++) samples[k] = rate[qpm_mix(k) % (uint64_t)mesh->cell_count];
+    for (uint64_t k = 0; k < SAMPLES; k++) samples[k] = rate[qpm_mix(k) % (uint64_t)lists->cell_count];
     qsort(samples, SAMPLES, sizeof *samples, compare_doubles);
     int first = 0; /* of the cells that diffuse at all */
     while (first < SAMPLES - 1 && samples[first] == 0) first++;
@@ -119,7 +121,7 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     binding->diffusion_step = HUGE_VAL;
     if (!qpm_has_diffusion(description)) return QPM_OK;
-    double *scratch = QPM_NEW(&binder->scratch, double, 2 * (int64_t)binder->mesh->cell_count);
+    double *scratch = QPM_NEW(&binder->scratch, double, 2 * (int64_t)qpm_facts(binder->mesh)->cell_count);
     if (!scratch) return qpm_out_of_memory(binder->error, "setting up diffusion");
     rates of_shape[QPM_MAX_FIELDS] = {{0}};
     double fastest = 0;

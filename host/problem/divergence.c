@@ -18,17 +18,18 @@ static qpm_expr along(qpm_graph *graph, qpm_vec3 axis, const qpm_expr vector[3])
 static qpm_status diverges_smoothly(qpm_binder *binder, double time, bool *diverges)
 {
     const qpm_mesh *mesh = binder->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     qpm_graph *graph = &binder->graph;
     qpm_expr sums[2] = {QPM_ZERO, QPM_ZERO}; /* of the rates of strain along the axes, and of their magnitudes */
-    for (int axis = 0; axis < mesh->dim; axis++) {
-        const qpm_expr component = along(graph, mesh->axes[axis], binder->description->velocity);
+    for (int axis = 0; axis < facts->dim; axis++) {
+        const qpm_expr component = along(graph, facts->axes[axis], binder->description->velocity);
         qpm_expr gradient[3];
         for (int k = 0; k < 3; k++) gradient[k] = qpm_derivative(graph, component, QPM_INPUT_X + k);
-        const qpm_expr strain = along(graph, mesh->axes[axis], gradient);
+        const qpm_expr strain = along(graph, facts->axes[axis], gradient);
         sums[0] = qpm_add(graph, sums[0], strain);
         sums[1] = qpm_add(graph, sums[1], qpm_apply(graph, QPM_OP_ABS, &strain));
     }
-    const int64_t cells = mesh->cell_count;
+    const int64_t cells = facts->cell_count;
     double *values = QPM_NEW(&binder->scratch, double, 2 * cells);
     if (!values) return qpm_out_of_memory(binder->error, "checking the velocity");
     QPM_TRY(qpm_evaluate(&binder->evaluator, sums, 2, time, qpm_cell_locations(mesh),
@@ -61,7 +62,7 @@ static void add_base(void *context, const qpm_simplex *cone)
         base[k] =
             qpm_vec3_axpy(self->swell, qpm_vec3_sub(cone->corner[k + !is_flat], apex), cone->corner[k + !is_flat]);
     const qpm_vec3 edges[2] = {qpm_vec3_sub(base[1], base[0]),
-                               is_flat ? self->binder->mesh->axes[2] : qpm_vec3_sub(base[2], base[0])};
+                               is_flat ? qpm_facts(self->binder->mesh)->axes[2] : qpm_vec3_sub(base[2], base[0])};
     qpm_vec3 normal = qpm_vec3_scale(is_flat ? 1 : 0.5, qpm_vec3_cross(edges[0], edges[1]));
     /* A facet's corners go round its outward normal, and the base has them in the order a, centre, b. */
     if (!is_flat) normal = qpm_vec3_scale(-1, normal);
@@ -88,14 +89,15 @@ static qpm_status has_wells(qpm_binder *binder, double time, const double *flows
     const qpm_mesh *mesh = binder->mesh;
     double nets[SUSPECTS] = {0}; /* the largest of the cells whose numbers leave each remainder */
     int32_t suspects[SUSPECTS] = {0};
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t c = 0; c < qpm_facts(mesh)->cell_count; c++) {
         double gross = 0;
         const double net = fabs(qpm_net_outflow(mesh, flows, c, &gross));
         if (net > nets[c % SUSPECTS]) suspects[c % SUSPECTS] = c;
         nets[c % SUSPECTS] = qpm_fmax(net, nets[c % SUSPECTS]);
     }
-    surface_integral integral = {
-        binder, {0}, qpm_make_rule(&binder->scratch, mesh->dim - 1, mesh->dim == 2 ? 256 : 16, false), time, 0, 0};
+    const int dim = qpm_facts(mesh)->dim;
+    surface_integral integral = {binder, {0}, qpm_make_rule(&binder->scratch, dim - 1, dim == 2 ? 256 : 16, false),
+                                 time,   0,   0};
     if (!integral.rule.points) return qpm_out_of_memory(binder->error, "checking the velocity");
     QPM_TRY(qpm_compile(&binder->graph, binder->description->velocity, 3, NULL, &binder->scratch, &integral.velocity,
                         binder->error));
@@ -118,7 +120,7 @@ static qpm_status has_wells(qpm_binder *binder, double time, const double *flows
 
 qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *flows, bool *compresses)
 {
-    *compresses = binder->mesh->dim == 1;
+    *compresses = qpm_facts(binder->mesh)->dim == 1;
     if (!*compresses) QPM_TRY(diverges_smoothly(binder, time, compresses));
     return *compresses ? QPM_OK : has_wells(binder, time, flows, compresses);
 }
@@ -132,7 +134,7 @@ static const double weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
 
 static void store_point(const qpm_mesh *mesh, int32_t face, qpm_vec3 at, double weight, double *entry)
 {
-    const qpm_vec3 offset = qpm_vec3_sub(at, qpm_point_to_file(mesh, mesh->faces[face].centre));
+    const qpm_vec3 offset = qpm_vec3_sub(at, qpm_point_to_file(mesh, qpm_lists(mesh)->faces[face].centre));
     memcpy(entry, offset.at, sizeof offset.at);
     entry[3] = weight;
 }
@@ -140,7 +142,7 @@ static void store_point(const qpm_mesh *mesh, int32_t face, qpm_vec3 at, double 
 /* On the bilinear patch of four corners, of which a triangle repeats one. */
 static void place_on_patch(const qpm_mesh *mesh, int32_t face, const qpm_vec3 corner[4], double *entries)
 {
-    const qpm_vec3 normal = qpm_vector_to_file(mesh, mesh->faces[face].normal);
+    const qpm_vec3 normal = qpm_vector_to_file(mesh, qpm_lists(mesh)->faces[face].normal);
     double sum = 0;
     for (ptrdiff_t k = 0; k < MOST_POINTS; k++) {
         const double a = nodes[k % 3];
@@ -160,21 +162,22 @@ static void place_on_patch(const qpm_mesh *mesh, int32_t face, const qpm_vec3 co
 /* The faces that are whole triangles or quadrilaterals of the cell. */
 static void place_on_facets(const qpm_mesh *mesh, int32_t cell, qpm_location_table table)
 {
+    const qpm_face_lists *lists = qpm_lists(mesh);
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&mesh->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&lists->cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
         if (walk.count > 4) continue;
         qpm_vec3 corner[4];
         qpm_vec3 middle = {{0}};
         for (int k = 0; k < 4; k++) {
-            corner[k] = qpm_vec3_load(mesh->cells.points + 3 * (int64_t)walk.corners[k % walk.count]);
+            corner[k] = qpm_vec3_load(lists->cells.points + 3 * (int64_t)walk.corners[k % walk.count]);
             if (k < walk.count) middle = qpm_vec3_axpy(1.0 / walk.count, corner[k], middle);
         }
         const qpm_vec3 normal =
             qpm_vec3_scale(0.5, qpm_vec3_cross(qpm_vec3_sub(corner[2], corner[0]), qpm_vec3_sub(corner[3], corner[1])));
-        for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-            const qpm_side side = qpm_side_at(mesh, s);
+        for (int32_t s = lists->side_start[cell]; s < lists->side_start[cell + 1]; s++) {
+            const qpm_side side = qpm_side_at(lists, s);
             const double area = qpm_vec3_norm(normal);
-            const qpm_vec3 centre = qpm_point_to_file(mesh, mesh->faces[side.face].centre);
+            const qpm_vec3 centre = qpm_point_to_file(mesh, lists->faces[side.face].centre);
             if (qpm_vec3_distance(qpm_vector_to_file(mesh, side.normal), normal) < 1e-4 * area &&
                 qpm_vec3_distance(centre, middle) < 0.25 * sqrt(area))
                 place_on_patch(mesh, side.face, corner, table.values + (int64_t)side.face * table.columns + 1);
@@ -184,27 +187,28 @@ static void place_on_facets(const qpm_mesh *mesh, int32_t cell, qpm_location_tab
 
 static void place_points(const qpm_mesh *mesh, qpm_location_table table)
 {
-    for (int32_t f = 0; f < mesh->face_count; f++) {
+    const qpm_face_lists *lists = qpm_lists(mesh);
+    for (int32_t f = 0; f < lists->face_count; f++) {
         double *row = table.values + (int64_t)f * table.columns;
         row[0] = row[PER_POINT] = 1; /* the midpoint rule, for a face that gets no other */
-        if (mesh->dim != 2) continue;
-        const qpm_vec3 normal = mesh->faces[f].normal;
+        if (lists->dim != 2) continue;
+        const qpm_vec3 normal = lists->faces[f].normal;
         const qpm_vec3 edge = {{-normal.at[1], normal.at[0], 0}};
         for (ptrdiff_t k = 0; k < 3; k++)
-            store_point(mesh, f, qpm_point_to_file(mesh, qpm_vec3_axpy(nodes[k] - 0.5, edge, mesh->faces[f].centre)),
+            store_point(mesh, f, qpm_point_to_file(mesh, qpm_vec3_axpy(nodes[k] - 0.5, edge, lists->faces[f].centre)),
                         weights[k], row + 1 + k * PER_POINT);
     }
-    for (int32_t c = 0; c < mesh->cell_count && mesh->dim == 3; c++) place_on_facets(mesh, c, table);
+    for (int32_t c = 0; c < lists->cell_count && lists->dim == 3; c++) place_on_facets(mesh, c, table);
 }
 
 qpm_status qpm_integrate_over_faces(qpm_binder *binder)
 {
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
-    const int points = binder->mesh->dim == 2 ? 3 : MOST_POINTS;
+    const int points = qpm_facts(binder->mesh)->dim == 2 ? 3 : MOST_POINTS;
     const int columns = 1 + points * PER_POINT;
-    binding->tables.flows =
-        (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)binder->mesh->face_count *columns), columns};
+    binding->tables.flows = (qpm_location_table){
+        QPM_NEW(&binding->arena, double, (int64_t)qpm_facts(binder->mesh)->face_count *columns), columns};
     if (!binding->tables.flows.values) return qpm_out_of_memory(binder->error, "integrating the velocity");
     place_points(binder->mesh, binding->tables.flows);
 

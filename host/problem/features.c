@@ -25,7 +25,7 @@ static qpm_averaging job_for(const survey *self, const qpm_expr *expr, double ti
                            .count = 1,
                            .time = time,
                            .locations = self->locations,
-                           .facets = self->binder->original->boundary_facet,
+                           .facets = qpm_contents(self->binder->original)->boundary_facet,
                            .means = self->means};
 }
 
@@ -63,7 +63,7 @@ static qpm_status add_column(survey *self)
     qpm_binder *binder = self->binder;
     qpm_location_table *table = self->table;
     const bool at_cells = self->locations.kind == QPM_AT_CELLS;
-    const int64_t rows = at_cells ? binder->mesh->cell_count : binder->mesh->boundary_face_count;
+    const int64_t rows = at_cells ? qpm_facts(binder->mesh)->cell_count : qpm_facts(binder->mesh)->boundary_face_count;
     if (self->columns == QPM_MAX_TABLE_COLUMNS)
         return qpm_refuse_at(binder->error, self->place,
                              "these data have more narrow parts that change on their own than the limit of %d",
@@ -162,8 +162,8 @@ static qpm_status resolve_moving(survey *self, qpm_expr *shape)
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
     if (self->where != QPM_IN_CELLS && !binding->tables.facets)
-        binding->tables.facets = qpm_duplicate(&binding->arena, binder->original->boundary_facet,
-                                               binder->mesh->boundary_face_count, sizeof(int32_t));
+        binding->tables.facets = qpm_duplicate(&binding->arena, qpm_contents(binder->original)->boundary_facet,
+                                               qpm_facts(binder->mesh)->boundary_face_count, sizeof(int32_t));
     if (binding->arena.failed) return qpm_out_of_memory(binder->error, "averaging the case's data");
     qpm_forcing forcing = {.expr = *shape, .place = self->where, .column = self->columns};
     qpm_location_tree tree;
@@ -243,7 +243,7 @@ static qpm_status find_backflow_density(survey *self, qpm_expr *values)
         int32_t *cells = QPM_NEW(&binder->scratch, int32_t, self->locations.count);
         if (!cells) return qpm_out_of_memory(binder->error, "setting up the case");
         for (int64_t i = 0; i < self->locations.count; i++)
-            cells[i] = binder->mesh->faces[self->locations.items[i] / 2].cell[0];
+            cells[i] = qpm_face_at(binder->mesh, self->locations.items[i] / 2).cell[0];
         QPM_TRY(qpm_evaluate(&binder->evaluator, &ratio, 1, 0,
                              (qpm_locations){QPM_AT_CELLS, self->locations.count, cells},
                              (qpm_table){.data = self->means}, binder->error));
@@ -258,8 +258,10 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
     const qpm_mesh *mesh = binder->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     qpm_binding *binding = binder->binding;
-    const int64_t most = mesh->cell_count > mesh->boundary_face_count ? mesh->cell_count : mesh->boundary_face_count;
+    const int64_t most =
+        facts->cell_count > facts->boundary_face_count ? facts->cell_count : facts->boundary_face_count;
     double *memory = QPM_NEW(&binder->scratch, double, 2 * most);
     if (!memory) return qpm_out_of_memory(binder->error, "averaging the case's data");
     survey cells = {binder,        qpm_cell_locations(mesh), &binding->tables.cells, 0, memory,
@@ -278,7 +280,7 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
                         description->conditions[k].place,
                         .where = k};
         if (!description->conditions[k].values.given || !faces.locations.count) continue;
-        if (mesh->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
+        if (facts->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
         if (binding->boundaries[k].kind == QPM_PRESSURE_OUTLET)
             QPM_TRY(find_backflow_density(&faces, binding->boundaries[k].value));
     }

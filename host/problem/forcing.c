@@ -131,7 +131,7 @@ qpm_status qpm_trace_forcing_anew(const qpm_evaluator *evaluator, qpm_domain *do
                                   qpm_interval span, qpm_error *error)
 {
     qpm_binder binder = {.mesh = domain->mesh, .binding = &domain->binding, .evaluator = *evaluator, .error = error};
-    binder.sides = QPM_NEW(&binder.scratch, int32_t, domain->mesh->face_count);
+    binder.sides = QPM_NEW(&binder.scratch, int32_t, qpm_facts(domain->mesh)->face_count);
     const qpm_status status =
         binder.sides ? trace_all(&binder, comm, span) : qpm_out_of_memory(error, "following the case's data in time");
     qpm_arena_free(&binder.scratch);

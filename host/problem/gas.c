@@ -34,13 +34,14 @@ static qpm_status include_state(qpm_binder *binder, const qpm_expr *state, qpm_l
 static qpm_status is_compressing(qpm_binder *binder, bool *is_so)
 {
     const qpm_mesh *mesh = binder->mesh;
+    const qpm_face_lists *lists = qpm_lists(mesh);
     const qpm_expr *velocity = binder->description->initial.value + QPM_VECTOR;
-    const int64_t cells = mesh->cell_count;
+    const int64_t cells = lists->cell_count;
     qpm_expr normal[3];
     for (int k = 0; k < 3; k++) normal[k] = qpm_input(&binder->graph, QPM_INPUT_SECOND + k);
-    double *flows = QPM_NEW(&binder->scratch, double, mesh->face_count + 3 * cells);
+    double *flows = QPM_NEW(&binder->scratch, double, lists->face_count + 3 * cells);
     if (!flows) return qpm_out_of_memory(binder->error, "setting up the case");
-    double *v = flows + mesh->face_count;
+    double *v = flows + lists->face_count;
     QPM_TRY(qpm_evaluate_flows(binder, qpm_combine(&binder->graph, velocity, normal), 0, flows));
     QPM_TRY(qpm_evaluate(&binder->evaluator, velocity, 3, 0, qpm_cell_locations(mesh),
                          (qpm_table){.data = v, .step = cells}, binder->error));
@@ -50,8 +51,8 @@ static qpm_status is_compressing(qpm_binder *binder, bool *is_so)
         double gross = 0;
         divergence += fabs(qpm_net_outflow(mesh, flows, c, &gross));
         variation += 1e-9 * gross;
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-            const qpm_side side = qpm_side_at(mesh, s);
+        for (int32_t s = lists->side_start[c]; s < lists->side_start[c + 1]; s++) {
+            const qpm_side side = qpm_side_at(lists, s);
             qpm_vec3 jump = {{0}};
             for (int k = 0; k < 3 && side.neighbour >= 0; k++)
                 jump.at[k] = v[k * cells + side.neighbour] - v[k * cells + c];

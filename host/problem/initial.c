@@ -35,7 +35,7 @@ static qpm_status average_tracer(const qpm_problem *problem, int tracer, double 
                                .comm = problem->comm,
                                .roots = problem->initial + tracer,
                                .count = problem->unknowns,
-                               .locations = {QPM_AT_CELLS, problem->mesh->owned_count, NULL},
+                               .locations = {QPM_AT_CELLS, qpm_facts(problem->mesh)->owned_count, NULL},
                                .physics = &problem->physics,
                                .means = means};
     qpm_averaging_report report;
@@ -54,7 +54,7 @@ static qpm_status average_tracers(const qpm_problem *problem, double *one, doubl
     for (int k = 0; k < problem->tracers; k++) {
         const qpm_status own = average_tracer(problem, k, one, status == QPM_OK ? error : NULL);
         if (status == QPM_OK) status = own;
-        for (int64_t c = 0; c < problem->mesh->owned_count; c++) conserved[c * problem->fields + k] = one[c];
+        for (int64_t c = 0; c < qpm_facts(problem->mesh)->owned_count; c++) conserved[c * problem->fields + k] = one[c];
     }
     return status;
 }
@@ -62,7 +62,7 @@ static qpm_status average_tracers(const qpm_problem *problem, double *one, doubl
 qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error)
 {
     qpm_arena arena = {0};
-    double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, problem->mesh->owned_count) : NULL;
+    double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, qpm_facts(problem->mesh)->owned_count) : NULL;
     double failed = arena.failed;
     qpm_comm_max(problem->comm, &failed, 1);
     const qpm_status status = failed > 0 ? qpm_out_of_memory(error, "setting the initial values")

@@ -13,7 +13,7 @@ static void set_row(double *inputs, int step, int first, qpm_location_table tabl
 static void describe_cell(const qpm_evaluator *evaluator, int32_t cell, double *inputs, int step)
 {
     const qpm_mesh *mesh = evaluator->mesh;
-    set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, mesh->centroid[cell]).at, 3, 1);
+    set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, qpm_centroid_at(mesh, cell)).at, 3, 1);
     set_row(inputs, step, QPM_INPUT_ARRAY, evaluator->binding->tables.arrays, cell, 1);
     set_row(inputs, step, QPM_INPUT_TABLE, evaluator->binding->tables.cells, cell, 1);
     if (evaluator->state)
@@ -31,22 +31,22 @@ void qpm_describe_location(const qpm_evaluator *evaluator, qpm_location_kind kin
     }
     const qpm_mesh *mesh = evaluator->mesh;
     const qpm_binding *binding = evaluator->binding;
-    const qpm_face *face = &mesh->faces[item / 2];
+    const qpm_face face = qpm_face_at(mesh, item / 2);
     const int which = item % 2;
     const bool is_sealed = kind != QPM_AT_FACES && qpm_is_sealed(mesh, binding, item / 2);
     if (kind == QPM_AT_EDGES) {
-        set_inputs(inputs, step, QPM_INPUT_X, mesh->cells.points + 3 * (int64_t)face->ends[which], 3, 1);
-        set_inputs(inputs, step, QPM_INPUT_SECOND,
-                   mesh->cells.points + 3 * (int64_t)face->ends[is_sealed ? which : !which], 3, 1);
+        const double *points = qpm_lists(mesh)->cells.points;
+        set_inputs(inputs, step, QPM_INPUT_X, points + 3 * (int64_t)face.ends[which], 3, 1);
+        set_inputs(inputs, step, QPM_INPUT_SECOND, points + 3 * (int64_t)face.ends[is_sealed ? which : !which], 3, 1);
         return;
     }
     const double sign = is_sealed ? 0 : which ? -1 : 1;
-    set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, face->centre).at, 3, 1);
-    set_inputs(inputs, step, QPM_INPUT_SECOND, qpm_vector_to_file(mesh, face->normal).at, 3, sign);
+    set_inputs(inputs, step, QPM_INPUT_X, qpm_point_to_file(mesh, face.centre).at, 3, 1);
+    set_inputs(inputs, step, QPM_INPUT_SECOND, qpm_vector_to_file(mesh, face.normal).at, 3, sign);
     set_row(inputs, step, QPM_INPUT_TABLE, kind == QPM_AT_FLOWS ? binding->tables.flows : binding->tables.boundary,
             item / 2, sign);
     const qpm_location_table arrays = binding->tables.arrays;
-    const int64_t cells[2] = {face->cell[0], face->cell[1]};
+    const int64_t cells[2] = {face.cell[0], face.cell[1]};
     if (cells[1] < 0) set_row(inputs, step, QPM_INPUT_ARRAY, binding->tables.boundary_arrays, item / 2, 1);
     for (int k = 0; k < arrays.columns && cells[1] >= 0; k++)
         inputs[(ptrdiff_t)(QPM_INPUT_ARRAY + k) * step] =
@@ -60,6 +60,7 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
     qpm_program program = {0};
     const qpm_status status = qpm_compile(evaluator->graph, roots, count, NULL, &arena, &program, error);
     const int64_t end = status == QPM_OK ? locations.count : 0;
+    const qpm_face_lists *lists = locations.kind == QPM_AT_CELLS ? NULL : qpm_lists(evaluator->mesh);
 #pragma omp parallel num_threads(qpm_threads_for(evaluator->host.threads, end))
     {
         double inputs[QPM_INPUT_COUNT][QPM_BATCH] = {{0}};
@@ -67,8 +68,8 @@ qpm_status qpm_evaluate(const qpm_evaluator *evaluator, const qpm_expr *roots, i
 #pragma omp for schedule(static)
         for (int64_t first = 0; first < end; first += QPM_BATCH) {
             const int lanes = end - first < QPM_BATCH ? (int)(end - first) : QPM_BATCH;
-            for (int lane = 0; locations.kind != QPM_AT_CELLS && lane < lanes; lane++)
-                __builtin_prefetch(&evaluator->mesh->faces[qpm_location_item(locations, first + lane) / 2]);
+            for (int lane = 0; lists && lane < lanes; lane++)
+                __builtin_prefetch(&lists->faces[qpm_location_item(locations, first + lane) / 2]);
             for (int lane = 0; lane < lanes; lane++)
                 qpm_describe_location(evaluator, locations.kind, qpm_location_item(locations, first + lane),
                                       inputs[0] + lane, QPM_BATCH);

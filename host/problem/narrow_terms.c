@@ -14,8 +14,9 @@ static qpm_box box_around(const qpm_averaging *job)
     const qpm_mesh *mesh = job->evaluator->mesh;
     qpm_box box = qpm_empty_box();
     for (int corner = 0; job->locations.kind == QPM_AT_CELLS && corner < 8; corner++) {
-        qpm_vec3 x = mesh->bounds.lo;
-        for (int k = 0; k < mesh->dim; k++) x.at[k] = corner >> k & 1 ? mesh->bounds.hi.at[k] : x.at[k];
+        qpm_vec3 x = qpm_facts(mesh)->bounds.lo;
+        for (int k = 0; k < qpm_facts(mesh)->dim; k++)
+            x.at[k] = corner >> k & 1 ? qpm_facts(mesh)->bounds.hi.at[k] : x.at[k];
         qpm_box_include(&box, qpm_point_to_file(mesh, x), 0);
     }
     for (int64_t i = 0; job->locations.kind != QPM_AT_CELLS && i < job->locations.count; i++) {

@@ -30,9 +30,9 @@ void qpm_variables_to_fields(const qpm_problem *problem, const double *variables
 
 void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double *state)
 {
-    const qpm_turn *turn = qpm_turn_at(problem->mesh, face);
+    const qpm_turn *turn = qpm_turn_across(problem->mesh, face);
     if (!turn || !problem->equation->vector) return;
-    const size_t bytes = (size_t)problem->mesh->dim * sizeof *state;
+    const size_t bytes = (size_t)qpm_facts(problem->mesh)->dim * sizeof *state;
     qpm_vec3 vector = {{0}};
     memcpy(vector.at, state + QPM_VECTOR, bytes);
     vector = back ? qpm_turned_back(turn, vector) : qpm_turned(turn, vector);
@@ -42,14 +42,14 @@ void qpm_turn_state(const qpm_problem *problem, int32_t face, bool back, double 
 void qpm_primitive_fields(const qpm_problem *problem, const double *conserved, double *primitive)
 {
     for (int f = 0; f < problem->fields; f += problem->unknowns)
-        qpm_to_primitive(problem->physics.equation, &problem->physics, problem->mesh->dim, conserved + f,
+        qpm_to_primitive(problem->physics.equation, &problem->physics, qpm_facts(problem->mesh)->dim, conserved + f,
                          primitive + f);
 }
 
 void qpm_conserved_fields(const qpm_problem *problem, const double *primitive, double *conserved)
 {
     for (int f = 0; f < problem->fields; f += problem->unknowns)
-        qpm_to_conserved(problem->physics.equation, &problem->physics, problem->mesh->dim, primitive + f,
+        qpm_to_conserved(problem->physics.equation, &problem->physics, qpm_facts(problem->mesh)->dim, primitive + f,
                          conserved + f);
 }
 
@@ -76,16 +76,17 @@ double qpm_quantity_of(const qpm_problem *problem, int quantity, const double *v
 const char *qpm_describe_unsound(const qpm_problem *problem, const double *primitive)
 {
     for (int f = 0; f < problem->fields; f += problem->unknowns)
-        if (!qpm_all_finite(problem->physics.equation, problem->mesh->dim, primitive + f))
+        if (!qpm_all_finite(problem->physics.equation, qpm_facts(problem->mesh)->dim, primitive + f))
             return "a value that is NaN or infinite";
-    return qpm_is_sound(problem->physics.equation, problem->mesh->dim, primitive) ? NULL
-                                                                                  : problem->equation->unphysical;
+    return qpm_is_sound(problem->physics.equation, qpm_facts(problem->mesh)->dim, primitive)
+               ? NULL
+               : problem->equation->unphysical;
 }
 
 static qpm_expr along_axis(qpm_problem *problem, const qpm_expr *vector, int axis)
 {
     qpm_expr weights[3];
-    for (int k = 0; k < 3; k++) weights[k] = qpm_number(&problem->graph, problem->mesh->axes[axis].at[k]);
+    for (int k = 0; k < 3; k++) weights[k] = qpm_number(&problem->graph, qpm_facts(problem->mesh)->axes[axis].at[k]);
     return qpm_combine(&problem->graph, weights, vector);
 }
 
@@ -102,7 +103,7 @@ static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int coun
 static qpm_status check_in_plane(qpm_problem *problem, const qpm_variables *given, qpm_locations locations,
                                  qpm_error *error)
 {
-    const int dim = problem->mesh->dim;
+    const int dim = qpm_facts(problem->mesh)->dim;
     qpm_expr components[3];
     bool may_stick_out = false;
     for (int k = 0; k < 3 && problem->equation->vector; k++) {
@@ -140,17 +141,17 @@ static qpm_status check_boundary_values(qpm_problem *problem, const qpm_conditio
     qpm_table table;
     QPM_TRY(tabulate(problem, values, problem->fields, locations, &table, error));
     for (int64_t i = 0; i < locations.count; i++) {
-        const qpm_face *face = &mesh->faces[locations.items[i] / 2];
+        const qpm_face face = qpm_face_at(mesh, locations.items[i] / 2);
         double state[QPM_MAX_FIELDS] = {0};
         for (int f = 0; f < problem->fields; f++) state[f] = qpm_table_get(table, f, i);
         const char *fault = qpm_describe_unsound(problem, state);
         double outwards = 0;
-        for (int k = 0; k < mesh->dim; k++) outwards += state[QPM_VECTOR + k] * face->normal.at[k];
+        for (int k = 0; k < qpm_facts(mesh)->dim; k++) outwards += state[QPM_VECTOR + k] * face.normal.at[k];
         if (!fault && condition->kind == QPM_TOTAL_INLET && !(outwards < 0))
             fault = "a direction that does not point inwards";
         if (fault)
             return qpm_refuse_at(error, condition->place, "at t = 0, this boundary has %s beside %s", fault,
-                                 qpm_label_cell(mesh, face->cell[0]).text);
+                                 qpm_label_cell(mesh, face.cell[0]).text);
     }
     qpm_release(&problem->graph.arena, table.data);
     return QPM_OK;
@@ -164,7 +165,7 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
     problem->boundary_names = QPM_NEW(arena, const char *, binding->condition_count);
     problem->partners = QPM_NEW(arena, int, binding->condition_count);
     problem->is_body = QPM_NEW(arena, bool, binding->condition_count);
-    int32_t *sides = QPM_NEW(arena, int32_t, problem->mesh->boundary_face_count);
+    int32_t *sides = QPM_NEW(arena, int32_t, qpm_facts(problem->mesh)->boundary_face_count);
     if (arena->failed) return qpm_out_of_memory(error, "setting up the case");
     for (int k = 0; k < binding->condition_count; k++) {
         const qpm_condition *condition = &description->conditions[k];
@@ -231,7 +232,7 @@ static qpm_expr stiffness_of_source(qpm_problem *problem, const qpm_expr *source
  * source makes them within one step: rate^2 = |s| |a| / h. Advection gets a rate far below that of its flow. */
 static qpm_expr least_local_rate(qpm_problem *problem)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const qpm_binding *binding = problem->binding;
     const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
     const double rate = binding->speed > 0 ? binding->speed / cell_size : 1;
@@ -252,7 +253,7 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
         for (int k = 0; k < 3 && axis; k++)
             state[QPM_VECTOR + k] =
                 qpm_add(graph, state[QPM_VECTOR + k],
-                        qpm_multiply(graph, qpm_number(graph, problem->mesh->axes[axis - 1].at[k]), field));
+                        qpm_multiply(graph, qpm_number(graph, qpm_facts(problem->mesh)->axes[axis - 1].at[k]), field));
     }
     qpm_variables given = description->source;
     qpm_variables at_unit_state = given;
@@ -264,8 +265,8 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
         if (given.value[k] != QPM_ZERO) problem->source_count = problem->fields;
     }
     to_fields(problem, given.value, problem->source);
-    QPM_TRY(check_in_plane(problem, &at_unit_state, (qpm_locations){QPM_AT_CELLS, problem->mesh->owned_count, NULL},
-                           error));
+    QPM_TRY(check_in_plane(problem, &at_unit_state,
+                           (qpm_locations){QPM_AT_CELLS, qpm_facts(problem->mesh)->owned_count, NULL}, error));
     bool reads_state = false;
     for (int f = 0; f < problem->fields; f++)
         reads_state = reads_state || qpm_depends(graph, problem->source[f], QPM_ON_STATE);
@@ -314,6 +315,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                             const qpm_comm *comm, const qpm_host *host, qpm_error *error)
 {
     const qpm_mesh *mesh = domain->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     const qpm_equation_table *equation = &description->equation;
     *problem =
         (qpm_problem){.evaluator = {.mesh = mesh, .binding = &domain->binding, .graph = &problem->graph, .host = *host},
@@ -329,8 +331,8 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .takes_steps = description->end > 0,
                       .stepper = &qpm_steppers[domain->binding.stepper],
                       .transports = equation->is_transport && domain->binding.stepper == QPM_HANCOCK,
-                      .marks_shocks = mesh->dim > 1 && (equation->shock_fluxes >> domain->binding.physics.flux & 1U),
-                      .aligns_offsets = description->scheme.bounds != QPM_BOUNDS_RANGE && mesh->dim > 1,
+                      .marks_shocks = facts->dim > 1 && (equation->shock_fluxes >> domain->binding.physics.flux & 1U),
+                      .aligns_offsets = description->scheme.bounds != QPM_BOUNDS_RANGE && facts->dim > 1,
                       .has_exact = description->exact.given,
                       .exact_tracers = description->tracers > 1 ? description->exact.named : 1};
     if (!qpm_graph_init(&problem->graph,
@@ -338,12 +340,12 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
         return qpm_out_of_memory(error, "setting up the case");
     QPM_TRY(copy_names(problem, description, error));
     for (; equation->variables[problem->variables].primitive; problem->variables++)
-        if (equation->variables[problem->variables].axis <= mesh->dim)
+        if (equation->variables[problem->variables].axis <= facts->dim)
             problem->variable_of[problem->fields++] = problem->variables;
     problem->unknowns = problem->fields / problem->tracers;
     qpm_set_step_rule(problem, description);
 
-    const qpm_locations cells = {QPM_AT_CELLS, mesh->owned_count, NULL};
+    const qpm_locations cells = {QPM_AT_CELLS, facts->owned_count, NULL};
     to_fields(problem, description->initial.value, problem->initial);
     to_fields(problem, description->exact.value, problem->exact);
     QPM_TRY(check_in_plane(problem, &description->initial, cells, error));

@@ -75,8 +75,8 @@ static inline bool qpm_has_source(const qpm_problem *problem, int tracer)
 /* Whether the run sums what passes a boundary face. The walls of a gas are many, and nothing passes them. */
 static inline bool qpm_is_tallied(const qpm_problem *problem, int32_t face)
 {
-    const int32_t cell = problem->mesh->faces[face].cell[0];
-    if (cell < 0 || cell >= problem->mesh->owned_count || problem->rule.is_steady || !problem->takes_steps)
+    const int32_t cell = qpm_face_at(problem->mesh, face).cell[0];
+    if (cell < 0 || cell >= qpm_facts(problem->mesh)->owned_count || problem->rule.is_steady || !problem->takes_steps)
         return false;
     return problem->binding->tables.condition[face] >= 0 && qpm_boundary_at(problem->binding, face)->kind != QPM_WALL &&
            !qpm_boundary_at(problem->binding, face)->is_sealed;

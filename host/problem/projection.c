@@ -19,7 +19,7 @@ typedef struct {
 static bool joins_two_cells(const qpm_face *face) { return face->cell[1] >= 0 && face->cell[0] != face->cell[1]; }
 
 /* Area over distance. */
-static double conductance(const qpm_mesh *mesh, int32_t side)
+static double conductance(const qpm_face_lists *mesh, int32_t side)
 {
     const qpm_side seen = qpm_side_at(mesh, side);
     return qpm_vec3_norm(mesh->faces[seen.face].normal) / qpm_vec3_norm(seen.to_neighbour);
@@ -27,7 +27,7 @@ static double conductance(const qpm_mesh *mesh, int32_t side)
 
 static void connect_cells(projection *self)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = qpm_lists(self->mesh);
     for (int32_t c = 0, edges = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             if (!joins_two_cells(&mesh->faces[mesh->sides[s] / 2])) continue;
@@ -41,7 +41,7 @@ static void connect_cells(projection *self)
 /* Breadth first, and through the widest face that reaches each cell from its layer. */
 static void span_cells(projection *self, int32_t *layer)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = qpm_lists(self->mesh);
     for (int32_t next = 0, count = 0, root = 0; next < mesh->cell_count; next++) {
         if (next == count) {
             while (layer[root]) root++;
@@ -75,7 +75,7 @@ static double net_outflow(const projection *self, int32_t cell)
  * `shares`, it first takes those shares of the typical ones off the flows. */
 static void sum_boundary(const projection *self, int32_t first, int32_t end, const double shares[2], double sums[3])
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = qpm_lists(self->mesh);
     qpm_sum parts[3] = {{0, 0}, {0, 0}, {0, 0}};
     for (int32_t k = first; k < end; k++) {
         for (int32_t s = mesh->side_start[self->order[k]]; s < mesh->side_start[self->order[k] + 1]; s++) {
@@ -109,7 +109,7 @@ static void balance_piece(projection *self, int32_t first, int32_t end)
 
 static bool project(projection *self)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = qpm_lists(self->mesh);
     for (int32_t first = 0, end = 1; first < mesh->cell_count; first = end++) {
         while (end < mesh->cell_count && self->parent[self->order[end]] >= 0) end++;
         balance_piece(self, first, end);
@@ -137,16 +137,17 @@ static bool project(projection *self)
 /* False if there is no memory. */
 static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *arena)
 {
-    const int32_t cells = mesh->cell_count;
-    *self = (projection){mesh,
-                         {cells, QPM_NEW(arena, int32_t, cells + 1), QPM_NEW(arena, int32_t, mesh->side_count),
-                          QPM_NEW(arena, double, mesh->side_count)},
-                         QPM_NEW(arena, int32_t, cells),
-                         QPM_NEW(arena, int32_t, cells),
-                         NULL,
-                         NULL,
-                         QPM_NEW(arena, double, cells),
-                         QPM_NEW(arena, double, cells)};
+    const int32_t cells = qpm_facts(mesh)->cell_count;
+    const int32_t sides = qpm_lists(mesh)->side_count;
+    *self = (projection){
+        mesh,
+        {cells, QPM_NEW(arena, int32_t, cells + 1), QPM_NEW(arena, int32_t, sides), QPM_NEW(arena, double, sides)},
+        QPM_NEW(arena, int32_t, cells),
+        QPM_NEW(arena, int32_t, cells),
+        NULL,
+        NULL,
+        QPM_NEW(arena, double, cells),
+        QPM_NEW(arena, double, cells)};
     int32_t *layer = QPM_NEW(arena, int32_t, cells);
     if (arena->failed) return false;
     connect_cells(self);
@@ -156,11 +157,12 @@ static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *
 
 double qpm_net_outflow(const qpm_mesh *mesh, const double *flows, int32_t cell, double *gross)
 {
+    const qpm_face_lists *lists = qpm_lists(mesh);
     double net = 0;
     *gross = 0;
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-        net += (mesh->sides[s] % 2 ? -1 : 1) * flows[mesh->sides[s] / 2];
-        *gross += fabs(flows[mesh->sides[s] / 2]);
+    for (int32_t s = lists->side_start[cell]; s < lists->side_start[cell + 1]; s++) {
+        net += (lists->sides[s] % 2 ? -1 : 1) * flows[lists->sides[s] / 2];
+        *gross += fabs(flows[lists->sides[s] / 2]);
     }
     return net;
 }
@@ -171,12 +173,12 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
     double worst = 0;
     double all_net = 0;
     double all_gross = 0;
-    for (int32_t c = 0; c < mesh->owned_count; c++) {
+    for (int32_t c = 0; c < qpm_facts(mesh)->owned_count; c++) {
         double gross = 0;
         const double net = fabs(qpm_net_outflow(mesh, flows, c, &gross));
         all_net += net;
         all_gross += gross;
-        if (net / mesh->volume[c] > found.rate) found.rate = net / mesh->volume[c];
+        if (net / qpm_lists(mesh)->volume[c] > found.rate) found.rate = net / qpm_lists(mesh)->volume[c];
         if (net > worst) found.cell = c;
         worst = qpm_fmax(net, worst);
     }
@@ -191,7 +193,7 @@ qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int 
     bool is_done = begin_projection(&self, mesh, &arena);
     self.typical = typical;
     for (int64_t k = 0; k < count && is_done; k++) {
-        self.flow = flows + k * mesh->face_count;
+        self.flow = flows + k * qpm_facts(mesh)->face_count;
         is_done = project(&self);
     }
     qpm_arena_free(&arena);
@@ -206,17 +208,18 @@ qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *err
 
 qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows)
 {
+    const qpm_face_lists *lists = qpm_lists(mesh);
     qpm_crossing found = {0};
     double fastest = 0;
     double largest = 0;
     double open[2] = {0, 0};
     double stopped = 0;
-    for (int32_t f = 0; f < mesh->face_count; f++) {
-        if (mesh->faces[f].cell[0] < 0) continue;
-        const double speed = fabs(flows[f]) / qpm_vec3_norm(mesh->faces[f].normal);
+    for (int32_t f = 0; f < lists->face_count; f++) {
+        if (lists->faces[f].cell[0] < 0) continue;
+        const double speed = fabs(flows[f]) / qpm_vec3_norm(lists->faces[f].normal);
         fastest = qpm_fmax(speed, fastest);
         largest = qpm_fmax(fabs(flows[f]), largest);
-        if (mesh->faces[f].cell[1] >= 0) continue;
+        if (lists->faces[f].cell[1] >= 0) continue;
         if (!qpm_is_sealed(mesh, binding, f)) {
             open[flows[f] > 0] += fabs(flows[f]);
             continue;
@@ -232,6 +235,6 @@ qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, c
 
 void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows)
 {
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (mesh->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binding, f)) flows[f] = 0;
+    for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++)
+        if (qpm_lists(mesh)->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binding, f)) flows[f] = 0;
 }

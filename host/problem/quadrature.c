@@ -81,7 +81,7 @@ static void add_points(const qpm_sampler *points, double (*values)[QPM_BATCH], i
 static void make_conserved(const qpm_sampler *points, double (*values)[QPM_BATCH])
 {
     const qpm_physics *physics = points->job->physics;
-    const int dim = points->job->evaluator->mesh->dim;
+    const int dim = qpm_facts(points->job->evaluator->mesh)->dim;
     for (int i = 0; i < points->count; i++) {
         double primitive[QPM_MAX_UNKNOWNS] = {0};
         double conserved[QPM_MAX_UNKNOWNS] = {0};

@@ -52,7 +52,8 @@ static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_locations 
         qpm_describe_location(&binder->evaluator, locations.kind, qpm_location_item(locations, location), inputs, 1);
         for (int k = 0; k < QPM_INPUT_COUNT; k++) box[k] = qpm_exactly(inputs[k]);
         for (int k = 0; k < 3 && look == MOST_LOOKS; k++) {
-            const double reach = qpm_vec3_distance(binder->mesh->bounds.lo, binder->mesh->bounds.hi);
+            const double reach =
+                qpm_vec3_distance(qpm_facts(binder->mesh)->bounds.lo, qpm_facts(binder->mesh)->bounds.hi);
             box[k] = (qpm_interval){inputs[k] - reach, inputs[k] + reach};
         }
         qpm_bound_program(program, (qpm_interval){0, binder->description->end}, box, &range);
@@ -92,7 +93,7 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
 {
     const qpm_case *description = binder->description;
     const qpm_locations cells = qpm_cell_locations(binder->mesh);
-    const double cell_volume = binder->mesh->total_volume / binder->mesh->cell_count;
+    const double cell_volume = qpm_facts(binder->mesh)->total_volume / qpm_facts(binder->mesh)->cell_count;
     qpm_binding *binding = binder->binding;
     qpm_tracer_facts *facts = &binding->tracer[tracer];
     const qpm_expr initial = description->initial.value[tracer];
@@ -117,7 +118,7 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
 
 static qpm_status scale_scalar(qpm_binder *binder)
 {
-    const qpm_mesh *mesh = binder->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
     qpm_binding *binding = binder->binding;
     for (int k = 0; k < binder->description->tracers; k++) QPM_TRY(scale_tracer(binder, k));
     const double amount = binding->tracer[0].amount > 0 ? binding->tracer[0].amount : 1;
@@ -148,7 +149,7 @@ static qpm_status scale_system(qpm_binder *binder)
 qpm_status qpm_find_scales(qpm_binder *binder)
 {
     const qpm_scheme *scheme = &binder->description->scheme;
-    if (scheme->method == QPM_METHOD_LSF && scheme->bounds == QPM_BOUNDS_CENTROID && binder->mesh->dim > 1 &&
+    if (scheme->method == QPM_METHOD_LSF && scheme->bounds == QPM_BOUNDS_CENTROID && qpm_facts(binder->mesh)->dim > 1 &&
         (binder->equation->is_gas || binder->evaluator.host.is_for_single))
         qpm_report(
             binder->reporter, QPM_NOTICE,

@@ -2,6 +2,7 @@
 
 #include "expression/algebra.h"
 #include "formats/generate.h"
+#include "mesh/remake.h"
 
 #define MOST_CELLS 2e5
 
@@ -14,18 +15,16 @@ typedef struct {
 static forecast count_splits(qpm_program refine, int done, const qpm_stand_in *self)
 {
     const qpm_mesh *mesh = self->mesh;
-    int dim = mesh->dim;
-    for (int32_t g = 0; g < mesh->group_count; g++) dim = mesh->groups[g].kind == QPM_GROUP_EMPTY ? mesh->dim - 1 : dim;
+    const int dim = qpm_split_dimension(mesh);
     forecast cells = {0, 0};
-    for (int32_t first = 0; first < mesh->cell_count; first += QPM_BATCH) {
-        const int count = mesh->cell_count - first < QPM_BATCH ? mesh->cell_count - first : QPM_BATCH;
+    for (qpm_cell_chunk chunk = {0}; qpm_get_cells(mesh, chunk.first + chunk.count, QPM_BATCH, &chunk);) {
         double inputs[3][QPM_BATCH] = {{0}};
         double wanted[QPM_BATCH] = {0};
-        for (int i = 0; i < count; i++)
-            for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, mesh->centroid[first + i]).at[k];
+        for (int i = 0; i < chunk.count; i++)
+            for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, chunk.centroid[i]).at[k];
         qpm_run_program(refine, 0, inputs[0], QPM_BATCH, NULL, wanted);
-        for (int i = 0; i < count; i++) {
-            const uint8_t splits = self->splits[first + i] = (uint8_t)qpm_fmin(qpm_fmax(wanted[i] - done, 0), 40);
+        for (int i = 0; i < chunk.count; i++) {
+            const uint8_t splits = self->splits[chunk.first + i] = (uint8_t)qpm_fmin(qpm_fmax(wanted[i] - done, 0), 40);
             cells.next += splits ? 1 << dim : 1;
             cells.last += exp2(dim * splits);
         }
@@ -47,11 +46,12 @@ static qpm_status refine_in_part(qpm_case *changed, qpm_expr refine, const qpm_m
         qpm_mesh_destroy(self->mesh);
         QPM_TRY(qpm_fit_mesh_to_case(changed, base, workers, &self->mesh, error));
 
-        if (self->mesh) self->splits = QPM_NEW(&self->mesh->arena, uint8_t, self->mesh->cell_count);
+        const int32_t count = self->mesh ? qpm_facts(self->mesh)->cell_count : 0;
+        if (self->mesh) self->splits = qpm_mesh_allocate(self->mesh, count, sizeof *self->splits);
         if (!self->mesh || !self->splits) return qpm_out_of_memory(error, "refining the mesh");
         const forecast cells = count_splits(program, done, self);
-        if (cells.next <= 2 * MOST_CELLS && cells.last > self->mesh->cell_count) continue;
-        self->weight *= cells.last / self->mesh->cell_count;
+        if (cells.next <= 2 * MOST_CELLS && cells.last > count) continue;
+        self->weight *= cells.last / count;
         return QPM_OK;
     }
 }

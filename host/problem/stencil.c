@@ -15,10 +15,11 @@ static void align(const qpm_vec3 *fixed, qpm_vec3 *offset, double noise)
 int qpm_cell_stencil(const qpm_problem *problem, int32_t cell, qpm_side *sides)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
+    const qpm_face_lists *lists = qpm_lists(mesh);
+    const int count = lists->side_start[cell + 1] - lists->side_start[cell];
     for (int i = 0; i < count; i++) {
         qpm_side *side = &sides[i];
-        *side = qpm_side_at(mesh, mesh->side_start[cell] + i);
+        *side = qpm_side_at(lists, lists->side_start[cell] + i);
         if (side->neighbour >= 0 || !qpm_boundary_at(problem->binding, side->face)->is_mirror) continue;
         const qpm_vec3 unit = qpm_vec3_unit(side->normal);
         side->to_neighbour = qpm_vec3_scale(2 * qpm_vec3_dot(unit, side->to_face), unit);
@@ -26,8 +27,8 @@ int qpm_cell_stencil(const qpm_problem *problem, int32_t cell, qpm_side *sides)
     for (int i = 1; i < count && problem->aligns_offsets; i++) {
         for (int j = 0; j < i; j++) {
             if (problem->scheme.bounds == QPM_BOUNDS_CENTROID)
-                align(&sides[j].to_neighbour, &sides[i].to_neighbour, 2 * mesh->noise);
-            else align(&sides[j].to_face, &sides[i].to_face, 2 * mesh->noise);
+                align(&sides[j].to_neighbour, &sides[i].to_neighbour, 2 * qpm_facts(mesh)->noise);
+            else align(&sides[j].to_face, &sides[i].to_face, 2 * qpm_facts(mesh)->noise);
         }
     }
     return count;

@@ -38,7 +38,7 @@ qpm_flow_interval qpm_flow_interval_at(const qpm_binding *binding, double time)
 
 static void close_walls(const qpm_flow_store *store, double *flows)
 {
-    for (int32_t f = 0; f < store->mesh->boundary_face_count; f++)
+    for (int32_t f = 0; f < qpm_facts(store->mesh)->boundary_face_count; f++)
         if (store->is_sealed[f]) flows[f] = 0;
 }
 
@@ -62,9 +62,9 @@ qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *bind
                                   double *table, qpm_error *error)
 {
     QPM_TRY(read_time(store, binding->flow_times[interval.first], error));
-    for (int64_t f = 0; f < store->mesh->face_count; f++) table[2 * f] = store->last_read[f];
+    for (int64_t f = 0; f < qpm_facts(store->mesh)->face_count; f++) table[2 * f] = store->last_read[f];
     QPM_TRY(read_time(store, binding->flow_times[interval.second], error));
-    for (int64_t f = 0; f < store->mesh->face_count; f++)
+    for (int64_t f = 0; f < qpm_facts(store->mesh)->face_count; f++)
         table[2 * f + 1] = (store->last_read[f] - table[2 * f]) / (interval.end - interval.start);
     return QPM_OK;
 }
@@ -72,8 +72,8 @@ qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *bind
 static void find_walls(const qpm_binder *binder, const qpm_flow_store *store)
 {
     const qpm_mesh *mesh = binder->mesh;
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        store->is_sealed[f] = mesh->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binder->binding, f);
+    for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++)
+        store->is_sealed[f] = qpm_lists(mesh)->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binder->binding, f);
 }
 
 static qpm_status open_store(qpm_binder *binder)
@@ -82,7 +82,7 @@ static qpm_status open_store(qpm_binder *binder)
     qpm_flow_store *store = *binder->store = calloc(1, sizeof *store);
     if (!store) return qpm_out_of_memory(binder->error, "setting up the flows");
     *store = (qpm_flow_store){.mesh = mesh, .last_time = (double)NAN};
-    store->is_sealed = QPM_NEW(&store->arena, bool, mesh->boundary_face_count);
+    store->is_sealed = QPM_NEW(&store->arena, bool, qpm_facts(mesh)->boundary_face_count);
     if (!store->is_sealed) return qpm_out_of_memory(binder->error, "setting up the flows");
     find_walls(binder, store);
     return QPM_OK;
@@ -99,7 +99,7 @@ static qpm_status list_times(qpm_binder *binder, const qpm_flow_store *store)
     if (!binding->flow_time_count)
         return qpm_refuse_at(binder->error, description->velocity_place,
                              "%s is missing at every time of %s. Run the flow solver, which writes its flows as phi",
-                             store->name, binder->original->stored.path);
+                             store->name, qpm_contents(binder->original)->stored.path);
     const double first = binding->flow_times[0];
     while (period > 0 && binding->flow_times[binding->flow_time_count - 1] - first >= period * (1 - 1e-9))
         binding->flow_time_count--;
@@ -133,7 +133,7 @@ static qpm_status check_times(qpm_binder *binder, const qpm_flow_store *store, c
         worst = own;
         worst_time = times[k];
     }
-    for (int32_t f = 0; f < mesh->face_count && binder->description->face_flows; f++)
+    for (int32_t f = 0; f < qpm_facts(mesh)->face_count && binder->description->face_flows; f++)
         binder->binding->fingerprint = qpm_hash_double(binder->binding->fingerprint, store->last_read[f]);
     if (worst.share > USUAL_IMBALANCE)
         qpm_report(binder->reporter, worst.share > GRAVE_IMBALANCE ? QPM_WARNING : QPM_NOTICE,
@@ -147,8 +147,8 @@ static qpm_status check_times(qpm_binder *binder, const qpm_flow_store *store, c
 static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_store *store)
 {
     const qpm_case *description = binder->description;
-    const qpm_stored_origin *origin = &binder->original->stored;
-    const int32_t faces = binder->mesh->face_count;
+    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
+    const int32_t faces = qpm_facts(binder->mesh)->face_count;
     const bool varies = description->stored_time.which == QPM_ALL_TIMES;
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
@@ -188,11 +188,11 @@ static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_stor
  * patch that cannot be read keeps those of its cells. */
 static qpm_status take_patch_velocities(qpm_binder *binder)
 {
-    const qpm_stored_origin *origin = &binder->original->stored;
+    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
     const qpm_location_table values = binder->binding->tables.boundary_arrays;
     qpm_graph *graph = &binder->graph;
     if (!origin->path || !qpm_depends(graph, binder->binding->face_flow, QPM_ON_ARRAYS)) return QPM_OK;
-    if (binder->original->is_resized) return QPM_OK;
+    if (qpm_contents(binder->original)->is_resized) return QPM_OK;
     qpm_stored_faces *files = NULL;
     qpm_status status = qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error);
     for (int k = 0; status == QPM_OK && k < values.columns; k++) {
@@ -225,7 +225,7 @@ static bool is_just_u(const qpm_binder *binder)
             const qpm_array_use *use = &description->arrays[(int)node->number - QPM_INPUT_ARRAY];
             if (strcmp(use->name, "U") != 0 || use->component != k) return false;
         }
-        for (int64_t c = 0; c < mesh->cell_count; c++)
+        for (int64_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
             largest[is_left_out] = qpm_fmax(fabs(array->values[3 * c + k]), largest[is_left_out]);
     }
     return largest[0] > 0 && largest[1] <= 1e-6 * largest[0];
@@ -235,12 +235,12 @@ static bool is_just_u(const qpm_binder *binder)
  * of mass, and cannot be read. */
 static qpm_status can_take_phi(qpm_binder *binder, bool *can)
 {
-    const qpm_stored_origin *origin = &binder->original->stored;
-    *can = origin->has_phi && binder->equation->is_transport && !binder->original->is_resized &&
+    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
+    *can = origin->has_phi && binder->equation->is_transport && !qpm_contents(binder->original)->is_resized &&
            binder->description->balance != QPM_BALANCE_NEVER && is_just_u(binder);
     if (!*can) return QPM_OK;
     qpm_stored_faces *files = NULL;
-    double *flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count);
+    double *flows = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->face_count);
     qpm_status status = flows ? qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error)
                               : qpm_out_of_memory(binder->error, "setting up the flows");
     if (status == QPM_OK) status = qpm_read_stored_flows(files, "phi", origin->time, flows, binder->error);
@@ -256,7 +256,7 @@ static qpm_status can_take_phi(qpm_binder *binder, bool *can)
 static qpm_status check_stored_time(const qpm_binder *binder)
 {
     const qpm_stored_time *wanted = &binder->description->stored_time;
-    const qpm_stored_origin *origin = &binder->original->stored;
+    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
     if (wanted->which != QPM_GIVEN_TIME) return QPM_OK;
     if (!origin->path)
         return qpm_refuse_at(binder->error, wanted->place,
@@ -271,7 +271,7 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
     qpm_binding *binding = binder->binding;
-    binding->tables.whole_face_count = binder->mesh->face_count;
+    binding->tables.whole_face_count = qpm_facts(binder->mesh)->face_count;
     binding->needs_face_ids = binder->equation->is_transport;
     bool takes_phi = false;
     QPM_TRY(check_stored_time(binder));

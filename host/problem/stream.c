@@ -3,9 +3,10 @@
 /* In 2D, a right angle anticlockwise from the stream. In 3D, as close to an axis as a right angle allows. */
 static qpm_vec3 direction_of_lift(const qpm_mesh *mesh, int axis, qpm_vec3 along)
 {
-    if (axis < 0 && mesh->dim == 2) return qpm_vec3_cross(qpm_vec3_cross(mesh->axes[0], mesh->axes[1]), along);
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
+    if (axis < 0 && facts->dim == 2) return qpm_vec3_cross(qpm_vec3_cross(facts->axes[0], facts->axes[1]), along);
     qpm_vec3 up = {{0}};
-    up.at[axis >= 0 ? axis : mesh->is_layer || fabs(along.at[2]) > 0.7 ? 1 : 2] = 1;
+    up.at[axis >= 0 ? axis : facts->is_layer || fabs(along.at[2]) > 0.7 ? 1 : 2] = 1;
     return qpm_vec3_unit(qpm_vec3_axpy(-qpm_vec3_dot(up, along), along, up));
 }
 
@@ -14,16 +15,18 @@ static bool is_tube(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_
 {
     const double steep = 0.3; /* the facets of a round tube slant a little */
     qpm_vec3 along;
-    for (int k = 0; k < 3; k++) along.at[k] = qpm_vec3_dot(stream, mesh->axes[k]);
+    for (int k = 0; k < 3; k++) along.at[k] = qpm_vec3_dot(stream, qpm_facts(mesh)->axes[k]);
     /* For the faces that look upstream and downstream, the largest of x and of -x; and 1 for an inlet at the side. */
     double most[5] = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL, -HUGE_VAL, 0};
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        if (binding->tables.condition[f] < 0) continue;
-        const double slope = qpm_vec3_dot(qpm_vec3_unit(mesh->faces[f].normal), along);
-        const double x = qpm_vec3_dot(mesh->faces[f].centre, along);
-        for (int k = 0; k < 2 && fabs(slope) > steep; k++)
-            most[2 * (slope > 0) + k] = qpm_fmax(k ? -x : x, most[2 * (slope > 0) + k]);
-        if (fabs(slope) <= steep && binding->tables.condition[f] == inlet) most[4] = 1;
+    for (qpm_face_chunk chunk = {0}; qpm_next_boundary_faces(mesh, &chunk);) {
+        for (int32_t f = chunk.first; f < chunk.first + chunk.count; f++) {
+            if (binding->tables.condition[f] < 0) continue;
+            const double slope = qpm_vec3_dot(qpm_vec3_unit(chunk.faces[f - chunk.first].normal), along);
+            const double x = qpm_vec3_dot(chunk.faces[f - chunk.first].centre, along);
+            for (int k = 0; k < 2 && fabs(slope) > steep; k++)
+                most[2 * (slope > 0) + k] = qpm_fmax(k ? -x : x, most[2 * (slope > 0) + k]);
+            if (fabs(slope) <= steep && binding->tables.condition[f] == inlet) most[4] = 1;
+        }
     }
     qpm_comm_max(comm, most, 5);
     return most[4] == 0 && most[0] + most[1] + most[2] + most[3] <= 1e-4 * (most[2] - most[0]);

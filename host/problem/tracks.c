@@ -176,7 +176,7 @@ static qpm_status slice_span(slicer *self)
     for (const qpm_forcing *forcing = binding->forcings; forcing < binding->forcings + binding->forcing_count;
          forcing++) {
         if (forcing->column < 0) continue;
-        if (binder->mesh->is_part)
+        if (qpm_facts(binder->mesh)->is_part)
             return qpm_refuse(binder->error,
                               "on several ranks, a narrow source or boundary value that moves is followed only up to "
                               "the case's end. Give [time] an end that covers the whole run");
@@ -188,8 +188,8 @@ static qpm_status slice_span(slicer *self)
                            .background = forcing->background,
                            .least = 1e-3 * forcing->content / own->tree.branches[0].measure};
     }
-    for (int k = 0; k < 2 && k < binder->mesh->dim; k++)
-        self->leaf_rule[k] = qpm_make_rule(&binder->scratch, binder->mesh->dim - k, 1, false);
+    for (int k = 0; k < 2 && k < qpm_facts(binder->mesh)->dim; k++)
+        self->leaf_rule[k] = qpm_make_rule(&binder->scratch, qpm_facts(binder->mesh)->dim - k, 1, false);
     if (binder->scratch.failed) return qpm_out_of_memory(binder->error, "following a source that moves");
     return self->count ? slice(self, (qpm_interval){binding->traced_from, binding->traced_to}) : QPM_OK;
 }

@@ -25,12 +25,11 @@ qpm_status qpm_evaluate_flows(qpm_binder *binder, qpm_expr expr, double time, do
     const qpm_locations locations = qpm_flow_locations(binder);
     QPM_TRY(qpm_evaluate(&binder->evaluator, &expr, 1, time, locations, (qpm_table){.data = flows}, binder->error));
     int64_t last = locations.count - 1;
-    for (int32_t f = mesh->face_count - 1; f >= 0; f--) {
-        flows[f] = mesh->faces[f].cell[0] >= 0 ? flows[last--] : 0;
+    for (int32_t f = qpm_facts(mesh)->face_count - 1; f >= 0; f--) {
+        flows[f] = qpm_lists(mesh)->faces[f].cell[0] >= 0 ? flows[last--] : 0;
         if (!isfinite(flows[f]) && time == 0)
             return qpm_refuse_at(binder->error, binder->description->velocity_place,
-                                 "the velocity is NaN or infinite at %s",
-                                 qpm_label_point(mesh, mesh->faces[f].centre).text);
+                                 "the velocity is NaN or infinite at %s", qpm_label_face(mesh, f).text);
     }
     return QPM_OK;
 }
@@ -76,7 +75,7 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
                          "the flow crosses this wall, at a speed of %.3g at %s. If it is open, give it the type inflow "
                          "or outflow. If not, give it the type wall, and [equation] divergence-free = true to turn the "
                          "flow along it%s",
-                         crossing.speed, qpm_label_point(binder->mesh, binder->mesh->faces[crossing.face].centre).text,
+                         crossing.speed, qpm_label_face(binder->mesh, crossing.face).text,
                          description->face_flows ? "" : ", or false to let the tracer gather there");
 }
 
@@ -98,7 +97,7 @@ static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
     if (crossing.share > 0) imbalance = qpm_imbalance_of(mesh, seen->flows);
     seen->imbalance.share = qpm_fmax(imbalance.share, seen->imbalance.share);
     seen->imbalance.rate = qpm_fmax(imbalance.rate, seen->imbalance.rate);
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
+    for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++) {
         const double flow = seen->flows[f];
         double *typical = &seen->typical[f];
         *typical = flow > 0 || *typical > 0 ? qpm_fmax(flow, *typical) : qpm_fmin(flow, *typical);
@@ -118,7 +117,7 @@ static qpm_status take_survey(qpm_binder *binder, survey *seen)
 static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const survey *seen)
 {
     qpm_binding *binding = binder->binding;
-    const int64_t faces = binder->mesh->face_count;
+    const int64_t faces = qpm_facts(binder->mesh)->face_count;
     double *columns = QPM_NEW(&binder->scratch, double, faces * terms->count);
     double *table = QPM_NEW(&binding->arena, double, faces * terms->count);
     if (!columns || !table) return qpm_out_of_memory(binder->error, "balancing the velocity");
@@ -153,7 +152,7 @@ static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
         return qpm_reject_at(&binder->evaluator.host, binder->error, description->velocity_place,
                              "the flow crosses a wall at %s, and only a sum of products f(t)*g(x, y, z) can be turned "
                              "along it. Make it follow the wall, or open that boundary; or set divergence-free = false",
-                             qpm_label_point(binder->mesh, binder->mesh->faces[left.crossing.face].centre).text);
+                             qpm_label_face(binder->mesh, left.crossing.face).text);
     if (left.imbalance.share > 1e-4)
         qpm_warn(binder->reporter,
                  "%.2g %% of the velocity's flows does not balance on this mesh, so tracers may leave their bounds. "
@@ -174,7 +173,7 @@ static void tell_of_balance(const qpm_binder *binder, const survey *seen)
             binder->reporter, QPM_NOTICE,
             "the velocity crosses a wall slightly, at a speed of %.3g at %s, and is turned along it. If the tracer "
             "is to gather there, set divergence-free = false in [equation]",
-            seen->crossing.speed, qpm_label_point(binder->mesh, binder->mesh->faces[seen->crossing.face].centre).text);
+            seen->crossing.speed, qpm_label_face(binder->mesh, seen->crossing.face).text);
 }
 
 static qpm_status settle(qpm_binder *binder, survey *seen)
@@ -195,8 +194,8 @@ qpm_status qpm_settle_velocity(qpm_binder *binder)
     bool may_be_unbalanced = binding->flow_locations != QPM_AT_EDGES;
     for (int k = 0; k < binding->condition_count; k++) may_be_unbalanced |= binding->boundaries[k].is_sealed;
     if (binding->face_flow == QPM_ZERO || binding->tables.flows.columns || !may_be_unbalanced) return QPM_OK;
-    survey seen = {.flows = QPM_NEW(&binder->scratch, double, binder->mesh->face_count),
-                   .typical = QPM_NEW(&binder->scratch, double, binder->mesh->boundary_face_count)};
+    survey seen = {.flows = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->face_count),
+                   .typical = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->boundary_face_count)};
     if (!seen.flows || !seen.typical) return qpm_out_of_memory(binder->error, "checking the velocity");
     QPM_TRY(settle(binder, &seen));
     qpm_release(&binder->scratch, seen.flows);

@@ -21,16 +21,16 @@ typedef struct {
 
 static qpm_status diagnose(recovery *self)
 {
-    const qpm_mesh *mesh = self->solver->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(self->solver->mesh);
     const qpm_comm *comm = self->solver->problem.comm;
     if (!self->faults) {
         self->faults = QPM_NEW(&self->arena, uint32_t, mesh->cell_count);
         self->rates = QPM_NEW(&self->arena, double, mesh->owned_count);
-        self->flat = QPM_NEW(&self->arena, uint8_t, mesh->fitted_count);
+        self->flat = QPM_NEW(&self->arena, uint8_t, mesh->cell_count);
         self->outgoing = QPM_NEW(&self->arena, uint32_t, comm ? comm->send_count : 0);
         self->incoming = QPM_NEW(&self->arena, uint32_t, comm ? comm->receive_count : 0);
         for (int stage = 0; stage < 2; stage++)
-            self->repair.cells[stage] = self->lists[stage] = QPM_NEW(&self->arena, int32_t, mesh->fitted_count);
+            self->repair.cells[stage] = self->lists[stage] = QPM_NEW(&self->arena, int32_t, mesh->cell_count);
     }
     if (self->arena.failed) return qpm_out_of_memory(self->error, "looking into a failed step");
     QPM_TRY(self->solver->config.backend->diagnose(self->solver->state, self->faults, self->rates, self->error));
@@ -55,7 +55,7 @@ static void forget_repairs(recovery *self)
 /* Names the first cell of the whole mesh with one of `faults` or, if that is 0, with the largest rate. */
 static qpm_label find_culprit(const recovery *self, uint32_t faults)
 {
-    const qpm_mesh *mesh = self->solver->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(self->solver->mesh);
     const qpm_comm *comm = self->solver->problem.comm;
     double fastest = 0;
     for (int32_t c = 0; c < mesh->owned_count; c++) fastest = qpm_fmax(self->rates[c], fastest);
@@ -78,7 +78,7 @@ static qpm_status give_up(const recovery *self, uint32_t faults, const char *cau
 /* Takes the gradient from the cells with a fault in `stage`, and from their neighbours. False if all had none. */
 static bool flatten(recovery *self, int stage)
 {
-    const qpm_mesh *mesh = self->solver->mesh;
+    const qpm_face_lists *mesh = qpm_lists(self->solver->mesh);
     const uint32_t faults = (uint32_t)QPM_FAULT_MASK << (stage * QPM_FAULT_BITS);
     double added = 0;
     for (int32_t c = 0; c < mesh->fitted_count; c++) {

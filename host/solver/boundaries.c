@@ -6,12 +6,13 @@
 static void add_gas(const qpm_problem *problem, int32_t face, const double *row, double sign, qpm_boundary_flows *sum)
 {
     const qpm_mesh *mesh = problem->mesh;
-    const qpm_turn *turn = sign < 0 ? qpm_turn_at(mesh, face) : NULL;
-    const qpm_vec3 normal = turn ? qpm_turned_back(turn, mesh->faces[face].normal) : mesh->faces[face].normal;
+    const qpm_turn *turn = sign < 0 ? qpm_turn_across(mesh, face) : NULL;
+    qpm_vec3 normal = qpm_face_at(mesh, face).normal;
+    if (turn) normal = qpm_turned_back(turn, normal);
     const double *state = row + problem->fields;
     const double pressure = state[problem->fields - 1];
     qpm_vec3 force = qpm_vec3_scale(pressure, normal);
-    for (int k = 0; k < mesh->dim && qpm_boundary_at(problem->binding, face)->kind == QPM_WALL; k++)
+    for (int k = 0; k < qpm_facts(mesh)->dim && qpm_boundary_at(problem->binding, face)->kind == QPM_WALL; k++)
         force.at[k] = row[QPM_VECTOR + k];
     force = qpm_vector_to_file(mesh, force);
     for (int k = 0; k < 3; k++) sum->force[k] += sign * force.at[k];
@@ -30,7 +31,7 @@ static void add_face(const qpm_problem *problem, int32_t face, const double *row
     memcpy(flux, row, (size_t)problem->fields * sizeof *flux);
     if (sign < 0) qpm_turn_state(problem, face, true, flux);
     qpm_fields_to_variables(problem, flux, flow);
-    sum->area += qpm_vec3_norm(problem->mesh->faces[face].normal);
+    sum->area += qpm_vec3_norm(qpm_face_at(problem->mesh, face).normal);
     const ptrdiff_t fields = problem->fields;
     for (int k = 0; k < problem->variables; k++) {
         sum->advected[k] += sign * flow[k];
@@ -45,8 +46,8 @@ static void add_face(const qpm_problem *problem, int32_t face, const double *row
 
 qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, const double **rows, qpm_error *error)
 {
-    double *room =
-        QPM_NEW(arena, double, solver->mesh->boundary_face_count *qpm_face_row_width(solver->problem.fields));
+    double *room = QPM_NEW(arena, double,
+                           qpm_facts(solver->mesh)->boundary_face_count *qpm_face_row_width(solver->problem.fields));
     *rows = room;
     if (!room) return qpm_out_of_memory(error, "measuring the boundaries' flows");
     return solver->config.backend->measure_boundary(solver->state, &solver->clock, room, error);
@@ -61,12 +62,15 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
     const double *rows = NULL;
     const qpm_status status = qpm_measure_boundary_faces(solver, &arena, &rows, error);
     memset(flows, 0, (size_t)conditions * sizeof *flows);
-    for (int32_t f = 0; f < mesh->boundary_face_count && status == QPM_OK; f++) {
-        const int32_t condition = problem->binding->tables.condition[f];
-        const double *row = rows + f * qpm_face_row_width(problem->fields);
-        if (condition < 0 || mesh->faces[f].cell[0] < 0 || mesh->faces[f].cell[0] >= mesh->owned_count) continue;
-        add_face(problem, f, row, 1, &flows[condition]);
-        if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);
+    for (qpm_face_chunk chunk = {0}; status == QPM_OK && qpm_next_boundary_faces(mesh, &chunk);) {
+        for (int32_t f = chunk.first; f < chunk.first + chunk.count; f++) {
+            const int32_t condition = problem->binding->tables.condition[f];
+            const double *row = rows + f * qpm_face_row_width(problem->fields);
+            const int32_t cell = chunk.faces[f - chunk.first].cell[0];
+            if (condition < 0 || cell < 0 || cell >= qpm_facts(mesh)->owned_count) continue;
+            add_face(problem, f, row, 1, &flows[condition]);
+            if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);
+        }
     }
     if (status == QPM_OK)
         qpm_comm_sum(problem->comm, (double *)flows, conditions * (int)(sizeof *flows / sizeof(double)));

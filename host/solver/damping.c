@@ -25,7 +25,7 @@ static int64_t next_sample(int64_t step, bool *ends_cycle)
 static qpm_status take_sample(qpm_solver *solver, bool ends_cycle, double *state, qpm_error *error)
 {
     qpm_damper *damper = &solver->damper;
-    const int64_t count = (int64_t)solver->mesh->owned_count * solver->problem.fields;
+    const int64_t count = qpm_value_count(solver);
     QPM_TRY(qpm_solver_fetch(solver, state, error));
     for (int64_t k = 0; k < count; k++) damper->sum[k] = damper->samples ? damper->sum[k] + state[k] : state[k];
     damper->samples++;
@@ -46,7 +46,7 @@ qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *err
     if (next_sample(step, &ends_cycle) != step || solver->damper.last_step == step) return QPM_OK;
     solver->damper.last_step = step;
     qpm_arena arena = {0};
-    double *state = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    double *state = QPM_NEW(&arena, double, qpm_value_count(solver));
     const qpm_status status =
         state ? take_sample(solver, ends_cycle, state, error) : qpm_out_of_memory(error, "damping sound");
     qpm_arena_free(&arena);

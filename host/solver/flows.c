@@ -15,7 +15,7 @@ static qpm_status share_flows(qpm_solver *solver, qpm_status status, double *who
     if (failed > 0) return qpm_refuse(error, "another process could not take the new flows");
     if (binding->balances_flows)
         qpm_comm_sum(solver->problem.comm, whole, (int)(binding->tables.whole_face_count * columns));
-    for (int64_t f = 0; f < solver->mesh->face_count; f++)
+    for (int64_t f = 0; f < qpm_facts(solver->mesh)->face_count; f++)
         memcpy(binding->tables.flows.values + f * columns,
                whole + (binding->tables.face_id ? binding->tables.face_id[f] : f) * columns,
                (size_t)columns * sizeof *whole);
@@ -47,16 +47,16 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
 /* Balancing hardly changes flows that were only meant to balance, and changes those that compress a great deal. */
 static qpm_status balance_if_meant(const qpm_mesh *mesh, double *flows, qpm_arena *arena, qpm_error *error)
 {
-    double *balanced = qpm_duplicate(arena, flows, mesh->face_count, sizeof *flows);
+    double *balanced = qpm_duplicate(arena, flows, qpm_facts(mesh)->face_count, sizeof *flows);
     if (!balanced) return qpm_out_of_memory(error, "taking new flows");
     QPM_TRY(qpm_balance_flows(mesh, balanced, error));
     double change = 0;
     double size = 0;
-    for (int32_t f = 0; f < mesh->face_count; f++) {
+    for (int32_t f = 0; f < qpm_facts(mesh)->face_count; f++) {
         change += fabs(balanced[f] - flows[f]);
         size += fabs(flows[f]);
     }
-    if (change <= 0.02 * size) memcpy(flows, balanced, (size_t)mesh->face_count * sizeof *flows);
+    if (change <= 0.02 * size) memcpy(flows, balanced, (size_t)qpm_facts(mesh)->face_count * sizeof *flows);
     return QPM_OK;
 }
 
@@ -64,19 +64,20 @@ static qpm_status balance_if_meant(const qpm_mesh *mesh, double *flows, qpm_aren
 static qpm_status settle_unasked(const qpm_solver *solver, double *whole, qpm_arena *arena, qpm_error *error)
 {
     const qpm_mesh *mesh = solver->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     const qpm_binding *binding = &solver->domain.binding;
     const char *remedy = "Set divergence-free in [equation]: true to balance them, or false to take them as they are";
-    double *own = QPM_NEW(arena, double, mesh->face_count);
+    double *own = QPM_NEW(arena, double, facts->face_count);
     if (!own) return qpm_out_of_memory(error, "taking new flows");
-    for (int32_t f = 0; f < mesh->face_count; f++)
+    for (int32_t f = 0; f < facts->face_count; f++)
         own[f] = whole[binding->tables.face_id ? binding->tables.face_id[f] : f];
     const qpm_crossing crossing = qpm_crossing_of(mesh, binding, own);
-    if (crossing.share > QPM_SLIGHT_CROSSING && !mesh->is_part)
+    if (crossing.share > QPM_SLIGHT_CROSSING && !facts->is_part)
         return qpm_refuse(error, "the flows cross a wall, at a speed of %.3g at %s. %s", crossing.speed,
-                          qpm_label_point(mesh, mesh->faces[crossing.face].centre).text, remedy);
+                          qpm_label_face(mesh, crossing.face).text, remedy);
     qpm_close_walls(mesh, binding, own);
     const double share = qpm_imbalance_of(mesh, own).share;
-    if (mesh->is_part)
+    if (facts->is_part)
         return share > 1e-6
                    ? qpm_refuse(error, "%.2g %% of the flows does not balance in the cells. %s", 100 * share, remedy)
                    : QPM_OK;
@@ -99,7 +100,7 @@ static qpm_status take_whole(const qpm_solver *solver, const double *flows, doub
 /* The first time, the back end is planned anew for flows from a table. */
 static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
 {
-    const qpm_mesh *mesh = solver->mesh;
+    const qpm_face_lists *mesh = qpm_lists(solver->mesh);
     qpm_binding *binding = &solver->domain.binding;
     binding->face_flow = qpm_input(&solver->problem.graph, QPM_INPUT_TABLE);
     binding->flow_locations = QPM_AT_FLOWS;
@@ -119,7 +120,8 @@ static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *
     qpm_binding *binding = &solver->domain.binding;
     double *whole = QPM_NEW(arena, double, binding->tables.whole_face_count);
     if (!solver->has_callers_flows)
-        binding->tables.flows = (qpm_location_table){QPM_NEW(&binding->arena, double, solver->mesh->face_count), 1};
+        binding->tables.flows =
+            (qpm_location_table){QPM_NEW(&binding->arena, double, qpm_facts(solver->mesh)->face_count), 1};
     const qpm_status taken = whole && binding->tables.flows.values ? take_whole(solver, flows, whole, arena, error)
                                                                    : qpm_out_of_memory(error, "taking new flows");
     QPM_TRY(share_flows(solver, taken, whole, error));

@@ -2,7 +2,7 @@
 #include "solver/solver.h"
 
 /* An interface leaves a cell between the levels, with a neighbour that differs by a good part of their distance. */
-static bool is_smooth_at(const qpm_mesh *mesh, const double *values, int64_t step, int32_t cell, double height)
+static bool is_smooth_at(const qpm_face_lists *mesh, const double *values, int64_t step, int32_t cell, double height)
 {
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const int32_t other = qpm_neighbour_at(mesh, s);
@@ -23,10 +23,10 @@ qpm_status qpm_check_levels(const qpm_solver *solver, int tracer, const double *
     const double height = fronts->upper - fronts->lower;
     double cells[3] = {0, 0, 0}; /* well between the levels, in an interface and in smooth data; and outside them */
     int32_t outside = -1;
-    for (int32_t c = mesh->owned_count - 1; c >= 0; c--) {
+    for (int32_t c = qpm_facts(mesh)->owned_count - 1; c >= 0; c--) {
         const double share = (values[c * step] - fronts->lower) / height;
         if (share < -QPM_LEVEL_SLACK || share > 1 + QPM_LEVEL_SLACK) outside = c;
-        if (share > 0.1 && share < 0.9) cells[is_smooth_at(mesh, values, step, c, height)]++;
+        if (share > 0.1 && share < 0.9) cells[is_smooth_at(qpm_lists(mesh), values, step, c, height)]++;
     }
     cells[2] = outside >= 0;
     qpm_comm_sum(solver->problem.comm, cells, 3);

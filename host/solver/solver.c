@@ -21,8 +21,7 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
     qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, comm, &config->host, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
     if (status == QPM_OK && description->is_steady && solver->problem.equation->is_gas) {
-        solver->damper.sum =
-            QPM_NEW(&solver->problem.graph.arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+        solver->damper.sum = QPM_NEW(&solver->problem.graph.arena, double, qpm_value_count(solver));
         if (!solver->damper.sum) status = qpm_out_of_memory(error, "setting up the solver");
     }
     if (status == QPM_OK) status = qpm_begin_tally_of(solver, error);
@@ -50,14 +49,15 @@ void qpm_solver_lighten(qpm_solver *solver)
 qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *description, qpm_error *error)
 {
     qpm_arena arena = {0};
-    double *conserved = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    double *conserved = QPM_NEW(&arena, double, qpm_value_count(solver));
     double failed = !conserved; /* the averages communicate */
     qpm_comm_max(solver->problem.comm, &failed, 1);
     if (failed > 0) {
         qpm_arena_free(&arena);
         return qpm_out_of_memory(error, "setting the initial values");
     }
-    qpm_announce(&solver->config.host.reporter, solver->mesh->whole_cell_count, "averaging the initial data");
+    qpm_announce(&solver->config.host.reporter, qpm_facts(solver->mesh)->whole_cell_count,
+                 "averaging the initial data");
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
     failed = status != QPM_OK;
@@ -77,7 +77,7 @@ static bool suits_units(qpm_solver *solver, const double *conserved, int tracer)
     qpm_tracer_facts *facts = &binding->tracer[tracer];
     const int ends[2] = {tracer, tracer + problem->unknowns - 1};
     double largest[2] = {0, 0}; /* of those fields */
-    for (int64_t c = 0; c < solver->mesh->owned_count; c++)
+    for (int64_t c = 0; c < qpm_facts(solver->mesh)->owned_count; c++)
         for (int k = 0; k < 2; k++) largest[k] = qpm_fmax(fabs(conserved[c * problem->fields + ends[k]]), largest[k]);
     qpm_comm_max(problem->comm, largest, 2);
     const double amount = facts->amount > 0 ? facts->amount : 1;
@@ -174,7 +174,7 @@ static qpm_status compare_tracer(qpm_solver *solver, int tracer, comparison all,
                                  qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
-    const int64_t cells = solver->mesh->owned_count;
+    const int64_t cells = qpm_facts(solver->mesh)->owned_count;
     if (problem->tracers > 1) {
         copy_columns(cells, 1, all.means + tracer, problem->fields, own.means, 1);
         copy_columns(cells, 3, all.gradients + (ptrdiff_t)3 * tracer, (int64_t)3 * problem->fields, own.gradients, 3);
@@ -199,7 +199,7 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
 {
     const qpm_problem *problem = &solver->problem;
     const qpm_backend *backend = solver->config.backend;
-    const int64_t cells = solver->mesh->owned_count;
+    const int64_t cells = qpm_facts(solver->mesh)->owned_count;
     const comparison all = new_comparison(arena, cells * problem->fields);
     const comparison own = problem->tracers > 1 ? new_comparison(arena, cells) : all;
     if (arena->failed) return qpm_out_of_memory(error, "measuring the error");
@@ -224,7 +224,7 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
 qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means, qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
-    const int64_t cells = solver->mesh->owned_count;
+    const int64_t cells = qpm_facts(solver->mesh)->owned_count;
     *means = QPM_NEW(arena, double, cells * problem->fields);
     double *own = problem->tracers > 1 ? QPM_NEW(arena, double, cells) : *means;
     if (arena->failed) return qpm_out_of_memory(error, "averaging the exact solution");
@@ -261,9 +261,10 @@ typedef struct {
 static void sum_unrest(const qpm_solver *solver, const double *now, const double *before, field_sums *sums)
 {
     const int fields = solver->problem.fields;
-    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
+    const int64_t count = qpm_value_count(solver);
     field_sums means[QPM_MAX_FIELDS] = {{0}};
-    for (int64_t at = 0; at < count; at++) means[at % fields].sum += now[at] / (double)solver->mesh->whole_cell_count;
+    for (int64_t at = 0; at < count; at++)
+        means[at % fields].sum += now[at] / (double)qpm_facts(solver->mesh)->whole_cell_count;
     qpm_comm_sum(solver->problem.comm, (double *)means, fields * (int)(sizeof *means / sizeof(double)));
     for (int64_t at = 0; at < count; at++) {
         field_sums *own = &sums[at % fields];
@@ -278,7 +279,7 @@ qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error 
 {
     const qpm_backend *backend = solver->config.backend;
     const int fields = solver->problem.fields;
-    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
+    const int64_t count = qpm_value_count(solver);
     qpm_arena arena = {0};
     double *both = QPM_NEW(&arena, double, 2 * count);
     qpm_status status =
@@ -300,18 +301,18 @@ qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error 
     }
     const double dt = solver->clock.last_dt;
     unrest->residual = dt > 0 ? sqrt(change2) / dt : (double)NAN;
-    unrest->spread = sqrt(spread2 / (double)solver->mesh->whole_cell_count);
+    unrest->spread = sqrt(spread2 / (double)qpm_facts(solver->mesh)->whole_cell_count);
     return QPM_OK;
 }
 
 qpm_label qpm_name_first_cell(const qpm_solver *solver, int32_t *cell)
 {
     const qpm_mesh *mesh = solver->mesh;
-    const double own = *cell < mesh->owned_count ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
+    const double own = *cell < qpm_facts(mesh)->owned_count ? -(double)qpm_cell_id(mesh, *cell) : -HUGE_VAL;
     double first = own;
     qpm_comm_max(solver->problem.comm, &first, 1);
-    if (*cell == mesh->owned_count || own != first) *cell = -1;
-    qpm_vec3 place = *cell >= 0 ? mesh->centroid[*cell] : (qpm_vec3){{0}};
+    if (*cell == qpm_facts(mesh)->owned_count || own != first) *cell = -1;
+    qpm_vec3 place = *cell >= 0 ? qpm_centroid_at(mesh, *cell) : (qpm_vec3){{0}};
     qpm_comm_sum(solver->problem.comm, place.at, 3);
     qpm_label label;
     qpm_format(label.text, sizeof label.text, "cell %.0f at %s", 0 - first, qpm_label_point(mesh, place).text);

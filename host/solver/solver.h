@@ -48,6 +48,12 @@ struct qpm_solver {
     bool has_judged_dt, has_judged_cells, has_judged_diffusion;
 };
 
+/* The length of this process's solution, [cell][field]. */
+static inline int64_t qpm_value_count(const qpm_solver *solver)
+{
+    return (int64_t)qpm_facts(solver->mesh)->owned_count * solver->problem.fields;
+}
+
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
  * not communicate, and so may fail on some processes only. The next two communicate, and may as well. */
 qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, const qpm_config *config,
@@ -129,7 +135,7 @@ void qpm_solver_lighten(qpm_solver *solver);
 
 static inline qpm_status qpm_check_changeable(const qpm_solver *solver, qpm_error *error)
 {
-    return solver->mesh->sides
+    return qpm_lists(solver->mesh)
                ? QPM_OK
                : qpm_refuse(error, "this run was opened with only_solves, so its fields and flows cannot be set");
 }

@@ -50,12 +50,12 @@ static qpm_status add_backend(qpm_solver *solver, qpm_tally_sheet sheet, qpm_err
 {
     const qpm_problem *problem = &solver->problem;
     qpm_arena arena = {0};
-    double *by_face = QPM_NEW(&arena, double, (int64_t)solver->mesh->boundary_face_count * problem->fields);
+    double *by_face = QPM_NEW(&arena, double, (int64_t)qpm_facts(solver->mesh)->boundary_face_count * problem->fields);
     double *extremes = QPM_NEW(&arena, double, 2 * probed_count(problem));
     const qpm_status status =
         arena.failed ? qpm_out_of_memory(error, "summing what has passed the boundaries")
                      : solver->config.backend->tally(solver->state, solver->clock.current, by_face, extremes, error);
-    for (int32_t f = 0; status == QPM_OK && f < solver->mesh->boundary_face_count; f++)
+    for (int32_t f = 0; status == QPM_OK && f < qpm_facts(solver->mesh)->boundary_face_count; f++)
         if (qpm_is_tallied(problem, f)) add_face(problem, f, by_face + (int64_t)f * problem->fields, sheet.passed);
     for (int64_t k = 0; status == QPM_OK && k < 2 * probed_count(problem); k += 2)
         widen(sheet.extremes + k, extremes[k], extremes[k + 1]);
@@ -76,7 +76,7 @@ qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error)
 qpm_status qpm_plan_anew(qpm_solver *solver, qpm_error *error)
 {
     qpm_arena arena = {0};
-    double *state = QPM_NEW(&arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    double *state = QPM_NEW(&arena, double, qpm_value_count(solver));
     qpm_status status = state ? qpm_solver_fetch(solver, state, error) : qpm_out_of_memory(error, "planning anew");
     if (status == QPM_OK) status = qpm_renew_backend(solver, error);
     if (status == QPM_OK) status = solver->config.backend->load(solver->state, solver->clock.current, state, error);

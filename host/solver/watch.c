@@ -16,7 +16,7 @@ static void watch_fixed_dt(qpm_solver *solver)
 }
 
 /* The area of a cell's largest pair of opposite faces that lead to no other cell. */
-static double area_of_empty_faces(const qpm_mesh *mesh, int32_t cell)
+static double area_of_empty_faces(const qpm_face_lists *mesh, int32_t cell)
 {
     double largest = 0;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
@@ -38,37 +38,38 @@ static void judge_cells(const qpm_solver *solver, const double *rates)
 {
     enum { FAST_CELLS, UNHURRIED_CELLS, LOG_THICKNESS, OWN_THICKNESS, SLOWDOWN, SUMS };
     const qpm_mesh *mesh = solver->mesh;
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     const qpm_comm *comm = solver->problem.comm;
     double fastest = 0;
-    for (int32_t c = 0; c < mesh->owned_count; c++) fastest = qpm_fmax(rates[c], fastest);
+    for (int32_t c = 0; c < facts->owned_count; c++) fastest = qpm_fmax(rates[c], fastest);
     qpm_comm_max(comm, &fastest, 1);
     if (fastest == 0) return;
     int32_t culprit = 0;
-    while (culprit < mesh->owned_count && rates[culprit] != fastest) culprit++;
+    while (culprit < facts->owned_count && rates[culprit] != fastest) culprit++;
     const qpm_label label = qpm_name_first_cell(solver, &culprit);
 
     double sums[SUMS] = {0};
-    for (int32_t c = 0; c < mesh->owned_count; c++) {
+    for (int32_t c = 0; c < facts->owned_count; c++) {
         sums[FAST_CELLS] += rates[c] > fastest / 10;
         sums[UNHURRIED_CELLS] += rates[c] < fastest / 8;
-        sums[LOG_THICKNESS] += log(mesh->volume[c] / qpm_surface_of(mesh, c));
+        sums[LOG_THICKNESS] += log(qpm_volume_at(mesh, c) / qpm_surface_of(mesh, c));
     }
     if (culprit >= 0) {
         const double surface = qpm_surface_of(mesh, culprit);
-        sums[OWN_THICKNESS] = mesh->volume[culprit] / surface;
+        sums[OWN_THICKNESS] = qpm_volume_at(mesh, culprit) / surface;
         if (!solver->problem.equation->velocity[0])
-            sums[SLOWDOWN] = surface / (surface - area_of_empty_faces(mesh, culprit));
+            sums[SLOWDOWN] = surface / (surface - area_of_empty_faces(qpm_lists(mesh), culprit));
     }
     qpm_comm_sum(comm, sums, SUMS);
-    const double cells = (double)mesh->whole_cell_count;
+    const double cells = (double)facts->whole_cell_count;
     const double thinness = exp(sums[LOG_THICKNESS] / cells) / sums[OWN_THICKNESS];
-    if (!solver->problem.equation->velocity[0] && mesh->dim > 1 && sums[SLOWDOWN] > 3 && isfinite(sums[SLOWDOWN]))
+    if (!solver->problem.equation->velocity[0] && facts->dim > 1 && sums[SLOWDOWN] > 3 && isfinite(sums[SLOWDOWN]))
         qpm_warn(
             reporter_of(solver),
             "the step is set by a thin layer that is one cell thick, as at %s, so the run takes about %.0f times the "
             "steps that it needs. Give [mesh] a source in %dD, or make the layer thicker (for a generated mesh, with "
             "%c-max)",
-            label.text, sums[SLOWDOWN], mesh->dim - 1, "xyz"[mesh->dim - 1]);
+            label.text, sums[SLOWDOWN], facts->dim - 1, "xyz"[facts->dim - 1]);
     else if (thinness > 5 && sums[FAST_CELLS] <= qpm_fmax(0.05 * cells, 3))
         qpm_report(
             reporter_of(solver), QPM_NOTICE,
@@ -89,8 +90,8 @@ static qpm_status watch_cells(qpm_solver *solver, qpm_arena *arena, qpm_error *e
         solver->clock.rule.is_steady)
         return QPM_OK;
     solver->has_judged_cells = true;
-    uint32_t *faults = QPM_NEW(arena, uint32_t, solver->mesh->cell_count);
-    double *rates = QPM_NEW(arena, double, solver->mesh->owned_count);
+    uint32_t *faults = QPM_NEW(arena, uint32_t, qpm_facts(solver->mesh)->cell_count);
+    double *rates = QPM_NEW(arena, double, qpm_facts(solver->mesh)->owned_count);
     if (!faults || !rates) return qpm_out_of_memory(error, "looking at the time step");
     QPM_TRY(solver->config.backend->diagnose(solver->state, faults, rates, error));
     judge_cells(solver, rates);

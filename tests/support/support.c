@@ -179,10 +179,10 @@ int forget_solvers(void **state)
 
 double value_near(qpm_solver *solver, const char *name, double x, double y, double z)
 {
-    const qpm_vec3 at = qpm_complete_point(solver->mesh, (qpm_vec3){{x, y, z}}, solver->mesh->dim);
+    const qpm_vec3 at = qpm_complete_point(solver->mesh, (qpm_vec3){{x, y, z}}, qpm_facts(solver->mesh)->dim);
     int32_t cell = 0;
-    while (cell < solver->mesh->owned_count && !qpm_cell_holds(solver->mesh, cell, at, false)) cell++;
-    check(cell < solver->mesh->owned_count, "no cell at (%g, %g, %g)", x, y, z);
+    while (cell < qpm_facts(solver->mesh)->owned_count && !qpm_cell_holds(solver->mesh, cell, at, false)) cell++;
+    check(cell < qpm_facts(solver->mesh)->owned_count, "no cell at (%g, %g, %g)", x, y, z);
     return field_of(solver, name)[cell];
 }
 

@@ -1,0 +1,70 @@
+/* A mesh's groups and arrays, as programs read them and add to them. */
+#include "mesh/mesh.h"
+
+#include <inttypes.h>
+
+const qpm_mesh_contents *qpm_contents(const qpm_mesh *mesh) { return &mesh->contents; }
+
+const char *qpm_mesh_get_group(const qpm_mesh *mesh, int32_t group, int64_t *face_count, int64_t *faces)
+{
+    if (group < 0 || group >= mesh->contents.group_count) return NULL;
+    if (face_count) *face_count = mesh->contents.groups[group].face_count;
+    for (int32_t k = 0; faces && k < mesh->contents.groups[group].face_count; k++)
+        faces[k] = mesh->contents.groups[group].faces[k];
+    return mesh->contents.groups[group].name;
+}
+
+const char *qpm_mesh_get_array(const qpm_mesh *mesh, int32_t array, int32_t *components, double *values)
+{
+    if (array < 0 || array >= mesh->contents.array_count) return NULL;
+    const qpm_cell_array *own = &mesh->contents.arrays[array];
+    if (components) *components = own->components;
+    if (values) memcpy(values, own->values, (size_t)mesh->lists.cell_count * (size_t)own->components * sizeof *values);
+    return own->name;
+}
+
+qpm_status qpm_mesh_add_group(qpm_mesh *mesh, const char *name, int64_t face_count, const int64_t *faces,
+                              qpm_error *error)
+{
+    if (!mesh || !name || !*name || face_count < 0 || (face_count && !faces))
+        return qpm_refuse(error, "qpm_mesh_add_group: a group needs a mesh, a name and a list of faces");
+    qpm_mesh_contents *contents = &mesh->contents;
+    for (int32_t g = 0; g < contents->group_count; g++)
+        if (strcmp(contents->groups[g].name, name) == 0)
+            return qpm_refuse(error, "the mesh already has a group \"%s\"", name);
+    for (int64_t k = 0; k < face_count; k++)
+        if (faces[k] < 0 || faces[k] >= mesh->lists.boundary_face_count)
+            return qpm_refuse(error, "the group \"%s\" has the face %" PRId64 ", but those on the boundary are 0 to %d",
+                              name, faces[k], mesh->lists.boundary_face_count - 1);
+    bool *is_member = QPM_NEW(&mesh->arena, bool, mesh->lists.boundary_face_count);
+    qpm_group group = {qpm_copy_text(&mesh->arena, name, strlen(name)), QPM_NEW(&mesh->arena, int32_t, face_count), 0,
+                       QPM_GROUP_PLAIN, false};
+    if (!is_member || !group.name || !group.faces ||
+        !QPM_RESERVE(&mesh->arena, contents->groups, contents->group_count + 1))
+        return qpm_out_of_memory(error, "adding a group");
+    for (int64_t k = 0; k < face_count; k++) is_member[faces[k]] = true;
+    for (int32_t f = 0; f < mesh->lists.boundary_face_count; f++)
+        if (is_member[f]) group.faces[group.face_count++] = f;
+    qpm_release(&mesh->arena, is_member);
+    contents->groups[contents->group_count++] = group;
+    return QPM_OK;
+}
+
+qpm_status qpm_mesh_add_array(qpm_mesh *mesh, const char *name, int32_t components, const double *values,
+                              qpm_error *error)
+{
+    if (!mesh || !name || !*name || components < 1 || !values)
+        return qpm_refuse(error,
+                          "qpm_mesh_add_array: an array needs a mesh, a name, values and at least one component");
+    qpm_mesh_contents *contents = &mesh->contents;
+    for (int32_t k = 0; k < contents->array_count; k++)
+        if (strcmp(contents->arrays[k].name, name) == 0)
+            return qpm_refuse(error, "the mesh already has an array \"%s\"", name);
+    const qpm_cell_array array = {
+        qpm_copy_text(&mesh->arena, name, strlen(name)), components,
+        qpm_duplicate(&mesh->arena, values, (int64_t)mesh->lists.cell_count * components, sizeof *values), NULL};
+    if (!array.name || !array.values || !QPM_RESERVE(&mesh->arena, contents->arrays, contents->array_count + 1))
+        return qpm_out_of_memory(error, "adding an array");
+    contents->arrays[contents->array_count++] = array;
+    return QPM_OK;
+}
