@@ -44,8 +44,8 @@ static void moving_and_renumbering_change_only_what_they_should(void **state)
         for (int64_t k = 0; as_floats && k < 3 * made.point_count; k++) made.points[k] = (double)(float)made.points[k];
         const int64_t *old = shuffle_mesh(&made, &seed);
         qpm_mesh *after = NULL;
-        const qpm_face_lists *lists = qpm_lists(after);
         check(try_mesh(&made, &after) == QPM_OK, "trial %d: %s", trial, last_error.message);
+        const qpm_face_lists *lists = qpm_lists(after);
         check(lists->face_count == qpm_facts(before)->face_count &&
                   lists->boundary_face_count == qpm_facts(before)->boundary_face_count,
               "trial %d: other faces", trial);
