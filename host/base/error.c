@@ -1,5 +1,6 @@
 #include "base/error.h"
 
+#include <iconv.h>
 #include <locale.h>
 #include <stdio.h>
 #include <string.h>
@@ -30,26 +31,23 @@ void qpm_append(char *buffer, size_t size, const char *format, ...)
     va_end(arguments);
 }
 
-/* The number of bytes of the UTF-8 character at `text`, or 0 if there is none whole. */
-static size_t character_size(const char *text)
+size_t qpm_character_size(const char *text, size_t left)
 {
-    const unsigned char first = (unsigned char)*text;
-    const size_t size = first < 0x80   ? 1
-                        : first < 0xC2 ? 0
-                        : first < 0xE0 ? 2
-                        : first < 0xF0 ? 3
-                        : first < 0xF5 ? 4
-                                       : 0;
-    for (size_t k = 1; k < size; k++)
-        if (((unsigned char)text[k] & 0xC0) != 0x80) return 0;
-    return size;
+    if (!(*text & 0x80)) return 1;
+    char code[4] = {0}; /* big-endian, and with room for one character only */
+    char *from = (char *)text;
+    iconv_t converter = iconv_open("UCS-4", "UTF-8");
+    if ((intptr_t)converter == -1) return 0;
+    (void)iconv(converter, &from, &(size_t){left < 4 ? left : 4}, &(char *){code}, &(size_t){sizeof code});
+    iconv_close(converter);
+    return code[1] <= 0x10 ? (size_t)(from - text) : 0; /* Unicode ends at U+10FFFF */
 }
 
 void qpm_mend_message(char *text)
 {
     char *to = text;
     for (const char *from = text; *from;) {
-        const size_t size = character_size(from);
+        const size_t size = qpm_character_size(from, strnlen(from, 4));
         memmove(to, from, size);
         to += size;
         from += size;

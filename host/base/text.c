@@ -40,16 +40,14 @@ qpm_status qpm_read_file(qpm_arena *arena, const char *path, size_t limit, qpm_b
     return status;
 }
 
+/* Text starts with a byte order mark or with Latin letters, whose upper bytes are 0. No library tells these apart. */
 static const char *wide_encoding(qpm_bytes text)
 {
     const unsigned char *b = (const unsigned char *)text.data;
     if (text.size < 4) return NULL;
-    const bool little_mark = b[0] == 0xFF && b[1] == 0xFE;
-    if ((little_mark || (b[0] && !b[1])) && !b[2] && !b[3]) return "UTF-32LE";
-    if (!b[0] && !b[1] && b[3]) return "UTF-32BE";
-    if (little_mark || (b[0] && !b[1] && !b[3])) return "UTF-16LE";
-    if ((b[0] == 0xFE && b[1] == 0xFF) || (!b[0] && b[1] && !b[2])) return "UTF-16BE";
-    return NULL;
+    if (!b[0] && !b[1]) return b[3] ? "UTF-32BE" : NULL;
+    if ((b[0] == 0xFF && b[1] == 0xFE) || (!b[1] && !b[3])) return b[2] || b[3] ? "UTF-16LE" : "UTF-32LE";
+    return (b[0] == 0xFE && b[1] == 0xFF) || (!b[0] && !b[2]) ? "UTF-16BE" : NULL;
 }
 
 qpm_status qpm_decode_wide_text(qpm_arena *arena, qpm_bytes *text, qpm_error *error)
@@ -58,9 +56,9 @@ qpm_status qpm_decode_wide_text(qpm_arena *arena, qpm_bytes *text, qpm_error *er
     if (encoding) {
         size_t left = text->size;
         size_t room = 2 * text->size;
-        char *from = qpm_duplicate(arena, text->data, (int64_t)left, 1);
+        char *from = (char *)text->data;
         char *decoded = QPM_NEW(arena, char, (int64_t)room + 1);
-        if (!from || !decoded) return qpm_out_of_memory(error, "decoding text");
+        if (!decoded) return qpm_out_of_memory(error, "decoding text");
         iconv_t converter = iconv_open("UTF-8", encoding);
         if ((intptr_t)converter == -1) return qpm_refuse(error, "this system cannot read %s; use UTF-8", encoding);
         char *to = decoded;
@@ -75,27 +73,13 @@ qpm_status qpm_decode_wide_text(qpm_arena *arena, qpm_bytes *text, qpm_error *er
     return QPM_OK;
 }
 
-/* The length of the UTF-8 sequence at `b`, or 0 if there is none. */
-static size_t sequence_length(const unsigned char *b, size_t left)
-{
-    if (b[0] < 0x80) return 1;
-    if (b[0] < 0xC2 || b[0] > 0xF4) return 0;
-    const size_t length = b[0] < 0xE0 ? 2 : b[0] < 0xF0 ? 3 : 4;
-    if (length > left) return 0;
-    for (size_t k = 1; k < length; k++)
-        if ((b[k] & 0xC0) != 0x80) return 0;
-    const bool overlong = (b[0] == 0xE0 && b[1] < 0xA0) || (b[0] == 0xF0 && b[1] < 0x90);
-    const bool no_character = (b[0] == 0xED && b[1] > 0x9F) || (b[0] == 0xF4 && b[1] > 0x8F);
-    return overlong || no_character ? 0 : length;
-}
-
 char *qpm_copy_as_utf8(qpm_arena *arena, const char *text, size_t length)
 {
     char *copy = QPM_NEW(arena, char, 2 * (int64_t)length + 1);
     const unsigned char *bytes = (const unsigned char *)text;
     char *to = copy;
     for (size_t at = 0; copy && at < length;) {
-        const size_t valid = sequence_length(bytes + at, length - at);
+        const size_t valid = qpm_character_size(text + at, length - at);
         if (valid) {
             memcpy(to, text + at, valid);
             to += valid;
