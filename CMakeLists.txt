@@ -67,6 +67,11 @@ if(QPMUSCL_PROGRAM)
 endif()
 add_subdirectory(host)
 
+# The Python package reads the headers beside the library, so that a build that is out of date still fits them.
+foreach(header include/qpmuscl.h include/qpmuscl/run.h)
+  configure_file(${header} ${header} COPYONLY)
+endforeach()
+
 if(QPMUSCL_TESTS)
   enable_testing()
   add_subdirectory(tests)

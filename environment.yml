@@ -19,6 +19,7 @@ dependencies:
   - metis
   - gmsh
   - cmocka
+  - cffi
   - numpy
   - pytest
   - meshio

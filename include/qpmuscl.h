@@ -247,6 +247,10 @@ QPM_API void qpm_solver_destroy(qpm_solver *solver);
  * After QPM_ERR_SOLUTION the solver holds the last good step. */
 QPM_API qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps, qpm_error *error);
 
+/* To cut a long advance into rounds of about a tenth of a second, which changes no bit: the steps for the next round,
+ * if those of the last took so long. Start with one. */
+QPM_API int64_t qpm_steps_in_a_round(int64_t last_steps, double last_seconds);
+
 QPM_API double qpm_solver_time(const qpm_solver *solver);
 QPM_API int64_t qpm_solver_steps(const qpm_solver *solver);
 QPM_API int64_t qpm_solver_cell_count(const qpm_solver *solver);

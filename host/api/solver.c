@@ -18,6 +18,12 @@ qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, 
     return status;
 }
 
+/* A round grows at most fourfold, as a short one is timed badly. */
+int64_t qpm_steps_in_a_round(int64_t last_steps, double last_seconds)
+{
+    return (int64_t)fmax(1, fmin((double)last_steps * fmin(0.1 / last_seconds, 4), 1e15));
+}
+
 double qpm_solver_time(const qpm_solver *solver) { return solver->clock.time; }
 int64_t qpm_solver_steps(const qpm_solver *solver) { return solver->clock.steps; }
 int64_t qpm_solver_cell_count(const qpm_solver *solver) { return solver->mesh->owned_count; }

@@ -7,6 +7,7 @@ import os
 import pickle
 import signal
 import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -16,6 +17,7 @@ import qpmuscl
 from qpmuscl import Mesh, Reconstruction, Solver
 
 SMALL = {"mesh.source": "triangles:1"}
+WARNS = SMALL | {"equation.diffusivity": 1e-4, "scheme.fronts": True}
 MANY_STEPS = 3_000_000  # some tens of seconds on that mesh
 GAS = """
 [equation]
@@ -74,8 +76,8 @@ def test_a_case_file_can_start_from_what_meshio_wrote(tmp_path):
 
 
 def test_warnings_are_pythons_and_point_at_the_caller():
-    with pytest.warns(qpmuscl.Warning, match="undo the diffusion") as seen:
-        Solver("rotation-fronts", SMALL | {"scheme.fronts": "true", "equation.diffusivity": 1e-3})
+    with pytest.warns(qpmuscl.Warning, match="fronts undo the diffusion") as seen:
+        Solver("rotation-fronts", WARNS)
     assert seen[0].filename == __file__
 
 
@@ -176,6 +178,18 @@ def test_a_forked_child_can_use_threads():
     expected = steps_on_two_threads()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(steps_on_two_threads).get(timeout=120) == expected
+
+
+def test_ctrl_c_in_the_handler_of_messages_loses_neither_itself_nor_the_message():
+    def interrupt(frame, *_):
+        if frame.f_code.co_name == "_receive":
+            raise KeyboardInterrupt  # which also ends the tracing
+
+    before = sys.gettrace()
+    with pytest.warns(qpmuscl.Warning, match="fronts undo"), pytest.raises(KeyboardInterrupt):
+        sys.settrace(interrupt)
+        Solver("rotation-fronts", WARNS, backend="cpu")
+    sys.settrace(before)
 
 
 def test_ctrl_c_is_never_turned_into_another_error():

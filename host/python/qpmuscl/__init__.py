@@ -1,6 +1,6 @@
 """Second-order finite volumes with constrained reconstruction, on CPUs and NVIDIA GPUs."""
 
-from ._library import Error, Notice, Warning, library
+from ._library import Error, Notice, Warning, decode, library
 from ._mesh import Mesh
 from ._reconstruction import Reconstruction
 from ._run import Run, Summary
@@ -19,4 +19,4 @@ __all__ = [
     "Warning",
     "builtin_cases",
 ]
-__version__: str = library.qpm_version().decode()
+__version__: str = decode(library.qpm_version())

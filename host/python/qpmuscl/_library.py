@@ -1,19 +1,19 @@
-"""The C library: its functions, its objects, and its messages. ctypes releases the GIL in each call."""
+"""The C library: its functions, its objects, and its messages. cffi releases the GIL in each call."""
 
-import ctypes
 import operator
 import os
+import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from ctypes import c_char_p, c_double, c_int, c_int32, c_int64, c_void_p
 from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ._structs import MessageHandler, Options, Severity
+import cffi
+import numpy as np
 
 
 class Error(Exception):
@@ -32,90 +32,61 @@ class Notice(UserWarning):
     """Something that is worth knowing."""
 
 
-# The result and the arguments of each function: a pointer, text, a 32-bit or 64-bit integer, a double, a status, none.
-_TYPES = {"p": c_void_p, "t": c_char_p, "i": c_int32, "l": c_int64, "d": c_double, "s": c_int, "-": None}
-_SIGNATURES = {
-    "version": "t ",
-    "mesh_open": "s tpp",
-    "mesh_create_with_groups": "s lplpppippp",
-    "mesh_destroy": "- p",
-    "mesh_dimension": "i p",
-    "mesh_cell_count": "l p",
-    "mesh_face_count": "l p",
-    "mesh_boundary_face_count": "l p",
-    "mesh_describe": "s ppp",
-    "mesh_get_cells": "- ppp",
-    "mesh_get_faces": "- pppp",
-    "mesh_get_nodes": "- ppppp",
-    "mesh_add_array": "s ptipp",
-    "mesh_get_group": "t pipp",
-    "mesh_get_array": "t pipp",
-    "builtin_case": "t ip",
-    "case_open": "s tppp",
-    "case_parse": "s tppp",
-    "case_destroy": "- p",
-    "case_end_time": "d p",
-    "case_describe": "s ppp",
-    "case_mesh": "s pppp",
-    "solver_create": "s ppppp",
-    "solver_destroy": "- p",
-    "solver_advance": "s pdlp",
-    "solver_time": "d p",
-    "solver_steps": "l p",
-    "solver_backend": "t p",
-    "solver_describe": "s ppp",
-    "solver_get_field": "s ptpp",
-    "solver_set_field": "s ptpp",
-    "solver_totals": "s ppppp",
-    "solver_errors": "s pppp",
-    "solver_boundary_flows": "s ppppp",
-    "solver_coefficients": "s pppp",
-    "solver_boundary_means": "s pppp",
-    "solver_passed": "s ppp",
-    "solver_probes": "s ppppp",
-    "solver_set_face_flows": "s plpp",
-    "reconstruction_create": "s ppppp",
-    "reconstruction_destroy": "- p",
-    "reconstruction_apply": "s ppppp",
-    "reconstruction_apply_device": "s pppppp",
-}
-_RUN_SIGNATURES = {
-    "mesh_read": "s tppp",
-    "run_open": "s ppppp",
-    "run_advance": "s plpp",
-    "run_save": "s pp",
-    "run_solve": "s ppp",
-    "run_history": "t ptipp",
-    "run_solver": "p p",
-    "run_close": "- p",
-}
 _KINDS = (None, "input", "memory", "device", "solution", "system")  # by qpm_status
 _CATEGORIES = {0: Notice, 1: Warning}  # by qpm_severity
+_ELEMENTS = {"d": "double[]", "l": "int64_t[]", "q": "int64_t[]", "B": "uint8_t[]"}  # by NumPy's codes
 _FOLDER = Path(__file__).parent
-
-
 _PATH = Path(os.environ.get("QPMUSCL_LIBRARY") or _FOLDER / "libqpmuscl.so")
-_RUN_PATH = (_PATH.absolute() if _PATH.exists() else _PATH).with_name("libqpmuscl-run.so")
+_PATH = _PATH.absolute() if _PATH.exists() else _PATH
+_RUN_PATH = _PATH.with_name("libqpmuscl-run.so")
+
+ffi: Any = cffi.FFI()
 
 
-def _load(path: Path, signatures: Mapping[str, str]) -> ctypes.CDLL:
-    loaded = ctypes.CDLL(str(path.absolute() if path.exists() else path))
-    for name, signature in signatures.items():
-        function = getattr(loaded, f"qpm_{name}")
-        function.restype = _TYPES[signature[0]]
-        function.argtypes = [_TYPES[letter] for letter in signature[2:]]
-    return loaded
+def _declarations(header: str) -> str:
+    """Of the header that is nearest to the library, without the comments and directives that cffi cannot read."""
+    places = (folder / "include" / header for folder in (*_PATH.parents, _FOLDER, *_FOLDER.parents))
+    text = next(place for place in places if place.is_absolute() and place.exists()).read_text("utf-8")
+    return re.sub(r"(?ms)/\*.*?\*/|^#ifdef __cplusplus.*?^#endif|^#.*?[^\\]$|QPM_API", "", text)
 
 
-library = _load(_PATH, _SIGNATURES)
+def _to_c(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return ffi.from_buffer(_ELEMENTS[value.dtype.char], value)
+    return ffi.NULL if value is None else value.pointer if isinstance(value, (Handle, Struct)) else value
+
+
+class Library:
+    """The functions of a header. They take None, arrays, Handles and Structs, and raise in place of a qpm_error."""
+
+    def __init__(self, path: Path, header: str) -> None:
+        ffi.cdef(_declarations(header), override=True)
+        self._loaded = ffi.dlopen(str(path), os.RTLD_NOW | os.RTLD_NODELETE)  # OpenMP's threads outlive Python
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        function = getattr(self._loaded, name)
+        can_fail = ffi.typeof(function).result.cname == "qpm_status"
+
+        def call(*arguments: object) -> Any:
+            if not can_fail:
+                return function(*map(_to_c, arguments))
+            error = ffi.new("qpm_error *")
+            if status := function(*map(_to_c, arguments), error):
+                raise Error(decode(error.message), _KINDS[status] or "")
+
+        setattr(self, name, call)
+        return call
+
+
+_load = cache(Library)
+library = _load(_PATH, "qpmuscl.h")
 
 
 def has_run_library() -> bool:
     return _RUN_PATH.exists()
 
 
-@cache
-def run_library(purpose: str) -> ctypes.CDLL:
+def run_library(purpose: str) -> Library:
     """The second library, which is loaded only when it is needed, as it brings VTK and HDF5 with it."""
     if not has_run_library():
         raise Error(
@@ -123,11 +94,16 @@ def run_library(purpose: str) -> ctypes.CDLL:
             "Run ./quickstart build in a checkout, and import the package from there; see docs/python.md",
             "system",
         )
-    return _load(_RUN_PATH, _RUN_SIGNATURES)
+    return _load(_RUN_PATH, "qpmuscl/run.h")
 
 
-def decode(text: bytes) -> str:
-    return text.decode(errors="replace")
+def decode(text: Any) -> str:
+    """A C string, which may be NULL."""
+    return str(ffi.string(text).decode(errors="replace")) if text else ""
+
+
+def decode_path(text: Any) -> str:
+    return os.fsdecode(ffi.string(text)) if text else ""
 
 
 def encode(text: str) -> bytes:
@@ -146,32 +122,18 @@ def _spell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def encode_settings(settings: Mapping[str, object]) -> "ctypes.Array[c_char_p]":
+def encode_settings(settings: Mapping[str, object]) -> list[Any]:
     """As KEY=VALUE, in a list that ends with NULL."""
     if not isinstance(settings, Mapping):
         raise TypeError(f'the settings must be a mapping, such as {{"time.end": 1}}, not {type(settings).__name__}')
     texts = [encode(key) + b"=" + encode(_spell(value)) for key, value in settings.items()]
-    return (c_char_p * (len(texts) + 1))(*texts)
+    return [*(ffi.new("char[]", text) for text in texts), ffi.NULL]
 
 
 def count(value: int, name: str, bits: int = 32) -> int:
-    """ctypes would wrap a number that does not fit."""
     if not 0 <= operator.index(value) < 2 ** (bits - 1):
         raise ValueError(f"{name} must be from 0 to {2 ** (bits - 1) - 1}, not {value}")
     return operator.index(value)
-
-
-def address(array: Any) -> int:
-    """Of a NumPy array, which the caller keeps. Given `array.ctypes`, ctypes would turn a Ctrl-C into another error."""
-    return int(array.ctypes.data)
-
-
-def call(function: Any, *arguments: object) -> None:
-    """For a function whose last argument is a qpm_error."""
-    message = ctypes.create_string_buffer(1024)
-    status = function(*arguments, message)
-    if status:
-        raise Error(decode(message.value), _KINDS[status] or "")
 
 
 def warn(message: str, category: type[UserWarning]) -> None:
@@ -184,58 +146,91 @@ def warn(message: str, category: type[UserWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+class Struct:
+    """A struct for the library to read, with all that its members point to."""
+
+    def __init__(self, kind: str, **members: object) -> None:
+        self._kept = {k: ffi.new("char[]", v) if isinstance(v, bytes) else _to_c(v) for k, v in members.items()}
+        self.pointer = ffi.new(f"{kind} *", self._kept)
+
+
 class Handle:
     """Owns an object of the library. None of them borrows from another, so they can go in any order."""
 
-    def __init__(self, destroy: Any) -> None:
-        # ctypes reads _as_parameter_. Were it a property, ctypes would turn a Ctrl-C in it into an ArgumentError.
-        self.pointer = self._as_parameter_ = c_void_p()
+    def __init__(self, kind: str, destroy: Callable[[Any], object]) -> None:
         self._destroy = destroy
+        self._place = ffi.new(f"{kind} **")
 
-    def __getattr__(self, name: str) -> NoReturn:
-        if name == "_as_parameter_":
+    def __bool__(self) -> bool:
+        return bool(self._place[0])
+
+    @property
+    def pointer(self) -> Any:
+        if not self:
             raise Error("this object has been freed")
-        raise AttributeError(name)
+        return self._place[0]
 
     def create(self, function: Any, *arguments: object) -> None:
-        call(function, *arguments, ctypes.byref(self.pointer))
+        function(*arguments, self._place)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("qpmuscl's objects cannot be pickled or deeply copied; pass on their arrays")
 
     def __del__(self) -> None:
-        self.free()
+        if ffi:  # at exit, Python may have emptied this module already
+            self.free()
 
     def free(self) -> None:
-        pointer, self.pointer = self.pointer, c_void_p()
-        vars(self).pop("_as_parameter_", None)
+        pointer, self._place[0] = self._place[0], ffi.NULL
         self._destroy(pointer)
+
+
+def describe(kind: str, subject: Handle) -> Any:
+    """What qpm_KIND_describe says. Its text lasts as long as the subject."""
+    info = ffi.new(f"qpm_{kind}_info *")
+    getattr(library, f"qpm_{kind}_describe")(subject, info)
+    return info
+
+
+def _receive(context: Any, severity: int, message: Any) -> None:
+    ffi.from_handle(context)[decode(message)] = _CATEGORIES.get(severity)
+
+
+def _hold_back(_: object, exception: BaseException, traceback: Any) -> None:
+    """Python raises a Ctrl-C in the first code that it runs, which may be the handler of messages."""
+    arguments = traceback.tb_frame.f_locals
+    _receive(**arguments)
+    ffi.from_handle(arguments["context"])[exception] = None
+
+
+_handler = ffi.callback("qpm_message_handler", _receive, onerror=_hold_back)
 
 
 class Worker(Handle):
     """An object that computes, and so has options and messages, and takes one thread at a time."""
 
-    def __init__(self, destroy: Any, backend: str, precision: str, simd: str, threads: int, device: int) -> None:
-        super().__init__(destroy)
-        self._messages: dict[Severity, bytes] = {}
+    def __init__(
+        self, kind: str, destroy: Any, backend: str, precision: str, simd: str, threads: int, device: int
+    ) -> None:
+        super().__init__(kind, destroy)
+        self._messages: dict[str | BaseException, type[UserWarning] | None] = {}
         self._lock = threading.RLock()
-        self.options = Options(
+        self.options = Struct(
+            "qpm_options",
             backend=encode(backend),
             precision=encode(precision),
             simd=encode(simd),
             threads=count(threads, "threads"),
             device=count(device, "device"),
-            # No Python code runs in this handler: ctypes would drop a Ctrl-C that was raised there.
-            on_message=MessageHandler(dict.__setitem__),
-            message_context=self._messages,
+            on_message=_handler,
+            message_context=ffi.new_handle(self._messages),
         )
 
-    def lend(self, pointer: int) -> "Worker":
+    def lend(self, kind: str, pointer: Any) -> "Worker":
         """For a part of this object, which keeps it alive and shares its lock and its messages."""
         part = Worker.__new__(Worker)
-        Handle.__init__(part, lambda _: self)
-        part.pointer.value = pointer
-        part._messages, part._lock = self._messages, self._lock
+        Handle.__init__(part, kind, lambda _: self)
+        part._place[0], part._messages, part._lock = pointer, self._messages, self._lock
         return part
 
     @contextmanager
@@ -246,11 +241,17 @@ class Worker(Handle):
                 yield
             finally:
                 while self._messages:
-                    severity = next(iter(self._messages))
-                    text = self._messages.pop(severity)
-                    if severity.value in _CATEGORIES:
-                        warn(decode(text), _CATEGORIES[severity.value])
+                    message = next(iter(self._messages))
+                    category = self._messages.pop(message)
+                    if isinstance(message, BaseException):
+                        raise message
+                    if category:
+                        warn(message, category)
 
-    def call(self, function: Any, *arguments: object) -> None:
+    def create(self, function: Any, *arguments: object) -> None:
         with self.in_use():
-            call(function, self, *arguments)
+            super().create(function, *arguments)
+
+    def call(self, function: Any, *arguments: object) -> Any:
+        with self.in_use():
+            return function(self, *arguments)

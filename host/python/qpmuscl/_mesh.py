@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from ctypes import byref, c_int32, c_int64
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,8 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _exchange
 from ._arrays import Floats, Integers, floats
 from ._cells import Cells, flatten, from_blocks, offsets_of
-from ._library import Handle, address, call, decode, encode, has_run_library, library, run_library
-from ._structs import MeshInfo, SideGroup
+from ._library import Handle, Struct, decode, describe, encode, ffi, has_run_library, library, run_library
 
 _MESHIO_ENDINGS = (".xdmf", ".xmf", ".inp", ".med", ".mesh", ".bdf", ".nas")
 _SHARED_ENDINGS = (".vtu", ".vtk", ".exo", ".e", ".ex2")  # meshio reads these where the run library is missing
@@ -40,7 +38,7 @@ def needs_run_library(source: str) -> bool:
 
 def read_mesh(source: str, case: Handle | None) -> Mesh:
     """By the run library, and as the case asks for it."""
-    handle = Handle(library.qpm_mesh_destroy)
+    handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
     handle.create(run_library(f"reading {source}").qpm_mesh_read, encode(source), case)
     return Mesh._adopt(handle)
 
@@ -73,19 +71,17 @@ class Mesh:
         padded[:, : given.shape[1]] = given
         flat = from_blocks(cells.items() if isinstance(cells, Mapping) else cells)
         sides = {name: flatten(rows, None, f'the group "{name}"') for name, rows in (groups or {}).items()}
-        starts = {name: offsets_of(sizes) for name, (sizes, _) in sides.items()}
-        table = (SideGroup * len(sides))()
-        for k, (name, (sizes, nodes)) in enumerate(sides.items()):
-            table[k] = SideGroup(encode(name), len(sizes), starts[name].ctypes.data, nodes.ctypes.data)
-        self._handle = Handle(library.qpm_mesh_destroy)
+        table = [
+            Struct("qpm_side_group", name=encode(name), side_count=len(sizes), offsets=offsets_of(sizes), nodes=nodes)
+            for name, (sizes, nodes) in sides.items()
+        ]
+        self._handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
+        given_groups = (len(table), [group.pointer[0] for group in table])
         self._handle.create(
-            library.qpm_mesh_create_with_groups,
-            *(len(padded), address(padded)),
-            *(len(flat.shapes), address(flat.shapes), address(flat.offsets), address(flat.nodes)),
-            *(len(table), table),
+            library.qpm_mesh_create_with_groups, len(padded), padded, len(flat.shapes), *flat, *given_groups
         )
         for name, values in self._per_cell(arrays or {}).items():
-            call(library.qpm_mesh_add_array, self._handle, encode(name), values[0].size, address(values))
+            library.qpm_mesh_add_array(self._handle, encode(name), values[0].size, values)
 
     @classmethod
     def open(cls, source: str | os.PathLike[str]) -> Mesh:
@@ -95,7 +91,7 @@ class Mesh:
             return cls.from_meshio(_exchange.read_with_meshio(name))
         if needs_run_library(name):
             return read_mesh(name, None)
-        handle = Handle(library.qpm_mesh_destroy)
+        handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
         handle.create(library.qpm_mesh_open, encode(name))
         return cls._adopt(handle)
 
@@ -131,16 +127,11 @@ class Mesh:
     def boundary_face_count(self) -> int:
         return int(library.qpm_mesh_boundary_face_count(self._handle))
 
-    def _describe(self) -> MeshInfo:
-        info = MeshInfo()
-        call(library.qpm_mesh_describe, self._handle, byref(info))
-        return info
-
     @cached_property
     def volumes(self) -> Floats:
         """(cells,)"""
         volumes = np.empty(self.cell_count)
-        library.qpm_mesh_get_cells(self._handle, address(volumes), None)
+        library.qpm_mesh_get_cells(self._handle, volumes, None)
         _freeze(volumes)
         return volumes
 
@@ -148,24 +139,24 @@ class Mesh:
     def centroids(self) -> Floats:
         """(cells, 3)"""
         centroids = np.empty((self.cell_count, 3))
-        library.qpm_mesh_get_cells(self._handle, None, address(centroids))
+        library.qpm_mesh_get_cells(self._handle, None, centroids)
         _freeze(centroids)
         return centroids
 
     @cached_property
     def points(self) -> Floats:
         """(points, 3)"""
-        points = np.empty((self._describe().point_count, 3))
-        library.qpm_mesh_get_nodes(self._handle, address(points), None, None, None)
+        points = np.empty((describe("mesh", self._handle).point_count, 3))
+        library.qpm_mesh_get_nodes(self._handle, points, None, None, None)
         _freeze(points)
         return points
 
     @cached_property
     def cells(self) -> Cells:
         """`shapes`, `offsets` and `nodes`, as VTK has them."""
-        count, nodes = self.cell_count, self._describe().node_count
+        count, nodes = self.cell_count, describe("mesh", self._handle).node_count
         cells = Cells(np.empty(count, np.uint8), np.empty(count + 1, np.int64), np.empty(nodes, np.int64))
-        library.qpm_mesh_get_nodes(self._handle, None, *(address(array) for array in cells))
+        library.qpm_mesh_get_nodes(self._handle, None, *cells)
         _freeze(*cells)
         return cells
 
@@ -173,7 +164,7 @@ class Mesh:
     def faces(self) -> Faces:
         count = library.qpm_mesh_face_count(self._handle)
         faces = Faces(np.empty((count, 2), np.int64), np.empty((count, 3)), np.empty((count, 3)))
-        library.qpm_mesh_get_faces(self._handle, *(address(array) for array in faces))
+        library.qpm_mesh_get_faces(self._handle, *faces)
         _freeze(*faces)
         return faces
 
@@ -181,11 +172,11 @@ class Mesh:
     def groups(self) -> Mapping[str, Integers]:
         """The numbers of the faces of each named part of the boundary."""
         groups = {}
-        for k in range(self._describe().group_count):
-            count = c_int64()
-            name = decode(library.qpm_mesh_get_group(self._handle, k, byref(count), None))
-            groups[name] = np.empty(count.value, np.int64)
-            library.qpm_mesh_get_group(self._handle, k, None, address(groups[name]))
+        for k in range(describe("mesh", self._handle).group_count):
+            count = ffi.new("int64_t *")
+            name = decode(library.qpm_mesh_get_group(self._handle, k, count, None))
+            groups[name] = np.empty(count[0], np.int64)
+            library.qpm_mesh_get_group(self._handle, k, None, groups[name])
         _freeze(*groups.values())
         return groups
 
@@ -193,11 +184,11 @@ class Mesh:
     def arrays(self) -> Mapping[str, Floats]:
         """The data that came with the mesh: (cells,) or (cells, components)."""
         arrays = {}
-        for k in range(self._describe().array_count):
-            width = c_int32()
-            name = decode(library.qpm_mesh_get_array(self._handle, k, byref(width), None))
-            arrays[name] = np.empty((self.cell_count, width.value) if width.value > 1 else self.cell_count)
-            library.qpm_mesh_get_array(self._handle, k, None, address(arrays[name]))
+        for k in range(describe("mesh", self._handle).array_count):
+            width = ffi.new("int32_t *")
+            name = decode(library.qpm_mesh_get_array(self._handle, k, width, None))
+            arrays[name] = np.empty((self.cell_count, width[0]) if width[0] > 1 else self.cell_count)
+            library.qpm_mesh_get_array(self._handle, k, None, arrays[name])
         _freeze(*arrays.values())
         return arrays
 

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Callable
 from time import perf_counter
 
-_SECONDS_IN_A_BATCH = 0.1
+from ._library import library
+
 _SECONDS_BEFORE_A_BAR = 1.0
 _BAR_WIDTH = 30
 
@@ -35,7 +36,7 @@ def in_batches(take: Callable[[int], bool], steps: int, share: Callable[[], floa
                 _draw(share(), now - start)
             if is_done or steps == 0:
                 return
-            batch = max(1, min(4 * batch, int(batch * _SECONDS_IN_A_BATCH / (now - before))))
+            batch = library.qpm_steps_in_a_round(count, now - before)
     finally:
         if has_bar:
             sys.stderr.write("\n")

@@ -1,13 +1,12 @@
 """The constrained reconstruction alone, for a solver of one's own."""
 
-from ctypes import byref
 from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import DeviceArray, Floats, floats, is_on_device, on_device, writable
-from ._library import Worker, address, count, encode_settings, library
+from ._library import Worker, count, encode_settings, ffi, library
 from ._mesh import Mesh, handle_of
 
 Array = TypeVar("Array")
@@ -28,7 +27,8 @@ def _choose_stream(stream: Any, arrays: list[DeviceArray]) -> int:
 class Reconstruction:
     """Turns a value for each cell into gradients that make no new extremes.
 
-    `method`, `bounds`, `steepen` and `weights` are the keys of a case's [scheme]. The rest is as for a Solver.
+    `method`, `bounds` and `weights` are the keys of a case's [scheme]. The rest is as for a Solver.
+    `steepen` is ignored, with a Notice.
     """
 
     def __init__(
@@ -47,9 +47,10 @@ class Reconstruction:
     ) -> None:
         scheme = {"method": method, "bounds": bounds, "steepen": steepen, "weights": weights}
         keys = encode_settings({key: value for key, value in scheme.items() if value is not None})
-        self._worker = Worker(library.qpm_reconstruction_destroy, backend, precision, simd, threads, device)
-        with self._worker.in_use():
-            self._worker.create(library.qpm_reconstruction_create, handle_of(mesh), keys, byref(self._worker.options))
+        self._worker = Worker(
+            "qpm_reconstruction", library.qpm_reconstruction_destroy, backend, precision, simd, threads, device
+        )
+        self._worker.create(library.qpm_reconstruction_create, handle_of(mesh), keys, self._worker.options)
         self._cells = mesh.cell_count
         self._boundary_faces = mesh.boundary_face_count
 
@@ -73,19 +74,13 @@ class Reconstruction:
         inner = floats(values, (self._cells,), "values")
         outer = None if boundary_values is None else floats(boundary_values, (self._boundary_faces,), "boundary_values")
         gradients = np.empty((self._cells, 3)) if out is None else writable(out, (self._cells, 3), "out")
-        self._worker.call(
-            library.qpm_reconstruction_apply,
-            address(inner),
-            None if outer is None else address(outer),
-            address(gradients),
-        )
+        self._worker.call(library.qpm_reconstruction_apply, inner, outer, gradients)
         return gradients
 
     def _apply_on_device(self, values: Any, boundary_values: Any, out: Any, stream: Any) -> None:
         arrays = [on_device(values, (self._cells,), "values"), on_device(out, (self._cells, 3), "out", is_written=True)]
         if boundary_values is not None:
             arrays.append(on_device(boundary_values, (self._boundary_faces,), "boundary_values"))
-        inner, gradients, outer = [*(array.address for array in arrays), None][:3]
-        self._worker.call(
-            library.qpm_reconstruction_apply_device, inner, outer, gradients, _choose_stream(stream, arrays)
-        )
+        inner, gradients, outer = [*(ffi.cast("double *", array.address) for array in arrays), None][:3]
+        queue = ffi.cast("void *", _choose_stream(stream, arrays))
+        self._worker.call(library.qpm_reconstruction_apply_device, inner, outer, gradients, queue)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from ctypes import byref, c_int32, c_int64
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ._arrays import Floats
-from ._library import Worker, address, call, count, decode, encode, library, run_library
+from ._library import Struct, Worker, count, decode, decode_path, describe, encode, ffi, run_library
 from ._mesh import Mesh, handle_of
 from ._pace import in_batches
 from ._solver import Solver, mesh_for, open_case
-from ._structs import CaseInfo, RunOptions, RunSummary
 
 _TABLES = ("totals", "probes", "boundaries", "residuals")
 
@@ -70,18 +68,17 @@ class Run:
     ) -> None:
         self._library = run_library("a Run")
         description = open_case(case, {} if settings is None else settings)
-        info = CaseInfo()
-        call(library.qpm_case_describe, description, byref(info))
         fitted = mesh_for(description, mesh)
-        options = RunOptions(
-            mesh=info.mesh if mesh is None else None,
+        options = Struct(
+            "qpm_run_options",
+            mesh=describe("case", description).mesh if mesh is None else None,
             output=_encode_path(output),
             restart=bool(restart),
             last_step=-1 if last_step is None else count(last_step, "last_step", 64),
             wall_time=-1 if wall_time is None else wall_time,
             checkpoint_every=-1 if checkpoint_every is None else checkpoint_every,
             start_from=_encode_path(start_from),
-            given_mesh=handle_of(fitted).pointer,
+            given_mesh=handle_of(fitted),
             keeps_history=True,
             overwrite=bool(overwrite),
         )
@@ -89,10 +86,9 @@ class Run:
         def close(pointer: object, borrowed: object = (description, options)) -> None:
             run_library("a Run").qpm_run_close(pointer)
 
-        self._worker = Worker(close, backend, precision, simd, threads, device)
-        with self._worker.in_use():
-            self._worker.create(self._library.qpm_run_open, description, byref(self._worker.options), byref(options))
-        self._lent = self._worker.lend(self._library.qpm_run_solver(self._worker))
+        self._worker = Worker("qpm_run", close, backend, precision, simd, threads, device)
+        self._worker.create(self._library.qpm_run_open, description, self._worker.options, options)
+        self._lent = self._worker.lend("qpm_solver", self._library.qpm_run_solver(self._worker))
         self.solver = Solver._adopt(self._lent, description, fitted)
 
     def __enter__(self) -> Run:
@@ -111,21 +107,21 @@ class Run:
 
         At Ctrl-C it writes a checkpoint, from which a restart or another call goes on.
         """
-        is_over = c_int32()
+        is_over = ffi.new("int32_t *")
 
         def take(steps: int) -> bool:
-            self._worker.call(self._library.qpm_run_advance, steps, byref(is_over))
-            return bool(is_over.value)
+            self._worker.call(self._library.qpm_run_advance, steps, is_over)
+            return bool(is_over[0])
 
         def share() -> float:
-            return 1 if is_over.value else self.solver.time / self.solver.end_time
+            return 1 if is_over[0] else self.solver.time / self.solver.end_time
 
         try:
             in_batches(take, count(max_steps, "max_steps", 64), share, progress)
         except KeyboardInterrupt:
             self.save()
             raise
-        return not is_over.value
+        return not is_over[0]
 
     def save(self) -> None:
         """Writes a checkpoint now, unless the run writes no files."""
@@ -137,11 +133,11 @@ class Run:
         A steady run that reaches max-steps first gives a Warning, and its summary is not `converged`.
         """
         self.advance(2**62, progress=progress)
-        own = RunSummary()
-        self._worker.call(self._library.qpm_run_solve, byref(own))
+        own = ffi.new("qpm_run_summary *")
+        self._worker.call(self._library.qpm_run_solve, own)
         seconds = (own.setup_seconds, own.solve_seconds, own.output_seconds)
         index, picture, script = (
-            Path(os.fsdecode(path)) if path else None for path in (own.index, own.picture, own.paraview_script)
+            Path(decode_path(path)) if path else None for path in (own.index, own.picture, own.paraview_script)
         )
         return Summary(bool(own.stopped_early), bool(own.converged), own.residual, *seconds, index, picture, script)
 
@@ -150,10 +146,10 @@ class Run:
         if table not in _TABLES:
             raise ValueError(f"the table must be one of {', '.join(_TABLES)}, not {table!r}")
         columns: dict[str, Floats] = {}
-        rows, number = c_int64(), 0
+        rows, number = ffi.new("int64_t *"), 0
         with self._worker.in_use():
-            while heading := self._library.qpm_run_history(self._worker, encode(table), number, byref(rows), None):
-                values = columns[decode(heading)] = np.empty(rows.value)
-                self._library.qpm_run_history(self._worker, encode(table), number, None, address(values))
+            while heading := self._library.qpm_run_history(self._worker, encode(table), number, rows, None):
+                values = columns[decode(heading)] = np.empty(rows[0])
+                self._library.qpm_run_history(self._worker, encode(table), number, None, values)
                 number += 1
         return columns

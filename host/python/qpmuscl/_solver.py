@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from ctypes import byref, c_char_p, c_double
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats, floats
-from ._library import Handle, Worker, address, call, count, decode, encode, encode_settings, library
+from ._library import Handle, Worker, count, decode, decode_path, describe, encode, encode_settings, ffi, library
 from ._mesh import Mesh, handle_of, needs_meshio, needs_run_library, read_mesh
 from ._pace import in_batches
-from ._structs import CaseInfo, SolverInfo
 
 
 @dataclass(frozen=True)
@@ -48,31 +46,29 @@ def _by_name(names: tuple[str, ...], rows: Floats) -> list[dict[str, float]]:
 def builtin_cases() -> dict[str, str]:
     """The text of each built-in case, by its name."""
     cases: dict[str, str] = {}
-    text = c_char_p()
-    while name := library.qpm_builtin_case(len(cases), byref(text)):
-        cases[decode(name)] = decode(text.value or b"")
+    text = ffi.new("char **")
+    while name := library.qpm_builtin_case(len(cases), text):
+        cases[decode(name)] = decode(text[0])
     return cases
 
 
 def open_case(case: str | os.PathLike[str], settings: Mapping[str, object]) -> Handle:
     is_text = isinstance(case, str) and (not case or "\n" in case)
-    handle = Handle(library.qpm_case_destroy)
+    handle = Handle("qpm_case", library.qpm_case_destroy)
     read = library.qpm_case_parse if is_text else library.qpm_case_open
     handle.create(read, encode(os.fsdecode(case)), encode_settings(settings))
     return handle
 
 
 def mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
-    info = CaseInfo()
-    call(library.qpm_case_describe, case, byref(info))
-    source = os.fsdecode(info.mesh or b"")
+    source = decode_path(describe("case", case).mesh)
     if mesh is None and needs_run_library(source):
         return read_mesh(source, case)
     if mesh is None and needs_meshio(source):
         mesh = Mesh.open(source)
-    made = Handle(library.qpm_mesh_destroy)
+    made = Handle("qpm_mesh", library.qpm_mesh_destroy)
     made.create(library.qpm_case_mesh, case, None if mesh is None else handle_of(mesh))
-    return Mesh._adopt(made) if made.pointer or mesh is None else mesh
+    return Mesh._adopt(made) if made or mesh is None else mesh
 
 
 class Solver:
@@ -100,13 +96,10 @@ class Solver:
         threads: int = 0,
         device: int = 0,
     ) -> None:
-        self._worker = Worker(library.qpm_solver_destroy, backend, precision, simd, threads, device)
+        self._worker = Worker("qpm_solver", library.qpm_solver_destroy, backend, precision, simd, threads, device)
         description = open_case(case, {} if settings is None else settings)
         self.mesh = mesh_for(description, mesh)
-        with self._worker.in_use():
-            self._worker.create(
-                library.qpm_solver_create, description, handle_of(self.mesh), byref(self._worker.options)
-            )
+        self._worker.create(library.qpm_solver_create, description, handle_of(self.mesh), self._worker.options)
         self._describe(description)
 
     @classmethod
@@ -117,15 +110,14 @@ class Solver:
         return solver
 
     def _describe(self, description: Handle) -> None:
-        info = SolverInfo()
-        self._worker.call(library.qpm_solver_describe, byref(info))
+        info = describe("solver", self._worker)
         self.end_time = library.qpm_case_end_time(description)
         self.backend = decode(library.qpm_solver_backend(self._worker))
-        self.field_names = tuple(map(decode, info.field_names[: info.field_count]))
-        self._total_names = tuple(map(decode, info.total_names[: info.field_count]))
-        self._boundary_names = tuple(map(decode, info.boundary_names[: info.boundary_count]))
-        self._probe_names = tuple(map(decode, info.probe_names[: info.probe_count]))
-        self._vector_name = decode(info.vector_name or b"")
+        self.field_names = tuple(map(decode, info.field_names[0 : info.field_count]))
+        self._total_names = tuple(map(decode, info.total_names[0 : info.field_count]))
+        self._boundary_names = tuple(map(decode, info.boundary_names[0 : info.boundary_count]))
+        self._probe_names = tuple(map(decode, info.probe_names[0 : info.probe_count]))
+        self._vector_name = decode(info.vector_name)
         self._cell_count: int = info.cell_count
 
     def __repr__(self) -> str:
@@ -133,20 +125,18 @@ class Solver:
 
     @property
     def time(self) -> float:
-        with self._worker.in_use():
-            return float(library.qpm_solver_time(self._worker))
+        return float(self._worker.call(library.qpm_solver_time))
 
     @property
     def steps(self) -> int:
-        with self._worker.in_use():
-            return int(library.qpm_solver_steps(self._worker))
+        return int(self._worker.call(library.qpm_solver_steps))
 
     def advance(self, time: float | None = None, *, max_steps: int | None = None, progress: bool | None = None) -> None:
         """Steps until exactly `time`, by default the case's end, or until `max_steps` more steps are done.
 
         After Ctrl-C or a breakdown, the solver holds its last whole step. `progress` turns the bar on or off.
         """
-        until = c_double(self.end_time if time is None else time).value
+        until: float = ffi.new("double *", self.end_time if time is None else time)[0]
 
         def take(steps: int) -> bool:
             self._worker.call(library.qpm_solver_advance, until, steps)
@@ -158,18 +148,18 @@ class Solver:
     def set_face_flows(self, flows: ArrayLike) -> None:
         """Replaces the velocity from now on by the volume flow through each of mesh.faces, along its normal."""
         array = floats(flows, (None,), "flows")
-        self._worker.call(library.qpm_solver_set_face_flows, len(array), address(array))
+        self._worker.call(library.qpm_solver_set_face_flows, len(array), array)
 
     def field(self, name: str) -> Floats:
         """A copy of the means of one of `field_names`, for each cell."""
         values = np.empty(self._cell_count)
-        self._worker.call(library.qpm_solver_get_field, encode(name), address(values))
+        self._worker.call(library.qpm_solver_get_field, encode(name), values)
         return values
 
     def set_field(self, name: str, values: ArrayLike) -> None:
         """Values that are not finite or not physical are refused, and the solver stays as it was."""
         array = floats(values, (self._cell_count,), "values")
-        self._worker.call(library.qpm_solver_set_field, encode(name), address(array))
+        self._worker.call(library.qpm_solver_set_field, encode(name), array)
 
     def fields(self) -> dict[str, Floats]:
         """All fields as frames have them. The "velocity" of a gas has three columns."""
@@ -182,14 +172,14 @@ class Solver:
     def totals(self) -> dict[str, float]:
         """The integral of each conserved quantity."""
         totals = np.empty(len(self._total_names))
-        self._worker.call(library.qpm_solver_totals, address(totals), None, None)
+        self._worker.call(library.qpm_solver_totals, totals, None, None)
         return dict(zip(self._total_names, totals.tolist(), strict=True))
 
     def errors(self) -> dict[str, float]:
         """ "l1_error" and "l1_error_of_means", which are NaN without an exact solution."""
-        of_reconstruction, of_means = c_double(), c_double()
-        self._worker.call(library.qpm_solver_errors, byref(of_reconstruction), byref(of_means))
-        return {"l1_error": of_reconstruction.value, "l1_error_of_means": of_means.value}
+        of_reconstruction, of_means = np.empty((2, 1))
+        self._worker.call(library.qpm_solver_errors, of_reconstruction, of_means)
+        return {"l1_error": of_reconstruction.item(), "l1_error_of_means": of_means.item()}
 
     def boundaries(self) -> dict[str, Boundary]:
         """By the names of the case's sections; that of [boundary] is ""."""
@@ -198,10 +188,10 @@ class Solver:
         flows, means, passed = np.empty((3, size, len(self.field_names)))
         forces = np.empty((size, 3))
         with self._worker.in_use():
-            self._worker.call(library.qpm_solver_boundary_flows, address(areas), address(flows), address(forces))
-            self._worker.call(library.qpm_solver_coefficients, address(lifts), address(drags))
-            self._worker.call(library.qpm_solver_boundary_means, address(volumes), address(means))
-            self._worker.call(library.qpm_solver_passed, address(passed))
+            self._worker.call(library.qpm_solver_boundary_flows, areas, flows, forces)
+            self._worker.call(library.qpm_solver_coefficients, lifts, drags)
+            self._worker.call(library.qpm_solver_boundary_means, volumes, means)
+            self._worker.call(library.qpm_solver_passed, passed)
         of_gas = (areas.tolist(), _by_name(self._total_names, flows), forces, lifts.tolist(), drags.tolist())
         of_tracers = (volumes.tolist(), _by_name(self.field_names, means), _by_name(self._total_names, passed))
         return dict(zip(self._boundary_names, map(Boundary, *of_gas, *of_tracers), strict=True))
@@ -209,7 +199,7 @@ class Solver:
     def probes(self) -> dict[str, Probe]:
         """By the names in the case's [probes]."""
         tables = np.empty((3, len(self._probe_names), len(self.field_names)))
-        self._worker.call(library.qpm_solver_probes, *map(address, tables))
+        self._worker.call(library.qpm_solver_probes, *tables)
         rows = map(Probe, *(_by_name(self.field_names, table) for table in tables))
         return dict(zip(self._probe_names, rows, strict=True))
 
