@@ -65,8 +65,8 @@ static void check_bounds_of_noise(const char *path, const char *sharpening)
 static void check_diffusion_of_noise(const char *path)
 {
     qpm_mesh *mesh = NULL;
-    const qpm_mesh_facts *facts = qpm_facts(mesh);
     check_ok(qpm_mesh_read(path, NULL, &mesh, &last_error));
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
     const char *text =
         "[equation]\ntype=advection\ndiffusivity=0.37\n[initial]\nu=0\n[boundary]\ntype=wall\n[time]\nend=1e12\n";
     qpm_solver *solver = make_solver(text, mesh, NULL, options_for(backend));
