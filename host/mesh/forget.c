@@ -19,8 +19,9 @@ void qpm_forget_inner_faces(qpm_mesh *mesh)
     if (!boundary || !mesh->surface) return;
     for (int32_t c = 0; c < lists->owned_count; c++) mesh->surface[c] = (float)qpm_surface_of(mesh, c);
     const qpm_vertices *vertices = &lists->vertices;
-    const void *const arrays[] = {lists->faces,           lists->sides,      lists->side_start,    vertices->at,
-                                  vertices->corner_start, vertices->corners, vertices->cell_start, vertices->cells};
+    const void *const arrays[] = {lists->faces,         lists->sides,           lists->side_start,
+                                  vertices->at,         vertices->corner_start, vertices->corners,
+                                  vertices->cell_start, vertices->cells,        vertices->places};
     for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++) qpm_release(arena, arrays[k]);
     lists->faces = boundary;
     lists->sides = lists->side_start = NULL;
@@ -29,10 +30,11 @@ void qpm_forget_inner_faces(qpm_mesh *mesh)
 
 double qpm_bytes_of_inner_faces(const qpm_mesh *mesh)
 {
-    const qpm_vertices *vertices = &mesh->lists.vertices;
-    const double indices = (double)mesh->lists.side_count + vertices->cell_count + vertices->count +
-                           (vertices->count ? mesh->lists.cell_count : 0);
-    return (double)sizeof(qpm_face) * (mesh->lists.face_count - mesh->lists.boundary_face_count) +
-           sizeof(int32_t) * indices + (double)sizeof(qpm_vertex) * vertices->count +
-           (double)sizeof(qpm_corner) * vertices->corner_count;
+    const qpm_face_lists *lists = &mesh->lists;
+    const qpm_vertices *vertices = &lists->vertices;
+    const double indices =
+        (double)lists->side_count + vertices->cell_count + vertices->count + (vertices->count ? lists->cell_count : 0);
+    return (double)sizeof(qpm_face) * (lists->face_count - lists->boundary_face_count) + sizeof(int32_t) * indices +
+           (double)sizeof(qpm_vertex) * vertices->count + (double)sizeof(qpm_corner) * vertices->corner_count +
+           (double)sizeof(qpm_vec3) * vertices->place_count;
 }

@@ -4,10 +4,10 @@
 bool qpm_mark_empty_faces(const qpm_mesh *mesh, bool *is_empty_face)
 {
     const qpm_face_lists *lists = &mesh->lists;
+    const qpm_group *groups = mesh->contents.groups;
     for (int32_t g = 0; g < mesh->contents.group_count; g++)
-        for (int32_t k = 0; mesh->contents.groups[g].kind == QPM_GROUP_EMPTY && k < mesh->contents.groups[g].face_count;
-             k++)
-            is_empty_face[mesh->contents.groups[g].faces[k]] = true;
+        for (int32_t k = 0; groups[g].kind == QPM_GROUP_EMPTY && k < groups[g].face_count; k++)
+            is_empty_face[groups[g].faces[k]] = true;
     bool is_layer = lists->dim == 3;
     for (int32_t c = 0; c < lists->cell_count && is_layer; c++) {
         int empty_faces = 0;

@@ -49,8 +49,8 @@ static inline qpm_vec3 qpm_turned_back(const qpm_turn *turn, qpm_vec3 v)
 
 /* A vertex as one of the cells round it sees it. */
 typedef struct {
-    qpm_vec3 offset; /* from the cell's centroid */
     int32_t vertex;
+    int32_t place; /* the corners of one vertex lie apart across a periodic pair; see qpm_corner_offset */
 } qpm_corner;
 
 typedef struct {
@@ -63,10 +63,11 @@ typedef struct {
 /* Which corners are one vertex. Corners that coincide are, also across a periodic pair that is only shifted; a thin
  * wall parts them. A hanging node is a corner of the large cell too. */
 typedef struct {
-    int32_t count, corner_count, cell_count; /* the lengths of `at`, `corners` and `cells` */
-    qpm_vertex *at;                          /* [vertex] */
-    int32_t *corner_start;                   /* [fitted cell + 1] */
+    int32_t count, corner_count, cell_count, place_count; /* the lengths of `at`, `corners`, `cells` and `places` */
+    qpm_vertex *at;                                       /* [vertex] */
+    int32_t *corner_start;                                /* [fitted cell + 1] */
     qpm_corner *corners;
+    qpm_vec3 *places;
     int32_t *cell_start; /* [vertex + 1] */
     int32_t *cells;      /* round each vertex */
 } qpm_vertices;
@@ -280,8 +281,14 @@ static inline int32_t qpm_twin_at(const qpm_face_lists *mesh, int32_t index)
 /* From a cell's centroid to the corner of that index. */
 static inline qpm_vec3 qpm_corner_offset(const qpm_face_lists *mesh, int32_t cell, int32_t index)
 {
-    (void)cell;
-    return mesh->vertices.corners[index].offset;
+    return qpm_vec3_sub(mesh->vertices.places[mesh->vertices.corners[index].place], mesh->centroid[cell]);
+}
+
+/* From that centroid to the mean of the centroids round the corner's vertex. */
+static inline qpm_vec3 qpm_to_middle_at(const qpm_face_lists *mesh, int32_t cell, int32_t index)
+{
+    return qpm_vec3_add(qpm_corner_offset(mesh, cell, index),
+                        mesh->vertices.at[mesh->vertices.corners[index].vertex].to_middle);
 }
 
 /* Until all callers pass the lists, these take a mesh too. */

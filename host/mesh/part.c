@@ -24,6 +24,7 @@ void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
         QPM_BUFFER(own->vertices.at, own->vertices.count),
         QPM_BUFFER(own->vertices.corner_start, own->vertices.count ? own->fitted_count + 1 : 0),
         QPM_BUFFER(own->vertices.corners, own->vertices.corner_count),
+        QPM_BUFFER(own->vertices.places, own->vertices.place_count),
         QPM_BUFFER(own->vertices.cell_start, own->vertices.count + 1),
         QPM_BUFFER(own->vertices.cells, own->vertices.cell_count),
     };
@@ -149,7 +150,7 @@ static void select_part(qpm_cutter *cutter, int part, qpm_face_lists *model)
     model->cells.point_count = point_count;
 }
 
-/* Those of the fitted cells. */
+/* Those of the fitted cells. Each corner gets a place of its own. */
 static void select_vertices(qpm_cutter *cutter, qpm_face_lists *model)
 {
     const qpm_vertices *all = &cutter->mesh->lists.vertices;
@@ -159,6 +160,7 @@ static void select_vertices(qpm_cutter *cutter, qpm_face_lists *model)
         for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1];
              j++, own->corner_count++)
             include(all->corners[j].vertex, cutter->vertices, cutter->vertex_place, &own->count);
+    own->place_count = own->corner_count;
     for (int32_t v = 0; v < own->count; v++)
         own->cell_count += all->cell_start[cutter->vertices[v] + 1] - all->cell_start[cutter->vertices[v]];
 }
@@ -168,9 +170,11 @@ static void copy_vertices(const qpm_cutter *cutter, const qpm_face_lists *part)
     const qpm_vertices *all = &cutter->mesh->lists.vertices;
     const qpm_vertices *own = &part->vertices;
     for (int32_t k = 0, next = 0; own->count && k < part->fitted_count; own->corner_start[++k] = next)
-        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1]; j++)
-            own->corners[next++] =
-                (qpm_corner){all->corners[j].offset, cutter->vertex_place[all->corners[j].vertex] - 1};
+        for (int32_t j = all->corner_start[cutter->cells[k]]; j < all->corner_start[cutter->cells[k] + 1];
+             j++, next++) {
+            own->corners[next] = (qpm_corner){cutter->vertex_place[all->corners[j].vertex] - 1, next};
+            own->places[next] = all->places[all->corners[j].place];
+        }
     for (int32_t v = 0, next = 0; v < own->count; own->cell_start[++v] = next) {
         own->at[v] = all->at[cutter->vertices[v]];
         for (int32_t j = all->cell_start[cutter->vertices[v]]; j < all->cell_start[cutter->vertices[v] + 1]; j++)

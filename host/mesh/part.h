@@ -7,7 +7,7 @@
 
 /* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that
  * the mesh does not have. */
-enum { QPM_MESH_BUFFERS = 18 };
+enum { QPM_MESH_BUFFERS = 19 };
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
 
 /* Of its struct, whose bytes another process can take as a model. */

@@ -5,13 +5,13 @@
 #include "mesh/shape.h"
 
 typedef struct {
-    qpm_vec3 offset;
-    int32_t cell, point; /* no point, -1, for a hanging node */
+    int32_t cell, place; /* the places are the mesh's points, and then the hanging nodes */
     int32_t parent;      /* an earlier corner of the same vertex, or itself */
 } loose_corner;
 
 typedef struct {
     qpm_mesh *mesh;
+    qpm_face_lists *lists;
     qpm_arena scratch;
     loose_corner *corners; /* the cells' own in their order, and then the hanging nodes */
     int32_t count;
@@ -31,20 +31,28 @@ static void join(joining *self, int32_t a, int32_t b)
     self->corners[first > second ? first : second].parent = first > second ? second : first;
 }
 
+static qpm_vec3 offset_of(const joining *self, int32_t corner)
+{
+    const loose_corner *own = &self->corners[corner];
+    return qpm_vec3_sub(self->lists->vertices.places[own->place], self->lists->centroid[own->cell]);
+}
+
 static bool list_own_corners(joining *self)
 {
-    const qpm_mesh *mesh = self->mesh;
-    self->start = QPM_NEW(&self->scratch, int32_t, mesh->lists.cell_count + 1);
-    self->corners = QPM_NEW(&self->scratch, loose_corner, mesh->facts.node_count);
-    if (!self->start || !self->corners) return false;
-    for (int32_t c = 0; c < mesh->lists.cell_count; c++) {
-        qpm_corner_walk walk = qpm_walk_corners(&mesh->lists.cells, c);
+    const qpm_cells *cells = &self->lists->cells;
+    qpm_vertices *out = &self->lists->vertices;
+    self->start = QPM_NEW(&self->scratch, int32_t, cells->cell_count + 1);
+    self->corners = QPM_NEW(&self->scratch, loose_corner, self->mesh->facts.node_count);
+    out->places = QPM_NEW(&self->mesh->arena, qpm_vec3, cells->point_count);
+    if (!self->start || !self->corners || !out->places) return false;
+    for (int64_t p = 0; p < cells->point_count; p++)
+        out->places[out->place_count++] = qpm_point_to_local(self->mesh, qpm_vec3_load(cells->points + 3 * p));
+    for (int32_t c = 0; c < cells->cell_count; c++) {
+        qpm_corner_walk walk = qpm_walk_corners(cells, c);
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk)) {
             int32_t k = self->start[c];
-            while (k < self->count && self->corners[k].point != *node) k++;
-            if (k < self->count) continue;
-            const qpm_vec3 x = qpm_point_to_local(mesh, qpm_vec3_load(mesh->lists.cells.points + 3 * (int64_t)*node));
-            self->corners[self->count++] = (loose_corner){qpm_vec3_sub(x, mesh->lists.centroid[c]), c, *node, k};
+            while (k < self->count && self->corners[k].place != *node) k++;
+            if (k == self->count) self->corners[self->count++] = (loose_corner){c, *node, k};
         }
         self->start[c + 1] = self->count;
     }
@@ -72,15 +80,19 @@ static bool join_by_place(joining *self, int32_t cell, const qpm_side *side)
     const double nearer = qpm_fmin(-height_over(side, (qpm_vec3){{0}}), height_over(side, side->to_neighbour));
     const double tolerance = qpm_fmin(qpm_fmax(2e-3 * nearer, 3 * self->mesh->facts.noise), 0.05 * nearer);
     for (int32_t b = self->start[side->neighbour]; b < self->start[side->neighbour + 1]; b++) {
-        const qpm_vec3 offset = qpm_vec3_add(side->to_neighbour, self->corners[b].offset);
+        const qpm_vec3 offset = qpm_vec3_add(side->to_neighbour, offset_of(self, b));
         if (fabs(height_over(side, offset)) > tolerance) continue;
         int32_t a = self->start[cell];
-        while (a < self->start[cell + 1] && qpm_vec3_distance(self->corners[a].offset, offset) > tolerance) a++;
+        while (a < self->start[cell + 1] && qpm_vec3_distance(offset_of(self, a), offset) > tolerance) a++;
         if (a < self->start[cell + 1]) {
             join(self, a, b);
-        } else if (is_in_cell(&self->mesh->lists, cell, offset, tolerance)) {
-            if (!QPM_RESERVE(&self->scratch, self->corners, self->count + 1)) return false;
-            self->corners[self->count++] = (loose_corner){offset, cell, -1, b};
+        } else if (is_in_cell(self->lists, cell, offset, tolerance)) {
+            qpm_vertices *out = &self->lists->vertices;
+            if (!QPM_RESERVE(&self->scratch, self->corners, self->count + 1) ||
+                !QPM_RESERVE(&self->mesh->arena, out->places, out->place_count + 1))
+                return false;
+            self->corners[self->count++] = (loose_corner){cell, out->place_count, b};
+            out->places[out->place_count++] = qpm_vec3_add(self->lists->centroid[cell], offset);
         }
     }
     return true;
@@ -92,7 +104,7 @@ static int join_by_number(joining *self, int32_t cell, int32_t other)
     int shared = 0;
     for (int32_t a = self->start[cell]; a < self->start[cell + 1]; a++) {
         for (int32_t b = self->start[other]; b < self->start[other + 1]; b++) {
-            if (self->corners[a].point != self->corners[b].point) continue;
+            if (self->corners[a].place != self->corners[b].place) continue;
             join(self, a, b);
             shared++;
         }
@@ -102,7 +114,7 @@ static int join_by_number(joining *self, int32_t cell, int32_t other)
 
 static bool join_across_faces(joining *self)
 {
-    const qpm_face_lists *mesh = &self->mesh->lists;
+    const qpm_face_lists *mesh = self->lists;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             const int32_t other = qpm_neighbour_at(mesh, s);
@@ -119,29 +131,31 @@ static bool join_across_faces(joining *self)
 /* Numbers the vertices, and sorts the corners by cell. Each small cell at a hanging node has hung it anew. */
 static bool list_corners(joining *self)
 {
-    const qpm_mesh *mesh = self->mesh;
-    qpm_vertices *out = &self->mesh->lists.vertices;
+    const qpm_face_lists *mesh = self->lists;
+    qpm_vertices *out = &self->lists->vertices;
     int32_t *vertex_of = QPM_NEW(&self->scratch, int32_t, self->count);
     int32_t *by_cell = QPM_NEW(&self->scratch, int32_t, self->count);
-    int32_t *next = QPM_NEW(&self->scratch, int32_t, mesh->lists.cell_count + 1);
-    out->corner_start = QPM_NEW(&self->mesh->arena, int32_t, mesh->lists.cell_count + 1);
+    int32_t *next = QPM_NEW(&self->scratch, int32_t, mesh->cell_count + 1);
+    out->corner_start = QPM_NEW(&self->mesh->arena, int32_t, mesh->cell_count + 1);
     out->corners = QPM_NEW(&self->mesh->arena, qpm_corner, self->count);
-    if (self->scratch.failed || mesh->arena.failed) return false;
+    if (self->scratch.failed || self->mesh->arena.failed) return false;
     for (int32_t k = 0; k < self->count; k++) {
         const int32_t root = root_of(self->corners, k);
         vertex_of[k] = root == k ? out->count++ : vertex_of[root];
         next[self->corners[k].cell + 1]++;
     }
-    for (int32_t c = 0; c < mesh->lists.cell_count; c++) next[c + 1] += next[c];
+    for (int32_t c = 0; c < mesh->cell_count; c++) next[c + 1] += next[c];
     for (int32_t k = 0; k < self->count; k++) by_cell[next[self->corners[k].cell]++] = k;
     for (int32_t k = 0; k < self->count; k++) {
         const loose_corner *loose = &self->corners[by_cell[k]];
+        const qpm_corner own = {vertex_of[by_cell[k]], loose->place};
+        const bool hangs = own.place >= mesh->cells.point_count;
         bool is_new = true;
-        for (int32_t j = out->corner_start[loose->cell]; loose->point < 0 && j < out->corner_count; j++)
-            is_new = is_new &&
-                     (out->corners[j].vertex != vertex_of[by_cell[k]] ||
-                      qpm_vec3_distance(out->corners[j].offset, loose->offset) > 0.1 * qpm_vec3_norm(loose->offset));
-        if (is_new) out->corners[out->corner_count++] = (qpm_corner){loose->offset, vertex_of[by_cell[k]]};
+        for (int32_t j = out->corner_start[loose->cell]; hangs && is_new && j < out->corner_count; j++)
+            is_new = out->corners[j].vertex != own.vertex ||
+                     qpm_vec3_distance(out->places[out->corners[j].place], out->places[own.place]) >
+                         0.1 * qpm_vec3_norm(offset_of(self, by_cell[k]));
+        if (is_new) out->corners[out->corner_count++] = own;
         out->corner_start[loose->cell + 1] = out->corner_count;
     }
     return true;
@@ -167,12 +181,15 @@ static void measure_vertices(const qpm_face_lists *mesh)
 {
     const qpm_vertices *all = &mesh->vertices;
     for (int pass = 0; pass < 2; pass++) {
-        for (const qpm_corner *corner = all->corners; corner < all->corners + all->corner_count; corner++) {
-            qpm_vertex *vertex = &all->at[corner->vertex];
-            const double share = 1.0 / (all->cell_start[corner->vertex + 1] - all->cell_start[corner->vertex]);
-            const qpm_vec3 r = qpm_vec3_add(corner->offset, vertex->to_middle);
-            if (pass == 0) vertex->to_middle = qpm_vec3_axpy(-share, corner->offset, vertex->to_middle);
-            else vertex->radius += share * qpm_vec3_dot(r, r);
+        for (int32_t c = 0; c < mesh->cell_count; c++) {
+            for (int32_t k = all->corner_start[c]; k < all->corner_start[c + 1]; k++) {
+                const int32_t v = all->corners[k].vertex;
+                const double share = 1.0 / (all->cell_start[v + 1] - all->cell_start[v]);
+                const qpm_vec3 offset = qpm_corner_offset(mesh, c, k);
+                const qpm_vec3 r = qpm_vec3_add(offset, all->at[v].to_middle);
+                if (pass == 0) all->at[v].to_middle = qpm_vec3_axpy(-share, offset, all->at[v].to_middle);
+                else all->at[v].radius += share * qpm_vec3_dot(r, r);
+            }
         }
     }
     for (int32_t v = 0; v < all->count; v++) all->at[v].radius = sqrt(all->at[v].radius);
@@ -205,14 +222,14 @@ static void mark_boundary(const qpm_face_lists *mesh, int32_t cell, int32_t inde
             qpm_vec3_dot(qpm_vec3_unit(qpm_side_at(mesh, s).normal), qpm_vec3_unit(side.normal)) < -0.99)
             return; /* the mesh is one cell thick here */
     for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++)
-        if (is_on_face(&side, all->corners[k].offset)) all->at[all->corners[k].vertex].is_on_boundary = true;
+        if (is_on_face(&side, qpm_corner_offset(mesh, cell, k))) all->at[all->corners[k].vertex].is_on_boundary = true;
 }
 
 qpm_status qpm_find_vertices(qpm_mesh *mesh, qpm_error *error)
 {
     if (mesh->facts.node_count > INT32_MAX / 2)
         return qpm_refuse(error, "the cells have too many corners for vertex bounds");
-    joining self = {.mesh = mesh};
+    joining self = {.mesh = mesh, .lists = &mesh->lists};
     const bool is_listed = list_own_corners(&self) && join_across_faces(&self) && list_corners(&self);
     qpm_arena_free(&self.scratch);
     if (!is_listed || !list_cells(mesh)) return qpm_out_of_memory(error, "finding the vertices");
@@ -245,11 +262,11 @@ qpm_covariance qpm_face_covariance(const qpm_mesh *mesh, int32_t cell, const qpm
     if (mesh->lists.dim < 3) return result;
     int count = 0;
     const bool is_shared = side->neighbour >= 0 && !qpm_turn_at(&mesh->lists, side->face);
-    for (const qpm_corner *corner = all->corners + all->corner_start[cell];
-         corner < all->corners + all->corner_start[cell + 1]; corner++) {
-        if (is_shared && !qpm_is_round_vertex(all, corner->vertex, side->neighbour)) continue;
-        if (!is_on_face(side, corner->offset)) continue;
-        add_outer_product(&result, 1, qpm_vec3_sub(corner->offset, side->to_face));
+    for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++) {
+        const qpm_vec3 offset = qpm_corner_offset(&mesh->lists, cell, k);
+        if (is_shared && !qpm_is_round_vertex(all, all->corners[k].vertex, side->neighbour)) continue;
+        if (!is_on_face(side, offset)) continue;
+        add_outer_product(&result, 1, qpm_vec3_sub(offset, side->to_face));
         count++;
     }
     /* A regular polygon's is (2 + cos(2 pi / n)) / 6 of the mean over its n corners: 1/12 of their sum for n = 3 and 4.

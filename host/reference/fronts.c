@@ -89,7 +89,7 @@ static qpm_vec3 find_direction(const qpm_reference *self, int32_t cell)
     qpm_vec3 middle = {{0}};
     for (int k = 0; k < count; k++) {
         self->neighbours[k] =
-            (qpm_neighbour){.d = qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle),
+            (qpm_neighbour){.d = qpm_to_middle_at(qpm_lists(self->mesh), cell, all->corner_start[cell] + k),
                             .m = self->at_vertex[corners[k].vertex].mean - self->primitive[cell]};
         middle = qpm_vec3_axpy(1.0 / count, self->neighbours[k].d, middle);
     }

@@ -55,17 +55,17 @@ static void list_vertices(const qpm_planner *planner, int32_t *place)
 static void store_directions(const qpm_planner *planner, int32_t slot, double *offsets)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_vertices *all = &planner->problem->mesh->vertices;
-    const qpm_corner *corners = all->corners + all->corner_start[planner->cell_of[slot]];
-    const int32_t count = corners_of(all, planner->cell_of[slot]);
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
+    const int32_t cell = planner->cell_of[slot];
+    const int32_t first = mesh->vertices.corner_start[cell];
+    const int32_t count = corners_of(&mesh->vertices, cell);
     const int64_t dim = arrays->dim;
     qpm_vec3 middle = {{0}};
     for (int32_t k = 0; k < count; k++)
-        middle =
-            qpm_vec3_axpy(1.0 / count, qpm_vec3_add(corners[k].offset, all->at[corners[k].vertex].to_middle), middle);
+        middle = qpm_vec3_axpy(1.0 / count, qpm_to_middle_at(mesh, cell, first + k), middle);
     for (int32_t k = 0; k < count; k++)
         for (int j = 0; j < dim; j++)
-            offsets[k * dim + j] = corners[k].offset.at[j] + all->at[corners[k].vertex].to_middle.at[j] - middle.at[j];
+            offsets[k * dim + j] = qpm_to_middle_at(mesh, cell, first + k).at[j] - middle.at[j];
     const qpm_factor factor = qpm_factor_offsets(arrays->dim, count, offsets, QPM_WEIGHTS_UNIT);
     const int64_t first_row = arrays->vertices.first_corner[slot / arrays->width];
     for (int32_t k = 0; k < count; k++) {
