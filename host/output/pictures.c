@@ -59,7 +59,8 @@ static qpm_box box_of_bodies(const qpm_problem *problem)
     const qpm_mesh *mesh = problem->mesh;
     qpm_box box = qpm_empty_box();
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (mesh->faces[f].cell[0] >= 0 && mesh->faces[f].cell[1] < 0 && problem->is_body[problem->binding->condition[f]])
+        if (mesh->faces[f].cell[0] >= 0 && mesh->faces[f].cell[1] < 0 &&
+            problem->is_body[problem->binding->condition[f]])
             qpm_box_include(&box, mesh->faces[f].centre, 0);
     box.lo = qpm_vec3_scale(-1, box.lo);
     qpm_comm_max(problem->comm, box.lo.at, 3);
