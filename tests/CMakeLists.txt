@@ -130,15 +130,15 @@ if(QPMUSCL_PROGRAM AND NOT QPMUSCL_BARE)
   target_link_libraries(test_mesh_collection PRIVATE qpmuscl-run)
 endif()
 
-# The first Python that has NumPy and pytest. The package is used where it is, with this build's library.
+# The first Python that has cffi, NumPy and pytest. The package is used where it is, with this build's library.
 foreach(candidate python3 /usr/bin/python3)
-  execute_process(COMMAND ${candidate} -c "import numpy, pytest" RESULT_VARIABLE lacks OUTPUT_QUIET ERROR_QUIET)
+  execute_process(COMMAND ${candidate} -c "import cffi, numpy, pytest" RESULT_VARIABLE lacks OUTPUT_QUIET ERROR_QUIET)
   if(NOT lacks AND NOT pytest)
     set(pytest ${candidate} -B -m pytest -q)
   endif()
 endforeach()
 if(NOT pytest)
-  message(NOTICE "qpmuscl: no Python has NumPy and pytest, so the Python package will not be tested")
+  message(NOTICE "qpmuscl: no Python has cffi, NumPy and pytest, so the Python package will not be tested")
 elseif(NOT QPMUSCL_SANITIZE AND NOT QPMUSCL_BARE)
   add_test(NAME python COMMAND ${pytest} --ignore test_device_arrays.py .)
   add_test(NAME python_cuda COMMAND ${pytest} --backend cuda test_device_arrays.py test_reconstruction.py)

@@ -20,6 +20,7 @@ struct qpm_run {
     qpm_path index, picture, script;
     qpm_path heading;              /* for qpm_run_history */
     int64_t pause_step;            /* at which take_rounds returns */
+    int64_t round_steps;           /* the most that the next round takes */
     double start, last_checkpoint; /* in wall time, as are the next */
     double longest_round, longest_checkpoint;
 };
@@ -139,6 +140,8 @@ qpm_status qpm_run_open(const qpm_case *description, const qpm_options *options,
     }
     self->last_checkpoint = qpm_seconds();
     self->summary.setup_seconds = self->last_checkpoint - self->start;
+    const qpm_engine *engine = self->session.solver->config.engine;
+    self->round_steps = engine && engine->remote ? 32 : 1; /* the host waits for a GPU at the end of each round */
     self->summary.first_step = self->session.solver->clock.steps;
     *out = self;
     return QPM_OK;
@@ -179,16 +182,6 @@ static bool tell_progress(const qpm_session *session)
     return options->on_progress && options->on_progress(options->progress_context, share, clock->time, clock->steps);
 }
 
-/* How many steps take a fraction of a second. */
-static int64_t steps_in_a_round(const qpm_session *session)
-{
-    const qpm_solver *solver = session->solver;
-    const qpm_engine *engine = solver->config.engine;
-    const double values_per_round = !engine ? 2e5 : engine->remote ? 4e8 : 4e6;
-    const double values = (double)solver->mesh->whole_cell_count * solver->problem.fields / session->ranks.size;
-    return (int64_t)qpm_fmax(qpm_fmin(values_per_round / values, 4096), 1);
-}
-
 /* Steps up to the next frame or row, or for a fraction of a second. How a run is cut up changes none of its bits. */
 static qpm_status take_round(qpm_run *self, qpm_error *error)
 {
@@ -196,7 +189,7 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     qpm_solver *solver = session->solver;
     const int64_t last = session->options.last_step;
     const int every = self->results.has_history ? session->description->every : 0;
-    int64_t steps = steps_in_a_round(session);
+    int64_t steps = self->round_steps;
     qpm_ranks_broadcast(&session->ranks, &steps, sizeof steps);
     if (last >= 0 && last - solver->clock.steps < steps) steps = last - solver->clock.steps;
     if (self->pause_step - solver->clock.steps < steps) steps = self->pause_step - solver->clock.steps;
@@ -205,8 +198,11 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     const double stop = qpm_results_next_stop(&self->results);
     if (solver->damper.sum && self->results.writer.is_busy) qpm_frame_await_copy(&self->results.writer);
     const double before = qpm_seconds();
+    const int64_t first = solver->clock.steps;
     QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_solver_advance(solver, stop, steps, error), error));
-    self->summary.solve_seconds += qpm_seconds() - before;
+    const double seconds = qpm_seconds() - before;
+    self->summary.solve_seconds += seconds;
+    self->round_steps = qpm_steps_in_a_round(solver->clock.steps - first, seconds);
     if (solver->clock.time == stop) return qpm_results_frame(&self->results, error);
     return every && solver->clock.steps % every == 0 ? qpm_results_sample(&self->results, error) : QPM_OK;
 }
