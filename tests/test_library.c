@@ -46,16 +46,17 @@ static void a_mesh_goes_out_and_comes_back_in_bulk(void **state)
 static void a_case_reads_the_groups_and_arrays_that_a_caller_adds(void **state)
 {
     (void)state;
-    qpm_mesh *mesh = open_mesh("cartesian:4");
-    int64_t left = 0;
+    const double points[5][3] = {{0}, {0.25}, {0.5}, {0.75}, {1}};
+    const uint8_t shapes[4] = {QPM_SEGMENT, QPM_SEGMENT, QPM_SEGMENT, QPM_SEGMENT};
+    const qpm_side_group inlet = {"in let", 2, (const int64_t[]){0, 1, 2}, (const int64_t[]){0, 0}};
+    qpm_mesh *mesh = NULL;
+    check_ok(qpm_mesh_create_with_groups(5, points[0], 4, shapes, (const int64_t[]){0, 2, 4, 6, 8},
+                                         (const int64_t[]){0, 1, 1, 2, 2, 3, 3, 4}, 1, &inlet, &mesh, &last_error));
     int64_t count = 0;
     const double speeds[4][2] = {{9, 1}, {9, 3}, {9, 5}, {9, 7}};
-    assert_string_equal(qpm_mesh_get_group(mesh, 1, &count, &left), "xmin");
-    check_ok(qpm_mesh_add_group(mesh, "in let", 2, (const int64_t[]){left, left}, &last_error));
     check_ok(qpm_mesh_add_array(mesh, "U", 2, speeds[0], &last_error));
-    check(qpm_mesh_get_group(mesh, 2, &count, NULL) && count == 1 && !qpm_mesh_get_array(mesh, 1, NULL, NULL),
+    check(qpm_mesh_get_group(mesh, 0, &count, NULL) && count == 1 && !qpm_mesh_get_array(mesh, 1, NULL, NULL),
           "the lists");
-    assert_int_equal(qpm_mesh_add_group(mesh, "inner", 1, (const int64_t[]){2}, &last_error), QPM_ERR_INPUT);
     assert_int_equal(qpm_mesh_add_array(mesh, "U", 1, speeds[0], &last_error), QPM_ERR_INPUT);
 
     /* At a face, an array is the mean of its cells: the speeds are 1, 2, 4, 6 and 7. A steady u is 2 over them. */

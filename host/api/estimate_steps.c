@@ -7,9 +7,9 @@ enum { PERIODS = 16 }; /* of the run, each of which has one rate */
 typedef struct {
     const qpm_problem *problem;
     const qpm_stand_in *stand_in;
-    double *state;   /* [cell][field], primitive */
-    double *carried; /* [side] */
-    double *needed;  /* [cell]: the rate that the source asks for, or 0 */
+    double *state;  /* [cell][field], primitive */
+    double *speeds; /* [side] */
+    double *needed; /* [cell]: the rate that the source asks for, or 0 */
 } survey;
 
 /* How many times more of a face's kind the real mesh has, along its normal. */
@@ -42,7 +42,7 @@ static qpm_status rate_at(const survey *self, double time, double *rate, qpm_err
     qpm_evaluator evaluator = problem->evaluator;
     QPM_TRY(qpm_evaluate(&evaluator, &problem->binding->face_flow, 1, time,
                          (qpm_locations){problem->binding->flow_locations, mesh->side_count, mesh->sides},
-                         (qpm_table){.data = self->carried}, error));
+                         (qpm_table){.data = self->speeds}, error));
     evaluator.state = self->state;
     evaluator.fields = problem->fields;
     if (problem->source_count > problem->fields)
@@ -58,7 +58,7 @@ static qpm_status rate_at(const survey *self, double time, double *rate, qpm_err
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
             const double *n = mesh->faces[mesh->sides[s] / 2].normal.at;
             const qpm_face_data datum = {
-                problem->equation->velocity[0] ? qpm_vec_of(self->carried[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]), 0};
+                problem->equation->velocity[0] ? qpm_vec_of(self->speeds[s], 0, 0) : qpm_vec_of(n[0], n[1], n[2]), 0};
             speeds += fineness_across(self->stand_in, qpm_vec3_load(n)) *
                       qpm_flux(problem->physics.equation, &problem->physics, mesh->dim, datum, state, state, flux);
         }

@@ -43,7 +43,9 @@ size_t qpm_character_size(const char *text, size_t left)
     return code[1] <= 0x10 ? (size_t)(from - text) : 0; /* Unicode ends at U+10FFFF */
 }
 
-void qpm_mend_message(char *text)
+/* Makes a message valid UTF-8. A character that was cut short at its end, or at the end of a quoted word, is dropped.
+ * Any other stray bytes, as from a file's name in Latin-1, become a question mark. */
+static void mend_message(char *text)
 {
     char *to = text;
     for (const char *from = text; *from;) {
@@ -66,7 +68,7 @@ void qpm_set_message(qpm_error *error, const char *format, ...)
     va_start(arguments, format);
     qpm_vformat(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
-    qpm_mend_message(error->message);
+    mend_message(error->message);
 }
 
 void qpm_prefix_message(qpm_error *error, const char *format, ...)
@@ -78,7 +80,7 @@ void qpm_prefix_message(qpm_error *error, const char *format, ...)
     qpm_vformat(error->message, sizeof error->message / 2, format, arguments);
     va_end(arguments);
     qpm_append(error->message, sizeof error->message, ": %s", rest.message);
-    qpm_mend_message(error->message);
+    mend_message(error->message);
 }
 
 void qpm_report(const qpm_reporter *reporter, qpm_severity severity, const char *format, ...)
@@ -89,7 +91,7 @@ void qpm_report(const qpm_reporter *reporter, qpm_severity severity, const char 
     va_start(arguments, format);
     qpm_vformat(text, sizeof text, format, arguments);
     va_end(arguments);
-    qpm_mend_message(text);
+    mend_message(text);
     reporter->handler(reporter->context, severity, text);
 }
 

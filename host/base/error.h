@@ -25,10 +25,6 @@ void qpm_set_message(qpm_error *error, const char *format, ...) QPM_PRINTF(2);
 /* The bytes of the UTF-8 character that starts these `left` ones, or 0 if there is none whole. */
 size_t qpm_character_size(const char *text, size_t left);
 
-/* Makes a message valid UTF-8. A character that was cut short at its end, or at the end of a quoted word, is dropped.
- * Any other stray bytes, as from a file's name in Latin-1, become a question mark. */
-void qpm_mend_message(char *text);
-
 /* Puts a place, such as a file's name, and ": " before the message. */
 void qpm_prefix_message(qpm_error *error, const char *format, ...) QPM_PRINTF(2);
 

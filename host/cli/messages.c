@@ -35,15 +35,9 @@ static void print_message(void *context, qpm_severity severity, const char *mess
     print_line(prefixes[severity], message);
 }
 
-void cli_say(const cli_options *options, qpm_severity severity, const char *format, ...)
+qpm_reporter cli_reporter(const cli_options *options)
 {
-    char text[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    qpm_vformat(text, sizeof text, format, arguments);
-    va_end(arguments);
-    qpm_mend_message(text);
-    if (launcher_rank() == 0) print_message((void *)options, severity, text);
+    return (qpm_reporter){launcher_rank() == 0 ? print_message : NULL, (void *)options};
 }
 
 qpm_options cli_library_options(const cli_options *options)

@@ -5,7 +5,8 @@
 #include "cli/options.h"
 
 /* From the first process only. Progress is left out with --quiet. */
-void cli_say(const cli_options *options, qpm_severity severity, const char *format, ...) QPM_PRINTF(3);
+qpm_reporter cli_reporter(const cli_options *options);
+#define cli_say(options, ...) qpm_report((qpm_reporter[]){cli_reporter(options)}, __VA_ARGS__)
 #define cli_note(options, ...) cli_say(options, QPM_PROGRESS, __VA_ARGS__)
 
 /* The options for the library, whose messages are then printed in the same way. */

@@ -22,8 +22,7 @@ qpm_status subject_load_mesh(cli_subject *subject, const char *name, qpm_error *
 
 qpm_status cli_make_way(const cli_options *options, qpm_folder *folder, qpm_error *error)
 {
-    const qpm_options library = cli_library_options(options);
-    const qpm_reporter reporter = {library.on_message, library.message_context};
+    const qpm_reporter reporter = cli_reporter(options);
     return options->overwrite ? qpm_folder_clear(folder, NULL, NULL, error)
                               : qpm_folder_keep_earlier(folder, &reporter, error);
 }
