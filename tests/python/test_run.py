@@ -199,6 +199,7 @@ def test_a_gas_that_was_set_stays_at_rest_between_outflows(tmp_path):
             assert run.solver.field("pressure") == pytest.approx(2, abs=1e-12)
 
 
+@needs_runs
 def test_a_restart_keeps_the_flows_that_were_set():
     def open_run(**arguments):
         return qpmuscl.Run(
