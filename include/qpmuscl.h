@@ -77,7 +77,7 @@ typedef struct {
     const int64_t *offsets, *nodes;
 } qpm_side_group;
 
-/* The same, with groups as a mesh file has them. One that lies between cells can become a thin wall. */
+/* The same, with groups for a case's [boundary NAME]. One that lies between cells can become a thin wall. */
 QPM_API qpm_status qpm_mesh_create_with_groups(int64_t point_count, const double *points, int64_t cell_count,
                                                const uint8_t *shapes, const int64_t *offsets, const int64_t *nodes,
                                                int32_t group_count, const qpm_side_group *groups, qpm_mesh **out,
@@ -120,10 +120,7 @@ QPM_API void qpm_mesh_get_faces(const qpm_mesh *mesh, int64_t *cells, double *ce
 QPM_API void qpm_mesh_get_nodes(const qpm_mesh *mesh, double *points, uint8_t *shapes, int64_t *offsets,
                                 int64_t *nodes);
 
-/* A group names boundary faces, for a case's [boundary NAME]. An array has `components` values for each cell, for its
- * array("NAME"). The names must be new. */
-QPM_API qpm_status qpm_mesh_add_group(qpm_mesh *mesh, const char *name, int64_t face_count, const int64_t *faces,
-                                      qpm_error *error);
+/* An array has `components` values for each cell, for a case's array("NAME"). The name must be new. */
 QPM_API qpm_status qpm_mesh_add_array(qpm_mesh *mesh, const char *name, int32_t components, const double *values,
                                       qpm_error *error);
 

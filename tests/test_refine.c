@@ -37,13 +37,16 @@ static void check_same_faces(qpm_vec3 before, qpm_vec3 after, double scale, int 
 static void label(qpm_mesh *mesh, uint64_t *seed)
 {
     const qpm_mesh_facts *facts = qpm_facts(mesh);
-    int64_t *faces = scratch(facts->boundary_face_count, sizeof *faces);
+    int32_t *faces = scratch(facts->boundary_face_count, sizeof *faces);
     double *numbers = scratch(facts->cell_count, sizeof *numbers);
-    int64_t count = 0;
+    int32_t count = 0;
     for (int32_t f = 0; f < facts->boundary_face_count; f++)
         if (f == 0 || pick(seed, 2)) faces[count++] = f;
     for (int32_t c = 0; c < facts->cell_count; c++) numbers[c] = c;
-    check_ok(qpm_mesh_add_group(mesh, "some", count, faces, &last_error));
+    qpm_mesh_contents *contents = (qpm_mesh_contents *)qpm_contents(mesh);
+    contents->groups = scratch(1, sizeof *contents->groups);
+    contents->groups[0] = (qpm_group){.name = "some", .faces = faces, .face_count = count};
+    contents->group_count = 1;
     check_ok(qpm_mesh_add_array(mesh, "parent", 1, numbers, &last_error));
 }
 

@@ -23,33 +23,6 @@ const char *qpm_mesh_get_array(const qpm_mesh *mesh, int32_t array, int32_t *com
     return own->name;
 }
 
-qpm_status qpm_mesh_add_group(qpm_mesh *mesh, const char *name, int64_t face_count, const int64_t *faces,
-                              qpm_error *error)
-{
-    if (!mesh || !name || !*name || face_count < 0 || (face_count && !faces))
-        return qpm_refuse(error, "qpm_mesh_add_group: a group needs a mesh, a name and a list of faces");
-    qpm_mesh_contents *contents = &mesh->contents;
-    for (int32_t g = 0; g < contents->group_count; g++)
-        if (strcmp(contents->groups[g].name, name) == 0)
-            return qpm_refuse(error, "the mesh already has a group \"%s\"", name);
-    for (int64_t k = 0; k < face_count; k++)
-        if (faces[k] < 0 || faces[k] >= mesh->lists.boundary_face_count)
-            return qpm_refuse(error, "the group \"%s\" has the face %" PRId64 ", but those on the boundary are 0 to %d",
-                              name, faces[k], mesh->lists.boundary_face_count - 1);
-    bool *is_member = QPM_NEW(&mesh->arena, bool, mesh->lists.boundary_face_count);
-    qpm_group group = {qpm_copy_text(&mesh->arena, name, strlen(name)), QPM_NEW(&mesh->arena, int32_t, face_count), 0,
-                       QPM_GROUP_PLAIN, false};
-    if (!is_member || !group.name || !group.faces ||
-        !QPM_RESERVE(&mesh->arena, contents->groups, contents->group_count + 1))
-        return qpm_out_of_memory(error, "adding a group");
-    for (int64_t k = 0; k < face_count; k++) is_member[faces[k]] = true;
-    for (int32_t f = 0; f < mesh->lists.boundary_face_count; f++)
-        if (is_member[f]) group.faces[group.face_count++] = f;
-    qpm_release(&mesh->arena, is_member);
-    contents->groups[contents->group_count++] = group;
-    return QPM_OK;
-}
-
 qpm_status qpm_mesh_add_array(qpm_mesh *mesh, const char *name, int32_t components, const double *values,
                               qpm_error *error)
 {
