@@ -127,12 +127,6 @@ static qpm_status find_mates(qpm_builder *builder)
     return QPM_OK;
 }
 
-static int32_t root_of(int32_t *alias, int32_t point)
-{
-    while (alias[point] != point) point = alias[point] = alias[alias[point]];
-    return point;
-}
-
 /* The corners of the facets that have no mate. */
 typedef struct {
     const qpm_builder *builder;
@@ -150,9 +144,7 @@ static qpm_status join_point(void *context, int32_t box, const int32_t *others, 
     for (int32_t k = 0; k < count; k++) {
         const int32_t b = self->listed[others[k]];
         if (b >= a || qpm_vec3_distance(points[a], points[b]) > qpm_fmin(self->reach[a], self->reach[b])) continue;
-        const int32_t first = root_of(self->alias, a);
-        const int32_t second = root_of(self->alias, b);
-        self->alias[first > second ? first : second] = first > second ? second : first;
+        qpm_join_sets(self->alias, a, b);
         self->has_joined = true;
     }
     return QPM_OK;
@@ -195,7 +187,7 @@ static qpm_status merge_points(qpm_builder *builder, qpm_box_tree *tree)
 
     for (int32_t p = 0; p < points; p++) self.alias[p] = p;
     QPM_TRY(qpm_box_tree_visit(tree, 0, tree->count, join_point, &self, builder->error));
-    for (int32_t p = 0; p < points && self.has_joined; p++) self.alias[p] = root_of(self.alias, p);
+    for (int32_t p = 0; p < points && self.has_joined; p++) self.alias[p] = qpm_first_in_set(self.alias, p);
     if (self.has_joined) builder->alias = self.alias;
     else qpm_release(scratch, self.alias);
     qpm_release(scratch, self.reach);

@@ -2,11 +2,10 @@
  * walls, periodic pairs and contacts need no rules of their own. */
 #include "mesh/vertices.h"
 
-#include "mesh/shape.h"
+#include "mesh/builder.h"
 
 typedef struct {
     int32_t cell, place; /* the places are the mesh's points, and then the hanging nodes */
-    int32_t parent;      /* an earlier corner of the same vertex, or itself */
 } loose_corner;
 
 typedef struct {
@@ -14,22 +13,10 @@ typedef struct {
     qpm_face_lists *lists;
     qpm_arena scratch;
     loose_corner *corners; /* the cells' own in their order, and then the hanging nodes */
+    int32_t *parent;       /* [corner]: the sets that are one vertex */
     int32_t count;
     int32_t *start; /* [cell + 1] */
 } joining;
-
-static int32_t root_of(loose_corner *corners, int32_t k)
-{
-    while (corners[k].parent != k) k = corners[k].parent = corners[corners[k].parent].parent;
-    return k;
-}
-
-static void join(joining *self, int32_t a, int32_t b)
-{
-    const int32_t first = root_of(self->corners, a);
-    const int32_t second = root_of(self->corners, b);
-    self->corners[first > second ? first : second].parent = first > second ? second : first;
-}
 
 static qpm_vec3 offset_of(const joining *self, int32_t corner)
 {
@@ -43,8 +30,9 @@ static bool list_own_corners(joining *self)
     qpm_vertices *out = &self->lists->vertices;
     self->start = QPM_NEW(&self->scratch, int32_t, cells->cell_count + 1);
     self->corners = QPM_NEW(&self->scratch, loose_corner, self->mesh->facts.node_count);
+    self->parent = QPM_NEW(&self->scratch, int32_t, self->mesh->facts.node_count);
     out->places = QPM_NEW(&self->mesh->arena, qpm_vec3, cells->point_count);
-    if (!self->start || !self->corners || !out->places) return false;
+    if (self->scratch.failed || !out->places) return false;
     for (int64_t p = 0; p < cells->point_count; p++)
         out->places[out->place_count++] = qpm_point_to_local(self->mesh, qpm_vec3_load(cells->points + 3 * p));
     for (int32_t c = 0; c < cells->cell_count; c++) {
@@ -52,7 +40,9 @@ static bool list_own_corners(joining *self)
         for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk)) {
             int32_t k = self->start[c];
             while (k < self->count && self->corners[k].place != *node) k++;
-            if (k == self->count) self->corners[self->count++] = (loose_corner){c, *node, k};
+            if (k < self->count) continue;
+            self->parent[k] = k;
+            self->corners[self->count++] = (loose_corner){c, *node};
         }
         self->start[c + 1] = self->count;
     }
@@ -85,13 +75,15 @@ static bool join_by_place(joining *self, int32_t cell, const qpm_side *side)
         int32_t a = self->start[cell];
         while (a < self->start[cell + 1] && qpm_vec3_distance(offset_of(self, a), offset) > tolerance) a++;
         if (a < self->start[cell + 1]) {
-            join(self, a, b);
+            qpm_join_sets(self->parent, a, b);
         } else if (is_in_cell(self->lists, cell, offset, tolerance)) {
             qpm_vertices *out = &self->lists->vertices;
             if (!QPM_RESERVE(&self->scratch, self->corners, self->count + 1) ||
+                !QPM_RESERVE(&self->scratch, self->parent, self->count + 1) ||
                 !QPM_RESERVE(&self->mesh->arena, out->places, out->place_count + 1))
                 return false;
-            self->corners[self->count++] = (loose_corner){cell, out->place_count, b};
+            self->parent[self->count] = b;
+            self->corners[self->count++] = (loose_corner){cell, out->place_count};
             out->places[out->place_count++] = qpm_vec3_add(self->lists->centroid[cell], offset);
         }
     }
@@ -105,7 +97,7 @@ static int join_by_number(joining *self, int32_t cell, int32_t other)
     for (int32_t a = self->start[cell]; a < self->start[cell + 1]; a++) {
         for (int32_t b = self->start[other]; b < self->start[other + 1]; b++) {
             if (self->corners[a].place != self->corners[b].place) continue;
-            join(self, a, b);
+            qpm_join_sets(self->parent, a, b);
             shared++;
         }
     }
@@ -140,7 +132,7 @@ static bool list_corners(joining *self)
     out->corners = QPM_NEW(&self->mesh->arena, qpm_corner, self->count);
     if (self->scratch.failed || self->mesh->arena.failed) return false;
     for (int32_t k = 0; k < self->count; k++) {
-        const int32_t root = root_of(self->corners, k);
+        const int32_t root = qpm_first_in_set(self->parent, k);
         vertex_of[k] = root == k ? out->count++ : vertex_of[root];
         next[self->corners[k].cell + 1]++;
     }

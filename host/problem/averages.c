@@ -438,9 +438,7 @@ static qpm_status prepare(averager *self, qpm_arena *arena, qpm_error *error)
     self->sampled_distance = job->gradients ? QPM_NEW(arena, double, locations) : NULL;
     self->fault = QPM_NEW(arena, uint8_t, locations);
     self->is_guided = QPM_NEW(arena, bool, locations);
-    double failed = arena->failed;
-    qpm_comm_max(job->comm, &failed, 1);
-    if (failed > 0 || arena->failed) return qpm_out_of_memory(error, "averaging over cells");
+    if (qpm_is_so_anywhere(job->comm, arena->failed)) return qpm_out_of_memory(error, "averaging over cells");
     return compiled;
 }
 

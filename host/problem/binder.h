@@ -78,9 +78,4 @@ static inline qpm_locations qpm_flow_locations(qpm_binder *binder)
     return locations;
 }
 
-static inline qpm_locations qpm_cell_locations(const qpm_mesh *mesh)
-{
-    return (qpm_locations){QPM_AT_CELLS, qpm_facts(mesh)->owned_count, NULL};
-}
-
 #endif

@@ -182,6 +182,12 @@ static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, in
     return binding->tables.condition[face] < 0 ? &paired : &binding->boundaries[binding->tables.condition[face]];
 }
 
+/* A face's number in the whole mesh. */
+static inline int32_t qpm_face_id(const qpm_binding *binding, int32_t face)
+{
+    return binding->tables.face_id ? binding->tables.face_id[face] : face;
+}
+
 static inline bool qpm_is_sealed(const qpm_mesh *mesh, const qpm_binding *binding, int32_t face)
 {
     return face < qpm_facts(mesh)->boundary_face_count && qpm_boundary_at(binding, face)->is_sealed;

@@ -82,11 +82,6 @@ typedef struct {
     int32_t stiffest;
 } rates;
 
-static int compare_doubles(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 static qpm_status find_rates(qpm_binder *binder, int tracer, double *values, rates *found)
 {
     enum { SAMPLES = 1001 };
@@ -108,7 +103,7 @@ static qpm_status find_rates(qpm_binder *binder, int tracer, double *values, rat
     }
     double samples[SAMPLES];
     for (uint64_t k = 0; k < SAMPLES; k++) samples[k] = rate[qpm_mix(k) % (uint64_t)lists->cell_count];
-    qsort(samples, SAMPLES, sizeof *samples, compare_doubles);
+    qsort(samples, SAMPLES, sizeof *samples, qpm_compare_doubles);
     int first = 0; /* of the cells that diffuse at all */
     while (first < SAMPLES - 1 && samples[first] == 0) first++;
     found->median = samples[(first + SAMPLES) / 2];

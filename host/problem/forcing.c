@@ -93,13 +93,6 @@ static qpm_status trace(qpm_binder *binder, const qpm_forcing *forcing, const qp
     return status;
 }
 
-static int compare_times(const void *a, const void *b)
-{
-    const double first = ((const qpm_kink *)a)->time;
-    const double second = ((const qpm_kink *)b)->time;
-    return (first > second) - (first < second);
-}
-
 static qpm_status trace_all(qpm_binder *binder, const qpm_comm *comm, qpm_interval span)
 {
     qpm_binding *binding = binder->binding;
@@ -109,7 +102,8 @@ static qpm_status trace_all(qpm_binder *binder, const qpm_comm *comm, qpm_interv
     binding->kinks_end = binding->longest_step = HUGE_VAL;
     for (int k = 0; k < binding->forcing_count; k++)
         if (binding->forcings[k].column < 0) QPM_TRY(trace(binder, &binding->forcings[k], comm, span));
-    if (binding->kink_count) qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, compare_times);
+    if (binding->kink_count)
+        qsort(binding->kinks, (size_t)binding->kink_count, sizeof *binding->kinks, qpm_compare_doubles);
     return qpm_slice_tracks(binder);
 }
 

@@ -35,7 +35,7 @@ static qpm_status average_tracer(const qpm_problem *problem, int tracer, double 
                                .comm = problem->comm,
                                .roots = problem->initial + tracer,
                                .count = problem->unknowns,
-                               .locations = {QPM_AT_CELLS, qpm_facts(problem->mesh)->owned_count, NULL},
+                               .locations = qpm_cell_locations(problem->mesh),
                                .physics = &problem->physics,
                                .means = means};
     qpm_averaging_report report;
@@ -63,11 +63,10 @@ qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_
 {
     qpm_arena arena = {0};
     double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, qpm_facts(problem->mesh)->owned_count) : NULL;
-    double failed = arena.failed;
-    qpm_comm_max(problem->comm, &failed, 1);
-    const qpm_status status = failed > 0 ? qpm_out_of_memory(error, "setting the initial values")
-                              : one      ? average_tracers(problem, one, conserved, error)
-                                         : average_tracer(problem, 0, conserved, error);
+    const bool failed = qpm_is_so_anywhere(problem->comm, arena.failed);
+    const qpm_status status = failed ? qpm_out_of_memory(error, "setting the initial values")
+                              : one  ? average_tracers(problem, one, conserved, error)
+                                     : average_tracer(problem, 0, conserved, error);
     qpm_arena_free(&arena);
     QPM_TRY(status);
     return add_points(problem, conserved, error);

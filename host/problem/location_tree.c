@@ -120,15 +120,10 @@ int qpm_sample_branch(const qpm_location_tree *tree, int32_t branch, const doubl
     return count;
 }
 
-static int compare_values(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 double qpm_background_of(const qpm_location_tree *tree, double time)
 {
     double values[1][QPM_BATCH] = {{0}};
     const int count = qpm_sample_branch(tree, 0, &time, 1, values);
-    qsort(values[0], (size_t)count, sizeof(double), compare_values);
+    qsort(values[0], (size_t)count, sizeof(double), qpm_compare_doubles);
     return values[0][count / 2];
 }

@@ -3,6 +3,7 @@
 #define QPM_PROBLEM_LOCATIONS_H
 
 #include "problem/binding.h"
+#include "qpmuscl/kernels/comm.h"
 
 typedef struct {
     qpm_location_kind kind;
@@ -13,6 +14,11 @@ typedef struct {
 static inline int32_t qpm_location_item(qpm_locations locations, int64_t location)
 {
     return locations.items ? locations.items[location] : (int32_t)location;
+}
+
+static inline qpm_locations qpm_cell_locations(const qpm_mesh *mesh)
+{
+    return (qpm_locations){QPM_AT_CELLS, qpm_facts(mesh)->owned_count, NULL};
 }
 
 /* Output k at location i goes to data[k * step + first + i]. */
@@ -35,6 +41,12 @@ static inline double qpm_table_get(qpm_table table, int output, int64_t location
     return table.single ? (double)((const float *)table.data)[at] : ((const double *)table.data)[at];
 }
 
+/* For qsort: numbers, or structs that begin with one. */
+static inline int qpm_compare_doubles(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
 /* What the host computes with, and where it sends its warnings. */
 typedef struct {
     qpm_evaluate_kernel *evaluate;
@@ -45,6 +57,14 @@ typedef struct {
 } qpm_host;
 
 static inline qpm_workers qpm_workers_of(const qpm_host *host) { return (qpm_workers){host->threads, host->reporter}; }
+
+/* Whether it is so on any process. All of them call this. */
+static inline bool qpm_is_so_anywhere(const qpm_comm *comm, bool is_so)
+{
+    double most = is_so;
+    qpm_comm_max(comm, &most, 1);
+    return is_so || most > 0;
+}
 
 /* Refuses a case that would come out wrong, with the message in `error`. A release that took it may have left a
  * checkpoint, which must stay usable: so a run that resumes gets the message as a warning, and QPM_OK. */

@@ -265,8 +265,7 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
         if (given.value[k] != QPM_ZERO) problem->source_count = problem->fields;
     }
     to_fields(problem, given.value, problem->source);
-    QPM_TRY(check_in_plane(problem, &at_unit_state,
-                           (qpm_locations){QPM_AT_CELLS, qpm_facts(problem->mesh)->owned_count, NULL}, error));
+    QPM_TRY(check_in_plane(problem, &at_unit_state, qpm_cell_locations(problem->mesh), error));
     bool reads_state = false;
     for (int f = 0; f < problem->fields; f++)
         reads_state = reads_state || qpm_depends(graph, problem->source[f], QPM_ON_STATE);

@@ -9,15 +9,13 @@ static qpm_status share_flows(qpm_solver *solver, qpm_status status, double *who
 {
     const qpm_binding *binding = &solver->domain.binding;
     const int64_t columns = binding->tables.flows.columns;
-    double failed = status != QPM_OK;
-    qpm_comm_max(solver->problem.comm, &failed, 1);
+    const bool failed = qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK);
     QPM_TRY(status);
-    if (failed > 0) return qpm_refuse(error, "another process could not take the new flows");
+    if (failed) return qpm_refuse(error, "another process could not take the new flows");
     if (binding->balances_flows)
         qpm_comm_sum(solver->problem.comm, whole, (int)(binding->tables.whole_face_count * columns));
-    for (int64_t f = 0; f < qpm_facts(solver->mesh)->face_count; f++)
-        memcpy(binding->tables.flows.values + f * columns,
-               whole + (binding->tables.face_id ? binding->tables.face_id[f] : f) * columns,
+    for (int32_t f = 0; f < qpm_facts(solver->mesh)->face_count; f++)
+        memcpy(binding->tables.flows.values + f * columns, whole + qpm_face_id(binding, f) * columns,
                (size_t)columns * sizeof *whole);
     solver->stale = true;
     return QPM_OK;
@@ -69,8 +67,7 @@ static qpm_status settle_unasked(const qpm_solver *solver, double *whole, qpm_ar
     const char *remedy = "Set divergence-free in [equation]: true to balance them, or false to take them as they are";
     double *own = QPM_NEW(arena, double, facts->face_count);
     if (!own) return qpm_out_of_memory(error, "taking new flows");
-    for (int32_t f = 0; f < facts->face_count; f++)
-        own[f] = whole[binding->tables.face_id ? binding->tables.face_id[f] : f];
+    for (int32_t f = 0; f < facts->face_count; f++) own[f] = whole[qpm_face_id(binding, f)];
     const qpm_crossing crossing = qpm_crossing_of(mesh, binding, own);
     if (crossing.share > QPM_SLIGHT_CROSSING && !facts->is_part)
         return qpm_refuse(error, "the flows cross a wall, at a speed of %.3g at %s. %s", crossing.speed,
@@ -97,6 +94,22 @@ static qpm_status take_whole(const qpm_solver *solver, const double *flows, doub
     return binding->keeps_flows ? QPM_OK : settle_unasked(solver, whole, arena, error);
 }
 
+/* A sum over the faces of a hash of each one's number and cells. Its terms are small enough for it to be exact. */
+static double hash_face_order(const qpm_solver *solver)
+{
+    const qpm_face_lists *mesh = qpm_lists(solver->mesh);
+    double sum = 0;
+    for (int32_t f = 0; f < mesh->face_count; f++) {
+        const int32_t *cells = mesh->faces[f].cell;
+        if (cells[0] < 0 || cells[0] >= mesh->owned_count) continue;
+        uint64_t hash = qpm_hash_double(0, qpm_face_id(&solver->domain.binding, f));
+        for (int k = 0; k < 2 && cells[k] >= 0; k++) hash = qpm_hash_double(hash, qpm_cell_id(solver->mesh, cells[k]));
+        sum += (double)(hash >> 42);
+    }
+    qpm_comm_sum(solver->problem.comm, &sum, 1);
+    return sum;
+}
+
 /* The first time, the back end is planned anew for flows from a table. */
 static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
 {
@@ -110,6 +123,7 @@ static qpm_status plan_for_table(qpm_solver *solver, qpm_error *error)
             binding->speed =
                 qpm_fmax(fabs(binding->tables.flows.values[f]) / qpm_vec3_norm(mesh->faces[f].normal), binding->speed);
     qpm_comm_max(solver->problem.comm, &binding->speed, 1);
+    solver->face_order = hash_face_order(solver);
     QPM_TRY(qpm_plan_anew(solver, error));
     solver->has_callers_flows = true;
     return QPM_OK;

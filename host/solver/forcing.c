@@ -45,7 +45,7 @@ static void fill_column(qpm_solver *solver, const qpm_forcing *forcing, const qp
     const qpm_location_table table = at_cells ? binding->tables.cells : binding->tables.boundary;
     for (int32_t k = 0; k < (at_cells ? qpm_facts(mesh)->cell_count : qpm_facts(mesh)->boundary_face_count); k++) {
         if (!at_cells && binding->tables.condition[k] != forcing->place) continue;
-        const int32_t item = at_cells ? qpm_cell_id(mesh, k) : binding->tables.face_id ? binding->tables.face_id[k] : k;
+        const int32_t item = at_cells ? qpm_cell_id(mesh, k) : qpm_face_id(binding, k);
         const bool is_near = count && item >= means[0].item && item <= means[count - 1].item;
         const qpm_slice_mean *found =
             is_near ? bsearch(&item, means, (size_t)count, sizeof *means, compare_item) : NULL;

@@ -27,7 +27,7 @@ qpm_status qpm_check_open_air(qpm_solver *solver, const double *before, const do
     const qpm_mesh *mesh = solver->mesh;
     const qpm_problem *problem = &solver->problem;
     const int last = problem->fields - 1;
-    double differs = 0;
+    bool differs = false;
     for (qpm_face_chunk chunk = {0}; qpm_next_boundary_faces(mesh, &chunk);) {
         for (int32_t f = chunk.first; f < chunk.first + chunk.count; f++) {
             const int64_t cell = chunk.faces[f - chunk.first].cell[0];
@@ -37,10 +37,9 @@ qpm_status qpm_check_open_air(qpm_solver *solver, const double *before, const do
             far_state(problem, f, far);
             const double *old = before ? before + cell * problem->fields : far;
             for (int k = 0; k <= last; k++)
-                differs += fabs(after[cell * problem->fields + k] - old[k]) >
+                differs |= fabs(after[cell * problem->fields + k] - old[k]) >
                            1e-6 * (k == 0 || k == last ? far[k] : sqrt(far[0] * far[last]));
         }
     }
-    qpm_comm_max(problem->comm, &differs, 1);
-    return differs > 0 ? qpm_leave_open_air(solver, error) : QPM_OK;
+    return qpm_is_so_anywhere(problem->comm, differs) ? qpm_leave_open_air(solver, error) : QPM_OK;
 }

@@ -50,9 +50,7 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
 {
     qpm_arena arena = {0};
     double *conserved = QPM_NEW(&arena, double, qpm_value_count(solver));
-    double failed = !conserved; /* the averages communicate */
-    qpm_comm_max(solver->problem.comm, &failed, 1);
-    if (failed > 0) {
+    if (qpm_is_so_anywhere(solver->problem.comm, !conserved)) { /* the averages communicate */
         qpm_arena_free(&arena);
         return qpm_out_of_memory(error, "setting the initial values");
     }
@@ -60,9 +58,8 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
                  "averaging the initial data");
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
-    failed = status != QPM_OK;
-    qpm_comm_max(solver->problem.comm, &failed, 1);
-    if (failed == 0) status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
+    if (!qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK))
+        status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
     qpm_arena_free(&arena);
     return status;
 }
@@ -170,28 +167,35 @@ static comparison new_comparison(qpm_arena *arena, int64_t count)
                         QPM_NEW(arena, double, count)};
 }
 
-static qpm_status compare_tracer(qpm_solver *solver, int tracer, comparison all, comparison own, double *distance,
-                                 qpm_error *error)
+/* Fills all.exact. With gradients, it adds the exact solution's distance from the linear functions. */
+static qpm_status average_exact(qpm_solver *solver, qpm_arena *arena, comparison all, double *distance,
+                                qpm_error *error)
 {
     const qpm_problem *problem = &solver->problem;
     const int64_t cells = qpm_facts(solver->mesh)->owned_count;
-    if (problem->tracers > 1) {
-        copy_columns(cells, 1, all.means + tracer, problem->fields, own.means, 1);
-        copy_columns(cells, 3, all.gradients + (ptrdiff_t)3 * tracer, (int64_t)3 * problem->fields, own.gradients, 3);
+    const int64_t fields = problem->fields;
+    const comparison own = problem->tracers > 1 ? new_comparison(arena, cells) : all;
+    if (arena->failed) return qpm_out_of_memory(error, "averaging the exact solution");
+    for (int64_t k = 0; k < problem->tracers; k++) {
+        if (!(problem->exact_tracers >> k & 1U)) continue;
+        if (problem->tracers > 1 && all.gradients) {
+            copy_columns(cells, 1, all.means + k, fields, own.means, 1);
+            copy_columns(cells, 3, all.gradients + 3 * k, 3 * fields, own.gradients, 3);
+        }
+        const qpm_averaging job = {.evaluator = &problem->evaluator,
+                                   .comm = problem->comm,
+                                   .roots = problem->exact + k,
+                                   .count = problem->unknowns,
+                                   .time = solver->clock.time,
+                                   .locations = qpm_cell_locations(solver->mesh),
+                                   .linear_means = all.gradients ? own.means : NULL,
+                                   .gradients = all.gradients ? own.gradients : NULL,
+                                   .means = own.exact};
+        qpm_averaging_report report;
+        QPM_TRY(qpm_average(&job, &report, error));
+        *distance += report.distance;
+        if (problem->tracers > 1) copy_columns(cells, 1, own.exact, 1, all.exact + k, fields);
     }
-    const qpm_averaging job = {.evaluator = &problem->evaluator,
-                               .comm = problem->comm,
-                               .roots = problem->exact + tracer,
-                               .count = problem->unknowns,
-                               .time = solver->clock.time,
-                               .locations = {QPM_AT_CELLS, cells, NULL},
-                               .linear_means = own.means,
-                               .gradients = own.gradients,
-                               .means = own.exact};
-    qpm_averaging_report report;
-    QPM_TRY(qpm_average(&job, &report, error));
-    *distance += report.distance;
-    if (problem->tracers > 1) copy_columns(cells, 1, own.exact, 1, all.exact + tracer, problem->fields);
     return QPM_OK;
 }
 
@@ -201,7 +205,6 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     const qpm_backend *backend = solver->config.backend;
     const int64_t cells = qpm_facts(solver->mesh)->owned_count;
     const comparison all = new_comparison(arena, cells * problem->fields);
-    const comparison own = problem->tracers > 1 ? new_comparison(arena, cells) : all;
     if (arena->failed) return qpm_out_of_memory(error, "measuring the error");
     QPM_TRY(qpm_solver_fetch(solver, all.exact, error));
     for (int64_t at = 0; at < cells * problem->fields; at += problem->fields)
@@ -209,8 +212,7 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
     QPM_TRY(backend->gradients(solver->state, &solver->clock,
                                &(qpm_gradient_request){.gradients = all.gradients, .cell_count = cells}, error));
     norms[0] = norms[1] = 0;
-    for (int k = 0; k < problem->tracers; k++)
-        if (problem->exact_tracers >> k & 1U) QPM_TRY(compare_tracer(solver, k, all, own, &norms[0], error));
+    QPM_TRY(average_exact(solver, arena, all, &norms[0], error));
     qpm_release(arena, all.gradients);
 
     qpm_measures measures = {0};
@@ -223,24 +225,8 @@ static qpm_status measure_errors(qpm_solver *solver, qpm_arena *arena, double no
 
 qpm_status qpm_exact_means(qpm_solver *solver, qpm_arena *arena, double **means, qpm_error *error)
 {
-    const qpm_problem *problem = &solver->problem;
-    const int64_t cells = qpm_facts(solver->mesh)->owned_count;
-    *means = QPM_NEW(arena, double, cells * problem->fields);
-    double *own = problem->tracers > 1 ? QPM_NEW(arena, double, cells) : *means;
-    if (arena->failed) return qpm_out_of_memory(error, "averaging the exact solution");
-    for (int k = 0; k < problem->tracers; k++) {
-        if (!(problem->exact_tracers >> k & 1U)) continue;
-        const qpm_averaging job = {.evaluator = &problem->evaluator,
-                                   .comm = problem->comm,
-                                   .roots = problem->exact + k,
-                                   .count = problem->unknowns,
-                                   .time = solver->clock.time,
-                                   .locations = {QPM_AT_CELLS, cells, NULL},
-                                   .means = own};
-        QPM_TRY(qpm_average(&job, &(qpm_averaging_report){0}, error));
-        if (problem->tracers > 1) copy_columns(cells, 1, own, 1, *means + k, problem->fields);
-    }
-    return QPM_OK;
+    *means = QPM_NEW(arena, double, qpm_value_count(solver));
+    return average_exact(solver, arena, (comparison){.exact = *means}, &(double){0}, error);
 }
 
 qpm_status qpm_measure_errors(qpm_solver *solver, qpm_errors *errors, qpm_error *error)

@@ -39,6 +39,8 @@ struct qpm_solver {
     qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
     qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
     int32_t slice;                   /* 1 + the one whose means it has, or 0 */
+    double
+        face_order; /* with the caller's flows: a hash of the faces' numbers, which may differ between equal meshes */
     bool has_callers_flows, has_left_open_air;
     bool has_new_fields; /* from the caller; a run clears this once it has recorded them */
     bool stale;          /* the back end must refresh before its next step */
