@@ -8,6 +8,18 @@ double *qpm_journal_add_row(qpm_journal *journal, qpm_rows *table)
     return table->values + table->rows++ * table->columns;
 }
 
+/* Of a condition's faces at this process's cells. */
+static double own_area_of(const qpm_problem *problem, int condition)
+{
+    double area = 0;
+    for (qpm_face_chunk chunk = {0}; qpm_next_boundary_faces(problem->mesh, &chunk);)
+        for (int32_t k = 0; k < chunk.count; k++)
+            if (problem->binding->tables.condition[chunk.first + k] == condition && chunk.faces[k].cell[0] >= 0 &&
+                chunk.faces[k].cell[0] < qpm_facts(problem->mesh)->owned_count)
+                area += qpm_vec3_norm(chunk.faces[k].normal);
+    return area;
+}
+
 qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, const qpm_solver *solver,
                              qpm_error *error)
 {
@@ -28,17 +40,12 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, 
         for (int j = 0; j < description->condition_count; j++)
             place += strcmp(description->conditions[j].name, description->conditions[k].name) < 0;
         journal->by_name[place] = k;
-        for (int32_t f = 0; f < solver->mesh->boundary_face_count; f++) {
-            const qpm_face *face = &solver->mesh->faces[f];
-            if (solver->problem.binding->condition[f] == k && face->cell[0] >= 0 &&
-                face->cell[0] < solver->mesh->owned_count)
-                journal->areas[place] += qpm_vec3_norm(face->normal);
-        }
+        journal->areas[place] = own_area_of(&solver->problem, k);
     }
     qpm_comm_sum(solver->problem.comm, journal->areas, description->condition_count);
     for (int k = 0; k < description->probe_count; k++) {
         const qpm_location *probe = &description->probes[k];
-        if (solver->problem.binding->probe_cells[k] < 0)
+        if (solver->problem.binding->tables.probe_cells[k] < 0)
             return qpm_refuse_at(
                 error, probe->place, "the probe \"%s\" at %s is outside the mesh", probe->name,
                 qpm_label_point(solver->mesh, qpm_complete_point(solver->mesh, probe->at, probe->given)).text);

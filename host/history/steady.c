@@ -77,12 +77,12 @@ static void judge_boundaries(judging *self, const qpm_journal *journal)
     const qpm_problem *problem = &self->solver->problem;
     const qpm_rows *table = &journal->boundaries;
     const double gross = size_of(table, ROW_GROSS_FLOW);
-    const double density = last_of(&journal->totals, ROW_VALUES) / problem->mesh->total_volume;
+    const double density = last_of(&journal->totals, ROW_VALUES) / qpm_facts(problem->mesh)->total_volume;
     const double pressure = !problem->equation->is_gas
                                 ? 0
                                 : (problem->physics.parameter[QPM_GAMMA] - 1) *
                                       last_of(&journal->totals, ROW_VALUES + problem->variables - 1) /
-                                      problem->mesh->total_volume;
+                                      qpm_facts(problem->mesh)->total_volume;
     const double stream_force = 0.01 * problem->stream.dynamic_pressure * problem->stream.area;
     double net = 0;
     double sonic_flow = 0;
@@ -126,7 +126,7 @@ qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_case 
     judging self = {solver, 0, is_single ? 4 * (double)FLT_EPSILON : 1e-13, {false, (double)NAN, NULL, 0}};
     if (table->rows < 2) return self.verdict;
     const double steps = last_of(table, ROW_STEP);
-    const double mean = fabs(last_of(&journal->totals, ROW_VALUES)) / solver->mesh->total_volume;
+    const double mean = fabs(last_of(&journal->totals, ROW_VALUES)) / qpm_facts(solver->mesh)->total_volume;
     self.since = steps - qpm_fmax(steps / 4, LEAST_STEPS);
     consider(&self, "the spread of the field", distance_to_go(&self, table, ROW_SPREAD), size_of(table, ROW_SPREAD),
              mean);

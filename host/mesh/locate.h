@@ -12,6 +12,7 @@
 qpm_vec3 qpm_complete_point(const qpm_mesh *mesh, qpm_vec3 x, int given);
 
 qpm_box qpm_cell_box(const qpm_mesh *mesh, int32_t cell);
+qpm_box qpm_box_in_chunk(const qpm_mesh *mesh, const qpm_cell_chunk *chunk, int32_t item);
 
 /* A `generous` test also takes points in the gaps between warped cells. */
 bool qpm_cell_holds(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, bool generous);
@@ -30,15 +31,5 @@ bool qpm_find_nearby_cells(const qpm_mesh *mesh, const qpm_vec3 *points, int32_t
 
 /* The first cell from `first` on that holds the point of that number, or -1. */
 int32_t qpm_locate_point(const qpm_nearby_cells *nearby, int32_t point, bool generous, int32_t first);
-
-/* The centres of pixels on a plane across `axes[2]`, which spans the local axes `axes[0]` and `axes[1]`. */
-typedef struct {
-    int axes[3];
-    double lo[2], hi[2], level;
-    int size[2];
-} qpm_raster;
-
-/* Sets the pixels, [row][column], to the value of the cell that holds them, or to -infinity. */
-void qpm_sample_raster(const qpm_mesh *mesh, const qpm_raster *raster, const double *values, double *pixels);
 
 #endif

@@ -45,10 +45,10 @@ qpm_status qpm_fill_frame_fields(const qpm_session *session, const double *conse
     const qpm_problem *problem = &session->solver->problem;
     const qpm_mesh *mesh = problem->mesh;
     for (viz_field *own = fields->at; own < fields->at + fields->count; own++)
-        own->array.values = QPM_NEW(arena, double, (int64_t)mesh->owned_count * own->array.components);
+        own->array.values = QPM_NEW(arena, double, (int64_t)qpm_facts(mesh)->owned_count * own->array.components);
     if (arena->failed) return qpm_out_of_memory(error, "writing a frame");
     double all[PLACES] = {0};
-    for (int64_t c = 0; c < mesh->owned_count; c++) {
+    for (int64_t c = 0; c < qpm_facts(mesh)->owned_count; c++) {
         qpm_state_to_variables(problem, conserved + c * problem->fields, all);
         for (int k = QPM_SPEED; k < QPM_QUANTITY_COUNT; k++)
             if (session->description->wanted.in_frames >> (k - QPM_SPEED) & 1U)

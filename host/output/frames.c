@@ -1,6 +1,7 @@
 #include "output/frames.h"
 
 #include "base/escape.h"
+#include "output/mesh_files.h"
 #include "output/vtkhdf.h"
 
 #include <stdlib.h>
@@ -16,7 +17,7 @@ static qpm_status take_values(qpm_frame_writer *writer, qpm_error *error)
 {
     const qpm_solver *solver = writer->session->solver;
     const int fields = solver->problem.fields;
-    const int64_t count = (int64_t)solver->mesh->owned_count * fields;
+    const int64_t count = (int64_t)qpm_facts(solver->mesh)->owned_count * fields;
     double *conserved = writer->conserved = QPM_NEW(&writer->state_arena, double, count);
     if (!conserved) return qpm_out_of_memory(error, "writing a frame");
     QPM_TRY(solver->config.backend->collect(solver->state, conserved, error));
@@ -46,8 +47,8 @@ static qpm_status gather_values(qpm_frame_writer *writer, qpm_error *error)
     const qpm_mesh *mesh = writer->session->solver->mesh;
     QPM_TRY(qpm_ranks_agree(ranks, take_values(writer, error), error));
     for (viz_field *own = writer->fields.at; own < writer->fields.at + writer->fields.count; own++) {
-        double *whole =
-            QPM_NEW(&writer->arena, double, ranks->rank ? 0 : mesh->whole_cell_count * own->array.components);
+        double *whole = QPM_NEW(&writer->arena, double,
+                                ranks->rank ? 0 : qpm_facts(mesh)->whole_cell_count * own->array.components);
         QPM_TRY(qpm_ranks_agree(ranks, whole ? QPM_OK : qpm_out_of_memory(error, "writing a frame"), error));
         qpm_ranks_gather(ranks, mesh, own->array.components, own->array.values, whole);
         qpm_release(&writer->arena, own->array.values);
@@ -62,7 +63,7 @@ static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, qpm_err
     const qpm_path mesh_path = qpm_folder_path(writer->folder, HDF_MESH_SUFFIX);
     if (!writer->has_hdf_mesh) {
         qpm_hdf_image *image = &session->hdf_mesh;
-        if (!image->bytes) QPM_TRY(qpm_encode_hdf_mesh(&session->solver->mesh->cells, image, error));
+        if (!image->bytes) QPM_TRY(qpm_encode_hdf_mesh(session->solver->mesh, image, error));
         if (writer->trial) {
             writer->trial->shared_bytes = (double)image->size;
         } else {
@@ -73,7 +74,7 @@ static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, qpm_err
         }
     }
     return qpm_write_hdf_frame(sink_of(writer), strrchr(mesh_path.text, '/') + 1,
-                               session->solver->mesh->whole_cell_count, fields, writer->time, error);
+                               qpm_facts(session->solver->mesh)->whole_cell_count, fields, writer->time, error);
 }
 
 static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
@@ -82,7 +83,8 @@ static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
     const viz_fields fields = {writer->fields.at, writer->fields.count};
     if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, error);
     const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
-    if (!writer->grid) QPM_TRY(viz_encode_grid(&writer->session->solver->mesh->cells, &writer->grid, error));
+    const qpm_cells cells = qpm_all_cells(writer->session->solver->mesh);
+    if (!writer->grid) QPM_TRY(viz_encode_grid(&cells, &writer->grid, error));
     return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, sink_of(writer), error);
 }
 

@@ -5,9 +5,7 @@
 #include "formats/gmsh_types.h"
 #include "mesh/remake.h"
 #include "mesh/shape.h"
-
 #include "qpmuscl/run.h"
-#include "viz.h"
 
 #include <inttypes.h>
 
@@ -15,13 +13,30 @@ qpm_mesh_reader *const qpm_all_readers[] = {QPM_FORMATS(QPM_WITH_READER, QPM_WIT
 
 qpm_status qpm_mesh_read(const char *source, const qpm_case *description, qpm_mesh **out, qpm_error *error)
 {
-
     qpm_error unwanted;
     if (out) *out = NULL;
     if (!out || (!source && !description))
         return qpm_refuse(error, "qpm_mesh_read: it needs `out`, and a source or a case");
     return qpm_open_case_mesh(qpm_all_readers, description, source ? source : description->mesh, QPM_ALONE, out,
                               error ? error : &unwanted);
+}
+
+qpm_cells qpm_all_cells(const qpm_mesh *mesh)
+{
+    static int64_t no_starts[1];
+    qpm_cell_chunk all;
+    return qpm_get_cells(mesh, 0, INT32_MAX, &all) ? all.cells : (qpm_cells){.starts = no_starts};
+}
+
+qpm_status qpm_write_vtu(const char *path, qpm_cells cells, viz_fields fields, viz_fields notes, qpm_error *error)
+{
+    qpm_path target;
+    qpm_format(target.text, sizeof target.text, "%s", path);
+    viz_grid *grid = NULL;
+    QPM_TRY(viz_encode_grid(&cells, &grid, error));
+    const qpm_status status = viz_write_grid(grid, fields, notes, qpm_file_sink(&target), error);
+    viz_free_grid(grid);
+    return status;
 }
 
 static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, int64_t tag, int group)
@@ -36,7 +51,7 @@ static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, 
 
 static bool is_paired_side(const qpm_mesh *mesh, const qpm_mesh_source *source, int64_t element)
 {
-    return element >= mesh->cell_count && source->group_kinds[source->group[element]] == QPM_GROUP_PAIRED;
+    return element >= qpm_facts(mesh)->cell_count && source->group_kinds[source->group[element]] == QPM_GROUP_PAIRED;
 }
 
 /* Version 2.2, which keeps cells of mixed shapes in their order. */
@@ -44,17 +59,18 @@ static qpm_status write_msh(const qpm_mesh *mesh, const qpm_mesh_source *source,
 {
     const qpm_cells *cells = &source->elements;
     const int domain = source->group_count + 1;
-    for (int32_t c = 0; c < mesh->cell_count; c++)
+    for (int32_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
         if (!qpm_gmsh_number_of(cells->shapes[c]))
             return qpm_refuse(error, "%s is a %s, which a Gmsh file cannot hold; write a .vtu file",
                               qpm_label_cell(mesh, c).text, qpm_shape_name(cells->shapes[c]));
     qpm_draft text;
     QPM_TRY(qpm_draft_begin(&text, error));
-    fprintf(text.stream, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n%d\n", domain - mesh->paired_count);
+    fprintf(text.stream, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n%d\n",
+            domain - qpm_contents(mesh)->paired_count);
     for (int g = 0; g < source->group_count; g++)
         if (source->group_kinds[g] != QPM_GROUP_PAIRED)
-            fprintf(text.stream, "%d %d \"%s\"\n", mesh->dim - 1, g + 1, source->group_names[g]);
-    fprintf(text.stream, "%d %d \"domain\"\n$EndPhysicalNames\n$Nodes\n%" PRId64 "\n", mesh->dim, domain,
+            fprintf(text.stream, "%d %d \"%s\"\n", qpm_facts(mesh)->dim - 1, g + 1, source->group_names[g]);
+    fprintf(text.stream, "%d %d \"domain\"\n$EndPhysicalNames\n$Nodes\n%" PRId64 "\n", qpm_facts(mesh)->dim, domain,
             cells->point_count);
     for (int64_t p = 0; p < cells->point_count; p++) {
         const double *x = cells->points + 3 * p;
@@ -65,20 +81,21 @@ static qpm_status write_msh(const qpm_mesh *mesh, const qpm_mesh_source *source,
     fprintf(text.stream, "$EndNodes\n$Elements\n%" PRId64 "\n", count);
     for (int64_t e = 0, number = 0; e < cells->cell_count; e++)
         if (!is_paired_side(mesh, source, e))
-            print_element(text.stream, cells, e, ++number, e < mesh->cell_count ? domain : source->group[e] + 1);
+            print_element(text.stream, cells, e, ++number,
+                          e < qpm_facts(mesh)->cell_count ? domain : source->group[e] + 1);
     fputs("$EndElements\n", text.stream);
     return qpm_draft_save(&text, path, error);
 }
 
-static void tell_of_losses(const qpm_mesh *mesh, const qpm_reporter *reporter)
+static void tell_of_losses(const qpm_mesh_contents *contents, const qpm_reporter *reporter)
 {
-    if (mesh->array_count)
+    if (contents->array_count)
         qpm_warn(reporter, "the .msh file lacks the mesh's %d array%s, such as \"%s\"; a .vtu file keeps them",
-                 mesh->array_count, mesh->array_count > 1 ? "s" : "", mesh->arrays[0].name);
-    if (mesh->paired_count)
+                 contents->array_count, contents->array_count > 1 ? "s" : "", contents->arrays[0].name);
+    if (contents->paired_count)
         qpm_warn(reporter,
                  "the .msh file does not pair the mesh's periodic sides, so a case must name them; a .vtu file does");
-    for (const qpm_group *group = mesh->groups; group != mesh->groups + mesh->group_count; group++)
+    for (const qpm_group *group = contents->groups; group != contents->groups + contents->group_count; group++)
         if (group->kind == QPM_GROUP_EMPTY || group->lies_between_cells)
             qpm_warn(reporter, "a .msh file cannot say that the group \"%s\" is %s; a .vtu file can", group->name,
                      group->lies_between_cells ? "a thin wall, so it is open unless a case gives it a section"
@@ -91,38 +108,33 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
 {
     qpm_arena *arena = &source->arena;
     const int64_t elements = source->elements.cell_count;
-    viz_field *fields = QPM_NEW(arena, viz_field, mesh->array_count + 2);
+    viz_field *fields = QPM_NEW(arena, viz_field, qpm_contents(mesh)->array_count + 2);
     viz_field *names = QPM_NEW(arena, viz_field, source->group_count);
     double *numbers = QPM_NEW(arena, double, 2 * elements + 3 * (int64_t)source->group_count);
     if (arena->failed) return qpm_out_of_memory(error, "writing the mesh");
     int count = 0;
     fields[count++] = (viz_field){{"neighbours", 1, numbers, NULL}, VIZ_INTEGER};
     if (source->group_count) fields[count++] = (viz_field){{VIZ_TAGS, 1, numbers + elements, NULL}, VIZ_INTEGER};
-    for (int32_t c = 0; c < mesh->cell_count; c++) numbers[c] = mesh->side_start[c + 1] - mesh->side_start[c];
-    for (int64_t e = mesh->cell_count; e < elements; e++) numbers[elements + e] = source->group[e] + 1;
-    for (int k = 0; k < mesh->array_count; k++) {
-        const qpm_cell_array *array = &mesh->arrays[k];
+    for (int32_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
+        numbers[c] = qpm_lists(mesh)->side_start[c + 1] - qpm_lists(mesh)->side_start[c];
+    for (int64_t e = qpm_facts(mesh)->cell_count; e < elements; e++) numbers[elements + e] = source->group[e] + 1;
+    for (int k = 0; k < qpm_contents(mesh)->array_count; k++) {
+        const qpm_cell_array *array = &qpm_contents(mesh)->arrays[k];
         if (strcmp(array->name, "neighbours") == 0 || (source->group_count && strcmp(array->name, VIZ_TAGS) == 0))
             continue;
         double *values = QPM_NEW(arena, double, elements * array->components);
         if (!values) return qpm_out_of_memory(error, "writing the mesh");
-        memcpy(values, array->values, (size_t)mesh->cell_count * (size_t)array->components * sizeof *values);
+        memcpy(values, array->values, (size_t)qpm_facts(mesh)->cell_count * (size_t)array->components * sizeof *values);
         fields[count++] = (viz_field){{array->name, array->components, values, NULL}, VIZ_DOUBLE};
     }
     for (int64_t g = 0; g < source->group_count; g++) {
-        double *values =
-            memcpy(numbers + 2 * elements + 3 * g,
-                   (const double[]){(double)g + 1, mesh->dim - 1, source->group_kinds[g]}, 3 * sizeof *values);
+        double *values = memcpy(numbers + 2 * elements + 3 * g,
+                                (const double[]){(double)g + 1, qpm_facts(mesh)->dim - 1, source->group_kinds[g]},
+                                3 * sizeof *values);
         names[g] = (viz_field){{source->group_names[g], source->group_kinds[g] ? 3 : 2, values, NULL}, VIZ_INTEGER};
     }
-    qpm_path target;
-    qpm_format(target.text, sizeof target.text, "%s", path);
-    viz_grid *grid = NULL;
-    QPM_TRY(viz_encode_grid(&source->elements, &grid, error));
-    const qpm_status status = viz_write_grid(grid, (viz_fields){fields, count},
-                                             (viz_fields){names, source->group_count}, qpm_file_sink(&target), error);
-    viz_free_grid(grid);
-    return status;
+    return qpm_write_vtu(path, source->elements, (viz_fields){fields, count}, (viz_fields){names, source->group_count},
+                         error);
 }
 
 qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_options *options, qpm_error *error)
@@ -140,7 +152,8 @@ qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_opti
         status =
             is_msh ? write_msh(mesh, &source, path, error) : write_vtu(mesh, &source, path, error ? error : &unwanted);
     qpm_arena_free(&source.arena);
-    if (status == QPM_OK && is_msh) tell_of_losses(mesh, &(qpm_reporter){given.on_message, given.message_context});
+    if (status == QPM_OK && is_msh)
+        tell_of_losses(qpm_contents(mesh), &(qpm_reporter){given.on_message, given.message_context});
     return status;
 }
 
@@ -156,15 +169,9 @@ qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t
     viz_field *fields = QPM_NEW(&arena, viz_field, count);
     if (!fields) return qpm_out_of_memory(error, "writing the fields");
     for (int64_t k = 0; k < count; k++)
-        fields[k] = (viz_field){{names[k], 1, (double *)values + k * mesh->cell_count, NULL}, VIZ_DOUBLE};
-    qpm_path target;
-    qpm_format(target.text, sizeof target.text, "%s", path);
-    viz_grid *grid = NULL;
-    qpm_status status = viz_encode_grid(&mesh->cells, &grid, error);
-    if (status == QPM_OK)
-        status =
-            viz_write_grid(grid, (viz_fields){fields, count}, (viz_fields){NULL, 0}, qpm_file_sink(&target), error);
-    viz_free_grid(grid);
+        fields[k] = (viz_field){{names[k], 1, (double *)values + k * qpm_facts(mesh)->cell_count, NULL}, VIZ_DOUBLE};
+    const qpm_status status =
+        qpm_write_vtu(path, qpm_all_cells(mesh), (viz_fields){fields, count}, (viz_fields){0}, error);
     qpm_arena_free(&arena);
     return status;
 }

@@ -106,11 +106,12 @@ static qpm_status read_rounded_openfoam(const char *path, qpm_mesh_source *sourc
 /* Rounding might have tipped a choice of `refine`, and so given other cells, or another order. */
 static bool has_same_cells(const qpm_mesh *exact, const qpm_mesh *rounded)
 {
-    bool is_same = exact->cell_count == rounded->cell_count;
-    for (int32_t c = 0; is_same && c < exact->cell_count; c++)
-        is_same = qpm_vec3_distance(qpm_point_to_file(exact, exact->centroid[c]),
-                                    qpm_point_to_file(rounded, rounded->centroid[c])) <=
-                  0.05 * pow(exact->volume[c], 1.0 / exact->dim) + 4 * rounded->noise;
+    const qpm_mesh_facts *facts = qpm_facts(rounded);
+    bool is_same = qpm_facts(exact)->cell_count == facts->cell_count;
+    for (int32_t c = 0; is_same && c < facts->cell_count; c++)
+        is_same = qpm_vec3_distance(qpm_point_to_file(exact, qpm_centroid_at(exact, c)),
+                                    qpm_point_to_file(rounded, qpm_centroid_at(rounded, c))) <=
+                  0.05 * pow(qpm_volume_at(exact, c), 1.0 / facts->dim) + 4 * facts->noise;
     return is_same;
 }
 

@@ -25,7 +25,7 @@ qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window,
     const qpm_results_wanted *wanted = &session->description->wanted;
     const bool is_in_frames = wanted->picture < QPM_SPEED ? !equation->variables[wanted->picture].axis
                                                           : wanted->in_frames >> (wanted->picture - QPM_SPEED) & 1U;
-    const qpm_mesh *mesh = solver->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(solver->mesh);
     int axes[3] = {0, 1, 2};
     if (mesh->dim == 3) qpm_sort_axes(mesh, axes);
     char absolute[PATH_MAX];
@@ -43,7 +43,7 @@ qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window,
     fprintf(text.stream, "ZOOM = %.17g\n",
             qpm_vec3_distance(mesh->bounds.lo, mesh->bounds.hi) / qpm_vec3_distance(window.lo, window.hi));
     print_point(text.stream, "CENTRE",
-                qpm_point_to_file(mesh, qpm_vec3_scale(0.5, qpm_vec3_add(window.lo, window.hi))));
+                qpm_point_to_file(solver->mesh, qpm_vec3_scale(0.5, qpm_vec3_add(window.lo, window.hi))));
     print_point(text.stream, "UP", mesh->axes[axes[1]]);
     print_point(text.stream, "TOWARDS", qpm_vec3_cross(mesh->axes[axes[0]], mesh->axes[axes[1]]));
     fputs(strstr(values, "\n\n") + 1, text.stream);

@@ -1,6 +1,6 @@
 #include "output/pictures.h"
 
-#include "mesh/locate.h"
+#include "output/raster.h"
 #include "viz.h"
 
 typedef struct {
@@ -15,7 +15,7 @@ typedef struct {
     qpm_error *error;
 } drawing;
 
-void qpm_sort_axes(const qpm_mesh *mesh, int axes[3])
+void qpm_sort_axes(const qpm_mesh_facts *mesh, int axes[3])
 {
     const qpm_vec3 size = qpm_vec3_sub(mesh->bounds.hi, mesh->bounds.lo);
     for (int k = 0; k < 3; k++) {
@@ -26,26 +26,26 @@ void qpm_sort_axes(const qpm_mesh *mesh, int axes[3])
 }
 
 /* The file's axis that a local one runs along, or -1. */
-static int file_axis(const qpm_mesh *mesh, int axis)
+static int file_axis(const qpm_mesh_facts *mesh, int axis)
 {
     for (int k = 0; k < 3; k++)
         if (mesh->axes[axis].at[k] == 1) return k;
     return -1;
 }
 
-static const char *axis_name(const qpm_mesh *mesh, int axis)
+static const char *axis_name(const qpm_mesh_facts *mesh, int axis)
 {
     static const char *const names[] = {"s", "x", "y", "z"};
     return names[1 + file_axis(mesh, axis)];
 }
 
-static double coordinate(const qpm_mesh *mesh, int axis, double local)
+static double coordinate(const qpm_mesh_facts *mesh, int axis, double local)
 {
     return local + (file_axis(mesh, axis) >= 0 ? mesh->origin.at[file_axis(mesh, axis)] : 0);
 }
 
 /* The two local axes of a picture, and the one across it. */
-static void find_plane(const qpm_mesh *mesh, int plane[3])
+static void find_plane(const qpm_mesh_facts *mesh, int plane[3])
 {
     int sorted[3];
     qpm_sort_axes(mesh, sorted);
@@ -56,12 +56,12 @@ static void find_plane(const qpm_mesh *mesh, int plane[3])
 
 static qpm_box box_of_bodies(const qpm_problem *problem)
 {
-    const qpm_mesh *mesh = problem->mesh;
     qpm_box box = qpm_empty_box();
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++)
-        if (mesh->faces[f].cell[0] >= 0 && mesh->faces[f].cell[1] < 0 &&
-            problem->is_body[problem->binding->condition[f]])
-            qpm_box_include(&box, mesh->faces[f].centre, 0);
+    for (qpm_face_chunk chunk = {0}; qpm_next_boundary_faces(problem->mesh, &chunk);)
+        for (int32_t k = 0; k < chunk.count; k++)
+            if (chunk.faces[k].cell[0] >= 0 && chunk.faces[k].cell[1] < 0 &&
+                problem->is_body[problem->binding->tables.condition[chunk.first + k]])
+                qpm_box_include(&box, chunk.faces[k].centre, 0);
     box.lo = qpm_vec3_scale(-1, box.lo);
     qpm_comm_max(problem->comm, box.lo.at, 3);
     qpm_comm_max(problem->comm, box.hi.at, 3);
@@ -71,7 +71,7 @@ static qpm_box box_of_bodies(const qpm_problem *problem)
 
 qpm_box qpm_choose_window(const qpm_session *session)
 {
-    const qpm_mesh *mesh = session->solver->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(session->solver->mesh);
     const double *given = session->description->wanted.window;
     const qpm_box body = box_of_bodies(&session->solver->problem);
     int plane[3];
@@ -99,7 +99,7 @@ static qpm_status draw_field(drawing *self)
 {
     enum { LONG_SIDE = 900, SHORT_SIDE = 720, LEAST_SIDE = 120 };
     const qpm_problem *problem = &self->solver->problem;
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const int quantity = self->session->description->wanted.picture;
     qpm_raster raster = {0};
     find_plane(mesh, raster.axes);
@@ -128,7 +128,7 @@ static qpm_status draw_field(drawing *self)
         qpm_state_to_variables(problem, self->conserved + c * problem->fields, variables);
         values[c] = qpm_quantity_of(problem, quantity, variables);
     }
-    qpm_sample_raster(mesh, &raster, values, pixels);
+    qpm_sample_raster(problem->mesh, &raster, values, pixels);
     qpm_comm_max(problem->comm, pixels, count);
     if (self->session->ranks.rank > 0) return QPM_OK;
 
@@ -150,7 +150,7 @@ enum { CURVE_POINTS = 16 * QPM_BATCH, MOST_DOTS = 20000, MOST_PANELS = 4 };
 static qpm_status trace_exact(drawing *self, double *curve)
 {
     const qpm_problem *problem = &self->solver->problem;
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const int axis = self->axes[0];
     qpm_program program = {0};
     QPM_TRY(qpm_compile(&problem->graph, problem->exact, problem->fields, NULL, &self->arena, &program, self->error));
@@ -162,7 +162,7 @@ static qpm_status trace_exact(drawing *self, double *curve)
             x.at[axis] +=
                 ((first + i + 0.5) / CURVE_POINTS - 0.5) * (mesh->bounds.hi.at[axis] - mesh->bounds.lo.at[axis]);
             curve[first + i] = coordinate(mesh, axis, x.at[axis]);
-            for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(mesh, x).at[k];
+            for (int k = 0; k < 3; k++) inputs[k][i] = qpm_point_to_file(problem->mesh, x).at[k];
         }
         problem->evaluator.host.evaluate(program, self->solver->clock.time, inputs[0], QPM_BATCH, NULL, outputs[0]);
         for (ptrdiff_t f = 0; f < problem->fields; f++)
@@ -174,7 +174,7 @@ static qpm_status trace_exact(drawing *self, double *curve)
 static qpm_status draw_profiles(drawing *self)
 {
     const qpm_problem *problem = &self->solver->problem;
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const int axis = self->axes[0];
     const int64_t skip = 1 + (mesh->whole_cell_count - 1) / MOST_DOTS;
     const int64_t count = (mesh->whole_cell_count + skip - 1) / skip;
@@ -183,13 +183,13 @@ static qpm_status draw_profiles(drawing *self)
     if (!dots || !curve)
         return qpm_ranks_in_step(&self->session->ranks, qpm_out_of_memory(self->error, "drawing"), self->error);
     for (int32_t c = 0; c < mesh->owned_count; c++) {
-        if (qpm_cell_id(mesh, c) % skip) continue;
-        const int64_t dot = qpm_cell_id(mesh, c) / skip;
+        if (qpm_cell_id(problem->mesh, c) % skip) continue;
+        const int64_t dot = qpm_cell_id(problem->mesh, c) / skip;
         double variables[QPM_MAX_FIELDS];
         double primitive[QPM_MAX_FIELDS];
         qpm_state_to_variables(problem, self->conserved + (int64_t)c * problem->fields, variables);
         qpm_variables_to_fields(problem, variables, primitive);
-        dots[dot] = coordinate(mesh, axis, mesh->centroid[c].at[axis]);
+        dots[dot] = coordinate(mesh, axis, qpm_centroid_at(problem->mesh, c).at[axis]);
         for (int f = 0; f < problem->fields; f++) dots[(1 + f) * count + dot] = primitive[f];
     }
     qpm_comm_sum(problem->comm, dots, (int)((1 + problem->fields) * count));
@@ -216,7 +216,7 @@ static qpm_status draw_profiles(drawing *self)
 qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error)
 {
     qpm_solver *solver = session->solver;
-    const qpm_mesh *mesh = solver->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(solver->mesh);
     drawing self = {.session = session,
                     .solver = solver,
                     .window = window,

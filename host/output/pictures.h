@@ -17,7 +17,7 @@ qpm_box qpm_choose_window(const qpm_session *session);
 qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error);
 
 /* The local axes from the mesh's longest extent to its shortest. */
-void qpm_sort_axes(const qpm_mesh *mesh, int axes[3]);
+void qpm_sort_axes(const qpm_mesh_facts *mesh, int axes[3]);
 
 /* paraview.c: a script that opens the frames. */
 qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error);

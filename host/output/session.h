@@ -16,4 +16,10 @@ typedef struct {
     qpm_hdf_image hdf_mesh; /* the whole mesh for format = vtkhdf, until that is on the disk */
 } qpm_session;
 
+/* Of the solution on the whole mesh. */
+static inline double qpm_bytes_of_state(const qpm_solver *solver)
+{
+    return (double)qpm_facts(solver->mesh)->whole_cell_count * solver->problem.fields * sizeof(double);
+}
+
 #endif

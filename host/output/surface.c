@@ -4,7 +4,7 @@
 #include "base/escape.h"
 #include "base/order.h"
 #include "mesh/shape.h"
-#include "viz.h"
+#include "output/mesh_files.h"
 
 enum { MOST_VALUES = QPM_QUANTITY_COUNT + 1 };
 
@@ -44,12 +44,14 @@ static int find_corners(const qpm_mesh *mesh, const qpm_face *face, qpm_vec3 *be
     const qpm_vec3 normal = qpm_vec3_unit(qpm_vector_to_file(mesh, face->normal));
     double least = HUGE_VAL;
     int count = 0;
+    qpm_cell_chunk cell;
+    (void)qpm_get_cells(mesh, face->cell[0], 1, &cell);
     qpm_facet_walk walk;
-    for (qpm_walk_facets(&mesh->cells, face->cell[0], NULL, &walk); qpm_next_facet(&walk);) {
+    for (qpm_walk_facets(&cell.cells, 0, NULL, &walk); qpm_next_facet(&walk);) {
         qpm_vec3 corners[QPM_MAX_CORNERS];
         double distance = 0; /* of the corners from the face's plane and, far less, from its centre */
         for (int k = 0; k < walk.count; k++) {
-            corners[k] = qpm_vec3_load(mesh->cells.points + 3 * (int64_t)walk.corners[k]);
+            corners[k] = qpm_vec3_load(cell.cells.points + 3 * (int64_t)walk.corners[k]);
             const qpm_vec3 offset = qpm_vec3_sub(corners[k], centre);
             distance += (fabs(qpm_vec3_dot(offset, normal)) + 1e-9 * qpm_vec3_norm(offset)) / walk.count;
         }
@@ -61,18 +63,17 @@ static int find_corners(const qpm_mesh *mesh, const qpm_face *face, qpm_vec3 *be
     return count;
 }
 
-static bool add_record(surface *self, int32_t number, const double *state)
+static bool add_record(surface *self, int32_t number, const qpm_face *face, const double *state)
 {
     const qpm_problem *problem = self->problem;
     const qpm_mesh *mesh = problem->mesh;
-    const qpm_face *face = &mesh->faces[number];
     qpm_vec3 corners[QPM_MAX_CORNERS];
     const int count = find_corners(mesh, face, corners);
     if (!QPM_RESERVE(&self->arena, self->records, self->size + CORNERS + 3 * (int64_t)count)) return false;
     double *record = memset(self->records + self->size, 0, CORNERS * sizeof *record);
     self->size += CORNERS + 3 * count;
     record[CELL] = qpm_cell_id(mesh, face->cell[0]);
-    record[CONDITION] = problem->binding->condition[number];
+    record[CONDITION] = problem->binding->tables.condition[number];
     memcpy(record + CENTRE, qpm_point_to_file(mesh, face->centre).at, sizeof(qpm_vec3));
     memcpy(record + NORMAL, qpm_vec3_unit(qpm_vector_to_file(mesh, face->normal)).at, sizeof(qpm_vec3));
     record[AREA] = qpm_vec3_norm(face->normal);
@@ -93,11 +94,13 @@ static qpm_status list_faces(surface *self)
     const int fields = self->problem->fields;
     const double *rows = NULL;
     QPM_TRY(qpm_measure_boundary_faces(self->session->solver, &self->arena, &rows, self->error));
-    for (int32_t f = 0; f < mesh->boundary_face_count; f++) {
-        const int32_t *cells = mesh->faces[f].cell;
-        if (cells[0] >= 0 && cells[0] < mesh->owned_count && cells[1] < 0 &&
-            !add_record(self, f, rows + f * qpm_face_row_width(fields) + (ptrdiff_t)QPM_ROW_STATE * fields))
-            return no_memory(self);
+    for (qpm_face_chunk chunk = {0}; qpm_next_boundary_faces(mesh, &chunk);) {
+        for (int32_t f = chunk.first; f < chunk.first + chunk.count; f++) {
+            const qpm_face *face = &chunk.faces[f - chunk.first];
+            if (face->cell[0] >= 0 && face->cell[0] < qpm_facts(mesh)->owned_count && face->cell[1] < 0 &&
+                !add_record(self, f, face, rows + f * qpm_face_row_width(fields) + (ptrdiff_t)QPM_ROW_STATE * fields))
+                return no_memory(self);
+        }
     }
     return QPM_OK;
 }
@@ -167,14 +170,9 @@ static qpm_status write_grid(surface *self, qpm_mesh_source *faces, qpm_folder *
     }
     fields[count++] = gather_field(self, "boundary", CONDITION, 1, VIZ_INTEGER);
     if (self->arena.failed) return no_memory(self);
-    qpm_path path = qpm_folder_path(folder, SURFACE_GRID_SUFFIX);
-    viz_grid *grid = NULL;
     QPM_TRY(qpm_folder_claim(folder, SURFACE_GRID_SUFFIX, self->error));
-    QPM_TRY(viz_encode_grid(cells, &grid, self->error));
-    const qpm_status status =
-        viz_write_grid(grid, (viz_fields){fields, count}, (viz_fields){NULL, 0}, qpm_file_sink(&path), self->error);
-    viz_free_grid(grid);
-    return status;
+    return qpm_write_vtu(qpm_folder_path(folder, SURFACE_GRID_SUFFIX).text, *cells, (viz_fields){fields, count},
+                         (viz_fields){0}, self->error);
 }
 
 static qpm_status write_files(surface *self, qpm_folder *folder)

@@ -1,5 +1,6 @@
 #include "output/vtkhdf.h"
 
+#include "output/mesh_files.h"
 #include "prisms.h"
 
 #include <stdlib.h>
@@ -19,12 +20,13 @@ static const char *const mesh_names[MESH_TABLES] = {
 
 qpm_status qpm_check_vtkhdf(const qpm_mesh *mesh, qpm_error *error)
 {
-    for (int32_t c = 0; c < mesh->cells.cell_count; c++)
-        if (mesh->cells.shapes[c] == QPM_POLYHEDRON)
-            return qpm_refuse(error,
-                              "format = vtkhdf cannot hold polyhedra, such as %s: ParaView would load them without "
-                              "their faces. Take format = vtu in [output]",
-                              qpm_label_cell(mesh, c).text);
+    for (qpm_cell_chunk chunk = {0}; qpm_next_cells(mesh, &chunk);)
+        for (int32_t k = 0; k < chunk.count; k++)
+            if (chunk.cells.shapes[k] == QPM_POLYHEDRON)
+                return qpm_refuse(error,
+                                  "format = vtkhdf cannot hold polyhedra, such as %s: ParaView would load them without "
+                                  "their faces. Take format = vtu in [output]",
+                                  qpm_label_cell(mesh, (int32_t)chunk.first + k).text);
     return QPM_OK;
 }
 
@@ -81,16 +83,17 @@ static qpm_status encode_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_
     return qpm_hdf_end(image) && is_written ? QPM_OK : qpm_out_of_memory(error, "writing the mesh");
 }
 
-qpm_status qpm_encode_hdf_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
+qpm_status qpm_encode_hdf_mesh(const qpm_mesh *mesh, qpm_hdf_image *image, qpm_error *error)
 {
-    const int64_t prisms = viz_count_prisms(cells);
-    if (!prisms) return encode_mesh(cells, image, error);
+    const qpm_cells cells = qpm_all_cells(mesh);
+    const int64_t prisms = viz_count_prisms(&cells);
+    if (!prisms) return encode_mesh(&cells, image, error);
     qpm_arena arena = {0};
-    qpm_cells collapsed = *cells;
-    collapsed.shapes = QPM_NEW(&arena, uint8_t, cells->cell_count);
-    collapsed.starts = QPM_NEW(&arena, int64_t, cells->cell_count + 1);
-    collapsed.nodes = QPM_NEW(&arena, int32_t, cells->starts[cells->cell_count] + 2 * prisms);
-    if (!arena.failed) viz_collapse_prisms(cells, &collapsed);
+    qpm_cells collapsed = cells;
+    collapsed.shapes = QPM_NEW(&arena, uint8_t, cells.cell_count);
+    collapsed.starts = QPM_NEW(&arena, int64_t, cells.cell_count + 1);
+    collapsed.nodes = QPM_NEW(&arena, int32_t, cells.starts[cells.cell_count] + 2 * prisms);
+    if (!arena.failed) viz_collapse_prisms(&cells, &collapsed);
     const qpm_status status =
         arena.failed ? qpm_out_of_memory(error, "writing the mesh") : encode_mesh(&collapsed, image, error);
     qpm_arena_free(&arena);

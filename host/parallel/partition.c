@@ -5,14 +5,14 @@
 #include <metis.h>
 
 /* Fluxes cost as the number of faces, and the cell problem about as its square. */
-static idx_t cost_of(const qpm_mesh *mesh, int32_t cell)
+static idx_t cost_of(const qpm_face_lists *mesh, int32_t cell)
 {
     const int32_t faces = mesh->side_start[cell + 1] - mesh->side_start[cell];
     return faces + faces * faces / 8;
 }
 
 /* METIS takes no loops and no double edges, both of which periodic faces can make. */
-static void list_edges(const qpm_mesh *mesh, idx_t *start, idx_t *others, idx_t *cost)
+static void list_edges(const qpm_face_lists *mesh, idx_t *start, idx_t *others, idx_t *cost)
 {
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         idx_t end = start[c];
@@ -27,7 +27,7 @@ static void list_edges(const qpm_mesh *mesh, idx_t *start, idx_t *others, idx_t 
     }
 }
 
-static qpm_status run_metis(const qpm_mesh *mesh, int parts, qpm_arena *arena, int32_t *owner, qpm_error *error)
+static qpm_status run_metis(const qpm_face_lists *mesh, int parts, qpm_arena *arena, int32_t *owner, qpm_error *error)
 {
     idx_t *start = QPM_NEW(arena, idx_t, mesh->cell_count + 1);
     idx_t *others = QPM_NEW(arena, idx_t, mesh->side_count);
@@ -55,17 +55,17 @@ qpm_status qpm_partition(const qpm_mesh *mesh, int parts, qpm_cutter *cutter, qp
 {
     if (!qpm_cutter_begin(cutter, mesh, parts)) return qpm_out_of_memory(error, "cutting the mesh");
     /* METIS does not cope with one part, or with parts of a few cells. */
-    const bool by_metis = parts > 1 && mesh->cell_count >= 8 * (int64_t)parts;
-    for (int32_t c = 0; c < mesh->cell_count && !by_metis; c++)
-        cutter->owner[c] = (int32_t)((int64_t)c * parts / mesh->cell_count);
+    const int32_t cells = qpm_facts(mesh)->cell_count;
+    const bool by_metis = parts > 1 && cells >= 8 * (int64_t)parts;
+    for (int32_t c = 0; c < cells && !by_metis; c++) cutter->owner[c] = (int32_t)((int64_t)c * parts / cells);
     qpm_arena scratch = {0};
-    const qpm_status status = by_metis ? run_metis(mesh, parts, &scratch, cutter->owner, error) : QPM_OK;
+    const qpm_status status = by_metis ? run_metis(qpm_lists(mesh), parts, &scratch, cutter->owner, error) : QPM_OK;
     qpm_arena_free(&scratch);
     if (status == QPM_OK) qpm_cutter_sort(cutter, parts);
     return status;
 }
 
-static void add_part(const qpm_mesh *part, int number, int *last_seen_by, qpm_cut_report *cut, double *total_cost)
+static void add_part(const qpm_face_lists *part, int number, int *last_seen_by, qpm_cut_report *cut, double *total_cost)
 {
     double cost = 0;
     int neighbours = 0;
@@ -93,7 +93,7 @@ qpm_status qpm_mesh_try_cut(const qpm_mesh *mesh, int32_t parts, qpm_cut_report 
     qpm_cut_report cut = {0};
     for (int number = 0; number < parts && status == QPM_OK; number++) {
         qpm_mesh *part = qpm_cut_part(&cutter, number);
-        if (part && last_seen_by) add_part(part, number, last_seen_by, &cut, &total_cost);
+        if (part && last_seen_by) add_part(qpm_lists(part), number, last_seen_by, &cut, &total_cost);
         else status = qpm_out_of_memory(error, "cutting the mesh");
         qpm_mesh_destroy(part);
     }

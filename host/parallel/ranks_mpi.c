@@ -183,61 +183,59 @@ static qpm_domain deal_parts(const qpm_ranks *ranks, const qpm_binding *whole, q
     }
 }
 
-static int compare_ids(const void *a, const void *b) { return *(const int32_t *)a - *(const int32_t *)b; }
-
 /* Each process tells the owners which of their cells are in its halo. */
-static void connect_parts(qpm_ranks *ranks, qpm_mesh *part, qpm_arena *scratch)
+static void connect_parts(qpm_ranks *ranks, const qpm_mesh *mesh, qpm_arena *scratch)
 {
+    struct qpm_links *links = ranks->links;
+    const qpm_face_lists *part = qpm_lists(mesh);
     int *wanted_count = or_abort(ranks, QPM_NEW(scratch, int, ranks->size));
     int *asked_count = or_abort(ranks, QPM_NEW(scratch, int, ranks->size));
-    ranks->links->send_start = or_abort(ranks, QPM_NEW(&ranks->links->arena, int, ranks->size + 1));
-    ranks->links->receive_start = or_abort(ranks, QPM_NEW(&ranks->links->arena, int, ranks->size + 1));
-    ranks->links->partners = or_abort(ranks, QPM_NEW(&ranks->links->arena, int, ranks->size));
-    ranks->links->requests = or_abort(ranks, QPM_NEW(&ranks->links->arena, MPI_Request, 2 * (int64_t)ranks->size));
+    links->send_start = or_abort(ranks, QPM_NEW(&links->arena, int, ranks->size + 1));
+    links->receive_start = or_abort(ranks, QPM_NEW(&links->arena, int, ranks->size + 1));
+    links->partners = or_abort(ranks, QPM_NEW(&links->arena, int, ranks->size));
+    links->requests = or_abort(ranks, QPM_NEW(&links->arena, MPI_Request, 2 * (int64_t)ranks->size));
 
-    ranks->links->comm = (qpm_comm){.context = ranks,
-                                    .receive_count = part->cell_count - part->owned_count,
-                                    .begin_exchange = begin_exchange,
-                                    .end_exchange = end_exchange,
-                                    .max = comm_max,
-                                    .sum = comm_sum};
-    qpm_keyed *halo = or_abort(ranks, QPM_NEW(scratch, qpm_keyed, ranks->links->comm.receive_count));
-    int32_t *wanted = or_abort(ranks, QPM_NEW(scratch, int32_t, ranks->links->comm.receive_count));
-    int32_t *receive_cells = or_abort(ranks, QPM_NEW(&ranks->links->arena, int32_t, ranks->links->comm.receive_count));
+    links->comm = (qpm_comm){.context = ranks,
+                             .receive_count = part->cell_count - part->owned_count,
+                             .begin_exchange = begin_exchange,
+                             .end_exchange = end_exchange,
+                             .max = comm_max,
+                             .sum = comm_sum};
+    qpm_keyed *halo = or_abort(ranks, QPM_NEW(scratch, qpm_keyed, links->comm.receive_count));
+    int32_t *wanted = or_abort(ranks, QPM_NEW(scratch, int32_t, links->comm.receive_count));
+    int32_t *receive_cells = or_abort(ranks, QPM_NEW(&links->arena, int32_t, links->comm.receive_count));
     for (int32_t c = part->owned_count; c < part->cell_count; c++)
         halo[c - part->owned_count] = (qpm_keyed){(uint64_t)part->owner[c], c};
-    if (!qpm_sort_keyed(halo, ranks->links->comm.receive_count)) (void)or_abort(ranks, NULL);
-    for (int32_t k = 0; k < ranks->links->comm.receive_count; k++) {
+    if (!qpm_sort_keyed(halo, links->comm.receive_count)) (void)or_abort(ranks, NULL);
+    for (int32_t k = 0; k < links->comm.receive_count; k++) {
         receive_cells[k] = (int32_t)halo[k].item;
         wanted[k] = part->cell_id[halo[k].item];
         wanted_count[halo[k].key]++;
     }
-    MPI_Alltoall(wanted_count, 1, MPI_INT, asked_count, 1, MPI_INT, ranks->links->all);
+    MPI_Alltoall(wanted_count, 1, MPI_INT, asked_count, 1, MPI_INT, links->all);
     for (int rank = 0; rank < ranks->size; rank++) {
-        ranks->links->receive_start[rank + 1] = ranks->links->receive_start[rank] + wanted_count[rank];
-        ranks->links->send_start[rank + 1] = ranks->links->send_start[rank] + asked_count[rank];
-        if (wanted_count[rank] || asked_count[rank]) ranks->links->partners[ranks->links->partner_count++] = rank;
+        links->receive_start[rank + 1] = links->receive_start[rank] + wanted_count[rank];
+        links->send_start[rank + 1] = links->send_start[rank] + asked_count[rank];
+        if (wanted_count[rank] || asked_count[rank]) links->partners[links->partner_count++] = rank;
     }
-    ranks->links->comm.send_count = ranks->links->send_start[ranks->size];
-    int32_t *send_cells = or_abort(ranks, QPM_NEW(&ranks->links->arena, int32_t, ranks->links->comm.send_count));
-    MPI_Alltoallv(wanted, wanted_count, ranks->links->receive_start, MPI_INT32_T, send_cells, asked_count,
-                  ranks->links->send_start, MPI_INT32_T, ranks->links->all);
-    for (int32_t k = 0; k < ranks->links->comm.send_count; k++) {
-        const int32_t *found =
-            bsearch(&send_cells[k], part->cell_id, (size_t)part->owned_count, sizeof *found, compare_ids);
-        send_cells[k] = (int32_t)(found - part->cell_id);
-    }
-    ranks->links->comm.send_cells = send_cells;
-    ranks->links->comm.receive_cells = receive_cells;
+    links->comm.send_count = links->send_start[ranks->size];
+    int32_t *send_cells = or_abort(ranks, QPM_NEW(&links->arena, int32_t, links->comm.send_count));
+    MPI_Alltoallv(wanted, wanted_count, links->receive_start, MPI_INT32_T, send_cells, asked_count, links->send_start,
+                  MPI_INT32_T, links->all);
+    for (int32_t k = 0; k < links->comm.send_count; k++) send_cells[k] = qpm_own_cell(mesh, send_cells[k]);
+    links->comm.send_cells = send_cells;
+    links->comm.receive_cells = receive_cells;
 }
 
 /* The first process learns which cells each has, for gathering and scattering. */
-static void list_cells(const qpm_ranks *ranks, const qpm_mesh *part)
+static void list_cells(const qpm_ranks *ranks, const qpm_mesh *mesh)
 {
+    const qpm_face_lists *part = qpm_lists(mesh);
     struct qpm_links *links = ranks->links;
     links->counts = or_abort(ranks, QPM_NEW(&links->arena, int, ranks->size));
     links->firsts = or_abort(ranks, QPM_NEW(&links->arena, int, ranks->size));
-    links->cells = or_abort(ranks, QPM_NEW(&links->arena, int32_t, ranks->rank == 0 ? part->whole_cell_count : 0));
+    links->cells =
+        or_abort(ranks, QPM_NEW(&links->arena, int32_t, ranks->rank == 0 ? qpm_facts(mesh)->whole_cell_count : 0));
     MPI_Gather(&part->owned_count, 1, MPI_INT, links->counts, 1, MPI_INT, 0, links->all);
     for (int rank = 1; rank < ranks->size; rank++)
         links->firsts[rank] = links->firsts[rank - 1] + links->counts[rank - 1];
@@ -268,23 +266,25 @@ static void move_field(const qpm_ranks *ranks, const qpm_mesh *mesh, int fields,
 {
     const size_t bytes = (size_t)fields * sizeof *from;
     if (ranks->size == 1) {
-        memcpy(to, from, (size_t)mesh->owned_count * bytes);
+        memcpy(to, from, (size_t)qpm_facts(mesh)->owned_count * bytes);
         return;
     }
     const struct qpm_links *links = ranks->links;
-    const int64_t count = ranks->rank == 0 ? mesh->whole_cell_count : 0;
+    const int64_t count = ranks->rank == 0 ? qpm_facts(mesh)->whole_cell_count : 0;
     qpm_arena scratch = {0};
     double *by_rank = or_abort(ranks, QPM_NEW(&scratch, double, count *fields));
     MPI_Datatype cell;
     MPI_Type_contiguous(fields, MPI_DOUBLE, &cell);
     MPI_Type_commit(&cell);
     if (gathering) {
-        MPI_Gatherv(from, mesh->owned_count, cell, by_rank, links->counts, links->firsts, cell, 0, links->all);
+        MPI_Gatherv(from, qpm_facts(mesh)->owned_count, cell, by_rank, links->counts, links->firsts, cell, 0,
+                    links->all);
         for (int64_t k = 0; k < count; k++) memcpy(to + (int64_t)links->cells[k] * fields, by_rank + k * fields, bytes);
     } else {
         for (int64_t k = 0; k < count; k++)
             memcpy(by_rank + k * fields, from + (int64_t)links->cells[k] * fields, bytes);
-        MPI_Scatterv(by_rank, links->counts, links->firsts, cell, to, mesh->owned_count, cell, 0, links->all);
+        MPI_Scatterv(by_rank, links->counts, links->firsts, cell, to, qpm_facts(mesh)->owned_count, cell, 0,
+                     links->all);
     }
     MPI_Type_free(&cell);
     qpm_arena_free(&scratch);

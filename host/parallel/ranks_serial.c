@@ -37,13 +37,13 @@ qpm_status qpm_ranks_share_domain(qpm_ranks *ranks, qpm_domain *domain, qpm_erro
 void qpm_ranks_gather(const qpm_ranks *ranks, const qpm_mesh *mesh, int fields, const double *own, double *whole)
 {
     (void)ranks;
-    memcpy(whole, own, (size_t)mesh->owned_count * (size_t)fields * sizeof *own);
+    memcpy(whole, own, (size_t)qpm_facts(mesh)->owned_count * (size_t)fields * sizeof *own);
 }
 
 void qpm_ranks_scatter(const qpm_ranks *ranks, const qpm_mesh *mesh, int fields, const double *whole, double *own)
 {
     (void)ranks;
-    memcpy(own, whole, (size_t)mesh->owned_count * (size_t)fields * sizeof *own);
+    memcpy(own, whole, (size_t)qpm_facts(mesh)->owned_count * (size_t)fields * sizeof *own);
 }
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): with MPI, it is written */

@@ -27,14 +27,14 @@ qpm_status qpm_foresee_memory(const qpm_session *session, const qpm_config *conf
 {
     const qpm_planned_run run = {.description = session->description, .only_solves = session->options.only_solves};
     qpm_estimate need = {0};
-    if (domain->mesh->cell_count < 100000 || !config->engine) return QPM_OK;
+    if (qpm_facts(domain->mesh)->cell_count < 100000 || !config->engine) return QPM_OK;
     QPM_TRY(qpm_estimate_space(&run, config, domain, &need, error));
     if (need.memory <= 1.1 * need.memory_limit) return QPM_OK; /* the estimate may be too high by as much */
     return qpm_fail(
         error, QPM_ERR_MEMORY,
         "out of memory: a run on %s cells needs about %.3g GB, and this process can have %.3g GB. Take fewer "
         "cells, single precision, or more nodes",
-        qpm_in_thousands(domain->mesh->cell_count).text, need.memory / 1e9, need.memory_limit / 1e9);
+        qpm_in_thousands(qpm_facts(domain->mesh)->cell_count).text, need.memory / 1e9, need.memory_limit / 1e9);
 }
 
 double qpm_free_bytes(const qpm_folder *folder)
@@ -44,18 +44,13 @@ double qpm_free_bytes(const qpm_folder *folder)
                                                               : HUGE_VAL;
 }
 
-static double bytes_of_state(const qpm_solver *solver)
-{
-    return (double)solver->mesh->whole_cell_count * solver->problem.fields * sizeof(double);
-}
-
 double qpm_most_bytes(const qpm_session *session, int64_t frames)
 {
     const double per_file = 8e3; /* its header, and the rest of its last block */
     const qpm_solver *solver = session->solver;
     const double own = qpm_bytes_of_frames(session->description, &solver->problem, solver->config.single, frames);
-    return own * (double)solver->mesh->whole_cell_count / qpm_fmax(solver->mesh->owned_count, 1) +
-           per_file * (double)frames * session->ranks.size + 2 * bytes_of_state(solver);
+    return own * (double)qpm_facts(solver->mesh)->whole_cell_count / qpm_fmax(qpm_facts(solver->mesh)->owned_count, 1) +
+           per_file * (double)frames * session->ranks.size + 2 * qpm_bytes_of_state(solver);
 }
 
 /* The size of a frame depends on how well it compresses, so this makes the first. As the fields may flatten out later,
@@ -66,8 +61,8 @@ static qpm_status measure_frames(qpm_frame_writer *writer, int64_t frames, doubl
     qpm_frame_trial flat = {.is_flat = true};
     QPM_TRY(qpm_frame_try(writer, &first, error));
     QPM_TRY(qpm_frame_try(writer, &flat, error));
-    *bytes =
-        first.shared_bytes + (double)frames * (first.bytes + flat.bytes) / 2 + bytes_of_state(writer->session->solver);
+    *bytes = first.shared_bytes + (double)frames * (first.bytes + flat.bytes) / 2 +
+             qpm_bytes_of_state(writer->session->solver);
     return QPM_OK;
 }
 

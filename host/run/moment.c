@@ -3,12 +3,12 @@
 static qpm_status gather_flows(const qpm_session *session, qpm_moment *moment, qpm_error *error)
 {
     const qpm_binding *binding = &session->solver->domain.binding;
-    double *flows = moment->flows = QPM_NEW(&moment->arena, double, binding->whole_face_count);
+    double *flows = moment->flows = QPM_NEW(&moment->arena, double, binding->tables.whole_face_count);
     if (!flows) return qpm_out_of_memory(error, "copying the flows");
-    for (int32_t f = 0; f < binding->whole_face_count; f++) flows[f] = -HUGE_VAL;
-    for (int32_t f = 0; f < session->solver->mesh->face_count; f++)
-        flows[binding->face_id ? binding->face_id[f] : f] = binding->flow_table.values[f];
-    qpm_comm_max(session->ranks.comm, flows, binding->whole_face_count);
+    for (int32_t f = 0; f < binding->tables.whole_face_count; f++) flows[f] = -HUGE_VAL;
+    for (int32_t f = 0; f < qpm_facts(session->solver->mesh)->face_count; f++)
+        flows[binding->tables.face_id ? binding->tables.face_id[f] : f] = binding->tables.flows.values[f];
+    qpm_comm_max(session->ranks.comm, flows, binding->tables.whole_face_count);
     return QPM_OK;
 }
 

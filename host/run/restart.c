@@ -9,7 +9,7 @@ typedef struct {
 
 static qpm_status make_room(const qpm_solver *solver, state_copy *copy, qpm_error *error)
 {
-    copy->own = QPM_NEW(&copy->arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    copy->own = QPM_NEW(&copy->arena, double, (int64_t)qpm_facts(solver->mesh)->owned_count * solver->problem.fields);
     return copy->own ? QPM_OK : qpm_out_of_memory(error, "copying the solution");
 }
 
@@ -19,7 +19,7 @@ static qpm_checkpoint_subject subject_of(const qpm_results *results)
     const qpm_journal *journal = &results->journal;
     const qpm_problem *problem = &session->solver->problem;
     const qpm_binding *binding = problem->binding;
-    const qpm_rows state = {NULL, problem->mesh->whole_cell_count, problem->fields};
+    const qpm_rows state = {NULL, qpm_facts(problem->mesh)->whole_cell_count, problem->fields};
     const qpm_stored_tables shapes = {.state = state,
                                       .damper_sum = state,
                                       .frames = journal->frames,
@@ -28,7 +28,7 @@ static qpm_checkpoint_subject subject_of(const qpm_results *results)
                                       .boundaries = journal->boundaries,
                                       .passed = {NULL, binding->condition_count, problem->variables},
                                       .extremes = {NULL, binding->probe_count, 2 * (int64_t)problem->variables},
-                                      .flows = {NULL, binding->whole_face_count, 1}};
+                                      .flows = {NULL, binding->tables.whole_face_count, 1}};
     return (qpm_checkpoint_subject){session->description, session->options.mesh, binding->fingerprint,
                                     &session->reporter, shapes};
 }

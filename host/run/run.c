@@ -73,7 +73,7 @@ static qpm_status prepare_frames(qpm_session *session, const qpm_mesh *mesh, qpm
                    ? QPM_OK
                    : qpm_refuse(error, "this build has no VTK, so set format = vtkhdf or frames = 0 in [output]");
     QPM_TRY(qpm_check_vtkhdf(mesh, error));
-    return session->ranks.size > 1 ? qpm_encode_hdf_mesh(&mesh->cells, &session->hdf_mesh, error) : QPM_OK;
+    return session->ranks.size > 1 ? qpm_encode_hdf_mesh(mesh, &session->hdf_mesh, error) : QPM_OK;
 }
 
 static void announce(const qpm_session *session)
@@ -91,7 +91,8 @@ static void announce(const qpm_session *session)
     if (session->ranks.size > 1) qpm_format(several, sizeof several, "%d ranks of ", session->ranks.size);
     qpm_report(&session->reporter, QPM_PROGRESS,
                "%s: %" PRId64 " cells in %dD, %s with %s bounds%s and %s, on %s%s (%s)", session->description->name,
-               solver->mesh->whole_cell_count, solver->mesh->dim, qpm_method_names[problem->scheme.method],
+               qpm_facts(solver->mesh)->whole_cell_count, qpm_facts(solver->mesh)->dim,
+               qpm_method_names[problem->scheme.method],
                qpm_bounds_names[sharpness ? QPM_BOUNDS_VERTEX : (int)problem->scheme.bounds], details,
                problem->stepper->name, several, solver->config.name, solver->config.detail);
 }
@@ -220,8 +221,7 @@ static qpm_status save(qpm_run *self, qpm_error *error)
 static bool is_out_of_time(const qpm_run *self)
 {
     const double limit = self->session.options.wall_time;
-    const qpm_solver *solver = self->session.solver;
-    const double guess = (double)solver->mesh->whole_cell_count * solver->problem.fields * sizeof(double) / 50e6;
+    const double guess = qpm_bytes_of_state(self->session.solver) / 50e6;
     const double margin =
         2 * (self->longest_round + qpm_fmax(self->longest_checkpoint, guess)) + qpm_fmin(0.1 * limit, 10);
     return limit >= 0 && qpm_seconds() - self->start + margin >= limit;
