@@ -3,7 +3,7 @@ project(qpmuscl VERSION 1.3.0 LANGUAGES C
         DESCRIPTION "MUSCL finite volumes with constrained reconstruction, on CPUs and NVIDIA GPUs")
 
 # As a part of another project, only the library is built. It needs nothing but a C compiler.
-option(QPMUSCL_PROGRAM "Build the qpmuscl program, which needs VTK and HDF5" ${PROJECT_IS_TOP_LEVEL})
+option(QPMUSCL_PROGRAM "Build the qpmuscl program, which needs VTK, Cairo and HDF5" ${PROJECT_IS_TOP_LEVEL})
 option(QPMUSCL_TESTS "Build the tests, if cmocka is found" ${PROJECT_IS_TOP_LEVEL})
 option(QPMUSCL_CUDA "Build the CUDA module, if nvcc is found" ON)
 option(QPMUSCL_MPI "Build the program with MPI, if MPI and METIS are found" ON)
@@ -11,7 +11,7 @@ option(QPMUSCL_TUNE "Unroll and optimise the CPU kernels; without, they build qu
 option(QPMUSCL_AVX2 "On x86-64, build AVX2 kernels beside the portable ones" ON)
 option(QPMUSCL_AVX512 "On x86-64, build AVX-512 kernels beside the portable ones" ON)
 option(QPMUSCL_NATIVE "Build only for the processor and the GPUs of this machine, which is quicker" OFF)
-option(QPMUSCL_BARE "Build without VTK, cuBLAS, netCDF and CGNS, for a small folder that needs only a GPU driver" OFF)
+option(QPMUSCL_BARE "Build without VTK, Cairo, cuBLAS, netCDF and CGNS, for a small folder that needs only a GPU driver" OFF)
 option(QPMUSCL_WERROR "Treat warnings as errors" OFF)
 option(QPMUSCL_FUZZ "Build the libFuzzer targets, with Clang" OFF)
 set(QPMUSCL_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")

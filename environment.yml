@@ -12,6 +12,7 @@ dependencies:
   - ninja
   - pkg-config
   - vtk-base>=9.1,<9.7
+  - cairo
   - hdf5
   - libnetcdf
   - zlib
