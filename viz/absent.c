@@ -24,13 +24,13 @@ qpm_status viz_write_grid(viz_grid *grid, viz_fields fields, viz_fields notes, q
     return (void)grid, (void)fields, (void)notes, (void)sink, refuse(error, "write VTU files");
 }
 
-qpm_status viz_write_picture(const viz_picture *picture, qpm_sink sink, qpm_error *error)
+qpm_status viz_write_picture(const viz_picture *picture, const char *path, qpm_error *error)
 {
-    return (void)picture, (void)sink, refuse(error, "draw");
+    return (void)picture, (void)path, refuse(error, "draw");
 }
 
-qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, viz_image_format format,
-                          qpm_sink sink, qpm_error *error)
+qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, const char *path,
+                          qpm_error *error)
 {
-    return (void)title, (void)panels, (void)panel_count, (void)format, (void)sink, refuse(error, "draw");
+    return (void)title, (void)panels, (void)panel_count, (void)path, refuse(error, "draw");
 }

@@ -1,4 +1,4 @@
-/* All that touches VTK: its mesh files in and out, pictures and plots. Nothing here needs a display. */
+/* All that touches VTK or Cairo: VTK's mesh files in and out, pictures and plots. Nothing here needs a display. */
 #ifndef QPM_VIZ_H
 #define QPM_VIZ_H
 
@@ -75,7 +75,8 @@ typedef struct {
     double min, max;      /* of the colour bar */
 } viz_picture;
 
-qpm_status viz_write_picture(const viz_picture *picture, qpm_sink sink, qpm_error *error);
+/* As a PNG. */
+qpm_status viz_write_picture(const viz_picture *picture, const char *path, qpm_error *error);
 
 typedef struct {
     const char *label;
@@ -93,11 +94,9 @@ typedef struct {
     bool logarithmic;
 } viz_panel;
 
-typedef enum { VIZ_PNG, VIZ_SVG } viz_image_format;
-
-/* Panels, one above the other. */
-qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, viz_image_format format,
-                          qpm_sink sink, qpm_error *error);
+/* Panels, one above the other: as an SVG if `path` ends so, and otherwise as a PNG. */
+qpm_status viz_write_plot(const char *title, const viz_panel *panels, int panel_count, const char *path,
+                          qpm_error *error);
 
 #ifdef __cplusplus
 }

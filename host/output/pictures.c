@@ -141,7 +141,7 @@ static qpm_status draw_field(drawing *self)
     picture.pixels = pixels;
     qpm_append(self->title, sizeof self->title, ": %s", qpm_quantity_name(problem->equation, quantity));
     if (mesh->dim == 3) qpm_append(self->title, sizeof self->title, " at the middle of %s", axis_name(mesh, across));
-    return viz_write_picture(&picture, qpm_file_sink(&self->path), self->error);
+    return viz_write_picture(&picture, self->path.text, self->error);
 }
 
 enum { CURVE_POINTS = 16 * QPM_BATCH, MOST_DOTS = 20000, MOST_PANELS = 4 };
@@ -210,7 +210,7 @@ static qpm_status draw_profiles(drawing *self)
             (viz_panel){axis_name(mesh, axis), name, series[f],
                         1 + (with_exact && problem->exact_tracers >> (f / problem->unknowns) & 1U), false};
     }
-    return viz_write_plot(self->title, panels, panel_count, VIZ_PNG, qpm_file_sink(&self->path), self->error);
+    return viz_write_plot(self->title, panels, panel_count, self->path.text, self->error);
 }
 
 qpm_status qpm_write_picture(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error)

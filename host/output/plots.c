@@ -1,9 +1,10 @@
 /* Plots of errors. */
-#include "base/folder.h"
 #include "base/numeric.h"
+#include "base/text.h"
 #include "qpmuscl/run.h"
 #include "viz.h"
 
+#include <limits.h>
 #include <string.h>
 
 enum { SLOPES = 2 };
@@ -51,10 +52,7 @@ qpm_status qpm_plot_errors(const char *path, const char *title, const char *x_na
         add_slopes(count, x, errors, ends, heights, series + panel.series_count);
         panel.series_count += SLOPES;
     }
-    qpm_path target;
-    qpm_format(target.text, sizeof target.text, "%s", path);
-    const qpm_status status = viz_write_plot(title, &panel, 1, qpm_has_suffix(path, ".svg") ? VIZ_SVG : VIZ_PNG,
-                                             qpm_file_sink(&target), error);
+    const qpm_status status = viz_write_plot(title, &panel, 1, path, error);
     qpm_arena_free(&arena);
     return status;
 }

@@ -219,10 +219,9 @@ qpm_status qpm_plot_convergence(const qpm_journal *journal, const qpm_session *s
         series[k] = (viz_series){names[k], steps, values, count, k, true, false, 0};
         panels[k] = (viz_panel){"step", names[k], &series[k], 1, false};
     }
-    qpm_path path = qpm_folder_path(folder, CONVERGENCE_SUFFIX);
     const qpm_status status =
-        viz_write_plot(folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1, VIZ_PNG,
-                       qpm_file_sink(&path), error);
+        viz_write_plot(folder->name, panels, qpm_has_coefficients(&session->solver->problem) ? LINES : 1,
+                       qpm_folder_path(folder, CONVERGENCE_SUFFIX).text, error);
     qpm_arena_free(&arena);
     return status;
 }
