@@ -114,10 +114,11 @@ static bool project(projection *self)
         while (end < mesh->cell_count && self->parent[self->order[end]] >= 0) end++;
         balance_piece(self, first, end);
     }
-    /* What the solve leaves may end up on one face, so it is at most 1e-4 of a typical flow. */
+    /* What the solve leaves may end up on one face, so it is at most 1e-4 of a typical flow. A small mesh can
+     * afford to leave only rounding. */
     double all = 0;
     for (int32_t f = 0; f < mesh->face_count; f++) all += fabs(self->flow[f]);
-    const double enough = all * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
+    const double enough = mesh->face_count < 100000 ? 0 : all * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
     if (!qpm_solve_laplacian(&self->graph, self->excess, enough, self->potential)) return false;
     for (int32_t s = 0; s < mesh->side_count; s++) {
         const qpm_face *face = &mesh->faces[mesh->sides[s] / 2];
