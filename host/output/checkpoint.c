@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { FORMAT = 3, ATTRIBUTES = 16, OLD_ATTRIBUTES = 13, TABLES = 9 };
+enum { FORMAT = 3, ATTRIBUTES = 17, OLD_ATTRIBUTES = 13, TABLES = 9 };
 
 typedef struct {
     const char *name;
@@ -34,7 +34,8 @@ static attribute attribute_of(qpm_checkpoint *head, int k)
                                        {"start_totals", H5T_NATIVE_DOUBLE, QPM_MAX_FIELDS, head->start_totals},
                                        {"meaning_fingerprint", H5T_NATIVE_UINT64, 1, &head->meaning_fingerprint},
                                        {"damper_samples", H5T_NATIVE_INT64, 1, &head->damper_samples},
-                                       {"left_open_air", H5T_NATIVE_INT64, 1, &head->has_left_open_air}};
+                                       {"left_open_air", H5T_NATIVE_INT64, 1, &head->has_left_open_air},
+                                       {"face_order", H5T_NATIVE_DOUBLE, 1, &head->face_order}};
     return all[k];
 }
 

@@ -16,6 +16,7 @@ typedef struct {
     double start_totals[QPM_MAX_FIELDS];
     int64_t damper_samples;    /* see qpm_damper */
     int64_t has_left_open_air; /* see qpm_leave_open_air */
+    double face_order;         /* of the caller's flows; see qpm_solver */
 } qpm_checkpoint;
 
 /* Its tables. A run without samples in its damper, or without the caller's flows, has no rows of those. */

@@ -92,6 +92,9 @@ static qpm_status restore_flows(qpm_results *results, state_copy *copy, qpm_erro
     results->has_callers_flows = flows->rows > 0;
     if (flows->rows) {
         QPM_TRY(qpm_ranks_agree(ranks, qpm_solver_set_face_flows(solver, flows->rows, flows->values, error), error));
+        if (solver->face_order != results->head.face_order)
+            return qpm_refuse(error, "the checkpoint has flows for faces in another order than this mesh's. Restart "
+                                     "with the mesh source and the version that wrote it");
         solver->clock.rate = results->head.progress.rate;
     }
     if (solver->problem.rate_varies || !solver->problem.takes_steps) return QPM_OK;
@@ -188,6 +191,7 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment
     tables.boundaries = qpm_rows_until(tables.boundaries, moment->progress.time);
     head->progress = moment->progress;
     head->has_left_open_air = solver->has_left_open_air;
+    head->face_order = solver->face_order;
     head->end = description->end;
     /* A steady run is at its end once it has settled, and never before. */
     if (results->verdict.has_settled) head->end = solver->clock.time;

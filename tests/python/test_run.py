@@ -224,6 +224,17 @@ def test_a_restart_keeps_the_flows_that_were_set():
 
 
 @needs_runs
+def test_a_restart_refuses_flows_for_faces_in_another_order():
+    keys = {"mesh.source": "checkerboard:6", "time.end": 1}
+    with qpmuscl.Run("rotation-fronts", keys, backend="cpu", last_step=1) as run:
+        run.solver.set_face_flows(run.solver.mesh.faces.normals @ [0.1, 0, 0])
+        run.solve()
+        same_cells = qpmuscl.Mesh(run.solver.mesh.points, {"quad": run.solver.mesh.cells.nodes.reshape(-1, 4)})
+    with pytest.raises(qpmuscl.Error, match="in another order"):
+        qpmuscl.Run("rotation-fronts", keys, mesh=same_cells, backend="cpu", restart=True)
+
+
+@needs_runs
 def test_a_run_keeps_its_folder_after_a_change_of_directory(tmp_path):
     Path("elsewhere").mkdir()
     with qpmuscl.Run("a.ini", backend="cpu", output="o") as run:
