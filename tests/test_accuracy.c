@@ -25,7 +25,7 @@ static void errors_match_the_independent_implementation(void **state)
         const qpm_errors errors = errors_of(solver);
         const double off[2] = {errors.l1 / strtod(column[5], NULL) - 1,
                                errors.l1_of_means / strtod(column[6], NULL) - 1};
-        const double tolerance = cells < 500 || solver->mesh->dim == 3 ? 0.05 : 0.02;
+        const double tolerance = cells < 500 || qpm_facts(solver->mesh)->dim == 3 ? 0.05 : 0.02;
         const char *row = text_of("%s %s %s %s: %+.2f %%, %+.2f %%", column[0], column[1], column[3], column[4],
                                   100 * off[0], 100 * off[1]);
         if (all_rows) puts(row);

@@ -148,7 +148,7 @@ static void the_locale_changes_nothing(void **state)
     qpm_solver *solver =
         make_solver("rotation", NULL, LIST("mesh.source=triangles:0", "time.end=0.25"), options_for("cpu"));
     check_near(solver->clock.rule.horizon, 0.25, 0);
-    check_near(solver->mesh->total_volume, 1, 1e-14);
+    check_near(qpm_facts(solver->mesh)->total_volume, 1, 1e-14);
     assert_int_equal(qpm_solver_advance(solver, -0.5, -1, &last_error), QPM_ERR_INPUT);
     check_contains(last_error.message, "-0.5");
     qpm_solver_destroy(solver);

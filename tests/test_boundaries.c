@@ -136,7 +136,7 @@ static void the_flows_account_for_the_change_of_the_totals(void **state)
             sum.area += own.area;
             for (int k = 0; k < 5; k++) sum.flow[k] += own.flow[k];
         }
-        check_near(sum.area, 2 * solver->mesh->dim, 1e-13);
+        check_near(sum.area, 2 * qpm_facts(solver->mesh)->dim, 1e-13);
         const qpm_boundary_flows wall = flows_of(solver, "");
         check(fabs(wall.flow[0]) < 1e-14 && fabs(wall.flow[4]) < 1e-13 && wall.force[1] == wall.flow[2],
               "only a force acts at a wall");

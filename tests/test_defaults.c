@@ -119,9 +119,9 @@ static void the_cfl_follows_the_flows_that_a_program_sets(void **state)
     with_defaults = true;
     qpm_solver *solver = make_solver(SCALAR, mesh, LIST("equation.velocity-y=1"), options_for(backend));
     check_near(solver->clock.rule.cfl, 0.85, 0);
-    double *flows = scratch(mesh->face_count, sizeof *flows);
-    for (int32_t f = 0; f < mesh->face_count; f++) flows[f] = mesh->faces[f].normal.at[0];
-    check_ok(qpm_solver_set_face_flows(solver, mesh->face_count, flows, &last_error));
+    double *flows = scratch(qpm_facts(mesh)->face_count, sizeof *flows);
+    for (int32_t f = 0; f < qpm_facts(mesh)->face_count; f++) flows[f] = qpm_lists(mesh)->faces[f].normal.at[0];
+    check_ok(qpm_solver_set_face_flows(solver, qpm_facts(mesh)->face_count, flows, &last_error));
     check_near(solver->clock.rule.cfl, 0.5, 0);
     qpm_solver_destroy(solver);
     qpm_mesh_destroy(mesh);
@@ -134,14 +134,15 @@ static void a_programs_flows_are_balanced_unless_they_compress(void **state)
     for (int kind = 0; kind < 3; kind++) {
         qpm_solver *solver = by_default(text, "triangles:1", NULL);
         const qpm_mesh *mesh = solver->mesh;
-        double *flows = scratch(mesh->face_count, sizeof *flows);
-        for (int32_t f = 0; f < mesh->face_count; f++) {
-            const qpm_vec3 x = qpm_vec3_scale(M_PI, qpm_point_to_file(mesh, mesh->faces[f].centre));
+        const qpm_face_lists *lists = qpm_lists(mesh);
+        double *flows = scratch(lists->face_count, sizeof *flows);
+        for (int32_t f = 0; f < lists->face_count; f++) {
+            const qpm_vec3 x = qpm_vec3_scale(M_PI, qpm_point_to_file(mesh, lists->faces[f].centre));
             const qpm_vec3 v[] = {
                 {{sin(x.at[0]) * cos(x.at[1]), -cos(x.at[0]) * sin(x.at[1]), 0}}, {{sin(x.at[0]), 0, 0}}, {{1, 0, 0}}};
-            flows[f] = qpm_vec3_dot(v[kind], mesh->faces[f].normal);
+            flows[f] = qpm_vec3_dot(v[kind], lists->faces[f].normal);
         }
-        assert_int_equal(qpm_solver_set_face_flows(solver, mesh->face_count, flows, &last_error),
+        assert_int_equal(qpm_solver_set_face_flows(solver, lists->face_count, flows, &last_error),
                          kind < 2 ? QPM_OK : QPM_ERR_INPUT);
         check_ok(qpm_solver_advance(solver, 0.06, -1, &last_error));
         if (kind == 1) check_near(value_near(solver, "u", 0.99, 0.5, 0), exp(0.05 * M_PI), 0.02);

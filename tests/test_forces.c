@@ -29,7 +29,7 @@ static void air_stays_at_rest_between_walls(void **state)
         const double *wind = field_of(runs[k].solver, "velocity-x");
         const double *density = field_of(runs[k].solver, "density");
         const double *pressure = field_of(runs[k].solver, "pressure");
-        for (int32_t c = 0; c < runs[k].solver->problem.mesh->cell_count; c++) {
+        for (int32_t c = 0; c < qpm_facts(runs[k].solver->problem.mesh)->cell_count; c++) {
             check_near(wind[c], 0, runs[k].wind);
             check_near(pressure[c] / density[c] / 287, 300, runs[k].wind);
         }
@@ -39,7 +39,7 @@ static void air_stays_at_rest_between_walls(void **state)
 /* The sum of the gas's energy and of its potential energy. */
 static double energy_with_height(qpm_solver *solver)
 {
-    const qpm_mesh *mesh = solver->problem.mesh;
+    const qpm_face_lists *mesh = qpm_lists(solver->problem.mesh);
     const double *density = field_of(solver, "density");
     double sum = statistics_of(solver).total[4];
     for (int32_t c = 0; c < mesh->cell_count; c++) sum += 9.81 * mesh->centroid[c].at[0] * density[c] * mesh->volume[c];

@@ -151,7 +151,7 @@ static void gases_are_invariant(void **state)
 /* Each cell of `part` has the value of the whole model's cell in its place. */
 static void check_part_of_whole(qpm_solver *part, qpm_solver *whole, const char *name, double tolerance)
 {
-    const qpm_mesh *mesh = part->problem.mesh;
+    const qpm_face_lists *mesh = qpm_lists(part->problem.mesh);
     const double *values = field_of(part, name);
     assert_int_equal(qpm_solver_steps(part), qpm_solver_steps(whole));
     for (int32_t c = 0; c < mesh->cell_count; c++) {

@@ -19,7 +19,7 @@ static void a_run_writes_frames_that_hold_the_solution(void **state)
         check_ok(qpm_solver_advance(solver, 0.25 * k, -1, &last_error));
         const viz_mesh frame = read_frame(text_of("out/rotation/rotation_%04d.vtu", k));
         assert_int_equal(frame.elements.cell_count, 90);
-        assert_memory_equal(frame.elements.nodes, solver->mesh->cells.nodes, sizeof(int32_t[90][4]));
+        assert_memory_equal(frame.elements.nodes, qpm_lists(solver->mesh)->cells.nodes, sizeof(int32_t[90][4]));
         assert_memory_equal(frame.arrays[0].values, field_of(solver, "u"), sizeof(double[90]));
     }
     check_near(JSON(run, "totals", "u", "end"), statistics_of(solver).total[0], 1e-16);

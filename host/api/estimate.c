@@ -9,10 +9,11 @@
 /* The bytes of a mesh in a frame, as zlib left them on triangles, squares and tetrahedra. VTU has them in base64. */
 static double bytes_of_grid(const qpm_mesh *mesh, int format)
 {
-    const double coordinates = (double)mesh->cells.point_count * mesh->dim;
-    const double nodes = (double)mesh->node_count;
-    if (format == QPM_VTKHDF) return 5 * coordinates + (mesh->dim == 3 ? 1.5 : 0.4) * nodes;
-    return 4.0 / 3 * (6 * coordinates + (mesh->dim == 3 ? 2 : 1.2) * nodes + 1.4 * mesh->owned_count);
+    const qpm_mesh_facts *facts = qpm_facts(mesh);
+    const double coordinates = (double)facts->point_count * facts->dim;
+    const double nodes = (double)facts->node_count;
+    if (format == QPM_VTKHDF) return 5 * coordinates + (facts->dim == 3 ? 1.5 : 0.4) * nodes;
+    return 4.0 / 3 * (6 * coordinates + (facts->dim == 3 ? 2 : 1.2) * nodes + 1.4 * facts->owned_count);
 }
 
 /* Flat parts of a field take no room, so this is the most that a frame's can. */
@@ -22,7 +23,7 @@ static double bytes_of_fields(const qpm_case *description, const qpm_problem *pr
     const int arrays =
         problem->fields * (1 + wanted->shows_exact + wanted->shows_error) + __builtin_popcount(wanted->in_frames);
     return (wanted->format == QPM_VTKHDF ? 0.85 : 4.0 / 3) * (qpm_has_single_frames(wanted, is_single) ? 4 : 8) *
-           arrays * problem->mesh->owned_count;
+           arrays * qpm_facts(problem->mesh)->owned_count;
 }
 
 double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single, int64_t count)
@@ -39,7 +40,7 @@ static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *con
 {
     const qpm_case *description = run->description;
     const qpm_mesh *mesh = domain->mesh;
-    const double cells = mesh->cell_count;
+    const double cells = qpm_facts(mesh)->cell_count;
     const double state = 8 * cells * problem->fields;
     qpm_plan_bytes plan = {0};
     QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, &plan, error));
@@ -117,9 +118,9 @@ static qpm_status set_up_stand_in(const qpm_planned_run *run, qpm_host host, qpm
         qpm_open_stand_in(run->readers, run->description, run->mesh_name, qpm_workers_of(&host), stand_in, error);
     domain->mesh = stand_in->mesh;
     QPM_TRY(status);
-    if (!(stand_in->weight * domain->mesh->cell_count <= QPM_MAX_CELLS))
+    if (!(stand_in->weight * qpm_facts(domain->mesh)->cell_count <= QPM_MAX_CELLS))
         return qpm_refuse(error, "%s: this would be %.4g cells, past the limit of %d", run->mesh_name,
-                          stand_in->weight * domain->mesh->cell_count, QPM_MAX_CELLS);
+                          stand_in->weight * qpm_facts(domain->mesh)->cell_count, QPM_MAX_CELLS);
     if (stand_in->weight > 1) {
         qpm_report_notices(&host.reporter, run->description->notices.text);
         host.reporter = (qpm_reporter){0};
@@ -144,9 +145,9 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
     if (status == QPM_OK) status = add_up_space(run, &config, &domain, &problem, stand_in.weight, need, error);
     qpm_arena_free(&problem.graph.arena);
     if (status == QPM_OK) {
-        const bool is_cheap = domain.mesh->cell_count <= (config.engine ? 500000 : 50000);
-        need->cells = round(stand_in.weight * domain.mesh->cell_count);
-        need->dimension = domain.mesh->dim;
+        const bool is_cheap = qpm_facts(domain.mesh)->cell_count <= (config.engine ? 500000 : 50000);
+        need->cells = round(stand_in.weight * qpm_facts(domain.mesh)->cell_count);
+        need->dimension = qpm_facts(domain.mesh)->dim;
         need->seconds = run->times_steps && is_here && is_cheap
                             ? seconds_of_a_step(description, config, &domain) * stand_in.weight * need->steps
                             : (double)NAN;

@@ -24,7 +24,7 @@ static double fineness_across(const qpm_stand_in *stand_in, qpm_vec3 normal)
 static qpm_status take_state(const survey *self, qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
-    const int64_t cells = problem->mesh->cell_count;
+    const int64_t cells = qpm_facts(problem->mesh)->cell_count;
     for (int f = 0; f < problem->fields; f++) {
         QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->initial[f], 1, 0,
                              (qpm_locations){QPM_AT_CELLS, cells, NULL}, (qpm_table){.data = self->needed}, error));
@@ -38,7 +38,7 @@ static qpm_status take_state(const survey *self, qpm_error *error)
 static qpm_status rate_at(const survey *self, double time, double *rate, qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     qpm_evaluator evaluator = problem->evaluator;
     QPM_TRY(qpm_evaluate(&evaluator, &problem->binding->face_flow, 1, time,
                          (qpm_locations){problem->binding->flow_locations, mesh->side_count, mesh->sides},
@@ -114,7 +114,7 @@ static double count_steps(qpm_clock clock, const double *rates, double end, int 
 qpm_status qpm_estimate_steps(const qpm_case *description, const qpm_problem *problem, const qpm_stand_in *stand_in,
                               qpm_estimate *need, qpm_error *error)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     const int intervals = description->frames ? description->frames : 1;
     need->dt = 1;
     need->steps = description->end;

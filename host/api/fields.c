@@ -14,7 +14,7 @@ static qpm_status begin_access(qpm_solver *solver, const char *name, const doubl
     if (!solver || !values) return qpm_refuse(error, "`solver` and `values` must not be NULL");
     *chosen = (selection){0, name ? 1 : solver->problem.variables};
     if (name) QPM_TRY(qpm_choose(solver->problem.primitive_names.words, name, "field", &chosen->first, error));
-    *conserved = QPM_NEW(arena, double, (int64_t)solver->mesh->owned_count * solver->problem.fields);
+    *conserved = QPM_NEW(arena, double, qpm_value_count(solver));
     return *conserved ? qpm_solver_fetch(solver, *conserved, error) : qpm_out_of_memory(error, "copying a field");
 }
 
@@ -24,7 +24,7 @@ qpm_status qpm_solver_get_field(qpm_solver *solver, const char *name, double *va
     selection chosen = {0};
     double *conserved = NULL;
     const qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
-    for (int64_t c = 0; status == QPM_OK && c < solver->mesh->owned_count; c++) {
+    for (int64_t c = 0; status == QPM_OK && c < qpm_facts(solver->mesh)->owned_count; c++) {
         double variables[QPM_MAX_FIELDS];
         qpm_state_to_variables(&solver->problem, conserved + c * solver->problem.fields, variables);
         memcpy(values + c * chosen.count, variables + chosen.first, (size_t)chosen.count * sizeof *values);
@@ -40,7 +40,7 @@ static qpm_status replace(qpm_solver *solver, selection chosen, const double *va
     double variables[QPM_MAX_FIELDS] = {0};
     double primitive[QPM_MAX_FIELDS] = {0};
     double kept[QPM_MAX_FIELDS] = {0};
-    for (int32_t c = 0; c < solver->mesh->owned_count; c++) {
+    for (int32_t c = 0; c < qpm_facts(solver->mesh)->owned_count; c++) {
         double *state = conserved + (int64_t)c * problem->fields;
 
         qpm_state_to_variables(problem, state, variables);
@@ -67,14 +67,12 @@ qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const doub
     qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     const double *before = NULL;
     if (status == QPM_OK && solver->problem.equation->is_gas) {
-        before = qpm_duplicate(&arena, conserved, (int64_t)solver->mesh->owned_count * solver->problem.fields,
-                               sizeof *before);
+        before = qpm_duplicate(&arena, conserved, qpm_value_count(solver), sizeof *before);
         if (!before) status = qpm_out_of_memory(error, "copying a field");
     }
     if (status == QPM_OK) status = replace(solver, chosen, values, conserved, error);
-    double failed = status != QPM_OK;
-    if (solver) qpm_comm_max(solver->problem.comm, &failed, 1);
-    if (status == QPM_OK && failed > 0) status = qpm_refuse(error, "another process could not take its values");
+    const bool failed = solver && qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK);
+    if (status == QPM_OK && failed) status = qpm_refuse(error, "another process could not take its values");
     if (status == QPM_OK && before) status = qpm_check_open_air(solver, before, conserved, error);
     if (status == QPM_OK) {
         qpm_progress progress = qpm_solver_progress(solver);

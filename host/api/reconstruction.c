@@ -70,8 +70,8 @@ static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request
     if (request.on_device && !(solver->config.engine && solver->config.engine->remote))
         return qpm_refuse(error, "arrays on a GPU need the cuda back end, but this reconstruction has %s",
                           solver->config.name);
-    request.cell_count = solver->mesh->cell_count;
-    request.boundary_face_count = solver->mesh->boundary_face_count;
+    request.cell_count = qpm_facts(solver->mesh)->cell_count;
+    request.boundary_face_count = qpm_facts(solver->mesh)->boundary_face_count;
     if (solver->config.single && !request.on_device) QPM_TRY(check_size(request.values, request.cell_count, error));
     return solver->config.backend->gradients(solver->state, &solver->clock, &request, error);
 }

@@ -26,7 +26,7 @@ int64_t qpm_steps_in_a_round(int64_t last_steps, double last_seconds)
 
 double qpm_solver_time(const qpm_solver *solver) { return solver->clock.time; }
 int64_t qpm_solver_steps(const qpm_solver *solver) { return solver->clock.steps; }
-int64_t qpm_solver_cell_count(const qpm_solver *solver) { return solver->mesh->owned_count; }
+int64_t qpm_solver_cell_count(const qpm_solver *solver) { return qpm_facts(solver->mesh)->owned_count; }
 const char *qpm_solver_backend(const qpm_solver *solver) { return solver->config.name; }
 
 qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error)
@@ -34,8 +34,8 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
     if (!solver || !info) return qpm_refuse(error, "qpm_solver_describe: `solver` and `info` must not be NULL");
     const qpm_problem *problem = &solver->problem;
     *info =
-        (qpm_solver_info){.cell_count = solver->mesh->whole_cell_count,
-                          .dimension = solver->mesh->dim,
+        (qpm_solver_info){.cell_count = qpm_facts(solver->mesh)->whole_cell_count,
+                          .dimension = qpm_facts(solver->mesh)->dim,
                           .threads = solver->config.host.threads,
                           .precision = solver->config.single ? "single" : "double",
                           .hardware = solver->config.detail,

@@ -165,18 +165,18 @@ static qpm_domain deal_parts(const qpm_ranks *ranks, const qpm_binding *whole, q
 {
     qpm_domain part = {0};
     if (ranks->rank > 0) {
-        qpm_mesh mesh;
-        qpm_domain model = {.mesh = &mesh};
-        receive_bytes(ranks, &mesh, sizeof mesh, 0, TAG_MESH);
+        qpm_domain model = {.mesh = or_abort(ranks, malloc(qpm_size_of_mesh()))};
+        receive_bytes(ranks, model.mesh, qpm_size_of_mesh(), 0, TAG_MESH);
         receive_bytes(ranks, &model.binding, sizeof model.binding, 0, TAG_MESH);
         if (!qpm_domain_like(&model, &part)) (void)or_abort(ranks, NULL);
+        free(model.mesh);
         transfer_arrays(ranks, &part, 0);
         return part;
     }
     for (int rank = ranks->size - 1;; rank--) {
         if (!qpm_domain_cut(whole, cutter, rank, &part)) (void)or_abort(ranks, NULL);
         if (rank == 0) return part;
-        send_bytes(ranks, part.mesh, sizeof *part.mesh, rank, TAG_MESH);
+        send_bytes(ranks, part.mesh, qpm_size_of_mesh(), rank, TAG_MESH);
         send_bytes(ranks, &part.binding, sizeof part.binding, rank, TAG_MESH);
         transfer_arrays(ranks, &part, rank);
         qpm_domain_free(&part);

@@ -7,7 +7,7 @@ static qpm_status gather_flows(const qpm_session *session, qpm_moment *moment, q
     if (!flows) return qpm_out_of_memory(error, "copying the flows");
     for (int32_t f = 0; f < binding->tables.whole_face_count; f++) flows[f] = -HUGE_VAL;
     for (int32_t f = 0; f < qpm_facts(session->solver->mesh)->face_count; f++)
-        flows[binding->tables.face_id ? binding->tables.face_id[f] : f] = binding->tables.flows.values[f];
+        flows[qpm_face_id(binding, f)] = binding->tables.flows.values[f];
     qpm_comm_max(session->ranks.comm, flows, binding->tables.whole_face_count);
     return QPM_OK;
 }
