@@ -12,9 +12,10 @@ qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qp
     return (void)path, (void)format, (void)mesh, refuse(error, "read VTK's files");
 }
 
-qpm_status viz_encode_grid(const qpm_cells *cells, viz_grid **out, qpm_error *error)
+qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error)
 {
-    return (void)cells, (void)out, refuse(error, "write VTU files. For frames, set format = vtkhdf in [output]");
+    return (void)cells, (void)name_of_points, (void)out,
+           refuse(error, "write VTU files. For frames, set format = vtkhdf in [output]");
 }
 
 void viz_free_grid(viz_grid *grid) { (void)grid; }

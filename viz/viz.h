@@ -61,7 +61,7 @@ typedef struct {
 /* A mesh as the text of a VTU file, which is compressed once for any number of frames. */
 typedef struct viz_grid viz_grid;
 
-qpm_status viz_encode_grid(const qpm_cells *cells, viz_grid **out, qpm_error *error);
+qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error);
 void viz_free_grid(viz_grid *grid);
 
 /* `notes` are about the whole grid, and have one tuple each. */

@@ -1,7 +1,6 @@
 // VTK writes the points and cells, once. Each frame is that text with its own arrays behind it.
 #include "complaints.h"
 #include "encode_array.h"
-#include "prisms.h"
 
 #include <vtkCellArray.h>
 #include <vtkDoubleArray.h>
@@ -88,19 +87,6 @@ std::string text_of(const qpm_cells &cells, const char *name_of_points)
     return writer->GetOutputString();
 }
 
-std::string text_of(const qpm_cells &cells)
-{
-    const int64_t prisms = viz_count_prisms(&cells);
-    if (!prisms) return text_of(cells, "Points");
-    std::vector<uint8_t> shapes(static_cast<size_t>(cells.cell_count));
-    std::vector<int64_t> starts(shapes.size() + 1);
-    std::vector<int32_t> nodes(static_cast<size_t>(cells.starts[cells.cell_count] + 2 * prisms));
-    const qpm_cells collapsed = {cells.point_count, cells.cell_count, cells.points,
-                                 shapes.data(),     starts.data(),    nodes.data()};
-    viz_collapse_prisms(&cells, &collapsed);
-    return text_of(collapsed, VIZ_POINTS_WITH_PRISMS);
-}
-
 // Marks the first array with so many components as the one to show.
 void mark_first(const viz_field *fields, int count, int components, const char *role, std::string &text)
 {
@@ -113,10 +99,10 @@ void mark_first(const viz_field *fields, int count, int components, const char *
 
 } // namespace
 
-qpm_status viz_encode_grid(const qpm_cells *cells, viz_grid **out, qpm_error *error)
+qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error)
 {
     return viz::guarded(QPM_ERR_SYSTEM, error, [&] {
-        auto grid = std::make_unique<viz_grid>(viz_grid{text_of(*cells), 0, cells->cell_count});
+        auto grid = std::make_unique<viz_grid>(viz_grid{text_of(*cells, name_of_points), 0, cells->cell_count});
         std::string &text = grid->text;
         const std::string data_end = "</CellData>";
         const size_t data = text.find("<CellData");

@@ -1,7 +1,7 @@
 #include "output/frames.h"
 
 #include "base/escape.h"
-#include "output/mesh_files.h"
+#include "output/grid.h"
 #include "output/vtkhdf.h"
 
 #include <stdlib.h>
@@ -83,8 +83,7 @@ static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
     const viz_fields fields = {writer->fields.at, writer->fields.count};
     if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, error);
     const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
-    const qpm_cells cells = qpm_all_cells(writer->session->solver->mesh);
-    if (!writer->grid) QPM_TRY(viz_encode_grid(&cells, &writer->grid, error));
+    if (!writer->grid) QPM_TRY(qpm_encode_grid(qpm_all_cells(writer->session->solver->mesh), &writer->grid, error));
     return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, sink_of(writer), error);
 }
 

@@ -5,6 +5,7 @@
 #include "formats/gmsh_types.h"
 #include "mesh/remake.h"
 #include "mesh/shape.h"
+#include "output/grid.h"
 #include "qpmuscl/run.h"
 
 #include <inttypes.h>
@@ -19,24 +20,6 @@ qpm_status qpm_mesh_read(const char *source, const qpm_case *description, qpm_me
         return qpm_refuse(error, "qpm_mesh_read: it needs `out`, and a source or a case");
     return qpm_open_case_mesh(qpm_all_readers, description, source ? source : description->mesh, QPM_ALONE, out,
                               error ? error : &unwanted);
-}
-
-qpm_cells qpm_all_cells(const qpm_mesh *mesh)
-{
-    static int64_t no_starts[1];
-    qpm_cell_chunk all;
-    return qpm_get_cells(mesh, 0, INT32_MAX, &all) ? all.cells : (qpm_cells){.starts = no_starts};
-}
-
-qpm_status qpm_write_vtu(const char *path, qpm_cells cells, viz_fields fields, viz_fields notes, qpm_error *error)
-{
-    qpm_path target;
-    qpm_format(target.text, sizeof target.text, "%s", path);
-    viz_grid *grid = NULL;
-    QPM_TRY(viz_encode_grid(&cells, &grid, error));
-    const qpm_status status = viz_write_grid(grid, fields, notes, qpm_file_sink(&target), error);
-    viz_free_grid(grid);
-    return status;
 }
 
 static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, int64_t tag, int group)

@@ -147,7 +147,7 @@ static qpm_status draw_field(drawing *self)
 enum { CURVE_POINTS = 16 * QPM_BATCH, MOST_DOTS = 20000, MOST_PANELS = 4 };
 
 /* The exact solution along the middle of the mesh, as [1 + field][point], with the coordinate first. */
-static qpm_status trace_exact(drawing *self, double *curve)
+static qpm_status sample_exact(drawing *self, double *curve)
 {
     const qpm_problem *problem = &self->solver->problem;
     const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
@@ -196,7 +196,7 @@ static qpm_status draw_profiles(drawing *self)
     if (self->session->ranks.rank > 0) return QPM_OK;
 
     const bool with_exact = problem->has_exact && !qpm_depends(&problem->graph, problem->exact[0], QPM_ON_ARRAYS);
-    if (with_exact) QPM_TRY(trace_exact(self, curve));
+    if (with_exact) QPM_TRY(sample_exact(self, curve));
     viz_series series[QPM_MAX_FIELDS][2];
     viz_panel panels[QPM_MAX_FIELDS];
     int panel_count = 0;

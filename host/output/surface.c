@@ -4,7 +4,7 @@
 #include "base/escape.h"
 #include "base/order.h"
 #include "mesh/shape.h"
-#include "output/mesh_files.h"
+#include "output/grid.h"
 
 enum { MOST_VALUES = QPM_QUANTITY_COUNT + 1 };
 

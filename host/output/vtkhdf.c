@@ -1,7 +1,6 @@
 #include "output/vtkhdf.h"
 
-#include "output/mesh_files.h"
-#include "prisms.h"
+#include "output/grid.h"
 
 #include <stdlib.h>
 
@@ -85,17 +84,11 @@ static qpm_status encode_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_
 
 qpm_status qpm_encode_hdf_mesh(const qpm_mesh *mesh, qpm_hdf_image *image, qpm_error *error)
 {
-    const qpm_cells cells = qpm_all_cells(mesh);
-    const int64_t prisms = viz_count_prisms(&cells);
-    if (!prisms) return encode_mesh(&cells, image, error);
     qpm_arena arena = {0};
-    qpm_cells collapsed = cells;
-    collapsed.shapes = QPM_NEW(&arena, uint8_t, cells.cell_count);
-    collapsed.starts = QPM_NEW(&arena, int64_t, cells.cell_count + 1);
-    collapsed.nodes = QPM_NEW(&arena, int32_t, cells.starts[cells.cell_count] + 2 * prisms);
-    if (!arena.failed) viz_collapse_prisms(&cells, &collapsed);
+    qpm_cells cells = qpm_all_cells(mesh);
+    (void)qpm_collapse_prisms(&cells, &arena);
     const qpm_status status =
-        arena.failed ? qpm_out_of_memory(error, "writing the mesh") : encode_mesh(&collapsed, image, error);
+        arena.failed ? qpm_out_of_memory(error, "writing the mesh") : encode_mesh(&cells, image, error);
     qpm_arena_free(&arena);
     return status;
 }

@@ -165,7 +165,7 @@ static qpm_status gather(const qpm_session *session, const double *own, qpm_aren
     return QPM_OK;
 }
 
-static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
+static qpm_status save_checkpoint(qpm_results *results, const qpm_instant *instant, const double *conserved,
                                   qpm_arena *arena, qpm_error *error)
 {
     const qpm_session *session = results->session;
@@ -175,21 +175,21 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment
     qpm_stored_tables tables = subject.shapes;
     qpm_checkpoint *head = &results->head;
     QPM_TRY(gather(session, conserved, arena, &tables.state, error));
-    head->damper_samples = moment->progress.steps == solver->clock.steps ? solver->damper.samples : 0;
+    head->damper_samples = instant->progress.steps == solver->clock.steps ? solver->damper.samples : 0;
     if (head->damper_samples) QPM_TRY(gather(session, solver->damper.sum, arena, &tables.damper_sum, error));
     else tables.damper_sum.rows = 0;
     if (session->ranks.rank > 0) return QPM_OK;
     tables.passed.values = QPM_NEW(arena, double, tables.passed.rows *tables.passed.columns);
     if (!tables.passed.values) return qpm_out_of_memory(error, "making a checkpoint");
-    move_sums(&results->journal, &tables, moment->tally, true);
-    tables.extremes.values = moment->tally.extremes;
-    tables.flows.values = moment->flows;
-    if (!moment->flows) tables.flows.rows = 0;
-    tables.frames = qpm_rows_until(tables.frames, moment->progress.time);
-    tables.totals = qpm_rows_until(tables.totals, moment->progress.time);
-    tables.probes = qpm_rows_until(tables.probes, moment->progress.time);
-    tables.boundaries = qpm_rows_until(tables.boundaries, moment->progress.time);
-    head->progress = moment->progress;
+    move_sums(&results->journal, &tables, instant->tally, true);
+    tables.extremes.values = instant->tally.extremes;
+    tables.flows.values = instant->flows;
+    if (!instant->flows) tables.flows.rows = 0;
+    tables.frames = qpm_rows_until(tables.frames, instant->progress.time);
+    tables.totals = qpm_rows_until(tables.totals, instant->progress.time);
+    tables.probes = qpm_rows_until(tables.probes, instant->progress.time);
+    tables.boundaries = qpm_rows_until(tables.boundaries, instant->progress.time);
+    head->progress = instant->progress;
     head->has_left_open_air = solver->has_left_open_air;
     head->face_order = solver->face_order;
     head->end = description->end;
@@ -202,7 +202,7 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_moment *moment
                                 error);
 }
 
-qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
+qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_instant *instant, const double *conserved,
                                qpm_error *error)
 {
     const qpm_ranks *ranks = &results->session->ranks;
@@ -212,7 +212,7 @@ qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_moment *moment, c
     status = qpm_ranks_agree(ranks, status, error);
     if (status == QPM_OK)
         status = qpm_ranks_agree(
-            ranks, save_checkpoint(results, moment, conserved ? conserved : copy.own, &copy.arena, error), error);
+            ranks, save_checkpoint(results, instant, conserved ? conserved : copy.own, &copy.arena, error), error);
     qpm_arena_free(&copy.arena);
     return status;
 }

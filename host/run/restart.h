@@ -10,9 +10,9 @@ qpm_status qpm_restore_checkpoint(qpm_results *results, qpm_error *error);
 /* Gives the solver only the state of the checkpoint at `path`, as that of t = 0. */
 qpm_status qpm_load_earlier_state(const qpm_results *results, const char *path, qpm_error *error);
 
-/* `conserved` is the moment's state in this process's cells, or NULL for the solver's own. The checkpoint lists only
+/* `conserved` is the instant's state in this process's cells, or NULL for the solver's own. The checkpoint lists only
  * the frames that are on the disk. */
-qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_moment *moment, const double *conserved,
+qpm_status qpm_take_checkpoint(qpm_results *results, const qpm_instant *instant, const double *conserved,
                                qpm_error *error);
 
 #endif

@@ -4,7 +4,7 @@
 #include "output/pictures.h"
 #include "output/surface.h"
 #include "output/vtkhdf.h"
-#include "run/foresight.h"
+#include "run/resources.h"
 #include "run/restart.h"
 
 #include <dirent.h>
@@ -103,7 +103,7 @@ static qpm_status resume(qpm_results *results, qpm_error *error)
         status = qpm_folder_clear(&results->folder, outlives_restart, results, error);
     QPM_TRY(qpm_ranks_agree(&results->session->ranks, status, error));
     const qpm_disk_plan plan = {frames_ahead(results), 0, qpm_free_bytes(&results->folder)};
-    if (plan.frames) QPM_TRY(qpm_foresee_frames(&results->writer, plan, error));
+    if (plan.frames) QPM_TRY(qpm_check_disk_space(&results->writer, plan, error));
     const qpm_folder_label label = qpm_label_of(results->session, results->journal.frames.rows + plan.frames);
     return relabel(results, label, label.subject == results->folder.label.subject, error);
 }
@@ -161,7 +161,7 @@ static qpm_status clear_folder(qpm_results *results, const origin *from, qpm_err
         results->earlier.fate =
             qpm_choose_fate(session, folder, label, from->is_own, qpm_most_bytes(session, plan.frames) > plan.room);
     if (results->earlier.fate == QPM_DELETE_NOW) (void)qpm_folder_count(folder, &plan.room);
-    if (plan.frames) QPM_TRY(qpm_foresee_frames(&results->writer, plan, error));
+    if (plan.frames) QPM_TRY(qpm_check_disk_space(&results->writer, plan, error));
     QPM_TRY(qpm_ranks_agree(
         &session->ranks, folder->lock < 0 ? QPM_OK : qpm_make_way(&results->earlier, session, folder, error), error));
     return relabel(results, label, true, error);
@@ -267,7 +267,7 @@ void qpm_results_close(qpm_results *results)
 {
     if (!results->session) return;
     qpm_error later = {""};
-    (void)qpm_results_settle(results, &later); /* after a failure, the frame under way is still worth having */
+    (void)qpm_results_finish_frame(results, &later); /* after a failure, the frame under way is still worth having */
     if (results->has_news) (void)publish(results, &later);
     qpm_end_wait(&results->earlier, results->session, false);
     qpm_frame_writer_close(&results->writer);
@@ -289,7 +289,7 @@ qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error)
     qpm_solver *solver = results->session->solver;
     if (!solver->has_new_fields && solver->has_callers_flows == results->has_callers_flows) return QPM_OK;
     QPM_TRY(relabel(results, results->folder.label, false, error));
-    QPM_TRY(qpm_results_settle(results, error));
+    QPM_TRY(qpm_results_finish_frame(results, error));
     results->verdict.has_settled = false;
     if (solver->clock.steps == 0) QPM_TRY(measure_start(results, error));
     qpm_journal *journal = &results->journal;
@@ -332,7 +332,7 @@ static bool has_state_of_frame(const qpm_results *results)
 
 /* Passes on the status of a frame, after a failure of the disk with a checkpoint if that can be had. It is of the
  * frame's own time, so that a restart misses none. */
-static qpm_status rescue(qpm_results *results, qpm_status status, const double *conserved, qpm_error *error)
+static qpm_status save_after_failure(qpm_results *results, qpm_status status, const double *conserved, qpm_error *error)
 {
     qpm_error later;
     if (status == QPM_ERR_SYSTEM) {
@@ -347,14 +347,14 @@ static qpm_status rescue(qpm_results *results, qpm_status status, const double *
 qpm_status qpm_results_frame(qpm_results *results, qpm_error *error)
 {
     if (!results->has_frames) return qpm_results_sample(results, error);
-    QPM_TRY(qpm_results_settle(results, error));
+    QPM_TRY(qpm_results_finish_frame(results, error));
     if (qpm_ends_at(&results->journal.frames, results->session->solver->clock.time)) return QPM_OK;
     QPM_TRY(qpm_results_sample(results, error));
-    QPM_TRY(qpm_take_moment(results->session, &results->of_frame, error));
-    return rescue(results, qpm_frame_start(&results->writer, error), NULL, error);
+    QPM_TRY(qpm_take_instant(results->session, &results->of_frame, error));
+    return save_after_failure(results, qpm_frame_start(&results->writer, error), NULL, error);
 }
 
-qpm_status qpm_results_settle(qpm_results *results, qpm_error *error)
+qpm_status qpm_results_finish_frame(qpm_results *results, qpm_error *error)
 {
     qpm_frame_writer *writer = &results->writer;
     if (!writer->is_busy) return QPM_OK;
@@ -363,14 +363,15 @@ qpm_status qpm_results_settle(qpm_results *results, qpm_error *error)
     const bool is_due = qpm_seconds() >= results->publish_after;
     if (status == QPM_OK)
         status = qpm_ranks_agree(&results->session->ranks, is_due ? publish(results, error) : QPM_OK, error);
-    if (status != QPM_OK && has_state_of_frame(results)) status = rescue(results, status, writer->conserved, error);
+    if (status != QPM_OK && has_state_of_frame(results))
+        status = save_after_failure(results, status, writer->conserved, error);
     qpm_arena_free(&writer->state_arena);
     return status;
 }
 
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error)
 {
-    QPM_TRY(qpm_results_settle(results, error));
+    QPM_TRY(qpm_results_finish_frame(results, error));
     return qpm_ranks_agree(&results->session->ranks, results->has_news ? publish(results, error) : QPM_OK, error);
 }
 
@@ -382,9 +383,9 @@ qpm_status qpm_results_checkpoint(qpm_results *results, bool is_urgent, qpm_erro
         if (has_state_of_frame(results))
             QPM_TRY(qpm_take_checkpoint(results, &results->of_frame, results->writer.conserved, error));
     }
-    QPM_TRY(qpm_results_settle(results, error));
-    qpm_moment now = {0};
-    qpm_status status = qpm_take_moment(results->session, &now, error);
+    QPM_TRY(qpm_results_finish_frame(results, error));
+    qpm_instant now = {0};
+    qpm_status status = qpm_take_instant(results->session, &now, error);
     if (status == QPM_OK) status = qpm_take_checkpoint(results, &now, NULL, error);
     qpm_arena_free(&now.arena);
     QPM_TRY(status);

@@ -6,7 +6,7 @@
 #include "output/checkpoint.h"
 #include "output/frames.h"
 #include "run/earlier.h"
-#include "run/moment.h"
+#include "run/instant.h"
 
 typedef struct {
     qpm_session *session;
@@ -15,7 +15,7 @@ typedef struct {
     qpm_journal journal;
     qpm_earlier earlier;
     qpm_frame_writer writer;
-    qpm_moment of_frame;        /* that is under way, for a checkpoint if it fails */
+    qpm_instant of_frame;       /* that is under way, for a checkpoint if it fails */
     bool has_callers_flows;     /* as of the last catching up */
     bool has_news;              /* that the index and the CSV files lack */
     double publish_after;       /* in wall time */
@@ -51,7 +51,7 @@ qpm_status qpm_results_frame(qpm_results *results, qpm_error *error);
 /* Waits for the frame that is being written, if any. If the disk fails it, this tries to save a checkpoint of that
  * frame's time. The index and the CSV files are written anew unless that would take more than a twentieth of the run's
  * time; qpm_results_flush always brings them up to date. */
-qpm_status qpm_results_settle(qpm_results *results, qpm_error *error);
+qpm_status qpm_results_finish_frame(qpm_results *results, qpm_error *error);
 qpm_status qpm_results_flush(qpm_results *results, qpm_error *error);
 
 /* An urgent one may be followed by a kill, so a first one is written without waiting for a frame, and is of that

@@ -7,7 +7,7 @@
 #include "output/vtkhdf.h"
 #include "problem/bind.h"
 #include "qpmuscl/kernels/equations.h"
-#include "run/foresight.h"
+#include "run/resources.h"
 #include "run/results.h"
 
 #include <inttypes.h>
@@ -113,7 +113,7 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, prepare_frames(session, domain->mesh, error), error));
     QPM_TRY(qpm_ranks_share_domain(ranks, domain, error));
-    QPM_TRY(qpm_ranks_agree(ranks, qpm_foresee_memory(session, &config, domain, error), error));
+    QPM_TRY(qpm_ranks_agree(ranks, qpm_check_memory(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(
         ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
     announce(session);
@@ -245,7 +245,7 @@ static qpm_status take_rounds(qpm_run *self, qpm_error *error)
         qpm_comm_max(session->ranks.comm, flags, FLAGS);
         self->summary.stopped_early = flags[STOP] > 0 && !is_finished(self);
         if (self->summary.stopped_early) break;
-        if (flags[WRITING] == 0) QPM_TRY(qpm_results_settle(&self->results, error));
+        if (flags[WRITING] == 0) QPM_TRY(qpm_results_finish_frame(&self->results, error));
         if (flags[SAVE] > 0) QPM_TRY(save(self, error));
     }
     return QPM_OK;

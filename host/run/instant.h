@@ -1,6 +1,6 @@
 /* All that a checkpoint needs of one instant, but for the fields and the history. */
-#ifndef QPM_RUN_MOMENT_H
-#define QPM_RUN_MOMENT_H
+#ifndef QPM_RUN_INSTANT_H
+#define QPM_RUN_INSTANT_H
 
 #include "output/session.h"
 
@@ -9,9 +9,9 @@ typedef struct {
     qpm_progress progress;
     qpm_tally_sheet tally;
     double *flows; /* [face of the whole mesh], if they are the caller's; or NULL */
-} qpm_moment;
+} qpm_instant;
 
-/* Replaces what `moment` held by the present. All processes call it. The caller frees the arena. */
-qpm_status qpm_take_moment(const qpm_session *session, qpm_moment *moment, qpm_error *error);
+/* Replaces what `instant` held by the present. All processes call it. The caller frees the arena. */
+qpm_status qpm_take_instant(const qpm_session *session, qpm_instant *instant, qpm_error *error);
 
 #endif

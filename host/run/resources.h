@@ -1,12 +1,11 @@
 /* Whether a run will fit, before it starts. */
-#ifndef QPM_RUN_FORESIGHT_H
-#define QPM_RUN_FORESIGHT_H
+#ifndef QPM_RUN_RESOURCES_H
+#define QPM_RUN_RESOURCES_H
 
 #include "output/frames.h"
 
 /* Refuses a domain whose solver this process has too little memory for. */
-qpm_status qpm_foresee_memory(const qpm_session *session, const qpm_config *config, qpm_domain *domain,
-                              qpm_error *error);
+qpm_status qpm_check_memory(const qpm_session *session, const qpm_config *config, qpm_domain *domain, qpm_error *error);
 
 /* On the folder's disk; infinite if that does not say. */
 double qpm_free_bytes(const qpm_folder *folder);
@@ -23,6 +22,6 @@ typedef struct {
 
 /* Refuses frames that cannot fit, and tells of those that may not, or that would be much smaller as VTKHDF. All
  * processes call it, once the solver has its state. */
-qpm_status qpm_foresee_frames(qpm_frame_writer *writer, qpm_disk_plan plan, qpm_error *error);
+qpm_status qpm_check_disk_space(qpm_frame_writer *writer, qpm_disk_plan plan, qpm_error *error);
 
 #endif

@@ -1,4 +1,4 @@
-#include "run/foresight.h"
+#include "run/resources.h"
 
 #include "api/estimate.h"
 #include "output/mesh_files.h"
@@ -22,8 +22,7 @@ qpm_status qpm_run_estimate(const qpm_case *description, const qpm_options *opti
     return QPM_OK;
 }
 
-qpm_status qpm_foresee_memory(const qpm_session *session, const qpm_config *config, qpm_domain *domain,
-                              qpm_error *error)
+qpm_status qpm_check_memory(const qpm_session *session, const qpm_config *config, qpm_domain *domain, qpm_error *error)
 {
     const qpm_planned_run run = {.description = session->description, .only_solves = session->options.only_solves};
     qpm_estimate need = {0};
@@ -78,7 +77,7 @@ static size_in_words in_words(double bytes)
     return size;
 }
 
-qpm_status qpm_foresee_frames(qpm_frame_writer *writer, qpm_disk_plan plan, qpm_error *error)
+qpm_status qpm_check_disk_space(qpm_frame_writer *writer, qpm_disk_plan plan, qpm_error *error)
 {
     const qpm_session *session = writer->session;
     const bool is_vtu = session->description->wanted.format == QPM_VTU;
