@@ -171,7 +171,7 @@ static void fields_can_be_set_and_bad_ones_change_nothing(void **state)
 
 int main(int count, char **arguments)
 {
-    if (count > 1) cmocka_set_test_filter(arguments[1]);
+    if (count > 1 && strcmp(arguments[1], "cpu") != 0) cmocka_set_test_filter(arguments[1]);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_allocation_may_fail), cmocka_unit_test(two_solvers_run_at_once),
         cmocka_unit_test(the_floating_point_mode_is_left_alone), cmocka_unit_test(the_locale_changes_nothing),
