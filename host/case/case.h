@@ -100,11 +100,10 @@ typedef enum { QPM_BALANCE_IF_MEANT, QPM_BALANCE_ALWAYS, QPM_BALANCE_NEVER } qpm
 
 enum { QPM_MAX_SPELLINGS = 14 };
 
-/* Checkpoints store `meaning` and `text`, so a new key may only count in them where it is given. */
+/* Checkpoints store `meaning`, so a new key may only count in it where it is given. */
 typedef struct {
     uint64_t meaning; /* of the problem and the reconstruction, however they are spelt */
-    uint64_t text;    /* of their keys and values, and of the step: all that the earliest checkpoints have */
-    uint64_t entries; /* the part of `text` that is a sum over the keys */
+    uint64_t entries; /* a sum over the text of their keys, by which the earliest checkpoints went */
     uint64_t spellings[QPM_MAX_SPELLINGS]; /* what leaving out a default, or spelling one out, would add to that */
     int spelling_count;
     const uint64_t *nodes; /* [node of the graph] */
@@ -177,9 +176,8 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
 
 bool qpm_has_diffusion(const qpm_case *description);
 
-/* Whether a stored fingerprint is of this case, with any step and any defaults spelt out. `meaning` may be NULL. */
-bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning);
-/* If it matches only as an earlier release read the case, the notice to give. Otherwise NULL. */
+/* If the fingerprints of a release up to 1.2 are of this case, with any step and any defaults spelt out, the notice to
+ * give. Otherwise NULL. `meaning` may be NULL. */
 const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning);
 
 static inline const char *qpm_bounds_name_of(const qpm_case *description)

@@ -168,7 +168,6 @@ qpm_status qpm_take_fingerprint(const qpm_case_reader *reader)
     print->meaning = hash_text(hash_meaning(&today), "1.3", false);
     print->open_keys = open_keys_of(reader);
     hash_entries(reader, print);
-    print->text = qpm_hash_double(qpm_hash_double(hash_scheme(print->entries, &today), result->cfl), result->dt);
     return QPM_OK;
 }
 
@@ -222,15 +221,6 @@ static bool matches_earlier(const qpm_case *description, uint64_t text, const ui
         if (meaning ? *meaning == hash_meaning(&earlier) : matches_text(&earlier, text)) return true;
     }
     return false;
-}
-
-bool qpm_case_matches(const qpm_case *description, uint64_t text, const uint64_t *meaning)
-{
-    qpm_case steepened = *description; /* which ruled out vertex bounds */
-    if (steepened.fingerprint.steepen > 0) steepened.fronts.sharpness = QPM_WITHOUT_VERTICES;
-    return (meaning && (*meaning == description->fingerprint.meaning ||
-                        *meaning == hash_text(hash_meaning(&steepened), "1.3", false))) ||
-           matches_earlier(description, text, meaning);
 }
 
 const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning)
