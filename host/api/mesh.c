@@ -165,7 +165,9 @@ void qpm_mesh_get_faces(const qpm_mesh *mesh, int64_t *cells, double *centroids,
 
 void qpm_mesh_get_nodes(const qpm_mesh *mesh, double *points, uint8_t *shapes, int64_t *offsets, int64_t *nodes)
 {
-    const qpm_cells *cells = &qpm_lists(mesh)->cells;
+    qpm_cell_chunk all;
+    (void)qpm_get_cells(mesh, 0, INT32_MAX, &all);
+    const qpm_cells *cells = &all.cells;
     if (points) memcpy(points, cells->points, 3 * (size_t)cells->point_count * sizeof *points);
     if (shapes) memcpy(shapes, cells->shapes, (size_t)cells->cell_count);
     if (offsets) memcpy(offsets, cells->starts, (size_t)(cells->cell_count + 1) * sizeof *offsets);

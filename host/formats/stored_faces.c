@@ -2,6 +2,7 @@
 
 #include "formats/foam_case.h"
 #include "formats/foam_dictionary.h"
+#include "mesh/lists.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

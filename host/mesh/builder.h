@@ -3,7 +3,7 @@
 #define QPM_MESH_BUILDER_H
 
 #include "base/order.h"
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 #include "mesh/shape.h"
 
 /* A facet that no other cell has with the same corners. It is boundary, or in contact with others, or both. */

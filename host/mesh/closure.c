@@ -1,7 +1,7 @@
 /* Where faces come from clipping or from a periodic partner, a cell's normals sum to the noise of the file, not to 0,
  * and a uniform flow would not stay uniform. Each cell passes what is left to a neighbour nearer the boundary, by
  * changing the face between them, until it leaves through a boundary face or cancels. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 enum { UNSEEN = -1 };
 

@@ -1,5 +1,5 @@
 /* A mesh's groups and arrays, as programs read them and add to them. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 #include <inttypes.h>
 

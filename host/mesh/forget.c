@@ -1,5 +1,5 @@
 /* What is left of a mesh once the kernels have their own copy of its geometry. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 double qpm_surface_of(const qpm_mesh *mesh, int32_t cell)
 {

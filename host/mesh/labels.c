@@ -1,5 +1,5 @@
 /* Places, as messages name them. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 qpm_label qpm_label_point(const qpm_mesh *mesh, qpm_vec3 local)
 {

@@ -1,5 +1,5 @@
 /* A 2D mesh as OpenFOAM has it: one cell thick, between empty faces that nothing crosses. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 bool qpm_mark_empty_faces(const qpm_mesh *mesh, bool *is_empty_face)
 {

@@ -1,6 +1,7 @@
 #include "mesh/locate.h"
 
 #include "mesh/box_tree.h"
+#include "mesh/lists.h"
 #include "mesh/pieces.h"
 #include "mesh/shape.h"
 

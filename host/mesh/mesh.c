@@ -1,5 +1,5 @@
 /* What a mesh answers when it is asked. */
-#include "mesh/mesh.h"
+#include "mesh/private.h"
 
 void qpm_note_counts(qpm_mesh *mesh)
 {

@@ -1,4 +1,5 @@
-/* A mesh: geometry and face-neighbour lists. Geometry is in the mesh's local axes, whose first `dim` span it. */
+/* A mesh, which answers with its few facts and with chunks of its cells and boundary faces. For its face-neighbour
+ * lists, see lists.h. Geometry is in the mesh's local axes, whose first `dim` span it. */
 #ifndef QPM_MESH_MESH_H
 #define QPM_MESH_MESH_H
 
@@ -47,31 +48,6 @@ static inline qpm_vec3 qpm_turned_back(const qpm_turn *turn, qpm_vec3 v)
                          qpm_vec3_axpy(v.at[1], turn->row[1], qpm_vec3_scale(v.at[0], turn->row[0])));
 }
 
-/* A vertex as one of the cells round it sees it. */
-typedef struct {
-    int32_t vertex;
-    int32_t place; /* the corners of one vertex lie apart across a periodic pair; see qpm_corner_offset */
-} qpm_corner;
-
-typedef struct {
-    qpm_vec3 to_middle;  /* from the vertex to the mean of the centroids round it */
-    double radius;       /* the root mean square distance of those from their mean */
-    double widest;       /* the largest radius among the corners of the cells round it */
-    bool is_on_boundary; /* other than the front or back of a mesh that is one cell thick */
-} qpm_vertex;
-
-/* Which corners are one vertex. Corners that coincide are, also across a periodic pair that is only shifted; a thin
- * wall parts them. A hanging node is a corner of the large cell too. */
-typedef struct {
-    int32_t count, corner_count, cell_count, place_count; /* the lengths of `at`, `corners`, `cells` and `places` */
-    qpm_vertex *at;                                       /* [vertex] */
-    int32_t *corner_start;                                /* [fitted cell + 1] */
-    qpm_corner *corners;
-    qpm_vec3 *places;
-    int32_t *cell_start; /* [vertex + 1] */
-    int32_t *cells;      /* round each vertex */
-} qpm_vertices;
-
 /* What any mesh knows of itself, however it holds its cells. A part of a mesh has the geometry of the whole. */
 typedef struct {
     int dim;
@@ -105,84 +81,10 @@ typedef struct {
     qpm_notices notices;
 } qpm_mesh_contents;
 
-/* Every cell and every face at once. A part of a mesh has its own cells, then the halo cells whose gradients it needs,
- * then those that these need. */
-typedef struct {
-    int dim;
-    int32_t owned_count, fitted_count, cell_count;
-    int32_t face_count, boundary_face_count, side_count;
-    qpm_cells cells; /* its own, positively oriented, in the file's coordinates */
-    double *volume;
-    qpm_vec3 *centroid;
-    int32_t *side_start; /* [fitted cell + 1] */
-    int32_t *sides;      /* 2 * face, plus 1 for the face's cell[1] */
-    qpm_face *faces;     /* those that the builder found on the boundary come first */
-    qpm_vec3 *shift;     /* [boundary face]: from a periodic face to its partner; NULL if there is none */
-    qpm_turn *turn;      /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
-    qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
-    int32_t *cell_id;      /* [cell], in a part: its number in the whole mesh */
-    int32_t *owner;        /* [cell], in a part: the part that it is of */
-} qpm_face_lists;
-
-/* Private. The members without a name stand in for those with one, until all callers ask by the functions below. */
-struct qpm_mesh {
-    union {
-        qpm_mesh_facts facts;
-        struct {
-            int dim_of_facts;
-            qpm_vec3 origin, axes[3];
-            qpm_box bounds;
-            double total_volume, noise;
-            uint64_t fingerprint;
-            int64_t whole_cell_count, contact_count;
-            int32_t concave_count;
-            bool is_layer, is_part;
-            int32_t counts[4];
-            int64_t point_count, node_count;
-        };
-    };
-    union {
-        qpm_mesh_contents contents;
-        struct {
-            qpm_group *groups;
-            qpm_inner_group *inner_groups;
-            int32_t group_count, inner_group_count, paired_count;
-            int32_t *boundary_facet;
-            qpm_cell_array *arrays;
-            int32_t array_count;
-            bool declares_periodic;
-            qpm_stored_origin stored;
-            bool is_resized;
-            qpm_notices notices;
-        };
-    };
-    union {
-        qpm_face_lists lists;
-        struct {
-            int dim;
-            int32_t owned_count, fitted_count, cell_count, face_count, boundary_face_count, side_count;
-            qpm_cells cells;
-            double *volume;
-            qpm_vec3 *centroid;
-            int32_t *side_start, *sides;
-            qpm_face *faces;
-            qpm_vec3 *shift;
-            qpm_turn *turn;
-            qpm_vertices vertices;
-            int32_t *cell_id, *owner;
-        };
-    };
-    float *surface; /* [owned cell]: the area of its faces, once those are gone; see qpm_forget_inner_faces */
-    qpm_arena arena;
-};
-
 /* They are the first member of the struct, so that asking costs nothing. */
 static inline const qpm_mesh_facts *qpm_facts(const qpm_mesh *mesh) { return (const qpm_mesh_facts *)mesh; }
 
 const qpm_mesh_contents *qpm_contents(const qpm_mesh *mesh);
-
-/* Only for work that needs every face. NULL if the mesh holds no lists, as after qpm_forget_inner_faces. */
-const qpm_face_lists *qpm_lists(const qpm_mesh *mesh);
 
 /* A run of a mesh's own cells, of which item k is the cell first + k. Its arrays last as long as it does. */
 typedef struct {
@@ -212,94 +114,13 @@ bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk);
 double qpm_volume_at(const qpm_mesh *mesh, int32_t cell);
 qpm_vec3 qpm_centroid_at(const qpm_mesh *mesh, int32_t cell);
 qpm_face qpm_face_at(const qpm_mesh *mesh, int32_t face);
-const qpm_turn *qpm_turn_across(const qpm_mesh *mesh, int32_t face); /* as qpm_turn_at */
+const qpm_turn *qpm_turn_across(const qpm_mesh *mesh, int32_t face); /* NULL unless it is periodic, and turned */
 
 /* Zeroed memory that lasts as long as the mesh, or NULL. */
 void *qpm_mesh_allocate(qpm_mesh *mesh, int64_t count, size_t size);
 
-/* Copies the counts of its lists to its facts. */
-void qpm_note_counts(qpm_mesh *mesh);
-
 /* Builds a mesh, and takes over the source's memory whether it succeeds or not. */
 qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *error);
-
-/* The rotation across a periodic face, or NULL. */
-static inline const qpm_turn *qpm_turn_at(const qpm_face_lists *mesh, int32_t face)
-{
-    const qpm_turn *turn = mesh->turn && face < mesh->boundary_face_count ? &mesh->turn[face] : NULL;
-    return turn && qpm_vec3_dot(turn->row[0], turn->row[0]) > 0 ? turn : NULL;
-}
-
-/* A face as one of its cells sees it. */
-typedef struct {
-    int32_t face;
-    int32_t neighbour;              /* -1 on the boundary */
-    double sign;                    /* 1 for the face's first cell, and -1 for its second */
-    qpm_vec3 normal;                /* outwards, and as long as the face is large */
-    qpm_vec3 to_face, to_neighbour; /* e and d, from the cell's centroid */
-} qpm_side;
-
-static inline qpm_side qpm_side_at(const qpm_face_lists *mesh, int32_t index)
-{
-    const int32_t number = mesh->sides[index] / 2;
-    const int which = mesh->sides[index] % 2;
-    const qpm_face *face = &mesh->faces[number];
-    const qpm_turn *turn = qpm_turn_at(mesh, number);
-    qpm_side side = {.face = number, .neighbour = face->cell[!which], .sign = which ? -1 : 1};
-    qpm_vec3 own = mesh->centroid[face->cell[which]];
-    qpm_vec3 other = side.neighbour < 0 ? face->centre : mesh->centroid[side.neighbour];
-    if (number < mesh->boundary_face_count && side.neighbour >= 0) {
-        qpm_vec3 *distant = which ? &own : &other;
-        *distant = qpm_vec3_sub(*distant, mesh->shift[number]);
-        if (turn) *distant = qpm_vec3_add(face->centre, qpm_turned(turn, qpm_vec3_sub(*distant, face->centre)));
-    }
-    side.normal = qpm_vec3_scale(side.sign, face->normal);
-    side.to_face = qpm_vec3_sub(face->centre, own);
-    side.to_neighbour = qpm_vec3_sub(other, own);
-    if (turn && which) {
-        side.normal = qpm_turned_back(turn, side.normal);
-        side.to_face = qpm_turned_back(turn, side.to_face);
-        side.to_neighbour = qpm_turned_back(turn, side.to_neighbour);
-    }
-    return side;
-}
-
-static inline int32_t qpm_neighbour_at(const qpm_face_lists *mesh, int32_t index)
-{
-    return mesh->faces[mesh->sides[index] / 2].cell[!(mesh->sides[index] % 2)];
-}
-
-/* The same face from the neighbour, which must be a fitted cell: its place among that cell's sides. */
-static inline int32_t qpm_twin_at(const qpm_face_lists *mesh, int32_t index)
-{
-    const int32_t *sides = mesh->sides + mesh->side_start[qpm_neighbour_at(mesh, index)];
-    int32_t place = 0;
-    while (sides[place] != (mesh->sides[index] ^ 1)) place++;
-    return place;
-}
-
-/* From a cell's centroid to the corner of that index. */
-static inline qpm_vec3 qpm_corner_offset(const qpm_face_lists *mesh, int32_t cell, int32_t index)
-{
-    return qpm_vec3_sub(mesh->vertices.places[mesh->vertices.corners[index].place], mesh->centroid[cell]);
-}
-
-/* From that centroid to the mean of the centroids round the corner's vertex. */
-static inline qpm_vec3 qpm_to_middle_at(const qpm_face_lists *mesh, int32_t cell, int32_t index)
-{
-    return qpm_vec3_add(qpm_corner_offset(mesh, cell, index),
-                        mesh->vertices.at[mesh->vertices.corners[index].vertex].to_middle);
-}
-
-/* Until all callers pass the lists, these take a mesh too. */
-static inline const qpm_face_lists *qpm_lists_in(const qpm_mesh *mesh) { return &mesh->lists; }
-static inline const qpm_face_lists *qpm_same_lists(const qpm_face_lists *lists) { return lists; }
-#define QPM_LISTS(x)                                                                                                   \
-    _Generic(x, const qpm_mesh * : qpm_lists_in, qpm_mesh * : qpm_lists_in, default : qpm_same_lists)(x)
-#define qpm_turn_at(mesh, face) qpm_turn_at(QPM_LISTS(mesh), face)
-#define qpm_side_at(mesh, index) qpm_side_at(QPM_LISTS(mesh), index)
-#define qpm_neighbour_at(mesh, index) qpm_neighbour_at(QPM_LISTS(mesh), index)
-#define qpm_twin_at(mesh, index) qpm_twin_at(QPM_LISTS(mesh), index)
 
 static inline qpm_vec3 qpm_vector_to_file(const qpm_mesh *mesh, qpm_vec3 v)
 {

@@ -1,5 +1,6 @@
 #include "mesh/part.h"
 
+#include "mesh/private.h"
 #include "mesh/shape.h"
 
 #include <stdlib.h>

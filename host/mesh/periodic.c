@@ -2,6 +2,7 @@
  * face meets several smaller ones, those are kept. */
 #include "mesh/box_tree.h"
 #include "mesh/locate.h"
+#include "mesh/private.h"
 
 #define TOLERANCE 1e-3 /* of a face's size */
 

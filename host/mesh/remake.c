@@ -2,6 +2,7 @@
 
 #include "base/order.h"
 #include "expression/interval.h"
+#include "mesh/private.h"
 #include "mesh/shape.h"
 #include "mesh/split.h"
 

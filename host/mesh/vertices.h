@@ -2,7 +2,7 @@
 #ifndef QPM_MESH_VERTICES_H
 #define QPM_MESH_VERTICES_H
 
-#include "mesh/mesh.h"
+#include "mesh/lists.h"
 
 /* Fills mesh->vertices, for a whole mesh whose periodic sides are joined. */
 qpm_status qpm_find_vertices(qpm_mesh *mesh, qpm_error *error);

@@ -3,6 +3,7 @@
 
 #include "base/folder.h"
 #include "formats/gmsh_types.h"
+#include "mesh/lists.h"
 #include "mesh/remake.h"
 #include "mesh/shape.h"
 #include "output/grid.h"
