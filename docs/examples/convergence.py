@@ -5,7 +5,7 @@ import numpy as np
 
 import qpmuscl
 
-SCHEMES = {
+SCHEMES: dict[str, dict[str, object]] = {
     "first order": {"scheme.method": "none"},
     "vertex bounds": {"scheme.fronts": False},
     "fronts": {},
