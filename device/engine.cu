@@ -13,6 +13,8 @@ Engine::Engine(qpm_plan *plan, int device)
       copied_(new_event())
 {
     move_plan(plan);
+    QPM_CUDA(cudaDeviceGetAttribute(&most_blocks_, cudaDevAttrMultiProcessorCount, device));
+    most_blocks_ *= 12;
     const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * qpm_most_halo_bytes(plan);
     const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * qpm_most_halo_bytes(plan);
     control_ = device_memory(sizeof(Control));
@@ -26,9 +28,11 @@ Engine::Engine(qpm_plan *plan, int device)
     host_outgoing_ = pinned_memory(outgoing_bytes);
     host_incoming_ = pinned_memory(incoming_bytes);
     host_aside_ = pinned_memory(state_bytes());
-    reductions_ = std::make_unique<Reductions>(owned_slots(), plan->arrays.tiles.count, stream_.get());
+    reductions_ = std::make_unique<Reductions>(owned_slots(), stream_.get());
     if (plan->takes_steps) (void)reductions_->blas();
     QPM_CUDA(cudaMemsetAsync(control(), 0, sizeof(Control), stream_.get()));
+    // The driver allocates this kernel's stack at its first launch. With no active clock, that does nothing else.
+    if (plan->varying_count) kernels_.evaluate(step_job(false), plan->varying[0], 0, stream_.get());
     QPM_CUDA(cudaStreamSynchronize(stream_.get()));
 }
 
@@ -69,14 +73,14 @@ void Engine::copy(void *to, const void *from, size_t bytes, cudaMemcpyKind kind)
 // The steps wait only for a copy on the device. The slow one, to the host, runs beside them on its own stream.
 void Engine::snapshot(int current)
 {
-    copy_async(aside_.get(), plan_.arrays.state[current], state_bytes(), cudaMemcpyDeviceToDevice, stream_.get());
+    copy_async(aside_.get(), qpm_state(&plan_.arrays, current), state_bytes(), cudaMemcpyDeviceToDevice, stream_.get());
     QPM_CUDA(cudaEventRecord(set_aside_.get(), stream_.get()));
     QPM_CUDA(cudaStreamWaitEvent(copy_stream_.get(), set_aside_.get(), 0));
     copy_async(host_aside_.get(), aside_.get(), state_bytes(), cudaMemcpyDeviceToHost, copy_stream_.get());
     QPM_CUDA(cudaEventRecord(copied_.get(), copy_stream_.get()));
 }
 
-void *Engine::collect()
+void *Engine::fetch()
 {
     QPM_CUDA(cudaEventSynchronize(copied_.get()));
     return host_aside_.get();
@@ -92,11 +96,11 @@ void Engine::measure(const qpm_clock &clock, const double *means, qpm_measures &
     for (int f = 0; f < fields && owned_slots() > 0; f++) {
         kernels_.widen(work, f, false, nullptr, wide, stream_.get());
         reductions_->dot(plan_.arrays.volume, wide, &control()->total[f]);
-        if (plan_.arrays.primitive) kernels_.widen(work, f, true, nullptr, wide, stream_.get());
+        if (plan_.arrays.gas.primitive) kernels_.widen(work, f, true, nullptr, wide, stream_.get());
         reductions_->min(wide, &control()->min[f]);
         reductions_->max(wide, &control()->max[f]);
         if (!means) continue;
-        copy_async(wide, means + f * plan_.arrays.slot_step, static_cast<size_t>(owned_slots()) * sizeof(double),
+        copy_async(wide, means + f * plan_.arrays.count.slots, static_cast<size_t>(owned_slots()) * sizeof(double),
                    cudaMemcpyHostToDevice, stream_.get());
         kernels_.widen(work, f, true, wide, wide, stream_.get());
         reductions_->sum_of_magnitudes(wide, &control()->distance[f]);

@@ -19,7 +19,7 @@ class Engine
     // engine.cu
     void copy(void *to, const void *from, size_t bytes, cudaMemcpyKind kind);
     void snapshot(int current);
-    void *collect();
+    void *fetch();
     void measure(const qpm_clock &clock, const double *means, qpm_measures &measures);
     void gradients(const qpm_clock &clock, const qpm_gradient_request &request);
 
@@ -42,11 +42,11 @@ class Engine
     Control *control() const { return static_cast<Control *>(control_.get()); }
     Job step_job(bool measure) const
     {
-        return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr, 0};
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), false, measure, nullptr, 0, most_blocks_};
     }
     Job look(double *gradients = nullptr) const
     {
-        return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients, 0};
+        return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients, 0, most_blocks_};
     }
     int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
@@ -58,7 +58,7 @@ class Engine
     }
     size_t flat_bytes() const
     {
-        return plan_.arrays.primitive ? static_cast<size_t>(plan_.arrays.slot_step) * sizeof(int32_t) : 0;
+        return plan_.arrays.gas.primitive ? static_cast<size_t>(plan_.arrays.count.slots) * sizeof(int32_t) : 0;
     }
 
     void move_plan(qpm_plan *plan);
@@ -67,6 +67,7 @@ class Engine
     void queue_send(const Job &work, qpm_cargo cargo);
     void queue_receive(const Job &work, qpm_cargo cargo);
     void queue_repair(const Job &work, const qpm_repair &repair);
+    void queue_select(cudaStream_t stream);
     void queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream);
     void queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const qpm_repair &repair, int round);
     void queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair = {});
@@ -77,6 +78,7 @@ class Engine
     const qpm_plan &plan_;
     const Kernels &kernels_;
     int device_;
+    int most_blocks_ = 0; // about as many as the GPU holds at once
     Stream stream_, copy_stream_;
     Event packed_, set_aside_, copied_;
     std::vector<DeviceMemory> buffers_;

@@ -1,10 +1,10 @@
 // The kernels that take any number of faces. Each is a thin shell around a function that the CPU runs too.
 #define QPM_WITH_ITEMS
 #include "launch.h"
-#include "qpmuscl/kernels/all_kernels.h"
-#include "qpmuscl/kernels/predict.h"
-#include "qpmuscl/kernels/reconstruct.h"
-#include "qpmuscl/kernels/varying.h"
+#include "qpmuscl/drivers/all_drivers.h"
+#include "qpmuscl/drivers/predict.h"
+#include "qpmuscl/drivers/reconstruct.h"
+#include "qpmuscl/drivers/varying.h"
 
 namespace qpm::QPM_VARIANT
 {
@@ -21,7 +21,7 @@ template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstr
     if (!has_work(job, from_end, pass.end - pass.first) || !find_tracer(job)) return;
     const auto block = static_cast<int32_t>(pass.end - 1 - from_end);
     const qpm_arrays *arrays = &job.arrays;
-    const int faces = arrays->first_row[block + 1] - arrays->first_row[block];
+    const int faces = qpm_faces_of(arrays, block);
     const qpm_stage stage = stage_of(job);
     qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input,
                            job.gradients);
@@ -54,9 +54,9 @@ void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 #define DEFINE_BLOCK_LAUNCH(NAME, function)                                                                            \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
     {                                                                                                                  \
-        if (!find_block(job, pass)) return;                                                                            \
-        const qpm_stage stage = stage_of(job);                                                                         \
-        function(&job.arrays, &stage, job.clock, item_of(job, pass), lane());                                          \
+        for_each_block(job, pass, [&](const qpm_stage &stage, int32_t item) {                                          \
+            function(&job.arrays, &stage, job.clock, item, lane());                                                    \
+        });                                                                                                            \
     }                                                                                                                  \
     void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
     {                                                                                                                  \
@@ -90,8 +90,8 @@ __global__ void __launch_bounds__(threads_per_block) ghosts_kernel(Job job, int 
 template <qpm_equation equation, int dim>
 void launch_ghosts(const Job &job, int first, bool has_traces, cudaStream_t stream)
 {
-    const int open = job.arrays.first_of_kind[QPM_FARFIELD];
-    const int end = job.arrays.ghost_count;
+    const int open = job.arrays.ghosts.first_of_kind[QPM_FARFIELD];
+    const int end = job.arrays.ghosts.count;
     launch(ghosts_kernel<equation, dim, false>, threads_for(job, open - first), stream, job, first, open, has_traces);
     launch(ghosts_kernel<equation, dim, true>, threads_for(job, end - open), stream, job, open, end, has_traces);
 }
@@ -144,13 +144,13 @@ void unpack(const Job &job, qpm_cargo cargo, const void *buffer, cudaStream_t st
 
 __global__ void import_kernel(Job job, const double *values, const double *boundary_values)
 {
-    if (has_work(job, thread_number(), job.arrays.first_ghost_slot + job.arrays.ghost_count))
+    if (has_work(job, thread_number(), job.arrays.ghosts.first_slot + job.arrays.ghosts.count))
         qpm_import_value(&job.arrays, values, boundary_values, static_cast<int32_t>(thread_number()));
 }
 
 void import(const Job &job, const double *values, const double *boundary_values, cudaStream_t stream)
 {
-    launch(import_kernel, job.arrays.first_ghost_slot + job.arrays.ghost_count, stream, job, values, boundary_values);
+    launch(import_kernel, job.arrays.ghosts.first_slot + job.arrays.ghosts.count, stream, job, values, boundary_values);
 }
 
 __global__ void __launch_bounds__(threads_per_block) evaluate_kernel(Job job, qpm_varying_data varying, double share)
@@ -184,7 +184,7 @@ __global__ void widen_kernel(Job job, int field, bool primitive, const double *m
     const int64_t slot = thread_number();
     if (!has_work(job, slot, int64_t{arrays->owned_blocks} * QPM_WARP)) return;
     const auto value = static_cast<double>(qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current),
-                                                     arrays->slot_step, qpm_row_of_field(arrays, field))[slot]);
+                                                     arrays->count.slots, qpm_row_of_field(arrays, field))[slot]);
     out[slot] = means ? arrays->volume[slot] * (value - means[slot]) : value;
 }
 

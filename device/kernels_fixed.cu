@@ -1,8 +1,8 @@
 // The reconstruction of the common shapes, unrolled and all in registers.
 #define QPM_FIXED_SHAPES
 #include "launch.h"
-#include "qpmuscl/kernels/predict.h"
-#include "qpmuscl/kernels/reconstruct.h"
+#include "qpmuscl/drivers/predict.h"
+#include "qpmuscl/drivers/reconstruct.h"
 
 namespace qpm::QPM_VARIANT
 {

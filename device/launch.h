@@ -5,6 +5,8 @@
 #include "check.h"
 #include "qpmuscl/kernels/engine.h"
 
+#include <algorithm>
+
 namespace qpm
 {
 
@@ -19,6 +21,7 @@ struct Job {
     // Thread blocks that follow each other take the same cells for 2^tracer_bits tracers, so that what those share
     // comes from the cache.
     int tracer_bits;
+    int most_blocks; // of a launch that strides over tiles
 };
 
 using Launcher = void(const Job &, const qpm_pass &, cudaStream_t);
@@ -47,7 +50,7 @@ extern const Kernels kernels;
 #ifdef QPM_VARIANT
 namespace QPM_VARIANT
 {
-Launcher reconstruct_fixed, give, receive, carry, collect, measure_rates;
+Launcher reconstruct_fixed, find_outflow, measure_rates;
 } // namespace QPM_VARIANT
 #endif
 
@@ -86,14 +89,19 @@ __device__ inline int32_t block_of(const Job &job, const qpm_pass &pass)
 {
     return static_cast<int32_t>(pass.first + thread_number(job.tracer_bits) / QPM_WARP);
 }
-__device__ inline bool find_block(Job &job, const qpm_pass &pass)
+
+// Calls work(stage, block or tile) for each of the warp's. A pass over a list of tiles has a fixed grid, which strides
+// over it.
+template <typename Work> __device__ __forceinline__ void for_each_block(Job &job, const qpm_pass &pass, Work work)
 {
-    return has_work(job, block_of(job, pass), qpm_end_of(&job.arrays, &pass)) && find_tracer(job);
+    const int32_t end = qpm_end_of(&job.arrays, &pass);
+    if (!has_work(job, block_of(job, pass), end) || !find_tracer(job)) return;
+    const qpm_stage stage = stage_of(job);
+    const auto stride = static_cast<int32_t>(gridDim.x >> job.tracer_bits) * (threads_per_block / QPM_WARP);
+    for (int32_t place = block_of(job, pass); place < end; place += stride)
+        work(stage, qpm_item_of(&job.arrays, &pass, place));
 }
-__device__ inline int32_t item_of(const Job &job, const qpm_pass &pass)
-{
-    return qpm_item_of(&job.arrays, &pass, block_of(job, pass));
-}
+
 inline int64_t threads_for(const Job &job, int64_t items)
 {
     return (items + threads_per_block - 1) / threads_per_block * threads_per_block << job.tracer_bits;
@@ -101,7 +109,8 @@ inline int64_t threads_for(const Job &job, int64_t items)
 
 inline int64_t threads_for_blocks(const Job &job, const qpm_pass &pass)
 {
-    return threads_for(job, int64_t{pass.end - pass.first} * QPM_WARP);
+    const int64_t all = int64_t{pass.end - pass.first} * QPM_WARP;
+    return threads_for(job, pass.is_listed ? std::min(all, int64_t{job.most_blocks} * threads_per_block) : all);
 }
 
 template <typename... Parameters, typename... Arguments>

@@ -50,9 +50,9 @@ qpm_status snapshot(void *context, int current, qpm_error *error)
     return with_engine(context, error, [&](Engine &engine) { engine.snapshot(current); });
 }
 
-qpm_status collect(void *context, void **state, qpm_error *error)
+qpm_status fetch(void *context, void **state, qpm_error *error)
 {
-    return with_engine(context, error, [&](Engine &engine) { *state = engine.collect(); });
+    return with_engine(context, error, [&](Engine &engine) { *state = engine.fetch(); });
 }
 
 qpm_status measure(void *context, const qpm_clock *clock, const double *means, qpm_measures *measures, qpm_error *error)
@@ -132,7 +132,7 @@ qpm_status describe(int device, qpm_gpu *info, qpm_error *error)
 extern "C" QPM_API const qpm_engine *qpm_cuda_engine()
 {
     static const qpm_engine engine = {QPM_VERSION, true,          create,  destroy, read_memory, write_memory,
-                                      run,         snapshot,      collect, measure, gradients,   measure_boundary,
+                                      run,         snapshot,      fetch,   measure, gradients,   measure_boundary,
                                       bandwidth,   count_devices, describe};
     return &engine;
 }

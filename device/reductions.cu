@@ -1,7 +1,6 @@
 #include "reductions.h"
 
 #include <cub/device/device_reduce.cuh>
-#include <cub/device/device_select.cuh>
 #ifndef QPM_WITHOUT_CUBLAS
 #include <cublas_v2.h>
 #endif
@@ -14,19 +13,15 @@ namespace qpm
 // CUB looks at the thread's last error, which may be an old one of the caller's.
 #define QPM_CUB(call) ((void)cudaGetLastError(), QPM_CUDA(call))
 
-Reductions::Reductions(int count, int tile_count, cudaStream_t stream) : count_(count), stream_(stream)
+Reductions::Reductions(int count, cudaStream_t stream) : count_(count), stream_(stream)
 {
-    size_t bytes[4] = {};
+    size_t bytes[3] = {};
     const double *wide = nullptr;
     const float *narrow = nullptr;
     QPM_CUB(cub::DeviceReduce::Max(nullptr, bytes[0], wide, static_cast<double *>(nullptr), count, stream));
     QPM_CUB(cub::DeviceReduce::Min(nullptr, bytes[1], wide, static_cast<double *>(nullptr), count, stream));
     QPM_CUB(cub::DeviceReduce::Max(nullptr, bytes[2], narrow, static_cast<float *>(nullptr), count, stream));
-    int32_t *tiles = nullptr;
-    if (tile_count)
-        QPM_CUB(cub::DeviceSelect::Flagged(nullptr, bytes[3], static_cast<const int32_t *>(tiles),
-                                           static_cast<uint32_t *>(nullptr), tiles, tiles, tile_count, stream));
-    scratch_bytes_ = std::max({bytes[0], bytes[1], bytes[2], bytes[3]});
+    scratch_bytes_ = std::max({bytes[0], bytes[1], bytes[2]});
 #ifdef QPM_WITHOUT_CUBLAS
     QPM_CUB(cub::DeviceReduce::Sum(nullptr, bytes[0], static_cast<double *>(nullptr), static_cast<double *>(nullptr),
                                    count, stream));
@@ -49,13 +44,6 @@ void Reductions::max(const double *values, double *result)
 void Reductions::min(const double *values, double *result)
 {
     QPM_CUB(cub::DeviceReduce::Min(scratch_.get(), scratch_bytes_, values, result, count_, stream_));
-}
-
-void Reductions::select(const qpm_tiles &tiles, int list)
-{
-    const int64_t first = int64_t{list - 1} * tiles.count;
-    QPM_CUB(cub::DeviceSelect::Flagged(scratch_.get(), scratch_bytes_, tiles.number, tiles.flags + first,
-                                       tiles.listed + first, tiles.length + (list - 1), tiles.count, stream_));
 }
 
 #ifdef QPM_WITHOUT_CUBLAS

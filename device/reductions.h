@@ -2,7 +2,6 @@
 #ifndef QPM_DEVICE_REDUCTIONS_H
 #define QPM_DEVICE_REDUCTIONS_H
 
-#include "qpmuscl/kernels/plan.h"
 #include "resources.h"
 
 struct cublasContext;
@@ -13,7 +12,7 @@ namespace qpm
 class Reductions
 {
   public:
-    Reductions(int count, int tile_count, cudaStream_t stream);
+    Reductions(int count, cudaStream_t stream);
     ~Reductions();
     cublasContext *blas();
     Reductions(const Reductions &) = delete;
@@ -24,9 +23,6 @@ class Reductions
     void min(const double *values, double *result);
     void dot(const double *a, const double *b, double *result);
     void sum_of_magnitudes(const double *values, double *result);
-
-    // Makes a list of the tiles that have its flag.
-    void select(const qpm_tiles &tiles, int list);
 
   private:
     int count_;

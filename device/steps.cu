@@ -22,6 +22,13 @@ __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const floa
     if (qpm_substeps(clock->dt, clock->rule.diffusion_rate) > 2.0 * rounds) clock->active = 0;
 }
 
+// The list's order has no bearing on any result.
+__global__ void select_kernel(qpm_tiles tiles, const qpm_clock *clock)
+{
+    for (int64_t tile = thread_number(); tile < tiles.count; tile += int64_t{gridDim.x} * threads_per_block)
+        if (qpm_is_awake(&tiles, clock, tile)) tiles.listed[atomicAdd(tiles.length, 1)] = static_cast<int32_t>(tile);
+}
+
 } // namespace
 
 cudaError_t probe_kernels()
@@ -78,6 +85,14 @@ void Engine::queue_repair(const Job &work, const qpm_repair &repair)
     kernels_.flatten(work, slots, count, stream_.get());
 }
 
+void Engine::queue_select(cudaStream_t stream)
+{
+    const qpm_tiles &tiles = plan_.arrays.tiles;
+    QPM_CUDA(cudaMemsetAsync(tiles.length, 0, sizeof *tiles.length, stream));
+    launch(select_kernel, std::min(tiles.count, most_blocks_ * (threads_per_block / QPM_WARP)), stream, tiles,
+           &control()->clock);
+}
+
 void Engine::queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream)
 {
     const int count = pass.is_shared ? 1 : plan_.arrays.tracer_count;
@@ -102,7 +117,7 @@ void Engine::queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const
         work.rule.round = round;
         if (pass->only_measures && !work.measure) continue;
         switch (pass->action) {
-        case QPM_SELECT: reductions_->select(plan_.arrays.tiles, pass->list); break;
+        case QPM_SELECT: queue_select(stream); break;
         case QPM_EVALUATE: kernels_.evaluate(work, plan_.varying[pass->data], pass->at, stream); break;
         case QPM_SEND_HALO: queue_send(work, pass->cargo); break;
         case QPM_RECEIVE_HALO: queue_receive(work, pass->cargo); break;

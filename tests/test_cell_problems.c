@@ -3,7 +3,7 @@
 #define QPM_CELL_NEIGHBOURS 24
 #define QPM_SMALL_CODE 1
 #include "qpmuscl/cell.h"
-#include "qpmuscl/kernels/simplex.h"
+#include "qpmuscl/cells/ramp.h"
 #include "reference/cell_problem.h"
 #include "support/support.h"
 
@@ -278,11 +278,123 @@ static void a_tie_of_the_lp_goes_to_the_shortest_gradient(void **state)
         check_near(qpm_vec3_distance(solve_with(solver, p, 1, 1), (qpm_vec3){{0.5, 0.5}}), 0, 1e-14);
 }
 
+/* Faces with random offsets and flows, whose fit has the metric of the identity. */
+static void what_leaves_is_that_of_the_active_set_method(void **state)
+{
+    (void)state;
+    uint64_t seed = 5;
+    int solved[3] = {0}; /* by the gradient as it stands, for few outlets, and for many */
+    for (int trial = 0; trial < 3000; trial++) {
+        const int dim = 2 + pick(&seed, 2);
+        const int count = dim + 1 + pick(&seed, 4);
+        qpm_vec3 e[8];
+        double flows[8];
+        double values[8];
+        double normals[3 * 9];
+        double out = 0;
+        qpm_vec3 moment = {{0}};
+        for (int i = 0; i < count; i++) {
+            e[i] = random_vector(&seed, dim, false);
+            flows[i] = i ? uniform(&seed, -1, 1) : 1;
+            out += fmax(flows[i], 0);
+            moment = qpm_vec3_axpy(flows[i], e[i], moment);
+        }
+        const double courant = uniform(&seed, 0.1, 0.99);
+        const qpm_span range = {-uniform(&seed, 0, 1), uniform(&seed, 0, 1)};
+        const qpm_vec3 fit = random_vector(&seed, dim, false);
+        const qpm_flow_faces faces = {dim, count, {(const double *)e, 3, 1}, flows, values, 1};
+        const qpm_outflow cell = qpm_begin_outflow(&faces, 7, range, courant / out);
+        const qpm_vec z = qpm_vec_load(dim, fit.at, 1);
+        const bool breaks = qpm_try_gradient(&faces, &cell, z);
+        const bool has_many = qpm_limit_few_outlets(&faces, &cell, z, breaks);
+        qpm_limit_outlets(&faces, &cell, QPM_METHOD_QP, z, has_many, normals);
+        solved[breaks + has_many]++;
+
+        qpm_half_space bounds[2 * 9];
+        qpm_vec3 centres[9] = {{{0}}}; /* of what leaves, and last of what stays */
+        int bound_count = 0;
+        for (int i = 0; i <= count; i++) {
+            if (i < count && flows[i] <= 0) continue;
+            if (i < count) {
+                centres[i] = qpm_vec3_axpy(-courant / out / 2, moment, e[i]);
+                centres[count] = qpm_vec3_axpy(-flows[i] / out * courant / (1 - courant), centres[i], centres[count]);
+            }
+            const double length = qpm_vec3_norm(centres[i]);
+            bounds[bound_count++] = (qpm_half_space){qpm_vec3_scale(1 / length, centres[i]), range.hi / length};
+            bounds[bound_count++] = (qpm_half_space){qpm_vec3_scale(-1 / length, centres[i]), -range.lo / length};
+        }
+        qpm_vec3 best = {{0}};
+        assert_true(qpm_active_set_method(bounds, bound_count, fit, &best));
+        for (int i = 0; i < count; i++) check_near(values[i], 7 + qpm_vec3_dot(centres[i], best), 1e-9);
+    }
+    check(solved[0] > 100 && solved[1] > 100 && solved[2] > 100, "%d, %d and %d", solved[0], solved[1], solved[2]);
+}
+
+/* Three times the variance of g . x, by the midpoint rule on a fine grid, over a triangle or a parallelogram with a
+ * corner at 0 and the edges a and b. Along those, g . x rises by `a` and `b`. */
+static double sampled_width(bool is_triangle, double a, double b)
+{
+    enum { N = 400 };
+    double sums[3] = {0};
+    for (int j = 0; j < N; j++) {
+        for (int k = 0; k < N; k++) {
+            const double weight = !is_triangle || j + k < N - 1 ? 1 : j + k == N - 1 ? 0.5 : 0;
+            for (int power = 0; power < 3; power++)
+                sums[power] += weight * pow((a * (j + 0.5) + b * (k + 0.5)) / N, power);
+        }
+    }
+    return 3 * (sums[2] / sums[0] - pow(sums[1] / sums[0], 2));
+}
+
+static void the_widths_of_simplices_and_boxes_follow_from_their_faces(void **state)
+{
+    (void)state;
+    const double a = 0.7;
+    const double b = -1.1;
+    const double c = 0.3;
+    const double triangle[] = {a / 2 - (a + b) / 3, b / 2 - (a + b) / 3, (a + b) / 6};
+    const double middle = (a + b + c) / 4;
+    const double tetrahedron[] = {(a + b) / 3 - middle, (a + c) / 3 - middle, (b + c) / 3 - middle, middle / 3};
+    const struct {
+        int dim, count, face;
+        const double *p; /* g . e_i */
+        double expected;
+    } rows[] = {{2, 3, -1, triangle, sampled_width(true, a, b)},
+                {2, 3, 0, triangle, sampled_width(false, a, 0)},
+                {3, 4, 0, tetrahedron, sampled_width(true, a, b)},
+                {2, 4, -1, (const double[]){a / 2, b / 2, -a / 2, -b / 2}, sampled_width(false, a, b)},
+                {3, 6, 0, (const double[]){c / 2, a / 2, b / 2, -a / 2, -b / 2, -c / 2}, sampled_width(false, a, b)}};
+    for (int k = 0; k < COUNT(rows); k++) {
+        const qpm_flow_faces faces = {.dim = rows[k].dim, .count = rows[k].count};
+        const double all = qpm_array_dot(faces.count, rows[k].p, rows[k].p);
+        const double p = rows[k].face < 0 ? 0 : rows[k].p[0];
+        check_near(qpm_squared_width(&faces, NULL, rows[k].face, qpm_vec_zero(), all, p), rows[k].expected, 1e-4);
+    }
+}
+
+/* With a u_x = 1 and a source of 3, each face gains (3 - 1) dt / 2, but stays within the range that the source shifts.
+ */
+static void the_half_step_moves_all_traces_alike(void **state)
+{
+    (void)state;
+    const double flows[] = {-2, 2};
+    double values[] = {4.75, 5.25};
+    const qpm_traces traces = {2, {flows, 1, 1}, values, 1, 0};
+    const qpm_physics physics = {.equation = QPM_ADVECTION};
+    qpm_take_half_step(QPM_ADVECTION, &physics, 1, &traces, (const double[]){5}, 0.1, (const double[]){0.3},
+                       qpm_span_of(4.7, 6), 0);
+    check_near(values[0], 4.7 + 0.3, 1e-14);
+    check_near(values[1], 5.25 + 0.2, 1e-14);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(the_check_can_fail),
                                        cmocka_unit_test(the_solver_for_simplices_is_admissible_and_optimal),
                                        cmocka_unit_test(a_tie_of_the_lp_goes_to_the_shortest_gradient),
+                                       cmocka_unit_test(what_leaves_is_that_of_the_active_set_method),
+                                       cmocka_unit_test(the_widths_of_simplices_and_boxes_follow_from_their_faces),
+                                       cmocka_unit_test(the_half_step_moves_all_traces_alike),
                                        cmocka_unit_test(all_solvers_are_admissible_and_optimal)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

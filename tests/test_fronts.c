@@ -117,10 +117,13 @@ static void skipping_changes_no_bit(void **state)
     const char *text = ADVECTION
         "velocity-x=0.9*cos(9*t)\nvelocity-y=-0.37\n[initial]\nu=hypot(x-0.07,y-0.1)<0.06\n" PERIODIC "[time]\nend=9";
     const int steps = on_simulator() ? 5 : 60;
-    for (int k = 0; k < (on_simulator() ? 2 : 6); k++) {
+    for (int k = 0; k < (on_simulator() ? 3 : 10); k++) {
+        const char *const schemes[] = {sharpnesses[1], sharpnesses[2], "scheme.bounds=range", sharpnesses[0],
+                                       sharpnesses[0]};
         precision = k % 2 ? "single" : NULL;
         const char *const *settings =
-            LIST(sharpnesses[(k + 1) % 3], k % 4 ? "mesh.source=cartesian:53x41" : "mesh.source=checkerboard:30");
+            LIST(schemes[k % 5], k % 4 == 0 || k == 2 ? "mesh.source=checkerboard:30" : "mesh.source=cartesian:53x41",
+                 k % 5 == 2 || k % 5 == 4 ? "equation.diffusivity=1e-5" : "equation.diffusivity=0");
         qpm_solver *skipping = make_solver(text, NULL, settings, options_for(backend));
         qpm_solver *woken = make_solver(text, NULL, settings, options_for(backend));
         check_ok(qpm_solver_advance(skipping, 9, steps, &last_error));

@@ -23,14 +23,12 @@ static qpm_plan make_ring(qpm_arena *arena, int32_t blocks)
             twin[side_of(slot, face)] = side_of(other, 1 - face);
         }
     }
-    static qpm_pass update = {.action = QPM_UPDATE}; /* the pass that gathers traces */
-    return (qpm_plan){.lists[QPM_FOR_STEP] = {&update, 1},
-                      .arrays = {.fields = 1,
+    return (qpm_plan){.arrays = {.fields = 1,
                                  .width = WIDTH,
                                  .owned_blocks = blocks,
                                  .fitted_blocks = blocks,
-                                 .slot_step = slots,
-                                 .side_step = sides,
+                                 .count.slots = slots,
+                                 .count.sides = sides,
                                  .first_row = first_row,
                                  .neighbour = neighbour,
                                  .twin = twin}};

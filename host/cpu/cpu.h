@@ -69,8 +69,7 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 #define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)
 
 #define QPM_DECLARE_VECTOR_KERNELS(variant)                                                                            \
-    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_give_##variant, qpm_receive_##variant;                         \
-    qpm_cpu_kernel qpm_carry_##variant, qpm_collect_##variant, qpm_measure_rates_##variant;                            \
+    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_find_outflow_##variant, qpm_measure_rates_##variant;           \
     qpm_predict_kernel qpm_predict_##variant;                                                                          \
     extern const qpm_vector_kernels qpm_vector_kernels_##variant;
 

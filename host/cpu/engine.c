@@ -55,7 +55,7 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
     if (!self) return qpm_out_of_memory(error, "setting up the back end");
     const qpm_arrays *arrays = &plan->arrays;
     const qpm_instruction_set *cpu = config->kernels;
-    const int64_t useful = 1 + arrays->side_step * qpm_all_fields(arrays) / LEAST_SIDES_FOR_A_THREAD;
+    const int64_t useful = 1 + arrays->count.sides * qpm_all_fields(arrays) / LEAST_SIDES_FOR_A_THREAD;
     const size_t item_bytes = qpm_most_halo_bytes(plan);
     *self = (engine){.plan = plan,
                      .arrays = arrays,
@@ -142,7 +142,7 @@ static double run_part(const engine *self, const qpm_pass *pass, qpm_range part,
     qpm_cpu_kernel *kernel = on_blocks ? on_blocks : self->scalar->of_action[pass->action];
     const int32_t count = pass->is_shared ? 1 : self->arrays->tracer_count;
     const int32_t piece =
-        count == 1 ? part.end - part.first : SLOTS_IN_PIECE / (pass->list ? QPM_TILE : self->arrays->width);
+        count == 1 ? part.end - part.first : SLOTS_IN_PIECE / (pass->is_listed ? QPM_TILE : self->arrays->width);
     double rate = 0;
     for (int32_t first = part.first; first < part.end; first += piece) {
         for (int32_t k = 0; k < count; k++) {
@@ -167,25 +167,24 @@ static double run_kernel(const engine *self, const qpm_pass *pass, const occasio
     return rate;
 }
 
-static void select_tiles(const qpm_tiles *tiles, int list)
+static void select_tiles(qpm_tiles tiles, qpm_clock clock)
 {
-    const uint32_t *flags = tiles->flags + (int64_t)(list - 1) * tiles->count;
-    int32_t *listed = tiles->listed + (int64_t)(list - 1) * tiles->count;
     int32_t length = 0;
-    for (int32_t tile = 0, count = tiles->count; tile < count; tile++) {
-        listed[length] = tile;
-        length += (int32_t)flags[tile];
+    for (int32_t tile = 0; tile < tiles.count; tile++) {
+        tiles.listed[length] = tile;
+        length += qpm_is_awake(&tiles, &clock, tile);
     }
-    tiles->length[list - 1] = length;
+    *tiles.length = length;
 }
 
 /* What only the thread that called the library may do, or what is too little to share. */
-static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stage, const qpm_repair *repair)
+static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stage, const occasion *now)
 {
+    const qpm_repair *repair = now->repair;
     const qpm_comm *comm = self->plan->comm;
     const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->cargo, stage->input);
     if (pass->action == QPM_SELECT) {
-        select_tiles(&self->arrays->tiles, pass->list);
+        select_tiles(self->arrays->tiles, *now->clock);
     } else if (pass->action == QPM_SEND_HALO) {
         self->scalar->pack(self->arrays, values, self->outgoing);
         comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->cargo));
@@ -225,7 +224,7 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
             const qpm_varying_data *data = &self->plan->varying[pass.data];
             evaluate(self, data, now->clock, &stage, qpm_time_of_data(data, now->clock, pass.at));
         } else if (is_leader()) {
-            lead(self, &pass, &stage, now->repair);
+            lead(self, &pass, &stage, now);
         }
     }
     return rate;
@@ -242,9 +241,9 @@ static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
 /* Of a gas, the blocks that kept their traces; see uniform.h. */
 static double idle_share(const qpm_arrays *arrays)
 {
-    if (!arrays->rebuilt) return qpm_idle_share(&arrays->tiles);
+    if (!arrays->gas.rebuilt) return qpm_idle_share(&arrays->tiles);
     int32_t rebuilt = 0;
-    for (int32_t block = 0; block < arrays->owned_blocks; block++) rebuilt += arrays->rebuilt[block];
+    for (int32_t block = 0; block < arrays->owned_blocks; block++) rebuilt += arrays->gas.rebuilt[block];
     return 1 - (double)rebuilt / arrays->owned_blocks;
 }
 
@@ -311,7 +310,7 @@ static void look(const engine *self, qpm_purpose purpose, qpm_clock clock, const
         write_mode(flushing_mode(mode)); /* the next step may go on from what this leaves */
         if (request && request->values) {
             self->scalar->import(arrays, request->values, request->boundary_values,
-                                 share_of(0, arrays->first_ghost_slot + arrays->ghost_count));
+                                 share_of(0, arrays->ghosts.first_slot + arrays->ghosts.count));
             wait_for_all(self);
         }
         run_passes(self, purpose, (occasion){.clock = &clock, .gradients = request ? request->gradients : NULL});
@@ -355,10 +354,10 @@ static qpm_status copy(void *context, void *to, const void *from, size_t bytes, 
 static qpm_status snapshot(void *context, int current, qpm_error *error)
 {
     const engine *self = context;
-    return copy(context, self->aside, self->arrays->state[current], qpm_state_bytes(self->plan), error);
+    return copy(context, self->aside, qpm_state(self->arrays, current), qpm_state_bytes(self->plan), error);
 }
 
-static qpm_status collect(void *context, void **state, qpm_error *error)
+static qpm_status fetch(void *context, void **state, qpm_error *error)
 {
     (void)error;
     *state = ((engine *)context)->aside;
@@ -372,7 +371,7 @@ const qpm_engine qpm_cpu_engine = {.version = QPM_VERSION,
                                    .write = copy,
                                    .run = run,
                                    .snapshot = snapshot,
-                                   .collect = collect,
+                                   .fetch = fetch,
                                    .measure = measure,
                                    .gradients = gradients,
                                    .measure_boundary = measure_boundary,

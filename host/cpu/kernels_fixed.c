@@ -3,7 +3,7 @@
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
 #include "cpu/uniform.h"
-#include "qpmuscl/kernels/reconstruct.h"
+#include "qpmuscl/drivers/reconstruct.h"
 
 typedef struct {
     const qpm_arrays *arrays;

@@ -3,8 +3,8 @@
 #include "base/numeric.h"
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
-#include "qpmuscl/kernels/all_kernels.h"
-#include "qpmuscl/kernels/varying.h"
+#include "qpmuscl/drivers/all_drivers.h"
+#include "qpmuscl/drivers/varying.h"
 
 enum { AHEAD = 12 }; /* the cells within the ghosts lie all over the arrays */
 
@@ -13,8 +13,8 @@ QPM_KERNEL void fill_ghosts_of(qpm_arrays own, qpm_equation equation, int dim, v
 {
     for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) {
         if (ghost + AHEAD < ghosts.end)
-            qpm_prefetch_state(qpm_field_count(equation, dim), input, own.slot_step, own.ghost_slot[ghost + AHEAD]);
-        qpm_fill_ghost(&own, equation, dim, ghost >= own.first_of_kind[QPM_FARFIELD], input, ghost);
+            qpm_prefetch_state(qpm_field_count(equation, dim), input, own.count.slots, own.ghosts.slot[ghost + AHEAD]);
+        qpm_fill_ghost(&own, equation, dim, ghost >= own.ghosts.first_of_kind[QPM_FARFIELD], input, ghost);
     }
 }
 
@@ -22,8 +22,9 @@ QPM_KERNEL void answer_traces_of(qpm_arrays own, qpm_equation equation, int dim,
 {
     for (int32_t ghost = ghosts.first; ghost < ghosts.end; ghost++) {
         if (ghost + AHEAD < ghosts.end)
-            qpm_prefetch_state(qpm_field_count(equation, dim), own.trace, own.side_step, own.ghost_side[ghost + AHEAD]);
-        qpm_answer_trace(&own, equation, dim, ghost >= own.first_of_kind[QPM_FARFIELD], input, ghost);
+            qpm_prefetch_state(qpm_field_count(equation, dim), own.trace, own.count.sides,
+                               own.ghosts.side[ghost + AHEAD]);
+        qpm_answer_trace(&own, equation, dim, ghost >= own.ghosts.first_of_kind[QPM_FARFIELD], input, ghost);
     }
 }
 
@@ -81,9 +82,10 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
 {
 
     for (int f = 0; f < qpm_all_fields(arrays); f++) {
-        const qpm_scalar *conserved = qpm_field(arrays->state[current], arrays->slot_step, qpm_row_of_field(arrays, f));
+        const qpm_scalar *conserved =
+            qpm_field(qpm_state(arrays, current), arrays->count.slots, qpm_row_of_field(arrays, f));
         const qpm_scalar *primitive =
-            arrays->primitive ? qpm_field(arrays->primitive, arrays->slot_step, f) : conserved;
+            arrays->gas.primitive ? qpm_field(arrays->gas.primitive, arrays->count.slots, f) : conserved;
         qpm_sum total = {0};
         measures->distance[f] = 0;
         double least = HUGE_VAL;
@@ -94,7 +96,7 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
             least = qpm_fmin(least, value);
             most = qpm_fmax(most, value);
             if (means)
-                measures->distance[f] += arrays->volume[slot] * fabs(value - means[f * arrays->slot_step + slot]);
+                measures->distance[f] += arrays->volume[slot] * fabs(value - means[f * arrays->count.slots + slot]);
         }
         measures->total[f] = qpm_sum_value(total);
         measures->min[f] = least;

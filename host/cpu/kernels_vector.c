@@ -3,9 +3,9 @@
 #include "cpu/prefetch.h"
 #include "cpu/prefetch_tiles.h"
 #include "cpu/uniform.h"
-#include "qpmuscl/kernels/all_kernels.h"
-#include "qpmuscl/kernels/predict.h"
-#include "qpmuscl/kernels/reconstruct.h"
+#include "qpmuscl/drivers/all_drivers.h"
+#include "qpmuscl/drivers/predict.h"
+#include "qpmuscl/drivers/reconstruct.h"
 
 __attribute__((noinline)) void QPM_VARIANT_NAME(qpm_predict)(const qpm_arrays *arrays, const qpm_stage *stage,
                                                              int32_t block)
@@ -21,7 +21,7 @@ QPM_KERNEL void reconstruct_in(const qpm_arrays *arrays, int dim, qpm_range bloc
     const qpm_arrays own = *arrays; /* no store can alias a copy */
     for (int32_t block = blocks.first; block < blocks.end; block++) {
         if (qpm_keeps_traces(&own, stage, block)) continue;
-        const int faces = own.first_row[block + 1] - own.first_row[block];
+        const int faces = qpm_faces_of(&own, block);
         qpm_prefetch_problems(&own, dim, own.fields, 1, faces, stage, block, blocks.end);
         qpm_reconstruct_blocks(&own, qpm_variant_of(&own, dim, faces, false), &block, 0, stage->input, gradients);
         if (stage->rule.predicts) QPM_VARIANT_NAME(qpm_predict)(arrays, stage, block);
@@ -45,13 +45,13 @@ QPM_KERNEL double update_in(const qpm_arrays *arrays, qpm_equation equation, int
     if (is_default) {
         own.physics.flux = 0;
         own.physics.switches = 0;
-        own.shock = own.lift = NULL;
+        own.gas.shock = own.gas.lift = NULL;
     }
-    const bool may_skip = !qpm_is_scalar(equation) && sizeof(qpm_scalar) == sizeof(double) && own.moved;
+    const bool may_skip = !qpm_is_scalar(equation) && sizeof(qpm_scalar) == sizeof(double) && own.gas.moved;
     qpm_real rates = qpm_zero();
     for (int32_t block = blocks.first; block < blocks.end; block++) {
-        if (may_skip && !qpm_is_near(&own, own.rebuilt, block)) {
-            rates = qpm_max(((const qpm_real *)own.rate)[block], rates);
+        if (may_skip && !qpm_is_near(&own, own.gas.rebuilt, block)) {
+            rates = qpm_max(own.rate[block], rates);
             continue;
         }
         qpm_prefetch_sides(&own, equation, dim, &stage, block, blocks.end);
@@ -66,7 +66,8 @@ static double update(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range b
                      qpm_clock *clock)
 {
     (void)pass;
-    const bool is_default = !arrays->physics.flux && !arrays->physics.switches && !arrays->shock && !arrays->lift;
+    const bool is_default =
+        !arrays->physics.flux && !arrays->physics.switches && !arrays->gas.shock && !arrays->gas.lift;
     /* The default flux is compiled apart: a branch between the fluxes would cut the loop's body in two. */
 #define UPDATE(equation, dim)                                                                                          \
     return is_default ? update_in(arrays, equation, dim, *stage, clock, blocks, true)                                  \
@@ -93,9 +94,6 @@ const qpm_vector_kernels QPM_VARIANT_NAME(qpm_vector_kernels) = {
     {[QPM_RECONSTRUCT_FIXED] = QPM_VARIANT_NAME(qpm_reconstruct_fixed),
      [QPM_RECONSTRUCT_ANY] = reconstruct_any,
      [QPM_UPDATE] = update,
-     [QPM_CARRY] = QPM_VARIANT_NAME(qpm_carry),
-     [QPM_COLLECT] = QPM_VARIANT_NAME(qpm_collect),
+     [QPM_FIND_OUTFLOW] = QPM_VARIANT_NAME(qpm_find_outflow),
      [QPM_MEASURE_RATES] = QPM_VARIANT_NAME(qpm_measure_rates),
-     [QPM_GIVE] = QPM_VARIANT_NAME(qpm_give),
-     [QPM_RECEIVE] = QPM_VARIANT_NAME(qpm_receive),
      QPM_BLOCK_KERNELS(LIST_LOOP)}};

@@ -19,7 +19,7 @@ static qpm_prefetch_list list_far_items(const qpm_plan *plan, gathering pass, qp
     const qpm_arrays *arrays = &plan->arrays;
     const int32_t per_line = 64 / (int32_t)qpm_real_size(plan);
     int32_t *kept_until =
-        QPM_NEW(arena, int32_t, (pass.is_by_sides ? arrays->side_step : arrays->slot_step) / per_line);
+        QPM_NEW(arena, int32_t, (pass.is_by_sides ? arrays->count.sides : arrays->count.slots) / per_line);
     int32_t *start = QPM_NEW(arena, int32_t, pass.blocks + 1);
     int32_t *items = NULL;
     int32_t count = 0;
@@ -45,13 +45,9 @@ void qpm_make_prefetch_lists(qpm_plan *plan, qpm_arena *arena)
 {
     enum { TRACES_IN_CACHE = 150000 }; /* with fewer, asking costs more than it gains */
     qpm_arrays *arrays = &plan->arrays;
-    if (arrays->side_step * arrays->fields <= TRACES_IN_CACHE) return;
+    if (arrays->count.sides * arrays->fields <= TRACES_IN_CACHE) return;
     arrays->far_slots =
         list_far_items(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
-    const qpm_pass_list *step = &plan->lists[QPM_FOR_STEP];
-    bool gathers_sides = arrays->diffusion.half_flux != NULL;
-    for (int32_t k = 0; k < step->count; k++) gathers_sides = gathers_sides || step->passes[k].action == QPM_UPDATE;
-    if (!gathers_sides) return;
     arrays->far_sides =
-        list_far_items(plan, (gathering){arrays->twin, true, arrays->owned_blocks, QPM_TRACES_AHEAD}, arena);
+        list_far_items(plan, (gathering){arrays->twin, true, arrays->fitted_blocks, QPM_TRACES_AHEAD}, arena);
 }

@@ -1,17 +1,112 @@
-/* The passes of vertex bounds and of diffusion ask for the data of the tiles that they come to soon. A list of tiles
- * jumps every few entries, and diffusion walks a dozen arrays, so the processor does not follow either by itself. */
+/* A list of tiles jumps every few entries, so the processor does not follow it by itself. Each pass over one asks for
+ * the data of the tiles that it comes to soon. Where those lie follows from the tables of kernels/arrays.h. */
 #ifndef QPM_CPU_PREFETCH_TILES_H
 #define QPM_CPU_PREFETCH_TILES_H
 
-#include "qpmuscl/kernels/plan.h"
+#include "cpu/prefetch.h"
+#include "qpmuscl/drivers/tiles.h"
 
-void qpm_prefetch_listed_tiles(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t place);
-void qpm_prefetch_diffusion(const qpm_arrays *arrays, const qpm_pass *pass, const qpm_stage *stage, int32_t tile);
-
-/* A block's width is a power of 2. */
-QPM_KERNEL int32_t qpm_blocks_in_tile(const qpm_arrays *arrays)
+/* How many items of each kind come before a tile. The compiler drops those that a pass does not ask for. */
+QPM_KERNEL qpm_extents qpm_extents_before(const qpm_arrays *arrays, int64_t tile)
 {
-    return QPM_TILE >> __builtin_ctz((unsigned)arrays->width);
+    const qpm_vertex_arrays *own = &arrays->vertices;
+    const int64_t block = tile < arrays->tiles.count ? tile * QPM_BLOCKS_IN_TILE : arrays->fitted_blocks;
+    const int64_t vertex_block = own->corner ? (own->first_vertex[tile] + QPM_WIDTH - 1) / QPM_WIDTH : 0;
+    return (qpm_extents){.slots = block * QPM_WIDTH,
+                         .sides = arrays->first_row[block] * QPM_WIDTH,
+                         .blocks = block,
+                         .tiles = tile,
+                         .vertex_blocks = vertex_block,
+                         .vertices = vertex_block * QPM_WIDTH,
+                         .fans = own->corner ? own->first_fan[vertex_block] * QPM_WIDTH : 0,
+                         .corners = own->corner ? own->first_corner[block] * QPM_WIDTH : 0};
+}
+
+/* qpm_prefetch_NAME asks for a tile's part of an array that is laid out as NAME. */
+#define QPM_PREFETCHER(type, name, extent, times, role, is_wanted)                                                     \
+    QPM_KERNEL void qpm_prefetch_##name(const qpm_arrays *arrays, const void *array, int64_t tile)                     \
+    {                                                                                                                  \
+        const int64_t size = (int64_t)QPM_SIZE_##type * (times);                                                       \
+        const int64_t end = array ? size * qpm_extents_before(arrays, tile + 1).extent : 0;                            \
+        for (int64_t at = size * qpm_extents_before(arrays, tile).extent; at < end; at += 64)                          \
+            __builtin_prefetch((const char *)array + at);                                                              \
+    }
+QPM_COMMON_ARRAYS(QPM_PREFETCHER)
+QPM_VERTEX_ARRAYS(QPM_PREFETCHER)
+QPM_DIFFUSION_ARRAYS(QPM_PREFETCHER)
+
+/* What a tile gathers from far away. */
+QPM_KERNEL void qpm_prefetch_far(const qpm_arrays *arrays, qpm_prefetch_list far, void *array, int size, int64_t tile)
+{
+    qpm_prefetch_listed(far, (int32_t)qpm_extents_before(arrays, tile).blocks,
+                        (int32_t)qpm_extents_before(arrays, tile + 1).blocks, 1, array, 0, size);
+}
+
+/* What neighbours gather from a tile is asked for well before the rest, and the indices that lead to both before that.
+ */
+QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, const qpm_stage *stage, int32_t place)
+{
+    enum { OWN_AHEAD = 2, GATHERED_AHEAD = 24, INDICES_AHEAD = 48 };
+    if (place + INDICES_AHEAD >= *arrays->tiles.length) return;
+    const int64_t next = arrays->tiles.listed[place + OWN_AHEAD];
+    const int64_t later = arrays->tiles.listed[place + GATHERED_AHEAD];
+    const int64_t last = arrays->tiles.listed[place + INDICES_AHEAD];
+    const qpm_vertex_arrays *vertices = &arrays->vertices;
+    const qpm_diffusion_arrays *diffusion = &arrays->diffusion;
+    __builtin_prefetch(arrays->first_row + last * QPM_BLOCKS_IN_TILE);
+    __builtin_prefetch(arrays->tiles.first_near + last);
+    __builtin_prefetch(arrays->tiles.reach + next * QPM_BLOCKS_IN_TILE);
+    __builtin_prefetch(arrays->tiles.near + arrays->tiles.first_near[next]);
+    if (vertices->corner) {
+        __builtin_prefetch(vertices->first_corner + last * QPM_BLOCKS_IN_TILE);
+        __builtin_prefetch(vertices->first_vertex + last);
+        __builtin_prefetch(vertices->first_fan + vertices->first_vertex[later] / QPM_WIDTH);
+    }
+#define NEXT(part, name) qpm_prefetch_##name(arrays, (part)->name, next)
+#define LATER(part, name) qpm_prefetch_##name(arrays, (part)->name, later)
+#define VALUES(array, tile) qpm_prefetch_rate(arrays, array, tile)
+    switch (action) {
+    case QPM_BOUND_VERTICES:
+        VALUES(stage->input, later), NEXT(vertices, fan), NEXT(vertices, caution), NEXT(vertices, per_cell);
+        NEXT(vertices, range), NEXT(vertices, vouched), NEXT(vertices, mean);
+        break;
+    case QPM_BOUND_CELLS:
+        VALUES(stage->input, next), NEXT(vertices, corner), NEXT(vertices, range), NEXT(vertices, vouched);
+        NEXT(vertices, cell_range), NEXT(vertices, cell_levels);
+        break;
+    case QPM_SPREAD_LEVELS: LATER(vertices, cell_levels), NEXT(vertices, fan), NEXT(vertices, levels); break;
+    case QPM_FIND_OUTFLOW:
+        VALUES(stage->input, later), NEXT(arrays, face), NEXT(arrays, inverse_volume), NEXT(arrays, trace);
+        NEXT(vertices, cell_range), NEXT(vertices, corner), NEXT(vertices, levels), NEXT(arrays, geometry);
+        if (arrays->advection.sharpness == QPM_WITH_LEVELS) break;
+        NEXT(arrays, neighbour), qpm_prefetch_far(arrays, arrays->far_slots, stage->input, 1, next);
+        break;
+    case QPM_ADVECT:
+        LATER(arrays, trace), NEXT(arrays, face), NEXT(arrays, inverse_volume), NEXT(arrays, twin);
+        VALUES(stage->u, next), VALUES(stage->v, next),
+            qpm_prefetch_far(arrays, arrays->far_sides, arrays->trace, 1, next);
+        break;
+    case QPM_FIT_DIFFUSION:
+        VALUES(stage->input, later), qpm_prefetch_far(arrays, arrays->far_slots, stage->input, 1, next);
+        qpm_prefetch_weight(arrays, diffusion->conductance, next), qpm_prefetch_fit(arrays, diffusion->skew, next);
+        NEXT(diffusion, across), NEXT(diffusion, fit), NEXT(diffusion, half_flux), NEXT(diffusion, change);
+        NEXT(diffusion, limits), NEXT(arrays, inverse_volume);
+        break;
+    case QPM_LIMIT_DIFFUSION:
+    case QPM_DIFFUSE:
+        NEXT(arrays, inverse_volume);
+        if (action == QPM_DIFFUSE) NEXT(diffusion, change), VALUES(stage->input, next);
+        if (!diffusion->skew) break;
+        LATER(diffusion, half_flux), LATER(diffusion, limits), NEXT(arrays, twin);
+        qpm_prefetch_far(arrays, arrays->far_sides, diffusion->half_flux, 1, next);
+        if (action == QPM_DIFFUSE)
+            NEXT(diffusion, across), qpm_prefetch_far(arrays, arrays->far_slots, diffusion->limits, 2, next);
+        break;
+    default: break;
+    }
+#undef NEXT
+#undef LATER
+#undef VALUES
 }
 
 /* As qpm_item_of, for a pass with this action. Only a plan that outgrows the cache has far slots, and gains by asking.
@@ -19,11 +114,7 @@ QPM_KERNEL int32_t qpm_blocks_in_tile(const qpm_arrays *arrays)
 QPM_KERNEL int32_t qpm_come_to(const qpm_arrays *arrays, qpm_action action, const qpm_pass *pass,
                                const qpm_stage *stage, int32_t place)
 {
-    const int32_t blocks_in_tile = qpm_blocks_in_tile(arrays);
-    const bool diffuses = action == QPM_FIT_DIFFUSION || action == QPM_LIMIT_DIFFUSION || action == QPM_DIFFUSE;
-    if (!diffuses && pass->list && arrays->far_slots.item) qpm_prefetch_listed_tiles(arrays, pass, stage, place);
-    if (diffuses && arrays->far_slots.item && (place & (blocks_in_tile - 1)) == 0 && stage->substep > 0)
-        qpm_prefetch_diffusion(arrays, pass, stage, place / blocks_in_tile);
+    if (pass->is_listed && arrays->far_slots.item) qpm_prefetch_tiles(arrays, action, stage, place);
     return qpm_item_of(arrays, pass, place);
 }
 

@@ -49,16 +49,27 @@ static bool is_box(const qpm_problem *problem, int32_t cell)
     return true;
 }
 
+/* More corners than a simplex or a box has, which the moments of a ramp then do not follow from. */
+static bool has_hanging_corner(const qpm_mesh *mesh, int32_t cell)
+{
+    const int32_t *start = mesh->vertices.corner_start;
+    const bool is_simplex = mesh->side_start[cell + 1] - mesh->side_start[cell] == mesh->dim + 1;
+    return start && start[cell + 1] - start[cell] > (is_simplex ? mesh->dim + 1 : 1 << mesh->dim);
+}
+
 static uint64_t key_of(const qpm_planner *planner, int32_t cell)
 {
     const qpm_problem *problem = planner->problem;
     const qpm_mesh *mesh = problem->mesh;
     const bool wants_boxes = problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE &&
-                             planner->scheme->sorts_out_boxes;
+                             (!problem->transports || problem->fronts.sharpness >= QPM_WITH_FRONTS);
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
     for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
-    return zone << 16 | (problem->binding->has_weight || is_irregular_simplex(mesh, cell) ? IRREGULAR : 0U) |
+    return zone << 16 |
+           (problem->binding->has_weight || is_irregular_simplex(mesh, cell) || has_hanging_corner(mesh, cell)
+                ? IRREGULAR
+                : 0U) |
            (wants_boxes && is_box(problem, cell) ? BOX : 0U) |
            (uint64_t)(mesh->side_start[cell + 1] - mesh->side_start[cell]);
 }
@@ -146,7 +157,6 @@ static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_ke
     for (int32_t c = mesh->fitted_count; c < mesh->cell_count; c++)
         planner->slot_of[c] = planner->fitted_slots + c - mesh->fitted_count;
     planner->owned_slots = arrays->owned_blocks * width;
-    planner->owned_sides = (int64_t)first_row[arrays->owned_blocks] * width;
     planner->side_count = (int64_t)first_row[blocks] * width;
     return true;
 }

@@ -8,21 +8,17 @@
 
 #define NEW_INDICES(member, count) qpm_plan_buffer(planner, &planner->plan.arrays.member, count, sizeof(int32_t), true)
 
-/* The arrays that are being filled, writable. */
 typedef struct {
     qpm_planner *planner;
     const qpm_problem *problem;
     int32_t *ghost_of; /* [2 * boundary face + which of its cells]: its ghost, or -1 */
-    int32_t *neighbour, *twin, *ghost_slot, *ghost_side, *ghost_face, *boundary_side;
-    double *volume;
-    qpm_table geometry, weight, share, unfactor, normal, inverse_volume, ghost_normal, rest, layering;
 } filling;
 
 /* Appends the sides of the conditions of one kind; of walls, either the mirrors or the others. */
 static void list_conditions(filling *fill, qpm_boundary_kind kind, bool mirrors, int32_t *sides)
 {
     const qpm_problem *problem = fill->problem;
-    int32_t *count = &fill->planner->plan.arrays.ghost_count;
+    int32_t *count = &fill->planner->plan.arrays.ghosts.count;
     for (int k = 0; k < problem->binding->condition_count; k++) {
         const qpm_boundary *boundary = &problem->boundaries[k];
         if (boundary->kind == kind && (kind != QPM_WALL || boundary->is_mirror == mirrors))
@@ -36,7 +32,7 @@ static void list_turned(filling *fill, int32_t *sides)
     const qpm_mesh *mesh = fill->problem->mesh;
     for (int32_t side = 0; fill->problem->equation->vector && side < 2 * mesh->boundary_face_count; side++)
         if (qpm_turn_at(mesh, side / 2) && mesh->faces[side / 2].cell[side % 2] < mesh->fitted_count)
-            sides[fill->planner->plan.arrays.ghost_count++] = side;
+            sides[fill->planner->plan.arrays.ghosts.count++] = side;
 }
 
 /* Lists the sides that have a ghost, by kind and then by condition. */
@@ -44,48 +40,16 @@ static void list_ghosts(filling *fill, int32_t *sides)
 {
     qpm_arrays *arrays = &fill->planner->plan.arrays;
     for (int kind = 0; kind < QPM_GHOST_KINDS; kind++) {
-        arrays->first_of_kind[kind] = arrays->ghost_count;
+        arrays->ghosts.first_of_kind[kind] = arrays->ghosts.count;
         list_conditions(fill, (qpm_boundary_kind)kind, false, sides);
         if (kind != QPM_WALL) continue;
-        arrays->first_mirror = arrays->ghost_count;
+        arrays->ghosts.first_mirror = arrays->ghosts.count;
         list_conditions(fill, QPM_WALL, true, sides);
-        arrays->first_turned = arrays->ghost_count;
+        arrays->ghosts.first_turned = arrays->ghosts.count;
         list_turned(fill, sides);
     }
     for (int32_t side = 0; side < 2 * fill->problem->mesh->boundary_face_count; side++) fill->ghost_of[side] = -1;
-    for (int32_t g = 0; g < arrays->ghost_count; g++) fill->ghost_of[sides[g]] = g;
-}
-
-static qpm_table table_of(const qpm_planner *planner, const void *array)
-{
-    return (qpm_table){(void *)array, 0, 0, planner->plan.single};
-}
-
-/* The kernels only read these arrays, so the plan has them as const. */
-static void begin_filling(filling *fill)
-{
-    const qpm_planner *planner = fill->planner;
-    const qpm_problem *problem = fill->problem;
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    fill->neighbour = (int32_t *)arrays->neighbour;
-    fill->twin = (int32_t *)arrays->twin;
-    fill->ghost_slot = (int32_t *)arrays->ghost_slot;
-    fill->ghost_side = (int32_t *)arrays->ghost_side;
-    fill->ghost_face = (int32_t *)arrays->ghost_face;
-    fill->boundary_side = (int32_t *)arrays->boundary_side;
-    fill->volume = (double *)arrays->volume;
-    fill->geometry = table_of(planner, arrays->geometry);
-    fill->unfactor = table_of(planner, arrays->unfactor);
-    fill->inverse_volume = table_of(planner, arrays->inverse_volume);
-    fill->ghost_normal = table_of(planner, arrays->ghost_normal);
-    fill->ghost_normal.step = arrays->ghost_step;
-    fill->rest = table_of(planner, arrays->rest_geometry);
-    fill->layering = table_of(planner, arrays->layering);
-    fill->weight = table_of(planner, arrays->weight);
-    fill->share = table_of(planner, arrays->share);
-    if (!problem->equation->velocity[0]) fill->normal = table_of(planner, arrays->face);
-    memset(fill->boundary_side, -1, 2 * (size_t)arrays->boundary_face_count * sizeof(int32_t));
-    for (int32_t k = 0; k < problem->rule.kink_count; k++) ((qpm_kink *)arrays->kinks)[k] = problem->rule.kinks[k];
+    for (int32_t g = 0; g < arrays->ghosts.count; g++) fill->ghost_of[sides[g]] = g;
 }
 
 /* A ghost follows the cell `slot`, whose side `at` faces it. That is the cell within or, if it is turned, its partner.
@@ -94,14 +58,17 @@ static void place_ghost(const filling *fill, int32_t ghost, int32_t slot, int64_
 {
     const qpm_mesh *mesh = fill->problem->mesh;
     const qpm_turn *turn = qpm_turn_at(mesh, side->face);
-    fill->ghost_slot[ghost] = slot;
-    fill->ghost_side[ghost] = (int32_t)at;
-    fill->ghost_face[ghost] = side->face;
+    const qpm_plan *plan = &fill->planner->plan;
+    const qpm_ghost_arrays *own = &plan->arrays.ghosts;
+    const qpm_table normals = {own->normal, plan->arrays.count.ghosts, 0, plan->single};
+    own->slot[ghost] = slot;
+    own->side[ghost] = (int32_t)at;
+    own->face[ghost] = side->face;
     for (int j = 0; j < (turn ? mesh->dim : 1); j++) {
         const qpm_vec3 row = !turn            ? qpm_vec3_unit(side->normal)
                              : side->sign > 0 ? turn->row[j]
                                               : qpm_turned(turn, (qpm_vec3){{j == 0, j == 1, j == 2}});
-        for (int k = 0; k < mesh->dim; k++) qpm_table_set(fill->ghost_normal, j * mesh->dim + k, ghost, row.at[k]);
+        for (int k = 0; k < mesh->dim; k++) qpm_table_set(normals, j * mesh->dim + k, ghost, row.at[k]);
     }
 }
 
@@ -119,12 +86,12 @@ static void connect_side(const filling *fill, int32_t slot, int32_t place, const
     const int32_t other = side->neighbour >= 0 ? planner->slot_of[side->neighbour] : slot;
     const int64_t twin =
         side->neighbour >= 0 && is_owned ? qpm_side_index(&planner->plan, other, qpm_twin_at(mesh, index)) : at;
-    fill->neighbour[at] = ghost >= 0 ? arrays->first_ghost_slot + ghost : other;
-    if (is_owned) fill->twin[at] = ghost >= 0 ? arrays->first_ghost_side + ghost : (int32_t)twin;
+    arrays->neighbour[at] = ghost >= 0 ? arrays->ghosts.first_slot + ghost : other;
+    if (is_owned) arrays->twin[at] = ghost >= 0 ? arrays->ghosts.first_side + ghost : (int32_t)twin;
     if (planner->slot_of[cell] != slot) return;
     if (is_boundary && side->sign > 0 && is_owned) {
-        fill->boundary_side[2 * (int64_t)side->face] = (int32_t)at;
-        fill->boundary_side[2 * (int64_t)side->face + 1] = slot;
+        arrays->monitors.boundary_side[2 * (int64_t)side->face] = (int32_t)at;
+        arrays->monitors.boundary_side[2 * (int64_t)side->face + 1] = slot;
     }
     if (ghost >= 0) place_ghost(fill, ghost, other, twin, side);
 }
@@ -132,13 +99,18 @@ static void connect_side(const filling *fill, int32_t slot, int32_t place, const
 static void store_rest_geometry(const filling *fill, int64_t first, const qpm_side *side)
 {
     const qpm_plan *plan = &fill->planner->plan;
-    const qpm_table rows = {fill->rest.data, plan->arrays.width, first, plan->single};
+    const qpm_table rows = {plan->arrays.gas.rest_geometry, plan->arrays.width, first, plan->single};
     const int dim = plan->arrays.dim;
     for (int k = 0; k < dim; k++) {
         qpm_table_set(rows, k, 0, side->to_neighbour.at[k] / plan->units.length);
         qpm_table_set(rows, dim + k, 0, side->to_face.at[k] / plan->units.length);
     }
     qpm_table_set(rows, 2 * dim, 0, qpm_shows_profile(fill->problem, side));
+}
+
+static inline void set(const qpm_planner *planner, void *reals, int64_t at, double value)
+{
+    qpm_table_set((qpm_table){reals, 0, 0, planner->plan.single}, 0, at, value);
 }
 
 /* Room for the offsets of one cell. */
@@ -177,6 +149,7 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
     const qpm_mesh *mesh = fill->problem->mesh;
     const qpm_scheme *scheme = &fill->problem->scheme;
     const qpm_units *units = &planner->plan.units;
+    const qpm_arrays *arrays = &planner->plan.arrays;
     const int64_t dim = dimension;
     const int64_t width = planner->plan.arrays.width;
     const int64_t lane = qpm_lane_of(&planner->plan, slot);
@@ -189,13 +162,13 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
     for (int32_t i = 0; i < count; i++) {
         const qpm_side *side = &scratch->sides[i];
         connect_side(fill, slot, i, side);
-        if (fill->rest.data) store_rest_geometry(fill, (first_row + i) * (2 * dim + 1) * width + lane, side);
+        if (arrays->gas.rest_geometry) store_rest_geometry(fill, (first_row + i) * (2 * dim + 1) * width + lane, side);
         for (int k = 0; k < dim; k++) {
             d[i * dim + k] = side->to_neighbour.at[k];
             e[i * dim + k] = side->to_face.at[k];
-            if (fill->normal.data && !qpm_is_sealed(mesh, fill->problem->binding, side->face))
-                qpm_table_set(fill->normal, 0, ((first_row + i) * dim + k) * width + lane,
-                              side->normal.at[k] / units->flow);
+            if (!fill->problem->equation->velocity[0] && !qpm_is_sealed(mesh, fill->problem->binding, side->face))
+                set(planner, arrays->face, ((first_row + i) * dim + k) * width + lane,
+                    side->normal.at[k] / units->flow);
         }
     }
 
@@ -207,23 +180,22 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
         const double root = qpm_root_weight(dimension, scheme->weights, &factor, d + i * dim);
         for (int k = 0; k < dim; k++) {
             const int64_t at = (row * 2 * dim + k) * width + lane;
-            qpm_table_set(fill->geometry, 0, at, root * qpm_array_dot(dimension, factor.row[k], d + i * dim));
-            qpm_table_set(fill->geometry, 0, at + dim * width, qpm_array_dot(dimension, factor.row[k], e + i * dim));
+            set(planner, arrays->geometry, at, root * qpm_array_dot(dimension, factor.row[k], d + i * dim));
+            set(planner, arrays->geometry, at + dim * width, qpm_array_dot(dimension, factor.row[k], e + i * dim));
         }
-        if (fill->weight.data) qpm_table_set(fill->weight, 0, row * width + lane, root);
-        if (fill->share.data)
-            qpm_table_set(
-                fill->share, 0, row * width + lane,
+        if (arrays->weight) set(planner, arrays->weight, row * width + lane, root);
+        if (arrays->share)
+            set(planner, arrays->share, row * width + lane,
                 scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(dimension, d + i * dim, e + i * dim));
     }
     for (int k = 0; k < dim; k++) {
         const qpm_vec3 direction = qpm_vector_to_file(mesh, qpm_vec3_load(factor.row[k]));
         for (int axis = 0, axes = planner->plan.arrays.file_axes; axis < axes; axis++)
-            qpm_table_set(fill->unfactor, 0, ((block * dim + k) * axes + axis) * width + lane, direction.at[axis]);
+            set(planner, arrays->unfactor, ((block * dim + k) * axes + axis) * width + lane, direction.at[axis]);
     }
-    if (slot < planner->owned_slots) fill->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
-    if (fill->layering.data) qpm_table_set(fill->layering, 0, slot, fill->problem->binding->layering[cell]);
-    qpm_table_set(fill->inverse_volume, 0, slot, units->area * units->length / mesh->volume[cell]);
+    if (slot < planner->owned_slots) arrays->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
+    if (arrays->gas.layering) set(planner, arrays->gas.layering, slot, fill->problem->binding->layering[cell]);
+    set(planner, arrays->inverse_volume, slot, units->area * units->length / mesh->volume[cell]);
 }
 
 static void list_halo(qpm_planner *planner, const qpm_comm *comm)
@@ -267,9 +239,11 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
     for (int k = 0; k < problem->tracers; k++) {
         const qpm_tracer_facts *facts = &problem->binding->tracer[k];
         const double unit = plan->units.primitive[k];
+        /* A source keeps every tile awake, and then only vertex bounds have a use for flat cells. */
+        const bool needs_flat = problem->fronts.sharpness || !qpm_has_source(problem, k);
         plan->tracers[k] = (qpm_tracer){
             .sink_noise = qpm_sink_noise(problem, k, plan->single ? (double)FLT_EPSILON : DBL_EPSILON) / unit,
-            .flat = QPM_FLAT_SHARE * facts->amount / unit,
+            .flat = needs_flat ? QPM_FLAT_SHARE * facts->amount / unit : 0,
             .lower = problem->fronts.lower / unit,
             .upper = problem->fronts.upper / unit,
             .diffusion_scale = facts->diffusivity,
@@ -280,7 +254,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
             .has_floor = facts->keeps_sign && problem->reaction[k] != QPM_ZERO};
     }
     memcpy((qpm_tracer *)plan->arrays.tracers, plan->tracers, (size_t)problem->tracers * sizeof *plan->tracers);
-    qpm_take_numbers_of(&plan->arrays, plan->tracers);
+    plan->arrays.own = plan->tracers[0];
 }
 
 qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
@@ -293,7 +267,6 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                               .dim = mesh->dim,
                               .fields = problem->unknowns,
                               .tracer_count = problem->tracers,
-                              .real_size = single ? sizeof(float) : sizeof(double),
                               .width = width,
                               .flows_vary = qpm_depends(&problem->graph, problem->binding->face_flow, QPM_ON_TIME),
                               .boundary_face_count = mesh->boundary_face_count},
@@ -304,7 +277,6 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                    .measures_errors = problem->has_exact,
                    .comm = problem->comm};
     planner->problem = problem;
-    planner->scheme = scheme;
     qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "ordering the cells");
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
     if (planner->side_count + mesh->boundary_face_count > INT32_MAX - 128)
@@ -318,10 +290,15 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");
     list_ghosts(&fill, ghost_sides);
     qpm_declare_arrays(planner);
+    qpm_declare_monitors(planner);
+    qpm_kink *kinks =
+        qpm_plan_buffer(planner, &planner->plan.arrays.kinks, problem->rule.kink_count, sizeof *kinks, true);
+    (void)qpm_plan_buffer(planner, &planner->plan.arrays.tracers, problem->tracers, sizeof(qpm_tracer), true);
     if (problem->comm) list_halo(planner, problem->comm);
     if (planner->bulk.failed) return qpm_out_of_memory(error, "preparing the kernels' data");
     qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "preparing the cells' problems");
-    begin_filling(&fill);
+    for (int32_t k = 0; k < problem->rule.kink_count; k++) kinks[k] = problem->rule.kinks[k];
+    memset(planner->plan.arrays.monitors.boundary_side, -1, 2 * (size_t)mesh->boundary_face_count * sizeof(int32_t));
     describe_tracers(&planner->plan, problem);
 #pragma omp parallel num_threads(qpm_threads_for(problem->evaluator.host.threads, planner->fitted_slots))
     {
@@ -335,7 +312,8 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
         }
     }
     QPM_TRY(qpm_plan_data(planner, problem, ghost_sides, error));
-    if (scheme->fill && !scheme->fill(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
+    qpm_fill_monitors(planner);
+    if (scheme->prepare && !scheme->prepare(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
     scheme->list_passes(planner);
     return planner->arena.failed ? qpm_out_of_memory(error, "preparing the kernels' data") : QPM_OK;
 }

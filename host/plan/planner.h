@@ -3,7 +3,7 @@
 #define QPM_PLAN_PLANNER_H
 
 #include "problem/problem.h"
-#include "qpmuscl/kernels/tracers.h"
+#include "qpmuscl/kernels/plan.h"
 
 /* A run of blocks with the same kind of cell, which one kernel handles. */
 typedef struct {
@@ -28,16 +28,13 @@ typedef struct qpm_planner qpm_planner;
 
 /* What a scheme says about itself; see host/schemes. */
 typedef struct {
-    bool sorts_out_boxes;                  /* it has a cheaper kernel for them */
-    void (*declare)(qpm_planner *planner); /* its arrays, beside those that all have; see qpm_declare */
-    bool (*fill)(qpm_planner *planner);    /* those, or NULL. False if there is no memory */
+    bool (*prepare)(qpm_planner *planner); /* declares and fills its own arrays; or NULL. False if there is no memory */
     void (*list_passes)(qpm_planner *planner);
 } qpm_scheme_table;
 
 struct qpm_planner {
     qpm_plan plan;
     const qpm_problem *problem;
-    const qpm_scheme_table *scheme;
     qpm_arena arena; /* what the host keeps */
     qpm_arena bulk;  /* the plan's buffers, which a remote engine takes away */
 
@@ -46,7 +43,6 @@ struct qpm_planner {
     int32_t *cell_of; /* [slot], with no complements */
     int32_t owned_slots, fitted_slots;
     int64_t side_count; /* of fitted slots */
-    int64_t owned_sides;
     qpm_stretch *stretches;
     int32_t stretch_count;
     qpm_data_origin *origins; /* [varying datum of the plan] */
@@ -67,22 +63,16 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
 qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error);
 
-/* A row of a table of arrays. The tables give the allocation and the estimate of the memory. */
-typedef struct {    /* NOLINT(clang-analyzer-optin.performance.Padding): in the order in which a row is read */
-    void *pointer;  /* to where the plan keeps it */
-    bool is_wanted; /* or else that stays NULL */
-    int64_t count;
-    size_t size;
-    enum { QPM_ZEROED, QPM_FILLED } start; /* whether the host fills it */
-} qpm_array_row;
-
-#define QPM_DECLARE(planner, table) qpm_declare(planner, table, sizeof(table) / sizeof *(table))
-void qpm_declare(qpm_planner *planner, const qpm_array_row *table, size_t rows);
+/* Makes the arrays of a table of kernels/arrays.h or, for an estimate, only counts their bytes. It takes `planner`, its
+ * `arrays`, their part `own` and the table's conditions from where it stands. */
+#define QPM_DECLARE(type, name, extent, times, role, is_wanted)                                                        \
+    qpm_declare(planner, &own->name, is_wanted, arrays->count.extent *(times), QPM_SIZE_##type, QPM_ROLE_##role);
+void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t count, int64_t size, int role);
 
 /* Makes one of the plan's buffers; `pointer` is where the plan keeps it. NULL if there is no memory. */
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled);
 
-/* Sets the steps between fields, and declares all arrays. The layout's counts and that of the ghosts must be set. */
+/* Sets the extents, and declares the arrays of every scheme. The layout's counts and that of the ghosts must be set. */
 void qpm_declare_arrays(qpm_planner *planner);
 
 /* A block's width is a power of two. */
@@ -99,7 +89,17 @@ static inline int64_t qpm_side_index(const qpm_plan *plan, int32_t slot, int32_t
            qpm_lane_of(plan, slot);
 }
 
+/* Stores the `count` numbers of an item of a table that has as many rows for each. */
+static inline void qpm_store_rows(const qpm_plan *plan, void *table, int64_t item, int count, const double *values)
+{
+    const int64_t lane = item & (plan->arrays.width - 1);
+    const qpm_table rows = {table, plan->arrays.width, (item - lane) * count + lane, plan->single};
+    for (int k = 0; k < count; k++) qpm_table_set(rows, k, 0, values[k]);
+}
+
 /* The steps of qpm_make_plan. */
+void qpm_declare_monitors(qpm_planner *planner); /* monitors.c */
+void qpm_fill_monitors(qpm_planner *planner);
 qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error); /* layout.c */
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
                          qpm_error *error); /* varying.c */

@@ -39,16 +39,16 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
                                                .width = QPM_WARP,
                                                .fitted_blocks = slots / QPM_WARP,
                                                .boundary_face_count = ghosts,
-                                               .ghost_count = ghosts},
+                                               .ghosts.count = ghosts},
                                     .single = single},
                            .problem = problem,
-                           .scheme = scheme,
                            .owned_slots = slots,
                            .fitted_slots = slots,
                            .side_count = sides,
-                           .owned_sides = sides,
                            .only_counts = true};
     qpm_declare_arrays(&planner);
+    qpm_declare_monitors(&planner);
+    if (scheme->prepare) (void)scheme->prepare(&planner);
     const double layout = 4.0 * sizeof(int32_t) * slots;
     const double columns =
         (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;

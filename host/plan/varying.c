@@ -140,7 +140,7 @@ static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, const 
     const qpm_locations slots = {QPM_AT_CELLS, covers_halo ? planner->fitted_slots : planner->owned_slots,
                                  planner->cell_of};
     const qpm_table table = {target == QPM_TO_SOURCES ? plan->arrays.source : plan->arrays.reaction,
-                             plan->arrays.slot_step, 0, plan->single};
+                             plan->arrays.count.slots, 0, plan->single};
     if (count > problem->fields && !depend_on_step(graph, roots, count)) {
         const qpm_table rates = {plan->arrays.least_rate, 0, 0, plan->single};
         QPM_TRY(qpm_evaluate(&problem->evaluator, &roots[--count], 1, 0, slots, rates, error));
@@ -153,17 +153,18 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
 {
     const qpm_plan *plan = &planner->plan;
     const int32_t *condition = problem->binding->condition;
-    for (int32_t first = 0, end = 0; first < plan->arrays.ghost_count; first = end) {
+    for (int32_t first = 0, end = 0; first < plan->arrays.ghosts.count; first = end) {
         const int32_t own = condition[ghost_sides[first] / 2];
         const qpm_boundary *boundary = &problem->boundaries[own];
-        while (end < plan->arrays.ghost_count && condition[ghost_sides[end] / 2] == own) end++;
+        while (end < plan->arrays.ghosts.count && condition[ghost_sides[end] / 2] == own) end++;
         if (!qpm_has_given_values(boundary->kind)) continue;
         qpm_expr roots[QPM_MAX_FIELDS];
         for (int f = 0; f < problem->fields; f++)
             roots[f] = in_units_of(&problem->graph, boundary->value[f], plan->units.primitive[f]);
         QPM_TRY(add_data(planner, problem, roots, problem->fields,
                          (qpm_locations){QPM_AT_FACES, end - first, ghost_sides + first}, QPM_TO_GHOSTS,
-                         (qpm_table){plan->arrays.ghost_value, plan->arrays.ghost_step, first, plan->single}, error));
+                         (qpm_table){plan->arrays.ghosts.value, plan->arrays.count.ghosts, first, plan->single},
+                         error));
     }
     return QPM_OK;
 }

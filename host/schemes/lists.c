@@ -35,10 +35,30 @@ void qpm_list_data(qpm_planner *planner) { (void)list_data_at(planner, AT_START)
 void qpm_list_later_ghosts(qpm_planner *planner)
 {
     if (list_data_at(planner, AFTER_PREDICTION))
-        qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, planner->plan.arrays.ghost_count);
+        qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, planner->plan.arrays.ghosts.count);
 }
 
-static void list_stretches(qpm_planner *planner, bool needs_halo, qpm_stretch_lister *list_stretch)
+static qpm_cell_solver solver_for(const qpm_planner *planner, const qpm_stretch *stretch)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    if (planner->purpose == QPM_FOR_GRADIENTS || planner->purpose == QPM_FOR_FIT) return QPM_BY_SLABS;
+    if (stretch->has_boxes) return QPM_IN_BOX;
+    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX
+                                                                                                        : QPM_BY_SLABS;
+}
+
+static void list_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
+{
+    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY,
+                                     .first = stretch->first_block,
+                                     .end = stretch->end_block,
+                                     .overlaps = overlaps,
+                                     .is_uneven = !stretch->faces,
+                                     .faces = stretch->faces,
+                                     .solver = solver_for(planner, stretch)});
+}
+
+static void list_stretches(qpm_planner *planner, bool needs_halo)
 {
     bool overlaps = false;
     for (int32_t k = 0; k < planner->stretch_count; k++) {
@@ -53,7 +73,7 @@ static void list_ghosts_and_send(qpm_planner *planner)
     const bool has_halo = planner->plan.comm != NULL;
     if (has_halo) qpm_add_pass(planner, (qpm_pass){.action = QPM_SEND_HALO});
     qpm_add_pass(planner,
-                 (qpm_pass){.action = QPM_FILL_GHOSTS, .end = planner->plan.arrays.ghost_count, .overlaps = has_halo});
+                 (qpm_pass){.action = QPM_FILL_GHOSTS, .end = planner->plan.arrays.ghosts.count, .overlaps = has_halo});
 }
 
 /* With the sources and the ghosts of the halo's own cells. */
@@ -63,7 +83,7 @@ static void list_receipt(qpm_planner *planner)
     if (!planner->plan.comm) return;
     qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO});
     (void)list_data_at(planner, AFTER_HALO);
-    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->first_of_kind[QPM_OUTFLOW], arrays->ghost_count);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, arrays->ghosts.first_of_kind[QPM_OUTFLOW], arrays->ghosts.count);
 }
 
 void qpm_list_surroundings(qpm_planner *planner)
@@ -73,76 +93,51 @@ void qpm_list_surroundings(qpm_planner *planner)
 }
 
 /* The halo travels while the cells that do not need it are reconstructed. */
-void qpm_list_reconstruction(qpm_planner *planner, qpm_stretch_lister *list_stretch)
+static void list_reconstruction(qpm_planner *planner)
 {
     list_ghosts_and_send(planner);
-    list_stretches(planner, false, list_stretch);
+    list_stretches(planner, false);
     list_receipt(planner);
-    list_stretches(planner, true, list_stretch);
-}
-
-static qpm_cell_solver solver_for(const qpm_planner *planner, const qpm_stretch *stretch)
-{
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    if (planner->purpose == QPM_FOR_GRADIENTS || planner->purpose == QPM_FOR_FIT) return QPM_BY_SLABS;
-    if (stretch->has_boxes) return QPM_IN_BOX;
-    return qpm_suits_simplex(arrays->dim, stretch->faces, arrays->scheme.method, arrays->scheme.bounds) ? QPM_ON_SIMPLEX
-                                                                                                        : QPM_BY_SLABS;
-}
-
-void qpm_list_general_stretch(qpm_planner *planner, const qpm_stretch *stretch, bool overlaps)
-{
-    qpm_add_pass(planner, (qpm_pass){.action = stretch->faces ? QPM_RECONSTRUCT_FIXED : QPM_RECONSTRUCT_ANY,
-                                     .first = stretch->first_block,
-                                     .end = stretch->end_block,
-                                     .overlaps = overlaps,
-                                     .is_uneven = !stretch->faces,
-                                     .faces = stretch->faces,
-                                     .solver = solver_for(planner, stretch)});
+    list_stretches(planner, true);
 }
 
 void qpm_list_face_values(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    qpm_list_reconstruction(planner, qpm_list_general_stretch);
-    if (arrays->shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
-    if (arrays->primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
+    list_reconstruction(planner);
+    if (arrays->gas.shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
+    if (arrays->gas.primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
     qpm_list_later_ghosts(planner);
     qpm_add_pass_over(planner, QPM_ANSWER_TRACES,
-                      arrays->first_of_kind[planner->rule.predicts ? QPM_OUTFLOW : QPM_WALL], arrays->ghost_count);
+                      arrays->ghosts.first_of_kind[planner->rule.predicts ? QPM_OUTFLOW : QPM_WALL],
+                      arrays->ghosts.count);
 }
 
 static void list_primitives(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    if (arrays->primitive) qpm_add_pass_over(planner, QPM_MAKE_PRIMITIVE, 0, arrays->owned_blocks);
+    if (arrays->gas.primitive) qpm_add_pass_over(planner, QPM_MAKE_PRIMITIVE, 0, arrays->owned_blocks);
 }
 
 static void list_refresh(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    if (arrays->moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
+    if (arrays->gas.moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
     qpm_add_shared_pass(planner, QPM_WAKE_TILE, arrays->tiles.count);
     list_primitives(planner);
     qpm_list_data(planner);
 }
 
-void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_stretch_lister *list_stretch)
+void qpm_list_all(qpm_planner *planner, void (*list_step)(qpm_planner *))
 {
     const qpm_problem *problem = planner->problem;
     planner->purpose = QPM_FOR_STEP;
     planner->rule = qpm_no_stage();
-    qpm_add_pass_over(planner, QPM_WATCH_PROBE, 0, planner->plan.arrays.tally.probe_count);
-    qpm_list_split(planner, false);
-    for (int k = 0; k < problem->stage_count; k++) {
-        planner->rule = problem->stepper->stages[k];
-        planner->rule.is_split = problem->is_split;
-        list_stage(planner);
-    }
-    qpm_list_split(planner, true);
+    qpm_add_pass_over(planner, QPM_WATCH_PROBE, 0, planner->plan.arrays.monitors.probe_count);
+    list_step(planner);
     planner->purpose = QPM_FOR_BENCHMARK;
     planner->rule = problem->stepper->stages[0];
-    qpm_list_reconstruction(planner, list_stretch);
+    list_reconstruction(planner);
 
     planner->rule = qpm_no_stage();
     planner->purpose = QPM_FOR_PRIMITIVES;
@@ -151,9 +146,9 @@ void qpm_list_all(qpm_planner *planner, void (*list_stage)(qpm_planner *), qpm_s
     list_refresh(planner);
     planner->purpose = QPM_FOR_GRADIENTS;
     list_refresh(planner);
-    qpm_list_reconstruction(planner, qpm_list_general_stretch);
+    list_reconstruction(planner);
     planner->purpose = QPM_FOR_FIT;
-    list_stretches(planner, false, qpm_list_general_stretch);
+    list_stretches(planner, false);
     planner->purpose = QPM_FOR_BOUNDARY;
     list_refresh(planner);
     qpm_list_face_values(planner);

@@ -19,6 +19,11 @@ void qpm_add_shared_pass(qpm_planner *planner, qpm_action action, int32_t end)
     qpm_add_pass(planner, (qpm_pass){.action = action, .end = end, .is_shared = true});
 }
 
+void qpm_add_listed_pass(qpm_planner *planner, qpm_action action)
+{
+    qpm_add_pass(planner, (qpm_pass){.action = action, .end = planner->plan.arrays.tiles.count, .is_listed = true});
+}
+
 void qpm_add_exchange(qpm_planner *planner, qpm_cargo cargo)
 {
     if (!planner->plan.comm) return;
@@ -26,7 +31,7 @@ void qpm_add_exchange(qpm_planner *planner, qpm_cargo cargo)
     qpm_add_pass(planner, (qpm_pass){.action = QPM_RECEIVE_HALO, .cargo = cargo, .overlaps = true});
 }
 
-void qpm_add_tally(qpm_planner *planner, qpm_action action)
+void qpm_add_boundary_sums(qpm_planner *planner, qpm_action action)
 {
-    if (!planner->rule.corrects) qpm_add_pass_over(planner, action, 0, planner->plan.arrays.tally.face_count);
+    if (!planner->rule.corrects) qpm_add_pass_over(planner, action, 0, planner->plan.arrays.monitors.face_count);
 }

@@ -1,7 +1,6 @@
-/* What is split from the advection. A step is: react, diffuse, the scheme's stages, diffuse, react. See kernels/react.h
- * and kernels/diffuse.h. */
+/* What is split from the advection. A step is: react, diffuse, the scheme's stages, diffuse, react. See drivers/react.h
+ * and drivers/diffuse.h. */
 #include "problem/diffusion.h"
-#include "qpmuscl/factor.h"
 #include "schemes/schemes.h"
 
 static int count_shapes(const qpm_problem *problem)
@@ -12,51 +11,6 @@ static int count_shapes(const qpm_problem *problem)
         last = shape > last ? shape : last;
     }
     return last + 1;
-}
-
-void qpm_declare_split(qpm_planner *planner)
-{
-    const qpm_problem *problem = planner->problem;
-    qpm_arrays *arrays = &planner->plan.arrays;
-    qpm_diffusion_arrays *own = &arrays->diffusion;
-    const size_t real = qpm_real_size(&planner->plan);
-    const bool diffuses = problem->binding->has_diffusion;
-    const bool is_skewed = diffuses && problem->binding->is_skewed;
-    const int64_t slots = problem->tracers * arrays->slot_step;
-    own->sides = planner->side_count;
-    const qpm_array_row table[] = {
-        {&arrays->begun, problem->is_split, 1, qpm_state_bytes(&planner->plan), QPM_ZEROED},
-        {&arrays->reaction, problem->binding->has_reactions, 2 * slots, real, QPM_ZEROED},
-        {&own->neighbour, diffuses, own->sides, sizeof(int32_t), QPM_FILLED},
-        {&own->conductance, diffuses, count_shapes(problem) * own->sides, real, QPM_FILLED},
-        {&own->change, diffuses, slots, real, QPM_ZEROED},
-        {&own->skew, is_skewed, count_shapes(problem) * own->sides * arrays->dim, real, QPM_FILLED},
-        {&own->fit, is_skewed, own->sides * arrays->dim, real, QPM_FILLED},
-        {&own->half_flux, is_skewed, problem->tracers * arrays->side_step, real, QPM_ZEROED},
-        {&own->limits, is_skewed, 2 * slots, real, QPM_FILLED},
-    };
-    QPM_DECLARE(planner, table);
-}
-
-static void store_vector(const qpm_plan *plan, const void *array, int64_t side, qpm_vec3 vector)
-{
-    const int64_t lane = side % plan->arrays.width;
-    const qpm_table rows = {(void *)array, plan->arrays.width, (side - lane) * plan->arrays.dim + lane, plan->single};
-    for (int k = 0; k < plan->arrays.dim; k++) qpm_table_set(rows, k, 0, vector.at[k]);
-}
-
-/* The gradient is H^+ sum d_i m_i, with H = sum d_i d_i^T. */
-static void store_fit(const qpm_plan *plan, int32_t slot, int count, const double *offsets)
-{
-    const int dim = plan->arrays.dim;
-    const qpm_factor factor = qpm_factor_offsets(dim, count, offsets, QPM_WEIGHTS_UNIT);
-    for (int i = 0; i < count; i++, offsets += dim) {
-        qpm_vec3 weight = {{0}};
-        for (int j = 0; j < dim; j++)
-            weight = qpm_vec3_axpy(qpm_array_dot(dim, factor.row[j], offsets) * plan->units.length,
-                                   qpm_vec3_load(factor.row[j]), weight);
-        store_vector(plan, plan->arrays.diffusion.fit, qpm_side_index(plan, slot, i), weight);
-    }
 }
 
 static void fill_slot(const qpm_planner *planner, int shape, const double *diffusivity, int32_t slot, double *offsets)
@@ -71,23 +25,33 @@ static void fill_slot(const qpm_planner *planner, int shape, const double *diffu
         const qpm_diffusive_side side =
             qpm_diffusive_side_at(mesh, planner->problem->binding, diffusivity, cell, mesh->side_start[cell] + i);
         const int64_t at = qpm_side_index(plan, slot, i);
-        const int32_t other = ((int32_t *)own->neighbour)[at] = side.is_closed ? slot : plan->arrays.neighbour[at];
-        qpm_table_set((qpm_table){(void *)own->conductance, own->sides, 0, plan->single}, shape, at,
+        const int32_t other = own->across[at] = side.is_closed ? slot : plan->arrays.neighbour[at];
+        qpm_table_set((qpm_table){own->conductance, plan->arrays.count.sides, 0, plan->single}, shape, at,
                       side.conductance / unit);
         if (!own->skew) continue;
-        const double share = other < plan->arrays.first_ghost_slot ? 0.5 : 1;
-        store_vector(plan, own->skew, shape * own->sides + at,
-                     qpm_vec3_scale(share / (unit * plan->units.length), side.skew));
-        memcpy(offsets + (ptrdiff_t)i * mesh->dim, side.offset.at, (size_t)mesh->dim * sizeof *offsets);
+        const double share = other < plan->arrays.ghosts.first_slot ? 0.5 : 1;
+        qpm_store_rows(plan, own->skew, shape * plan->arrays.count.sides + at, mesh->dim,
+                       qpm_vec3_scale(share / (unit * plan->units.length), side.skew).at);
+        memcpy(offsets + (ptrdiff_t)i * mesh->dim, qpm_vec3_scale(1 / plan->units.length, side.offset).at,
+               (size_t)mesh->dim * sizeof *offsets);
     }
-    if (own->fit && shape == 0) store_fit(plan, slot, count, offsets);
+    if (!own->fit || shape > 0) return;
+    qpm_weigh_offsets(mesh->dim, count, offsets);
+    for (int i = 0; i < count; i++)
+        qpm_store_rows(plan, own->fit, qpm_side_index(plan, slot, i), mesh->dim, offsets + (ptrdiff_t)i * mesh->dim);
 }
 
-bool qpm_fill_split(qpm_planner *planner)
+bool qpm_prepare_diffusion(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
     const qpm_plan *plan = &planner->plan;
     if (!problem->binding->has_diffusion) return true;
+    const qpm_arrays *arrays = &plan->arrays;
+    qpm_diffusion_arrays *own = &planner->plan.arrays.diffusion;
+    const bool is_skewed = problem->binding->is_skewed;
+    own->shapes = count_shapes(problem);
+    QPM_DIFFUSION_ARRAYS(QPM_DECLARE)
+    if (planner->only_counts || planner->bulk.failed) return planner->only_counts;
     double *diffusivity = QPM_NEW(&planner->arena, double, problem->mesh->cell_count);
     for (int k = 0, shape = 0; diffusivity && k < problem->tracers; k++) {
         if (problem->binding->tracer[k].diffusion_shape == QPM_ZERO || plan->tracers[k].diffusion_shape != shape)
@@ -103,7 +67,7 @@ bool qpm_fill_split(qpm_planner *planner)
         shape++;
     }
     const qpm_table limits = {plan->arrays.diffusion.limits, 0, 0, plan->single};
-    for (int64_t at = 0; limits.data && at < 2 * plan->arrays.slot_step * problem->tracers; at++)
+    for (int64_t at = 0; limits.data && at < 2 * plan->arrays.count.slots * problem->tracers; at++)
         qpm_table_set(limits, 0, at, 1);
     qpm_release(&planner->arena, diffusivity);
     return diffusivity != NULL;
@@ -145,18 +109,18 @@ static void list_diffusion(qpm_planner *planner)
     qpm_pass_list *list = &planner->plan.lists[planner->purpose];
     if (!planner->problem->binding->has_diffusion) return;
     (void)list_data(planner, QPM_TO_GHOSTS);
-    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, arrays->first_of_kind[QPM_OUTFLOW]);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
     const int32_t first = list->count;
     qpm_add_exchange(planner, QPM_OF_INPUT);
-    qpm_add_pass_over(planner, QPM_FIT_DIFFUSION, 0,
-                      arrays->diffusion.skew ? arrays->fitted_blocks : arrays->owned_blocks);
+    qpm_add_listed_pass(planner, QPM_SELECT);
+    qpm_add_listed_pass(planner, QPM_FIT_DIFFUSION);
     if (arrays->diffusion.skew) {
-        qpm_add_pass_over(planner, QPM_LIMIT_DIFFUSION, 0, arrays->owned_blocks);
+        qpm_add_listed_pass(planner, QPM_LIMIT_DIFFUSION);
         qpm_add_exchange(planner, QPM_OF_LIMITS);
     }
-    if (diffuses_across_boundary(planner->problem)) qpm_add_tally(planner, QPM_TALLY_DIFFUSION);
-    qpm_add_pass_over(planner, QPM_DIFFUSE, 0, arrays->owned_blocks);
+    if (diffuses_across_boundary(planner->problem)) qpm_add_boundary_sums(planner, QPM_SUM_DIFFUSED);
+    qpm_add_listed_pass(planner, QPM_DIFFUSE);
     if (!planner->arena.failed) list->passes[first - 1].end = list->count - first;
 }
 
@@ -170,8 +134,9 @@ void qpm_list_split(qpm_planner *planner, bool after)
         list_reactions(planner);
         return;
     }
-    qpm_add_pass_over(planner, QPM_BEGIN_SPLIT, 0, arrays->owned_blocks);
-    qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_TALLY, .end = arrays->tally.face_count, .overlaps = true});
+    qpm_add_listed_pass(planner, QPM_SELECT);
+    qpm_add_listed_pass(planner, QPM_BEGIN_SPLIT);
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_SUMS, .end = arrays->monitors.face_count, .overlaps = true});
     list_reactions(planner);
     list_diffusion(planner);
 }

@@ -1,22 +1,59 @@
 /* The constant arrays of qpm_vertex_arrays. */
 #include "mesh/vertices.h"
-#include "qpmuscl/factor.h"
 #include "schemes/schemes.h"
 
-static int32_t corners_of(const qpm_vertices *vertices, int32_t cell)
+#include <float.h>
+
+typedef struct {
+    qpm_planner *planner;
+    const qpm_vertices *all;
+    int32_t *order, count; /* the mesh's vertices, as the slots first meet them */
+    int32_t *place;        /* [vertex]: 1 + where it is in that order */
+    int32_t *first;        /* [tile + 1]: see first_vertex */
+} numbering;
+
+static void number_vertices(numbering *self)
 {
-    return vertices->corner_start[cell + 1] - vertices->corner_start[cell];
+    const qpm_vertices *all = self->all;
+    for (int32_t slot = 0; slot < self->planner->fitted_slots; slot++) {
+        const int32_t *start = all->corner_start + self->planner->cell_of[slot];
+        for (const qpm_corner *corner = all->corners + start[0]; corner < all->corners + start[1]; corner++) {
+            if (self->place[corner->vertex]) continue;
+            self->order[self->count++] = corner->vertex;
+            self->place[corner->vertex] = self->count;
+        }
+        self->first[slot / QPM_TILE + 1] = self->count;
+    }
 }
 
-int32_t qpm_corner_rows(const qpm_planner *planner, int32_t block)
+/* Each block of `count` items takes as many rows as its longest list has entries. Returns the entries of all rows, and
+ * notes where each block's start, unless `first` is NULL. */
+static int64_t lay_out_lists(const int32_t *items, int32_t count, const int32_t *start, int width, int32_t *first)
 {
-    const int width = planner->plan.arrays.width;
-    int32_t most = 0;
-    for (int32_t slot = block * width; slot < (block + 1) * width; slot++) {
-        const int32_t count = corners_of(&planner->problem->mesh->vertices, planner->cell_of[slot]);
-        most = count > most ? count : most;
+    int32_t rows = 0;
+    for (int32_t block = 0; block * width < count; block++) {
+        int32_t most = 0;
+        for (int32_t k = block * width; k < (block + 1) * width && k < count; k++)
+            if (start[items[k] + 1] - start[items[k]] > most) most = start[items[k] + 1] - start[items[k]];
+        rows += most;
+        if (first) first[block + 1] = rows;
     }
-    return most;
+    return (int64_t)rows * width;
+}
+
+/* Likewise. Simplices and boxes need none, and other cells have a row for themselves and one for each face. */
+static int64_t lay_out_moments(const qpm_planner *planner, int32_t *first)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    int32_t rows = 0;
+    for (const qpm_stretch *own = planner->stretches; own < planner->stretches + planner->stretch_count; own++) {
+        const bool is_regular = own->faces == arrays->dim + 1 || (own->faces && own->has_boxes);
+        for (int32_t block = own->first_block; block < own->end_block; block++) {
+            if (!is_regular) rows += 1 + arrays->first_row[block + 1] - arrays->first_row[block];
+            if (first) first[block + 1] = rows;
+        }
+    }
+    return (int64_t)rows * arrays->width;
 }
 
 /* A vertex on the boundary sees only one side, so its spread says too little. */
@@ -26,78 +63,84 @@ static double caution_of(const qpm_vertex *vertex)
     return QPM_CAUTION * qpm_fmin(vertex->widest / vertex->radius, QPM_MOST_WIDENING);
 }
 
-/* Numbers the vertices as the slots first meet them. place[vertex] comes as 0, and becomes 1 + that number. */
-static void list_vertices(const qpm_planner *planner, int32_t *place)
+/* The last block repeats its last vertex. */
+static void store_vertex(const numbering *self, int32_t at)
 {
-    const qpm_vertices *all = &planner->problem->mesh->vertices;
-    const qpm_vertex_arrays *own = &planner->plan.arrays.vertices;
-    int32_t *first_cell = (int32_t *)own->first_cell;
-    int32_t count = 0;
-    for (int32_t slot = 0; slot < planner->fitted_slots; slot++) {
-        const int32_t cell = planner->cell_of[slot];
-        for (int32_t k = all->corner_start[cell]; k < all->corner_start[cell + 1]; k++) {
-            const int32_t v = all->corners[k].vertex;
-            if (place[v]) continue;
-            int32_t next = first_cell[count];
-            for (int32_t j = all->cell_start[v]; j < all->cell_start[v + 1]; j++)
-                ((int32_t *)own->cell)[next++] = planner->slot_of[all->cells[j]];
-            qpm_table_set((qpm_table){(void *)own->caution, 0, 0, planner->plan.single}, 0, count,
-                          caution_of(&all->at[v]));
-            place[v] = ++count;
-            first_cell[count] = next;
-        }
-        ((int32_t *)own->first_vertex)[slot / QPM_TILE + 1] = count;
+    const qpm_plan *plan = &self->planner->plan;
+    const qpm_vertex_arrays *own = &plan->arrays.vertices;
+    const int32_t vertex = self->order[at < self->count ? at : self->count - 1];
+    const int32_t *cells = self->all->cells + self->all->cell_start[vertex];
+    const int32_t count = self->all->cell_start[vertex + 1] - self->all->cell_start[vertex];
+    const int32_t *rows = own->first_fan + qpm_block_of(plan, at);
+    for (int32_t k = 0; k < rows[1] - rows[0]; k++)
+        own->fan[(int64_t)(rows[0] + k) * plan->arrays.width + qpm_lane_of(plan, at)] =
+            self->planner->slot_of[cells[k < count ? k : 0]];
+    if (own->caution) qpm_store_rows(plan, own->caution, at, 1, &(double){caution_of(&self->all->at[vertex])});
+    if (own->per_cell) qpm_store_rows(plan, own->per_cell, at, 1, &(double){1.0 / count});
+}
+
+/* A vector a has the coordinates z_k = rows[k] . a in the slot's problem; see factor.h. The rows are at right angles.
+ */
+static void load_factor(const qpm_planner *planner, int32_t slot, qpm_vec3 *rows)
+{
+    const qpm_plan *plan = &planner->plan;
+    const int64_t dim = plan->arrays.dim;
+    const int axes = plan->arrays.file_axes;
+    const qpm_table table = {plan->arrays.unfactor, plan->arrays.width,
+                             qpm_block_of(plan, slot) * dim * axes * plan->arrays.width + qpm_lane_of(plan, slot),
+                             plan->single};
+    for (int k = 0; k < dim; k++) {
+        qpm_vec3 in_file = {{0}};
+        for (int axis = 0; axis < axes; axis++) in_file.at[axis] = qpm_table_get(table, k * axes + axis, 0);
+        for (int j = 0; j < dim; j++) rows[k].at[j] = qpm_vec3_dot(qpm_facts(planner->problem->mesh)->axes[j], in_file);
     }
 }
 
-/* A fit of a constant and a gradient g to values m_k at the points p_k has g = H^+ sum (p_k - p) m_k, where p is their
- * mean and H = sum (p_k - p) (p_k - p)^T. `offsets` has room for `dim` numbers for each corner. */
-static void store_directions(const qpm_planner *planner, int32_t slot, double *offsets)
+/* A fit of a constant and a gradient to values at some points is that of a gradient alone, about the mean of those.
+ * `offsets` has room for `dim` numbers for each corner. */
+static void store_directions(const numbering *self, int32_t slot, const qpm_vec3 *rows, double *offsets)
 {
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
-    const int32_t cell = planner->cell_of[slot];
-    const int32_t first = mesh->vertices.corner_start[cell];
-    const int32_t count = corners_of(&mesh->vertices, cell);
-    const int64_t dim = arrays->dim;
+    const qpm_plan *plan = &self->planner->plan;
+    const qpm_face_lists *mesh = qpm_lists(self->planner->problem->mesh);
+    const int32_t cell = self->planner->cell_of[slot];
+    const int32_t start = self->all->corner_start[cell];
+    const int32_t count = self->all->corner_start[cell + 1] - start;
+    const int dim = plan->arrays.dim;
     qpm_vec3 middle = {{0}};
     for (int32_t k = 0; k < count; k++)
-        middle = qpm_vec3_axpy(1.0 / count, qpm_to_middle_at(mesh, cell, first + k), middle);
+        middle = qpm_vec3_axpy(1.0 / count, qpm_to_middle_at(mesh, cell, start + k), middle);
     for (int32_t k = 0; k < count; k++)
+        memcpy(offsets + (ptrdiff_t)k * dim, qpm_vec3_sub(qpm_to_middle_at(mesh, cell, start + k), middle).at,
+               (size_t)dim * sizeof *offsets);
+    qpm_weigh_offsets(dim, count, offsets);
+    const int64_t first = plan->arrays.vertices.first_corner[qpm_block_of(plan, slot)];
+    for (int64_t k = 0; k < count; k++) {
+        double in_z[3] = {0};
         for (int j = 0; j < dim; j++)
-            offsets[k * dim + j] = qpm_to_middle_at(mesh, cell, first + k).at[j] - middle.at[j];
-    const qpm_factor factor = qpm_factor_offsets(arrays->dim, count, offsets, QPM_WEIGHTS_UNIT);
-    const int64_t first_row = arrays->vertices.first_corner[slot / arrays->width];
-    for (int32_t k = 0; k < count; k++) {
-        qpm_vec3 weight = {{0}};
-        for (int j = 0; j < dim; j++)
-            weight = qpm_vec3_axpy(qpm_array_dot(arrays->dim, factor.row[j], offsets + k * dim),
-                                   qpm_vec3_load(factor.row[j]), weight);
-        const qpm_table row = {(void *)arrays->vertices.direction, arrays->width,
-                               (first_row + k) * dim * arrays->width + slot % arrays->width, planner->plan.single};
-        for (int j = 0; j < dim; j++) qpm_table_set(row, j, 0, weight.at[j] * planner->plan.units.length);
+            in_z[j] =
+                qpm_array_dot(dim, rows[j].at, offsets + k * dim) / qpm_fmax(qpm_vec3_dot(rows[j], rows[j]), DBL_MIN);
+        qpm_store_rows(plan, plan->arrays.vertices.direction,
+                       (first + k) * plan->arrays.width + qpm_lane_of(plan, slot), dim, in_z);
     }
 }
 
-/* Row 0 of a slot is for the cell, and row 1 + i for face i. See qpm_quadratic_form. */
-static void store_moment(const qpm_planner *planner, int32_t slot, int32_t place, qpm_vec3 offset,
+/* Of face `place` or, for -1, of the cell. See qpm_squared_width. */
+static void store_moment(const qpm_plan *plan, int32_t slot, int32_t place, const qpm_vec3 *rows,
                          const qpm_covariance *covariance)
 {
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const int dim = arrays->dim;
-    const double per_length = 1 / planner->plan.units.length;
-    const int64_t number = (int64_t)arrays->first_row[slot / arrays->width] + slot / arrays->width + place;
-    const qpm_table row = {(void *)arrays->vertices.moments, arrays->width,
-                           number * (dim + dim * (dim + 1) / 2) * arrays->width + slot % arrays->width,
-                           planner->plan.single};
-    for (int j = 0, next = dim; j < dim; j++) {
-        qpm_table_set(row, j, 0, offset.at[j] * per_length);
-        for (int k = 0; k <= j; k++)
-            qpm_table_set(row, next++, 0, (k < j ? 6 : 3) * covariance->at[j][k] * per_length * per_length);
-    }
+    double entries[6] = {0};
+    int count = 0;
+    for (int j = 0; j < plan->arrays.dim; j++)
+        for (int k = 0; k <= j; k++, count++)
+            for (int axis = 0; axis < 3; axis++)
+                entries[count] +=
+                    (k < j ? 6 : 3) * rows[j].at[axis] * qpm_array_dot(3, covariance->at[axis], rows[k].at);
+    const int64_t row = plan->arrays.vertices.first_moment[qpm_block_of(plan, slot)] + 1 + place;
+    qpm_store_rows(plan, plan->arrays.vertices.moment, row * plan->arrays.width + qpm_lane_of(plan, slot), count,
+                   entries);
 }
 
-static void store_moments(const qpm_planner *planner, int32_t slot)
+static void store_moments(const qpm_planner *planner, int32_t slot, const qpm_vec3 *rows)
 {
     const qpm_mesh *mesh = planner->problem->mesh;
     const int32_t cell = planner->cell_of[slot];
@@ -106,49 +149,89 @@ static void store_moments(const qpm_planner *planner, int32_t slot)
         const qpm_side side = qpm_side_at(mesh, s);
         const qpm_covariance face = qpm_face_covariance(mesh, cell, &side);
         qpm_add_cone(&cones, &side, &face);
-        store_moment(planner, slot, 1 + s - mesh->side_start[cell], side.to_face, &face);
+        store_moment(&planner->plan, slot, s - mesh->side_start[cell], rows, &face);
     }
     const qpm_covariance whole = qpm_cell_covariance(&cones, mesh->volume[cell]);
-    store_moment(planner, slot, 0, (qpm_vec3){{0}}, &whole);
+    store_moment(&planner->plan, slot, -1, rows, &whole);
 }
 
-static void store_corners(const qpm_planner *planner, int32_t slot, const int32_t *place)
+static void store_cell(const numbering *self, int32_t slot, double *offsets)
 {
-    const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_vertices *all = &planner->problem->mesh->vertices;
-    const int32_t *rows = arrays->vertices.first_corner + slot / arrays->width;
-    const int32_t *start = all->corner_start + planner->cell_of[slot];
-    for (int32_t k = 0; k < rows[1] - rows[0]; k++)
-        ((int32_t *)arrays->vertices.corner)[(int64_t)(rows[0] + k) * arrays->width + slot % arrays->width] =
-            place[all->corners[start[0] + k < start[1] ? start[0] + k : start[1] - 1].vertex] - 1;
+    const qpm_plan *plan = &self->planner->plan;
+    const qpm_vertex_arrays *own = &plan->arrays.vertices;
+    const int32_t block = qpm_block_of(plan, slot);
+    const int32_t *start = self->all->corner_start + self->planner->cell_of[slot];
+    for (int32_t k = 0; k < own->first_corner[block + 1] - own->first_corner[block]; k++)
+        own->corner[(int64_t)(own->first_corner[block] + k) * plan->arrays.width + qpm_lane_of(plan, slot)] =
+            self->place[self->all->corners[start[0] + k < start[1] ? start[0] + k : start[0]].vertex] - 1;
+    if (!own->direction) return;
+    qpm_vec3 rows[3] = {{{0}}};
+    load_factor(self->planner, slot, rows);
+    store_directions(self, slot, rows, offsets);
+    if (own->first_moment[block] < own->first_moment[block + 1]) store_moments(self->planner, slot, rows);
 }
 
-bool qpm_fill_vertex_tables(qpm_planner *planner)
+static bool fill(const numbering *self)
 {
     enum { CHUNKS = 64 };
+    qpm_planner *planner = self->planner;
     const qpm_arrays *arrays = &planner->plan.arrays;
-    int32_t *first_corner = (int32_t *)arrays->vertices.first_corner;
+    const qpm_vertex_arrays *own = &arrays->vertices;
+    memcpy(own->first_vertex, self->first, (size_t)arrays->count.tiles * sizeof *self->first);
+    (void)lay_out_lists(self->order, self->count, self->all->cell_start, arrays->width, own->first_fan);
+    (void)lay_out_lists(planner->cell_of, planner->fitted_slots, self->all->corner_start, arrays->width,
+                        own->first_corner);
+    (void)lay_out_moments(planner, own->first_moment);
     int64_t most = 0;
-    for (int32_t block = 0; block < arrays->fitted_blocks; block++) {
-        const int32_t rows = qpm_corner_rows(planner, block);
-        first_corner[block + 1] = first_corner[block] + rows;
-        most = rows > most ? rows : most;
-    }
-    int32_t *place = QPM_NEW(&planner->arena, int32_t, planner->problem->mesh->vertices.count);
+    for (const int32_t *rows = own->first_corner; rows < own->first_corner + arrays->fitted_blocks; rows++)
+        most = rows[1] - rows[0] > most ? rows[1] - rows[0] : most;
     double *offsets = QPM_NEW(&planner->arena, double, most * 3 * CHUNKS);
-    if (!place || !offsets) return false;
-    list_vertices(planner, place);
+    if (!offsets) return false;
 #pragma omp parallel for num_threads(qpm_threads_for(planner->problem->evaluator.host.threads, planner->fitted_slots))
     for (int64_t chunk = 0; chunk < CHUNKS; chunk++) {
+        for (int64_t at = arrays->count.vertices * chunk / CHUNKS; at < arrays->count.vertices * (chunk + 1) / CHUNKS;
+             at++)
+            store_vertex(self, (int32_t)at);
         for (int64_t slot = planner->fitted_slots * chunk / CHUNKS; slot < planner->fitted_slots * (chunk + 1) / CHUNKS;
-             slot++) {
-            store_corners(planner, (int32_t)slot, place);
-            if (!arrays->vertices.moments) continue;
-            store_directions(planner, (int32_t)slot, offsets + most * 3 * chunk);
-            store_moments(planner, (int32_t)slot);
-        }
+             slot++)
+            store_cell(self, (int32_t)slot, offsets + most * 3 * chunk);
     }
     qpm_release(&planner->arena, offsets);
-    qpm_release(&planner->arena, place);
     return true;
+}
+
+bool qpm_prepare_vertices(qpm_planner *planner)
+{
+    qpm_arrays *arrays = &planner->plan.arrays;
+    if (!arrays->advection.sharpness) return true;
+    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_vertices *all = &mesh->vertices;
+    numbering self = {planner, all, NULL, 0, NULL, NULL};
+    qpm_extents *count = &arrays->count;
+    count->fans = all->cell_count;
+    count->corners = all->corner_count;
+    count->moments = mesh->side_count == (int64_t)mesh->cell_count * (mesh->dim + 1) ? 0 : count->slabs;
+    if (!planner->only_counts) {
+        self.order = QPM_NEW(&planner->arena, int32_t, all->count);
+        self.place = QPM_NEW(&planner->arena, int32_t, all->count);
+        self.first = QPM_NEW(&planner->arena, int32_t, count->tiles);
+        if (planner->arena.failed) return false;
+        number_vertices(&self);
+        count->fans = lay_out_lists(self.order, self.count, all->cell_start, arrays->width, NULL);
+        count->corners = lay_out_lists(planner->cell_of, planner->fitted_slots, all->corner_start, arrays->width, NULL);
+        count->moments = lay_out_moments(planner, NULL);
+    }
+    count->vertices = qpm_round_up(planner->only_counts ? all->count : self.count, arrays->width);
+    count->vertex_blocks = count->vertices / arrays->width + 1;
+
+    qpm_vertex_arrays *own = &arrays->vertices;
+    const bool finds_levels = arrays->advection.sharpness == QPM_WITH_FRONTS;
+    const bool has_ramps = arrays->advection.sharpness >= QPM_WITH_FRONTS;
+    QPM_VERTEX_ARRAYS(QPM_DECLARE)
+    if (planner->only_counts) return true;
+    const bool is_done = !planner->bulk.failed && fill(&self);
+    qpm_release(&planner->arena, self.order);
+    qpm_release(&planner->arena, self.place);
+    qpm_release(&planner->arena, self.first);
+    return is_done;
 }

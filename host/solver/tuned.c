@@ -38,7 +38,7 @@ static void destroy(void *state)
 /* A value of the state is a double or, in single precision, the sum of two floats: one field and its carry. */
 static double state_value(const qpm_plan *plan, const void *state, int field, int64_t slot)
 {
-    const qpm_table table = {(void *)state, plan->arrays.slot_step, 0, plan->single};
+    const qpm_table table = {(void *)state, plan->arrays.count.slots, 0, plan->single};
     const int row = qpm_row_of_field(&plan->arrays, field);
     const double value = qpm_table_get(table, row, slot);
     return plan->single ? (value + qpm_table_get(table, plan->arrays.fields + row, slot)) * plan->units.conserved[field]
@@ -51,7 +51,7 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
     const qpm_plan *plan = &self->planner.plan;
     const int fields = self->problem->fields;
     qpm_arena arena = {0};
-    const qpm_table table = {qpm_allocate(&arena, 1, qpm_state_bytes(plan)), plan->arrays.slot_step, 0, plan->single};
+    const qpm_table table = {qpm_allocate(&arena, 1, qpm_state_bytes(plan)), plan->arrays.count.slots, 0, plan->single};
     if (!table.data) return qpm_out_of_memory(error, "loading the solution");
     for (int32_t slot = 0; slot < self->planner.owned_slots; slot++) {
         for (int f = 0; f < fields; f++) {
@@ -64,7 +64,7 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
         }
     }
     const qpm_status status =
-        self->engine->write(self->context, plan->arrays.state[current], table.data, qpm_state_bytes(plan), error);
+        self->engine->write(self->context, qpm_state(&plan->arrays, current), table.data, qpm_state_bytes(plan), error);
     qpm_arena_free(&arena);
     return status;
 }
@@ -76,9 +76,9 @@ static qpm_status sample(void *state, int current, int32_t cell, double *conserv
     const int fields = self->problem->fields;
     float parts[2 * QPM_MAX_FIELDS] = {0};
     for (int row = 0; row < (plan->single ? 2 : 1) * fields; row++) {
-        const size_t at = (size_t)(row * plan->arrays.slot_step + self->planner.slot_of[cell]) * qpm_real_size(plan);
+        const size_t at = (size_t)(row * plan->arrays.count.slots + self->planner.slot_of[cell]) * qpm_real_size(plan);
         QPM_TRY(self->engine->read(self->context, plan->single ? (void *)&parts[row] : (void *)&conserved[row],
-                                   (const char *)plan->arrays.state[current] + at, qpm_real_size(plan), error));
+                                   (const char *)qpm_state(&plan->arrays, current) + at, qpm_real_size(plan), error));
     }
     for (int f = 0; f < fields && plan->single; f++) {
         const float *own = parts + qpm_row_of_field(&plan->arrays, f);
@@ -156,7 +156,7 @@ static qpm_status collect(void *state, double *conserved, qpm_error *error)
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
     void *copy = NULL;
-    QPM_TRY(self->engine->collect(self->context, &copy, error));
+    QPM_TRY(self->engine->fetch(self->context, &copy, error));
     for (int64_t c = 0; c < self->problem->mesh->owned_count; c++)
         for (int f = 0; f < self->problem->fields; f++)
             conserved[c * self->problem->fields + f] = state_value(plan, copy, f, self->planner.slot_of[c]);
@@ -170,11 +170,11 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
     const qpm_plan *plan = &self->planner.plan;
     const int fields = self->problem->fields;
     qpm_arena arena = {0};
-    double *slot_means = means ? QPM_NEW(&arena, double, fields * plan->arrays.slot_step) : NULL;
+    double *slot_means = means ? QPM_NEW(&arena, double, fields * plan->arrays.count.slots) : NULL;
     if (arena.failed) return qpm_out_of_memory(error, "measuring the error");
     for (int32_t slot = 0; means && slot < self->planner.owned_slots; slot++)
         for (int f = 0; f < fields; f++)
-            slot_means[f * plan->arrays.slot_step + slot] =
+            slot_means[f * plan->arrays.count.slots + slot] =
                 means[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.primitive[f];
     const qpm_status status = self->engine->measure(self->context, clock, slot_means, measures, error);
     for (int f = 0; f < fields; f++) {
@@ -206,7 +206,8 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     const int64_t width = qpm_face_row_width(self->problem->fields);
     const int64_t count = width * plan->arrays.boundary_face_count;
     QPM_TRY(self->engine->measure_boundary(self->context, clock, error));
-    QPM_TRY(self->engine->read(self->context, rows, plan->arrays.boundary_fluxes, (size_t)count * sizeof *rows, error));
+    QPM_TRY(self->engine->read(self->context, rows, plan->arrays.monitors.boundary_fluxes, (size_t)count * sizeof *rows,
+                               error));
     const double volume_flow = units->area * units->length / units->time;
     for (double *row = rows; row < rows + count; row += width) {
         for (int f = 0; f < fields; f++) {
@@ -219,12 +220,12 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     return QPM_OK;
 }
 
-static qpm_status read_tally(const tuned *self, int current, qpm_arena *arena, double *passed, double *extremes,
-                             qpm_error *error)
+static qpm_status read_monitors(const tuned *self, int current, qpm_arena *arena, double *passed, double *extremes,
+                                qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
     const qpm_plan *plan = &self->planner.plan;
-    const qpm_tally_arrays *own = &plan->arrays.tally;
+    const qpm_monitor_arrays *own = &plan->arrays.monitors;
     const int64_t sums = (int64_t)problem->fields * own->face_count;
     double *by_place = QPM_NEW(arena, double, sums);
     double *by_tracer = QPM_NEW(arena, double, qpm_extreme_count(&plan->arrays));
@@ -259,7 +260,7 @@ static qpm_status read_tally(const tuned *self, int current, qpm_arena *arena, d
 static qpm_status tally(void *state, int current, double *passed, double *extremes, qpm_error *error)
 {
     qpm_arena arena = {0};
-    const qpm_status status = read_tally(state, current, &arena, passed, extremes, error);
+    const qpm_status status = read_monitors(state, current, &arena, passed, extremes, error);
     qpm_arena_free(&arena);
     return status;
 }

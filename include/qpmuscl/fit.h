@@ -34,10 +34,7 @@ QPM_KERNEL qpm_span qpm_range_of(int count, const qpm_real *m, ptrdiff_t step)
 {
     qpm_span range = {qpm_zero(), qpm_zero()};
     QPM_EACH_SLAB
-    for (int i = 0; i < count; i++) {
-        range.lo = qpm_min(range.lo, m[i * step]);
-        range.hi = qpm_max(range.hi, m[i * step]);
-    }
+    for (int i = 0; i < count; i++) range = qpm_widen(range, m[i * step]);
     return range;
 }
 

@@ -36,7 +36,10 @@ typedef bool qpm_mask;
 
 QPM_KERNEL qpm_real qpm_splat(qpm_scalar value) { return value; }
 QPM_KERNEL qpm_scalar qpm_lane(qpm_real a, int lane) { return (void)lane, a; }
-QPM_KERNEL qpm_real qpm_gather(const qpm_scalar *values, const int32_t *index) { return values[*index]; }
+QPM_KERNEL qpm_real qpm_gather(const void *values, const int32_t *index)
+{
+    return ((const qpm_scalar *)values)[*index];
+}
 QPM_KERNEL qpm_real qpm_min(qpm_real a, qpm_real b) { return a < b ? a : b; }
 QPM_KERNEL qpm_real qpm_max(qpm_real a, qpm_real b) { return a > b ? a : b; }
 QPM_KERNEL qpm_real qpm_abs(qpm_real a) { return QPM_MATH(fabs)(a); }
@@ -73,6 +76,17 @@ typedef struct {
     qpm_real lo, hi;
 } qpm_span;
 
+QPM_KERNEL qpm_span qpm_span_of(qpm_real lo, qpm_real hi)
+{
+    const qpm_span span = {lo, hi};
+    return span;
+}
+
+QPM_KERNEL qpm_span qpm_widen(qpm_span span, qpm_real value)
+{
+    return qpm_span_of(qpm_min(span.lo, value), qpm_max(span.hi, value));
+}
+
 /* A vector in space. Components beyond the dimension are never read, and so never computed. */
 typedef struct {
     qpm_real x, y, z;
@@ -91,12 +105,14 @@ QPM_KERNEL qpm_vec qpm_vec_load(int dim, const qpm_real *data, ptrdiff_t step)
     return qpm_vec_of(data[0], dim > 1 ? data[step] : qpm_zero(), dim > 2 ? data[2 * step] : qpm_zero());
 }
 
-QPM_KERNEL void qpm_vec_store(int dim, qpm_vec a, qpm_real *data)
+QPM_KERNEL void qpm_vec_spread(int dim, qpm_vec a, qpm_real *data, ptrdiff_t step)
 {
     data[0] = a.x;
-    if (dim > 1) data[1] = a.y;
-    if (dim > 2) data[2] = a.z;
+    if (dim > 1) data[step] = a.y;
+    if (dim > 2) data[2 * step] = a.z;
 }
+
+QPM_KERNEL void qpm_vec_store(int dim, qpm_vec a, qpm_real *data) { qpm_vec_spread(dim, a, data, 1); }
 
 QPM_KERNEL qpm_real qpm_dot(int dim, qpm_vec a, qpm_vec b)
 {

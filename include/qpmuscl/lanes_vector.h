@@ -120,8 +120,9 @@ QPM_KERNEL qpm_scalar qpm_lane(qpm_real a, int lane) { return a[lane]; }
 QPM_KERNEL qpm_real qpm_abs(qpm_real a) { return (qpm_real)((qpm_words)a & ~(qpm_words)(-(qpm_real){0})); }
 
 /* Plain loads: the gather instructions are slower on AMD, and on Intel with the microcode against Downfall. */
-QPM_KERNEL qpm_real qpm_gather(const qpm_scalar *values, const int32_t *index)
+QPM_KERNEL qpm_real qpm_gather(const void *array, const int32_t *index)
 {
+    const qpm_scalar *values = array;
 #define QPM_TWO(at) values[index[at]], values[index[(at) + 1]]
 #define QPM_FOUR(at) QPM_TWO(at), QPM_TWO((at) + 2)
 #if QPM_LANES == 2

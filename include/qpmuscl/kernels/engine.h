@@ -3,7 +3,7 @@
 #define QPMUSCL_ENGINE_H
 
 #include "../../qpmuscl.h"
-#include "tracers.h"
+#include "plan.h"
 
 /* For each stage, the cells that get no gradient: numbers of the mesh for a back end, and slots for an engine. */
 typedef struct {
@@ -53,10 +53,10 @@ typedef struct {
     /* Takes steps from a clock on which qpm_clock_begin_step has been called, until it is no longer active. */
     qpm_status (*run)(void *engine, qpm_clock *clock, const qpm_batch *batch, qpm_error *error);
 
-    /* `snapshot` starts to copy state[current] aside. `collect` waits for that copy, and may be called from another
+    /* `snapshot` starts to copy state[current] aside. `fetch` waits for that copy, and may be called from another
      * thread while steps go on. */
     qpm_status (*snapshot)(void *engine, int current, qpm_error *error);
-    qpm_status (*collect)(void *engine, void **state, qpm_error *error);
+    qpm_status (*fetch)(void *engine, void **state, qpm_error *error);
 
     /* `means` is NULL, or [field][slot] on the host. */
     qpm_status (*measure)(void *engine, const qpm_clock *clock, const double *means, qpm_measures *measures,

@@ -6,16 +6,15 @@
 #include "stages.h"
 
 /* X(NAME, function): the kernels that both executors wrap in a plain loop or launch. A new one needs only its line
- * here, and its header in all_kernels.h. Those on blocks or tiles take (arrays, stage, clock, block, lane) and work on
- * qpm_real; those on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
+ * here, and its header in drivers/all_drivers.h. Those on blocks or tiles take (arrays, stage, clock, block, lane) and
+ * work on qpm_real; those on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
 #define QPM_BLOCK_KERNELS(X)                                                                                           \
     X(MAKE_PRIMITIVE, qpm_make_primitive_block)                                                                        \
     X(MARK_SHOCKS, qpm_mark_shocks)                                                                                    \
     X(BOUND_VERTICES, qpm_bound_vertices)                                                                              \
     X(BOUND_CELLS, qpm_bound_cells)                                                                                    \
     X(SPREAD_LEVELS, qpm_spread_levels)                                                                                \
-    X(FIND_OUTLETS, qpm_renew_outlets)                                                                                 \
-    X(FIND_INLETS, qpm_renew_inlets)                                                                                   \
+    X(ADVECT, qpm_advect)                                                                                              \
     X(BEGIN_SPLIT, qpm_begin_split)                                                                                    \
     X(REACT, qpm_react)                                                                                                \
     X(FIT_DIFFUSION, qpm_fit_diffusion)                                                                                \
@@ -26,20 +25,16 @@
     X(WAKE_TILE, qpm_wake_tile)                                                                                        \
     X(MEASURE_FACE, qpm_measure_face)                                                                                  \
     X(WATCH_PROBE, qpm_watch_probe)                                                                                    \
-    X(BEGIN_TALLY, qpm_begin_tally)                                                                                    \
-    X(TALLY_FLUX, qpm_tally_flux)                                                                                      \
-    X(TALLY_OUTLET, qpm_tally_outlet)                                                                                  \
-    X(TALLY_DIFFUSION, qpm_tally_diffusion)
+    X(BEGIN_SUMS, qpm_begin_sums)                                                                                      \
+    X(SUM_PASSED, qpm_sum_passed)                                                                                      \
+    X(SUM_DIFFUSED, qpm_sum_diffused)
 
 /* The kernels for which each executor has tuned loops of its own, under these names. */
 #define QPM_TUNED_BLOCK_KERNELS(X)                                                                                     \
     X(RECONSTRUCT_FIXED, reconstruct_fixed)                                                                            \
     X(RECONSTRUCT_ANY, reconstruct_any)                                                                                \
     X(UPDATE, update)                                                                                                  \
-    X(GIVE, give)                                                                                                      \
-    X(RECEIVE, receive)                                                                                                \
-    X(CARRY, carry)                                                                                                    \
-    X(COLLECT, collect)                                                                                                \
+    X(FIND_OUTFLOW, find_outflow)                                                                                      \
     X(MEASURE_RATES, measure_rates)
 #define QPM_TUNED_ITEM_KERNELS(X)                                                                                      \
     X(FILL_GHOSTS, fill_ghosts)                                                                                        \
@@ -54,7 +49,7 @@ typedef enum {
     QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data */
     QPM_SEND_HALO,                   /* starts to exchange its cargo with the other processes */
     QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
-    QPM_SELECT,                      /* makes a list of the tiles that have its flag */
+    QPM_SELECT,                      /* lists the tiles that are awake */
     QPM_REPEAT, /* runs the next `end` passes once for each substep of diffusion on its side of the stages */
     QPM_REPAIR  /* takes the gradients from the cells that a failed try has named */
 } qpm_action;
@@ -77,7 +72,7 @@ typedef enum { QPM_OF_INPUT, QPM_OF_LEVELS, QPM_OF_LIMITS } qpm_cargo;
 typedef struct {
     qpm_action action;
     int32_t first, end; /* the blocks or items that it runs over */
-    int32_t list;       /* unless 0, it runs over this list of tiles, of at most `end` entries; or it makes that list */
+    bool is_listed;     /* it runs over the list of tiles, which has at most `end` entries */
     bool only_measures; /* it is left out unless the step measures the rates */
     bool is_shared;     /* it runs once, and not once for each tracer */
     bool is_uneven;     /* its blocks cost more and more, so threads should take turns at them */

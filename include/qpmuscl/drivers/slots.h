@@ -10,8 +10,8 @@ QPM_KERNEL void qpm_flatten_cell(const qpm_arrays *arrays, void *input, int32_t 
     const int width = arrays->width;
     for (int f = 0; f < arrays->fields; f++)
         for (int64_t row = arrays->first_row[slot / width]; row < arrays->first_row[slot / width + 1]; row++)
-            qpm_field(arrays->trace, arrays->side_step, f)[row * width + slot % width] =
-                qpm_field(input, arrays->slot_step, f)[slot];
+            qpm_field(arrays->trace, arrays->count.sides, f)[row * width + slot % width] =
+                qpm_field(input, arrays->count.slots, f)[slot];
 }
 
 /* Value k of those that a slot has in an exchange, for all tracers. */
@@ -39,25 +39,25 @@ QPM_KERNEL void qpm_unpack_halo(const qpm_arrays *arrays, qpm_halo_values values
 QPM_KERNEL void qpm_import_value(const qpm_arrays *arrays, const double *values, const double *boundary_values,
                                  int32_t slot)
 {
-    const int32_t ghost = slot - arrays->first_ghost_slot;
-    const int32_t cell = arrays->cell[ghost < 0 ? slot : arrays->ghost_slot[ghost]];
+    const int32_t ghost = slot - arrays->ghosts.first_slot;
+    const int32_t cell = arrays->cell[ghost < 0 ? slot : arrays->ghosts.slot[ghost]];
     const double value =
-        ghost >= 0 && boundary_values ? boundary_values[arrays->ghost_face[ghost]] : values[cell < 0 ? ~cell : cell];
-    qpm_field(arrays->state[0], 0, 0)[slot] = (qpm_scalar)value;
+        ghost >= 0 && boundary_values ? boundary_values[arrays->ghosts.face[ghost]] : values[cell < 0 ? ~cell : cell];
+    qpm_field(qpm_state(arrays, 0), 0, 0)[slot] = (qpm_scalar)value;
 }
 
 /* After a look at the solution, no block may rely on what the last step left; see cpu/uniform.h. */
 QPM_KERNEL void qpm_mark_moved(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block)
 {
     (void)stage, (void)clock;
-    arrays->moved[block] = 1;
+    arrays->gas.moved[block] = 1;
 }
 
 /* Nor may any tile. */
 QPM_KERNEL void qpm_wake_tile(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile)
 {
-    (void)stage, (void)clock;
-    arrays->tiles.flags[tile] = 1;
+    (void)stage;
+    arrays->tiles.woken[tile] = (uint32_t)clock->steps;
 }
 
 #endif

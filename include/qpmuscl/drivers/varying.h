@@ -2,8 +2,8 @@
 #ifndef QPMUSCL_VARYING_H
 #define QPMUSCL_VARYING_H
 
+#include "../kernels/equations.h"
 #include "blocks.h"
-#include "equations.h"
 
 /* The state of `count` slots from `slot` on, as [field][QPM_BATCH], for a source that reads it. */
 QPM_KERNEL void qpm_load_source_state(const qpm_arrays *arrays, void *input, int64_t slot, int count, double *state)
@@ -11,7 +11,7 @@ QPM_KERNEL void qpm_load_source_state(const qpm_arrays *arrays, void *input, int
     for (int f = 0; f < qpm_all_fields(arrays); f++)
         for (int i = 0; i < QPM_BATCH; i++)
             state[f * QPM_BATCH + i] =
-                (double)qpm_field(input, arrays->slot_step, qpm_row_of_field(arrays, f))[slot + (i < count ? i : 0)];
+                (double)qpm_field(input, arrays->count.slots, qpm_row_of_field(arrays, f))[slot + (i < count ? i : 0)];
 }
 
 /* Stores what their program gave for `count` points from `point` on, as [output][QPM_BATCH]. */
@@ -19,15 +19,14 @@ QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data 
                                qpm_stage_rule rule, int64_t point, int count, const double *outputs)
 {
     const bool to_ghosts = varying->target == QPM_TO_GHOSTS;
-    void *target = to_ghosts                           ? arrays->ghost_value
+    void *target = to_ghosts                           ? arrays->ghosts.value
                    : varying->target == QPM_TO_FACES   ? arrays->face
                    : varying->target == QPM_TO_SOURCES ? arrays->source
                                                        : arrays->reaction;
-    const int64_t step = to_ghosts ? arrays->ghost_step : arrays->slot_step;
+    const int64_t step = to_ghosts ? arrays->count.ghosts : arrays->count.slots;
     const int64_t first = varying->first + point;
     for (int f = 0; f < varying->outputs; f++) {
-        qpm_scalar *data =
-            (f < qpm_all_fields(arrays) ? qpm_field(target, step, f) : (qpm_scalar *)arrays->least_rate) + first;
+        qpm_scalar *data = (f < qpm_all_fields(arrays) ? qpm_field(target, step, f) : arrays->least_rate) + first;
         for (int i = 0; i < count; i++) {
             const qpm_scalar value = (qpm_scalar)outputs[f * QPM_BATCH + i];
             data[i] = rule.corrects ? (data[i] + value) / 2 : value;
@@ -40,7 +39,7 @@ QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data 
             qpm_real state[QPM_MAX_UNKNOWNS] = {0};
             for (int k = 0; k < arrays->fields; k++) state[k] = (qpm_scalar)outputs[(f + k) * QPM_BATCH + i];
             if (!qpm_is_sound(arrays->physics.equation, arrays->dim, state))
-                qpm_record_fault(arrays, clock, rule.index, arrays->ghost_slot[first + i], QPM_FAULT_BOUNDARY);
+                qpm_record_fault(arrays, clock, rule.index, arrays->ghosts.slot[first + i], QPM_FAULT_BOUNDARY);
         }
     }
 }
@@ -55,7 +54,7 @@ QPM_KERNEL void qpm_sum_terms(const qpm_arrays *arrays, const qpm_varying_data *
         const double *shape = varying->columns + k * varying->column_step + point;
         for (int i = 0; i < QPM_BATCH; i++) sums[i] += shape[i] != 0 ? factors[k] * shape[i] : 0; /* as if not chosen */
     }
-    for (int i = 0; i < count; i++) ((qpm_scalar *)arrays->face)[point + i] = (qpm_scalar)sums[i];
+    for (int i = 0; i < count; i++) arrays->face[point + i] = (qpm_scalar)sums[i];
 }
 
 #endif

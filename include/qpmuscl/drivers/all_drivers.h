@@ -1,17 +1,17 @@
 /* The functions that passes.h names. An executor defines QPM_WITH_ITEMS where qpm_real is a scalar. */
-#ifndef QPMUSCL_ALL_KERNELS_H
-#define QPMUSCL_ALL_KERNELS_H
+#ifndef QPMUSCL_ALL_DRIVERS_H
+#define QPMUSCL_ALL_DRIVERS_H
 
+#include "advect.h"
 #include "diffuse.h"
-#include "outlets.h"
 #include "react.h"
 #include "update.h"
-#include "vertex_bounds.h"
+#include "vertices.h"
 
 #ifdef QPM_WITH_ITEMS
 #include "ghosts.h"
+#include "monitors.h"
 #include "slots.h"
-#include "tally.h"
 #endif
 
 #endif

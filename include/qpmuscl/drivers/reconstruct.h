@@ -7,8 +7,8 @@
 #ifndef QPMUSCL_RECONSTRUCT_H
 #define QPMUSCL_RECONSTRUCT_H
 
+#include "../cells/simplex.h"
 #include "rest.h"
-#include "simplex.h"
 #include "stencils.h"
 
 /* g = H^(-1/2) z, in the mesh file's axes, at the cell's place in the mesh. Repeated and halo slots store nothing. */
@@ -16,7 +16,7 @@ QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t bl
                                    double *gradients)
 {
     const ptrdiff_t axes = arrays->file_axes;
-    const qpm_real *unfactor = (const qpm_real *)arrays->unfactor + qpm_position(block * dim * axes, lane);
+    const qpm_real *unfactor = arrays->unfactor + qpm_position(block * dim * axes, lane);
     const int32_t *cells = arrays->cell + qpm_position(block, lane) * QPM_LANES;
     QPM_ROLLED
     for (ptrdiff_t axis = 0; axis < 3; axis++) {
@@ -93,8 +93,8 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
         const int b = p / variant.fields_at_once;
         const int field = first + p % variant.fields_at_once;
         const int64_t side = qpm_position(rows[b], lane);
-        traces[p] = qpm_reals(arrays->trace, arrays->side_step, field) + side;
-        data[p] = qpm_gather_field(arrays, variant, &stencils[b], qpm_field(input, arrays->slot_step, field),
+        traces[p] = qpm_reals(arrays->trace, arrays->count.sides, field) + side;
+        data[p] = qpm_gather_field(arrays, variant, &stencils[b], qpm_reals(input, arrays->count.slots, field),
                                    qpm_position(blocks[b], lane), side, variant.is_fixed ? differences[p] : traces[p]);
     }
 
@@ -119,7 +119,7 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
             qpm_store_traces(&slabs[p], variant.bounds, qpm_geometry_of(arrays, variant.dim, rows[b], lane, true),
                              data[p].value, z[p], traces[p]);
     }
-    if (rest && !gradients) qpm_put_on_rest(rest, first == 0, traces[0]);
+    if (rest && !gradients) qpm_put_on_rest(rest, first == 0, traces[0], QPM_ROW);
 }
 
 /* Reconstructs variant.blocks_at_once blocks, which may repeat. With `gradients`, it writes those, and no traces. */
@@ -134,8 +134,9 @@ QPM_KERNEL void qpm_reconstruct_blocks(const qpm_arrays *arrays, qpm_variant var
         stencils[b] = qpm_stencil_of(arrays, variant, rows[b], lane);
     }
     qpm_copy_normals(variant, stencils, normals);
-    const bool has_weight = !variant.is_fixed && arrays->lift;
-    qpm_rest rest = {NULL, variant.dim, variant.faces, qpm_vec_zero(), qpm_zero()};
+    const bool has_weight = !variant.is_fixed && arrays->gas.lift;
+    const qpm_vectors none = {NULL, 0, 0};
+    qpm_rest rest = {variant.dim, 0, none, none, none, qpm_vec_zero(), qpm_zero()};
     if (has_weight)
         rest = qpm_find_rest(arrays, variant.dim, variant.faces, input, qpm_position(blocks[0], lane), rows[0], lane);
     for (int first = 0; first < variant.fields; first += variant.fields_at_once)

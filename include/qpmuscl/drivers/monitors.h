@@ -2,8 +2,8 @@
  *
  * What has passed a face is summed from the very fluxes that the step takes, so it matches the change of the totals to
  * rounding. Like the state, the sums are kept twice, as a step may be rejected. */
-#ifndef QPMUSCL_TALLY_H
-#define QPMUSCL_TALLY_H
+#ifndef QPMUSCL_MONITORS_H
+#define QPMUSCL_MONITORS_H
 
 #include "diffuse.h"
 #include "ghosts.h"
@@ -14,13 +14,14 @@ typedef struct {
 
 QPM_KERNEL qpm_boundary_place qpm_place_of_face(const qpm_arrays *arrays, int64_t face)
 {
-    const qpm_boundary_place place = {arrays->boundary_side[2 * face], arrays->boundary_side[2 * face + 1]};
+    const qpm_boundary_place place = {arrays->monitors.boundary_side[2 * face],
+                                      arrays->monitors.boundary_side[2 * face + 1]};
     return place;
 }
 
-QPM_KERNEL qpm_boundary_place qpm_tallied_place(const qpm_arrays *arrays, int64_t place)
+QPM_KERNEL qpm_boundary_place qpm_open_place(const qpm_arrays *arrays, int64_t place)
 {
-    const qpm_boundary_place at = {arrays->tally.side[place], arrays->tally.slot[place]};
+    const qpm_boundary_place at = {arrays->monitors.side[place], arrays->monitors.slot[place]};
     return at;
 }
 
@@ -29,13 +30,13 @@ QPM_KERNEL void qpm_cross_boundary(const qpm_arrays *arrays, qpm_equation equati
                                    qpm_real *flux, qpm_real *state)
 {
     const int fields = qpm_field_count(equation, dim);
-    const qpm_scalar *shock = qpm_is_scalar(equation) ? NULL : (const qpm_scalar *)arrays->shock;
+    const qpm_scalar *shock = qpm_is_scalar(equation) ? NULL : arrays->gas.shock;
     const qpm_face_data data = {qpm_normal_of_side(arrays, equation, dim, at.side),
                                 shock ? qpm_max(shock[at.slot], shock[arrays->neighbour[at.side]]) : 0};
     qpm_real inner[QPM_MAX_UNKNOWNS] = {0};
     qpm_real outer[QPM_MAX_UNKNOWNS] = {0};
-    qpm_load_state(fields, arrays->trace, arrays->side_step, at.side, inner);
-    qpm_load_state(fields, arrays->trace, arrays->side_step, arrays->twin[at.side], outer);
+    qpm_load_state(fields, arrays->trace, arrays->count.sides, at.side, inner);
+    qpm_load_state(fields, arrays->trace, arrays->count.sides, arrays->twin[at.side], outer);
     (void)qpm_flux(equation, &arrays->physics, dim, data, inner, outer, flux);
     QPM_UNROLL
     for (int f = 0; f < fields; f++) state[f] = (inner[f] + outer[f]) / 2;
@@ -50,25 +51,26 @@ QPM_KERNEL qpm_vec qpm_vector_of_side(const qpm_arrays *arrays, const void *tabl
 
 QPM_KERNEL qpm_real qpm_two_point_inflow(const qpm_arrays *arrays, const qpm_scalar *values, qpm_boundary_place at)
 {
-    return ((const qpm_scalar *)arrays->diffusion.conductance)[at.side] *
-           (values[arrays->diffusion.neighbour[at.side]] - values[at.slot]);
+    return arrays->diffusion.conductance[at.side] * qpm_diffusing_difference((qpm_scalar)arrays->own.flat,
+                                                                             values[at.slot],
+                                                                             values[arrays->diffusion.across[at.side]]);
 }
 
 /* What diffuses out at present, with the gradient of the cell within and no limiter. */
 QPM_KERNEL double qpm_diffusive_outflow(const qpm_arrays *arrays, const qpm_scalar *values, qpm_boundary_place at)
 {
     const qpm_diffusion_arrays *own = &arrays->diffusion;
-    if (!(own->rate > 0)) return 0;
+    if (!(arrays->own.diffusion_rate > 0)) return 0;
     qpm_real inflow = qpm_two_point_inflow(arrays, values, at);
     const int32_t block = at.slot / arrays->width;
-    const qpm_scalar halves = own->neighbour[at.side] < arrays->first_ghost_slot ? 2 : 1; /* across a periodic pair */
+    const qpm_scalar halves = own->across[at.side] < arrays->ghosts.first_slot ? 2 : 1; /* across a periodic pair */
     for (int64_t row = arrays->first_row[block]; own->skew && row < arrays->first_row[block + 1]; row++) {
         const int64_t side = row * arrays->width + at.slot % arrays->width;
         inflow +=
-            halves * (values[own->neighbour[side]] - values[at.slot]) *
+            halves * (values[own->across[side]] - values[at.slot]) *
             qpm_dot(3, qpm_vector_of_side(arrays, own->fit, side), qpm_vector_of_side(arrays, own->skew, at.side));
     }
-    return -own->scale * (double)inflow;
+    return -arrays->own.diffusion_scale * (double)inflow;
 }
 
 QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
@@ -80,14 +82,14 @@ QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equat
     qpm_real state[QPM_MAX_UNKNOWNS] = {0};
     qpm_cross_boundary(arrays, equation, dim, at, flux, state);
     const int64_t all = qpm_all_fields(arrays);
-    double *row = arrays->boundary_fluxes + face * qpm_face_row_width((int32_t)all) + arrays->tracer;
+    double *row = arrays->monitors.boundary_fluxes + face * qpm_face_row_width((int32_t)all) + arrays->tracer;
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) {
         row[QPM_ROW_FLUX * all + f] = (double)flux[f];
         row[QPM_ROW_STATE * all + f] = (double)state[f];
     }
     if (equation != QPM_ADVECTION) return;
-    row[QPM_ROW_DIFFUSED * all] = qpm_diffusive_outflow(arrays, (const qpm_scalar *)stage->input, at);
+    row[QPM_ROW_DIFFUSED * all] = qpm_diffusive_outflow(arrays, stage->input, at);
     if (arrays->tracer == 0) row[QPM_ROW_VOLUME * all] = (double)qpm_normal_of_side(arrays, equation, dim, at.side).x;
 }
 
@@ -103,19 +105,19 @@ QPM_KERNEL void qpm_measure_face(const qpm_arrays *arrays, const qpm_stage *stag
 QPM_KERNEL double *qpm_passed(const qpm_arrays *arrays, const qpm_clock *clock, bool is_next, int field, int64_t place)
 {
     const int64_t row = (int64_t)(clock->current ^ (int)is_next) * qpm_all_fields(arrays) + arrays->tracer + field;
-    return arrays->tally.passed + row * arrays->tally.face_count + place;
+    return arrays->monitors.passed + row * arrays->monitors.face_count + place;
 }
 
 /* For a split step, in which several passes add to the sums. */
-QPM_KERNEL void qpm_begin_tally(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
+QPM_KERNEL void qpm_begin_sums(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
     (void)stage;
     *qpm_passed(arrays, clock, true, 0, place) = *qpm_passed(arrays, clock, false, 0, place);
 }
 
 /* Each of Heun's stages counts half. */
-QPM_KERNEL void qpm_tally_stage(const qpm_arrays *arrays, const qpm_stage *stage, const qpm_clock *clock, int field,
-                                int64_t place, qpm_real flux)
+QPM_KERNEL void qpm_sum_stage(const qpm_arrays *arrays, const qpm_stage *stage, const qpm_clock *clock, int field,
+                              int64_t place, qpm_real flux)
 {
     const bool goes_on = stage->rule.is_split || stage->rule.sum == QPM_FINISHES;
     const double span = stage->rule.sum == QPM_IS_WHOLE ? stage->dt : stage->dt / 2;
@@ -123,42 +125,28 @@ QPM_KERNEL void qpm_tally_stage(const qpm_arrays *arrays, const qpm_stage *stage
         *qpm_passed(arrays, clock, goes_on, field, place) + span * (double)flux;
 }
 
-QPM_KERNEL void qpm_tally_flux_of(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
+QPM_KERNEL void qpm_sum_passed_of(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
                                   const qpm_clock *clock, int64_t place)
 {
     qpm_real flux[QPM_MAX_UNKNOWNS] = {0};
     qpm_real state[QPM_MAX_UNKNOWNS] = {0};
-    qpm_cross_boundary(arrays, equation, dim, qpm_tallied_place(arrays, place), flux, state);
+    qpm_cross_boundary(arrays, equation, dim, qpm_open_place(arrays, place), flux, state);
     QPM_UNROLL
-    for (int f = 0; f < qpm_field_count(equation, dim); f++) qpm_tally_stage(arrays, stage, clock, f, place, flux[f]);
+    for (int f = 0; f < qpm_field_count(equation, dim); f++) qpm_sum_stage(arrays, stage, clock, f, place, flux[f]);
 }
 
-/* For a scheme that stores traces. */
-QPM_KERNEL void qpm_tally_flux(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
+QPM_KERNEL void qpm_sum_passed(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
-#define QPM_TALLY_FLUX_OF(equation, dim) qpm_tally_flux_of(arrays, equation, dim, stage, clock, place)
-    QPM_DISPATCH_EQUATION(arrays, QPM_TALLY_FLUX_OF)
-}
-
-/* For the scheme of transport.h, which stores fluxes or, where differences are summed, those less the means' part. */
-QPM_KERNEL void qpm_tally_outlet(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
-{
-    const qpm_boundary_place at = qpm_tallied_place(arrays, place);
-    const qpm_scalar *stored = (const qpm_scalar *)arrays->transport.flux;
-    qpm_real flux = stored[arrays->transport.place[at.side]] - stored[arrays->transport.inlet[at.side]];
-    if (QPM_SUMS_DIFFERENCES) {
-        const qpm_real flow = ((const qpm_scalar *)arrays->face)[at.side];
-        flux += flow * ((const qpm_scalar *)stage->u)[flow > 0 ? at.slot : arrays->neighbour[at.side]];
-    }
-    qpm_tally_stage(arrays, stage, clock, 0, place, flux);
+#define QPM_SUM_PASSED_OF(equation, dim) qpm_sum_passed_of(arrays, equation, dim, stage, clock, place)
+    QPM_DISPATCH_EQUATION(arrays, QPM_SUM_PASSED_OF)
 }
 
 /* Before the third pass of a substep. */
-QPM_KERNEL void qpm_tally_diffusion(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
+QPM_KERNEL void qpm_sum_diffused(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
     if (!(stage->substep > 0)) return;
-    const qpm_boundary_place at = qpm_tallied_place(arrays, place);
-    qpm_real inflow = qpm_two_point_inflow(arrays, (const qpm_scalar *)stage->input, at);
+    const qpm_boundary_place at = qpm_open_place(arrays, place);
+    qpm_real inflow = qpm_two_point_inflow(arrays, stage->input, at);
     if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, at.slot, at.side);
     *qpm_passed(arrays, clock, true, 0, place) -= stage->substep * (double)inflow;
 }
@@ -171,13 +159,13 @@ QPM_KERNEL void qpm_include_value(double *extremes, double value)
 
 QPM_KERNEL void qpm_watch_probe_of(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state, int64_t probe)
 {
-    const qpm_tally_arrays *own = &arrays->tally;
+    const qpm_monitor_arrays *own = &arrays->monitors;
     const int fields = qpm_field_count(equation, dim);
     const int32_t slot = own->probe_slot[probe];
     if (slot < 0) return;
     qpm_real conserved[QPM_MAX_UNKNOWNS] = {0};
     qpm_real primitive[QPM_MAX_UNKNOWNS] = {0};
-    qpm_load_state(fields, state, arrays->slot_step, slot, conserved);
+    qpm_load_state(fields, state, arrays->count.slots, slot, conserved);
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
     double *extremes = own->extremes + ((int64_t)arrays->tracer * own->probe_count + probe) * 2 * QPM_MAX_UNKNOWNS;
     qpm_include_value(extremes, (double)primitive[0]);

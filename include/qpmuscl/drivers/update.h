@@ -6,8 +6,8 @@
 #ifndef QPMUSCL_UPDATE_H
 #define QPMUSCL_UPDATE_H
 
+#include "../cells/advance.h"
 #include "blocks.h"
-#include "equations.h"
 #include "rest.h"
 
 QPM_KERNEL double qpm_largest_lane(qpm_real rates)
@@ -22,15 +22,11 @@ QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, const qpm_stage *stage
                                 int lane)
 {
     (void)clock;
-    const qpm_scalar *pressure = qpm_field(stage->input, arrays->slot_step, arrays->fields - 1);
-    qpm_real least = ((const qpm_real *)pressure)[qpm_position(block, lane)];
-    qpm_real most = least;
-    for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
-        const qpm_real other = qpm_gather(pressure, arrays->neighbour + qpm_position(row, lane) * QPM_LANES);
-        least = qpm_min(least, other);
-        most = qpm_max(most, other);
-    }
-    ((qpm_real *)arrays->shock)[qpm_position(block, lane)] = qpm_shock_strength(least, most);
+    const int64_t at = qpm_position(block, lane);
+    const qpm_real *pressure = qpm_reals(stage->input, arrays->count.slots, arrays->fields - 1);
+    const qpm_span range =
+        qpm_widen_by_neighbours(arrays, qpm_span_of(pressure[at], pressure[at]), pressure, block, lane);
+    arrays->gas.shock[at] = qpm_shock_strength(range.lo, range.hi);
 }
 
 /* Sums the fluxes out of a block's cells, and their sizes. Returns the sum of area times wave speed. */
@@ -52,63 +48,29 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
         qpm_real flux[QPM_MAX_UNKNOWNS];
         QPM_UNROLL
         for (int f = 0; f < fields; f++) {
-            inner[f] = qpm_reals(arrays->trace, arrays->side_step, f)[side];
-            outer[f] = qpm_gather(qpm_field(arrays->trace, arrays->side_step, f), arrays->twin + side * QPM_LANES);
+            inner[f] = qpm_reals(arrays->trace, arrays->count.sides, f)[side];
+            outer[f] = qpm_gather(qpm_field(arrays->trace, arrays->count.sides, f), arrays->twin + side * QPM_LANES);
         }
-        qpm_face_data face = {
-            qpm_vec_load(data, (const qpm_real *)arrays->face + qpm_position(row * data, lane), QPM_ROW), qpm_zero()};
-        if (!qpm_is_scalar(equation) && arrays->shock)
-            face.shock = qpm_max(((const qpm_real *)arrays->shock)[qpm_position(block, lane)],
-                                 qpm_gather((const qpm_scalar *)arrays->shock, arrays->neighbour + side * QPM_LANES));
+        qpm_face_data face = {qpm_vec_load(data, arrays->face + qpm_position(row * data, lane), QPM_ROW), qpm_zero()};
+        if (!qpm_is_scalar(equation) && arrays->gas.shock)
+            face.shock = qpm_max(arrays->gas.shock[qpm_position(block, lane)],
+                                 qpm_gather(arrays->gas.shock, arrays->neighbour + side * QPM_LANES));
         speeds += qpm_flux(equation, &arrays->physics, dim, face, inner, outer, flux);
         QPM_UNROLL
         for (int f = 0; f < fields; f++) {
             outflow[f] += flux[f];
             gross[f] += qpm_abs(flux[f]);
         }
-        if (!qpm_is_scalar(equation) && arrays->lift)
+        if (!qpm_is_scalar(equation) && arrays->gas.lift)
             moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
     }
-    if (!qpm_is_scalar(equation) && arrays->lift)
+    if (!qpm_is_scalar(equation) && arrays->gas.lift)
         outflow[fields - 1] -= qpm_missing_work(arrays, dim, stage, moved, qpm_position(block, lane));
     return speeds;
 }
 
-#ifdef QPM_SINGLE
-#define QPM_STATE_PARTS 2
-
-/* Heun's method as u + dt (L(u) + L(v)) / 2, with what rounding drops carried to the next step (Kahan). `pending` is
- * the carry or, between the stages, the increment so far. */
-QPM_KERNEL void qpm_advance_field(qpm_stage_sum kind, qpm_real dt, qpm_real u, qpm_real pending, qpm_real change,
-                                  qpm_real *result, qpm_real *carry)
-{
-    const qpm_real increment = qpm_fma(kind == QPM_IS_WHOLE ? dt : dt / 2, change, pending);
-    if (kind == QPM_BEGINS) {
-        *result = qpm_fma(dt, change, u);
-        *carry = increment;
-        return;
-    }
-    /* The carry is cut to 22 bits, so that a double holds the sum exactly, and a restart splits it in the same way. */
-    const qpm_real sum = u + increment;
-    const qpm_real cutter = qpm_abs(sum) * 0x1p-22F;
-    const qpm_real dropped = ((increment - (sum - u)) + cutter) - cutter;
-    *result = sum + dropped;
-    *carry = dropped - (*result - sum);
-}
-#else
-#define QPM_STATE_PARTS 1
-
-/* `pending` is what the stage before has left in v, or else u. */
-QPM_KERNEL void qpm_advance_field(qpm_stage_sum kind, qpm_real dt, qpm_real u, qpm_real pending, qpm_real change,
-                                  qpm_real *result, qpm_real *carry)
-{
-    const qpm_real advanced = qpm_fma(dt, change, pending);
-    *result = kind == QPM_FINISHES ? (u + advanced) / 2 : advanced;
-    *carry = qpm_zero();
-}
-#endif
-
-/* Adds to a scalar in place, and returns its new value. With `has_floor`, what rounding has put below 0 becomes 0. */
+/* Adds to a scalar in place, and returns its new value. With `has_floor`, what rounding has put below 0 becomes 0.
+ * Adding 0 leaves the carry as it is split. */
 QPM_KERNEL qpm_real qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_real change, bool has_floor)
 {
     qpm_real *value = qpm_reals(field, step, 0) + at;
@@ -120,7 +82,11 @@ QPM_KERNEL qpm_real qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_
         carry = qpm_select(qpm_less(qpm_zero(), result), carry, qpm_zero());
         result = qpm_max(qpm_zero(), result);
     }
-    if (QPM_STATE_PARTS > 1) *pending = carry;
+    if (QPM_STATE_PARTS > 1) {
+        const qpm_mask changes = qpm_differs(change, qpm_zero());
+        *pending = qpm_select(changes, carry, *pending);
+        result = qpm_select(changes, result, *value);
+    }
     return *value = result;
 }
 
@@ -137,31 +103,11 @@ QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation,
                              (finite >> k) & 1U ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE);
 }
 
-/* A sink takes no more than is there. `unfed` is what the stage would have come to without the source. */
-QPM_KERNEL void qpm_stop_sink(const qpm_arrays *arrays, qpm_stage_sum kind, qpm_real u, qpm_real unfed,
-                              qpm_real *result, qpm_real *carry)
-{
-    const qpm_mask is_drained = qpm_and(qpm_is_not_negative(arrays, unfed), qpm_less(*result, qpm_zero()));
-    *result = qpm_select(is_drained, qpm_zero(), *result);
-    *carry = qpm_select(is_drained, kind == QPM_BEGINS ? -u / 2 : qpm_zero(), *carry);
-}
-
-/* Takes back what rounding has put beyond a range. Left there, it would be the next step's bound, and so add up. */
-QPM_KERNEL void qpm_round_into_range(qpm_span range, qpm_real *result, qpm_real *carry)
-{
-    const qpm_real within = qpm_clamp(*result, range.lo, range.hi);
-    const qpm_real excess = qpm_abs(*result - within);
-    const qpm_real rounding = 4 * QPM_EPSILON * qpm_max(qpm_abs(range.lo), qpm_abs(range.hi));
-    const qpm_mask is_rounding = qpm_and(qpm_less(qpm_zero(), excess), qpm_less(excess, rounding));
-    *result = qpm_select(is_rounding, within, *result);
-    *carry = qpm_select(is_rounding, qpm_zero(), *carry);
-}
-
 /* The rate of the flow, or that which the source needs if that is higher. */
 QPM_KERNEL qpm_real qpm_raise_rate(const qpm_arrays *arrays, int64_t at, qpm_real rate)
 {
     if (!arrays->least_rate) return rate;
-    const qpm_real needed = ((const qpm_real *)arrays->least_rate)[at];
+    const qpm_real needed = arrays->least_rate[at];
     return qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
 }
 
@@ -173,8 +119,8 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
                                      const qpm_span *range)
 {
     const int fields = qpm_field_count(equation, dim);
-    const int64_t step = arrays->slot_step;
-    const qpm_real inverse_volume = ((const qpm_real *)arrays->inverse_volume)[at];
+    const int64_t step = arrays->count.slots;
+    const qpm_real inverse_volume = arrays->inverse_volume[at];
     const qpm_real rate = qpm_raise_rate(arrays, at, speeds * inverse_volume / 2);
 
     qpm_real dt = qpm_splat((qpm_scalar)stage->dt);
@@ -191,12 +137,12 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
         qpm_advance_field(stage->rule.sum, dt, qpm_reals(stage->u, step, f)[at], qpm_reals(pending, step, f)[at],
                           change, &conserved[f], &carry[f]);
     }
-    if (qpm_is_scalar(equation) && arrays->source && arrays->sink_noise > 0) {
-        const qpm_real u = ((const qpm_real *)stage->u)[at];
+    if (qpm_is_scalar(equation) && arrays->source && arrays->own.sink_noise > 0) {
+        const qpm_real u = stage->u[at];
         qpm_real unfed[2];
         qpm_advance_field(stage->rule.sum, dt, u, ((const qpm_real *)pending)[at], -outflow[0] * inverse_volume,
                           &unfed[0], &unfed[1]);
-        qpm_stop_sink(arrays, stage->rule.sum, u, unfed[0], conserved, carry);
+        qpm_stop_sink((qpm_scalar)arrays->own.sink_noise, stage->rule.sum, u, unfed[0], conserved, carry);
     }
     if (range) qpm_round_into_range(*range, conserved, carry);
     qpm_real primitive[QPM_MAX_UNKNOWNS];
@@ -204,8 +150,8 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
 
     qpm_store_state(fields, conserved, stage->v, step, at);
     if (QPM_STATE_PARTS > 1) qpm_store_state(fields, carry, qpm_field(stage->v, step, fields), step, at);
-    if (!qpm_is_scalar(equation)) qpm_store_state(fields, primitive, arrays->primitive, step, at);
-    if (stage->measure) ((qpm_real *)arrays->rate)[at] = rate;
+    if (!qpm_is_scalar(equation)) qpm_store_state(fields, primitive, arrays->gas.primitive, step, at);
+    if (stage->measure) arrays->rate[at] = rate;
     qpm_check_block(arrays, equation, dim, stage->rule.index, clock, at, conserved, primitive);
     return rate;
 }
@@ -218,8 +164,7 @@ QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equati
     qpm_real sum = qpm_zero();
     qpm_real gross = qpm_zero();
     for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
-        const qpm_face_data face = {qpm_vec_load(1, (const qpm_real *)arrays->face + qpm_position(row, lane), 0),
-                                    qpm_zero()};
+        const qpm_face_data face = {qpm_vec_load(1, arrays->face + qpm_position(row, lane), 0), qpm_zero()};
         qpm_real flux[QPM_MAX_UNKNOWNS];
         (void)qpm_flux(equation, &arrays->physics, 1, face, mean, mean, flux);
         sum += flux[0];
@@ -249,11 +194,12 @@ QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equ
     qpm_real conserved[QPM_MAX_UNKNOWNS];
     qpm_real primitive[QPM_MAX_UNKNOWNS];
     QPM_UNROLL
-    for (int f = 0; f < qpm_field_count(equation, dim); f++) conserved[f] = qpm_reals(state, arrays->slot_step, f)[at];
+    for (int f = 0; f < qpm_field_count(equation, dim); f++)
+        conserved[f] = qpm_reals(state, arrays->count.slots, f)[at];
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++)
-        qpm_reals(arrays->primitive, arrays->slot_step, f)[at] = primitive[f];
+        qpm_reals(arrays->gas.primitive, arrays->count.slots, f)[at] = primitive[f];
 }
 
 QPM_KERNEL void qpm_make_primitive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock,

@@ -26,7 +26,7 @@ QPM_KERNEL qpm_variant qpm_variant_of(const qpm_arrays *arrays, int dim, int fac
 /* H^(-1/2) d_i or, with `to_faces`, H^(-1/2) e_i. */
 QPM_KERNEL qpm_vectors qpm_geometry_of(const qpm_arrays *arrays, int dim, int64_t row, int lane, bool to_faces)
 {
-    const qpm_vectors vectors = {(const qpm_real *)arrays->geometry + qpm_position((2 * row + to_faces) * dim, lane),
+    const qpm_vectors vectors = {arrays->geometry + qpm_position((2 * row + to_faces) * dim, lane),
                                  (ptrdiff_t)2 * dim * QPM_ROW, QPM_ROW};
     return vectors;
 }
@@ -38,8 +38,8 @@ QPM_KERNEL qpm_stencil qpm_stencil_of(const qpm_arrays *arrays, qpm_variant vari
                                  variant.faces,
                                  qpm_geometry_of(arrays, variant.dim, row, lane, false),
                                  qpm_geometry_of(arrays, variant.dim, row, lane, variant.bounds != QPM_BOUNDS_CENTROID),
-                                 !variant.is_fixed && arrays->weight ? (const qpm_real *)arrays->weight + side : NULL,
-                                 arrays->share ? (const qpm_real *)arrays->share + side : NULL,
+                                 !variant.is_fixed && arrays->weight ? arrays->weight + side : NULL,
+                                 arrays->share ? arrays->share + side : NULL,
                                  QPM_ROW};
     return stencil;
 }
@@ -47,10 +47,10 @@ QPM_KERNEL qpm_stencil qpm_stencil_of(const qpm_arrays *arrays, qpm_variant vari
 /* One field of the cells at the position `at`, whose first side is `side`. The differences go to `m`, which is either
  * registers or, so that no array limits the number of faces, the rows that will take the result. */
 QPM_KERNEL qpm_field_data qpm_gather_field(const qpm_arrays *arrays, qpm_variant variant, const qpm_stencil *stencil,
-                                           const qpm_scalar *values, int64_t at, int64_t side, qpm_real *m)
+                                           const qpm_real *values, int64_t at, int64_t side, qpm_real *m)
 {
     const int step = variant.is_fixed ? 1 : QPM_ROW; /* NOLINT(bugprone-branch-clone): it is 1 for whole vectors */
-    const qpm_field_data data = {((const qpm_real *)values)[at] + qpm_zero() /* never -0 */, stencil, m, step};
+    const qpm_field_data data = {values[at] + qpm_zero() /* never -0 */, stencil, m, step};
     QPM_EACH_SLAB
     for (int i = 0; i < variant.faces; i++)
         m[i * data.step] =

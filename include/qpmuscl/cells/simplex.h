@@ -48,17 +48,17 @@ QPM_KERNEL qpm_real qpm_ratio(qpm_real a, qpm_real positive)
 }
 
 /* How far y_k moves with y_i, at the least cost. */
-QPM_KERNEL qpm_real qpm_give(const qpm_slabs *slabs, int i, int k)
+QPM_KERNEL qpm_real qpm_coupling(const qpm_slabs *slabs, int i, int k)
 {
     return qpm_ratio(qpm_gram(slabs, i, k), qpm_gram(slabs, i, i));
 }
 
 /* How far y_k moves with y_j, while y_i is fixed. */
-QPM_KERNEL qpm_real qpm_give_on_plane(const qpm_slabs *slabs, int i, int j, int k)
+QPM_KERNEL qpm_real qpm_coupling_on_plane(const qpm_slabs *slabs, int i, int j, int k)
 {
-    const qpm_real give = qpm_give(slabs, i, j);
-    return qpm_ratio(qpm_fma(-give, qpm_gram(slabs, i, k), qpm_gram(slabs, j, k)),
-                     qpm_fma(-give, qpm_gram(slabs, i, j), qpm_gram(slabs, j, j)));
+    const qpm_real coupling = qpm_coupling(slabs, i, j);
+    return qpm_ratio(qpm_fma(-coupling, qpm_gram(slabs, i, k), qpm_gram(slabs, j, k)),
+                     qpm_fma(-coupling, qpm_gram(slabs, i, j), qpm_gram(slabs, j, j)));
 }
 
 /* On tetrahedra, with y_i fixed: from the best point of that plane, the best within the slabs before i. */
@@ -72,7 +72,7 @@ QPM_KERNEL void qpm_settle_on_plane(int n, const qpm_slabs *slabs, int i, qpm_ch
         QPM_EACH_PROBLEM (p, n) {
             const qpm_real side = qpm_slab_clamp(&slabs[p], j, y[p].at[j]);
             y[p].at[j] = side;
-            y[p].at[a] = qpm_fma(side - start[p].at[j], qpm_give_on_plane(&slabs[p], i, j, a), start[p].at[a]);
+            y[p].at[a] = qpm_fma(side - start[p].at[j], qpm_coupling_on_plane(&slabs[p], i, j, a), start[p].at[a]);
         }
         QPM_EACH_PROBLEM (p, n) qpm_share_sum(&slabs[p], j, i, j, -y[p].at[i] - y[p].at[j], y[p].at);
     }
@@ -94,7 +94,8 @@ QPM_KERNEL void qpm_nearest_on_simplex(int n, const qpm_slabs *slabs, const qpm_
             const qpm_real side = qpm_slab_clamp(&slabs[p], i, y[p].at[i]);
             QPM_UNROLL
             for (int k = 0; k < count; k++)
-                y[p].at[k] = k == i ? side : qpm_fma(side - start[p].at[i], qpm_give(&slabs[p], i, k), start[p].at[k]);
+                y[p].at[k] =
+                    k == i ? side : qpm_fma(side - start[p].at[i], qpm_coupling(&slabs[p], i, k), start[p].at[k]);
             if (count == 3) qpm_share_sum(&slabs[p], i, i, i, -side, y[p].at);
         }
         if (count == 4) qpm_settle_on_plane(n, slabs, i, y);

@@ -1,0 +1,32 @@
+/* The arrays of drivers/monitors.h. */
+#include "plan/planner.h"
+
+void qpm_declare_monitors(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_monitor_arrays *own = &planner->plan.arrays.monitors;
+    const int64_t faces = arrays->boundary_face_count;
+    own->probe_count = problem->binding->probe_count;
+    for (int32_t f = 0; f < faces; f++) own->face_count += qpm_is_tallied(problem, f);
+    const int64_t places = own->face_count;
+    QPM_MONITOR_ARRAYS(QPM_DECLARE)
+}
+
+void qpm_fill_monitors(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    const qpm_monitor_arrays *own = &planner->plan.arrays.monitors;
+    const int32_t *boundary_side = planner->plan.arrays.monitors.boundary_side;
+    for (int64_t f = 0, place = 0; f < problem->mesh->boundary_face_count; f++) {
+        if (!qpm_is_tallied(problem, (int32_t)f)) continue;
+        own->side[place] = boundary_side[2 * f];
+        own->slot[place++] = boundary_side[2 * f + 1];
+    }
+    if (!own->probe_count) return;
+    for (int32_t k = 0; k < own->probe_count; k++)
+        own->probe_slot[k] = problem->probe_cells[k] < 0 ? -1 : planner->slot_of[problem->probe_cells[k]];
+    memcpy(own->axes, problem->mesh->axes, sizeof problem->mesh->axes);
+    for (int64_t k = 0; k < qpm_extreme_count(&planner->plan.arrays); k++)
+        own->extremes[k] = k % 2 ? -HUGE_VAL : HUGE_VAL;
+}

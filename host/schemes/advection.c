@@ -1,0 +1,61 @@
+/* Advection with Hancock's stepper, with any bounds. It skips the tiles in which nothing happens. See drivers/advect.h,
+ * vertices.h and tiles.h. */
+#include "schemes/schemes.h"
+
+static bool prepare(qpm_planner *planner)
+{
+    qpm_arrays *arrays = &planner->plan.arrays;
+    qpm_advection_arrays *own = &arrays->advection;
+    own->sharpness = planner->problem->fronts.sharpness;
+    own->may_diverge = qpm_may_diverge(planner->problem);
+    arrays->tiles.count = (planner->fitted_slots + QPM_TILE - 1) / QPM_TILE;
+    arrays->count.tiles = arrays->tiles.count + 1;
+    arrays->count.slabs = planner->side_count + planner->fitted_slots;
+    QPM_ADVECTION_ARRAYS(QPM_DECLARE)
+    return qpm_prepare_vertices(planner) && qpm_prepare_tiles(planner) && qpm_prepare_diffusion(planner);
+}
+
+/* The halo has two layers. That serves the ranges of the first, which also finds its outflow. Its levels reach a layer
+ * further, so the second layer's are exchanged. The list is renewed once the slopes have woken their neighbours. */
+static void list_outflow(qpm_planner *planner)
+{
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const qpm_sharpness sharpness = arrays->advection.sharpness;
+    qpm_list_surroundings(planner);
+    qpm_add_listed_pass(planner, QPM_SELECT);
+    if (sharpness) qpm_add_listed_pass(planner, QPM_BOUND_VERTICES);
+    qpm_add_listed_pass(planner, sharpness ? QPM_BOUND_CELLS : QPM_FIND_OUTFLOW);
+    qpm_add_listed_pass(planner, QPM_SELECT);
+    if (sharpness == QPM_WITH_FRONTS) {
+        qpm_add_exchange(planner, QPM_OF_LEVELS);
+        qpm_add_listed_pass(planner, QPM_SPREAD_LEVELS);
+    }
+    if (sharpness) qpm_add_listed_pass(planner, QPM_FIND_OUTFLOW);
+    qpm_list_later_ghosts(planner);
+    qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->ghosts.first_of_kind[QPM_WALL], arrays->ghosts.count);
+}
+
+static void list_step(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    qpm_list_split(planner, false);
+    for (int k = 0; k < problem->stage_count; k++) {
+        planner->rule = problem->stepper->stages[k];
+        planner->rule.is_split = problem->is_split;
+        qpm_list_data(planner);
+        if (!planner->rule.corrects) list_outflow(planner);
+        qpm_add_listed_pass(planner, QPM_ADVECT);
+        if (planner->rule.measures)
+            qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
+                                             .end = planner->plan.arrays.owned_blocks,
+                                             .only_measures = true,
+                                             .is_shared = true,
+                                             .overlaps = true});
+        qpm_add_boundary_sums(planner, QPM_SUM_PASSED);
+    }
+    qpm_list_split(planner, true);
+}
+
+static void list_passes(qpm_planner *planner) { qpm_list_all(planner, list_step); }
+
+const qpm_scheme_table qpm_advection_scheme = {prepare, list_passes};

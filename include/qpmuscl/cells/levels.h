@@ -1,0 +1,48 @@
+/* Which cells are flat, which are in a front, and between which levels. See docs/methods.md. */
+#ifndef QPMUSCL_CELLS_LEVELS_H
+#define QPMUSCL_CELLS_LEVELS_H
+
+#include "../kernels/fronts.h"
+#include "../lanes.h"
+
+/* Whether values that differ by `spread` from one of about `value` are not flat. `flat` is QPM_FLAT_SHARE of the
+ * field's size. */
+QPM_KERNEL qpm_mask qpm_is_sloped(qpm_scalar flat, qpm_real value, qpm_real spread)
+{
+    return qpm_less(qpm_max(qpm_splat(flat), QPM_FLAT_ROUNDINGS * QPM_EPSILON * qpm_abs(value)), spread);
+}
+
+QPM_KERNEL qpm_span qpm_relative_to(qpm_span span, qpm_real mean)
+{
+    return qpm_span_of(span.lo - mean, span.hi - mean);
+}
+
+/* With d = caution (max - min) of the cells round it, a vertex vouches for a bottom of min + d and a top of max - d. So
+ * only one that is nearly flat says much. `caution` is QPM_CAUTION k_v, or negative if it vouches for nothing. */
+QPM_KERNEL qpm_span qpm_vouched_levels(qpm_span range, qpm_real caution)
+{
+    const qpm_real spread =
+        qpm_select(qpm_less(caution, qpm_zero()), qpm_splat(QPM_HUGE / 4), caution * (range.hi - range.lo));
+    return qpm_span_of(range.lo + spread, range.hi - spread);
+}
+
+/* Clamps the levels that the vertices nearby vouch for to the cell's range, and returns the weight of the ramp between
+ * them. Both are differences from the cell's mean. */
+QPM_KERNEL qpm_real qpm_weigh_front(qpm_span range, qpm_span *levels)
+{
+    *levels = qpm_span_of(qpm_clamp(levels->lo, range.lo, qpm_zero()), qpm_clamp(levels->hi, qpm_zero(), range.hi));
+    const qpm_real beyond = (levels->hi - levels->lo) - (qpm_scalar)QPM_FRONT_ONSET * (range.hi - range.lo);
+    const qpm_mask is_front = qpm_less(qpm_splat(QPM_TINY), beyond);
+    if (!qpm_bits(is_front)) return qpm_zero();
+    const qpm_real fade = (qpm_scalar)QPM_FRONT_FADE * (range.hi - range.lo);
+    return qpm_min(beyond * qpm_inverse_where(is_front, fade), qpm_splat(1));
+}
+
+/* The weight of the ramp between given levels, likewise; see QPM_WISP_FADE. */
+QPM_KERNEL qpm_real qpm_weigh_interface(qpm_span range, qpm_span levels)
+{
+    const qpm_real full = (qpm_scalar)QPM_WISP_FADE * qpm_min(-levels.lo, levels.hi);
+    return qpm_min(qpm_min(range.hi, -range.lo), full) * qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), full), full);
+}
+
+#endif

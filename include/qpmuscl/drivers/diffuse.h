@@ -1,0 +1,118 @@
+/* The three passes of a substep of diffusion, in place and over the tiles that are awake; see cells/diffusion.h. */
+#ifndef QPMUSCL_DIFFUSE_H
+#define QPMUSCL_DIFFUSE_H
+
+#include "../cells/diffusion.h"
+#include "tiles.h"
+#include "update.h"
+
+QPM_KERNEL qpm_real qpm_gain_per_flux(const qpm_arrays *arrays, const qpm_stage *stage, int64_t at)
+{
+    return (qpm_scalar)stage->substep * arrays->inverse_volume[at];
+}
+
+/* Returns whether any cell has a slope. */
+QPM_KERNEL bool qpm_fit_diffusion_of(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage,
+                                     int64_t block, int lane)
+{
+    const qpm_diffusion_arrays *own = &arrays->diffusion;
+    const int64_t at = qpm_position(block, lane);
+    const int64_t first = arrays->first_row[block];
+    const qpm_real mean = stage->input[at];
+    qpm_real inflow = qpm_zero();
+    qpm_span range = {qpm_zero(), qpm_zero()};
+    qpm_vec gradient = qpm_vec_zero();
+    for (int i = 0; i < faces; i++) {
+        const qpm_real other = qpm_gather(stage->input, qpm_indices(own->across, first + i, lane));
+        const qpm_real m = qpm_diffusing_difference((qpm_scalar)arrays->own.flat, mean, other);
+        inflow = qpm_fma(own->conductance[qpm_position(first + i, lane)], m, inflow);
+        range = qpm_widen(range, m);
+        if (own->skew)
+            gradient = qpm_axpy(m, qpm_vector_at(dim, qpm_vectors_from(own->fit, dim, first, lane), i), gradient);
+    }
+    const qpm_real change = own->change[at] = qpm_gain_per_flux(arrays, stage, at) * inflow;
+    if (own->skew) own->limits[at] = qpm_zip(range.hi - change, change - range.lo);
+    for (int i = 0; own->skew && i < faces; i++)
+        own->half_flux[qpm_position(first + i, lane)] =
+            qpm_dot(dim, qpm_vector_at(dim, qpm_vectors_from(own->skew, dim, first, lane), i), gradient);
+    return qpm_bits(qpm_less(range.lo, range.hi));
+}
+
+/* The first pass: the change by the two-point fluxes, the room that it leaves, and the cell's halves of the c_i. Only a
+ * cell with a slope can change. */
+QPM_KERNEL void qpm_fit_diffusion(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile,
+                                  int lane)
+{
+    uint32_t reach = 0;
+    if (!(stage->substep > 0)) return;
+    QPM_EACH_BLOCK (block, tile, arrays->fitted_blocks) {
+        const int faces = qpm_faces_of(arrays, block);
+        const bool has_slope = QPM_LANES > 1 && arrays->dim == 2 && faces == 3
+                                   ? qpm_fit_diffusion_of(arrays, 2, 3, stage, block, lane)
+                                   : qpm_fit_diffusion_of(arrays, arrays->dim, faces, stage, block, lane);
+        reach |= qpm_reach_if(&arrays->tiles, block, has_slope);
+    }
+    qpm_wake_near(&arrays->tiles, clock, tile, reach, lane);
+}
+
+/* c_i. `side` counts in units of qpm_real. */
+QPM_KERNEL qpm_real qpm_correction_at(const qpm_arrays *arrays, int64_t side)
+{
+    return arrays->diffusion.half_flux[side] - qpm_gather(arrays->diffusion.half_flux, arrays->twin + side * QPM_LANES);
+}
+
+QPM_KERNEL void qpm_limit_diffusion_of(const qpm_arrays *arrays, int faces, const qpm_stage *stage, int64_t block,
+                                       int lane)
+{
+    const int64_t at = qpm_position(block, lane);
+    qpm_real gains = qpm_zero();
+    qpm_real losses = qpm_zero();
+    for (int64_t i = 0; i < faces; i++) {
+        const qpm_real c = qpm_correction_at(arrays, qpm_position(arrays->first_row[block] + i, lane));
+        gains += qpm_max(c, qpm_zero());
+        losses -= qpm_min(c, qpm_zero());
+    }
+    const qpm_real per_flux = qpm_gain_per_flux(arrays, stage, at);
+    const qpm_span room = qpm_unzip(arrays->diffusion.limits[at]);
+    arrays->diffusion.limits[at] =
+        qpm_zip(qpm_share_of_room(room.lo, per_flux * gains), qpm_share_of_room(room.hi, per_flux * losses));
+}
+
+/* The second pass: the shares of all gains, and of all losses, for which the cell has room. */
+QPM_KERNEL void qpm_limit_diffusion(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile,
+                                    int lane)
+{
+    (void)clock;
+    if (!(stage->substep > 0)) return;
+#define QPM_LIMIT_DIFFUSION_OF(faces) qpm_limit_diffusion_of(arrays, faces, stage, block, lane)
+    QPM_EACH_BLOCK (block, tile, arrays->owned_blocks)
+        QPM_FOR_FACES(qpm_faces_of(arrays, block), QPM_LIMIT_DIFFUSION_OF);
+}
+
+QPM_KERNEL qpm_real qpm_limited_correction(const qpm_arrays *arrays, int64_t at, int64_t side)
+{
+    const qpm_diffusion_arrays *own = &arrays->diffusion;
+    return qpm_limit_correction(qpm_correction_at(arrays, side), qpm_unzip(own->limits[at]),
+                                qpm_unzip(qpm_gather_pairs(own->limits, own->across + side * QPM_LANES)));
+}
+
+QPM_KERNEL void qpm_diffuse_of(const qpm_arrays *arrays, int faces, const qpm_stage *stage, int64_t block, int lane)
+{
+    const int64_t at = qpm_position(block, lane);
+    qpm_real inflow = qpm_zero();
+    for (int64_t i = 0; arrays->diffusion.skew && i < faces; i++)
+        inflow += qpm_limited_correction(arrays, at, qpm_position(arrays->first_row[block] + i, lane));
+    const qpm_real change = qpm_fma(qpm_gain_per_flux(arrays, stage, at), inflow, arrays->diffusion.change[at]);
+    (void)qpm_add_to_field(stage->input, arrays->count.slots, at, change, false);
+}
+
+/* The third pass reads no value of another cell, and so can write over its own. */
+QPM_KERNEL void qpm_diffuse(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile, int lane)
+{
+    (void)clock;
+    if (!(stage->substep > 0)) return;
+#define QPM_DIFFUSE_OF(faces) qpm_diffuse_of(arrays, faces, stage, block, lane)
+    QPM_EACH_BLOCK (block, tile, arrays->owned_blocks) QPM_FOR_FACES(qpm_faces_of(arrays, block), QPM_DIFFUSE_OF);
+}
+
+#endif
