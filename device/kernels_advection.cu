@@ -7,9 +7,14 @@ namespace qpm::QPM_VARIANT
 namespace
 {
 
-template <int dim>
-__global__ void __launch_bounds__(threads_per_block, dim < 3 ? 4 : 2) outflow_kernel(Job job, qpm_pass pass)
+// Turning to a tracer moves the arrays' addresses into registers, so a single one has a kernel of its own. These are
+// the tightest launch bounds with which nothing spills.
+template <int dim, bool is_alone>
+__global__ void __launch_bounds__(threads_per_block, dim == 3   ? 3
+                                                     : is_alone ? 5
+                                                                : 4) outflow_kernel(Job job, qpm_pass pass)
 {
+    if (is_alone) job.tracer_bits = 0;
     for_each_block(job, pass, [&](const qpm_stage &stage, int32_t tile) {
         qpm_find_outflow(&job.arrays, dim, &stage, job.clock, tile, lane());
     });
@@ -25,7 +30,10 @@ __global__ void __launch_bounds__(threads_per_block) rates_kernel(Job job, qpm_p
 void find_outflow(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 {
     const int dim = job.arrays.dim;
-    auto *kernel = dim == 1 ? outflow_kernel<1> : dim == 2 ? outflow_kernel<2> : outflow_kernel<3>;
+    auto *kernel = dim == 1          ? outflow_kernel<1, false>
+                   : dim == 3        ? outflow_kernel<3, false>
+                   : job.tracer_bits ? outflow_kernel<2, false>
+                                     : outflow_kernel<2, true>;
     launch(kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 

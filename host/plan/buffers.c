@@ -1,5 +1,5 @@
 /* The arrays that every scheme has. */
-#include "plan/planner.h"
+#include "plan/buffers.h"
 #include "qpmuscl/kernels/equations.h"
 
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled)
@@ -27,7 +27,7 @@ void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t co
 static void declare_ghosts(qpm_planner *planner, qpm_arrays *arrays)
 {
     qpm_ghost_arrays *own = &arrays->ghosts;
-    const int normal_size = (planner->problem->mesh->turn ? arrays->dim : 1) * arrays->dim;
+    const int normal_size = (qpm_lists(planner->problem->mesh)->turn ? arrays->dim : 1) * arrays->dim;
     QPM_GHOST_ARRAYS(QPM_DECLARE)
 }
 
@@ -49,7 +49,8 @@ void qpm_declare_arrays(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
     qpm_arrays *own = &planner->plan.arrays;
-    own->ghosts.first_slot = planner->fitted_slots + problem->mesh->cell_count - problem->mesh->fitted_count;
+    own->ghosts.first_slot =
+        planner->fitted_slots + qpm_facts(problem->mesh)->cell_count - qpm_lists(problem->mesh)->fitted_count;
     own->ghosts.first_side = (int32_t)planner->side_count;
     own->count.slots = padded(own->ghosts.first_slot + own->ghosts.count);
     own->count.sides = padded(planner->side_count + own->ghosts.count);
@@ -60,8 +61,8 @@ void qpm_declare_arrays(qpm_planner *planner)
     own->real_size = (int32_t)qpm_real_size(&planner->plan);
     own->file_axes = own->dim;
     for (int k = 0; k < own->dim; k++)
-        if (problem->mesh->axes[k].at[k] != 1 ||
-            qpm_vec3_dot(problem->mesh->axes[k], (qpm_vec3){{k != 0, k != 1, k != 2}}) != 0)
+        if (qpm_facts(problem->mesh)->axes[k].at[k] != 1 ||
+            qpm_vec3_dot(qpm_facts(problem->mesh)->axes[k], (qpm_vec3){{k != 0, k != 1, k != 2}}) != 0)
             own->file_axes = 3;
 
     const qpm_arrays *arrays = own;

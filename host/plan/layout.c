@@ -1,8 +1,8 @@
 /* The order of cells in a plan: by their distance from the halo, then by their number of faces, then along a curve
  * through space. */
+#include "plan/layout.h"
 #include "base/order.h"
 #include "mesh/spatial_order.h"
-#include "plan/planner.h"
 #include "problem/stencil.h"
 
 enum { INTERIOR, BORDER, HALO };
@@ -10,10 +10,11 @@ enum { INTERIOR, BORDER, HALO };
 enum { BOX = 1 << 14, IRREGULAR = 1 << 15 };
 
 /* The solver for simplices needs the offsets of the faces to sum to 0, which a noisy contact can spoil. */
-static bool is_irregular_simplex(const qpm_mesh *mesh, int32_t cell)
+static bool is_irregular_simplex(const qpm_mesh *whole, int32_t cell)
 {
+    const qpm_face_lists *mesh = qpm_lists(whole);
     if (mesh->side_start[cell + 1] - mesh->side_start[cell] != mesh->dim + 1) return false;
-    if (mesh->is_layer) return true;
+    if (qpm_facts(whole)->is_layer) return true;
     qpm_vec3 sum = {{0}};
     double nearest2 = HUGE_VAL;
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
@@ -30,7 +31,7 @@ static bool is_irregular_simplex(const qpm_mesh *mesh, int32_t cell)
  * points. The pairs are then at right angles in the metric of the fit, even if the cell is sheared. */
 static bool is_box(const qpm_problem *problem, int32_t cell)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     const double tolerance = 4e-12;
     qpm_side sides[6];
     const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
@@ -50,7 +51,7 @@ static bool is_box(const qpm_problem *problem, int32_t cell)
 }
 
 /* More corners than a simplex or a box has, which the moments of a ramp then do not follow from. */
-static bool has_hanging_corner(const qpm_mesh *mesh, int32_t cell)
+static bool has_hanging_corner(const qpm_face_lists *mesh, int32_t cell)
 {
     const int32_t *start = mesh->vertices.corner_start;
     const bool is_simplex = mesh->side_start[cell + 1] - mesh->side_start[cell] == mesh->dim + 1;
@@ -60,14 +61,15 @@ static bool has_hanging_corner(const qpm_mesh *mesh, int32_t cell)
 static uint64_t key_of(const qpm_planner *planner, int32_t cell)
 {
     const qpm_problem *problem = planner->problem;
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     const bool wants_boxes = problem->scheme.method == QPM_METHOD_QP && problem->scheme.bounds == QPM_BOUNDS_RANGE &&
                              (!problem->transports || problem->fronts.sharpness >= QPM_WITH_FRONTS);
     uint64_t zone = cell < mesh->owned_count ? INTERIOR : HALO;
-    for (int32_t s = mesh->side_start[cell]; mesh->is_part && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
+    for (int32_t s = mesh->side_start[cell];
+         mesh->owned_count < mesh->cell_count && zone == INTERIOR && s < mesh->side_start[cell + 1]; s++)
         if (qpm_neighbour_at(mesh, s) >= mesh->owned_count) zone = BORDER;
     return zone << 16 |
-           (problem->binding->has_weight || is_irregular_simplex(mesh, cell) || has_hanging_corner(mesh, cell)
+           (problem->binding->has_weight || is_irregular_simplex(problem->mesh, cell) || has_hanging_corner(mesh, cell)
                 ? IRREGULAR
                 : 0U) |
            (wants_boxes && is_box(problem, cell) ? BOX : 0U) |
@@ -79,7 +81,7 @@ static int32_t faces_of(uint64_t key) { return (int32_t)(key % BOX); }
 
 static qpm_keyed *sort_cells(const qpm_planner *planner, qpm_arena *scratch)
 {
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int32_t count = mesh->fitted_count;
     const int threads = qpm_threads_for(planner->problem->evaluator.host.threads, count);
     int32_t *order = QPM_NEW(scratch, int32_t, count);
@@ -126,7 +128,7 @@ static bool extend_stretches(qpm_planner *planner, int32_t block, uint64_t key)
     return true;
 }
 
-static bool fill_blocks(qpm_planner *planner, const qpm_mesh *mesh, const qpm_keyed *sorted)
+static bool fill_blocks(qpm_planner *planner, const qpm_face_lists *mesh, const qpm_keyed *sorted)
 {
     qpm_arrays *arrays = &planner->plan.arrays;
     const int width = planner->plan.arrays.width;
@@ -165,7 +167,7 @@ qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, q
 {
     qpm_arena scratch = {0};
     const qpm_keyed *sorted = sort_cells(planner, &scratch);
-    const bool done = sorted && fill_blocks(planner, problem->mesh, sorted);
+    const bool done = sorted && fill_blocks(planner, qpm_lists(problem->mesh), sorted);
     qpm_arena_free(&scratch);
     return done ? QPM_OK : qpm_out_of_memory(error, "ordering the cells");
 }

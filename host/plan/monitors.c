@@ -1,5 +1,4 @@
-/* The arrays of drivers/monitors.h. */
-#include "plan/planner.h"
+#include "plan/monitors.h"
 
 void qpm_declare_monitors(qpm_planner *planner)
 {
@@ -18,7 +17,7 @@ void qpm_fill_monitors(qpm_planner *planner)
     const qpm_problem *problem = planner->problem;
     const qpm_monitor_arrays *own = &planner->plan.arrays.monitors;
     const int32_t *boundary_side = planner->plan.arrays.monitors.boundary_side;
-    for (int64_t f = 0, place = 0; f < problem->mesh->boundary_face_count; f++) {
+    for (int64_t f = 0, place = 0; f < qpm_facts(problem->mesh)->boundary_face_count; f++) {
         if (!qpm_is_tallied(problem, (int32_t)f)) continue;
         own->side[place] = boundary_side[2 * f];
         own->slot[place++] = boundary_side[2 * f + 1];
@@ -26,7 +25,7 @@ void qpm_fill_monitors(qpm_planner *planner)
     if (!own->probe_count) return;
     for (int32_t k = 0; k < own->probe_count; k++)
         own->probe_slot[k] = problem->probe_cells[k] < 0 ? -1 : planner->slot_of[problem->probe_cells[k]];
-    memcpy(own->axes, problem->mesh->axes, sizeof problem->mesh->axes);
+    memcpy(own->axes, qpm_facts(problem->mesh)->axes, sizeof qpm_facts(problem->mesh)->axes);
     for (int64_t k = 0; k < qpm_extreme_count(&planner->plan.arrays); k++)
         own->extremes[k] = k % 2 ? -HUGE_VAL : HUGE_VAL;
 }

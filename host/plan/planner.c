@@ -1,6 +1,9 @@
 /* The plan's neighbours, ghosts and geometry. */
 #include "plan/planner.h"
 
+#include "plan/layout.h"
+#include "plan/monitors.h"
+#include "plan/varying.h"
 #include "problem/diffusion.h"
 #include "problem/stencil.h"
 #include "qpmuscl/factor.h"
@@ -29,7 +32,7 @@ static void list_conditions(filling *fill, qpm_boundary_kind kind, bool mirrors,
 /* A vector must be turned on its way across some periodic faces, so each of their cells sees the other as a ghost. */
 static void list_turned(filling *fill, int32_t *sides)
 {
-    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(fill->problem->mesh);
     for (int32_t side = 0; fill->problem->equation->vector && side < 2 * mesh->boundary_face_count; side++)
         if (qpm_turn_at(mesh, side / 2) && mesh->faces[side / 2].cell[side % 2] < mesh->fitted_count)
             sides[fill->planner->plan.arrays.ghosts.count++] = side;
@@ -48,7 +51,8 @@ static void list_ghosts(filling *fill, int32_t *sides)
         arrays->ghosts.first_turned = arrays->ghosts.count;
         list_turned(fill, sides);
     }
-    for (int32_t side = 0; side < 2 * fill->problem->mesh->boundary_face_count; side++) fill->ghost_of[side] = -1;
+    for (int32_t side = 0; side < 2 * qpm_facts(fill->problem->mesh)->boundary_face_count; side++)
+        fill->ghost_of[side] = -1;
     for (int32_t g = 0; g < arrays->ghosts.count; g++) fill->ghost_of[sides[g]] = g;
 }
 
@@ -56,7 +60,7 @@ static void list_ghosts(filling *fill, int32_t *sides)
  */
 static void place_ghost(const filling *fill, int32_t ghost, int32_t slot, int64_t at, const qpm_side *side)
 {
-    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(fill->problem->mesh);
     const qpm_turn *turn = qpm_turn_at(mesh, side->face);
     const qpm_plan *plan = &fill->planner->plan;
     const qpm_ghost_arrays *own = &plan->arrays.ghosts;
@@ -76,7 +80,7 @@ static void connect_side(const filling *fill, int32_t slot, int32_t place, const
 {
     const qpm_planner *planner = fill->planner;
     const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(fill->problem->mesh);
     const int32_t cell = planner->cell_of[slot];
     const int32_t index = mesh->side_start[cell] + place;
     const int64_t at = qpm_side_index(&planner->plan, slot, place);
@@ -124,7 +128,7 @@ typedef struct {
  * call to this, which has no effect that it knows of. */
 QPM_KERNEL void prefetch_ahead(const qpm_planner *planner, int32_t slot)
 {
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int32_t *cells = planner->cell_of + slot;
     if (slot + 8 >= planner->fitted_slots) return;
     __builtin_prefetch(&mesh->side_start[cells[8]]);
@@ -146,7 +150,7 @@ QPM_KERNEL void prefetch_ahead(const qpm_planner *planner, int32_t slot)
 QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offsets *scratch)
 {
     const qpm_planner *planner = fill->planner;
-    const qpm_mesh *mesh = fill->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(fill->problem->mesh);
     const qpm_scheme *scheme = &fill->problem->scheme;
     const qpm_units *units = &planner->plan.units;
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -166,7 +170,8 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
         for (int k = 0; k < dim; k++) {
             d[i * dim + k] = side->to_neighbour.at[k];
             e[i * dim + k] = side->to_face.at[k];
-            if (!fill->problem->equation->velocity[0] && !qpm_is_sealed(mesh, fill->problem->binding, side->face))
+            if (!fill->problem->equation->velocity[0] &&
+                !qpm_is_sealed(fill->problem->mesh, fill->problem->binding, side->face))
                 set(planner, arrays->face, ((first_row + i) * dim + k) * width + lane,
                     side->normal.at[k] / units->flow);
         }
@@ -189,7 +194,7 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
                 scheme->bounds == QPM_BOUNDS_CENTROID ? root : qpm_midpoint_share(dimension, d + i * dim, e + i * dim));
     }
     for (int k = 0; k < dim; k++) {
-        const qpm_vec3 direction = qpm_vector_to_file(mesh, qpm_vec3_load(factor.row[k]));
+        const qpm_vec3 direction = qpm_vector_to_file(fill->problem->mesh, qpm_vec3_load(factor.row[k]));
         for (int axis = 0, axes = planner->plan.arrays.file_axes; axis < axes; axis++)
             set(planner, arrays->unfactor, ((block * dim + k) * axes + axis) * width + lane, direction.at[axis]);
     }
@@ -212,7 +217,7 @@ static double power_of_two_near(double size) { return size > 0 && isfinite(size)
 
 static qpm_units choose_units(const qpm_problem *problem, bool single)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const qpm_binding *binding = problem->binding;
     const double cell_size =
         power_of_two_near(pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim));
@@ -260,7 +265,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
 qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
                          bool single, qpm_error *error)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     planner->plan =
         (qpm_plan){.arrays = {.physics = problem->physics,
                               .scheme = problem->scheme,

@@ -1,59 +1,14 @@
-/* Builds the plan of include/qpmuscl/plan.h. */
+/* Builds the plan of include/qpmuscl/kernels/plan.h. */
 #ifndef QPM_PLAN_PLANNER_H
 #define QPM_PLAN_PLANNER_H
 
-#include "problem/problem.h"
-#include "qpmuscl/kernels/plan.h"
-
-/* A run of blocks with the same kind of cell, which one kernel handles. */
-typedef struct {
-    int32_t first_block, end_block;
-    int32_t faces; /* 0 where they vary */
-    bool needs_halo;
-    bool has_boxes; /* see QPM_IN_BOX */
-} qpm_stretch;
-
-typedef struct {
-    double all;
-    double filled; /* by the host; the rest takes no memory until a step writes it */
-} qpm_plan_bytes;
-
-/* What the columns of a varying datum are computed from. Those of the flows have no locations, as they are many. */
-typedef struct {
-    qpm_columns columns;
-    qpm_locations locations;
-} qpm_data_origin;
-
-typedef struct qpm_planner qpm_planner;
+#include "plan/buffers.h"
 
 /* What a scheme says about itself; see host/schemes. */
 typedef struct {
     bool (*prepare)(qpm_planner *planner); /* declares and fills its own arrays; or NULL. False if there is no memory */
     void (*list_passes)(qpm_planner *planner);
 } qpm_scheme_table;
-
-struct qpm_planner {
-    qpm_plan plan;
-    const qpm_problem *problem;
-    qpm_arena arena; /* what the host keeps */
-    qpm_arena bulk;  /* the plan's buffers, which a remote engine takes away */
-
-    /* The layout. */
-    int32_t *slot_of; /* [cell] */
-    int32_t *cell_of; /* [slot], with no complements */
-    int32_t owned_slots, fitted_slots;
-    int64_t side_count; /* of fitted slots */
-    qpm_stretch *stretches;
-    int32_t stretch_count;
-    qpm_data_origin *origins; /* [varying datum of the plan] */
-
-    bool only_counts; /* for an estimate: arrays add to `bytes`, but are not made */
-    qpm_plan_bytes bytes;
-
-    /* The list that is being made, and the stage that its next pass is of. */
-    qpm_purpose purpose;
-    qpm_stage_rule rule;
-};
 
 /* `planner` comes zeroed, and must not move afterwards. The caller frees both arenas. */
 qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
@@ -62,55 +17,5 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
 /* About the bytes of a plan for the problem, without making one. */
 qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error);
-
-/* Makes the arrays of a table of kernels/arrays.h or, for an estimate, only counts their bytes. It takes `planner`, its
- * `arrays`, their part `own` and the table's conditions from where it stands. */
-#define QPM_DECLARE(type, name, extent, times, role, is_wanted)                                                        \
-    qpm_declare(planner, &own->name, is_wanted, arrays->count.extent *(times), QPM_SIZE_##type, QPM_ROLE_##role);
-void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t count, int64_t size, int role);
-
-/* Makes one of the plan's buffers; `pointer` is where the plan keeps it. NULL if there is no memory. */
-void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled);
-
-/* Sets the extents, and declares the arrays of every scheme. The layout's counts and that of the ghosts must be set. */
-void qpm_declare_arrays(qpm_planner *planner);
-
-/* A block's width is a power of two. */
-static inline int32_t qpm_block_of(const qpm_plan *plan, int32_t slot)
-{
-    return slot >> __builtin_ctz((unsigned)plan->arrays.width);
-}
-static inline int32_t qpm_lane_of(const qpm_plan *plan, int32_t slot) { return slot & (plan->arrays.width - 1); }
-
-/* The index of a slot's side. */
-static inline int64_t qpm_side_index(const qpm_plan *plan, int32_t slot, int32_t place)
-{
-    return (int64_t)(plan->arrays.first_row[qpm_block_of(plan, slot)] + place) * plan->arrays.width +
-           qpm_lane_of(plan, slot);
-}
-
-/* Stores the `count` numbers of an item of a table that has as many rows for each. */
-static inline void qpm_store_rows(const qpm_plan *plan, void *table, int64_t item, int count, const double *values)
-{
-    const int64_t lane = item & (plan->arrays.width - 1);
-    const qpm_table rows = {table, plan->arrays.width, (item - lane) * count + lane, plan->single};
-    for (int k = 0; k < count; k++) qpm_table_set(rows, k, 0, values[k]);
-}
-
-/* The steps of qpm_make_plan. */
-void qpm_declare_monitors(qpm_planner *planner); /* monitors.c */
-void qpm_fill_monitors(qpm_planner *planner);
-qpm_status qpm_lay_out_cells(qpm_planner *planner, const qpm_problem *problem, qpm_error *error); /* layout.c */
-qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
-                         qpm_error *error); /* varying.c */
-
-/* What an engine must copy into one of the plan's arrays after the binding's flow_table has changed. */
-typedef struct {
-    void *target;
-    const void *values;
-    size_t bytes;
-} qpm_renewal;
-qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_arena *arena, qpm_renewal *renewal,
-                               qpm_error *error); /* varying.c */
 
 #endif

@@ -1,4 +1,5 @@
 /* The memory of a plan, from the counts of the mesh. It errs towards too much, by the padding of blocks. */
+#include "plan/monitors.h"
 #include "plan/planner.h"
 
 /* The columns that these expressions, as varying data, would have at each of their points, or 0 if they need none. */
@@ -16,7 +17,7 @@ static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int
 qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, bool single, qpm_plan_bytes *bytes,
                          qpm_error *error)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     const int fields = problem->fields;
     int side_columns = 0;
     int cell_columns = 0;

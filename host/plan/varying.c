@@ -1,7 +1,7 @@
 /* The case's data in a plan: flows of the velocity, sources and boundary values. What depends neither on t nor on the
  * state is evaluated here, once. The rest is evaluated in each step, as qpm_varying_data. */
+#include "plan/varying.h"
 #include "expression/algebra.h"
-#include "plan/planner.h"
 
 /* exp(f(t)) exp(g(x)) can overflow where exp(f(t) + g(x)) does not. */
 static bool has_mixed_exponent(qpm_graph *graph, qpm_expr expr)
@@ -83,7 +83,7 @@ static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
 /* The mesh's side for each of the plan's. The cells of a block have equally many, which spares it the plan's rows. */
 static qpm_locations list_sides(const qpm_planner *planner, qpm_arena *arena)
 {
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int width = planner->plan.arrays.width;
     int32_t *sides = QPM_NEW(arena, int32_t, planner->side_count);
     int32_t *next = sides;

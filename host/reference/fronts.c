@@ -1,7 +1,8 @@
 /* Vertex bounds, fronts and levels, as docs/methods.md has them. Values are differences from the cell's mean. No cell
  * is ever skipped or held still here, so this also vouches that doing so is harmless. */
+#include "reference/fronts.h"
 #include "mesh/vertices.h"
-#include "reference/scheme.h"
+#include "reference/hancock.h"
 
 void qpm_look_at_vertices(qpm_reference *self)
 {
@@ -88,9 +89,8 @@ static qpm_vec3 find_direction(const qpm_reference *self, int32_t cell)
     const int count = all->corner_start[cell + 1] - all->corner_start[cell];
     qpm_vec3 middle = {{0}};
     for (int k = 0; k < count; k++) {
-        self->neighbours[k] =
-            (qpm_neighbour){.d = qpm_to_middle_at(qpm_lists(self->mesh), cell, all->corner_start[cell] + k),
-                            .m = self->at_vertex[corners[k].vertex].mean - self->primitive[cell]};
+        self->neighbours[k] = (qpm_neighbour){.d = qpm_to_middle_at(self->mesh, cell, all->corner_start[cell] + k),
+                                              .m = self->at_vertex[corners[k].vertex].mean - self->primitive[cell]};
         middle = qpm_vec3_axpy(1.0 / count, self->neighbours[k].d, middle);
     }
     for (int k = 0; k < count; k++) self->neighbours[k].d = qpm_vec3_sub(self->neighbours[k].d, middle);
@@ -122,11 +122,11 @@ static double mean_of(const ramp *front, double c, double w)
 /* Scales the direction so that w is the height h, and places the ramp so that its mean is 0. */
 static void shape_ramp(const qpm_reference *self, int32_t cell, ramp *front)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     qpm_cones cones = {0};
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
-        const qpm_covariance face = qpm_face_covariance(mesh, cell, &side);
+        const qpm_covariance face = qpm_face_covariance(self->problem->mesh, cell, &side);
         qpm_add_cone(&cones, &side, &face);
     }
     const qpm_covariance covariance = qpm_cell_covariance(&cones, mesh->volume[cell]);
@@ -145,7 +145,7 @@ static void shape_ramp(const qpm_reference *self, int32_t cell, ramp *front)
 
 void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, double dt)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     const int32_t first = mesh->side_start[cell];
     const int32_t end = mesh->side_start[cell + 1];
     const double per_flow = dt / mesh->volume[cell];
@@ -168,7 +168,7 @@ void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, d
         const double flow = qpm_fmax(side.sign * self->face_flow[side.face], 0);
         double y = qpm_vec3_dot(self->gradient[cell], qpm_leaving_point(self, cell, side.to_face, flow, dt));
         if (front.weight > 0) {
-            const qpm_covariance face = qpm_face_covariance(mesh, cell, &side);
+            const qpm_covariance face = qpm_face_covariance(self->problem->mesh, cell, &side);
             const double w = sqrt(squared_width(&face, front.gradient) + shift * shift / 4);
             y += front.weight *
                  (mean_of(&front, front.centre + qpm_vec3_dot(front.gradient, side.to_face) - shift / 2, w) - y);

@@ -1,6 +1,6 @@
 /* Hancock's half step. For advection, the bounds are on what leaves a cell in the step and on what stays in it. */
+#include "reference/hancock.h"
 #include "qpmuscl/kernels/equations.h"
-#include "reference/scheme.h"
 
 static double flow_through(const qpm_reference *self, const qpm_side *side)
 {
@@ -89,7 +89,7 @@ static bool has_sound_faces(const qpm_reference *self, int32_t cell)
 
 void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     const qpm_physics *physics = &self->problem->physics;
     const int64_t at = (int64_t)cell * self->fields;
     const double *mean = self->primitive + at;

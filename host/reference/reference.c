@@ -3,6 +3,7 @@
 
 #include "problem/diffusion.h"
 #include "reference/scheme.h"
+#include "reference/split.h"
 
 #include <stdlib.h>
 
@@ -18,7 +19,7 @@ typedef struct {
 
 static qpm_status create_tracer(const qpm_problem *problem, int tracer, qpm_reference *self, qpm_error *error)
 {
-    const qpm_mesh *mesh = problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
     *self = (qpm_reference){.problem = problem,
                             .mesh = mesh,
                             .tracer = tracer,
@@ -68,7 +69,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
         return qpm_refuse(error, "the reference back end runs in one process; use cpu or cuda under MPI");
     const int64_t probed = (int64_t)problem->binding->probe_count * problem->variables;
     self->problem = problem;
-    self->cells = problem->mesh->cell_count;
+    self->cells = qpm_facts(problem->mesh)->cell_count;
     self->tracers = QPM_NEW(&self->arena, qpm_reference, problem->tracers);
     self->aside = QPM_NEW(&self->arena, double, self->cells * problem->fields);
     self->input = QPM_NEW(&self->arena, double, self->cells * problem->fields);
@@ -152,7 +153,7 @@ static qpm_status take_step(reference *self, qpm_clock *clock, const qpm_repair 
     share_state(self, clock, clock->current);
     for (qpm_reference *own = self->tracers; own < end; own++)
         memcpy(own->passed[!clock->current], own->passed[clock->current],
-               (size_t)problem->mesh->boundary_face_count * (size_t)own->fields * sizeof(double));
+               (size_t)qpm_facts(problem->mesh)->boundary_face_count * (size_t)own->fields * sizeof(double));
     if (problem->is_split) copy_cells(self, clock->current, 0, self->cells, self->solution);
 
     QPM_TRY(qpm_react_beside(self->tracers, clock, false, error));
@@ -222,11 +223,12 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
         measures->distance[f] = 0;
         measures->min[f] = measures->max[f] = *primitive;
         for (int64_t c = 0; c < self->cells; c++, primitive += problem->unknowns) {
-            qpm_sum_add(&total, problem->mesh->volume[c] * *value_of(self, clock->current, c, f));
+            qpm_sum_add(&total, qpm_lists(problem->mesh)->volume[c] * *value_of(self, clock->current, c, f));
             measures->min[f] = qpm_fmin(measures->min[f], *primitive);
             measures->max[f] = qpm_fmax(measures->max[f], *primitive);
             if (means)
-                measures->distance[f] += problem->mesh->volume[c] * fabs(*primitive - means[c * problem->fields + f]);
+                measures->distance[f] +=
+                    qpm_lists(problem->mesh)->volume[c] * fabs(*primitive - means[c * problem->fields + f]);
         }
         measures->total[f] = qpm_sum_value(total);
     }
@@ -245,7 +247,7 @@ static qpm_vec3 whole_gradient(const qpm_reference *self, int32_t cell, int fiel
 
 static void fit_given_values(qpm_reference *self, const qpm_gradient_request *request)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     for (int32_t f = 0; f < mesh->boundary_face_count; f++)
         if (mesh->faces[f].cell[0] >= 0)
             self->boundary_value[f] =
@@ -287,9 +289,9 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     const qpm_problem *problem = self->problem;
     const ptrdiff_t fields = problem->fields;
     QPM_TRY(reconstruct_all(self, clock, error));
-    for (int32_t face = 0; face < problem->mesh->boundary_face_count;
+    for (int32_t face = 0; face < qpm_facts(problem->mesh)->boundary_face_count;
          face++, rows += qpm_face_row_width(problem->fields)) {
-        if (problem->mesh->faces[face].cell[0] < 0) continue;
+        if (qpm_lists(problem->mesh)->faces[face].cell[0] < 0) continue;
         for (int k = 0; k < problem->tracers; k++) {
             const qpm_crossing crossed = qpm_cross_face(&self->tracers[k], face, 0);
             for (int f = 0; f < problem->unknowns; f++) {
@@ -309,7 +311,7 @@ static qpm_status tally(void *state, int current, double *passed, double *extrem
     const qpm_problem *problem = self->problem;
     const int unknowns = problem->unknowns;
     (void)error;
-    for (int64_t face = 0; face < problem->mesh->boundary_face_count; face++)
+    for (int64_t face = 0; face < qpm_facts(problem->mesh)->boundary_face_count; face++)
         for (int f = 0; f < problem->fields; f++)
             *passed++ = self->tracers[f / unknowns].passed[current][face * unknowns + f % unknowns];
     memcpy(extremes, self->extremes,

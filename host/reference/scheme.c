@@ -2,6 +2,8 @@
 
 #include "problem/stencil.h"
 #include "qpmuscl/kernels/equations.h"
+#include "reference/fronts.h"
+#include "reference/hancock.h"
 
 static bool is_current(const qpm_reference *self, double had, double wanted)
 {
@@ -26,11 +28,11 @@ static qpm_status evaluate_boundaries(qpm_reference *self, double time, qpm_erro
 {
     const qpm_problem *problem = self->problem;
     const qpm_binding *binding = problem->binding;
-    const qpm_mesh *mesh = self->mesh;
     if (is_current(self, self->boundary_time, time)) return QPM_OK;
     for (int k = 0; k < binding->condition_count; k++) {
         if (!qpm_has_given_values(problem->boundaries[k].kind)) continue;
-        const qpm_locations faces = {QPM_AT_FACES, qpm_boundary_sides(mesh, binding, k, self->sides), self->sides};
+        const qpm_locations faces = {QPM_AT_FACES, qpm_boundary_sides(self->problem->mesh, binding, k, self->sides),
+                                     self->sides};
         const qpm_table table = {.data = self->values, .step = faces.count};
         QPM_TRY(qpm_evaluate(&problem->evaluator, problem->boundaries[k].value + self->tracer, self->fields, time,
                              faces, table, error));
@@ -118,7 +120,7 @@ static void find_lift(qpm_reference *self, int32_t cell, int count)
 
 void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     const bool by_vertices = self->problem->fronts.sharpness && dt > 0;
     if (by_vertices) qpm_look_at_vertices(self);
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -181,7 +183,7 @@ qpm_status qpm_reconstruct_solution(qpm_reference *self, const qpm_clock *clock,
 /* The offset of a face from one of its cells, as that cell's problem has it. */
 static qpm_vec3 offset_of(const qpm_reference *self, int32_t face, int which)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     const int32_t cell = mesh->faces[face].cell[which];
     if (self->problem->scheme.bounds == QPM_BOUNDS_MIDPOINT) {
         int place = 0;
@@ -224,7 +226,7 @@ static void half_step_state(const qpm_reference *self, int32_t cell, double dt, 
 
 qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     const qpm_physics *physics = &self->problem->physics;
     const qpm_face *face = &mesh->faces[number];
     const double flow = self->face_flow[number];
@@ -265,7 +267,7 @@ static bool is_sound(const qpm_reference *self, const double *primitive)
 /* Sets self->change to L(u), and each cell's rate. Adds `span` times the boundary's fluxes to `passed`. */
 static void sum_fluxes(qpm_reference *self, int stage, double dt, double span, double *passed)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     for (int64_t c = 0; c < mesh->cell_count; c++) {
         self->rate[c] = 0;
         self->moved[c] = (qpm_vec3){{0}};

@@ -1,11 +1,12 @@
 /* Diffusion and reactions, as docs/methods.md has them. Each takes half of its work before the stages, and half after.
  */
+#include "reference/split.h"
 #include "problem/diffusion.h"
 #include "reference/scheme.h"
 
 static qpm_diffusive_side side_of(const qpm_reference *self, int32_t cell, int32_t side)
 {
-    return qpm_diffusive_side_at(self->mesh, self->problem->binding, self->diffusivity, cell, side);
+    return qpm_diffusive_side_at(self->problem->mesh, self->problem->binding, self->diffusivity, cell, side);
 }
 
 /* The value beyond a side, less the cell's. */
@@ -67,7 +68,7 @@ static void find_shares(qpm_reference *self, const double *u, int32_t cell, doub
 
 static void take_substep(qpm_reference *self, double *u, double tau, double *passed)
 {
-    const qpm_mesh *mesh = self->mesh;
+    const qpm_face_lists *mesh = self->mesh;
     for (int32_t c = 0; c < mesh->cell_count; c++) self->gradient[c] = free_gradient(self, u, c);
     for (int32_t c = 0; c < mesh->cell_count; c++) find_shares(self, u, c, tau);
     for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -128,7 +129,7 @@ static void take_euler_step(const qpm_problem *problem, double h, const double *
 qpm_status qpm_react_beside(qpm_reference *tracers, qpm_clock *clock, bool after, qpm_error *error)
 {
     const qpm_problem *problem = tracers->problem;
-    const int64_t cells = problem->mesh->cell_count;
+    const int64_t cells = qpm_facts(problem->mesh)->cell_count;
     const int64_t count = problem->tracers;
     if (!problem->binding->has_reactions) return QPM_OK;
     qpm_arena arena = {0};

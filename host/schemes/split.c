@@ -17,13 +17,13 @@ static void fill_slot(const qpm_planner *planner, int shape, const double *diffu
 {
     const qpm_plan *plan = &planner->plan;
     const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int32_t cell = planner->cell_of[slot];
     const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
     const double unit = plan->units.area * plan->units.length / plan->units.time;
     for (int i = 0; i < count; i++) {
-        const qpm_diffusive_side side =
-            qpm_diffusive_side_at(mesh, planner->problem->binding, diffusivity, cell, mesh->side_start[cell] + i);
+        const qpm_diffusive_side side = qpm_diffusive_side_at(planner->problem->mesh, planner->problem->binding,
+                                                              diffusivity, cell, mesh->side_start[cell] + i);
         const int64_t at = qpm_side_index(plan, slot, i);
         const int32_t other = own->across[at] = side.is_closed ? slot : plan->arrays.neighbour[at];
         qpm_table_set((qpm_table){own->conductance, plan->arrays.count.sides, 0, plan->single}, shape, at,
@@ -52,7 +52,7 @@ bool qpm_prepare_diffusion(qpm_planner *planner)
     own->shapes = count_shapes(problem);
     QPM_DIFFUSION_ARRAYS(QPM_DECLARE)
     if (planner->only_counts || planner->bulk.failed) return planner->only_counts;
-    double *diffusivity = QPM_NEW(&planner->arena, double, problem->mesh->cell_count);
+    double *diffusivity = QPM_NEW(&planner->arena, double, qpm_facts(problem->mesh)->cell_count);
     for (int k = 0, shape = 0; diffusivity && k < problem->tracers; k++) {
         if (problem->binding->tracer[k].diffusion_shape == QPM_ZERO || plan->tracers[k].diffusion_shape != shape)
             continue;

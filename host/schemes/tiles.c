@@ -32,7 +32,7 @@ static void look_around(listing *self, int32_t slot)
 {
     const qpm_planner *planner = self->planner;
     const qpm_arrays *arrays = &planner->plan.arrays;
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const qpm_vertices *all = &mesh->vertices;
     const int32_t cell = planner->cell_of[slot];
     self->reach = arrays->tiles.reach + slot / arrays->width;

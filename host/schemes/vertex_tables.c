@@ -142,12 +142,12 @@ static void store_moment(const qpm_plan *plan, int32_t slot, int32_t place, cons
 
 static void store_moments(const qpm_planner *planner, int32_t slot, const qpm_vec3 *rows)
 {
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int32_t cell = planner->cell_of[slot];
     qpm_cones cones = {0};
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
-        const qpm_covariance face = qpm_face_covariance(mesh, cell, &side);
+        const qpm_covariance face = qpm_face_covariance(planner->problem->mesh, cell, &side);
         qpm_add_cone(&cones, &side, &face);
         store_moment(&planner->plan, slot, s - mesh->side_start[cell], rows, &face);
     }
@@ -204,7 +204,7 @@ bool qpm_prepare_vertices(qpm_planner *planner)
 {
     qpm_arrays *arrays = &planner->plan.arrays;
     if (!arrays->advection.sharpness) return true;
-    const qpm_mesh *mesh = planner->problem->mesh;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const qpm_vertices *all = &mesh->vertices;
     numbering self = {planner, all, NULL, 0, NULL, NULL};
     qpm_extents *count = &arrays->count;

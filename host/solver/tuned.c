@@ -1,6 +1,7 @@
 /* Translates between the mesh's cells and the plan's slots, and between their units. */
 #include "solver/tuned.h"
 
+#include "plan/varying.h"
 #include "schemes/schemes.h"
 
 #include <stdlib.h>
@@ -98,7 +99,7 @@ static qpm_status read_diagnosis(const tuned *self, qpm_arena *arena, uint32_t *
     QPM_TRY(self->engine->read(self->context, slot_faults, plan->arrays.fault, fault_bytes, error));
     QPM_TRY(self->engine->read(self->context, slot_rates.data, plan->arrays.rate,
                                (size_t)planner->owned_slots * qpm_real_size(plan), error));
-    for (int32_t c = 0; c < self->problem->mesh->owned_count; c++) {
+    for (int32_t c = 0; c < qpm_facts(self->problem->mesh)->owned_count; c++) {
         faults[c] = slot_faults[planner->slot_of[c]];
         rates[c] = qpm_table_get(slot_rates, 0, planner->slot_of[c]) / plan->units.time;
     }
@@ -157,7 +158,7 @@ static qpm_status collect(void *state, double *conserved, qpm_error *error)
     const qpm_plan *plan = &self->planner.plan;
     void *copy = NULL;
     QPM_TRY(self->engine->fetch(self->context, &copy, error));
-    for (int64_t c = 0; c < self->problem->mesh->owned_count; c++)
+    for (int64_t c = 0; c < qpm_facts(self->problem->mesh)->owned_count; c++)
         for (int f = 0; f < self->problem->fields; f++)
             conserved[c * self->problem->fields + f] = state_value(plan, copy, f, self->planner.slot_of[c]);
     return QPM_OK;
