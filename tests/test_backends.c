@@ -37,7 +37,7 @@ static double *run_on(const qpm_case *description, const char *mesh_name, const 
     check_ok(qpm_solver_prepare(description, &domain, config, NULL, solver, &last_error));
     check_ok(qpm_solver_load_initial(*solver, description, &last_error));
     check_ok(qpm_solver_advance(*solver, HUGE_VAL, steps, &last_error));
-    double *conserved = scratch((int64_t)mesh->cell_count * QPM_MAX_FIELDS, sizeof *conserved);
+    double *conserved = scratch((int64_t)qpm_facts(mesh)->cell_count * QPM_MAX_FIELDS, sizeof *conserved);
     check_ok(qpm_solver_fetch(*solver, conserved, &last_error));
     return conserved;
 }
@@ -52,7 +52,7 @@ static void check_agreement(const char *source, const char *mesh, const char *co
     check_ok((strchr(source, '[') ? qpm_case_parse : qpm_case_open)(source, settings, &description, &last_error));
     check_ok(qpm_resolve_options(&options, &config, &last_error));
     const double *expected = run_on(description, mesh, &config, steps, &reference);
-    const int64_t count = (int64_t)reference->mesh->cell_count * reference->problem.fields;
+    const int64_t count = (int64_t)qpm_facts(reference->mesh)->cell_count * reference->problem.fields;
     const qpm_statistics expected_statistics = statistics_of(reference);
     double size = 0;
     for (int64_t k = 0; k < count; k++) size = fmax(size, fabs(expected[k]));
@@ -74,7 +74,8 @@ static void check_agreement(const char *source, const char *mesh, const char *co
                   settings[0], settings[1], config.cpu->name, config.single ? " in single" : "",
                   (values[at] - expected[at]) / size);
         const qpm_statistics statistics = statistics_of(solver);
-        check_near(statistics.total[0], expected_statistics.total[0], tolerance * reference->mesh->total_volume);
+        check_near(statistics.total[0], expected_statistics.total[0],
+                   tolerance * qpm_facts(reference->mesh)->total_volume);
         check_near(statistics.min[0], expected_statistics.min[0], tolerance);
         check_near(statistics.max[0], expected_statistics.max[0], tolerance);
         if (k == 0 && !isnan(errors_of(reference).l1)) {

@@ -76,9 +76,10 @@ static double variance_along_x(qpm_solver *solver)
 {
     const double *u = field_of(solver, "u");
     double moments[3] = {0, 0, 0};
-    for (int32_t c = 0; c < solver->mesh->cell_count; c++)
+    for (int32_t c = 0; c < qpm_facts(solver->mesh)->cell_count; c++)
         for (int k = 0; k < 3; k++)
-            moments[k] += solver->mesh->volume[c] * u[c] * pow(solver->mesh->centroid[c].at[0], k);
+            moments[k] +=
+                qpm_lists(solver->mesh)->volume[c] * u[c] * pow(qpm_lists(solver->mesh)->centroid[c].at[0], k);
     return moments[2] / moments[0] - pow(moments[1] / moments[0], 2);
 }
 

@@ -49,8 +49,9 @@ static void bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees(void **stat
     for (int m = 0; meshes[m]; m++) {
         qpm_mesh *mesh = named_mesh(meshes[m]);
         for (int k = on_simulator() ? 1 + m % 2 : 0; k < 4; k += on_simulator() ? 4 : 1) {
-            const char *const *settings = LIST(sharpnesses[k % 3], k == 3 ? "scheme.method=lsf" : "scheme.method=qp",
-                                               mesh->dim == 2 ? "equation.velocity-z=0" : "scheme.weights=unit");
+            const char *const *settings =
+                LIST(sharpnesses[k % 3], k == 3 ? "scheme.method=lsf" : "scheme.method=qp",
+                     qpm_facts(mesh)->dim == 2 ? "equation.velocity-z=0" : "scheme.weights=unit");
             qpm_solver *solver = make_solver(text, mesh, settings, options_for(backend));
             qpm_solver *reference = make_solver(text, mesh, settings, options_for("reference"));
             const double total = statistics_of(solver).total[0];
@@ -58,7 +59,7 @@ static void bounds_and_totals_hold_at_cfl_1_and_the_reference_agrees(void **stat
             check_ok(qpm_solver_advance(reference, 9, 6, &last_error));
             const double *found = field_of(solver, "u");
             const double *expected = field_of(reference, "u");
-            for (int32_t c = 0; c < mesh->cell_count; c++)
+            for (int32_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
                 check(fabs(found[c] - expected[c]) < 1e-9, "%s, %s: %.12g, not %.12g", meshes[m], settings[0], found[c],
                       expected[c]);
             check_ok(qpm_solver_advance(solver, 9, is_slow() ? 2 : 40, &last_error));
@@ -88,7 +89,7 @@ static void a_front_stays_positive_where_the_flow_spreads_or_converges(void **st
         for (int j = 0; j < 2; j++) check_ok(qpm_solver_advance(solvers[j], 0.3, 10, &last_error));
         const double *found = field_of(solvers[0], "u");
         const double *expected = field_of(solvers[1], "u");
-        for (int32_t c = 0; c < solvers[0]->mesh->cell_count; c++)
+        for (int32_t c = 0; c < qpm_facts(solvers[0]->mesh)->cell_count; c++)
             check(found[c] > -1e-12 && fabs(found[c] - expected[c]) < 1e-9, "case %d: %g, and %g on the reference", k,
                   found[c], expected[c]);
         for (int j = 0; j < 2; j++) qpm_solver_destroy(solvers[j]);
@@ -134,7 +135,7 @@ static void skipping_changes_no_bit(void **state)
         check(skipped_share(skipping) > 0.05 + skipped_share(woken), "%g against %g", skipped_share(skipping),
               skipped_share(woken));
         assert_memory_equal(field_of(skipping, "u"), field_of(woken, "u"),
-                            (size_t)skipping->mesh->cell_count * sizeof(double));
+                            (size_t)qpm_facts(skipping->mesh)->cell_count * sizeof(double));
         const qpm_statistics seen = statistics_of(skipping);
         check(seen.min[0] >= -1e-6 && seen.max[0] <= 1 + 1e-6, "from %g to %g", seen.min[0], seen.max[0]);
         qpm_solver_destroy(skipping);
@@ -189,14 +190,15 @@ static void vertices_hang_and_meet_across_periodic_pairs(void **state)
 {
     (void)state;
     qpm_mesh *mesh = with_vertices("checkerboard:3"); /* of nine squares, four or five are split */
-    const int split = (mesh->cell_count - 9) / 3;
-    assert_int_equal(mesh->vertices.corner_count, 4 * mesh->cell_count + 12); /* one hangs on each inner edge */
-    assert_int_equal(mesh->vertices.count, 16 + split + 12 + (split == 4 ? 4 : 8));
+    const int split = (qpm_facts(mesh)->cell_count - 9) / 3;
+    assert_int_equal(qpm_lists(mesh)->vertices.corner_count,
+                     4 * qpm_facts(mesh)->cell_count + 12); /* one hangs on each inner edge */
+    assert_int_equal(qpm_lists(mesh)->vertices.count, 16 + split + 12 + (split == 4 ? 4 : 8));
     qpm_mesh_destroy(mesh);
     const qpm_solver *torus =
         solved(ADVECTION "velocity-x=1\n[initial]\nu=x\n" PERIODIC "[scheme]\nfronts=true\n[time]\nend=0.01",
                "cartesian:5x3", NULL);
-    assert_int_equal(torus->mesh->vertices.count, 15);
+    assert_int_equal(qpm_lists(torus->mesh)->vertices.count, 15);
 }
 
 static void a_brick_has_the_covariance_of_its_edges(void **state)
@@ -204,12 +206,12 @@ static void a_brick_has_the_covariance_of_its_edges(void **state)
     (void)state;
     qpm_mesh *mesh = with_vertices("cartesian:2x3x5");
     qpm_cones cones = {0};
-    for (int32_t s = mesh->side_start[7]; s < mesh->side_start[8]; s++) {
-        const qpm_side side = qpm_side_at(mesh, s);
+    for (int32_t s = qpm_lists(mesh)->side_start[7]; s < qpm_lists(mesh)->side_start[8]; s++) {
+        const qpm_side side = qpm_side_at(qpm_lists(mesh), s);
         const qpm_covariance face = qpm_face_covariance(mesh, 7, &side);
         qpm_add_cone(&cones, &side, &face);
     }
-    const qpm_covariance found = qpm_cell_covariance(&cones, mesh->volume[7]);
+    const qpm_covariance found = qpm_cell_covariance(&cones, qpm_lists(mesh)->volume[7]);
     const double expected[3] = {1.0 / 48, 1.0 / 108, 1.0 / 300};
     for (int k = 0; k < 9; k++) check_near(found.at[k / 3][k % 3], k % 4 ? 0 : expected[k / 3], 1e-15);
     qpm_mesh_destroy(mesh);

@@ -55,7 +55,7 @@ static void the_reference_agrees_at_cfl_1(void **state)
         check_ok(qpm_solver_advance(reference, 0.2, 99, &last_error));
         const double *found = field_of(solver, "u");
         const double *expected = field_of(reference, "u");
-        for (int32_t c = 0; c < solver->mesh->cell_count; c++) check_near(found[c], expected[c], 1e-12);
+        for (int32_t c = 0; c < qpm_facts(solver->mesh)->cell_count; c++) check_near(found[c], expected[c], 1e-12);
         qpm_solver_destroy(solver);
         qpm_solver_destroy(reference);
     }
@@ -74,14 +74,15 @@ static void a_scalar_keeps_its_bounds_at_cfl_1(void **state)
                                     {"equation.velocity-x=(x-0.4)*cos(5*t)", "equation.velocity-y=(0.6-y)*cos(5*t)"}};
     for (int m = 0; meshes[m]; m++) {
         qpm_mesh *mesh = named_mesh(meshes[m]);
-        double *noise = scratch(mesh->cell_count, sizeof *noise);
+        double *noise = scratch(qpm_facts(mesh)->cell_count, sizeof *noise);
         for (int k = 0; k < 2 * COUNT(flows); k++) {
             qpm_solver *solver = make_solver(text, mesh,
                                              LIST(flows[k / 2][0], flows[k / 2][1], "scheme.bounds=range",
                                                   k % 2 ? "scheme.method=lsf" : "scheme.method=qp"),
                                              options_for(backend));
             /* A third of the cells start at each bound. */
-            for (int cell = 0; cell < mesh->cell_count; cell++) noise[cell] = fmin(fmax(uniform(&seed, -1, 2), 0), 1);
+            for (int cell = 0; cell < qpm_facts(mesh)->cell_count; cell++)
+                noise[cell] = fmin(fmax(uniform(&seed, -1, 2), 0), 1);
             check_ok(qpm_solver_set_field(solver, "u", noise, &last_error));
             for (int round = 0; round < (on_simulator() ? 2 : 20); round++) {
                 check_ok(qpm_solver_advance(solver, 9, 2, &last_error));
@@ -177,7 +178,7 @@ static void a_wave_along_outflow_sides_does_not_leak(void **state)
         qpm_solver *open = solved(text, mesh, settings);
         const double *found = field_of(open, "density");
         const double *expected = field_of(solved(periodic, mesh, settings), "density");
-        for (int32_t c = 0; c < open->mesh->cell_count; c++) check_near(found[c], expected[c], 1e-12);
+        for (int32_t c = 0; c < qpm_facts(open->mesh)->cell_count; c++) check_near(found[c], expected[c], 1e-12);
     }
 }
 

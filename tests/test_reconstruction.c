@@ -63,9 +63,9 @@ static void linear_data_come_back_exactly(void **state)
         LIST("triangles:0", "checkerboard:4", "polygons", "tetrahedra", "prisms", "pyramids", "octree");
     for (; *meshes; meshes++) {
         qpm_mesh *mesh = named_mesh(*meshes);
-        const qpm_vec3 slope = {{0.7, -1.3, mesh->dim == 3 ? 0.4 : 0}};
-        double *values = scratch(mesh->cell_count, sizeof *values);
-        double *boundary = scratch(mesh->boundary_face_count, sizeof *boundary);
+        const qpm_vec3 slope = {{0.7, -1.3, qpm_facts(mesh)->dim == 3 ? 0.4 : 0}};
+        double *values = scratch(qpm_facts(mesh)->cell_count, sizeof *values);
+        double *boundary = scratch(qpm_facts(mesh)->boundary_face_count, sizeof *boundary);
         qpm_vec3 x;
         for (int64_t c = 0; c < qpm_mesh_cell_count(mesh); c++) {
             check_ok(qpm_mesh_cell(mesh, c, NULL, x.at, &last_error));
@@ -77,7 +77,7 @@ static void linear_data_come_back_exactly(void **state)
         }
         for (const char *const *method = LIST("method=lsf", "method=lp", "method=qp"); *method; method++) {
             const double *gradients = gradients_of(mesh, LIST(*method, "bounds=centroid"), backend, values, boundary);
-            for (int64_t c = 0; c < mesh->cell_count; c++)
+            for (int64_t c = 0; c < qpm_facts(mesh)->cell_count; c++)
                 check_near(qpm_vec3_distance(qpm_vec3_load(gradients + 3 * c), slope), 0, 1e-9);
         }
         qpm_mesh_destroy(mesh);

@@ -80,7 +80,7 @@ static void threads_and_batches_change_no_bit(void **state)
         check_ok(qpm_solver_advance(one, 9, 20, &last_error));
         for (int round = 0; round < 4; round++) check_ok(qpm_solver_advance(several, 9, 5, &last_error));
         assert_memory_equal(field_of(one, cases[k][2]), field_of(several, cases[k][2]),
-                            (size_t)one->mesh->cell_count * sizeof(double));
+                            (size_t)qpm_facts(one->mesh)->cell_count * sizeof(double));
         qpm_solver_destroy(one);
         qpm_solver_destroy(several);
     }

@@ -2,7 +2,7 @@
 #ifndef QPM_MESH_PART_H
 #define QPM_MESH_PART_H
 
-#include "mesh/private.h"
+#include "mesh/lists.h"
 #include "qpmuscl/kernels/buffer.h"
 
 /* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that

@@ -199,7 +199,7 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
             set(planner, arrays->unfactor, ((block * dim + k) * axes + axis) * width + lane, direction.at[axis]);
     }
     if (slot < planner->owned_slots) arrays->volume[slot] = planner->slot_of[cell] == slot ? mesh->volume[cell] : 0;
-    if (arrays->gas.layering) set(planner, arrays->gas.layering, slot, fill->problem->binding->layering[cell]);
+    if (arrays->gas.layering) set(planner, arrays->gas.layering, slot, fill->problem->binding->tables.layering[cell]);
     set(planner, arrays->inverse_volume, slot, units->area * units->length / mesh->volume[cell]);
 }
 

@@ -152,7 +152,7 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
                                       qpm_error *error)
 {
     const qpm_plan *plan = &planner->plan;
-    const int32_t *condition = problem->binding->condition;
+    const int32_t *condition = problem->binding->tables.condition;
     for (int32_t first = 0, end = 0; first < plan->arrays.ghosts.count; first = end) {
         const int32_t own = condition[ghost_sides[first] / 2];
         const qpm_boundary *boundary = &problem->boundaries[own];

@@ -75,37 +75,25 @@ typedef struct {
  * groups and points. */
 typedef struct {
     int32_t *condition; /* [boundary face]; -1 for an empty face, and for one that the file pairs */
+    int32_t *facets;    /* as qpm_mesh_contents.boundary_facet, if a boundary value moves */
+    int32_t *face_id;   /* [face]: its number in the whole mesh; only in a part that needs it */
     double *layering;   /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
-    qpm_location_table flows;
-    int32_t *face_id; /* [face]: its number in the whole mesh; only in a part that needs it */
-    int32_t whole_face_count;
-    int32_t *probe_cells;                       /* [probe]: its cell in the whole mesh, or -1 if it lies outside */
-    qpm_location_table cells, boundary;         /* with `flows`, what expressions read as QPM_INPUT_TABLE */
+    qpm_location_table cells, boundary, flows;  /* what expressions read as QPM_INPUT_TABLE */
     qpm_location_table arrays, boundary_arrays; /* the columns of the file's arrays that the case reads */
-    int32_t *facets;                            /* as qpm_mesh_contents.boundary_facet, if a boundary value moves */
 
-    /* A part has all of these, as it has all of the probes' cells. */
+    /* A part has all of these. */
+    int32_t *probe_cells; /* [probe]: its cell in the whole mesh, or -1 if it lies outside */
     qpm_deposit *deposits;
     qpm_slice *slices;
     qpm_slice_mean *slice_means;
-    int32_t deposit_count, slice_count;
+    int32_t deposit_count, slice_count, whole_face_count;
     int64_t slice_mean_count;
 } qpm_mesh_tables;
 
 /* The facts of a case on a mesh. Only its tables have or grow with the numbers of cells and faces. */
 typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is one, grouped by topic */
     qpm_arena arena;
-    union {
-        qpm_mesh_tables tables;
-        struct { /* the same, until all callers name the tables */
-            int32_t *condition;
-            double *layering;
-            qpm_location_table flow_table;
-            int32_t *face_id;
-            int32_t whole_face_count;
-            int32_t *probe_cells;
-        };
-    };
+    qpm_mesh_tables tables;
     uint64_t fingerprint; /* of the mesh, and of the arrays that the case reads */
 
     /* The case's expressions, in users' variables, with some parts replaced by columns of the tables. */

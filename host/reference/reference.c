@@ -241,7 +241,7 @@ static qpm_vec3 whole_gradient(const qpm_reference *self, int32_t cell, int fiel
     const int64_t at = (int64_t)cell * self->fields + field;
     if (!qpm_follows_rest(self, cell, field)) return self->gradient[at];
     const qpm_vec force = qpm_relative_force(self, cell);
-    return qpm_vec3_axpy(self->primitive[at] * (field == 0 ? self->problem->binding->layering[cell] : 1),
+    return qpm_vec3_axpy(self->primitive[at] * (field == 0 ? self->problem->binding->tables.layering[cell] : 1),
                          (qpm_vec3){{force.x, force.y, force.z}}, self->gradient[at]);
 }
 

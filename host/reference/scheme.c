@@ -111,7 +111,7 @@ static void find_lift(qpm_reference *self, int32_t cell, int count)
     const double *own = self->primitive + (int64_t)cell * self->fields;
     self->lift[cell] = (qpm_vec3){{0}};
     for (int i = 0; i < count; i++) {
-        const double curvature = qpm_rest_curvature(self->problem->binding->layering[cell],
+        const double curvature = qpm_rest_curvature(self->problem->binding->tables.layering[cell],
                                                     qpm_depth_at(self, cell, self->stencil[i].to_face));
         self->lift[cell] = qpm_vec3_axpy(own[self->fields - 1] * curvature / self->mesh->volume[cell],
                                          self->stencil[i].normal, self->lift[cell]);

@@ -87,7 +87,8 @@ static inline bool qpm_follows_rest(const qpm_reference *self, int32_t cell, int
 static inline double qpm_rest_at(const qpm_reference *self, int32_t cell, int field, qpm_vec3 offset)
 {
     return qpm_follows_rest(self, cell, field)
-               ? qpm_rest_ratio(field == 0, self->problem->binding->layering[cell], qpm_depth_at(self, cell, offset))
+               ? qpm_rest_ratio(field == 0, self->problem->binding->tables.layering[cell],
+                                qpm_depth_at(self, cell, offset))
                : 1;
 }
 
