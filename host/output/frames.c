@@ -20,7 +20,7 @@ static qpm_status take_values(qpm_frame_writer *writer, qpm_error *error)
     const int64_t count = (int64_t)qpm_facts(solver->mesh)->owned_count * fields;
     double *conserved = writer->conserved = QPM_NEW(&writer->state_arena, double, count);
     if (!conserved) return qpm_out_of_memory(error, "writing a frame");
-    QPM_TRY(solver->config.backend->collect(solver->state, conserved, error));
+    QPM_TRY(solver->config.backend->fetch(solver->state, conserved, error));
     atomic_store(&writer->has_copy, true);
     for (int64_t k = fields; writer->trial && writer->trial->is_flat && k < count; k++)
         conserved[k] = conserved[k - fields];

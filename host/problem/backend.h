@@ -33,7 +33,7 @@ typedef struct qpm_backend {
     /* As in qpm_engine. */
     qpm_status (*run)(void *state, qpm_clock *clock, const qpm_batch *batch, qpm_error *error);
     qpm_status (*snapshot)(void *state, int current, qpm_error *error);
-    qpm_status (*collect)(void *state, double *conserved, qpm_error *error);
+    qpm_status (*fetch)(void *state, double *conserved, qpm_error *error);
     qpm_status (*measure)(void *state, const qpm_clock *clock, const double *means, qpm_measures *measures,
                           qpm_error *error);
     qpm_status (*gradients)(void *state, const qpm_clock *clock, const qpm_gradient_request *request, qpm_error *error);

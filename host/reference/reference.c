@@ -186,7 +186,7 @@ static qpm_status snapshot(void *state, int current, qpm_error *error)
     return QPM_OK;
 }
 
-static qpm_status collect(void *state, double *conserved, qpm_error *error)
+static qpm_status fetch(void *state, double *conserved, qpm_error *error)
 {
     const reference *self = state;
     (void)error;
@@ -329,5 +329,5 @@ static qpm_status forget_data(void *state, qpm_error *error)
 }
 
 const qpm_backend qpm_backend_reference = {create,      destroy,    load,    sample,    diagnose,         run,
-                                           snapshot,    collect,    measure, gradients, measure_boundary, tally,
+                                           snapshot,    fetch,      measure, gradients, measure_boundary, tally,
                                            forget_data, forget_data};

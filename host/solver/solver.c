@@ -271,7 +271,7 @@ qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error 
     qpm_status status =
         both ? qpm_solver_fetch(solver, both, error) : qpm_out_of_memory(error, "measuring the residual");
     if (status == QPM_OK) status = backend->snapshot(solver->state, !solver->clock.current, error);
-    if (status == QPM_OK) status = backend->collect(solver->state, both + count, error);
+    if (status == QPM_OK) status = backend->fetch(solver->state, both + count, error);
     field_sums sums[QPM_MAX_FIELDS] = {{0}};
     if (status == QPM_OK) sum_unrest(solver, both, both + count, sums);
     qpm_arena_free(&arena);

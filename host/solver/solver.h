@@ -73,7 +73,7 @@ qpm_progress qpm_solver_progress(const qpm_solver *solver);
 static inline qpm_status qpm_solver_fetch(qpm_solver *solver, double *conserved, qpm_error *error)
 {
     QPM_TRY(solver->config.backend->snapshot(solver->state, solver->clock.current, error));
-    return solver->config.backend->collect(solver->state, conserved, error);
+    return solver->config.backend->fetch(solver->state, conserved, error);
 }
 
 /* Of the variables that users see. */

@@ -152,7 +152,7 @@ static qpm_status snapshot(void *state, int current, qpm_error *error)
     return self->engine->snapshot(self->context, current, error);
 }
 
-static qpm_status collect(void *state, double *conserved, qpm_error *error)
+static qpm_status fetch(void *state, double *conserved, qpm_error *error)
 {
     const tuned *self = state;
     const qpm_plan *plan = &self->planner.plan;
@@ -309,5 +309,5 @@ static qpm_status renew_means(void *state, qpm_error *error)
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
 const qpm_backend qpm_backend_tuned = {create,      destroy,    load,    sample,    diagnose,         run,
-                                       snapshot,    collect,    measure, gradients, measure_boundary, tally,
+                                       snapshot,    fetch,      measure, gradients, measure_boundary, tally,
                                        renew_flows, renew_means};
