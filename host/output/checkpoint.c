@@ -260,7 +260,10 @@ static qpm_status read_file(hid_t file, const qpm_checkpoint_subject *subject, b
 
     if (head->mesh_fingerprint != subject->mesh_fingerprint &&
         !(is_old && qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint)))
-        return qpm_refuse(error, "the checkpoint is of another mesh");
+        return qpm_refuse(error, "the checkpoint is of another mesh%s",
+                          is_old && strcmp(subject->description->name, "rotation-sharp") == 0
+                              ? "; up to version 1.2, this case had the mesh triangles:4, so name that to go on"
+                              : "");
     if (!only_state && !has_problem(file, head, subject->description))
         return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the "
                                  "boundaries or the scheme differ");
