@@ -152,7 +152,6 @@ struct qpm_case {
     qpm_stepper stepper;
     qpm_scheme scheme; /* with vertex bounds, its own are `range`, which serve for a look at the solution */
     qpm_fronts fronts;
-    double jump;            /* or 0 */
     double cfl, dt, max_dt; /* the last two are 0 unless they are given */
     bool has_equal_steps;   /* up to each stop; or else only the last one is shortened */
 

@@ -42,7 +42,7 @@ typedef struct qpm_backend {
     qpm_status (*measure_boundary)(void *state, const qpm_clock *clock, double *rows, qpm_error *error);
     /* Since it was made: what has passed each face for which qpm_is_tallied holds, as [boundary face][field]; and each
      * probe's least and largest value before the present one, [probe][variable][2]. It leaves the other faces alone. */
-    qpm_status (*tally)(void *state, int current, double *passed, double *extremes, qpm_error *error);
+    qpm_status (*monitor)(void *state, int current, double *passed, double *extremes, qpm_error *error);
     /* Takes the table of flows anew. */
     qpm_status (*renew_flows)(void *state, qpm_error *error);
     /* The same for those of the cells and of the boundary. */

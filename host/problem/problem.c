@@ -325,7 +325,6 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .tracers = description->tracers,
                       .is_split = domain->binding.has_reactions || domain->binding.has_diffusion,
                       .scheme = description->scheme,
-                      .jump = description->jump,
                       .fronts = description->fronts,
                       .takes_steps = description->end > 0,
                       .stepper = &qpm_steppers[domain->binding.stepper],

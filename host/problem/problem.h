@@ -22,7 +22,6 @@ typedef struct {
     int tracers, unknowns;           /* the fields are so many copies of an equation with so many unknowns */
     int variable_of[QPM_MAX_FIELDS]; /* a field's row in the equation's table; components are along the mesh's axes */
     qpm_scheme scheme;
-    double jump;
     qpm_fronts fronts;
     const qpm_stepper_table *stepper;
     int stage_count;

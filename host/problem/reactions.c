@@ -1,5 +1,5 @@
 /* Tracers react if the source of one reads another. Those that are linked in this way form a group, whose sources are
- * split from the advection; see kernels/react.h. */
+ * split from the advection; see drivers/react.h. */
 #include "expression/algebra.h"
 #include "problem/binder.h"
 

@@ -140,7 +140,6 @@ static qpm_status handle_stall(recovery *self)
     qpm_solver *solver = self->solver;
     qpm_clock probe = solver->clock;
     probe.rate = QPM_UNKNOWN_RATE;
-    probe.last_dt = -1;
     qpm_clock_begin_step(&probe);
     QPM_TRY(solver->config.backend->run(solver->state, &probe, &(qpm_batch){.steps = 1, .refresh = true}, self->error));
     QPM_TRY(diagnose(self));
@@ -186,7 +185,6 @@ static qpm_status take_steps(recovery *self)
         qpm_clock_begin_step(clock);
         if (!clock->active && clock->event == QPM_EVENT_NONE) return QPM_OK;
         if (clock->active) {
-            if (solver->stale) clock->last_dt = -1;
             const qpm_batch batch = {
                 .steps = self->rounds ? 1 : batch_length(solver), .refresh = solver->stale, .repair = self->repair};
             QPM_TRY(solver->config.backend->run(solver->state, clock, &batch, self->error));

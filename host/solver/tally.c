@@ -54,7 +54,7 @@ static qpm_status add_backend(qpm_solver *solver, qpm_tally_sheet sheet, qpm_err
     double *extremes = QPM_NEW(&arena, double, 2 * probed_count(problem));
     const qpm_status status =
         arena.failed ? qpm_out_of_memory(error, "summing what has passed the boundaries")
-                     : solver->config.backend->tally(solver->state, solver->clock.current, by_face, extremes, error);
+                     : solver->config.backend->monitor(solver->state, solver->clock.current, by_face, extremes, error);
     for (int32_t f = 0; status == QPM_OK && f < qpm_facts(solver->mesh)->boundary_face_count; f++)
         if (qpm_is_tallied(problem, f)) add_face(problem, f, by_face + (int64_t)f * problem->fields, sheet.passed);
     for (int64_t k = 0; status == QPM_OK && k < 2 * probed_count(problem); k += 2)
