@@ -26,7 +26,8 @@ QPM_KERNEL qpm_extents qpm_extents_before(const qpm_arrays *arrays, int64_t tile
 #define QPM_PREFETCHER(type, name, extent, times, role, is_wanted)                                                     \
     QPM_KERNEL void qpm_prefetch_##name(const qpm_arrays *arrays, const void *array, int64_t tile)                     \
     {                                                                                                                  \
-        const int64_t size = (int64_t)QPM_SIZE_##type * (times);                                                       \
+        const int numbers = (times);                                                                                   \
+        const int64_t size = (int64_t)QPM_SIZE_##type * numbers;                                                       \
         const int64_t end = array ? size * qpm_extents_before(arrays, tile + 1).extent : 0;                            \
         for (int64_t at = size * qpm_extents_before(arrays, tile).extent; at < end; at += 64)                          \
             __builtin_prefetch((const char *)array + at);                                                              \

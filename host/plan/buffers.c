@@ -15,10 +15,11 @@ void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t
     return data;
 }
 
-void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t count, int64_t size, int role)
+void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t items, int64_t times, int64_t size,
+                 int role)
 {
     if (!is_wanted) return;
-    if (role & QPM_ROLE_OWN_WORK) count *= planner->plan.arrays.tracer_count;
+    const int64_t count = items * times * (role & QPM_ROLE_OWN_WORK ? planner->plan.arrays.tracer_count : 1);
     planner->bytes.all += (double)count * (double)size;
     if (role & QPM_ROLE_INPUT) planner->bytes.filled += (double)count * (double)size;
     if (!planner->only_counts) (void)qpm_plan_buffer(planner, pointer, count, (size_t)size, role & QPM_ROLE_INPUT);

@@ -50,8 +50,9 @@ typedef struct {
 /* Makes the arrays of a table of kernels/arrays.h or, for an estimate, only counts their bytes. It takes `planner`, its
  * `arrays`, their part `own` and the table's conditions from where it stands. */
 #define QPM_DECLARE(type, name, extent, times, role, is_wanted)                                                        \
-    qpm_declare(planner, &own->name, is_wanted, arrays->count.extent *(times), QPM_SIZE_##type, QPM_ROLE_##role);
-void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t count, int64_t size, int role);
+    qpm_declare(planner, &own->name, is_wanted, arrays->count.extent, times, QPM_SIZE_##type, QPM_ROLE_##role);
+void qpm_declare(qpm_planner *planner, void *pointer, bool is_wanted, int64_t items, int64_t times, int64_t size,
+                 int role);
 
 /* Makes one of the plan's buffers; `pointer` is where the plan keeps it. NULL if there is no memory. */
 void *qpm_plan_buffer(qpm_planner *planner, void *pointer, int64_t count, size_t size, bool filled);

@@ -305,7 +305,7 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
     return QPM_OK;
 }
 
-static qpm_status tally(void *state, int current, double *passed, double *extremes, qpm_error *error)
+static qpm_status monitor(void *state, int current, double *passed, double *extremes, qpm_error *error)
 {
     const reference *self = state;
     const qpm_problem *problem = self->problem;
@@ -329,5 +329,5 @@ static qpm_status forget_data(void *state, qpm_error *error)
 }
 
 const qpm_backend qpm_backend_reference = {create,      destroy,    load,    sample,    diagnose,         run,
-                                           snapshot,    fetch,      measure, gradients, measure_boundary, tally,
+                                           snapshot,    fetch,      measure, gradients, measure_boundary, monitor,
                                            forget_data, forget_data};

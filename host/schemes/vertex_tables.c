@@ -215,7 +215,7 @@ bool qpm_prepare_vertices(qpm_planner *planner)
         self.order = QPM_NEW(&planner->arena, int32_t, all->count);
         self.place = QPM_NEW(&planner->arena, int32_t, all->count);
         self.first = QPM_NEW(&planner->arena, int32_t, count->tiles);
-        if (planner->arena.failed) return false;
+        if (!self.order || !self.place || !self.first) return false;
         number_vertices(&self);
         count->fans = lay_out_lists(self.order, self.count, all->cell_start, arrays->width, NULL);
         count->corners = lay_out_lists(planner->cell_of, planner->fitted_slots, all->corner_start, arrays->width, NULL);
@@ -228,7 +228,7 @@ bool qpm_prepare_vertices(qpm_planner *planner)
     const bool finds_levels = arrays->advection.sharpness == QPM_WITH_FRONTS;
     const bool has_ramps = arrays->advection.sharpness >= QPM_WITH_FRONTS;
     QPM_VERTEX_ARRAYS(QPM_DECLARE)
-    if (planner->only_counts) return true;
+    if (!self.first) return true; /* it only counts */
     const bool is_done = !planner->bulk.failed && fill(&self);
     qpm_release(&planner->arena, self.order);
     qpm_release(&planner->arena, self.place);

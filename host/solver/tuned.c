@@ -52,7 +52,9 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
     const qpm_plan *plan = &self->planner.plan;
     const int fields = self->problem->fields;
     qpm_arena arena = {0};
-    const qpm_table table = {qpm_allocate(&arena, 1, qpm_state_bytes(plan)), plan->arrays.count.slots, 0, plan->single};
+    void *target = qpm_state(&plan->arrays, current);
+    const qpm_table table = {self->engine->remote ? qpm_allocate(&arena, 1, qpm_state_bytes(plan)) : target,
+                             plan->arrays.count.slots, 0, plan->single};
     if (!table.data) return qpm_out_of_memory(error, "loading the solution");
     for (int32_t slot = 0; slot < self->planner.owned_slots; slot++) {
         for (int f = 0; f < fields; f++) {
@@ -64,8 +66,9 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
                 qpm_table_set(table, plan->arrays.fields + row, slot, value - qpm_table_get(table, row, slot));
         }
     }
-    const qpm_status status =
-        self->engine->write(self->context, qpm_state(&plan->arrays, current), table.data, qpm_state_bytes(plan), error);
+    const qpm_status status = self->engine->remote
+                                  ? self->engine->write(self->context, target, table.data, qpm_state_bytes(plan), error)
+                                  : QPM_OK;
     qpm_arena_free(&arena);
     return status;
 }
@@ -258,7 +261,7 @@ static qpm_status read_monitors(const tuned *self, int current, qpm_arena *arena
     return QPM_OK;
 }
 
-static qpm_status tally(void *state, int current, double *passed, double *extremes, qpm_error *error)
+static qpm_status monitor(void *state, int current, double *passed, double *extremes, qpm_error *error)
 {
     qpm_arena arena = {0};
     const qpm_status status = read_monitors(state, current, &arena, passed, extremes, error);
@@ -309,5 +312,5 @@ static qpm_status renew_means(void *state, qpm_error *error)
 const qpm_planner *qpm_planner_of(const void *state) { return &((const tuned *)state)->planner; }
 
 const qpm_backend qpm_backend_tuned = {create,      destroy,    load,    sample,    diagnose,         run,
-                                       snapshot,    fetch,      measure, gradients, measure_boundary, tally,
+                                       snapshot,    fetch,      measure, gradients, measure_boundary, monitor,
                                        renew_flows, renew_means};

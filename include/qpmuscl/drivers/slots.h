@@ -57,7 +57,7 @@ QPM_KERNEL void qpm_mark_moved(const qpm_arrays *arrays, const qpm_stage *stage,
 QPM_KERNEL void qpm_wake_tile(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile)
 {
     (void)stage;
-    arrays->tiles.woken[tile] = (uint32_t)clock->steps;
+    arrays->tiles.woken[tile] = (uint32_t)clock->steps - 1; /* for this step only */
 }
 
 #endif

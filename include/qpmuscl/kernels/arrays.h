@@ -52,6 +52,7 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
 
 /* A row is X(type, name, extent, numbers for each item, role, whether the plan has it). The last is for the host to
  * judge, where it declares the table; see QPM_DECLARE. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses) */
 #define QPM_MEMBER(type, name, extent, times, role, is_wanted) QPM_CONST_##role QPM_TYPE_##type *name;
 
 // clang-format off

@@ -79,7 +79,7 @@ typedef struct {
     double full_dt; /* dt before it was shortened for a stop */
     double measured_rate;
     double idle;     /* the share of the cells that it skipped, on the process that skipped the least */
-    double last_dt;  /* of the last step that was tried, or -1 if the back end has to start afresh */
+    double last_dt;  /* of the last step that was tried */
     uint32_t faults; /* of all cells, or-ed */
 } qpm_clock;
 
