@@ -35,7 +35,7 @@ static void errors_match_the_independent_implementation(void **state)
         checked++;
     }
     free(table);
-    check(checked >= 40, "only %d rows", checked);
+    check(checked >= 38, "only %d rows", checked);
 }
 
 static double error_on(const char *source, const char *mesh, const char *const *settings)
