@@ -94,20 +94,19 @@ QPM_KERNEL qpm_mask qpm_is_outlet(const qpm_outflow *cell, qpm_real flow)
     return qpm_less((qpm_scalar)QPM_LEAST_OUTLET * cell->out, flow);
 }
 
-/* g . s / 2 */
-QPM_KERNEL qpm_real qpm_half_shift(const qpm_flow_faces *faces, const qpm_outflow *cell, qpm_vec g)
+/* -s / 2 */
+QPM_KERNEL qpm_vec qpm_half_way_back(const qpm_flow_faces *faces, const qpm_outflow *cell)
 {
-    qpm_real sum = qpm_zero();
+    qpm_vec sum = qpm_vec_zero();
     for (int i = 0; i < faces->count; i++)
-        sum =
-            qpm_fma(qpm_flow_at(faces, i), qpm_dot(faces->dim, qpm_vector_at(faces->dim, faces->to_faces, i), g), sum);
-    return sum * cell->per_flow / 2;
+        sum = qpm_axpy(qpm_flow_at(faces, i), qpm_vector_at(faces->dim, faces->to_faces, i), sum);
+    return qpm_scale(-cell->per_flow / 2, sum);
 }
 
 /* Sets the values from a gradient as it stands, and tells where that breaks a bound. Most cells are then done. */
 QPM_KERNEL qpm_mask qpm_try_gradient(const qpm_flow_faces *faces, const qpm_outflow *cell, qpm_vec g)
 {
-    const qpm_real half_shift = qpm_half_shift(faces, cell, g);
+    const qpm_real half_shift = -qpm_dot(faces->dim, qpm_half_way_back(faces, cell), g);
     qpm_span seen = {qpm_zero(), qpm_zero()};
     qpm_real stays = qpm_zero();
     for (int i = 0; i < faces->count; i++) {
@@ -121,15 +120,6 @@ QPM_KERNEL qpm_mask qpm_try_gradient(const qpm_flow_faces *faces, const qpm_outf
     const qpm_real of_outlets = qpm_max(seen.hi - cell->range.hi, cell->range.lo - seen.lo);
     const qpm_real of_rest = qpm_max(stays - cell->room * cell->range.hi, cell->room * cell->range.lo - stays);
     return qpm_less(qpm_zero(), qpm_max(of_outlets, of_rest));
-}
-
-/* -s / 2 */
-QPM_KERNEL qpm_vec qpm_half_way_back(const qpm_flow_faces *faces, const qpm_outflow *cell)
-{
-    qpm_vec sum = qpm_vec_zero();
-    for (int i = 0; i < faces->count; i++)
-        sum = qpm_axpy(qpm_flow_at(faces, i), qpm_vector_at(faces->dim, faces->to_faces, i), sum);
-    return qpm_scale(-cell->per_flow / 2, sum);
 }
 
 /* a_i, or 0 where the face is no outlet. */

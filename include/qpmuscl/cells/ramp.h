@@ -71,7 +71,7 @@ QPM_KERNEL void qpm_mix_in_ramp(const qpm_flow_faces *faces, const qpm_outflow *
     all *= per_width * per_width;
 
     const qpm_span unit = {levels.lo * per_height, levels.hi * per_height};
-    const qpm_real half_shift = qpm_half_shift(faces, cell, g);
+    const qpm_real half_shift = -qpm_dot(dim, qpm_half_way_back(faces, cell), g); /* g . s / 2 */
     const qpm_real centre = qpm_centre_of_ramp(unit) - half_shift;
     for (int i = 0; i < faces->count; i++) {
         const qpm_mask leaves = qpm_and(chosen, qpm_less(qpm_zero(), qpm_flow_at(faces, i)));

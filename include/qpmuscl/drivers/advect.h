@@ -129,7 +129,7 @@ QPM_KERNEL void qpm_find_outflow(const qpm_arrays *arrays, int dim, const qpm_st
             may_unroll && faces == dim + 1   ? qpm_try_block(arrays, dim, dim + 1, true, stage, block, lane, own)
             : may_unroll && faces == 2 * dim ? qpm_try_block(arrays, dim, 2 * dim, true, stage, block, lane, own)
                                              : qpm_try_block(arrays, dim, faces, false, stage, block, lane, own);
-        count += has_slope;
+        if (__builtin_expect(has_slope, 1)) count++;
         if (!arrays->advection.sharpness) reach |= qpm_reach_if(&arrays->tiles, block, has_slope);
     }
     qpm_wake_near(&arrays->tiles, clock, tile, reach, lane);
