@@ -70,7 +70,7 @@ void qpm_declare_arrays(qpm_planner *planner)
     const bool is_weighted = own->scheme.weights != QPM_WEIGHTS_UNIT;
     const bool has_shares =
         own->scheme.bounds == QPM_BOUNDS_MIDPOINT || (is_weighted && own->scheme.bounds == QPM_BOUNDS_CENTROID);
-    QPM_COMMON_ARRAYS(QPM_DECLARE)
+    QPM_COMMON_ARRAYS(QPM_DECLARE) /* NOLINT(bugprone-implicit-widening-of-multiplication-result) */
     declare_ghosts(planner, own);
     declare_gas(planner, own);
 }

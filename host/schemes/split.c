@@ -50,7 +50,7 @@ bool qpm_prepare_diffusion(qpm_planner *planner)
     qpm_diffusion_arrays *own = &planner->plan.arrays.diffusion;
     const bool is_skewed = problem->binding->is_skewed;
     own->shapes = count_shapes(problem);
-    QPM_DIFFUSION_ARRAYS(QPM_DECLARE)
+    QPM_DIFFUSION_ARRAYS(QPM_DECLARE) /* NOLINT(bugprone-implicit-widening-of-multiplication-result) */
     if (planner->only_counts || planner->bulk.failed) return planner->only_counts;
     double *diffusivity = QPM_NEW(&planner->arena, double, qpm_facts(problem->mesh)->cell_count);
     for (int k = 0, shape = 0; diffusivity && k < problem->tracers; k++) {
