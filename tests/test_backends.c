@@ -101,7 +101,7 @@ static void every_method_and_set_of_bounds(void **state)
                             50, k / 3 == QPM_METHOD_QP);
         }
         check_agreement("rotation", *mesh, LIST("scheme.bounds=range"), 50, true);
-        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square"), 50, false);
+        check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.bounds=range"), 50, false);
         check_agreement("rotation", *mesh, LIST("scheme.weights=inverse-square", "scheme.method=lp"), 50, false);
     }
 }

@@ -84,6 +84,18 @@ static void a_narrow_spot_has_the_height_of_double_precision(void **state)
     check_near(statistics_of(solved(text, mesh, NULL)).max[0] / height, 1, 1e-4);
 }
 
+/* Neighbours differ by only a few roundings of 300. */
+static void a_faint_wave_on_an_offset_travels(void **state)
+{
+    (void)state;
+    precision = "single";
+    const char *text =
+        "[constants]\nw=300+0.002*sin(2*pi*(x-t))\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=w\n"
+        "[exact]\nu=w\n[boundary xmin]\ntype=periodic\npartner=xmax\n[time]\nend=0.3\n[scheme]\nstepper=hancock";
+    for (const char *const *scheme = LIST("scheme.bounds=range", "scheme.fronts=true"); *scheme; scheme++)
+        check_near(errors_of(solved(text, "cartesian:200", LIST(*scheme))).l1_of_means, 0, 1e-4);
+}
+
 static void bounds_do_not_creep(void **state)
 {
     (void)state;
@@ -128,6 +140,7 @@ int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(a_narrow_spot_has_the_height_of_double_precision),
+                                       SOLVING_TEST(a_faint_wave_on_an_offset_travels),
                                        SOLVING_TEST(bounds_do_not_creep),
                                        SOLVING_TEST(a_stream_of_air_has_its_flows),
                                        SOLVING_TEST(a_point_gives_the_field_its_size),

@@ -162,10 +162,26 @@ static void bad_names_and_schemes_are_refused(void **state)
     check_contains(refusal_of("[equation]\ntype=advection\ntracers = dye, age, dye\n", NULL), "case:3:21");
 }
 
+static void faint_data_beside_large_ones_move_and_diffuse(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\ntracers=A B\nvelocity-x=1\n[initial]\nA=exp(-90*(x-0.3)^2)\nB=0\n"
+                       "[boundary]\ntype=inflow\nA=0\nB=0\n[source]\nB=A\n[time]\nend=0.2\n[scheme]\ndt=0.01";
+    for (const char *const *scheme = LIST("equation.diffusivity=0.01", "scheme.fronts=true"); *scheme; scheme++) {
+        const qpm_statistics plain = statistics_of(solved(text, "cartesian:30", LIST(*scheme)));
+        const qpm_statistics faint = statistics_of(solved(text, "cartesian:30", LIST(*scheme, "source.B=1e-17*A")));
+        check_near(faint.max[1] / plain.max[1] * 1e17, 1, 1e-9);
+        const qpm_statistics early =
+            statistics_of(solved(text, "cartesian:30", LIST(*scheme, "source.B=", "boundary.A=1e15*(x>0.5)")));
+        check_near(early.max[0], plain.max[0], 1e-9);
+    }
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(each_has_the_bits_that_it_has_alone),
+    const struct CMUnitTest tests[] = {SOLVING_TEST(faint_data_beside_large_ones_move_and_diffuse),
+                                       SOLVING_TEST(each_has_the_bits_that_it_has_alone),
                                        SOLVING_TEST(fronts_of_several_skip_together),
                                        SOLVING_TEST(a_reaction_keeps_its_sums_and_signs),
                                        SOLVING_TEST(a_reaction_follows_its_rate_law),

@@ -32,7 +32,8 @@ void qpm_print_quoted(FILE *stream, const char *text)
 void qpm_print_xml(FILE *stream, const char *text)
 {
     for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
-        if (*c < ' ' || strchr("<>&\"'", *c)) fprintf(stream, "&#%d;", *c);
+        if (*c < ' ' && !strchr("\t\n\r", *c)) fputc('?', stream); /* XML has no way to write it */
+        else if (*c < ' ' || strchr("<>&\"'", *c)) fprintf(stream, "&#%d;", *c);
         else fputc(*c, stream);
     }
 }

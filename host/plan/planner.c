@@ -244,11 +244,9 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
     for (int k = 0; k < problem->tracers; k++) {
         const qpm_tracer_facts *facts = &problem->binding->tracer[k];
         const double unit = plan->units.primitive[k];
-        /* A source keeps every tile awake, and then only vertex bounds have a use for flat cells. */
-        const bool needs_flat = problem->fronts.sharpness || !qpm_has_source(problem, k);
         plan->tracers[k] = (qpm_tracer){
             .sink_noise = qpm_sink_noise(problem, k, plan->single ? (double)FLT_EPSILON : DBL_EPSILON) / unit,
-            .flat = needs_flat ? QPM_FLAT_SHARE * facts->amount / unit : 0,
+            .flat = qpm_flat_spread(problem, k) / unit,
             .lower = problem->fronts.lower / unit,
             .upper = problem->fronts.upper / unit,
             .diffusion_scale = facts->diffusivity,

@@ -33,8 +33,9 @@ typedef struct {
 
 /* What is known of one tracer or, for any other equation, of its first variable. */
 typedef struct {
-    double amount;   /* its typical size; 0 if there is none */
-    bool has_inputs; /* a scalar has a source or a boundary value other than 0 */
+    double amount;         /* its typical size; 0 if there is none */
+    double initial_amount; /* that of its initial data alone */
+    bool has_inputs;       /* a scalar has a source or a boundary value other than 0 */
     bool keeps_sign; /* a scalar whose data are nowhere negative, with a source that reads the state and spares a 0 */
     int32_t group;   /* the first of the tracers that it reacts with, itself among them; or -1 */
     /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape share their coefficients. */

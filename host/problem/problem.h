@@ -71,6 +71,16 @@ static inline bool qpm_has_source(const qpm_problem *problem, int tracer)
     return problem->tracers == 1 ? problem->source_count > 0 : problem->source[tracer] != QPM_ZERO;
 }
 
+/* The spread below which a tracer's cells are flat. A source keeps every tile awake, and then only vertex bounds have a
+ * use for that. Nothing tells the size of a reaction's product. */
+static inline double qpm_flat_spread(const qpm_problem *problem, int tracer)
+{
+    const qpm_tracer_facts *facts = &problem->binding->tracer[tracer];
+    if (facts->group >= 0 || (!problem->fronts.sharpness && qpm_has_source(problem, tracer))) return 0;
+    return QPM_FLAT_SHARE *
+           (facts->initial_amount > 0 ? qpm_fmin(facts->initial_amount, facts->amount) : facts->amount);
+}
+
 /* Whether the run sums what passes a boundary face. The walls of a gas are many, and nothing passes them. */
 static inline bool qpm_is_tallied(const qpm_problem *problem, int32_t face)
 {

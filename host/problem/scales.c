@@ -98,6 +98,7 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
     qpm_tracer_facts *facts = &binding->tracer[tracer];
     const qpm_expr initial = description->initial.value[tracer];
     QPM_TRY(include_size(binder, initial, initial, cells, 1, &facts->amount));
+    facts->initial_amount = facts->amount;
     QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, description->end,
                          &facts->amount));
     facts->has_inputs = binding->source[tracer] != QPM_ZERO;

@@ -27,8 +27,8 @@ bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *
         problem->lo = qpm_fmin(problem->lo, self->at_vertex[all->corners[k].vertex].least - own);
         problem->hi = qpm_fmax(problem->hi, self->at_vertex[all->corners[k].vertex].most - own);
     }
-    const double flat = qpm_fmax(QPM_FLAT_SHARE * self->problem->binding->tracer[self->tracer].amount,
-                                 QPM_FLAT_ROUNDINGS * DBL_EPSILON * fabs(own));
+    const double flat =
+        qpm_fmax(qpm_flat_spread(self->problem, self->tracer), QPM_FLAT_ROUNDINGS * DBL_EPSILON * fabs(own));
     const bool has_slope = problem->hi - problem->lo > flat;
     if (!has_slope) problem->lo = problem->hi = 0;
     return has_slope;

@@ -9,6 +9,7 @@
  * field's size. */
 QPM_KERNEL qpm_mask qpm_is_sloped(qpm_scalar flat, qpm_real value, qpm_real spread)
 {
+    if (sizeof(qpm_scalar) < sizeof(double)) return qpm_less(qpm_splat(flat), spread);
     return qpm_less(qpm_max(qpm_splat(flat), QPM_FLAT_ROUNDINGS * QPM_EPSILON * qpm_abs(value)), spread);
 }
 

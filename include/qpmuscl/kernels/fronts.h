@@ -23,7 +23,8 @@ typedef struct {
  * once the range passes the mean, on both sides, by this share of the mean's distance from the nearer level. */
 #define QPM_WISP_FADE 0.2
 
-/* A cell is flat if its range is within this share of the field's size, or within this many roundings of its value. */
+/* A cell is flat if its range is within this share of the field's size, or within this many roundings of its value in
+ * double precision. In single, a few roundings may be all the slope that a tracer on an offset has. */
 #define QPM_FLAT_SHARE 1e-14
 #define QPM_FLAT_ROUNDINGS 4
 
