@@ -3,10 +3,12 @@
 #include "base/stopwatch.h"
 #include "cli/commands.h"
 #include "cli/json.h"
-/* With the default bounds, and with data that vary in every cell. */
-static const char advection[] = "[equation]\ntype = advection\nvelocity-x = 0.5 - y\nvelocity-y = x - 0.5\n"
-                                "[initial]\nu = sin(9*x + 4*z)*sin(7*y + 1) + (x + y < 1)\n"
-                                "[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 1\n";
+/* Data that vary in every cell. */
+#define ADVECTION                                                                                                      \
+    "[equation]\ntype = advection\nvelocity-x = 0.5 - y\nvelocity-y = x - 0.5\n"                                       \
+    "[initial]\nu = sin(9*x + 4*z)*sin(7*y + 1) + (x + y < 1)\n[boundary]\ntype = dirichlet\nu = 0\n[time]\nend = 1\n"
+static const char advection[] = ADVECTION;
+static const char with_range[] = ADVECTION "[scheme]\nbounds = range\n";
 static const char gas[] = "[equation]\ntype = euler\n[initial]\ndensity = x < 0.5 ? 1 : 0.125\n"
                           "velocity-x = sin(9*y + 4*z)/10\npressure = x < 0.5 ? 1 : 0.1\n"
                           "[boundary]\ntype = slip\n[time]\nend = 1\n";
@@ -23,7 +25,7 @@ enum { QUICK, IN_CACHE, FROM_MEMORY };
 
 static const struct {
     const char *name, *text, *meshes[3];
-} problems[] = {{"rotation", advection, {"triangles:1", "triangles:3", "triangles:7"}},
+} problems[] = {{"rotation", with_range, {"triangles:1", "triangles:3", "triangles:7"}},
                 {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}},
                 {"fronts", fronts, {"triangles:2", "triangles:3", "triangles:7"}},
                 {"unflat", unflat, {"triangles:2", "triangles:3", "triangles:7"}}};
