@@ -145,3 +145,10 @@ qpm_expr qpm_combine(qpm_graph *graph, const qpm_expr weights[3], const qpm_expr
     for (int k = 0; k < 3; k++) sum = qpm_add(graph, sum, qpm_multiply(graph, weights[k], terms[k]));
     return sum;
 }
+
+qpm_expr qpm_component_along(qpm_graph *graph, const double axis[3], const qpm_expr vector[3])
+{
+    qpm_expr weights[3];
+    for (int k = 0; k < 3; k++) weights[k] = qpm_number(graph, axis[k]);
+    return qpm_combine(graph, weights, vector);
+}

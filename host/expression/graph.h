@@ -58,6 +58,7 @@ qpm_expr qpm_multiply(qpm_graph *graph, qpm_expr a, qpm_expr b);
 
 /* sum weights[k] * terms[k] over three terms, without those in which either factor is QPM_ZERO. */
 qpm_expr qpm_combine(qpm_graph *graph, const qpm_expr weights[3], const qpm_expr terms[3]);
+qpm_expr qpm_component_along(qpm_graph *graph, const double axis[3], const qpm_expr vector[3]);
 
 static inline bool qpm_depends(const qpm_graph *graph, qpm_expr expr, int on)
 {

@@ -6,13 +6,6 @@
 #include "problem/projection.h"
 #include "problem/quadrature.h"
 
-static qpm_expr along(qpm_graph *graph, qpm_vec3 axis, const qpm_expr vector[3])
-{
-    qpm_expr weights[3];
-    for (int k = 0; k < 3; k++) weights[k] = qpm_number(graph, axis.at[k]);
-    return qpm_combine(graph, weights, vector);
-}
-
 /* By its derivatives, which know nothing of jumps and poles. The slack is for constants that were typed to five digits.
  */
 static qpm_status diverges_smoothly(qpm_binder *binder, double time, bool *diverges)
@@ -22,10 +15,10 @@ static qpm_status diverges_smoothly(qpm_binder *binder, double time, bool *diver
     qpm_graph *graph = &binder->graph;
     qpm_expr sums[2] = {QPM_ZERO, QPM_ZERO}; /* of the rates of strain along the axes, and of their magnitudes */
     for (int axis = 0; axis < facts->dim; axis++) {
-        const qpm_expr component = along(graph, facts->axes[axis], binder->description->velocity);
+        const qpm_expr component = qpm_component_along(graph, facts->axes[axis].at, binder->description->velocity);
         qpm_expr gradient[3];
         for (int k = 0; k < 3; k++) gradient[k] = qpm_derivative(graph, component, QPM_INPUT_X + k);
-        const qpm_expr strain = along(graph, facts->axes[axis], gradient);
+        const qpm_expr strain = qpm_component_along(graph, facts->axes[axis].at, gradient);
         sums[0] = qpm_add(graph, sums[0], strain);
         sums[1] = qpm_add(graph, sums[1], qpm_apply(graph, QPM_OP_ABS, &strain));
     }
@@ -81,6 +74,14 @@ static void add_base(void *context, const qpm_simplex *cone)
     }
 }
 
+static double outflow_of_swollen(surface_integral *integral, int32_t cell, double swell)
+{
+    integral->swell = swell;
+    integral->flow = 0;
+    qpm_cut_region(integral->binder->mesh, (qpm_region){cell, -1}, QPM_CUT_AT_EDGES, add_base, integral);
+    return integral->flow;
+}
+
 /* A well, or a jump in the normal speed, leaves a cell's net flow as it is under a much finer rule. It would be in one
  * of the cells that balance worst. */
 static qpm_status has_wells(qpm_binder *binder, double time, const double *flows, bool *has_any)
@@ -106,13 +107,10 @@ static qpm_status has_wells(qpm_binder *binder, double time, const double *flows
     for (int k = 0; k < SUSPECTS; k++) {
         if (nets[k] == 0) continue;
         /* A swollen cell also holds a jump that lies on its faces. The formula may have no value beyond the mesh. */
-        for (int attempt = 0; attempt == 0 || (attempt == 1 && !isfinite(integral.flow)); attempt++) {
-            integral.swell = attempt ? 0 : 1e-3;
-            integral.flow = 0;
-            qpm_cut_region(mesh, (qpm_region){suspects[k], -1}, QPM_CUT_AT_EDGES, add_base, &integral);
-        }
+        double flow = outflow_of_swollen(&integral, suspects[k], 1e-3);
+        if (!isfinite(flow)) flow = outflow_of_swollen(&integral, suspects[k], 0);
         coarse = qpm_fmax(nets[k], coarse);
-        fine = qpm_fmax(fabs(integral.flow), fine);
+        fine = qpm_fmax(fabs(flow), fine);
     }
     *has_any = !(fine < 0.2 * coarse);
     return QPM_OK;

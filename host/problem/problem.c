@@ -85,9 +85,7 @@ const char *qpm_describe_unsound(const qpm_problem *problem, const double *primi
 
 static qpm_expr along_axis(qpm_problem *problem, const qpm_expr *vector, int axis)
 {
-    qpm_expr weights[3];
-    for (int k = 0; k < 3; k++) weights[k] = qpm_number(&problem->graph, qpm_facts(problem->mesh)->axes[axis].at[k]);
-    return qpm_combine(&problem->graph, weights, vector);
+    return qpm_component_along(&problem->graph, qpm_facts(problem->mesh)->axes[axis].at, vector);
 }
 
 /* Evaluates into a new table of the graph's arena. */
