@@ -78,6 +78,30 @@ static void a_mean_is_weighted_by_the_flow(void **state)
     }
 }
 
+/* A solute sticks to a filter at the rate 1. It reaches x at t = x, so the deposit there is (t - x) exp(-x). */
+static void what_is_immobile_stays_and_passes_no_boundary(void **state)
+{
+    (void)state;
+    const char *text = "[mesh]\nsource=cartesian:50\n[equation]\ntype=advection\ntracers=S C mark\nimmobile=S, mark\n"
+                       "velocity-x=1\n[initial]\nmark=x<0.5\n[source]\nC=-C\nS=C\n[boundary xmin]\ntype=inflow\nC=1\n"
+                       "[boundary xmax]\ntype=outflow\n[time]\nend=1.5\n";
+    const char *const *schemes = LIST("scheme.fronts=true", "scheme.bounds=range", "equation.diffusivity=1e-5");
+    for (int k = 0; k < 3; k++) {
+        precision = k == 1 && !on_reference() ? "single" : NULL;
+        qpm_solver *solver = solved(text, "cartesian:50", LIST(schemes[k]));
+        for (int cell = 2; cell < 50; cell += 5) {
+            const double x = (cell + 0.5) / 50;
+            check_near(field_of(solver, "S")[cell], (1.5 - x) * exp(-x), 5e-3);
+            check_near(field_of(solver, "mark")[cell], x < 0.5, 0);
+        }
+        check_near(flows_of(solver, "xmax").volume_flow, 1, 1e-7);
+        check(flows_of(solver, "xmax").flow[0] == 0 && passed_of(solver, "xmax", 0) == 0, "the deposit has left");
+    }
+    check_contains(refusal_of(text, LIST("equation.immobile=S C mark")), "only some");
+    check_contains(refusal_of(text, LIST("equation.immobile=S marc")), "mark");
+    check_contains(refusal_of(text, LIST("equation.diffusivity-S=1")), "immobile");
+}
+
 /* The mesh lies in a tilted plane, so a velocity's components are not those that are computed. */
 static void a_probe_has_the_extremes_of_every_step(void **state)
 {
@@ -119,9 +143,11 @@ static void a_probe_has_the_extremes_of_every_step(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {
-        SOLVING_TEST(what_has_passed_is_what_the_totals_have_lost),
-        SOLVING_TEST(momentum_turns_as_it_passes_to_a_periodic_partner), SOLVING_TEST(a_rejected_step_does_not_count),
-        SOLVING_TEST(a_mean_is_weighted_by_the_flow), SOLVING_TEST(a_probe_has_the_extremes_of_every_step)};
+    const struct CMUnitTest tests[] = {SOLVING_TEST(what_has_passed_is_what_the_totals_have_lost),
+                                       SOLVING_TEST(momentum_turns_as_it_passes_to_a_periodic_partner),
+                                       SOLVING_TEST(a_rejected_step_does_not_count),
+                                       SOLVING_TEST(a_mean_is_weighted_by_the_flow),
+                                       SOLVING_TEST(what_is_immobile_stays_and_passes_no_boundary),
+                                       SOLVING_TEST(a_probe_has_the_extremes_of_every_step)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -173,7 +173,7 @@ static qpm_status read_equation(qpm_case_reader *reader)
     const qpm_equation_table *equation = &reader->result->equation;
     const char *diffusivities[QPM_MAX_FIELDS + 1] = {NULL};
     QPM_TRY(qpm_read_tracers(reader, diffusivities));
-    const char *keys[QPM_MAX_PARAMETERS + 12] = {"type", "flux"};
+    const char *keys[QPM_MAX_PARAMETERS + 16] = {"type", "flux"};
     int count = 2;
     for (int k = 0; equation->parameters[k].name; k++) keys[count++] = equation->parameters[k].name;
     if (equation->velocity[0]) {
@@ -181,7 +181,8 @@ static qpm_status read_equation(qpm_case_reader *reader)
         keys[count++] = "divergence-free";
     }
     for (int k = 0; equation->velocity[k]; k++) keys[count++] = equation->velocity[k];
-    for (const char *const *key = QPM_WORDS("tracers", "diffusivity", "face-flows", "flow-period"); *key; key++) {
+    for (const char *const *key = QPM_WORDS("tracers", "immobile", "diffusivity", "face-flows", "flow-period"); *key;
+         key++) {
         const qpm_entry *entry = qpm_entry_of(reader, "equation", *key);
         if (entry && !equation->is_transport)
             return qpm_refuse_at(reader->error, entry->key_place, "%s is for type = advection only", *key);

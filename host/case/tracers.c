@@ -1,6 +1,8 @@
 /* The keys for tracers in a given flow: their names, their diffusivities, and flows that a mesh's files hold. */
 #include "case/reader.h"
 
+static const char separators[] = ", \t";
+
 /* A tracer's name is a key beside those of a boundary, a name in expressions, and a column or an array in the output.
  */
 static qpm_status check_name(const qpm_case_reader *reader, const char *name, qpm_place place)
@@ -31,7 +33,6 @@ static qpm_status check_name(const qpm_case_reader *reader, const char *name, qp
 
 static qpm_status read_names(qpm_case_reader *reader, const qpm_entry *entry)
 {
-    static const char separators[] = ", \t";
     qpm_case *result = reader->result;
     qpm_variable variable = result->equation.variables[0];
     result->names_tracers = true;
@@ -48,6 +49,24 @@ static qpm_status read_names(qpm_case_reader *reader, const qpm_entry *entry)
     return qpm_require(reader, entry, result->tracers > 0, "a list of names, such as dye age");
 }
 
+/* Sets bit k of `chosen` if the entry lists tracer k. */
+static qpm_status choose_tracers(const qpm_case_reader *reader, const qpm_entry *entry, uint64_t *chosen)
+{
+    const qpm_names names = qpm_primitive_names(&reader->result->equation);
+    for (const char *word = entry->value + strspn(entry->value, separators); *word; word += strspn(word, separators)) {
+        const size_t length = strcspn(word, separators);
+        char name[2 * QPM_LONGEST_NAME];
+        int tracer = 0;
+        qpm_format(name, sizeof name, "%.*s", (int)length, word);
+        QPM_TRY(qpm_at_place(qpm_choose(names.words, name, "tracer", &tracer, reader->error),
+                             qpm_place_within(entry->value_place, entry->value, (size_t)(word - entry->value)),
+                             reader->error));
+        *chosen |= UINT64_C(1) << tracer;
+        word += length;
+    }
+    return QPM_OK;
+}
+
 qpm_status qpm_read_tracers(qpm_case_reader *reader, const char **names)
 {
     enum { KEY_SIZE = sizeof "diffusivity-" + QPM_LONGEST_NAME };
@@ -55,6 +74,10 @@ qpm_status qpm_read_tracers(qpm_case_reader *reader, const char **names)
     const qpm_entry *entry = qpm_entry_of(reader, "equation", "tracers");
     if (!result->equation.is_transport) return QPM_OK;
     if (entry) QPM_TRY(read_names(reader, entry));
+    const qpm_entry *immobile = qpm_entry_of(reader, "equation", "immobile");
+    if (immobile) QPM_TRY(choose_tracers(reader, immobile, &result->immobile));
+    QPM_TRY(qpm_require(reader, immobile, __builtin_popcountll(result->immobile) < result->tracers,
+                        "only some of the tracers; if none is to move, give no velocity"));
     for (int k = 0; k < result->tracers; k++) {
         char *key = QPM_NEW(&result->arena, char, KEY_SIZE);
         if (!key) return qpm_out_of_memory(reader->error, "reading the case");
@@ -69,7 +92,8 @@ qpm_status qpm_read_diffusivities(qpm_case_reader *reader, const char *const *na
     qpm_case *result = reader->result;
     for (int k = 0; names[k]; k++) {
         const qpm_entry *entry = qpm_entry_of(reader, "equation", names[k]);
-        if (!entry) entry = qpm_entry_of(reader, "equation", "diffusivity");
+        const bool is_immobile = result->immobile >> k & 1U;
+        if (!entry && !is_immobile) entry = qpm_entry_of(reader, "equation", "diffusivity");
         if (!entry) continue;
         QPM_TRY(qpm_read_expression(reader, entry, &result->diffusivity[k]));
         const qpm_node *node = &result->graph.nodes[result->diffusivity[k]];
@@ -77,6 +101,8 @@ qpm_status qpm_read_diffusivities(qpm_case_reader *reader, const char *const *na
         QPM_TRY(qpm_require(reader, entry, node->depends || (node->number >= 0 && isfinite(node->number)),
                             "finite and not negative"));
         if (!node->depends && node->number == 0) result->diffusivity[k] = QPM_ZERO; /* -0 too */
+        QPM_TRY(qpm_require(reader, entry, !is_immobile || result->diffusivity[k] == QPM_ZERO,
+                            "0, as the tracer is immobile"));
         result->diffusivity_place[k] = entry->value_place;
     }
     return QPM_OK;

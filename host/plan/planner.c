@@ -253,6 +253,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
             .diffusion_rate = facts->diffusion_rate,
             .diffusion_shape = qpm_diffusion_shape_of(problem->binding, k),
             .group = facts->group,
+            .is_immobile = problem->immobile >> k & 1U,
             .has_source = qpm_has_source(problem, k),
             .has_floor = facts->keeps_sign && problem->reaction[k] != QPM_ZERO};
     }

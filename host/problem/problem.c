@@ -321,6 +321,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .comm = comm,
                       .physics = domain->binding.physics,
                       .tracers = description->tracers,
+                      .immobile = description->immobile,
                       .is_split = domain->binding.has_reactions || domain->binding.has_diffusion,
                       .scheme = description->scheme,
                       .fronts = description->fronts,

@@ -20,6 +20,7 @@ typedef struct {
     qpm_names primitive_names, conserved_names;
     int fields, variables;
     int tracers, unknowns;           /* the fields are so many copies of an equation with so many unknowns */
+    uint64_t immobile;               /* bit k is set if the flow does not carry tracer k */
     int variable_of[QPM_MAX_FIELDS]; /* a field's row in the equation's table; components are along the mesh's axes */
     qpm_scheme scheme;
     qpm_fronts fronts;

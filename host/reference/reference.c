@@ -194,12 +194,17 @@ static qpm_status fetch(void *state, double *conserved, qpm_error *error)
     return QPM_OK;
 }
 
+static const qpm_reference *first_mobile(const reference *self)
+{
+    return &self->tracers[__builtin_ctzll(~self->problem->immobile)];
+}
+
 static qpm_status diagnose(void *state, uint32_t *faults, double *rates, qpm_error *error)
 {
     const reference *self = state;
     (void)error;
     for (int64_t c = 0; c < self->cells; c++) {
-        rates[c] = self->tracers->rate[c];
+        rates[c] = first_mobile(self)->rate[c];
         faults[c] = 0;
         for (int k = 0; k < self->problem->tracers; k++) {
             faults[c] |= self->tracers[k].fault[c];
@@ -300,7 +305,7 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
             }
             rows[QPM_ROW_DIFFUSED * fields + k] = qpm_diffusing_out(&self->tracers[k], face);
         }
-        if (problem->equation->is_transport) rows[QPM_ROW_VOLUME * fields] = self->tracers->face_flow[face];
+        if (problem->equation->is_transport) rows[QPM_ROW_VOLUME * fields] = first_mobile(self)->face_flow[face];
     }
     return QPM_OK;
 }

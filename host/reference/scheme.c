@@ -14,6 +14,7 @@ static qpm_status evaluate_flows(qpm_reference *self, double time, qpm_error *er
 {
     const qpm_problem *problem = self->problem;
     if (!problem->equation->velocity[0] || is_current(self, self->flow_time, time)) return QPM_OK;
+    if (problem->immobile >> self->tracer & 1U) return QPM_OK;
     qpm_locations faces = {problem->binding->flow_locations, 0, self->sides};
     for (int32_t f = 0; f < self->mesh->face_count; f++)
         if (self->mesh->faces[f].cell[0] >= 0) self->sides[faces.count++] = 2 * f;

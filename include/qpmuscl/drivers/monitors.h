@@ -90,7 +90,10 @@ QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equat
     }
     if (equation != QPM_ADVECTION) return;
     row[QPM_ROW_DIFFUSED * all] = qpm_diffusive_outflow(arrays, stage->input, at);
-    if (arrays->tracer == 0) row[QPM_ROW_VOLUME * all] = (double)qpm_normal_of_side(arrays, equation, dim, at.side).x;
+    int32_t first_mobile = 0;
+    while (arrays->tracers[first_mobile].is_immobile) first_mobile++;
+    if (arrays->tracer == first_mobile)
+        row[QPM_ROW_VOLUME * all - first_mobile] = (double)qpm_normal_of_side(arrays, equation, dim, at.side).x;
 }
 
 /* After a look at the solution: the face's row of boundary_fluxes. */

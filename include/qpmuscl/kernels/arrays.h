@@ -133,6 +133,7 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
 
 #define QPM_ADVECTION_ARRAYS(X)                                                                                        \
     X(BITS, sloped, blocks, 1, OWN_WORK, true)                         /* a bit for each cell that is not flat */      \
+    X(REAL, no_flows, sides, 1, WORK, planner->problem->immobile)      /* the `face` of an immobile tracer */          \
     X(REAL, normals, slabs, arrays->dim, OWN_WORK, own->sharpness != QPM_WITH_LEVELS) /* scratch */
 
 /* See drivers/diffuse.h. T and k are those of each shape of D, in the units of area times length per time. */
@@ -196,7 +197,8 @@ typedef struct {
     double lower, upper;                    /* its levels */
     double diffusion_scale, diffusion_rate; /* its D over its shape of D, and its rate for qpm_substeps */
     int32_t diffusion_shape;
-    int32_t group;   /* the first of those that it reacts with, or -1 */
+    int32_t group; /* the first of those that it reacts with, or -1 */
+    bool is_immobile;
     bool has_source; /* in the stages */
     bool has_floor;  /* its reaction stops at 0 */
 } qpm_tracer;
@@ -268,6 +270,7 @@ QPM_KERNEL void qpm_turn_to_tracer(qpm_arrays *arrays, int32_t tracer, const qpm
     QPM_TURN(qpm_advection_arrays, &arrays->advection, QPM_ADVECTION_ARRAYS)
     QPM_TURN(qpm_vertex_arrays, &arrays->vertices, QPM_VERTEX_ARRAYS)
     QPM_TURN(qpm_diffusion_arrays, &arrays->diffusion, QPM_DIFFUSION_ARRAYS)
+    if (facts->is_immobile) arrays->face = arrays->advection.no_flows;
     if (!facts->has_source) arrays->source = NULL;
     const int64_t shape = facts->diffusion_shape * arrays->count.sides * arrays->real_size;
     arrays->diffusion.conductance = (QPM_TYPE_REAL *)qpm_further(arrays->diffusion.conductance, shape);
