@@ -274,7 +274,7 @@ typedef struct {
     double skipped_share; /* of the cell-steps since the solver was made, as vertex bounds found their blocks flat */
     const char *const *probe_names;
     int64_t probe_count;
-    const char *stepper, *flux; /* that were taken; the first differs from the case's if a slow gas got low-mach */
+    const char *bounds, *stepper, *flux; /* that were taken; the first two can depend on the mesh and the data */
     int64_t has_low_mach;
     double cfl; /* 0 with a fixed dt */
 } qpm_solver_info;

@@ -53,6 +53,15 @@ static void a_key_that_is_given_wins_and_the_others_follow(void **state)
                                     (int)info.has_low_mach);
         check(strcmp(taken, rows[k][0]) == 0, "row %d has %s", k, taken);
     }
+    const char *const on_triangles[][2] = {
+        {"vertex", NULL}, {"range", "equation.velocity-x="}, {"range", "scheme.bounds=range"}};
+    for (int k = 0; k < COUNT(on_triangles); k++) {
+        qpm_solver_info info = {.size = sizeof info};
+        check_ok(
+            qpm_solver_describe(by_default(SCALAR, "triangles:0", LIST("equation.diffusivity=0.1", on_triangles[k][1])),
+                                &info, &last_error));
+        assert_string_equal(info.bounds, on_triangles[k][0]);
+    }
 }
 
 /* A box of two triangles, or of tetrahedra or prisms, that is sheared and then refined evenly. */

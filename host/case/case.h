@@ -150,6 +150,7 @@ struct qpm_case {
 
     bool cfl_given;
     bool may_take_low_mach; /* and Heun's stepper with it, if the gas turns out to be slow; see qpm_binding */
+    bool may_take_vertices; /* for its bounds, if the mesh turns out to suit them */
     qpm_stepper stepper;
     qpm_scheme scheme; /* with vertex bounds, its own are `range`, which serve for a look at the solution */
     qpm_fronts fronts;
@@ -180,9 +181,9 @@ bool qpm_has_diffusion(const qpm_case *description);
  * give. Otherwise NULL. `meaning` may be NULL. */
 const char *qpm_changed_defaults(const qpm_case *description, uint64_t text, const uint64_t *meaning);
 
-static inline const char *qpm_bounds_name_of(const qpm_case *description)
+static inline const char *qpm_bounds_name_of(qpm_scheme scheme, qpm_fronts fronts)
 {
-    return qpm_bounds_names[description->fronts.sharpness ? QPM_BOUNDS_VERTEX : (int)description->scheme.bounds];
+    return qpm_bounds_names[fronts.sharpness ? QPM_BOUNDS_VERTEX : (int)scheme.bounds];
 }
 
 #endif

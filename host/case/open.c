@@ -65,7 +65,7 @@ qpm_status qpm_case_describe(const qpm_case *description, qpm_case_info *info, q
     *info = (qpm_case_info){.name = description->name,
                             .mesh = description->mesh,
                             .method = qpm_method_names[description->scheme.method],
-                            .bounds = qpm_bounds_name_of(description),
+                            .bounds = qpm_bounds_name_of(description->scheme, description->fronts),
                             .frames = description->frames,
                             .has_exact_solution = description->exact.given,
                             .study_meshes = description->study_meshes ? description->study_meshes : none,

@@ -134,7 +134,8 @@ static qpm_status read_fronts(qpm_case_reader *reader, int bounds)
     const qpm_entry *cause = levels ? levels : has_fronts ? fronts : bounds == QPM_BOUNDS_VERTEX ? given_bounds : NULL;
     const char *obstacle = obstacle_to_vertices(reader, bounds);
     if (!cause) {
-        if (!obstacle && result->scheme.method != QPM_METHOD_NONE && !qpm_has_diffusion(result))
+        result->may_take_vertices = !obstacle && result->scheme.method != QPM_METHOD_NONE;
+        if (result->may_take_vertices && !qpm_has_diffusion(result))
             result->fronts.sharpness = fronts ? QPM_WITH_VERTEX_BOUNDS : QPM_WITH_FRONTS;
         return QPM_OK;
     }

@@ -115,7 +115,7 @@ static void print_json(const summary *self)
     json_count(&out, "threads", info->threads);
     json_count(&out, "ranks", launcher_size());
     json_text(&out, "method", self->description->method);
-    json_text(&out, "bounds", self->description->bounds);
+    json_text(&out, "bounds", info->bounds);
     json_text(&out, "stepper", info->stepper);
     json_flag(&out, "fronts", self->description->has_fronts);
     json_text(&out, "flux", info->flux);
@@ -187,7 +187,7 @@ static void print_scheme(const summary *self)
 {
     const qpm_case_info *description = self->description;
     const qpm_solver_info *info = &self->info;
-    printf("  %-17s %s, %s bounds%s, %s, %s flux%s", "scheme", description->method, description->bounds,
+    printf("  %-17s %s, %s bounds%s, %s, %s flux%s", "scheme", description->method, info->bounds,
            description->has_levels   ? ", levels"
            : description->has_fronts ? ", fronts"
                                      : "",

@@ -35,6 +35,24 @@ static qpm_status make_tables(qpm_binder *self)
     return arena->failed || !self->sides ? qpm_out_of_memory(self->error, "setting up the case") : QPM_OK;
 }
 
+/* With diffusion, both bounds have about the same error. Range bounds are cheaper, but on simplices need shorter steps.
+ */
+static qpm_status choose_bounds(qpm_binder *self)
+{
+    const qpm_case *description = self->description;
+    const qpm_face_lists *mesh = qpm_lists(self->mesh);
+    qpm_fronts *fronts = &self->binding->fronts;
+    const bool moves = description->face_flow != QPM_ZERO || description->face_flows;
+    *fronts = description->fronts;
+    if (description->may_take_vertices && !fronts->sharpness && moves && mesh->dim > 1) {
+        int32_t simplices = 0;
+        for (int32_t c = 0; c < mesh->cell_count; c++)
+            simplices += mesh->side_start[c + 1] - mesh->side_start[c] == mesh->dim + 1;
+        if (simplices > mesh->cell_count / 2) fronts->sharpness = QPM_WITH_VERTEX_BOUNDS;
+    }
+    return fronts->sharpness ? qpm_find_vertices(self->mesh, self->error) : QPM_OK;
+}
+
 /* Those that the case gives. Later steps find more, and may change these. */
 static qpm_status take_facts(qpm_binder *self)
 {
@@ -78,7 +96,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(take_facts(self));
     QPM_TRY(make_tables(self));
     QPM_TRY(qpm_assign_conditions(self));
-    if (description->fronts.sharpness) QPM_TRY(qpm_find_vertices(self->mesh, self->error));
+    QPM_TRY(choose_bounds(self));
     QPM_TRY(qpm_take_stored_flows(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_place_points(self));

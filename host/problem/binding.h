@@ -7,6 +7,7 @@
 #include "formats/stored_faces.h"
 #include "mesh/part.h"
 #include "qpmuscl/kernels/clock.h"
+#include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/kernels/physics.h"
 #include "qpmuscl/kernels/stages.h"
 
@@ -117,6 +118,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
 
     qpm_physics physics; /* these two are the case's, unless a slow gas takes low-mach */
     qpm_stepper stepper;
+    qpm_fronts fronts; /* the case's, unless diffusion on simplices takes vertex bounds */
     qpm_tracer_facts tracer[QPM_MAX_FIELDS];
     double speed; /* typical, of the waves; 0 if there is none */
     bool has_reactions, has_diffusion;

@@ -46,7 +46,7 @@ static double second_order_cfl(const qpm_binder *binder)
     const qpm_mesh *mesh = binder->mesh;
     if (qpm_facts(mesh)->dim == 1 || binder->description->scheme.method == QPM_METHOD_NONE || has_only_boxes(mesh))
         return BOX_CFL;
-    if (binder->description->fronts.sharpness) return 0.85;
+    if (binder->binding->fronts.sharpness) return 0.85;
     return memchr(qpm_lists(mesh)->cells.shapes, QPM_TETRAHEDRON, (size_t)qpm_facts(mesh)->cell_count) ? 0.5 : 2.0 / 3;
 }
 

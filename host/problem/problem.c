@@ -324,7 +324,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .immobile = description->immobile,
                       .is_split = domain->binding.has_reactions || domain->binding.has_diffusion,
                       .scheme = description->scheme,
-                      .fronts = description->fronts,
+                      .fronts = domain->binding.fronts,
                       .takes_steps = description->end > 0,
                       .stepper = &qpm_steppers[domain->binding.stepper],
                       .transports = equation->is_transport && domain->binding.stepper == QPM_HANCOCK,

@@ -71,7 +71,7 @@ static qpm_status find_sizes(qpm_binder *binder, qpm_expr expr, qpm_expr resolve
 {
     QPM_TRY(sample_sizes(binder, expr, locations, sizes));
     if (!binder->evaluator.host.is_for_single && !binder->description->source.given &&
-        !binder->description->fronts.sharpness)
+        !binder->binding->fronts.sharpness)
         return QPM_OK;
     qpm_interval extremes;
     QPM_TRY(qpm_find_extremes(binder, resolved, locations, &extremes));

@@ -92,8 +92,7 @@ static void announce(const qpm_session *session)
     qpm_report(&session->reporter, QPM_PROGRESS,
                "%s: %" PRId64 " cells in %dD, %s with %s bounds%s and %s, on %s%s (%s)", session->description->name,
                qpm_facts(solver->mesh)->whole_cell_count, qpm_facts(solver->mesh)->dim,
-               qpm_method_names[problem->scheme.method],
-               qpm_bounds_names[sharpness ? QPM_BOUNDS_VERTEX : (int)problem->scheme.bounds], details,
+               qpm_method_names[problem->scheme.method], qpm_bounds_name_of(problem->scheme, problem->fronts), details,
                problem->stepper->name, several, solver->config.name, solver->config.detail);
 }
 
