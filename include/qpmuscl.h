@@ -234,7 +234,7 @@ typedef struct {
 QPM_API qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                                      qpm_estimate *estimate, qpm_error *error);
 
-/* Sets up a case at t = 0. With a NULL `mesh`, it opens the one that the case names. If the case has a scale or
+/* Sets up a case at its start. With a NULL `mesh`, it opens the one that the case names. If the case has a scale or
  * refines, any other must come from qpm_case_mesh or qpm_mesh_read. */
 QPM_API qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                                      qpm_solver **out, qpm_error *error);
@@ -276,7 +276,8 @@ typedef struct {
     int64_t probe_count;
     const char *bounds, *stepper, *flux; /* that were taken; the first two can depend on the mesh and the data */
     int64_t has_low_mach;
-    double cfl; /* 0 with a fixed dt */
+    double cfl;        /* 0 with a fixed dt */
+    double start_time; /* the case's, or the first stored time */
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);

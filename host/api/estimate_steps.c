@@ -26,7 +26,7 @@ static qpm_status take_state(const survey *self, qpm_error *error)
     const qpm_problem *problem = self->problem;
     const int64_t cells = qpm_facts(problem->mesh)->cell_count;
     for (int f = 0; f < problem->fields; f++) {
-        QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->initial[f], 1, 0,
+        QPM_TRY(qpm_evaluate(&problem->evaluator, &problem->initial[f], 1, problem->binding->start,
                              (qpm_locations){QPM_AT_CELLS, cells, NULL}, (qpm_table){.data = self->needed}, error));
         for (int64_t c = 0; c < cells; c++) self->state[c * problem->fields + f] = self->needed[c];
     }
@@ -69,18 +69,20 @@ static qpm_status rate_at(const survey *self, double time, double *rate, qpm_err
     return QPM_OK;
 }
 
-/* rates[0] is that of t = 0, and the others are of the periods. The golden ratio spreads the samples within those, so
- * that they miss no phase of periodic data. Of stored flows, only the first are at hand. */
-static qpm_status sample_rates(const survey *self, double end, double rates[1 + PERIODS], qpm_error *error)
+/* rates[0] is that of the start, and the others are of the periods. The golden ratio spreads the samples within those,
+ * so that they miss no phase of periodic data. Of stored flows, only the first are at hand. */
+static qpm_status sample_rates(const survey *self, double rates[1 + PERIODS], qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
     const bool varies = problem->binding->forcing_count && !problem->binding->flow_time_count;
+    const double start = problem->binding->start;
+    const double period = problem->binding->duration / PERIODS;
     QPM_TRY(take_state(self, error));
-    QPM_TRY(rate_at(self, 0, &rates[0], error));
+    QPM_TRY(rate_at(self, start, &rates[0], error));
     for (int k = 0; k < PERIODS; k++) {
         double pair[2] = {rates[0], rates[0]};
         for (int half = 0; varies && half < 2; half++)
-            QPM_TRY(rate_at(self, end * (k + (half + fmod(0.5 + 0.618034 * k, 1)) / 2) / PERIODS, &pair[half], error));
+            QPM_TRY(rate_at(self, start + period * (k + (half + fmod(0.5 + 0.618034 * k, 1)) / 2), &pair[half], error));
         rates[1 + k] = (pair[0] + pair[1]) / 2;
     }
     return QPM_OK;
@@ -91,18 +93,20 @@ static qpm_status sample_rates(const survey *self, double end, double rates[1 + 
 static double count_steps(qpm_clock clock, const double *rates, double end, int intervals)
 {
     enum { MOST_IN_A_PERIOD = 100000 };
+    const double first = clock.time;
+    const double length = end - first;
     double steps = 0;
     for (int k = 0, frame = 1; k < PERIODS; k++) {
         const double start = clock.time;
-        const double finish = end * (k + 1) / PERIODS;
+        const double finish = k + 1 < PERIODS ? first + length * (k + 1) / PERIODS : end;
         clock.rate = rates[k];
         for (clock.steps = 0; clock.time < finish && clock.steps < MOST_IN_A_PERIOD;) {
-            while (frame < intervals && end * frame / intervals <= clock.time) frame++;
-            clock.stop_time = frame < intervals ? end * frame / intervals : end;
+            while (frame < intervals && first + length * frame / intervals <= clock.time) frame++;
+            clock.stop_time = frame < intervals ? first + length * frame / intervals : end;
             clock.stop_steps = clock.steps + 1;
             qpm_clock_begin_step(&clock);
             qpm_clock_end_step(&clock);
-            if (clock.event != QPM_EVENT_NONE) return ceil(end / clock.full_dt);
+            if (clock.event != QPM_EVENT_NONE) return ceil(length / clock.full_dt);
         }
         steps += clock.time < finish ? round((double)clock.steps * (finish - start) / (clock.time - start))
                                      : (double)clock.steps;
@@ -123,13 +127,13 @@ qpm_status qpm_estimate_steps(const qpm_case *description, const qpm_problem *pr
     const survey self = {problem, stand_in, QPM_NEW(&arena, double, (int64_t)mesh->cell_count * problem->fields),
                          QPM_NEW(&arena, double, mesh->side_count), QPM_NEW(&arena, double, mesh->cell_count)};
     double rates[1 + PERIODS] = {0};
-    const qpm_status status = arena.failed ? qpm_out_of_memory(error, "estimating the steps")
-                                           : sample_rates(&self, description->end, rates, error);
+    const qpm_status status =
+        arena.failed ? qpm_out_of_memory(error, "estimating the steps") : sample_rates(&self, rates, error);
     qpm_arena_free(&arena);
     QPM_TRY(status);
 
     /* The step of diffusion goes with the square of the cells' width. */
-    qpm_clock clock = {.rule = problem->rule, .rate = rates[0], .dt_limit = HUGE_VAL};
+    qpm_clock clock = {.rule = problem->rule, .time = problem->binding->start, .rate = rates[0], .dt_limit = HUGE_VAL};
     clock.rule.max_dt =
         qpm_fmin(clock.rule.max_dt, problem->binding->diffusion_step / pow(stand_in->weight, 2.0 / mesh->dim));
     need->dt = qpm_clock_full_dt(&clock);

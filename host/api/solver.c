@@ -54,6 +54,7 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
                           .flux = problem->equation->fluxes[problem->physics.flux],
                           .has_low_mach = problem->equation->is_gas && problem->physics.parameter[QPM_LOW_MACH] != 0,
                           .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
+                          .start_time = problem->binding->start,
                           .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1)};
     return QPM_OK;
 }

@@ -59,7 +59,7 @@ typedef struct {
 typedef struct {
     qpm_location location;
     int variable;
-    double amount; /* at t = 0 */
+    double amount; /* at the start */
     qpm_expr rate;
 } qpm_point_source;
 
@@ -157,9 +157,10 @@ struct qpm_case {
     double cfl, dt, max_dt; /* the last two are 0 unless they are given */
     bool has_equal_steps;   /* up to each stop; or else only the last one is shortened */
 
+    double start;     /* 0 unless it is given. A run goes by its binding's, which may be the first stored time */
     double end;       /* of a steady run: the most steps */
     double tolerance; /* of a steady run */
-    bool is_steady;
+    bool gives_start, is_steady;
     qpm_notices notices; /* of keys that have no effect */
 
     int frames;

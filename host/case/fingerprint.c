@@ -91,6 +91,7 @@ static uint64_t hash_meaning(const qpm_case *description)
         for (int axis = 0; axis < 3; axis++) own = qpm_hash_double(own, point->location.at.at[axis]);
         hash += own;
     }
+    if (description->start != 0) hash = qpm_hash_double(hash_text(hash, "start", true), description->start);
     return hash_scheme(hash_tracers(hash, description, hashes), description);
 }
 
@@ -211,6 +212,7 @@ static bool matches_text(const qpm_case *description, uint64_t text)
 static bool matches_earlier(const qpm_case *description, uint64_t text, const uint64_t *meaning)
 {
     const unsigned open = description->fingerprint.open_keys;
+    if (description->start != 0) return false;
     for (unsigned other = 0; other <= open; other++) {
         if (other & ~open) continue;
         qpm_case earlier = *description;

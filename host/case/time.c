@@ -34,17 +34,17 @@ static qpm_status read_steady(qpm_case_reader *reader, const qpm_entry *steady)
     result->end = steps;
     if (!qpm_entry_of(reader, "output", "every") || !result->every) result->every = 50;
     if (!qpm_entry_of(reader, "output", "boundary-values")) result->wanted.boundary_values = true;
-    if (qpm_entry_of(reader, "time", "end"))
+    if (qpm_entry_of(reader, "time", "start") || qpm_entry_of(reader, "time", "end"))
         qpm_notice(&result->notices,
-                   "a steady run has no end time; it stops when it has settled, or after max-steps\n");
+                   "a steady run has no start or end time; it stops when it has settled, or after max-steps\n");
     return QPM_OK;
 }
 
 qpm_status qpm_read_time(qpm_case_reader *reader)
 {
     qpm_case *result = reader->result;
-    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "time"), QPM_WORDS("end", "steady", "max-steps", "tolerance"),
-                           NULL));
+    QPM_TRY(qpm_check_keys(reader, qpm_section_of(reader, "time"),
+                           QPM_WORDS("start", "end", "steady", "max-steps", "tolerance"), NULL));
     const qpm_entry *steady = qpm_entry_of(reader, "time", "steady");
     if (result->is_steady) return read_steady(reader, steady);
     if (qpm_entry_of(reader, "time", "max-steps") || qpm_entry_of(reader, "time", "tolerance"))
@@ -52,5 +52,8 @@ qpm_status qpm_read_time(qpm_case_reader *reader)
     const qpm_entry *end = qpm_entry_of(reader, "time", "end");
     if (!end) return qpm_refuse_missing(reader, "time", "the end time, such as \"end = 1\", or \"steady = true\"");
     QPM_TRY(qpm_read_number(reader, end, &result->end));
-    return qpm_require(reader, end, result->end >= 0, "0 or more");
+    const qpm_entry *start = qpm_entry_of(reader, "time", "start");
+    QPM_TRY(qpm_read_number(reader, start, &result->start));
+    result->gives_start = start != NULL;
+    return qpm_require(reader, end, result->end >= result->start, start ? "the start or later" : "0 or more");
 }

@@ -80,7 +80,7 @@ static const struct {
     [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH,
                        "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
     [OPTION_OVERWRITE] = {"--overwrite", NULL, SOLVING, "delete earlier results, in place of moving them aside"},
-    [OPTION_FRAMES] = {"--frames", "N", RUN | STUDY, "write N + 1 frames, the first at t = 0; 0 writes no file"},
+    [OPTION_FRAMES] = {"--frames", "N", RUN | STUDY, "write N + 1 frames, the first at the start; 0 writes no file"},
     [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
     [OPTION_AGAINST] = {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)"},
     [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},

@@ -72,8 +72,11 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
     atomic_store(&is_setting_up, false);
 
     qpm_solver *solver = qpm_run_solver(*run);
+    qpm_solver_info solving = {0};
+    QPM_TRY(qpm_solver_describe(solver, &solving, error));
     const double by_steps = options->steps > 0 ? (double)qpm_solver_steps(solver) / (double)options->steps : 0;
-    const double by_time = qpm_solver_time(solver) / qpm_case_end_time(description);
+    const double by_time =
+        (qpm_solver_time(solver) - solving.start_time) / (qpm_case_end_time(description) - solving.start_time);
     progress = progress_begin(!options->quiet && launcher_rank() == 0, info.is_steady,
                               by_time > by_steps ? by_time : by_steps);
     const qpm_status status = qpm_run_solve(*run, &summary, error);

@@ -123,6 +123,7 @@ static void print_json(const summary *self)
     json_number(&out, "cfl", info->cfl > 0 ? info->cfl : (double)NAN);
     json_count(&out, "steps", qpm_solver_steps(self->solver));
     json_number(&out, "time", qpm_solver_time(self->solver));
+    json_number(&out, "start_time", info->start_time);
     json_flag(&out, "stopped_early", self->run->stopped_early);
     if (self->description->is_steady) {
         json_flag(&out, "converged", self->run->converged);

@@ -39,8 +39,9 @@ static qpm_status find_layering(qpm_binder *binder)
     double *values = QPM_NEW(&binder->scratch, double, 2 * (int64_t)cells);
     double *layering = binder->binding->tables.layering = QPM_NEW(&binder->binding->arena, double, cells);
     if (!values || !layering) return qpm_out_of_memory(binder->error, "setting up the case");
-    QPM_TRY(qpm_evaluate(&binder->evaluator, (const qpm_expr[]){initial[0], initial[QPM_VECTOR + 3]}, 2, 0,
-                         qpm_cell_locations(binder->mesh), (qpm_table){.data = values, .step = cells}, binder->error));
+    QPM_TRY(qpm_evaluate(&binder->evaluator, (const qpm_expr[]){initial[0], initial[QPM_VECTOR + 3]}, 2,
+                         binder->binding->start, qpm_cell_locations(binder->mesh),
+                         (qpm_table){.data = values, .step = cells}, binder->error));
     for (int32_t c = 0; c < cells; c++) layering[c] = layering_of(binder, values, values + cells, c);
     qpm_release(&binder->scratch, values);
     return QPM_OK;

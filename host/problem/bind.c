@@ -61,6 +61,8 @@ static qpm_status take_facts(qpm_binder *self)
     qpm_binding *binding = self->binding;
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .face_flow = description->face_flow,
+                             .start = description->start,
+                             .duration = description->end - description->start,
                              .physics = description->physics,
                              .stepper = description->stepper,
                              .flow_locations = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,

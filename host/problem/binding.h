@@ -106,6 +106,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     qpm_boundary *boundaries; /* [condition] */
     int32_t condition_count, probe_count;
 
+    double start, duration; /* of the run */
     qpm_forcing *forcings;
     int32_t forcing_count;
     double traced_from, traced_to; /* the time that the slices and the kinks cover */

@@ -109,17 +109,19 @@ static qpm_status choose_looks(survey *self, qpm_location_tree *tree, qpm_forcin
 {
     qpm_binder *binder = self->binder;
     QPM_TRY(qpm_plant_tree(tree, &binder->evaluator, forcing->expr, self->locations, true, binder->error));
-    double end = binder->description->end;
-    forcing->background = qpm_background_of(tree, 0);
-    const double later = qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){0, 1000 * end}), forcing->background);
-    double most = qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){0, end}), forcing->background);
+    const double start = binder->binding->start;
+    double length = binder->binding->duration;
+    forcing->background = qpm_background_of(tree, start);
+    const double later =
+        qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){start, start + 1000 * length}), forcing->background);
+    double most = qpm_departure(qpm_bound_branch(tree, 0, (qpm_interval){start, start + length}), forcing->background);
     if (isfinite(later) && most < 1e-30 * later) {
         most = later;
-        end *= 1000;
+        length *= 1000;
     }
     for (int k = 0; k < LOOKS; k++) {
-        const qpm_interval third = {end * k / LOOKS, end * (k + 1) / LOOKS};
-        times[k] = end * (0.118 + 0.3719 * k);
+        const qpm_interval third = {start + length * k / LOOKS, start + length * (k + 1) / LOOKS};
+        times[k] = start + length * (0.118 + 0.3719 * k);
         if (isfinite(most) && !qpm_find_presence(tree, forcing->background, 0.7 * most, third, &times[k]))
             (void)qpm_find_presence(tree, forcing->background, 0.01 * most, third, &times[k]);
     }
@@ -244,7 +246,7 @@ static qpm_status find_backflow_density(survey *self, qpm_expr *values)
         if (!cells) return qpm_out_of_memory(binder->error, "setting up the case");
         for (int64_t i = 0; i < self->locations.count; i++)
             cells[i] = qpm_face_at(binder->mesh, self->locations.items[i] / 2).cell[0];
-        QPM_TRY(qpm_evaluate(&binder->evaluator, &ratio, 1, 0,
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &ratio, 1, binder->binding->start,
                              (qpm_locations){QPM_AT_CELLS, self->locations.count, cells},
                              (qpm_table){.data = self->means}, binder->error));
         ratio = qpm_input(&binder->graph, QPM_INPUT_TABLE + self->columns);

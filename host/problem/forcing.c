@@ -118,7 +118,8 @@ qpm_status qpm_follow_forcing(qpm_binder *binder)
     for (int k = 0; k < binding->condition_count; k++)
         if (qpm_condition_locations(binder, k).count)
             QPM_TRY(list_parts(binder, binding->boundaries[k].value, QPM_MAX_FIELDS, k));
-    return trace_all(binder, NULL, (qpm_interval){0, description->end > 0 ? description->end : 1});
+    const double end = binding->duration > 0 ? description->end : binding->start + 1;
+    return trace_all(binder, NULL, (qpm_interval){binding->start, end});
 }
 
 qpm_status qpm_trace_forcing_anew(const qpm_evaluator *evaluator, qpm_domain *domain, const qpm_comm *comm,

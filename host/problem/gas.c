@@ -42,8 +42,8 @@ static qpm_status is_compressing(qpm_binder *binder, bool *is_so)
     double *flows = QPM_NEW(&binder->scratch, double, lists->face_count + 3 * cells);
     if (!flows) return qpm_out_of_memory(binder->error, "setting up the case");
     double *v = flows + lists->face_count;
-    QPM_TRY(qpm_evaluate_flows(binder, qpm_combine(&binder->graph, velocity, normal), 0, flows));
-    QPM_TRY(qpm_evaluate(&binder->evaluator, velocity, 3, 0, qpm_cell_locations(mesh),
+    QPM_TRY(qpm_evaluate_flows(binder, qpm_combine(&binder->graph, velocity, normal), binder->binding->start, flows));
+    QPM_TRY(qpm_evaluate(&binder->evaluator, velocity, 3, binder->binding->start, qpm_cell_locations(mesh),
                          (qpm_table){.data = v, .step = cells}, binder->error));
     double divergence = 0;
     double variation = 0;
@@ -141,7 +141,7 @@ static qpm_status is_driven(qpm_binder *binder, int condition, const double *sta
     QPM_TRY(qpm_find_extremes(binder,
                               qpm_formula(graph, formula, QPM_WORDS("m", "f", "g", "h", "e", "a", "b", "c"), data),
                               qpm_condition_locations(binder, condition), &rate));
-    *is_so |= !(rate.hi * binder->description->end <= 1e-6);
+    *is_so |= !(rate.hi * binder->binding->duration <= 1e-6);
     return QPM_OK;
 }
 

@@ -1,4 +1,4 @@
-/* The solution at t = 0. */
+/* The solution at the start. */
 #include "problem/averages.h"
 #include "problem/problem.h"
 #include "qpmuscl/kernels/equations.h"
@@ -35,6 +35,7 @@ static qpm_status average_tracer(const qpm_problem *problem, int tracer, double 
                                .comm = problem->comm,
                                .roots = problem->initial + tracer,
                                .count = problem->unknowns,
+                               .time = problem->binding->start,
                                .locations = qpm_cell_locations(problem->mesh),
                                .physics = &problem->physics,
                                .means = means};

@@ -97,7 +97,7 @@ static void trace(tracer *self, qpm_interval time)
     const double size = qpm_fmin(sums.from_zero, sums.from_background);
     const double error = sums.off_line + sums.unseen;
     if (error > 0.1 * size + self->negligible && error * length > 1e-4 * qpm_fmax(self->size, self->size_so_far) &&
-        length > 1e-12 * self->span.hi) {
+        length > 1e-12 * qpm_fmax(-self->span.lo, self->span.hi)) {
         trace(self, (qpm_interval){time.lo, time.lo + length / 2});
         trace(self, (qpm_interval){time.lo + length / 2, time.hi});
         return;

@@ -94,7 +94,7 @@ static qpm_status tabulate(qpm_problem *problem, const qpm_expr *roots, int coun
 {
     *table = (qpm_table){QPM_NEW(&problem->graph.arena, double, count *locations.count), locations.count, 0, false};
     if (problem->graph.arena.failed) return qpm_out_of_memory(error, "setting up the case");
-    return qpm_evaluate(&problem->evaluator, roots, count, 0, locations, *table, error);
+    return qpm_evaluate(&problem->evaluator, roots, count, problem->binding->start, locations, *table, error);
 }
 
 /* A vector that points out of a mesh's line or plane would lose that part without a word. */
@@ -148,8 +148,8 @@ static qpm_status check_boundary_values(qpm_problem *problem, const qpm_conditio
         if (!fault && condition->kind == QPM_TOTAL_INLET && !(outwards < 0))
             fault = "a direction that does not point inwards";
         if (fault)
-            return qpm_refuse_at(error, condition->place, "at t = 0, this boundary has %s beside %s", fault,
-                                 qpm_label_cell(mesh, face.cell[0]).text);
+            return qpm_refuse_at(error, condition->place, "at t = %.9g, this boundary has %s beside %s",
+                                 problem->binding->start, fault, qpm_label_cell(mesh, face.cell[0]).text);
     }
     qpm_release(&problem->graph.arena, table.data);
     return QPM_OK;
@@ -325,7 +325,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .is_split = domain->binding.has_reactions || domain->binding.has_diffusion,
                       .scheme = description->scheme,
                       .fronts = domain->binding.fronts,
-                      .takes_steps = description->end > 0,
+                      .takes_steps = domain->binding.duration > 0,
                       .stepper = &qpm_steppers[domain->binding.stepper],
                       .transports = equation->is_transport && domain->binding.stepper == QPM_HANCOCK,
                       .marks_shocks = facts->dim > 1 && (equation->shock_fluxes >> domain->binding.physics.flux & 1U),

@@ -9,7 +9,7 @@ int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_
     const int kinks = binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
     const int looks = qpm_depends(&binder->graph, expr, QPM_ON_TIME) ? TIMES + kinks : 1;
     for (int64_t look = 0; look < looks; look++)
-        times[look] = look < TIMES ? binder->description->end * fmod((double)look * M_SQRT2, 1)
+        times[look] = look < TIMES ? binding->start + binding->duration * fmod((double)look * M_SQRT2, 1)
                                    : binding->kinks[(look - TIMES) * binding->kink_count / kinks].time;
     return looks;
 }
@@ -56,8 +56,9 @@ static qpm_status sample_sizes(qpm_binder *binder, qpm_expr expr, qpm_locations 
                 qpm_vec3_distance(qpm_facts(binder->mesh)->bounds.lo, qpm_facts(binder->mesh)->bounds.hi);
             box[k] = (qpm_interval){inputs[k] - reach, inputs[k] + reach};
         }
-        qpm_bound_program(program, (qpm_interval){0, binder->description->end}, box, &range);
-        if (!isfinite(range.hi - range.lo)) qpm_bound_program(program, qpm_exactly(0), box, &range);
+        qpm_bound_program(program, (qpm_interval){binder->binding->start, binder->description->end}, box, &range);
+        if (!isfinite(range.hi - range.lo))
+            qpm_bound_program(program, qpm_exactly(binder->binding->start), box, &range);
         const double size = qpm_fmax(fabs(range.lo), fabs(range.hi));
         if (size > 0 && isfinite(size)) *sizes = (qpm_interval){qpm_fmin(sizes->lo, size), qpm_fmax(sizes->hi, size)};
     }
@@ -99,7 +100,7 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
     const qpm_expr initial = description->initial.value[tracer];
     QPM_TRY(include_size(binder, initial, initial, cells, 1, &facts->amount));
     facts->initial_amount = facts->amount;
-    QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, description->end,
+    QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, binding->duration,
                          &facts->amount));
     facts->has_inputs = binding->source[tracer] != QPM_ZERO;
     for (int k = 0; k < binding->condition_count; k++) {
@@ -112,7 +113,7 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
          point++) {
         if (point->variable != tracer) continue;
         facts->amount = qpm_fmax(fabs(point->amount) / cell_volume, facts->amount);
-        QPM_TRY(include_size(binder, point->rate, point->rate, cells, description->end / cell_volume, &facts->amount));
+        QPM_TRY(include_size(binder, point->rate, point->rate, cells, binding->duration / cell_volume, &facts->amount));
     }
     return QPM_OK;
 }

@@ -32,7 +32,7 @@ void qpm_set_step_rule(qpm_problem *problem, const qpm_case *description)
                         .max_dt = qpm_fmin(max_dt, binding->diffusion_step),
                         .slack = slack_of(problem, (qpm_stepper)(problem->stepper - qpm_steppers), is_linear),
                         .safe_cfl = binding->safe_cfl * (1 + rounding_of_rate),
-                        .horizon = description->end > 0 ? description->end : 1,
+                        .horizon = binding->duration > 0 ? binding->duration : 1,
                         .has_equal_steps = description->has_equal_steps && !description->is_steady,
                         .driven = velocity_varies,
                         .is_steady = description->is_steady,

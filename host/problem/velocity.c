@@ -27,7 +27,7 @@ qpm_status qpm_evaluate_flows(qpm_binder *binder, qpm_expr expr, double time, do
     int64_t last = locations.count - 1;
     for (int32_t f = qpm_facts(mesh)->face_count - 1; f >= 0; f--) {
         flows[f] = qpm_lists(mesh)->faces[f].cell[0] >= 0 ? flows[last--] : 0;
-        if (!isfinite(flows[f]) && time == 0)
+        if (!isfinite(flows[f]) && time == binder->binding->start)
             return qpm_refuse_at(binder->error, binder->description->velocity_place,
                                  "the velocity is NaN or infinite at %s", qpm_label_face(mesh, f).text);
     }
@@ -144,7 +144,7 @@ static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
             "to be balanced, this velocity must be a sum of at most %d products f(t)*g(x, y, z). Write "
             "it so, as sin(x - t) = sin(x)*cos(t) - cos(x)*sin(t); or set divergence-free = false",
             QPM_MAX_TERMS);
-    if (seen->imbalance.rate * description->end <= TOLERATED_DRIFT) return QPM_OK;
+    if (seen->imbalance.rate * binder->binding->duration <= TOLERATED_DRIFT) return QPM_OK;
     if (!description->has_stream_function) QPM_TRY(qpm_integrate_over_faces(binder));
     survey left = {.flows = seen->flows, .typical = seen->typical, .compresses = true};
     QPM_TRY(take_survey(binder, &left));

@@ -143,7 +143,8 @@ static qpm_status load_earlier_state(const qpm_results *results, const char *pat
     qpm_report(&session->reporter, QPM_NOTICE,
                "the run starts from the state of another, in %s, and not from [initial]", qpm_shown_path(path));
     if (!session->description->is_steady) QPM_TRY(qpm_check_open_air(solver, NULL, copy->own, error));
-    return qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, copy->own, error);
+    const qpm_progress none = qpm_no_progress(solver);
+    return qpm_solver_restore(solver, &none, copy->own, error);
 }
 
 qpm_status qpm_load_earlier_state(const qpm_results *results, const char *path, qpm_error *error)

@@ -7,7 +7,7 @@
 /* Gives the solver, the journal and the head all that the folder's checkpoint holds. */
 qpm_status qpm_restore_checkpoint(qpm_results *results, qpm_error *error);
 
-/* Gives the solver only the state of the checkpoint at `path`, as that of t = 0. */
+/* Gives the solver only the state of the checkpoint at `path`, as that of its start. */
 qpm_status qpm_load_earlier_state(const qpm_results *results, const char *path, qpm_error *error);
 
 /* `conserved` is the instant's state in this process's cells, or NULL for the solver's own. The checkpoint lists only

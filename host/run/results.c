@@ -64,14 +64,30 @@ static void judge(qpm_results *results)
     qpm_ranks_broadcast(&session->ranks, &results->verdict.has_settled, sizeof results->verdict.has_settled);
 }
 
+static double time_of_frame(const qpm_results *results, double frame)
+{
+    return results->session->solver->domain.binding.start + frame * results->head.frame_interval;
+}
+
+/* The number of the last regular frame that is due by now. */
+static double present_frame(const qpm_results *results)
+{
+    const double time = results->session->solver->clock.time;
+    const double frame = floor((time - time_of_frame(results, 0)) / results->head.frame_interval + 1e-9);
+    return frame + (time_of_frame(results, frame + 1) <= time);
+}
+
+/* That of the frame at the end. */
+static double last_frame(const qpm_results *results)
+{
+    return ceil(results->session->solver->domain.binding.duration / results->head.frame_interval - 1e-9);
+}
+
 /* How many regular frames come after the present time. */
 static int64_t frames_ahead(const qpm_results *results)
 {
-    const double time = results->session->solver->clock.time;
-    const double end = results->session->description->end;
-    const double interval = results->head.frame_interval;
-    if (!results->has_frames || time >= end) return 0;
-    return (int64_t)qpm_fmin(ceil(end / interval - 1e-9) - floor(time / interval + 1e-9), 1e15);
+    if (!results->has_frames || results->session->solver->clock.time >= results->session->description->end) return 0;
+    return (int64_t)qpm_fmin(last_frame(results) - present_frame(results), 1e15);
 }
 
 /* Results that rest on any other data than the case's own have no subject. */
@@ -232,9 +248,8 @@ static bool has_checkpoints(const qpm_session *session)
 /* A checkpoint is of the time of a regular frame, but without that frame, if the frame could not be written. */
 static bool lacks_frame(const qpm_results *results)
 {
-    const double time = results->session->solver->clock.time;
-    const double interval = results->head.frame_interval;
-    return results->has_frames && interval > 0 && time == round(time / interval) * interval;
+    return results->has_frames && results->head.frame_interval > 0 &&
+           results->session->solver->clock.time == time_of_frame(results, present_frame(results));
 }
 
 qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_error *error)
@@ -247,7 +262,8 @@ qpm_status qpm_results_open(qpm_results *results, qpm_session *session, qpm_erro
         .has_history = description->frames > 0 || description->is_steady || session->options.keeps_history,
         .folder.lock = -1,
         .writer = {.session = session, .folder = &results->folder, .journal = &results->journal},
-        .head = {.frame_interval = description->frames ? description->end / description->frames : 0}};
+        .head = {.frame_interval =
+                     description->frames ? session->solver->domain.binding.duration / description->frames : 0}};
     origin from = {0};
     const qpm_status begun = qpm_journal_begin(&results->journal, description, session->solver, error);
     QPM_TRY(begun == QPM_ERR_MEMORY ? qpm_ranks_in_step(&session->ranks, begun, error) : begun);
@@ -306,10 +322,9 @@ qpm_status qpm_results_catch_up(qpm_results *results, qpm_error *error)
 double qpm_results_next_stop(const qpm_results *results)
 {
     const double end = results->session->description->end;
-    const double interval = results->head.frame_interval;
-    if (!results->has_frames || interval == 0) return end;
-    const double next = (floor(results->session->solver->clock.time / interval + 1e-9) + 1) * interval;
-    return next < end - 1e-9 * interval ? next : end;
+    if (!results->has_frames || results->head.frame_interval == 0) return end;
+    const double next = present_frame(results) + 1;
+    return next < last_frame(results) ? time_of_frame(results, next) : end;
 }
 
 qpm_status qpm_results_sample(qpm_results *results, qpm_error *error)

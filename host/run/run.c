@@ -177,7 +177,8 @@ static bool tell_progress(const qpm_session *session)
 {
     const qpm_run_options *options = &session->options;
     const qpm_clock *clock = &session->solver->clock;
-    const double share = qpm_fmax(clock->time / session->description->end,
+    const qpm_binding *binding = &session->solver->domain.binding;
+    const double share = qpm_fmax((clock->time - binding->start) / binding->duration,
                                   options->last_step > 0 ? (double)clock->steps / (double)options->last_step : 0);
     return options->on_progress && options->on_progress(options->progress_context, share, clock->time, clock->steps);
 }

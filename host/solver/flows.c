@@ -26,7 +26,7 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
     const qpm_binding *binding = &solver->domain.binding;
     if (!binding->flow_time_count || solver->has_callers_flows) return QPM_OK;
     const qpm_flow_interval interval = qpm_flow_interval_at(binding, solver->clock.time);
-    if (interval.end < *stop * (1 - 1e-12)) *stop = interval.end;
+    if (qpm_is_well_before(interval.end, *stop)) *stop = interval.end;
     if (interval.start == solver->flow_interval.start && interval.end == solver->flow_interval.end) return QPM_OK;
     qpm_arena arena = {0};
     double *whole = QPM_NEW(&arena, double, 2 * (int64_t)binding->tables.whole_face_count);

@@ -8,9 +8,10 @@
 /* Set-up traces the data up to the case's end. Each later span is as long as all before it. */
 static qpm_interval span_at(const qpm_solver *solver)
 {
-    qpm_interval span = {0, solver->clock.rule.horizon};
-    while (span.hi <= solver->clock.time) span = (qpm_interval){span.hi, 2 * span.hi};
-    return span;
+    const double start = solver->domain.binding.start;
+    qpm_interval since = {0, solver->clock.rule.horizon};
+    while (start + since.hi <= solver->clock.time) since = (qpm_interval){since.hi, 2 * since.hi};
+    return (qpm_interval){start + since.lo, start + since.hi};
 }
 
 static qpm_status trace_anew(qpm_solver *solver, qpm_error *error)
@@ -83,16 +84,15 @@ static int32_t slice_at(const qpm_binding *binding, double time)
 
 qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error)
 {
-    const double rounding = 1e-12; /* a stop that is so near to the end of a span or a slice counts as that end */
     const qpm_binding *binding = &solver->domain.binding;
     const double time = solver->clock.time;
     if (!binding->forcing_count) return QPM_OK;
-    if ((time < binding->traced_from || time >= binding->traced_to) && *stop > time * (1 + rounding))
+    if ((time < binding->traced_from || time >= binding->traced_to) && qpm_is_well_before(time, *stop))
         QPM_TRY(trace_anew(solver, error));
     const int32_t slice = slice_at(binding, time);
     if (binding->tables.slice_count && solver->slice != 1 + slice) QPM_TRY(take_slice(solver, slice, error));
     const double end = binding->tables.slice_count ? binding->tables.slices[slice].end : binding->traced_to;
-    if (end <= time || end >= *stop * (1 - rounding)) return QPM_OK;
+    if (end <= time || !qpm_is_well_before(end, *stop)) return QPM_OK;
     *stop = end;
     solver->clock.has_cut_dt |= binding->tables.slice_count && solver->clock.rule.fixed_dt > 0;
     return QPM_OK;

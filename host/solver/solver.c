@@ -25,7 +25,8 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
         if (!solver->damper.sum) status = qpm_out_of_memory(error, "setting up the solver");
     }
     if (status == QPM_OK) status = qpm_begin_tally_of(solver, error);
-    solver->clock = (qpm_clock){.rule = solver->problem.rule, .rate = QPM_UNKNOWN_RATE};
+    solver->clock =
+        (qpm_clock){.rule = solver->problem.rule, .time = solver->domain.binding.start, .rate = QPM_UNKNOWN_RATE};
     if (status == QPM_OK) *out = solver;
     else qpm_solver_destroy(solver);
     return status;
@@ -58,8 +59,9 @@ qpm_status qpm_solver_load_initial(qpm_solver *solver, const qpm_case *descripti
                  "averaging the initial data");
     qpm_status status =
         qpm_at_place(qpm_initial_means(&solver->problem, conserved, error), description->initial.place[0], error);
+    const qpm_progress none = qpm_no_progress(solver);
     if (!qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK))
-        status = qpm_solver_restore(solver, &(qpm_progress){.rate = QPM_UNKNOWN_RATE}, conserved, error);
+        status = qpm_solver_restore(solver, &none, conserved, error);
     qpm_arena_free(&arena);
     return status;
 }

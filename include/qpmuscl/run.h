@@ -69,7 +69,7 @@ typedef struct {
     int32_t stopped_early;
     int64_t first_step; /* above 0 after a restart */
     double setup_seconds, solve_seconds;
-    const double *start_totals;                    /* as from qpm_solver_totals, at t = 0 */
+    const double *start_totals;                    /* as from qpm_solver_totals, at the start */
     const char *index, *picture, *paraview_script; /* paths, or NULL for what was not written */
     double output_seconds; /* that the steps have waited for frames, checkpoints and the picture */
     int32_t converged;     /* it is a steady run, and has settled */

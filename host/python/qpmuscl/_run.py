@@ -114,7 +114,7 @@ class Run:
             return bool(is_over[0])
 
         def share() -> float:
-            return 1 if is_over[0] else self.solver.time / self.solver.end_time
+            return 1 if is_over[0] else self.solver._share_of(self.solver.end_time)
 
         try:
             in_batches(take, count(max_steps, "max_steps", 64), share, progress)

@@ -72,7 +72,7 @@ def mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
 
 
 class Solver:
-    """A case, set up at t = 0. It writes no files; a Run does.
+    """A case, set up at its start time. It writes no files; a Run does.
 
     `case` is the name of a built-in case, the path of a file, or the text of one: a string that has several lines or
     is empty. `settings` changes its keys, as in {"scheme.method": "lsf"}; None removes one. `mesh` takes the place of
@@ -80,6 +80,7 @@ class Solver:
     """
 
     mesh: Mesh  #: as the case has scaled and refined it; the fields are in the order of its cells
+    start_time: float
     end_time: float
     backend: str  #: what "auto" took
     field_names: tuple[str, ...]
@@ -111,6 +112,7 @@ class Solver:
 
     def _describe(self, description: Handle) -> None:
         info = describe("solver", self._worker)
+        self.start_time = info.start_time
         self.end_time = library.qpm_case_end_time(description)
         self.backend = decode(library.qpm_solver_backend(self._worker))
         self.field_names = tuple(map(decode, info.field_names[0 : info.field_count]))
@@ -143,7 +145,10 @@ class Solver:
             return self.time >= until
 
         steps = 2**62 if max_steps is None else count(max_steps, "max_steps", 64)
-        in_batches(take, steps, lambda: self.time / until if until else 1, progress)
+        in_batches(take, steps, lambda: self._share_of(until), progress)
+
+    def _share_of(self, time: float) -> float:
+        return (self.time - self.start_time) / (time - self.start_time) if time > self.start_time else 1
 
     def set_face_flows(self, flows: ArrayLike) -> None:
         """Replaces the velocity from now on by the volume flow through each of mesh.faces, along its normal."""
