@@ -73,10 +73,10 @@ static void check_case(const char *stored, const char *keys, double tolerance)
 static void earlier_keys_give_the_earlier_results(void **state)
 {
     (void)state;
-    static const char *const cases[][2] = {{"1.1/triangles", RANGE CFL}, {"1.1/refine", HEUN}, {"1.1/omit", ""},
-                                           {"1.1/periodic", RANGE},      {"1.2/scalar", HEUN}, {"1.2/cartesian", ""},
-                                           {"1.2/checkerboard", ""},     {"1.2/refined", CFL}, {"1.2/tracers", CFL},
-                                           {"1.2/flows", RANGE},         {"1.2/tide", RANGE}};
+    static const char *const cases[][2] = {
+        {"1.1/triangles", RANGE CFL}, {"1.1/refine", HEUN},  {"1.1/omit", ""},         {"1.1/periodic", RANGE},
+        {"1.2/scalar", HEUN},         {"1.2/cartesian", ""}, {"1.2/checkerboard", ""}, {"1.2/refined", CFL},
+        {"1.2/tracers", RANGE CFL},   {"1.2/flows", RANGE},  {"1.2/tide", RANGE}};
     for (int k = 0; k < COUNT(cases); k++) check_case(cases[k][0], cases[k][1], 1e-12);
 }
 
