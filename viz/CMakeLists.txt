@@ -26,7 +26,7 @@ if(NOT QPMUSCL_CAIRO_INCLUDE OR NOT QPMUSCL_CAIRO)
 endif()
 
 set(drawing figure.c picture.c plot.c)
-add_library(qpmuscl_viz STATIC blocks.cpp cells.cpp complaints.cpp encode_array.cpp read_mesh.cpp write_grid.cpp ${drawing})
+add_library(qpmuscl_viz STATIC blocks.cpp cells.cpp complaints.cpp read_mesh.cpp write_grid.cpp ${drawing})
 set_source_files_properties(${drawing} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # As one unit, since most of the time goes on VTK's headers.
 set_target_properties(qpmuscl_viz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 CXX_VISIBILITY_PRESET hidden

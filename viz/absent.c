@@ -12,17 +12,16 @@ qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qp
     return (void)path, (void)format, (void)mesh, refuse(error, "read VTK's files");
 }
 
-qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error)
+qpm_status viz_add_to_grid(viz_grid **grid, const qpm_cells *part, qpm_error *error)
 {
-    return (void)cells, (void)name_of_points, (void)out,
-           refuse(error, "write VTU files. For frames, set format = vtkhdf in [output]");
+    return (void)grid, (void)part, refuse(error, "write VTU files. For frames, set format = vtkhdf in [output]");
 }
 
 void viz_free_grid(viz_grid *grid) { (void)grid; }
 
-qpm_status viz_write_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_sink sink, qpm_error *error)
+qpm_status viz_encode_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_bytes *file, qpm_error *error)
 {
-    return (void)grid, (void)fields, (void)notes, (void)sink, refuse(error, "write VTU files");
+    return (void)grid, (void)fields, (void)notes, (void)file, refuse(error, "write VTU files");
 }
 
 qpm_status viz_write_picture(const viz_picture *picture, const char *path, qpm_error *error)

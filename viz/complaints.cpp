@@ -34,12 +34,7 @@ std::string cause_of(std::string text)
 class Listener : public vtkOutputWindow
 {
   public:
-    static Listener *New()
-    {
-        auto *listener = new Listener;
-        listener->InitializeObjectBase();
-        return listener;
-    }
+    static Listener *New() { VTK_STANDARD_NEW_BODY(Listener); }
 
     void DisplayText(const char *text) override
     {
@@ -62,13 +57,14 @@ void listen()
 
 } // namespace
 
-qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<qpm_status()> &action) noexcept
+qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<void()> &action) noexcept
 {
     try {
         static std::once_flag listening;
         std::call_once(listening, listen);
         first_complaint().clear();
-        return action();
+        action();
+        return QPM_OK;
     } catch (const std::bad_alloc &) {
         const bool reading = failure == QPM_ERR_INPUT;
         (void)std::snprintf(error->message, sizeof error->message, "%s",

@@ -11,7 +11,7 @@ namespace viz
 {
 
 // Runs `action`. If it throws, the result is `failure`, or QPM_ERR_MEMORY.
-qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<qpm_status()> &action) noexcept;
+qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<void()> &action) noexcept;
 
 // Throws if VTK has complained on this thread since `guarded` began. `task` opens the message.
 void throw_complaints(const std::string &task);

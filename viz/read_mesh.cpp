@@ -295,6 +295,5 @@ qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qp
         const std::vector<viz::Block> blocks = viz::read_blocks(path, format);
         viz::Converter(*mesh).convert(blocks, dot && strcasecmp(dot, ".pvtu") == 0, notices);
         (void)std::snprintf(mesh->notices, sizeof mesh->notices, "%s", notices.c_str());
-        return QPM_OK;
     });
 }

@@ -2,14 +2,12 @@
 #ifndef QPM_VIZ_H
 #define QPM_VIZ_H
 
-#include "base/connectivity.h"
-#include "base/sink.h"
-
-#include <stdbool.h>
-
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+#include "base/connectivity.h"
+#include "base/text.h"
 
 #ifdef QPM_WITHOUT_VTK
 enum { VIZ_IS_BUILT = 0 }; /* then all of this refuses */
@@ -61,11 +59,14 @@ typedef struct {
 /* A mesh as the text of a VTU file, which is compressed once for any number of frames. */
 typedef struct viz_grid viz_grid;
 
-qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error);
+/* Appends points and cells to a grid, which starts as NULL, and is NULL again after a failure. Their nodes count all of
+ * the grid's points. */
+qpm_status viz_add_to_grid(viz_grid **grid, const qpm_cells *part, qpm_error *error);
 void viz_free_grid(viz_grid *grid);
 
-/* `notes` are about the whole grid, and have one tuple each. */
-qpm_status viz_write_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_sink sink, qpm_error *error);
+/* The file lasts until the next call, and nothing more can be added. `notes` are about the whole grid, and have one
+ * tuple each. */
+qpm_status viz_encode_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_bytes *file, qpm_error *error);
 
 typedef struct {
     const char *title, *axis_names[2];

@@ -1,139 +1,155 @@
-// VTK writes the points and cells, once. Each frame is that text with its own arrays behind it.
+// A VTU file. Its points and cells are encoded once, as they arrive; each frame is that text with its own arrays behind
+// it.
 #include "complaints.h"
 #include "encode_array.h"
+#include "prisms.h"
 
-#include <vtkCellArray.h>
-#include <vtkDoubleArray.h>
-#include <vtkNew.h>
-#include <vtkPoints.h>
-#include <vtkSmartPointer.h>
-#include <vtkTypeInt32Array.h>
-#include <vtkUnsignedCharArray.h>
-#include <vtkUnstructuredGrid.h>
-#include <vtkXMLUnstructuredGridWriter.h>
-
-#include <algorithm>
-#include <malloc.h>
 #include <memory>
-#include <stdexcept>
-#include <vector>
+#include <set>
+#include <utility>
 
-struct viz_grid {
-    std::string text;
-    size_t mesh_bytes; // of the text, up to where the piece would end
-    int64_t cell_count;
+namespace viz
+{
+
+// A polyhedron's nodes are its distinct corners. Its faces have two arrays of their own, in which other cells have -1.
+struct Mesh {
+    Array<double> points;
+    Array<int32_t> nodes, ends;
+    Array<uint8_t> types;
+    Array<int64_t> faces, face_ends;
+    bool has_prisms = false;
+
+    void add_polyhedron(const int32_t *stream, int64_t count)
+    {
+        std::set<int32_t> corners;
+        for (const int32_t *face = stream + 1; face != stream + count; face += 1 + *face)
+            corners.insert(face + 1, face + 1 + *face);
+        for (const int32_t corner : corners) nodes.add(corner);
+        faces.add(stream, count);
+        while (face_ends.size() < types.size()) face_ends.add(-1);
+        face_ends.add(faces.size());
+    }
+
+    void add(const qpm_cells &part)
+    {
+        points.add(part.points, 3 * part.point_count);
+        for (int64_t c = 0; c < part.cell_count; c++) {
+            viz_cell cell;
+            viz_take_cell(&part, c, &cell);
+            has_prisms = has_prisms || part.shapes[c] == QPM_PRISM;
+            if (cell.type == QPM_POLYHEDRON) add_polyhedron(cell.nodes, cell.count);
+            else nodes.add(cell.nodes, cell.count);
+            ends.add(nodes.size());
+            types.add(cell.type);
+        }
+    }
+
+    // Up to where the data of the piece begin. They are inline, as ParaView 5.11 with a recent Expat cannot read
+    // appended ones.
+    std::string finish()
+    {
+        std::string text = "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"";
+        text += __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? "BigEndian" : "LittleEndian";
+        text += "\" header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n  <UnstructuredGrid>\n";
+        text += "    <Piece NumberOfPoints=\"" + std::to_string(points.size() / 3) + "\" NumberOfCells=\"" +
+                std::to_string(types.size()) + "\">\n      <Points>\n";
+        const std::string name = has_prisms ? VIZ_POINTS_WITH_PRISMS : "Points";
+        points.finish(R"(type="Float64" Name=")" + name + R"(" NumberOfComponents="3")", text);
+        text += "      </Points>\n      <Cells>\n";
+        while (faces.size() && face_ends.size() < types.size()) face_ends.add(-1);
+        nodes.finish(R"(type="Int32" Name="connectivity")", text);
+        ends.finish(R"(type="Int32" Name="offsets")", text);
+        types.finish(R"(type="UInt8" Name="types")", text);
+        if (faces.size()) {
+            faces.finish(R"(type="Int64" Name="faces")", text);
+            face_ends.finish(R"(type="Int64" Name="faceoffsets")", text);
+        }
+        text += "      </Cells>\n";
+        return text;
+    }
 };
 
 namespace
 {
 
-vtkSmartPointer<vtkDoubleArray> borrow(double *values, int64_t count, int components)
+std::string as_attribute(const char *text)
 {
-    auto array = vtkSmartPointer<vtkDoubleArray>::New();
-    array->SetNumberOfComponents(components);
-    array->SetArray(values, count * components, 1);
-    return array;
-}
-
-// VTK borrows the nodes, where it would copy them into twice the memory. False if they are not in its form.
-bool lend_cells(const qpm_cells &cells, vtkUnstructuredGrid *grid)
-{
-    uint8_t *end = cells.shapes + cells.cell_count;
-    if (cells.starts[cells.cell_count] > INT32_MAX || std::find(cells.shapes, end, QPM_POLYHEDRON) != end) return false;
-    const vtkNew<vtkTypeInt32Array> offsets;
-    const vtkNew<vtkTypeInt32Array> nodes;
-    const vtkNew<vtkUnsignedCharArray> types;
-    const vtkNew<vtkCellArray> lists;
-    if (!offsets->SetNumberOfValues(cells.cell_count + 1)) throw std::bad_alloc();
-    for (int64_t c = 0; c <= cells.cell_count; c++) offsets->SetValue(c, static_cast<int32_t>(cells.starts[c]));
-    nodes->SetArray(cells.nodes, cells.starts[cells.cell_count], 1);
-    types->SetArray(cells.shapes, cells.cell_count, 1);
-    lists->SetData(offsets, nodes);
-    grid->SetCells(types, lists);
-    return true;
-}
-
-void add_cells(const qpm_cells &cells, vtkUnstructuredGrid *grid)
-{
-    const vtkNew<vtkPoints> points;
-    points->SetData(borrow(cells.points, cells.point_count, 3));
-    grid->SetPoints(points);
-    if (lend_cells(cells, grid)) return;
-    grid->AllocateExact(cells.cell_count, cells.starts[cells.cell_count]);
-    std::vector<vtkIdType> nodes;
-    for (int64_t c = 0; c < cells.cell_count; c++) {
-        nodes.assign(cells.nodes + cells.starts[c], cells.nodes + cells.starts[c + 1]);
-        if (cells.shapes[c] == QPM_POLYHEDRON) grid->InsertNextCell(VTK_POLYHEDRON, nodes[0], nodes.data() + 1);
-        else grid->InsertNextCell(cells.shapes[c], static_cast<vtkIdType>(nodes.size()), nodes.data());
+    std::string escaped;
+    for (const char c : std::string(text)) {
+        if (std::string("<>&\"\t\n\r").find(c) != std::string::npos) escaped += "&#" + std::to_string(c) + ";";
+        else escaped += static_cast<unsigned char>(c) < ' ' ? '?' : c; // XML has no way to say the others
     }
+    return '"' + escaped + '"';
 }
 
-std::string text_of(const qpm_cells &cells, const char *name_of_points)
+template <typename Number> void append_field(const viz_field &field, int64_t tuples, std::string &text)
 {
-    const vtkNew<vtkUnstructuredGrid> grid;
-    add_cells(cells, grid);
-    grid->GetPoints()->GetData()->SetName(name_of_points);
-    // In memory, so that the caller sees every error of the disk, and the file can appear whole.
-    const vtkNew<vtkXMLUnstructuredGridWriter> writer;
-    writer->SetInputData(grid);
-    writer->WriteToOutputStringOn();
-    writer->SetDataModeToBinary(); // with a recent Expat, ParaView 5.11 cannot read appended data
-    writer->SetHeaderTypeToUInt64();
-    writer->SetCompressorTypeToZLib();
-    writer->SetCompressionLevel(1);
-    const bool written = writer->Write() != 0;
-    viz::throw_complaints("VTK cannot write the grid");
-    if (!written) throw std::runtime_error("VTK cannot write the grid");
-    return writer->GetOutputString();
+    const int components = field.array.components;
+    std::string attributes =
+        "type=" + as_attribute(viz_type_name(field.type)) + " Name=" + as_attribute(field.array.name);
+    if (components > 1) attributes += " NumberOfComponents=\"" + std::to_string(components) + "\"";
+    Array<Number> array(static_cast<size_t>(components));
+    array.add(field.array.values, tuples * components);
+    array.finish(attributes + " NumberOfTuples=\"" + std::to_string(tuples) + "\"", text);
+}
+
+void append_fields(viz_fields fields, int64_t tuples, std::string &text)
+{
+    for (const viz_field *field = fields.at; field != fields.at + fields.count; field++) {
+        if (field->type == VIZ_DOUBLE) append_field<double>(*field, tuples, text);
+        else if (field->type == VIZ_FLOAT) append_field<float>(*field, tuples, text);
+        else append_field<int64_t>(*field, tuples, text);
+    }
 }
 
 // Marks the first array with so many components as the one to show.
-void mark_first(const viz_field *fields, int count, int components, const char *role, std::string &text)
+std::string mark_first(viz_fields fields, int components, const std::string &role)
 {
-    for (int k = 0; k < count; k++) {
-        if (fields[k].array.components != components) continue;
-        text += std::string(" ") + role + "=\"" + viz::as_attribute(fields[k].array.name) + "\"";
-        return;
-    }
+    for (int k = 0; k < fields.count; k++)
+        if (fields.at[k].array.components == components)
+            return " " + role + "=" + as_attribute(fields.at[k].array.name);
+    return "";
 }
 
 } // namespace
+} // namespace viz
 
-qpm_status viz_encode_grid(const qpm_cells *cells, const char *name_of_points, viz_grid **out, qpm_error *error)
+struct viz_grid {
+    std::unique_ptr<viz::Mesh> mesh = std::make_unique<viz::Mesh>(); // until it is in the text
+    int64_t cell_count = 0;
+    std::string text;
+    size_t mesh_bytes = 0;
+};
+
+qpm_status viz_add_to_grid(viz_grid **grid, const qpm_cells *part, qpm_error *error)
 {
+    std::unique_ptr<viz_grid> own(std::exchange(*grid, nullptr));
     return viz::guarded(QPM_ERR_SYSTEM, error, [&] {
-        auto grid = std::make_unique<viz_grid>(viz_grid{text_of(*cells, name_of_points), 0, cells->cell_count});
-        std::string &text = grid->text;
-        const std::string data_end = "</CellData>";
-        const size_t data = text.find("<CellData");
-        if (data != std::string::npos) text.erase(data, text.find(data_end) + data_end.size() - data);
-        grid->mesh_bytes = text.rfind("</Piece>");
-        if (grid->mesh_bytes == std::string::npos) throw std::runtime_error("VTK wrote a grid without a piece");
-        *out = grid.release();
-        malloc_trim(0); // VTK's copies lie freed in this thread's heap, which no other would use
-        return QPM_OK;
+        if (!own) own = std::make_unique<viz_grid>();
+        own->mesh->add(*part);
+        own->cell_count += part->cell_count;
+        *grid = own.release();
     });
 }
 
 void viz_free_grid(viz_grid *grid) { delete grid; }
 
-qpm_status viz_write_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_sink sink, qpm_error *error)
+qpm_status viz_encode_grid(viz_grid *grid, viz_fields fields, viz_fields notes, qpm_bytes *file, qpm_error *error)
 {
     return viz::guarded(QPM_ERR_SYSTEM, error, [&] {
         std::string &text = grid->text;
-        text.resize(grid->mesh_bytes);
-        text += "  <CellData";
-        mark_first(fields.at, fields.count, 1, "Scalars", text);
-        mark_first(fields.at, fields.count, 3, "Vectors", text);
-        text += ">\n";
-        for (int k = 0; k < fields.count; k++) viz::append_array(fields.at[k], grid->cell_count, text);
-        text += "      </CellData>\n    </Piece>\n";
-        if (notes.count) {
-            text += "    <FieldData>\n";
-            for (int k = 0; k < notes.count; k++) viz::append_array(notes.at[k], 1, text);
-            text += "    </FieldData>\n";
+        if (grid->mesh) {
+            text = grid->mesh->finish();
+            grid->mesh.reset();
+            grid->mesh_bytes = text.size();
         }
-        text += "  </UnstructuredGrid>\n</VTKFile>\n";
-        return sink.write(sink.context, text.data(), text.size(), error);
+        text.resize(grid->mesh_bytes);
+        text +=
+            "      <CellData" + viz::mark_first(fields, 1, "Scalars") + viz::mark_first(fields, 3, "Vectors") + ">\n";
+        viz::append_fields(fields, grid->cell_count, text);
+        text += "      </CellData>\n    </Piece>\n    <FieldData>\n";
+        viz::append_fields(notes, 1, text);
+        text += "    </FieldData>\n  </UnstructuredGrid>\n</VTKFile>\n";
+        *file = {text.data(), text.size()};
     });
 }

@@ -326,13 +326,6 @@ qpm_status qpm_write_whole(const char *path, const void *bytes, size_t size, qpm
     return QPM_OK;
 }
 
-static qpm_status write_to_path(void *path, const void *bytes, size_t size, qpm_error *error)
-{
-    return qpm_write_whole(((qpm_path *)path)->text, bytes, size, error);
-}
-
-qpm_sink qpm_file_sink(qpm_path *path) { return (qpm_sink){path, write_to_path}; }
-
 qpm_status qpm_draft_begin(qpm_draft *text, qpm_error *error)
 {
     *text = (qpm_draft){0};

@@ -3,7 +3,6 @@
 #ifndef QPM_BASE_FOLDER_H
 #define QPM_BASE_FOLDER_H
 
-#include "base/sink.h"
 #include "base/text.h"
 
 #include <limits.h>
@@ -76,7 +75,6 @@ qpm_status qpm_folder_keep_earlier(qpm_folder *folder, const qpm_reporter *repor
 
 /* Writes beside `path`, and renames once all is on the disk. */
 qpm_status qpm_write_whole(const char *path, const void *bytes, size_t size, qpm_error *error);
-qpm_sink qpm_file_sink(qpm_path *path);
 
 /* Text that is printed to `stream`, and then written whole. */
 typedef struct {

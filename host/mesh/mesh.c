@@ -38,6 +38,14 @@ bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk)
     return left > 0;
 }
 
+bool qpm_next_points(const qpm_mesh *mesh, qpm_point_chunk *chunk)
+{
+    const int64_t first = chunk->first + chunk->count;
+    const int64_t left = mesh->lists.cells.point_count - first;
+    *chunk = (qpm_point_chunk){first, left < QPM_CHUNK ? left : QPM_CHUNK, mesh->lists.cells.points + 3 * first};
+    return left > 0;
+}
+
 double qpm_volume_at(const qpm_mesh *mesh, int32_t cell) { return mesh->lists.volume[cell]; }
 qpm_vec3 qpm_centroid_at(const qpm_mesh *mesh, int32_t cell) { return mesh->lists.centroid[cell]; }
 qpm_face qpm_face_at(const qpm_mesh *mesh, int32_t face) { return mesh->lists.faces[face]; }

@@ -92,7 +92,8 @@ typedef struct {
     int32_t count;
     const double *volume;
     const qpm_vec3 *centroid;
-    qpm_cells cells; /* in the file's coordinates. Its starts need not begin at 0, and it may have points to spare */
+    qpm_cells
+        cells; /* in the file's coordinates. Its starts need not begin at 0, and its nodes count the mesh's points */
 } qpm_cell_chunk;
 
 /* Likewise, of its boundary faces. */
@@ -101,6 +102,12 @@ typedef struct {
     const qpm_face *faces;
 } qpm_face_chunk;
 
+/* Likewise, of its points, as [point][3] in the file's coordinates. */
+typedef struct {
+    int64_t first, count;
+    double *points;
+} qpm_point_chunk;
+
 enum { QPM_CHUNK = 8192 };
 
 /* Takes up to `most` cells from `first` on. False if there are none. */
@@ -108,6 +115,7 @@ bool qpm_get_cells(const qpm_mesh *mesh, int64_t first, int32_t most, qpm_cell_c
 
 /* These walk over all: for (qpm_cell_chunk chunk = {0}; qpm_next_cells(mesh, &chunk);) */
 bool qpm_next_cells(const qpm_mesh *mesh, qpm_cell_chunk *chunk);
+bool qpm_next_points(const qpm_mesh *mesh, qpm_point_chunk *chunk);
 bool qpm_next_boundary_faces(const qpm_mesh *mesh, qpm_face_chunk *chunk);
 
 /* For scattered places. The cell may be of the halo. The face is on the boundary, unless the mesh has its lists. */

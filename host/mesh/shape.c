@@ -34,6 +34,12 @@ static const shape_table shapes[QPM_POLYHEDRON + 1] = {
 int qpm_shape_dimension(int shape) { return shape <= QPM_POLYHEDRON && shapes[shape].name ? shapes[shape].dim : -1; }
 const char *qpm_shape_name(int shape) { return shapes[shape].name; }
 
+int qpm_shape_of_facet(int corners)
+{
+    return corners > 4 ? QPM_POLYGON
+                       : (const int[]){0, QPM_VERTEX, QPM_SEGMENT, QPM_TRIANGLE, QPM_QUADRILATERAL}[corners];
+}
+
 int qpm_highest_dimension(const qpm_cells *cells)
 {
     int dim = 0;

@@ -9,6 +9,9 @@ int qpm_shape_dimension(int shape);
 const char *qpm_shape_name(int shape);
 int qpm_highest_dimension(const qpm_cells *cells);
 
+/* Of a facet with so many corners. */
+int qpm_shape_of_facet(int corners);
+
 static inline int qpm_node_count(const qpm_cells *cells, int64_t cell)
 {
     return (int)(cells->starts[cell + 1] - cells->starts[cell]);

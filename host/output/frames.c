@@ -27,19 +27,6 @@ static qpm_status take_values(qpm_frame_writer *writer, qpm_error *error)
     return qpm_fill_frame_fields(writer->session, conserved, writer->exact, &writer->arena, &writer->fields, error);
 }
 
-static qpm_status count_bytes(void *sum, const void *bytes, size_t size, qpm_error *error)
-{
-    (void)bytes;
-    (void)error;
-    *(double *)sum += (double)size;
-    return QPM_OK;
-}
-
-static qpm_sink sink_of(qpm_frame_writer *writer)
-{
-    return writer->trial ? (qpm_sink){&writer->trial->bytes, count_bytes} : qpm_file_sink(&writer->path);
-}
-
 /* A frame of VTKHDF is one file, so the first process gets all values. Only the calling thread may communicate. */
 static qpm_status gather_values(qpm_frame_writer *writer, qpm_error *error)
 {
@@ -57,34 +44,44 @@ static qpm_status gather_values(qpm_frame_writer *writer, qpm_error *error)
     return QPM_OK;
 }
 
-static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, qpm_error *error)
+static qpm_status deliver(const qpm_frame_writer *writer, const void *bytes, size_t size, qpm_error *error)
 {
-    qpm_session *session = writer->session;
+    if (writer->trial) writer->trial->bytes += (double)size;
+    return writer->trial ? QPM_OK : qpm_write_whole(writer->path.text, bytes, size, error);
+}
+
+static qpm_status write_hdf(qpm_frame_writer *writer, viz_fields fields, viz_fields notes, qpm_error *error)
+{
+    const qpm_mesh *mesh = writer->session->solver->mesh;
     const qpm_path mesh_path = qpm_folder_path(writer->folder, HDF_MESH_SUFFIX);
-    if (!writer->has_hdf_mesh) {
-        qpm_hdf_image *image = &session->hdf_mesh;
-        if (!image->bytes) QPM_TRY(qpm_encode_hdf_mesh(session->solver->mesh, image, error));
-        if (writer->trial) {
-            writer->trial->shared_bytes = (double)image->size;
-        } else {
-            QPM_TRY(qpm_write_whole(mesh_path.text, image->bytes, image->size, error));
-            free(image->bytes);
-            image->bytes = NULL;
-            writer->has_hdf_mesh = true;
-        }
+    qpm_hdf_image *shared = &writer->session->hdf_mesh;
+    if (!writer->has_hdf_mesh && !shared->bytes) QPM_TRY(qpm_encode_hdf_mesh(mesh, shared, error));
+    if (writer->trial) {
+        writer->trial->shared_bytes = (double)shared->size;
+    } else if (!writer->has_hdf_mesh) {
+        QPM_TRY(qpm_write_whole(mesh_path.text, shared->bytes, shared->size, error));
+        free(shared->bytes);
+        *shared = (qpm_hdf_image){0};
+        writer->has_hdf_mesh = true;
     }
-    return qpm_write_hdf_frame(sink_of(writer), strrchr(mesh_path.text, '/') + 1,
-                               qpm_facts(session->solver->mesh)->whole_cell_count, fields, writer->time, error);
+    qpm_hdf_image image;
+    qpm_status status = qpm_encode_hdf_frame(strrchr(mesh_path.text, '/') + 1, qpm_facts(mesh)->whole_cell_count,
+                                             fields, notes, &image, error);
+    if (status == QPM_OK) status = deliver(writer, image.bytes, image.size, error);
+    free(image.bytes);
+    return status;
 }
 
 static qpm_status write_file(qpm_frame_writer *writer, qpm_error *error)
 {
     if (!atomic_load(&writer->has_copy)) QPM_TRY(take_values(writer, error));
     const viz_fields fields = {writer->fields.at, writer->fields.count};
-    if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, error);
-    const viz_field stamp = {{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE};
-    if (!writer->grid) QPM_TRY(qpm_encode_grid(qpm_all_cells(writer->session->solver->mesh), &writer->grid, error));
-    return viz_write_grid(writer->grid, fields, (viz_fields){&stamp, 1}, sink_of(writer), error);
+    const viz_fields notes = {&(viz_field){{"TimeValue", 1, &writer->time, NULL}, VIZ_DOUBLE}, 1};
+    if (writes_hdf(writer)) return writer->session->ranks.rank ? QPM_OK : write_hdf(writer, fields, notes, error);
+    if (!writer->grid) QPM_TRY(qpm_add_mesh_to_grid(writer->session->solver->mesh, &writer->grid, error));
+    qpm_bytes file;
+    QPM_TRY(viz_encode_grid(writer->grid, fields, notes, &file, error));
+    return deliver(writer, file.data, file.size, error);
 }
 
 static void *work(void *context)

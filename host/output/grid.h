@@ -5,13 +5,9 @@
 #include "mesh/mesh.h"
 #include "viz.h"
 
-/* A mesh's own cells, all in one chunk. */
-qpm_cells qpm_all_cells(const qpm_mesh *mesh);
+/* Its own cells, chunk by chunk. See viz_add_to_grid. */
+qpm_status qpm_add_mesh_to_grid(const qpm_mesh *mesh, viz_grid **grid, qpm_error *error);
 
-/* If there are prisms, `cells` gets new lists in the arena; see prisms.h. Returns whether it has. */
-bool qpm_collapse_prisms(qpm_cells *cells, qpm_arena *arena);
-
-qpm_status qpm_encode_grid(qpm_cells cells, viz_grid **out, qpm_error *error);
-qpm_status qpm_write_vtu(const char *path, qpm_cells cells, viz_fields fields, viz_fields notes, qpm_error *error);
+qpm_status qpm_write_vtu(const char *path, viz_grid *grid, viz_fields fields, viz_fields notes, qpm_error *error);
 
 #endif

@@ -117,8 +117,13 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
                                 3 * sizeof *values);
         names[g] = (viz_field){{source->group_names[g], source->group_kinds[g] ? 3 : 2, values, NULL}, VIZ_INTEGER};
     }
-    return qpm_write_vtu(path, source->elements, (viz_fields){fields, count}, (viz_fields){names, source->group_count},
-                         error);
+    viz_grid *grid = NULL;
+    qpm_status status = viz_add_to_grid(&grid, &source->elements, error);
+    if (status == QPM_OK)
+        status =
+            qpm_write_vtu(path, grid, (viz_fields){fields, count}, (viz_fields){names, source->group_count}, error);
+    viz_free_grid(grid);
+    return status;
 }
 
 qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_options *options, qpm_error *error)
@@ -154,8 +159,10 @@ qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t
     if (!fields) return qpm_out_of_memory(error, "writing the fields");
     for (int64_t k = 0; k < count; k++)
         fields[k] = (viz_field){{names[k], 1, (double *)values + k * qpm_facts(mesh)->cell_count, NULL}, VIZ_DOUBLE};
-    const qpm_status status =
-        qpm_write_vtu(path, qpm_all_cells(mesh), (viz_fields){fields, count}, (viz_fields){0}, error);
+    viz_grid *grid = NULL;
+    qpm_status status = qpm_add_mesh_to_grid(mesh, &grid, error);
+    if (status == QPM_OK) status = qpm_write_vtu(path, grid, (viz_fields){fields, count}, (viz_fields){0}, error);
+    viz_free_grid(grid);
     qpm_arena_free(&arena);
     return status;
 }

@@ -146,18 +146,16 @@ static viz_field gather_field(surface *self, const char *name, int first, int co
 }
 
 /* Each face has points of its own. The array `boundary` counts the case's sections from 0. */
-static qpm_status write_grid(surface *self, qpm_mesh_source *faces, qpm_folder *folder)
+static qpm_status write_grid(surface *self, viz_grid **grid, qpm_folder *folder)
 {
-    qpm_cells *cells = &faces->elements;
-    for (int64_t face = 0; face < self->count; face++) {
-        const double *record = self->records + self->order[face].item;
+    for (int64_t face = 0, points = 0; face < self->count; face++) {
+        double *record = self->records + self->order[face].item;
         const int count = (int)record[CORNER_COUNT];
+        uint8_t shape = (uint8_t)qpm_shape_of_facet(count);
         int32_t nodes[QPM_MAX_CORNERS];
-        for (int k = 0; k < count; k++) nodes[k] = (int32_t)cells->point_count + k;
-        if (!qpm_source_reserve(faces, count, 0, 0) || !qpm_source_add_marker(faces, 0, nodes, count))
-            return no_memory(self);
-        memcpy(cells->points + 3 * cells->point_count, record + CORNERS, (size_t)count * sizeof(qpm_vec3));
-        cells->point_count += count;
+        for (int k = 0; k < count; k++) nodes[k] = (int32_t)points++;
+        const qpm_cells own = {count, 1, record + CORNERS, &shape, (int64_t[]){0, count}, nodes};
+        QPM_TRY(viz_add_to_grid(grid, &own, self->error));
     }
     const qpm_equation_table *equation = self->problem->equation;
     viz_field fields[MOST_VALUES + 1];
@@ -171,7 +169,7 @@ static qpm_status write_grid(surface *self, qpm_mesh_source *faces, qpm_folder *
     fields[count++] = gather_field(self, "boundary", CONDITION, 1, VIZ_INTEGER);
     if (self->arena.failed) return no_memory(self);
     QPM_TRY(qpm_folder_claim(folder, SURFACE_GRID_SUFFIX, self->error));
-    return qpm_write_vtu(qpm_folder_path(folder, SURFACE_GRID_SUFFIX).text, *cells, (viz_fields){fields, count},
+    return qpm_write_vtu(qpm_folder_path(folder, SURFACE_GRID_SUFFIX).text, *grid, (viz_fields){fields, count},
                          (viz_fields){0}, self->error);
 }
 
@@ -180,9 +178,9 @@ static qpm_status write_files(surface *self, qpm_folder *folder)
     if (!self->size) return QPM_OK;
     if (!sort_records(self)) return no_memory(self);
     QPM_TRY(write_table(self, folder));
-    qpm_mesh_source faces = {0};
-    const qpm_status status = write_grid(self, &faces, folder);
-    qpm_arena_free(&faces.arena);
+    viz_grid *grid = NULL;
+    const qpm_status status = write_grid(self, &grid, folder);
+    viz_free_grid(grid);
     return status;
 }
 

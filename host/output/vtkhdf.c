@@ -1,21 +1,19 @@
 #include "output/vtkhdf.h"
 
-#include "output/grid.h"
+#include "prisms.h"
 
-#include <stdlib.h>
-
-/* An array with one row for each point, cell or corner. */
+/* An array with one row for each point, cell or corner, while it is being filled. A failure sticks. */
 typedef struct {
-    const char *name;
-    const void *values;
-    hid_t type, stored_type;
-    int64_t rows;
-    int columns;
+    hid_t set, type;       /* the second is of the values in memory */
+    hsize_t rows, columns; /* so far */
+    bool has_failed;
 } table;
 
-enum { MESH_TABLES = 7 };
+enum { POINT_COUNT, CELL_COUNT, NODE_COUNT, POINTS, TYPES, NODES, OFFSETS, MESH_TABLES };
 static const char *const mesh_names[MESH_TABLES] = {
     "NumberOfPoints", "NumberOfCells", "NumberOfConnectivityIds", "Points", "Types", "Connectivity", "Offsets"};
+
+enum { CHUNK_ROWS = 1 << 15 };
 
 qpm_status qpm_check_vtkhdf(const qpm_mesh *mesh, qpm_error *error)
 {
@@ -29,68 +27,90 @@ qpm_status qpm_check_vtkhdf(const qpm_mesh *mesh, qpm_error *error)
     return QPM_OK;
 }
 
-static bool write_rows(hid_t set, hid_t space, const table *own, hsize_t first, hsize_t count)
-{
-    const hsize_t start[2] = {first, 0};
-    const hsize_t sizes[2] = {count, (hsize_t)own->columns};
-    const hid_t in_memory = H5Screate_simple(own->columns > 1 ? 2 : 1, sizes, NULL);
-    const char *values = (const char *)own->values + first * sizes[1] * H5Tget_size(own->type);
-    const bool is_written = H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, sizes, NULL) >= 0 &&
-                            H5Dwrite(set, own->type, in_memory, space, H5P_DEFAULT, values) >= 0;
-    H5Sclose(in_memory);
-    return is_written;
-}
-
 /* Shuffling puts the like bytes of all numbers together, and most of those then repeat. */
-static bool write_table(hid_t group, const table *own)
+static table open_table(hid_t group, const char *name, hid_t type, hid_t stored_type, int64_t rows, int columns)
 {
-    enum { CHUNK_ROWS = 1 << 15, FEWEST_TO_PACK = 64 };
-    const int rank = own->columns > 1 ? 2 : 1;
-    const hsize_t sizes[2] = {(hsize_t)own->rows, (hsize_t)own->columns};
+    enum { FEWEST_TO_PACK = 64 };
+    const int rank = columns > 1 ? 2 : 1;
+    const hsize_t sizes[2] = {(hsize_t)rows, (hsize_t)columns};
     const hsize_t chunk[2] = {sizes[0] < CHUNK_ROWS ? sizes[0] : CHUNK_ROWS, sizes[1]};
     const hid_t space = H5Screate_simple(rank, sizes, NULL);
     const hid_t properties = H5Pcreate(H5P_DATASET_CREATE);
     (void)H5Pset_obj_track_times(properties, false); /* so that equal frames are equal files */
-    bool is_written =
-        own->rows < FEWEST_TO_PACK || (H5Pset_chunk(properties, rank, chunk) >= 0 && H5Pset_shuffle(properties) >= 0 &&
-                                       H5Pset_deflate(properties, 1) >= 0);
-    const hid_t set = H5Dcreate2(group, own->name, own->stored_type, space, H5P_DEFAULT, properties, H5P_DEFAULT);
-    for (hsize_t first = 0; is_written && first < sizes[0]; first += chunk[0]) {
-        is_written = write_rows(set, space, own, first, sizes[0] - first < chunk[0] ? sizes[0] - first : chunk[0]);
-        qpm_hdf_let_others_in();
-    }
-    is_written = H5Dclose(set) >= 0 && is_written;
+    const bool has_failed =
+        rows >= FEWEST_TO_PACK && (H5Pset_chunk(properties, rank, chunk) < 0 || H5Pset_shuffle(properties) < 0 ||
+                                   H5Pset_deflate(properties, 1) < 0);
+    const hid_t set = H5Dcreate2(group, name, stored_type, space, H5P_DEFAULT, properties, H5P_DEFAULT);
     H5Pclose(properties);
     H5Sclose(space);
-    return is_written;
+    return (table){set, type, 0, sizes[1], has_failed};
 }
 
-static qpm_status encode_mesh(const qpm_cells *cells, qpm_hdf_image *image, qpm_error *error)
+static void add_rows(table *own, const void *values, int64_t count)
 {
-    const int64_t *corners = &cells->starts[cells->cell_count];
-    qpm_hdf_begin(image, "mesh", H5F_LIBVER_V18);
-    const table tables[MESH_TABLES] = {
-        {mesh_names[0], &cells->point_count, H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1},
-        {mesh_names[1], &cells->cell_count, H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1},
-        {mesh_names[2], corners, H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1},
-        {mesh_names[3], cells->points, H5T_NATIVE_DOUBLE, H5T_IEEE_F64LE, cells->point_count, 3},
-        {mesh_names[4], cells->shapes, H5T_NATIVE_UINT8, H5T_STD_U8LE, cells->cell_count, 1},
-        {mesh_names[5], cells->nodes, H5T_NATIVE_INT32, H5T_STD_I64LE, *corners, 1},
-        {mesh_names[6], cells->starts, H5T_NATIVE_INT64, H5T_STD_I64LE, cells->cell_count + 1, 1}};
-    bool is_written = image->file >= 0;
-    for (int k = 0; k < MESH_TABLES; k++) is_written = is_written && write_table(image->file, &tables[k]);
-    return qpm_hdf_end(image) && is_written ? QPM_OK : qpm_out_of_memory(error, "writing the mesh");
+    const hsize_t start[2] = {own->rows, 0};
+    const hsize_t sizes[2] = {(hsize_t)count, own->columns};
+    const hid_t in_memory = H5Screate_simple(own->columns > 1 ? 2 : 1, sizes, NULL);
+    const hid_t space = H5Dget_space(own->set);
+    own->has_failed = own->has_failed || H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, sizes, NULL) < 0 ||
+                      H5Dwrite(own->set, own->type, in_memory, space, H5P_DEFAULT, values) < 0;
+    own->rows += sizes[0];
+    H5Sclose(space);
+    H5Sclose(in_memory);
+    qpm_hdf_let_others_in();
+}
+
+static bool close_table(const table *own) { return H5Dclose(own->set) >= 0 && !own->has_failed; }
+
+static bool add_cells(table *tables, const qpm_cell_chunk *chunk)
+{
+    qpm_arena arena = {0};
+    const int64_t *starts = chunk->cells.starts;
+    uint8_t *types = QPM_NEW(&arena, uint8_t, chunk->count);
+    int64_t *ends = QPM_NEW(&arena, int64_t, chunk->count);
+    int32_t *nodes = QPM_NEW(&arena, int32_t, starts[chunk->count] - starts[0] + 2 * (int64_t)chunk->count);
+    const bool has_room = !arena.failed;
+    int64_t count = 0;
+    for (int32_t c = 0; has_room && c < chunk->count; c++) {
+        viz_cell cell;
+        viz_take_cell(&chunk->cells, c, &cell);
+        for (int64_t k = 0; k < cell.count; k++) nodes[count++] = cell.nodes[k];
+        types[c] = cell.type;
+        ends[c] = (int64_t)tables[NODES].rows + count;
+    }
+    if (has_room) {
+        add_rows(&tables[TYPES], types, chunk->count);
+        add_rows(&tables[NODES], nodes, count);
+        add_rows(&tables[OFFSETS], ends, chunk->count);
+    }
+    qpm_arena_free(&arena);
+    return has_room;
 }
 
 qpm_status qpm_encode_hdf_mesh(const qpm_mesh *mesh, qpm_hdf_image *image, qpm_error *error)
 {
-    qpm_arena arena = {0};
-    qpm_cells cells = qpm_all_cells(mesh);
-    (void)qpm_collapse_prisms(&cells, &arena);
-    const qpm_status status =
-        arena.failed ? qpm_out_of_memory(error, "writing the mesh") : encode_mesh(&cells, image, error);
-    qpm_arena_free(&arena);
-    return status;
+    int64_t counts[] = {qpm_facts(mesh)->point_count, qpm_facts(mesh)->owned_count, qpm_facts(mesh)->node_count};
+    for (qpm_cell_chunk chunk = {0}; qpm_next_cells(mesh, &chunk);)
+        for (int32_t c = 0; c < chunk.count; c++) counts[NODE_COUNT] += chunk.cells.shapes[c] == QPM_PRISM ? 2 : 0;
+    qpm_hdf_begin(image, "mesh", H5F_LIBVER_V18);
+    const hid_t file = image->file;
+    table tables[MESH_TABLES];
+    for (int k = 0; k <= NODE_COUNT; k++) {
+        tables[k] = open_table(file, mesh_names[k], H5T_NATIVE_INT64, H5T_STD_I64LE, 1, 1);
+        add_rows(&tables[k], &counts[k], 1);
+    }
+    tables[POINTS] = open_table(file, mesh_names[POINTS], H5T_NATIVE_DOUBLE, H5T_IEEE_F64LE, counts[POINT_COUNT], 3);
+    tables[TYPES] = open_table(file, mesh_names[TYPES], H5T_NATIVE_UINT8, H5T_STD_U8LE, counts[CELL_COUNT], 1);
+    tables[NODES] = open_table(file, mesh_names[NODES], H5T_NATIVE_INT32, H5T_STD_I64LE, counts[NODE_COUNT], 1);
+    tables[OFFSETS] = open_table(file, mesh_names[OFFSETS], H5T_NATIVE_INT64, H5T_STD_I64LE, counts[CELL_COUNT] + 1, 1);
+    add_rows(&tables[OFFSETS], &(int64_t){0}, 1);
+    for (qpm_point_chunk chunk = {0}; qpm_next_points(mesh, &chunk);)
+        add_rows(&tables[POINTS], chunk.points, chunk.count);
+    bool is_written = true;
+    for (qpm_cell_chunk chunk = {0}; is_written && qpm_next_cells(mesh, &chunk);)
+        is_written = add_cells(tables, &chunk);
+    for (int k = 0; k < MESH_TABLES; k++) is_written = close_table(&tables[k]) && is_written;
+    return qpm_hdf_end(image) && is_written ? QPM_OK : qpm_out_of_memory(error, "writing the mesh");
 }
 
 static bool write_text(hid_t group, const char *name, const char *text)
@@ -115,31 +135,29 @@ static bool write_fields(hid_t root, const char *name, int64_t rows, viz_fields 
 {
     const hid_t group = make_group(root, name);
     bool is_written = group >= 0;
-    for (const viz_field *own = fields.at; is_written && own < fields.at + fields.count; own++)
-        is_written = write_table(group, &(table){own->array.name, own->array.values, H5T_NATIVE_DOUBLE,
-                                                 own->type == VIZ_FLOAT ? H5T_IEEE_F32LE : H5T_IEEE_F64LE, rows,
-                                                 own->array.components});
+    for (const viz_field *field = fields.at; is_written && field < fields.at + fields.count; field++) {
+        const hid_t stored_type = field->type == VIZ_FLOAT ? H5T_IEEE_F32LE : H5T_IEEE_F64LE;
+        table own = open_table(group, field->array.name, H5T_NATIVE_DOUBLE, stored_type, rows, field->array.components);
+        for (int64_t first = 0; first < rows; first += CHUNK_ROWS)
+            add_rows(&own, field->array.values + first * field->array.components,
+                     rows - first < CHUNK_ROWS ? rows - first : CHUNK_ROWS);
+        is_written = close_table(&own);
+    }
     H5Gclose(group);
     return is_written;
 }
 
-qpm_status qpm_write_hdf_frame(qpm_sink sink, const char *mesh_file, int64_t cells, viz_fields fields, double time,
-                               qpm_error *error)
+qpm_status qpm_encode_hdf_frame(const char *mesh_file, int64_t cells, viz_fields fields, viz_fields notes,
+                                qpm_hdf_image *image, qpm_error *error)
 {
-    const viz_field stamp = {{"TimeValue", 1, &time, NULL}, VIZ_DOUBLE};
-    qpm_hdf_image image;
-    qpm_hdf_begin(&image, "frame", H5F_LIBVER_V18);
-    const hid_t root = make_group(image.file, "VTKHDF");
+    qpm_hdf_begin(image, "frame", H5F_LIBVER_V18);
+    const hid_t root = make_group(image->file, "VTKHDF");
     bool is_written = qpm_hdf_write_attribute(root, "Version", H5T_NATIVE_INT64, 2, (const int64_t[]){1, 0}) &&
                       write_text(root, "Type", "UnstructuredGrid") && write_fields(root, "CellData", cells, fields) &&
-                      write_fields(root, "PointData", 0, (viz_fields){&stamp, 0}) &&
-                      write_fields(root, "FieldData", 1, (viz_fields){&stamp, 1});
+                      write_fields(root, "PointData", 0, (viz_fields){fields.at, 0}) &&
+                      write_fields(root, "FieldData", 1, notes);
     for (int k = 0; is_written && k < MESH_TABLES; k++)
         is_written = H5Lcreate_external(mesh_file, mesh_names[k], root, mesh_names[k], H5P_DEFAULT, H5P_DEFAULT) >= 0;
     H5Gclose(root);
-    const qpm_status status = qpm_hdf_end(&image) && is_written
-                                  ? sink.write(sink.context, image.bytes, image.size, error)
-                                  : qpm_out_of_memory(error, "writing a frame");
-    free(image.bytes);
-    return status;
+    return qpm_hdf_end(image) && is_written ? QPM_OK : qpm_out_of_memory(error, "writing a frame");
 }

@@ -12,11 +12,11 @@
 /* Refuses a mesh that the format cannot hold. */
 qpm_status qpm_check_vtkhdf(const qpm_mesh *mesh, qpm_error *error);
 
-/* The caller frees the image's bytes, also after a failure. */
+/* The caller of these two frees the image's bytes, also after a failure. */
 qpm_status qpm_encode_hdf_mesh(const qpm_mesh *mesh, qpm_hdf_image *image, qpm_error *error);
 
 /* `mesh_file` is a name in the frame's own folder, so that the two can move together. */
-qpm_status qpm_write_hdf_frame(qpm_sink sink, const char *mesh_file, int64_t cells, viz_fields fields, double time,
-                               qpm_error *error);
+qpm_status qpm_encode_hdf_frame(const char *mesh_file, int64_t cells, viz_fields fields, viz_fields notes,
+                                qpm_hdf_image *image, qpm_error *error);
 
 #endif
