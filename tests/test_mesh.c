@@ -1,5 +1,5 @@
 /* The mesh builder and the Gmsh reader. */
-#include "formats/gmsh.h"
+#include "formats/formats.h"
 #include "support/support.h"
 
 /* Also checks that each cell's faces close to rounding. */

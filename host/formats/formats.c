@@ -1,8 +1,6 @@
 #include "formats/formats.h"
 
 #include "formats/generate.h"
-#include "formats/gmsh.h"
-#include "formats/su2.h"
 
 #include <errno.h>
 #include <stdio.h>

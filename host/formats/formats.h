@@ -20,6 +20,10 @@ typedef qpm_status qpm_mesh_reader(const char *path, qpm_mesh_source *source, qp
 #define QPM_DECLARE_READER(reader, endings, name) qpm_mesh_reader reader;
 QPM_FORMATS(QPM_DECLARE_READER, QPM_DECLARE_READER)
 
+/* The same from a file's bytes. */
+qpm_status qpm_read_gmsh(qpm_bytes file, qpm_mesh_source *source, qpm_error *error);
+qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *error);
+
 /* As qpm_read_openfoam, but blind to the parts of a decomposed case. */
 qpm_mesh_reader qpm_read_whole_openfoam;
 

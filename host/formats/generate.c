@@ -1,8 +1,7 @@
 /* The meshes that are named in place of a file. */
 #include "formats/generate.h"
 #include "formats/embedded.h"
-#include "formats/gmsh.h"
-#include "formats/tube.h"
+#include "formats/formats.h"
 #include "mesh/split.h"
 
 static qpm_status make_room(qpm_mesh_source *source, double cells, double points, int corners, qpm_error *error)
@@ -42,21 +41,25 @@ static void add_grid(qpm_mesh_source *source, const int32_t n[3])
                           (qpm_vec3){{(double)i / n[0], n[1] ? (double)j / n[1] : 0, n[2] ? (double)k / n[2] : 0}});
 }
 
+/* Of "64x32" and the like. Returns their number, or 0 if the text is anything else. */
+static int parse_counts(const char *size, int64_t counts[3])
+{
+    for (int dim = 0; dim < 3; dim++) {
+        const size_t length = strcspn(size, "xX");
+        if (!qpm_parse_count(size, length, &counts[dim]) || counts[dim] < 1) break;
+        if (!size[length]) return dim + 1;
+        size += length + 1;
+    }
+    return 0;
+}
+
 static qpm_status cartesian(const char *size, qpm_mesh_source *source, int *dim, qpm_error *error)
 {
     int64_t counts[3] = {0, 0, 0};
-    double cells = 1;
-    double points = 1;
-    *dim = 0;
-    for (bool more = true; more; (*dim)++) {
-        const size_t length = strcspn(size, "xX");
-        if (*dim == 3 || !qpm_parse_count(size, length, &counts[*dim]) || counts[*dim] < 1)
-            return qpm_refuse(error, "expected one to three positive whole numbers, as in cartesian:64x32");
-        cells *= (double)counts[*dim];
-        points *= (double)counts[*dim] + 1;
-        more = size[length] != '\0';
-        size += length + more;
-    }
+    *dim = parse_counts(size, counts);
+    if (!*dim) return qpm_refuse(error, "expected one to three positive whole numbers, as in cartesian:64x32");
+    const double cells = (double)counts[0] * qpm_fmax((double)counts[1], 1) * qpm_fmax((double)counts[2], 1);
+    const double points = ((double)counts[0] + 1) * ((double)counts[1] + 1) * ((double)counts[2] + 1);
     QPM_TRY(make_room(source, cells, points, 1 << *dim, error));
     const int32_t n[3] = {(int32_t)counts[0], (int32_t)counts[1], (int32_t)counts[2]};
     add_grid(source, n);
@@ -220,24 +223,16 @@ static double cells_of_checkerboard(double side) { return side * side + 3 * floo
 /* An axis with few cells keeps them. */
 static void coarsen_cartesian(const char *size, double most_cells, qpm_coarser_mesh *coarser)
 {
-    double counts[3] = {1, 1, 1};
-    int dim = 0;
-    for (bool more = true; more; dim++) {
-        const size_t length = strcspn(size, "xX");
-        int64_t count = 0;
-        if (dim == 3 || !qpm_parse_count(size, length, &count) || count < 1) return;
-        counts[dim] = (double)count;
-        more = size[length] != '\0';
-        size += length + more;
-    }
-    double kept[3] = {counts[0], counts[1], counts[2]};
-    while (kept[0] * kept[1] * kept[2] > most_cells) {
+    int64_t counts[3] = {1, 1, 1};
+    const int dim = parse_counts(size, counts);
+    double kept[3] = {(double)counts[0], (double)counts[1], (double)counts[2]};
+    while (dim && kept[0] * kept[1] * kept[2] > most_cells) {
         const int longest = kept[0] >= qpm_fmax(kept[1], kept[2]) ? 0 : kept[1] >= kept[2] ? 1 : 2;
         kept[longest] = floor(0.9 * kept[longest]);
     }
     for (int k = 0; k < dim; k++) {
         qpm_append(coarser->name, sizeof coarser->name, "%s%.0f", k ? "x" : "", kept[k]);
-        coarser->fineness[k] = counts[k] / kept[k];
+        coarser->fineness[k] = (double)counts[k] / kept[k];
         coarser->weight *= coarser->fineness[k];
     }
 }

@@ -6,6 +6,9 @@
 
 qpm_status qpm_generate_mesh(const char *name, qpm_box box, qpm_mesh_source *source, qpm_error *error);
 
+/* tube.c: the shock tube, which Gmsh meshes. */
+qpm_status qpm_generate_tube(const char *size, qpm_mesh_source *source, qpm_error *error);
+
 /* A smaller mesh of the same generator, from which to tell what a large one would need. */
 typedef struct {
     char name[96];

@@ -1,6 +1,5 @@
 /* The reader of Gmsh's MSH 2.x, 4.0 and 4.1, after "File formats" in the Gmsh reference manual. */
-#include "formats/gmsh.h"
-#include "base/order.h"
+#include "formats/formats.h"
 #include "formats/gmsh_scanner.h"
 #include "formats/gmsh_types.h"
 #include "mesh/shape.h"
@@ -19,20 +18,23 @@ typedef struct {
     qpm_keyed *nodes; /* tag -> point */
     bool nodes_sorted;
     qpm_keyed *groups;   /* (dimension, tag) -> group, sorted */
+    int32_t group_count; /* the source may have periodic sides too */
     qpm_keyed *entities; /* (dimension, tag) -> a place in entity_groups */
     int64_t entity_count;
     int32_t *entity_groups; /* for each entity: its one part or 0, a count, and that many groups */
     int64_t entity_groups_size;
     bool has_curved;
-    int32_t *links; /* for each periodic entity: its dimension, a count, and that many pairs of points */
-    int64_t links_size;
 
     int64_t part_count; /* of a partitioned mesh; MSH 2 does not give it */
     int64_t only_part;  /* that all elements are in: 0 before the first, and -1 if there is none such */
 } reader;
 
 static bool is_ok(const reader *in) { return in->scan.status == QPM_OK; }
+static bool is_section(const reader *in, const char *name) { return strcmp(in->scan.section, name) == 0; }
+
 static uint64_t key_of(int64_t dim, int64_t tag) { return ((uint64_t)dim << 32) | (uint32_t)tag; }
+
+static int64_t scan_tag(reader *in) { return in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan); }
 
 static void note_part(reader *in, int64_t part)
 {
@@ -42,8 +44,7 @@ static void note_part(reader *in, int64_t part)
 /* The group with a physical tag, whose sign only gives an orientation. It is named "#tag" until a name is read. */
 static int32_t find_group(reader *in, int64_t dim, int64_t tag)
 {
-    qpm_mesh_source *source = in->source;
-    const int32_t count = source->group_count;
+    const int32_t count = in->group_count;
     if (tag < 0) tag = -tag;
     const int64_t at = qpm_search_keyed(in->groups, count, key_of(dim, tag));
     if (at < count && in->groups[at].key == key_of(dim, tag)) return (int32_t)in->groups[at].item;
@@ -51,14 +52,12 @@ static int32_t find_group(reader *in, int64_t dim, int64_t tag)
 
     char name[32];
     qpm_format(name, sizeof name, "#%" PRId64, tag);
-    const char *copy = qpm_copy_text(&source->arena, name, strlen(name));
-    if (!qpm_scan_require(&in->scan, copy && QPM_RESERVE(&in->scratch, in->groups, count + 1) &&
-                                         QPM_RESERVE(&source->arena, source->group_names, count + 1)))
-        return -1;
+    const int32_t group = qpm_source_add_group(in->source, name, strlen(name), QPM_GROUP_PLAIN);
+    if (!qpm_scan_require(&in->scan, group >= 0 && QPM_RESERVE(&in->scratch, in->groups, count + 1))) return -1;
     memmove(in->groups + at + 1, in->groups + at, (size_t)(count - at) * sizeof *in->groups);
-    in->groups[at] = (qpm_keyed){key_of(dim, tag), count};
-    source->group_names[count] = copy;
-    return source->group_count++;
+    in->groups[at] = (qpm_keyed){key_of(dim, tag), group};
+    in->group_count++;
+    return group;
 }
 
 static void read_format(reader *in)
@@ -173,11 +172,7 @@ static int64_t expect_nodes(reader *in, int64_t count)
     return qpm_scan_require(&in->scan, room) ? count : 0;
 }
 
-static void read_tag(reader *in, int64_t point)
-{
-    const int64_t tag = in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan);
-    in->nodes[point] = (qpm_keyed){(uint64_t)tag, point};
-}
+static void read_tag(reader *in, int64_t point) { in->nodes[point] = (qpm_keyed){(uint64_t)scan_tag(in), point}; }
 
 static void read_coordinates(reader *in)
 {
@@ -201,8 +196,9 @@ static int64_t read_count_2(qpm_scanner *scan)
     return count;
 }
 
-static void read_nodes_2(reader *in, bool parametric)
+static void read_nodes_2(reader *in)
 {
+    const bool parametric = is_section(in, "ParametricNodes");
     const int64_t count = expect_nodes(in, read_count_2(&in->scan));
     for (int64_t k = 0; k < count && is_ok(in); k++) {
         read_tag(in, in->source->elements.point_count);
@@ -273,24 +269,13 @@ static void sort_nodes(reader *in)
     }
 }
 
-/* -1 if there is none with that tag. */
-static int32_t look_up_node(const reader *in, int64_t tag)
-{
-    const int64_t count = in->source->elements.point_count;
-    const uint64_t key = (uint64_t)tag;
-    const uint64_t guess = count ? key - in->nodes[0].key : 0; /* right where the tags have no gaps */
-    const bool guessed = guess < (uint64_t)count && in->nodes[guess].key == key;
-    const int64_t at = guessed ? (int64_t)guess : qpm_search_keyed(in->nodes, count, key);
-    return at < count && in->nodes[at].key == key ? (int32_t)in->nodes[at].item : -1;
-}
-
 static int32_t find_node(reader *in, int64_t element, int64_t tag)
 {
-    const int32_t node = look_up_node(in, tag);
-    if (node >= 0) return node;
+    const int64_t node = qpm_find_keyed(in->nodes, in->source->elements.point_count, (uint64_t)tag);
+    if (node >= 0) return (int32_t)node;
     qpm_scan_refuse(&in->scan,
-                    "element %" PRId64 " uses node %" PRId64 ", which is missing: $Nodes does not define it; "
-                    "write the mesh again",
+                    "element %" PRId64 " uses node %" PRId64
+                    ", which is missing: $Nodes does not define it; write the mesh again",
                     element, tag);
     return 0;
 }
@@ -311,7 +296,7 @@ static void read_element(reader *in, qpm_gmsh_type type, int64_t label, const in
     qpm_mesh_source *source = in->source;
     int32_t corners[8] = {0};
     for (int k = 0; k < type.nodes; k++) {
-        const int64_t tag = in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan);
+        const int64_t tag = scan_tag(in);
         if (k < type.corners) corners[k] = find_node(in, label, tag);
     }
     for (int k = 0; k == 0 || k < group_count; k++) {
@@ -365,7 +350,7 @@ static void read_elements_4(reader *in)
         /* Newer versions of Gmsh list the entities of all parts in each part's file, so only the elements tell. */
         if (count > 0 && entry[ENTITY_PART]) note_part(in, entry[ENTITY_PART]);
         for (int64_t k = 0; k < count && is_ok(in); k++) {
-            const int64_t label = in->version == 41 ? qpm_scan_size(&in->scan) : qpm_scan_int(&in->scan);
+            const int64_t label = scan_tag(in);
             read_element(in, type, label, entry + ENTITY_GROUPS, entry[ENTITY_GROUP_COUNT]);
         }
     }
@@ -392,82 +377,35 @@ static bool drop_repeated_cells(reader *in)
         if (hashes[k].key == hashes[k - 1].key && source->group[hashes[k].item] != source->group[hashes[k - 1].item])
             keep[hashes[k].item] = false;
     qpm_source_filter(source, keep);
+    qpm_release(&in->scratch, hashes);
     return true;
 }
-
-/* Each link is an entity that copies another: their tags, perhaps a transformation, and the pairs of their nodes. */
-static void read_periodic(reader *in)
-{
-    qpm_scanner *scan = &in->scan;
-    for (int64_t k = qpm_scan_bound(scan, qpm_scan_size(scan), 4, "links"); k > 0 && is_ok(in); k--) {
-        const int64_t dim = qpm_scan_int(scan);
-        skip_ints(scan, 2);
-        if (in->version == 41)
-            for (int64_t j = qpm_scan_bound(scan, qpm_scan_size(scan), 1, "numbers"); j > 0; j--)
-                (void)qpm_scan_double(scan);
-        else if (strncmp(scan->at + strspn(scan->at, " \t\r\n"), "Affine", 6) == 0)
-            while (is_ok(in) && !qpm_scan_line(scan).size) continue;
-        const int64_t count = qpm_scan_bound(scan, qpm_scan_size(scan), 2, "nodes");
-        if (!qpm_scan_require(scan, QPM_RESERVE(&in->scratch, in->links, in->links_size + 2 + 2 * count))) return;
-        in->links[in->links_size++] = dim >= 0 && dim < 3 ? (int32_t)dim : -1;
-        in->links[in->links_size++] = (int32_t)count;
-        for (int64_t j = 0; j < 2 * count; j++) in->links[in->links_size++] = look_up_node(in, qpm_scan_size(scan));
-    }
-}
-
-/* The facets between a link's nodes are the sides of a periodic pair. */
-static bool mark_periodic_sides(reader *in)
-{
-    qpm_mesh_source *source = in->source;
-    const int64_t elements = source->elements.cell_count;
-    const int dim = qpm_highest_dimension(&source->elements);
-    bool *is_listed = QPM_NEW(&in->scratch, bool, source->elements.point_count);
-    for (int64_t at = 0; is_listed && at < in->links_size; at += 2 + 2 * (int64_t)in->links[at + 1]) {
-        char pair[24];
-        qpm_format(pair, sizeof pair, "%" PRId64, at);
-        for (int side = 0; side < 2 && in->links[at] == dim - 1; side++) {
-            memset(is_listed, 0, (size_t)source->elements.point_count);
-            for (int64_t k = 0; k < in->links[at + 1]; k++)
-                if (in->links[at + 2 + 2 * k + side] >= 0) is_listed[in->links[at + 2 + 2 * k + side]] = true;
-            const int32_t group = qpm_source_add_side(source, pair, side);
-            if (group < 0 || qpm_source_mark_by_points(source, 0, elements, dim, is_listed, group) < 0) return false;
-        }
-    }
-    return is_listed && (!source->label || QPM_RESERVE(&source->arena, source->label, source->elements.cell_count));
-}
-
-static bool is_section(const reader *in, const char *name) { return strcmp(in->scan.section, name) == 0; }
 
 /* Returns false for a section that has nothing of use. */
 static bool read_section(reader *in)
 {
     const bool old = in->version == 20;
+    const bool is_text =
+        is_section(in, "MeshFormat") || is_section(in, "PhysicalNames") || (old && is_section(in, "Periodic"));
+    if (!in->version && !is_text) return false;
+    in->scan.binary = in->scan.binary_file && !is_text;
     if (is_section(in, "MeshFormat")) {
         read_format(in);
     } else if (is_section(in, "PhysicalNames")) {
         read_names(in);
-    } else if (!in->version) {
-        return false;
+    } else if (!old && (is_section(in, "Entities") || is_section(in, "PartitionedEntities"))) {
+        read_entities(in, is_section(in, "PartitionedEntities"));
+    } else if (is_section(in, "Nodes") || is_section(in, "ParametricNodes")) {
+        (old ? read_nodes_2 : read_nodes_4)(in);
+    } else if (is_section(in, "Elements")) {
+        sort_nodes(in);
+        (old ? read_elements_2 : read_elements_4)(in);
+        (void)qpm_scan_require(&in->scan, !is_ok(in) || drop_repeated_cells(in));
+    } else if (is_section(in, "Periodic") && in->nodes_sorted && !(in->version == 40 && in->scan.binary)) {
+        qpm_read_gmsh_links(&in->scan, in->version, in->nodes, &in->scratch, in->source);
     } else {
-        in->scan.binary = in->scan.binary_file;
-        if (is_section(in, "Entities") && !old) {
-            read_entities(in, false);
-        } else if (is_section(in, "PartitionedEntities") && !old) {
-            read_entities(in, true);
-        } else if (is_section(in, "Nodes") || is_section(in, "ParametricNodes")) {
-            if (old) read_nodes_2(in, is_section(in, "ParametricNodes"));
-            else read_nodes_4(in);
-        } else if (is_section(in, "Elements")) {
-            sort_nodes(in);
-            if (old) read_elements_2(in);
-            else read_elements_4(in);
-        } else if (is_section(in, "Periodic") && in->nodes_sorted && !(in->version == 40 && in->scan.binary)) {
-            in->scan.binary = in->scan.binary && !old;
-            read_periodic(in);
-        } else {
-            if (is_section(in, "Periodic")) in->source->declares_periodic = true;
-            return false;
-        }
+        in->source->declares_periodic |= is_section(in, "Periodic");
+        return false;
     }
     return true;
 }
@@ -513,8 +451,6 @@ static qpm_status read_sections(reader *in, qpm_bytes file, qpm_error *error)
         qpm_notice(&in->source->notices,
                    "all elements are in part %" PRId64 " of a partitioned mesh, so other parts may be missing. %s\n",
                    in->only_part, remedy);
-    if (!drop_repeated_cells(in) || (in->links && !mark_periodic_sides(in)))
-        return qpm_out_of_memory(error, "reading the mesh");
     if (in->has_curved)
         qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;

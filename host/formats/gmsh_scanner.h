@@ -2,7 +2,8 @@
 #ifndef QPM_FORMATS_GMSH_SCANNER_H
 #define QPM_FORMATS_GMSH_SCANNER_H
 
-#include "base/text.h"
+#include "base/order.h"
+#include "mesh/source.h"
 
 typedef struct {
     const char *start, *at, *end;
@@ -36,5 +37,9 @@ bool qpm_scan_section(qpm_scanner *scan);
 
 /* Moves past "$EndName". Unless `skipping`, nothing may come before it. */
 void qpm_scan_section_end(qpm_scanner *scan, bool skipping);
+
+/* gmsh_links.c: reads $Periodic, and marks the sides of its pairs. `nodes` leads from tags to the source's points. */
+void qpm_read_gmsh_links(qpm_scanner *scan, int version, const qpm_keyed *nodes, qpm_arena *scratch,
+                         qpm_mesh_source *source);
 
 #endif

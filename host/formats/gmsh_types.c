@@ -2,144 +2,56 @@
 
 #include "mesh/source.h"
 
-enum { FAMILY_COUNT = 8, MOST_MEMBERS = 20 };
+enum { FAMILY_COUNT = 8, MOST_ORDERS = 10 };
 
-/* Type numbers and node counts, as the Gmsh API's getElementProperties gives them. The prisms from order 3 on, which it
- * does not describe, have (p + 1)^2 (p + 2) / 2 nodes, or 9 p - 3 if they are incomplete. */
+/* The numbers of each shape's types, by their order from 1. An incomplete type has nodes only on its edges. */
 static const struct {
-    int shape;
-    struct {
-        short number, nodes;
-    } members[MOST_MEMBERS];
+    int shape, corners, edges;
+    short complete[MOST_ORDERS], incomplete[MOST_ORDERS];
 } families[FAMILY_COUNT] = {
-    {QPM_VERTEX, {{15, 1}}},
-    {QPM_SEGMENT, {{1, 2}, {8, 3}, {26, 4}, {27, 5}, {28, 6}, {62, 7}, {63, 8}, {64, 9}, {65, 10}, {66, 11}}},
-    {QPM_TRIANGLE,
-     {{2, 3},
-      {9, 6},
-      {20, 9},
-      {21, 10},
-      {22, 12},
-      {23, 15},
-      {24, 15},
-      {25, 21},
-      {42, 28},
-      {43, 36},
-      {44, 45},
-      {45, 55},
-      {46, 66},
-      {52, 18},
-      {53, 21},
-      {54, 24},
-      {55, 27},
-      {56, 30}}},
-    {QPM_QUADRILATERAL,
-     {{3, 4},
-      {10, 9},
-      {16, 8},
-      {36, 16},
-      {37, 25},
-      {38, 36},
-      {39, 12},
-      {40, 16},
-      {41, 20},
-      {47, 49},
-      {48, 64},
-      {49, 81},
-      {50, 100},
-      {51, 121},
-      {57, 24},
-      {58, 28},
-      {59, 32},
-      {60, 36},
-      {61, 40}}},
-    {QPM_TETRAHEDRON,
-     {{4, 4},
-      {11, 10},
-      {29, 20},
-      {30, 35},
-      {31, 56},
-      {32, 22},
-      {33, 28},
-      {71, 84},
-      {72, 120},
-      {73, 165},
-      {74, 220},
-      {75, 286},
-      {79, 34},
-      {80, 40},
-      {81, 46},
-      {82, 52},
-      {83, 58},
-      {137, 16}}},
-    {QPM_HEXAHEDRON,
-     {{5, 8},
-      {12, 27},
-      {17, 20},
-      {92, 64},
-      {93, 125},
-      {94, 216},
-      {95, 343},
-      {96, 512},
-      {97, 729},
-      {98, 1000},
-      {99, 32},
-      {100, 44},
-      {101, 56},
-      {102, 68},
-      {103, 80},
-      {104, 92},
-      {105, 104}}},
-    {QPM_PRISM,
-     {{6, 6},
-      {13, 18},
-      {18, 15},
-      {90, 40},
-      {91, 75},
-      {106, 126},
-      {107, 196},
-      {108, 288},
-      {109, 405},
-      {110, 550},
-      {111, 24},
-      {112, 33},
-      {113, 42},
-      {114, 51},
-      {115, 60},
-      {116, 69},
-      {117, 78}}},
-    {QPM_PYRAMID,
-     {{7, 5},
-      {14, 14},
-      {19, 13},
-      {118, 30},
-      {119, 55},
-      {120, 91},
-      {121, 140},
-      {122, 204},
-      {123, 285},
-      {124, 385},
-      {125, 21},
-      {126, 29},
-      {127, 37},
-      {128, 45},
-      {129, 53},
-      {130, 61},
-      {131, 69}}},
+    {QPM_VERTEX, 1, 0, {15}, {0}},
+    {QPM_SEGMENT, 2, 1, {1, 8, 26, 27, 28, 62, 63, 64, 65, 66}, {0}},
+    {QPM_TRIANGLE, 3, 3, {2, 9, 21, 23, 25, 42, 43, 44, 45, 46}, {0, 0, 20, 22, 24, 52, 53, 54, 55, 56}},
+    {QPM_QUADRILATERAL, 4, 4, {3, 10, 36, 37, 38, 47, 48, 49, 50, 51}, {0, 16, 39, 40, 41, 57, 58, 59, 60, 61}},
+    {QPM_TETRAHEDRON, 4, 6, {4, 11, 29, 30, 31, 71, 72, 73, 74, 75}, {0, 0, 137, 32, 33, 79, 80, 81, 82, 83}},
+    {QPM_HEXAHEDRON, 8, 12, {5, 12, 92, 93, 94, 95, 96, 97, 98}, {0, 17, 99, 100, 101, 102, 103, 104, 105}},
+    {QPM_PRISM, 6, 9, {6, 13, 90, 91, 106, 107, 108, 109, 110}, {0, 18, 111, 112, 113, 114, 115, 116, 117}},
+    {QPM_PYRAMID, 5, 8, {7, 14, 118, 119, 120, 121, 122, 123, 124}, {0, 19, 125, 126, 127, 128, 129, 130, 131}},
 };
+
+/* A complete type has all nodes of a lattice with `n` along each edge. */
+static int nodes_of_lattice(int shape, int n)
+{
+    switch (shape) {
+    case QPM_SEGMENT: return n;
+    case QPM_TRIANGLE: return n * (n + 1) / 2;
+    case QPM_QUADRILATERAL: return n * n;
+    case QPM_TETRAHEDRON: return n * (n + 1) * (n + 2) / 6;
+    case QPM_HEXAHEDRON: return n * n * n;
+    case QPM_PRISM: return n * n * (n + 1) / 2;
+    case QPM_PYRAMID: return n * (n + 1) * (2 * n + 1) / 6;
+    default: return 1;
+    }
+}
 
 qpm_gmsh_type qpm_gmsh_type_of(int64_t number)
 {
-    for (int k = 0; k < MOST_MEMBERS && number > 0; k++)
-        for (int f = 0; f < FAMILY_COUNT; f++)
-            if (families[f].members[k].number == number)
-                return (qpm_gmsh_type){families[f].shape, families[f].members[0].nodes, families[f].members[k].nodes};
+    for (int k = 0; k < MOST_ORDERS && number > 0; k++) {
+        for (int f = 0; f < FAMILY_COUNT; f++) {
+            const int shape = families[f].shape;
+            const int corners = families[f].corners;
+            if (families[f].complete[k] == number)
+                return (qpm_gmsh_type){shape, corners, nodes_of_lattice(shape, k + 2)};
+            if (families[f].incomplete[k] == number)
+                return (qpm_gmsh_type){shape, corners, corners + k * families[f].edges};
+        }
+    }
     return (qpm_gmsh_type){0};
 }
 
 int qpm_gmsh_number_of(int shape)
 {
     for (int f = 0; f < FAMILY_COUNT; f++)
-        if (families[f].shape == shape) return families[f].members[0].number;
+        if (families[f].shape == shape) return families[f].complete[0];
     return 0;
 }

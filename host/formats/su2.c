@@ -1,6 +1,6 @@
 /* The reader of SU2's own format: lines of KEY= VALUE, of which some are followed by as many lines of data. Elements
  * have VTK's numbers and order of corners, and points count from 0. What follows the data on a line is a label. */
-#include "formats/su2.h"
+#include "formats/formats.h"
 
 #include "mesh/shape.h"
 
@@ -208,8 +208,7 @@ qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *erro
 {
     qpm_arena arena = {0};
     qpm_status status = qpm_decode_wide_text(&arena, &file, error);
-    const char *start = file.data + (strncmp(file.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0);
-    reader in = {source, error, start, start, file.data + file.size, 0, 0, 0, -1, false, false};
+    reader in = {source, error, file.data, file.data, file.data + file.size, .group = -1};
     if (status == QPM_OK) status = read_lines(&in);
     qpm_arena_free(&arena);
     return status;

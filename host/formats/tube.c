@@ -1,8 +1,7 @@
 /* tube:SIZE, meshed by the gmsh program in a temporary folder. */
-#include "formats/tube.h"
 #include "formats/embedded.h"
-#include "formats/gmsh.h"
-#include "mesh/source.h"
+#include "formats/formats.h"
+#include "formats/generate.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,5 @@
 #include "formats/extra/cgns_tree.h"
 
-#ifdef QPM_HAVE_CGNS
 #include "formats/extra/read_apart.h"
 
 #include <cgns_io.h>
@@ -117,4 +116,3 @@ qpm_status qpm_cgns_read(qpm_cgns_file *file, const qpm_cgns_node *node, const c
     }
     return QPM_OK;
 }
-#endif

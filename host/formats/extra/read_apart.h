@@ -11,4 +11,8 @@ qpm_status qpm_read_apart(qpm_mesh_reader *read, const char *path, qpm_mesh_sour
  * memory. */
 bool qpm_expect_data(double bytes);
 
+/* netcdf_end.c, also for such a reader, as it frees nothing: whether a classic netCDF file ends before its header says.
+ * False for any other format. */
+bool qpm_netcdf_is_truncated(const char *path);
+
 #endif

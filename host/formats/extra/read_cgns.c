@@ -1,10 +1,8 @@
 /* CGNS files: the zones of the first base, structured or not, with their boundary conditions
  * as groups. See "Grid Coordinates, Elements, and Flow Solution" and "Boundary Conditions" in the standard (SIDS). */
 #include "base/order.h"
-#include "formats/extra/cgns_tree.h"
-#include "formats/extra/read_apart.h"
+#include "formats/extra/cgns_zone.h"
 #include "mesh/shape.h"
-#include "qpmuscl/inline.h"
 
 #ifndef QPM_HAVE_CGNS
 qpm_status qpm_read_cgns(const char *path, qpm_mesh_source *source, qpm_error *error)
@@ -17,40 +15,6 @@ qpm_status qpm_read_cgns(const char *path, qpm_mesh_source *source, qpm_error *e
 #else
 #include <cgnslib.h>
 #include <stdlib.h>
-
-/* An element of the zone, by its number there. The corners of a polyhedron are the signed numbers of its faces. */
-typedef struct {
-    const int64_t *corners;
-    int32_t count;
-    int32_t section; /* 0 where no section has that number */
-    int shape;
-    bool is_named;
-} element;
-
-typedef struct {
-    qpm_mesh_source *source;
-    qpm_error *error;
-    qpm_cgns_file file;
-    qpm_cgns_nodes families;
-    int dim, space_dim;
-    bool has_curved;
-
-    qpm_arena scratch; /* of the zone, as is all that follows */
-    const qpm_cgns_node *zone;
-    qpm_cgns_nodes sections;
-    int64_t sizes[9];
-    int64_t first_point, point_count;
-    int64_t first_cell, end_cell; /* in the source */
-    element *elements;
-    int64_t element_count;
-    int32_t *nodes;
-} reader;
-
-static qpm_status no_memory(const reader *in) { return qpm_out_of_memory(in->error, "reading the mesh"); }
-static qpm_status refuse(const reader *in, const char *cause)
-{
-    return qpm_refuse(in->error, "zone \"%s\": %s", in->zone->name, cause);
-}
 
 /* A structured zone may have further planes of points around its own, which are left out. */
 static qpm_status read_points(reader *in, int index_dim)
@@ -97,13 +61,6 @@ static qpm_status read_points(reader *in, int index_dim)
 
 /* ---- Boundary conditions ---- */
 
-typedef struct {
-    int32_t group;
-    bool is_range, is_on_points;
-    int across; /* in a structured zone: the index that its faces lie across, or -1 if it does not say */
-    int64_t count, *items;
-} condition;
-
 /* A wall is a boundary even between two zones. Its type is its own, or that of its family. */
 static qpm_status find_kind(reader *in, const qpm_cgns_node *node, const char *family, qpm_group_kind *kind)
 {
@@ -139,106 +96,6 @@ static qpm_status read_condition(reader *in, const qpm_cgns_node *node, conditio
                     .count = items.count,
                     .items = items.integers};
     return out->group >= 0 ? QPM_OK : no_memory(in);
-}
-
-/* ---- Structured zones ---- */
-
-/* The boxes between the indices `lo` and `hi`, which count from 1: cells or, with a group, faces. */
-static qpm_status add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, int32_t group)
-{
-    static const int corner_bits[8] = {0, 1, 3, 2, 4, 5, 7, 6};
-    int64_t first = in->first_point;
-    int64_t steps[3] = {0, 0, 0};
-    int64_t counts[3] = {1, 1, 1};
-    int dim = 0;
-    QPM_ASSUME(in->dim <= 3);
-    for (int64_t k = 0, step = 1; k < in->dim; step *= in->sizes[k++]) {
-        const int64_t from = lo[k] < hi[k] ? lo[k] : hi[k];
-        const int64_t to = lo[k] < hi[k] ? hi[k] : lo[k];
-        if (from < 1 || to > in->sizes[k]) return refuse(in, "a boundary condition lies outside it");
-        first += (from - 1) * step;
-        steps[dim] = step;
-        if (from < to) counts[dim++] = to - from;
-    }
-    for (int64_t box = 0; dim == in->dim - (group >= 0) && box < counts[0] * counts[1] * counts[2]; box++) {
-        const int64_t index[3] = {box % counts[0], box / counts[0] % counts[1], box / counts[0] / counts[1]};
-        int32_t nodes[8];
-        for (int corner = 0; corner < 1 << dim; corner++) {
-            int64_t node = first;
-            for (int k = 0; k < dim; k++) node += (index[k] + (corner_bits[corner] >> k & 1)) * steps[k];
-            nodes[corner] = (int32_t)node;
-        }
-        const int shape = dim == 1 ? QPM_SEGMENT : dim == 2 ? QPM_QUADRILATERAL : QPM_HEXAHEDRON;
-        if (!(group < 0 ? qpm_source_add_element(in->source, shape, nodes, 1 << dim)
-                        : qpm_source_add_marker(in->source, group, nodes, 1 << dim)))
-            return no_memory(in);
-    }
-    return QPM_OK;
-}
-
-/* Faces are counted as points across themselves, and as cells along. Where the file does not say which index is across,
- * it is the one that stands at an end of the zone, and least looks like a range over all of its cells. */
-static qpm_status add_faces(const reader *in, const int64_t *first, const int64_t *last, const condition *own)
-{
-    int across = own->across < in->dim ? own->across : -1;
-    for (int k = 0, best = 0; k < in->dim && own->across < 0; k++) {
-        const int64_t at = first[k];
-        const int likeness = at != last[k]            ? 0
-                             : at == in->sizes[k]     ? 4
-                             : in->sizes[k] == 2      ? 1
-                             : at == 1                ? 3
-                             : at == in->sizes[k] - 1 ? 2
-                                                      : 0;
-        if (likeness > best) across = k;
-        if (likeness > best) best = likeness;
-    }
-    if (across < 0) return refuse(in, "a boundary condition is on no side of it");
-    int64_t lo[3] = {1, 1, 1};
-    int64_t hi[3] = {1, 1, 1};
-    QPM_ASSUME(in->dim <= 3);
-    for (int k = 0; k < in->dim; k++) {
-        lo[k] = first[k] < last[k] ? first[k] : last[k];
-        hi[k] = first[k] < last[k] ? last[k] : first[k];
-        if (k != across) hi[k] += hi[k] < in->sizes[k];
-        else if (own->across < 0 && lo[k] > 1) lo[k] = hi[k] = in->sizes[k];
-    }
-    return add_boxes(in, lo, hi, own->group);
-}
-
-/* The zone's faces whose corners are all among its points with is_listed[point] set, from 0. */
-static qpm_status name_by_points(reader *in, const bool *is_listed, int32_t group)
-{
-    bool *in_source = QPM_NEW(&in->scratch, bool, in->source->elements.point_count);
-    if (!in_source || !qpm_expect_data((double)in->point_count)) return no_memory(in);
-    memcpy(in_source + in->first_point, is_listed, (size_t)in->point_count * sizeof *is_listed);
-    const int64_t marked =
-        qpm_source_mark_by_points(in->source, in->first_cell, in->end_cell, in->dim, in_source, group);
-    qpm_release(&in->scratch, in_source);
-    if (!marked)
-        qpm_notice(&in->source->notices, "the file has no faces for the boundary \"%s\"; pick them with \"where\"\n",
-                   in->source->group_names[group]);
-    return marked >= 0 ? QPM_OK : no_memory(in);
-}
-
-static qpm_status name_structured(reader *in, const condition *own)
-{
-    if (own->count % in->dim || (own->is_range && own->count != 2 * (int64_t)in->dim))
-        return refuse(in, "a boundary condition is damaged");
-    if (own->is_range)
-        return own->is_on_points ? add_boxes(in, own->items, own->items + in->dim, own->group)
-                                 : add_faces(in, own->items, own->items + in->dim, own);
-    bool *is_listed = QPM_NEW(&in->scratch, bool, in->point_count);
-    if (!is_listed) return no_memory(in);
-    for (const int64_t *index = own->items; index < own->items + own->count; index += in->dim) {
-        int64_t point = 0;
-        for (int k = in->dim - 1; k >= 0; k--) {
-            if (index[k] < 1 || index[k] > in->sizes[k]) return refuse(in, "a boundary condition lies outside it");
-            point = point * in->sizes[k] + index[k] - 1;
-        }
-        is_listed[point] = true;
-        if (!own->is_on_points) QPM_TRY(add_faces(in, index, index, own));
-    }
-    return own->is_on_points ? name_by_points(in, is_listed, own->group) : QPM_OK;
 }
 
 /* ---- Unstructured zones ---- */
@@ -384,7 +241,7 @@ static qpm_status name_unstructured(reader *in, const condition *own)
         if (is_in) QPM_TRY(add_marker(in, face, own->group));
         has_any = has_any || is_in;
     }
-    if (!has_any && own->is_on_points) QPM_TRY(name_by_points(in, is_listed + 1, own->group));
+    if (!has_any && own->is_on_points) QPM_TRY(qpm_cgns_name_by_points(in, is_listed + 1, own->group));
     else if (!has_any)
         qpm_notice(&in->source->notices, "the file has no faces for the boundary \"%s\"; pick them with \"where\"\n",
                    in->source->group_names[own->group]);
@@ -468,7 +325,7 @@ static qpm_status add_group(reader *in, const qpm_cgns_node *node, bool is_struc
     condition own = {0};
     QPM_TRY(read_condition(in, node, &own));
     if (side >= 0) own.group = side;
-    return is_structured ? name_structured(in, &own) : name_unstructured(in, &own);
+    return is_structured ? qpm_cgns_name_structured(in, &own) : name_unstructured(in, &own);
 }
 
 /* The two sides of a periodic pair, in any zones, have opposite angles and shifts. */
@@ -521,7 +378,7 @@ static qpm_status read_zone(reader *in)
     memcpy(in->sizes, sizes.integers, (size_t)sizes.count * sizeof *in->sizes);
     QPM_TRY(read_points(in, index_dim));
     in->first_cell = in->source->elements.cell_count;
-    QPM_TRY(is_structured ? add_boxes(in, (const int64_t[]){1, 1, 1}, in->sizes, -1) : read_cells(in));
+    QPM_TRY(is_structured ? qpm_cgns_add_boxes(in, (const int64_t[]){1, 1, 1}, in->sizes, -1) : read_cells(in));
     in->end_cell = in->source->elements.cell_count;
     return read_groups(in, is_structured);
 }

@@ -1,7 +1,6 @@
 /* Exodus II files, through the netCDF library. The names of the variables, and the numbers of the sides, are those of
  * "EXODUS: A Finite Element Data Model" (Sandia, SAND92-2137). All numbers in the file count from 1. */
 #include "base/order.h"
-#include "formats/extra/netcdf_size.h"
 #include "formats/extra/read_apart.h"
 #include "mesh/shape.h"
 
