@@ -5,7 +5,6 @@
 #include <vtkObjectFactory.h>
 #include <vtkOutputWindow.h>
 
-#include <cstdio>
 #include <mutex>
 #include <stdexcept>
 
@@ -66,14 +65,10 @@ qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<voi
         action();
         return QPM_OK;
     } catch (const std::bad_alloc &) {
-        const bool reading = failure == QPM_ERR_INPUT;
-        (void)std::snprintf(error->message, sizeof error->message, "%s",
-                            reading ? "the file claims more data than fit in memory; it is too large, or damaged"
-                                    : "out of memory in VTK");
-        return reading ? failure : QPM_ERR_MEMORY;
+        if (failure != QPM_ERR_INPUT) return qpm_fail(error, QPM_ERR_MEMORY, "out of memory in VTK");
+        return qpm_refuse(error, "the file claims more data than fit in memory; it is too large, or damaged");
     } catch (const std::exception &exception) {
-        (void)std::snprintf(error->message, sizeof error->message, "%s", exception.what());
-        return failure;
+        return qpm_fail(error, failure, "%s", exception.what());
     }
 }
 

@@ -80,16 +80,15 @@ qpm_status qpm_estimate_space(const qpm_planned_run *run, const qpm_config *conf
 /* Of the steps after the first two, which set things up. NaN if they fail. It takes over the domain. */
 static double seconds_of_a_step(const qpm_case *description, qpm_config config, qpm_domain *domain)
 {
-    qpm_error unwanted;
     qpm_solver *solver = NULL;
     double seconds = (double)NAN;
     config.host.reporter = (qpm_reporter){0};
-    bool works = qpm_solver_prepare(description, domain, &config, NULL, &solver, &unwanted) == QPM_OK &&
-                 qpm_solver_load_initial(solver, description, &unwanted) == QPM_OK &&
-                 qpm_solver_advance(solver, description->end, 2, &unwanted) == QPM_OK;
+    bool works = qpm_solver_prepare(description, domain, &config, NULL, &solver, NULL) == QPM_OK &&
+                 qpm_solver_load_initial(solver, description, NULL) == QPM_OK &&
+                 qpm_solver_advance(solver, description->end, 2, NULL) == QPM_OK;
     const double start = qpm_seconds();
     for (int64_t steps = 2; works && steps <= 256 && qpm_seconds() < start + 0.2; steps *= 2) {
-        works = qpm_solver_advance(solver, description->end, steps, &unwanted) == QPM_OK && solver->clock.steps > 2;
+        works = qpm_solver_advance(solver, description->end, steps, NULL) == QPM_OK && solver->clock.steps > 2;
         seconds = works ? (qpm_seconds() - start) / (double)(solver->clock.steps - 2) : (double)NAN;
     }
     qpm_solver_destroy(solver);

@@ -1,11 +1,9 @@
 /* The public functions on reconstructions. */
 #include "api/set_up.h"
 
-#include <stdlib.h>
-
 /* The plan and the kernels are those of a solver, so this is one: of a scalar at rest, which is never stepped. */
 struct qpm_reconstruction {
-    qpm_solver *solver;
+    qpm_solver solver;
 };
 
 static qpm_status describe_scheme(const char *const *scheme, qpm_case **out, qpm_error *error)
@@ -30,24 +28,21 @@ qpm_status qpm_reconstruction_create(const qpm_mesh *mesh, const char *const *sc
 {
     if (out) *out = NULL;
     if (!mesh || !out) return qpm_refuse(error, "qpm_reconstruction_create: `mesh` and `out` must not be NULL");
-    qpm_reconstruction *result = calloc(1, sizeof *result);
-    if (!result) return qpm_out_of_memory(error, "setting up the reconstruction");
+    qpm_solver *solver = NULL;
     qpm_case *description = NULL;
     qpm_status status = describe_scheme(scheme, &description, error);
     if (status == QPM_OK && description->fronts.sharpness)
         status = qpm_refuse(
             error, "vertex bounds, fronts and levels belong to a step of advection, and not to a reconstruction alone");
-    if (status == QPM_OK) status = qpm_set_up_solver(description, mesh, options, &result->solver, error);
+    if (status == QPM_OK) status = qpm_set_up_solver(description, mesh, options, &solver, error);
     qpm_case_destroy(description);
-    if (status == QPM_OK) *out = result;
-    else free(result);
+    *out = (qpm_reconstruction *)solver;
     return status;
 }
 
 void qpm_reconstruction_destroy(qpm_reconstruction *reconstruction)
 {
-    if (reconstruction) qpm_solver_destroy(reconstruction->solver);
-    free(reconstruction);
+    qpm_solver_destroy((qpm_solver *)reconstruction);
 }
 
 /* Single precision takes a caller's values as they are, without units of its own. */
@@ -66,7 +61,7 @@ static qpm_status apply(qpm_reconstruction *reconstruction, qpm_gradient_request
 {
     if (!reconstruction || !request.values || !request.gradients)
         return qpm_refuse(error, "`reconstruction`, `values` and `gradients` must not be NULL");
-    qpm_solver *solver = reconstruction->solver;
+    qpm_solver *solver = &reconstruction->solver;
     if (request.on_device && !(solver->config.engine && solver->config.engine->remote))
         return qpm_refuse(error, "arrays on a GPU need the cuda back end, but this reconstruction has %s",
                           solver->config.name);

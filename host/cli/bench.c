@@ -43,7 +43,6 @@ typedef struct {
     const cli_options *options;
     qpm_options library;
     qpm_hardware hardware;
-    json out;
     qpm_case *description;
     qpm_solver *solver;
     qpm_error *error;
@@ -142,14 +141,14 @@ static qpm_status measure_steps(bench *self, int problem, int size)
         putchar('\n');
         return QPM_OK;
     }
-    json_open(&self->out, NULL, '{');
-    json_text(&self->out, "problem", problems[problem].name);
-    json_text(&self->out, "data_in", where);
-    json_text(&self->out, "stepper", "hancock");
-    json_count(&self->out, "cells", cells);
-    json_number(&self->out, "cell_steps_per_second", 1 / seconds);
-    json_number(&self->out, "skipped_share", info.skipped_share);
-    json_close(&self->out, '}');
+    json_open(NULL, '{');
+    json_text("problem", problems[problem].name);
+    json_text("data_in", where);
+    json_text("stepper", "hancock");
+    json_count("cells", cells);
+    json_number("cell_steps_per_second", 1 / seconds);
+    json_number("skipped_share", info.skipped_share);
+    json_close('}');
     return QPM_OK;
 }
 
@@ -169,12 +168,12 @@ static qpm_status measure_shape(bench *self, int shape)
             printf(" %9.3g (%6.3g)%s", 1e9 * reconstruction, 1e9 * step, !method[1] ? "\n" : "");
             continue;
         }
-        json_open(&self->out, NULL, '{');
-        json_text(&self->out, "shape", shapes[shape].name);
-        json_text(&self->out, "method", *method);
-        json_number(&self->out, "reconstruction_ns", 1e9 * reconstruction);
-        json_number(&self->out, "step_ns", 1e9 * step);
-        json_close(&self->out, '}');
+        json_open(NULL, '{');
+        json_text("shape", shapes[shape].name);
+        json_text("method", *method);
+        json_number("reconstruction_ns", 1e9 * reconstruction);
+        json_number("step_ns", 1e9 * step);
+        json_close('}');
     }
     return QPM_OK;
 }
@@ -186,12 +185,12 @@ static qpm_status measure_backend(bench *self)
     double bandwidth = (double)NAN;
     QPM_TRY(qpm_measure_bandwidth(&self->library, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
     if (as_json) {
-        json_open(&self->out, NULL, '{');
-        json_text(&self->out, "backend", self->hardware.backend);
-        json_text(&self->out, "hardware", self->hardware.description);
-        json_text(&self->out, "precision", precision);
-        json_number(&self->out, "bandwidth_bytes_per_second", bandwidth);
-        json_open(&self->out, "steps", '[');
+        json_open(NULL, '{');
+        json_text("backend", self->hardware.backend);
+        json_text("hardware", self->hardware.description);
+        json_text("precision", precision);
+        json_number("bandwidth_bytes_per_second", bandwidth);
+        json_open("steps", '[');
     } else {
         printf("%s (%s), %s precision, with Hancock's stepper\n", self->hardware.backend, self->hardware.description,
                precision);
@@ -202,8 +201,8 @@ static qpm_status measure_backend(bench *self)
         for (int size = IN_CACHE; size <= (is_tuned(self) ? FROM_MEMORY : IN_CACHE); size++)
             QPM_TRY(measure_steps(self, problem, size));
     if (as_json) {
-        json_close(&self->out, ']');
-        json_open(&self->out, "reconstructions", '[');
+        json_close(']');
+        json_open("reconstructions", '[');
     } else if (is_tuned(self)) {
         printf("  ns per cell for one reconstruction (and for a step of Heun's, as lp has no other)\n  %-14s %18s %18s "
                "%18s\n",
@@ -212,8 +211,8 @@ static qpm_status measure_backend(bench *self)
     for (int shape = 0; is_tuned(self) && shape < (int)(sizeof shapes / sizeof *shapes); shape++)
         QPM_TRY(measure_shape(self, shape));
     if (as_json) {
-        json_close(&self->out, ']');
-        json_close(&self->out, '}');
+        json_close(']');
+        json_close('}');
     }
     (void)fflush(stdout);
     return QPM_OK;
@@ -227,8 +226,8 @@ static qpm_status measure_all(bench *self)
     const char *const one[] = {self->hardware.backend, NULL};
     const char *const *backends = asked->backend ? one : all + qpm_find_word(all, self->hardware.backend);
     if (self->options->json) {
-        json_open(&self->out, NULL, '{');
-        json_open(&self->out, "backends", '[');
+        json_open(NULL, '{');
+        json_open("backends", '[');
     }
     for (; *backends; backends++) {
         const bool is_reference = strcmp(*backends, "reference") == 0;
@@ -242,8 +241,8 @@ static qpm_status measure_all(bench *self)
         }
     }
     if (self->options->json) {
-        json_close(&self->out, ']');
-        json_close(&self->out, '}');
+        json_close(']');
+        json_close('}');
     }
     return QPM_OK;
 }

@@ -1,5 +1,4 @@
 /* qpmuscl compare */
-#include "base/folder.h"
 #include "base/numeric.h"
 #include "base/stopwatch.h"
 #include "cli/json.h"
@@ -121,9 +120,11 @@ static bool keep_names(qpm_solver_info *info, qpm_arena *arena)
     return !arena->failed;
 }
 
-static qpm_status take_steps(const cli_options *options, const cli_subject *subject, const qpm_options *library,
-                             double rounding, qpm_arena *arena, result *out, qpm_error *error)
+static qpm_status take_steps(cli_subject *subject, const qpm_options *library, double rounding, result *out,
+                             qpm_error *error)
 {
+    const cli_options *options = subject->options;
+    qpm_arena *arena = &subject->arena;
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     out->library = *library;
     out->end = qpm_case_end_time(subject->description);
@@ -143,10 +144,10 @@ static qpm_status take_steps(const cli_options *options, const cli_subject *subj
     return status == QPM_OK ? qpm_solver_get_field(out->solver, NULL, out->values, error) : status;
 }
 
-static qpm_status solve(const cli_options *options, const cli_subject *subject, const qpm_options *library,
-                        double rounding, qpm_arena *arena, result *out, qpm_error *error)
+static qpm_status solve(cli_subject *subject, const qpm_options *library, double rounding, result *out,
+                        qpm_error *error)
 {
-    const qpm_status status = take_steps(options, subject, library, rounding, arena, out, error);
+    const qpm_status status = take_steps(subject, library, rounding, out, error);
     qpm_solver_destroy(out->solver);
     out->solver = NULL;
     return status;
@@ -166,18 +167,18 @@ typedef struct {
 
 /* Some cases amplify rounding, so that no two ways to round can agree closely. This measures that on the trusted back
  * end alone. A difference that it could explain shows neither that the other is wrong, nor that it is right. */
-static void judge(const cli_options *options, const cli_subject *subject, const qpm_options *plain, qpm_arena *arena,
-                  comparison *self)
+static void judge(cli_subject *subject, const qpm_options *plain, comparison *self)
 {
     enum { MARGIN = 10 }; /* a run rounds in each step, and not only at its start */
     const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
-    self->tolerance = options->tolerance >= 0 ? options->tolerance : is_single ? 1e-3 : 1e-10;
+    const double given = subject->options->tolerance;
+    self->tolerance = given >= 0 ? given : is_single ? 1e-3 : 1e-10;
     self->verdict = self->largest.difference <= self->tolerance ? PASSED : FAILED;
     self->from_rounding = (double)NAN;
-    if (self->verdict == PASSED || options->tolerance >= 0) return;
+    if (self->verdict == PASSED || given >= 0) return;
     result disturbed = {0};
     const double rounding = is_single ? (double)FLT_EPSILON : DBL_EPSILON;
-    if (solve(options, subject, plain, rounding, arena, &disturbed, NULL) != QPM_OK) return;
+    if (solve(subject, plain, rounding, &disturbed, NULL) != QPM_OK) return;
     self->from_rounding = largest_difference(&disturbed, &self->theirs).difference;
     if (self->largest.difference <= MARGIN * self->from_rounding) self->verdict = INCONCLUSIVE;
 }
@@ -196,9 +197,9 @@ static void measure(const qpm_mesh *mesh, comparison *self)
 }
 
 /* For each field: ours, theirs and the difference. */
-static qpm_status write_fields(const cli_options *options, const cli_subject *subject, const comparison *self,
-                               qpm_folder *folder, qpm_arena *arena, qpm_error *error)
+static qpm_status write_fields(cli_subject *subject, const comparison *self, qpm_error *error)
 {
+    qpm_arena *arena = &subject->arena;
     const qpm_solver_info *info = &self->ours.info;
     const int64_t cells = info->cell_count;
     const int64_t count = 3 * (int64_t)info->field_count;
@@ -217,11 +218,11 @@ static qpm_status write_fields(const cli_options *options, const cli_subject *su
                                        : k % 3 == 1 ? self->theirs.values[at]
                                                     : self->ours.values[at] - self->theirs.values[at];
     }
-    const qpm_path path = qpm_folder_path(folder, ".vtu");
-    QPM_TRY(cli_make_way(options, folder, error));
-    QPM_TRY(qpm_folder_claim(folder, ".vtu", error));
+    const qpm_path path = qpm_folder_path(&subject->folder, ".vtu");
+    QPM_TRY(subject_make_way(subject, error));
+    QPM_TRY(qpm_folder_claim(&subject->folder, ".vtu", error));
     QPM_TRY(qpm_mesh_write_fields(subject->mesh, path.text, (int32_t)count, names, values, error));
-    cli_note(options, "wrote %s, with both solutions and their difference", path.text);
+    cli_note(subject->options, "wrote %s, with both solutions and their difference", path.text);
     return QPM_OK;
 }
 
@@ -241,59 +242,53 @@ static void print_comparison(const comparison *self, bool as_json)
                self->theirs.seconds, in_words(self->backends[1]));
         return;
     }
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_number(&out, "max_difference", self->largest.difference);
-    json_count(&out, "steps", self->ours.steps);
-    json_text(&out, "backend", self->backends[0]);
-    json_number(&out, "tolerance", self->tolerance);
-    json_flag(&out, "passed", self->verdict == PASSED);
-    json_text(&out, "verdict", QPM_WORDS("passed", "failed", "inconclusive")[self->verdict]);
-    json_number(&out, "rounding_difference", self->from_rounding);
-    json_text(&out, "against", self->backends[1]);
-    json_number(&out, "l1_difference", self->l1);
-    json_number(&out, "seconds", self->ours.seconds);
-    json_number(&out, "against_seconds", self->theirs.seconds);
-    json_open(&out, "largest", '{');
-    json_text(&out, "field", field);
-    json_count(&out, "cell", cell);
-    for (int k = 0; k < 3; k++) json_number(&out, QPM_WORDS("x", "y", "z")[k], self->where[k]);
-    json_close(&out, '}');
-    json_close(&out, '}');
+    json_open(NULL, '{');
+    json_number("max_difference", self->largest.difference);
+    json_count("steps", self->ours.steps);
+    json_text("backend", self->backends[0]);
+    json_number("tolerance", self->tolerance);
+    json_flag("passed", self->verdict == PASSED);
+    json_text("verdict", QPM_WORDS("passed", "failed", "inconclusive")[self->verdict]);
+    json_number("rounding_difference", self->from_rounding);
+    json_text("against", self->backends[1]);
+    json_number("l1_difference", self->l1);
+    json_number("seconds", self->ours.seconds);
+    json_number("against_seconds", self->theirs.seconds);
+    json_open("largest", '{');
+    json_text("field", field);
+    json_count("cell", cell);
+    for (int k = 0; k < 3; k++) json_number(QPM_WORDS("x", "y", "z")[k], self->where[k]);
+    json_close('}');
+    json_close('}');
 }
 
-static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_folder *folder, qpm_arena *arena,
-                          bool *is_inconclusive, qpm_error *error)
+static qpm_status compare(cli_subject *subject, bool *is_inconclusive, qpm_error *error)
 {
+    const cli_options *options = subject->options;
     qpm_options plain = {.backend = options->against ? options->against : "reference",
                          .threads = subject->hardware.threads,
                          .device = subject->library.device};
     qpm_hardware trusted = {0};
     QPM_TRY(qpm_describe_hardware(&plain, &trusted, error));
     plain.backend = trusted.backend;
-    if (options->output) {
-        char name[PATH_MAX];
-        qpm_format(name, sizeof name, "%s_compare", subject->info.name);
-        QPM_TRY(qpm_folder_name(folder, options->output, subject->info.name, name, error));
-        QPM_TRY(qpm_folder_open(folder, error));
-        QPM_TRY(qpm_folder_check(folder, ".vtu", error));
-    }
+    if (options->output) QPM_TRY(subject_open_folder(subject, "_compare", error));
+    if (options->output) QPM_TRY(qpm_folder_check(&subject->folder, ".vtu", error));
     comparison self = {.backends = {subject->hardware.backend, trusted.backend}};
     const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
     if (options->against && !is_single && strcmp(subject->hardware.description, trusted.description) == 0)
-        cli_say(options, QPM_WARNING, "this compares %s with itself, which checks nothing. Name another with --backend",
-                trusted.backend);
+        cli_warn(options, "this compares %s with itself, which checks nothing. Name another with --backend",
+                 trusted.backend);
     QPM_TRY(subject_load_mesh(subject, options->meshes[0], error));
     cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on %s", subject->info.name,
              qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, subject->hardware.description,
              in_words(trusted.backend));
-    QPM_TRY(solve(options, subject, &subject->library, 0, arena, &self.ours, error));
-    QPM_TRY(solve(options, subject, &plain, 0, arena, &self.theirs, error));
+    QPM_TRY(solve(subject, &subject->library, 0, &self.ours, error));
+    QPM_TRY(solve(subject, &plain, 0, &self.theirs, error));
 
     measure(subject->mesh, &self);
-    judge(options, subject, &plain, arena, &self);
+    judge(subject, &plain, &self);
     print_comparison(&self, options->json);
-    if (options->output) QPM_TRY(write_fields(options, subject, &self, folder, arena, error));
+    if (options->output) QPM_TRY(write_fields(subject, &self, error));
     *is_inconclusive = self.verdict == INCONCLUSIVE;
     if (*is_inconclusive)
         cli_say(options, QPM_NOTICE,
@@ -308,12 +303,8 @@ static qpm_status compare(const cli_options *options, cli_subject *subject, qpm_
 qpm_status cli_compare(const cli_options *options, bool *is_inconclusive, qpm_error *error)
 {
     cli_subject subject;
-    qpm_arena arena = {0};
-    qpm_folder folder = {.lock = -1};
     qpm_status status = subject_open(&subject, options, error);
-    if (status == QPM_OK) status = compare(options, &subject, &folder, &arena, is_inconclusive, error);
-    qpm_folder_close(&folder);
-    qpm_arena_free(&arena);
+    if (status == QPM_OK) status = compare(&subject, is_inconclusive, error);
     subject_close(&subject);
     return status;
 }

@@ -20,19 +20,18 @@ static void print_text(const char *name, const char *backend, const qpm_estimate
 
 static void print_json(const char *backend, const qpm_estimate *need)
 {
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_count(&out, "cells", (int64_t)need->cells);
-    json_count(&out, "dimension", (int64_t)need->dimension);
-    json_text(&out, "backend", backend);
-    json_count(&out, "memory_bytes", (int64_t)need->memory);
-    json_count(&out, "device_memory_bytes", (int64_t)need->device_memory);
-    json_count(&out, "disk_bytes", (int64_t)need->disk);
-    json_number(&out, "steps", need->steps);
-    json_number(&out, "dt", need->dt);
-    json_number(&out, "seconds", need->seconds);
-    json_flag(&out, "fits_in_memory", need->memory <= need->memory_limit);
-    json_close(&out, '}');
+    json_open(NULL, '{');
+    json_count("cells", (int64_t)need->cells);
+    json_count("dimension", (int64_t)need->dimension);
+    json_text("backend", backend);
+    json_count("memory_bytes", (int64_t)need->memory);
+    json_count("device_memory_bytes", (int64_t)need->device_memory);
+    json_count("disk_bytes", (int64_t)need->disk);
+    json_number("steps", need->steps);
+    json_number("dt", need->dt);
+    json_number("seconds", need->seconds);
+    json_flag("fits_in_memory", need->memory <= need->memory_limit);
+    json_close('}');
 }
 
 qpm_status cli_dry_run(const cli_options *options, qpm_error *error)

@@ -31,26 +31,25 @@ typedef struct {
 
 static void print_json(const inventory *found)
 {
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_text(&out, "auto", found->automatic.backend);
-    json_count(&out, "threads", found->automatic.threads);
-    json_open(&out, "simd", '[');
-    for (const char *const *name = found->automatic.simd; *name; name++) json_text(&out, NULL, *name);
-    json_close(&out, ']');
-    json_open(&out, "gpus", '[');
+    json_open(NULL, '{');
+    json_text("auto", found->automatic.backend);
+    json_count("threads", found->automatic.threads);
+    json_open("simd", '[');
+    for (const char *const *name = found->automatic.simd; *name; name++) json_text(NULL, *name);
+    json_close(']');
+    json_open("gpus", '[');
     for (int k = 0; k < found->gpu_count; k++) {
-        json_open(&out, NULL, '{');
-        json_text(&out, "name", found->gpus[k].name);
-        json_count(&out, "compute_capability", 10 * found->gpus[k].major + found->gpus[k].minor);
-        json_count(&out, "memory_bytes", found->gpus[k].memory);
-        json_count(&out, "single_over_double", found->gpus[k].single_over_double);
-        if (*found->gpus[k].obstacle) json_text(&out, "obstacle", found->gpus[k].obstacle);
-        json_close(&out, '}');
+        json_open(NULL, '{');
+        json_text("name", found->gpus[k].name);
+        json_count("compute_capability", 10 * found->gpus[k].major + found->gpus[k].minor);
+        json_count("memory_bytes", found->gpus[k].memory);
+        json_count("single_over_double", found->gpus[k].single_over_double);
+        if (*found->gpus[k].obstacle) json_text("obstacle", found->gpus[k].obstacle);
+        json_close('}');
     }
-    json_close(&out, ']');
-    if (!found->gpu_count) json_text(&out, "why_no_gpu", found->reason.message);
-    json_close(&out, '}');
+    json_close(']');
+    if (!found->gpu_count) json_text("why_no_gpu", found->reason.message);
+    json_close('}');
 }
 
 static void print_text(const inventory *found)

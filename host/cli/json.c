@@ -5,51 +5,54 @@
 #include <inttypes.h>
 #include <math.h>
 
-static void begin_item(json *out, const char *key)
+static int depth;
+static bool needs_comma;
+
+static void begin_item(const char *key)
 {
-    if (out->needs_comma) fputs(", ", stdout);
-    out->needs_comma = true;
+    if (needs_comma) fputs(", ", stdout);
+    needs_comma = true;
     if (!key) return;
     qpm_print_quoted(stdout, key);
     fputs(": ", stdout);
 }
 
-void json_open(json *out, const char *key, char bracket)
+void json_open(const char *key, char bracket)
 {
-    begin_item(out, key);
+    begin_item(key);
     putchar(bracket);
-    out->needs_comma = false;
-    out->depth++;
+    needs_comma = false;
+    depth++;
 }
 
-void json_close(json *out, char bracket)
+void json_close(char bracket)
 {
     putchar(bracket);
-    out->needs_comma = true;
-    if (--out->depth == 0) putchar('\n');
+    needs_comma = true;
+    if (--depth == 0) putchar('\n');
 }
 
-void json_number(json *out, const char *key, double value)
+void json_number(const char *key, double value)
 {
-    begin_item(out, key);
+    begin_item(key);
     if (isfinite(value)) qpm_print_exact(stdout, value);
     else fputs("null", stdout);
 }
 
-void json_count(json *out, const char *key, int64_t value)
+void json_count(const char *key, int64_t value)
 {
-    begin_item(out, key);
+    begin_item(key);
     printf("%" PRId64, value);
 }
 
-void json_flag(json *out, const char *key, bool value)
+void json_flag(const char *key, bool value)
 {
-    begin_item(out, key);
+    begin_item(key);
     fputs(value ? "true" : "false", stdout);
 }
 
-void json_text(json *out, const char *key, const char *value)
+void json_text(const char *key, const char *value)
 {
-    begin_item(out, key);
+    begin_item(key);
     qpm_print_quoted(stdout, value);
 }

@@ -6,17 +6,12 @@
 #include <stdint.h>
 #include <stdio.h>
 
-/* Start from a zeroed one. A key is NULL within an array, and for the outermost object. */
-typedef struct {
-    int depth;
-    bool needs_comma;
-} json;
-
-void json_open(json *out, const char *key, char bracket);
-void json_close(json *out, char bracket);
-void json_number(json *out, const char *key, double value); /* null if it is not finite */
-void json_count(json *out, const char *key, int64_t value);
-void json_flag(json *out, const char *key, bool value);
-void json_text(json *out, const char *key, const char *value);
+/* A key is NULL within an array, and for the outermost object. */
+void json_open(const char *key, char bracket);
+void json_close(char bracket);
+void json_number(const char *key, double value); /* null if it is not finite */
+void json_count(const char *key, int64_t value);
+void json_flag(const char *key, bool value);
+void json_text(const char *key, const char *value);
 
 #endif

@@ -40,17 +40,15 @@ static const void *communicator;
 
 const void *launcher_communicator(void) { return communicator; }
 
-qpm_status launcher_begin(qpm_error *error)
+void launcher_begin(void)
 {
-    (void)error;
-    if (!getenv("OMPI_COMM_WORLD_SIZE") && !getenv("PMIX_RANK") && !getenv("PMI_RANK")) return QPM_OK;
+    if (!getenv("OMPI_COMM_WORLD_SIZE") && !getenv("PMIX_RANK") && !getenv("PMI_RANK")) return;
     int provided = 0;
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &provided);
     everyone = MPI_COMM_WORLD;
     communicator = &everyone;
     MPI_Comm_rank(everyone, &rank);
     MPI_Comm_size(everyone, &size);
-    return QPM_OK;
 }
 
 void launcher_end(void)
@@ -77,8 +75,8 @@ qpm_status launcher_in_step(qpm_status status, const qpm_error *error)
 }
 #else
 const void *launcher_communicator(void) { return NULL; }
+void launcher_begin(void) {}
 void launcher_end(void) {}
 qpm_status launcher_agree(qpm_status status, qpm_error *error) { return (void)error, status; }
 qpm_status launcher_in_step(qpm_status status, const qpm_error *error) { return (void)error, status; }
-qpm_status launcher_begin(qpm_error *error) { return (void)error, QPM_OK; }
 #endif

@@ -4,7 +4,7 @@
 
 #include "qpmuscl.h"
 
-qpm_status launcher_begin(qpm_error *error);
+void launcher_begin(void);
 void launcher_end(void);
 
 /* Refuses if several processes were started that do not know of each other. */

@@ -151,52 +151,51 @@ static int32_t components_of(const qpm_mesh *mesh, int32_t array)
 static void print_json(const report *self)
 {
     const qpm_mesh *mesh = self->mesh;
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_count(&out, "cells", qpm_mesh_cell_count(mesh));
-    json_count(&out, "dimension", qpm_mesh_dimension(mesh));
-    json_number(&out, "volume", self->info.volume);
-    json_number(&out, "boundary_measure", self->boundary_measure);
-    json_open(&out, "groups", '{');
-    for (int g = 0; g < self->info.group_count; g++) json_number(&out, self->groups[g].name, self->groups[g].measure);
-    json_close(&out, '}');
-    json_count(&out, "faces", qpm_mesh_face_count(mesh));
-    json_count(&out, "nonconforming_contacts", self->info.contact_count);
-    json_open(&out, "shapes", '{');
+    json_open(NULL, '{');
+    json_count("cells", qpm_mesh_cell_count(mesh));
+    json_count("dimension", qpm_mesh_dimension(mesh));
+    json_number("volume", self->info.volume);
+    json_number("boundary_measure", self->boundary_measure);
+    json_open("groups", '{');
+    for (int g = 0; g < self->info.group_count; g++) json_number(self->groups[g].name, self->groups[g].measure);
+    json_close('}');
+    json_count("faces", qpm_mesh_face_count(mesh));
+    json_count("nonconforming_contacts", self->info.contact_count);
+    json_open("shapes", '{');
     for (int shape = 0; shape <= QPM_POLYHEDRON; shape++)
-        if (self->by_shape[shape]) json_count(&out, shape_names[shape], self->by_shape[shape]);
-    json_close(&out, '}');
-    json_open(&out, "neighbours", '{');
+        if (self->by_shape[shape]) json_count(shape_names[shape], self->by_shape[shape]);
+    json_close('}');
+    json_open("neighbours", '{');
     for (int count = 0; count <= self->most_neighbours; count++) {
         char key[16];
         qpm_format(key, sizeof key, "%d", count);
-        if (self->by_neighbours[count]) json_count(&out, key, self->by_neighbours[count]);
+        if (self->by_neighbours[count]) json_count(key, self->by_neighbours[count]);
     }
-    json_close(&out, '}');
-    json_open(&out, "arrays", '{');
+    json_close('}');
+    json_open("arrays", '{');
     for (int k = 0; k < self->info.array_count; k++)
-        json_count(&out, qpm_mesh_get_array(mesh, k, NULL, NULL), components_of(mesh, k));
-    json_close(&out, '}');
-    json_open(&out, "worst", '{');
+        json_count(qpm_mesh_get_array(mesh, k, NULL, NULL), components_of(mesh, k));
+    json_close('}');
+    json_open("worst", '{');
     for (int k = 0; k < CRITERIA; k++) {
-        json_open(&out, criteria[k].key, '{');
-        json_number(&out, "value", self->worst_value[k]);
-        json_count(&out, "cell", self->worst_cell[k]);
-        json_close(&out, '}');
+        json_open(criteria[k].key, '{');
+        json_number("value", self->worst_value[k]);
+        json_count("cell", self->worst_cell[k]);
+        json_close('}');
     }
-    json_close(&out, '}');
+    json_close('}');
     if (self->parts) {
-        json_open(&out, "cut", '{');
-        json_count(&out, "parts", self->parts);
-        json_number(&out, "imbalance", self->cut.imbalance);
-        json_number(&out, "mean_halo", self->cut.mean_halo);
-        json_number(&out, "largest_halo", self->cut.largest_halo);
-        json_number(&out, "largest_load", self->cut.largest_load);
-        json_count(&out, "most_neighbours", self->cut.most_neighbours);
-        json_close(&out, '}');
+        json_open("cut", '{');
+        json_count("parts", self->parts);
+        json_number("imbalance", self->cut.imbalance);
+        json_number("mean_halo", self->cut.mean_halo);
+        json_number("largest_halo", self->cut.largest_halo);
+        json_number("largest_load", self->cut.largest_load);
+        json_count("most_neighbours", self->cut.most_neighbours);
+        json_close('}');
     }
-    json_number(&out, "seconds", self->seconds);
-    json_close(&out, '}');
+    json_number("seconds", self->seconds);
+    json_close('}');
 }
 
 static void print_text(const report *self, const char *name)

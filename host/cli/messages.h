@@ -7,6 +7,7 @@
 /* From the first process only. Progress is left out with --quiet. */
 qpm_reporter cli_reporter(const cli_options *options);
 #define cli_say(options, ...) qpm_report((qpm_reporter[]){cli_reporter(options)}, __VA_ARGS__)
+#define cli_warn(options, ...) cli_say(options, QPM_WARNING, __VA_ARGS__)
 #define cli_note(options, ...) cli_say(options, QPM_PROGRESS, __VA_ARGS__)
 
 /* The options for the library, whose messages are then printed in the same way. */

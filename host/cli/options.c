@@ -1,5 +1,7 @@
 #include "cli/options.h"
 
+#include "cli/messages.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -32,71 +34,80 @@ enum {
     ALL = (1 << COMMAND_COUNT) - 1
 };
 
-typedef enum {
-    OPTION_MESH,
-    OPTION_METHOD,
-    OPTION_BOUNDS,
-    OPTION_BACKEND,
-    OPTION_PRECISION,
-    OPTION_THREADS,
-    OPTION_SIMD,
-    OPTION_DEVICE,
-    OPTION_END,
-    OPTION_STEPS,
-    OPTION_OUTPUT,
-    OPTION_OVERWRITE,
-    OPTION_FRAMES,
-    OPTION_SET,
-    OPTION_AGAINST,
-    OPTION_TOLERANCE,
-    OPTION_RESTART,
-    OPTION_START_FROM,
-    OPTION_CHECKPOINT_EVERY,
-    OPTION_WALL_TIME,
-    OPTION_DRY_RUN,
-    OPTION_PARTS,
-    OPTION_QUICK,
-    OPTION_QUIET,
-    OPTION_JSON,
-    OPTION_HELP,
-    OPTION_COUNT
-} option;
-
-static const struct {
+/* An option, with the places that its value goes to. */
+typedef struct {
     const char *name, *value;
     int commands;
     const char *help;
-} table[OPTION_COUNT] = {
-    [OPTION_MESH] = {"--mesh", "MESH", SOLVING, "in place of the case's mesh; study takes several"},
-    [OPTION_METHOD] = {"--method", "NAME", SOLVING, "none, lsf, lp or qp; study takes several"},
-    [OPTION_BOUNDS] = {"--bounds", "NAME", SOLVING, "centroid, midpoint, range or vertex"},
-    [OPTION_BACKEND] = {"--backend", "NAME", SOLVING | BENCH, "auto (the GPU if there is one), cuda, cpu or reference"},
-    [OPTION_PRECISION] = {"--precision", "NAME", SOLVING | BENCH, "double or single"},
-    [OPTION_THREADS] = {"--threads", "N", SOLVING | BENCH, "of the CPU; by default, all cores"},
-    [OPTION_SIMD] = {"--simd", "NAME", SOLVING | BENCH, "auto, avx512, avx2 or portable"},
-    [OPTION_DEVICE] = {"--device", "N", SOLVING | BENCH, "which GPU, from 0"},
-    [OPTION_END] = {"--end", "T", SOLVING, "the end time"},
-    [OPTION_STEPS] = {"--steps", "N", RUN | COMPARE, "stop after step N at the latest (compare: 50)"},
-    [OPTION_OUTPUT] = {"--output", "PATH", SOLVING | MESH,
-                       "the folder for results (out/NAME); for mesh, a .vtu or .msh file"},
-    [OPTION_OVERWRITE] = {"--overwrite", NULL, SOLVING, "delete earlier results, in place of moving them aside"},
-    [OPTION_FRAMES] = {"--frames", "N", RUN | STUDY, "write N + 1 frames, the first at the start; 0 writes no file"},
-    [OPTION_SET] = {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it"},
-    [OPTION_AGAINST] = {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)"},
-    [OPTION_TOLERANCE] = {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)"},
-    [OPTION_RESTART] = {"--restart", NULL, RUN, "go on from the folder's checkpoint, if it has one"},
-    [OPTION_START_FROM] = {"--start-from", "FILE", RUN,
-                           "take the state of another run's checkpoint in place of [initial]"},
-    [OPTION_CHECKPOINT_EVERY] = {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)"},
-    [OPTION_WALL_TIME] = {"--wall-time", "TIME", RUN,
-                          "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00"},
-    [OPTION_DRY_RUN] = {"--dry-run", NULL, RUN | COMPARE, "print the memory, disk space and steps that the run needs"},
-    [OPTION_PARTS] = {"--parts", "N", MESH, "also report the halo and the balance of a cut into N parts"},
-    [OPTION_QUICK] = {"--quick", NULL, BENCH, "tiny meshes: to see that it works, not for figures"},
-    [OPTION_QUIET] = {"--quiet", NULL, ALL, "no progress, only warnings and errors"},
-    [OPTION_JSON] = {"--json", NULL, SOLVING | BENCH | MESH | DEVICES, "print one JSON object"},
-    [OPTION_HELP] = {"--help", NULL, ALL, "show this"},
-};
+    bool *flag;          /* is set if the option is given */
+    const char **text;   /* gets the last value */
+    const char **list;   /* gets them all */
+    const char *setting; /* the key of the case that it stands for */
+    int32_t *count, least, most;
+    int64_t *steps;
+    double *tolerance, *duration;
+    const char *given; /* its last value so far */
+} option;
+
+enum { MOST_OPTIONS = 32 };
+
+/* Those of the command. */
+typedef struct {
+    option at[MOST_OPTIONS];
+    const char *names[MOST_OPTIONS + 1];
+} option_list;
+
+static option_list list_options(cli_options *to)
+{
+    qpm_options *lib = &to->library;
+    const option all[MOST_OPTIONS] = {
+        {"--mesh", "MESH", RUN | COMPARE, "in place of the case's mesh", .text = to->meshes},
+        {"--mesh", "MESH", STUDY, "in place of the case's meshes; give several", .list = to->meshes},
+        {"--method", "NAME", RUN | COMPARE, "none, lsf, lp or qp", .setting = "scheme.method"},
+        {"--method", "NAME", STUDY, "none, lsf, lp or qp; give several", .list = to->methods},
+        {"--bounds", "NAME", SOLVING, "centroid, midpoint, range or vertex", .setting = "scheme.bounds"},
+        {"--backend", "NAME", SOLVING | BENCH, "auto (the GPU if there is one), cuda, cpu or reference",
+         .text = &lib->backend},
+        {"--precision", "NAME", SOLVING | BENCH, "double or single", .text = &lib->precision},
+        {"--threads", "N", SOLVING | BENCH, "of the CPU; by default, all cores", .count = &lib->threads, 1, 1024},
+        {"--simd", "NAME", SOLVING | BENCH, "auto, avx512, avx2 or portable", .text = &lib->simd},
+        {"--device", "N", SOLVING | BENCH, "which GPU, from 0", &to->device_given, .count = &lib->device, 0, 1024},
+        {"--end", "T", SOLVING, "the end time", &to->end_given, .setting = "time.end"},
+        {"--steps", "N", RUN | COMPARE, "stop after step N at the latest (compare: 50)", .steps = &to->steps},
+        {"--output", "PATH", SOLVING, "the folder for results (out/NAME)", .text = &to->output},
+        {"--output", "PATH", MESH, "write the mesh as a .vtu or .msh file", .text = &to->output},
+        {"--overwrite", NULL, SOLVING, "delete earlier results, in place of moving them aside", .flag = &to->overwrite},
+        {"--frames", "N", RUN | STUDY, "write N + 1 frames, the first at the start; 0 writes no file",
+         .setting = "output.frames"},
+        {"--set", "SECTION.KEY=VALUE", SOLVING, "change any key of the case; an empty value removes it",
+         .list = to->settings},
+        {"--against", "NAME", COMPARE, "the back end to compare with, in double precision (reference)",
+         .text = &to->against},
+        {"--tolerance", "X", COMPARE, "fail above this difference (1e-10; in single precision 1e-3)",
+         .tolerance = &to->tolerance},
+        {"--restart", NULL, RUN, "go on from the folder's checkpoint, if it has one", .flag = &to->restart},
+        {"--start-from", "FILE", RUN, "take the state of another run's checkpoint in place of [initial]",
+         .text = &to->start_from},
+        {"--checkpoint-every", "TIME", RUN, "wall time between checkpoints (10m)", .duration = &to->checkpoint_every},
+        {"--wall-time", "TIME", RUN, "write a checkpoint and stop before this limit: 90, 15m, 2h or 1:30:00",
+         .duration = &to->wall_time},
+        {"--dry-run", NULL, RUN | COMPARE, "print the memory, disk space and steps that the run needs",
+         .flag = &to->dry_run},
+        {"--parts", "N", MESH, "also report the halo and the balance of a cut into N parts", .count = &to->parts, 1,
+         1000000},
+        {"--quick", NULL, BENCH, "tiny meshes: to see that it works, not for figures", .flag = &to->quick},
+        {"--quiet", NULL, ALL, "no progress, only warnings and errors", .flag = &to->quiet},
+        {"--json", NULL, SOLVING | BENCH | MESH | DEVICES, "print one JSON object", .flag = &to->json},
+        {"--help", NULL, ALL, "show this", .flag = &to->help},
+    };
+    option_list own = {0};
+    for (int k = 0, count = 0; k < MOST_OPTIONS; k++) {
+        if (!(all[k].commands & 1 << to->command)) continue;
+        own.names[count] = all[k].name;
+        own.at[count++] = all[k];
+    }
+    return own;
+}
 
 void cli_print_overview(FILE *stream)
 {
@@ -118,10 +129,9 @@ void cli_print_help(cli_command command)
                "triangles:L, cartesian:NX[xNY[xNZ]] or "
                "tube:SIZE.\n\n");
     printf("Options:\n");
-    for (int k = 0; k < OPTION_COUNT; k++)
-        if (table[k].commands & 1 << command)
-            printf("  %s %-*s %s\n", table[k].name, 23 - (int)strlen(table[k].name),
-                   table[k].value ? table[k].value : "", table[k].help);
+    const option_list options = list_options(&(cli_options){.command = command});
+    for (const option *own = options.at; own->name; own++)
+        printf("  %s %-*s %s\n", own->name, 23 - (int)strlen(own->name), own->value ? own->value : "", own->help);
     printf("\nExample:\n  %s\n", commands[command].examples);
 }
 
@@ -146,14 +156,6 @@ static qpm_status parse_whole(const char *text, int64_t least, int64_t most, int
     if (qpm_parse_count(text, strlen(text), out) && *out >= least && *out <= most) return QPM_OK;
     return qpm_refuse(error, "expected a whole number from %.0f to %.6g, not \"%s\"", (double)least, (double)most,
                       text);
-}
-
-static qpm_status parse_small(const char *text, int least, int most, int32_t *out, qpm_error *error)
-{
-    int64_t value = 0;
-    QPM_TRY(parse_whole(text, least, most, &value, error));
-    *out = (int32_t)value;
-    return QPM_OK;
 }
 
 static qpm_status parse_tolerance(const char *text, double *out, qpm_error *error)
@@ -185,96 +187,56 @@ static qpm_status parse_duration(const char *text, double *out, qpm_error *error
     return QPM_OK;
 }
 
-static qpm_status apply(cli_options *options, option which, const char *value, qpm_error *error)
+static qpm_status apply(const option *own, const char *value, cli_options *options, qpm_error *error)
 {
-    const bool is_study = options->command == COMMAND_STUDY;
-    options->end_given = options->end_given || which == OPTION_END;
-    options->device_given = options->device_given || which == OPTION_DEVICE;
-    switch (which) {
-    case OPTION_MESH:
-        if (!is_study) options->meshes[0] = NULL;
-        push(options->meshes, value);
-        break;
-    case OPTION_METHOD:
-        if (!is_study) return add_setting(options, "scheme.method", value, error);
-        push(options->methods, value);
-        break;
-    case OPTION_BOUNDS: return add_setting(options, "scheme.bounds", value, error);
-    case OPTION_END: return add_setting(options, "time.end", value, error);
-    case OPTION_FRAMES: return add_setting(options, "output.frames", value, error);
-    case OPTION_SET: push(options->settings, value); break;
-    case OPTION_BACKEND: options->library.backend = value; break;
-    case OPTION_PRECISION: options->library.precision = value; break;
-    case OPTION_SIMD: options->library.simd = value; break;
-    case OPTION_OUTPUT: options->output = value; break;
-    case OPTION_AGAINST: options->against = value; break;
-    case OPTION_START_FROM: options->start_from = value; break;
-    case OPTION_THREADS: return parse_small(value, 1, 1024, &options->library.threads, error);
-    case OPTION_DEVICE: return parse_small(value, 0, 1024, &options->library.device, error);
-    case OPTION_PARTS: return parse_small(value, 1, 1000000, &options->parts, error);
-    case OPTION_STEPS: return parse_whole(value, 0, 1000000000000000, &options->steps, error);
-    case OPTION_TOLERANCE: return parse_tolerance(value, &options->tolerance, error);
-    case OPTION_CHECKPOINT_EVERY: return parse_duration(value, &options->checkpoint_every, error);
-    case OPTION_WALL_TIME: return parse_duration(value, &options->wall_time, error);
-    case OPTION_RESTART: options->restart = true; break;
-    case OPTION_OVERWRITE: options->overwrite = true; break;
-    case OPTION_DRY_RUN: options->dry_run = true; break;
-    case OPTION_QUICK: options->quick = true; break;
-    case OPTION_QUIET: options->quiet = true; break;
-    case OPTION_JSON: options->json = true; break;
-    default: options->help = true;
-    }
+    int64_t count = 0;
+    if (own->flag) *own->flag = true;
+    if (own->text) *own->text = value;
+    if (own->list) push(own->list, value);
+    if (own->setting) return add_setting(options, own->setting, value, error);
+    if (own->steps) return parse_whole(value, 0, 1000000000000000, own->steps, error);
+    if (own->tolerance) return parse_tolerance(value, own->tolerance, error);
+    if (own->duration) return parse_duration(value, own->duration, error);
+    if (!own->count) return QPM_OK;
+    QPM_TRY(parse_whole(value, own->least, own->most, &count, error));
+    *own->count = (int32_t)count;
     return QPM_OK;
 }
 
-/* Why an option that the command accepts does nothing, or NULL. `given` has the last value of each option. */
-static const char *why_idle(const cli_options *options, const char *const *given, option which)
+/* Of options that the command accepts, but that do nothing beside the others. */
+static void warn_of_idle_options(const cli_options *options)
 {
-    const char *backend = given[OPTION_BACKEND] ? given[OPTION_BACKEND] : "auto";
-    switch (which) {
-    case OPTION_OVERWRITE:
-    case OPTION_OUTPUT: return options->dry_run ? "a dry run writes no files" : NULL;
-    case OPTION_RESTART: return options->dry_run ? "a dry run is of the whole run" : NULL;
-    case OPTION_DEVICE:
-        if (given[OPTION_AGAINST] && qpm_find_word(QPM_WORDS("cpu", "reference"), given[OPTION_AGAINST]) < 0)
-            return NULL;
-        return qpm_find_word(QPM_WORDS("cpu", "reference"), backend) >= 0 ? "that back end takes no GPU" : NULL;
-    case OPTION_TOLERANCE: return options->dry_run ? "a dry run compares nothing" : NULL;
-    default: return NULL;
-    }
+    const char *const *on_cpu = QPM_WORDS("cpu", "reference");
+    const char *backend = options->library.backend;
+    const bool takes_gpu = !backend || qpm_find_word(on_cpu, backend) < 0 ||
+                           (options->against && qpm_find_word(on_cpu, options->against) < 0);
+    if (options->device_given && !takes_gpu) cli_warn(options, "--device has no effect: that back end takes no GPU");
+    if (!options->dry_run) return;
+    if (options->output) cli_warn(options, "--output has no effect: a dry run writes no files");
+    if (options->overwrite) cli_warn(options, "--overwrite has no effect: a dry run writes no files");
+    if (options->tolerance >= 0) cli_warn(options, "--tolerance has no effect: a dry run compares nothing");
+    if (options->restart) cli_warn(options, "--restart has no effect: a dry run is of the whole run");
 }
 
 /* Reads the option at arguments[*at], and moves `at` to its last word. */
-static qpm_status parse_option(int count, char **arguments, int *at, const char **given, cli_options *options,
+static qpm_status parse_option(int count, char **arguments, int *at, option_list *known, cli_options *options,
                                qpm_error *error)
 {
     const char *word = strcmp(arguments[*at], "-h") == 0 ? "--help" : arguments[*at];
     const char *value = strchr(word, '=');
     char name[64];
     qpm_format(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
-    const char *names[OPTION_COUNT + 1] = {NULL};
-    option known[OPTION_COUNT] = {0};
-    for (int k = 0, known_count = 0; k < OPTION_COUNT; k++) {
-        if (!(table[k].commands & 1 << options->command)) continue;
-        names[known_count] = table[k].name;
-        known[known_count++] = (option)k;
-    }
     int choice = 0;
-    QPM_TRY(qpm_choose(names, name, "option", &choice, error));
-    const option which = known[choice];
-    if (value && !table[which].value) return qpm_refuse(error, "%s takes no value", name);
+    QPM_TRY(qpm_choose(known->names, name, "option", &choice, error));
+    option *own = &known->at[choice];
+    if (value && !own->value) return qpm_refuse(error, "%s takes no value", name);
     if (value) value++;
-    else if (table[which].value && *at + 1 < count && strncmp(arguments[*at + 1], "--", 2) != 0)
-        value = arguments[++*at];
-    if (table[which].value && (!value || !*value))
-        return qpm_refuse(error, "%s needs a value: %s %s", name, name, table[which].value);
-    const bool adds_up =
-        which == OPTION_SET || (options->command == COMMAND_STUDY && (which == OPTION_MESH || which == OPTION_METHOD));
-    if (value && given[which] && !adds_up && strcmp(value, given[which]) != 0)
-        qpm_notice(&options->warnings, "%s %.80s has no effect: it is given again, and only the last counts\n", name,
-                   given[which]);
-    given[which] = value ? value : "";
-    const qpm_status status = apply(options, which, value ? value : "", error);
+    else if (own->value && *at + 1 < count && strncmp(arguments[*at + 1], "--", 2) != 0) value = arguments[++*at];
+    if (own->value && (!value || !*value)) return qpm_refuse(error, "%s needs a value: %s %s", name, name, own->value);
+    if (value && own->given && !own->list && strcmp(value, own->given) != 0)
+        cli_warn(options, "%s %.80s has no effect: it is given again, and only the last counts", name, own->given);
+    own->given = value;
+    const qpm_status status = apply(own, value ? value : "", options, error);
     if (status != QPM_OK) qpm_prefix_message(error, "%s", name);
     return status;
 }
@@ -295,9 +257,9 @@ qpm_status cli_parse_options(int count, char **arguments, cli_options *options, 
     options->command = (cli_command)command;
 
     const char *subject = commands[command].subject;
-    const char *given[OPTION_COUNT] = {NULL};
+    option_list known = list_options(options);
     for (int at = 1; at < count; at++) {
-        if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, given, options, error));
+        if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, &known, options, error));
         else if (*subject && !options->subject) options->subject = arguments[at];
         else
             return qpm_refuse(error, "unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at],
@@ -306,9 +268,6 @@ qpm_status cli_parse_options(int count, char **arguments, cli_options *options, 
     if (*subject && *subject != '[' && !options->subject && !options->help)
         return qpm_refuse(error, "%s needs a %s. For example:\n  %s", names[command], subject,
                           commands[command].examples);
-    for (int k = 0; k < OPTION_COUNT; k++)
-        if (given[k] && why_idle(options, given, (option)k))
-            qpm_notice(&options->warnings, "%s has no effect: %s\n", table[k].name,
-                       why_idle(options, given, (option)k));
+    warn_of_idle_options(options);
     return QPM_OK;
 }

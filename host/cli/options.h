@@ -31,7 +31,6 @@ typedef struct {
     double tolerance, wall_time, checkpoint_every;
     int parts;
     bool end_given, restart, overwrite, dry_run, quiet, json, quick;
-    qpm_notices warnings; /* of options that have no effect */
 } cli_options;
 
 /* `arguments` starts with the command's name. The caller frees the arena. */

@@ -1,6 +1,5 @@
 /* qpmuscl study */
 #include "base/escape.h"
-#include "base/folder.h"
 #include "base/stopwatch.h"
 #include "cli/json.h"
 #include "cli/subject.h"
@@ -20,8 +19,6 @@ typedef struct {
 typedef struct {
     const cli_options *options;
     cli_subject subject;
-    qpm_arena arena;
-    qpm_folder folder;
     const char *meshes[MOST_RUNS + 1], *methods[MOST_RUNS + 1];
     qpm_case *cases[MOST_RUNS]; /* for each method */
     qpm_case_info infos[MOST_RUNS];
@@ -39,7 +36,7 @@ static qpm_status add_words(study *self, const char *text, const char *separator
         if (*count == MOST_RUNS)
             return qpm_refuse(self->error, "a study takes at most %d meshes and as many methods", MOST_RUNS);
         const size_t length = strcspn(text, separators);
-        list[*count] = qpm_copy_text(&self->arena, text, length);
+        list[*count] = qpm_copy_text(&self->subject.arena, text, length);
         if (!list[(*count)++]) return qpm_out_of_memory(self->error, "planning the study");
         text += length;
     }
@@ -82,7 +79,7 @@ static qpm_status plan(study *self)
         QPM_TRY(status);
         QPM_TRY(qpm_case_describe(self->cases[k], &self->infos[k], self->error));
     }
-    self->outcomes = qpm_allocate(&self->arena, self->method_count, sizeof *self->outcomes);
+    self->outcomes = qpm_allocate(&self->subject.arena, self->method_count, sizeof *self->outcomes);
     return self->outcomes ? QPM_OK : qpm_out_of_memory(self->error, "planning the study");
 }
 
@@ -155,16 +152,16 @@ static qpm_status write_csv(study *self)
             fputc('\n', text.stream);
         }
     }
-    return qpm_draft_save_in(&text, &self->folder, ".csv", self->error);
+    return qpm_draft_save_in(&text, &self->subject.folder, ".csv", self->error);
 }
 
 static qpm_status write_plot(study *self, bool against_time)
 {
     const int64_t count = (int64_t)self->method_count * self->mesh_count;
-    const char **starts = QPM_NEW(&self->arena, const char *, count);
-    double *x = QPM_NEW(&self->arena, double, count);
-    double *y = QPM_NEW(&self->arena, double, count);
-    char(*labels)[48] = qpm_allocate(&self->arena, count, sizeof *labels);
+    const char **starts = QPM_NEW(&self->subject.arena, const char *, count);
+    double *x = QPM_NEW(&self->subject.arena, double, count);
+    double *y = QPM_NEW(&self->subject.arena, double, count);
+    char(*labels)[48] = qpm_allocate(&self->subject.arena, count, sizeof *labels);
     if (!starts || !x || !y || !labels) return qpm_out_of_memory(self->error, "drawing");
     for (int method = 0, at = 0; method < self->method_count; method++) {
         for (int mesh = 0; mesh < self->mesh_count; mesh++, at++) {
@@ -178,8 +175,8 @@ static qpm_status write_plot(study *self, bool against_time)
     for (const char *const *format = QPM_WORDS("png", "svg"); *format; format++) {
         char suffix[16];
         qpm_format(suffix, sizeof suffix, "_%s.%s", against_time ? "time" : "h", *format);
-        QPM_TRY(qpm_folder_claim(&self->folder, suffix, self->error));
-        QPM_TRY(qpm_plot_errors(qpm_folder_path(&self->folder, suffix).text, self->subject.info.name,
+        QPM_TRY(qpm_folder_claim(&self->subject.folder, suffix, self->error));
+        QPM_TRY(qpm_plot_errors(qpm_folder_path(&self->subject.folder, suffix).text, self->subject.info.name,
                                 against_time ? "time to solve, s" : "h", (int32_t)count, starts, x, y, self->error));
     }
     return QPM_OK;
@@ -187,29 +184,28 @@ static qpm_status write_plot(study *self, bool against_time)
 
 static void print_json(const study *self)
 {
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_text(&out, "backend", self->subject.hardware.backend);
-    json_open(&out, "rows", '[');
+    json_open(NULL, '{');
+    json_text("backend", self->subject.hardware.backend);
+    json_open("rows", '[');
     for (int method = 0; method < self->method_count; method++) {
         for (int mesh = 0; mesh < self->mesh_count; mesh++) {
             const outcome *row = &self->outcomes[method][mesh];
-            json_open(&out, NULL, '{');
-            json_text(&out, "mesh", self->meshes[mesh]);
-            json_text(&out, "method", self->infos[method].method);
-            json_text(&out, "bounds", self->infos[method].bounds);
-            json_count(&out, "cells", row->cells);
-            json_number(&out, "h", row->h);
-            json_number(&out, "l1_error", row->l1_error);
-            json_number(&out, "order", row->order);
-            json_number(&out, "l1_error_of_means", row->l1_error_of_means);
-            json_count(&out, "steps", row->steps);
-            json_number(&out, "solve_seconds", row->seconds);
-            json_close(&out, '}');
+            json_open(NULL, '{');
+            json_text("mesh", self->meshes[mesh]);
+            json_text("method", self->infos[method].method);
+            json_text("bounds", self->infos[method].bounds);
+            json_count("cells", row->cells);
+            json_number("h", row->h);
+            json_number("l1_error", row->l1_error);
+            json_number("order", row->order);
+            json_number("l1_error_of_means", row->l1_error_of_means);
+            json_count("steps", row->steps);
+            json_number("solve_seconds", row->seconds);
+            json_close('}');
         }
     }
-    json_close(&out, ']');
-    json_close(&out, '}');
+    json_close(']');
+    json_close('}');
 }
 
 static void print_table(const study *self)
@@ -234,11 +230,8 @@ static qpm_status conduct(study *self)
 {
     cli_subject *subject = &self->subject;
     const bool writes = subject->info.frames > 0;
-    char name[PATH_MAX];
-    qpm_format(name, sizeof name, "%s_study", subject->info.name);
     QPM_TRY(plan(self));
-    QPM_TRY(qpm_folder_name(&self->folder, self->options->output, subject->info.name, name, self->error));
-    if (writes) QPM_TRY(qpm_folder_open(&self->folder, self->error));
+    if (writes) QPM_TRY(subject_open_folder(subject, "_study", self->error));
     cli_note(self->options, "%s: %d runs on %s (%s)", subject->info.name, self->mesh_count * self->method_count,
              subject->hardware.backend, subject->hardware.description);
     for (int mesh = 0; mesh < self->mesh_count; mesh++) {
@@ -247,24 +240,22 @@ static qpm_status conduct(study *self)
     }
     (self->options->json ? print_json : print_table)(self);
     if (!writes) return QPM_OK;
-    QPM_TRY(cli_make_way(self->options, &self->folder, self->error));
+    QPM_TRY(subject_make_way(subject, self->error));
     QPM_TRY(write_csv(self));
     QPM_TRY(write_plot(self, false));
     QPM_TRY(write_plot(self, true));
     cli_note(self->options, "wrote %s, and beside it plots of the error against h and against time",
-             qpm_folder_path(&self->folder, ".csv").text);
+             qpm_folder_path(&self->subject.folder, ".csv").text);
     return QPM_OK;
 }
 
 qpm_status cli_study(const cli_options *options, qpm_error *error)
 {
-    study self = {.options = options, .folder.lock = -1, .error = error};
+    study self = {.options = options, .error = error};
     qpm_status status = subject_open(&self.subject, options, error);
     if (status == QPM_OK) status = conduct(&self);
     for (int k = 0; k < self.method_count; k++) qpm_case_destroy(self.cases[k]);
     qpm_solver_destroy(self.solver);
-    qpm_folder_close(&self.folder);
-    qpm_arena_free(&self.arena);
     subject_close(&self.subject);
     return status;
 }

@@ -2,7 +2,7 @@
 
 qpm_status subject_open(cli_subject *subject, const cli_options *options, qpm_error *error)
 {
-    *subject = (cli_subject){.library = cli_library_options(options)};
+    *subject = (cli_subject){options, .library = cli_library_options(options), .folder.lock = -1};
     QPM_TRY(qpm_case_open(options->subject, options->settings, &subject->description, error));
     QPM_TRY(qpm_case_describe(subject->description, &subject->info, error));
     return qpm_describe_hardware(&subject->library, &subject->hardware, error);
@@ -12,6 +12,8 @@ void subject_close(cli_subject *subject)
 {
     qpm_mesh_destroy(subject->mesh);
     qpm_case_destroy(subject->description);
+    qpm_folder_close(&subject->folder);
+    qpm_arena_free(&subject->arena);
 }
 
 qpm_status subject_load_mesh(cli_subject *subject, const char *name, qpm_error *error)
@@ -20,9 +22,17 @@ qpm_status subject_load_mesh(cli_subject *subject, const char *name, qpm_error *
     return qpm_mesh_read(name, subject->description, &subject->mesh, error);
 }
 
-qpm_status cli_make_way(const cli_options *options, qpm_folder *folder, qpm_error *error)
+qpm_status subject_open_folder(cli_subject *subject, const char *ending, qpm_error *error)
 {
-    const qpm_reporter reporter = cli_reporter(options);
-    return options->overwrite ? qpm_folder_clear(folder, NULL, NULL, error)
-                              : qpm_folder_keep_earlier(folder, &reporter, error);
+    char name[PATH_MAX];
+    qpm_format(name, sizeof name, "%s%s", subject->info.name, ending);
+    QPM_TRY(qpm_folder_name(&subject->folder, subject->options->output, subject->info.name, name, error));
+    return qpm_folder_open(&subject->folder, error);
+}
+
+qpm_status subject_make_way(cli_subject *subject, qpm_error *error)
+{
+    const qpm_reporter reporter = cli_reporter(subject->options);
+    return subject->options->overwrite ? qpm_folder_clear(&subject->folder, NULL, NULL, error)
+                                       : qpm_folder_keep_earlier(&subject->folder, &reporter, error);
 }

@@ -35,131 +35,128 @@ static bool is_component(const qpm_solver_info *info, int field)
     return info->vector_name && strncmp(info->field_names[field], info->vector_name, strlen(info->vector_name)) == 0;
 }
 
-static void json_pair(json *out, const char *key, const char *first_key, double first, const char *second_key,
-                      double second)
+static void json_pair(const char *key, const char *first_key, double first, const char *second_key, double second)
 {
-    json_open(out, key, '{');
-    json_number(out, first_key, first);
-    json_number(out, second_key, second);
-    json_close(out, '}');
+    json_open(key, '{');
+    json_number(first_key, first);
+    json_number(second_key, second);
+    json_close('}');
 }
 
-static void json_coefficients(json *out, double lift, double drag)
+static void json_coefficients(double lift, double drag)
 {
     if (isnan(drag)) return;
-    json_number(out, "lift_coefficient", lift);
-    json_number(out, "drag_coefficient", drag);
+    json_number("lift_coefficient", lift);
+    json_number("drag_coefficient", drag);
 }
 
 /* Leaves out those that are NaN, and the key if all are. */
-static void json_by_name(json *out, const char *key, const char *const *names, const double *values, int count)
+static void json_by_name(const char *key, const char *const *names, const double *values, int count)
 {
     bool is_open = false;
     for (int k = 0; k < count; k++) {
         if (isnan(values[k])) continue;
-        if (!is_open) json_open(out, key, '{');
+        if (!is_open) json_open(key, '{');
         is_open = true;
-        json_number(out, names[k], values[k]);
+        json_number(names[k], values[k]);
     }
-    if (is_open) json_close(out, '}');
+    if (is_open) json_close('}');
 }
 
-static void json_probes(json *out, const summary *self)
+static void json_probes(const summary *self)
 {
     const qpm_solver_info *info = &self->info;
-    json_open(out, "probes", '{');
+    json_open("probes", '{');
     for (int64_t probe = 0, at = 0; probe < info->probe_count; probe++) {
-        json_open(out, info->probe_names[probe], '{');
+        json_open(info->probe_names[probe], '{');
         for (int k = 0; k < info->field_count; k++, at++)
-            json_pair(out, info->field_names[k], "min", self->probe_minima[at], "max", self->probe_maxima[at]);
-        json_close(out, '}');
+            json_pair(info->field_names[k], "min", self->probe_minima[at], "max", self->probe_maxima[at]);
+        json_close('}');
     }
-    json_close(out, '}');
+    json_close('}');
 }
 
-static void json_boundaries(json *out, const summary *self)
+static void json_boundaries(const summary *self)
 {
     const qpm_solver_info *info = &self->info;
-    json_open(out, "boundaries", '{');
+    json_open("boundaries", '{');
     for (ptrdiff_t b = 0; b < info->boundary_count; b++) {
-        json_open(out, info->boundary_names[b], '{');
-        json_number(out, "area", self->areas[b]);
-        json_open(out, "flows", '{');
+        json_open(info->boundary_names[b], '{');
+        json_number("area", self->areas[b]);
+        json_open("flows", '{');
         for (int k = 0; k < info->field_count; k++)
-            json_number(out, info->total_names[k], self->flows[b * info->field_count + k]);
-        json_close(out, '}');
-        if (!isnan(self->volume_flows[b])) json_number(out, "volume_flow", self->volume_flows[b]);
-        json_by_name(out, "means", info->field_names, self->means + b * info->field_count, info->field_count);
-        json_by_name(out, "passed", info->total_names, self->passed + b * info->field_count, info->field_count);
+            json_number(info->total_names[k], self->flows[b * info->field_count + k]);
+        json_close('}');
+        if (!isnan(self->volume_flows[b])) json_number("volume_flow", self->volume_flows[b]);
+        json_by_name("means", info->field_names, self->means + b * info->field_count, info->field_count);
+        json_by_name("passed", info->total_names, self->passed + b * info->field_count, info->field_count);
         if (!isnan(self->forces[3 * b])) {
-            json_open(out, "force", '[');
-            for (int k = 0; k < 3; k++) json_number(out, NULL, self->forces[3 * b + k]);
-            json_close(out, ']');
+            json_open("force", '[');
+            for (int k = 0; k < 3; k++) json_number(NULL, self->forces[3 * b + k]);
+            json_close(']');
         }
-        json_coefficients(out, self->lifts[b], self->drags[b]);
-        json_close(out, '}');
+        json_coefficients(self->lifts[b], self->drags[b]);
+        json_close('}');
     }
-    json_close(out, '}');
+    json_close('}');
 }
 
 static void print_json(const summary *self)
 {
     const qpm_solver_info *info = &self->info;
-    json out = {0};
-    json_open(&out, NULL, '{');
-    json_text(&out, "case", self->description->name);
-    json_count(&out, "cells", info->cell_count);
-    json_count(&out, "dimension", info->dimension);
-    json_text(&out, "backend", qpm_solver_backend(self->solver));
-    json_text(&out, "precision", info->precision);
-    json_count(&out, "threads", info->threads);
-    json_count(&out, "ranks", launcher_size());
-    json_text(&out, "method", self->description->method);
-    json_text(&out, "bounds", info->bounds);
-    json_text(&out, "stepper", info->stepper);
-    json_flag(&out, "fronts", self->description->has_fronts);
-    json_text(&out, "flux", info->flux);
-    json_flag(&out, "low_mach", info->has_low_mach);
-    json_number(&out, "cfl", info->cfl > 0 ? info->cfl : (double)NAN);
-    json_count(&out, "steps", qpm_solver_steps(self->solver));
-    json_number(&out, "time", qpm_solver_time(self->solver));
-    json_number(&out, "start_time", info->start_time);
-    json_flag(&out, "stopped_early", self->run->stopped_early);
+    json_open(NULL, '{');
+    json_text("case", self->description->name);
+    json_count("cells", info->cell_count);
+    json_count("dimension", info->dimension);
+    json_text("backend", qpm_solver_backend(self->solver));
+    json_text("precision", info->precision);
+    json_count("threads", info->threads);
+    json_count("ranks", launcher_size());
+    json_text("method", self->description->method);
+    json_text("bounds", info->bounds);
+    json_text("stepper", info->stepper);
+    json_flag("fronts", self->description->has_fronts);
+    json_text("flux", info->flux);
+    json_flag("low_mach", info->has_low_mach);
+    json_number("cfl", info->cfl > 0 ? info->cfl : (double)NAN);
+    json_count("steps", qpm_solver_steps(self->solver));
+    json_number("time", qpm_solver_time(self->solver));
+    json_number("start_time", info->start_time);
+    json_flag("stopped_early", self->run->stopped_early);
     if (self->description->is_steady) {
-        json_flag(&out, "converged", self->run->converged);
-        json_number(&out, "residual", self->run->residual);
+        json_flag("converged", self->run->converged);
+        json_number("residual", self->run->residual);
     }
-    json_count(&out, "repairs", info->repairs);
-    json_count(&out, "repeated_steps", info->repeated_steps);
-    json_number(&out, "skipped_share", info->skipped_share);
-    json_number(&out, "setup_seconds", self->run->setup_seconds);
-    json_number(&out, "solve_seconds", self->run->solve_seconds);
-    json_number(&out, "output_seconds", self->run->output_seconds);
-    json_number(&out, "total_seconds", self->seconds);
-    json_open(&out, "shares", '{');
-    json_number(&out, "setup", self->run->setup_seconds / self->seconds);
-    json_number(&out, "steps", self->run->solve_seconds / self->seconds);
-    json_number(&out, "output", self->run->output_seconds / self->seconds);
-    json_close(&out, '}');
-    json_number(&out, "cell_steps_per_second", throughput(self));
+    json_count("repairs", info->repairs);
+    json_count("repeated_steps", info->repeated_steps);
+    json_number("skipped_share", info->skipped_share);
+    json_number("setup_seconds", self->run->setup_seconds);
+    json_number("solve_seconds", self->run->solve_seconds);
+    json_number("output_seconds", self->run->output_seconds);
+    json_number("total_seconds", self->seconds);
+    json_open("shares", '{');
+    json_number("setup", self->run->setup_seconds / self->seconds);
+    json_number("steps", self->run->solve_seconds / self->seconds);
+    json_number("output", self->run->output_seconds / self->seconds);
+    json_close('}');
+    json_number("cell_steps_per_second", throughput(self));
     if (!isnan(self->l1_error)) {
-        json_number(&out, "l1_error", self->l1_error);
-        json_number(&out, "l1_error_of_means", self->l1_error_of_means);
+        json_number("l1_error", self->l1_error);
+        json_number("l1_error_of_means", self->l1_error_of_means);
     }
-    json_open(&out, "fields", '{');
+    json_open("fields", '{');
     for (int k = 0; k < info->field_count; k++)
-        if (!is_component(info, k))
-            json_pair(&out, info->field_names[k], "min", self->minima[k], "max", self->maxima[k]);
-    json_close(&out, '}');
-    json_open(&out, "totals", '{');
+        if (!is_component(info, k)) json_pair(info->field_names[k], "min", self->minima[k], "max", self->maxima[k]);
+    json_close('}');
+    json_open("totals", '{');
     for (int k = 0; k < info->field_count; k++)
-        json_pair(&out, info->total_names[k], "start", self->run->start_totals[k], "end", self->totals[k]);
-    json_close(&out, '}');
-    json_boundaries(&out, self);
-    json_probes(&out, self);
-    json_coefficients(&out, self->lift, self->drag);
-    if (self->run->index) json_text(&out, "index", self->run->index);
-    json_close(&out, '}');
+        json_pair(info->total_names[k], "start", self->run->start_totals[k], "end", self->totals[k]);
+    json_close('}');
+    json_boundaries(self);
+    json_probes(self);
+    json_coefficients(self->lift, self->drag);
+    if (self->run->index) json_text("index", self->run->index);
+    json_close('}');
 }
 
 static void print_outlets_and_probes(const summary *self)

@@ -15,12 +15,10 @@ qpm_mesh_reader *const qpm_all_readers[] = {QPM_FORMATS(QPM_WITH_READER, QPM_WIT
 
 qpm_status qpm_mesh_read(const char *source, const qpm_case *description, qpm_mesh **out, qpm_error *error)
 {
-    qpm_error unwanted;
     if (out) *out = NULL;
     if (!out || (!source && !description))
         return qpm_refuse(error, "qpm_mesh_read: it needs `out`, and a source or a case");
-    return qpm_open_case_mesh(qpm_all_readers, description, source ? source : description->mesh, QPM_ALONE, out,
-                              error ? error : &unwanted);
+    return qpm_open_case_mesh(qpm_all_readers, description, source ? source : description->mesh, QPM_ALONE, out, error);
 }
 
 static void print_element(FILE *stream, const qpm_cells *cells, int64_t number, int64_t tag, int group)
@@ -134,12 +132,10 @@ qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_opti
     const bool is_msh = qpm_has_suffix(path, ".msh");
     if (!is_msh && !qpm_has_suffix(path, ".vtu"))
         return qpm_refuse(error, "the name of the mesh file to write, \"%s\", must end in .vtu or .msh", path);
-    qpm_error unwanted;
     qpm_mesh_source source = {0};
     qpm_status status = qpm_unbuild_mesh(mesh, &(qpm_changes_of_mesh){.scale = 1}, &source, error);
     if (status == QPM_OK)
-        status =
-            is_msh ? write_msh(mesh, &source, path, error) : write_vtu(mesh, &source, path, error ? error : &unwanted);
+        status = is_msh ? write_msh(mesh, &source, path, error) : write_vtu(mesh, &source, path, error);
     qpm_arena_free(&source.arena);
     if (status == QPM_OK && is_msh)
         tell_of_losses(qpm_contents(mesh), &(qpm_reporter){given.on_message, given.message_context});
@@ -149,8 +145,6 @@ qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_opti
 qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t count, const char *const *names,
                                  const double *values, qpm_error *error)
 {
-    qpm_error unwanted;
-    if (!error) error = &unwanted;
     if (!mesh || !path || count < 1 || !names || !values)
         return qpm_refuse(error,
                           "qpm_mesh_write_fields: it needs a mesh, a path, and an array or more with their names");

@@ -122,14 +122,12 @@ bool qpm_is_rounded_mesh(const qpm_case *description, const char *name, uint64_t
         readers[k] = readers[k] == qpm_read_exodus     ? read_rounded_exodus
                      : readers[k] == qpm_read_openfoam ? read_rounded_openfoam
                                                        : NULL;
-    qpm_error unwanted;
     qpm_mesh *rounded = NULL;
     qpm_mesh *exact = NULL;
     const bool matches = !qpm_is_generated(name) &&
-                         qpm_open_case_mesh(readers, description, name, QPM_ALONE, &rounded, &unwanted) == QPM_OK &&
+                         qpm_open_case_mesh(readers, description, name, QPM_ALONE, &rounded, NULL) == QPM_OK &&
                          qpm_fingerprint_with_arrays(description, rounded) == fingerprint &&
-                         qpm_mesh_read(name, description, &exact, &unwanted) == QPM_OK &&
-                         has_same_cells(exact, rounded);
+                         qpm_mesh_read(name, description, &exact, NULL) == QPM_OK && has_same_cells(exact, rounded);
     qpm_mesh_destroy(rounded);
     qpm_mesh_destroy(exact);
     return matches;

@@ -8,13 +8,12 @@
 qpm_status qpm_run_estimate(const qpm_case *description, const qpm_options *options, const qpm_run_options *run_options,
                             qpm_estimate *estimate, qpm_error *error)
 {
-    qpm_error unwanted;
     const qpm_run_options given = run_options ? *run_options : (qpm_run_options)QPM_RUN_OPTIONS_INIT;
     if (!description || !estimate)
         return qpm_refuse(error, "qpm_run_estimate: `description` and `estimate` must not be NULL");
     const qpm_planned_run run = {description,     given.given_mesh,  given.mesh ? given.mesh : description->mesh,
                                  qpm_all_readers, given.only_solves, true};
-    QPM_TRY(qpm_estimate_run(&run, options, estimate, error ? error : &unwanted));
+    QPM_TRY(qpm_estimate_run(&run, options, estimate, error));
     if (given.last_step >= 0 && (double)given.last_step < estimate->steps) {
         estimate->seconds *= (double)given.last_step / estimate->steps;
         estimate->steps = (double)given.last_step;
