@@ -123,7 +123,7 @@ static void compare_takes_any_back_end_and_shows_the_difference(void **state)
                                            "--against cpu --output o --json"),
                                      0);
     check_contains(run.out, "\"against\": \"cpu\"");
-    const viz_mesh frame = read_frame("o/smooth_compare.vtu");
+    const qpm_mesh_source frame = read_frame("o/smooth_compare.vtu");
     assert_string_equal(frame.arrays[2].name, "u-difference");
     int worst = 0;
     double sum = 0;

@@ -17,7 +17,7 @@ static void a_run_writes_frames_that_hold_the_solution(void **state)
     qpm_solver *solver = make_solver("rotation", NULL, LIST("mesh.source=checkerboard:6"), options_for(backend));
     for (int k = 0; k < 3; k++) {
         check_ok(qpm_solver_advance(solver, 0.25 * k, -1, &last_error));
-        const viz_mesh frame = read_frame(text_of("out/rotation/rotation_%04d.vtu", k));
+        const qpm_mesh_source frame = read_frame(text_of("out/rotation/rotation_%04d.vtu", k));
         assert_int_equal(frame.elements.cell_count, 90);
         assert_memory_equal(frame.elements.nodes, qpm_lists(solver->mesh)->cells.nodes, sizeof(int32_t[90][4]));
         assert_memory_equal(frame.arrays[0].values, field_of(solver, "u"), sizeof(double[90]));
@@ -48,7 +48,7 @@ static void the_results_have_a_uniform_streams_values(void **state)
     assert_string_equal(shell("%s_probes.csv | tail -n 1", rounded).out, "0.5 8 2 3 0 0 5 \n");
     assert_string_equal(shell("%s_totals.csv | tail -n 1", rounded).out, "0.5 8 12 36 0 0 129 \n");
     assert_string_equal(shell("cut -d, -f2 out/a/a_totals.csv | xargs").out, "step 0 3 4 6 8\n");
-    const viz_mesh frame = read_frame("out/a/a_0002.vtu");
+    const qpm_mesh_source frame = read_frame("out/a/a_0002.vtu");
     assert_string_equal(frame.arrays[1].name, "velocity");
     check_near(frame.arrays[1].values[3], 3, 1e-13);
     check_near(frame.arrays[2].values[5], 5, 1e-13);

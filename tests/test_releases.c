@@ -12,8 +12,8 @@ typedef struct {
 /* Between two frames, relative to the largest value of each array. */
 static distance distance_between(const char *first, const char *second)
 {
-    const viz_mesh a = read_frame(first);
-    const viz_mesh b = read_frame(second);
+    const qpm_mesh_source a = read_frame(first);
+    const qpm_mesh_source b = read_frame(second);
     check(a.elements.cell_count == b.elements.cell_count && a.array_count > 0 && a.array_count == b.array_count,
           "%s and %s", first, second);
     distance found = {0, 0};
@@ -139,7 +139,7 @@ static void a_run_in_vtkhdf_goes_on_in_its_folder(void **state)
                              "/release-1.2/vtkhdf_run/vtkhdf_$f || exit; done"),
                        0);
     assert_int_equal(count_of(read_text("o/vtkhdf.hdf.series"), "\"time\""), 3);
-    const viz_mesh end = read_frame(DATA "/release-1.2/vtkhdf_end.vtu");
+    const qpm_mesh_source end = read_frame(DATA "/release-1.2/vtkhdf_end.vtu");
     double total = 0;
     for (int64_t c = 0; c < end.elements.cell_count; c++) total += end.arrays[0].values[c] / (24 * 20);
     check_near(JSON(rest, "totals", "u", "end"), total, 1e-6);

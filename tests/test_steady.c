@@ -168,7 +168,7 @@ static void frames_and_the_picture_show_what_is_asked_for(void **state)
     write_case(ramp, 5, 3, 2);
     const char *brief = "--set time.steady=false --end 0.01";
     (void)run(text_of("%s --set 'output.fields=mach, temperature' --set equation.gas-constant=2", brief));
-    const viz_mesh frame = read_frame("out/a/a_0000.vtu");
+    const qpm_mesh_source frame = read_frame("out/a/a_0000.vtu");
     assert_int_equal(frame.array_count, 5);
     for (int k = 3; k < 5; k++)
         check_near(frame.arrays[k].values[7], *frame.arrays[k].name == 'm' ? 2 : 1 / 2.8, 1e-14);

@@ -24,7 +24,7 @@ static double *read_numbers(const char *path, const char *name, int64_t count, s
 
 static void check_like_vtu(const char *hdf, const char *vtu)
 {
-    const viz_mesh frame = read_frame(vtu);
+    const qpm_mesh_source frame = read_frame(vtu);
     const qpm_cells *cells = &frame.elements;
     const double *nodes = read_numbers(hdf, "Connectivity", cells->starts[cells->cell_count], 8);
     for (int64_t k = 0; k < cells->starts[cells->cell_count]; k++) check_near(nodes[k], cells->nodes[k], 0);
@@ -90,7 +90,7 @@ static void frames_can_have_the_exact_solution_and_the_error(void **state)
         "[mesh]\nsource=cartesian:7x5\n[equation]\ntype=advection\ntracers=a b\nvelocity-x=0.7\n[initial]\na=0\nb=1\n"
         "[exact]\nb=2*x-3*y+5*t\n[boundary]\ntype=outflow\n[time]\nend=0.3\n[output]\nframes=1\nfields=error exact\n");
     (void)check_status(shell("$Q run a.ini --output o"), 0);
-    const viz_mesh frame = read_frame("o/a_0001.vtu");
+    const qpm_mesh_source frame = read_frame("o/a_0001.vtu");
     assert_int_equal(frame.array_count, 4);
     assert_string_equal(frame.arrays[2].name, "b-exact");
     assert_string_equal(frame.arrays[3].name, "b-error");

@@ -1,5 +1,4 @@
 /* What a build without VTK says when it is asked for VTK's files. */
-#include "base/error.h"
 #include "viz.h"
 
 static qpm_status refuse(qpm_error *error, const char *task)
@@ -7,9 +6,9 @@ static qpm_status refuse(qpm_error *error, const char *task)
     return qpm_refuse(error, "this build has no VTK, so it cannot %s", task);
 }
 
-qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qpm_error *error)
+qpm_status viz_read_mesh(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
-    return (void)path, (void)format, (void)mesh, refuse(error, "read VTK's files");
+    return (void)path, (void)source, refuse(error, "read VTK's files");
 }
 
 qpm_status viz_add_to_grid(viz_grid **grid, const qpm_cells *part, qpm_error *error)

@@ -53,9 +53,9 @@ vtkSmartPointer<vtkDataObject> read_xml(const char *path)
 
 } // namespace
 
-std::vector<Block> read_blocks(const char *path, viz_format format)
+std::vector<Block> read_blocks(const char *path)
 {
-    const vtkSmartPointer<vtkDataObject> all = format == VIZ_LEGACY ? read_legacy(path) : read_xml(path);
+    const vtkSmartPointer<vtkDataObject> all = qpm_has_suffix(path, ".vtk") ? read_legacy(path) : read_xml(path);
     throw_complaints("the file is damaged or truncated, or is not a mesh of its kind; export it again. VTK says");
     std::vector<Block> blocks;
     add_blocks(all, "", blocks);

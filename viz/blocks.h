@@ -18,7 +18,7 @@ struct Block {
     std::string name;
 };
 
-std::vector<Block> read_blocks(const char *path, viz_format format);
+std::vector<Block> read_blocks(const char *path);
 
 } // namespace viz
 

@@ -4,6 +4,7 @@
 #include "viz.h"
 
 #include <vtkCellType.h>
+#include <vtkGenericCell.h>
 #include <vtkIdList.h>
 #include <vtkIdTypeArray.h>
 #include <vtkNew.h>
@@ -11,7 +12,9 @@
 #include <vtkUnstructuredGrid.h>
 #include <vtkVersionMacros.h>
 
+#include <array>
 #include <cstring>
+#include <map>
 #include <stdexcept>
 #include <string>
 
@@ -87,6 +90,23 @@ std::vector<vtkIdType> prism_faces(const std::vector<vtkIdType> &corners)
     return stream;
 }
 
+// A cell of any order has the shape that its dimension and its edges give it.
+Kind describe_type(int type)
+{
+    static const std::map<std::pair<int, int>, Kind> shapes = {
+        {{0, 0}, {0, QPM_VERTEX, 1}},        {{1, 0}, {1, QPM_SEGMENT, 2}},     {{2, 3}, {2, QPM_TRIANGLE, 3}},
+        {{2, 4}, {2, QPM_QUADRILATERAL, 4}}, {{3, 6}, {3, QPM_TETRAHEDRON, 4}}, {{3, 8}, {3, QPM_PYRAMID, 5}},
+        {{3, 9}, {3, QPM_PRISM, 6}},         {{3, 12}, {3, QPM_HEXAHEDRON, 8}}, {{3, 15}, {3, QPM_POLYHEDRON, 10}},
+        {{3, 18}, {3, QPM_POLYHEDRON, 12}},  {{3, 0}, {3, QPM_POLYHEDRON, 0}}};
+    if (type == VTK_EMPTY_CELL) return {0, 0, 0};
+    if (type == VTK_POLYGON || type == VTK_QUADRATIC_POLYGON) return {2, QPM_POLYGON, 0};
+    if (type == VTK_LAGRANGE_PYRAMID || type == VTK_BEZIER_PYRAMID) type = VTK_PYRAMID; // VTK has no class for them
+    const auto cell = vtk::TakeSmartPointer(vtkGenericCell::InstantiateCell(type));
+    if (!cell) return {3, 0, 0};
+    const auto found = shapes.find({cell->GetCellDimension(), cell->GetNumberOfEdges()});
+    return cell->IsPrimaryCell() && found != shapes.end() ? found->second : Kind{cell->GetCellDimension(), 0, 0};
+}
+
 bool is_collapsed_prism(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch)
 {
     auto *grid = vtkUnstructuredGrid::SafeDownCast(data);
@@ -107,58 +127,12 @@ int shape_of(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch)
 
 Kind kind_of(int type)
 {
-    switch (type) {
-    case VTK_VERTEX: return {0, 1, 1};
-    case VTK_EMPTY_CELL:
-    case VTK_POLY_VERTEX: return {0, 0, 0};
-    case VTK_LINE:
-    case VTK_QUADRATIC_EDGE:
-    case VTK_CUBIC_LINE:
-    case VTK_LAGRANGE_CURVE:
-    case VTK_BEZIER_CURVE: return {1, QPM_SEGMENT, 2};
-    case VTK_POLY_LINE: return {1, 0, 0};
-    case VTK_TRIANGLE:
-    case VTK_QUADRATIC_TRIANGLE:
-    case VTK_BIQUADRATIC_TRIANGLE:
-    case VTK_LAGRANGE_TRIANGLE:
-    case VTK_BEZIER_TRIANGLE: return {2, QPM_TRIANGLE, 3};
-    case VTK_QUAD:
-    case VTK_PIXEL:
-    case VTK_QUADRATIC_QUAD:
-    case VTK_BIQUADRATIC_QUAD:
-    case VTK_QUADRATIC_LINEAR_QUAD:
-    case VTK_LAGRANGE_QUADRILATERAL:
-    case VTK_BEZIER_QUADRILATERAL: return {2, QPM_QUADRILATERAL, 4};
-    case VTK_POLYGON:
-    case VTK_QUADRATIC_POLYGON: return {2, QPM_POLYGON, 0};
-    case VTK_TRIANGLE_STRIP: return {2, 0, 0};
-    case VTK_TETRA:
-    case VTK_QUADRATIC_TETRA:
-    case VTK_LAGRANGE_TETRAHEDRON:
-    case VTK_BEZIER_TETRAHEDRON: return {3, QPM_TETRAHEDRON, 4};
-    case VTK_HEXAHEDRON:
-    case VTK_VOXEL:
-    case VTK_QUADRATIC_HEXAHEDRON:
-    case VTK_TRIQUADRATIC_HEXAHEDRON:
-    case VTK_BIQUADRATIC_QUADRATIC_HEXAHEDRON:
-    case VTK_LAGRANGE_HEXAHEDRON:
-    case VTK_BEZIER_HEXAHEDRON: return {3, QPM_HEXAHEDRON, 8};
-    case VTK_WEDGE:
-    case VTK_QUADRATIC_WEDGE:
-    case VTK_QUADRATIC_LINEAR_WEDGE:
-    case VTK_BIQUADRATIC_QUADRATIC_WEDGE:
-    case VTK_LAGRANGE_WEDGE:
-    case VTK_BEZIER_WEDGE: return {3, QPM_PRISM, 6};
-    case VTK_PYRAMID:
-    case VTK_QUADRATIC_PYRAMID:
-    case VTK_TRIQUADRATIC_PYRAMID:
-    case VTK_LAGRANGE_PYRAMID:
-    case VTK_BEZIER_PYRAMID: return {3, QPM_PYRAMID, 5};
-    case VTK_PENTAGONAL_PRISM: return {3, QPM_POLYHEDRON, 10};
-    case VTK_HEXAGONAL_PRISM: return {3, QPM_POLYHEDRON, 12};
-    case VTK_POLYHEDRON: return {3, QPM_POLYHEDRON, 0};
-    default: return {3, 0, 0};
-    }
+    static const std::array<Kind, 256> kinds = [] {
+        std::array<Kind, 256> all = {};
+        for (size_t k = 0; k < all.size(); k++) all[k] = describe_type(static_cast<int>(k));
+        return all;
+    }();
+    return kinds[static_cast<uint8_t>(type)];
 }
 
 std::vector<vtkIdType> corners_of(vtkDataSet *data, vtkIdType cell, vtkIdList *scratch, bool &has_higher_order)

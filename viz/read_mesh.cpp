@@ -4,6 +4,7 @@
 #include "complaints.h"
 
 #include <vtkCellData.h>
+#include <vtkDoubleArray.h>
 #include <vtkIdList.h>
 #include <vtkNew.h>
 #include <vtkPointData.h>
@@ -14,11 +15,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <cstring>
 #include <map>
 #include <stdexcept>
-#include <strings.h>
 
 namespace viz
 {
@@ -77,17 +76,16 @@ vtkDataArray *find_tags(vtkCellData *data)
 class Converter
 {
   public:
-    explicit Converter(viz_mesh &mesh) : mesh_(mesh) {}
+    explicit Converter(qpm_mesh_source *source) : source_(source) {}
 
-    void convert(const std::vector<Block> &blocks, bool is_parallel, std::string &notices)
+    void convert(const std::vector<Block> &blocks, bool is_parallel)
     {
         for (const Block &block : blocks)
             for (vtkIdType c = 0; c < block.data->GetNumberOfCells(); c++)
                 dim_ = std::max(dim_, kind_of(block.data->GetCellType(c)).dim);
         std::vector<const Block *> surfaces;
-        points_->SetDataTypeToDouble();
         for (const Block &block : blocks) {
-            Body body = {block.data, cells_of_dimension(block.data, dim_), points_->GetNumberOfPoints()};
+            Body body = {block.data, cells_of_dimension(block.data, dim_), source_->elements.point_count};
             if (is_parallel) restore_order(block.data->GetCellData()->GetArray("cell_id"), body.cells);
             if (body.cells.empty()) surfaces.push_back(&block);
             else add_body(std::move(body));
@@ -95,9 +93,7 @@ class Converter
         if (bodies_.empty()) throw std::runtime_error("the mesh has no cells: no lines, surfaces or volumes");
         add_arrays();
         for (const Body &body : bodies_) add_tagged_faces(body);
-        for (const Block *surface : surfaces) add_surface(*surface, notices);
-        if (has_higher_order_) notices += "higher-order cells are taken by their corners, with straight sides\n";
-        hand_over();
+        for (const Block *surface : surfaces) add_surface(*surface);
     }
 
   private:
@@ -108,22 +104,17 @@ class Converter
         vtkIdType first_point;
     };
 
-    template <typename T> T *allocate(size_t count)
+    static void require(bool allocated)
     {
-        void *memory = mesh_.allocate(mesh_.context, static_cast<int64_t>(count), sizeof(T));
-        if (!memory) throw std::bad_alloc();
-        return static_cast<T *>(memory);
+        if (!allocated) throw std::bad_alloc();
     }
 
-    template <typename T> T *copy(const T *first, size_t count)
-    {
-        return std::copy_n(first, count, allocate<T>(count)) - count;
-    }
+    Ids corners(vtkDataSet *data, vtkIdType cell) { return corners_of(data, cell, scratch_, source_->has_curved); }
 
-    Ids corners(vtkDataSet *data, vtkIdType cell) { return corners_of(data, cell, scratch_, has_higher_order_); }
-
+    // It is a marker if it has a group.
     void add_element(int shape, const Ids &nodes, vtkIdType first_point, int32_t group)
     {
+        nodes_.clear();
         vtkIdType left =
             shape == QPM_POLYHEDRON ? -1 : static_cast<vtkIdType>(nodes.size()); // corners before the next count
         for (const vtkIdType node : nodes) {
@@ -131,9 +122,9 @@ class Converter
             nodes_.push_back(node < 0 || number > INT32_MAX ? -1 : static_cast<int32_t>(number));
             left = left > 0 ? left - 1 : left == 0 ? node : 0;
         }
-        shapes_.push_back(static_cast<uint8_t>(shape));
-        starts_.push_back(static_cast<int64_t>(nodes_.size()));
-        group_.push_back(group);
+        const auto count = static_cast<int>(nodes_.size());
+        require(group < 0 ? qpm_source_add_element(source_, shape, nodes_.data(), count)
+                          : qpm_source_add_marker(source_, group, nodes_.data(), count));
     }
 
     void add_body(Body body)
@@ -141,7 +132,9 @@ class Converter
         vtkDataSet *data = body.data;
         if (body.first_point + data->GetNumberOfPoints() > INT32_MAX)
             throw std::runtime_error("the mesh has more points than the limit");
-        for (vtkIdType p = 0; p < data->GetNumberOfPoints(); p++) points_->InsertNextPoint(data->GetPoint(p));
+        require(qpm_source_reserve(source_, data->GetNumberOfPoints(), static_cast<int64_t>(body.cells.size()), 0));
+        qpm_cells &all = source_->elements;
+        for (vtkIdType p = 0; p < data->GetNumberOfPoints(); p++) data->GetPoint(p, all.points + 3 * all.point_count++);
         for (const vtkIdType cell : body.cells)
             add_element(shape_of(data, cell, scratch_), nodes_of(data, cell, corners(data, cell)), body.first_point,
                         -1);
@@ -152,8 +145,6 @@ class Converter
     void add_arrays()
     {
         vtkFieldData *const kinds[2] = {bodies_[0].data->GetCellData(), bodies_[0].data->GetPointData()};
-        mesh_.arrays = allocate<qpm_cell_array>(static_cast<size_t>(kinds[0]->GetNumberOfArrays()) +
-                                                static_cast<size_t>(kinds[1]->GetNumberOfArrays()));
         for (vtkFieldData *kind : kinds)
             for (int k = 0; k < kind->GetNumberOfArrays(); k++)
                 if (kind->GetArray(k) && kind->GetArray(k)->GetName()) add_array(kind->GetArray(k), kind == kinds[1]);
@@ -171,13 +162,12 @@ class Converter
             if (!array || array->GetNumberOfComponents() != components || array->GetNumberOfTuples() < needed) return;
             parts.push_back(array);
         }
-        auto *values = allocate<double>(shapes_.size() * static_cast<size_t>(components));
-        auto *at_points =
-            on_points ? allocate<double>(static_cast<size_t>(points_->GetNumberOfPoints() * components)) : nullptr;
-        mesh_.arrays[mesh_.array_count++] = {copy(name, std::strlen(name) + 1), components, values, at_points};
+        const qpm_cell_array *out = qpm_source_add_array(source_, name, components, on_points);
+        require(out);
+        double *values = out->values;
         for (size_t b = 0; b < bodies_.size(); b++) {
             for (vtkIdType p = 0; on_points && p < bodies_[b].data->GetNumberOfPoints(); p++)
-                parts[b]->GetTuple(p, at_points + (bodies_[b].first_point + p) * components);
+                parts[b]->GetTuple(p, out->at_points + (bodies_[b].first_point + p) * components);
             for (const vtkIdType cell : bodies_[b].cells) {
                 const Ids tuples = on_points ? corners(bodies_[b].data, cell) : Ids{cell};
                 for (int k = 0; k < components; k++, values++) {
@@ -190,8 +180,9 @@ class Converter
 
     int32_t add_group(const std::string &name, qpm_group_kind kind)
     {
-        groups_.push_back({copy(name.c_str(), name.size() + 1), kind});
-        return static_cast<int32_t>(groups_.size() - 1);
+        const int32_t group = qpm_source_add_group(source_, name.data(), name.size(), kind);
+        require(group >= 0);
+        return group;
     }
 
     // Its name is that of the field data that starts with the tag and the dimension.
@@ -229,7 +220,11 @@ class Converter
     vtkIdType find_point(const double *x)
     {
         if (!locator_->GetDataSet()) {
+            const vtkNew<vtkDoubleArray> borrowed;
             const vtkNew<vtkPolyData> cloud;
+            borrowed->SetNumberOfComponents(3);
+            borrowed->SetArray(source_->elements.points, 3 * source_->elements.point_count, 1);
+            points_->SetData(borrowed);
             cloud->SetPoints(points_);
             locator_->SetDataSet(cloud);
             locator_->BuildLocator();
@@ -241,7 +236,7 @@ class Converter
         return std::hypot(x[0] - y[0], x[1] - y[1], x[2] - y[2]) <= reach ? found : -1;
     }
 
-    void add_surface(const Block &block, std::string &notices)
+    void add_surface(const Block &block)
     {
         const int32_t group = add_group(block.name, QPM_GROUP_PLAIN);
         bool has_strays = false;
@@ -253,47 +248,25 @@ class Converter
             if (!is_stray) add_element(shape, nodes, 0, group);
             has_strays = has_strays || is_stray;
         }
-        if (has_strays) notices += "the block \"" + block.name + "\" has faces that are not those of any cell\n";
+        if (has_strays)
+            qpm_notice(&source_->notices, "the block \"%s\" has faces that are not those of any cell\n",
+                       block.name.c_str());
     }
 
-    void hand_over()
-    {
-        qpm_cells &out = mesh_.elements;
-        out.point_count = points_->GetNumberOfPoints();
-        out.points = allocate<double>(3 * static_cast<size_t>(out.point_count));
-        for (vtkIdType p = 0; p < out.point_count; p++) points_->GetPoint(p, out.points + 3 * p);
-        out.cell_count = static_cast<int64_t>(shapes_.size());
-        out.shapes = copy(shapes_.data(), shapes_.size());
-        out.starts = copy(starts_.data(), starts_.size());
-        out.nodes = copy(nodes_.data(), nodes_.size());
-        mesh_.group = copy(group_.data(), group_.size());
-        mesh_.groups = copy(groups_.data(), groups_.size());
-        mesh_.group_count = static_cast<int32_t>(groups_.size());
-    }
-
-    viz_mesh &mesh_;
+    qpm_mesh_source *source_;
     int dim_ = 1;
-    bool has_higher_order_ = false;
     std::vector<Body> bodies_;
     vtkNew<vtkPoints> points_;
     vtkNew<vtkStaticPointLocator> locator_;
     vtkNew<vtkIdList> scratch_;
-    std::vector<uint8_t> shapes_;
-    std::vector<int64_t> starts_ = {0};
-    std::vector<int32_t> nodes_, group_;
-    std::vector<viz_group> groups_;
+    std::vector<int32_t> nodes_; // of the last element
 };
 
 } // namespace
 } // namespace viz
 
-qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qpm_error *error)
+qpm_status viz_read_mesh(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
-    return viz::guarded(QPM_ERR_INPUT, error, [&] {
-        std::string notices;
-        const char *dot = std::strrchr(path, '.');
-        const std::vector<viz::Block> blocks = viz::read_blocks(path, format);
-        viz::Converter(*mesh).convert(blocks, dot && strcasecmp(dot, ".pvtu") == 0, notices);
-        (void)std::snprintf(mesh->notices, sizeof mesh->notices, "%s", notices.c_str());
-    });
+    return viz::guarded(QPM_ERR_INPUT, error,
+                        [&] { viz::Converter(source).convert(viz::read_blocks(path), qpm_has_suffix(path, ".pvtu")); });
 }

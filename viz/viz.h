@@ -6,8 +6,10 @@
 extern "C" {
 #endif
 
-#include "base/connectivity.h"
-#include "base/text.h"
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpedantic" /* its headers have compound literals, which C++ takes as an extension */
+#include "mesh/source.h"
+#pragma GCC diagnostic pop
 
 #ifdef QPM_WITHOUT_VTK
 enum { VIZ_IS_BUILT = 0 }; /* then all of this refuses */
@@ -15,29 +17,11 @@ enum { VIZ_IS_BUILT = 0 }; /* then all of this refuses */
 enum { VIZ_IS_BUILT = 1 };
 #endif
 
-typedef struct {
-    const char *name;
-    qpm_group_kind kind;
-} viz_group;
-
-/* The memory comes from `allocate`, which returns zeroed memory or NULL, and stays the caller's. */
-typedef struct {
-    void *context;
-    void *(*allocate)(void *context, int64_t count, size_t size);
-    qpm_cells elements;     /* the cells of the highest dimension, and then the faces that have a group */
-    int32_t *group;         /* [element], or -1 */
-    qpm_cell_array *arrays; /* for the cells; point data are averaged over each one's corners */
-    viz_group *groups;
-    int32_t array_count, group_count;
-    char notices[600]; /* each ends with a newline */
-} viz_mesh;
-
-typedef enum { VIZ_XML, VIZ_LEGACY } viz_format;
-
 /* A block of a lower dimension is a group of its name. Within a block, cells of a lower dimension are in the group that
- * an array of integers gives them: VIZ_TAGS, or one of other tools. */
+ * an array of integers gives them: VIZ_TAGS, or one of other tools. The source gets the cells first, and then the
+ * markers. */
 #define VIZ_TAGS "boundary"
-qpm_status viz_read_mesh(const char *path, viz_format format, viz_mesh *mesh, qpm_error *error);
+qpm_status viz_read_mesh(const char *path, qpm_mesh_source *source, qpm_error *error);
 
 typedef enum { VIZ_DOUBLE, VIZ_FLOAT, VIZ_INTEGER } viz_type;
 

@@ -101,6 +101,8 @@ qpm_status qpm_source_open(qpm_mesh_reader *const *readers, const char *name, qp
         status =
             qpm_refuse(error, "the core library does not read %s files; open it with qpm_mesh_read of qpmuscl/run.h",
                        formats[format].name);
+    if (source->has_curved)
+        qpm_notice(&source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     if (status == QPM_ERR_INPUT) name_stranger(name, error);
     if (status != QPM_OK && error && strncmp(error->message, name, strlen(name)) != 0)
         qpm_prefix_message(error, "%s", name);

@@ -23,7 +23,6 @@ typedef struct {
     int64_t entity_count;
     int32_t *entity_groups; /* for each entity: its one part or 0, a count, and that many groups */
     int64_t entity_groups_size;
-    bool has_curved;
 
     int64_t part_count; /* of a partitioned mesh; MSH 2 does not give it */
     int64_t only_part;  /* that all elements are in: 0 before the first, and -1 if there is none such */
@@ -286,7 +285,7 @@ static qpm_gmsh_type find_type(reader *in, int64_t number)
     if (!type.shape)
         qpm_scan_refuse(
             &in->scan, "element type %" PRId64 " is not supported; for polygons and polyhedra, use a VTU file", number);
-    in->has_curved = in->has_curved || type.nodes > type.corners;
+    in->source->has_curved |= type.nodes > type.corners;
     return type;
 }
 
@@ -451,8 +450,6 @@ static qpm_status read_sections(reader *in, qpm_bytes file, qpm_error *error)
         qpm_notice(&in->source->notices,
                    "all elements are in part %" PRId64 " of a partitioned mesh, so other parts may be missing. %s\n",
                    in->only_part, remedy);
-    if (in->has_curved)
-        qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
 }
 

@@ -15,7 +15,7 @@ typedef struct {
     int64_t line;
     int64_t dim, markers_left;
     int32_t group; /* of the last MARKER_TAG, or -1 */
-    bool has_curved, counts_markers;
+    bool counts_markers;
 } reader;
 
 static qpm_status refuse(const reader *in, const char *cause)
@@ -86,7 +86,7 @@ static qpm_status read_element(reader *in, int32_t group)
     if (!kind->shape)
         return refuse(in, "this type of element is not supported; the types are 3, 5, 9, 10, 12, 13 and 14, and VTK's "
                           "of second order");
-    in->has_curved = in->has_curved || type != kind->shape;
+    in->source->has_curved |= type != kind->shape;
     if (qpm_shape_dimension(kind->shape) != in->dim - (group >= 0))
         return refuse(in, "the dimension of this element does not fit NDIME");
     for (int k = 0; k < kind->corners; k++) {
@@ -199,8 +199,6 @@ static qpm_status read_lines(reader *in)
     if (!in->counts_markers)
         qpm_notice(&in->source->notices, "the file ends before NMARK, so it has no groups. If it should have some, it "
                                          "is truncated; copy or write it again\n");
-    if (in->has_curved)
-        qpm_notice(&in->source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
 }
 

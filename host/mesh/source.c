@@ -42,13 +42,12 @@ bool qpm_source_add_element(qpm_mesh_source *source, int shape, const int32_t *n
 
 bool qpm_source_add_marker(qpm_mesh_source *source, int32_t group, const int32_t *corners, int count)
 {
-    static const int shapes[] = {0, QPM_VERTEX, QPM_SEGMENT, QPM_TRIANGLE, QPM_QUADRILATERAL};
     const int64_t element = source->elements.cell_count;
     if (!source->group) {
         if (!QPM_RESERVE(&source->arena, source->group, element + 1)) return false;
         memset(source->group, -1, (size_t)element * sizeof *source->group);
     }
-    if (!qpm_source_add_element(source, count > 4 ? QPM_POLYGON : shapes[count], corners, count)) return false;
+    if (!qpm_source_add_element(source, qpm_shape_of_facet(count), corners, count)) return false;
     source->group[element] = group;
     return true;
 }

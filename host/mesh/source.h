@@ -41,6 +41,7 @@ typedef struct {
     bool cannot_overlap;   /* as it was generated, or made from a mesh that was checked */
     qpm_workers workers;
     bool declares_periodic;
+    bool has_curved; /* elements of a higher order, of which only the corners are here */
     qpm_stored_origin stored;
     qpm_notices notices;
 } qpm_mesh_source;

@@ -6,7 +6,7 @@
 
 typedef struct {
     outcome run;
-    viz_mesh mesh; /* if the status is 0 */
+    qpm_mesh_source mesh; /* if the status is 0 */
 } reading;
 
 static inline reading reading_of(const char *mesh)
@@ -33,8 +33,8 @@ static inline int count_changes(const double *a, const double *b, int64_t count)
 static inline void check_little_changed(const reading *whole, const reading *damaged, int most, const char *how)
 {
     if (damaged->run.status != 0) return;
-    const viz_mesh *a = &whole->mesh;
-    const viz_mesh *b = &damaged->mesh;
+    const qpm_mesh_source *a = &whole->mesh;
+    const qpm_mesh_source *b = &damaged->mesh;
     check(a->elements.point_count == b->elements.point_count, "%s: points are missing", how);
     int changes = count_changes(a->elements.points, b->elements.points, 3 * a->elements.point_count);
     const int64_t cells = (int64_t)JSON(whole->run, "cells");

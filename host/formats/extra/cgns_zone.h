@@ -20,7 +20,6 @@ typedef struct {
     qpm_cgns_file file;
     qpm_cgns_nodes families;
     int dim, space_dim;
-    bool has_curved;
 
     qpm_arena scratch; /* of the zone, as is all that follows */
     const qpm_cgns_node *zone;

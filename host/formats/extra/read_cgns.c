@@ -132,7 +132,7 @@ static qpm_status take_element(reader *in, int64_t type, bool has_offsets, const
         out->shape = type == CGNS_ENUMV(NFACE_n) ? QPM_POLYHEDRON : nodes == 2 ? QPM_SEGMENT : QPM_POLYGON;
     } else if (type > 0 && type < NofValidElementTypes && cg_npe((CGNS_ENUMT(ElementType_t))type, &nodes) == CG_OK) {
         out->count = describe_type((CGNS_ENUMT(ElementType_t))type, &out->shape);
-        in->has_curved = in->has_curved || nodes > out->count;
+        in->source->has_curved |= nodes > out->count;
     }
     out->corners = data + has_head;
     *used = has_head + nodes;
@@ -419,8 +419,6 @@ static qpm_status read_file(const char *path, qpm_mesh_source *source, qpm_error
         qpm_arena_free(&in.scratch);
         QPM_TRY(status);
     }
-    if (in.has_curved)
-        qpm_notice(&source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return QPM_OK;
 }
 

@@ -62,7 +62,6 @@ typedef struct {
     int64_t space_dim, block_count, element_count;
     block *blocks;
     numbers face_starts, face_corners; /* of polyhedra */
-    bool has_curved;
 } reader;
 
 /* The name of a variable or a dimension, which lives as long as the expression that asks for it. */
@@ -239,7 +238,7 @@ static qpm_status find_kind(reader *in, int64_t number)
                           (int)nodes);
     if (strncasecmp(type, "SHE", 3) == 0 && nodes == 6) kind = &kinds[SHELL_TRIANGLE];
     in->blocks[number].kind = kind->shape == QPM_TRIANGLE && in->space_dim == 3 ? &kinds[SHELL_TRIANGLE] : kind;
-    in->has_curved = in->has_curved || (kind->corners && nodes > kind->corners);
+    in->source->has_curved |= (kind->corners && nodes > kind->corners);
     if (qpm_shape_dimension(kind->shape) > in->dim) in->dim = qpm_shape_dimension(kind->shape);
     return QPM_OK;
 }
@@ -499,8 +498,6 @@ static qpm_status read_file(const char *path, qpm_mesh_source *source, qpm_error
     QPM_TRY(read_faces(&in));
     QPM_TRY(read_blocks(&in));
     QPM_TRY(read_sets(&in));
-    if (in.has_curved)
-        qpm_notice(&source->notices, "higher-order elements are taken by their corners, with straight sides\n");
     return read_results(&in);
 }
 
