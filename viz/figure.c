@@ -4,7 +4,6 @@
 #include "base/numeric.h"
 
 #include <cairo-svg.h>
-#include <stdlib.h>
 #include <string.h>
 
 static cairo_status_t append(void *stream, const unsigned char *bytes, unsigned size)
@@ -12,17 +11,11 @@ static cairo_status_t append(void *stream, const unsigned char *bytes, unsigned 
     return fwrite(bytes, 1, size, stream) == size ? CAIRO_STATUS_SUCCESS : CAIRO_STATUS_NO_MEMORY;
 }
 
-static void discard(qpm_draft *draft)
-{
-    if (draft->stream) (void)fclose(draft->stream);
-    free(draft->bytes);
-}
-
 qpm_status viz_begin_figure(viz_figure *figure, const char *path, int width, int height, qpm_error *error)
 {
     *figure = (viz_figure){.path = path, .is_svg = qpm_has_suffix(path, ".svg")};
     if (qpm_draft_begin(&figure->texts, error) != QPM_OK || qpm_draft_begin(&figure->file, error) != QPM_OK)
-        return discard(&figure->texts), QPM_ERR_MEMORY;
+        return qpm_draft_discard(&figure->texts), QPM_ERR_MEMORY;
     cairo_surface_t *surface = figure->is_svg
                                    ? cairo_svg_surface_create_for_stream(append, figure->file.stream, width, height)
                                    : cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height);
@@ -47,9 +40,9 @@ qpm_status viz_end_figure(viz_figure *figure, qpm_error *error)
         if (!end || fseek(file, end - figure->file.bytes, SEEK_SET)) status = CAIRO_STATUS_NO_MEMORY;
         else fprintf(file, "<g font-family=\"Helvetica, Arial, sans-serif\">\n%s</g>\n</svg>\n", figure->texts.bytes);
     }
-    discard(&figure->texts);
+    qpm_draft_discard(&figure->texts);
     if (!status) return qpm_draft_save(&figure->file, figure->path, error);
-    discard(&figure->file);
+    qpm_draft_discard(&figure->file);
     return qpm_fail(error, QPM_ERR_SYSTEM, "cannot draw %s: %s", qpm_shown_path(figure->path),
                     cairo_status_to_string(status));
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -91,24 +92,13 @@ static qpm_status remember(qpm_folder *folder, const char *suffix, size_t length
     return QPM_OK;
 }
 
-/* A label has three hexadecimal numbers, of which the second gives the bits of the end. */
-static qpm_path label_line(qpm_folder_label label)
-{
-    qpm_path line;
-    uint64_t end = 0;
-    memcpy(&end, &label.end, sizeof end);
-    qpm_format(line.text, sizeof line.text, "/%" PRIx64 " %" PRIx64 " %" PRIx64, label.subject, end,
-               (uint64_t)label.frames);
-    return line;
-}
-
+/* A label has its subject, its end and its frames, in hexadecimal. */
 static qpm_folder_label read_label(const char *line)
 {
     char *at = NULL;
     qpm_folder_label label = {.subject = strtoull(line + 1, &at, 16)};
-    const uint64_t end = strtoull(at, &at, 16);
-    memcpy(&label.end, &end, sizeof end);
-    label.frames = strtoll(at, &at, 16);
+    label.end = qpm_parse_double(at, &line);
+    label.frames = strtoll(line, &at, 16);
     return *at == '\n' ? label : (qpm_folder_label){0};
 }
 
@@ -186,35 +176,12 @@ qpm_status qpm_folder_check(qpm_folder *folder, const char *suffix, qpm_error *e
                       qpm_shown_path(qpm_folder_path(folder, suffix).text));
 }
 
-static bool write_all(int file, const char *bytes, size_t size)
-{
-    while (size > 0) {
-        const ssize_t written = write(file, bytes, size);
-        if (written < 0 && errno != EINTR) return false;
-        if (written < 0) continue;
-        bytes += written;
-        size -= (size_t)written;
-    }
-    return true;
-}
-
-/* Closes `file`, and keeps the errno of the first failure. */
-static bool finish(int file, bool written)
-{
-    const int cause = errno;
-    const bool closed = file >= 0 && close(file) == 0;
-    if (!written) errno = cause;
-    return written && closed;
-}
-
 static qpm_status add_to_list(const qpm_folder *folder, const char *text, qpm_error *error)
 {
-    char line[LONGEST_SUFFIX + 16];
-    qpm_format(line, sizeof line, "\n%s\n", text); /* the line before may have been cut short */
-    const int file = open(list_path(folder).text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
-    return finish(file, file >= 0 && write_all(file, line, strlen(line)))
-               ? QPM_OK
-               : cannot("write", list_path(folder).text, error);
+    const qpm_path list = list_path(folder);
+    const int file = open(list.text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
+    const bool written = file >= 0 && dprintf(file, "\n%s\n", text) > 0; /* the line before may have been cut short */
+    return file >= 0 && close(file) == 0 && written ? QPM_OK : cannot("write", list.text, error);
 }
 
 qpm_status qpm_folder_claim(qpm_folder *folder, const char *suffix, qpm_error *error)
@@ -228,7 +195,9 @@ qpm_status qpm_folder_claim(qpm_folder *folder, const char *suffix, qpm_error *e
 qpm_status qpm_folder_relabel(qpm_folder *folder, qpm_folder_label label, qpm_error *error)
 {
     folder->label = label;
-    return add_to_list(folder, label_line(label).text, error);
+    char line[80];
+    qpm_format(line, sizeof line, "/%" PRIx64 " %a %" PRIx64, label.subject, label.end, (uint64_t)label.frames);
+    return add_to_list(folder, line, error);
 }
 
 int64_t qpm_folder_count(const qpm_folder *folder, double *bytes)
@@ -312,17 +281,18 @@ qpm_status qpm_write_whole(const char *path, const void *bytes, size_t size, qpm
 {
     qpm_path draft = hidden_path(path, ".part");
     (void)unlink(draft.text);
-    const int file = open(draft.text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (!finish(file, file >= 0 && write_all(file, bytes, size) && fsync(file) == 0) || rename(draft.text, path) != 0) {
+    FILE *file = fopen(draft.text, "wxe");
+    const bool written = file && fwrite(bytes, 1, size, file) == size && fflush(file) == 0 && fsync(fileno(file)) == 0;
+    if (!file || fclose(file) != 0 || !written || rename(draft.text, path) != 0) {
         const qpm_status status = cannot("write", path, error);
         (void)unlink(draft.text);
         return status;
     }
     /* So that the new name, too, outlives a crash of the machine. */
-    char *slash = strrchr(draft.text, '/');
-    if (slash) slash[1] = '\0';
-    const int folder = open(slash ? draft.text : ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    (void)finish(folder, folder >= 0 && fsync(folder) == 0);
+    const int folder = open(dirname(draft.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0) return QPM_OK;
+    (void)fsync(folder);
+    (void)close(folder);
     return QPM_OK;
 }
 
@@ -333,13 +303,18 @@ qpm_status qpm_draft_begin(qpm_draft *text, qpm_error *error)
     return text->stream ? QPM_OK : qpm_out_of_memory(error, "writing a file");
 }
 
+void qpm_draft_discard(qpm_draft *text)
+{
+    if (text->stream) (void)fclose(text->stream);
+    free(text->bytes);
+}
+
 qpm_status qpm_draft_save(qpm_draft *text, const char *path, qpm_error *error)
 {
-    const bool printed = !ferror(text->stream);
-    const qpm_status status = fclose(text->stream) == 0 && printed
-                                  ? qpm_write_whole(path, text->bytes, text->size, error)
-                                  : qpm_out_of_memory(error, "writing a file");
-    free(text->bytes);
+    const bool printed = fflush(text->stream) == 0 && !ferror(text->stream);
+    const qpm_status status =
+        printed ? qpm_write_whole(path, text->bytes, text->size, error) : qpm_out_of_memory(error, "writing a file");
+    qpm_draft_discard(text);
     return status;
 }
 
@@ -347,7 +322,6 @@ qpm_status qpm_draft_save_in(qpm_draft *text, qpm_folder *folder, const char *su
 {
     const qpm_status status = qpm_folder_claim(folder, suffix, error);
     if (status == QPM_OK) return qpm_draft_save(text, qpm_folder_path(folder, suffix).text, error);
-    (void)fclose(text->stream);
-    free(text->bytes);
+    qpm_draft_discard(text);
     return status;
 }

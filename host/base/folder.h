@@ -84,6 +84,7 @@ typedef struct {
 } qpm_draft;
 
 qpm_status qpm_draft_begin(qpm_draft *text, qpm_error *error);
+void qpm_draft_discard(qpm_draft *text);
 qpm_status qpm_draft_save(qpm_draft *text, const char *path, qpm_error *error);
 qpm_status qpm_draft_save_in(qpm_draft *text, qpm_folder *folder, const char *suffix,
                              qpm_error *error); /* claims it too */

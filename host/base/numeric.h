@@ -74,6 +74,22 @@ static inline void qpm_box_include(qpm_box *box, qpm_vec3 x, double margin)
     }
 }
 
+static inline qpm_box qpm_box_around(const qpm_vec3 *points, int count, double margin)
+{
+    qpm_box box = qpm_empty_box();
+    for (int k = 0; k < count; k++) qpm_box_include(&box, points[k], margin);
+    return box;
+}
+
+static inline qpm_box qpm_box_union(qpm_box box, const qpm_box *other)
+{
+    for (int k = 0; k < 3; k++) {
+        box.lo.at[k] = qpm_fmin(box.lo.at[k], other->lo.at[k]);
+        box.hi.at[k] = qpm_fmax(box.hi.at[k], other->hi.at[k]);
+    }
+    return box;
+}
+
 /* A sum whose error does not grow with the number of terms (Neumaier). */
 typedef struct {
     double sum, lost;

@@ -1,6 +1,6 @@
 /* --dry-run */
+#include "cli/commands.h"
 #include "cli/json.h"
-#include "cli/subject.h"
 
 #include <math.h>
 

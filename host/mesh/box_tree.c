@@ -6,20 +6,11 @@
 /* A tree over `count` boxes has this many nodes. */
 static int64_t node_count(int64_t count) { return 2 * ((count + QPM_LEAF - 1) / QPM_LEAF) - 1; }
 
-static qpm_box enclose(qpm_box box, const qpm_box *other)
-{
-    for (int k = 0; k < 3; k++) {
-        box.lo.at[k] = qpm_fmin(box.lo.at[k], other->lo.at[k]);
-        box.hi.at[k] = qpm_fmax(box.hi.at[k], other->hi.at[k]);
-    }
-    return box;
-}
-
 /* Around a stretch of the tree's order. */
 static qpm_box box_of_stretch(const qpm_box_tree *tree, int64_t first, int64_t end)
 {
     qpm_box box = qpm_empty_box();
-    for (int64_t k = first; k < end; k++) box = enclose(box, &tree->boxes[tree->order[k]]);
+    for (int64_t k = first; k < end; k++) box = qpm_box_union(box, &tree->boxes[tree->order[k]]);
     return box;
 }
 
@@ -40,7 +31,7 @@ static void fill_node(qpm_box_tree *tree, int64_t node, int64_t first, int64_t c
         fill_node(tree, second, first + split, count - split);
 #pragma omp taskwait
     }
-    tree->nodes[node] = enclose(tree->nodes[node + 1], &tree->nodes[second]);
+    tree->nodes[node] = qpm_box_union(tree->nodes[node + 1], &tree->nodes[second]);
 }
 
 bool qpm_box_tree_begin(qpm_box_tree *tree, int32_t count)

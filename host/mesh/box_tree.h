@@ -36,11 +36,4 @@ typedef qpm_status qpm_box_visitor(void *context, int32_t box, const int32_t *ot
 qpm_status qpm_box_tree_visit(const qpm_box_tree *tree, int32_t first, int32_t end, qpm_box_visitor *visit,
                               void *context, qpm_error *error);
 
-static inline qpm_box qpm_box_around(const qpm_vec3 *points, int count, double margin)
-{
-    qpm_box box = qpm_empty_box();
-    for (int k = 0; k < count; k++) qpm_box_include(&box, points[k], margin);
-    return box;
-}
-
 #endif

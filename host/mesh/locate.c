@@ -1,23 +1,19 @@
 #include "mesh/locate.h"
 
 #include "mesh/box_tree.h"
-#include "mesh/lists.h"
 #include "mesh/pieces.h"
+#include "mesh/private.h"
 #include "mesh/shape.h"
-
-qpm_box qpm_box_in_chunk(const qpm_mesh *mesh, const qpm_cell_chunk *chunk, int32_t item)
-{
-    qpm_box box = qpm_empty_box();
-    qpm_corner_walk walk = qpm_walk_corners(&chunk->cells, item);
-    for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
-        qpm_box_include(&box, qpm_point_to_local(mesh, qpm_vec3_load(chunk->cells.points + 3 * (int64_t)*node)), 0);
-    return box;
-}
 
 qpm_box qpm_cell_box(const qpm_mesh *mesh, int32_t cell)
 {
-    qpm_cell_chunk chunk;
-    return qpm_get_cells(mesh, cell, 1, &chunk) ? qpm_box_in_chunk(mesh, &chunk, 0) : qpm_empty_box();
+    qpm_box box = qpm_empty_box();
+    const qpm_cells *cells = &mesh->lists.cells;
+    if (cell >= cells->cell_count) return box; /* it is of the halo */
+    qpm_corner_walk walk = qpm_walk_corners(cells, cell);
+    for (const int32_t *node = qpm_next_corner(&walk); node; node = qpm_next_corner(&walk))
+        qpm_box_include(&box, qpm_point_to_local(mesh, qpm_vec3_load(cells->points + 3 * (int64_t)*node)), 0);
+    return box;
 }
 
 /* Whether x lies within the planes of a cell's faces, give or take `slack` times their distance from the centroid. */

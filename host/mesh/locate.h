@@ -12,7 +12,6 @@
 qpm_vec3 qpm_complete_point(const qpm_mesh *mesh, qpm_vec3 x, int given);
 
 qpm_box qpm_cell_box(const qpm_mesh *mesh, int32_t cell);
-qpm_box qpm_box_in_chunk(const qpm_mesh *mesh, const qpm_cell_chunk *chunk, int32_t item);
 
 /* A `generous` test also takes points in the gaps between warped cells. */
 bool qpm_cell_holds(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x, bool generous);

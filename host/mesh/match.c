@@ -228,8 +228,7 @@ static qpm_status number_facets(qpm_builder *builder)
     int64_t total = 0;
     for (int64_t c = 0; c < cells->cell_count; c++)
         builder->first_facet[c / QPM_CHUNK + 1] = total += qpm_facet_count(cells, c);
-    if (total > QPM_MAX_SIDES)
-        return qpm_refuse(builder->error, "the cells have more faces than the limit of %d", QPM_MAX_SIDES);
+    QPM_TRY(qpm_check_side_count(builder, total));
     builder->mate = QPM_NEW(&builder->scratch, int32_t, total);
     return builder->mate ? QPM_OK : qpm_builder_out_of_memory(builder);
 }

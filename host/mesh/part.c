@@ -34,7 +34,7 @@ void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
 
 size_t qpm_size_of_mesh(void) { return sizeof(qpm_mesh); }
 
-qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
+static qpm_mesh *make_like(const qpm_mesh *model, bool copies)
 {
     qpm_mesh *mesh = malloc(sizeof *mesh);
     if (!mesh) return NULL;
@@ -43,26 +43,17 @@ qpm_mesh *qpm_mesh_like(const qpm_mesh *model)
     mesh->contents = (qpm_mesh_contents){0};
     qpm_buffer buffers[QPM_MESH_BUFFERS];
     qpm_mesh_buffers(mesh, buffers);
-    for (int k = 0; k < QPM_MESH_BUFFERS; k++)
-        if (buffers[k].filled) qpm_set_buffer(&buffers[k], QPM_NEW(&mesh->arena, char, (int64_t)buffers[k].bytes));
+    for (const qpm_buffer *own = buffers; own < buffers + QPM_MESH_BUFFERS; own++)
+        if (own->filled)
+            qpm_set_buffer(own, copies ? qpm_duplicate(&mesh->arena, qpm_buffer_data(own), 1, own->bytes)
+                                       : qpm_allocate(&mesh->arena, 1, own->bytes));
     if (!mesh->arena.failed) return mesh;
     qpm_mesh_destroy(mesh);
     return NULL;
 }
 
-qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh)
-{
-    qpm_mesh original = *mesh;
-    qpm_mesh *copy = qpm_mesh_like(mesh);
-    if (!copy) return NULL;
-    qpm_buffer from[QPM_MESH_BUFFERS];
-    qpm_buffer to[QPM_MESH_BUFFERS];
-    qpm_mesh_buffers(&original, from);
-    qpm_mesh_buffers(copy, to);
-    for (int k = 0; k < QPM_MESH_BUFFERS; k++)
-        if (from[k].filled) memcpy(qpm_buffer_data(&to[k]), qpm_buffer_data(&from[k]), from[k].bytes);
-    return copy;
-}
+qpm_mesh *qpm_mesh_like(const qpm_mesh *model) { return make_like(model, false); }
+qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh) { return make_like(mesh, true); }
 
 bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count)
 {

@@ -15,13 +15,6 @@ double qpm_simplex_size(const qpm_simplex *simplex)
     return simplex->dim == 2 ? qpm_vec3_norm(base) : fabs(qpm_vec3_dot(base, qpm_vec3_sub(x[3], x[0])));
 }
 
-qpm_box qpm_simplex_box(const qpm_simplex *simplex)
-{
-    qpm_box box = qpm_empty_box();
-    for (int k = 0; k <= simplex->dim; k++) qpm_box_include(&box, simplex->corner[k], 0);
-    return box;
-}
-
 qpm_box qpm_region_box(const qpm_mesh *mesh, qpm_region region)
 {
     qpm_cell_chunk own;

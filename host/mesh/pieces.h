@@ -11,7 +11,7 @@ typedef struct {
 
 /* dim! times its measure. */
 double qpm_simplex_size(const qpm_simplex *simplex);
-qpm_box qpm_simplex_box(const qpm_simplex *simplex);
+static inline qpm_box qpm_simplex_box(const qpm_simplex *own) { return qpm_box_around(own->corner, own->dim + 1, 0); }
 
 /* Mirror images of a region get mirror images of its pieces, whatever the order of their corners. */
 typedef enum {

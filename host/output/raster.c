@@ -79,7 +79,7 @@ void qpm_sample_raster(const qpm_mesh *mesh, const qpm_raster *raster, const dou
             int first[2];
             int last[2];
             self.value = values[chunk.first + k];
-            if (find_pixels(&self, qpm_box_in_chunk(mesh, &chunk, k), first, last))
+            if (find_pixels(&self, qpm_cell_box(mesh, (int32_t)chunk.first + k), first, last))
                 qpm_cut_region(mesh, (qpm_region){(int32_t)chunk.first + k, -1}, QPM_CUT_AT_EDGES, paint_piece, &self);
         }
     }

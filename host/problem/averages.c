@@ -136,8 +136,7 @@ static void find_constant(const worker *work, const qpm_box *boxes, int count, b
     qpm_box all = qpm_empty_box();
     double sizes = 0;
     for (int k = 0; k < count; k++) {
-        qpm_box_include(&all, boxes[k].lo, 0);
-        qpm_box_include(&all, boxes[k].hi, 0);
+        all = qpm_box_union(all, &boxes[k]);
         for (int j = 0; j < 3; j++) sizes += boxes[k].hi.at[j] - boxes[k].lo.at[j];
     }
     const qpm_vec3 size = qpm_vec3_sub(all.hi, all.lo);

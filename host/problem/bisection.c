@@ -41,11 +41,10 @@ typedef struct {
 
 static bool may_hide_along(const qpm_search *self, const chord *line, double from, double to)
 {
-    qpm_box box = qpm_empty_box();
-    qpm_box_include(&box, qpm_vec3_axpy(from, line->span, line->origin), 0);
-    qpm_box_include(&box, qpm_vec3_axpy(to, line->span, line->origin), 0);
+    const qpm_vec3 ends[2] = {qpm_vec3_axpy(from, line->span, line->origin),
+                              qpm_vec3_axpy(to, line->span, line->origin)};
     double widths[QPM_MAX_WATCHED];
-    qpm_bound_widths(self, box, widths);
+    qpm_bound_widths(self, qpm_box_around(ends, 2, 0), widths);
     for (int f = 0; f < watched_count(self); f++) {
         const qpm_search_rule *rule = rule_of(self, f);
         if (rule->has_chords && widths[f] > self->location_width[f] / 64 &&

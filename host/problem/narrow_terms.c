@@ -21,8 +21,7 @@ static qpm_box box_around(const qpm_averaging *job)
     }
     for (int64_t i = 0; job->locations.kind != QPM_AT_CELLS && i < job->locations.count; i++) {
         const qpm_box own = qpm_region_box(mesh, qpm_region_of(job, i));
-        qpm_box_include(&box, own.lo, 0);
-        qpm_box_include(&box, own.hi, 0);
+        box = qpm_box_union(box, &own);
     }
     return box;
 }
