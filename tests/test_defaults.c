@@ -175,7 +175,7 @@ static void a_blast_leaves_open_air_at_its_pressure(void **state)
 static bool is_open_air(const char *text, const char *const *settings)
 {
     const char *all[4] = {"time.end=1e-3", settings ? settings[0] : NULL};
-    return by_default(text, "cartesian:6x6", all)->problem.boundaries[0].kind == QPM_FARFIELD;
+    return by_default(text, "cartesian:6x6", all)->domain.binding.boundaries[0].is_open_air;
 }
 
 static void an_outflow_extrapolates_where_the_state_beyond_is_unclear(void **state)

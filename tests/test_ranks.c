@@ -22,6 +22,7 @@ static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
         {"rotation-fronts", "--mesh checkerboard:24 --end 0.2"},
         {"deformation", "--mesh cartesian:8x7x6 --end 0.1 --precision single"},
         {"blast", "--mesh cartesian:40x40 --end 0.01 --set scheme.stepper=hancock"},
+        {"sod", "--mesh tube:0.2 --end 0.1 --set boundary.type=outflow"},
     };
     for (int k = 0; k < COUNT(cases); k++) {
         const char *name = cases[k][0];

@@ -58,6 +58,17 @@ static void hancock_restarts_to_the_same_bits(void **state)
     }
 }
 
+static void a_restart_keeps_the_gas_beyond_an_outflow(void **state)
+{
+    (void)state;
+    const char *run = "$Q run sod --backend cpu --mesh triangles:1 --frames 1 --set boundary.type=outflow";
+    (void)check_status(shell("%s --output whole && for n in 7 20; do %s --output cut --restart --steps $n; done && "
+                             "%s --output cut --restart",
+                             run, run, run),
+                       0);
+    check_same_frame("whole/sod_0001.vtu", "cut/sod_0001.vtu");
+}
+
 /* When the flow stops, the step grows slowly, and a restart has to know how far it has got. */
 static void a_restart_keeps_the_limit_on_the_step(void **state)
 {
@@ -244,6 +255,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {TEST(a_run_that_is_killed_ends_the_same),
                                        TEST(hancock_restarts_to_the_same_bits),
+                                       TEST(a_restart_keeps_the_gas_beyond_an_outflow),
                                        TEST(a_restart_keeps_the_limit_on_the_step),
                                        TEST(signals_steps_and_wall_time_stop_with_a_checkpoint),
                                        TEST(a_later_end_keeps_the_interval),

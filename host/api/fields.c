@@ -66,14 +66,14 @@ qpm_status qpm_solver_set_field(qpm_solver *solver, const char *name, const doub
     double *conserved = NULL;
     qpm_status status = begin_access(solver, name, values, &arena, &chosen, &conserved, error);
     const double *before = NULL;
-    if (status == QPM_OK && solver->problem.equation->is_gas) {
+    if (status == QPM_OK && qpm_has_outside(solver)) {
         before = qpm_duplicate(&arena, conserved, qpm_value_count(solver), sizeof *before);
         if (!before) status = qpm_out_of_memory(error, "copying a field");
     }
     if (status == QPM_OK) status = replace(solver, chosen, values, conserved, error);
     const bool failed = solver && qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK);
     if (status == QPM_OK && failed) status = qpm_refuse(error, "another process could not take its values");
-    if (status == QPM_OK && before) status = qpm_check_open_air(solver, before, conserved, error);
+    if (status == QPM_OK && before) status = qpm_replace_outside(solver, before, conserved, error);
     if (status == QPM_OK) {
         qpm_progress progress = qpm_solver_progress(solver);
         progress.rate = QPM_UNKNOWN_RATE;

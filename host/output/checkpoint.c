@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { FORMAT = 3, ATTRIBUTES = 17, OLD_ATTRIBUTES = 13, TABLES = 9 };
+enum { FORMAT = 3, ATTRIBUTES = 17, OLD_ATTRIBUTES = 13, TABLES = 10 };
 
 typedef struct {
     const char *name;
@@ -46,10 +46,11 @@ typedef struct {
 
 static dataset dataset_of(qpm_stored_tables *tables, int k)
 {
-    const dataset all[TABLES] = {
-        {"state", &tables->state},   {"damper_sum", &tables->damper_sum},   {"frames", &tables->frames},
-        {"totals", &tables->totals}, {"probes", &tables->probes},           {"boundaries", &tables->boundaries},
-        {"passed", &tables->passed}, {"probe_extremes", &tables->extremes}, {"face_flows", &tables->flows}};
+    const dataset all[TABLES] = {{"state", &tables->state},      {"damper_sum", &tables->damper_sum},
+                                 {"frames", &tables->frames},    {"totals", &tables->totals},
+                                 {"probes", &tables->probes},    {"boundaries", &tables->boundaries},
+                                 {"passed", &tables->passed},    {"probe_extremes", &tables->extremes},
+                                 {"face_flows", &tables->flows}, {"outside", &tables->outside}};
     return all[k];
 }
 
@@ -226,6 +227,7 @@ static bool has_shapes(const qpm_checkpoint *head, const qpm_stored_tables *tabl
            tables->boundaries.columns == shapes->boundaries.columns && has_shape(tables->passed, shapes->passed) &&
            (!tables->extremes.rows || tables->extremes.columns == shapes->extremes.columns) &&
            (!head->damper_samples || has_shape(tables->damper_sum, shapes->state)) &&
+           (!tables->outside.rows || tables->outside.columns == shapes->outside.columns) &&
            (!tables->flows.rows || has_shape(tables->flows, shapes->flows));
 }
 

@@ -26,6 +26,7 @@ typedef struct {
     qpm_rows passed;                             /* [condition, in the order of the names][variable] */
     qpm_rows extremes;                           /* [probe][variable][2] */
     qpm_rows flows;                              /* [face of the whole mesh][1] */
+    qpm_rows outside;                            /* see qpm_store_outside */
 } qpm_stored_tables;
 
 /* What a checkpoint is of. */

@@ -68,10 +68,10 @@ static qpm_status find_loaded_walls(qpm_binder *binder)
     for (int k = 0; k < binding->condition_count && size > 0; k++) {
         qpm_boundary *boundary = &binding->boundaries[k];
         double load = 0;
-        if (boundary->kind == QPM_WALL)
+        if (boundary->kind == QPM_WALL || boundary->kind == QPM_OUTFLOW)
             QPM_TRY(largest_magnitude(binder, pressing, qpm_condition_locations(binder, k), &load));
         boundary->is_loaded = load > 1e-6 * size;
-        binding->has_weight = binding->has_weight || boundary->is_loaded;
+        binding->has_weight = binding->has_weight || (boundary->is_loaded && boundary->kind == QPM_WALL);
     }
     return binding->has_weight ? find_layering(binder) : QPM_OK;
 }

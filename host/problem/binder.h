@@ -35,6 +35,7 @@ qpm_status qpm_choose_cfl(qpm_binder *binder);        /* cfl.c */
 qpm_status qpm_find_scales(qpm_binder *binder);       /* scales.c: typical sizes */
 qpm_status qpm_study_sources(qpm_binder *binder);     /* balance.c: loaded walls, sinks, and closed domains */
 qpm_status qpm_find_open_air(qpm_binder *binder);     /* gas.c: what lies beyond an outflow */
+qpm_status qpm_make_outer_mesh(qpm_binder *binder);   /* outer_mesh.c: the same, where that may vary */
 
 qpm_status
 qpm_study_reactions(qpm_binder *binder); /* reactions.c: which tracers react, and which of those keep their sign */

@@ -29,7 +29,7 @@ void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
 /* Those that go by cells and by faces come first. */
 enum {
     BY_BOUNDARY_FACES = 3,
-    BY_FACES = BY_BOUNDARY_FACES + 4,
+    BY_FACES = BY_BOUNDARY_FACES + 5,
     WHOLE = BY_FACES + 1,
     BUFFERS = QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS
 };
@@ -43,6 +43,7 @@ static void list_buffers(const qpm_mesh_facts *mesh, qpm_binding *binding, qpm_b
         QPM_BUFFER(tables->layering, mesh->cell_count),
         QPM_BUFFER(tables->condition, mesh->boundary_face_count),
         QPM_BUFFER(tables->facets, mesh->boundary_face_count),
+        QPM_BUFFER(tables->outer_cell_of, mesh->boundary_face_count),
         QPM_BUFFER(tables->boundary.values, (int64_t)mesh->boundary_face_count * tables->boundary.columns),
         QPM_BUFFER(tables->boundary_arrays.values,
                    (int64_t)mesh->boundary_face_count * tables->boundary_arrays.columns),
@@ -53,6 +54,8 @@ static void list_buffers(const qpm_mesh_facts *mesh, qpm_binding *binding, qpm_b
         QPM_BUFFER(binding->forcings, binding->forcing_count),
         QPM_BUFFER(tables->slices, tables->slice_count),
         QPM_BUFFER(tables->slice_means, tables->slice_mean_count),
+        QPM_BUFFER(tables->outer_cells, tables->outer_count),
+        QPM_BUFFER(tables->outer_sides, tables->outer_side_count),
         QPM_BUFFER(binding->kinks, binding->kink_count),
         QPM_BUFFER(tables->probe_cells, binding->probe_count),
         QPM_BUFFER(binding->flow_times, binding->flow_time_count),

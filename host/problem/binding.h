@@ -6,6 +6,7 @@
 #include "expression/graph.h"
 #include "formats/stored_faces.h"
 #include "mesh/part.h"
+#include "problem/outer_mesh.h"
 #include "qpmuscl/kernels/clock.h"
 #include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/kernels/physics.h"
@@ -27,7 +28,7 @@ typedef struct {
     qpm_boundary_kind kind;
     bool is_sealed;   /* the face's datum is 0: a wall, for an equation that has no vector to mirror */
     bool is_mirror;   /* the neighbour beyond it is the cell's mirror image, and not a ghost on the face */
-    bool is_loaded;   /* a wall against which a force presses a gas, as gravity does against a floor */
+    bool is_loaded;   /* a wall or an outflow against which a force presses a gas, as gravity does against a floor */
     bool is_open_air; /* a gas's outflow that has become a far field with the initial state */
     qpm_expr value[QPM_MAX_FIELDS];
 } qpm_boundary;
@@ -76,10 +77,11 @@ typedef struct {
 /* All of a binding that goes by the cells and the faces of one mesh. It is made from the facts below and the case's
  * groups and points. */
 typedef struct {
-    int32_t *condition; /* [boundary face]; -1 for an empty face, and for one that the file pairs */
-    int32_t *facets;    /* as qpm_mesh_contents.boundary_facet, if a boundary value moves */
-    int32_t *face_id;   /* [face]: its number in the whole mesh; only in a part that needs it */
-    double *layering;   /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
+    int32_t *condition;     /* [boundary face]; -1 for an empty face, and for one that the file pairs */
+    int32_t *facets;        /* as qpm_mesh_contents.boundary_facet, if a boundary value moves */
+    int32_t *face_id;       /* [face]: its number in the whole mesh; only in a part that needs it */
+    int32_t *outer_cell_of; /* [boundary face]: -1 unless it is an outflow; NULL without outer cells */
+    double *layering;       /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
     qpm_location_table cells, boundary, flows;  /* what expressions read as QPM_INPUT_TABLE */
     qpm_location_table arrays, boundary_arrays; /* the columns of the file's arrays that the case reads */
 
@@ -88,6 +90,9 @@ typedef struct {
     qpm_deposit *deposits;
     qpm_slice *slices;
     qpm_slice_mean *slice_means;
+    qpm_outer_cell *outer_cells;
+    qpm_outer_side *outer_sides;
+    int32_t outer_count, outer_side_count;
     int32_t deposit_count, slice_count, whole_face_count;
     int64_t slice_mean_count;
 } qpm_mesh_tables;
@@ -132,8 +137,9 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool balances_flows; /* those that come later are balanced on the whole mesh */
     bool keeps_flows;    /* they stay as they are. With neither, see solver/flows.c */
     bool needs_face_ids;
-    bool has_weight; /* a gas with a loaded wall, which is reconstructed about its profile at rest */
-    bool is_closed;  /* nothing enters or leaves, and no source acts on the first variable */
+    bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
+    bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
+    bool is_closed;           /* nothing enters or leaves, and no source acts on the first variable */
 } qpm_binding;
 
 /* What the first process keeps to read and balance later flows. */
@@ -160,7 +166,7 @@ void qpm_domain_free(qpm_domain *domain);
 void qpm_domain_shrink(qpm_domain *domain, qpm_domain part);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 18 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 21 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the

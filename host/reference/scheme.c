@@ -29,7 +29,7 @@ static qpm_status evaluate_boundaries(qpm_reference *self, double time, qpm_erro
 {
     const qpm_problem *problem = self->problem;
     const qpm_binding *binding = problem->binding;
-    if (is_current(self, self->boundary_time, time)) return QPM_OK;
+    if (is_current(self, self->boundary_time, time) && !binding->tables.outer_count) return QPM_OK;
     for (int k = 0; k < binding->condition_count; k++) {
         if (!qpm_has_given_values(problem->boundaries[k].kind)) continue;
         const qpm_locations faces = {QPM_AT_FACES, qpm_boundary_sides(self->problem->mesh, binding, k, self->sides),

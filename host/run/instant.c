@@ -16,7 +16,8 @@ qpm_status qpm_take_instant(const qpm_session *session, qpm_instant *instant, qp
 {
     qpm_solver *solver = session->solver;
     qpm_arena_free(&instant->arena);
-    *instant = (qpm_instant){.progress = qpm_solver_progress(solver)};
+    *instant = (qpm_instant){.progress = qpm_solver_progress(solver), .outside.columns = QPM_MAX_UNKNOWNS};
+    instant->outside.rows = qpm_store_outside(solver, &instant->arena, &instant->outside.values);
     if (solver->has_callers_flows)
         QPM_TRY(qpm_ranks_in_step(&session->ranks, gather_flows(session, instant, error), error));
     return qpm_ranks_in_step(&session->ranks, qpm_measure_tally(solver, &instant->arena, &instant->tally, error),

@@ -2,13 +2,15 @@
 #ifndef QPM_RUN_INSTANT_H
 #define QPM_RUN_INSTANT_H
 
+#include "history/journal.h"
 #include "output/session.h"
 
 typedef struct {
     qpm_arena arena;
     qpm_progress progress;
     qpm_tally_sheet tally;
-    double *flows; /* [face of the whole mesh], if they are the caller's; or NULL */
+    double *flows;    /* [face of the whole mesh], if they are the caller's; or NULL */
+    qpm_rows outside; /* see qpm_store_outside */
 } qpm_instant;
 
 /* Replaces what `instant` held by the present. All processes call it. The caller frees the arena. */

@@ -28,7 +28,8 @@ static qpm_checkpoint_subject subject_of(const qpm_results *results)
                                       .boundaries = journal->boundaries,
                                       .passed = {NULL, binding->condition_count, problem->variables},
                                       .extremes = {NULL, binding->probe_count, 2 * (int64_t)problem->variables},
-                                      .flows = {NULL, binding->tables.whole_face_count, 1}};
+                                      .flows = {NULL, binding->tables.whole_face_count, 1},
+                                      .outside = {NULL, 0, QPM_MAX_UNKNOWNS}};
     return (qpm_checkpoint_subject){session->description, session->options.mesh, binding->fingerprint,
                                     &session->reporter, shapes};
 }
@@ -113,6 +114,11 @@ static qpm_status restore(qpm_results *results, state_copy *copy, qpm_error *err
     qpm_ranks_scatter(ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     if (head->has_left_open_air) QPM_TRY(qpm_ranks_agree(ranks, qpm_leave_open_air(solver, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, qpm_solver_restore(solver, &head->progress, copy->own, error), error));
+    qpm_rows *outside = &copy->whole.outside;
+    outside->columns = QPM_MAX_UNKNOWNS;
+    QPM_TRY(share(ranks, &copy->arena, outside, error));
+    QPM_TRY(
+        qpm_ranks_in_step(ranks, qpm_restore_outside(solver, outside->rows, outside->values, copy->own, error), error));
     QPM_TRY(restore_flows(results, copy, error));
     if (ranks->rank == 0) move_sums(&results->journal, &copy->whole, solver->banked, false);
     solver->damper.samples = solver->damper.sum ? head->damper_samples : 0;
@@ -142,7 +148,7 @@ static qpm_status load_earlier_state(const qpm_results *results, const char *pat
     qpm_ranks_scatter(&session->ranks, solver->mesh, solver->problem.fields, copy->whole.state.values, copy->own);
     qpm_report(&session->reporter, QPM_NOTICE,
                "the run starts from the state of another, in %s, and not from [initial]", qpm_shown_path(path));
-    if (!session->description->is_steady) QPM_TRY(qpm_check_open_air(solver, NULL, copy->own, error));
+    if (!session->description->is_steady) QPM_TRY(qpm_replace_outside(solver, NULL, copy->own, error));
     const qpm_progress none = qpm_no_progress(solver);
     return qpm_solver_restore(solver, &none, copy->own, error);
 }
@@ -184,6 +190,7 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_instant *insta
     if (!tables.passed.values) return qpm_out_of_memory(error, "making a checkpoint");
     move_sums(&results->journal, &tables, instant->tally, true);
     tables.extremes.values = instant->tally.extremes;
+    tables.outside = instant->outside;
     tables.flows.values = instant->flows;
     if (!instant->flows) tables.flows.rows = 0;
     tables.frames = qpm_rows_until(tables.frames, instant->progress.time);

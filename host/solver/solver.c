@@ -19,6 +19,7 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
         .domain = *domain, .mesh = domain->mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX};
     *domain = (qpm_domain){0};
     qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, comm, &config->host, error);
+    if (status == QPM_OK) status = qpm_begin_outside(solver, description, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
     if (status == QPM_OK && description->is_steady && solver->problem.equation->is_gas) {
         solver->damper.sum = QPM_NEW(&solver->problem.graph.arena, double, qpm_value_count(solver));

@@ -3,6 +3,7 @@
 #ifndef QPM_SOLVER_SOLVER_H
 #define QPM_SOLVER_SOLVER_H
 
+#include "problem/outer_gas.h"
 #include "problem/stored_flows.h"
 #include "solver/config.h"
 
@@ -26,6 +27,14 @@ typedef struct {
     double *extremes; /* [probe][variable][2]: the least and the largest value */
 } qpm_tally_sheet;
 
+/* The gas beyond a gas's outflows at two times, between which it is interpolated; see open_air.c. */
+typedef struct {
+    qpm_outer_gas gas;
+    qpm_outer_state *states[2]; /* NULL without outer cells */
+    double times[2];            /* the second is infinite once it is steady */
+    bool is_used;
+} qpm_outside;
+
 struct qpm_solver {
     qpm_domain domain;
     const qpm_mesh *mesh; /* of the domain */
@@ -36,6 +45,7 @@ struct qpm_solver {
     qpm_clock clock;
     int64_t repairs, repeated_steps;
     qpm_damper damper;
+    qpm_outside outside;
     qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
     qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
     int32_t slice;                   /* 1 + the one whose means it has, or 0 */
@@ -166,10 +176,20 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
 /* forcing.c: the same for kinks beyond the case's end, and for the means of narrow features that move. */
 qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error);
 
-/* open_air.c. The first makes all of a gas's outflows extrapolate. The second does so if the state `after` differs
- * there from `before` or, if that is NULL, from the one beyond. The back end then has no solution. */
+/* open_air.c: what lies beyond a gas's outflows. The first comes before the back end, and does not communicate. The
+ * second is as qpm_follow_data. */
+qpm_status qpm_begin_outside(qpm_solver *solver, const qpm_case *description, qpm_error *error);
+qpm_status qpm_follow_outside(qpm_solver *solver, double *stop, qpm_error *error);
+/* The first gives up the initial state there. The second is for a state `after` that replaces the one `before` or, if
+ * that is NULL, the initial one. The back end may then have no solution. */
 qpm_status qpm_leave_open_air(qpm_solver *solver, qpm_error *error);
-qpm_status qpm_check_open_air(qpm_solver *solver, const double *before, const double *after, qpm_error *error);
+qpm_status qpm_replace_outside(qpm_solver *solver, const double *before, const double *after, qpm_error *error);
+bool qpm_has_outside(const qpm_solver *solver); /* that such a change bears on */
+/* For checkpoints: a table of QPM_MAX_UNKNOWNS columns, which may have no rows. The second takes the outside from the
+ * solution `conserved` if the table does not fit. */
+int64_t qpm_store_outside(const qpm_solver *solver, qpm_arena *arena, double **table);
+qpm_status qpm_restore_outside(qpm_solver *solver, int64_t rows, const double *table, const double *conserved,
+                               qpm_error *error);
 
 /* damping.c: does what is due before the next step, and says after which step to call it again. It takes a snapshot. */
 qpm_status qpm_damp_sound(qpm_solver *solver, int64_t *next_step, qpm_error *error);
