@@ -40,7 +40,7 @@ static void stored_flows_are_balanced_and_give_the_mean_age(void **state)
     check_contains(run(2, "--steps 1 --set 'boundary outlet.type=wall'").err, "crosses this wall");
 }
 
-/* The flow is 0.1 up to t = 0.5, and then goes straight to 0.3 at t = 1.2, and to 0.05 at t = 2. */
+/* The flow is 0.1 at t = 0.5, and goes straight to 0.3 at t = 1.2, and to 0.05 at t = 2. */
 static void flows_vary_between_the_stored_times(void **state)
 {
     (void)state;
@@ -49,13 +49,13 @@ static void flows_vary_between_the_stored_times(void **state)
     write_phi("0.5", 0.1, 1e-6);
     write_phi("1.2", 0.3, 1e-6);
     write_phi("2", 0.05, 1e-6);
-    const outcome held = run(0, "--set mesh.time=all");
-    check_contains(held.err, "are held");
-    check_near(JSON(held, "boundaries", "outlet", "passed", "one"), 0.05 + 0.14 + 0.14 + 0.05, 1e-13);
-    check_near(JSON(held, "fields", "one", "min"), 1, 1e-13);
+    const outcome once = run(0, "--set mesh.time=all --end 2");
+    check_near(JSON(once, "start_time"), 0.5, 0);
+    check_near(JSON(once, "boundaries", "outlet", "passed", "one"), 0.14 + 0.14, 1e-13);
+    check_near(JSON(once, "fields", "one", "min"), 1, 1e-13);
     check_near(JSON(run(0, "--set mesh.time=all --end 0.85"), "boundaries", "outlet", "volume_flow"), 0.2, 1e-13);
 
-    const char *periodic = "--set mesh.time=all --set equation.flow-period=1.9 --end 3.8";
+    const char *periodic = "--set mesh.time=all --set equation.flow-period=1.9 --set time.start=0 --end 3.8";
     const outcome whole = run(0, text_of("%s --output whole", periodic));
     check_near(JSON(whole, "boundaries", "inlet", "passed", "one"), -2 * (0.14 + 0.14 + 0.03), 1e-13);
     (void)run(0, text_of("%s --output parts --steps 13", periodic));

@@ -197,6 +197,7 @@ class Converter
             return add_group(note->GetName(), kind == 1   ? QPM_GROUP_CLOSED
                                               : kind == 2 ? QPM_GROUP_EMPTY
                                               : kind == 3 ? QPM_GROUP_PAIRED
+                                              : kind == 4 ? QPM_GROUP_OUTER
                                                           : QPM_GROUP_PLAIN);
         }
         return add_group("#" + std::to_string(std::llround(tag)), QPM_GROUP_PLAIN);

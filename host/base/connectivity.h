@@ -17,7 +17,8 @@ typedef enum {
     QPM_GROUP_PLAIN,
     QPM_GROUP_CLOSED, /* a boundary even where it lies between two cells */
     QPM_GROUP_EMPTY,  /* the front and back of a layer one cell thick that stands for a 2D mesh */
-    QPM_GROUP_PAIRED  /* one side of a periodic pair; see qpm_source_add_side */
+    QPM_GROUP_PAIRED, /* one side of a periodic pair; see qpm_source_add_side */
+    QPM_GROUP_OUTER   /* only what of its faces is left on the boundary, where cells touch across the rest */
 } qpm_group_kind;
 
 /* Named values for each cell, [cell][component]. */

@@ -6,6 +6,7 @@
 #include "base/numeric.h"
 #include "case/ini.h"
 #include "expression/parser.h"
+#include "mesh/source.h"
 #include "qpmuscl/kernels/fronts.h"
 #include "qpmuscl/kernels/physics.h"
 #include "qpmuscl/kernels/stages.h"
@@ -90,8 +91,9 @@ static inline bool qpm_has_single_frames(const qpm_results_wanted *wanted, bool 
 
 /* Which of the times that a mesh's files hold is meant. */
 typedef struct {
-    enum { QPM_LATEST_TIME, QPM_GIVEN_TIME, QPM_ALL_TIMES } which;
+    qpm_time_choice which;
     double time;
+    bool is_as_released; /* see qpm_stored_request */
     qpm_place place;
 } qpm_stored_time;
 

@@ -55,5 +55,6 @@ qpm_status qpm_read_time(qpm_case_reader *reader)
     const qpm_entry *start = qpm_entry_of(reader, "time", "start");
     QPM_TRY(qpm_read_number(reader, start, &result->start));
     result->gives_start = start != NULL;
+    if (!start && result->stored_time.which == QPM_ALL_TIMES) return QPM_OK;
     return qpm_require(reader, end, result->end >= result->start, start ? "the start or later" : "0 or more");
 }

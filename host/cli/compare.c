@@ -139,7 +139,8 @@ static qpm_status take_steps(cli_subject *subject, const qpm_options *library, d
     if (!keep_names(&out->info, arena)) return qpm_out_of_memory(error, "comparing");
     QPM_TRY(note_sizes(out, error));
     if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
-    const qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
+    qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
+    if (status == QPM_ERR_INPUT && qpm_solver_time(out->solver) >= out->end) status = QPM_OK; /* the stored flows end */
     if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
     return status == QPM_OK ? qpm_solver_get_field(out->solver, NULL, out->values, error) : status;
 }

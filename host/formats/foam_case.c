@@ -27,42 +27,50 @@ qpm_status qpm_foam_list(const char *folder, bool wants_folders, qpm_arena *aren
     return arena->failed ? qpm_out_of_memory(error, "reading the mesh") : QPM_OK;
 }
 
-static qpm_foam_path folder_of_part(const qpm_foam_case *foam, int part)
+static qpm_foam_path locate_in(const qpm_foam_case *foam, const qpm_foam_folder *folder, int place, const char *object)
 {
     qpm_foam_path path;
-    qpm_format(path.text, sizeof path.text, "%s", foam->folder);
-    if (foam->layout == QPM_FOAM_DECOMPOSED) qpm_append(path.text, sizeof path.text, "/processor%d", part);
-    if (foam->layout == QPM_FOAM_COLLATED) qpm_append(path.text, sizeof path.text, "/processors%d", foam->part_count);
+    qpm_format(path.text, sizeof path.text, "%s/%s%s%s/%s%s%s", foam->folder, folder->name.text,
+               *folder->name.text ? "/" : "", place < 0 ? "constant" : foam->layout.times[place].text,
+               foam->region.text, *foam->region.text ? "/" : "", object);
     return path;
 }
 
-qpm_foam_path qpm_foam_locate(const qpm_foam_case *foam, int part, const char *time, const char *object)
+qpm_foam_path qpm_foam_locate(const qpm_foam_case *foam, int place, const char *object)
 {
-    qpm_foam_path path = folder_of_part(foam, part);
-    qpm_append(path.text, sizeof path.text, "/%s/%s%s%s", time, foam->region.text, *foam->region.text ? "/" : "",
-               object);
-    return path;
+    return locate_in(foam, foam->layout.folders, place, object);
 }
 
-const char *qpm_foam_time_of(const qpm_foam_case *foam, const char *object)
+bool qpm_foam_has(const qpm_foam_case *foam, int place, const char *object)
 {
-    for (int k = foam->time_count - 1; k >= 0; k--)
-        if (qpm_foam_exists(qpm_foam_locate(foam, 0, foam->times[k].text, object).text)) return foam->times[k].text;
-    return "constant";
+    return qpm_foam_exists(qpm_foam_locate(foam, place, object).text);
 }
 
-qpm_status qpm_foam_open_parts(const qpm_foam_case *foam, const char *time, const char *object, qpm_arena *arena,
+int qpm_foam_last_with(const qpm_foam_case *foam, int place, const char *object)
+{
+    while (place >= 0 && !qpm_foam_has(foam, place, object)) place--;
+    return place;
+}
+
+int qpm_foam_origin_of_mesh(const qpm_foam_case *foam, int place)
+{
+    while (place >= 0 && !qpm_foam_has(foam, place, "polyMesh/points") && !qpm_foam_has(foam, place, "polyMesh/faces"))
+        place--;
+    return place;
+}
+
+qpm_status qpm_foam_open_parts(const qpm_foam_case *foam, int place, const char *object, qpm_arena *arena,
                                qpm_foam_file **files)
 {
-    *files = QPM_NEW(arena, qpm_foam_file, foam->part_count);
-    if (!*files) return qpm_out_of_memory(foam->error, "reading the mesh");
-    if (foam->layout == QPM_FOAM_COLLATED) {
-        qpm_foam_file all;
-        QPM_TRY(qpm_foam_open(arena, qpm_foam_locate(foam, 0, time, object).text, &all, foam->error));
-        return qpm_foam_split(&all, foam->part_count, *files);
+    const qpm_foam_layout *layout = &foam->layout;
+    qpm_foam_file *next = *files = QPM_NEW(arena, qpm_foam_file, layout->part_count);
+    if (!next) return qpm_out_of_memory(foam->error, "reading the mesh");
+    for (const qpm_foam_folder *folder = layout->folders; folder < layout->folders + layout->folder_count; folder++) {
+        QPM_TRY(qpm_foam_open(arena, locate_in(foam, folder, place, object).text, next, foam->error));
+        qpm_foam_file all = *next;
+        if (layout->is_collated) QPM_TRY(qpm_foam_split(&all, folder->part_count, next));
+        next += folder->part_count;
     }
-    for (int part = 0; part < foam->part_count; part++)
-        QPM_TRY(qpm_foam_open(arena, qpm_foam_locate(foam, part, time, object).text, &(*files)[part], foam->error));
     return QPM_OK;
 }
 
@@ -79,50 +87,118 @@ static int by_time(const void *a, const void *b)
     return (time_of_name(a) > time_of_name(b)) - (time_of_name(a) < time_of_name(b));
 }
 
-/* The number after a prefix, or -1. */
-static int number_after(const char *name, const char *prefix)
+double qpm_foam_time_at(const qpm_foam_case *foam, int place)
 {
-    int64_t number = 0;
-    const size_t length = strlen(prefix);
-    const bool has_one =
-        strncmp(name, prefix, length) == 0 && qpm_parse_count(name + length, strlen(name + length), &number);
-    return has_one && number < 1000000 ? (int)number : -1;
+    return place < 0 ? 0 : time_of_name(foam->layout.times[place].text);
 }
 
-qpm_status qpm_foam_survey(qpm_foam_case *foam, bool wants_parts)
+int qpm_foam_place_of(const qpm_foam_case *foam, double time)
 {
-    qpm_foam_word *names = NULL;
+    int place = foam->layout.time_count - 1;
+    while (place >= 0 && !(fabs(qpm_foam_time_at(foam, place) - time) <= 1e-12 * fabs(time))) place--;
+    return place;
+}
+
+/* The number after a prefix, or -1. `*name` moves past both. */
+static int take_number(const char **name, const char *prefix)
+{
+    int64_t number = 0;
+    if (strncmp(*name, prefix, strlen(prefix)) != 0) return -1;
+    const char *digits = *name + strlen(prefix);
+    *name = digits + strspn(digits, "0123456789");
+    return qpm_parse_count(digits, (size_t)(*name - digits), &number) && number < 1000000 ? (int)number : -1;
+}
+
+typedef struct {
+    qpm_foam_case *foam;
+    qpm_foam_word *names; /* of the case's folders */
+    int name_count;
+    qpm_foam_layout *layouts;
+    int count;
+} survey;
+
+static bool add_folder(qpm_foam_case *foam, qpm_foam_layout *layout, const char *name, int part_count)
+{
+    if (!QPM_RESERVE(&foam->arena, layout->folders, layout->folder_count + 1)) return false;
+    qpm_foam_folder *folder = &layout->folders[layout->folder_count++];
+    qpm_format(folder->name.text, sizeof folder->name.text, "%s", name);
+    layout->part_count += folder->part_count = part_count;
+    return true;
+}
+
+/* Finds its times, and keeps it if it has a mesh. */
+static qpm_status add_layout(survey *self, qpm_foam_layout layout)
+{
+    qpm_foam_case *foam = self->foam;
+    qpm_foam_path path;
     int count = 0;
-    foam->part_count = !wants_parts;
-    if (wants_parts) QPM_TRY(qpm_foam_list(foam->folder, true, &foam->arena, &names, &count, foam->error));
-    for (int k = 0; k < count; k++) { /* "processors" sorts last */
-        const int last = number_after(names[k].text, "processor");
-        const int collated = number_after(names[k].text, "processors");
-        if (last >= foam->part_count || collated > 0)
-            foam->layout = collated > 0 ? QPM_FOAM_COLLATED : QPM_FOAM_DECOMPOSED;
-        if (last >= foam->part_count || collated > 0) foam->part_count = collated > 0 ? collated : last + 1;
-    }
-    if (!foam->part_count) return QPM_OK;
-    QPM_TRY(qpm_foam_list(folder_of_part(foam, 0).text, true, &foam->arena, &foam->times, &count, foam->error));
+    if (foam->arena.failed || !QPM_RESERVE(&foam->arena, self->layouts, self->count + 1))
+        return qpm_out_of_memory(foam->error, "reading the mesh");
+    if (!layout.folder_count) return QPM_OK;
+    qpm_format(path.text, sizeof path.text, "%s/%s", foam->folder, layout.folders->name.text);
+    QPM_TRY(qpm_foam_list(path.text, true, &foam->arena, &layout.times, &count, foam->error));
     for (int k = 0; k < count; k++)
-        if (!isnan(time_of_name(foam->times[k].text))) foam->times[foam->time_count++] = foam->times[k];
-    if (foam->times) qsort(foam->times, (size_t)foam->time_count, sizeof *foam->times, by_time);
-    const char *object = "polyMesh/faces";
-    if (!qpm_foam_exists(qpm_foam_locate(foam, 0, qpm_foam_time_of(foam, object), object).text)) foam->part_count = 0;
+        if (!isnan(time_of_name(layout.times[k].text))) layout.times[layout.time_count++] = layout.times[k];
+    if (layout.times) qsort(layout.times, (size_t)layout.time_count, sizeof *layout.times, by_time);
+    foam->layout = layout;
+    if (qpm_foam_has(foam, qpm_foam_last_with(foam, layout.time_count - 1, "polyMesh/faces"), "polyMesh/faces"))
+        self->layouts[self->count++] = layout;
     return QPM_OK;
 }
 
-double qpm_foam_time_at(const qpm_foam_case *foam, int place) { return time_of_name(foam->times[place].text); }
-
-qpm_status qpm_foam_find_time(const qpm_foam_case *foam, double time, int *place)
+/* processor0, processor1, and so on. One that is missing is missed when it is read. */
+static qpm_status add_decomposed(survey *self)
 {
-    enum { SHOWN = 12 };
-    char times[400] = "";
-    for (*place = 0; *place < foam->time_count; ++*place) {
-        if (fabs(qpm_foam_time_at(foam, *place) - time) <= 1e-12 * fabs(time)) return QPM_OK;
-        if (*place < SHOWN || *place == foam->time_count - 1)
-            qpm_append(times, sizeof times, "%s%s", *place > SHOWN ? " ... " : " ", foam->times[*place].text);
+    qpm_foam_layout layout = {0};
+    for (int k = 0; k < self->name_count; k++) {
+        const char *rest = self->names[k].text;
+        const int part = take_number(&rest, "processor");
+        while (!*rest && layout.part_count <= part) {
+            qpm_foam_word name;
+            qpm_format(name.text, sizeof name.text, "processor%d", layout.part_count);
+            if (!add_folder(self->foam, &layout, name.text, 1)) break;
+        }
     }
-    return qpm_refuse(foam->error, "[mesh] asks for the time %.12g, but the case has only these:%s", time,
-                      *times ? times : " none");
+    return add_layout(self, layout);
+}
+
+/* How many parts a folder processorsCOUNT_FIRST-LAST has, if it is of that count and that first part; or 0. */
+static int size_of_group(const char *name, int count, int first)
+{
+    if (take_number(&name, "processors") != count || take_number(&name, "_") != first) return 0;
+    const int last = take_number(&name, "-");
+    return !*name && last >= first && last < count ? last + 1 - first : 0;
+}
+
+/* A folder of all collated parts, or the first of those that have a group of them each. */
+static qpm_status add_collated(survey *self, const char *name)
+{
+    qpm_foam_layout layout = {.is_collated = true};
+    const char *rest = name;
+    const int count = take_number(&rest, "processors");
+    int size = count > 0 && !*rest ? count : size_of_group(name, count, 0);
+    while (size > 0 && add_folder(self->foam, &layout, name, size) && layout.part_count < count) {
+        size = 0;
+        for (int k = 0; k < self->name_count && !size; k++)
+            size = size_of_group(name = self->names[k].text, count, layout.part_count);
+        if (!size)
+            return qpm_refuse(self->foam->error, "%s/processors%d_%d-... is missing; copy all parts of the case",
+                              self->foam->folder, count, layout.part_count);
+    }
+    return add_layout(self, layout);
+}
+
+qpm_status qpm_foam_find_layouts(qpm_foam_case *foam, qpm_foam_layout **layouts, int *count)
+{
+    survey self = {.foam = foam};
+    qpm_foam_layout whole = {0};
+    QPM_TRY(qpm_foam_list(foam->folder, true, &foam->arena, &self.names, &self.name_count, foam->error));
+    (void)add_folder(foam, &whole, "", 1);
+    QPM_TRY(add_layout(&self, whole));
+    QPM_TRY(add_decomposed(&self));
+    for (int k = 0; k < self.name_count; k++) QPM_TRY(add_collated(&self, self.names[k].text));
+    foam->layout = whole;
+    *layouts = self.layouts;
+    *count = self.count;
+    return QPM_OK;
 }

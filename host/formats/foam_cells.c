@@ -90,26 +90,31 @@ static bool add_cell(const cell *own, qpm_arena *arena, int32_t **nodes, qpm_mes
     return qpm_source_add_element(source, QPM_POLYHEDRON, *nodes, count);
 }
 
+static void visit_side(const qpm_foam_part *part, face_use use, int64_t *next, face_use *uses)
+{
+    const int32_t place = part->place[use.side % 2 ? part->neighbour[use.side / 2] : part->owner[use.side / 2]];
+    if (uses) uses[next[place]++] = use;
+    else next[place + 1]++;
+}
+
 /* Counts each cell's faces into next[cell + 1] or, with `uses`, lists them from next[cell] on. */
 static void visit_faces(const qpm_foam_case *foam, int64_t *next, face_use *uses)
 {
-    for (int32_t p = 0; p < foam->part_count; p++) {
-        const qpm_foam_part *part = &foam->parts[p];
-        for (int64_t side = 0; side < 2 * part->face_count; side++) {
-            if (side % 2 && side / 2 >= part->inner_count) continue;
-            const int32_t place = part->place[side % 2 ? part->neighbour[side / 2] : part->owner[side / 2]];
-            if (uses) uses[next[place]++] = (face_use){p, (int32_t)side};
-            else next[place + 1]++;
-        }
+    for (int32_t p = 0; p < foam->layout.part_count; p++) {
+        const qpm_foam_part *part = &foam->mesh.parts[p];
+        for (int32_t side = 0; side < 2 * part->inner_count; side++) visit_side(part, (face_use){p, side}, next, uses);
+        for (const qpm_foam_patch *patch = part->patches; patch != part->patches + part->patch_count; patch++)
+            for (int32_t k = 0; k < patch->face_count && patch->role != QPM_FOAM_OTHER_PART; k++)
+                visit_side(part, (face_use){p, 2 * (patch->first_face + k)}, next, uses);
     }
 }
 
 static qpm_status add_cells(qpm_foam_case *foam, qpm_mesh_source *source)
 {
-    int64_t *start = QPM_NEW(&foam->arena, int64_t, foam->cell_count + 2);
+    int64_t *start = QPM_NEW(&foam->arena, int64_t, foam->mesh.cell_count + 2);
     if (!start) return qpm_out_of_memory(foam->error, "reading the mesh");
     visit_faces(foam, start + 1, NULL);
-    for (int64_t c = 0; c < foam->cell_count; c++) {
+    for (int64_t c = 0; c < foam->mesh.cell_count; c++) {
         if (start[c + 2] < 4 || start[c + 2] > QPM_MAX_NEIGHBOURS)
             return qpm_refuse(
                 foam->error,
@@ -117,14 +122,14 @@ static qpm_status add_cells(qpm_foam_case *foam, qpm_mesh_source *source)
                 (double)start[c + 2], QPM_MAX_NEIGHBOURS);
         start[c + 2] += start[c + 1];
     }
-    if (start[foam->cell_count + 1] > QPM_MAX_SIDES)
+    if (start[foam->mesh.cell_count + 1] > QPM_MAX_SIDES)
         return qpm_refuse(foam->error, "the cells have more faces than the limit of %d", QPM_MAX_SIDES);
-    face_use *uses = QPM_NEW(&foam->arena, face_use, start[foam->cell_count + 1]);
+    face_use *uses = QPM_NEW(&foam->arena, face_use, start[foam->mesh.cell_count + 1]);
     if (!uses) return qpm_out_of_memory(foam->error, "reading the mesh");
     visit_faces(foam, start + 1, uses);
     int32_t *nodes = NULL;
-    for (int64_t c = 0; c < foam->cell_count; c++) {
-        const cell own = {&foam->parts[uses[start[c]].part], uses + start[c], (int)(start[c + 1] - start[c])};
+    for (int64_t c = 0; c < foam->mesh.cell_count; c++) {
+        const cell own = {&foam->mesh.parts[uses[start[c]].part], uses + start[c], (int)(start[c + 1] - start[c])};
         if (!add_cell(&own, &foam->arena, &nodes, source)) return qpm_out_of_memory(foam->error, "reading the mesh");
     }
     qpm_release(&foam->arena, uses);
@@ -132,27 +137,19 @@ static qpm_status add_cells(qpm_foam_case *foam, qpm_mesh_source *source)
 }
 
 /* A patch is a boundary even between cells, as a baffle is, unless it couples them. */
-/* The other side of a cyclic patch, or of its part that leads to another process; or NULL. */
-static const char *partner_of(const qpm_foam_part *part, const qpm_foam_patch *patch)
+static qpm_group_kind kind_of(const qpm_foam_patch *patch)
 {
-    for (const qpm_foam_patch *whole = part->patches; whole < part->patches + part->patch_count; whole++)
-        if (strcmp(whole->name.text, patch->name.text) == 0 && strcmp(whole->type.text, "cyclic") == 0 &&
-            *whole->partner.text)
-            return whole->partner.text;
-    return NULL;
+    if (patch->role == QPM_FOAM_BOUNDARY)
+        return strcmp(patch->type.text, "empty") == 0 ? QPM_GROUP_EMPTY : QPM_GROUP_CLOSED;
+    return patch->role == QPM_FOAM_OTHER_PART || patch->role == QPM_FOAM_BOTH_PARTS ? QPM_GROUP_OUTER : QPM_GROUP_PLAIN;
 }
 
 static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qpm_mesh_source *source)
 {
-    const char *type = patch->type.text;
-    if (strcmp(type, "processor") == 0 || !patch->face_count) return true;
-    const bool couples = qpm_find_word(QPM_WORDS("cyclicAMI", "cyclicACMI", "nonConformalCyclic"), type) >= 0;
-    const int32_t group = qpm_source_add_group(source, patch->name.text, strlen(patch->name.text),
-                                               strcmp(type, "empty") == 0 ? QPM_GROUP_EMPTY
-                                               : couples                  ? QPM_GROUP_PLAIN
-                                                                          : QPM_GROUP_CLOSED);
-    source->declares_periodic |= qpm_find_word(QPM_WORDS("cyclic", "processorCyclic"), type) >= 0;
-    const char *partner = partner_of(part, patch);
+    if (strcmp(patch->type.text, "processor") == 0 || !patch->face_count) return true;
+    const int32_t group = qpm_source_add_group(source, patch->name.text, strlen(patch->name.text), kind_of(patch));
+    source->declares_periodic |= patch->is_periodic;
+    const char *partner = patch->is_periodic && *patch->partner.text ? patch->partner.text : NULL;
     const bool is_second = partner && strcmp(partner, patch->name.text) < 0;
     const int32_t side = partner ? qpm_source_add_side(source, is_second ? partner : patch->name.text, is_second) : 0;
     if (side < 0) return false;
@@ -171,7 +168,7 @@ static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qp
 qpm_status qpm_foam_make_cells(qpm_foam_case *foam, qpm_mesh_source *source)
 {
     qpm_cells *cells = &source->elements;
-    for (const qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count; part++) {
+    for (const qpm_foam_part *part = foam->mesh.parts; part < foam->mesh.parts + foam->layout.part_count; part++) {
         if (!qpm_source_reserve(source, part->point_count, 0, 0))
             return qpm_out_of_memory(foam->error, "reading the mesh");
         if (part->point_count)
@@ -179,7 +176,7 @@ qpm_status qpm_foam_make_cells(qpm_foam_case *foam, qpm_mesh_source *source)
         cells->point_count += part->point_count;
     }
     QPM_TRY(add_cells(foam, source));
-    for (const qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count; part++)
+    for (const qpm_foam_part *part = foam->mesh.parts; part < foam->mesh.parts + foam->layout.part_count; part++)
         for (int64_t k = 0; k < part->patch_count; k++)
             if (!add_patch(part, &part->patches[k], source)) return qpm_out_of_memory(foam->error, "reading the mesh");
     return QPM_OK;

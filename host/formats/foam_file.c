@@ -51,8 +51,7 @@ qpm_status qpm_foam_refuse(const qpm_foam_file *file, const char *cause)
     return qpm_refuse(file->error, "%s, line %" PRId64 ": %s", file->path, line, cause);
 }
 
-/* Moves past the next `closing`, or to the end. */
-static void skip_past(qpm_foam_file *file, const char *closing)
+void qpm_foam_skip_past(qpm_foam_file *file, const char *closing)
 {
     const char *found = memmem(file->at, (size_t)(file->end - file->at), closing, strlen(closing));
     file->at = found ? found + strlen(closing) : file->end;
@@ -67,8 +66,8 @@ char qpm_foam_peek(qpm_foam_file *file)
 {
     while (file->at < file->end) {
         if (qpm_is_space(*file->at)) file->at++;
-        else if (starts_with(file, "//")) skip_past(file, "\n");
-        else if (starts_with(file, "/*")) skip_past(file, "*/");
+        else if (starts_with(file, "//")) qpm_foam_skip_past(file, "\n");
+        else if (starts_with(file, "/*")) qpm_foam_skip_past(file, "*/");
         else return *file->at;
     }
     return '\0';
@@ -268,7 +267,7 @@ qpm_status qpm_foam_skip_value(qpm_foam_file *file)
         const char next = qpm_foam_peek(file);
         if (file->at == file->end) return qpm_foam_refuse(file, "");
         if (starts_with(file, "#{")) {
-            skip_past(file, "#}"); /* C++, which may hold anything */
+            qpm_foam_skip_past(file, "#}"); /* C++, which may hold anything */
         } else if (strchr("(){}[];", next)) {
             file->at++;
             depth += (next == '(' || next == '{') - (next == ')' || next == '}');
@@ -334,6 +333,8 @@ qpm_status qpm_foam_split(qpm_foam_file *collated, int count, qpm_foam_file *par
     QPM_TRY(read_header(&model, "data."));
     for (int k = 0; k < count; k++) {
         int32_t size = 0;
+        (void)qpm_foam_take(collated, ';');
+        while (qpm_is_letter(qpm_foam_peek(collated))) (void)qpm_foam_next_word(collated); /* processor0 List<char> */
         QPM_TRY(qpm_foam_read_label(collated, &size));
         if (size < 0 || !qpm_foam_take(collated, '(') || !fits_raw(collated, size, 1))
             return qpm_foam_refuse(collated, "a part is damaged or truncated; copy or write the file again");

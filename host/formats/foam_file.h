@@ -37,6 +37,9 @@ qpm_status qpm_foam_refuse(const qpm_foam_file *file, const char *cause);
 char qpm_foam_peek(qpm_foam_file *file);
 bool qpm_foam_take(qpm_foam_file *file, char wanted);
 
+/* Moves past the next `closing`, or to the end. */
+void qpm_foam_skip_past(qpm_foam_file *file, const char *closing);
+
 /* A word, or a string without its quotes. It is empty before a bracket, a semicolon or the end. */
 qpm_foam_word qpm_foam_next_word(qpm_foam_file *file);
 

@@ -87,43 +87,6 @@ static qpm_status read_neighbour(qpm_foam_file *file, qpm_arena *arena, qpm_foam
     return count_cells(file, part->neighbour, part->inner_count, part);
 }
 
-/* NAME { type TYPE; nFaces COUNT; startFace FIRST; ... }. The part of a cyclic patch that leads to another process has
- * a patch of its own, which names the first. */
-static qpm_status read_patch(qpm_foam_file *file, qpm_foam_patch *patch)
-{
-    *patch = (qpm_foam_patch){.name = qpm_foam_next_word(file), .first_face = -1, .face_count = -1};
-    patch->key = patch->name;
-    if (!*patch->name.text || !qpm_foam_take(file, '{')) return qpm_foam_refuse(file, "expected a patch");
-    while (!qpm_foam_take(file, '}')) {
-        const qpm_foam_word key = qpm_foam_next_word(file);
-        qpm_foam_file value = *file;
-        if (strcmp(key.text, "type") == 0) patch->type = qpm_foam_next_word(&value);
-        if (strcmp(key.text, "neighbourPatch") == 0) patch->partner = qpm_foam_next_word(&value);
-        if (strcmp(key.text, "referPatch") == 0) patch->name = qpm_foam_next_word(&value);
-        if (strcmp(key.text, "nFaces") == 0) QPM_TRY(qpm_foam_read_label(&value, &patch->face_count));
-        if (strcmp(key.text, "startFace") == 0) QPM_TRY(qpm_foam_read_label(&value, &patch->first_face));
-        QPM_TRY(qpm_foam_skip_value(file));
-    }
-    return QPM_OK;
-}
-
-static qpm_status read_patches(qpm_foam_file *file, qpm_arena *arena, qpm_foam_part *part)
-{
-    int32_t count = 0;
-    int64_t next = part->inner_count;
-    if (qpm_foam_peek(file) != '(') QPM_TRY(qpm_foam_read_label(file, &count));
-    if (!qpm_foam_take(file, '(')) return qpm_foam_refuse(file, "expected a list of patches");
-    while (!qpm_foam_take(file, ')')) {
-        if (!QPM_RESERVE(arena, part->patches, part->patch_count + 1)) return no_memory(file);
-        qpm_foam_patch *patch = &part->patches[part->patch_count++];
-        QPM_TRY(read_patch(file, patch));
-        if (patch->face_count < 0 || (patch->face_count > 0 && patch->first_face != next))
-            return refuse_file(file, "a patch does not start where the faces before it end");
-        next += patch->face_count;
-    }
-    return next == part->face_count ? QPM_OK : refuse_file(file, "the patches do not end with the last face");
-}
-
 /* Those of an earlier mesh, as a mesher may leave them, count as none. */
 static qpm_status read_places(qpm_foam_file *file, qpm_arena *arena, qpm_foam_part *part)
 {
@@ -133,13 +96,16 @@ static qpm_status read_places(qpm_foam_file *file, qpm_arena *arena, qpm_foam_pa
     return QPM_OK;
 }
 
+/* Without a reader, it is the list of patches. */
 static qpm_status read_object(qpm_foam_case *foam, const char *object, part_reader *read)
 {
     qpm_arena scratch = {0};
     qpm_foam_file *files = NULL;
-    qpm_status status = qpm_foam_open_parts(foam, qpm_foam_time_of(foam, object), object, &scratch, &files);
-    for (int part = 0; part < foam->part_count && status == QPM_OK; part++)
-        status = read(&files[part], &foam->arena, &foam->parts[part]);
+    qpm_status status =
+        qpm_foam_open_parts(foam, qpm_foam_last_with(foam, foam->layout.mesh_now, object), object, &scratch, &files);
+    for (int part = 0; part < foam->layout.part_count && status == QPM_OK; part++)
+        status = read ? read(&files[part], &foam->mesh.arena, &foam->mesh.parts[part])
+                      : qpm_foam_read_patches(foam, &files[part], &foam->mesh.arena, &foam->mesh.parts[part]);
     qpm_arena_free(&scratch);
     return status;
 }
@@ -147,19 +113,20 @@ static qpm_status read_object(qpm_foam_case *foam, const char *object, part_read
 /* Keeps the parts' places if they name each cell once. Otherwise the parts follow each other. */
 static qpm_status place_cells(qpm_foam_case *foam)
 {
-    bool *is_taken = QPM_NEW(&foam->arena, bool, foam->cell_count);
+    bool *is_taken = QPM_NEW(&foam->mesh.arena, bool, foam->mesh.cell_count);
     if (!is_taken) return qpm_out_of_memory(foam->error, "reading the mesh");
-    foam->has_places = true;
-    for (const qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count; part++) {
-        for (int64_t c = 0; c < part->cell_count && foam->has_places; c++) {
-            foam->has_places =
-                part->place && lie_below(part->place + c, 1, foam->cell_count) && !is_taken[part->place[c]];
-            if (foam->has_places) is_taken[part->place[c]] = true;
+    foam->mesh.has_places = true;
+    for (const qpm_foam_part *part = foam->mesh.parts; part < foam->mesh.parts + foam->layout.part_count; part++) {
+        for (int64_t c = 0; c < part->cell_count && foam->mesh.has_places; c++) {
+            foam->mesh.has_places =
+                part->place && lie_below(part->place + c, 1, foam->mesh.cell_count) && !is_taken[part->place[c]];
+            if (foam->mesh.has_places) is_taken[part->place[c]] = true;
         }
     }
     int32_t next = 0;
-    for (qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count && !foam->has_places; part++) {
-        part->place = QPM_NEW(&foam->arena, int32_t, part->cell_count);
+    for (qpm_foam_part *part = foam->mesh.parts;
+         part < foam->mesh.parts + foam->layout.part_count && !foam->mesh.has_places; part++) {
+        part->place = QPM_NEW(&foam->mesh.arena, int32_t, part->cell_count);
         if (!part->place) return qpm_out_of_memory(foam->error, "reading the mesh");
         for (int64_t c = 0; c < part->cell_count; c++) part->place[c] = next++;
     }
@@ -169,24 +136,42 @@ static qpm_status place_cells(qpm_foam_case *foam)
 qpm_status qpm_foam_read_mesh(qpm_foam_case *foam)
 {
     const char *places = "polyMesh/cellProcAddressing";
-    foam->parts = QPM_NEW(&foam->arena, qpm_foam_part, foam->part_count);
-    if (!foam->parts) return qpm_out_of_memory(foam->error, "reading the mesh");
+    foam->mesh.parts = QPM_NEW(&foam->mesh.arena, qpm_foam_part, foam->layout.part_count);
+    if (!foam->mesh.parts) return qpm_out_of_memory(foam->error, "reading the mesh");
     QPM_TRY(read_object(foam, "polyMesh/points", read_points));
     QPM_TRY(read_object(foam, "polyMesh/faces", read_faces));
     QPM_TRY(read_object(foam, "polyMesh/owner", read_owner));
     QPM_TRY(read_object(foam, "polyMesh/neighbour", read_neighbour));
-    QPM_TRY(read_object(foam, "polyMesh/boundary", read_patches));
-    if (foam->layout != QPM_FOAM_WHOLE &&
-        qpm_foam_exists(qpm_foam_locate(foam, 0, qpm_foam_time_of(foam, places), places).text))
+    QPM_TRY(read_object(foam, "polyMesh/boundary", NULL));
+    if (*foam->layout.folders->name.text &&
+        qpm_foam_has(foam, qpm_foam_last_with(foam, foam->layout.mesh_now, places), places))
         QPM_TRY(read_object(foam, places, read_places));
     int64_t points = 0;
-    for (qpm_foam_part *part = foam->parts; part < foam->parts + foam->part_count; part++) {
+    for (qpm_foam_part *part = foam->mesh.parts; part < foam->mesh.parts + foam->layout.part_count; part++) {
         part->first_point = points;
         points += part->point_count;
-        foam->cell_count += part->cell_count;
+        part->first_face = foam->mesh.face_count;
+        foam->mesh.face_count += part->face_count;
+        foam->mesh.cell_count += part->cell_count;
     }
-    if (points > QPM_MAX_POINTS || foam->cell_count > QPM_MAX_CELLS)
+    if (points > QPM_MAX_POINTS || foam->mesh.cell_count > QPM_MAX_CELLS)
         return qpm_refuse(foam->error, "the mesh has more than the limit of %d cells or %d points", QPM_MAX_CELLS,
                           QPM_MAX_POINTS);
     return place_cells(foam);
+}
+
+void qpm_foam_measure_face(const qpm_foam_part *part, int64_t face, qpm_vec3 *middle, qpm_vec3 *normal)
+{
+    const int32_t *corners = part->corners + part->face_start[face];
+    const int count = part->face_start[face + 1] - part->face_start[face];
+    const qpm_vec3 first = qpm_vec3_load(part->points + 3 * (int64_t)corners[0]);
+    qpm_vec3 previous = {{0}};
+    *middle = first;
+    *normal = (qpm_vec3){{0}};
+    for (int k = 1; k < count; k++) {
+        const qpm_vec3 offset = qpm_vec3_sub(qpm_vec3_load(part->points + 3 * (int64_t)corners[k]), first);
+        *middle = qpm_vec3_axpy(1.0 / count, offset, *middle);
+        *normal = qpm_vec3_axpy(0.5, qpm_vec3_cross(previous, offset), *normal);
+        previous = offset;
+    }
 }

@@ -38,120 +38,143 @@ static qpm_status find_case(const char *path, qpm_foam_case *foam)
     return QPM_OK;
 }
 
-static qpm_status survey(qpm_foam_layouts *self, const qpm_foam_word *region)
-{
-    for (int k = 0; k < 2 - self->ignores_parts; k++) {
-        qpm_foam_case *own = k ? &self->parts : &self->whole;
-        memmove(own->folder, self->whole.folder, sizeof own->folder);
-        own->region = *region;
-        own->error = self->whole.error;
-        own->time_count = 0;
-        QPM_TRY(qpm_foam_survey(own, k));
-    }
-    return QPM_OK;
-}
-
-static bool has_mesh(const qpm_foam_layouts *self) { return self->whole.part_count || self->parts.part_count; }
-
 /* Without a region in the path, it takes the mesh that has none, or else the only region. */
-static qpm_status choose_region(qpm_foam_layouts *self, qpm_notices *notices)
+static qpm_status choose_region(qpm_foam_case *foam, qpm_notices *notices, qpm_foam_layout **layouts, int *layout_count)
 {
-    qpm_foam_case *whole = &self->whole;
+    const qpm_foam_word given = foam->region;
     qpm_foam_word *names = NULL;
-    qpm_foam_word chosen = whole->region;
     qpm_foam_word first = {""};
+    qpm_foam_path constant;
     char regions[400] = "";
     int count = 0;
-    if (!*chosen.text)
-        QPM_TRY(qpm_foam_list(qpm_foam_locate(whole, 0, "constant", "").text, true, &whole->arena, &names, &count,
-                              whole->error));
+    qpm_format(constant.text, sizeof constant.text, "%s/constant", foam->folder);
+    if (!*given.text) QPM_TRY(qpm_foam_list(constant.text, true, &foam->arena, &names, &count, foam->error));
     for (int k = 0; k < count; k++) {
-        QPM_TRY(survey(self, &names[k]));
-        if (has_mesh(self)) qpm_append(regions, sizeof regions, "%s%s", *regions ? ", " : "", names[k].text);
-        if (has_mesh(self) && !*first.text) first = names[k];
+        foam->region = names[k];
+        QPM_TRY(qpm_foam_find_layouts(foam, layouts, layout_count));
+        if (*layout_count) qpm_append(regions, sizeof regions, "%s%s", *regions ? ", " : "", names[k].text);
+        if (*layout_count && !*first.text) first = names[k];
     }
-    QPM_TRY(survey(self, &chosen));
-    if (has_mesh(self) && *regions)
-        qpm_notice(notices, "the case also has the regions %s; for one of them, name a folder such as %s/constant/%s\n",
-                   regions, whole->folder, first.text);
-    if (has_mesh(self)) return QPM_OK;
-    if (*regions && strcmp(regions, first.text) == 0) return survey(self, &first);
-    if (*regions)
-        return qpm_refuse(
-            whole->error,
-            "the case has several regions: %s. Name the folder of one as the mesh, such as %s/constant/%s", regions,
-            whole->folder, first.text);
-    return qpm_refuse(
-        whole->error,
-        "this is not a mesh file, nor the folder of an OpenFOAM case with a mesh: %s is missing. Run blockMesh there",
-        qpm_foam_locate(whole, 0, "constant", "polyMesh/faces").text);
+    foam->region = given;
+    QPM_TRY(qpm_foam_find_layouts(foam, layouts, layout_count));
+    if (*layout_count && *regions)
+        qpm_notice(notices, "the case also has the regions %s; for one of them, name a folder such as %s/%s\n", regions,
+                   constant.text, first.text);
+    if (*layout_count) return QPM_OK;
+    if (!*regions)
+        return qpm_refuse(foam->error,
+                          "this is not a mesh file, nor the folder of an OpenFOAM case with a mesh: %s is missing. Run "
+                          "blockMesh there",
+                          qpm_foam_locate(foam, -1, "polyMesh/faces").text);
+    foam->region = first;
+    if (strcmp(regions, first.text) == 0) return qpm_foam_find_layouts(foam, layouts, layout_count);
+    return qpm_refuse(foam->error,
+                      "the case has several regions: %s. Name the folder of one as the mesh, such as %s/%s", regions,
+                      constant.text, first.text);
 }
 
-static double last_time(const qpm_foam_case *foam)
+static bool is_better(qpm_foam_merit own, qpm_foam_merit other)
 {
-    const char *end = NULL;
-    return foam->time_count ? qpm_parse_double(foam->times[foam->time_count - 1].text, &end) : 0;
+    return own.of[0] > other.of[0] || (own.of[0] == other.of[0] && own.of[1] > other.of[1]);
 }
 
-/* The parts count if they have a later time. At the same time they count if they were meshed in parallel, which leaves
- * them with other cells than the whole, and with no places in it. */
-static qpm_status choose_layout(qpm_foam_layouts *self, qpm_foam_case **chosen)
+/* Parts that are as good as the whole count if they were meshed in parallel. That leaves them with other cells than the
+ * whole, and with no places in it. */
+static qpm_status try_parts(qpm_foam_case *foam, const qpm_foam_layout *parts)
 {
-    qpm_foam_case *whole = &self->whole;
-    qpm_foam_case *parts = &self->parts;
-    const bool has_both = whole->part_count && parts->part_count;
-    *chosen = !whole->part_count || (has_both && last_time(parts) > last_time(whole)) ? parts : whole;
-    QPM_TRY(qpm_foam_read_mesh(*chosen));
-    if (!has_both || last_time(parts) != last_time(whole)) return QPM_OK;
-    QPM_TRY(qpm_foam_read_mesh(parts));
-    if (parts->cell_count != whole->cell_count && !parts->has_places) *chosen = parts;
+    const qpm_foam_layout whole = foam->layout;
+    qpm_foam_mesh other = foam->mesh;
+    foam->layout = *parts;
+    foam->mesh = (qpm_foam_mesh){0};
+    const qpm_status status = qpm_foam_read_mesh(foam);
+    const bool are_better = foam->mesh.cell_count != other.cell_count && !foam->mesh.has_places;
+    qpm_arena_free(are_better ? &other.arena : &foam->mesh.arena);
+    if (!are_better) {
+        foam->layout = whole;
+        foam->mesh = other;
+    }
+    return status;
+}
+
+static qpm_status open_case(const char *path, const qpm_stored_request *request, qpm_notices *notices,
+                            qpm_foam_case *foam)
+{
+    qpm_foam_layout *layouts = NULL;
+    int count = 0;
+    QPM_TRY(find_case(path, foam));
+    QPM_TRY(choose_region(foam, notices, &layouts, &count));
+    const bool has_whole = !*layouts->folders->name.text;
+    qpm_foam_merit merits[2] = {{{-HUGE_VAL}}, {{-HUGE_VAL}}}; /* of the whole, and of the best parts */
+    int parts = 0;
+    for (int k = 0; k < (request->ignores_parts ? 1 : count); k++) {
+        const bool is_in_parts = k >= has_whole;
+        qpm_foam_merit merit;
+        foam->layout = layouts[k];
+        QPM_TRY(qpm_foam_choose_time(foam, request, &merit));
+        layouts[k] = foam->layout;
+        if (is_better(merits[is_in_parts], merit)) continue;
+        merits[is_in_parts] = merit;
+        parts = k;
+    }
+    foam->layout = layouts[is_better(merits[1], merits[0]) ? parts : 0];
+    QPM_TRY(qpm_foam_check_time(foam, request, notices));
+    QPM_TRY(qpm_foam_read_mesh(foam));
+    if (!is_better(merits[0], merits[1]) && !is_better(merits[1], merits[0])) QPM_TRY(try_parts(foam, &layouts[parts]));
+    if (has_whole && *foam->layout.folders->name.text)
+        qpm_notice(notices,
+                   "the case is read from its %d parts, as the whole has less of what is needed, or is older\n",
+                   foam->layout.part_count);
     return QPM_OK;
 }
 
-qpm_status qpm_foam_open_case(const char *path, qpm_foam_layouts *self, qpm_notices *notices, qpm_foam_case **chosen)
+qpm_status qpm_foam_open_case(const char *path, qpm_stored_request request, qpm_notices *notices, qpm_foam_case **out,
+                              qpm_error *error)
 {
-    QPM_TRY(find_case(path, &self->whole));
-    QPM_TRY(choose_region(self, notices));
-    return choose_layout(self, chosen);
+    qpm_foam_case *foam = *out = calloc(1, sizeof *foam);
+    if (!foam) return qpm_out_of_memory(error, "reading the mesh");
+    foam->error = error;
+    foam->is_as_released = request.is_as_released;
+    return open_case(path, &request, notices, foam);
 }
 
-static qpm_status read_case(const char *path, qpm_foam_layouts *self, qpm_mesh_source *source)
+void qpm_foam_close_case(qpm_foam_case *foam)
 {
-    qpm_foam_case *foam = NULL;
+    if (!foam) return;
+    qpm_arena_free(&foam->mesh.arena);
+    qpm_arena_free(&foam->arena);
+    free(foam);
+}
+
+static qpm_status fill_source(const char *path, qpm_foam_case *foam, const char *const *needed, qpm_mesh_source *source)
+{
     char absolute[PATH_MAX];
-    QPM_TRY(qpm_foam_open_case(path, self, &source->notices, &foam));
     QPM_TRY(qpm_foam_make_cells(foam, source));
-    if (foam == &self->parts && self->whole.part_count)
-        qpm_notice(&source->notices, "the case is read from its %d parts, which are newer than the whole\n",
-                   foam->part_count);
     if (realpath(path, absolute)) path = absolute;
-    source->stored.path = qpm_copy_text(&source->arena, path, strlen(path));
+    source->stored = (qpm_stored_origin){qpm_copy_text(&source->arena, path, strlen(path)), qpm_foam_time(foam),
+                                         qpm_foam_time_at(foam, foam->layout.mesh_now)};
     if (!source->stored.path) return qpm_out_of_memory(foam->error, "reading the mesh");
-    int place = foam->time_count - 1;
-    if (source->stored.is_chosen) QPM_TRY(qpm_foam_find_time(foam, source->stored.time, &place));
-    if (place < 0) return QPM_OK;
-    const char *time = foam->times[place].text;
-    source->stored.time = qpm_foam_time_at(foam, place);
-    source->stored.has_phi = qpm_foam_exists(qpm_foam_locate(foam, 0, time, "phi").text);
-    if (foam->time_count > 1 && !source->stored.is_chosen)
-        qpm_notice(&source->notices, "the arrays are those of the last time, %s\n", time);
-    return qpm_foam_read_fields(foam, time, source);
+    return foam->layout.now < 0 ? QPM_OK : qpm_foam_read_arrays(foam, needed, source);
 }
 
-static qpm_status read_layouts(const char *path, bool ignores_parts, qpm_mesh_source *source, qpm_error *error)
+static qpm_status read_case(const char *path, bool is_of_first_release, qpm_mesh_source *source, qpm_error *error)
 {
-    qpm_foam_layouts self = {.whole.error = error, .ignores_parts = ignores_parts};
-    const qpm_status status = read_case(path, &self, source);
-    qpm_arena_free(&self.whole.arena);
-    qpm_arena_free(&self.parts.arena);
+    static const char *const none[] = {NULL};
+    qpm_stored_request request =
+        source->request ? *source->request : (qpm_stored_request){.time = HUGE_VAL, .arrays = none};
+    request.ignores_parts = is_of_first_release;
+    request.is_as_released |= is_of_first_release;
+    qpm_foam_case *foam = NULL;
+    qpm_status status = qpm_foam_open_case(path, request, &source->notices, &foam, error);
+    if (status == QPM_OK) status = fill_source(path, foam, request.arrays, source);
+    qpm_foam_close_case(foam);
     return status;
 }
 
 qpm_status qpm_read_openfoam(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
-    return read_layouts(path, false, source, error);
+    return read_case(path, false, source, error);
 }
 qpm_status qpm_read_whole_openfoam(const char *path, qpm_mesh_source *source, qpm_error *error)
 {
-    return read_layouts(path, true, source, error);
+    return read_case(path, true, source, error);
 }

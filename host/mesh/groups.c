@@ -106,7 +106,8 @@ static mark_range marks_of(const qpm_builder *builder, uint64_t hash)
 
 static bool note_inner(qpm_builder *builder, int64_t marker, qpm_region facet)
 {
-    if (kind_of(builder->markers, marker) == QPM_GROUP_PAIRED) return true;
+    const qpm_group_kind kind = kind_of(builder->markers, marker);
+    if (kind == QPM_GROUP_PAIRED || kind == QPM_GROUP_OUTER) return true;
     if (!QPM_RESERVE(&builder->scratch, builder->inner_marks, builder->inner_mark_count + 1)) return false;
     builder->inner_marks[builder->inner_mark_count++] = (qpm_inner_mark){marker, facet};
     return true;

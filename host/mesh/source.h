@@ -15,12 +15,22 @@
 
 enum { QPM_VERTEX = 1 }; /* the shape of a boundary element in 1D */
 
+typedef enum { QPM_LATEST_TIME, QPM_GIVEN_TIME, QPM_ALL_TIMES } qpm_time_choice;
+
+/* What a case asks of files that hold several times. */
+typedef struct {
+    qpm_time_choice which;
+    double time;               /* the latest that will do, the one that is given, or the start; it may be infinite */
+    const char *flows;         /* the name of those that it reads, or NULL */
+    const char *const *arrays; /* ends with NULL */
+    bool is_as_released;       /* for a checkpoint: up to release 1.2, the last folder had the mesh, whatever it held */
+    bool ignores_parts;        /* as release 1.1 did */
+} qpm_stored_request;
+
 /* Where a mesh's files hold more than its arrays: other times, and values on faces. */
 typedef struct {
-    const char *path; /* of an OpenFOAM case; NULL for any other mesh */
-    double time;      /* of the arrays */
-    bool is_chosen;   /* the reader is to take that time, and not the last */
-    bool has_phi;
+    const char *path;       /* of an OpenFOAM case; NULL for any other mesh */
+    double time, mesh_time; /* of the arrays, and of the cells */
 } qpm_stored_origin;
 
 /* A zeroed source is empty. */
@@ -41,7 +51,8 @@ typedef struct {
     bool cannot_overlap;   /* as it was generated, or made from a mesh that was checked */
     qpm_workers workers;
     bool declares_periodic;
-    bool has_curved; /* elements of a higher order, of which only the corners are here */
+    bool has_curved;                   /* elements of a higher order, of which only the corners are here */
+    const qpm_stored_request *request; /* for the reader; NULL for the latest time */
     qpm_stored_origin stored;
     qpm_notices notices;
 } qpm_mesh_source;

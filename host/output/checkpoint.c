@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { FORMAT = 3, ATTRIBUTES = 17, OLD_ATTRIBUTES = 13, TABLES = 10 };
+enum { FORMAT = 3, ATTRIBUTES = 18, OLD_ATTRIBUTES = 13, TABLES = 10 };
 
 typedef struct {
     const char *name;
@@ -35,7 +35,8 @@ static attribute attribute_of(qpm_checkpoint *head, int k)
                                        {"meaning_fingerprint", H5T_NATIVE_UINT64, 1, &head->meaning_fingerprint},
                                        {"damper_samples", H5T_NATIVE_INT64, 1, &head->damper_samples},
                                        {"left_open_air", H5T_NATIVE_INT64, 1, &head->has_left_open_air},
-                                       {"face_order", H5T_NATIVE_DOUBLE, 1, &head->face_order}};
+                                       {"face_order", H5T_NATIVE_DOUBLE, 1, &head->face_order},
+                                       {"flows_fingerprint", H5T_NATIVE_UINT64, 1, &head->flows_fingerprint}};
     return all[k];
 }
 
@@ -129,7 +130,8 @@ static bool read_head(hid_t file, qpm_checkpoint *head)
     for (int k = 0; k < ATTRIBUTES; k++) {
         const attribute own = attribute_of(head, k);
         if (!qpm_hdf_read_attribute(file, own.name, own.type, own.count, own.value))
-            return k >= OLD_ATTRIBUTES && head->format < FORMAT;
+            return k >= OLD_ATTRIBUTES &&
+                   (head->format < FORMAT || (own.value == &head->flows_fingerprint && H5Aexists(file, own.name) == 0));
     }
     return true;
 }
@@ -294,6 +296,15 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
     qpm_append(error->message, sizeof error->message, ". Nothing was changed%s",
                head ? ". To start afresh, choose another output folder" : "");
     return status;
+}
+
+bool qpm_checkpoint_is_as_released(const char *path)
+{
+    qpm_checkpoint head;
+    const hid_t file = open_to_read(path);
+    const bool is_read = read_head(file, &head);
+    H5Fclose(file);
+    return is_read && !head.flows_fingerprint;
 }
 
 bool qpm_checkpoint_is_final(const char *path)

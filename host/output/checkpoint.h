@@ -14,9 +14,10 @@ typedef struct {
     double end, frame_interval; /* of the run that wrote it */
     int64_t frames_asked;
     double start_totals[QPM_MAX_FIELDS];
-    int64_t damper_samples;    /* see qpm_damper */
-    int64_t has_left_open_air; /* see qpm_leave_open_air */
-    double face_order;         /* of the caller's flows; see qpm_solver */
+    int64_t damper_samples;     /* see qpm_damper */
+    int64_t has_left_open_air;  /* see qpm_leave_open_air */
+    double face_order;          /* of the caller's flows; see qpm_solver */
+    uint64_t flows_fingerprint; /* see qpm_fingerprint_of_flows */
 } qpm_checkpoint;
 
 /* Its tables. A run without samples in its damper, or without the caller's flows, has no rows of those. */
@@ -52,6 +53,9 @@ qpm_status qpm_checkpoint_read(const char *path, const qpm_checkpoint_subject *s
 
 /* False also if it cannot be read. */
 bool qpm_checkpoint_is_of_other_problem(const char *path, const qpm_case *description);
+
+/* Whether it is of a run that read its OpenFOAM case as release 1.2 did; see qpm_stored_request. */
+bool qpm_checkpoint_is_as_released(const char *path);
 
 /* Whether it is that of a run that has reached its end. */
 bool qpm_checkpoint_is_final(const char *path);

@@ -61,6 +61,7 @@ static qpm_status take_facts(qpm_binder *self)
     qpm_binding *binding = self->binding;
     *binding = (qpm_binding){.fingerprint = qpm_fingerprint_with_arrays(description, self->original),
                              .face_flow = description->face_flow,
+                             .is_as_released = description->stored_time.is_as_released,
                              .start = description->start,
                              .duration = description->end - description->start,
                              .physics = description->physics,
@@ -100,6 +101,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_assign_conditions(self));
     QPM_TRY(choose_bounds(self));
     QPM_TRY(qpm_take_stored_flows(self));
+    QPM_TRY(qpm_check_patch_values(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_place_points(self));
     QPM_TRY(qpm_follow_forcing(self));
@@ -135,6 +137,7 @@ qpm_status qpm_bind_case(const qpm_case *description, const qpm_mesh *original, 
     qpm_report_notices(&host->reporter, description->notices.text);
     qpm_report_notices(&host->reporter, qpm_contents(original)->notices.text);
     const qpm_status status = bind(&self);
+    qpm_foam_close_case(self.files);
     qpm_arena_free(&self.graph.arena);
     qpm_arena_free(&self.scratch);
     return status;

@@ -16,8 +16,11 @@ typedef struct {
     qpm_graph graph;
     qpm_evaluator evaluator;
     const qpm_reporter *reporter;
-    int32_t *sides;  /* room for one of each face */
-    bool opens_slip; /* a checkpoint's run lets the flow through a scalar's slip */
+    int32_t *sides;           /* room for one of each face */
+    bool opens_slip;          /* a checkpoint's run lets the flow through a scalar's slip */
+    qpm_foam_case *files;     /* the mesh's, if the case reads from them; or NULL */
+    const char **why_unknown; /* [boundary face][column of the arrays], as in qpm_patch_note; NULL if all are known */
+    bool *is_free;            /* [boundary face], likewise, of the vectors among those; or NULL */
     qpm_arena scratch;
     qpm_error *error;
 } qpm_binder;
@@ -63,6 +66,19 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
 qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *flows, bool *compresses);
 /* Takes the formula's flows by Gauss's rule, in place of the midpoint rule. */
 qpm_status qpm_integrate_over_faces(qpm_binder *binder);
+
+/* patch_values.c. The first is part of assigning the conditions. The second refuses to use a value that is not known.
+ */
+qpm_status qpm_take_patch_values(qpm_binder *binder);
+qpm_status qpm_check_patch_values(qpm_binder *binder);
+/* Where a file's velocity has yet to reach its outlets, they get to take up what the other patches leave over; see
+ * qpm_balance_columns. */
+void qpm_open_outlets(const qpm_binder *binder, double *typical);
+
+/* flow_times.c: the run's start, and the times of the flows that it goes through. The second drops those that it never
+ * meets. */
+qpm_status qpm_list_flow_times(qpm_binder *binder, qpm_flow_store *store);
+void qpm_drop_start_up(qpm_binding *binding, qpm_flow_store *store);
 
 /* These list their sides in binder->sides. The second has one for each face that a flow can cross. */
 static inline qpm_locations qpm_condition_locations(qpm_binder *binder, int condition)

@@ -5,7 +5,7 @@
 void qpm_domain_free(qpm_domain *domain)
 {
     if (domain->store) {
-        qpm_close_stored_faces(domain->store->files);
+        qpm_foam_close_case(domain->store->files);
         qpm_mesh_destroy(domain->store->kept_mesh);
         qpm_arena_free(&domain->store->arena);
         free(domain->store);

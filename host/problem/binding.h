@@ -4,7 +4,7 @@
 #define QPM_PROBLEM_BINDING_H
 
 #include "expression/graph.h"
-#include "formats/stored_faces.h"
+#include "formats/openfoam.h"
 #include "mesh/part.h"
 #include "problem/outer_mesh.h"
 #include "qpmuscl/kernels/clock.h"
@@ -128,14 +128,15 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     qpm_tracer_facts tracer[QPM_MAX_FIELDS];
     double speed; /* typical, of the waves; 0 if there is none */
     bool has_reactions, has_diffusion;
-    bool is_skewed;          /* diffusion needs more than the two-point flux */
-    double diffusion_step;   /* the longest step for which diffusion may be split from the rest */
-    qpm_label stiffest_cell; /* which sets the substeps of diffusion */
-    double *flow_times;      /* of stored flows that vary; see stored_flows.h */
-    int32_t flow_time_count;
-    double flow_period;
-    bool balances_flows; /* those that come later are balanced on the whole mesh */
-    bool keeps_flows;    /* they stay as they are. With neither, see solver/flows.c */
+    bool is_skewed;                          /* diffusion needs more than the two-point flux */
+    double diffusion_step;                   /* the longest step for which diffusion may be split from the rest */
+    qpm_label stiffest_cell;                 /* which sets the substeps of diffusion */
+    double *flow_times;                      /* of stored flows that vary; see stored_flows.h */
+    int32_t flow_time_count, first_repeated; /* with a period, the times before the second come only once */
+    double flow_period, flows_end;           /* the run cannot go beyond the second */
+    bool is_as_released;                     /* see qpm_stored_request */
+    bool balances_flows;                     /* those that come later are balanced on the whole mesh */
+    bool keeps_flows;                        /* they stay as they are. With neither, see solver/flows.c */
     bool needs_face_ids;
     bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
@@ -145,13 +146,15 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
 /* What the first process keeps to read and balance later flows. */
 typedef struct qpm_flow_store {
     qpm_arena arena;
-    const qpm_mesh *mesh;    /* the whole one */
-    qpm_mesh *kept_mesh;     /* the same, once the domain has become a part; or NULL */
-    bool *is_sealed;         /* [boundary face] */
-    qpm_stored_faces *files; /* or NULL */
+    const qpm_mesh *mesh; /* the whole one */
+    qpm_mesh *kept_mesh;  /* the same, once the domain has become a part; or NULL */
+    qpm_binding walls;    /* has only the conditions of its faces */
+    qpm_foam_case *files; /* or NULL */
     const char *name;
     double *last_read; /* [face]: the balanced flows of the later of the two times in use */
     double last_time;
+    double *of_velocity; /* [face]: the flows of the first time, if that has only U; or NULL */
+    uint64_t *hashes;    /* [flow time]: of the flows up to it */
 } qpm_flow_store;
 
 /* A mesh or a part of one, with its periodic sides joined, and its binding. A zeroed one is empty. */

@@ -105,6 +105,18 @@ qpm_status qpm_fit_mesh_to_case(const qpm_case *description, const qpm_mesh *mes
     return status;
 }
 
+qpm_stored_request qpm_request_of(const qpm_case *description, const char *names[QPM_MAX_ARRAYS + 1])
+{
+    const qpm_stored_time *wanted = &description->stored_time;
+    for (int k = 0; k < description->array_count; k++) names[k] = description->arrays[k].name;
+    names[description->array_count] = NULL;
+    const double start = description->gives_start ? description->start : -HUGE_VAL;
+    const double time = wanted->which == QPM_GIVEN_TIME  ? wanted->time
+                        : wanted->which == QPM_ALL_TIMES ? start
+                                                         : HUGE_VAL;
+    return (qpm_stored_request){wanted->which, time, description->face_flows, names, wanted->is_as_released, false};
+}
+
 qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
                               qpm_workers workers, qpm_mesh **out, qpm_error *error)
 {
@@ -113,8 +125,9 @@ qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *d
         return qpm_refuse(error, "%s: the case names no mesh; give [mesh] a source, or name another mesh",
                           description->origin);
     qpm_mesh_source source = {.workers = workers};
-    if (description && description->stored_time.which == QPM_GIVEN_TIME)
-        source.stored = (qpm_stored_origin){.time = description->stored_time.time, .is_chosen = true};
+    const char *names[QPM_MAX_ARRAYS + 1];
+    const qpm_stored_request request = description ? qpm_request_of(description, names) : (qpm_stored_request){0};
+    if (description) source.request = &request;
     qpm_status status = qpm_source_open(readers, name, description ? description->box : qpm_unit_box(), &source, error);
     if (status == QPM_OK && description && description->omit != QPM_NO_EXPR && source.is_box)
         status = omit_cells(description, &source, error);

@@ -10,6 +10,9 @@
 qpm_status qpm_open_case_mesh(qpm_mesh_reader *const *readers, const qpm_case *description, const char *name,
                               qpm_workers workers, qpm_mesh **out, qpm_error *error);
 
+/* `names` is room for the request's arrays. */
+qpm_stored_request qpm_request_of(const qpm_case *description, const char *names[QPM_MAX_ARRAYS + 1]);
+
 /* Whether the case has a scale or a refinement that the mesh has not been through. */
 bool qpm_needs_resizing(const qpm_case *description, const qpm_mesh *mesh);
 

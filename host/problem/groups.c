@@ -280,6 +280,7 @@ static qpm_status join_partners(qpm_binder *self)
 qpm_status qpm_assign_conditions(qpm_binder *binder)
 {
     for (int column = 0; column < binder->binding->tables.arrays.columns; column++) QPM_TRY(bind_array(binder, column));
+    QPM_TRY(qpm_take_patch_values(binder));
     const qpm_mesh *original = binder->original;
     bool *is_empty_face = QPM_NEW(&binder->scratch, bool, qpm_facts(original)->boundary_face_count);
     if (!is_empty_face) return qpm_out_of_memory(binder->error, "setting up the boundary");

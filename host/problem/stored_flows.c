@@ -1,58 +1,30 @@
 #include "problem/stored_flows.h"
 
-#include "expression/algebra.h"
 #include "problem/binder.h"
 #include "problem/projection.h"
 
 #include <stdlib.h>
 
 /* A flow solver's tolerance leaves less than the first share of its flows unbalanced. More than the second means that
- * the case or the flows are not what they were meant to be. */
+ * the case or the flows are not what they were meant to be, and more than the third that they are of another mesh. */
 #define USUAL_IMBALANCE 1e-4
 #define GRAVE_IMBALANCE 1e-2
-
-/* Stored times that repeat are counted on through the periods. */
-static double time_of_knot(const qpm_binding *binding, int64_t knot)
-{
-    const int64_t count = binding->flow_time_count;
-    const int64_t place = (knot % count + count) % count;
-    const int64_t periods = (knot - place) / count;
-    return binding->flow_times[place] + (double)periods * binding->flow_period;
-}
-
-qpm_flow_interval qpm_flow_interval_at(const qpm_binding *binding, double time)
-{
-    const int32_t count = binding->flow_time_count;
-    const double *times = binding->flow_times;
-    const double later = time + 1e-12 * qpm_fmax(fabs(time), binding->flow_period); /* spares a step of pure rounding */
-    if (binding->flow_period == 0 && later < times[0]) return (qpm_flow_interval){0, times[0], 0, 0};
-    if (binding->flow_period == 0 && later >= times[count - 1])
-        return (qpm_flow_interval){times[count - 1], HUGE_VAL, count - 1, count - 1};
-    int64_t knot =
-        binding->flow_period > 0 ? count * ((int64_t)floor((time - times[0]) / binding->flow_period) - 1) : 0;
-    while (time_of_knot(binding, knot + 1) <= later) knot++;
-    const int32_t first = (int32_t)((knot % count + count) % count);
-    return (qpm_flow_interval){time_of_knot(binding, knot), time_of_knot(binding, knot + 1), first,
-                               (first + 1) % count};
-}
-
-static void close_walls(const qpm_flow_store *store, double *flows)
-{
-    for (int32_t f = 0; f < qpm_facts(store->mesh)->boundary_face_count; f++)
-        if (store->is_sealed[f]) flows[f] = 0;
-}
+#define HOPELESS_IMBALANCE 0.2
 
 qpm_status qpm_settle_flows(const qpm_flow_store *store, double *flows, qpm_error *error)
 {
-    close_walls(store, flows);
+    qpm_close_walls(store->mesh, &store->walls, flows);
     return qpm_balance_flows(store->mesh, flows, error);
 }
 
-static qpm_status read_time(qpm_flow_store *store, double time, qpm_error *error)
+static qpm_status read_time(qpm_flow_store *store, const qpm_binding *binding, int32_t place, qpm_error *error)
 {
+    const double time = binding->flow_times[place];
     if (store->last_time == time) return QPM_OK;
     store->last_time = (double)NAN;
-    QPM_TRY(qpm_read_stored_flows(store->files, store->name, time, store->last_read, error));
+    if (place == 0 && store->of_velocity)
+        memcpy(store->last_read, store->of_velocity, (size_t)qpm_facts(store->mesh)->face_count * sizeof(double));
+    else QPM_TRY(qpm_foam_read_flows(store->files, store->name, time, store->last_read, error));
     QPM_TRY(qpm_settle_flows(store, store->last_read, error));
     store->last_time = time;
     return QPM_OK;
@@ -61,152 +33,201 @@ static qpm_status read_time(qpm_flow_store *store, double time, qpm_error *error
 qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *binding, qpm_flow_interval interval,
                                   double *table, qpm_error *error)
 {
-    QPM_TRY(read_time(store, binding->flow_times[interval.first], error));
+    QPM_TRY(read_time(store, binding, interval.first, error));
     for (int64_t f = 0; f < qpm_facts(store->mesh)->face_count; f++) table[2 * f] = store->last_read[f];
-    QPM_TRY(read_time(store, binding->flow_times[interval.second], error));
+    QPM_TRY(read_time(store, binding, interval.second, error));
     for (int64_t f = 0; f < qpm_facts(store->mesh)->face_count; f++)
         table[2 * f + 1] = (store->last_read[f] - table[2 * f]) / (interval.end - interval.start);
     return QPM_OK;
 }
 
-static void find_walls(const qpm_binder *binder, const qpm_flow_store *store)
+static qpm_status no_memory(const qpm_binder *binder)
 {
-    const qpm_mesh *mesh = binder->mesh;
-    for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++)
-        store->is_sealed[f] = qpm_lists(mesh)->faces[f].cell[0] < 0 || qpm_is_sealed(mesh, binder->binding, f);
+    return qpm_out_of_memory(binder->error, "setting up the flows");
 }
 
-static qpm_status open_store(qpm_binder *binder)
+/* ---- Reading them all once, so that a bad file is found before the run ---- */
+
+typedef struct {
+    qpm_binder *binder;
+    qpm_flow_store *store;
+    uint64_t hash;
+    double strongest; /* the largest sum of the flows' sizes, by which an imbalance counts */
+    double worst, worst_time;
+    int32_t worst_cell;
+    bool crosses;
+} survey;
+
+static void add_to_hash(survey *self, const double *flows, int32_t place, double time)
 {
-    const qpm_mesh *mesh = binder->mesh;
-    qpm_flow_store *store = *binder->store = calloc(1, sizeof *store);
-    if (!store) return qpm_out_of_memory(binder->error, "setting up the flows");
-    *store = (qpm_flow_store){.mesh = mesh, .last_time = (double)NAN};
-    store->is_sealed = QPM_NEW(&store->arena, bool, qpm_facts(mesh)->boundary_face_count);
-    if (!store->is_sealed) return qpm_out_of_memory(binder->error, "setting up the flows");
-    find_walls(binder, store);
-    return QPM_OK;
+    self->hash = qpm_hash_double(self->hash, time);
+    for (int32_t f = 0; f < qpm_facts(self->binder->mesh)->face_count; f++)
+        self->hash = qpm_hash_double(self->hash, flows[f]);
+    self->store->hashes[place] = self->hash;
 }
 
-static qpm_status list_times(qpm_binder *binder, const qpm_flow_store *store)
+/* As a solver starts: U at the faces, less a gradient. The outlets take up what the other patches leave over. */
+static qpm_status take_velocity(survey *self, double time, qpm_arena *arena)
 {
-    const qpm_case *description = binder->description;
-    qpm_binding *binding = binder->binding;
-    const double period = binding->flow_period = description->flow_period;
-    if (!qpm_list_stored_times(store->files, store->name, &binding->arena, &binding->flow_times,
-                               &binding->flow_time_count))
-        return qpm_out_of_memory(binder->error, "setting up the flows");
-    if (!binding->flow_time_count)
-        return qpm_refuse_at(binder->error, description->velocity_place,
-                             "%s is missing at every time of %s. Run the flow solver, which writes its flows as phi",
-                             store->name, qpm_contents(binder->original)->stored.path);
-    const double first = binding->flow_times[0];
-    while (period > 0 && binding->flow_times[binding->flow_time_count - 1] - first >= period * (1 - 1e-9))
-        binding->flow_time_count--;
-    const double last = binding->flow_times[binding->flow_time_count - 1];
-    const double spacing = binding->flow_time_count > 1 ? binding->flow_times[1] - first : 0;
-    if (period == 0 && (first > 1.01 * spacing || last < description->end * (1 - 1e-9)))
-        qpm_warn(binder->reporter,
-                 "%s is stored from t = %.9g to %.9g, and the run goes from 0 to %.9g. Before and after, the flows are "
-                 "held as "
-                 "they are. If they repeat, give [equation] a flow-period",
-                 store->name, first, last, description->end);
-    return QPM_OK;
-}
-
-/* Reads each time once, so that a bad file is found before the run. It leaves the first in store->last_read. */
-static qpm_status check_times(qpm_binder *binder, const qpm_flow_store *store, const double *times, int32_t count)
-{
-    const qpm_mesh *mesh = binder->mesh;
-    qpm_imbalance worst = {0};
-    double worst_time = 0;
-    bool crosses = false;
-    for (int32_t k = count - 1; k >= 0; k--) {
-        QPM_TRY(
-            qpm_at_place(qpm_read_stored_flows(store->files, store->name, times[k], store->last_read, binder->error),
-                         binder->description->velocity_place, binder->error));
-        QPM_TRY(qpm_check_walls(binder, store->last_read, GRAVE_IMBALANCE, &crosses));
-        find_walls(binder, store);
-        close_walls(store, store->last_read);
-        const qpm_imbalance own = qpm_imbalance_of(mesh, store->last_read);
-        if (own.share <= worst.share) continue;
-        worst = own;
-        worst_time = times[k];
+    qpm_binder *binder = self->binder;
+    const qpm_face_lists *lists = qpm_lists(binder->mesh);
+    qpm_stored_field field;
+    QPM_TRY(qpm_foam_read_on_mesh(self->store->files, binder->mesh, 1, "U", arena, &field, binder->error));
+    if (field.components != 3 || field.cell_count != lists->cell_count)
+        return qpm_refuse(binder->error, "it is no vector in these cells");
+    double *flows = self->store->of_velocity = QPM_NEW(&self->store->arena, double, lists->face_count);
+    double *outlets = QPM_NEW(arena, double, lists->boundary_face_count);
+    if (!flows || !outlets) return no_memory(binder);
+    bool has_outlets = false;
+    for (int64_t f = 0; f < lists->face_count; f++) {
+        const int64_t cells[2] = {lists->faces[f].cell[0], lists->faces[f].cell[1]};
+        if (cells[0] < 0 || qpm_is_sealed(binder->mesh, binder->binding, (int32_t)f)) continue;
+        if (cells[1] < 0 && field.notes[f].why_unknown)
+            return qpm_refuse(binder->error, "%s", field.notes[f].why_unknown);
+        const qpm_vec3 normal = qpm_vector_to_file(binder->mesh, lists->faces[f].normal);
+        const qpm_turn *turn = qpm_turn_across(binder->mesh, (int32_t)f);
+        const qpm_vec3 beyond =
+            turn ? qpm_vector_to_file(binder->mesh, qpm_turned_back(turn, lists->faces[f].normal)) : normal;
+        flows[f] = cells[1] < 0 ? qpm_vec3_dot(normal, qpm_vec3_load(field.on_boundary + 3 * f))
+                                : (qpm_vec3_dot(normal, qpm_vec3_load(field.in_cells + 3 * cells[0])) +
+                                   qpm_vec3_dot(beyond, qpm_vec3_load(field.in_cells + 3 * cells[1]))) /
+                                      2;
+        if (!isfinite(flows[f]))
+            return qpm_refuse(binder->error, "it is NaN or infinite at %s",
+                              qpm_label_face(binder->mesh, (int32_t)f).text);
+        if (cells[1] >= 0 || !field.notes[f].is_free) continue;
+        outlets[f] = qpm_vec3_norm(normal);
+        has_outlets = true;
     }
-    for (int32_t f = 0; f < qpm_facts(mesh)->face_count && binder->description->face_flows; f++)
-        binder->binding->fingerprint = qpm_hash_double(binder->binding->fingerprint, store->last_read[f]);
-    if (worst.share > USUAL_IMBALANCE)
-        qpm_report(binder->reporter, worst.share > GRAVE_IMBALANCE ? QPM_WARNING : QPM_NOTICE,
-                   "at the time %.9g, %.2g %% of %s does not balance, most of all in %s. That is more than a solver's "
-                   "tolerance, and is "
-                   "made to balance. Check that the flow had converged, and that no wall of this case stops it",
-                   worst_time, 100 * worst.share, store->name, qpm_label_cell(mesh, worst.cell).text);
+    add_to_hash(self, flows, 0, time);
+    qpm_report(binder->reporter, QPM_NOTICE, "the time %.9g has no phi, so its flows are those of U", time);
+    return has_outlets ? qpm_balance_columns(binder->mesh, outlets, 1, flows, binder->error) : QPM_OK;
+}
+
+static qpm_status start_with_velocity(survey *self, const double *times)
+{
+    qpm_arena arena = {0};
+    qpm_error *error = self->binder->error;
+    const qpm_status status = take_velocity(self, times[0], &arena);
+    qpm_arena_free(&arena);
+    if (status == QPM_ERR_INPUT)
+        qpm_prefix_message(error, "the time %.9g has no phi, and its U cannot serve, so give [time] start = %.9g",
+                           times[0], times[1]);
+    return status;
+}
+
+/* Looks at store->last_read. The table gets the strongest flows, by which set-up judges the steps. */
+static qpm_status look_at(survey *self, int32_t place, double time)
+{
+    qpm_binder *binder = self->binder;
+    qpm_binding *binding = binder->binding;
+    const int32_t faces = qpm_facts(binder->mesh)->face_count;
+    double *flows = self->store->last_read;
+    QPM_TRY(qpm_check_walls(binder, flows, GRAVE_IMBALANCE, &self->crosses));
+    qpm_close_walls(binder->mesh, binding, flows);
+    add_to_hash(self, flows, place, time);
+    double strength = 0;
+    for (int32_t f = 0; f < faces; f++) {
+        if (place == 0 && binder->description->face_flows)
+            binding->fingerprint = qpm_hash_double(binding->fingerprint, flows[f]);
+        strength += fabs(flows[f]);
+    }
+    for (int64_t f = 0; f < faces && strength > self->strongest; f++)
+        binding->tables.flows.values[f * binding->tables.flows.columns] = flows[f];
+    self->strongest = qpm_fmax(strength, self->strongest);
+    const qpm_imbalance imbalance = qpm_imbalance_of(binder->mesh, flows);
+    if (imbalance.share * strength <= self->worst) return QPM_OK;
+    self->worst = imbalance.share * strength;
+    self->worst_time = time;
+    self->worst_cell = imbalance.cell;
     return QPM_OK;
 }
 
-static qpm_status read_flows(qpm_binder *binder, const char *name, qpm_flow_store *store)
+static qpm_status judge_balance(const survey *self)
 {
-    const qpm_case *description = binder->description;
-    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
-    const int32_t faces = qpm_facts(binder->mesh)->face_count;
-    const bool varies = description->stored_time.which == QPM_ALL_TIMES;
+    const qpm_binder *binder = self->binder;
+    if (self->worst <= USUAL_IMBALANCE * self->strongest) return QPM_OK;
+    const double share = self->worst / self->strongest;
+    char finding[500];
+    qpm_format(finding, sizeof finding, "at the time %.9g, %.2g %% of %s does not balance, most of all in %s",
+               self->worst_time, 100 * share, self->store->name, qpm_label_cell(binder->mesh, self->worst_cell).text);
+    if (share > HOPELESS_IMBALANCE && binder->description->balance != QPM_BALANCE_ALWAYS)
+        return qpm_reject_at(
+            &binder->evaluator.host, binder->error, binder->description->velocity_place,
+            "%s. So it may be of another numbering, as renumberMesh -overwrite leaves all times but one. "
+            "Choose another time; or set divergence-free = true, to balance it all the same",
+            finding);
+    qpm_report(binder->reporter, share > GRAVE_IMBALANCE ? QPM_WARNING : QPM_NOTICE,
+               "%s. That is more than a solver's tolerance, and is made to balance. Check that the flow had converged, "
+               "and that no wall of this case stops it",
+               finding);
+    return QPM_OK;
+}
+
+/* Reads the flows of the first time that has any, and gives the binding a table for them. If they only stand in for the
+ * velocity U and cannot be read, as those of a compressible solver, it gives none. */
+static qpm_status begin_table(qpm_binder *binder, qpm_flow_store *store, double time)
+{
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
-    if (!origin->path)
-        return qpm_refuse_at(
-            binder->error, description->velocity_place,
-            "only an OpenFOAM case stores flows, and this mesh is none. Give a velocity in their place");
-    store->name = qpm_copy_text(&store->arena, name, strlen(name));
-    store->last_read = QPM_NEW(&store->arena, double, faces);
-    binding->tables.flows =
-        (qpm_location_table){QPM_NEW(&binding->arena, double, (int64_t)faces *(1 + varies)), 1 + varies};
-    if (store->arena.failed || binding->arena.failed) return qpm_out_of_memory(binder->error, "setting up the flows");
-    QPM_TRY(qpm_open_stored_faces(origin->path, binder->mesh, &store->files, binder->error));
-    if (varies) QPM_TRY(list_times(binder, store));
-    const double *times = varies                                             ? binding->flow_times
-                          : description->stored_time.which == QPM_GIVEN_TIME ? &description->stored_time.time
-                                                                             : &origin->time;
-    const int32_t count = varies ? binding->flow_time_count : 1;
-    QPM_TRY(check_times(binder, store, times, count));
-    QPM_TRY(qpm_balance_flows(binder->mesh, store->last_read, binder->error));
-    store->last_time = times[0];
-    for (int64_t f = 0; f < faces; f++) binding->tables.flows.values[f * (1 + varies)] = store->last_read[f];
+    const bool is_asked_for = binder->description->face_flows;
+    const int32_t columns = binding->flow_time_count ? 2 : 1;
+    qpm_error why = {""};
+    qpm_error *error = is_asked_for ? binder->error : &why;
+    qpm_status status = qpm_foam_match_faces(store->files, binder->mesh, error);
+    if (status == QPM_OK) status = qpm_foam_read_flows(store->files, store->name, time, store->last_read, error);
+    if (status == QPM_ERR_MEMORY) return no_memory(binder);
+    if (is_asked_for) QPM_TRY(qpm_at_place(status, binder->description->velocity_place, error));
+    if (!is_asked_for)
+        qpm_report(binder->reporter, QPM_NOTICE, "the velocity is U, %s%s",
+                   status == QPM_OK ? "so the run takes phi, the flows that the case's solver took through the faces"
+                                    : "and phi cannot take its place: ",
+                   why.message);
+    if (status != QPM_OK) return QPM_OK;
+    binding->tables.flows = (qpm_location_table){
+        QPM_NEW(&binding->arena, double, (int64_t)qpm_facts(binder->mesh)->face_count *columns), columns};
+    binding->balances_flows = true;
     binding->flow_locations = QPM_AT_FLOWS;
     binding->face_flow = qpm_input(graph, QPM_INPUT_TABLE);
-    if (varies)
+    if (columns > 1)
         binding->face_flow = qpm_add(graph, binding->face_flow,
                                      qpm_multiply(graph, qpm_time(graph), qpm_input(graph, QPM_INPUT_TABLE + 1)));
-    if (varies) return QPM_OK;
-    qpm_close_stored_faces(store->files);
+    return binding->arena.failed ? no_memory(binder) : QPM_OK;
+}
+
+static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
+{
+    qpm_binding *binding = binder->binding;
+    const bool varies = binder->description->stored_time.which == QPM_ALL_TIMES;
+    const double now = qpm_foam_time(store->files);
+    if (varies) QPM_TRY(qpm_list_flow_times(binder, store));
+    const double *times = varies ? binding->flow_times : &now;
+    const int32_t count = varies ? binding->flow_time_count : 1;
+    const int32_t first = varies && !qpm_foam_holds(store->files, times[0], store->name);
+    survey self = {.binder = binder, .store = store};
+    store->last_read = QPM_NEW(&store->arena, double, qpm_facts(binder->mesh)->face_count);
+    store->hashes = QPM_NEW(&store->arena, uint64_t, count);
+    if (store->arena.failed) return no_memory(binder);
+    if (first) QPM_TRY(start_with_velocity(&self, times));
+    QPM_TRY(begin_table(binder, store, times[first]));
+    for (int32_t k = first; k < count && binding->tables.flows.columns; k++) {
+        if (k > first)
+            QPM_TRY(
+                qpm_at_place(qpm_foam_read_flows(store->files, store->name, times[k], store->last_read, binder->error),
+                             binder->description->velocity_place, binder->error));
+        QPM_TRY(look_at(&self, k, times[k]));
+    }
+    QPM_TRY(judge_balance(&self));
+    if (varies) {
+        qpm_drop_start_up(binding, store);
+        return QPM_OK;
+    }
+    qpm_foam_close_case(store->files);
     qpm_release(&store->arena, store->last_read);
     store->files = NULL;
     store->last_read = NULL;
-    return QPM_OK;
-}
-
-/* A velocity from the arrays of an OpenFOAM case takes the patches' own values, as an inlet's differ from its cells'. A
- * patch that cannot be read keeps those of its cells. */
-static qpm_status take_patch_velocities(qpm_binder *binder)
-{
-    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
-    const qpm_location_table values = binder->binding->tables.boundary_arrays;
-    qpm_graph *graph = &binder->graph;
-    if (!origin->path || !qpm_depends(graph, binder->binding->face_flow, QPM_ON_ARRAYS)) return QPM_OK;
-    if (qpm_contents(binder->original)->is_resized) return QPM_OK;
-    qpm_stored_faces *files = NULL;
-    qpm_status status = qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error);
-    for (int k = 0; status == QPM_OK && k < values.columns; k++) {
-        const qpm_array_use *use = &binder->description->arrays[k];
-        const qpm_expr zero = QPM_ZERO;
-        if (qpm_substitute(graph, binder->binding->face_flow, QPM_INPUT_ARRAY + k, 1, &zero) ==
-            binder->binding->face_flow)
-            continue;
-        status = qpm_read_patch_values(files, use->name, origin->time, use->component > 0 ? use->component : 0,
-                                       values.values + k, values.columns, binder->error);
-        if (status == QPM_ERR_INPUT) status = QPM_OK;
-    }
-    qpm_close_stored_faces(files);
-    return status == QPM_ERR_INPUT ? QPM_OK : status;
+    return binding->tables.flows.columns ? qpm_balance_flows(binder->mesh, binding->tables.flows.values, binder->error)
+                                         : QPM_OK;
 }
 
 /* Whether each component is that of the array U, or is left out where that of U vanishes. */
@@ -231,54 +252,47 @@ static bool is_just_u(const qpm_binder *binder)
     return largest[0] > 0 && largest[1] <= 1e-6 * largest[0];
 }
 
-/* The flows that a solver took are exact where those of its velocity are only close. Those of a compressible solver are
- * of mass, and cannot be read. */
-static qpm_status can_take_phi(qpm_binder *binder, bool *can)
+/* The flows that a solver took are exact where those of its velocity are only close. */
+static bool prefers_phi(const qpm_binder *binder)
 {
-    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
-    *can = origin->has_phi && binder->equation->is_transport && !qpm_contents(binder->original)->is_resized &&
-           binder->description->balance != QPM_BALANCE_NEVER && is_just_u(binder);
-    if (!*can) return QPM_OK;
-    qpm_stored_faces *files = NULL;
-    double *flows = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->face_count);
-    qpm_status status = flows ? qpm_open_stored_faces(origin->path, binder->mesh, &files, binder->error)
-                              : qpm_out_of_memory(binder->error, "setting up the flows");
-    if (status == QPM_OK) status = qpm_read_stored_flows(files, "phi", origin->time, flows, binder->error);
-    qpm_close_stored_faces(files);
-    qpm_release(&binder->scratch, flows);
-    *can = status == QPM_OK;
-    if (*can)
-        qpm_report(binder->reporter, QPM_NOTICE,
-                   "the velocity is U, so the run takes phi, the flows that the case's solver took through the faces");
-    return status == QPM_ERR_INPUT ? QPM_OK : status;
-}
-
-static qpm_status check_stored_time(const qpm_binder *binder)
-{
-    const qpm_stored_time *wanted = &binder->description->stored_time;
-    const qpm_stored_origin *origin = &qpm_contents(binder->original)->stored;
-    if (wanted->which != QPM_GIVEN_TIME) return QPM_OK;
-    if (!origin->path)
-        return qpm_refuse_at(binder->error, wanted->place,
-                             "a time can be chosen only in an OpenFOAM case, and this mesh is none");
-    if (!binder->description->array_count || fabs(origin->time - wanted->time) <= 1e-12 * fabs(wanted->time))
-        return QPM_OK;
-    return qpm_refuse_at(binder->error, wanted->place,
-                         "this mesh was opened with the arrays of the time %.12g; let the case open it", origin->time);
+    return binder->files && qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "phi") &&
+           !qpm_contents(binder->original)->is_resized && binder->description->balance != QPM_BALANCE_NEVER &&
+           is_just_u(binder);
 }
 
 qpm_status qpm_take_stored_flows(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
+    const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
     qpm_binding *binding = binder->binding;
-    binding->tables.whole_face_count = qpm_facts(binder->mesh)->face_count;
-    binding->needs_face_ids = binder->equation->is_transport;
-    bool takes_phi = false;
-    QPM_TRY(check_stored_time(binder));
-    if (!description->face_flows) QPM_TRY(can_take_phi(binder, &takes_phi));
-    const char *name = takes_phi ? "phi" : description->face_flows;
-    binding->balances_flows = binder->equation->is_transport && (name || description->balance == QPM_BALANCE_ALWAYS);
+    binding->tables.whole_face_count = mesh->face_count;
     binding->keeps_flows = description->balance == QPM_BALANCE_NEVER;
-    if (binding->balances_flows) QPM_TRY(open_store(binder));
-    return name ? read_flows(binder, name, *binder->store) : take_patch_velocities(binder);
+    if (!binder->equation->is_transport) return QPM_OK;
+    binding->needs_face_ids = true;
+    binding->balances_flows = description->balance == QPM_BALANCE_ALWAYS;
+    const char *name = description->face_flows ? description->face_flows : prefers_phi(binder) ? "phi" : NULL;
+    if (name && !binder->files)
+        return qpm_refuse_at(
+            binder->error, description->velocity_place,
+            "only an OpenFOAM case stores flows, and this mesh is none. Give a velocity in their place");
+    if (!name && !binding->balances_flows) return QPM_OK;
+    qpm_flow_store *store = *binder->store = calloc(1, sizeof *store);
+    if (!store) return no_memory(binder);
+    *store = (qpm_flow_store){.mesh = binder->mesh, .last_time = (double)NAN};
+    if (name) {
+        store->files = binder->files;
+        binder->files = NULL;
+        store->name = qpm_copy_text(&store->arena, name, strlen(name));
+        QPM_TRY(store->name ? read_flows(binder, store) : no_memory(binder));
+    }
+    store->walls.tables.condition =
+        qpm_duplicate(&store->arena, binding->tables.condition, mesh->boundary_face_count, sizeof(int32_t));
+    store->walls.boundaries =
+        qpm_duplicate(&store->arena, binding->boundaries, binding->condition_count, sizeof *binding->boundaries);
+    if (store->arena.failed) return no_memory(binder);
+    if (binding->balances_flows) return QPM_OK;
+    qpm_arena_free(&store->arena);
+    free(store);
+    *binder->store = NULL;
+    return QPM_OK;
 }

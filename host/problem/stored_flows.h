@@ -15,6 +15,10 @@ typedef struct {
 
 qpm_flow_interval qpm_flow_interval_at(const qpm_binding *binding, double time);
 
+/* A hash of the stored flows that a run has used by that time, for the first process. It is 0 if the run goes on from a
+ * checkpoint that had none. */
+uint64_t qpm_fingerprint_of_flows(const qpm_domain *domain, double time);
+
 /* These are for the first process, and the faces of the whole mesh. The first writes both columns, [face][2]. */
 qpm_status qpm_read_flow_interval(qpm_flow_store *store, const qpm_binding *binding, qpm_flow_interval interval,
                                   double *table, qpm_error *error);

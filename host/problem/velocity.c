@@ -122,6 +122,7 @@ static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const surv
     double *table = QPM_NEW(&binding->arena, double, faces * terms->count);
     if (!columns || !table) return qpm_out_of_memory(binder->error, "balancing the velocity");
     for (int k = 0; k < terms->count; k++) QPM_TRY(qpm_evaluate_flows(binder, terms->shape[k], 0, columns + k * faces));
+    qpm_open_outlets(binder, seen->typical);
     QPM_TRY(qpm_balance_columns(binder->mesh, seen->typical, terms->count, columns, binder->error));
     for (int k = 0; k < terms->count; k++) {
         for (int64_t f = 0; f < faces; f++) table[f * terms->count + k] = columns[k * faces + f];

@@ -55,6 +55,13 @@ static qpm_status read_checkpoint(qpm_results *results, state_copy *copy, qpm_er
     journal->probes = copy_of(copy->whole.probes, &journal->arena);
     journal->boundaries = copy_of(copy->whole.boundaries, &journal->arena);
     if (journal->arena.failed) return qpm_out_of_memory(error, "reading the checkpoint");
+    if (results->head.flows_fingerprint !=
+        qpm_fingerprint_of_flows(&results->session->solver->domain, results->head.progress.time))
+        return qpm_refuse(
+            error,
+            "the checkpoint is of another problem: the stored flows up to its time, t = %.9g, differ. Nothing "
+            "was changed. To start afresh, choose another output folder",
+            results->head.progress.time);
     if (results->session->description->end >= results->head.progress.time) return QPM_OK;
     return qpm_refuse(error, "the checkpoint is at t = %.9g, past the end time %.9g; give a later end time",
                       results->head.progress.time, results->session->description->end);
@@ -200,6 +207,7 @@ static qpm_status save_checkpoint(qpm_results *results, const qpm_instant *insta
     head->progress = instant->progress;
     head->has_left_open_air = solver->has_left_open_air;
     head->face_order = solver->face_order;
+    head->flows_fingerprint = qpm_fingerprint_of_flows(&solver->domain, head->progress.time);
     head->end = description->end;
     /* A steady run is at its end once it has settled, and never before. */
     if (results->verdict.has_settled) head->end = solver->clock.time;

@@ -203,7 +203,7 @@ static qpm_status name_folder(const qpm_session *session, qpm_folder *folder, qp
     return QPM_OK;
 }
 
-bool qpm_results_will_resume(const qpm_session *session)
+bool qpm_results_will_resume(const qpm_session *session, bool *is_as_released)
 {
     qpm_folder folder;
     qpm_error later;
@@ -211,6 +211,7 @@ bool qpm_results_will_resume(const qpm_session *session)
         session->ranks.rank == 0 && session->options.restart && name_folder(session, &folder, &later) == QPM_OK &&
         qpm_folder_has(&folder, CHECKPOINT_SUFFIX) &&
         !qpm_checkpoint_is_of_other_problem(qpm_folder_path(&folder, CHECKPOINT_SUFFIX).text, session->description);
+    *is_as_released = resumes && qpm_checkpoint_is_as_released(qpm_folder_path(&folder, CHECKPOINT_SUFFIX).text);
     qpm_ranks_broadcast(&session->ranks, &resumes, sizeof resumes);
     return resumes;
 }

@@ -24,8 +24,9 @@ typedef struct {
     qpm_checkpoint head; /* the schedule of frames and the first totals; the rest is filled in for each checkpoint */
 } qpm_results;
 
-/* Whether the run is a restart, and its folder has a checkpoint of this very problem. It needs no solver yet. */
-bool qpm_results_will_resume(const qpm_session *session);
+/* Whether the run is a restart, and its folder has a checkpoint of this very problem. It needs no solver yet. On the
+ * first process, it also asks qpm_checkpoint_is_as_released. */
+bool qpm_results_will_resume(const qpm_session *session, bool *is_as_released);
 
 /* Gives the prepared solver its solution, from the case or from the checkpoint. Nothing in the folder changes until
  * all has been checked. Close afterwards, also after a failure. */

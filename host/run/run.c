@@ -53,15 +53,19 @@ static qpm_status agree_on_backend(const qpm_ranks *ranks, const qpm_config *con
     return qpm_ranks_agree(ranks, status, error);
 }
 
-static qpm_status load_domain(const qpm_session *session, const qpm_config *config, qpm_domain *domain,
-                              qpm_error *error)
+/* For a release's checkpoint, an OpenFOAM case that has a name is read anew, as that release read it. */
+static qpm_status load_domain(const qpm_session *session, qpm_config *config, qpm_domain *domain, qpm_error *error)
 {
+    const qpm_mesh *given = session->options.given_mesh;
+    qpm_case description = *session->description;
+    config->host.resumes = qpm_results_will_resume(session, &description.stored_time.is_as_released);
     if (session->ranks.rank > 0) return QPM_OK;
-    if (session->options.given_mesh)
-        return qpm_set_up_domain(session->description, session->options.given_mesh, &config->host, domain, error);
-    QPM_TRY(qpm_open_case_mesh(qpm_all_readers, session->description, session->options.mesh,
-                               qpm_workers_of(&config->host), &domain->mesh, error));
-    return qpm_bind_case(session->description, domain->mesh, &config->host, domain, error);
+    if (given &&
+        !(description.stored_time.is_as_released && qpm_contents(given)->stored.path && *session->options.mesh))
+        return qpm_set_up_domain(&description, given, &config->host, domain, error);
+    QPM_TRY(qpm_open_case_mesh(qpm_all_readers, &description, session->options.mesh, qpm_workers_of(&config->host),
+                               &domain->mesh, error));
+    return qpm_bind_case(&description, domain->mesh, &config->host, domain, error);
 }
 
 /* While the first process still has the whole mesh. */
@@ -108,7 +112,6 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     if (!session->options.mesh) session->options.mesh = session->options.given_mesh ? "" : description->mesh;
     QPM_TRY(qpm_ranks_agree(ranks, choose_hardware(session, *options, &config, error), error));
     QPM_TRY(agree_on_backend(ranks, &config, error));
-    config.host.resumes = qpm_results_will_resume(session);
     QPM_TRY(qpm_ranks_agree(ranks, load_domain(session, &config, domain, error), error));
     QPM_TRY(qpm_ranks_agree(ranks, prepare_frames(session, domain->mesh, error), error));
     QPM_TRY(qpm_ranks_share_domain(ranks, domain, error));

@@ -26,6 +26,11 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
     const qpm_binding *binding = &solver->domain.binding;
     if (!binding->flow_time_count || solver->has_callers_flows) return QPM_OK;
     const qpm_flow_interval interval = qpm_flow_interval_at(binding, solver->clock.time);
+    if (isinf(interval.end) && *stop > binding->flows_end)
+        return qpm_refuse(error,
+                          "the stored flows end at t = %.9g, so the run cannot go on to %.9g. If they repeat, give "
+                          "[equation] a flow-period",
+                          interval.start, *stop);
     if (qpm_is_well_before(interval.end, *stop)) *stop = interval.end;
     if (interval.start == solver->flow_interval.start && interval.end == solver->flow_interval.end) return QPM_OK;
     qpm_arena arena = {0};
