@@ -27,20 +27,18 @@ typedef struct {
     int number;
     qpm_cgns_node root;
     qpm_arena arena;
-    qpm_error *error;
 } qpm_cgns_file;
 
-qpm_status qpm_cgns_open(const char *path, qpm_cgns_file *file, qpm_error *error);
+/* These are for a reader in a child process, and end it if the file is damaged; see read_apart.h. */
+void qpm_cgns_open(const char *path, qpm_cgns_file *file);
 
 /* The children with that label, or all of them if it is NULL. A NULL parent has none. */
-qpm_status qpm_cgns_children(qpm_cgns_file *file, const qpm_cgns_node *parent, const char *label,
-                             qpm_cgns_nodes *children);
+qpm_cgns_nodes qpm_cgns_children(qpm_cgns_file *file, const qpm_cgns_node *parent, const char *label);
 
 /* The first child with that name or that label, or NULL. */
-qpm_status qpm_cgns_child(qpm_cgns_file *file, const qpm_cgns_node *parent, const char *name,
-                          const qpm_cgns_node **child);
+const qpm_cgns_node *qpm_cgns_child(qpm_cgns_file *file, const qpm_cgns_node *parent, const char *name);
 
 /* Of a node or, with a name, of that child. One that is missing has no data. */
-qpm_status qpm_cgns_read(qpm_cgns_file *file, const qpm_cgns_node *node, const char *name, qpm_cgns_data *data);
+qpm_cgns_data qpm_cgns_read(qpm_cgns_file *file, const qpm_cgns_node *node, const char *name);
 
 #endif

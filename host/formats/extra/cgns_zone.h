@@ -16,7 +16,6 @@ typedef struct {
 
 typedef struct {
     qpm_mesh_source *source;
-    qpm_error *error;
     qpm_cgns_file file;
     qpm_cgns_nodes families;
     int dim, space_dim;
@@ -40,18 +39,16 @@ typedef struct {
     int64_t count, *items;
 } condition;
 
-static inline qpm_status no_memory(const reader *in) { return qpm_out_of_memory(in->error, "reading the mesh"); }
-
-static inline qpm_status refuse(const reader *in, const char *cause)
+_Noreturn static inline void refuse(const reader *in, const char *cause)
 {
-    return qpm_refuse(in->error, "zone \"%s\": %s", in->zone->name, cause);
+    qpm_give_up("zone \"%s\": %s", in->zone->name, cause);
 }
 
 /* cgns_structured.c. The boxes between the indices `lo` and `hi`, which count from 1: cells or, with a group, faces. */
-qpm_status qpm_cgns_add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, int32_t group);
-qpm_status qpm_cgns_name_structured(reader *in, const condition *own);
+void qpm_cgns_add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, int32_t group);
+void qpm_cgns_name_structured(reader *in, const condition *own);
 
 /* The faces of any zone whose corners are all among its points with is_listed[point] set, from 0. */
-qpm_status qpm_cgns_name_by_points(reader *in, const bool *is_listed, int32_t group);
+void qpm_cgns_name_by_points(reader *in, const bool *is_listed, int32_t group);
 
 #endif

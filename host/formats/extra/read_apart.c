@@ -82,7 +82,27 @@ static void pass_source(channel *self, qpm_mesh_source *source)
     }
 }
 
-_Noreturn static void read_and_send(qpm_mesh_reader *read, const char *path, int pipe_end)
+static channel sender; /* in the child only */
+
+_Noreturn static void send_and_exit(qpm_status status, qpm_error *error, qpm_mesh_source *source)
+{
+    pass(&sender, &status, sizeof status);
+    pass(&sender, error, sizeof *error);
+    if (source) pass_source(&sender, source);
+    _exit(fflush(sender.stream) != 0);
+}
+
+void qpm_end_child(qpm_status status, const char *format, ...)
+{
+    qpm_error error = {""};
+    va_list arguments;
+    va_start(arguments, format);
+    qpm_vformat(error.message, sizeof error.message, format, arguments);
+    va_end(arguments);
+    send_and_exit(status, &error, NULL);
+}
+
+_Noreturn static void read_and_send(qpm_child_reader *read, const char *path, int pipe_end)
 {
     static const int signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGABRT, SIGPROF, SIGINT, SIGTERM};
     for (size_t k = 0; k < sizeof signals / sizeof *signals; k++) (void)signal(signals[k], SIG_DFL);
@@ -91,15 +111,11 @@ _Noreturn static void read_and_send(qpm_mesh_reader *read, const char *path, int
     (void)dup2(nowhere, STDOUT_FILENO);
     (void)dup2(nowhere, STDERR_FILENO);
     allow_seconds(5);
-    qpm_mesh_source source = {0};
-    qpm_error error = {""};
-    qpm_status status = read(path, &source, &error);
-    channel sender = {fdopen(pipe_end, "w"), NULL, false};
+    sender.stream = fdopen(pipe_end, "w");
     if (!sender.stream) _exit(1);
-    pass(&sender, &status, sizeof status);
-    pass(&sender, &error, sizeof error);
-    if (status == QPM_OK) pass_source(&sender, &source);
-    _exit(fflush(sender.stream) != 0);
+    qpm_mesh_source source = {0};
+    read(path, &source);
+    send_and_exit(QPM_OK, &(qpm_error){""}, &source);
 }
 
 static qpm_status receive(FILE *stream, qpm_mesh_source *source, qpm_error *error)
@@ -119,7 +135,7 @@ static qpm_status receive(FILE *stream, qpm_mesh_source *source, qpm_error *erro
     return status == QPM_OK ? QPM_OK : qpm_fail(error, status, "%s", message.message);
 }
 
-qpm_status qpm_read_apart(qpm_mesh_reader *read, const char *path, qpm_mesh_source *source, qpm_error *error)
+qpm_status qpm_read_apart(qpm_child_reader *read, const char *path, qpm_mesh_source *source, qpm_error *error)
 {
     int ends[2];
     QPM_TRY(qpm_check_mesh_file(path, error));

@@ -56,7 +56,6 @@ typedef struct {
 
 typedef struct {
     qpm_mesh_source *source;
-    qpm_error *error;
     qpm_arena arena;
     int file, dim;
     int64_t space_dim, block_count, element_count;
@@ -76,10 +75,9 @@ static name numbered(const char *stem, int64_t number)
     return result;
 }
 
-static qpm_status no_memory(const reader *in) { return qpm_out_of_memory(in->error, "reading the mesh"); }
-static qpm_status refuse(const reader *in, const char *variable, const char *cause)
+_Noreturn static void refuse(const char *variable, const char *cause)
 {
-    return qpm_refuse(in->error, "the file is damaged: its variable %s %s. Export it again", variable, cause);
+    qpm_give_up("the file is damaged: its variable %s %s. Export it again", variable, cause);
 }
 
 /* 0 if there is none such. */
@@ -101,7 +99,7 @@ static bool has(const reader *in, const char *variable)
 
 /* Reads a variable as NC_DOUBLE, NC_INT64 or NC_CHAR into the arena; of one that goes by time, the last time. `count`
  * is how many values it must have, or comes as -1 and gets their number. */
-static qpm_status read_variable(reader *in, const char *variable, nc_type type, void *pointer, int64_t *count)
+static void *read_variable(reader *in, const char *variable, nc_type type, int64_t *count)
 {
     int id = 0;
     int rank = 0;
@@ -112,62 +110,55 @@ static qpm_status read_variable(reader *in, const char *variable, nc_type type, 
     (void)nc_inq_dimid(in->file, "time_step", &time);
     if (nc_inq_varid(in->file, variable, &id) || nc_inq_varndims(in->file, id, &rank) || rank > 3 ||
         nc_inq_vardimid(in->file, id, dimensions))
-        return refuse(in, variable, "is missing");
+        refuse(variable, "is missing");
     for (int k = 0; k < rank; k++) (void)nc_inq_dimlen(in->file, dimensions[k], &lengths[k]);
     if (rank > 0 && dimensions[0] == time && lengths[0] > 0) {
         first[0] = lengths[0] - 1;
         lengths[0] = 1;
     }
     const double size = (double)lengths[0] * (double)lengths[1] * (double)lengths[2];
-    if ((*count >= 0 && size != (double)*count) || !qpm_expect_data(8 * size))
-        return refuse(in, variable, "has the wrong size");
+    if ((*count >= 0 && size != (double)*count) || !qpm_expect_data(8 * size)) refuse(variable, "has the wrong size");
     *count = (int64_t)size;
-    void *data = qpm_allocate(&in->arena, *count + 1, 8);
-    if (!data) return no_memory(in);
-    memcpy(pointer, &data, sizeof data);
+    void *data = qpm_take(&in->arena, *count + 1, 8);
     const int failure = type == NC_DOUBLE ? nc_get_vara_double(in->file, id, first, lengths, data)
                         : type == NC_CHAR ? nc_get_vara_text(in->file, id, first, lengths, data)
                                           : nc_get_vara_longlong(in->file, id, first, lengths, data);
-    return failure ? refuse(in, variable, "cannot be read") : QPM_OK;
+    if (failure) refuse(variable, "cannot be read");
+    return data;
 }
 
 /* Of those from 1 to `most`, which it makes count from 0. */
-static qpm_status read_indices(reader *in, const char *variable, int64_t count, int64_t most, numbers *out)
+static numbers read_indices(reader *in, const char *variable, int64_t count, int64_t most)
 {
-    out->count = count;
-    QPM_TRY(read_variable(in, variable, NC_INT64, &out->at, &out->count));
-    for (int64_t k = 0; k < out->count; k++) {
-        if (out->at[k] < 1 || out->at[k] > most)
-            return qpm_refuse(
-                in->error, "the file is damaged: entry %.0f of %s is %.0f, and must be from 1 to %.0f. Export it again",
-                (double)k + 1, variable, (double)out->at[k], (double)most);
-        out->at[k]--;
+    int64_t *at = read_variable(in, variable, NC_INT64, &count);
+    for (int64_t k = 0; k < count; k++) {
+        if (at[k] < 1 || at[k] > most)
+            qpm_give_up("the file is damaged: entry %.0f of %s is %.0f, and must be from 1 to %.0f. Export it again",
+                        (double)k + 1, variable, (double)at[k], (double)most);
+        at[k]--;
     }
-    return QPM_OK;
+    return (numbers){at, count};
 }
 
 /* The names of `count` things, or else their ids as "#7". Either variable may be missing. */
-static qpm_status read_names(reader *in, const char *variable, const char *id_variable, int64_t count, name **names)
+static const name *read_names(reader *in, const char *variable, const char *id_variable, int64_t count)
 {
-    char *text = NULL;
-    int64_t *ids = NULL;
     int64_t size = -1;
-    if (!qpm_expect_data((double)count * sizeof(name))) return refuse(in, variable, "has the wrong size");
-    *names = QPM_NEW(&in->arena, name, count);
-    if (!*names) return no_memory(in);
-    if (count && has(in, variable)) QPM_TRY(read_variable(in, variable, NC_CHAR, &text, &size));
-    if (count && id_variable) QPM_TRY(read_variable(in, id_variable, NC_INT64, &ids, &count));
+    if (!qpm_expect_data((double)count * sizeof(name))) refuse(variable, "has the wrong size");
+    name *names = qpm_take(&in->arena, count, sizeof *names);
+    const char *text = count && has(in, variable) ? read_variable(in, variable, NC_CHAR, &size) : NULL;
+    const int64_t *ids = count && id_variable ? read_variable(in, id_variable, NC_INT64, &count) : NULL;
     for (int64_t k = 0; k < count; k++) {
         const char *own = text ? text + k * (size / count) : "";
         size_t length = text ? strnlen(own, (size_t)(size / count)) : 0;
         while (length > 0 && own[length - 1] == ' ') length--;
-        if (length) qpm_format((*names)[k].text, sizeof(name), "%.*s", (int)length, own);
-        else qpm_format((*names)[k].text, sizeof(name), "#%.0f", (double)(ids ? ids[k] : k + 1));
+        if (length) qpm_format(names[k].text, sizeof(name), "%.*s", (int)length, own);
+        else qpm_format(names[k].text, sizeof(name), "#%.0f", (double)(ids ? ids[k] : k + 1));
     }
-    return QPM_OK;
+    return names;
 }
 
-static qpm_status read_points(reader *in)
+static void read_points(reader *in)
 {
     qpm_cells *cells = &in->source->elements;
     const int64_t count = length_of(in, "num_nodes");
@@ -175,53 +166,46 @@ static qpm_status read_points(reader *in)
     double *columns[3] = {NULL, NULL, NULL};
     int64_t size = is_one ? in->space_dim * count : count;
     for (int k = 0; k < in->space_dim; k++) {
-        if (is_one && k > 0) columns[k] = columns[0] + k * count;
-        else
-            QPM_TRY(read_variable(in, is_one ? "coord" : QPM_WORDS("coordx", "coordy", "coordz")[k], NC_DOUBLE,
-                                  &columns[k], &size));
+        const char *variable = is_one ? "coord" : QPM_WORDS("coordx", "coordy", "coordz")[k];
+        columns[k] = is_one && k > 0 ? columns[0] + k * count : read_variable(in, variable, NC_DOUBLE, &size);
     }
-    if (!qpm_source_reserve(in->source, count, 0, 0)) return no_memory(in);
+    qpm_need_memory(qpm_source_reserve(in->source, count, 0, 0));
     for (int64_t at = 0; at < 3 * count; at++) cells->points[at] = columns[at % 3] ? columns[at % 3][at / 3] : 0;
     cells->point_count = count;
-    return QPM_OK;
 }
 
 /* ---- Elements ---- */
 
 /* From the number of entries of each of `count` things to where they start, [count + 1]. */
-static qpm_status read_starts(reader *in, const char *variable, int64_t count, int64_t most, numbers *out)
+static numbers read_starts(reader *in, const char *variable, int64_t count, int64_t most)
 {
-    QPM_TRY(read_indices(in, variable, count, most, out));
-    for (int64_t k = 0, sum = 0; k <= out->count; k++) {
-        const int64_t size = out->at[k] + 1;
-        out->at[k] = sum;
+    const numbers starts = read_indices(in, variable, count, most);
+    for (int64_t k = 0, sum = 0; k <= starts.count; k++) {
+        const int64_t size = starts.at[k] + 1;
+        starts.at[k] = sum;
         sum += size;
     }
-    return QPM_OK;
+    return starts;
 }
 
 /* The blocks of faces, as one list. */
-static qpm_status read_faces(reader *in)
+static void read_faces(reader *in)
 {
     for (int64_t b = 0; b < length_of(in, "num_fa_blk") && has(in, numbered("fbepecnt", b).text); b++) {
-        numbers starts;
-        numbers corners;
-        QPM_TRY(read_starts(in, numbered("fbepecnt", b).text, -1, QPM_MAX_CORNERS, &starts));
-        QPM_TRY(read_indices(in, numbered("fbconn", b).text, starts.at[starts.count], in->source->elements.point_count,
-                             &corners));
-        if (!QPM_RESERVE(&in->arena, in->face_starts.at, in->face_starts.count + starts.count + 1) ||
-            !QPM_RESERVE(&in->arena, in->face_corners.at, in->face_corners.count + corners.count + 1))
-            return no_memory(in);
+        const numbers starts = read_starts(in, numbered("fbepecnt", b).text, -1, QPM_MAX_CORNERS);
+        const numbers corners =
+            read_indices(in, numbered("fbconn", b).text, starts.at[starts.count], in->source->elements.point_count);
+        qpm_need_memory(QPM_RESERVE(&in->arena, in->face_starts.at, in->face_starts.count + starts.count + 1));
+        qpm_need_memory(QPM_RESERVE(&in->arena, in->face_corners.at, in->face_corners.count + corners.count + 1));
         for (int64_t k = 0; k <= starts.count; k++)
             in->face_starts.at[in->face_starts.count + k] = in->face_corners.count + starts.at[k];
         memcpy(in->face_corners.at + in->face_corners.count, corners.at, (size_t)corners.count * sizeof *corners.at);
         in->face_starts.count += starts.count;
         in->face_corners.count += corners.count;
     }
-    return QPM_OK;
 }
 
-static qpm_status find_kind(reader *in, int64_t number)
+static void find_kind(reader *in, int64_t number)
 {
     const name variable = numbered(has(in, numbered("facconn", number).text) ? "facconn" : "connect", number);
     const int64_t nodes = length_of(in, numbered("num_nod_per_el", number).text);
@@ -230,17 +214,15 @@ static qpm_status find_kind(reader *in, int64_t number)
     int id = 0;
     if (nc_inq_varid(in->file, variable.text, &id) || nc_inq_attlen(in->file, id, "elem_type", &length) ||
         length > NC_MAX_NAME || nc_get_att_text(in->file, id, "elem_type", type))
-        return refuse(in, variable.text, "is missing, or has no type");
+        refuse(variable.text, "is missing, or has no type");
     const element_kind *kind = kinds;
     while (kind < kinds + KIND_COUNT && (strncasecmp(type, kind->prefix, 3) != 0 || nodes < kind->corners)) kind++;
     if (kind == kinds + KIND_COUNT)
-        return qpm_refuse(in->error, "its elements of the type \"%.32s\" with %d nodes are not supported", type,
-                          (int)nodes);
+        qpm_give_up("its elements of the type \"%.32s\" with %d nodes are not supported", type, (int)nodes);
     if (strncasecmp(type, "SHE", 3) == 0 && nodes == 6) kind = &kinds[SHELL_TRIANGLE];
     in->blocks[number].kind = kind->shape == QPM_TRIANGLE && in->space_dim == 3 ? &kinds[SHELL_TRIANGLE] : kind;
     in->source->has_curved |= (kind->corners && nodes > kind->corners);
     if (qpm_shape_dimension(kind->shape) > in->dim) in->dim = qpm_shape_dimension(kind->shape);
-    return QPM_OK;
 }
 
 /* `entries` are its corners or, for a polyhedron, its faces. One of a lower dimension is a marker of `group`. */
@@ -260,54 +242,47 @@ static bool add_element(reader *in, int shape, const int64_t *entries, int64_t c
                                                  : qpm_source_add_element(in->source, shape, *nodes, size);
 }
 
-static qpm_status read_block(reader *in, int64_t number, const char *label)
+static void read_block(reader *in, int64_t number, const char *label)
 {
     block *own = &in->blocks[number];
     const int shape = own->kind->shape;
     const int64_t width = length_of(in, numbered("num_nod_per_el", number).text);
     numbers starts = {NULL, 0};
-    numbers entries;
     if (!own->kind->corners)
-        QPM_TRY(read_starts(in, numbered("ebepecnt", number).text, own->count, QPM_MAX_NEIGHBOURS, &starts));
-    QPM_TRY(read_indices(in, numbered(shape == QPM_POLYHEDRON ? "facconn" : "connect", number).text,
-                         starts.at ? starts.at[own->count] : own->count * width,
-                         shape == QPM_POLYHEDRON ? in->face_starts.count : in->source->elements.point_count, &entries));
-    const int32_t group = qpm_shape_dimension(shape) == in->dim - 1
-                              ? qpm_source_add_group(in->source, label, strlen(label), QPM_GROUP_PLAIN)
-                              : -1;
+        starts = read_starts(in, numbered("ebepecnt", number).text, own->count, QPM_MAX_NEIGHBOURS);
+    const numbers entries =
+        read_indices(in, numbered(shape == QPM_POLYHEDRON ? "facconn" : "connect", number).text,
+                     starts.at ? starts.at[own->count] : own->count * width,
+                     shape == QPM_POLYHEDRON ? in->face_starts.count : in->source->elements.point_count);
+    const int32_t group =
+        qpm_shape_dimension(shape) == in->dim - 1 ? qpm_take_group(in->source, label, QPM_GROUP_PLAIN) : -1;
     int32_t *nodes = NULL;
     own->first = in->source->elements.cell_count;
     for (int64_t k = 0; k < own->count; k++)
-        if (!add_element(in, shape, entries.at + (starts.at ? starts.at[k] : k * width),
-                         starts.at ? starts.at[k + 1] - starts.at[k] : own->kind->corners, group, &nodes))
-            return no_memory(in);
+        qpm_need_memory(add_element(in, shape, entries.at + (starts.at ? starts.at[k] : k * width),
+                                    starts.at ? starts.at[k + 1] - starts.at[k] : own->kind->corners, group, &nodes));
     qpm_release(&in->arena, entries.at);
-    return QPM_OK;
 }
 
 /* The blocks go by their ids, as in ParaView. */
-static qpm_status read_blocks(reader *in)
+static void read_blocks(reader *in)
 {
-    name *names = NULL;
-    int64_t *ids = NULL;
     int64_t count = in->block_count = length_of(in, "num_el_blk");
-    if (!count) return qpm_refuse(in->error, "the file has no elements");
-    QPM_TRY(read_names(in, "eb_names", "eb_prop1", count, &names));
-    QPM_TRY(read_variable(in, "eb_prop1", NC_INT64, &ids, &count));
-    qpm_keyed *order = QPM_NEW(&in->arena, qpm_keyed, count);
-    in->blocks = QPM_NEW(&in->arena, block, count);
-    if (!order || !in->blocks) return no_memory(in);
+    if (!count) qpm_give_up("the file has no elements");
+    const name *names = read_names(in, "eb_names", "eb_prop1", count);
+    const int64_t *ids = read_variable(in, "eb_prop1", NC_INT64, &count);
+    qpm_keyed *order = qpm_take(&in->arena, count, sizeof *order);
+    in->blocks = qpm_take(&in->arena, count, sizeof *in->blocks);
     for (int64_t b = 0; b < count; b++) {
         in->blocks[b] = (block){NULL, length_of(in, numbered("num_el_in_blk", b).text), 0, in->element_count};
         in->element_count += in->blocks[b].count;
         order[b] = (qpm_keyed){(uint64_t)ids[b], b};
-        if (in->blocks[b].count) QPM_TRY(find_kind(in, b));
+        if (in->blocks[b].count) find_kind(in, b);
     }
-    if (in->element_count != length_of(in, "num_elem")) return refuse(in, "num_elem", "does not agree with the blocks");
-    if (!qpm_sort_keyed(order, count)) return no_memory(in);
+    if (in->element_count != length_of(in, "num_elem")) refuse("num_elem", "does not agree with the blocks");
+    qpm_need_memory(qpm_sort_keyed(order, count));
     for (int64_t k = 0; k < count; k++)
-        if (in->blocks[order[k].item].count) QPM_TRY(read_block(in, order[k].item, names[order[k].item].text));
-    return QPM_OK;
+        if (in->blocks[order[k].item].count) read_block(in, order[k].item, names[order[k].item].text);
 }
 
 /* ---- Groups ---- */
@@ -334,97 +309,86 @@ static int corners_of_side(const reader *in, int64_t element, int64_t side, int3
     return count;
 }
 
-static qpm_status read_side_set(reader *in, int64_t number, const char *label)
+static void read_side_set(reader *in, int64_t number, const char *label)
 {
     const int64_t count = length_of(in, numbered("num_side_ss", number).text);
-    numbers elements;
-    numbers sides;
-    if (!count && !has(in, numbered("elem_ss", number).text)) return QPM_OK;
-    QPM_TRY(read_indices(in, numbered("elem_ss", number).text, count, in->element_count, &elements));
-    QPM_TRY(read_indices(in, numbered("side_ss", number).text, count, QPM_MAX_NEIGHBOURS, &sides));
-    const int32_t group = qpm_source_add_group(in->source, label, strlen(label), QPM_GROUP_PLAIN);
+    if (!count && !has(in, numbered("elem_ss", number).text)) return;
+    const numbers elements = read_indices(in, numbered("elem_ss", number).text, count, in->element_count);
+    const numbers sides = read_indices(in, numbered("side_ss", number).text, count, QPM_MAX_NEIGHBOURS);
+    const int32_t group = qpm_take_group(in->source, label, QPM_GROUP_PLAIN);
     for (int64_t k = 0; k < count; k++) {
         int32_t corners[QPM_MAX_CORNERS];
         const int size = corners_of_side(in, elements.at[k], sides.at[k], corners);
         if (!size)
-            return qpm_refuse(
-                in->error,
+            qpm_give_up(
                 "the side set \"%s\" has side %d of element %.0f, which has no such side; export the file again", label,
                 (int)sides.at[k] + 1, (double)elements.at[k] + 1);
         const bool is_facet = in->dim == 3 ? size > 2 : size == in->dim;
-        if (group < 0 || (is_facet && !qpm_source_add_marker(in->source, group, corners, size))) return no_memory(in);
+        if (is_facet) qpm_need_memory(qpm_source_add_marker(in->source, group, corners, size));
     }
-    return QPM_OK;
 }
 
 /* Meshers often write a node set beside each side set, under the same name. */
-static qpm_status read_node_set(reader *in, int64_t number, const char *label)
+static void read_node_set(reader *in, int64_t number, const char *label)
 {
     qpm_mesh_source *source = in->source;
     const int64_t count = length_of(in, numbered("num_nod_ns", number).text);
     for (int32_t g = 0; g < source->group_count; g++)
-        if (strcmp(source->group_names[g], label) == 0) return QPM_OK;
-    if (!count) return QPM_OK;
-    numbers points;
-    QPM_TRY(read_indices(in, numbered("node_ns", number).text, count, source->elements.point_count, &points));
-    bool *is_listed = QPM_NEW(&in->arena, bool, source->elements.point_count);
-    const int32_t group = qpm_source_add_group(source, label, strlen(label), QPM_GROUP_PLAIN);
-    if (!is_listed || group < 0 || !qpm_expect_data((double)in->element_count)) return no_memory(in);
+        if (strcmp(source->group_names[g], label) == 0) return;
+    if (!count) return;
+    const numbers points = read_indices(in, numbered("node_ns", number).text, count, source->elements.point_count);
+    bool *is_listed = qpm_take(&in->arena, source->elements.point_count, sizeof *is_listed);
+    const int32_t group = qpm_take_group(source, label, QPM_GROUP_PLAIN);
+    qpm_need_memory(qpm_expect_data((double)in->element_count));
     for (int64_t k = 0; k < count; k++) is_listed[points.at[k]] = true;
     const int64_t marked = qpm_source_mark_by_points(source, 0, in->element_count, in->dim, is_listed, group);
     qpm_release(&in->arena, is_listed);
     if (marked == 0)
         qpm_notice(&source->notices, "the node set \"%s\" holds no whole face of the boundary, so it makes no group\n",
                    label);
-    return marked >= 0 ? QPM_OK : no_memory(in);
+    qpm_need_memory(marked >= 0);
 }
 
-static qpm_status read_sets(reader *in)
+static void read_sets(reader *in)
 {
-    name *names = NULL;
-    QPM_TRY(read_names(in, "ss_names", "ss_prop1", length_of(in, "num_side_sets"), &names));
-    for (int64_t k = 0; k < length_of(in, "num_side_sets"); k++) QPM_TRY(read_side_set(in, k, names[k].text));
-    QPM_TRY(read_names(in, "ns_names", "ns_prop1", length_of(in, "num_node_sets"), &names));
-    for (int64_t k = 0; k < length_of(in, "num_node_sets"); k++) QPM_TRY(read_node_set(in, k, names[k].text));
-    return QPM_OK;
+    const name *names = read_names(in, "ss_names", "ss_prop1", length_of(in, "num_side_sets"));
+    for (int64_t k = 0; k < length_of(in, "num_side_sets"); k++) read_side_set(in, k, names[k].text);
+    names = read_names(in, "ns_names", "ns_prop1", length_of(in, "num_node_sets"));
+    for (int64_t k = 0; k < length_of(in, "num_node_sets"); k++) read_node_set(in, k, names[k].text);
 }
 
 /* ---- Results ---- */
 
-static qpm_status read_nodal_result(reader *in, int64_t number, qpm_cell_array *array)
+static void read_nodal_result(reader *in, int64_t number, qpm_cell_array *array)
 {
     const int64_t points = in->source->elements.point_count;
     const bool is_one = has(in, "vals_nod_var");
-    double *values = NULL;
     int64_t count = is_one ? points * length_of(in, "num_nod_var") : points;
-    QPM_TRY(
-        read_variable(in, is_one ? "vals_nod_var" : numbered("vals_nod_var", number).text, NC_DOUBLE, &values, &count));
+    const double *values =
+        read_variable(in, is_one ? "vals_nod_var" : numbered("vals_nod_var", number).text, NC_DOUBLE, &count);
     memcpy(array->at_points, values + (is_one ? number * points : 0), (size_t)points * sizeof *values);
     qpm_release(&in->arena, values);
     qpm_source_average_points(in->source, array);
-    return QPM_OK;
 }
 
 /* It is left out unless all blocks of cells have it. */
-static qpm_status read_element_result(reader *in, int64_t number, qpm_cell_array *array)
+static void read_element_result(reader *in, int64_t number, qpm_cell_array *array)
 {
     for (const block *own = in->blocks; own < in->blocks + in->block_count; own++) {
         if (!own->count || qpm_shape_dimension(own->kind->shape) != in->dim) continue;
         name variable;
-        double *values = NULL;
         int64_t count = own->count;
         qpm_format(variable.text, sizeof variable.text, "vals_elem_var%deb%d", (int)number + 1,
                    (int)(own - in->blocks) + 1);
         if (!has(in, variable.text)) {
             qpm_notice(&in->source->notices, "the result \"%s\" is left out, as not all blocks have it\n", array->name);
             in->source->array_count--;
-            return QPM_OK;
+            return;
         }
-        QPM_TRY(read_variable(in, variable.text, NC_DOUBLE, &values, &count));
+        const double *values = read_variable(in, variable.text, NC_DOUBLE, &count);
         memcpy(array->values + own->first, values, (size_t)count * sizeof *values);
         qpm_release(&in->arena, values);
     }
-    return QPM_OK;
 }
 
 /* How many arrays from `first` on have the name of the first without its ending, and then these endings. */
@@ -441,7 +405,7 @@ static int count_components(const qpm_mesh_source *source, int32_t first, int32_
 }
 
 /* Adds the vector "vel" for vel_x, vel_y and perhaps vel_z, and likewise a symmetric tensor. */
-static qpm_status join_components(reader *in)
+static void join_components(reader *in)
 {
     qpm_mesh_source *source = in->source;
     for (int32_t first = 0, end = source->array_count; first < end; first++) {
@@ -454,7 +418,7 @@ static qpm_status join_components(reader *in)
         qpm_format(stem.text, sizeof stem.text, "%.*s", length - (length > 1 && model[length - 1] == '_'), model);
         const qpm_cell_array *joined =
             qpm_source_add_array(source, stem.text, is_tensor ? 6 : 3, source->arrays[first].at_points);
-        if (!joined) return no_memory(in);
+        qpm_need_memory(joined);
         for (int k = 0; k < count; k++) {
             const qpm_cell_array *part = &source->arrays[first + k];
             for (int64_t e = 0; e < source->elements.cell_count; e++)
@@ -463,42 +427,38 @@ static qpm_status join_components(reader *in)
                 joined->at_points[p * joined->components + k] = part->at_points[p];
         }
     }
-    return QPM_OK;
 }
 
-static qpm_status read_results(reader *in)
+static void read_results(reader *in)
 {
     for (int at_points = 0; at_points < 2 && length_of(in, "time_step"); at_points++) {
-        name *names = NULL;
         const int64_t count = length_of(in, at_points ? "num_nod_var" : "num_elem_var");
-        QPM_TRY(read_names(in, at_points ? "name_nod_var" : "name_elem_var", NULL, count, &names));
+        const name *names = read_names(in, at_points ? "name_nod_var" : "name_elem_var", NULL, count);
         for (int64_t k = 0; k < count; k++) {
             qpm_cell_array *array = qpm_source_add_array(in->source, names[k].text, 1, at_points);
-            if (!array) return no_memory(in);
-            QPM_TRY((at_points ? read_nodal_result : read_element_result)(in, k, array));
+            qpm_need_memory(array);
+            (at_points ? read_nodal_result : read_element_result)(in, k, array);
         }
     }
-    return join_components(in);
+    join_components(in);
 }
 
-/* It runs in a process of its own, whose end closes the file and frees the arena. */
-static qpm_status read_file(const char *path, qpm_mesh_source *source, qpm_error *error)
+static void read_file(const char *path, qpm_mesh_source *source)
 {
-    reader in = {.source = source, .error = error};
+    reader in = {.source = source};
     char local[4096]; /* netCDF would take some names for addresses on a network */
     qpm_format(local, sizeof local, "%s%s", *path == '/' ? "" : "./", path);
-    if (qpm_netcdf_is_truncated(path))
-        return qpm_refuse(error, "the file is truncated or damaged; copy or export it again");
+    if (qpm_netcdf_is_truncated(path)) qpm_give_up("the file is truncated or damaged; copy or export it again");
     const int failure = nc_open(local, NC_NOWRITE, &in.file);
     in.space_dim = failure ? 0 : length_of(&in, "num_dim");
     if (in.space_dim < 1 || in.space_dim > 3)
-        return qpm_refuse(error, "the file is damaged, or is not Exodus II; export it again%s%s",
-                          failure ? ". netCDF says: " : "", failure ? nc_strerror(failure) : "");
-    QPM_TRY(read_points(&in));
-    QPM_TRY(read_faces(&in));
-    QPM_TRY(read_blocks(&in));
-    QPM_TRY(read_sets(&in));
-    return read_results(&in);
+        qpm_give_up("the file is damaged, or is not Exodus II; export it again%s%s", failure ? ". netCDF says: " : "",
+                    failure ? nc_strerror(failure) : "");
+    read_points(&in);
+    read_faces(&in);
+    read_blocks(&in);
+    read_sets(&in);
+    read_results(&in);
 }
 
 qpm_status qpm_read_exodus(const char *path, qpm_mesh_source *source, qpm_error *error)
