@@ -302,8 +302,8 @@ QPM_API qpm_status qpm_solver_errors(qpm_solver *solver, double *of_reconstructi
 QPM_API qpm_status qpm_solver_boundary_flows(qpm_solver *solver, double *areas, double *flows, double *forces,
                                              qpm_error *error);
 
-/* For each boundary: the volume that flows out at present, and the flow-weighted means [boundary][field] of tracers. A
- * mean is NaN where as much enters as leaves, and for other equations. Either may be NULL. */
+/* For each boundary: the volume that flows out at present, and the flow-weighted means [boundary][field] of tracers in
+ * what passes in its main direction. A mean is NaN where nothing flows, and for other equations. Either may be NULL. */
 QPM_API qpm_status qpm_solver_boundary_means(qpm_solver *solver, double *volume_flows, double *means, qpm_error *error);
 
 /* The integrals of those flows over all steps so far, [boundary][field]. They are NaN in a steady run, for the momentum

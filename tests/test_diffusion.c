@@ -110,6 +110,73 @@ static void layers_in_series_carry_one_flux(void **state)
     check_contains(said, "substeps");
 }
 
+/* Wherever it lies in a cell, and however thin it is. Each run starts at its steady state, but for the layer itself. */
+static void a_layer_within_a_cell_has_its_resistance(void **state)
+{
+    (void)state;
+    const char *text =
+        "[constants]\nat=0.5\nhalf=0.01\n" ADVECTION "diffusivity=abs(x-at)<half?half/10:1\n[initial]\n"
+        "u=(x<round(6*at)/6)*20/21+(1-x)/21\n[boundary]\ntype=wall\n[boundary xmin]\ntype=dirichlet\nu=1\n"
+        "[boundary xmax]\ntype=dirichlet\nu=0\n[time]\nend=0.7";
+    const struct {
+        const char *mesh;
+        double at, half, tolerance;
+    } rows[] = {{"cartesian:6", 0.5, 1e-4, 1e-4},
+                {"cartesian:6", 0.37, 1e-6, 1e-3},
+                {"cartesian:6", 0.02, 1e-4, 1e-4},
+                {"triangles:1", 0.5, 1e-4, 0.08}}; /* it is a staircase there */
+    for (int k = 0; k < COUNT(rows) - (on_simulator() || on_reference()); k++) {
+        qpm_solver *solver =
+            solved(text, rows[k].mesh,
+                   LIST(text_of("constants.at=%g", rows[k].at), text_of("constants.half=%g", rows[k].half)));
+        check_near(flows_of(solver, "xmax").flow[0] * 21, 1, rows[k].tolerance);
+    }
+    qpm_solver *sealed = solved(text, "cartesian:6", LIST("equation.diffusivity=abs(x-0.37)>1e-5", "initial.u=0"));
+    check_near(value_near(sealed, "u", 0.4, 0, 0), 0, 0);
+}
+
+/* Convex quadrilaterals, whose rows zigzag by several times their height. */
+static qpm_mesh *zigzag_mesh(int n)
+{
+    arrays cells = box_of(QPM_QUADRILATERAL, n);
+    for (double *x = cells.points; x < cells.points + 3 * cells.point_count; x += 3)
+        x[1] += (lround(x[0] * n) % 2 ? 0.3 : -0.3) * qpm_fmin(x[1], 1 - x[1]);
+    return build_mesh(&cells);
+}
+
+static void a_hump_decays_on_zigzag_cells(void **state)
+{
+    (void)state;
+    if (on_simulator() || on_reference()) skip();
+    qpm_mesh *mesh = zigzag_mesh(16);
+    qpm_solver *solver =
+        make_solver("[constants]\nw=cos(pi*x)*cos(pi*y)*exp(-0.2*pi^2*t)\n" ADVECTION
+                    "diffusivity=0.1\n[initial]\nu=w\n[exact]\nu=w\n[boundary]\ntype=wall\n[time]\nend=0.5",
+                    mesh, NULL, options_for(backend));
+    check_ok(qpm_solver_advance(solver, 0.5, -1, &last_error));
+    print_message("zigzag %g\n", errors_of(solver).l1_of_means);
+    check_near(errors_of(solver).l1_of_means, 0, 0.015);
+    qpm_solver_destroy(solver);
+    qpm_mesh_destroy(mesh);
+}
+
+/* The slope along the interface is the same in both media, and the flux across it is. */
+static void a_field_that_bends_at_an_interface_stays(void **state)
+{
+    (void)state;
+    arrays cells = box_of(QPM_TRIANGLE, 4);
+    for (double *x = cells.points; x < cells.points + 3 * cells.point_count; x += 3) x[1] += 0.4 * x[0];
+    qpm_mesh *mesh = build_mesh(&cells);
+    qpm_solver *solver =
+        make_solver("[constants]\nD=x<0.5?1:0.02\nw=0.7*y+0.1*(x-0.5)/D\n" ADVECTION
+                    "diffusivity=D\n[initial]\nu=w\n[exact]\nu=w\n[boundary]\ntype=dirichlet\nu=w\n[time]\nend=0.02",
+                    mesh, NULL, options_for(backend));
+    check_ok(qpm_solver_advance(solver, 0.02, -1, &last_error));
+    check_near(errors_of(solver).l1_of_means, 0, 1e-8);
+    qpm_solver_destroy(solver);
+    qpm_mesh_destroy(mesh);
+}
+
 /* The two-point flux alone would bend it. */
 static void a_linear_field_stays(void **state)
 {
@@ -214,6 +281,9 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(a_front_enters_a_column),
                                        SOLVING_TEST(a_cloud_between_plates_spreads_as_taylor_found),
                                        SOLVING_TEST(layers_in_series_carry_one_flux),
+                                       SOLVING_TEST(a_layer_within_a_cell_has_its_resistance),
+                                       SOLVING_TEST(a_hump_decays_on_zigzag_cells),
+                                       SOLVING_TEST(a_field_that_bends_at_an_interface_stays),
                                        SOLVING_TEST(a_linear_field_stays),
                                        SOLVING_TEST(a_jump_keeps_its_bounds_and_its_total),
                                        SOLVING_TEST(the_back_ends_agree),

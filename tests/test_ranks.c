@@ -121,6 +121,34 @@ static void tracers_in_stored_flows_have_the_same_bits(void **state)
     }
 }
 
+/* The last restart takes no step, and must still give the flows of the last one. */
+static void walls_have_the_same_bits(void **state)
+{
+    (void)state;
+    write_text(
+        "a.ini",
+        "[mesh]\nsource=triangles:0\n[equation]\ntype=advection\ntracers=S heat dye\nimmobile=S\nvelocity-x=1\n"
+        "diffusivity=abs(x-0.4)<0.01?1e-3:0.05\n[initial]\ndye=x\n[boundary]\ntype=outflow\n[boundary ymin]\n"
+        "type=flux\nS=x\nheat=1+t\ntype-dye=dirichlet\ndye=2\n[boundary ymax]\ntype=transfer\ncoefficient=2+x*t\n"
+        "heat=-1\n[time]\nend=0.15");
+    for (const char *const *bits = LIST("double", "single"); *bits; bits++) {
+        const char *run = text_of("$Q run a.ini --json --frames 1 --backend %s --precision %s", backend, *bits);
+        const outcome alone = check_status(shell("%s --output alone", run), 0);
+        (void)check_status(shell(MPIRUN " -n 2 %s --output together --steps 3", run), 0);
+        for (int ranks = 3; ranks > 1; ranks--) {
+            const outcome together = check_status(shell(MPIRUN " -n %d %s --output together --restart", ranks, run), 0);
+            for (const char *const *name = LIST("ymin", "ymax"); *name; name++)
+                for (const char *const *what = LIST("flows", "passed"); *what; what++)
+                    check_near(JSON(together, "boundaries", *name, *what, "heat"),
+                               JSON(alone, "boundaries", *name, *what, "heat"), 1e-14);
+        }
+        check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+        check_contains(
+            check_status(shell("%s --output alone --restart --set 'boundary ymax.coefficient=1'", run), 2).err,
+            "another problem");
+    }
+}
+
 static void gravity_symmetry_and_a_turning_period_have_the_same_bits(void **state)
 {
     (void)state;
@@ -190,6 +218,7 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {TEST(narrow_data_that_move_have_the_same_bits_after_a_restart),
                                        TEST(tracers_in_stored_flows_have_the_same_bits),
+                                       TEST(walls_have_the_same_bits),
                                        TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
                                        TEST(vtkhdf_frames_are_one_file_on_any_number_of_ranks),

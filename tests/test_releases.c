@@ -73,12 +73,15 @@ static void check_case(const char *stored, const char *keys, double tolerance)
 static void earlier_keys_give_the_earlier_results(void **state)
 {
     (void)state;
-    static const char *const cases[][2] = {
-        {"1.1/triangles", RANGE CFL}, {"1.1/refine", HEUN},  {"1.1/omit", ""},         {"1.1/periodic", RANGE},
-        {"1.2/scalar", HEUN},         {"1.2/cartesian", ""}, {"1.2/checkerboard", ""}, {"1.2/refined", CFL},
-        {"1.2/tracers", RANGE CFL},   {"1.2/flows", RANGE},  {"1.2/tide", RANGE}};
+    static const char *const cases[][2] = {{"1.1/triangles", RANGE CFL}, {"1.1/refine", HEUN}, {"1.1/omit", ""},
+                                           {"1.1/periodic", RANGE},      {"1.2/scalar", HEUN}, {"1.2/cartesian", ""},
+                                           {"1.2/checkerboard", ""},     {"1.2/refined", CFL}, {"1.2/flows", RANGE},
+                                           {"1.2/tide", RANGE}};
     for (int k = 0; k < COUNT(cases); k++) check_case(cases[k][0], cases[k][1], 1e-12);
 }
+
+/* The release fitted the gradients of diffusion with unit weights, and took fewer substeps. That shows at the jumps. */
+static void diffusion_agrees_to_its_error(void **state) { (void)state, check_case("1.2/tracers", RANGE CFL, 5e-3); }
 
 /* The release stopped at another step, and each stop is within the tolerance of the limit. */
 static void a_steady_run_settles_within_its_tolerance(void **state) { (void)state, check_case("1.1/steady", "", 5e-3); }
@@ -147,10 +150,13 @@ static void a_run_in_vtkhdf_goes_on_in_its_folder(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        TEST(earlier_keys_give_the_earlier_results),   TEST(a_steady_run_settles_within_its_tolerance),
-        TEST(single_precision_agrees_to_its_rounding), TEST(a_rounded_mesh_is_still_told_from_another),
-        TEST(each_goes_on_with_its_own_case_file),     TEST(a_case_that_is_now_refused_still_restarts),
-        TEST(a_run_in_vtkhdf_goes_on_in_its_folder)};
+    const struct CMUnitTest tests[] = {TEST(earlier_keys_give_the_earlier_results),
+                                       TEST(a_steady_run_settles_within_its_tolerance),
+                                       TEST(diffusion_agrees_to_its_error),
+                                       TEST(single_precision_agrees_to_its_rounding),
+                                       TEST(a_rounded_mesh_is_still_told_from_another),
+                                       TEST(each_goes_on_with_its_own_case_file),
+                                       TEST(a_case_that_is_now_refused_still_restarts),
+                                       TEST(a_run_in_vtkhdf_goes_on_in_its_folder)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -78,6 +78,63 @@ static void a_mean_is_weighted_by_the_flow(void **state)
     }
 }
 
+/* Dyed water leaves through the upper part of xmax, and clean water comes back below. At xmin, more enters than leaves.
+ */
+static void a_mean_is_of_the_main_direction(void **state)
+{
+    (void)state;
+    qpm_solver *solver = solved("[equation]\ntype=advection\nvelocity-x=y-0.4\n[initial]\nu=1\n[boundary]\ntype=wall\n"
+                                "[boundary xmin]\ntype=inflow\nu=3\n[boundary xmax]\ntype=inflow\nu=0\n[time]\nend=0.1",
+                                "cartesian:10x5", NULL);
+    const qpm_boundary_flows ends[2] = {flows_of(solver, "xmin"), flows_of(solver, "xmax")};
+    check_near(qpm_mean_of_flow(&ends[0], 0), 3, 1e-14);
+    check_near(qpm_mean_of_flow(&ends[1], 0), 1, 1e-14);
+    check_near(ends[1].volume_flow, 0.1, 1e-15);
+}
+
+/* Between two fixed values at a Peclet number of 5; from a source of 1; and along a wall, with one substep to a step.
+ */
+static void the_flows_of_a_steady_state_balance(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=advection\nvelocity-x=1\ndiffusivity=0.2\n[initial]\nu=0\n[boundary]\ntype=wall\n"
+        "[boundary xmin]\ntype=dirichlet\nu=1\n[boundary xmax]\ntype=dirichlet\nu=0\n[time]\nend=4";
+    const struct {
+        const char *mesh, *const *settings;
+        double source, out;
+    } rows[] = {{"cartesian:12", NULL, 0, exp(5) / (exp(5) - 1)},
+                {"cartesian:8", LIST("equation.velocity-x=0", "source.u=1", "boundary xmin.u=0", "time.end=6"), 1, 0.5},
+                {"cartesian:12", LIST("equation.diffusivity=0", "source.u=1", "scheme.stepper=hancock"), 1, 2},
+                {"checkerboard:4",
+                 LIST("equation.diffusivity=0.004", "boundary.type=transfer", "boundary.coefficient=1", "boundary.u=y",
+                      "time.end=5"),
+                 0, NAN}};
+    for (int k = 0; k < (on_simulator() ? 1 : COUNT(rows)) * (2 - on_reference()); k++) {
+        const int row = on_reference() ? k : k / 2;
+        precision = k % 2 && !on_reference() ? "single" : NULL;
+        qpm_solver *solver = solved(text, rows[row].mesh, rows[row].settings);
+        const double out = flows_of(solver, "xmax").flow[0];
+        check_near(flows_of(solver, "xmin").flow[0] + flows_of(solver, "").flow[0] + out, rows[row].source, 2e-5);
+        if (!isnan(rows[row].out)) check_near(out, rows[row].out, 2e-3);
+    }
+}
+
+/* What is given is reported as it is now, and so is a field that has just been set. */
+static void the_flows_are_those_of_the_present(void **state)
+{
+    (void)state;
+    qpm_solver *solver =
+        solved("[equation]\ntype=advection\nvelocity-x=1+t\n[initial]\nu=0\n[source]\nu=1\n[boundary xmin]\n"
+               "type=inflow\nu=t\n[boundary xmax]\ntype=outflow\n[scheme]\nstepper=hancock\n[time]\nend=0.3",
+               "cartesian:10", NULL);
+    check_near(flows_of(solver, "xmin").flow[0], -1.3 * 0.3, 1e-14);
+    check_near(flows_of(solver, "xmax").flow[0], 1.3 * 0.3, 1e-9);
+    const double sevens[10] = {7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
+    check_ok(qpm_solver_set_field(solver, "u", sevens, &last_error));
+    check_near(flows_of(solver, "xmax").flow[0], 1.3 * 7, 1e-14);
+}
+
 /* A solute sticks to a filter at the rate 1. It reaches x at t = x, so the deposit there is (t - x) exp(-x). */
 static void what_is_immobile_stays_and_passes_no_boundary(void **state)
 {
@@ -147,6 +204,9 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(momentum_turns_as_it_passes_to_a_periodic_partner),
                                        SOLVING_TEST(a_rejected_step_does_not_count),
                                        SOLVING_TEST(a_mean_is_weighted_by_the_flow),
+                                       SOLVING_TEST(a_mean_is_of_the_main_direction),
+                                       SOLVING_TEST(the_flows_of_a_steady_state_balance),
+                                       SOLVING_TEST(the_flows_are_those_of_the_present),
                                        SOLVING_TEST(what_is_immobile_stays_and_passes_no_boundary),
                                        SOLVING_TEST(a_probe_has_the_extremes_of_every_step)};
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -42,10 +42,13 @@ typedef struct {
     const char *name; /* "" for every other face */
     const char *type; /* as users call it */
     qpm_boundary_kind kind;
-    bool is_slip;         /* a scalar's `slip`: a wall, which up to release 1.2 let the velocity through */
-    qpm_expr where;       /* or QPM_NO_EXPR: then the name is a group of the mesh */
-    int partner;          /* of a periodic condition */
-    qpm_variables values; /* as qpm_opening.given */
+    bool is_slip;                /* a scalar's `slip`: a wall, which up to release 1.2 let the velocity through */
+    qpm_expr where;              /* or QPM_NO_EXPR: then the name is a group of the mesh */
+    int partner;                 /* of a periodic condition */
+    qpm_variables values;        /* as qpm_opening.given */
+    uint8_t law[QPM_MAX_FIELDS]; /* [tracer]: a qpm_boundary_law */
+    qpm_expr coefficient[QPM_MAX_FIELDS]; /* of a transfer */
+    uint64_t retyped;                     /* bit k is set if tracer k has a type of its own */
     qpm_place place;
 } qpm_condition;
 
@@ -179,6 +182,9 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
                          qpm_case **out, qpm_error *error);
 
 bool qpm_has_diffusion(const qpm_case *description);
+
+/* The first condition that gives a tracer a flux or a transfer, or NULL. */
+const qpm_condition *qpm_find_wall_law(const qpm_case *description);
 
 /* If the fingerprints of a release up to 1.2 are of this case, with any step and any defaults spelt out, the notice to
  * give. Otherwise NULL. `meaning` may be NULL. */

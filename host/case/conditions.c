@@ -12,24 +12,6 @@ static qpm_status read_state(qpm_case_reader *reader, int section, qpm_variables
     return qpm_read_variables(reader, section, names.words, true, values);
 }
 
-/* What enters a scalar's outflow: the section's value or else the initial one. That need not be finite where it is not
- * used. */
-static qpm_status read_backflow(qpm_case_reader *reader, int section, qpm_variables *values)
-{
-    const qpm_case *result = reader->result;
-    const qpm_names names = qpm_primitive_names(&result->equation);
-    QPM_TRY(qpm_read_variables(reader, section, names.words, false, values));
-    for (int k = 0; k < result->tracers; k++) {
-        if (values->named >> k & 1U) continue;
-        const qpm_expr initial =
-            qpm_substitute(reader->scope.graph, result->initial.value[k], QPM_INPUT_TIME, 1, &(qpm_expr){QPM_ZERO});
-        values->value[k] = qpm_formula(reader->scope.graph, "abs(u) < 1e30 ? u : 0", QPM_WORDS("u"), &initial);
-        values->place[k] = result->initial.place[k];
-    }
-    values->given = true;
-    return QPM_OK;
-}
-
 static qpm_status read_needed(qpm_case_reader *reader, int section, const char *key, qpm_expr *out)
 {
     const qpm_entry *entry = NULL;
@@ -81,18 +63,27 @@ static qpm_status read_inlet(qpm_case_reader *reader, int section, qpm_variables
 typedef struct {
     const char *name;
     qpm_boundary_kind kind;
+    qpm_boundary_law law;
     bool needs_gas, needs_transport, is_slip;
+    bool is_of_all_tracers; /* it is a matter of the geometry */
     qpm_status (*read)(qpm_case_reader *reader, int section, qpm_variables *values); /* NULL if it has no values */
     const char *keys[7]; /* beside `type` and `where`; read_state takes those of [initial] */
 } boundary_type;
 
 static const boundary_type types[] = {
-    {.name = "dirichlet", .kind = QPM_DIRICHLET, .read = read_state},
+    {.name = "dirichlet", .kind = QPM_DIRICHLET, .law = QPM_FIXED_VALUE, .read = read_state},
     {.name = "inflow", .kind = QPM_FARFIELD, .needs_transport = true, .read = read_state},
     {.name = "outflow", .kind = QPM_OUTFLOW},
     {.name = "wall", .kind = QPM_WALL},
-    {.name = "symmetry", .kind = QPM_WALL},
+    {.name = "symmetry", .kind = QPM_WALL, .is_of_all_tracers = true},
     {.name = "slip", .kind = QPM_WALL, .is_slip = true},
+    {.name = "flux", .kind = QPM_WALL, .law = QPM_FIXED_FLUX, .needs_transport = true, .read = read_state},
+    {.name = "transfer",
+     .kind = QPM_WALL,
+     .law = QPM_TRANSFER,
+     .needs_transport = true,
+     .read = read_state,
+     .keys = {"coefficient"}},
     {.name = "farfield", .kind = QPM_FARFIELD, .read = read_state},
     {.name = "pressure-outlet",
      .kind = QPM_PRESSURE_OUTLET,
@@ -104,13 +95,30 @@ static const boundary_type types[] = {
      .needs_gas = true,
      .read = read_inlet,
      .keys = {"total-pressure", "total-temperature", "direction-x", "direction-y", "direction-z", "pressure"}},
-    {.name = "periodic", .kind = QPM_PERIODIC, .keys = {"partner"}},
+    {.name = "periodic", .kind = QPM_PERIODIC, .is_of_all_tracers = true, .keys = {"partner"}},
 };
 enum { TYPE_COUNT = sizeof types / sizeof *types };
 
-static bool takes_backflow(const qpm_case_reader *reader, const boundary_type *type)
+static bool suits(const boundary_type *type, const qpm_equation_table *equation)
 {
-    return type->kind == QPM_OUTFLOW && reader->result->equation.velocity[0];
+    return (equation->is_gas || !type->needs_gas) && (equation->is_transport || !type->needs_transport);
+}
+
+/* A section's type, and that of each variable. Those differ only for a tracer with a key type-NAME. */
+typedef struct {
+    int section;
+    const boundary_type *type, *of_variable[QPM_MAX_FIELDS];
+} section_types;
+
+typedef struct {
+    char text[sizeof "coefficient-" + QPM_LONGEST_NAME];
+} tracer_key;
+
+static tracer_key key_of(const qpm_case_reader *reader, const char *prefix, int tracer)
+{
+    tracer_key key;
+    qpm_format(key.text, sizeof key.text, "%s-%s", prefix, reader->result->equation.variables[tracer].primitive);
+    return key;
 }
 
 static bool is_boundary(const qpm_ini *ini, int section)
@@ -129,71 +137,170 @@ static bool is_named_as_partner(const qpm_ini *ini, const char *name)
     return false;
 }
 
-/* A key that the type has no use for is a mistake, unless a setting has changed the type. */
-static qpm_status check_keys(const qpm_case_reader *reader, int section, const boundary_type *type,
-                             const qpm_entry *type_entry)
+static bool takes_value(const qpm_case_reader *reader, const boundary_type *type)
+{
+    return type->read == read_state || (type->kind == QPM_OUTFLOW && reader->result->equation.velocity[0]);
+}
+
+/* NULL if the key is of use, or else the type that has none for it. */
+static const boundary_type *type_without(const qpm_case_reader *reader, const section_types *own, const char *key)
+{
+    const int variable = qpm_find_word(qpm_primitive_names(&reader->result->equation).words, key);
+    if (variable >= 0 && takes_value(reader, own->of_variable[variable])) return NULL;
+    if (qpm_find_word(QPM_WORDS("type", "where"), key) >= 0 || qpm_find_word(own->type->keys, key) >= 0) return NULL;
+    for (int k = 0; k < reader->result->tracers; k++) {
+        const boundary_type *type = own->of_variable[k];
+        if (qpm_same_word(key, key_of(reader, "type", k).text) || qpm_find_word(type->keys, key) >= 0) return NULL;
+        if (qpm_same_word(key, key_of(reader, "coefficient", k).text)) return type->law == QPM_TRANSFER ? NULL : type;
+    }
+    return variable >= 0 ? own->of_variable[variable] : own->type;
+}
+
+static qpm_status check_spelling(const qpm_case_reader *reader, const qpm_entry *entry)
 {
     const qpm_equation_table *equation = &reader->result->equation;
     const qpm_names variables = qpm_primitive_names(equation);
-    const char *known[16] = {"type", "where"};
+    tracer_key keys[QPM_MAX_FIELDS][2];
+    const char *known[3 * QPM_MAX_FIELDS + 16] = {"type", "where"};
     int count = 2;
-    for (const boundary_type *other = types; other < types + TYPE_COUNT; other++)
-        for (const char *const *key = other->keys; *key && (equation->is_gas || !other->needs_gas); key++)
+    for (const boundary_type *type = types; type < types + TYPE_COUNT; type++)
+        for (const char *const *key = type->keys; *key && suits(type, equation); key++)
             if (qpm_find_word(variables.words, *key) < 0) known[count++] = *key;
-    QPM_TRY(qpm_check_keys(reader, section, known, variables.words));
+    for (int k = 0; variables.words[k]; k++) known[count++] = variables.words[k];
+    for (int k = 0; equation->is_transport && k < 2 * reader->result->tracers; k++) {
+        keys[k / 2][k % 2] = key_of(reader, k % 2 ? "coefficient" : "type", k / 2);
+        known[count++] = keys[k / 2][k % 2].text;
+    }
+    return qpm_at_place(qpm_choose(known, entry->key, "[boundary] key", &count, reader->error), entry->key_place,
+                        reader->error);
+}
 
-    const bool type_is_set = type_entry && !type_entry->key_place.line;
-    for (const qpm_entry *entry = reader->ini.entries; entry < reader->ini.entries + reader->ini.entry_count; entry++) {
-        if (entry->section != section || !entry->value || (type_is_set && entry->key_place.line)) continue;
-        if (qpm_find_word(QPM_WORDS("type", "where"), entry->key) < 0 &&
-            qpm_find_word(type->read == read_state || takes_backflow(reader, type) ? variables.words : type->keys,
-                          entry->key) < 0)
+/* A key that the types have no use for is a mistake, unless a setting has changed one of them. */
+static qpm_status check_keys(const qpm_case_reader *reader, const section_types *own)
+{
+    const qpm_entry *end = reader->ini.entries + reader->ini.entry_count;
+    bool type_is_set = false;
+    for (const qpm_entry *entry = reader->ini.entries; entry < end; entry++) {
+        if (entry->section != own->section) continue;
+        QPM_TRY(check_spelling(reader, entry));
+        for (int k = 0; !entry->key_place.line && k < reader->result->tracers; k++)
+            type_is_set |= qpm_find_word(QPM_WORDS("type", key_of(reader, "type", k).text), entry->key) >= 0;
+    }
+    for (const qpm_entry *entry = reader->ini.entries; entry < end; entry++) {
+        if (entry->section != own->section || !entry->value || (type_is_set && entry->key_place.line)) continue;
+        const boundary_type *type = type_without(reader, own, entry->key);
+        if (type)
             return qpm_refuse_at(reader->error, entry->key_place, "a boundary of type %s takes no \"%s\"", type->name,
                                  entry->key);
     }
     return QPM_OK;
 }
 
-static qpm_status read_type(const qpm_case_reader *reader, int section, const boundary_type **type)
+/* Without an entry, a section is periodic if another names it as its partner. */
+static qpm_status read_type(const qpm_case_reader *reader, int section, const qpm_entry *entry,
+                            const boundary_type **type)
 {
     const qpm_section *heading = &reader->ini.sections[section];
-    const qpm_entry *entry = qpm_ini_find(&reader->ini, section, "type");
-    const bool is_gas = reader->result->equation.is_gas;
-    const bool is_transport = reader->result->equation.is_transport;
     const char *names[TYPE_COUNT + 1] = {NULL};
     char choices[200] = "";
     for (int k = 0; k < TYPE_COUNT; k++) {
         names[k] = types[k].name;
-        if ((is_gas || !types[k].needs_gas) && (is_transport || !types[k].needs_transport))
+        if (suits(&types[k], &reader->result->equation))
             qpm_append(choices, sizeof choices, "%s%s", k ? ", " : "", names[k]);
     }
     int choice = qpm_find_word(names, "periodic");
     QPM_TRY(qpm_read_choice(reader, entry, names, &choice));
     *type = &types[choice];
-    if (entry && (((*type)->needs_gas && !is_gas) || ((*type)->needs_transport && !is_transport)))
+    if (entry && !suits(*type, &reader->result->equation))
         return qpm_refuse_at(reader->error, entry->value_place, "%s is for %s; this equation takes %s", (*type)->name,
                              (*type)->needs_gas ? "a gas" : "advection", choices);
-    if (entry || is_named_as_partner(&reader->ini, heading->name)) return check_keys(reader, section, *type, entry);
+    if (entry || is_named_as_partner(&reader->ini, heading->name)) return QPM_OK;
     return qpm_refuse_at(reader->error, heading->place, "this boundary needs a type: %s", choices);
+}
+
+static qpm_status read_types(const qpm_case_reader *reader, section_types *own)
+{
+    QPM_TRY(read_type(reader, own->section, qpm_ini_find(&reader->ini, own->section, "type"), &own->type));
+    for (int k = 0; k < QPM_MAX_FIELDS; k++) own->of_variable[k] = own->type;
+    for (int k = 0; reader->result->equation.is_transport && k < reader->result->tracers; k++) {
+        const qpm_entry *entry = qpm_ini_find(&reader->ini, own->section, key_of(reader, "type", k).text);
+        if (entry) QPM_TRY(read_type(reader, own->section, entry, &own->of_variable[k]));
+        const boundary_type *shared = own->type->is_of_all_tracers ? own->type : own->of_variable[k];
+        if (entry && own->of_variable[k] != own->type && shared->is_of_all_tracers)
+            return qpm_refuse_at(reader->error, entry->value_place,
+                                 "a boundary is of type %s for all tracers or for none", shared->name);
+    }
+    return check_keys(reader, own);
+}
+
+/* What enters a scalar's outflow unless the section says. It need not be finite where it is not used. */
+static qpm_expr initial_value_of(qpm_case_reader *reader, int tracer)
+{
+    const qpm_expr initial = qpm_substitute(reader->scope.graph, reader->result->initial.value[tracer], QPM_INPUT_TIME,
+                                            1, &(qpm_expr){QPM_ZERO});
+    return qpm_formula(reader->scope.graph, "abs(u) < 1e30 ? u : 0", QPM_WORDS("u"), &initial);
+}
+
+static qpm_status read_coefficient(qpm_case_reader *reader, int section, int tracer, qpm_expr *out)
+{
+    const tracer_key own = key_of(reader, "coefficient", tracer);
+    const bool is_ambiguous = qpm_find_word(qpm_primitive_names(&reader->result->equation).words, "coefficient") >= 0;
+    return read_needed(reader, section,
+                       is_ambiguous || qpm_ini_find(&reader->ini, section, own.text) ? own.text : "coefficient", out);
+}
+
+/* A tracer that the section leaves out is carried in as 0, if at all, and passes in no other way. All tracers share
+ * the flow, so a wall for one that moves is a wall to that. */
+static qpm_status read_tracer(qpm_case_reader *reader, const section_types *own, int k, qpm_condition *condition)
+{
+    qpm_case *result = reader->result;
+    const boundary_type *type = own->of_variable[k];
+    const char *name = result->equation.variables[k].primitive;
+    const qpm_entry *entry = qpm_ini_find(&reader->ini, own->section, name);
+    const bool moves = !(result->immobile >> k & 1U);
+    qpm_variables *values = &condition->values;
+    if (type != own->type) condition->retyped |= UINT64_C(1) << k;
+    if (type->kind == QPM_WALL && moves) condition->kind = QPM_WALL;
+    if (!takes_value(reader, type)) return QPM_OK;
+    values->given = true;
+    if (type->read && (result->tracers == 1 || type != own->type))
+        QPM_TRY(qpm_find_needed(reader, own->section, name, &entry));
+    if (entry) {
+        values->named |= UINT64_C(1) << k;
+        values->place[k] = entry->value_place;
+        condition->law[k] = (uint8_t)type->law;
+        QPM_TRY(qpm_read_expression(reader, entry, &values->value[k]));
+        if (type->law == QPM_TRANSFER) QPM_TRY(read_coefficient(reader, own->section, k, &condition->coefficient[k]));
+    } else if (!type->read) {
+        values->value[k] = initial_value_of(reader, k);
+        values->place[k] = result->initial.place[k];
+    } else if (moves) {
+        qpm_notice(&result->notices, "[boundary%s%s] does not name %s, so none of that %s there\n",
+                   *condition->name ? " " : "", condition->name, name,
+                   type->kind == QPM_WALL ? "passes" : "flows in or diffuses through");
+    }
+    return QPM_OK;
 }
 
 static qpm_status read_condition(qpm_case_reader *reader, int section, qpm_condition *condition)
 {
     const qpm_ini *ini = &reader->ini;
     const qpm_section *heading = &ini->sections[section];
-    const boundary_type *type = NULL;
-    QPM_TRY(read_type(reader, section, &type));
+    const bool is_scalar = reader->result->equation.velocity[0];
+    section_types own = {.section = section};
+    QPM_TRY(read_types(reader, &own));
+    const boundary_type *type = own.type;
     *condition = (qpm_condition){.name = heading->name,
                                  .type = type->name,
                                  .kind = type->kind,
-                                 .is_slip = type->is_slip && reader->result->equation.velocity[0],
+                                 .is_slip = type->is_slip && is_scalar,
                                  .where = QPM_NO_EXPR,
                                  .partner = -1,
                                  .values.given = type->read != NULL,
                                  .place = heading->place};
     for (int k = 0; k < QPM_MAX_FIELDS; k++) condition->values.place[k] = heading->place;
-    if (type->read) QPM_TRY(type->read(reader, section, &condition->values));
-    if (takes_backflow(reader, type)) QPM_TRY(read_backflow(reader, section, &condition->values));
+    if (!is_scalar && type->read) QPM_TRY(type->read(reader, section, &condition->values));
+    for (int k = 0; is_scalar && k < reader->result->tracers; k++) QPM_TRY(read_tracer(reader, &own, k, condition));
 
     const qpm_entry *where = qpm_ini_find(ini, section, "where");
     QPM_TRY(qpm_read_expression(reader, where, &condition->where));
@@ -249,4 +356,12 @@ qpm_status qpm_read_conditions(qpm_case_reader *reader)
             return qpm_refuse_at(reader->error, result->conditions[k].place,
                                  "a periodic boundary needs \"partner = NAME\"");
     return QPM_OK;
+}
+
+const qpm_condition *qpm_find_wall_law(const qpm_case *description)
+{
+    for (int k = 0; k < description->condition_count; k++)
+        for (int tracer = 0; tracer < description->tracers; tracer++)
+            if (description->conditions[k].law[tracer] >= QPM_FIXED_FLUX) return &description->conditions[k];
+    return NULL;
 }

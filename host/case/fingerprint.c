@@ -83,6 +83,9 @@ static uint64_t hash_meaning(const qpm_case *description)
             if (values.named >> f & 1U) own = qpm_hash_double(own, f);
             else values.value[f] = QPM_ZERO;
         }
+        for (int f = 0; f < QPM_MAX_FIELDS; f++)
+            if (condition->retyped >> f & 1U || condition->law[f] >= QPM_FIXED_FLUX)
+                own = qpm_hash_double(qpm_hash_double(own, f) ^ hashes[condition->coefficient[f]], condition->law[f]);
         hash += hash_variables(own, &values, hashes);
     }
     for (const qpm_point_source *point = description->points; point < description->points + description->point_count;

@@ -161,10 +161,12 @@ qpm_status qpm_check_tracer_scheme(const qpm_case_reader *reader)
     int diffusing = 0;
     while (diffusing < result->tracers && result->diffusivity[diffusing] == QPM_ZERO) diffusing++;
     const bool diffuses = diffusing < result->tracers;
-    if (!diffuses && result->tracers == 1) return QPM_OK;
-    const qpm_place place =
-        diffuses ? result->diffusivity_place[diffusing] : qpm_entry_of(reader, "equation", "tracers")->value_place;
-    const char *what = diffuses ? "diffusion needs" : "several tracers need";
+    const qpm_condition *wall = qpm_find_wall_law(result);
+    if (!diffuses && !wall && result->tracers == 1) return QPM_OK;
+    const qpm_place place = diffuses ? result->diffusivity_place[diffusing]
+                            : wall   ? wall->place
+                                     : qpm_entry_of(reader, "equation", "tracers")->value_place;
+    const char *what = diffuses ? "diffusion needs" : wall ? "a flux through a wall needs" : "several tracers need";
     if (result->is_steady)
         return qpm_refuse_at(
             reader->error, place,
@@ -172,8 +174,9 @@ qpm_status qpm_check_tracer_scheme(const qpm_case_reader *reader)
             what);
     if (result->stepper != QPM_HANCOCK)
         return qpm_refuse_at(reader->error, place, "%s stepper = hancock, with range or vertex bounds", what);
-    if (diffuses && result->fronts.sharpness == QPM_WITH_LEVELS)
+    if ((diffuses || wall) && result->fronts.sharpness == QPM_WITH_LEVELS)
         return qpm_refuse_at(reader->error, place,
-                             "diffusion would take the tracer off its levels; take fronts = true without them");
+                             "%s would take the tracer off its levels; take fronts = true without them",
+                             diffuses ? "diffusion" : "this flux");
     return QPM_OK;
 }

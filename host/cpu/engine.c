@@ -207,7 +207,9 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
         if (pass.action == QPM_REPAIR && !(now->repair && now->repair->count[pass.rule.index])) continue;
         if (pass.only_measures && !now->measure) continue;
         if (pass.action == QPM_REPEAT) {
-            const double rounds = qpm_substeps_beside(now->clock, now->clock->rule.diffusion_rate, pass.rule.reads_v);
+            const qpm_step_rule *rule = &now->clock->rule;
+            const double rounds =
+                qpm_substeps_beside(now->clock, rule->diffusion_rate, rule->even_from, pass.rule.reads_v);
             for (int next = 0; next < rounds; next++, has_met = false)
                 (void)run_list(self, (qpm_pass_list){list.passes + k + 1, pass.end}, now, next, has_met);
             k += pass.end;

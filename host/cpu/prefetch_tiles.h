@@ -35,6 +35,7 @@ QPM_KERNEL qpm_extents qpm_extents_before(const qpm_arrays *arrays, int64_t tile
 QPM_COMMON_ARRAYS(QPM_PREFETCHER)
 QPM_VERTEX_ARRAYS(QPM_PREFETCHER)
 QPM_DIFFUSION_ARRAYS(QPM_PREFETCHER)
+QPM_PREFETCHER(REAL, vectors, sides, arrays->dim, GIVEN, true)
 
 /* What a tile gathers from far away. */
 QPM_KERNEL void qpm_prefetch_far(const qpm_arrays *arrays, qpm_prefetch_list far, void *array, int size, int64_t tile)
@@ -66,6 +67,8 @@ QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, 
 #define NEXT(part, name) qpm_prefetch_##name(arrays, (part)->name, next)
 #define LATER(part, name) qpm_prefetch_##name(arrays, (part)->name, later)
 #define VALUES(array, tile) qpm_prefetch_rate(arrays, array, tile)
+#define ACROSS qpm_prefetch_neighbour(arrays, diffusion->across, next) /* these two are of one shape of D */
+#define VECTORS(name) qpm_prefetch_vectors(arrays, diffusion->name, next)
     switch (action) {
     case QPM_BOUND_VERTICES:
         VALUES(stage->input, later), NEXT(vertices, fan), NEXT(vertices, caution), NEXT(vertices, per_cell);
@@ -89,8 +92,8 @@ QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, 
         break;
     case QPM_FIT_DIFFUSION:
         VALUES(stage->input, later), qpm_prefetch_far(arrays, arrays->far_slots, stage->input, 1, next);
-        qpm_prefetch_weight(arrays, diffusion->conductance, next), qpm_prefetch_fit(arrays, diffusion->skew, next);
-        NEXT(diffusion, across), NEXT(diffusion, fit), NEXT(diffusion, half_flux), NEXT(diffusion, change);
+        qpm_prefetch_weight(arrays, diffusion->conductance, next), VECTORS(skew), VECTORS(fit);
+        ACROSS, NEXT(diffusion, half_flux), NEXT(diffusion, change);
         NEXT(diffusion, limits), NEXT(arrays, inverse_volume);
         break;
     case QPM_LIMIT_DIFFUSION:
@@ -100,14 +103,15 @@ QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, 
         if (!diffusion->skew) break;
         LATER(diffusion, half_flux), LATER(diffusion, limits), NEXT(arrays, twin);
         qpm_prefetch_far(arrays, arrays->far_sides, diffusion->half_flux, 1, next);
-        if (action == QPM_DIFFUSE)
-            NEXT(diffusion, across), qpm_prefetch_far(arrays, arrays->far_slots, diffusion->limits, 2, next);
+        if (action == QPM_DIFFUSE) ACROSS, qpm_prefetch_far(arrays, arrays->far_slots, diffusion->limits, 2, next);
         break;
     default: break;
     }
 #undef NEXT
 #undef LATER
 #undef VALUES
+#undef ACROSS
+#undef VECTORS
 }
 
 /* As qpm_item_of, for a pass with this action. Only a plan that outgrows the cache has far slots, and gains by asking.

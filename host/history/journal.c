@@ -100,3 +100,28 @@ qpm_status qpm_journal_sample(qpm_journal *journal, qpm_solver *solver, qpm_erro
     QPM_TRY(qpm_sample_probes(solver, probe_row + ROW_VALUES, error));
     return sample_boundaries(journal, solver, error);
 }
+
+qpm_status qpm_journal_recall(const qpm_journal *journal, qpm_solver *solver, qpm_error *error)
+{
+    qpm_problem *problem = &solver->problem;
+    const qpm_rows *table = &journal->boundaries;
+    const int count = problem->binding->condition_count;
+    if (!problem->transports || !count) return QPM_OK;
+    const double *row =
+        qpm_ends_at(table, solver->clock.time) ? table->values + (table->rows - 1) * table->columns : NULL;
+    if (row && isnan(row[journal->first_mean])) row = NULL; /* of a release that had no such columns */
+    if (!qpm_is_so_anywhere(problem->comm, row)) return QPM_OK;
+    solver->recalled = QPM_NEW(&problem->graph.arena, qpm_boundary_flows, count);
+    solver->recalled_step = solver->clock.steps;
+    if (!solver->recalled) return qpm_out_of_memory(error, "reading the checkpoint");
+    for (int64_t k = 0; row && k < count; k++) {
+        qpm_boundary_flows *own = &solver->recalled[journal->by_name[k]];
+        const double *means = row + journal->first_mean + k * journal->mean_columns;
+        const size_t bytes = (size_t)problem->variables * sizeof *row;
+        memcpy(own->flow, row + ROW_BOUNDARIES + k * journal->boundary_columns, bytes);
+        memcpy(own->carried[0], means + 1, bytes);
+        own->volumes[0] = 1;
+        own->volume_flow = means[0];
+    }
+    return QPM_OK;
+}

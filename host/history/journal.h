@@ -57,6 +57,9 @@ qpm_status qpm_journal_begin(qpm_journal *journal, const qpm_case *description, 
                              qpm_error *error);
 qpm_status qpm_journal_sample(qpm_journal *journal, qpm_solver *solver, qpm_error *error);
 
+/* After a restart, by all processes. A tracer's flows come from the last step, which only the journal remembers. */
+qpm_status qpm_journal_recall(const qpm_journal *journal, qpm_solver *solver, qpm_error *error);
+
 /* Whether its rows have a lift and a drag. */
 bool qpm_has_coefficients(const qpm_problem *problem);
 

@@ -29,6 +29,7 @@ static void declare_ghosts(qpm_planner *planner, qpm_arrays *arrays)
 {
     qpm_ghost_arrays *own = &arrays->ghosts;
     const int normal_size = (qpm_lists(planner->problem->mesh)->turn ? arrays->dim : 1) * arrays->dim;
+    const bool has_laws = planner->problem->binding->has_laws;
     QPM_GHOST_ARRAYS(QPM_DECLARE)
 }
 

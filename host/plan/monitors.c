@@ -18,7 +18,9 @@ void qpm_fill_monitors(qpm_planner *planner)
     const qpm_monitor_arrays *own = &planner->plan.arrays.monitors;
     const int32_t *boundary_side = planner->plan.arrays.monitors.boundary_side;
     for (int64_t f = 0, place = 0; f < qpm_facts(problem->mesh)->boundary_face_count; f++) {
-        if (!qpm_is_tallied(problem, (int32_t)f)) continue;
+        const bool is_tallied = qpm_is_tallied(problem, (int32_t)f);
+        if (own->place) own->place[f] = is_tallied ? (int32_t)place : -1;
+        if (!is_tallied) continue;
         own->side[place] = boundary_side[2 * f];
         own->slot[place++] = boundary_side[2 * f + 1];
     }

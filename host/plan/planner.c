@@ -68,6 +68,8 @@ static void place_ghost(const filling *fill, int32_t ghost, int32_t slot, int64_
     own->slot[ghost] = slot;
     own->side[ghost] = (int32_t)at;
     own->face[ghost] = side->face;
+    for (int k = 0; own->law && k < plan->arrays.tracer_count; k++)
+        own->law[k * plan->arrays.count.ghosts + ghost] = qpm_boundary_at(fill->problem->binding, side->face)->law[k];
     for (int j = 0; j < (turn ? mesh->dim : 1); j++) {
         const qpm_vec3 row = !turn            ? qpm_vec3_unit(side->normal)
                              : side->sign > 0 ? turn->row[j]
@@ -253,6 +255,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
             .diffusion_rate = facts->diffusion_rate,
             .diffusion_shape = qpm_diffusion_shape_of(problem->binding, k),
             .group = facts->group,
+            .even_from = facts->even_from,
             .is_immobile = problem->immobile >> k & 1U,
             .has_source = qpm_has_source(problem, k),
             .has_floor = facts->keeps_sign && problem->reaction[k] != QPM_ZERO};

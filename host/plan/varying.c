@@ -57,6 +57,7 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
                                   .outputs = count,
                                   .reads_state = depends & QPM_ON_STATE,
                                   .covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem),
+                                  .is_coefficient = table.data && table.data == planner->plan.arrays.ghosts.coefficient,
                                   .target = target,
                                   .first = table.first};
     qpm_columns columns = {0};
@@ -161,18 +162,21 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
         qpm_expr roots[QPM_MAX_FIELDS];
         for (int f = 0; f < problem->fields; f++)
             roots[f] = in_units_of(&problem->graph, boundary->value[f], plan->units.primitive[f]);
-        QPM_TRY(add_data(planner, problem, roots, problem->fields,
-                         (qpm_locations){QPM_AT_FACES, end - first, ghost_sides + first}, QPM_TO_GHOSTS,
-                         (qpm_table){plan->arrays.ghosts.value, plan->arrays.count.ghosts, first, plan->single},
-                         error));
+        const qpm_locations faces = {QPM_AT_FACES, end - first, ghost_sides + first};
+        qpm_table table = {plan->arrays.ghosts.value, plan->arrays.count.ghosts, first, plan->single};
+        QPM_TRY(add_data(planner, problem, roots, problem->fields, faces, QPM_TO_GHOSTS, table, error));
+        table.data = plan->arrays.ghosts.coefficient;
+        if (table.data)
+            QPM_TRY(
+                add_data(planner, problem, boundary->coefficient, problem->fields, faces, QPM_TO_GHOSTS, table, error));
     }
     return QPM_OK;
 }
 
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides, qpm_error *error)
 {
-    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, problem->binding->condition_count + 3);
-    planner->origins = QPM_NEW(&planner->arena, qpm_data_origin, problem->binding->condition_count + 3);
+    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, 2 * problem->binding->condition_count + 3);
+    planner->origins = QPM_NEW(&planner->arena, qpm_data_origin, 2 * problem->binding->condition_count + 3);
     if (!planner->plan.varying || !planner->origins) return qpm_out_of_memory(error, "preparing the case's data");
     if (problem->equation->velocity[0]) QPM_TRY(add_face_flows(planner, problem, error));
     if (problem->source_count)

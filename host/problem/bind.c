@@ -53,6 +53,15 @@ static qpm_status choose_bounds(qpm_binder *self)
     return fronts->sharpness ? qpm_find_vertices(self->mesh, self->error) : QPM_OK;
 }
 
+/* A far field has values, but only what enters takes them. So it also serves a wall that has any. */
+static qpm_boundary_kind kind_for_scalars(const qpm_case *description, const qpm_condition *condition)
+{
+    if (!condition->values.given) return condition->kind == QPM_PERIODIC ? QPM_PERIODIC : QPM_OUTFLOW;
+    for (int k = 0; k < description->tracers; k++)
+        if (condition->law[k] != QPM_FIXED_VALUE) return QPM_FARFIELD;
+    return QPM_DIRICHLET;
+}
+
 /* Those that the case gives. Later steps find more, and may change these. */
 static qpm_status take_facts(qpm_binder *self)
 {
@@ -83,11 +92,14 @@ static qpm_status take_facts(qpm_binder *self)
         const qpm_condition *condition = &description->conditions[k];
         qpm_boundary *boundary = &binding->boundaries[k];
         const bool cannot_mirror = condition->kind == QPM_WALL && !self->equation->vector;
-        boundary->kind = cannot_mirror ? QPM_OUTFLOW : condition->kind;
-        if (condition->kind == QPM_OUTFLOW && condition->values.given) boundary->kind = QPM_FARFIELD;
+        boundary->kind = self->equation->vector ? condition->kind : kind_for_scalars(description, condition);
+        for (int j = 0; j < description->tracers; j++)
+            binding->has_laws |= boundary->kind != QPM_DIRICHLET && condition->law[j] != QPM_NO_FLUX;
         boundary->is_sealed = cannot_mirror;
         boundary->is_mirror = strcmp(condition->type, "symmetry") == 0;
         memcpy(boundary->value, condition->values.value, sizeof boundary->value);
+        memcpy(boundary->law, condition->law, sizeof boundary->law);
+        memcpy(boundary->coefficient, condition->coefficient, sizeof boundary->coefficient);
     }
     return QPM_OK;
 }

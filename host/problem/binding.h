@@ -31,6 +31,8 @@ typedef struct {
     bool is_loaded;   /* a wall or an outflow against which a force presses a gas, as gravity does against a floor */
     bool is_open_air; /* a gas's outflow that has become a far field with the initial state */
     qpm_expr value[QPM_MAX_FIELDS];
+    uint8_t law[QPM_MAX_FIELDS]; /* as in qpm_condition */
+    qpm_expr coefficient[QPM_MAX_FIELDS];
 } qpm_boundary;
 
 /* What is known of one tracer or, for any other equation, of its first variable. */
@@ -40,10 +42,11 @@ typedef struct {
     bool has_inputs;       /* a scalar has a source or a boundary value other than 0 */
     bool keeps_sign; /* a scalar whose data are nowhere negative, with a source that reads the state and spares a 0 */
     int32_t group;   /* the first of the tracers that it reacts with, itself among them; or -1 */
-    /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape share their coefficients. */
+    /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape and the same laws share their tables. */
     double diffusivity;
     qpm_expr diffusion_shape;
-    double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 without diffusion */
+    double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
+    double even_from;      /* see qpm_substeps_beside */
 } qpm_tracer_facts;
 
 /* What a point adds to the initial mean of a cell. */
@@ -128,6 +131,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     qpm_tracer_facts tracer[QPM_MAX_FIELDS];
     double speed; /* typical, of the waves; 0 if there is none */
     bool has_reactions, has_diffusion;
+    bool has_laws;                           /* some boundary's kind does not tell the law of each tracer there */
     bool is_skewed;                          /* diffusion needs more than the two-point flux */
     double diffusion_step;                   /* the longest step for which diffusion may be split from the rest */
     qpm_label stiffest_cell;                 /* which sets the substeps of diffusion */

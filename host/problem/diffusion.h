@@ -5,21 +5,34 @@
 
 #include "problem/locations.h"
 
+/* A tracer's diffusion_shape on a mesh, that of the halo too. Both arrays are NULL where it is 1. */
 typedef struct {
-    bool is_closed;     /* nothing diffuses across it, and the fit sees the cell's mirror image there */
-    qpm_vec3 offset;    /* d */
-    double conductance; /* T */
-    qpm_vec3 skew;      /* k */
+    const qpm_mesh *mesh;
+    const qpm_binding *binding;
+    int tracer;
+    double *at_cell, *at_face;
+} qpm_diffusivities;
+
+/* diffusivities.c. A face has the harmonic mean along the line between its centroids, so that layers in series come
+ * out right, however thin. On the boundary the line ends at the face, and arrays have their values there. */
+qpm_status qpm_find_diffusivities(const qpm_evaluator *evaluator, int tracer, qpm_arena *arena, qpm_diffusivities *out,
+                                  qpm_error *error);
+
+/* The gradient is the least-squares fit of g . direction = slope * datum over a cell's sides. The datum is u_i - u or,
+ * with a flux or a transfer, what enters. */
+typedef struct {
+    qpm_boundary_law law; /* between cells, that of a fixed value */
+    double conductance;   /* T */
+    qpm_vec3 skew;        /* k */
+    qpm_vec3 direction;   /* of length 1 */
+    double slope;
 } qpm_diffusive_side;
 
-/* Of one of mesh->sides, which is of `cell`. `diffusivity` is [cell], or NULL for 1. */
-qpm_diffusive_side qpm_diffusive_side_at(const qpm_mesh *mesh, const qpm_binding *binding, const double *diffusivity,
-                                         int32_t cell, int32_t side);
+/* Of one of mesh->sides, which is of `cell`. */
+qpm_diffusive_side qpm_diffusive_side_at(const qpm_diffusivities *diffusivities, int32_t cell, int32_t side);
 
-/* Writes a tracer's diffusion_shape at all cells, those of the halo too. */
-qpm_status qpm_evaluate_diffusivity(const qpm_evaluator *evaluator, int tracer, double *values, qpm_error *error);
-
-/* The shapes are numbered as the tracers first have them. 0 for a tracer that does not diffuse. */
+/* Tracers with the same shape of D and the same laws have one number, in the order in which they first come. It is 0
+ * for a tracer that takes no substeps. */
 int qpm_diffusion_shape_of(const qpm_binding *binding, int tracer);
 
 #endif

@@ -283,6 +283,8 @@ qpm_status qpm_resolve_features(qpm_binder *binder)
                         .where = k};
         if (!description->conditions[k].values.given || !faces.locations.count) continue;
         if (facts->dim > 1) QPM_TRY(resolve_inflow(&faces, binding->boundaries[k].value));
+        for (int j = 0; facts->dim > 1 && j < description->tracers; j++)
+            QPM_TRY(resolve(&faces, &binding->boundaries[k].coefficient[j]));
         if (binding->boundaries[k].kind == QPM_PRESSURE_OUTLET)
             QPM_TRY(find_backflow_density(&faces, binding->boundaries[k].value));
     }

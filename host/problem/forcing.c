@@ -115,9 +115,11 @@ qpm_status qpm_follow_forcing(qpm_binder *binder)
     QPM_TRY(list_parts(binder, binding->source, QPM_MAX_FIELDS, QPM_IN_CELLS));
     for (int k = 0; k < description->point_count; k++)
         QPM_TRY(list_part(binder, description->points[k].rate, QPM_IN_CELLS));
-    for (int k = 0; k < binding->condition_count; k++)
-        if (qpm_condition_locations(binder, k).count)
-            QPM_TRY(list_parts(binder, binding->boundaries[k].value, QPM_MAX_FIELDS, k));
+    for (int k = 0; k < binding->condition_count; k++) {
+        if (!qpm_condition_locations(binder, k).count) continue;
+        QPM_TRY(list_parts(binder, binding->boundaries[k].value, QPM_MAX_FIELDS, k));
+        QPM_TRY(list_parts(binder, binding->boundaries[k].coefficient, QPM_MAX_FIELDS, k));
+    }
     const double end = binding->duration > 0 ? description->end : binding->start + 1;
     return trace_all(binder, NULL, (qpm_interval){binding->start, end});
 }

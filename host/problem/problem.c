@@ -180,7 +180,8 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
         QPM_TRY(check_in_plane(problem, &given, locations, error));
         QPM_TRY(check_boundary_values(problem, condition, locations, values, error));
         for (int f = 0; f < problem->fields; f++)
-            problem->rule.driven |= qpm_depends(&problem->graph, values[f], QPM_ON_TIME);
+            problem->rule.driven |= qpm_depends(&problem->graph, values[f], QPM_ON_TIME) ||
+                                    qpm_depends(&problem->graph, problem->boundaries[k].coefficient[f], QPM_ON_TIME);
     }
     qpm_release(arena, sides);
     return QPM_OK;

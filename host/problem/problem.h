@@ -88,8 +88,9 @@ static inline bool qpm_is_tallied(const qpm_problem *problem, int32_t face)
     const int32_t cell = qpm_face_at(problem->mesh, face).cell[0];
     if (cell < 0 || cell >= qpm_facts(problem->mesh)->owned_count || problem->rule.is_steady || !problem->takes_steps)
         return false;
-    return problem->binding->tables.condition[face] >= 0 && qpm_boundary_at(problem->binding, face)->kind != QPM_WALL &&
-           !qpm_boundary_at(problem->binding, face)->is_sealed;
+    const qpm_boundary *boundary = qpm_boundary_at(problem->binding, face);
+    return problem->binding->tables.condition[face] >= 0 && boundary->kind != QPM_WALL &&
+           (!boundary->is_sealed || qpm_has_given_values(boundary->kind));
 }
 
 /* Whether the flows of a given velocity may fail to balance in a cell. Those of a stream function cannot, unless a wall

@@ -105,8 +105,10 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
     facts->has_inputs = binding->source[tracer] != QPM_ZERO;
     for (int k = 0; k < binding->condition_count; k++) {
         const qpm_expr value = binding->boundaries[k].value[tracer];
+        const double width = pow(qpm_facts(binder->mesh)->total_volume, 1.0 / qpm_facts(binder->mesh)->dim);
+        const double times = binding->boundaries[k].law[tracer] == QPM_FIXED_FLUX ? binding->duration / width : 1;
         QPM_TRY(include_size(binder, description->conditions[k].values.value[tracer], value,
-                             qpm_condition_locations(binder, k), 1, &facts->amount));
+                             qpm_condition_locations(binder, k), times, &facts->amount));
         facts->has_inputs |= value != QPM_ZERO;
     }
     for (const qpm_point_source *point = description->points; point < description->points + description->point_count;

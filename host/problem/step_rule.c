@@ -35,9 +35,12 @@ void qpm_set_step_rule(qpm_problem *problem, const qpm_case *description)
                         .horizon = binding->duration > 0 ? binding->duration : 1,
                         .has_equal_steps = description->has_equal_steps && !description->is_steady,
                         .driven = velocity_varies,
+                        .even_from = HUGE_VAL,
                         .is_steady = description->is_steady,
                         .is_local = description->is_steady && !binding->is_closed};
     qpm_take_kinks(problem);
-    for (int k = 0; k < problem->tracers; k++)
+    for (int k = 0; k < problem->tracers; k++) {
         problem->rule.diffusion_rate = qpm_fmax(binding->tracer[k].diffusion_rate, problem->rule.diffusion_rate);
+        problem->rule.even_from = qpm_fmin(binding->tracer[k].even_from, problem->rule.even_from);
+    }
 }

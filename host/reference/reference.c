@@ -54,10 +54,11 @@ static qpm_status create_tracer(const qpm_problem *problem, int tracer, qpm_refe
     self->bounded = QPM_NEW(&self->arena, qpm_vec3, QPM_MAX_NEIGHBOURS + 1);
     for (int k = 0; k < 2; k++)
         self->passed[k] = QPM_NEW(&self->arena, double, (int64_t)mesh->boundary_face_count * self->fields);
-    if (problem->binding->tracer[tracer].diffusion_rate > 0)
-        self->diffusivity = QPM_NEW(&self->arena, double, mesh->cell_count);
+    self->last_step = QPM_NEW(&self->arena, struct qpm_last_step, mesh->boundary_face_count);
+    self->coefficient = QPM_NEW(&self->arena, double, mesh->boundary_face_count);
     if (self->arena.failed) return qpm_out_of_memory(error, "setting up the back end");
-    return self->diffusivity ? qpm_evaluate_diffusivity(&problem->evaluator, tracer, self->diffusivity, error) : QPM_OK;
+    if (!(problem->binding->tracer[tracer].diffusion_rate > 0)) return QPM_OK;
+    return qpm_find_diffusivities(&problem->evaluator, tracer, &self->arena, &self->diffusivities, error);
 }
 
 static qpm_status create(qpm_problem *problem, const qpm_config *config, void **state, qpm_error *error)
@@ -303,7 +304,7 @@ static qpm_status measure_boundary(void *state, const qpm_clock *clock, double *
                 rows[QPM_ROW_FLUX * fields + k + f] = crossed.flux[f];
                 rows[QPM_ROW_STATE * fields + k + f] = (crossed.inner[f] + crossed.outer[f]) / 2;
             }
-            rows[QPM_ROW_DIFFUSED * fields + k] = qpm_diffusing_out(&self->tracers[k], face);
+            if (problem->transports) qpm_measure_tracer(&self->tracers[k], clock, face, rows + k);
         }
         if (problem->equation->is_transport) rows[QPM_ROW_VOLUME * fields] = first_mobile(self)->face_flow[face];
     }

@@ -40,6 +40,9 @@ static qpm_status evaluate_boundaries(qpm_reference *self, double time, qpm_erro
         for (int64_t i = 0; i < faces.count; i++)
             for (int f = 0; f < self->fields; f++)
                 self->boundary_value[(int64_t)(self->sides[i] / 2) * self->fields + f] = qpm_table_get(table, f, i);
+        QPM_TRY(qpm_evaluate(&problem->evaluator, problem->boundaries[k].coefficient + self->tracer, 1, time, faces,
+                             table, error));
+        for (int64_t i = 0; i < faces.count; i++) self->coefficient[self->sides[i] / 2] = self->values[i];
     }
     self->boundary_time = time;
     return QPM_OK;
@@ -74,6 +77,7 @@ static void outer_state(const qpm_reference *self, int32_t face, const double *i
     const qpm_physics *physics = &self->problem->physics;
     const size_t bytes = (size_t)self->fields * sizeof *outer;
     qpm_opening at = {.kind = qpm_boundary_at(self->problem->binding, face)->kind};
+    if (qpm_boundary_at(self->problem->binding, face)->law[self->tracer] == QPM_FIXED_VALUE) at.kind = QPM_DIRICHLET;
     memcpy(at.face, qpm_face_datum(self, face).at, sizeof at.face);
     memcpy(at.given, self->boundary_value + (int64_t)face * self->fields, bytes);
     const double *mean = self->primitive + (int64_t)self->mesh->faces[face].cell[0] * self->fields;
@@ -278,11 +282,15 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt, double span, d
         const qpm_face *face = &mesh->faces[k];
         if (face->cell[0] < 0) continue;
         if (face->cell[1] < 0 && qpm_has_given_values(qpm_boundary_at(self->problem->binding, k)->kind) &&
-            !is_sound(self, self->boundary_value + (int64_t)k * self->fields))
+            !(is_sound(self, self->boundary_value + (int64_t)k * self->fields) && isfinite(self->coefficient[k])))
             self->fault[face->cell[0]] |= (uint32_t)QPM_FAULT_BOUNDARY << (stage * QPM_FAULT_BITS);
         qpm_crossing crossed = qpm_cross_face(self, k, dt);
         for (int f = 0; k < mesh->boundary_face_count && f < self->fields; f++)
             passed[(int64_t)k * self->fields + f] += span * crossed.flux[f];
+        if (k < mesh->boundary_face_count) {
+            self->last_step[k].flow = self->face_flow[k];
+            self->last_step[k].value = self->face_flow[k] > 0 ? crossed.inner[0] : crossed.outer[0];
+        }
         for (int side = 0; side < 2 && face->cell[side] >= 0; side++) {
             const int64_t c = face->cell[side];
             if (side) qpm_turn_state(self->problem, k, true, crossed.flux);

@@ -2,29 +2,46 @@
  */
 #include "reference/split.h"
 #include "problem/diffusion.h"
+#include "qpmuscl/cells/boundaries.h"
 #include "reference/scheme.h"
 
 static qpm_diffusive_side side_of(const qpm_reference *self, int32_t cell, int32_t side)
 {
-    return qpm_diffusive_side_at(self->problem->mesh, self->problem->binding, self->diffusivity, cell, side);
+    return qpm_diffusive_side_at(&self->diffusivities, cell, side);
 }
 
-/* The value beyond a side, less the cell's. */
+/* The share of the flux to a fixed value that passes a side: 1, but for a transfer or a given flux. */
+static double share_at(const qpm_reference *self, int32_t cell, int32_t side)
+{
+    const qpm_diffusive_side own = side_of(self, cell, side);
+    if (own.law != QPM_TRANSFER) return own.law == QPM_FIXED_VALUE;
+    const int32_t face = self->mesh->sides[side] / 2;
+    const double uptake = self->coefficient[face] * qpm_vec3_norm(self->mesh->faces[face].normal);
+    const double conductance = own.conductance * self->problem->binding->tracer[self->tracer].diffusivity;
+    return uptake > 0 ? 1 / (1 + conductance / uptake) : 0;
+}
+
+/* The value beyond a side, less the cell's, times that share. */
 static double difference_at(const qpm_reference *self, const double *u, int32_t cell, int32_t side)
 {
     const int32_t other = qpm_neighbour_at(self->mesh, side);
     if (other >= 0) return u[other] - u[cell];
-    return side_of(self, cell, side).is_closed ? 0 : self->boundary_value[self->mesh->sides[side] / 2] - u[cell];
+    return share_at(self, cell, side) * (self->boundary_value[self->mesh->sides[side] / 2] - u[cell]);
 }
 
-/* A cell's problem with no bounds. */
-static qpm_vec3 free_gradient(const qpm_reference *self, const double *u, int32_t cell)
+/* What enters without the correction. Like T and k, it leaves out the tracer's factor of D. */
+static double two_point_inflow(const qpm_reference *self, const double *u, int32_t cell, int32_t side)
 {
-    const int32_t first = self->mesh->side_start[cell];
-    const int count = self->mesh->side_start[cell + 1] - first;
-    for (int i = 0; i < count; i++)
-        self->neighbours[i] =
-            (qpm_neighbour){.d = side_of(self, cell, first + i).offset, .m = difference_at(self, u, cell, first + i)};
+    const qpm_diffusive_side own = side_of(self, cell, side);
+    const int32_t face = self->mesh->sides[side] / 2;
+    if (own.law != QPM_FIXED_FLUX) return own.conductance * difference_at(self, u, cell, side);
+    return self->boundary_value[face] * qpm_vec3_norm(self->mesh->faces[face].normal) /
+           self->problem->binding->tracer[self->tracer].diffusivity;
+}
+
+/* A cell's problem with no bounds, for the slopes in self->neighbours. */
+static qpm_vec3 fit_slopes(const qpm_reference *self, int count)
+{
     const qpm_cell_problem problem = {.scheme = {QPM_METHOD_QP, QPM_BOUNDS_RANGE, QPM_WEIGHTS_UNIT, 0},
                                       .neighbours = self->neighbours,
                                       .count = count,
@@ -35,6 +52,29 @@ static qpm_vec3 free_gradient(const qpm_reference *self, const double *u, int32_
     return gradient;
 }
 
+/* What a transfer passes depends on the gradient, and is a datum of it too. That is solved for, face by face. */
+static qpm_vec3 free_gradient(const qpm_reference *self, const double *u, int32_t cell)
+{
+    const int32_t first = self->mesh->side_start[cell];
+    const int count = self->mesh->side_start[cell + 1] - first;
+    for (int i = 0; i < count; i++) {
+        const qpm_diffusive_side own = side_of(self, cell, first + i);
+        const double datum = (own.law >= QPM_FIXED_FLUX ? two_point_inflow : difference_at)(self, u, cell, first + i);
+        self->neighbours[i] = (qpm_neighbour){.d = own.direction, .m = own.slope * datum};
+    }
+    qpm_vec3 gradient = fit_slopes(self, count);
+    for (int i = 0; i < count; i++) {
+        const qpm_diffusive_side own = side_of(self, cell, first + i);
+        if (own.law != QPM_TRANSFER) continue;
+        for (int j = 0; j < count; j++) self->neighbours[j].m = j == i ? own.slope : 0;
+        const qpm_vec3 per_inflow = fit_slopes(self, count);
+        const qpm_vec3 skew = qpm_vec3_scale(share_at(self, cell, first + i), own.skew);
+        gradient = qpm_vec3_axpy(qpm_vec3_dot(skew, gradient) / qpm_fmax(1 - qpm_vec3_dot(skew, per_inflow), 0.25),
+                                 per_inflow, gradient);
+    }
+    return gradient;
+}
+
 /* k . (g + g_i) / 2, from self->gradient. */
 static double correction_at(const qpm_reference *self, int32_t cell, int32_t side)
 {
@@ -42,7 +82,8 @@ static double correction_at(const qpm_reference *self, int32_t cell, int32_t sid
     const qpm_turn *turn = qpm_turn_at(self->mesh, seen.face);
     qpm_vec3 other = self->gradient[seen.neighbour < 0 ? cell : seen.neighbour];
     if (turn) other = seen.sign > 0 ? qpm_turned(turn, other) : qpm_turned_back(turn, other);
-    return qpm_vec3_dot(side_of(self, cell, side).skew, qpm_vec3_add(self->gradient[cell], other)) / 2;
+    return share_at(self, cell, side) *
+           qpm_vec3_dot(side_of(self, cell, side).skew, qpm_vec3_add(self->gradient[cell], other)) / 2;
 }
 
 /* Sets self->most and self->least to the shares of its corrections by which a cell can rise and fall. */
@@ -78,11 +119,11 @@ static void take_substep(qpm_reference *self, double *u, double tau, double *pas
             const double correction = correction_at(self, c, s);
             double share = correction > 0 ? self->most[c] : self->least[c];
             if (other >= 0) share = qpm_fmin(share, correction > 0 ? self->least[other] : self->most[other]);
-            const double gain =
-                tau * (side_of(self, c, s).conductance * difference_at(self, u, c, s) + share * correction);
+            const double gain = tau * (two_point_inflow(self, u, c, s) + share * correction);
             self->change[c] += gain / mesh->volume[c];
-            if (mesh->sides[s] % 2 == 0 && mesh->sides[s] / 2 < mesh->boundary_face_count)
-                passed[mesh->sides[s] / 2] -= gain;
+            if (mesh->sides[s] % 2 || mesh->sides[s] / 2 >= mesh->boundary_face_count) continue;
+            passed[mesh->sides[s] / 2] -= gain;
+            self->last_step[mesh->sides[s] / 2].diffused -= gain;
         }
     }
     for (int32_t c = 0; c < mesh->cell_count; c++) u[c] += self->change[c];
@@ -91,26 +132,47 @@ static void take_substep(qpm_reference *self, double *u, double tau, double *pas
 qpm_status qpm_diffuse_beside(qpm_reference *self, qpm_clock *clock, bool after, qpm_error *error)
 {
     const qpm_tracer_facts *facts = &self->problem->binding->tracer[self->tracer];
-    const double count = qpm_substeps_beside(clock, facts->diffusion_rate, after);
-    if (count == 0) return QPM_OK;
+    for (int32_t f = 0; !after && f < self->mesh->boundary_face_count; f++) self->last_step[f].diffused = 0;
+    double counts[2];
+    for (int k = 0; k < 2; k++) counts[k] = qpm_substeps_beside(clock, facts->diffusion_rate, facts->even_from, k);
+    if (counts[after] == 0) return QPM_OK;
     QPM_TRY(qpm_evaluate_data(self, qpm_time_at(clock, 0.5), qpm_time_at(clock, after ? 0.75 : 0.25), error));
-    for (int k = 0; k < count; k++)
+    for (int k = 0; k < counts[after]; k++)
         take_substep(self, self->state[clock->current ^ after],
-                     facts->diffusivity * clock->dt / qpm_substeps(clock->dt, facts->diffusion_rate),
-                     self->passed[!clock->current]);
+                     facts->diffusivity * clock->dt / (counts[0] + counts[1]), self->passed[!clock->current]);
     return QPM_OK;
 }
 
-double qpm_diffusing_out(qpm_reference *self, int32_t face)
+/* At present. Where that tells the value on the face, this sets it. */
+static double diffusing_out(qpm_reference *self, int32_t face, double *on_face)
 {
+    const qpm_tracer_facts *facts = &self->problem->binding->tracer[self->tracer];
     const int32_t cell = self->mesh->faces[face].cell[0];
-    if (!self->diffusivity) return 0;
+    if (!(facts->diffusion_rate > 0)) return 0;
     int32_t side = self->mesh->side_start[cell];
     while (self->mesh->sides[side] != 2 * face) side++;
     const qpm_diffusive_side own = side_of(self, cell, side);
-    return -self->problem->binding->tracer[self->tracer].diffusivity *
-           (own.conductance * difference_at(self, self->primitive, cell, side) +
-            qpm_vec3_dot(own.skew, free_gradient(self, self->primitive, cell)));
+    const double correction = qpm_vec3_dot(own.skew, free_gradient(self, self->primitive, cell));
+    const double inflow = two_point_inflow(self, self->primitive, cell, side) + share_at(self, cell, side) * correction;
+    if (self->mesh->faces[face].cell[1] < 0 && own.conductance > 0)
+        *on_face = self->primitive[cell] + (inflow - correction) / own.conductance;
+    return -facts->diffusivity * inflow;
+}
+
+void qpm_measure_tracer(qpm_reference *self, const qpm_clock *clock, int32_t face, double *row)
+{
+    const ptrdiff_t fields = self->problem->fields;
+    const struct qpm_last_step *last = &self->last_step[face];
+    const int32_t *cells = self->mesh->faces[face].cell;
+    const double flow = self->face_flow[face];
+    row[QPM_ROW_DIFFUSED * fields] = diffusing_out(self, face, &row[QPM_ROW_STATE * fields]);
+    if (!(clock->last_dt > 0)) return;
+    if (qpm_boundary_at(self->problem->binding, face)->law[self->tracer] != QPM_FIXED_FLUX)
+        row[QPM_ROW_DIFFUSED * fields] = last->diffused / clock->last_dt;
+    if (flow > 0 && last->flow > 0)
+        row[QPM_ROW_FLUX * fields] = flow * qpm_leaving_at_end(last->value, self->state[!clock->current][cells[0]],
+                                                               self->state[clock->current][cells[0]]);
+    if (flow < 0 && last->flow < 0 && cells[1] >= 0) row[QPM_ROW_FLUX * fields] = flow * last->value;
 }
 
 /* y += theta h s(y) in one cell, where each group's theta stops the first of its tracers at 0. */

@@ -7,7 +7,7 @@
 /* Each takes its part of the step before the stages, in state[current], or after them, in the other state. */
 qpm_status qpm_diffuse_beside(qpm_reference *self, qpm_clock *clock, bool after, qpm_error *error);
 qpm_status qpm_react_beside(qpm_reference *tracers, qpm_clock *clock, bool after, qpm_error *error);
-/* What diffuses out through a boundary face at present. */
-double qpm_diffusing_out(qpm_reference *self, int32_t face);
+/* Completes a tracer's part of a boundary face's row, which has what the flow carries at present. */
+void qpm_measure_tracer(qpm_reference *self, const qpm_clock *clock, int32_t face, double *row);
 
 #endif

@@ -3,6 +3,7 @@
 #define QPM_REFERENCE_STATE_H
 
 #include "problem/backend.h"
+#include "problem/diffusion.h"
 #include "qpmuscl/equations/hydrostatic.h"
 #include "reference/cell_problem.h"
 
@@ -33,14 +34,18 @@ typedef struct {
     } * at_vertex;   /* [vertex]: of the cells round it */
     double *leaving; /* [2 face + which of its cells]: the mean of what leaves that cell there, less the cell's own */
 
-    double *passed[2];   /* [boundary face][field], up to each state */
-    double *diffusivity; /* [cell] */
+    double *passed[2]; /* [boundary face][field], up to each state */
+    struct qpm_last_step {
+        double flow, value, diffused;
+    } * last_step; /* [boundary face]; see drivers/monitors.h */
+    qpm_diffusivities diffusivities;
 
     /* The case's data. */
     double flow_time, boundary_time, flow_epoch;
     double *face_flow;      /* [face] */
     double *source;         /* [field][cell], and then the rates that it needs */
     double *boundary_value; /* [boundary face][field] */
+    double *coefficient;    /* [boundary face] */
 
     /* Scratch. */
     int32_t *sides;

@@ -128,6 +128,7 @@ static qpm_status restore(qpm_results *results, state_copy *copy, qpm_error *err
         qpm_ranks_in_step(ranks, qpm_restore_outside(solver, outside->rows, outside->values, copy->own, error), error));
     QPM_TRY(restore_flows(results, copy, error));
     if (ranks->rank == 0) move_sums(&results->journal, &copy->whole, solver->banked, false);
+    QPM_TRY(qpm_ranks_agree(ranks, qpm_journal_recall(&results->journal, solver, error), error));
     solver->damper.samples = solver->damper.sum ? head->damper_samples : 0;
     if (solver->damper.samples)
         qpm_ranks_scatter(ranks, solver->mesh, solver->problem.fields, copy->whole.damper_sum.values,

@@ -13,32 +13,89 @@ static int count_shapes(const qpm_problem *problem)
     return last + 1;
 }
 
-static void fill_slot(const qpm_planner *planner, int shape, const double *diffusivity, int32_t slot, double *offsets)
+static bool has_wall_law(const qpm_problem *problem, int32_t face)
+{
+    for (int k = 0; face < qpm_facts(problem->mesh)->boundary_face_count && k < problem->tracers; k++)
+        if (qpm_boundary_at(problem->binding, face)->law[k] >= QPM_FIXED_FLUX) return true;
+    return false;
+}
+
+static double unit_of_conductance(const qpm_plan *plan)
+{
+    return plan->units.area * plan->units.length / plan->units.time;
+}
+
+static void fill_slot(const qpm_planner *planner, const qpm_diffusivities *diffusivities, int32_t slot)
 {
     const qpm_plan *plan = &planner->plan;
     const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
     const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int32_t cell = planner->cell_of[slot];
     const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
-    const double unit = plan->units.area * plan->units.length / plan->units.time;
+    const int64_t first = plan->tracers[diffusivities->tracer].diffusion_shape * plan->arrays.count.sides;
+    const double unit = unit_of_conductance(plan);
+    double directions[3 * QPM_MAX_NEIGHBOURS];
+    double slopes[QPM_MAX_NEIGHBOURS];
     for (int i = 0; i < count; i++) {
-        const qpm_diffusive_side side = qpm_diffusive_side_at(planner->problem->mesh, planner->problem->binding,
-                                                              diffusivity, cell, mesh->side_start[cell] + i);
+        const qpm_diffusive_side side = qpm_diffusive_side_at(diffusivities, cell, mesh->side_start[cell] + i);
         const int64_t at = qpm_side_index(plan, slot, i);
-        const int32_t other = own->across[at] = side.is_closed ? slot : plan->arrays.neighbour[at];
-        qpm_table_set((qpm_table){own->conductance, plan->arrays.count.sides, 0, plan->single}, shape, at,
-                      side.conductance / unit);
+        const int32_t other = own->across[first + at] = side.law == QPM_NO_FLUX ? slot : plan->arrays.neighbour[at];
+        qpm_table_set((qpm_table){own->conductance, 0, first, plan->single}, 0, at, side.conductance / unit);
         if (!own->skew) continue;
         const double share = other < plan->arrays.ghosts.first_slot ? 0.5 : 1;
-        qpm_store_rows(plan, own->skew, shape * plan->arrays.count.sides + at, mesh->dim,
+        qpm_store_rows(plan, own->skew, first + at, mesh->dim,
                        qpm_vec3_scale(share / (unit * plan->units.length), side.skew).at);
-        memcpy(offsets + (ptrdiff_t)i * mesh->dim, qpm_vec3_scale(1 / plan->units.length, side.offset).at,
-               (size_t)mesh->dim * sizeof *offsets);
+        memcpy(directions + (ptrdiff_t)i * mesh->dim, side.direction.at, (size_t)mesh->dim * sizeof *directions);
+        slopes[i] = side.slope * plan->units.length * (side.law >= QPM_FIXED_FLUX ? unit : 1);
     }
-    if (!own->fit || shape > 0) return;
-    qpm_weigh_offsets(mesh->dim, count, offsets);
-    for (int i = 0; i < count; i++)
-        qpm_store_rows(plan, own->fit, qpm_side_index(plan, slot, i), mesh->dim, offsets + (ptrdiff_t)i * mesh->dim);
+    if (!own->skew) return;
+    qpm_weigh_offsets(mesh->dim, count, directions);
+    for (int i = 0; i < count; i++) {
+        double *fit = directions + (ptrdiff_t)i * mesh->dim;
+        for (int k = 0; k < mesh->dim; k++) fit[k] *= slopes[i];
+        qpm_store_rows(plan, own->fit, first + qpm_side_index(plan, slot, i), mesh->dim, fit);
+    }
+}
+
+/* Counts the slots that have a wall or, once there is room, lists them. Those change with no slope to wake any tile. */
+static int32_t list_walls(const qpm_planner *planner)
+{
+    const qpm_plan *plan = &planner->plan;
+    const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
+    const qpm_tiles *tiles = &plan->arrays.tiles;
+    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
+    int32_t count = 0;
+    for (int32_t slot = 0; slot < planner->fitted_slots; slot++) {
+        const int32_t *start = mesh->side_start + planner->cell_of[slot];
+        bool has_wall = false;
+        for (int32_t s = start[0]; s < start[1]; s++) {
+            if (!has_wall_law(planner->problem, mesh->sides[s] / 2)) continue;
+            has_wall = true;
+            const int32_t other = plan->arrays.neighbour[qpm_side_index(plan, slot, s - start[0])];
+            if (own->area)
+                qpm_table_set((qpm_table){own->area, 0, 0, plan->single}, 0, other - plan->arrays.ghosts.first_slot,
+                              qpm_vec3_norm(mesh->faces[mesh->sides[s] / 2].normal) / unit_of_conductance(plan));
+        }
+        count += has_wall;
+        if (!has_wall || !own->wall_slot) continue;
+        own->wall_slot[count - 1] = slot;
+        for (int32_t k = tiles->first_near[slot / QPM_TILE]; k < tiles->first_near[slot / QPM_TILE + 1]; k++)
+            tiles->traits[tiles->near[k]] |= QPM_ALWAYS_AWAKE;
+    }
+    return count;
+}
+
+static bool fill_shape(const qpm_planner *planner, int tracer)
+{
+    const qpm_problem *problem = planner->problem;
+    qpm_arena arena = {0};
+    qpm_diffusivities diffusivities;
+    const bool is_found = qpm_find_diffusivities(&problem->evaluator, tracer, &arena, &diffusivities, NULL) == QPM_OK;
+    const int32_t end = is_found ? planner->fitted_slots : 0;
+#pragma omp parallel for schedule(static) num_threads(qpm_threads_for(problem->evaluator.host.threads, end))
+    for (int32_t slot = 0; slot < end; slot++) fill_slot(planner, &diffusivities, slot);
+    qpm_arena_free(&arena);
+    return is_found;
 }
 
 bool qpm_prepare_diffusion(qpm_planner *planner)
@@ -50,27 +107,19 @@ bool qpm_prepare_diffusion(qpm_planner *planner)
     qpm_diffusion_arrays *own = &planner->plan.arrays.diffusion;
     const bool is_skewed = problem->binding->is_skewed;
     own->shapes = count_shapes(problem);
+    if (problem->binding->has_laws) own->wall_count = planner->only_counts ? arrays->ghosts.count : list_walls(planner);
     QPM_DIFFUSION_ARRAYS(QPM_DECLARE) /* NOLINT(bugprone-implicit-widening-of-multiplication-result) */
     if (planner->only_counts || planner->bulk.failed) return planner->only_counts;
-    double *diffusivity = QPM_NEW(&planner->arena, double, qpm_facts(problem->mesh)->cell_count);
-    for (int k = 0, shape = 0; diffusivity && k < problem->tracers; k++) {
-        if (problem->binding->tracer[k].diffusion_shape == QPM_ZERO || plan->tracers[k].diffusion_shape != shape)
-            continue;
-        if (qpm_evaluate_diffusivity(&problem->evaluator, k, diffusivity, NULL) != QPM_OK) return false;
-#pragma omp parallel num_threads(qpm_threads_for(problem->evaluator.host.threads, planner->fitted_slots))
-        {
-            double offsets[3 * QPM_MAX_NEIGHBOURS];
-#pragma omp for schedule(static)
-            for (int32_t slot = 0; slot < planner->fitted_slots; slot++)
-                fill_slot(planner, shape, diffusivity, slot, offsets);
-        }
+    if (own->wall_count) (void)list_walls(planner);
+    for (int k = 0, shape = 0; k < problem->tracers; k++) {
+        if (!(plan->tracers[k].diffusion_rate > 0) || plan->tracers[k].diffusion_shape != shape) continue;
+        if (!fill_shape(planner, k)) return false;
         shape++;
     }
     const qpm_table limits = {plan->arrays.diffusion.limits, 0, 0, plan->single};
     for (int64_t at = 0; limits.data && at < 2 * plan->arrays.count.slots * problem->tracers; at++)
         qpm_table_set(limits, 0, at, 1);
-    qpm_release(&planner->arena, diffusivity);
-    return diffusivity != NULL;
+    return true;
 }
 
 /* Each half of the step takes its data at its own middle. */
@@ -100,7 +149,7 @@ static bool diffuses_across_boundary(const qpm_problem *problem)
 {
     for (int k = 0; k < problem->binding->condition_count; k++)
         if (problem->boundaries[k].kind == QPM_DIRICHLET || problem->boundaries[k].kind == QPM_PERIODIC) return true;
-    return false;
+    return problem->binding->has_laws;
 }
 
 static void list_diffusion(qpm_planner *planner)
@@ -109,12 +158,14 @@ static void list_diffusion(qpm_planner *planner)
     qpm_pass_list *list = &planner->plan.lists[planner->purpose];
     if (!planner->problem->binding->has_diffusion) return;
     (void)list_data(planner, QPM_TO_GHOSTS);
-    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0, arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
+    qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0,
+                      arrays->ghosts.law ? arrays->ghosts.count : arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
     const int32_t first = list->count;
     qpm_add_exchange(planner, QPM_OF_INPUT);
     qpm_add_listed_pass(planner, QPM_SELECT);
     qpm_add_listed_pass(planner, QPM_FIT_DIFFUSION);
+    qpm_add_pass_over(planner, QPM_FIT_WALL_CELL, 0, arrays->diffusion.wall_count);
     if (arrays->diffusion.skew) {
         qpm_add_listed_pass(planner, QPM_LIMIT_DIFFUSION);
         qpm_add_exchange(planner, QPM_OF_LIMITS);

@@ -33,8 +33,10 @@ static void add_face(const qpm_problem *problem, int32_t face, const double *row
     qpm_fields_to_variables(problem, flux, flow);
     sum->area += qpm_vec3_norm(qpm_face_at(problem->mesh, face).normal);
     const ptrdiff_t fields = problem->fields;
+    const int way = sign * row[QPM_ROW_VOLUME * fields] < 0;
+    sum->volumes[way] += fabs(row[QPM_ROW_VOLUME * fields]);
     for (int k = 0; k < problem->variables; k++) {
-        sum->advected[k] += sign * flow[k];
+        sum->carried[way][k] += (way ? -sign : sign) * flow[k];
         sum->flow[k] +=
             sign * (problem->binding->has_diffusion ? flow[k] + row[QPM_ROW_DIFFUSED * fields + k] : flow[k]);
     }
@@ -50,7 +52,9 @@ qpm_status qpm_measure_boundary_faces(qpm_solver *solver, qpm_arena *arena, cons
                            qpm_facts(solver->mesh)->boundary_face_count *qpm_face_row_width(solver->problem.fields));
     *rows = room;
     if (!room) return qpm_out_of_memory(error, "measuring the boundaries' flows");
-    return solver->config.backend->measure_boundary(solver->state, &solver->clock, room, error);
+    qpm_clock clock = solver->clock;
+    if (solver->stale) clock.last_dt = 0; /* the last step did not lead to this state, or had other data */
+    return solver->config.backend->measure_boundary(solver->state, &clock, room, error);
 }
 
 qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows, qpm_error *error)
@@ -71,6 +75,11 @@ qpm_status qpm_measure_boundaries(qpm_solver *solver, qpm_boundary_flows *flows,
             add_face(problem, f, row, 1, &flows[condition]);
             if (problem->partners[condition] >= 0) add_face(problem, f, row, -1, &flows[problem->partners[condition]]);
         }
+    }
+    for (int k = 0; solver->recalled && solver->recalled_step == solver->clock.steps && k < conditions; k++) {
+        const double area = flows[k].area;
+        flows[k] = solver->recalled[k];
+        flows[k].area = area;
     }
     if (status == QPM_OK)
         qpm_comm_sum(problem->comm, (double *)flows, conditions * (int)(sizeof *flows / sizeof(double)));

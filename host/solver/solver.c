@@ -114,6 +114,7 @@ qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, 
     if (solver->config.single || solver->problem.fronts.sharpness) QPM_TRY(suit_units(solver, conserved, error));
     QPM_TRY(solver->config.backend->load(solver->state, solver->clock.current, conserved, error));
     solver->damper.samples = 0;
+    solver->recalled = NULL;
     solver->clock.time = progress->time;
     solver->clock.rate = progress->rate;
     solver->clock.dt_limit = progress->dt_limit;

@@ -46,9 +46,11 @@ struct qpm_solver {
     int64_t repairs, repeated_steps;
     qpm_damper damper;
     qpm_outside outside;
-    qpm_tally_sheet banked;          /* this process's part, from before the back end was made */
-    qpm_flow_interval flow_interval; /* of the stored flows that the back end has */
-    int32_t slice;                   /* 1 + the one whose means it has, or 0 */
+    qpm_tally_sheet banked;              /* this process's part, from before the back end was made */
+    struct qpm_boundary_flows *recalled; /* [condition]: this process's part of a checkpoint's flows, or NULL; */
+    int64_t recalled_step;               /* they hold until the next step or change */
+    qpm_flow_interval flow_interval;     /* of the stored flows that the back end has */
+    int32_t slice;                       /* 1 + the one whose means it has, or 0 */
     double
         face_order; /* with the caller's flows: a hash of the faces' numbers, which may differ between equal meshes */
     bool has_callers_flows, has_left_open_air;
@@ -122,21 +124,23 @@ qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error 
 qpm_label qpm_name_first_cell(const qpm_solver *solver, int32_t *cell);
 
 /* What crosses the faces of one condition at present. */
-typedef struct {
+typedef struct qpm_boundary_flows {
     double area;
     double flow[QPM_MAX_FIELDS];           /* outwards, of users' conserved variables */
-    double advected[QPM_MAX_FIELDS];       /* the part of that which does not diffuse */
+    double carried[2][QPM_MAX_FIELDS];     /* the sizes of what the flow takes out, and of what it brings in */
+    double volumes[2];                     /* that carry those */
     double volume_flow, gross_volume_flow; /* outwards, and either way; 0 for Burgers' equation */
     double force[3];                       /* of a gas on it */
     double lift, drag;                     /* as from qpm_solver_coefficients */
     double gross_flow;                     /* of the first variable, either way */
 } qpm_boundary_flows;
 
-/* The flow-weighted mean of a tracer; NaN if as much enters as leaves. */
+/* The flow-weighted mean of a tracer in what passes in the main direction, which in a tie is outwards. NaN if nothing
+ * flows. */
 static inline double qpm_mean_of_flow(const qpm_boundary_flows *flows, int tracer)
 {
-    return fabs(flows->volume_flow) > 1e-6 * flows->gross_volume_flow ? flows->advected[tracer] / flows->volume_flow
-                                                                      : (double)NAN;
+    const int way = flows->volumes[1] > (1 + 1e-6) * flows->volumes[0];
+    return flows->volumes[way] > 0 ? flows->carried[way][tracer] / flows->volumes[way] : (double)NAN;
 }
 
 /* tally.c. These two do not communicate. */

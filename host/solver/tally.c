@@ -70,6 +70,7 @@ qpm_status qpm_renew_backend(qpm_solver *solver, qpm_error *error)
     if (status == QPM_OK) status = add_backend(solver, solver->banked, error);
     solver->config.backend->destroy(status == QPM_OK ? solver->state : state);
     if (status == QPM_OK) solver->state = state;
+    solver->recalled = NULL;
     return status;
 }
 

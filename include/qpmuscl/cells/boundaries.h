@@ -36,4 +36,11 @@ QPM_KERNEL void qpm_open(qpm_equation equation, const qpm_physics *physics, int 
     for (int f = 0; f < qpm_field_count(equation, dim); f++) state[f] = (qpm_scalar)outer[f];
 }
 
+/* The value that leaves a cell at the end of a step, from the mean of what has left in it. It moves on by half of the
+ * cell's change, but not past the cell's own value. At a steady state it is just what the steps take out. */
+QPM_KERNEL qpm_real qpm_leaving_at_end(qpm_real left, qpm_real before, qpm_real now)
+{
+    return qpm_clamp(left + (now - before) / 2, qpm_min(left, now), qpm_max(left, now));
+}
+
 #endif

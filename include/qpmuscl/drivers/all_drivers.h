@@ -12,6 +12,7 @@
 #include "ghosts.h"
 #include "monitors.h"
 #include "slots.h"
+#include "walls.h"
 #endif
 
 #endif

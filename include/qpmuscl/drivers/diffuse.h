@@ -11,6 +11,16 @@ QPM_KERNEL qpm_real qpm_gain_per_flux(const qpm_arrays *arrays, const qpm_stage 
     return (qpm_scalar)stage->substep * arrays->inverse_volume[at];
 }
 
+/* `given` enters beside the two-point fluxes. */
+QPM_KERNEL void qpm_store_change(const qpm_arrays *arrays, const qpm_stage *stage, int64_t at, qpm_two_point_sum sum,
+                                 qpm_real given)
+{
+    const qpm_real per_flux = qpm_gain_per_flux(arrays, stage, at);
+    const qpm_span room = qpm_room_after(sum, per_flux);
+    arrays->diffusion.change[at] = per_flux * (sum.inflow + given);
+    if (arrays->diffusion.skew) arrays->diffusion.limits[at] = qpm_zip(room.lo, room.hi);
+}
+
 /* Returns whether any cell has a slope. */
 QPM_KERNEL bool qpm_fit_diffusion_of(const qpm_arrays *arrays, int dim, int faces, const qpm_stage *stage,
                                      int64_t block, int lane)
@@ -19,23 +29,20 @@ QPM_KERNEL bool qpm_fit_diffusion_of(const qpm_arrays *arrays, int dim, int face
     const int64_t at = qpm_position(block, lane);
     const int64_t first = arrays->first_row[block];
     const qpm_real mean = stage->input[at];
-    qpm_real inflow = qpm_zero();
-    qpm_span range = {qpm_zero(), qpm_zero()};
+    qpm_two_point_sum sum = qpm_no_faces();
     qpm_vec gradient = qpm_vec_zero();
     for (int i = 0; i < faces; i++) {
         const qpm_real other = qpm_gather(stage->input, qpm_indices(own->across, first + i, lane));
         const qpm_real m = qpm_diffusing_difference((qpm_scalar)arrays->own.flat, mean, other);
-        inflow = qpm_fma(own->conductance[qpm_position(first + i, lane)], m, inflow);
-        range = qpm_widen(range, m);
+        qpm_add_difference(&sum, own->conductance[qpm_position(first + i, lane)], m);
         if (own->skew)
             gradient = qpm_axpy(m, qpm_vector_at(dim, qpm_vectors_from(own->fit, dim, first, lane), i), gradient);
     }
-    const qpm_real change = own->change[at] = qpm_gain_per_flux(arrays, stage, at) * inflow;
-    if (own->skew) own->limits[at] = qpm_zip(range.hi - change, change - range.lo);
+    qpm_store_change(arrays, stage, at, sum, qpm_zero());
     for (int i = 0; own->skew && i < faces; i++)
         own->half_flux[qpm_position(first + i, lane)] =
             qpm_dot(dim, qpm_vector_at(dim, qpm_vectors_from(own->skew, dim, first, lane), i), gradient);
-    return qpm_bits(qpm_less(range.lo, range.hi));
+    return qpm_bits(qpm_less(sum.range.lo, sum.range.hi));
 }
 
 /* The first pass: the change by the two-point fluxes, the room that it leaves, and the cell's halves of the c_i. Only a
@@ -65,20 +72,16 @@ QPM_KERNEL void qpm_limit_diffusion_of(const qpm_arrays *arrays, int faces, cons
                                        int lane)
 {
     const int64_t at = qpm_position(block, lane);
-    qpm_real gains = qpm_zero();
-    qpm_real losses = qpm_zero();
-    for (int64_t i = 0; i < faces; i++) {
-        const qpm_real c = qpm_correction_at(arrays, qpm_position(arrays->first_row[block] + i, lane));
-        gains += qpm_max(c, qpm_zero());
-        losses -= qpm_min(c, qpm_zero());
-    }
-    const qpm_real per_flux = qpm_gain_per_flux(arrays, stage, at);
-    const qpm_span room = qpm_unzip(arrays->diffusion.limits[at]);
-    arrays->diffusion.limits[at] =
-        qpm_zip(qpm_share_of_room(room.lo, per_flux * gains), qpm_share_of_room(room.hi, per_flux * losses));
+    qpm_span corrections = {qpm_zero(), qpm_zero()};
+    for (int64_t i = 0; i < faces; i++)
+        corrections = qpm_add_correction(corrections,
+                                         qpm_correction_at(arrays, qpm_position(arrays->first_row[block] + i, lane)));
+    const qpm_span factors =
+        qpm_zalesak_factors(qpm_unzip(arrays->diffusion.limits[at]), corrections, qpm_gain_per_flux(arrays, stage, at));
+    arrays->diffusion.limits[at] = qpm_zip(factors.lo, factors.hi);
 }
 
-/* The second pass: the shares of all gains, and of all losses, for which the cell has room. */
+/* The second pass turns the room into Zalesak's factors. */
 QPM_KERNEL void qpm_limit_diffusion(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile,
                                     int lane)
 {

@@ -32,6 +32,7 @@ QPM_KERNEL void qpm_cross_to_ghost(const qpm_arrays *arrays, qpm_equation equati
         qpm_load_state(qpm_field_count(equation, dim), own->value, arrays->count.ghosts, ghost, given);
         qpm_open(equation, &arrays->physics, dim, qpm_kind_of_ghost(arrays, ghost),
                  qpm_normal_of_side(arrays, equation, dim, own->side[ghost]), given, state);
+        if (equation == QPM_ADVECTION && own->law && own->law[ghost] == QPM_FIXED_VALUE) state[0] = given[0];
     } else if (!qpm_is_scalar(equation) && ghost >= own->first_turned) {
         qpm_rotate(dim, rows, state);
     } else {

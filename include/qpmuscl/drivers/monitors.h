@@ -1,12 +1,15 @@
 /* What users read off at boundary faces and probes. Each function handles one of those, with a scalar qpm_real.
  *
  * What has passed a face is summed from the very fluxes that the step takes, so it matches the change of the totals to
- * rounding. Like the state, the sums are kept twice, as a step may be rejected. */
+ * rounding. Like the state, the sums are kept twice, as a step may be rejected.
+ *
+ * The fluxes of Hancock's stepper and of a split step depend on dt, so those of the solution as it stands would not
+ * balance at a steady state. A tracer's flows therefore come from the last step, unless clock->last_dt is 0. */
 #ifndef QPMUSCL_MONITORS_H
 #define QPMUSCL_MONITORS_H
 
-#include "diffuse.h"
 #include "ghosts.h"
+#include "walls.h"
 
 typedef struct {
     int32_t side, slot; /* -1 if another process owns the cell */
@@ -42,39 +45,50 @@ QPM_KERNEL void qpm_cross_boundary(const qpm_arrays *arrays, qpm_equation equati
     for (int f = 0; f < fields; f++) state[f] = (inner[f] + outer[f]) / 2;
 }
 
-/* A vector of a table with `dim` rows for each side. */
-QPM_KERNEL qpm_vec qpm_vector_of_side(const qpm_arrays *arrays, const void *table, int64_t side)
-{
-    const int64_t lane = side % arrays->width;
-    return qpm_vec_load(arrays->dim, (const qpm_scalar *)table + (side - lane) * arrays->dim + lane, arrays->width);
-}
-
-QPM_KERNEL qpm_real qpm_two_point_inflow(const qpm_arrays *arrays, const qpm_scalar *values, qpm_boundary_place at)
-{
-    return arrays->diffusion.conductance[at.side] * qpm_diffusing_difference((qpm_scalar)arrays->own.flat,
-                                                                             values[at.slot],
-                                                                             values[arrays->diffusion.across[at.side]]);
-}
-
-/* What diffuses out at present, with the gradient of the cell within and no limiter. */
-QPM_KERNEL double qpm_diffusive_outflow(const qpm_arrays *arrays, const qpm_scalar *values, qpm_boundary_place at)
+/* What diffuses out at present, with the gradient of the cell within and no limiter, and the value on the face that
+ * goes with that. */
+QPM_KERNEL void qpm_measure_diffusion(const qpm_arrays *arrays, const qpm_scalar *values, qpm_boundary_place at,
+                                      double *outflow, double *on_face)
 {
     const qpm_diffusion_arrays *own = &arrays->diffusion;
-    if (!(arrays->own.diffusion_rate > 0)) return 0;
-    qpm_real inflow = qpm_two_point_inflow(arrays, values, at);
-    const int32_t block = at.slot / arrays->width;
-    const qpm_scalar halves = own->across[at.side] < arrays->ghosts.first_slot ? 2 : 1; /* across a periodic pair */
-    for (int64_t row = arrays->first_row[block]; own->skew && row < arrays->first_row[block + 1]; row++) {
-        const int64_t side = row * arrays->width + at.slot % arrays->width;
-        inflow +=
-            halves * (values[own->across[side]] - values[at.slot]) *
-            qpm_dot(3, qpm_vector_of_side(arrays, own->fit, side), qpm_vector_of_side(arrays, own->skew, at.side));
-    }
-    return -arrays->own.diffusion_scale * (double)inflow;
+    const bool is_outer = own->across[at.side] >= arrays->ghosts.first_slot;
+    const qpm_wall_flux flux = qpm_flux_of_side(arrays, values, at.slot, at.side);
+    qpm_real correction = 0;
+    if (own->skew)
+        correction = (qpm_scalar)(is_outer ? 1 : 2) * qpm_dot(3, qpm_vector_of_side(arrays, own->skew, at.side),
+                                                              qpm_diffusing_gradient(arrays, values, at.slot));
+    const qpm_real inflow = qpm_two_point_inflow(arrays, flux, at.side) + flux.share * correction;
+    *outflow = -arrays->own.diffusion_scale * (double)inflow;
+    if (is_outer && own->conductance[at.side] > 0)
+        *on_face = (double)values[at.slot] + (double)((inflow - correction) / own->conductance[at.side]);
+}
+
+QPM_KERNEL double *qpm_of_last_step(const qpm_arrays *arrays, int what, int64_t place)
+{
+    const int64_t row = (int64_t)arrays->tracer * QPM_OF_LAST_STEP + what;
+    return arrays->monitors.last_step + row * arrays->monitors.face_count + place;
+}
+
+/* What is given stays that of the present: the flow, the value that enters, and a fixed flux. */
+QPM_KERNEL void qpm_recall_last_step(const qpm_arrays *arrays, const qpm_clock *clock, int64_t place, double *row)
+{
+    const qpm_boundary_place at = qpm_open_place(arrays, place);
+    const int64_t all = qpm_all_fields(arrays);
+    const double flow = (double)arrays->face[at.side];
+    qpm_real value = (qpm_scalar)*qpm_of_last_step(arrays, QPM_LAST_VALUE, place);
+    if (flow > 0)
+        value = qpm_leaving_at_end(value, qpm_state(arrays, clock->current ^ 1)[at.slot],
+                                   qpm_state(arrays, clock->current)[at.slot]);
+    const bool is_given = flow < 0 && arrays->neighbour[at.side] >= arrays->ghosts.first_slot;
+    if (!is_given && flow * *qpm_of_last_step(arrays, QPM_LAST_FLOW, place) > 0)
+        row[QPM_ROW_FLUX * all] = flow * (double)value;
+    if (arrays->own.diffusion_rate > 0 && qpm_law_of_side(arrays, at.side) != QPM_FIXED_FLUX)
+        row[QPM_ROW_DIFFUSED * all] =
+            *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) / (clock->last_dt * arrays->per_time_unit);
 }
 
 QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
-                                    int64_t face)
+                                    const qpm_clock *clock, int64_t face)
 {
     const qpm_boundary_place at = qpm_place_of_face(arrays, face);
     if (at.side < 0) return;
@@ -89,7 +103,10 @@ QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equat
         row[QPM_ROW_STATE * all + f] = (double)state[f];
     }
     if (equation != QPM_ADVECTION) return;
-    row[QPM_ROW_DIFFUSED * all] = qpm_diffusive_outflow(arrays, stage->input, at);
+    if (arrays->own.diffusion_rate > 0)
+        qpm_measure_diffusion(arrays, stage->input, at, row + QPM_ROW_DIFFUSED * all, row + QPM_ROW_STATE * all);
+    if (clock->last_dt > 0 && arrays->monitors.last_step && arrays->monitors.place[face] >= 0)
+        qpm_recall_last_step(arrays, clock, arrays->monitors.place[face], row);
     int32_t first_mobile = 0;
     while (arrays->tracers[first_mobile].is_immobile) first_mobile++;
     if (arrays->tracer == first_mobile)
@@ -99,8 +116,7 @@ QPM_KERNEL void qpm_measure_face_of(const qpm_arrays *arrays, qpm_equation equat
 /* After a look at the solution: the face's row of boundary_fluxes. */
 QPM_KERNEL void qpm_measure_face(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t face)
 {
-    (void)clock;
-#define QPM_MEASURE_FACE_OF(equation, dim) qpm_measure_face_of(arrays, equation, dim, stage, face)
+#define QPM_MEASURE_FACE_OF(equation, dim) qpm_measure_face_of(arrays, equation, dim, stage, clock, face)
     QPM_DISPATCH_EQUATION(arrays, QPM_MEASURE_FACE_OF)
 }
 
@@ -116,6 +132,7 @@ QPM_KERNEL void qpm_begin_sums(const qpm_arrays *arrays, const qpm_stage *stage,
 {
     (void)stage;
     *qpm_passed(arrays, clock, true, 0, place) = *qpm_passed(arrays, clock, false, 0, place);
+    if (arrays->monitors.last_step) *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) = 0;
 }
 
 /* Each of Heun's stages counts half. */
@@ -133,9 +150,15 @@ QPM_KERNEL void qpm_sum_passed_of(const qpm_arrays *arrays, qpm_equation equatio
 {
     qpm_real flux[QPM_MAX_UNKNOWNS] = {0};
     qpm_real state[QPM_MAX_UNKNOWNS] = {0};
-    qpm_cross_boundary(arrays, equation, dim, qpm_open_place(arrays, place), flux, state);
+    const qpm_boundary_place at = qpm_open_place(arrays, place);
+    qpm_cross_boundary(arrays, equation, dim, at, flux, state);
     QPM_UNROLL
     for (int f = 0; f < qpm_field_count(equation, dim); f++) qpm_sum_stage(arrays, stage, clock, f, place, flux[f]);
+    if (equation != QPM_ADVECTION || !arrays->monitors.last_step) return;
+    const qpm_real flow = arrays->face[at.side];
+    *qpm_of_last_step(arrays, QPM_LAST_FLOW, place) = (double)flow;
+    *qpm_of_last_step(arrays, QPM_LAST_VALUE, place) =
+        (double)arrays->trace[flow > 0 ? at.side : arrays->twin[at.side]];
 }
 
 QPM_KERNEL void qpm_sum_passed(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
@@ -149,9 +172,10 @@ QPM_KERNEL void qpm_sum_diffused(const qpm_arrays *arrays, const qpm_stage *stag
 {
     if (!(stage->substep > 0)) return;
     const qpm_boundary_place at = qpm_open_place(arrays, place);
-    qpm_real inflow = qpm_two_point_inflow(arrays, stage->input, at);
+    qpm_real inflow = qpm_two_point_inflow(arrays, qpm_flux_of_side(arrays, stage->input, at.slot, at.side), at.side);
     if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, at.slot, at.side);
     *qpm_passed(arrays, clock, true, 0, place) -= stage->substep * (double)inflow;
+    *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) -= stage->substep * (double)inflow;
 }
 
 QPM_KERNEL void qpm_include_value(double *extremes, double value)

@@ -19,7 +19,8 @@ QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data 
                                qpm_stage_rule rule, int64_t point, int count, const double *outputs)
 {
     const bool to_ghosts = varying->target == QPM_TO_GHOSTS;
-    void *target = to_ghosts                           ? arrays->ghosts.value
+    void *target = varying->is_coefficient             ? arrays->ghosts.coefficient
+                   : to_ghosts                         ? arrays->ghosts.value
                    : varying->target == QPM_TO_FACES   ? arrays->face
                    : varying->target == QPM_TO_SOURCES ? arrays->source
                                                        : arrays->reaction;

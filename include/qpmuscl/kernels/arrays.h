@@ -81,15 +81,21 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
     X(INDEX, side, ghosts, 1, GIVEN, true)                                                                             \
     X(INDEX, face, ghosts, 1, GIVEN, true)                             /* of the mesh */                               \
     X(REAL, normal, ghosts, normal_size, GIVEN, true)                  /* of length 1; or the rows of a rotation */    \
+    X(BYTE, law, ghosts, 1, OWN_INPUT, has_laws)                       /* a qpm_boundary_law */                        \
+    X(REAL, coefficient, ghosts, 1, OWN_INPUT, has_laws)               /* of a transfer */                             \
     X(REAL, value, ghosts, arrays->fields, OWN_INPUT, true)
 
-/* See drivers/monitors.h. A place is a boundary face that something can pass. */
+/* See drivers/monitors.h. A place is a boundary face that something can pass. Of the last step, each tracer has these
+ * there: the flow, the value that this carried, and the amount that diffused out. */
+enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
 #define QPM_MONITOR_ARRAYS(X)                                                                                          \
     X(INDEX, boundary_side, one, 2 * faces, GIVEN, true)               /* its side and slot; -1 if not owned */        \
     X(DOUBLE, boundary_fluxes, one, faces * qpm_face_row_width(problem->fields), WORK, true)                           \
     X(INDEX, side, one, places, GIVEN, places)                                                                         \
     X(INDEX, slot, one, places, GIVEN, places)                                                                         \
     X(DOUBLE, passed, one, 2 * places * problem->fields, WORK, places) /* [state][field][place], up to that state */   \
+    X(INDEX, place, one, faces, GIVEN, places)                         /* of each boundary face, or -1 */              \
+    X(DOUBLE, last_step, one, QPM_OF_LAST_STEP * places * problem->tracers, WORK, places && problem->transports)       \
     X(INDEX, probe_slot, one, own->probe_count, GIVEN, own->probe_count) /* or -1 */                                   \
     X(DOUBLE, axes, one, 9, GIVEN, own->probe_count)                   /* the mesh's, in those of its file */          \
     X(DOUBLE, extremes, one, qpm_extreme_count(arrays), INPUT, own->probe_count) /* [tracer][probe][variable][2] */
@@ -136,12 +142,15 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
     X(REAL, no_flows, sides, 1, WORK, planner->problem->immobile)      /* the `face` of an immobile tracer */          \
     X(REAL, normals, slabs, arrays->dim, OWN_WORK, own->sharpness != QPM_WITH_LEVELS) /* scratch */
 
-/* See drivers/diffuse.h. T and k are those of each shape of D, in the units of area times length per time. */
+/* See drivers/diffuse.h and walls.h. The first four have a set for each shape of D, which tracers with the same laws
+ * at the boundaries share. T and k are in the units of area times length per time. */
 #define QPM_DIFFUSION_ARRAYS(X)                                                                                        \
-    X(INDEX, across, sides, 1, GIVEN, true)                            /* the slot; its own where nothing diffuses */  \
-    X(REAL, conductance, sides, arrays->diffusion.shapes, GIVEN, true)              /* T */                                         \
-    X(REAL, skew, sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* k / 2, or k at a boundary */                 \
-    X(REAL, fit, sides, arrays->dim, GIVEN, is_skewed)                 /* what a difference adds to the gradient */    \
+    X(INDEX, across, sides, arrays->diffusion.shapes, GIVEN, true)     /* the slot; its own where nothing passes */    \
+    X(REAL, conductance, sides, arrays->diffusion.shapes, GIVEN, true) /* T */                                         \
+    X(REAL, skew, sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* k / 2, or k at a boundary */     \
+    X(REAL, fit, sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* the gradient per datum */         \
+    X(INDEX, wall_slot, one, arrays->diffusion.wall_count, GIVEN, own->wall_count) /* with a flux or a transfer */     \
+    X(REAL, area, ghosts, 1, GIVEN, own->wall_count)                   /* times a speed, this is in the unit of T */   \
     X(REAL, change, slots, 1, OWN_WORK, true)                          /* by the two-point fluxes in a substep */      \
     X(REAL, half_flux, sides, 1, OWN_WORK, is_skewed)                  /* skew . gradient; 0 for a ghost */            \
     X(PAIR, limits, slots, 1, OWN_INPUT, is_skewed)                    /* to rise and to fall; 1 for a ghost */
@@ -186,7 +195,7 @@ typedef struct {
 } qpm_advection_arrays;
 
 typedef struct {
-    int32_t shapes;
+    int32_t shapes, wall_count;
     QPM_DIFFUSION_ARRAYS(QPM_MEMBER)
 } qpm_diffusion_arrays;
 
@@ -196,6 +205,7 @@ typedef struct {
     double flat;                            /* QPM_FLAT_SHARE of the field's size */
     double lower, upper;                    /* its levels */
     double diffusion_scale, diffusion_rate; /* its D over its shape of D, and its rate for qpm_substeps */
+    double even_from;                       /* see qpm_substeps_beside */
     int32_t diffusion_shape;
     int32_t group; /* the first of those that it reacts with, or -1 */
     bool is_immobile;
@@ -272,7 +282,10 @@ QPM_KERNEL void qpm_turn_to_tracer(qpm_arrays *arrays, int32_t tracer, const qpm
     QPM_TURN(qpm_diffusion_arrays, &arrays->diffusion, QPM_DIFFUSION_ARRAYS)
     if (facts->is_immobile) arrays->face = arrays->advection.no_flows;
     if (!facts->has_source) arrays->source = NULL;
-    const int64_t shape = facts->diffusion_shape * arrays->count.sides * arrays->real_size;
+    const int64_t sides = facts->diffusion_shape * arrays->count.sides;
+    const int64_t shape = sides * arrays->real_size;
+    arrays->diffusion.across = (int32_t *)qpm_further(arrays->diffusion.across, sides * QPM_SIZE_INDEX);
+    arrays->diffusion.fit = (QPM_TYPE_REAL *)qpm_further(arrays->diffusion.fit, shape * arrays->dim);
     arrays->diffusion.conductance = (QPM_TYPE_REAL *)qpm_further(arrays->diffusion.conductance, shape);
     arrays->diffusion.skew = (QPM_TYPE_REAL *)qpm_further(arrays->diffusion.skew, shape * arrays->dim);
 }

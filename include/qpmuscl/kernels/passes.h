@@ -25,6 +25,7 @@
     X(WAKE_TILE, qpm_wake_tile)                                                                                        \
     X(MEASURE_FACE, qpm_measure_face)                                                                                  \
     X(WATCH_PROBE, qpm_watch_probe)                                                                                    \
+    X(FIT_WALL_CELL, qpm_fit_wall_cell)                                                                                \
     X(BEGIN_SUMS, qpm_begin_sums)                                                                                      \
     X(SUM_PASSED, qpm_sum_passed)                                                                                      \
     X(SUM_DIFFUSED, qpm_sum_diffused)

@@ -50,6 +50,10 @@ static inline bool qpm_has_given_values(qpm_boundary_kind kind)
     return kind != QPM_OUTFLOW && kind != QPM_WALL && kind != QPM_PERIODIC;
 }
 
+/* What passes a boundary face of a tracer beside what the flow carries: nothing; what diffuses from the given value on
+ * the face; the given flux; or a coefficient times the given value less that on the face. */
+typedef enum { QPM_NO_FLUX, QPM_FIXED_VALUE, QPM_FIXED_FLUX, QPM_TRANSFER } qpm_boundary_law;
+
 /* The state at an open boundary face, in double precision. `face` is as in qpm_flux, and the states are primitive. */
 typedef struct {
     qpm_boundary_kind kind;

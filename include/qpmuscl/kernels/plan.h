@@ -24,9 +24,10 @@ typedef struct {
     int64_t count, column_step;
     int32_t outputs;
     int32_t terms; /* unless 0, the program gives this many factors from t alone, and the datum sums factor * column */
-    double *factors;  /* room for those */
-    bool reads_state; /* then it runs in each stage, and not once for each time */
-    bool covers_halo; /* it is a source that the reconstruction needs */
+    double *factors;     /* room for those */
+    bool reads_state;    /* then it runs in each stage, and not once for each time */
+    bool covers_halo;    /* it is a source that the reconstruction needs */
+    bool is_coefficient; /* of the ghosts, and not their value */
     qpm_data_target target;
     int64_t first; /* where in the target the first point goes */
 } qpm_varying_data;
@@ -76,8 +77,10 @@ QPM_KERNEL QPM_TYPE_REAL *qpm_state(const qpm_arrays *arrays, int which) { retur
 QPM_KERNEL double qpm_substep_of(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule)
 {
     const qpm_tracer *own = &arrays->own;
-    if (!(rule.round < qpm_substeps_beside(clock, own->diffusion_rate, rule.reads_v))) return 0;
-    return clock->dt / qpm_substeps(clock->dt, own->diffusion_rate) * own->diffusion_scale * arrays->per_time_unit;
+    const double before = qpm_substeps_beside(clock, own->diffusion_rate, own->even_from, false);
+    const double after = qpm_substeps_beside(clock, own->diffusion_rate, own->even_from, true);
+    if (!(rule.round < (rule.reads_v ? after : before))) return 0;
+    return clock->dt / (before + after) * own->diffusion_scale * arrays->per_time_unit;
 }
 
 QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule, bool measure)
