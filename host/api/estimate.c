@@ -1,7 +1,6 @@
 /* What a run would need, from the mesh and the initial data. */
 #include "api/estimate.h"
 
-#include "api/estimate_steps.h"
 #include "base/stopwatch.h"
 #include "problem/bind.h"
 #include "schemes/schemes.h"

@@ -24,4 +24,10 @@ qpm_status qpm_estimate_space(const qpm_planned_run *run, const qpm_config *conf
 /* The bytes of so many frames of a problem's own cells. */
 double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *problem, bool is_single, int64_t count);
 
+/* estimate_steps.c: sets `dt` and `steps` for the real mesh, from a problem on its stand-in. The state is taken to stay
+ * the initial one.
+ */
+qpm_status qpm_estimate_steps(const qpm_case *description, const qpm_problem *problem, const qpm_stand_in *stand_in,
+                              qpm_estimate *need, qpm_error *error);
+
 #endif

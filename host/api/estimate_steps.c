@@ -1,4 +1,4 @@
-#include "api/estimate_steps.h"
+#include "api/estimate.h"
 
 #include "qpmuscl/kernels/equations.h"
 

@@ -39,6 +39,12 @@ static char *obtain(size_t bytes)
     return mapping == MAP_FAILED ? NULL : mapping; /* NOLINT(performance-no-int-to-ptr): the system's macro */
 }
 
+static void give_back(const struct qpm_block *block)
+{
+    if (is_mapped(block->bytes)) (void)munmap(block->allocation, block->bytes + OVERHEAD);
+    else free(block->allocation);
+}
+
 static char *align_up(char *address, size_t alignment) { return address + (-(uintptr_t)address & (alignment - 1)); }
 
 void *qpm_allocate(qpm_arena *arena, int64_t count, size_t size)
@@ -99,15 +105,18 @@ void qpm_release(qpm_arena *arena, const void *memory)
     if (block->older) block->older->newer = block->newer;
     if (block->newer) block->newer->older = block->older;
     else arena->newest = block->older;
-    if (is_mapped(block->bytes)) (void)munmap(block->allocation, block->bytes + OVERHEAD);
-    else free(block->allocation);
+    give_back(block);
 }
 
 void qpm_arena_free(qpm_arena *arena)
 {
-    qpm_arena own = *arena; /* which may lie in its own memory */
+    struct qpm_block *block = arena->newest;
     *arena = (qpm_arena){0};
-    while (own.newest) qpm_release(&own, own.newest + 1);
+    while (block) {
+        struct qpm_block *older = block->older;
+        give_back(block);
+        block = older;
+    }
 }
 
 /* The least limit of the process's control group and those above it, as a scheduler or a container sets them. */

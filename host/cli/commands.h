@@ -15,4 +15,8 @@ qpm_status cli_mesh(const cli_options *options, qpm_error *error);
 qpm_status cli_case(const cli_options *options, qpm_error *error);
 qpm_status cli_devices(const cli_options *options, qpm_error *error);
 
+/* summary.c: the result of a run. All processes call this; the first prints. */
+qpm_status print_summary(const cli_options *options, const qpm_case_info *description, qpm_solver *solver,
+                         const qpm_run_summary *run, qpm_error *error);
+
 #endif

@@ -1,7 +1,7 @@
 /* qpmuscl run */
+#include "cli/commands.h"
 #include "cli/launcher.h"
 #include "cli/progress.h"
-#include "cli/summary.h"
 
 #include <signal.h>
 #include <stdatomic.h>

@@ -1,4 +1,4 @@
-#include "cli/summary.h"
+#include "cli/commands.h"
 
 #include "base/stopwatch.h"
 #include "cli/json.h"

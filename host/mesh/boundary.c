@@ -8,8 +8,7 @@ typedef struct {
 
 static qpm_status add_boundary(const qpm_builder *builder, qpm_harvest *harvest, int32_t parent, qpm_face face)
 {
-    const boundary_face own = {face, parent};
-    return qpm_harvest_item(harvest, &own, sizeof own) ? QPM_OK : qpm_builder_out_of_memory(builder);
+    return qpm_harvest_item(builder, harvest, &(boundary_face){face, parent}, sizeof(boundary_face));
 }
 
 /* The stretches of an edge between its contacts. */
@@ -70,15 +69,13 @@ static qpm_status add_remainder(const qpm_builder *builder, qpm_harvest *harvest
 
 /* The contacts on each open facet. */
 typedef struct {
-    int32_t *start;        /* [open facet + 2] */
-    int32_t *sides;        /* 2 * inner face, plus 1 if the facet is of the face's cell[1] */
-    qpm_harvest *harvests; /* [chunk of open facets] */
+    int32_t *start; /* [open facet + 2] */
+    int32_t *sides; /* 2 * inner face, plus 1 if the facet is of the face's cell[1] */
 } cover_table;
 
 static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, void *context)
 {
     const cover_table *table = context;
-    qpm_harvest *harvest = &table->harvests[facets.number];
     qpm_arena arena = {0};
     qpm_keyed *covers = NULL;
     qpm_status status = QPM_OK;
@@ -86,8 +83,8 @@ static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, vo
         const int32_t count = table->start[parent + 1] - table->start[parent];
         if (!QPM_RESERVE(&arena, covers, count)) break;
         for (int32_t k = 0; k < count; k++) covers[k].item = table->sides[table->start[parent] + k];
-        status = builder->lists->dim == 2 ? add_gaps(builder, harvest, parent, covers, count)
-                                          : add_remainder(builder, harvest, parent, covers, count);
+        status = builder->lists->dim == 2 ? add_gaps(builder, facets.harvest, parent, covers, count)
+                                          : add_remainder(builder, facets.harvest, parent, covers, count);
     }
     if (arena.failed) status = qpm_builder_out_of_memory(builder);
     qpm_arena_free(&arena);
@@ -106,7 +103,7 @@ static qpm_status place_faces(qpm_builder *builder, const boundary_face *faces, 
     lists->face_count = (int32_t)(count + builder->inner_count);
     mesh->contents.boundary_facet = QPM_NEW(&mesh->arena, int32_t, count);
     builder->outer_parent = QPM_NEW(&builder->scratch, int32_t, count);
-    if (!faces || !mesh->contents.boundary_facet || !builder->outer_parent ||
+    if (!mesh->contents.boundary_facet || !builder->outer_parent ||
         !QPM_RESERVE(&mesh->arena, lists->faces, lists->face_count))
         return qpm_builder_out_of_memory(builder);
     builder->inner = lists->faces + count;
@@ -123,9 +120,8 @@ static qpm_status place_faces(qpm_builder *builder, const boundary_face *faces, 
 qpm_status qpm_find_boundary(qpm_builder *builder)
 {
     const int64_t ends = 2 * builder->mesh->facts.contact_count;
-    const int64_t chunks = qpm_chunk_count(builder->open_count);
     cover_table table = {QPM_NEW(&builder->scratch, int32_t, builder->open_count + 2),
-                         QPM_NEW(&builder->scratch, int32_t, ends), QPM_NEW(&builder->scratch, qpm_harvest, chunks)};
+                         QPM_NEW(&builder->scratch, int32_t, ends)};
     if (builder->scratch.failed) return qpm_builder_out_of_memory(builder);
     for (int64_t k = 0; k < ends; k++) table.start[builder->contacts[k / 2].facet[k % 2] + 2]++;
     for (int32_t k = 0; k < builder->open_count; k++) table.start[k + 2] += table.start[k + 1];
@@ -133,9 +129,7 @@ qpm_status qpm_find_boundary(qpm_builder *builder)
         table.sides[table.start[builder->contacts[k / 2].facet[k % 2] + 1]++] =
             (int32_t)(2 * builder->inner_count - ends + k);
 
-    const qpm_status status = qpm_share_out(builder, builder->open_count, uncover_chunk, &table);
-    int64_t count = 0;
-    const boundary_face *faces = qpm_join_harvests(builder, table.harvests, chunks, sizeof *faces, &count);
-    QPM_TRY(status);
-    return place_faces(builder, faces, count);
+    qpm_harvest faces;
+    QPM_TRY(qpm_harvest_chunks(builder, builder->open_count, uncover_chunk, &table, sizeof(boundary_face), &faces));
+    return place_faces(builder, faces.items, faces.count);
 }

@@ -26,7 +26,9 @@ qpm_status qpm_refuse_overlap(const qpm_builder *builder, int32_t first, int32_t
                       same ? "Remove the copy" : "Mesh the parts so that they only touch");
 }
 
-qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context)
+/* `harvests` has one for each chunk, or is NULL. */
+static qpm_status work_on_chunks(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context,
+                                 qpm_harvest *harvests)
 {
     qpm_status status = QPM_OK;
     _Atomic int64_t first_failed = INT64_MAX;
@@ -37,9 +39,10 @@ qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_wo
         qpm_builder own = *builder;
         own.error = &error;
         const int64_t first = number * QPM_CHUNK;
-        const qpm_chunk chunk = {number, (int32_t)first,
-                                 (int32_t)(count - first < QPM_CHUNK ? count : first + QPM_CHUNK)};
-        const qpm_status outcome = work(&own, chunk, context);
+        const int64_t end = count - first < QPM_CHUNK ? count : first + QPM_CHUNK;
+        qpm_harvest found = {0}; /* apart from the others, with which it would share a cache line */
+        const qpm_status outcome = work(&own, (qpm_chunk){number, (int32_t)first, (int32_t)end, &found}, context);
+        if (harvests) harvests[number] = found;
         if (outcome == QPM_OK) continue;
 #pragma omp critical
         if (number < first_failed) {
@@ -50,23 +53,33 @@ qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_wo
     return status;
 }
 
-bool qpm_harvest_item(qpm_harvest *harvest, const void *item, size_t size)
+qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context)
 {
-    if (!qpm_reserve(&harvest->arena, &harvest->items, harvest->count + 1, size)) return false;
-    memcpy((char *)harvest->items + (size_t)harvest->count++ * size, item, size);
-    return true;
+    return work_on_chunks(builder, count, work, context, NULL);
 }
 
-void *qpm_join_harvests(qpm_builder *builder, qpm_harvest *harvests, int64_t chunks, size_t size, int64_t *count)
+qpm_status qpm_harvest_item(const qpm_builder *builder, qpm_harvest *harvest, const void *item, size_t size)
 {
-    *count = 0;
-    for (int64_t k = 0; k < chunks; k++) *count += harvests[k].count;
-    char *all = qpm_allocate(&builder->scratch, *count, size);
-    size_t used = 0;
-    for (qpm_harvest *own = harvests; own < harvests + chunks; own++) {
-        if (all && own->count) memcpy(all + used, own->items, (size_t)own->count * size);
-        used += (size_t)own->count * size;
+    if (!qpm_reserve(&harvest->arena, &harvest->items, harvest->count + 1, size))
+        return qpm_builder_out_of_memory(builder);
+    memcpy((char *)harvest->items + (size_t)harvest->count++ * size, item, size);
+    return QPM_OK;
+}
+
+qpm_status qpm_harvest_chunks(qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context, size_t size,
+                              qpm_harvest *all)
+{
+    const int64_t chunks = qpm_chunk_count(count);
+    qpm_harvest *harvests = QPM_NEW(&builder->scratch, qpm_harvest, chunks);
+    if (!harvests) return qpm_builder_out_of_memory(builder);
+    const qpm_status status = work_on_chunks(builder, count, work, context, harvests);
+    int64_t total = 0;
+    for (int64_t k = 0; k < chunks; k++) total += harvests[k].count;
+    *all = (qpm_harvest){.items = qpm_allocate(&builder->scratch, total, size)};
+    for (qpm_harvest *own = harvests; own < harvests + chunks; all->count += own++->count) {
+        if (all->items && own->count)
+            memcpy((char *)all->items + (size_t)all->count * size, own->items, (size_t)own->count * size);
         qpm_arena_free(&own->arena);
     }
-    return all;
+    return status != QPM_OK || all->items ? status : qpm_builder_out_of_memory(builder);
 }

@@ -77,10 +77,18 @@ static inline void qpm_join_sets(int32_t *parent, int32_t a, int32_t b)
     parent[first > second ? first : second] = first > second ? second : first;
 }
 
+/* What one chunk has found, where the amount is not known before. */
+typedef struct {
+    qpm_arena arena;
+    void *items;
+    int64_t count;
+} qpm_harvest;
+
 /* The threads take a list in chunks. These do not depend on their number, and so neither does any result. */
 typedef struct {
     int64_t number;
     int32_t first, end;
+    qpm_harvest *harvest; /* for qpm_harvest_chunks */
 } qpm_chunk;
 
 static inline int64_t qpm_chunk_count(int64_t items) { return (items + QPM_CHUNK - 1) / QPM_CHUNK; }
@@ -90,18 +98,10 @@ typedef qpm_status qpm_chunk_work(const qpm_builder *builder, qpm_chunk chunk, v
 /* Does the work on each chunk of `count` items. Of several errors, it gives that of the first chunk. */
 qpm_status qpm_share_out(const qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context);
 
-/* What one chunk has found, where the amount is not known before. */
-typedef struct {
-    qpm_arena arena;
-    void *items;
-    int64_t count;
-} qpm_harvest;
-
-/* False if there is no memory. */
-bool qpm_harvest_item(qpm_harvest *harvest, const void *item, size_t size);
-
-/* Joins the harvests of all chunks in the scratch arena, and frees them. NULL if there is no memory. */
-void *qpm_join_harvests(qpm_builder *builder, qpm_harvest *harvests, int64_t chunks, size_t size, int64_t *count);
+/* The same for work that finds items of that size. They are joined in the chunks' order, in the scratch arena. */
+qpm_status qpm_harvest_chunks(qpm_builder *builder, int64_t count, qpm_chunk_work *work, void *context, size_t size,
+                              qpm_harvest *all);
+qpm_status qpm_harvest_item(const qpm_builder *builder, qpm_harvest *harvest, const void *item, size_t size);
 
 /* How far apart things at a cell may lie and still touch. */
 static inline double qpm_tolerance(const qpm_builder *builder, int32_t cell)

@@ -99,12 +99,7 @@ bool qpm_face_of_contact(const qpm_builder *builder, qpm_contact contact, qpm_fa
                                     : polygons_touch(builder, a, b, tolerance, face);
 }
 
-typedef struct {
-    qpm_box_tree tree;
-    qpm_harvest *harvests; /* [chunk of the tree's order] */
-} search;
-
-/* One thread's part of that. */
+/* One thread's part of the search. */
 typedef struct {
     const qpm_builder *builder;
     qpm_harvest *harvest;
@@ -123,7 +118,7 @@ static qpm_status try_contact(const searcher *self, qpm_contact contact)
         const bool is_noise = builder->lists->dim == 2 && qpm_vec3_norm(face.normal) <= 4 * tolerance;
         return is_noise ? QPM_OK : qpm_refuse_overlap(builder, a->cell, b->cell);
     }
-    return qpm_harvest_item(self->harvest, &contact, sizeof contact) ? QPM_OK : qpm_builder_out_of_memory(builder);
+    return qpm_harvest_item(builder, self->harvest, &contact, sizeof contact);
 }
 
 /* A facet tries those near it that are larger, and within 37 degrees of parallel. */
@@ -142,36 +137,33 @@ static qpm_status try_neighbours(void *context, int32_t a, const int32_t *others
     return QPM_OK;
 }
 
-static qpm_box box_of(const qpm_builder *builder, const qpm_open_facet *facet)
+static qpm_status box_facets(const qpm_builder *builder, qpm_chunk facets, void *tree)
 {
-    qpm_vec3 corners[QPM_MAX_CORNERS];
-    const int count = qpm_open_corners(builder, facet, corners);
-    return qpm_box_around(corners, count, qpm_tolerance(builder, facet->cell));
-}
-
-static qpm_status box_facets(const qpm_builder *builder, qpm_chunk facets, void *context)
-{
-    for (int32_t k = facets.first; k < facets.end; k++)
-        ((search *)context)->tree.boxes[k] = box_of(builder, &builder->open[k]);
+    for (int32_t k = facets.first; k < facets.end; k++) {
+        qpm_vec3 corners[QPM_MAX_CORNERS];
+        const int count = qpm_open_corners(builder, &builder->open[k], corners);
+        ((qpm_box_tree *)tree)->boxes[k] =
+            qpm_box_around(corners, count, qpm_tolerance(builder, builder->open[k].cell));
+    }
     return QPM_OK;
 }
 
-static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk chunk, void *context)
+static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk chunk, void *tree)
 {
-    const search *all = context;
-    qpm_harvest own = {0}; /* apart from the others, with which it would share a cache line */
-    const qpm_status status = qpm_box_tree_visit(&all->tree, chunk.first, chunk.end, try_neighbours,
-                                                 &(searcher){builder, &own}, builder->error);
-    all->harvests[chunk.number] = own;
-    return status;
+    return qpm_box_tree_visit(tree, chunk.first, chunk.end, try_neighbours, &(searcher){builder, chunk.harvest},
+                              builder->error);
 }
 
-static qpm_status find_pairs(const qpm_builder *builder, search *all)
+static qpm_status find_pairs(qpm_builder *builder, qpm_box_tree *tree)
 {
-    if (!qpm_box_tree_begin(&all->tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
-    QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, all));
-    if (!qpm_box_tree_finish(&all->tree, builder->workers.threads)) return qpm_builder_out_of_memory(builder);
-    return qpm_share_out(builder, builder->open_count, search_chunk, all);
+    if (!qpm_box_tree_begin(tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
+    QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, tree));
+    if (!qpm_box_tree_finish(tree, builder->workers.threads)) return qpm_builder_out_of_memory(builder);
+    qpm_harvest found;
+    QPM_TRY(qpm_harvest_chunks(builder, builder->open_count, search_chunk, tree, sizeof(qpm_contact), &found));
+    builder->contacts = found.items;
+    builder->mesh->facts.contact_count = found.count;
+    return QPM_OK;
 }
 
 /* A generator's halved edges need no search: a half starts where the whole one ends, or ends where that starts. */
@@ -228,19 +220,9 @@ static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
 
 qpm_status qpm_find_contacts(qpm_builder *builder)
 {
-    if (builder->is_box) {
-        qpm_arena arena = {0};
-        const qpm_status status = builder->has_halved_edges ? list_halves(builder, &arena) : QPM_OK;
-        qpm_arena_free(&arena);
-        return status;
-    }
-    const int64_t chunks = qpm_chunk_count(builder->open_count);
-    search all = {.harvests = QPM_NEW(&builder->scratch, qpm_harvest, chunks)};
-    if (!all.harvests) return qpm_builder_out_of_memory(builder);
-    const qpm_status status = builder->lists->dim > 1 ? find_pairs(builder, &all) : QPM_OK;
-    qpm_arena_free(&all.tree.arena);
-    builder->contacts =
-        qpm_join_harvests(builder, all.harvests, chunks, sizeof(qpm_contact), &builder->mesh->facts.contact_count);
-    QPM_TRY(status);
-    return builder->contacts ? QPM_OK : qpm_builder_out_of_memory(builder);
+    if (builder->is_box ? !builder->has_halved_edges : builder->lists->dim == 1) return QPM_OK;
+    qpm_box_tree tree = {0};
+    const qpm_status status = builder->is_box ? list_halves(builder, &tree.arena) : find_pairs(builder, &tree);
+    qpm_arena_free(&tree.arena);
+    return status;
 }

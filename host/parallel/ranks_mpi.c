@@ -89,21 +89,15 @@ void qpm_ranks_broadcast(const qpm_ranks *ranks, void *data, size_t bytes)
     if (ranks->size > 1) MPI_Bcast(data, (int)bytes, MPI_BYTE, 0, ranks->links->all);
 }
 
-/* Both go in pieces, as MPI counts in int. */
-enum { PIECE = 1 << 30 };
-
-static void send_bytes(const qpm_ranks *ranks, const void *data, size_t bytes, int rank, int tag)
+/* From the first process to that of `rank`, which both call this. It goes in pieces, as MPI counts in int. */
+static void hand_over(const qpm_ranks *ranks, void *data, size_t bytes, int rank)
 {
-    for (size_t at = 0; at < bytes; at += PIECE)
-        MPI_Send((const char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag,
-                 ranks->links->all);
-}
-
-static void receive_bytes(const qpm_ranks *ranks, void *data, size_t bytes, int rank, int tag)
-{
-    for (size_t at = 0; at < bytes; at += PIECE)
-        MPI_Recv((char *)data + at, bytes - at < PIECE ? (int)(bytes - at) : PIECE, MPI_BYTE, rank, tag,
-                 ranks->links->all, MPI_STATUS_IGNORE);
+    enum { PIECE = 1 << 30 };
+    for (size_t at = 0; at < bytes; at += PIECE) {
+        const int size = bytes - at < PIECE ? (int)(bytes - at) : PIECE;
+        if (ranks->rank == 0) MPI_Send((char *)data + at, size, MPI_BYTE, rank, TAG_MESH, ranks->links->all);
+        else MPI_Recv((char *)data + at, size, MPI_BYTE, 0, TAG_MESH, ranks->links->all, MPI_STATUS_IGNORE);
+    }
 }
 
 /* ---- The halo exchange and the reductions ---- */
@@ -154,11 +148,8 @@ static void transfer_arrays(const qpm_ranks *ranks, qpm_domain *part, int rank)
 {
     qpm_buffer buffers[QPM_DOMAIN_BUFFERS];
     qpm_domain_buffers(part, buffers);
-    for (int k = 0; k < QPM_DOMAIN_BUFFERS; k++) {
-        if (!buffers[k].filled) continue;
-        if (ranks->rank == 0) send_bytes(ranks, qpm_buffer_data(&buffers[k]), buffers[k].bytes, rank, TAG_MESH);
-        else receive_bytes(ranks, qpm_buffer_data(&buffers[k]), buffers[k].bytes, 0, TAG_MESH);
-    }
+    for (int k = 0; k < QPM_DOMAIN_BUFFERS; k++)
+        if (buffers[k].filled) hand_over(ranks, qpm_buffer_data(&buffers[k]), buffers[k].bytes, rank);
 }
 
 static qpm_domain deal_parts(const qpm_ranks *ranks, const qpm_binding *whole, qpm_cutter *cutter)
@@ -166,18 +157,18 @@ static qpm_domain deal_parts(const qpm_ranks *ranks, const qpm_binding *whole, q
     qpm_domain part = {0};
     if (ranks->rank > 0) {
         qpm_domain model = {.mesh = or_abort(ranks, malloc(qpm_size_of_mesh()))};
-        receive_bytes(ranks, model.mesh, qpm_size_of_mesh(), 0, TAG_MESH);
-        receive_bytes(ranks, &model.binding, sizeof model.binding, 0, TAG_MESH);
+        hand_over(ranks, model.mesh, qpm_size_of_mesh(), ranks->rank);
+        hand_over(ranks, &model.binding, sizeof model.binding, ranks->rank);
         if (!qpm_domain_like(&model, &part)) (void)or_abort(ranks, NULL);
         free(model.mesh);
-        transfer_arrays(ranks, &part, 0);
+        transfer_arrays(ranks, &part, ranks->rank);
         return part;
     }
     for (int rank = ranks->size - 1;; rank--) {
         if (!qpm_domain_cut(whole, cutter, rank, &part)) (void)or_abort(ranks, NULL);
         if (rank == 0) return part;
-        send_bytes(ranks, part.mesh, qpm_size_of_mesh(), rank, TAG_MESH);
-        send_bytes(ranks, &part.binding, sizeof part.binding, rank, TAG_MESH);
+        hand_over(ranks, part.mesh, qpm_size_of_mesh(), rank);
+        hand_over(ranks, &part.binding, sizeof part.binding, rank);
         transfer_arrays(ranks, &part, rank);
         qpm_domain_free(&part);
     }
