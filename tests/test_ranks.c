@@ -43,6 +43,18 @@ static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
     }
 }
 
+static void flows_that_are_balanced_during_the_run_have_the_same_bits(void **state)
+{
+    (void)state;
+    const char *run = text_of("$Q run rotation --mesh triangles:0 --end 0.3 --frames 1 --set equation.stream-function= "
+                              "--set 'equation.velocity-x=(y<0.3+t)*(t<0.2)' --backend %s",
+                              backend);
+    check_contains(check_status(shell("%s --output alone", run), 0).err, "balanced anew");
+    (void)check_status(shell(MPIRUN " -n 2 %s --output together --steps 3", run), 0);
+    (void)check_status(shell(MPIRUN " -n 3 %s --output together --restart", run), 0);
+    check_same_frame("alone/rotation_0001.vtu", "together/rotation_0001.pvtu");
+}
+
 static void vtkhdf_frames_are_one_file_on_any_number_of_ranks(void **state)
 {
     (void)state;
@@ -221,6 +233,7 @@ int main(int count, char **arguments)
                                        TEST(walls_have_the_same_bits),
                                        TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
+                                       TEST(flows_that_are_balanced_during_the_run_have_the_same_bits),
                                        TEST(vtkhdf_frames_are_one_file_on_any_number_of_ranks),
                                        TEST(projections_narrow_data_and_open_boundaries_have_the_same_bits),
                                        TEST(a_steady_run_settles_at_the_same_step_with_the_same_bits),

@@ -100,10 +100,34 @@ static void a_velocity_that_does_not_separate_is_integrated_over_the_faces(void 
     for (const char *const *mesh = LIST("triangles:0", "polygons", "tetrahedra", "prisms"); *mesh; mesh++) {
         const double by_midpoints =
             statistics_of(solved(text, *mesh, LIST("equation.divergence-free=false"))).max[0] - 1;
-        check_range(solved(text, *mesh, NULL), 1, 1, by_midpoints / 50);
-        check_silent();
+        check_range(solved(text, *mesh, NULL), 1, 1, fmin(by_midpoints / 50, 1e-4));
+        if (strcmp(*mesh, "tetrahedra") != 0) check_silent(); /* those are too coarse for the rule */
     }
-    check_contains(refusal_of(text, LIST("mesh.source=triangles:0", "mesh.y-max=0.98")), "crosses a wall");
+    check_range(solved(text, "triangles:0", LIST("mesh.y-max=0.98")), 1, 1, 1e-12);
+    check_contains(said, "turned along it");
+}
+
+static void one_with_jumps_or_on_polyhedra_is_balanced_during_the_run(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"velocity-x=y<0.4+0.2*sin(9*t)?1:-1", "triangles:0"},
+        {"velocity-y=(z>0.37*x+t)*(t>0.03&&t<0.1)", "tetrahedra"},
+        {"velocity-x=(hypot(x-0.4-t,y-0.5)<0.2)*(0.5-y)\nvelocity-y=(hypot(x-0.4-t,y-0.5)<0.2)*(x-0.4-t)", "quadtree"},
+        {"velocity-z=sin(5*x+3*y-9*t)\nvelocity-x=sin(4*y+2*z-t)", "polyhedra"}};
+    for (int k = 0; k < COUNT(cases); k++) {
+        const char *text =
+            text_of(ADVECTION "%s\n[initial]\nu=1\n[boundary]\ntype=dirichlet\nu=1\n[time]\nend=0.2", cases[k][0]);
+        check_range(solved(text, cases[k][1], NULL), 1, 1, k < 3 ? 1e-12 : 1e-4);
+        check(!strstr(said, "warning"), "%s", said);
+    }
+    /* A layer slides while its edge rises, and stops at t = 0.3. What lies at y has moved by 0.3 - max(y - 0.3, 0). */
+    const char *text = ADVECTION "velocity-x=(y<0.3+t)*(t<0.3)\n[initial]\nu=x\n[time]\nend=0.4\n[boundary]\n"
+                                 "type=dirichlet\nu=x-max(min(t,0.3)-max(y-0.3,0),0)\n"
+                                 "[exact]\nu=x-max(0.3-max(y-0.3,0),0)";
+    const double coarse = errors_of(solved(text, "triangles:0", NULL)).l1_of_means;
+    const double fine = errors_of(solved(text, on_simulator() ? "triangles:1" : "triangles:2", NULL)).l1_of_means;
+    check(coarse < 0.01 && fine < coarse / (on_simulator() ? 1.7 : 3), "from %g to %g", coarse, fine);
 }
 
 static void the_initial_value_enters_an_outflow_unless_it_gives_one(void **state)
@@ -168,14 +192,7 @@ static void a_projected_stream_keeps_its_inflow_and_goes_round_a_block(void **st
     check_range(solver, 1, 1, 1e-12);
     check_near(flows_of(solver, "xmin").flow[0], -1, 1e-12);
     check_near(flows_of(solver, "xmax").flow[0], 1, 1e-12);
-
-    qpm_case *description = NULL;
-    const qpm_options options = options_for(backend);
-    check_ok(qpm_case_parse(text, LIST("mesh.source=cartesian:4x4", "equation.velocity-x=sin(x-t)"), &description,
-                            &last_error));
-    assert_int_equal(qpm_solver_create(description, NULL, &options, &solver, &last_error), QPM_ERR_INPUT);
-    check_contains(last_error.message, "a sum of at most 8 products");
-    qpm_case_destroy(description);
+    check_range(solved(text, "cartesian:4x4", LIST("equation.velocity-x=2+sin(x-t)")), 1, 1, 1e-12);
 }
 
 static void the_default_cfl_keeps_the_bounds_on_any_cells(void **state)
@@ -260,6 +277,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(a_slight_flow_through_a_wall_is_turned_along_it),
                                        SOLVING_TEST(flows_are_balanced_unless_their_formula_compresses),
                                        SOLVING_TEST(a_velocity_that_does_not_separate_is_integrated_over_the_faces),
+                                       SOLVING_TEST(one_with_jumps_or_on_polyhedra_is_balanced_during_the_run),
                                        SOLVING_TEST(the_initial_value_enters_an_outflow_unless_it_gives_one),
                                        SOLVING_TEST(a_projected_flow_keeps_a_constant),
                                        SOLVING_TEST(the_projection_removes_the_gradient_and_keeps_the_rest),

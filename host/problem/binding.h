@@ -141,6 +141,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool is_as_released;                     /* see qpm_stored_request */
     bool balances_flows;                     /* those that come later are balanced on the whole mesh */
     bool keeps_flows;                        /* they stay as they are. With neither, see solver/flows.c */
+    double sampling_span; /* of a formula whose flows are balanced during the run, or 0; see solver/sampled_flows.c */
     bool needs_face_ids;
     bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
@@ -165,7 +166,7 @@ typedef struct qpm_flow_store {
 typedef struct {
     qpm_mesh *mesh;
     qpm_binding binding;
-    qpm_flow_store *store; /* on the first process, if binding.balances_flows; or NULL */
+    qpm_flow_store *store; /* on the first process, if flows are balanced during the run; or NULL */
 } qpm_domain;
 
 void qpm_domain_free(qpm_domain *domain);

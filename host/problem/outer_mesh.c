@@ -100,6 +100,7 @@ static void average_initial(const builder *self, const patch *own, qpm_outer_cel
     const qpm_binder *binder = self->binder;
     const qpm_vec3 *corners = self->corners + own->first;
     const int pieces = own->count < QPM_BATCH ? own->count : QPM_BATCH;
+    QPM_ASSUME(pieces > 0);
     const int per_piece = QPM_BATCH / pieces;
     double inputs[QPM_INPUT_TABLE][QPM_BATCH];
     double values[QPM_MAX_UNKNOWNS][QPM_BATCH];

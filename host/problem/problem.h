@@ -106,7 +106,7 @@ static inline bool qpm_may_diverge(const qpm_problem *problem)
 static inline bool qpm_can_forget_faces(const qpm_problem *problem, const qpm_domain *domain)
 {
     return problem->equation->velocity[0] && !problem->equation->unphysical && !domain->store &&
-           !domain->binding.flow_time_count;
+           !domain->binding.flow_time_count && domain->binding.sampling_span == 0;
 }
 
 /* Between the fields that are computed and the variables that users see. */

@@ -179,7 +179,8 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
         const double net = fabs(qpm_net_outflow(mesh, flows, c, &gross));
         all_net += net;
         all_gross += gross;
-        if (net / qpm_lists(mesh)->volume[c] > found.rate) found.rate = net / qpm_lists(mesh)->volume[c];
+        found.rate = qpm_fmax(net / qpm_lists(mesh)->volume[c], found.rate);
+        found.courant_rate = qpm_fmax(gross / (2 * qpm_lists(mesh)->volume[c]), found.courant_rate);
         if (net > worst) found.cell = c;
         worst = qpm_fmax(net, worst);
     }
@@ -207,30 +208,35 @@ qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *err
                                                               : qpm_balance_columns(mesh, flows, 1, flows, error);
 }
 
-qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows)
+qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_comm *comm,
+                             const double *flows)
 {
+    enum { IN, OUT, STOPPED, SUMS };
+    enum { THROUGH_WALL, SPEED, FLOW, MAXIMA };
     const qpm_face_lists *lists = qpm_lists(mesh);
     qpm_crossing found = {0};
-    double fastest = 0;
-    double largest = 0;
-    double open[2] = {0, 0};
-    double stopped = 0;
+    double sums[SUMS] = {0};
+    double most[MAXIMA] = {0};
     for (int32_t f = 0; f < lists->face_count; f++) {
-        if (lists->faces[f].cell[0] < 0) continue;
+        if (lists->faces[f].cell[0] < 0 || lists->faces[f].cell[0] >= lists->owned_count) continue;
         const double speed = fabs(flows[f]) / qpm_vec3_norm(lists->faces[f].normal);
-        fastest = qpm_fmax(speed, fastest);
-        largest = qpm_fmax(fabs(flows[f]), largest);
+        most[SPEED] = qpm_fmax(speed, most[SPEED]);
+        most[FLOW] = qpm_fmax(fabs(flows[f]), most[FLOW]);
         if (lists->faces[f].cell[1] >= 0) continue;
         if (!qpm_is_sealed(mesh, binding, f)) {
-            open[flows[f] > 0] += fabs(flows[f]);
+            sums[flows[f] > 0 ? OUT : IN] += fabs(flows[f]);
             continue;
         }
-        stopped += flows[f];
+        sums[STOPPED] += flows[f];
         if (speed > found.speed) found = (qpm_crossing){.speed = speed, .face = f};
     }
+    most[THROUGH_WALL] = found.speed;
+    qpm_comm_sum(comm, sums, SUMS);
+    qpm_comm_max(comm, most, MAXIMA);
+    if (most[THROUGH_WALL] > found.speed) found = (qpm_crossing){.speed = most[THROUGH_WALL], .face = -1};
     if (found.speed == 0) return found;
-    const double missing = qpm_fmin(fabs(stopped), fabs(open[1] - open[0]));
-    found.share = qpm_fmax(found.speed / fastest, missing / qpm_fmax(qpm_fmax(open[0], open[1]), largest));
+    const double missing = qpm_fmin(fabs(sums[STOPPED]), fabs(sums[OUT] - sums[IN]));
+    found.share = qpm_fmax(found.speed / most[SPEED], missing / qpm_fmax(qpm_fmax(sums[IN], sums[OUT]), most[FLOW]));
     return found;
 }
 

@@ -3,6 +3,7 @@
 #define QPM_PROBLEM_PROJECTION_H
 
 #include "problem/binding.h"
+#include "qpmuscl/kernels/comm.h"
 
 /* Flows balance to rounding below this share. */
 #define QPM_ROUNDING_OF_FLOWS 1e-11
@@ -11,9 +12,10 @@
 double qpm_net_outflow(const qpm_mesh *mesh, const double *flows, int32_t cell, double *gross);
 
 typedef struct {
-    double share; /* the sum of the cells' net flows over that of their gross flows */
-    double rate;  /* the largest at which a uniform tracer would change */
-    int32_t cell; /* with the largest net flow */
+    double share;        /* the sum of the cells' net flows over that of their gross flows */
+    double rate;         /* the largest at which a uniform tracer would change */
+    double courant_rate; /* the largest gross flow over twice the volume */
+    int32_t cell;        /* with the largest net flow */
 } qpm_imbalance;
 
 qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows);
@@ -22,11 +24,12 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows);
  * and the part of the stream through the open boundaries that the walls would stop. */
 typedef struct {
     double share, speed;
-    int32_t face; /* with that speed */
+    int32_t face; /* with that speed; -1 if another process has it */
 } qpm_crossing;
 
 #define QPM_SLIGHT_CROSSING 0.1
-qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const double *flows);
+qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_comm *comm,
+                             const double *flows);
 void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows);
 
 /* These are for a whole mesh. The second balances flows[column][face]. What the boundary leaves over is taken off its

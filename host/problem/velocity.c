@@ -4,10 +4,12 @@
 #include "problem/binder.h"
 #include "problem/projection.h"
 
+#include <stdlib.h>
+
 /* An array may seem to cross a wall by more, as the wall's faces may only have their cells' values. */
 #define SLIGHT_FOR_ARRAYS 0.5
 
-/* A uniform tracer may drift by this much during a run, where the flows cannot be balanced. */
+/* A uniform tracer may drift by this much during a run, where the flows cannot be balanced in advance. */
 #define TOLERATED_DRIFT 1e-4
 
 /* What the velocity does at the times that are looked at. */
@@ -59,7 +61,7 @@ static void open_slip_walls(qpm_binder *binder)
 qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double slight, bool *crosses)
 {
     const qpm_case *description = binder->description;
-    const qpm_crossing crossing = qpm_crossing_of(binder->mesh, binder->binding, flows);
+    const qpm_crossing crossing = qpm_crossing_of(binder->mesh, binder->binding, NULL, flows);
     if (crossing.share <= slight || *crosses) return QPM_OK;
     const qpm_condition *wall = &description->conditions[binder->binding->tables.condition[crossing.face]];
     if (wall->is_slip && binder->evaluator.host.resumes) {
@@ -86,7 +88,7 @@ static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
     const bool is_formula = !qpm_depends(&binder->graph, binding->face_flow, QPM_ON_ARRAYS);
     QPM_TRY(evaluate_without_walls(binder, time, seen->flows));
     QPM_TRY(qpm_check_walls(binder, seen->flows, is_formula ? QPM_SLIGHT_CROSSING : SLIGHT_FOR_ARRAYS, &seen->crosses));
-    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, seen->flows);
+    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, NULL, seen->flows);
     if (crossing.share > seen->crossing.share) seen->crossing = crossing;
     qpm_imbalance imbalance = qpm_imbalance_of(mesh, seen->flows);
     if (is_formula && !seen->compresses && imbalance.share > QPM_ROUNDING_OF_FLOWS &&
@@ -97,6 +99,7 @@ static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
     if (crossing.share > 0) imbalance = qpm_imbalance_of(mesh, seen->flows);
     seen->imbalance.share = qpm_fmax(imbalance.share, seen->imbalance.share);
     seen->imbalance.rate = qpm_fmax(imbalance.rate, seen->imbalance.rate);
+    seen->imbalance.courant_rate = qpm_fmax(imbalance.courant_rate, seen->imbalance.courant_rate);
     for (int32_t f = 0; f < qpm_facts(mesh)->boundary_face_count; f++) {
         const double flow = seen->flows[f];
         double *typical = &seen->typical[f];
@@ -135,33 +138,6 @@ static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const surv
     return QPM_OK;
 }
 
-/* Such a velocity would have to be balanced anew in each step. */
-static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
-{
-    const qpm_case *description = binder->description;
-    if (seen->compresses || qpm_depends(&binder->graph, description->face_flow, QPM_ON_ARRAYS))
-        return qpm_reject_at(
-            &binder->evaluator.host, binder->error, description->velocity_place,
-            "to be balanced, this velocity must be a sum of at most %d products f(t)*g(x, y, z). Write "
-            "it so, as sin(x - t) = sin(x)*cos(t) - cos(x)*sin(t); or set divergence-free = false",
-            QPM_MAX_TERMS);
-    if (seen->imbalance.rate * binder->binding->duration <= TOLERATED_DRIFT) return QPM_OK;
-    if (!description->has_stream_function) QPM_TRY(qpm_integrate_over_faces(binder));
-    survey left = {.flows = seen->flows, .typical = seen->typical, .compresses = true};
-    QPM_TRY(take_survey(binder, &left));
-    if (left.crossing.share > 1e-3)
-        return qpm_reject_at(&binder->evaluator.host, binder->error, description->velocity_place,
-                             "the flow crosses a wall at %s, and only a sum of products f(t)*g(x, y, z) can be turned "
-                             "along it. Make it follow the wall, or open that boundary; or set divergence-free = false",
-                             qpm_label_face(binder->mesh, left.crossing.face).text);
-    if (left.imbalance.share > 1e-4)
-        qpm_warn(binder->reporter,
-                 "%.2g %% of the velocity's flows does not balance on this mesh, so tracers may leave their bounds. "
-                 "Write it as a stream-function, or as a sum of products f(t)*g(x, y, z)",
-                 100 * left.imbalance.share);
-    return QPM_OK;
-}
-
 static void tell_of_balance(const qpm_binder *binder, const survey *seen)
 {
     if (qpm_depends(&binder->graph, binder->description->face_flow, QPM_ON_ARRAYS))
@@ -177,6 +153,78 @@ static void tell_of_balance(const qpm_binder *binder, const survey *seen)
             seen->crossing.speed, qpm_label_face(binder->mesh, seen->crossing.face).text);
 }
 
+/* The share by which a line through the flows at the ends of a span misses those within it, at some times. */
+static qpm_status error_of_sampling(qpm_binder *binder, double span, double *flows, double *error)
+{
+    const int64_t faces = qpm_facts(binder->mesh)->face_count;
+    const double shares[3] = {0, 0.382, 1}; /* no period of the case's should fit */
+    double times[QPM_MOST_LOOKS];
+    (void)qpm_times_to_look(binder, binder->binding->face_flow, times);
+    double missed = 0;
+    double all = 0;
+    for (int look = 1; look < 5; look++) {
+        const double start = qpm_fmin(times[look], binder->description->end - span);
+        for (int k = 0; k < 3; k++)
+            QPM_TRY(
+                qpm_evaluate_flows(binder, binder->binding->face_flow, start + shares[k] * span, flows + k * faces));
+        for (int64_t f = 0; f < faces; f++) {
+            missed += fabs(flows[f] + shares[1] * (flows[2 * faces + f] - flows[f]) - flows[faces + f]);
+            all += fabs(flows[faces + f]);
+        }
+    }
+    *error = all > 0 ? missed / all : 0;
+    return QPM_OK;
+}
+
+/* The run balances the flows at the ends of spans; see solver/sampled_flows.c. A span is as long as keeps the error in
+ * time below that in space, or as a step. */
+static qpm_status sample_in_time(qpm_binder *binder, const survey *seen)
+{
+    const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
+    qpm_binding *binding = binder->binding;
+    const double tolerance =
+        qpm_fmax(seen->compresses ? 0 : seen->imbalance.share, pow(mesh->cell_count, -2.0 / mesh->dim));
+    double *flows = QPM_NEW(&binder->scratch, double, 3 * (int64_t)mesh->face_count);
+    if (!flows) return qpm_out_of_memory(binder->error, "balancing the velocity");
+    double span = binding->duration > 0 ? binding->duration / 8 : 1;
+    while (span * seen->imbalance.courant_rate > 2) {
+        double error = 0;
+        QPM_TRY(error_of_sampling(binder, span, flows, &error));
+        if (error <= tolerance) break;
+        span /= 2;
+    }
+    qpm_release(&binder->scratch, flows);
+    binding->sampling_span = span;
+    qpm_report(
+        binder->reporter, QPM_NOTICE,
+        "this velocity has to be balanced anew %.0f times during the run, which is slow. A stream-function, or a "
+        "sum of at most %d products f(t)*g(x, y, z), would not",
+        binding->duration / span, QPM_MAX_TERMS);
+    if (!*binder->store) *binder->store = calloc(1, sizeof **binder->store);
+    if (!*binder->store) return qpm_out_of_memory(binder->error, "balancing the velocity");
+    (*binder->store)->mesh = binder->mesh;
+    return QPM_OK;
+}
+
+/* A finer rule on the faces is enough for a smooth formula on simple faces. */
+static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
+{
+    qpm_binding *binding = binder->binding;
+    const qpm_expr by_midpoints = binding->face_flow;
+    if (seen->imbalance.rate * binding->duration <= TOLERATED_DRIFT) return QPM_OK;
+    if (seen->compresses || qpm_depends(&binder->graph, by_midpoints, QPM_ON_ARRAYS) ||
+        binder->description->has_stream_function)
+        return sample_in_time(binder, seen);
+    QPM_TRY(qpm_integrate_over_faces(binder));
+    survey left = {.flows = seen->flows, .typical = seen->typical, .compresses = true};
+    QPM_TRY(take_survey(binder, &left));
+    if (left.imbalance.rate * binding->duration <= TOLERATED_DRIFT) return QPM_OK;
+    qpm_release(&binding->arena, binding->tables.flows.values);
+    binding->tables.flows = (qpm_location_table){0};
+    binding->face_flow = by_midpoints;
+    return sample_in_time(binder, seen);
+}
+
 static qpm_status settle(qpm_binder *binder, survey *seen)
 {
     const qpm_balance balance = binder->description->balance;
@@ -184,9 +232,10 @@ static qpm_status settle(qpm_binder *binder, survey *seen)
     if (balance == QPM_BALANCE_NEVER || seen->crosses || seen->imbalance.share <= QPM_ROUNDING_OF_FLOWS) return QPM_OK;
     if (balance == QPM_BALANCE_IF_MEANT && seen->compresses) return QPM_OK;
     qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
-    if (terms.rest != QPM_ZERO) return settle_inseparable(binder, seen);
-    if (balance == QPM_BALANCE_IF_MEANT) tell_of_balance(binder, seen);
-    return balance_terms(binder, &terms, seen);
+    QPM_TRY(terms.rest != QPM_ZERO ? settle_inseparable(binder, seen) : balance_terms(binder, &terms, seen));
+    if (balance == QPM_BALANCE_IF_MEANT && (terms.rest == QPM_ZERO || binder->binding->sampling_span > 0))
+        tell_of_balance(binder, seen);
+    return QPM_OK;
 }
 
 qpm_status qpm_settle_velocity(qpm_binder *binder)

@@ -213,6 +213,7 @@ qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps
         clock->stop_time = time;
         if (status == QPM_OK) status = qpm_follow_stored_flows(solver, &clock->stop_time, error);
         if (status == QPM_OK && clock->steps < last) status = qpm_follow_data(solver, &clock->stop_time, error);
+        if (status == QPM_OK) status = qpm_follow_sampled_flows(solver, &clock->stop_time, error);
         if (status == QPM_OK && clock->steps < last) status = qpm_follow_outside(solver, &clock->stop_time, error);
         if (status == QPM_OK) status = take_steps(&self);
     } while (status == QPM_OK && clock->steps < last && clock->time < time);

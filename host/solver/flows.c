@@ -71,12 +71,13 @@ static qpm_status settle_unasked(const qpm_solver *solver, double *whole, qpm_ar
     const qpm_binding *binding = &solver->domain.binding;
     const char *remedy = "Set divergence-free in [equation]: true to balance them, or false to take them as they are";
     double *own = QPM_NEW(arena, double, facts->face_count);
-    if (!own) return qpm_out_of_memory(error, "taking new flows");
+    if (qpm_is_so_anywhere(solver->problem.comm, !own)) return qpm_out_of_memory(error, "taking new flows");
     for (int32_t f = 0; f < facts->face_count; f++) own[f] = whole[qpm_face_id(binding, f)];
-    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, own);
-    if (crossing.share > QPM_SLIGHT_CROSSING && !facts->is_part)
+    const qpm_crossing crossing = qpm_crossing_of(mesh, binding, solver->problem.comm, own);
+    if (crossing.share > QPM_SLIGHT_CROSSING)
         return qpm_refuse(error, "the flows cross a wall, at a speed of %.3g at %s. %s", crossing.speed,
-                          qpm_label_face(mesh, crossing.face).text, remedy);
+                          crossing.face < 0 ? "a face of another process" : qpm_label_face(mesh, crossing.face).text,
+                          remedy);
     qpm_close_walls(mesh, binding, own);
     const double share = qpm_imbalance_of(mesh, own).share;
     if (facts->is_part)
@@ -95,7 +96,7 @@ static qpm_status take_whole(const qpm_solver *solver, const double *flows, doub
         if (!isfinite(flows[f])) return qpm_refuse(error, "the flow through face %d is NaN or infinite", f);
     if (binding->balances_flows && !solver->domain.store) return QPM_OK;
     memcpy(whole, flows, (size_t)binding->tables.whole_face_count * sizeof *whole);
-    if (solver->domain.store) return qpm_settle_flows(solver->domain.store, whole, error);
+    if (binding->balances_flows) return qpm_settle_flows(solver->domain.store, whole, error);
     return binding->keeps_flows ? QPM_OK : settle_unasked(solver, whole, arena, error);
 }
 
@@ -141,9 +142,9 @@ static qpm_status set_flows(qpm_solver *solver, const double *flows, qpm_arena *
     if (!solver->has_callers_flows)
         binding->tables.flows =
             (qpm_location_table){QPM_NEW(&binding->arena, double, qpm_facts(solver->mesh)->face_count), 1};
-    const qpm_status taken = whole && binding->tables.flows.values ? take_whole(solver, flows, whole, arena, error)
-                                                                   : qpm_out_of_memory(error, "taking new flows");
-    QPM_TRY(share_flows(solver, taken, whole, error));
+    if (qpm_is_so_anywhere(solver->problem.comm, !whole || !binding->tables.flows.values))
+        return qpm_out_of_memory(error, "taking new flows");
+    QPM_TRY(share_flows(solver, take_whole(solver, flows, whole, arena, error), whole, error));
     qpm_close_walls(solver->mesh, binding, binding->tables.flows.values);
     if (binding->most_cfl > 0)
         solver->clock.rule.cfl = solver->problem.rule.cfl =

@@ -19,6 +19,7 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
         .domain = *domain, .mesh = domain->mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX};
     *domain = (qpm_domain){0};
     qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, comm, &config->host, error);
+    if (status == QPM_OK) status = qpm_begin_sampling(solver, error);
     if (status == QPM_OK) status = qpm_begin_outside(solver, description, error);
     if (status == QPM_OK) status = config->backend->create(&solver->problem, config, &solver->state, error);
     if (status == QPM_OK && description->is_steady && solver->problem.equation->is_gas) {
@@ -124,6 +125,7 @@ qpm_status qpm_solver_restore(qpm_solver *solver, const qpm_progress *progress, 
     solver->stale = true;
     double stop = progress->time;
     QPM_TRY(qpm_follow_data(solver, &stop, error));
+    QPM_TRY(qpm_follow_sampled_flows(solver, &stop, error));
     return qpm_follow_stored_flows(solver, &stop, error);
 }
 

@@ -35,6 +35,14 @@ typedef struct {
     bool is_used;
 } qpm_outside;
 
+/* A formula whose flows are balanced during the run; see sampled_flows.c. */
+typedef struct {
+    qpm_expr formula;
+    qpm_location_kind locations;
+    double *flows; /* [face], balanced */
+    double time;   /* of those */
+} qpm_flow_sampler;
+
 struct qpm_solver {
     qpm_domain domain;
     const qpm_mesh *mesh; /* of the domain */
@@ -46,6 +54,7 @@ struct qpm_solver {
     int64_t repairs, repeated_steps;
     qpm_damper damper;
     qpm_outside outside;
+    qpm_flow_sampler sampler;
     qpm_tally_sheet banked;              /* this process's part, from before the back end was made */
     struct qpm_boundary_flows *recalled; /* [condition]: this process's part of a checkpoint's flows, or NULL; */
     int64_t recalled_step;               /* they hold until the next step or change */
@@ -179,6 +188,11 @@ qpm_status qpm_follow_stored_flows(qpm_solver *solver, double *stop, qpm_error *
 
 /* forcing.c: the same for kinks beyond the case's end, and for the means of narrow features that move. */
 qpm_status qpm_follow_data(qpm_solver *solver, double *stop, qpm_error *error);
+
+/* sampled_flows.c: the same for a formula that is balanced during the run. The first comes before the back end, and
+ * does not communicate. */
+qpm_status qpm_begin_sampling(qpm_solver *solver, qpm_error *error);
+qpm_status qpm_follow_sampled_flows(qpm_solver *solver, double *stop, qpm_error *error);
 
 /* open_air.c: what lies beyond a gas's outflows. The first comes before the back end, and does not communicate. The
  * second is as qpm_follow_data. */
