@@ -111,9 +111,10 @@ typedef struct {
     uint64_t entries; /* a sum over the text of their keys, by which the earliest checkpoints went */
     uint64_t spellings[QPM_MAX_SPELLINGS]; /* what leaving out a default, or spelling one out, would add to that */
     int spelling_count;
-    const uint64_t *nodes; /* [node of the graph] */
-    unsigned open_keys;    /* those that the case leaves to defaults that have changed */
-    double steepen, jump;  /* the values of those keys, which are gone */
+    const uint64_t *nodes;    /* [node of the graph] */
+    unsigned open_keys;       /* those that the case leaves to defaults that have changed */
+    double steepen, jump;     /* the values of those keys, which are gone */
+    const char *earlier_mesh; /* of the built-in case that had them up to release 1.2; NULL for any other */
 } qpm_fingerprint;
 
 struct qpm_case {

@@ -156,7 +156,7 @@ static unsigned open_keys_of(const qpm_case_reader *reader)
     if (!qpm_entry_of(reader, "scheme", "stepper")) open |= OPEN_STEPPER;
     if (!qpm_entry_of(reader, "equation", "flux") && description->equation.is_gas) open |= OPEN_FLUX;
     if (description->balance == QPM_BALANCE_IF_MEANT) open |= OPEN_BALANCE;
-    if (strcmp(description->name, "rotation-sharp") == 0) open |= OPEN_STEEPEN;
+    if (description->fingerprint.earlier_mesh) open |= OPEN_STEEPEN;
     return open;
 }
 
@@ -171,6 +171,7 @@ qpm_status qpm_take_fingerprint(const qpm_case_reader *reader)
     qpm_case today = *result;
     today.fingerprint.steepen = today.fingerprint.jump = 0;
     print->meaning = hash_text(hash_meaning(&today), "1.3", false);
+    if (strcmp(result->name, "rotation-sharp") == 0) print->earlier_mesh = "triangles:4";
     print->open_keys = open_keys_of(reader);
     hash_entries(reader, print);
     return QPM_OK;

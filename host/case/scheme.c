@@ -41,10 +41,10 @@ static qpm_status read_gone_keys(qpm_case_reader *reader)
     for (size_t k = 0; k < sizeof gone / sizeof *gone; k++) {
         QPM_TRY(qpm_read_number(reader, entry_of(reader, gone[k].key), gone[k].value));
         if (*gone[k].value != 0)
-            qpm_notice(&reader->result->notices,
-                       "the key %s is gone, and has no effect; for advection, fronts = true "
-                       "keeps a jump sharp\n",
-                       gone[k].key);
+            qpm_notice(
+                &reader->result->notices,
+                "the key %s is gone, and has no effect; remove it. Advection now keeps a jump sharp by default\n",
+                gone[k].key);
     }
     return QPM_OK;
 }

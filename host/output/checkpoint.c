@@ -239,6 +239,7 @@ static bool has_problem(hid_t file, const qpm_checkpoint *head, const qpm_case *
                                  : head->meaning_fingerprint == description->fingerprint.meaning;
 }
 
+#define OTHER_MESH "the checkpoint is of another mesh"
 #define DAMAGED "the checkpoint is damaged"
 
 static qpm_status read_file(hid_t file, const qpm_checkpoint_subject *subject, bool only_state, qpm_arena *arena,
@@ -262,12 +263,14 @@ static qpm_status read_file(hid_t file, const qpm_checkpoint_subject *subject, b
     if (is_old && !qpm_old_checksums_hold(file, head, tables))
         return qpm_refuse(error, DAMAGED ": its checksum is wrong");
 
+    const char *earlier_mesh = is_old ? subject->description->fingerprint.earlier_mesh : NULL;
     if (head->mesh_fingerprint != subject->mesh_fingerprint &&
         !(is_old && qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint)))
-        return qpm_refuse(error, "the checkpoint is of another mesh%s",
-                          is_old && strcmp(subject->description->name, "rotation-sharp") == 0
-                              ? "; up to version 1.2, this case had the mesh triangles:4, so name that to go on"
-                              : "");
+        return earlier_mesh
+                   ? qpm_refuse(error,
+                                OTHER_MESH "; up to version 1.2, this case had the mesh %s, so name that to go on",
+                                earlier_mesh)
+                   : qpm_refuse(error, OTHER_MESH);
     if (!only_state && !has_problem(file, head, subject->description))
         return qpm_refuse(error, "the checkpoint is of another problem: the constants, the equation, its data, the "
                                  "boundaries or the scheme differ");

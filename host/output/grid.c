@@ -17,6 +17,8 @@ qpm_status qpm_add_mesh_to_grid(const qpm_mesh *mesh, viz_grid **grid, qpm_error
 qpm_status qpm_write_vtu(const char *path, viz_grid *grid, viz_fields fields, viz_fields notes, qpm_error *error)
 {
     qpm_bytes file;
-    QPM_TRY(viz_encode_grid(grid, fields, notes, &file, error));
-    return qpm_write_whole(path, file.data, file.size, error);
+    qpm_status status = viz_encode_grid(grid, fields, notes, &file, error);
+    if (status == QPM_OK) status = qpm_write_whole(path, file.data, file.size, error);
+    viz_free_grid(grid);
+    return status;
 }

@@ -116,12 +116,8 @@ static qpm_status write_vtu(const qpm_mesh *mesh, qpm_mesh_source *source, const
         names[g] = (viz_field){{source->group_names[g], source->group_kinds[g] ? 3 : 2, values, NULL}, VIZ_INTEGER};
     }
     viz_grid *grid = NULL;
-    qpm_status status = viz_add_to_grid(&grid, &source->elements, error);
-    if (status == QPM_OK)
-        status =
-            qpm_write_vtu(path, grid, (viz_fields){fields, count}, (viz_fields){names, source->group_count}, error);
-    viz_free_grid(grid);
-    return status;
+    QPM_TRY(viz_add_to_grid(&grid, &source->elements, error));
+    return qpm_write_vtu(path, grid, (viz_fields){fields, count}, (viz_fields){names, source->group_count}, error);
 }
 
 qpm_status qpm_mesh_write(const qpm_mesh *mesh, const char *path, const qpm_options *options, qpm_error *error)
@@ -156,7 +152,6 @@ qpm_status qpm_mesh_write_fields(const qpm_mesh *mesh, const char *path, int32_t
     viz_grid *grid = NULL;
     qpm_status status = qpm_add_mesh_to_grid(mesh, &grid, error);
     if (status == QPM_OK) status = qpm_write_vtu(path, grid, (viz_fields){fields, count}, (viz_fields){0}, error);
-    viz_free_grid(grid);
     qpm_arena_free(&arena);
     return status;
 }

@@ -145,8 +145,8 @@ static viz_field gather_field(surface *self, const char *name, int first, int co
     return (viz_field){{name, components, values, NULL}, type};
 }
 
-/* Each face has points of its own. The array `boundary` counts the case's sections from 0. */
-static qpm_status write_grid(surface *self, viz_grid **grid, qpm_folder *folder)
+/* Each face has points of its own. */
+static qpm_status add_faces(const surface *self, viz_grid **grid)
 {
     for (int64_t face = 0, points = 0; face < self->count; face++) {
         double *record = self->records + self->order[face].item;
@@ -157,6 +157,12 @@ static qpm_status write_grid(surface *self, viz_grid **grid, qpm_folder *folder)
         const qpm_cells own = {count, 1, record + CORNERS, &shape, (int64_t[]){0, count}, nodes};
         QPM_TRY(viz_add_to_grid(grid, &own, self->error));
     }
+    return QPM_OK;
+}
+
+/* The array `boundary` counts the case's sections from 0. */
+static qpm_status write_grid(surface *self, qpm_folder *folder)
+{
     const qpm_equation_table *equation = self->problem->equation;
     viz_field fields[MOST_VALUES + 1];
     int count = 0;
@@ -169,7 +175,9 @@ static qpm_status write_grid(surface *self, viz_grid **grid, qpm_folder *folder)
     fields[count++] = gather_field(self, "boundary", CONDITION, 1, VIZ_INTEGER);
     if (self->arena.failed) return no_memory(self);
     QPM_TRY(qpm_folder_claim(folder, SURFACE_GRID_SUFFIX, self->error));
-    return qpm_write_vtu(qpm_folder_path(folder, SURFACE_GRID_SUFFIX).text, *grid, (viz_fields){fields, count},
+    viz_grid *grid = NULL;
+    QPM_TRY(add_faces(self, &grid));
+    return qpm_write_vtu(qpm_folder_path(folder, SURFACE_GRID_SUFFIX).text, grid, (viz_fields){fields, count},
                          (viz_fields){0}, self->error);
 }
 
@@ -178,10 +186,7 @@ static qpm_status write_files(surface *self, qpm_folder *folder)
     if (!self->size) return QPM_OK;
     if (!sort_records(self)) return no_memory(self);
     QPM_TRY(write_table(self, folder));
-    viz_grid *grid = NULL;
-    const qpm_status status = write_grid(self, &grid, folder);
-    viz_free_grid(grid);
-    return status;
+    return write_grid(self, folder);
 }
 
 qpm_status qpm_write_surface(const qpm_session *session, qpm_folder *folder, qpm_error *error)
