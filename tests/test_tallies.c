@@ -109,7 +109,7 @@ static void the_flows_of_a_steady_state_balance(void **state)
                 {"checkerboard:4",
                  LIST("equation.diffusivity=0.004", "boundary.type=transfer", "boundary.coefficient=1", "boundary.u=y",
                       "time.end=5"),
-                 0, NAN}};
+                 0, (double)NAN}};
     for (int k = 0; k < (on_simulator() ? 1 : COUNT(rows)) * (2 - on_reference()); k++) {
         const int row = on_reference() ? k : k / 2;
         precision = k % 2 && !on_reference() ? "single" : NULL;

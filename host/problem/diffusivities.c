@@ -35,6 +35,12 @@ static qpm_interval bound_between(line *self, double from, double to)
 
 static bool is_even(qpm_interval bounds) { return bounds.hi <= 0 || bounds.hi <= EVEN_ENOUGH * bounds.lo; }
 
+/* Half of a gentle slope has about half its spread. A jump or a layer stays in one half with all of it. */
+static bool is_smooth(qpm_interval whole, qpm_interval half)
+{
+    return whole.hi <= 3 * whole.lo && half.hi - half.lo <= 0.7 * (whole.hi - whole.lo);
+}
+
 static piece piece_between(line *self, double from, double to)
 {
     piece own = {from, to, bound_between(self, from, to), 0};
@@ -63,8 +69,11 @@ static double harmonic_mean(line *self)
             if (own->doubt > worst->doubt) worst = own;
         if (!(worst->doubt > 0)) break;
         const double middle = (worst->from + worst->to) / 2;
-        pieces[count] = piece_between(self, middle, worst->to);
-        *worst = piece_between(self, worst->from, middle);
+        const piece whole = *worst;
+        *worst = piece_between(self, whole.from, middle);
+        pieces[count] = piece_between(self, middle, whole.to);
+        if (is_smooth(whole.bounds, worst->bounds) && is_smooth(whole.bounds, pieces[count].bounds))
+            worst->doubt = pieces[count].doubt = 0;
     }
     double resistance = 0;
     for (const piece *own = pieces; own < pieces + count; own++)
