@@ -113,6 +113,9 @@ static void tracers_in_stored_flows_have_the_same_bits(void **state)
     (void)state;
     write_channel();
     write_channel_case();
+    write_field("-0.1/U", "volVectorField",
+                "internalField uniform (0 0 0);\nboundaryField { inlet { type fixedValue; value uniform (1 0 0); }\n"
+                "outlet { type zeroGradient; } walls { type noSlip; } }\n");
     write_phi("0", 0.1, 1e-5);
     write_phi("0.4", 0.3, 1e-5);
     for (const char *const *options =

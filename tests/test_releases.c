@@ -133,6 +133,18 @@ static void a_case_that_is_now_refused_still_restarts(void **state)
     }
 }
 
+/* The release started at 0, held the flows before and after those stored, and took the last time's points and arrays.
+ */
+static void an_openfoam_case_is_read_as_its_checkpoint_read_it(void **state)
+{
+    (void)state;
+    check_contains(check_status(shell("%s --output fresh", run_of("1.2/late")), 2).err, "the mesh moves");
+    (void)restart("1.2/late", RANGE "--set scheme.equal-steps=false --steps 15");
+    (void)check_status(shell("%s " RANGE "--set scheme.equal-steps=false --output cut --restart", run_of("1.2/late")),
+                       0);
+    check_near(distance_of("1.2/late", "cut").largest, 0, 1e-12);
+}
+
 static void a_run_in_vtkhdf_goes_on_in_its_folder(void **state)
 {
     (void)state;
@@ -157,6 +169,7 @@ int main(void)
                                        TEST(a_rounded_mesh_is_still_told_from_another),
                                        TEST(each_goes_on_with_its_own_case_file),
                                        TEST(a_case_that_is_now_refused_still_restarts),
+                                       TEST(an_openfoam_case_is_read_as_its_checkpoint_read_it),
                                        TEST(a_run_in_vtkhdf_goes_on_in_its_folder)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

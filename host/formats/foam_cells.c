@@ -148,10 +148,12 @@ static bool add_patch(const qpm_foam_part *part, const qpm_foam_patch *patch, qp
 {
     if (strcmp(patch->type.text, "processor") == 0 || !patch->face_count) return true;
     const int32_t group = qpm_source_add_group(source, patch->name.text, strlen(patch->name.text), kind_of(patch));
-    source->declares_periodic |= patch->is_periodic;
+    const bool declares_periodic =
+        source->declares_periodic || (patch->is_periodic && patch->role == QPM_FOAM_BOUNDARY);
     const char *partner = patch->is_periodic && *patch->partner.text ? patch->partner.text : NULL;
     const bool is_second = partner && strcmp(partner, patch->name.text) < 0;
     const int32_t side = partner ? qpm_source_add_side(source, is_second ? partner : patch->name.text, is_second) : 0;
+    source->declares_periodic = declares_periodic; /* the sides of a couple may touch, and then leave no pair */
     if (side < 0) return false;
     for (int64_t face = patch->first_face; group >= 0 && face < (int64_t)patch->first_face + patch->face_count;
          face++) {

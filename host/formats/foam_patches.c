@@ -140,7 +140,8 @@ static qpm_status read_patch(reader *self, const qpm_foam_patch *patch, double *
     qpm_foam_word type;
     QPM_TRY(qpm_foam_read_word(named, &type));
     *is_free = lets_flow_follow(type.text);
-    if (strcmp(type.text, "zeroGradient") == 0) return QPM_OK;
+    const bool is_open_outlet = strcmp(type.text, "inletOutlet") == 0 && field->components == 3 && !has_value;
+    if (strcmp(type.text, "zeroGradient") == 0 || is_open_outlet) return QPM_OK;
     if (strcmp(type.text, "slip") == 0) return mirror(self, patch, values);
     if (strcmp(type.text, "noSlip") == 0) {
         memset(values, 0, (size_t)count * sizeof *values);

@@ -114,7 +114,8 @@ static bool is_read_at(qpm_binder *binder, int condition, int column)
         is_read = is_read || reads(binder, description->conditions[k].where, column);
     for (int k = 0; k < QPM_MAX_FIELDS; k++)
         is_read = is_read || ((own->values.named >> k & 1U) && reads(binder, own->values.value[k], column)) ||
-                  (own->kind == QPM_DIRICHLET && reads(binder, description->diffusivity[k], column));
+                  (own->law[k] != QPM_NO_FLUX && reads(binder, description->diffusivity[k], column)) ||
+                  (own->law[k] == QPM_TRANSFER && reads(binder, own->coefficient[k], column));
     return is_read;
 }
 

@@ -121,3 +121,79 @@ void write_channel_case(void)
         "[boundary outlet]\ntype=outflow\n[boundary "
         "walls]\ntype=wall\n[time]\nend=3\n[probes]\nmiddle=0.7,0.35\n[output]\nframes=1\n");
 }
+
+void write_field(const char *path, const char *class, const char *text)
+{
+    (void)check_status(shell("mkdir -p $(dirname foam/%s)", path), 0);
+    end_file(begin_file(path, class), text);
+}
+
+typedef struct {
+    const char *faces, *owners, *patches;
+    int count;
+    row_shape shape;
+} row_files;
+
+static int number_of(const row_files *self, int box) { return self->shape.is_reversed ? 3 - box : box; }
+
+/* The points lie in six squares, of which the second half has its own three if the row is parted. */
+static int square_at(const row_files *self, int box, int side)
+{
+    return box + (side > 0) + (self->shape.middle && box > 1);
+}
+
+static void add_face(row_files *self, int box, int a, int b, int c, int d)
+{
+    self->faces = text_of("%s4(%d %d %d %d)\n", self->faces, a, b, c, d);
+    self->owners = text_of("%s%d ", self->owners, number_of(self, box));
+    self->count++;
+}
+
+static void add_end(row_files *self, int box, int side)
+{
+    const int p = 4 * square_at(self, box, side);
+    add_face(self, box, p, p + 2 - side, p + 2, p + 2 + side);
+}
+
+static void add_patch(row_files *self, const char *name, const char *entries, int faces)
+{
+    self->patches =
+        text_of("%s%s { %s nFaces %d; startFace %d; }\n", self->patches, name, entries, faces, self->count - faces);
+}
+
+void write_row(const char *time, row_shape shape)
+{
+    row_files self = {"", "", "", 0, shape};
+    const char *points = "";
+    const char *neighbours = "";
+    for (int p = 0; p < (shape.middle ? 24 : 20); p++) {
+        const int square = p / 4;
+        const bool is_beyond = shape.middle && square > 2;
+        points =
+            text_of("%s(%.17g %.17g %d)\n", points, (square - is_beyond) * (1 + shape.stretch) + is_beyond * shape.gap,
+                    (p % 4 == 1 || p % 4 == 2) + is_beyond * shape.slide, p % 4 > 1);
+    }
+    for (int k = 0; k < 3; k++) {
+        if (k == 1 && shape.middle) continue;
+        add_end(&self, number_of(&self, k), shape.is_reversed ? -1 : 1);
+        neighbours = text_of("%s%d ", neighbours, k + 1);
+    }
+    add_end(&self, 0, -1);
+    add_patch(&self, "inlet", "type patch; inGroups List<word> 1(ends);", 1);
+    add_end(&self, 3, 1);
+    add_patch(&self, "outlet", "type patch;", 1);
+    for (int k = 0; k < 16; k++) {
+        const int p = 4 * square_at(&self, k / 4, -1);
+        add_face(&self, k / 4, p + k % 4, p + (k + 1) % 4, p + 4 + (k + 1) % 4, p + 4 + k % 4);
+    }
+    add_patch(&self, "walls", "type wall;", 16);
+    for (const middle_patch *patch = shape.middle; patch && patch->name; patch++) {
+        if (patch->side) add_end(&self, patch->side < 0 ? 1 : 2, -patch->side);
+        add_patch(&self, patch->name, patch->entries, patch->side != 0);
+    }
+    write_field(text_of("%s/polyMesh/points", time), "vectorField", text_of("(%s)\n", points));
+    write_field(text_of("%s/polyMesh/faces", time), "faceList", text_of("(%s)\n", self.faces));
+    write_field(text_of("%s/polyMesh/owner", time), "labelList", text_of("(%s)\n", self.owners));
+    write_field(text_of("%s/polyMesh/neighbour", time), "labelList", text_of("(%s)\n", neighbours));
+    write_field(text_of("%s/polyMesh/boundary", time), "polyBoundaryMesh", text_of("(%s)\n", self.patches));
+}
