@@ -7,9 +7,29 @@ enum { MOST_LEVELS = 32, MOST_ITERATIONS = 2000 };
 
 typedef struct {
     qpm_weighted_graph graph;
+    double *inverse;  /* [node]: 1 over the sum of its weights, or 0 */
     int32_t *cluster; /* [node]: its node on the next level, or -1 if it has no edge; NULL on the last level */
     double *b, *x;
 } level;
+
+struct qpm_laplacian {
+    level levels[MOST_LEVELS];
+    double *direction, *product;
+};
+
+static bool begin_level(level *self, qpm_arena *arena)
+{
+    const qpm_weighted_graph *graph = &self->graph;
+    self->inverse = QPM_NEW(arena, double, graph->count);
+    self->b = QPM_NEW(arena, double, graph->count);
+    self->x = QPM_NEW(arena, double, graph->count);
+    for (int32_t i = 0; i < graph->count && !arena->failed; i++) {
+        double sum = 0;
+        for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++) sum += graph->weight[e];
+        self->inverse[i] = sum > 0 ? 1 / sum : 0;
+    }
+    return !arena->failed;
+}
 
 static int32_t heaviest_edge(const qpm_weighted_graph *graph, int32_t node)
 {
@@ -66,19 +86,16 @@ static bool coarsen(level *fine, level *coarse, qpm_arena *arena)
     fine->cluster = QPM_NEW(arena, int32_t, fine->graph.count);
     if (!fine->cluster) return false;
     const int32_t count = form_clusters(&fine->graph, fine->cluster);
-    *coarse = (level){
-        {count, QPM_NEW(arena, int32_t, count + 1), QPM_NEW(arena, int32_t, edges), QPM_NEW(arena, double, edges)},
-        NULL,
-        QPM_NEW(arena, double, count),
-        QPM_NEW(arena, double, count)};
+    coarse->graph = (qpm_weighted_graph){count, QPM_NEW(arena, int32_t, count + 1), QPM_NEW(arena, int32_t, edges),
+                                         QPM_NEW(arena, double, edges)};
     int32_t *lists = QPM_NEW(arena, int32_t, 2 * (int64_t)count + fine->graph.count);
     if (arena->failed) return false;
     merge_edges(fine, &coarse->graph, lists, lists + 2 * (int64_t)count, lists + count);
     qpm_release(arena, lists);
-    return true;
+    return begin_level(coarse, arena);
 }
 
-static double row_times(const qpm_weighted_graph *graph, int32_t i, const double *x)
+static inline double row_times(const qpm_weighted_graph *graph, int32_t i, const double *x)
 {
     double sum = 0;
     for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++)
@@ -86,11 +103,12 @@ static double row_times(const qpm_weighted_graph *graph, int32_t i, const double
     return sum;
 }
 
-static void relax(const level *self, int32_t i)
+static inline void relax(const level *self, int32_t i)
 {
-    double diagonal = 0;
-    for (int32_t e = self->graph.start[i]; e < self->graph.start[i + 1]; e++) diagonal += self->graph.weight[e];
-    if (diagonal > 0) self->x[i] += (self->b[i] - row_times(&self->graph, i, self->x)) / diagonal;
+    double sum = self->b[i];
+    for (int32_t e = self->graph.start[i]; e < self->graph.start[i + 1]; e++)
+        sum += self->graph.weight[e] * self->x[self->graph.other[e]];
+    self->x[i] = sum * self->inverse[i];
 }
 
 /* Gauss-Seidel runs forwards and then backwards, which makes the cycle symmetric. A correction that is constant on each
@@ -118,25 +136,31 @@ static double dot(const double *a, const double *b, int32_t count)
     return sum;
 }
 
-static void iterate(const level *top, double *direction, double *product, double enough, double *x)
+void qpm_solve_laplacian(qpm_laplacian *self, const double *b, double enough, double *x)
 {
+    const level *top = self->levels;
     const int32_t count = top->graph.count;
-    double *residual = top->b;
+    double *residual = memcpy(top->b, b, (size_t)count * sizeof *b);
+    double *direction = memset(self->direction, 0, (size_t)count * sizeof *b);
     double first = 0;
     double previous = HUGE_VAL;
+    memset(x, 0, (size_t)count * sizeof *x);
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         cycle(top);
         const double energy = dot(residual, top->x, count);
         if (iteration == 0) first = energy;
         if (!(energy > 1e-18 * first)) return;
-        for (int32_t i = 0; i < count; i++) direction[i] = top->x[i] + energy / previous * direction[i];
-        for (int32_t i = 0; i < count; i++) product[i] = row_times(&top->graph, i, direction);
-        const double curvature = dot(direction, product, count);
+        const double kept = energy / previous;
+        for (int32_t i = 0; i < count; i++) direction[i] = top->x[i] + kept * direction[i];
+        double curvature = 0;
+        for (int32_t i = 0; i < count; i++)
+            curvature += direction[i] * (self->product[i] = row_times(&top->graph, i, direction));
         if (!(curvature > 0)) return;
+        const double step = energy / curvature;
         double left = 0;
         for (int32_t i = 0; i < count; i++) {
-            x[i] += energy / curvature * direction[i];
-            residual[i] -= energy / curvature * product[i];
+            x[i] += step * direction[i];
+            residual[i] -= step * self->product[i];
             left += fabs(residual[i]);
         }
         if (left <= enough) return;
@@ -144,18 +168,14 @@ static void iterate(const level *top, double *direction, double *product, double
     }
 }
 
-bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double enough, double *x)
+qpm_laplacian *qpm_make_laplacian(const qpm_weighted_graph *graph, qpm_arena *arena)
 {
-    qpm_arena arena = {0};
-    level levels[MOST_LEVELS] = {
-        {*graph, NULL, qpm_duplicate(&arena, b, graph->count, sizeof *b), QPM_NEW(&arena, double, graph->count)}};
-    double *direction = QPM_NEW(&arena, double, graph->count);
-    double *product = QPM_NEW(&arena, double, graph->count);
-    bool allocated = !arena.failed;
-    for (level *fine = levels; allocated && fine->graph.start && fine->graph.start[fine->graph.count] > 0; fine++)
-        allocated = coarsen(fine, fine + 1, &arena);
-    memset(x, 0, (size_t)graph->count * sizeof *x);
-    if (allocated) iterate(levels, direction, product, enough, x);
-    qpm_arena_free(&arena);
-    return allocated;
+    qpm_laplacian *self = QPM_NEW(arena, qpm_laplacian, 1);
+    if (!self) return NULL;
+    *self = (qpm_laplacian){
+        {{.graph = *graph}}, QPM_NEW(arena, double, graph->count), QPM_NEW(arena, double, graph->count)};
+    bool allocated = begin_level(self->levels, arena);
+    for (level *fine = self->levels; allocated && fine->graph.start[fine->graph.count] > 0; fine++)
+        allocated = coarsen(fine, fine + 1, arena);
+    return allocated ? self : NULL;
 }

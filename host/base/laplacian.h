@@ -12,8 +12,12 @@ typedef struct {
     double *weight; /* [edge] */
 } qpm_weighted_graph;
 
-/* Solves L x = b to about nine digits. b must sum to 0 over each connected piece. False if there is no memory. It stops
- * early once the residual's magnitudes sum to `enough`. */
-bool qpm_solve_laplacian(const qpm_weighted_graph *graph, const double *b, double enough, double *x);
+/* Its solver, which borrows the graph's arrays. NULL if there is no memory. */
+typedef struct qpm_laplacian qpm_laplacian;
+qpm_laplacian *qpm_make_laplacian(const qpm_weighted_graph *graph, qpm_arena *arena);
+
+/* Solves L x = b to about nine digits. b must sum to 0 over each connected piece. It stops early once the residual's
+ * magnitudes sum to `enough`. */
+void qpm_solve_laplacian(qpm_laplacian *self, const double *b, double enough, double *x);
 
 #endif

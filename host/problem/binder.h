@@ -66,6 +66,7 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
 qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *flows, bool *compresses);
 /* Takes the formula's flows by Gauss's rule, in place of the midpoint rule. */
 qpm_status qpm_integrate_over_faces(qpm_binder *binder);
+qpm_expr qpm_integrate_over_edges(qpm_binder *binder, qpm_expr flow); /* any flow, in 2D */
 
 /* patch_values.c. The first is part of assigning the conditions. The second refuses to use a value that is not known.
  */

@@ -3,6 +3,7 @@
 
 #include "mesh/shape.h"
 #include "problem/binder.h"
+#include "problem/projection.h"
 
 #define BOX_CFL 0.95
 
@@ -69,30 +70,32 @@ static double default_cfl(const qpm_binder *binder)
 /* Where a stream runs along one of a simplex's faces, Hancock's stepper amplifies a sawtooth across it, which the
  * bounds only cap at first order. By von Neumann's analysis, that starts near a Courant number of 0.5 + 2.2 a on
  * uniform triangles and 0.44 + 3.5 a on tetrahedra, where a is the least of a cell's flows over its outflow. Boundaries
- * need a margin on the slopes. The sawtooth needs long rows of such cells, so a tenth of all may pass their limit. */
+ * need a margin on the slopes. */
+static double cfl_at_limit(const qpm_face_lists *lists, const double *flows, int32_t cell, double fastest)
+{
+    const int shape = lists->cells.shapes[cell];
+    if (shape != QPM_TRIANGLE && shape != QPM_TETRAHEDRON && shape != QPM_PRISM) return HUGE_VAL;
+    double least = HUGE_VAL;
+    double out = 0;
+    for (int32_t s = lists->side_start[cell]; s < lists->side_start[cell + 1]; s++) {
+        least = qpm_fmin(fabs(flows[lists->sides[s] / 2]), least);
+        out += fabs(flows[lists->sides[s] / 2]) / 2;
+    }
+    const double limit = shape == QPM_TETRAHEDRON ? 0.44 + 2.5 * least / out : 0.5 + 1.4 * least / out;
+    return out > 0 ? limit * fastest * lists->volume[cell] / out : HUGE_VAL;
+}
+
+/* The sawtooth needs long rows of such cells, so a tenth of all may pass their limit. */
 double qpm_stable_cfl(const qpm_mesh *mesh, const double *flows, const qpm_comm *comm, double most)
 {
     const qpm_face_lists *lists = qpm_lists(mesh);
     enum { BINS = 100 };
-    double fastest = 0;
+    double fastest = qpm_imbalance_of(mesh, flows).courant_rate;
     double counts[BINS] = {0}; /* of the cells, by the cfl at which each reaches its limit */
-    for (int pass = 0; pass < 2; pass++) {
-        for (int32_t c = 0; c < lists->owned_count; c++) {
-            double least = HUGE_VAL;
-            double out = 0;
-            for (int32_t s = lists->side_start[c]; s < lists->side_start[c + 1]; s++) {
-                least = qpm_fmin(fabs(flows[lists->sides[s] / 2]), least);
-                out += fabs(flows[lists->sides[s] / 2]) / 2;
-            }
-            const int shape = lists->cells.shapes[c];
-            if (pass == 0) fastest = qpm_fmax(out / lists->volume[c], fastest);
-            if (pass == 0 || !(out > 0) || (shape != QPM_TRIANGLE && shape != QPM_TETRAHEDRON && shape != QPM_PRISM))
-                continue;
-            const double limit = shape == QPM_TETRAHEDRON ? 0.44 + 2.5 * least / out : 0.5 + 1.4 * least / out;
-            const double cfl = limit * fastest * lists->volume[c] / out + 1e-6;
-            if (cfl < 1) counts[(int)(cfl * BINS)]++;
-        }
-        if (pass == 0) qpm_comm_max(comm, &fastest, 1);
+    qpm_comm_max(comm, &fastest, 1);
+    for (int32_t c = 0; c < lists->owned_count; c++) {
+        const double cfl = cfl_at_limit(lists, flows, c, fastest) + 1e-6;
+        if (cfl < 1) counts[(int)(cfl * BINS)]++;
     }
     qpm_comm_sum(comm, counts, BINS);
     double left = 0.1 * (double)qpm_facts(mesh)->whole_cell_count;
@@ -124,11 +127,14 @@ qpm_status qpm_choose_cfl(qpm_binder *binder)
     qpm_binding *binding = binder->binding;
     binding->safe_cfl = takes_long_steps(binder) || binder->equation->is_gas ? 1 : 0.5;
     const bool is_given = description->cfl_given && description->dt == 0;
-    binding->cfl = is_given && description->cfl <= binding->safe_cfl ? description->cfl : default_cfl(binder);
-    if (is_given && description->cfl > binding->safe_cfl)
+    if (is_given && description->cfl <= binding->safe_cfl) {
+        binding->cfl = description->cfl;
+        return QPM_OK;
+    }
+    binding->cfl = default_cfl(binder);
+    if (is_given)
         qpm_report(binder->reporter, QPM_NOTICE, "cfl = %g is above the safe value of %g, so the run takes %.3g",
                    description->cfl, binding->safe_cfl, binding->cfl);
-    const bool follows_flows = binder->equation->is_transport && takes_long_steps(binder) && binding->cfl < BOX_CFL &&
-                               !(is_given && description->cfl <= binding->safe_cfl);
+    const bool follows_flows = binder->equation->is_transport && takes_long_steps(binder) && binding->cfl < BOX_CFL;
     return follows_flows ? heed_flows(binder) : QPM_OK;
 }

@@ -125,7 +125,8 @@ qpm_status qpm_find_compression(qpm_binder *binder, double time, const double *f
 
 /* ---- Gauss's rule of three points along each direction of a face ---- */
 
-/* A face's row of the table of flows is 1, which tells its two sides apart, and each point's offset and weight. */
+/* In 3D, a face's row of the table of flows is 1, which tells its two sides apart, and each point's offset and weight.
+ */
 enum { PER_POINT = 4, MOST_POINTS = 9 };
 static const double nodes[3] = {0.1127016653792583, 0.5, 0.8872983346207417};
 static const double weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
@@ -189,22 +190,40 @@ static void place_points(const qpm_mesh *mesh, qpm_location_table table)
     for (int32_t f = 0; f < lists->face_count; f++) {
         double *row = table.values + (int64_t)f * table.columns;
         row[0] = row[PER_POINT] = 1; /* the midpoint rule, for a face that gets no other */
-        if (lists->dim != 2) continue;
-        const qpm_vec3 normal = lists->faces[f].normal;
-        const qpm_vec3 edge = {{-normal.at[1], normal.at[0], 0}};
-        for (ptrdiff_t k = 0; k < 3; k++)
-            store_point(mesh, f, qpm_point_to_file(mesh, qpm_vec3_axpy(nodes[k] - 0.5, edge, lists->faces[f].centre)),
-                        weights[k], row + 1 + k * PER_POINT);
     }
-    for (int32_t c = 0; c < lists->cell_count && lists->dim == 3; c++) place_on_facets(mesh, c, table);
+    for (int32_t c = 0; c < lists->cell_count; c++) place_on_facets(mesh, c, table);
+}
+
+/* An edge is its normal, turned in the mesh's plane. The outer points are summed first, so that the flow only changes
+ * its sign with the normal's. */
+qpm_expr qpm_integrate_over_edges(qpm_binder *binder, qpm_expr flow)
+{
+    qpm_graph *graph = &binder->graph;
+    qpm_expr normal[3];
+    qpm_expr flows[2];
+    for (int k = 0; k < 3; k++) normal[k] = qpm_input(graph, QPM_INPUT_SECOND + k);
+    for (int end = 0; end < 2; end++) {
+        const qpm_vec3 axis = qpm_vec3_scale((2 * end - 1) * (0.5 - nodes[0]), qpm_facts(binder->mesh)->axes[2]);
+        qpm_expr x[3];
+        for (int k = 0; k < 3; k++) {
+            const qpm_vec3 row = qpm_vec3_cross((qpm_vec3){{k == 0, k == 1, k == 2}}, axis);
+            x[k] = qpm_add(graph, qpm_input(graph, QPM_INPUT_X + k), qpm_component_along(graph, row.at, normal));
+        }
+        flows[end] = qpm_substitute(graph, flow, QPM_INPUT_X, 3, x);
+    }
+    return qpm_add(graph, qpm_multiply(graph, qpm_number(graph, weights[0]), qpm_add(graph, flows[0], flows[1])),
+                   qpm_multiply(graph, qpm_number(graph, weights[1]), flow));
 }
 
 qpm_status qpm_integrate_over_faces(qpm_binder *binder)
 {
     qpm_binding *binding = binder->binding;
     qpm_graph *graph = &binder->graph;
-    const int points = qpm_facts(binder->mesh)->dim == 2 ? 3 : MOST_POINTS;
-    const int columns = 1 + points * PER_POINT;
+    const int columns = 1 + MOST_POINTS * PER_POINT;
+    if (qpm_facts(binder->mesh)->dim == 2) {
+        binding->face_flow = qpm_integrate_over_edges(binder, binding->face_flow);
+        return QPM_OK;
+    }
     binding->tables.flows = (qpm_location_table){
         QPM_NEW(&binding->arena, double, (int64_t)qpm_facts(binder->mesh)->face_count *columns), columns};
     if (!binding->tables.flows.values) return qpm_out_of_memory(binder->error, "integrating the velocity");
@@ -212,7 +231,7 @@ qpm_status qpm_integrate_over_faces(qpm_binder *binder)
 
     const qpm_expr sign = qpm_input(graph, QPM_INPUT_TABLE);
     qpm_expr sum = QPM_ZERO;
-    for (int point = 0; point < points; point++) {
+    for (int point = 0; point < MOST_POINTS; point++) {
         qpm_expr entry[PER_POINT];
         for (int k = 0; k < PER_POINT; k++) {
             entry[k] = qpm_multiply(graph, sign, qpm_input(graph, QPM_INPUT_TABLE + 1 + point * PER_POINT + k));

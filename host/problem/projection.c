@@ -6,36 +6,50 @@
 
 #include <float.h>
 
+/* A cell in a tree that spans a connected piece of the mesh. */
+typedef struct {
+    int32_t cell, parent; /* the second is -1 for the first cell of a piece */
+    int32_t side;         /* towards the parent, as in qpm_face_lists.sides */
+    bool is_on_boundary;
+} tree_node;
+
 typedef struct {
     const qpm_mesh *mesh;
-    qpm_weighted_graph graph;
-    int32_t *order;        /* the cells, one connected piece after the other, each cell after its parent */
-    int32_t *parent;       /* [cell]: the side towards it, or -1 for the first cell of a piece */
+    qpm_arena arena;
+    tree_node *tree;       /* one piece after the other, each cell after its parent */
     double *flow;          /* [face] */
     const double *typical; /* [boundary face]; see qpm_balance_columns */
     double *excess, *potential;
+    qpm_laplacian *laplacian; /* these two only once a solve is needed */
+    double *conductance;      /* [face]: area over distance */
 } projection;
 
 static bool joins_two_cells(const qpm_face *face) { return face->cell[1] >= 0 && face->cell[0] != face->cell[1]; }
 
-/* Area over distance. */
-static double conductance(const qpm_face_lists *mesh, int32_t side)
-{
-    const qpm_side seen = qpm_side_at(mesh, side);
-    return qpm_vec3_norm(mesh->faces[seen.face].normal) / qpm_vec3_norm(seen.to_neighbour);
-}
-
-static void connect_cells(projection *self)
+static bool connect_cells(projection *self)
 {
     const qpm_face_lists *mesh = qpm_lists(self->mesh);
+    qpm_arena *arena = &self->arena;
+    const qpm_weighted_graph graph = {mesh->cell_count, QPM_NEW(arena, int32_t, mesh->cell_count + 1),
+                                      QPM_NEW(arena, int32_t, mesh->side_count),
+                                      QPM_NEW(arena, double, mesh->side_count)};
+    self->potential = QPM_NEW(arena, double, mesh->cell_count);
+    self->conductance = QPM_NEW(arena, double, mesh->face_count);
+    if (arena->failed) return false;
     for (int32_t c = 0, edges = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-            if (!joins_two_cells(&mesh->faces[mesh->sides[s] / 2])) continue;
-            self->graph.other[edges] = qpm_neighbour_at(mesh, s);
-            self->graph.weight[edges++] = conductance(mesh, s);
+            const int32_t f = mesh->sides[s] / 2;
+            if (!joins_two_cells(&mesh->faces[f])) continue;
+            if (self->conductance[f] == 0)
+                self->conductance[f] =
+                    qpm_vec3_norm(mesh->faces[f].normal) / qpm_vec3_norm(qpm_side_at(mesh, s).to_neighbour);
+            graph.other[edges] = qpm_neighbour_at(mesh, s);
+            graph.weight[edges++] = self->conductance[f];
         }
-        self->graph.start[c + 1] = edges;
+        graph.start[c + 1] = edges;
     }
+    self->laplacian = qpm_make_laplacian(&graph, arena);
+    return self->laplacian != NULL;
 }
 
 /* Breadth first, and through the widest face that reaches each cell from its layer. */
@@ -46,39 +60,37 @@ static void span_cells(projection *self, int32_t *layer)
         if (next == count) {
             while (layer[root]) root++;
             layer[root] = 1;
-            self->order[count++] = root;
+            self->tree[count++].cell = root;
         }
-        const int32_t cell = self->order[next];
+        tree_node *node = &self->tree[next];
         double widest = 0;
-        self->parent[cell] = -1;
-        for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
+        node->parent = -1;
+        for (int32_t s = mesh->side_start[node->cell]; s < mesh->side_start[node->cell + 1]; s++) {
             const int32_t other = qpm_neighbour_at(mesh, s);
-            const double area = qpm_vec3_norm(mesh->faces[mesh->sides[s] / 2].normal);
-            if (other >= 0 && !layer[other]) {
-                layer[other] = layer[cell] + 1;
-                self->order[count++] = other;
-            } else if (other >= 0 && layer[other] < layer[cell] && area > widest) {
-                widest = area;
-                self->parent[cell] = s;
+            const qpm_vec3 normal = mesh->faces[mesh->sides[s] / 2].normal;
+            if (other < 0) {
+                node->is_on_boundary = true;
+            } else if (!layer[other]) {
+                layer[other] = layer[node->cell] + 1;
+                self->tree[count++].cell = other;
+            } else if (layer[other] < layer[node->cell] && qpm_vec3_dot(normal, normal) > widest) {
+                widest = qpm_vec3_dot(normal, normal);
+                node->parent = other;
+                node->side = mesh->sides[s];
             }
         }
     }
 }
 
-static double net_outflow(const projection *self, int32_t cell)
-{
-    double gross = 0;
-    return qpm_net_outflow(self->mesh, self->flow, cell, &gross);
-}
-
-/* The sum of the boundary's flows at the cells order[first..end), and those of its typical inflows and outflows. With
- * `shares`, it first takes those shares of the typical ones off the flows. */
+/* The sum of the boundary's flows at the nodes from `first` to `end`, and those of its typical inflows and outflows.
+ * With `shares`, it first takes those shares of the typical ones off the flows. */
 static void sum_boundary(const projection *self, int32_t first, int32_t end, const double shares[2], double sums[3])
 {
     const qpm_face_lists *mesh = qpm_lists(self->mesh);
     qpm_sum parts[3] = {{0, 0}, {0, 0}, {0, 0}};
-    for (int32_t k = first; k < end; k++) {
-        for (int32_t s = mesh->side_start[self->order[k]]; s < mesh->side_start[self->order[k] + 1]; s++) {
+    for (const tree_node *node = self->tree + first; node < self->tree + end; node++) {
+        if (!node->is_on_boundary) continue;
+        for (int32_t s = mesh->side_start[node->cell]; s < mesh->side_start[node->cell + 1]; s++) {
             if (qpm_neighbour_at(mesh, s) >= 0) continue;
             const int32_t face = mesh->sides[s] / 2;
             const double typical = self->typical[face];
@@ -90,8 +102,7 @@ static void sum_boundary(const projection *self, int32_t first, int32_t end, con
     for (int k = 0; k < 3; k++) sums[k] = qpm_sum_value(parts[k]);
 }
 
-/* Leaves each cell's excess, less the rounding by which those of the piece do not sum to 0. */
-static void balance_piece(projection *self, int32_t first, int32_t end)
+static void balance_boundary(projection *self, int32_t first, int32_t end)
 {
     double sums[3];
     double shares[2] = {0, 0};
@@ -99,60 +110,65 @@ static void balance_piece(projection *self, int32_t first, int32_t end)
     const int way = sums[1] > 1e-6 * sums[0];
     if (sums[way] > 0) shares[way] = sums[2] / sums[way];
     sum_boundary(self, first, end, shares, sums);
+}
+
+/* Takes off the rounding by which the excesses of a piece do not sum to 0. */
+static void centre_excess(projection *self, int32_t first, int32_t end)
+{
     qpm_sum total = {0};
-    for (int32_t k = first; k < end; k++) {
-        self->excess[self->order[k]] = net_outflow(self, self->order[k]);
-        qpm_sum_add(&total, self->excess[self->order[k]]);
+    for (int32_t k = first; k < end; k++) qpm_sum_add(&total, self->excess[self->tree[k].cell]);
+    for (int32_t k = first; k < end; k++) self->excess[self->tree[k].cell] -= qpm_sum_value(total) / (end - first);
+}
+
+static void for_each_piece(projection *self, void (*action)(projection *, int32_t, int32_t))
+{
+    const int32_t count = qpm_facts(self->mesh)->cell_count;
+    for (int32_t first = 0, end = 1; first < count; first = end++) {
+        while (end < count && self->tree[end].parent >= 0) end++;
+        action(self, first, end);
     }
-    for (int32_t k = first; k < end; k++) self->excess[self->order[k]] -= qpm_sum_value(total) / (end - first);
+}
+
+/* Returns the sum of its magnitudes. */
+static double find_excess(projection *self, double *all_gross)
+{
+    double all_net = 0;
+    *all_gross = 0;
+    for (int32_t c = 0; c < qpm_facts(self->mesh)->cell_count; c++) {
+        double gross = 0;
+        self->excess[c] = qpm_net_outflow(self->mesh, self->flow, c, &gross);
+        all_net += fabs(self->excess[c]);
+        *all_gross += gross;
+    }
+    return all_net;
 }
 
 static bool project(projection *self)
 {
     const qpm_face_lists *mesh = qpm_lists(self->mesh);
-    for (int32_t first = 0, end = 1; first < mesh->cell_count; first = end++) {
-        while (end < mesh->cell_count && self->parent[self->order[end]] >= 0) end++;
-        balance_piece(self, first, end);
-    }
+    double gross = 0;
+    for_each_piece(self, balance_boundary);
+    const double net = find_excess(self, &gross);
     /* What the solve leaves may end up on one face, so it is at most 1e-4 of a typical flow. A small mesh can
      * afford to leave only rounding. */
-    double all = 0;
-    for (int32_t f = 0; f < mesh->face_count; f++) all += fabs(self->flow[f]);
-    const double enough = mesh->face_count < 100000 ? 0 : all * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
-    if (!qpm_solve_laplacian(&self->graph, self->excess, enough, self->potential)) return false;
-    for (int32_t s = 0; s < mesh->side_count; s++) {
-        const qpm_face *face = &mesh->faces[mesh->sides[s] / 2];
-        if (mesh->sides[s] % 2 == 0 && joins_two_cells(face))
-            self->flow[mesh->sides[s] / 2] -=
-                conductance(mesh, s) * (self->potential[face->cell[0]] - self->potential[face->cell[1]]);
+    const double enough = mesh->face_count < 100000 ? 0 : gross / 2 * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
+    if (net > enough) {
+        if (!self->laplacian && !connect_cells(self)) return false;
+        for_each_piece(self, centre_excess);
+        qpm_solve_laplacian(self->laplacian, self->excess, enough, self->potential);
+        for (int32_t f = 0; f < mesh->face_count; f++)
+            if (self->conductance[f] > 0)
+                self->flow[f] -= self->conductance[f] *
+                                 (self->potential[mesh->faces[f].cell[0]] - self->potential[mesh->faces[f].cell[1]]);
+        (void)find_excess(self, &gross);
     }
-    /* Each cell hands what the iteration left to its parent, which makes the balance exact to rounding. */
+    /* Each cell hands what is left to its parent, which makes the balance exact to rounding. */
     for (int32_t k = mesh->cell_count - 1; k >= 0; k--) {
-        const int32_t side = self->parent[self->order[k]];
-        if (side >= 0)
-            self->flow[mesh->sides[side] / 2] -= (mesh->sides[side] % 2 ? -1 : 1) * net_outflow(self, self->order[k]);
+        const tree_node *node = &self->tree[k];
+        if (node->parent < 0) continue;
+        self->flow[node->side / 2] -= (node->side % 2 ? -1 : 1) * self->excess[node->cell];
+        self->excess[node->parent] += self->excess[node->cell];
     }
-    return true;
-}
-
-/* False if there is no memory. */
-static bool begin_projection(projection *self, const qpm_mesh *mesh, qpm_arena *arena)
-{
-    const int32_t cells = qpm_facts(mesh)->cell_count;
-    const int32_t sides = qpm_lists(mesh)->side_count;
-    *self = (projection){
-        mesh,
-        {cells, QPM_NEW(arena, int32_t, cells + 1), QPM_NEW(arena, int32_t, sides), QPM_NEW(arena, double, sides)},
-        QPM_NEW(arena, int32_t, cells),
-        QPM_NEW(arena, int32_t, cells),
-        NULL,
-        NULL,
-        QPM_NEW(arena, double, cells),
-        QPM_NEW(arena, double, cells)};
-    int32_t *layer = QPM_NEW(arena, int32_t, cells);
-    if (arena->failed) return false;
-    connect_cells(self);
-    span_cells(self, layer);
     return true;
 }
 
@@ -190,15 +206,18 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
 
 qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int count, double *flows, qpm_error *error)
 {
-    qpm_arena arena = {0};
-    projection self;
-    bool is_done = begin_projection(&self, mesh, &arena);
-    self.typical = typical;
+    const int32_t cells = qpm_facts(mesh)->cell_count;
+    projection self = {.mesh = mesh, .typical = typical};
+    self.tree = QPM_NEW(&self.arena, tree_node, cells);
+    self.excess = QPM_NEW(&self.arena, double, cells);
+    int32_t *layer = QPM_NEW(&self.arena, int32_t, cells);
+    bool is_done = !self.arena.failed;
+    if (is_done) span_cells(&self, layer);
     for (int64_t k = 0; k < count && is_done; k++) {
         self.flow = flows + k * qpm_facts(mesh)->face_count;
         is_done = project(&self);
     }
-    qpm_arena_free(&arena);
+    qpm_arena_free(&self.arena);
     return is_done ? QPM_OK : qpm_out_of_memory(error, "balancing the flows");
 }
 
@@ -208,8 +227,9 @@ qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *err
                                                               : qpm_balance_columns(mesh, flows, 1, flows, error);
 }
 
-qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_comm *comm,
-                             const double *flows)
+/* Of the inner faces, it looks at one in `stride`. */
+static qpm_crossing find_crossing(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_comm *comm,
+                                  const double *flows, int stride)
 {
     enum { IN, OUT, STOPPED, SUMS };
     enum { THROUGH_WALL, SPEED, FLOW, MAXIMA };
@@ -217,7 +237,7 @@ qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, c
     qpm_crossing found = {0};
     double sums[SUMS] = {0};
     double most[MAXIMA] = {0};
-    for (int32_t f = 0; f < lists->face_count; f++) {
+    for (int32_t f = 0; f < lists->face_count; f += f < lists->boundary_face_count ? 1 : stride) {
         if (lists->faces[f].cell[0] < 0 || lists->faces[f].cell[0] >= lists->owned_count) continue;
         const double speed = fabs(flows[f]) / qpm_vec3_norm(lists->faces[f].normal);
         most[SPEED] = qpm_fmax(speed, most[SPEED]);
@@ -238,6 +258,14 @@ qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, c
     const double missing = qpm_fmin(fabs(sums[STOPPED]), fabs(sums[OUT] - sums[IN]));
     found.share = qpm_fmax(found.speed / most[SPEED], missing / qpm_fmax(qpm_fmax(sums[IN], sums[OUT]), most[FLOW]));
     return found;
+}
+
+/* A few faces are enough to tell that it is only rounding. */
+qpm_crossing qpm_crossing_of(const qpm_mesh *mesh, const qpm_binding *binding, const qpm_comm *comm,
+                             const double *flows)
+{
+    const qpm_crossing most = find_crossing(mesh, binding, comm, flows, 61);
+    return most.share < 1e-13 ? (qpm_crossing){0} : find_crossing(mesh, binding, comm, flows, 1);
 }
 
 void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *flows)

@@ -108,10 +108,33 @@ static qpm_status look_at(qpm_binder *binder, double time, survey *seen)
     return QPM_OK;
 }
 
-static qpm_status take_survey(qpm_binder *binder, survey *seen)
+/* Flows f(t) g(x) are seen in full when f is least and when it is largest. The start is kept too. */
+static qpm_status keep_extremes(qpm_binder *binder, qpm_expr factor, double *times, int *looks)
+{
+    double extremes[2] = {HUGE_VAL, -HUGE_VAL};
+    double when[2] = {times[0], times[0]};
+    for (int k = 0; k < *looks; k++) {
+        double value = 0;
+        QPM_TRY(qpm_evaluate(&binder->evaluator, &factor, 1, times[k], (qpm_locations){QPM_AT_CELLS, 1, NULL},
+                             (qpm_table){.data = &value}, binder->error));
+        if (!isfinite(value)) return QPM_OK;
+        if (value < extremes[0]) when[0] = times[k];
+        if (value > extremes[1]) when[1] = times[k];
+        extremes[0] = qpm_fmin(value, extremes[0]);
+        extremes[1] = qpm_fmax(value, extremes[1]);
+    }
+    *looks = 1;
+    if (extremes[0] < 0 && when[0] != times[0]) times[(*looks)++] = when[0];
+    if (extremes[1] > 0 && when[1] != times[0]) times[(*looks)++] = when[1];
+    return QPM_OK;
+}
+
+static qpm_status take_survey(qpm_binder *binder, const qpm_terms *terms, survey *seen)
 {
     double times[QPM_MOST_LOOKS];
-    const int looks = qpm_times_to_look(binder, binder->binding->face_flow, times);
+    int looks = qpm_times_to_look(binder, binder->binding->face_flow, times);
+    if (terms && terms->count == 1 && terms->rest == QPM_ZERO)
+        QPM_TRY(keep_extremes(binder, terms->factor[0], times, &looks));
     for (int k = 0; k < looks; k++) QPM_TRY(look_at(binder, times[k], seen));
     return QPM_OK;
 }
@@ -124,7 +147,14 @@ static qpm_status balance_terms(qpm_binder *binder, qpm_terms *terms, const surv
     double *columns = QPM_NEW(&binder->scratch, double, faces * terms->count);
     double *table = QPM_NEW(&binding->arena, double, faces * terms->count);
     if (!columns || !table) return qpm_out_of_memory(binder->error, "balancing the velocity");
-    for (int k = 0; k < terms->count; k++) QPM_TRY(qpm_evaluate_flows(binder, terms->shape[k], 0, columns + k * faces));
+    /* On a fine mesh, Gauss's rule leaves so little that the projection needs no solve. */
+    const bool has_edges = qpm_facts(binder->mesh)->dim == 2 && !binder->description->has_stream_function;
+    for (int k = 0; k < terms->count; k++) {
+        const qpm_expr shape = has_edges && !qpm_depends(&binder->graph, terms->shape[k], QPM_ON_ARRAYS)
+                                   ? qpm_integrate_over_edges(binder, terms->shape[k])
+                                   : terms->shape[k];
+        QPM_TRY(qpm_evaluate_flows(binder, shape, binding->start, columns + k * faces));
+    }
     qpm_open_outlets(binder, seen->typical);
     QPM_TRY(qpm_balance_columns(binder->mesh, seen->typical, terms->count, columns, binder->error));
     for (int k = 0; k < terms->count; k++) {
@@ -217,7 +247,7 @@ static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
         return sample_in_time(binder, seen);
     QPM_TRY(qpm_integrate_over_faces(binder));
     survey left = {.flows = seen->flows, .typical = seen->typical, .compresses = true};
-    QPM_TRY(take_survey(binder, &left));
+    QPM_TRY(take_survey(binder, NULL, &left));
     if (left.imbalance.rate * binding->duration <= TOLERATED_DRIFT) return QPM_OK;
     qpm_release(&binding->arena, binding->tables.flows.values);
     binding->tables.flows = (qpm_location_table){0};
@@ -228,10 +258,10 @@ static qpm_status settle_inseparable(qpm_binder *binder, const survey *seen)
 static qpm_status settle(qpm_binder *binder, survey *seen)
 {
     const qpm_balance balance = binder->description->balance;
-    QPM_TRY(take_survey(binder, seen));
+    qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
+    QPM_TRY(take_survey(binder, &terms, seen));
     if (balance == QPM_BALANCE_NEVER || seen->crosses || seen->imbalance.share <= QPM_ROUNDING_OF_FLOWS) return QPM_OK;
     if (balance == QPM_BALANCE_IF_MEANT && seen->compresses) return QPM_OK;
-    qpm_terms terms = qpm_separate(&binder->graph, binder->binding->face_flow);
     QPM_TRY(terms.rest != QPM_ZERO ? settle_inseparable(binder, seen) : balance_terms(binder, &terms, seen));
     if (balance == QPM_BALANCE_IF_MEANT && (terms.rest == QPM_ZERO || binder->binding->sampling_span > 0))
         tell_of_balance(binder, seen);
