@@ -43,21 +43,18 @@ typedef struct {
     const cli_options *options;
     qpm_options library;
     qpm_hardware hardware;
-    qpm_case *description;
-    qpm_solver *solver;
-    qpm_error *error;
 } bench;
 
 /* Kuhn's subdivision: one tetrahedron for each order in which a path can take the three axes. */
-static qpm_status split_cubes(const char *size, qpm_mesh **out, qpm_error *error)
+static qpm_mesh *split_cubes(const char *size)
 {
     static const int paths[6][4] = {{0, 1, 2, 6}, {0, 1, 5, 6}, {0, 3, 2, 6}, {0, 3, 7, 6}, {0, 4, 5, 6}, {0, 4, 7, 6}};
     char name[64];
     qpm_format(name, sizeof name, "cartesian:%sx%sx%s", size, size, size);
     qpm_mesh *cubes = NULL;
     qpm_mesh_info info = {0};
-    QPM_TRY(qpm_mesh_open(name, &cubes, error));
-    (void)qpm_mesh_describe(cubes, &info, error);
+    cli_check(qpm_mesh_open(name, &cubes, &cli_error));
+    (void)qpm_mesh_describe(cubes, &info, NULL);
     const int64_t count = 6 * qpm_mesh_cell_count(cubes);
     qpm_arena arena = {0};
     double *points = QPM_NEW(&arena, double, 3 * info.point_count);
@@ -65,81 +62,73 @@ static qpm_status split_cubes(const char *size, qpm_mesh **out, qpm_error *error
     int64_t *nodes = QPM_NEW(&arena, int64_t, 4 * count);
     int64_t *offsets = QPM_NEW(&arena, int64_t, count + 1);
     uint8_t *kinds = QPM_NEW(&arena, uint8_t, count);
-    if (!arena.failed) qpm_mesh_get_nodes(cubes, points, NULL, NULL, corners);
+    if (arena.failed) cli_check(qpm_out_of_memory(&cli_error, "generating the mesh"));
+    qpm_mesh_get_nodes(cubes, points, NULL, NULL, corners);
     qpm_mesh_destroy(cubes);
-    for (int64_t k = 0; k < count && !arena.failed; k++) {
+    for (int64_t k = 0; k < count; k++) {
         for (int corner = 0; corner < 4; corner++) nodes[4 * k + corner] = corners[k / 6 * 8 + paths[k % 6][corner]];
         offsets[k + 1] = 4 * (k + 1);
         kinds[k] = QPM_TETRAHEDRON;
     }
-    const qpm_status status = arena.failed
-                                  ? qpm_out_of_memory(error, "generating the mesh")
-                                  : qpm_mesh_create(info.point_count, points, count, kinds, offsets, nodes, out, error);
+    qpm_mesh *mesh = NULL;
+    cli_check(qpm_mesh_create(info.point_count, points, count, kinds, offsets, nodes, &mesh, &cli_error));
     qpm_arena_free(&arena);
-    return status;
+    return mesh;
 }
 
 static bool is_tuned(const bench *self) { return strcmp(self->hardware.backend, "reference") != 0; }
 
-static void release(bench *self)
-{
-    qpm_solver_destroy(self->solver);
-    qpm_case_destroy(self->description);
-    self->solver = NULL;
-    self->description = NULL;
-}
-
-static qpm_status set_up(bench *self, const char *text, const char *mesh_name, const char *method, const char *stepper)
+/* It has taken its first step. */
+static qpm_solver *set_up(const bench *self, const char *text, const char *mesh_name, const char *method,
+                          const char *stepper)
 {
     char setting[32];
     qpm_format(setting, sizeof setting, "scheme.method=%s", method);
-    release(self);
-    QPM_TRY(qpm_case_parse(text, QPM_WORDS(setting, stepper), &self->description, self->error));
-    qpm_mesh *mesh = NULL;
-    if (strncmp(mesh_name, "tetrahedra:", 11) == 0) QPM_TRY(split_cubes(mesh_name + 11, &mesh, self->error));
-    else QPM_TRY(qpm_mesh_open(mesh_name, &mesh, self->error));
-    const qpm_status status = qpm_solver_create(self->description, mesh, &self->library, &self->solver, self->error);
+    qpm_case *description = NULL;
+    cli_check(qpm_case_parse(text, QPM_WORDS(setting, stepper), &description, &cli_error));
+    qpm_mesh *mesh = strncmp(mesh_name, "tetrahedra:", 11) == 0 ? split_cubes(mesh_name + 11) : NULL;
+    if (!mesh) cli_check(qpm_mesh_open(mesh_name, &mesh, &cli_error));
+    qpm_solver *solver = NULL;
+    cli_check(qpm_solver_create(description, mesh, &self->library, &solver, &cli_error));
     qpm_mesh_destroy(mesh);
-    return status == QPM_OK ? qpm_solver_advance(self->solver, HUGE_VAL, 1, self->error) : status;
-}
-
-static qpm_status repeat(bench *self, bool only_reconstruct, int32_t count)
-{
-    return only_reconstruct ? qpm_solver_repeat_reconstruction(self->solver, count, self->error)
-                            : qpm_solver_advance(self->solver, HUGE_VAL, count, self->error);
+    qpm_case_destroy(description);
+    cli_check(qpm_solver_advance(solver, HUGE_VAL, 1, &cli_error));
+    return solver;
 }
 
 /* Seconds for one cell: the best of three trials that are each long enough to time. */
-static qpm_status time_per_cell(bench *self, bool only_reconstruct, double *best)
+static double time_per_cell(const bench *self, qpm_solver *solver, bool only_reconstruct)
 {
     const double long_enough = self->options->quick ? 0 : 0.05;
-    *best = HUGE_VAL;
+    double best = HUGE_VAL;
     for (int32_t count = 1, trials = 0; trials < 3;) {
         const double start = qpm_seconds();
-        QPM_TRY(repeat(self, only_reconstruct, count));
+        cli_check(only_reconstruct ? qpm_solver_repeat_reconstruction(solver, count, &cli_error)
+                                   : qpm_solver_advance(solver, HUGE_VAL, count, &cli_error));
         const double seconds = qpm_seconds() - start;
-        *best = qpm_fmin(*best, seconds / count / (double)qpm_solver_cell_count(self->solver));
+        best = qpm_fmin(best, seconds / count / (double)qpm_solver_cell_count(solver));
         if (seconds >= long_enough) trials++;
         else count *= 2;
     }
-    return QPM_OK;
+    return best;
 }
 
-static qpm_status measure_steps(bench *self, int problem, int size)
+static void measure_steps(bench *self, int problem, int size)
 {
     const char *where = size == IN_CACHE ? "cache" : "memory";
-    double seconds = 0;
-    QPM_TRY(set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp",
-                   "scheme.stepper=hancock"));
-    QPM_TRY(time_per_cell(self, false, &seconds));
+    qpm_solver *solver =
+        set_up(self, problems[problem].text, problems[problem].meshes[self->options->quick ? QUICK : size], "qp",
+               "scheme.stepper=hancock");
+    const double seconds = time_per_cell(self, solver, false);
     qpm_solver_info info = {0};
-    QPM_TRY(qpm_solver_describe(self->solver, &info, self->error));
+    cli_check(qpm_solver_describe(solver, &info, &cli_error));
+    qpm_solver_destroy(solver);
     const int32_t cells = (int32_t)info.cell_count;
     if (!self->options->json) {
         printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
         if (info.skipped_share > 0) printf("  (%.0f %% skipped)", 100 * info.skipped_share);
         putchar('\n');
-        return QPM_OK;
+        return;
     }
     json_open(NULL, '{');
     json_text("problem", problems[problem].name);
@@ -149,21 +138,19 @@ static qpm_status measure_steps(bench *self, int problem, int size)
     json_number("cell_steps_per_second", 1 / seconds);
     json_number("skipped_share", info.skipped_share);
     json_close('}');
-    return QPM_OK;
 }
 
-static qpm_status measure_shape(bench *self, int shape)
+static void measure_shape(bench *self, int shape)
 {
     const int size = self->options->quick                          ? QUICK
                      : strcmp(self->hardware.backend, "cuda") == 0 ? FROM_MEMORY
                                                                    : IN_CACHE;
     if (!self->options->json) printf("  %-14s", shapes[shape].name);
     for (const char *const *method = QPM_WORDS("lsf", "lp", "qp"); *method; method++) {
-        double step = 0;
-        double reconstruction = 0;
-        QPM_TRY(set_up(self, advection, shapes[shape].meshes[size], *method, "scheme.stepper=heun"));
-        QPM_TRY(time_per_cell(self, true, &reconstruction));
-        QPM_TRY(time_per_cell(self, false, &step));
+        qpm_solver *solver = set_up(self, advection, shapes[shape].meshes[size], *method, "scheme.stepper=heun");
+        const double reconstruction = time_per_cell(self, solver, true);
+        const double step = time_per_cell(self, solver, false);
+        qpm_solver_destroy(solver);
         if (!self->options->json) {
             printf(" %9.3g (%6.3g)%s", 1e9 * reconstruction, 1e9 * step, !method[1] ? "\n" : "");
             continue;
@@ -175,15 +162,15 @@ static qpm_status measure_shape(bench *self, int shape)
         json_number("step_ns", 1e9 * step);
         json_close('}');
     }
-    return QPM_OK;
 }
 
-static qpm_status measure_backend(bench *self)
+static void measure_backend(bench *self)
 {
     const bool as_json = self->options->json;
     const char *precision = self->hardware.precision;
     double bandwidth = (double)NAN;
-    QPM_TRY(qpm_measure_bandwidth(&self->library, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, self->error));
+    cli_check(
+        qpm_measure_bandwidth(&self->library, self->options->quick ? 1 << 20 : 768 << 20, &bandwidth, &cli_error));
     if (as_json) {
         json_open(NULL, '{');
         json_text("backend", self->hardware.backend);
@@ -199,7 +186,7 @@ static qpm_status measure_backend(bench *self)
     }
     for (int problem = 0; problem < (int)(sizeof problems / sizeof *problems); problem++)
         for (int size = IN_CACHE; size <= (is_tuned(self) ? FROM_MEMORY : IN_CACHE); size++)
-            QPM_TRY(measure_steps(self, problem, size));
+            measure_steps(self, problem, size);
     if (as_json) {
         json_close(']');
         json_open("reconstructions", '[');
@@ -209,48 +196,39 @@ static qpm_status measure_backend(bench *self)
                "shape", "lsf", "lp", "qp");
     }
     for (int shape = 0; is_tuned(self) && shape < (int)(sizeof shapes / sizeof *shapes); shape++)
-        QPM_TRY(measure_shape(self, shape));
+        measure_shape(self, shape);
     if (as_json) {
         json_close(']');
         json_close('}');
     }
     (void)fflush(stdout);
-    return QPM_OK;
 }
 
-static qpm_status measure_all(bench *self)
+void cli_bench(const cli_options *options)
 {
-    const qpm_options *asked = &self->options->library;
-    QPM_TRY(qpm_describe_hardware(asked, &self->hardware, self->error));
+    bench self = {.options = options};
+    const qpm_options *asked = &options->library;
+    cli_check(qpm_describe_hardware(asked, &self.hardware, &cli_error));
     const char *const all[] = {"cuda", "cpu", "reference", NULL};
-    const char *const one[] = {self->hardware.backend, NULL};
-    const char *const *backends = asked->backend ? one : all + qpm_find_word(all, self->hardware.backend);
-    if (self->options->json) {
+    const char *const one[] = {self.hardware.backend, NULL};
+    const char *const *backends = asked->backend ? one : all + qpm_find_word(all, self.hardware.backend);
+    if (options->json) {
         json_open(NULL, '{');
         json_open("backends", '[');
     }
     for (; *backends; backends++) {
         const bool is_reference = strcmp(*backends, "reference") == 0;
         for (int single = 0; single < (is_reference ? 1 : 2); single++) {
-            self->library = *asked;
-            self->library.backend = *backends;
-            self->library.precision = single ? "single" : "double";
-            if (asked->precision && !qpm_same_word(asked->precision, self->library.precision)) continue;
-            QPM_TRY(qpm_describe_hardware(&self->library, &self->hardware, self->error));
-            QPM_TRY(measure_backend(self));
+            self.library = *asked;
+            self.library.backend = *backends;
+            self.library.precision = single ? "single" : "double";
+            if (asked->precision && !qpm_same_word(asked->precision, self.library.precision)) continue;
+            cli_check(qpm_describe_hardware(&self.library, &self.hardware, &cli_error));
+            measure_backend(&self);
         }
     }
-    if (self->options->json) {
+    if (options->json) {
         json_close(']');
         json_close('}');
     }
-    return QPM_OK;
-}
-
-qpm_status cli_bench(const cli_options *options, qpm_error *error)
-{
-    bench self = {.options = options, .error = error};
-    const qpm_status status = measure_all(&self);
-    release(&self);
-    return status;
 }

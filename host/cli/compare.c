@@ -110,21 +110,23 @@ static void pass_on(void *context, qpm_severity severity, const char *message)
         run->library.on_message(run->library.message_context, severity, message);
 }
 
-static bool keep_names(qpm_solver_info *info, qpm_arena *arena)
+static const char *copy_of(const char *text)
 {
-    const char **names = QPM_NEW(arena, const char *, info->field_count);
-    for (int k = 0; names && k < info->field_count; k++)
-        names[k] = qpm_copy_text(arena, info->field_names[k], strlen(info->field_names[k]));
-    if (info->vector_name) info->vector_name = qpm_copy_text(arena, info->vector_name, strlen(info->vector_name));
+    return memcpy(CLI_NEW(char, (int64_t)strlen(text) + 1), text, strlen(text));
+}
+
+static void keep_names(qpm_solver_info *info)
+{
+    const char **names = CLI_NEW(const char *, info->field_count);
+    for (int k = 0; k < info->field_count; k++) names[k] = copy_of(info->field_names[k]);
+    if (info->vector_name) info->vector_name = copy_of(info->vector_name);
     info->field_names = names;
-    return !arena->failed;
 }
 
 static qpm_status take_steps(cli_subject *subject, const qpm_options *library, double rounding, result *out,
                              qpm_error *error)
 {
     const cli_options *options = subject->options;
-    qpm_arena *arena = &subject->arena;
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
     out->library = *library;
     out->end = qpm_case_end_time(subject->description);
@@ -133,10 +135,10 @@ static qpm_status take_steps(cli_subject *subject, const qpm_options *library, d
     filtered.message_context = out;
     QPM_TRY(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, error));
     QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
-    out->values = QPM_NEW(arena, double, out->info.cell_count * out->info.field_count);
-    out->sizes = QPM_NEW(arena, double, out->info.field_count);
-    out->extremes = QPM_NEW(arena, double, 2 * (int64_t)out->info.field_count);
-    if (!keep_names(&out->info, arena)) return qpm_out_of_memory(error, "comparing");
+    out->values = CLI_NEW(double, out->info.cell_count * out->info.field_count);
+    out->sizes = CLI_NEW(double, out->info.field_count);
+    out->extremes = CLI_NEW(double, 2 * (int64_t)out->info.field_count);
+    keep_names(&out->info);
     QPM_TRY(note_sizes(out, error));
     if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
     qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
@@ -198,19 +200,17 @@ static void measure(const qpm_mesh *mesh, comparison *self)
 }
 
 /* For each field: ours, theirs and the difference. */
-static qpm_status write_fields(cli_subject *subject, const comparison *self, qpm_error *error)
+static void write_fields(cli_subject *subject, const comparison *self)
 {
-    qpm_arena *arena = &subject->arena;
     const qpm_solver_info *info = &self->ours.info;
     const int64_t cells = info->cell_count;
     const int64_t count = 3 * (int64_t)info->field_count;
     const char *const endings[3] = {self->backends[0],
                                     strcmp(self->backends[0], self->backends[1]) != 0 ? self->backends[1] : "against",
                                     "difference"};
-    char(*texts)[128] = qpm_allocate(arena, count, sizeof *texts);
-    const char **names = QPM_NEW(arena, const char *, count);
-    double *values = QPM_NEW(arena, double, count *cells);
-    if (arena->failed) return qpm_out_of_memory(error, "writing the comparison");
+    char(*texts)[128] = cli_allocate(count, sizeof *texts);
+    const char **names = CLI_NEW(const char *, count);
+    double *values = CLI_NEW(double, count *cells);
     for (int64_t k = 0; k < count; k++) {
         qpm_format(texts[k], sizeof *texts, "%s-%s", info->field_names[k / 3], endings[k % 3]);
         names[k] = texts[k];
@@ -220,11 +220,10 @@ static qpm_status write_fields(cli_subject *subject, const comparison *self, qpm
                                                     : self->ours.values[at] - self->theirs.values[at];
     }
     const qpm_path path = qpm_folder_path(&subject->folder, ".vtu");
-    QPM_TRY(subject_make_way(subject, error));
-    QPM_TRY(qpm_folder_claim(&subject->folder, ".vtu", error));
-    QPM_TRY(qpm_mesh_write_fields(subject->mesh, path.text, (int32_t)count, names, values, error));
+    subject_make_way(subject);
+    cli_check(qpm_folder_claim(&subject->folder, ".vtu", &cli_error));
+    cli_check(qpm_mesh_write_fields(subject->mesh, path.text, (int32_t)count, names, values, &cli_error));
     cli_note(subject->options, "wrote %s, with both solutions and their difference", path.text);
-    return QPM_OK;
 }
 
 static void print_comparison(const comparison *self, bool as_json)
@@ -263,49 +262,42 @@ static void print_comparison(const comparison *self, bool as_json)
     json_close('}');
 }
 
-static qpm_status compare(cli_subject *subject, bool *is_inconclusive, qpm_error *error)
+int cli_compare(const cli_options *options)
 {
-    const cli_options *options = subject->options;
+    cli_subject subject;
+    subject_open(&subject, options);
     qpm_options plain = {.backend = options->against ? options->against : "reference",
-                         .threads = subject->hardware.threads,
-                         .device = subject->library.device};
+                         .threads = subject.hardware.threads,
+                         .device = subject.library.device};
     qpm_hardware trusted = {0};
-    QPM_TRY(qpm_describe_hardware(&plain, &trusted, error));
+    cli_check(qpm_describe_hardware(&plain, &trusted, &cli_error));
     plain.backend = trusted.backend;
-    if (options->output) QPM_TRY(subject_open_folder(subject, "_compare", error));
-    if (options->output) QPM_TRY(qpm_folder_check(&subject->folder, ".vtu", error));
-    comparison self = {.backends = {subject->hardware.backend, trusted.backend}};
-    const bool is_single = strcmp(subject->hardware.precision, "single") == 0;
-    if (options->against && !is_single && strcmp(subject->hardware.description, trusted.description) == 0)
+    if (options->output) subject_open_folder(&subject, "_compare");
+    if (options->output) cli_check(qpm_folder_check(&subject.folder, ".vtu", &cli_error));
+    comparison self = {.backends = {subject.hardware.backend, trusted.backend}};
+    const bool is_single = strcmp(subject.hardware.precision, "single") == 0;
+    if (options->against && !is_single && strcmp(subject.hardware.description, trusted.description) == 0)
         cli_warn(options, "this compares %s with itself, which checks nothing. Name another with --backend",
                  trusted.backend);
-    QPM_TRY(subject_load_mesh(subject, options->meshes[0], error));
-    cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on %s", subject->info.name,
-             qpm_mesh_cell_count(subject->mesh), subject->hardware.backend, subject->hardware.description,
+    subject_load_mesh(&subject, options->meshes[0]);
+    cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on %s", subject.info.name,
+             qpm_mesh_cell_count(subject.mesh), subject.hardware.backend, subject.hardware.description,
              in_words(trusted.backend));
-    QPM_TRY(solve(subject, &subject->library, 0, &self.ours, error));
-    QPM_TRY(solve(subject, &plain, 0, &self.theirs, error));
+    cli_check(solve(&subject, &subject.library, 0, &self.ours, &cli_error));
+    cli_check(solve(&subject, &plain, 0, &self.theirs, &cli_error));
 
-    measure(subject->mesh, &self);
-    judge(subject, &plain, &self);
+    measure(subject.mesh, &self);
+    judge(&subject, &plain, &self);
     print_comparison(&self, options->json);
-    if (options->output) QPM_TRY(write_fields(subject, &self, error));
-    *is_inconclusive = self.verdict == INCONCLUSIVE;
-    if (*is_inconclusive)
+    if (options->output) write_fields(&subject, &self);
+    if (self.verdict == INCONCLUSIVE)
         cli_say(options, QPM_NOTICE,
                 "this is inconclusive, as the case amplifies rounding: %s itself changes by %.2g when its initial "
                 "values are rounded differently in %s precision. For a verdict, take fewer steps with --steps",
-                in_words(trusted.backend), self.from_rounding, subject->hardware.precision);
-    if (self.verdict != FAILED) return QPM_OK;
-    return qpm_fail(error, QPM_ERR_SOLUTION, "%s differs from %s by %.3g, more than the tolerance of %.3g",
-                    self.backends[0], in_words(self.backends[1]), self.largest.difference, self.tolerance);
-}
-
-qpm_status cli_compare(const cli_options *options, bool *is_inconclusive, qpm_error *error)
-{
-    cli_subject subject;
-    qpm_status status = subject_open(&subject, options, error);
-    if (status == QPM_OK) status = compare(&subject, is_inconclusive, error);
+                in_words(trusted.backend), self.from_rounding, subject.hardware.precision);
     subject_close(&subject);
-    return status;
+    if (self.verdict != FAILED) return self.verdict == INCONCLUSIVE ? EXIT_INCONCLUSIVE : 0;
+    cli_exit(qpm_fail(&cli_error, QPM_ERR_SOLUTION, "%s differs from %s by %.3g, more than the tolerance of %.3g",
+                      self.backends[0], in_words(self.backends[1]), self.largest.difference, self.tolerance),
+             0);
 }

@@ -34,7 +34,7 @@ static void print_json(const char *backend, const qpm_estimate *need)
     json_close('}');
 }
 
-qpm_status cli_dry_run(const cli_options *options, qpm_error *error)
+void cli_dry_run(const cli_options *options)
 {
     qpm_case *description = NULL;
     qpm_case_info info = {0};
@@ -45,14 +45,13 @@ qpm_status cli_dry_run(const cli_options *options, qpm_error *error)
     run.mesh = options->meshes[0];
     run.last_step = options->steps;
     run.only_solves = options->command == COMMAND_RUN;
-    qpm_status status = qpm_case_open(options->subject, options->settings, &description, error);
-    if (status == QPM_OK) status = qpm_case_describe(description, &info, error);
-    if (status == QPM_OK) status = qpm_run_estimate(description, &library, &run, &need, error);
+    cli_check(qpm_case_open(options->subject, options->settings, &description, &cli_error));
+    cli_check(qpm_case_describe(description, &info, &cli_error));
+    cli_check(qpm_run_estimate(description, &library, &run, &need, &cli_error));
     library.on_message = NULL;
     if (need.device_memory > 0) hardware.backend = "cuda";
-    else if (status == QPM_OK) status = qpm_describe_hardware(&library, &hardware, error);
-    if (status == QPM_OK && options->json) print_json(hardware.backend, &need);
-    else if (status == QPM_OK) print_text(info.name, hardware.backend, &need);
+    else cli_check(qpm_describe_hardware(&library, &hardware, &cli_error));
+    if (options->json) print_json(hardware.backend, &need);
+    else print_text(info.name, hardware.backend, &need);
     qpm_case_destroy(description);
-    return status;
 }

@@ -3,7 +3,7 @@
 #include "cli/json.h"
 #include <string.h>
 
-qpm_status cli_case(const cli_options *options, qpm_error *error)
+void cli_case(const cli_options *options)
 {
     enum { MOST = 32 };
     const char *names[MOST + 1] = {NULL};
@@ -11,15 +11,14 @@ qpm_status cli_case(const cli_options *options, qpm_error *error)
     for (int k = 0; k < MOST; k++) names[k] = qpm_builtin_case(k, &texts[k]);
     if (options->subject) {
         int choice = 0;
-        QPM_TRY(qpm_choose(names, options->subject, "case", &choice, error));
+        cli_check(qpm_choose(names, options->subject, "case", &choice, &cli_error));
         fputs(texts[choice], stdout);
-        return QPM_OK;
+        return;
     }
     for (int k = 0; names[k]; k++) {
         const char *summary = texts[k] + strspn(texts[k], "; ");
         printf("%-15s %.*s\n", names[k], (int)strcspn(summary, "\n"), summary);
     }
-    return QPM_OK;
 }
 
 typedef struct {
@@ -67,12 +66,11 @@ static void print_text(const inventory *found)
     printf("auto   takes %s\n", found->automatic.backend);
 }
 
-qpm_status cli_devices(const cli_options *options, qpm_error *error)
+void cli_devices(const cli_options *options)
 {
     inventory found = {0};
-    QPM_TRY(qpm_describe_hardware(NULL, &found.automatic, error));
+    cli_check(qpm_describe_hardware(NULL, &found.automatic, &cli_error));
     for (; found.gpu_count < 64; found.gpu_count++)
         if (qpm_describe_gpu(found.gpu_count, &found.gpus[found.gpu_count], &found.reason) != QPM_OK) break;
     (options->json ? print_json : print_text)(&found);
-    return QPM_OK;
 }

@@ -39,7 +39,6 @@ typedef struct {
 typedef struct {
     const qpm_mesh *mesh;
     qpm_mesh_info info;
-    qpm_arena arena;
     double seconds, boundary_measure;
     group_measures *groups;
     int64_t by_shape[QPM_POLYHEDRON + 1];
@@ -95,24 +94,21 @@ static void judge_cell(report *self, int64_t cell, const cell_measures *own)
     }
 }
 
-static qpm_status judge_cells(report *self, qpm_error *error)
+static void judge_cells(report *self)
 {
     const int64_t count = qpm_mesh_cell_count(self->mesh);
-    cell_measures *measures = QPM_NEW(&self->arena, cell_measures, count);
-    uint8_t *shapes = QPM_NEW(&self->arena, uint8_t, count);
-    if (!measures || !shapes) return qpm_out_of_memory(error, "describing the mesh");
+    cell_measures *measures = CLI_NEW(cell_measures, count);
+    uint8_t *shapes = CLI_NEW(uint8_t, count);
     qpm_mesh_get_nodes(self->mesh, NULL, shapes, NULL, NULL);
     for (int64_t face = 0; face < qpm_mesh_face_count(self->mesh); face++) measure_face(self->mesh, face, measures);
     for (int64_t cell = 0; cell < count; cell++) judge_cell(self, cell, &measures[cell]);
     self->worst_value[MOST_SKEWED] = acos(qpm_fmax(self->worst_value[MOST_SKEWED], -1)) * 180 / M_PI;
     self->most_neighbours = (int32_t)self->worst_value[MOST_CONNECTED];
-    self->by_neighbours = QPM_NEW(&self->arena, int64_t, self->most_neighbours + 1);
-    if (!self->by_neighbours) return qpm_out_of_memory(error, "describing the mesh");
+    self->by_neighbours = CLI_NEW(int64_t, self->most_neighbours + 1);
     for (int64_t cell = 0; cell < count; cell++) {
         self->by_shape[shapes[cell]]++;
         self->by_neighbours[measures[cell].neighbours]++;
     }
-    return QPM_OK;
 }
 
 /* Of the listed faces or, with NULL, of the first `count`. */
@@ -127,18 +123,16 @@ static double area_of(const qpm_mesh *mesh, const int64_t *faces, int64_t count)
     return qpm_sum_value(sum);
 }
 
-static qpm_status measure_boundary(report *self, qpm_error *error)
+static void measure_boundary(report *self)
 {
-    int64_t *faces = QPM_NEW(&self->arena, int64_t, qpm_mesh_boundary_face_count(self->mesh));
-    self->groups = QPM_NEW(&self->arena, group_measures, self->info.group_count);
-    if (!faces || !self->groups) return qpm_out_of_memory(error, "describing the mesh");
+    int64_t *faces = CLI_NEW(int64_t, qpm_mesh_boundary_face_count(self->mesh));
+    self->groups = CLI_NEW(group_measures, self->info.group_count);
     self->boundary_measure = area_of(self->mesh, NULL, qpm_mesh_boundary_face_count(self->mesh));
     for (int32_t g = 0; g < self->info.group_count; g++) {
         group_measures *group = &self->groups[g];
         group->name = qpm_mesh_get_group(self->mesh, g, &group->face_count, faces);
         group->measure = area_of(self->mesh, faces, group->face_count);
     }
-    return QPM_OK;
 }
 
 static int32_t components_of(const qpm_mesh *mesh, int32_t array)
@@ -232,28 +226,20 @@ static void print_text(const report *self, const char *name)
                self->cut.most_neighbours);
 }
 
-static qpm_status describe(const cli_options *options, report *self, qpm_error *error)
+void cli_mesh(const cli_options *options)
 {
     const qpm_options library = cli_library_options(options);
-    QPM_TRY(qpm_mesh_describe(self->mesh, &self->info, error));
-    qpm_report_notices(&(qpm_reporter){library.on_message, library.message_context}, self->info.notices);
-    QPM_TRY(judge_cells(self, error));
-    QPM_TRY(measure_boundary(self, error));
-    if (self->parts) QPM_TRY(qpm_mesh_try_cut(self->mesh, self->parts, &self->cut, error));
-    if (options->output) QPM_TRY(qpm_mesh_write(self->mesh, options->output, &library, error));
-    if (options->json) print_json(self);
-    else print_text(self, options->subject);
-    return QPM_OK;
-}
-
-qpm_status cli_mesh(const cli_options *options, qpm_error *error)
-{
     const double start = qpm_seconds();
     qpm_mesh *mesh = NULL;
-    QPM_TRY(qpm_mesh_read(options->subject, NULL, &mesh, error));
+    cli_check(qpm_mesh_read(options->subject, NULL, &mesh, &cli_error));
     report self = {.mesh = mesh, .seconds = qpm_seconds() - start, .parts = options->parts};
-    const qpm_status status = describe(options, &self, error);
-    qpm_arena_free(&self.arena);
+    cli_check(qpm_mesh_describe(mesh, &self.info, &cli_error));
+    qpm_report_notices(&(qpm_reporter){library.on_message, library.message_context}, self.info.notices);
+    judge_cells(&self);
+    measure_boundary(&self);
+    if (self.parts) cli_check(qpm_mesh_try_cut(mesh, self.parts, &self.cut, &cli_error));
+    if (options->output) cli_check(qpm_mesh_write(mesh, options->output, &library, &cli_error));
+    if (options->json) print_json(&self);
+    else print_text(&self, options->subject);
     qpm_mesh_destroy(mesh);
-    return status;
 }

@@ -2,6 +2,8 @@
 
 #include "cli/launcher.h"
 
+#include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -48,4 +50,25 @@ qpm_options cli_library_options(const cli_options *options)
     return library;
 }
 
-void cli_print_error(const qpm_error *error) { print_line("qpmuscl: error: ", error->message); }
+qpm_error cli_error;
+
+void cli_exit(qpm_status status, int code)
+{
+    if ((fflush(stdout) != 0 || ferror(stdout)) && status == QPM_OK)
+        status = qpm_fail(&cli_error, QPM_ERR_SYSTEM, "cannot write to standard output: %s", strerror(errno));
+    status = launcher_agree(status, &cli_error);
+    if (status != QPM_OK && launcher_rank() == 0) print_line("qpmuscl: error: ", cli_error.message);
+    launcher_end();
+    exit(status == QPM_OK ? code : status == QPM_ERR_INPUT ? EXIT_BAD_INPUT : EXIT_FAILED);
+}
+
+void *cli_allocate(int64_t count, size_t size)
+{
+    static qpm_arena arena;
+    void *memory = qpm_allocate(&arena, count, size);
+    if (!memory)
+        cli_exit(qpm_fail(&cli_error, QPM_ERR_MEMORY, "out of memory: this command needs another %.3g MB",
+                          1e-6 * (double)count * (double)size),
+                 0);
+    return memory;
+}

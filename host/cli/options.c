@@ -141,66 +141,58 @@ static void push(const char **list, const char *item)
     *list = item;
 }
 
-static qpm_status add_setting(cli_options *options, const char *key, const char *value, qpm_error *error)
+static const char *setting_of(const char *key, const char *value)
 {
     const size_t size = strlen(key) + strlen(value) + 2;
-    char *setting = QPM_NEW(&options->arena, char, (int64_t)size);
-    if (!setting) return qpm_out_of_memory(error, "reading the options");
+    char *setting = CLI_NEW(char, (int64_t)size);
     qpm_format(setting, size, "%s=%s", key, value);
-    push(options->settings, setting);
-    return QPM_OK;
+    return setting;
 }
 
-static qpm_status parse_whole(const char *text, int64_t least, int64_t most, int64_t *out, qpm_error *error)
+static int64_t parse_whole(const char *name, const char *text, int64_t least, int64_t most)
 {
-    if (qpm_parse_count(text, strlen(text), out) && *out >= least && *out <= most) return QPM_OK;
-    return qpm_refuse(error, "expected a whole number from %.0f to %.6g, not \"%s\"", (double)least, (double)most,
-                      text);
+    int64_t value = 0;
+    if (qpm_parse_count(text, strlen(text), &value) && value >= least && value <= most) return value;
+    cli_refuse("%s: expected a whole number from %.0f to %.6g, not \"%s\"", name, (double)least, (double)most, text);
 }
 
-static qpm_status parse_tolerance(const char *text, double *out, qpm_error *error)
+static double parse_tolerance(const char *name, const char *text)
 {
     const char *end = NULL;
-    *out = qpm_parse_double(text, &end);
-    return !*end && *out >= 0 && isfinite(*out)
-               ? QPM_OK
-               : qpm_refuse(error, "expected a number such as 1e-10, not \"%s\"", text);
+    const double value = qpm_parse_double(text, &end);
+    if (!*end && value >= 0 && isfinite(value)) return value;
+    cli_refuse("%s: expected a number such as 1e-10, not \"%s\"", name, text);
 }
 
 /* Seconds, or a number with s, m, h or d, or [D-]H:MM:SS, or M:SS. */
-static qpm_status parse_duration(const char *text, double *out, qpm_error *error)
+static double parse_duration(const char *name, const char *text)
 {
     const char *at = text;
     double days = 0;
     int colons = 0;
     bool valid = qpm_is_digit(*at) || *at == '.';
-    *out = qpm_parse_double(at, &at);
+    double value = qpm_parse_double(at, &at);
     if (*at == '-' && qpm_is_digit(at[1])) {
-        days = *out;
-        *out = qpm_parse_double(at + 1, &at);
+        days = value;
+        value = qpm_parse_double(at + 1, &at);
     }
-    for (; *at == ':' && qpm_is_digit(at[1]); colons++) *out = 60 * *out + qpm_parse_double(at + 1, &at);
+    for (; *at == ':' && qpm_is_digit(at[1]); colons++) value = 60 * value + qpm_parse_double(at + 1, &at);
     const char *unit = *at && !colons ? strchr("smhd", *at++) : "s";
     valid = valid && unit && !*at && colons <= 2 && (days == 0 || colons == 2);
-    if (!valid) return qpm_refuse(error, "expected a time such as 90, 15m, 2h or 1:30:00, not \"%s\"", text);
-    *out = 86400 * days + *out * (*unit == 's' ? 1 : *unit == 'm' ? 60 : *unit == 'h' ? 3600 : 86400);
-    return QPM_OK;
+    if (!valid) cli_refuse("%s: expected a time such as 90, 15m, 2h or 1:30:00, not \"%s\"", name, text);
+    return 86400 * days + value * (*unit == 's' ? 1 : *unit == 'm' ? 60 : *unit == 'h' ? 3600 : 86400);
 }
 
-static qpm_status apply(const option *own, const char *value, cli_options *options, qpm_error *error)
+static void apply(const option *own, const char *value, const cli_options *options)
 {
-    int64_t count = 0;
     if (own->flag) *own->flag = true;
     if (own->text) *own->text = value;
     if (own->list) push(own->list, value);
-    if (own->setting) return add_setting(options, own->setting, value, error);
-    if (own->steps) return parse_whole(value, 0, 1000000000000000, own->steps, error);
-    if (own->tolerance) return parse_tolerance(value, own->tolerance, error);
-    if (own->duration) return parse_duration(value, own->duration, error);
-    if (!own->count) return QPM_OK;
-    QPM_TRY(parse_whole(value, own->least, own->most, &count, error));
-    *own->count = (int32_t)count;
-    return QPM_OK;
+    if (own->setting) push(options->settings, setting_of(own->setting, value));
+    if (own->count) *own->count = (int32_t)parse_whole(own->name, value, own->least, own->most);
+    if (own->steps) *own->steps = parse_whole(own->name, value, 0, 1000000000000000);
+    if (own->tolerance) *own->tolerance = parse_tolerance(own->name, value);
+    if (own->duration) *own->duration = parse_duration(own->name, value);
 }
 
 /* Of options that the command accepts, but that do nothing beside the others. */
@@ -219,55 +211,46 @@ static void warn_of_idle_options(const cli_options *options)
 }
 
 /* Reads the option at arguments[*at], and moves `at` to its last word. */
-static qpm_status parse_option(int count, char **arguments, int *at, option_list *known, cli_options *options,
-                               qpm_error *error)
+static void parse_option(int count, char **arguments, int *at, option_list *known, cli_options *options)
 {
     const char *word = strcmp(arguments[*at], "-h") == 0 ? "--help" : arguments[*at];
     const char *value = strchr(word, '=');
     char name[64];
     qpm_format(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
     int choice = 0;
-    QPM_TRY(qpm_choose(known->names, name, "option", &choice, error));
+    cli_check(qpm_choose(known->names, name, "option", &choice, &cli_error));
     option *own = &known->at[choice];
-    if (value && !own->value) return qpm_refuse(error, "%s takes no value", name);
+    if (value && !own->value) cli_refuse("%s takes no value", name);
     if (value) value++;
     else if (own->value && *at + 1 < count && strncmp(arguments[*at + 1], "--", 2) != 0) value = arguments[++*at];
-    if (own->value && (!value || !*value)) return qpm_refuse(error, "%s needs a value: %s %s", name, name, own->value);
+    if (own->value && (!value || !*value)) cli_refuse("%s needs a value: %s %s", name, name, own->value);
     if (value && own->given && !own->list && strcmp(value, own->given) != 0)
         cli_warn(options, "%s %.80s has no effect: it is given again, and only the last counts", name, own->given);
     own->given = value;
-    const qpm_status status = apply(own, value ? value : "", options, error);
-    if (status != QPM_OK) qpm_prefix_message(error, "%s", name);
-    return status;
+    apply(own, value ? value : "", options);
 }
 
-qpm_status cli_parse_options(int count, char **arguments, cli_options *options, qpm_error *error)
+void cli_parse_options(int count, char **arguments, cli_options *options)
 {
     *options = (cli_options){
         .library = QPM_OPTIONS_INIT, .steps = -1, .tolerance = -1, .wall_time = -1, .checkpoint_every = -1};
-    options->settings = QPM_NEW(&options->arena, const char *, count + 2);
-    options->meshes = QPM_NEW(&options->arena, const char *, count + 1);
-    options->methods = QPM_NEW(&options->arena, const char *, count + 1);
-    if (!options->settings || !options->meshes || !options->methods)
-        return qpm_out_of_memory(error, "reading the options");
+    options->settings = CLI_NEW(const char *, count + 2);
+    options->meshes = CLI_NEW(const char *, count + 1);
+    options->methods = CLI_NEW(const char *, count + 1);
     const char *names[COMMAND_COUNT + 1] = {NULL};
     for (int k = 0; k < COMMAND_COUNT; k++) names[k] = commands[k].name;
     int command = 0;
-    QPM_TRY(qpm_choose(names, arguments[0], "command", &command, error));
+    cli_check(qpm_choose(names, arguments[0], "command", &command, &cli_error));
     options->command = (cli_command)command;
 
     const char *subject = commands[command].subject;
     option_list known = list_options(options);
     for (int at = 1; at < count; at++) {
-        if (arguments[at][0] == '-') QPM_TRY(parse_option(count, arguments, &at, &known, options, error));
+        if (arguments[at][0] == '-') parse_option(count, arguments, &at, &known, options);
         else if (*subject && !options->subject) options->subject = arguments[at];
-        else
-            return qpm_refuse(error, "unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at],
-                              names[command]);
+        else cli_refuse("unexpected argument \"%s\"; see qpmuscl %s --help", arguments[at], names[command]);
     }
     if (*subject && *subject != '[' && !options->subject && !options->help)
-        return qpm_refuse(error, "%s needs a %s. For example:\n  %s", names[command], subject,
-                          commands[command].examples);
+        cli_refuse("%s needs a %s. For example:\n  %s", names[command], subject, commands[command].examples);
     warn_of_idle_options(options);
-    return QPM_OK;
 }

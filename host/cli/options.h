@@ -17,7 +17,6 @@ typedef enum {
 } cli_command;
 
 typedef struct {
-    qpm_arena arena;
     cli_command command;
     const char *subject; /* CASE, MESH or NAME; may be NULL */
     bool help;
@@ -33,8 +32,8 @@ typedef struct {
     bool end_given, restart, overwrite, dry_run, quiet, json, quick;
 } cli_options;
 
-/* `arguments` starts with the command's name. The caller frees the arena. */
-qpm_status cli_parse_options(int count, char **arguments, cli_options *options, qpm_error *error);
+/* `arguments` starts with the command's name. */
+void cli_parse_options(int count, char **arguments, cli_options *options);
 
 void cli_print_overview(FILE *stream);
 void cli_print_help(cli_command command);

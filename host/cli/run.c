@@ -93,14 +93,17 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
                     "the run has reached max-steps, so its results are not those of a steady state");
 }
 
-qpm_status cli_run(const cli_options *options, bool *stopped, qpm_error *error)
+int cli_run(const cli_options *options)
 {
+    qpm_error *error = &cli_error;
     qpm_case *description = NULL;
     qpm_run *run = NULL;
-    QPM_TRY(launcher_check(error));
-    qpm_status status = launcher_agree(qpm_case_open(options->subject, options->settings, &description, error), error);
-    if (status == QPM_OK) status = solve(options, description, &run, stopped, error);
-    qpm_run_close(run);
+    bool stopped = false;
+    cli_check(launcher_check(error));
+    cli_check(launcher_agree(qpm_case_open(options->subject, options->settings, &description, error), error));
+    const qpm_status status = solve(options, description, &run, &stopped, error);
+    qpm_run_close(run); /* which saves what it can, also after a failure */
     qpm_case_destroy(description);
-    return status;
+    cli_check(status);
+    return stopped ? EXIT_STOPPED : 0;
 }
