@@ -12,9 +12,9 @@ Engine::Engine(qpm_plan *plan, int device)
       stream_(new_stream()), copy_stream_(new_stream()), packed_(new_event()), set_aside_(new_event()),
       copied_(new_event())
 {
-    move_plan(plan);
     QPM_CUDA(cudaDeviceGetAttribute(&most_blocks_, cudaDevAttrMultiProcessorCount, device));
     most_blocks_ *= 12;
+    move_plan(plan);
     const size_t outgoing_bytes = static_cast<size_t>(plan->arrays.send_count) * qpm_most_halo_bytes(plan);
     const size_t incoming_bytes = static_cast<size_t>(plan->arrays.receive_count) * qpm_most_halo_bytes(plan);
     control_ = device_memory(sizeof(Control));
@@ -23,6 +23,7 @@ Engine::Engine(qpm_plan *plan, int device)
     aside_ = device_memory(state_bytes());
     wide_ = device_memory(static_cast<size_t>(owned_slots()) * sizeof(double));
     flat_slots_ = device_memory(flat_bytes());
+    scratch_ = device_memory(scratch_bytes());
     if (plan->measures_errors) gradients_ = device_memory(gradient_bytes());
     host_clock_ = pinned_memory(sizeof(qpm_clock));
     host_outgoing_ = pinned_memory(outgoing_bytes);
@@ -39,7 +40,7 @@ Engine::Engine(qpm_plan *plan, int device)
 void Engine::move_plan(qpm_plan *plan)
 {
     size_t needed = state_bytes() + static_cast<size_t>(owned_slots()) * sizeof(double) + flat_bytes() +
-                    (plan->measures_errors ? gradient_bytes() : 0);
+                    scratch_bytes() + (plan->measures_errors ? gradient_bytes() : 0);
     for (int k = 0; k < plan->buffer_count; k++) needed += plan->buffers[k].bytes;
     size_t available = 0;
     size_t total = 0;

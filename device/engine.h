@@ -61,6 +61,18 @@ class Engine
         return plan_.arrays.gas.primitive ? static_cast<size_t>(plan_.arrays.count.slots) * sizeof(int32_t) : 0;
     }
 
+    // As many as the GPU holds at once, unless their scratch would take more than 256 MiB.
+    int64_t reacting_threads() const
+    {
+        const int64_t affordable = (int64_t{1} << 25) / std::max(qpm_most_reactor_rows(&plan_), 1);
+        return std::min(
+            {int64_t{owned_slots()}, int64_t{most_blocks_} * threads_per_block, affordable / QPM_WARP * QPM_WARP});
+    }
+    size_t scratch_bytes() const
+    {
+        return static_cast<size_t>(reacting_threads() * qpm_most_reactor_rows(&plan_)) * sizeof(double);
+    }
+
     void move_plan(qpm_plan *plan);
     void send_clock(const qpm_clock &clock);
     void fetch_clock(qpm_clock &clock);
@@ -68,6 +80,7 @@ class Engine
     void queue_receive(const Job &work, qpm_cargo cargo);
     void queue_repair(const Job &work, const qpm_repair &repair);
     void queue_select(cudaStream_t stream);
+    void queue_data(const Job &work, const qpm_varying_data &data, double share, cudaStream_t stream);
     void queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream);
     void queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const qpm_repair &repair, int round);
     void queue_passes(qpm_purpose purpose, Job work, cudaStream_t stream, const qpm_repair &repair = {});
@@ -82,7 +95,7 @@ class Engine
     Stream stream_, copy_stream_;
     Event packed_, set_aside_, copied_;
     std::vector<DeviceMemory> buffers_;
-    DeviceMemory control_, outgoing_, incoming_, aside_, wide_, flat_slots_, gradients_;
+    DeviceMemory control_, outgoing_, incoming_, aside_, wide_, flat_slots_, gradients_, scratch_;
     PinnedMemory host_clock_, host_outgoing_, host_incoming_, host_aside_;
     std::unique_ptr<Reductions> reductions_;
     GraphExec one_step_, many_steps_;

@@ -3,6 +3,7 @@
 #include "launch.h"
 #include "qpmuscl/drivers/all_drivers.h"
 #include "qpmuscl/drivers/predict.h"
+#include "qpmuscl/drivers/react.h"
 #include "qpmuscl/drivers/reconstruct.h"
 #include "qpmuscl/drivers/varying.h"
 
@@ -178,6 +179,24 @@ void evaluate(const Job &job, const qpm_varying_data &data, double share, cudaSt
     if (data.terms) launch(sum_terms_kernel, data.count, stream, job, data);
 }
 
+__global__ void __launch_bounds__(threads_per_block)
+    react_kernel(Job job, qpm_varying_data data, double share, qpm_scratch scratch)
+{
+    if (!has_work(job, thread_number(), scratch.step) || !(job.clock->dt > 0)) return;
+    scratch.rows += thread_number();
+    for (int64_t slot = thread_number(); slot < data.count; slot += scratch.step) {
+        const qpm_reacting_cells cell =
+            qpm_load_reacting(&job.arrays, &data, job.clock, input_of(job), share, slot, scratch);
+        qpm_react_cells(&data.reactor, &cell);
+        qpm_store_reacted(&job.arrays, &data, job.clock, input_of(job), slot, &cell);
+    }
+}
+
+void react(const Job &job, const qpm_varying_data &data, double share, qpm_scratch scratch, cudaStream_t stream)
+{
+    launch(react_kernel, scratch.step, stream, job, data, share, scratch);
+}
+
 __global__ void widen_kernel(Job job, int field, bool primitive, const double *means, double *out)
 {
     const qpm_arrays *arrays = &job.arrays;
@@ -205,6 +224,7 @@ const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(
                          unpack,
                          import,
                          evaluate,
+                         react,
                          widen};
 
 } // namespace qpm::QPM_VARIANT

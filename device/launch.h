@@ -33,6 +33,8 @@ struct Kernels {
     void (*unpack)(const Job &, qpm_cargo cargo, const void *buffer, cudaStream_t);
     void (*import)(const Job &, const double *values, const double *boundary_values, cudaStream_t);
     void (*evaluate)(const Job &, const qpm_varying_data &, double share, cudaStream_t);
+    // `scratch` has a column for each thread.
+    void (*react)(const Job &, const qpm_varying_data &, double share, qpm_scratch scratch, cudaStream_t);
     // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
     void (*widen)(const Job &, int field, bool primitive, const double *means, double *out, cudaStream_t);
 };
@@ -54,9 +56,9 @@ Launcher reconstruct_fixed, find_outflow, measure_rates;
 } // namespace QPM_VARIANT
 #endif
 
-#ifdef __CUDACC__
 constexpr int threads_per_block = 128;
 
+#ifdef __CUDACC__
 // Light kernels get 80 registers. Left to itself, ptxas would spill a little to get by with 64.
 constexpr int blocks_to_fit(bool is_light) { return is_light ? 6 : 0; }
 

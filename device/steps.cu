@@ -93,6 +93,13 @@ void Engine::queue_select(cudaStream_t stream)
            &control()->clock);
 }
 
+void Engine::queue_data(const Job &work, const qpm_varying_data &data, double share, cudaStream_t stream)
+{
+    const qpm_scratch scratch = {static_cast<double *>(scratch_.get()), reacting_threads(), nullptr};
+    if (data.target == QPM_TO_REACTIONS) kernels_.react(work, data, share, scratch, stream);
+    else kernels_.evaluate(work, data, share, stream);
+}
+
 void Engine::queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream)
 {
     const int count = pass.is_shared ? 1 : plan_.arrays.tracer_count;
@@ -118,7 +125,7 @@ void Engine::queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const
         if (pass->only_measures && !work.measure) continue;
         switch (pass->action) {
         case QPM_SELECT: queue_select(stream); break;
-        case QPM_EVALUATE: kernels_.evaluate(work, plan_.varying[pass->data], pass->at, stream); break;
+        case QPM_EVALUATE: queue_data(work, plan_.varying[pass->data], pass->at, stream); break;
         case QPM_SEND_HALO: queue_send(work, pass->cargo); break;
         case QPM_RECEIVE_HALO: queue_receive(work, pass->cargo); break;
         case QPM_REPAIR: queue_repair(work, repair); break;

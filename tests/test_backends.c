@@ -6,11 +6,8 @@
 
 #ifdef WITH_EMULATED_AVX512
 static const qpm_instruction_set emulated = {
-    "emulated avx512",
-    NULL,
-    qpm_evaluate_portable,
-    NULL,
-    {&qpm_vector_kernels_emulated_double, &qpm_vector_kernels_emulated_single}};
+    "emulated avx512",  NULL, qpm_evaluate_portable,
+    qpm_react_portable, NULL, {&qpm_vector_kernels_emulated_double, &qpm_vector_kernels_emulated_single}};
 #endif
 
 /* Returns how many there are. A GPU needs just one, for the work on the host. */

@@ -80,8 +80,13 @@ static void earlier_keys_give_the_earlier_results(void **state)
     for (int k = 0; k < COUNT(cases); k++) check_case(cases[k][0], cases[k][1], 1e-12);
 }
 
-/* The release fitted the gradients of diffusion with unit weights, and took fewer substeps. That shows at the jumps. */
-static void diffusion_agrees_to_its_error(void **state) { (void)state, check_case("1.2/tracers", RANGE CFL, 5e-3); }
+/* The release's reactions set its steps, which were not all alike, and it fitted the gradients of diffusion with unit
+ * weights. That shows at the jumps. */
+static void tracers_agree_to_their_error(void **state)
+{
+    (void)state;
+    check_case("1.2/tracers", RANGE "--set scheme.max-dt=0.00556", 0.01);
+}
 
 /* The release stopped at another step, and each stop is within the tolerance of the limit. */
 static void a_steady_run_settles_within_its_tolerance(void **state) { (void)state, check_case("1.1/steady", "", 5e-3); }
@@ -164,7 +169,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {TEST(earlier_keys_give_the_earlier_results),
                                        TEST(a_steady_run_settles_within_its_tolerance),
-                                       TEST(diffusion_agrees_to_its_error),
+                                       TEST(tracers_agree_to_their_error),
                                        TEST(single_precision_agrees_to_its_rounding),
                                        TEST(a_rounded_mesh_is_still_told_from_another),
                                        TEST(each_goes_on_with_its_own_case_file),

@@ -76,7 +76,7 @@ static void a_reaction_keeps_its_sums_and_signs(void **state)
         LIST(HALVES REACTION("30*A*B"), HALVES REACTION("9*sqrt(A)*B") "[equation]\ndiffusivity-B=0.003\n",
              HALVES REACTION("40*(A>0)*(B>0)") "[scheme]\nfronts=true");
     for (; *texts; texts++) {
-        const qpm_statistics start = statistics_of(solved(*texts, "triangles:0", LIST("time.end=1e-300")));
+        const qpm_statistics start = statistics_of(solved(*texts, "triangles:0", LIST("time.end=0")));
         const qpm_statistics end = statistics_of(solved(*texts, "triangles:0", NULL));
         check(end.total[2] > 0.03, "only %g has reacted", end.total[2]);
         for (int k = 0; k < 3; k++) check(end.min[k] >= 0, "tracer %d falls to %g", k, end.min[k]);

@@ -33,6 +33,8 @@ typedef struct {
                        int64_t point, int count, const double *outputs);
     void (*sum_terms)(const qpm_arrays *arrays, const qpm_varying_data *varying, const double *factors, int64_t point,
                       int count);
+    void (*react)(const qpm_arrays *arrays, const qpm_varying_data *data, qpm_clock *clock, void *input, double share,
+                  qpm_range batches, qpm_scratch scratch, qpm_react_kernel *kernel);
     void (*measure)(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures);
 } qpm_scalar_kernels;
 
@@ -45,6 +47,7 @@ typedef struct qpm_instruction_set {
     const char *name;
     bool (*is_supported)(void);
     qpm_evaluate_kernel *evaluate;
+    qpm_react_kernel *react;
     qpm_triad_kernel *triad;
     const qpm_vector_kernels *kernels[2]; /* double, single */
 } qpm_instruction_set;
@@ -75,6 +78,7 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 
 #define QPM_DECLARE_INSTRUCTION_SET(name)                                                                              \
     qpm_evaluate_kernel qpm_evaluate_##name;                                                                           \
+    qpm_react_kernel qpm_react_##name;                                                                                 \
     qpm_triad_kernel qpm_triad_##name;                                                                                 \
     QPM_DECLARE_VECTOR_KERNELS(name##_double)                                                                          \
     QPM_DECLARE_VECTOR_KERNELS(name##_single)

@@ -45,6 +45,7 @@ typedef struct {
     bool is_shift_over;
     double shift_seconds, shift_busy; /* since the throttle's last review */
     double *rates;                    /* [thread] */
+    qpm_scratch *scratch;             /* [thread], for reactions */
     void *outgoing, *incoming, *aside;
 } engine;
 
@@ -65,6 +66,11 @@ static qpm_status create(qpm_plan *plan, const qpm_engine_config *config, void *
                      .throttle = qpm_open_throttle(useful < config->threads ? (int)useful : config->threads)};
     self->barrier = QPM_NEW(&self->arena, qpm_barrier, 1);
     self->rates = QPM_NEW(&self->arena, double, self->throttle.most);
+    self->scratch = QPM_NEW(&self->arena, qpm_scratch, self->throttle.most);
+    const int64_t rows = qpm_most_reactor_rows(plan);
+    for (int k = 0; self->scratch && rows && k < self->throttle.most; k++)
+        self->scratch[k] = (qpm_scratch){QPM_NEW(&self->arena, double, rows *QPM_BATCH), QPM_BATCH,
+                                         QPM_NEW(&self->arena, const double *, rows)};
     qpm_make_prefetch_lists(plan, &self->arena);
     self->of_tracer = QPM_NEW(&self->arena, qpm_arrays, arrays->tracer_count);
     for (int32_t k = 0; self->of_tracer && k < arrays->tracer_count; k++) {
@@ -117,6 +123,17 @@ static void evaluate(const engine *self, const qpm_varying_data *varying, qpm_cl
         self->cpu->evaluate(varying->program, time, varying->columns + point, varying->column_step, state, outputs);
         self->scalar->store_data(self->arrays, varying, clock, stage->rule, point, count, outputs);
     }
+}
+
+/* The cells that need many substeps lie together, so the threads take turns. */
+static void react(const engine *self, const qpm_varying_data *data, qpm_clock *clock, void *input, double share)
+{
+    const int64_t end = clock->dt > 0 ? data->column_step / QPM_BATCH : 0;
+    const int64_t turn = 32 * (int64_t)omp_get_num_threads();
+    for (int64_t first = 0; first < end; first += turn)
+        self->scalar->react(self->arrays, data, clock, input, share,
+                            share_of(first, end - first < turn ? end : first + turn),
+                            self->scratch[omp_get_thread_num()], self->cpu->react);
 }
 
 /* What a list of passes is run with. */
@@ -224,7 +241,8 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
         const qpm_stage stage = stage_of(self->arrays, &pass, now);
         if (pass.action == QPM_EVALUATE) {
             const qpm_varying_data *data = &self->plan->varying[pass.data];
-            evaluate(self, data, now->clock, &stage, qpm_time_of_data(data, now->clock, pass.at));
+            if (data->target == QPM_TO_REACTIONS) react(self, data, now->clock, stage.input, pass.at);
+            else evaluate(self, data, now->clock, &stage, qpm_time_of_data(data, now->clock, pass.at));
         } else if (is_leader()) {
             lead(self, &pass, &stage, now);
         }

@@ -17,7 +17,7 @@ static bool has_avx512(void)
 
 #define INSTRUCTION_SET(name, test)                                                                                    \
     {                                                                                                                  \
-#name, test, qpm_evaluate_##name, qpm_triad_##name,                                                            \
+#name, test, qpm_evaluate_##name, qpm_react_##name, qpm_triad_##name,                                          \
         {                                                                                                              \
             &qpm_vector_kernels_##name##_double, &qpm_vector_kernels_##name##_single                                   \
         }                                                                                                              \

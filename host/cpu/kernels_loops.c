@@ -20,6 +20,11 @@ void QPM_VARIANT_NAME(qpm_evaluate)(qpm_program program, double time, const doub
     qpm_run_program(program, time, inputs, input_step, state, outputs);
 }
 
+void QPM_VARIANT_NAME(qpm_react)(const qpm_reactor *reactor, const qpm_reacting_cells *batch)
+{
+    qpm_react_cells(reactor, batch);
+}
+
 void QPM_VARIANT_NAME(qpm_triad)(double *restrict a, const double *b, const double *c, int64_t count)
 {
     for (int64_t i = 0; i < count; i++) a[i] = b[i] + 3 * c[i];

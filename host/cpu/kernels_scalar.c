@@ -4,6 +4,7 @@
 #include "cpu/cpu.h"
 #include "cpu/prefetch.h"
 #include "qpmuscl/drivers/all_drivers.h"
+#include "qpmuscl/drivers/react.h"
 #include "qpmuscl/drivers/varying.h"
 
 enum { AHEAD = 12 }; /* the cells within the ghosts lie all over the arrays */
@@ -77,6 +78,16 @@ static void import(const qpm_arrays *arrays, const double *values, const double 
     for (int32_t slot = slots.first; slot < slots.end; slot++) qpm_import_value(&own, values, boundary_values, slot);
 }
 
+static void react(const qpm_arrays *arrays, const qpm_varying_data *data, qpm_clock *clock, void *input, double share,
+                  qpm_range batches, qpm_scratch scratch, qpm_react_kernel *kernel)
+{
+    for (int64_t k = batches.first; k < batches.end; k++) {
+        const qpm_reacting_cells batch = qpm_load_reacting(arrays, data, clock, input, share, k * QPM_BATCH, scratch);
+        kernel(&data->reactor, &batch);
+        qpm_store_reacted(arrays, data, clock, input, k * QPM_BATCH, &batch);
+    }
+}
+
 /* On one thread, so that the sums do not depend on their number. */
 static void measure(const qpm_arrays *arrays, int32_t slots, int current, const double *means, qpm_measures *measures)
 {
@@ -115,4 +126,5 @@ const qpm_scalar_kernels QPM_VARIANT_NAME(qpm_scalar_kernels) = {
     qpm_load_source_state,
     qpm_store_data,
     qpm_sum_terms,
+    react,
     measure};

@@ -3,36 +3,57 @@
 
 #include "expression/parser.h"
 
-bool *qpm_parts_of(qpm_graph *graph, qpm_expr expr)
+static bool *parts_of_all(qpm_graph *graph, const qpm_expr *roots, int count, qpm_expr last)
 {
-    bool *is_part = QPM_NEW(&graph->arena, bool, expr + 1);
+    bool *is_part = QPM_NEW(&graph->arena, bool, last + 1);
     if (!is_part) return NULL;
-    is_part[expr] = true;
-    for (qpm_expr k = expr; k >= 0; k--)
+    for (int k = 0; k < count; k++) is_part[roots[k]] = true;
+    for (qpm_expr k = last; k >= 0; k--)
         for (int j = 0; is_part[k] && j < graph->nodes[k].operand_count; j++)
             is_part[graph->nodes[k].operand[j]] = true;
     return is_part;
 }
 
-qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, const qpm_expr *values)
+bool *qpm_parts_of(qpm_graph *graph, qpm_expr expr) { return parts_of_all(graph, &expr, 1, expr); }
+
+void qpm_rewrite(qpm_graph *graph, const qpm_expr *roots, int count, qpm_rewriting *rule, void *context,
+                 qpm_expr *results)
 {
-    const bool *is_part = qpm_parts_of(graph, expr);
-    qpm_expr *image = QPM_NEW(&graph->arena, qpm_expr, expr + 1);
-    if (!is_part || !image) return QPM_ZERO;
-    for (qpm_expr k = 0; k <= expr; k++) {
+    qpm_expr last = QPM_ZERO;
+    for (int k = 0; k < count; k++) last = roots[k] > last ? roots[k] : last;
+    const bool *is_part = parts_of_all(graph, roots, count, last);
+    qpm_expr *image = is_part ? QPM_NEW(&graph->arena, qpm_expr, last + 1) : NULL;
+    for (qpm_expr k = 0; image && k <= last; k++) {
         if (!is_part[k]) continue;
         const qpm_node node = graph->nodes[k];
         const qpm_expr operands[3] = {image[node.operand[0]], image[node.operand[1]], image[node.operand[2]]};
-        const double input = node.operation == QPM_OP_TIME ? QPM_INPUT_TIME : node.number;
-        if ((node.operation == QPM_OP_INPUT || node.operation == QPM_OP_TIME) && input >= first &&
-            input < first + count)
-            image[k] = values[(int)input - first];
-        else image[k] = node.operand_count ? qpm_apply(graph, node.operation, operands) : k;
+        image[k] = rule(graph, k, operands, context);
+        if (image[k] == QPM_NO_EXPR) image[k] = node.operand_count ? qpm_apply(graph, node.operation, operands) : k;
     }
-    const qpm_expr result = image[expr];
+    for (int k = 0; k < count; k++) results[k] = image ? image[roots[k]] : QPM_ZERO;
     qpm_release(&graph->arena, image);
     qpm_release(&graph->arena, is_part);
-    return result;
+}
+
+typedef struct {
+    int first, count;
+    const qpm_expr *values;
+} substitution;
+
+static qpm_expr replace_input(qpm_graph *graph, qpm_expr old, const qpm_expr *operands, void *context)
+{
+    const substitution *own = context;
+    const qpm_node *node = &graph->nodes[old];
+    (void)operands;
+    if (node->operation != QPM_OP_INPUT && node->operation != QPM_OP_TIME) return QPM_NO_EXPR;
+    const int place = (node->operation == QPM_OP_TIME ? QPM_INPUT_TIME : (int)node->number) - own->first;
+    return place >= 0 && place < own->count ? own->values[place] : old;
+}
+
+qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, const qpm_expr *values)
+{
+    qpm_rewrite(graph, &expr, 1, replace_input, &(substitution){first, count, values}, &expr);
+    return expr;
 }
 
 uint64_t qpm_fields_read_by(qpm_graph *graph, qpm_expr expr)
@@ -40,7 +61,8 @@ uint64_t qpm_fields_read_by(qpm_graph *graph, qpm_expr expr)
     const bool *is_part = qpm_parts_of(graph, expr);
     uint64_t fields = 0;
     for (qpm_expr k = 0; is_part && k <= expr; k++)
-        if (is_part[k] && graph->nodes[k].operation == QPM_OP_INPUT && graph->nodes[k].depends == QPM_ON_STATE)
+        if (is_part[k] && graph->nodes[k].operation == QPM_OP_INPUT && graph->nodes[k].depends == QPM_ON_STATE &&
+            graph->nodes[k].number < QPM_INPUT_COUNT)
             fields |= UINT64_C(1) << ((int)graph->nodes[k].number - QPM_INPUT_STATE);
     qpm_release(&graph->arena, is_part);
     return fields;

@@ -7,6 +7,12 @@
 /* Marks the nodes that `expr` is made of, [expr + 1]. The caller releases the array from the graph's arena. */
 bool *qpm_parts_of(qpm_graph *graph, qpm_expr expr);
 
+/* Makes expressions anew, from their leaves up. The rule gets each node and its new operands, and returns what takes
+ * its place, or QPM_NO_EXPR for the same operation. */
+typedef qpm_expr qpm_rewriting(qpm_graph *graph, qpm_expr old, const qpm_expr *operands, void *context);
+void qpm_rewrite(qpm_graph *graph, const qpm_expr *roots, int count, qpm_rewriting *rule, void *context,
+                 qpm_expr *results);
+
 /* The expression with `count` inputs, from `first` on, replaced by `values`. Here t counts as one. */
 enum { QPM_INPUT_TIME = -1 };
 qpm_expr qpm_substitute(qpm_graph *graph, qpm_expr expr, int first, int count, const qpm_expr *values);
@@ -38,5 +44,9 @@ typedef struct {
 /* summands.c: an expression as a sum of such products, in an array of the graph's arena. Unlike qpm_separate, it takes
  * any number of them, and each part that moves is one by itself. Returns their number. */
 int qpm_list_summands(qpm_graph *graph, qpm_expr expr, qpm_summand **summands);
+
+/* stoichiometry.c: bit k of the result is set if the sum of sums[k * count + l] rates[l] over l vanishes, term by term.
+ * Such a sum has a 1 for l = k, and otherwise only earlier rates whose bit is not set. */
+uint64_t qpm_find_kept_sums(qpm_graph *graph, const qpm_expr *rates, int count, double *sums);
 
 #endif

@@ -4,7 +4,7 @@
 typedef struct {
     int32_t uses;   /* that are still to come */
     int16_t column; /* 1 + the input that it is read from; ~f for field f of the state; or 0 */
-    int16_t home;   /* 1 + the register that holds it, or 0 */
+    int32_t home;   /* 1 + the register that holds it, or 0 */
 } node_state;
 
 typedef struct {
@@ -14,8 +14,8 @@ typedef struct {
     qpm_expr *stack;
     qpm_instruction *code;
     int32_t length;
-    bool busy[QPM_MAX_REGISTERS];
-    bool too_complex;
+    int32_t *free; /* a stack of the registers that have been given back */
+    int32_t free_count, registers;
 } compiler;
 
 /* Leaves are fetched anew for each use, so that they tie up no register. */
@@ -30,7 +30,6 @@ static bool count_uses(compiler *self, const qpm_expr *roots, int count, qpm_col
     const qpm_graph *graph = self->graph;
     for (qpm_expr k = 0; k < graph->count; k++) self->state[k] = (node_state){0};
     for (int k = 0; k < count; k++) self->state[roots[k]].uses++;
-    if (columns) columns->count = 0;
     for (qpm_expr k = graph->count - 1; k >= 0; k--) {
         const qpm_node *node = &graph->nodes[k];
         if (!self->state[k].uses) continue;
@@ -39,9 +38,11 @@ static bool count_uses(compiler *self, const qpm_expr *roots, int count, qpm_col
             continue;
         }
         if (node->operation == QPM_OP_INPUT || (hoist && node->depends && !(node->depends & QPM_ON_STEP))) {
-            if (columns && columns->count == QPM_MAX_COLUMNS) return false;
-            if (columns) columns->parts[columns->count++] = k;
-            self->state[k].column = (int16_t)(columns ? columns->count : 1 + (int)node->number);
+            int column = columns ? 0 : (int)node->number;
+            while (columns && column < columns->count && columns->parts[column] != k) column++;
+            if (column == QPM_MAX_COLUMNS) return false;
+            if (columns && column == columns->count) columns->parts[columns->count++] = k;
+            self->state[k].column = (int16_t)(1 + column);
             continue;
         }
         for (int j = 0; j < node->operand_count; j++) self->state[node->operand[j]].uses++;
@@ -49,19 +50,16 @@ static bool count_uses(compiler *self, const qpm_expr *roots, int count, qpm_col
     return true;
 }
 
-static uint8_t emit(compiler *self, qpm_instruction instruction)
+static uint16_t emit(compiler *self, qpm_instruction instruction)
 {
-    if (instruction.operation != QPM_OP_OUTPUT) {
-        while (instruction.result < QPM_MAX_REGISTERS - 1 && self->busy[instruction.result]) instruction.result++;
-        self->too_complex = self->too_complex || self->busy[instruction.result];
-        self->busy[instruction.result] = true;
-    }
+    if (instruction.operation != QPM_OP_OUTPUT)
+        instruction.result = (uint16_t)(self->free_count ? self->free[--self->free_count] : self->registers++);
     if (QPM_RESERVE(self->arena, self->code, self->length + 1)) self->code[self->length++] = instruction;
     return instruction.result;
 }
 
 /* Emits an instruction whose operands are leaves or already in registers. */
-static uint8_t emit_with(compiler *self, qpm_instruction instruction, const qpm_expr *operands, int count)
+static uint16_t emit_with(compiler *self, qpm_instruction instruction, const qpm_expr *operands, int count)
 {
     for (int k = 0; k < 3; k++) {
         if (k >= count) {
@@ -73,12 +71,12 @@ static uint8_t emit_with(compiler *self, qpm_instruction instruction, const qpm_
         const qpm_instruction fetch = {.number = node->number,
                                        .column = state.column < 0 ? state.column : state.column - 1,
                                        .operation = state.column ? QPM_OP_INPUT : node->operation};
-        instruction.operand[k] = is_leaf(self, operands[k]) ? emit(self, fetch) : (uint8_t)(state.home - 1);
+        instruction.operand[k] = is_leaf(self, operands[k]) ? emit(self, fetch) : (uint16_t)(state.home - 1);
     }
-    const uint8_t result = emit(self, instruction);
+    const uint16_t result = emit(self, instruction);
     for (int k = 0; k < count; k++)
         if (is_leaf(self, operands[k]) || --self->state[operands[k]].uses == 0)
-            self->busy[instruction.operand[k]] = false;
+            self->free[self->free_count++] = instruction.operand[k];
     return result;
 }
 
@@ -103,32 +101,50 @@ static void emit_expression(compiler *self, qpm_expr root)
         }
         const qpm_instruction instruction = {.operation = nodes[expr].operation,
                                              .uniform = nodes[expr].depends == QPM_ON_TIME};
-        self->state[expr].home =
-            (int16_t)(1 + emit_with(self, instruction, nodes[expr].operand, nodes[expr].operand_count));
+        self->state[expr].home = 1 + emit_with(self, instruction, nodes[expr].operand, nodes[expr].operand_count);
         depth--;
     }
 }
 
-qpm_status qpm_compile(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns, qpm_arena *arena,
-                       qpm_program *program, qpm_error *error)
+static qpm_status compile(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns,
+                          int32_t most_registers, qpm_arena *arena, qpm_program *program, qpm_error *error)
 {
     compiler self = {.graph = graph,
                      .arena = arena,
                      .state = QPM_NEW(arena, node_state, graph->count),
-                     .stack = QPM_NEW(arena, qpm_expr, graph->count)};
-    if (!self.state || !self.stack) return qpm_out_of_memory(error, "compiling an expression");
-    if (!count_uses(&self, roots, count, columns, columns != NULL))
-        (void)count_uses(&self, roots, count, columns, false);
-    for (int k = 0; k < count; k++) {
+                     .stack = QPM_NEW(arena, qpm_expr, graph->count),
+                     .free = QPM_NEW(arena, int32_t, graph->count + 3)};
+    if (arena->failed) return qpm_out_of_memory(error, "compiling an expression");
+    const int earlier = columns ? columns->count : 0;
+    bool fits = count_uses(&self, roots, count, columns, columns != NULL);
+    if (!fits && columns) {
+        columns->count = earlier;
+        fits = count_uses(&self, roots, count, columns, false);
+    }
+    for (int k = 0; fits && k < count; k++) {
         emit_expression(&self, roots[k]);
         (void)emit_with(&self, (qpm_instruction){.operation = QPM_OP_OUTPUT, .column = k}, &roots[k], 1);
     }
     qpm_release(arena, self.state);
     qpm_release(arena, self.stack);
+    qpm_release(arena, self.free);
     if (arena->failed) return qpm_out_of_memory(error, "compiling an expression");
-    if (self.too_complex)
+    if (!fits || self.registers > most_registers)
         return qpm_refuse(error, "an expression has more shared parts in use at once than the limit of %d",
-                          QPM_MAX_REGISTERS);
-    *program = (qpm_program){self.code, self.length};
+                          fits ? most_registers : QPM_MAX_COLUMNS);
+    *program = (qpm_program){self.code, self.length, self.registers};
     return QPM_OK;
+}
+
+qpm_status qpm_compile(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns, qpm_arena *arena,
+                       qpm_program *program, qpm_error *error)
+{
+    if (columns) columns->count = 0;
+    return compile(graph, roots, count, columns, QPM_MAX_REGISTERS, arena, program, error);
+}
+
+qpm_status qpm_compile_large(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns,
+                             qpm_arena *arena, qpm_program *program, qpm_error *error)
+{
+    return compile(graph, roots, count, columns, UINT16_MAX, arena, program, error);
 }

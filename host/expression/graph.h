@@ -82,4 +82,8 @@ typedef struct {
 qpm_status qpm_compile(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns, qpm_arena *arena,
                        qpm_program *program, qpm_error *error);
 
+/* The same, but it adds to the columns that are there, and may take more than QPM_MAX_REGISTERS; see qpm_interpret. */
+qpm_status qpm_compile_large(const qpm_graph *graph, const qpm_expr *roots, int count, qpm_columns *columns,
+                             qpm_arena *arena, qpm_program *program, qpm_error *error);
+
 #endif

@@ -109,7 +109,7 @@ void qpm_bound_program(qpm_program program, qpm_interval time, const qpm_interva
     qpm_interval registers[QPM_MAX_REGISTERS];
     registers[0] = anything;
     for (const qpm_instruction *step = program.code; step < program.code + program.length; step++) {
-        const uint8_t *operand = step->operand;
+        const uint16_t *operand = step->operand;
         /* NOLINTBEGIN(clang-analyzer-core.CallAndMessage): the compiler writes a register before its use */
         if (step->operation == QPM_OP_NUMBER) registers[step->result] = between(step->number, step->number);
         else if (step->operation == QPM_OP_TIME) registers[step->result] = time;

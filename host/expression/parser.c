@@ -355,9 +355,10 @@ qpm_status qpm_parse_list(qpm_scope *scope, const char *text, int most, qpm_expr
     return scope->graph->arena.failed ? qpm_out_of_memory(error, "reading an expression") : self.status;
 }
 
+enum { MOST_NAMES = 8 };
+
 qpm_expr qpm_formula(qpm_graph *graph, const char *text, const char *const *names, const qpm_expr *values)
 {
-    enum { MOST_NAMES = 8 };
     qpm_constant constants[MOST_NAMES];
     qpm_scope scope = {.graph = graph, .constants = constants};
     for (int k = 0; k < MOST_NAMES && names[k]; k++)
@@ -366,4 +367,14 @@ qpm_expr qpm_formula(qpm_graph *graph, const char *text, const char *const *name
     const qpm_expr result = parse_conditional(&self);
     if (self.status != QPM_OK) graph->arena.failed = true; /* our own text fails only where the graph is full */
     return result;
+}
+
+qpm_expr qpm_formula_of(qpm_graph *graph, const char *text, const char *names, const qpm_expr *values)
+{
+    char copy[128];
+    char *rest = NULL;
+    const char *words[MOST_NAMES];
+    qpm_format(copy, sizeof copy, "%s", names);
+    for (int k = 0; k < MOST_NAMES; k++) words[k] = strtok_r(k ? NULL : copy, ", ", &rest);
+    return qpm_formula(graph, text, words, values);
 }

@@ -45,6 +45,10 @@ qpm_status qpm_parse_list(qpm_scope *scope, const char *text, int most, qpm_expr
 /* One of our own formulas, in which `names`, a list that ends with NULL, stand for `values`. */
 qpm_expr qpm_formula(qpm_graph *graph, const char *text, const char *const *names, const qpm_expr *values);
 
+/* The same, in which the C variables that follow stand for themselves. */
+#define QPM_FORMULA(graph, text, ...) qpm_formula_of(graph, text, #__VA_ARGS__, (const qpm_expr[]){__VA_ARGS__})
+qpm_expr qpm_formula_of(qpm_graph *graph, const char *text, const char *names, const qpm_expr *values);
+
 /* Whether a constant may be called this. */
 bool qpm_is_free_name(const char *name);
 bool qpm_is_function_name(const char *name);

@@ -247,6 +247,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
         const qpm_tracer_facts *facts = &problem->binding->tracer[k];
         const double unit = plan->units.primitive[k];
         plan->tracers[k] = (qpm_tracer){
+            .unit = unit,
             .sink_noise = qpm_sink_noise(problem, k, plan->single ? (double)FLT_EPSILON : DBL_EPSILON) / unit,
             .flat = qpm_flat_spread(problem, k) / unit,
             .lower = problem->fronts.lower / unit,
@@ -254,11 +255,9 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
             .diffusion_scale = facts->diffusivity,
             .diffusion_rate = facts->diffusion_rate,
             .diffusion_shape = qpm_diffusion_shape_of(problem->binding, k),
-            .group = facts->group,
             .even_from = facts->even_from,
             .is_immobile = problem->immobile >> k & 1U,
-            .has_source = qpm_has_source(problem, k),
-            .has_floor = facts->keeps_sign && problem->reaction[k] != QPM_ZERO};
+            .has_source = qpm_has_source(problem, k)};
     }
     memcpy((qpm_tracer *)plan->arrays.tracers, plan->tracers, (size_t)problem->tracers * sizeof *plan->tracers);
     plan->arrays.own = plan->tracers[0];

@@ -9,7 +9,8 @@ static qpm_status count_columns(qpm_problem *problem, const qpm_expr *roots, int
     qpm_program program = {0};
     bool varies = false;
     for (int k = 0; k < count; k++) varies = varies || qpm_depends(&problem->graph, roots[k], QPM_ON_STEP);
-    if (varies) QPM_TRY(qpm_compile(&problem->graph, roots, count, &columns, &problem->graph.arena, &program, error));
+    if (varies)
+        QPM_TRY(qpm_compile_large(&problem->graph, roots, count, &columns, &problem->graph.arena, &program, error));
     if (columns.count > *most) *most = columns.count;
     return QPM_OK;
 }
@@ -21,9 +22,11 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
     const int fields = problem->fields;
     int side_columns = 0;
     int cell_columns = 0;
+    int reaction_columns = 0;
     int ghost_columns = 0;
     QPM_TRY(count_columns(problem, &problem->binding->face_flow, 1, &side_columns, error));
     QPM_TRY(count_columns(problem, problem->source, problem->source_count, &cell_columns, error));
+    QPM_TRY(count_columns(problem, problem->reaction, fields, &reaction_columns, error));
     for (int k = 0; k < problem->binding->condition_count; k++)
         if (qpm_has_given_values(problem->boundaries[k].kind))
             QPM_TRY(count_columns(problem, problem->boundaries[k].value, fields, &ghost_columns, error));
@@ -51,8 +54,8 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
     qpm_declare_monitors(&planner);
     if (scheme->prepare) (void)scheme->prepare(&planner);
     const double layout = 4.0 * sizeof(int32_t) * slots;
-    const double columns =
-        (double)side_columns * (double)sides + (double)cell_columns * slots + (double)ghost_columns * ghosts;
+    const double columns = (double)side_columns * (double)sides + (double)(cell_columns + reaction_columns) * slots +
+                           (double)ghost_columns * ghosts;
     const double further = layout + sizeof(double) * columns;
     *bytes = (qpm_plan_bytes){planner.bytes.all + further, planner.bytes.filled + further};
     return QPM_OK;

@@ -2,6 +2,7 @@
  * state is evaluated here, once. The rest is evaluated in each step, as qpm_varying_data. */
 #include "plan/varying.h"
 #include "expression/algebra.h"
+#include "problem/rosenbrock.h"
 
 /* exp(f(t)) exp(g(x)) can overflow where exp(f(t) + g(x)) does not. */
 static bool has_mixed_exponent(qpm_graph *graph, qpm_expr expr)
@@ -42,6 +43,28 @@ static bool depend_on_step(const qpm_graph *graph, const qpm_expr *roots, int co
     return false;
 }
 
+static void move_into_plan(qpm_planner *planner, qpm_program *program)
+{
+    const qpm_instruction *compiled = program->code;
+    qpm_instruction *code = qpm_plan_buffer(planner, &program->code, program->length, sizeof *code, true);
+    if (code) memcpy(code, compiled, (size_t)program->length * sizeof *code);
+}
+
+static qpm_status add_columns(qpm_planner *planner, qpm_problem *problem, qpm_varying_data *varying,
+                              const qpm_columns *columns, qpm_locations locations, qpm_error *error)
+{
+    varying->count = locations.count;
+    varying->column_step = qpm_round_up(locations.count, QPM_BATCH);
+    double *values =
+        qpm_plan_buffer(planner, &varying->columns, columns->count * varying->column_step, sizeof *values, true);
+    if (planner->bulk.failed || problem->graph.arena.failed)
+        return qpm_out_of_memory(error, "preparing the case's data");
+    planner->origins[varying - planner->plan.varying] =
+        (qpm_data_origin){*columns, varying->target == QPM_TO_FACES ? (qpm_locations){0} : locations};
+    return qpm_evaluate(&problem->evaluator, columns->parts, columns->count, 0, locations,
+                        (qpm_table){values, varying->column_step, 0, false}, error);
+}
+
 static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm_expr *roots, int count,
                            qpm_locations locations, qpm_data_target target, qpm_table table, qpm_error *error)
 {
@@ -52,28 +75,27 @@ static qpm_status add_data(qpm_planner *planner, qpm_problem *problem, const qpm
         return qpm_evaluate(&problem->evaluator, roots, count, 0, locations, table, error);
 
     qpm_varying_data *varying = &planner->plan.varying[planner->plan.varying_count++];
-    *varying = (qpm_varying_data){.count = locations.count,
-                                  .column_step = qpm_round_up(locations.count, QPM_BATCH),
-                                  .outputs = count,
+    *varying = (qpm_varying_data){.outputs = count,
                                   .reads_state = depends & QPM_ON_STATE,
                                   .covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem),
                                   .is_coefficient = table.data && table.data == planner->plan.arrays.ghosts.coefficient,
                                   .target = target,
                                   .first = table.first};
     qpm_columns columns = {0};
-    qpm_program program = {0};
-    QPM_TRY(compile_data(planner, &problem->graph, roots, varying, &columns, &program, error));
-    qpm_instruction *code = qpm_plan_buffer(planner, &varying->program.code, program.length, sizeof *code, true);
-    double *values =
-        qpm_plan_buffer(planner, &varying->columns, columns.count * varying->column_step, sizeof *values, true);
-    if (planner->bulk.failed || problem->graph.arena.failed)
-        return qpm_out_of_memory(error, "preparing the case's data");
-    memcpy(code, program.code, (size_t)program.length * sizeof *code);
-    varying->program.length = program.length;
-    planner->origins[varying - planner->plan.varying] =
-        (qpm_data_origin){columns, target == QPM_TO_FACES ? (qpm_locations){0} : locations};
-    return qpm_evaluate(&problem->evaluator, columns.parts, columns.count, 0, locations,
-                        (qpm_table){values, varying->column_step, 0, false}, error);
+    QPM_TRY(compile_data(planner, &problem->graph, roots, varying, &columns, &varying->program, error));
+    move_into_plan(planner, &varying->program);
+    return add_columns(planner, problem, varying, &columns, locations, error);
+}
+
+static qpm_status add_reactions(qpm_planner *planner, qpm_problem *problem, int group, qpm_error *error)
+{
+    qpm_varying_data *varying = &planner->plan.varying[planner->plan.varying_count++];
+    qpm_columns columns;
+    *varying = (qpm_varying_data){.target = QPM_TO_REACTIONS};
+    QPM_TRY(qpm_make_reactor(problem, group, &varying->reactor, &columns, error));
+    for (int k = 0; k < QPM_REACTOR_PROGRAMS; k++) move_into_plan(planner, &varying->reactor.programs[k]);
+    return add_columns(planner, problem, varying, &columns,
+                       (qpm_locations){QPM_AT_CELLS, planner->owned_slots, planner->cell_of}, error);
 }
 
 static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
@@ -125,9 +147,9 @@ qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_a
 }
 
 /* One more than there are fields is the rate that the sources need. */
-static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, const qpm_expr *sources, int count,
-                              qpm_data_target target, qpm_error *error)
+static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, qpm_error *error)
 {
+    int count = problem->source_count;
     const qpm_plan *plan = &planner->plan;
     qpm_graph *graph = &problem->graph;
     qpm_expr state[QPM_MAX_FIELDS];
@@ -135,18 +157,17 @@ static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, const 
     for (int f = 0; f < problem->fields; f++)
         state[f] = in_units_of(graph, qpm_input(graph, QPM_INPUT_STATE + f), 1 / plan->units.primitive[f]);
     for (int f = 0; f < count; f++)
-        roots[f] = in_units_of(graph, qpm_substitute(graph, sources[f], QPM_INPUT_STATE, problem->fields, state),
-                               (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
-    const bool covers_halo = target == QPM_TO_SOURCES && needs_halo_source(problem);
-    const qpm_locations slots = {QPM_AT_CELLS, covers_halo ? planner->fitted_slots : planner->owned_slots,
-                                 planner->cell_of};
-    const qpm_table table = {target == QPM_TO_SOURCES ? plan->arrays.source : plan->arrays.reaction,
-                             plan->arrays.count.slots, 0, plan->single};
+        roots[f] =
+            in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
+                        (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
+    const qpm_locations slots = {
+        QPM_AT_CELLS, needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots, planner->cell_of};
+    const qpm_table table = {plan->arrays.source, plan->arrays.count.slots, 0, plan->single};
     if (count > problem->fields && !depend_on_step(graph, roots, count)) {
         const qpm_table rates = {plan->arrays.least_rate, 0, 0, plan->single};
         QPM_TRY(qpm_evaluate(&problem->evaluator, &roots[--count], 1, 0, slots, rates, error));
     }
-    return add_data(planner, problem, roots, count, slots, target, table, error);
+    return add_data(planner, problem, roots, count, slots, QPM_TO_SOURCES, table, error);
 }
 
 static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides,
@@ -175,13 +196,13 @@ static qpm_status add_boundary_values(qpm_planner *planner, qpm_problem *problem
 
 qpm_status qpm_plan_data(qpm_planner *planner, qpm_problem *problem, const int32_t *ghost_sides, qpm_error *error)
 {
-    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, 2 * problem->binding->condition_count + 3);
-    planner->origins = QPM_NEW(&planner->arena, qpm_data_origin, 2 * problem->binding->condition_count + 3);
+    const int most = 2 + problem->tracers + 2 * problem->binding->condition_count;
+    planner->plan.varying = QPM_NEW(&planner->arena, qpm_varying_data, most);
+    planner->origins = QPM_NEW(&planner->arena, qpm_data_origin, most);
     if (!planner->plan.varying || !planner->origins) return qpm_out_of_memory(error, "preparing the case's data");
     if (problem->equation->velocity[0]) QPM_TRY(add_face_flows(planner, problem, error));
-    if (problem->source_count)
-        QPM_TRY(add_sources(planner, problem, problem->source, problem->source_count, QPM_TO_SOURCES, error));
-    if (problem->binding->has_reactions)
-        QPM_TRY(add_sources(planner, problem, problem->reaction, problem->fields, QPM_TO_REACTIONS, error));
+    if (problem->source_count) QPM_TRY(add_sources(planner, problem, error));
+    for (int k = 0; k < problem->tracers; k++)
+        if (problem->binding->tracer[k].group == k) QPM_TRY(add_reactions(planner, problem, k, error));
     return add_boundary_values(planner, problem, ghost_sides, error);
 }

@@ -39,8 +39,10 @@ typedef struct {
 typedef struct {
     double amount;         /* its typical size; 0 if there is none */
     double initial_amount; /* that of its initial data alone */
+    double given_amount;   /* and with its boundary values. A fast source can make `amount` far too large */
     bool has_inputs;       /* a scalar has a source or a boundary value other than 0 */
     bool keeps_sign; /* a scalar whose data are nowhere negative, with a source that reads the state and spares a 0 */
+    bool is_product; /* its source reads another tracer */
     int32_t group;   /* the first of the tracers that it reacts with, itself among them; or -1 */
     /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape and the same laws share their tables. */
     double diffusivity;
@@ -133,6 +135,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool has_reactions, has_diffusion;
     bool has_laws;                           /* some boundary's kind does not tell the law of each tracer there */
     bool is_skewed;                          /* diffusion needs more than the two-point flux */
+    double reaction_rate;                    /* typical, of tracers that also diffuse */
     double diffusion_step;                   /* the longest step for which diffusion may be split from the rest */
     qpm_label stiffest_cell;                 /* which sets the substeps of diffusion */
     double *flow_times;                      /* of stored flows that vary; see stored_flows.h */

@@ -227,6 +227,11 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
         fastest = qpm_fmax(binding->tracer[k].diffusion_rate, fastest);
     }
     binding->has_diffusion = fastest > 0;
+    /* Between two steps of a reaction, a tracer must not diffuse across the layer in which it reacts. */
+    if (binding->reaction_rate > 0)
+        binding->diffusion_step =
+            qpm_fmin(qpm_fmax(0.05 / binding->reaction_rate, binding->diffusion_step / MOST_SUBSTEPS_OF_MEDIAN),
+                     binding->diffusion_step);
     if (fastest > LEAST_RATE && description->fronts.sharpness >= QPM_WITH_FRONTS)
         qpm_warn(binder->reporter, "fronts undo the diffusion of a front that is under about three cells wide. Where "
                                    "that matters, take bounds = vertex without them");

@@ -187,44 +187,35 @@ static qpm_status set_up_boundaries(qpm_problem *problem, const qpm_case *descri
     return QPM_OK;
 }
 
-/* A row of the source's Jacobian J: the size of its entry on the diagonal, and of those in the vector's block. Two
- * tracers that feed each other swing or grow at the rate sqrt |J_fg J_gf|, whatever their units. */
-static qpm_expr stiffness_of_field(qpm_problem *problem, const qpm_expr *sources, int f)
+/* A row of the source's Jacobian: the size of its entry on the diagonal, and of those in the vector's block. */
+static qpm_expr stiffness_of_field(qpm_problem *problem, int f)
 {
     qpm_graph *graph = &problem->graph;
     const bool in_vector = qpm_variable_of(problem, f)->axis;
-    const uint64_t partners = problem->tracers > 1 ? qpm_fields_read_by(graph, sources[f]) : 0;
     qpm_expr row = QPM_ZERO;
     for (int g = 0; g < problem->fields; g++) {
-        const bool is_partner = g != f && partners >> g & 1U;
-        if (g != f && !is_partner && !(in_vector && qpm_variable_of(problem, g)->axis)) continue;
-        qpm_expr entry = qpm_derivative(graph, sources[f], QPM_INPUT_STATE + g);
-        if (is_partner) entry = qpm_multiply(graph, entry, qpm_derivative(graph, sources[g], QPM_INPUT_STATE + f));
-        entry = qpm_apply(graph, QPM_OP_ABS, &entry);
-        row = qpm_add(graph, row, is_partner ? qpm_apply(graph, QPM_OP_SQRT, &entry) : entry);
+        if (g != f && !(in_vector && qpm_variable_of(problem, g)->axis)) continue;
+        const qpm_expr entry = qpm_derivative(graph, problem->source[f], QPM_INPUT_STATE + g);
+        row = qpm_add(graph, row, qpm_apply(graph, QPM_OP_ABS, &entry));
     }
     return in_vector && row != QPM_ZERO ? qpm_apply2(graph, QPM_OP_DIVIDE, row, qpm_input(graph, QPM_INPUT_STATE))
                                         : row;
 }
 
-/* How fast the source changes the state that it reads, as for decay, drag, rotation or a reaction. */
-static qpm_expr stiffness_of_source(qpm_problem *problem, const qpm_expr *sources)
+/* How fast a source in the stages changes the state that it reads, as for decay, drag or rotation. */
+static qpm_expr stiffness_of_source(qpm_problem *problem)
 {
     qpm_graph *graph = &problem->graph;
     qpm_expr largest = QPM_ZERO;
     for (int f = 0; f < problem->fields; f++) {
-        const qpm_expr row = stiffness_of_field(problem, sources, f);
+        const qpm_expr row = stiffness_of_field(problem, f);
         if (row != QPM_ZERO) largest = qpm_apply2(graph, QPM_OP_MAX, largest, row);
     }
     /* The slope of a root such as sqrt(u) has no bound at 0, where next to nothing happens. */
-    qpm_expr raised[QPM_MAX_FIELDS];
-    for (int k = 0; k < problem->tracers; k++) {
-        const qpm_expr least =
-            qpm_number(graph, !problem->equation->is_gas ? 1e-3 * problem->binding->tracer[k].amount : 0);
-        raised[k] = qpm_formula(graph, "abs(u) < least ? least : u", QPM_WORDS("u", "least"),
-                                (const qpm_expr[]){qpm_input(graph, QPM_INPUT_STATE + k), least});
-    }
-    return qpm_substitute(graph, largest, QPM_INPUT_STATE, problem->tracers, raised);
+    const qpm_expr least = qpm_number(graph, problem->equation->is_gas ? 0 : 1e-3 * problem->binding->tracer[0].amount);
+    const qpm_expr u = qpm_input(graph, QPM_INPUT_STATE);
+    const qpm_expr raised = QPM_FORMULA(graph, "abs(u) < least ? least : u", u, least);
+    return qpm_substitute(graph, largest, QPM_INPUT_STATE, 1, &raised);
 }
 
 /* In a steady run, a cell in which nothing moves has no rate, and would take no step. Burgers' waves are as fast as the
@@ -261,6 +252,10 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     for (int k = 0; k < problem->variables; k++) {
         given.value[k] = qpm_substitute(graph, problem->binding->source[k], QPM_INPUT_STATE, problem->variables, state);
         at_unit_state.value[k] = qpm_substitute(graph, given.value[k], QPM_INPUT_STATE, problem->fields, ones);
+        if (k < problem->tracers && problem->binding->tracer[k].group >= 0) {
+            problem->reaction[k] = given.value[k];
+            given.value[k] = QPM_ZERO;
+        }
         if (given.value[k] != QPM_ZERO) problem->source_count = problem->fields;
     }
     to_fields(problem, given.value, problem->source);
@@ -272,7 +267,7 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     if (!reads_state && !may_stand_still) return QPM_OK;
 
     /* A decay over the run gets 40 steps for each factor of e, and a stiff one 5. A fixed dt is safe up to k dt = 1. */
-    const qpm_expr data[] = {stiffness_of_source(problem, problem->source), qpm_number(graph, problem->rule.horizon),
+    const qpm_expr data[] = {stiffness_of_source(problem), qpm_number(graph, problem->rule.horizon),
                              qpm_number(graph, problem->rule.cfl > 0.5 ? 2 : 1),
                              qpm_number(graph, problem->rule.safe_cfl)};
     const qpm_expr rate = qpm_formula(graph, description->dt > 0 ? "safe*k" : "stride*min(20*k, 2*k + 200/end)",
@@ -280,11 +275,6 @@ static qpm_status set_up_source(qpm_problem *problem, const qpm_case *descriptio
     problem->source[problem->source_count++] =
         may_stand_still ? qpm_apply2(graph, QPM_OP_MAX, rate, least_local_rate(problem)) : rate;
     problem->rate_varies = true;
-    for (int k = 0; k < problem->tracers; k++) {
-        if (problem->binding->tracer[k].group < 0) continue;
-        problem->reaction[k] = problem->source[k];
-        problem->source[k] = QPM_ZERO;
-    }
     return QPM_OK;
 }
 
@@ -354,7 +344,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
     bool needs_correction = false;
     for (int f = 0; f < problem->fields; f++)
         needs_correction |= qpm_depends(&problem->graph, problem->source[f], QPM_ON_STATE);
-    problem->rule.driven |= problem->source_count > 0 && !description->is_steady;
+    problem->rule.driven |= (problem->source_count > 0 || problem->binding->has_reactions) && !description->is_steady;
 
     problem->stage_count =
         QPM_MAX_STAGES - (problem->stepper->stages[QPM_MAX_STAGES - 1].corrects && !needs_correction);

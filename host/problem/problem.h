@@ -63,7 +63,8 @@ static inline const qpm_variable *qpm_variable_of(const qpm_problem *problem, in
 static inline double qpm_sink_noise(const qpm_problem *problem, int tracer, double epsilon)
 {
     const qpm_tracer_facts *facts = &problem->binding->tracer[tracer];
-    return facts->keeps_sign ? 64 * epsilon * facts->amount + 1e-300 : 0;
+    const double share = qpm_fmax(64 * epsilon, facts->group >= 0 ? 1e-9 : 0); /* it may grow far beyond its data */
+    return facts->keeps_sign ? share * facts->amount + 1e-300 : 0;
 }
 
 /* Whether a tracer's stages have a source. */
@@ -77,7 +78,8 @@ static inline bool qpm_has_source(const qpm_problem *problem, int tracer)
 static inline double qpm_flat_spread(const qpm_problem *problem, int tracer)
 {
     const qpm_tracer_facts *facts = &problem->binding->tracer[tracer];
-    if (facts->group >= 0 || (!problem->fronts.sharpness && qpm_has_source(problem, tracer))) return 0;
+    if (facts->is_product || (!problem->fronts.sharpness && (facts->group >= 0 || qpm_has_source(problem, tracer))))
+        return 0;
     return QPM_FLAT_SHARE *
            (facts->initial_amount > 0 ? qpm_fmin(facts->initial_amount, facts->amount) : facts->amount);
 }

@@ -100,8 +100,6 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
     const qpm_expr initial = description->initial.value[tracer];
     QPM_TRY(include_size(binder, initial, initial, cells, 1, &facts->amount));
     facts->initial_amount = facts->amount;
-    QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, binding->duration,
-                         &facts->amount));
     facts->has_inputs = binding->source[tracer] != QPM_ZERO;
     for (int k = 0; k < binding->condition_count; k++) {
         const qpm_expr value = binding->boundaries[k].value[tracer];
@@ -111,6 +109,9 @@ static qpm_status scale_tracer(qpm_binder *binder, int tracer)
                              qpm_condition_locations(binder, k), times, &facts->amount));
         facts->has_inputs |= value != QPM_ZERO;
     }
+    facts->given_amount = facts->amount;
+    QPM_TRY(include_size(binder, description->source.value[tracer], binding->source[tracer], cells, binding->duration,
+                         &facts->amount));
     for (const qpm_point_source *point = description->points; point < description->points + description->point_count;
          point++) {
         if (point->variable != tracer) continue;

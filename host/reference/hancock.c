@@ -59,11 +59,6 @@ static double divergence_of(const qpm_reference *self, int32_t cell)
     return net / self->mesh->volume[cell];
 }
 
-double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt)
-{
-    return dt / 2 * (self->source[cell] - self->primitive[cell] * divergence_of(self, cell));
-}
-
 double qpm_foot_of(const qpm_reference *self, int32_t cell, double lo, double dt)
 {
     const double courant = dt * qpm_outflow_of(self, cell) / self->mesh->volume[cell];
@@ -117,7 +112,6 @@ void qpm_predict_cell(qpm_reference *self, int32_t cell, double dt)
         /* In advection, the leaving point stands for the gradient's part. Other scalars are kept in their range. */
         self->shift[at + f] = self->problem->transports ? if_uniform : by_source - dt / 2 * sum[f] / mesh->volume[cell];
         const double floor = qpm_keeps_sign(self, self->least[cell]) ? 0 : -HUGE_VAL;
-        if (self->problem->transports) self->shift[at + f] = qpm_fmax(self->shift[at + f], floor - mean[f]);
         self->least[cell] = qpm_fmax(self->least[cell] + if_uniform, floor);
         self->most[cell] = qpm_fmax(self->most[cell] + if_uniform, floor);
     }

@@ -7,9 +7,6 @@
 /* For advection: lists in self->bounded the vectors a for which a . g must be in range, and returns their number. */
 int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt);
 
-/* For advection: what divergence and source add to a cell's mean in half a step. */
-double qpm_half_step_of_mean(const qpm_reference *self, int32_t cell, double dt);
-
 /* For advection: a floor for the range from `lo`, above which divergence takes no positive value below 0. */
 double qpm_foot_of(const qpm_reference *self, int32_t cell, double lo, double dt);
 

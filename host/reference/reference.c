@@ -2,6 +2,7 @@
 #include "reference/reference.h"
 
 #include "problem/diffusion.h"
+#include "reference/reactions.h"
 #include "reference/scheme.h"
 #include "reference/split.h"
 
@@ -12,9 +13,10 @@ typedef struct {
     const qpm_problem *problem;
     int64_t cells;
     qpm_reference *tracers;
-    double *aside, *input; /* [cell][field] */
-    double *solution;      /* likewise, while a split step works in its place */
-    double *extremes;      /* [probe][variable][2] */
+    qpm_reacting_group *groups; /* [its first tracer] */
+    double *aside;              /* [cell][field] */
+    double *solution;           /* likewise, while a split step works in its place */
+    double *extremes;           /* [probe][variable][2] */
 } reference;
 
 static qpm_status create_tracer(const qpm_problem *problem, int tracer, qpm_reference *self, qpm_error *error)
@@ -72,15 +74,16 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     self->problem = problem;
     self->cells = qpm_facts(problem->mesh)->cell_count;
     self->tracers = QPM_NEW(&self->arena, qpm_reference, problem->tracers);
+    self->groups = QPM_NEW(&self->arena, qpm_reacting_group, problem->tracers);
     self->aside = QPM_NEW(&self->arena, double, self->cells * problem->fields);
-    self->input = QPM_NEW(&self->arena, double, self->cells * problem->fields);
     self->solution = QPM_NEW(&self->arena, double, self->cells * problem->fields);
     self->extremes = QPM_NEW(&self->arena, double, 2 * probed);
     if (self->arena.failed) return qpm_out_of_memory(error, "setting up the back end");
     for (int64_t k = 0; k < 2 * probed; k++) self->extremes[k] = k % 2 ? -HUGE_VAL : HUGE_VAL;
     for (int k = 0; k < problem->tracers; k++) {
         QPM_TRY(create_tracer(problem, k, &self->tracers[k], error));
-        self->tracers[k].all_fields = self->input;
+        if (problem->binding->tracer[k].group == k)
+            QPM_TRY(qpm_make_reactor(problem, k, &self->groups[k].reactor, &self->groups[k].columns, error));
     }
     return QPM_OK;
 }
@@ -139,11 +142,17 @@ static void watch_probes(reference *self, int current)
     }
 }
 
-/* Gives each tracer's source the state of all, and its flows their time. */
-static void share_state(const reference *self, const qpm_clock *clock, int which)
+static void set_flow_epoch(const reference *self, const qpm_clock *clock)
 {
-    if (self->problem->tracers > 1) copy_cells(self, which, 0, self->cells, self->input);
     for (int k = 0; k < self->problem->tracers; k++) self->tracers[k].flow_epoch = clock->flow_epoch;
+}
+
+static qpm_status react(const reference *self, qpm_clock *clock, bool after, qpm_error *error)
+{
+    for (int k = 0; k < self->problem->tracers; k++)
+        if (self->groups[k].reactor.count)
+            QPM_TRY(qpm_react_beside(&self->groups[k], self->tracers, clock, after, error));
+    return QPM_OK;
 }
 
 static qpm_status take_step(reference *self, qpm_clock *clock, const qpm_repair *repair, qpm_error *error)
@@ -151,22 +160,21 @@ static qpm_status take_step(reference *self, qpm_clock *clock, const qpm_repair 
     const qpm_problem *problem = self->problem;
     qpm_reference *const end = self->tracers + problem->tracers;
     watch_probes(self, clock->current);
-    share_state(self, clock, clock->current);
+    set_flow_epoch(self, clock);
     for (qpm_reference *own = self->tracers; own < end; own++)
         memcpy(own->passed[!clock->current], own->passed[clock->current],
                (size_t)qpm_facts(problem->mesh)->boundary_face_count * (size_t)own->fields * sizeof(double));
     if (problem->is_split) copy_cells(self, clock->current, 0, self->cells, self->solution);
 
-    QPM_TRY(qpm_react_beside(self->tracers, clock, false, error));
+    QPM_TRY(react(self, clock, false, error));
     for (qpm_reference *own = self->tracers; own < end; own++) QPM_TRY(qpm_diffuse_beside(own, clock, false, error));
     for (const qpm_stage_rule *stage = problem->stepper->stages;
          stage < problem->stepper->stages + problem->stage_count; stage++) {
-        share_state(self, clock, clock->current ^ stage->reads_v);
         for (qpm_reference *own = self->tracers; own < end; own++)
             QPM_TRY(qpm_take_stage(own, clock, *stage, repair, error));
     }
     for (qpm_reference *own = self->tracers; own < end; own++) QPM_TRY(qpm_diffuse_beside(own, clock, true, error));
-    QPM_TRY(qpm_react_beside(self->tracers, clock, true, error));
+    QPM_TRY(react(self, clock, true, error));
     return problem->is_split ? load(self, clock->current, self->solution, error) : QPM_OK;
 }
 
@@ -264,7 +272,7 @@ static void fit_given_values(qpm_reference *self, const qpm_gradient_request *re
 
 static qpm_status reconstruct_all(const reference *self, const qpm_clock *clock, qpm_error *error)
 {
-    share_state(self, clock, clock->current);
+    set_flow_epoch(self, clock);
     for (int k = 0; k < self->problem->tracers; k++) QPM_TRY(qpm_reconstruct_solution(&self->tracers[k], clock, error));
     return QPM_OK;
 }

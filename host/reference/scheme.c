@@ -59,8 +59,8 @@ static qpm_status evaluate_source(qpm_reference *self, double time, void *source
 {
     qpm_evaluator evaluator = self->problem->evaluator;
     const qpm_problem *problem = self->problem;
-    evaluator.state = problem->tracers > 1 ? self->all_fields : self->primitive;
-    evaluator.fields = problem->fields;
+    evaluator.state = self->primitive;
+    evaluator.fields = self->fields;
     if (!problem->source_count) return QPM_OK;
     qpm_expr roots[QPM_MAX_UNKNOWNS + 1];
     for (int f = 0; f < self->fields; f++) roots[f] = problem->source[self->tracer + f];
@@ -163,11 +163,9 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             self->least[c] = least;
             self->most[c] = most;
             problem.value = own[f];
-            problem.floor = problem.bounded && qpm_keeps_sign(self, least)
-                                ? -qpm_fmax(own[f] + qpm_half_step_of_mean(self, c, dt), 0)
-                                : -HUGE_VAL;
+            problem.floor = -HUGE_VAL;
             if (problem.bounded && self->problem->fronts.sharpness != QPM_WITH_LEVELS)
-                problem.floor = qpm_fmax(problem.floor, qpm_foot_of(self, c, least - own[f], dt));
+                problem.floor = qpm_foot_of(self, c, least - own[f], dt);
             self->shift[(int64_t)c * self->fields + f] = 0;
             if (!qpm_reference_gradient(&problem, self->half_spaces, &self->gradient[(int64_t)c * self->fields + f]))
                 self->fault[c] |= (uint32_t)QPM_FAULT_SOLVER << (stage * QPM_FAULT_BITS);

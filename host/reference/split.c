@@ -1,5 +1,4 @@
-/* Diffusion and reactions, as docs/methods.md has them. Each takes half of its work before the stages, and half after.
- */
+/* Diffusion, as docs/methods.md has it. It takes half of its work before the stages, and half after. */
 #include "reference/split.h"
 #include "problem/diffusion.h"
 #include "qpmuscl/cells/boundaries.h"
@@ -173,49 +172,4 @@ void qpm_measure_tracer(qpm_reference *self, const qpm_clock *clock, int32_t fac
         row[QPM_ROW_FLUX * fields] = flow * qpm_leaving_at_end(last->value, self->state[!clock->current][cells[0]],
                                                                self->state[clock->current][cells[0]]);
     if (flow < 0 && last->flow < 0 && cells[1] >= 0) row[QPM_ROW_FLUX * fields] = flow * last->value;
-}
-
-/* y += theta h s(y) in one cell, where each group's theta stops the first of its tracers at 0. */
-static void take_euler_step(const qpm_problem *problem, double h, const double *rates, int64_t step, double *y)
-{
-    const qpm_tracer_facts *facts = problem->binding->tracer;
-    double theta[QPM_MAX_FIELDS];
-    for (int k = 0; k < problem->tracers; k++) theta[k] = 1;
-    for (int k = 0; k < problem->tracers; k++)
-        if (facts[k].group >= 0 && facts[k].keeps_sign && rates[k * step] < 0)
-            theta[facts[k].group] = qpm_fmin(qpm_fmax(y[k], 0) / (-h * rates[k * step]), theta[facts[k].group]);
-    for (int k = 0; k < problem->tracers; k++)
-        if (facts[k].group >= 0) y[k] += theta[facts[k].group] * h * rates[k * step];
-}
-
-qpm_status qpm_react_beside(qpm_reference *tracers, qpm_clock *clock, bool after, qpm_error *error)
-{
-    const qpm_problem *problem = tracers->problem;
-    const int64_t cells = qpm_facts(problem->mesh)->cell_count;
-    const int64_t count = problem->tracers;
-    if (!problem->binding->has_reactions) return QPM_OK;
-    qpm_arena arena = {0};
-    double *y = QPM_NEW(&arena, double, cells *count);
-    double *rates = QPM_NEW(&arena, double, cells *count);
-    qpm_status status = y && rates ? QPM_OK : qpm_out_of_memory(error, "taking a step");
-    for (int64_t at = 0; status == QPM_OK && at < cells * count; at++)
-        y[at] = tracers[at % count].state[clock->current ^ after][at / count];
-    qpm_evaluator evaluator = problem->evaluator;
-    evaluator.state = y;
-    evaluator.fields = problem->fields;
-    for (int stage = 0; stage < 2 && status == QPM_OK; stage++) {
-        status =
-            qpm_evaluate(&evaluator, problem->reaction, problem->fields, qpm_time_at(clock, after ? 0.75 : 0.25),
-                         (qpm_locations){QPM_AT_CELLS, cells, NULL}, (qpm_table){.data = rates, .step = cells}, error);
-        for (int64_t c = 0; c < cells; c++) take_euler_step(problem, clock->dt / 2, rates + c, cells, y + c * count);
-    }
-    for (int64_t at = 0; status == QPM_OK && at < cells * count; at++) {
-        double *u = &tracers[at % count].state[clock->current ^ after][at / count];
-        *u = (*u + y[at]) / 2;
-        if (!isfinite(*u)) clock->faults |= tracers->fault[at / count] |= QPM_FAULT_NOT_FINITE;
-        if (*u < 0 && problem->binding->tracer[at % count].keeps_sign && problem->reaction[at % count] != QPM_ZERO)
-            *u = 0;
-    }
-    qpm_arena_free(&arena);
-    return status;
 }

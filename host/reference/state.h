@@ -15,7 +15,6 @@ typedef struct {
     const qpm_face_lists *mesh;
     int tracer; /* it has only this one */
     int fields;
-    const double *all_fields; /* [cell][field of any tracer]: the stage's primitive input, for the sources */
 
     double *state[2], *primitive, *change; /* [cell][field] */
     qpm_vec3 *gradient;                    /* [cell][field] */

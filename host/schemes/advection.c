@@ -39,20 +39,17 @@ static void list_step(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
     qpm_list_split(planner, false);
-    for (int k = 0; k < problem->stage_count; k++) {
-        planner->rule = problem->stepper->stages[k];
-        planner->rule.is_split = problem->is_split;
-        qpm_list_data(planner);
-        if (!planner->rule.corrects) list_outflow(planner);
-        qpm_add_listed_pass(planner, QPM_ADVECT);
-        if (planner->rule.measures)
-            qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
-                                             .end = planner->plan.arrays.owned_blocks,
-                                             .only_measures = true,
-                                             .is_shared = true,
-                                             .overlaps = true});
-        qpm_add_boundary_sums(planner, QPM_SUM_PASSED);
-    }
+    planner->rule = problem->stepper->stages[0];
+    planner->rule.is_split = problem->is_split;
+    qpm_list_data(planner);
+    list_outflow(planner);
+    qpm_add_listed_pass(planner, QPM_ADVECT);
+    qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
+                                     .end = planner->plan.arrays.owned_blocks,
+                                     .only_measures = true,
+                                     .is_shared = true,
+                                     .overlaps = true});
+    qpm_add_boundary_sums(planner, QPM_SUM_PASSED);
     qpm_list_split(planner, true);
 }
 

@@ -123,7 +123,7 @@ bool qpm_prepare_diffusion(qpm_planner *planner)
 }
 
 /* Each half of the step takes its data at its own middle. */
-static bool list_data(qpm_planner *planner, qpm_data_target target)
+static void list_data(qpm_planner *planner, qpm_data_target target)
 {
     bool has_any = false;
     for (int32_t k = 0; k < planner->plan.varying_count; k++) {
@@ -133,15 +133,6 @@ static bool list_data(qpm_planner *planner, qpm_data_target target)
                                          .data = k,
                                          .at = planner->rule.reads_v ? 0.75 : 0.25});
         has_any = true;
-    }
-    return has_any;
-}
-
-static void list_reactions(qpm_planner *planner)
-{
-    for (int stage = 0; stage < 2 && list_data(planner, QPM_TO_REACTIONS); stage++) {
-        planner->rule.sum = stage ? QPM_FINISHES : QPM_BEGINS;
-        qpm_add_shared_pass(planner, QPM_REACT, planner->plan.arrays.owned_blocks);
     }
 }
 
@@ -157,7 +148,7 @@ static void list_diffusion(qpm_planner *planner)
     const qpm_arrays *arrays = &planner->plan.arrays;
     qpm_pass_list *list = &planner->plan.lists[planner->purpose];
     if (!planner->problem->binding->has_diffusion) return;
-    (void)list_data(planner, QPM_TO_GHOSTS);
+    list_data(planner, QPM_TO_GHOSTS);
     qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0,
                       arrays->ghosts.law ? arrays->ghosts.count : arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
@@ -182,12 +173,12 @@ void qpm_list_split(qpm_planner *planner, bool after)
     planner->rule = (qpm_stage_rule){.reads_v = after, .is_split = true};
     if (after) {
         list_diffusion(planner);
-        list_reactions(planner);
+        list_data(planner, QPM_TO_REACTIONS);
         return;
     }
     qpm_add_listed_pass(planner, QPM_SELECT);
     qpm_add_listed_pass(planner, QPM_BEGIN_SPLIT);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_SUMS, .end = arrays->monitors.face_count, .overlaps = true});
-    list_reactions(planner);
+    list_data(planner, QPM_TO_REACTIONS);
     list_diffusion(planner);
 }

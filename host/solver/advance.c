@@ -117,6 +117,9 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
     if (faults & QPM_FAULT_SOLVER)
         return give_up(self, (uint32_t)QPM_FAULT_SOLVER << shift, "the cell problem was not solved",
                        "Please report this");
+    if (!unphysical && faults & QPM_FAULT_REACTION)
+        return give_up(self, QPM_FAULT_REACTION, "a source that reads the tracers became NaN, or grew without bound",
+                       "Check [source]");
     if (!unphysical) return give_up(self, faults << shift, "the solution became NaN or infinite", remedy);
 
     if (self->rounds++ < MOST_REPAIRS_OF_A_STEP && flatten(self, stage)) {

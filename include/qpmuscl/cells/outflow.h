@@ -80,14 +80,6 @@ QPM_KERNEL void qpm_add_divergence(qpm_outflow *cell, qpm_real net_flow, bool ke
     if (keeps_foot) cell->range.lo = qpm_clamp(foot, cell->range.lo, qpm_zero());
 }
 
-/* `gain` is that of half a step. Under a sink, the range narrows so that nothing negative leaves. */
-QPM_KERNEL void qpm_add_source(qpm_outflow *cell, qpm_real gain, qpm_scalar sink_noise)
-{
-    const qpm_real floor = qpm_sink_floor(sink_noise, cell->mean + cell->range.lo);
-    cell->centre = qpm_max(floor, cell->centre + gain);
-    cell->range.lo = qpm_max(cell->range.lo, floor - cell->centre);
-}
-
 /* Where more than rounding leaves. */
 QPM_KERNEL qpm_mask qpm_is_outlet(const qpm_outflow *cell, qpm_real flow)
 {

@@ -63,8 +63,7 @@ QPM_KERNEL bool qpm_try_block(const qpm_arrays *arrays, int dim, int count, bool
     qpm_outflow cell = qpm_begin_outflow(&faces, mean, range, (qpm_scalar)stage->dt * arrays->inverse_volume[at]);
     if (arrays->advection.may_diverge)
         qpm_add_divergence(&cell, qpm_net_flow(&faces, mean, flat), sharpness != QPM_WITH_LEVELS);
-    if (arrays->source)
-        qpm_add_source(&cell, (qpm_scalar)(stage->dt / 2) * arrays->source[at], (qpm_scalar)arrays->own.sink_noise);
+    if (arrays->source) cell.centre += (qpm_scalar)(stage->dt / 2) * arrays->source[at];
 
     own->fit = qpm_vec_select(is_sloped, fit, qpm_vec_zero());
     own->breaks = qpm_less(mean, mean);
@@ -202,12 +201,24 @@ QPM_KERNEL void qpm_advect(const qpm_arrays *arrays, const qpm_stage *stage, qpm
     qpm_wake_near(&arrays->tiles, clock, tile, reach, lane);
 }
 
+/* Starts a split step from a copy, as the solution must stay as it is until the step is accepted. */
+QPM_KERNEL void qpm_begin_split(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile,
+                                int lane)
+{
+    (void)stage;
+    QPM_EACH_BLOCK (block, tile, arrays->owned_blocks) {
+        for (int part = 0; part < QPM_STATE_PARTS; part++)
+            qpm_reals(arrays->begun, arrays->count.slots, part)[qpm_position(block, lane)] =
+                qpm_reals(qpm_state(arrays, clock->current), arrays->count.slots, part)[qpm_position(block, lane)];
+    }
+}
+
 /* The rates of all cells, flat or not. */
 QPM_KERNEL qpm_real qpm_rate_of_block(const qpm_arrays *arrays, int64_t block, int lane)
 {
     const int64_t at = qpm_position(block, lane);
     const qpm_flow_faces faces = qpm_flow_faces_of(arrays, 1, qpm_faces_of(arrays, block), block, lane);
-    return arrays->rate[at] = qpm_raise_rate(arrays, at, qpm_turnover(&faces) * arrays->inverse_volume[at]);
+    return arrays->rate[at] = qpm_turnover(&faces) * arrays->inverse_volume[at];
 }
 
 #endif

@@ -4,7 +4,6 @@
 
 #include "advect.h"
 #include "diffuse.h"
-#include "react.h"
 #include "update.h"
 #include "vertices.h"
 

@@ -106,7 +106,7 @@ QPM_KERNEL void qpm_diffuse_of(const qpm_arrays *arrays, int faces, const qpm_st
     for (int64_t i = 0; arrays->diffusion.skew && i < faces; i++)
         inflow += qpm_limited_correction(arrays, at, qpm_position(arrays->first_row[block] + i, lane));
     const qpm_real change = qpm_fma(qpm_gain_per_flux(arrays, stage, at), inflow, arrays->diffusion.change[at]);
-    (void)qpm_add_to_field(stage->input, arrays->count.slots, at, change, false);
+    qpm_add_to_field(stage->input, arrays->count.slots, at, change);
 }
 
 /* The third pass reads no value of another cell, and so can write over its own. */

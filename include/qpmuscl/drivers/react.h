@@ -1,56 +1,50 @@
-/* Reactions, which are split from the advection: half a step of Heun's method before the stages, and half after.
- *
- * Each Euler step of that method is y + theta h s(y). All tracers of a group share theta <= 1, the largest with which
- * none of them falls below its floor. So whatever sum the reactions keep, such as A + C in A + B -> C, is kept. */
+/* Reactions, which are split from the advection: half a step before the stages, and half after; see cells/react.h.
+ * They work in place, in double precision and in the case's units. qpm_real is a scalar here. */
 #ifndef QPMUSCL_REACT_H
 #define QPMUSCL_REACT_H
 
-#include "tiles.h"
 #include "update.h"
 
-/* Starts a split step from a copy, as the solution must stay as it is until the step is accepted. */
-QPM_KERNEL void qpm_begin_split(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile,
-                                int lane)
+/* The slots from `first` on, and their values. */
+QPM_KERNEL qpm_reacting_cells qpm_load_reacting(const qpm_arrays *arrays, const qpm_varying_data *data,
+                                                const qpm_clock *clock, void *input, double share, int64_t first,
+                                                qpm_scratch scratch)
 {
-    (void)stage;
-    QPM_EACH_BLOCK (block, tile, arrays->owned_blocks) {
-        for (int part = 0; part < QPM_STATE_PARTS; part++)
-            qpm_reals(arrays->begun, arrays->count.slots, part)[qpm_position(block, lane)] =
-                qpm_reals(qpm_state(arrays, clock->current), arrays->count.slots, part)[qpm_position(block, lane)];
-    }
-}
-
-QPM_KERNEL qpm_real qpm_share_that_fits(const qpm_arrays *arrays, const qpm_stage *stage, int group, int64_t at)
-{
-    qpm_real theta = qpm_splat(1);
-    for (int k = group; k < arrays->tracer_count; k++) {
-        if (arrays->tracers[k].group != group || !arrays->tracers[k].has_floor) continue;
-        const qpm_real has = qpm_max(qpm_reals(stage->input, arrays->count.slots, k * QPM_STATE_PARTS)[at], qpm_zero());
-        const qpm_real loses = (qpm_scalar)(-stage->dt / 2) * qpm_reals(arrays->reaction, arrays->count.slots, k)[at];
-        const qpm_mask runs_out = qpm_less(has + QPM_TINY, loses);
-        theta = qpm_min(theta, qpm_select(runs_out, has * qpm_inverse_where(runs_out, loses), theta));
-    }
-    return theta;
-}
-
-/* One stage of Heun's method, in place and for all tracers: y += d1, and then y += (d2 - d1) / 2. */
-QPM_KERNEL void qpm_react(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block, int lane)
-{
-    const int64_t at = qpm_position(block, lane);
-    for (int group = 0; group < arrays->tracer_count; group++) {
-        if (arrays->tracers[group].group != group) continue;
-        const qpm_real span = (qpm_scalar)(stage->dt / 2) * qpm_share_that_fits(arrays, stage, group, at);
-        for (int k = group; k < arrays->tracer_count; k++) {
-            if (arrays->tracers[k].group != group) continue;
-            qpm_real *last = qpm_reals(arrays->reaction, arrays->count.slots, arrays->tracer_count + k) + at;
-            qpm_real change = span * qpm_reals(arrays->reaction, arrays->count.slots, k)[at];
-            if (stage->rule.sum == QPM_BEGINS) *last = change;
-            else change = (change - *last) / 2;
-            const qpm_real result = qpm_add_to_field(qpm_field(stage->input, arrays->count.slots, k * QPM_STATE_PARTS),
-                                                     arrays->count.slots, at, change, arrays->tracers[k].has_floor);
-            qpm_check_block(arrays, QPM_ADVECTION, 1, 0, clock, at, &change, &change);
-            qpm_check_block(arrays, QPM_ADVECTION, 1, 0, clock, at, &result, &result);
+    const int cells = data->count - first < QPM_BATCH ? (int)(data->count - first) : QPM_BATCH;
+    const qpm_reacting_cells batch = {qpm_time_at(clock, share), clock->dt / 2, data->columns + first,
+                                      data->column_step,         cells,         scratch};
+    for (int32_t k = 0, row = data->reactor.count; k < arrays->tracer_count; k++) {
+        if (!(data->reactor.members >> k & 1U)) continue;
+        const qpm_scalar *values = qpm_field(input, arrays->count.slots, k * QPM_STATE_PARTS) + first;
+        const qpm_tracer own = arrays->tracers[k];
+        double *__restrict__ y = qpm_row(&batch, row++);
+        for (int i = 0; i < cells; i++) {
+            const double carry = QPM_STATE_PARTS > 1 ? (double)values[arrays->count.slots + i] : 0;
+            y[i] = qpm_without_noise((double)values[i] + carry, own.sink_noise) * own.unit;
         }
+        for (int i = cells; i < QPM_BATCH; i++) y[i] = y[0];
+    }
+    return batch;
+}
+
+QPM_KERNEL void qpm_store_reacted(const qpm_arrays *arrays, const qpm_varying_data *data, qpm_clock *clock, void *input,
+                                  int64_t first, const qpm_reacting_cells *batch)
+{
+    for (int32_t k = 0, row = 0; k < arrays->tracer_count; k++) {
+        if (!(data->reactor.members >> k & 1U)) continue;
+        qpm_scalar *__restrict__ values = qpm_field(input, arrays->count.slots, k * QPM_STATE_PARTS) + first;
+        const double per_unit = 1 / arrays->tracers[k].unit;
+        const double *start = qpm_row(batch, data->reactor.count + row);
+        const double *y = qpm_row(batch, row++);
+        for (int i = 0; i < batch->cells; i++) {
+            values[i] = (qpm_scalar)(y[i] * per_unit);
+            if (QPM_STATE_PARTS > 1)
+                qpm_advance_field(QPM_IS_WHOLE, 1, values[i], 0, (qpm_scalar)(y[i] * per_unit - (double)values[i]),
+                                  &values[i], &values[arrays->count.slots + i]);
+        }
+        for (int i = 0; i < batch->cells; i++)
+            if (!isfinite(values[i]) && isfinite(start[i]))
+                qpm_record_fault(arrays, clock, 0, first + i, QPM_FAULT_REACTION);
     }
 }
 

@@ -69,25 +69,20 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
     return speeds;
 }
 
-/* Adds to a scalar in place, and returns its new value. With `has_floor`, what rounding has put below 0 becomes 0.
- * Adding 0 leaves the carry as it is split. */
-QPM_KERNEL qpm_real qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_real change, bool has_floor)
+/* Adds to a scalar in place. Adding 0 leaves the carry as it is split. */
+QPM_KERNEL void qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_real change)
 {
     qpm_real *value = qpm_reals(field, step, 0) + at;
     qpm_real *pending = qpm_reals(field, step, QPM_STATE_PARTS - 1) + at;
     qpm_real result;
     qpm_real carry;
     qpm_advance_field(QPM_IS_WHOLE, qpm_splat(1), *value, *pending, change, &result, &carry);
-    if (has_floor) {
-        carry = qpm_select(qpm_less(qpm_zero(), result), carry, qpm_zero());
-        result = qpm_max(qpm_zero(), result);
-    }
     if (QPM_STATE_PARTS > 1) {
         const qpm_mask changes = qpm_differs(change, qpm_zero());
         *pending = qpm_select(changes, carry, *pending);
         result = qpm_select(changes, result, *value);
     }
-    return *value = result;
+    *value = result;
 }
 
 /* Records the cells whose new state is not finite or not physical, which raises an event at the end of the step. */

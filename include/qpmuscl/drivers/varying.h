@@ -19,11 +19,10 @@ QPM_KERNEL void qpm_store_data(const qpm_arrays *arrays, const qpm_varying_data 
                                qpm_stage_rule rule, int64_t point, int count, const double *outputs)
 {
     const bool to_ghosts = varying->target == QPM_TO_GHOSTS;
-    void *target = varying->is_coefficient             ? arrays->ghosts.coefficient
-                   : to_ghosts                         ? arrays->ghosts.value
-                   : varying->target == QPM_TO_FACES   ? arrays->face
-                   : varying->target == QPM_TO_SOURCES ? arrays->source
-                                                       : arrays->reaction;
+    void *target = varying->is_coefficient           ? arrays->ghosts.coefficient
+                   : to_ghosts                       ? arrays->ghosts.value
+                   : varying->target == QPM_TO_FACES ? arrays->face
+                                                     : arrays->source;
     const int64_t step = to_ghosts ? arrays->count.ghosts : arrays->count.slots;
     const int64_t first = varying->first + point;
     for (int f = 0; f < varying->outputs; f++) {

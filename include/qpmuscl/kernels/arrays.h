@@ -68,7 +68,6 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
     X(DOUBLE, volume, slots, 1, GIVEN, true)                           /* 0 in a repeated slot */                      \
     X(REAL, source, slots, arrays->fields, OWN_INPUT, problem->source_count) /* in conserved units per time */         \
     X(REAL, least_rate, slots, 1, INPUT, problem->source_count > problem->fields) /* that a source needs */            \
-    X(REAL, reaction, slots, 2 * arrays->tracer_count, WORK, problem->binding->has_reactions) /* and last changes */   \
     X(STATE, even, slots, arrays->fields, OWN_WORK, true)              /* the solution and the step under way, */      \
     X(STATE, odd, slots, arrays->fields, OWN_WORK, true)               /* in turn */                                   \
     X(STATE, begun, slots, arrays->fields, OWN_WORK, problem->is_split) /* see qpm_stage_rule.is_split */              \
@@ -201,16 +200,15 @@ typedef struct {
 
 /* What sets a tracer apart, in the plan's units. */
 typedef struct {
+    double unit;
     double sink_noise;                      /* see qpm_sink_floor */
     double flat;                            /* QPM_FLAT_SHARE of the field's size */
     double lower, upper;                    /* its levels */
     double diffusion_scale, diffusion_rate; /* its D over its shape of D, and its rate for qpm_substeps */
     double even_from;                       /* see qpm_substeps_beside */
     int32_t diffusion_shape;
-    int32_t group; /* the first of those that it reacts with, or -1 */
     bool is_immobile;
     bool has_source; /* in the stages */
-    bool has_floor;  /* its reaction stops at 0 */
 } qpm_tracer;
 
 /* For each block, the items that it gathers from far away; see cpu/prefetch_lists.h. */

@@ -13,6 +13,7 @@
 enum {
     QPM_FAULT_NOT_FINITE = 1,
     QPM_FAULT_NOT_PHYSICAL = 2,
+    QPM_FAULT_REACTION = QPM_FAULT_NOT_PHYSICAL, /* of a tracer: its reactions could not be followed */
     QPM_FAULT_BOUNDARY = 4, /* the boundary value on one of its faces is not finite or not physical */
     QPM_FAULT_SOLVER = 8,   /* the reference's solver did not end */
     QPM_FAULT_BITS = 4,

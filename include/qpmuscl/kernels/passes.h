@@ -16,7 +16,6 @@
     X(SPREAD_LEVELS, qpm_spread_levels)                                                                                \
     X(ADVECT, qpm_advect)                                                                                              \
     X(BEGIN_SPLIT, qpm_begin_split)                                                                                    \
-    X(REACT, qpm_react)                                                                                                \
     X(FIT_DIFFUSION, qpm_fit_diffusion)                                                                                \
     X(LIMIT_DIFFUSION, qpm_limit_diffusion)                                                                            \
     X(DIFFUSE, qpm_diffuse)
@@ -47,7 +46,7 @@ typedef enum {
         QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_KERNEL_COUNT,
 
     /* What the executors do themselves. */
-    QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data */
+    QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data, or lets a group react */
     QPM_SEND_HALO,                   /* starts to exchange its cargo with the other processes */
     QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
     QPM_SELECT,                      /* lists the tiles that are awake */

@@ -2,6 +2,7 @@
 #ifndef QPMUSCL_PLAN_H
 #define QPMUSCL_PLAN_H
 
+#include "../cells/react.h"
 #include "arrays.h"
 #include "buffer.h"
 #include "comm.h"
@@ -29,7 +30,8 @@ typedef struct {
     bool covers_halo;    /* it is a source that the reconstruction needs */
     bool is_coefficient; /* of the ghosts, and not their value */
     qpm_data_target target;
-    int64_t first; /* where in the target the first point goes */
+    int64_t first;       /* where in the target the first point goes */
+    qpm_reactor reactor; /* of a group's reactions, which have this in place of the program and the outputs */
 } qpm_varying_data;
 
 /* The t that their program gets at a share of the step. */
@@ -159,6 +161,16 @@ QPM_KERNEL bool qpm_is_awake(const qpm_tiles *tiles, const qpm_clock *clock, int
 QPM_KERNEL double qpm_idle_share(const qpm_tiles *tiles)
 {
     return tiles->count ? 1 - (double)*tiles->length / tiles->count : 0;
+}
+
+/* The rows of scratch that any of its groups of tracers needs to react. */
+static inline int32_t qpm_most_reactor_rows(const qpm_plan *plan)
+{
+    int32_t most = 0;
+    for (const qpm_varying_data *own = plan->varying; own < plan->varying + plan->varying_count; own++)
+        if (own->target == QPM_TO_REACTIONS && qpm_rows_of(&own->reactor).end > most)
+            most = qpm_rows_of(&own->reactor).end;
+    return most;
 }
 
 static inline size_t qpm_real_size(const qpm_plan *plan) { return plan->single ? sizeof(float) : sizeof(double); }

@@ -67,14 +67,14 @@ typedef struct {
     double number;  /* the value of a NUMBER */
     int32_t column; /* of an INPUT or OUTPUT; an INPUT with the column ~f reads field f of the state */
     uint8_t operation;
-    uint8_t uniform;    /* the result is the same at all points, so it is computed once */
-    uint8_t result;     /* a register that is none of the operands */
-    uint8_t operand[3]; /* registers; spare ones repeat the first */
+    uint8_t uniform;     /* the result is the same at all points, so it is computed once */
+    uint16_t result;     /* a register that is none of the operands */
+    uint16_t operand[3]; /* registers; spare ones repeat the first */
 } qpm_instruction;
 
 typedef struct {
     const qpm_instruction *code;
-    int32_t length;
+    int32_t length, registers;
 } qpm_program;
 
 /* Applies one operation to `count` points. */
@@ -101,17 +101,24 @@ QPM_KERNEL void qpm_operate(int operation, int count, const double *first, const
 typedef void qpm_evaluate_kernel(qpm_program program, double time, const double *inputs, int64_t input_step,
                                  const double *state, double *outputs);
 
-QPM_KERNEL void qpm_run_program(qpm_program program, double time, const double *inputs, int64_t input_step,
-                                const double *state, double *__restrict__ outputs)
+/* Room for a program's registers. On a GPU, the rows of a thread lie `step` apart. */
+typedef struct {
+    double *rows;
+    int64_t step;
+    const double **values; /* on the CPU, [register]: its own row, or a column of the inputs */
+} qpm_scratch;
+
+/* The rows of the state and of the outputs lie as far apart as those of the scratch. */
+QPM_KERNEL void qpm_interpret(qpm_program program, double time, const double *inputs, int64_t input_step,
+                              const double *state, double *outputs, qpm_scratch scratch)
 {
-    double registers[QPM_MAX_REGISTERS][QPM_BATCH];
-    const double *values[QPM_BATCH > 1 ? QPM_MAX_REGISTERS : 1]; /* a register's own row, or a column of the inputs */
+    const int64_t row = QPM_BATCH > 1 ? QPM_BATCH : scratch.step;
+    const double **values = scratch.values;
     for (int at = 0; at < program.length; at++) {
         const qpm_instruction step = program.code[at];
-        double *result = registers[step.result];
+        double *result = scratch.rows + step.result * row;
         if (step.operation == QPM_OP_INPUT) {
-            const double *column =
-                step.column < 0 ? state + (int64_t)~step.column * QPM_BATCH : inputs + step.column * input_step;
+            const double *column = step.column < 0 ? state + ~step.column * row : inputs + step.column * input_step;
             if (QPM_BATCH == 1) result[0] = column[0];
             else values[step.result] = column;
             continue;
@@ -119,12 +126,13 @@ QPM_KERNEL void qpm_run_program(qpm_program program, double time, const double *
         double uniform = step.operation == QPM_OP_TIME ? time : step.number;
         if (step.operation > QPM_OP_INPUT) {
             /* NOLINTBEGIN(clang-analyzer-core.uninitialized.Assign): the compiler writes a register before its use */
-            const double *a = QPM_BATCH > 1 ? values[step.operand[0]] : registers[step.operand[0]];
-            const double *b = QPM_BATCH > 1 ? values[step.operand[1]] : registers[step.operand[1]];
-            const double *c = QPM_BATCH > 1 ? values[step.operand[2]] : registers[step.operand[2]];
+            const double *a = QPM_BATCH > 1 ? values[step.operand[0]] : scratch.rows + step.operand[0] * row;
+            const double *b = QPM_BATCH > 1 ? values[step.operand[1]] : scratch.rows + step.operand[1] * row;
+            const double *c = QPM_BATCH > 1 ? values[step.operand[2]] : scratch.rows + step.operand[2] * row;
             /* NOLINTEND(clang-analyzer-core.uninitialized.Assign) */
             if (step.operation == QPM_OP_OUTPUT) {
-                for (int i = 0; i < QPM_BATCH; i++) outputs[step.column * QPM_BATCH + i] = a[i];
+                double *__restrict__ output = outputs + step.column * row;
+                for (int i = 0; i < QPM_BATCH; i++) output[i] = a[i];
                 continue;
             }
             if (QPM_BATCH > 1 && step.uniform) qpm_operate(step.operation, 1, a, b, c, &uniform);
@@ -134,6 +142,15 @@ QPM_KERNEL void qpm_run_program(qpm_program program, double time, const double *
             for (int i = 0; i < QPM_BATCH; i++) result[i] = uniform;
         if (QPM_BATCH > 1) values[step.result] = result;
     }
+}
+
+QPM_KERNEL void qpm_run_program(qpm_program program, double time, const double *inputs, int64_t input_step,
+                                const double *state, double *outputs)
+{
+    double registers[QPM_MAX_REGISTERS * QPM_BATCH];
+    const double *values[QPM_BATCH > 1 ? QPM_MAX_REGISTERS : 1];
+    const qpm_scratch scratch = {registers, 1, values};
+    qpm_interpret(program, time, inputs, input_step, state, outputs, scratch);
 }
 
 #endif
