@@ -13,11 +13,7 @@ namespace viz
 namespace
 {
 
-std::string &first_complaint()
-{
-    thread_local std::string text;
-    return text;
-}
+thread_local std::string first_complaint;
 
 // From "ERROR: In FILE, line N\nvtkClass (0x...): CAUSE\n\n", the cause.
 std::string cause_of(std::string text)
@@ -40,10 +36,10 @@ class Listener : public vtkOutputWindow
         // A file of a newer minor version is read all the same, as is one with notes on its arrays that VTK does not
         // know.
         const std::string cause = cause_of(text);
-        if (first_complaint().empty() && cause.find("is higher than") == std::string::npos &&
+        if (first_complaint.empty() && cause.find("is higher than") == std::string::npos &&
             cause.find("with older reader") == std::string::npos &&
             cause.find("Could not locate key") == std::string::npos)
-            first_complaint() = cause;
+            first_complaint = cause;
     }
 };
 
@@ -61,7 +57,7 @@ qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<voi
     try {
         static std::once_flag listening;
         std::call_once(listening, listen);
-        first_complaint().clear();
+        first_complaint.clear();
         action();
         return QPM_OK;
     } catch (const std::bad_alloc &) {
@@ -74,7 +70,7 @@ qpm_status guarded(qpm_status failure, qpm_error *error, const std::function<voi
 
 void throw_complaints(const std::string &task)
 {
-    if (!first_complaint().empty()) throw std::runtime_error(task + ": " + first_complaint());
+    if (!first_complaint.empty()) throw std::runtime_error(task + ": " + first_complaint);
 }
 
 } // namespace viz

@@ -193,12 +193,9 @@ class Converter
             const vtkIdType size = note && note->GetName() ? note->GetNumberOfValues() : 0;
             const auto value = [&](vtkIdType at) { return note->GetVariantValue(at).ToDouble(); };
             if (size < 2 || size > 3 || value(0) != tag || value(1) != dim_ - 1) continue;
-            const double kind = size == 3 ? value(2) : 0;
-            return add_group(note->GetName(), kind == 1   ? QPM_GROUP_CLOSED
-                                              : kind == 2 ? QPM_GROUP_EMPTY
-                                              : kind == 3 ? QPM_GROUP_PAIRED
-                                              : kind == 4 ? QPM_GROUP_OUTER
-                                                          : QPM_GROUP_PLAIN);
+            for (const qpm_group_kind kind : {QPM_GROUP_CLOSED, QPM_GROUP_EMPTY, QPM_GROUP_PAIRED})
+                if (size == 3 && value(2) == static_cast<int>(kind)) return add_group(note->GetName(), kind);
+            return add_group(note->GetName(), QPM_GROUP_PLAIN);
         }
         return add_group("#" + std::to_string(std::llround(tag)), QPM_GROUP_PLAIN);
     }

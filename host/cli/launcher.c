@@ -8,9 +8,11 @@
 
 static int rank;
 static int size = 1;
+static const void *communicator;
 
 int launcher_rank(void) { return rank; }
 int launcher_size(void) { return size; }
+const void *launcher_communicator(void) { return communicator; }
 
 /* mpirun within a Slurm job passes on Slurm's variables too, so its own come first. */
 qpm_status launcher_check(qpm_error *error)
@@ -36,9 +38,6 @@ qpm_status launcher_check(qpm_error *error)
 #include <mpi.h>
 
 static MPI_Comm everyone;
-static const void *communicator;
-
-const void *launcher_communicator(void) { return communicator; }
 
 void launcher_begin(void)
 {
@@ -74,7 +73,6 @@ qpm_status launcher_in_step(qpm_status status, const qpm_error *error)
     return status;
 }
 #else
-const void *launcher_communicator(void) { return NULL; }
 void launcher_begin(void) {}
 void launcher_end(void) {}
 qpm_status launcher_agree(qpm_status status, qpm_error *error) { return (void)error, status; }

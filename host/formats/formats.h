@@ -34,6 +34,7 @@ qpm_status qpm_check_mesh_file(const char *path, qpm_error *error);
 #define QPM_WITH_READER(reader, endings, name) reader,
 #define QPM_WITHOUT_READER(reader, endings, name) NULL,
 extern qpm_mesh_reader *const qpm_core_readers[];
+extern qpm_mesh_reader *const qpm_all_readers[]; /* only in the library for whole runs */
 
 /* Generates a mesh on `box`, or reads a file. The caller frees the source's arena, also after a failure. */
 qpm_status qpm_source_open(qpm_mesh_reader *const *readers, const char *name, qpm_box box, qpm_mesh_source *source,

@@ -76,19 +76,15 @@ typedef struct {
 static qpm_status uncover_chunk(const qpm_builder *builder, qpm_chunk facets, void *context)
 {
     const cover_table *table = context;
-    qpm_arena arena = {0};
     qpm_keyed *covers = NULL;
-    qpm_status status = QPM_OK;
-    for (int32_t parent = facets.first; parent < facets.end && status == QPM_OK; parent++) {
+    for (int32_t parent = facets.first; parent < facets.end; parent++) {
         const int32_t count = table->start[parent + 1] - table->start[parent];
-        if (!QPM_RESERVE(&arena, covers, count)) break;
+        if (!QPM_RESERVE(&facets.harvest->arena, covers, count)) return qpm_builder_out_of_memory(builder);
         for (int32_t k = 0; k < count; k++) covers[k].item = table->sides[table->start[parent] + k];
-        status = builder->lists->dim == 2 ? add_gaps(builder, facets.harvest, parent, covers, count)
-                                          : add_remainder(builder, facets.harvest, parent, covers, count);
+        QPM_TRY(builder->lists->dim == 2 ? add_gaps(builder, facets.harvest, parent, covers, count)
+                                         : add_remainder(builder, facets.harvest, parent, covers, count));
     }
-    if (arena.failed) status = qpm_builder_out_of_memory(builder);
-    qpm_arena_free(&arena);
-    return status;
+    return QPM_OK;
 }
 
 /* Puts them before the inner faces, which move only if the room for them was guessed wrongly. */

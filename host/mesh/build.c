@@ -24,7 +24,7 @@ static qpm_status check_points(const qpm_cells *elements, qpm_error *error)
 }
 
 /* Leaves the cells in `source`, and moves the elements that may name a boundary to `markers`. */
-static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_source *markers)
+static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source)
 {
     const qpm_cells *elements = &source->elements;
     const int dim = builder->lists->dim = qpm_highest_dimension(elements);
@@ -35,13 +35,10 @@ static qpm_status select_cells(qpm_builder *builder, qpm_mesh_source *source, qp
         const int own_dim = qpm_shape_dimension(elements->shapes[e]);
         keep[e] = own_dim == dim;
         if (own_dim != dim - 1 || !source->group || source->group[e] < 0) continue;
-        if (!qpm_source_add_marker(markers, source->group[e], elements->nodes + elements->starts[e],
+        if (!qpm_source_add_marker(builder->markers, source->group[e], elements->nodes + elements->starts[e],
                                    qpm_node_count(elements, e)))
             return qpm_builder_out_of_memory(builder);
     }
-    markers->group_names = source->group_names;
-    markers->group_kinds = source->group_kinds;
-    markers->group_count = source->group_count;
     qpm_source_filter(source, keep);
     qpm_release(&builder->scratch, keep);
     if (elements->cell_count > QPM_MAX_CELLS)
@@ -84,7 +81,7 @@ static qpm_status take_fingerprint(qpm_builder *builder)
     const qpm_cells *cells = &builder->lists->cells;
     uint64_t *of_point = QPM_NEW(&builder->scratch, uint64_t, cells->point_count);
     if (!of_point) return qpm_builder_out_of_memory(builder);
-#pragma omp parallel for num_threads(qpm_threads_for(builder->workers.threads, cells->point_count))
+#pragma omp parallel for num_threads(qpm_threads_for(builder->source->workers.threads, cells->point_count))
     for (int64_t p = 0; p < cells->point_count; p++) {
         const double *x = cells->points + 3 * p;
         of_point[p] = qpm_hash_double(qpm_hash_double(qpm_hash_double(0, x[0]), x[1]), x[2]);
@@ -102,14 +99,14 @@ static qpm_status take_fingerprint(qpm_builder *builder)
     return QPM_OK;
 }
 
-static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_source *markers)
+static qpm_status build(qpm_builder *builder, qpm_mesh_source *source)
 {
     qpm_mesh *mesh = builder->mesh;
     qpm_face_lists *lists = &mesh->lists;
     if (!source->is_box) QPM_TRY(check_nodes(&source->elements, builder->error));
     QPM_TRY(check_points(&source->elements, builder->error));
     if (source->is_box && source->elements.cell_count) lists->dim = qpm_shape_dimension(source->elements.shapes[0]);
-    else QPM_TRY(select_cells(builder, source, markers));
+    else QPM_TRY(select_cells(builder, source));
     lists->cells = source->elements;
     mesh->facts.node_count = lists->cells.starts[lists->cells.cell_count];
     mesh->facts.whole_cell_count = lists->cells.cell_count;
@@ -121,14 +118,12 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source, qpm_mesh_
     mesh->contents.stored = source->stored;
 
     mesh->facts.noise = source->noise;
-    builder->label = source->label;
-    builder->markers = markers;
 
-    qpm_announce(&builder->workers.reporter, lists->cell_count, "measuring the cells");
+    qpm_announce(&builder->source->workers.reporter, lists->cell_count, "measuring the cells");
     QPM_TRY(take_fingerprint(builder));
     QPM_TRY(qpm_find_axes(builder));
     QPM_TRY(qpm_measure_cells(builder));
-    qpm_announce(&builder->workers.reporter, lists->cell_count, "finding their neighbours");
+    qpm_announce(&builder->source->workers.reporter, lists->cell_count, "finding their neighbours");
     QPM_TRY(qpm_match_facets(builder));
     QPM_TRY(qpm_list_open_facets(builder));
     QPM_TRY(qpm_find_contacts(builder));
@@ -152,14 +147,9 @@ qpm_status qpm_mesh_build(qpm_mesh_source *source, qpm_mesh **out, qpm_error *er
     }
     mesh->arena = source->arena;
     source->arena = (qpm_arena){0};
-    qpm_builder builder = {.mesh = mesh,
-                           .lists = &mesh->lists,
-                           .error = error,
-                           .workers = source->workers,
-                           .is_box = source->is_box,
-                           .has_halved_edges = source->has_halved_edges};
     qpm_mesh_source markers = {0};
-    const qpm_status status = build(&builder, source, &markers);
+    qpm_builder builder = {mesh, &mesh->lists, .error = error, .source = source, .markers = &markers};
+    const qpm_status status = build(&builder, source);
     qpm_arena_free(&markers.arena);
     qpm_arena_free(&builder.scratch);
     if (status != QPM_OK) {

@@ -6,7 +6,8 @@
 qpm_label qpm_builder_label(const qpm_builder *builder, int32_t cell)
 {
     qpm_label label = qpm_label_cell(builder->mesh, cell);
-    if (builder->label) qpm_append(label.text, sizeof label.text, " (Gmsh element %" PRId64 ")", builder->label[cell]);
+    if (builder->source->label)
+        qpm_append(label.text, sizeof label.text, " (Gmsh element %" PRId64 ")", builder->source->label[cell]);
     return label;
 }
 
@@ -32,7 +33,7 @@ static qpm_status work_on_chunks(const qpm_builder *builder, int64_t count, qpm_
 {
     qpm_status status = QPM_OK;
     _Atomic int64_t first_failed = INT64_MAX;
-#pragma omp parallel for schedule(dynamic) num_threads(qpm_threads_for(builder->workers.threads, count))
+#pragma omp parallel for schedule(dynamic) num_threads(qpm_threads_for(builder->source->workers.threads, count))
     for (int64_t number = 0; number < qpm_chunk_count(count); number++) {
         if (number > first_failed) continue;
         qpm_error error;

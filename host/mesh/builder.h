@@ -24,20 +24,25 @@ typedef struct {
 /* In place of a mate: no other cell has the facet; a closed group parts it from that cell; it has no area. */
 enum { QPM_NO_MATE = -1, QPM_CLOSED_OFF = -2, QPM_COLLAPSED = -3 };
 
-/* A marker, on a facet between two cells. */
+/* That a boundary face is in a group. For a facet between two cells, `face` only gives the order. */
 typedef struct {
-    int64_t marker;
+    const char *name;
+    int32_t face;
+    qpm_group_kind kind;
     qpm_region facet;
-} qpm_inner_mark;
+} qpm_membership;
+
+typedef struct {
+    qpm_membership *entries;
+    int64_t count;
+} qpm_memberships;
 
 typedef struct {
     qpm_mesh *mesh;
     qpm_face_lists *lists; /* of that mesh */
     qpm_arena scratch;
     qpm_error *error;
-    const int64_t *label;
-    qpm_workers workers;
-    bool is_box, has_halved_edges; /* see qpm_mesh_source */
+    const qpm_mesh_source *source; /* whose arrays are now the mesh's */
 
     qpm_vec3 *points; /* in the mesh's local axes */
     double noise;     /* how far the file's coordinates may be off */
@@ -47,8 +52,7 @@ typedef struct {
     qpm_mesh_source *markers; /* the elements one dimension below the cells that have a group */
     qpm_keyed *marks;         /* the hash of its corners -> marker, sorted */
     bool *is_marked;          /* [point]: it is a corner of one */
-    qpm_inner_mark *inner_marks;
-    int64_t inner_mark_count;
+    qpm_memberships inner_marks;
 
     /* Facets are numbered in the order of the cells, those that collapse too. */
     int32_t *mate;        /* [facet]: the cell that has the same one, or one of the three values above */

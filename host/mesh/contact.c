@@ -158,7 +158,7 @@ static qpm_status find_pairs(qpm_builder *builder, qpm_box_tree *tree)
 {
     if (!qpm_box_tree_begin(tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, tree));
-    if (!qpm_box_tree_finish(tree, builder->workers.threads)) return qpm_builder_out_of_memory(builder);
+    if (!qpm_box_tree_finish(tree, builder->source->workers.threads)) return qpm_builder_out_of_memory(builder);
     qpm_harvest found;
     QPM_TRY(qpm_harvest_chunks(builder, builder->open_count, search_chunk, tree, sizeof(qpm_contact), &found));
     builder->contacts = found.items;
@@ -220,9 +220,9 @@ static qpm_status list_halves(qpm_builder *builder, qpm_arena *arena)
 
 qpm_status qpm_find_contacts(qpm_builder *builder)
 {
-    if (builder->is_box ? !builder->has_halved_edges : builder->lists->dim == 1) return QPM_OK;
+    if (builder->source->is_box ? !builder->source->has_halved_edges : builder->lists->dim == 1) return QPM_OK;
     qpm_box_tree tree = {0};
-    const qpm_status status = builder->is_box ? list_halves(builder, &tree.arena) : find_pairs(builder, &tree);
+    const qpm_status status = builder->source->is_box ? list_halves(builder, &tree.arena) : find_pairs(builder, &tree);
     qpm_arena_free(&tree.arena);
     return status;
 }

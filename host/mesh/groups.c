@@ -4,35 +4,24 @@
 
 #include <stdlib.h>
 
-typedef struct {
-    const char *name;
-    int32_t face;
-    qpm_group_kind kind;
-} membership;
-
-typedef struct {
-    membership *entries;
-    int64_t count;
-} membership_list;
-
-static bool enrol(qpm_builder *builder, membership_list *list, const char *name, int32_t face, qpm_group_kind kind)
+static bool enrol(qpm_builder *builder, qpm_memberships *list, qpm_membership entry)
 {
     if (!QPM_RESERVE(&builder->scratch, list->entries, list->count + 1)) return false;
-    list->entries[list->count++] = (membership){name, face, kind};
+    list->entries[list->count++] = entry;
     return true;
 }
 
 static int compare_memberships(const void *first, const void *second)
 {
-    const membership *a = first;
-    const membership *b = second;
+    const qpm_membership *a = first;
+    const qpm_membership *b = second;
     if ((a->kind == QPM_GROUP_PAIRED) != (b->kind == QPM_GROUP_PAIRED)) return a->kind == QPM_GROUP_PAIRED ? 1 : -1;
     const int by_name = a->name == b->name ? 0 : strcmp(a->name, b->name);
     return by_name ? by_name : (a->face > b->face) - (a->face < b->face);
 }
 
 /* Groups come out in the order of their names, and those of one name are one group. */
-static qpm_status make_groups(qpm_builder *builder, membership_list list)
+static qpm_status make_groups(qpm_builder *builder, qpm_memberships list)
 {
     qpm_mesh *mesh = builder->mesh;
     qpm_mesh_contents *contents = &mesh->contents;
@@ -41,7 +30,7 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
     int32_t *faces = QPM_NEW(&mesh->arena, int32_t, list.count);
     if (!faces) return qpm_builder_out_of_memory(builder);
     for (int64_t k = 0; k < list.count; k++) {
-        const membership *entry = &list.entries[k];
+        const qpm_membership *entry = &list.entries[k];
         if (k == 0 || strcmp(entry->name, entry[-1].name) != 0) {
             if (!QPM_RESERVE(&mesh->arena, contents->groups, contents->group_count + 1))
                 return qpm_builder_out_of_memory(builder);
@@ -59,14 +48,11 @@ static qpm_status make_groups(qpm_builder *builder, membership_list list)
     return QPM_OK;
 }
 
-static qpm_group_kind kind_of(const qpm_mesh_source *markers, int64_t marker)
+static qpm_membership membership_of(const qpm_builder *builder, int64_t marker, int32_t face)
 {
-    return markers->group_kinds ? (qpm_group_kind)markers->group_kinds[markers->group[marker]] : QPM_GROUP_PLAIN;
-}
-
-static const char *name_of(const qpm_mesh_source *markers, int64_t marker)
-{
-    return markers->group_names[markers->group[marker]];
+    const qpm_mesh_source *source = builder->source;
+    const int32_t group = builder->markers->group[marker];
+    return (qpm_membership){source->group_names[group], face, .kind = (qpm_group_kind)source->group_kinds[group]};
 }
 
 qpm_status qpm_list_marks(qpm_builder *builder)
@@ -106,11 +92,9 @@ static mark_range marks_of(const qpm_builder *builder, uint64_t hash)
 
 static bool note_inner(qpm_builder *builder, int64_t marker, qpm_region facet)
 {
-    const qpm_group_kind kind = kind_of(builder->markers, marker);
-    if (kind == QPM_GROUP_PAIRED || kind == QPM_GROUP_OUTER) return true;
-    if (!QPM_RESERVE(&builder->scratch, builder->inner_marks, builder->inner_mark_count + 1)) return false;
-    builder->inner_marks[builder->inner_mark_count++] = (qpm_inner_mark){marker, facet};
-    return true;
+    qpm_membership entry = membership_of(builder, marker, (int32_t)builder->inner_marks.count);
+    entry.facet = facet;
+    return entry.kind == QPM_GROUP_PAIRED || enrol(builder, &builder->inner_marks, entry);
 }
 
 qpm_status qpm_check_marks(qpm_builder *builder, int32_t cell, const qpm_facet_walk *walk, bool is_inner,
@@ -120,7 +104,7 @@ qpm_status qpm_check_marks(qpm_builder *builder, int32_t cell, const qpm_facet_w
         if (!builder->is_marked || !builder->is_marked[walk->corners[k]]) return QPM_OK;
     const mark_range marks = marks_of(builder, qpm_hash_nodes(walk->corners, walk->count));
     for (const qpm_keyed *mark = marks.first; mark != marks.end; mark++)
-        *is_closed = *is_closed || kind_of(builder->markers, mark->item) == QPM_GROUP_CLOSED;
+        *is_closed = *is_closed || membership_of(builder, mark->item, 0).kind == QPM_GROUP_CLOSED;
     for (const qpm_keyed *mark = marks.first; mark != marks.end && is_inner && !*is_closed; mark++)
         if (!note_inner(builder, mark->item, (qpm_region){cell, walk->index}))
             return qpm_builder_out_of_memory(builder);
@@ -138,7 +122,7 @@ static bool runs_along(const qpm_cells *elements, int64_t marker, const qpm_open
 }
 
 /* A thin wall may have a group for each side, whose markers face out of their own cells. */
-static bool enrol_face(qpm_builder *builder, membership_list *list, int32_t face)
+static bool enrol_face(qpm_builder *builder, qpm_memberships *list, int32_t face)
 {
     const qpm_mesh_source *markers = builder->markers;
     const qpm_open_facet *facet = &builder->open[builder->outer_parent[face]];
@@ -148,7 +132,7 @@ static bool enrol_face(qpm_builder *builder, membership_list *list, int32_t face
         along += runs_along(&markers->elements, mark->item, facet);
     for (const qpm_keyed *mark = marks.first; mark != marks.end; mark++) {
         if (facet->is_closed && along > 0 && !runs_along(&markers->elements, mark->item, facet)) continue;
-        if (!enrol(builder, list, name_of(markers, mark->item), face, kind_of(markers, mark->item))) return false;
+        if (!enrol(builder, list, membership_of(builder, mark->item, face))) return false;
     }
     return true;
 }
@@ -171,12 +155,8 @@ static bool note_covered_facets(qpm_builder *builder)
 static qpm_status make_inner_groups(qpm_builder *builder)
 {
     qpm_mesh *mesh = builder->mesh;
-    membership_list list = {0};
     if (!note_covered_facets(builder)) return qpm_builder_out_of_memory(builder);
-    for (int64_t k = 0; k < builder->inner_mark_count; k++)
-        if (!enrol(builder, &list, name_of(builder->markers, builder->inner_marks[k].marker), (int32_t)k,
-                   QPM_GROUP_PLAIN))
-            return qpm_builder_out_of_memory(builder);
+    const qpm_memberships list = builder->inner_marks;
     if (list.count) qsort(list.entries, (size_t)list.count, sizeof *list.entries, compare_memberships);
     for (int64_t first = 0, end = 0; first < list.count; first = end) {
         const char *name = list.entries[first].name;
@@ -184,7 +164,7 @@ static qpm_status make_inner_groups(qpm_builder *builder)
         qpm_region *facets = QPM_NEW(&mesh->arena, qpm_region, end - first);
         if (!facets || !QPM_RESERVE(&mesh->arena, mesh->contents.inner_groups, mesh->contents.inner_group_count + 1))
             return qpm_builder_out_of_memory(builder);
-        for (int64_t k = first; k < end; k++) facets[k - first] = builder->inner_marks[list.entries[k].face].facet;
+        for (int64_t k = first; k < end; k++) facets[k - first] = list.entries[k].facet;
         mesh->contents.inner_groups[mesh->contents.inner_group_count++] =
             (qpm_inner_group){name, facets, (int32_t)(end - first)};
     }
@@ -209,7 +189,7 @@ static qpm_status find_thin_walls(qpm_builder *builder, qpm_group *group)
 
 qpm_status qpm_find_groups(qpm_builder *builder)
 {
-    membership_list list = {0};
+    qpm_memberships list = {0};
     for (int32_t f = 0; f < builder->lists->boundary_face_count; f++)
         if (!enrol_face(builder, &list, f)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(make_groups(builder, list));
@@ -223,14 +203,14 @@ qpm_status qpm_name_box_sides(qpm_builder *builder)
 {
     static const char *const names[3][2] = {{"xmin", "xmax"}, {"ymin", "ymax"}, {"zmin", "zmax"}};
     const qpm_mesh *mesh = builder->mesh;
-    membership_list list = {0};
+    qpm_memberships list = {0};
     for (int32_t f = 0; f < mesh->lists.boundary_face_count; f++) {
         const qpm_face *face = &mesh->lists.faces[f];
         for (int k = 0; k < mesh->lists.dim && k < 3; k++) {
             const bool upper = face->normal.at[k] > 0;
             const double side = upper ? mesh->facts.bounds.hi.at[k] : mesh->facts.bounds.lo.at[k];
             if (fabs(face->centre.at[k] - side) <= qpm_tolerance(builder, face->cell[0]) &&
-                !enrol(builder, &list, names[k][upper], f, QPM_GROUP_PLAIN))
+                !enrol(builder, &list, (qpm_membership){names[k][upper], .face = f}))
                 return qpm_builder_out_of_memory(builder);
         }
     }

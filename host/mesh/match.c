@@ -114,7 +114,7 @@ static qpm_status find_mates(qpm_builder *builder)
 {
     const qpm_cells *cells = &builder->lists->cells;
     buckets all = {QPM_NEW(&builder->scratch, int32_t, cells->point_count + 2), NULL,
-                   qpm_threads_for(builder->workers.threads, cells->cell_count) > 1};
+                   qpm_threads_for(builder->source->workers.threads, cells->cell_count) > 1};
     if (!all.start) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, cells->cell_count, sort_facets, &all));
     for (int64_t p = 0; p < cells->point_count; p++) all.start[p + 2] += all.start[p + 1];
@@ -183,7 +183,7 @@ static qpm_status merge_points(qpm_builder *builder, qpm_box_tree *tree)
         return qpm_builder_out_of_memory(builder);
     for (int32_t k = 0; k < tree->count; k++)
         tree->boxes[k] = qpm_box_around(&builder->points[self.listed[k]], 1, self.reach[self.listed[k]]);
-    if (!qpm_box_tree_finish(tree, builder->workers.threads)) return qpm_builder_out_of_memory(builder);
+    if (!qpm_box_tree_finish(tree, builder->source->workers.threads)) return qpm_builder_out_of_memory(builder);
 
     for (int32_t p = 0; p < points; p++) self.alias[p] = p;
     QPM_TRY(qpm_box_tree_visit(tree, 0, tree->count, join_point, &self, builder->error));
@@ -238,7 +238,7 @@ qpm_status qpm_match_facets(qpm_builder *builder)
     QPM_TRY(number_facets(builder));
     QPM_TRY(find_mates(builder));
     qpm_box_tree tree = {0};
-    const qpm_status status = builder->is_box ? QPM_OK : merge_points(builder, &tree);
+    const qpm_status status = builder->source->is_box ? QPM_OK : merge_points(builder, &tree);
     qpm_arena_free(&tree.arena);
     QPM_TRY(status);
     if (builder->alias) QPM_TRY(find_mates(builder));

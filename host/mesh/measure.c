@@ -150,7 +150,8 @@ static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
     lists->centroid[cell] = qpm_vec3_axpy(1 / sum.volume, sum.moment, apex);
     builder->thickness[cell] = (float)thickness;
 
-    if (!builder->is_box && qpm_node_count(&lists->cells, cell) > lists->dim + 1) QPM_TRY(check_shape(builder, cell));
+    if (!builder->source->is_box && qpm_node_count(&lists->cells, cell) > lists->dim + 1)
+        QPM_TRY(check_shape(builder, cell));
     if (shape == QPM_POLYHEDRON &&
         qpm_vec3_norm(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
         return qpm_refuse(builder->error,

@@ -71,7 +71,7 @@ qpm_status qpm_check_overlaps(qpm_builder *builder)
         const int count = qpm_open_corners(builder, &builder->open[builder->outer_parent[f]], corners);
         tree.boxes[f] = qpm_box_around(corners, count, 0);
     }
-    const qpm_status status = fits && qpm_box_tree_finish(&tree, builder->workers.threads)
+    const qpm_status status = fits && qpm_box_tree_finish(&tree, builder->source->workers.threads)
                                   ? qpm_share_out(builder, mesh->cell_count, search_chunk, &tree)
                                   : qpm_builder_out_of_memory(builder);
     qpm_arena_free(&tree.arena);

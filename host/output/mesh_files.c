@@ -1,12 +1,11 @@
 /* Mesh files of all formats, in and out. */
-#include "output/mesh_files.h"
-
 #include "base/folder.h"
 #include "formats/gmsh_types.h"
 #include "mesh/lists.h"
 #include "mesh/remake.h"
 #include "mesh/shape.h"
 #include "output/grid.h"
+#include "problem/case_mesh.h"
 #include "qpmuscl/run.h"
 
 #include <inttypes.h>

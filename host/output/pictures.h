@@ -22,4 +22,10 @@ void qpm_sort_axes(const qpm_mesh_facts *mesh, int axes[3]);
 /* paraview.c: a script that opens the frames. */
 qpm_status qpm_write_paraview_script(const qpm_session *session, qpm_box window, qpm_folder *folder, qpm_error *error);
 
+#define SURFACE_GRID_SUFFIX "_surface.vtu"
+#define SURFACE_TABLE_SUFFIX "_surface.csv"
+
+/* surface.c: the values on the boundary faces at present. All processes call it, and get the same status. */
+qpm_status qpm_write_surface(const qpm_session *session, qpm_folder *folder, qpm_error *error);
+
 #endif

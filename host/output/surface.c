@@ -1,5 +1,5 @@
 /* Each process lists its faces as records of doubles, and the first writes them all, in the order of their cells. */
-#include "output/surface.h"
+#include "output/pictures.h"
 
 #include "base/escape.h"
 #include "base/order.h"

@@ -2,6 +2,8 @@
 
 #include "prisms.h"
 
+#include <stdlib.h>
+
 /* An array with one row for each point, cell or corner, while it is being filled. A failure sticks. */
 typedef struct {
     hid_t set, type;       /* the second is of the values in memory */
@@ -64,27 +66,24 @@ static bool close_table(const table *own) { return H5Dclose(own->set) >= 0 && !o
 
 static bool add_cells(table *tables, const qpm_cell_chunk *chunk)
 {
-    qpm_arena arena = {0};
+    uint8_t types[QPM_CHUNK];
+    int64_t ends[QPM_CHUNK];
     const int64_t *starts = chunk->cells.starts;
-    uint8_t *types = QPM_NEW(&arena, uint8_t, chunk->count);
-    int64_t *ends = QPM_NEW(&arena, int64_t, chunk->count);
-    int32_t *nodes = QPM_NEW(&arena, int32_t, starts[chunk->count] - starts[0] + 2 * (int64_t)chunk->count);
-    const bool has_room = !arena.failed;
+    int32_t *nodes = malloc((size_t)(starts[chunk->count] - starts[0] + 2 * (int64_t)chunk->count) * sizeof *nodes);
+    if (!nodes) return false;
     int64_t count = 0;
-    for (int32_t c = 0; has_room && c < chunk->count; c++) {
+    for (int32_t c = 0; c < chunk->count; c++) {
         viz_cell cell;
         viz_take_cell(&chunk->cells, c, &cell);
         for (int64_t k = 0; k < cell.count; k++) nodes[count++] = cell.nodes[k];
         types[c] = cell.type;
         ends[c] = (int64_t)tables[NODES].rows + count;
     }
-    if (has_room) {
-        add_rows(&tables[TYPES], types, chunk->count);
-        add_rows(&tables[NODES], nodes, count);
-        add_rows(&tables[OFFSETS], ends, chunk->count);
-    }
-    qpm_arena_free(&arena);
-    return has_room;
+    add_rows(&tables[TYPES], types, chunk->count);
+    add_rows(&tables[NODES], nodes, count);
+    add_rows(&tables[OFFSETS], ends, chunk->count);
+    free(nodes);
+    return true;
 }
 
 qpm_status qpm_encode_hdf_mesh(const qpm_mesh *mesh, qpm_hdf_image *image, qpm_error *error)

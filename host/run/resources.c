@@ -1,7 +1,6 @@
 #include "run/resources.h"
 
 #include "api/estimate.h"
-#include "output/mesh_files.h"
 
 #include <sys/statvfs.h>
 

@@ -2,7 +2,6 @@
 
 #include "base/stopwatch.h"
 #include "output/pictures.h"
-#include "output/surface.h"
 #include "output/vtkhdf.h"
 #include "run/resources.h"
 #include "run/restart.h"

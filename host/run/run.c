@@ -1,11 +1,10 @@
 /* A whole run: the time loop in rounds, between which it writes, looks at the clock and lets the caller stop it. */
 #include "api/set_up.h"
 #include "base/stopwatch.h"
-#include "output/mesh_files.h"
 #include "output/pictures.h"
-#include "output/surface.h"
 #include "output/vtkhdf.h"
 #include "problem/bind.h"
+#include "problem/case_mesh.h"
 #include "qpmuscl/kernels/equations.h"
 #include "run/resources.h"
 #include "run/results.h"

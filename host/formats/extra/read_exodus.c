@@ -226,11 +226,11 @@ static void find_kind(reader *in, int64_t number)
 }
 
 /* `entries` are its corners or, for a polyhedron, its faces. One of a lower dimension is a marker of `group`. */
-static bool add_element(reader *in, int shape, const int64_t *entries, int64_t count, int32_t group, int32_t **nodes)
+static void add_element(reader *in, int shape, const int64_t *entries, int64_t count, int32_t group, int32_t **nodes)
 {
     const bool has_faces = shape == QPM_POLYHEDRON;
     int size = 0;
-    if (!QPM_RESERVE(&in->arena, *nodes, 1 + count * (has_faces ? 1 + QPM_MAX_CORNERS : 1))) return false;
+    qpm_need_memory(QPM_RESERVE(&in->arena, *nodes, 1 + count * (has_faces ? 1 + QPM_MAX_CORNERS : 1)));
     if (has_faces) (*nodes)[size++] = (int32_t)count;
     for (int64_t k = 0; k < count; k++) {
         const int64_t *start = has_faces ? in->face_starts.at + entries[k] : NULL;
@@ -238,8 +238,8 @@ static bool add_element(reader *in, int shape, const int64_t *entries, int64_t c
         for (int64_t at = start ? start[0] : 0; start && at < start[1]; at++)
             (*nodes)[size++] = (int32_t)in->face_corners.at[at];
     }
-    return group >= 0 && size <= QPM_MAX_CORNERS ? qpm_source_add_marker(in->source, group, *nodes, size)
-                                                 : qpm_source_add_element(in->source, shape, *nodes, size);
+    qpm_need_memory(group >= 0 && size <= QPM_MAX_CORNERS ? qpm_source_add_marker(in->source, group, *nodes, size)
+                                                          : qpm_source_add_element(in->source, shape, *nodes, size));
 }
 
 static void read_block(reader *in, int64_t number, const char *label)
@@ -259,8 +259,8 @@ static void read_block(reader *in, int64_t number, const char *label)
     int32_t *nodes = NULL;
     own->first = in->source->elements.cell_count;
     for (int64_t k = 0; k < own->count; k++)
-        qpm_need_memory(add_element(in, shape, entries.at + (starts.at ? starts.at[k] : k * width),
-                                    starts.at ? starts.at[k + 1] - starts.at[k] : own->kind->corners, group, &nodes));
+        add_element(in, shape, entries.at + (starts.at ? starts.at[k] : k * width),
+                    starts.at ? starts.at[k + 1] - starts.at[k] : own->kind->corners, group, &nodes);
     qpm_release(&in->arena, entries.at);
 }
 

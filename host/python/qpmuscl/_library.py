@@ -185,6 +185,13 @@ class Handle:
         self._destroy(pointer)
 
 
+def make(kind: str, function: Any, *arguments: object) -> Handle:
+    """The qpm_KIND that the function makes of the arguments."""
+    handle = Handle(f"qpm_{kind}", getattr(library, f"qpm_{kind}_destroy"))
+    handle.create(function, *arguments)
+    return handle
+
+
 def describe(kind: str, subject: Handle) -> Any:
     """What qpm_KIND_describe says. Its text lasts as long as the subject."""
     info = ffi.new(f"qpm_{kind}_info *")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _exchange
 from ._arrays import Floats, Integers, floats
 from ._cells import Cells, flatten, from_blocks, offsets_of
-from ._library import Handle, Struct, decode, describe, encode, ffi, has_run_library, library, run_library
+from ._library import Handle, Struct, decode, describe, encode, ffi, has_run_library, library, make, run_library
 
 _MESHIO_ENDINGS = (".xdmf", ".xmf", ".inp", ".med", ".mesh", ".bdf", ".nas")
 _SHARED_ENDINGS = (".vtu", ".vtk", ".exo", ".e", ".ex2")  # meshio reads these where the run library is missing
@@ -38,9 +38,7 @@ def needs_run_library(source: str) -> bool:
 
 def read_mesh(source: str, case: Handle | None) -> Mesh:
     """By the run library, and as the case asks for it."""
-    handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
-    handle.create(run_library(f"reading {source}").qpm_mesh_read, encode(source), case)
-    return Mesh._adopt(handle)
+    return Mesh._adopt(make("mesh", run_library(f"reading {source}").qpm_mesh_read, encode(source), case))
 
 
 def _freeze(*arrays: NDArray[Any]) -> None:
@@ -75,10 +73,9 @@ class Mesh:
             Struct("qpm_side_group", name=encode(name), side_count=len(sizes), offsets=offsets_of(sizes), nodes=nodes)
             for name, (sizes, nodes) in sides.items()
         ]
-        self._handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
         given_groups = (len(table), [group.pointer[0] for group in table])
-        self._handle.create(
-            library.qpm_mesh_create_with_groups, len(padded), padded, len(flat.shapes), *flat, *given_groups
+        self._handle = make(
+            "mesh", library.qpm_mesh_create_with_groups, len(padded), padded, len(flat.shapes), *flat, *given_groups
         )
         for name, values in self._per_cell(arrays or {}).items():
             library.qpm_mesh_add_array(self._handle, encode(name), values[0].size, values)
@@ -91,9 +88,7 @@ class Mesh:
             return cls.from_meshio(_exchange.read_with_meshio(name))
         if needs_run_library(name):
             return read_mesh(name, None)
-        handle = Handle("qpm_mesh", library.qpm_mesh_destroy)
-        handle.create(library.qpm_mesh_open, encode(name))
-        return cls._adopt(handle)
+        return cls._adopt(make("mesh", library.qpm_mesh_open, encode(name)))
 
     @classmethod
     def from_meshio(cls, mesh: Any) -> Mesh:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats, floats
-from ._library import Handle, Worker, count, decode, decode_path, describe, encode, encode_settings, ffi, library
+from ._library import Handle, Worker, count, decode, decode_path, describe, encode, encode_settings, ffi, library, make
 from ._mesh import Mesh, handle_of, needs_meshio, needs_run_library, read_mesh
 from ._pace import in_batches
 
@@ -54,10 +54,8 @@ def builtin_cases() -> dict[str, str]:
 
 def open_case(case: str | os.PathLike[str], settings: Mapping[str, object]) -> Handle:
     is_text = isinstance(case, str) and (not case or "\n" in case)
-    handle = Handle("qpm_case", library.qpm_case_destroy)
     read = library.qpm_case_parse if is_text else library.qpm_case_open
-    handle.create(read, encode(os.fsdecode(case)), encode_settings(settings))
-    return handle
+    return make("case", read, encode(os.fsdecode(case)), encode_settings(settings))
 
 
 def mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
@@ -66,8 +64,7 @@ def mesh_for(case: Handle, mesh: Mesh | None) -> Mesh:
         return read_mesh(source, case)
     if mesh is None and needs_meshio(source):
         mesh = Mesh.open(source)
-    made = Handle("qpm_mesh", library.qpm_mesh_destroy)
-    made.create(library.qpm_case_mesh, case, None if mesh is None else handle_of(mesh))
+    made = make("mesh", library.qpm_case_mesh, case, None if mesh is None else handle_of(mesh))
     return Mesh._adopt(made) if made or mesh is None else mesh
 
 
