@@ -225,8 +225,8 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
         if (pass.only_measures && !now->measure) continue;
         if (pass.action == QPM_REPEAT) {
             const qpm_step_rule *rule = &now->clock->rule;
-            const double rounds =
-                qpm_substeps_beside(now->clock, rule->diffusion_rate, rule->even_from, pass.rule.reads_v);
+            const double taken = qpm_substeps_taken(now->clock->dt, rule->diffusion_rate, rule->even_from);
+            const double rounds = qpm_substeps_beside(now->clock, taken, pass.rule.reads_v);
             for (int next = 0; next < rounds; next++, has_met = false)
                 (void)run_list(self, (qpm_pass_list){list.passes + k + 1, pass.end}, now, next, has_met);
             k += pass.end;

@@ -48,7 +48,7 @@ typedef struct {
     double diffusivity;
     qpm_expr diffusion_shape;
     double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
-    double even_from;      /* see qpm_substeps_beside */
+    double even_from;      /* see qpm_substeps_taken */
 } qpm_tracer_facts;
 
 /* What a point adds to the initial mean of a cell. */

@@ -132,13 +132,13 @@ qpm_status qpm_diffuse_beside(qpm_reference *self, qpm_clock *clock, bool after,
 {
     const qpm_tracer_facts *facts = &self->problem->binding->tracer[self->tracer];
     for (int32_t f = 0; !after && f < self->mesh->boundary_face_count; f++) self->last_step[f].diffused = 0;
-    double counts[2];
-    for (int k = 0; k < 2; k++) counts[k] = qpm_substeps_beside(clock, facts->diffusion_rate, facts->even_from, k);
-    if (counts[after] == 0) return QPM_OK;
+    const double taken = qpm_substeps_taken(clock->dt, facts->diffusion_rate, facts->even_from);
+    const double count = qpm_substeps_beside(clock, taken, after);
+    if (count == 0) return QPM_OK;
     QPM_TRY(qpm_evaluate_data(self, qpm_time_at(clock, 0.5), qpm_time_at(clock, after ? 0.75 : 0.25), error));
-    for (int k = 0; k < counts[after]; k++)
-        take_substep(self, self->state[clock->current ^ after],
-                     facts->diffusivity * clock->dt / (counts[0] + counts[1]), self->passed[!clock->current]);
+    for (int k = 0; k < count; k++)
+        take_substep(self, self->state[clock->current ^ after], facts->diffusivity * clock->dt / taken,
+                     self->passed[!clock->current]);
     return QPM_OK;
 }
 

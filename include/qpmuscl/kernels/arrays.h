@@ -205,7 +205,7 @@ typedef struct {
     double flat;                            /* QPM_FLAT_SHARE of the field's size */
     double lower, upper;                    /* its levels */
     double diffusion_scale, diffusion_rate; /* its D over its shape of D, and its rate for qpm_substeps */
-    double even_from;                       /* see qpm_substeps_beside */
+    double even_from;                       /* see qpm_substeps_taken */
     int32_t diffusion_shape;
     bool is_immobile;
     bool has_source; /* in the stages */

@@ -53,7 +53,7 @@ typedef struct {
      * rate if the steps are local, and else the largest, which keeps the totals. */
     int32_t is_steady, is_local;
     double diffusion_rate; /* the largest of any tracer; see qpm_substeps */
-    double even_from;      /* the least; see qpm_substeps_beside */
+    double even_from;      /* the least; see qpm_substeps_taken */
 } qpm_step_rule;
 
 /* A rate is the largest sum_f area_f speed_f / (2 |E|) over the cells, so that dt * rate is the Courant number. */
@@ -154,13 +154,19 @@ QPM_KERNEL double qpm_substeps(double dt, double diffusion_rate)
     return ceil(dt * diffusion_rate / QPM_DIFFUSION_NUMBER);
 }
 
-/* Those of the step under way that come before its stages, or after. Half do each, and an odd one changes sides from
- * step to step, so that the splitting is of second order with no substep to spare. But a steady state then swings
- * between two, so the number is made even once dt times the rate is above `even_from`. */
-QPM_KERNEL double qpm_substeps_beside(const qpm_clock *clock, double diffusion_rate, double even_from, bool after)
+/* An odd substep makes a steady state swing between two. So one more is taken once dt times the rate is above
+ * `even_from`. */
+QPM_KERNEL double qpm_substeps_taken(double dt, double diffusion_rate, double even_from)
 {
-    const bool takes_odd = clock->dt * diffusion_rate > even_from || (clock->steps % 2 == 1) == after;
-    return floor((qpm_substeps(clock->dt, diffusion_rate) + takes_odd) / 2);
+    const double fewest = qpm_substeps(dt, diffusion_rate);
+    return dt * diffusion_rate > even_from ? 2 * ceil(fewest / 2) : fewest;
+}
+
+/* Those of the step under way that come before its stages, or after. Half do each, and an odd one changes sides from
+ * step to step, so that the splitting is of second order with no substep to spare. */
+QPM_KERNEL double qpm_substeps_beside(const qpm_clock *clock, double taken, bool after)
+{
+    return floor((taken + ((clock->steps % 2 == 1) == after)) / 2);
 }
 
 QPM_KERNEL void qpm_clock_begin_step(qpm_clock *clock)

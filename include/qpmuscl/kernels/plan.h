@@ -79,10 +79,9 @@ QPM_KERNEL QPM_TYPE_REAL *qpm_state(const qpm_arrays *arrays, int which) { retur
 QPM_KERNEL double qpm_substep_of(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule)
 {
     const qpm_tracer *own = &arrays->own;
-    const double before = qpm_substeps_beside(clock, own->diffusion_rate, own->even_from, false);
-    const double after = qpm_substeps_beside(clock, own->diffusion_rate, own->even_from, true);
-    if (!(rule.round < (rule.reads_v ? after : before))) return 0;
-    return clock->dt / (before + after) * own->diffusion_scale * arrays->per_time_unit;
+    const double taken = qpm_substeps_taken(clock->dt, own->diffusion_rate, own->even_from);
+    if (!(rule.round < qpm_substeps_beside(clock, taken, rule.reads_v))) return 0;
+    return clock->dt / taken * own->diffusion_scale * arrays->per_time_unit;
 }
 
 QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule, bool measure)
