@@ -66,13 +66,12 @@ static const char *in_words(const char *backend)
     return strcmp(backend, "reference") == 0 ? "the reference" : backend;
 }
 
-static qpm_status note_sizes(const result *run, qpm_error *error)
+static void note_sizes(const result *run)
 {
     const int fields = run->info.field_count;
-    QPM_TRY(qpm_solver_totals(run->solver, NULL, run->extremes, run->extremes + fields, error));
+    cli_check(qpm_solver_totals(run->solver, NULL, run->extremes, run->extremes + fields, &cli_error));
     for (int k = 0; k < 2 * fields; k++)
         run->sizes[k % fields] = qpm_fmax(fabs(run->extremes[k]), run->sizes[k % fields]);
-    return QPM_OK;
 }
 
 /* Changes each initial value by about as much as `rounding`, relative to itself or, for a scalar, to its field. */
@@ -96,7 +95,7 @@ static qpm_status advance(result *run, double end, int64_t steps, qpm_error *err
         QPM_TRY(qpm_solver_advance(run->solver, end, count, error));
         run->seconds += qpm_seconds() - start;
         run->steps = qpm_solver_steps(run->solver);
-        QPM_TRY(note_sizes(run, error));
+        note_sizes(run);
     }
     return QPM_OK;
 }
@@ -123,8 +122,8 @@ static void keep_names(qpm_solver_info *info)
     info->field_names = names;
 }
 
-static qpm_status take_steps(cli_subject *subject, const qpm_options *library, double rounding, result *out,
-                             qpm_error *error)
+/* It returns a failure of the values or the steps, which is not always fatal. */
+static qpm_status solve(const cli_subject *subject, const qpm_options *library, double rounding, result *out)
 {
     const cli_options *options = subject->options;
     const int64_t steps = options->steps >= 0 || options->end_given ? options->steps : 50;
@@ -133,26 +132,19 @@ static qpm_status take_steps(cli_subject *subject, const qpm_options *library, d
     qpm_options filtered = *library;
     filtered.on_message = pass_on;
     filtered.message_context = out;
-    QPM_TRY(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, error));
-    QPM_TRY(qpm_solver_describe(out->solver, &out->info, error));
+    cli_check(qpm_solver_create(subject->description, subject->mesh, &filtered, &out->solver, &cli_error));
+    cli_check(qpm_solver_describe(out->solver, &out->info, &cli_error));
     out->values = CLI_NEW(double, out->info.cell_count * out->info.field_count);
     out->sizes = CLI_NEW(double, out->info.field_count);
     out->extremes = CLI_NEW(double, 2 * (int64_t)out->info.field_count);
     keep_names(&out->info);
-    QPM_TRY(note_sizes(out, error));
-    if (rounding > 0) QPM_TRY(disturb(out, rounding, error));
-    qpm_status status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, error);
+    note_sizes(out);
+    qpm_status status = rounding > 0 ? disturb(out, rounding, &cli_error) : QPM_OK;
+    if (status == QPM_OK) status = advance(out, options->end_given ? out->end : HUGE_VAL, steps, &cli_error);
     if (status == QPM_ERR_INPUT && qpm_solver_time(out->solver) >= out->end) status = QPM_OK; /* the stored flows end */
-    if (status == QPM_ERR_SOLUTION) qpm_prefix_message(error, "on %s", qpm_solver_backend(out->solver));
-    return status == QPM_OK ? qpm_solver_get_field(out->solver, NULL, out->values, error) : status;
-}
-
-static qpm_status solve(cli_subject *subject, const qpm_options *library, double rounding, result *out,
-                        qpm_error *error)
-{
-    const qpm_status status = take_steps(subject, library, rounding, out, error);
+    if (status == QPM_ERR_SOLUTION) qpm_prefix_message(&cli_error, "on %s", qpm_solver_backend(out->solver));
+    if (status == QPM_OK) status = qpm_solver_get_field(out->solver, NULL, out->values, &cli_error);
     qpm_solver_destroy(out->solver);
-    out->solver = NULL;
     return status;
 }
 
@@ -181,7 +173,7 @@ static void judge(cli_subject *subject, const qpm_options *plain, comparison *se
     if (self->verdict == PASSED || given >= 0) return;
     result disturbed = {0};
     const double rounding = is_single ? (double)FLT_EPSILON : DBL_EPSILON;
-    if (solve(subject, plain, rounding, &disturbed, NULL) != QPM_OK) return;
+    if (solve(subject, plain, rounding, &disturbed) != QPM_OK) return;
     self->from_rounding = largest_difference(&disturbed, &self->theirs).difference;
     if (self->largest.difference <= MARGIN * self->from_rounding) self->verdict = INCONCLUSIVE;
 }
@@ -283,8 +275,8 @@ int cli_compare(const cli_options *options)
     cli_note(options, "%s: %" PRId64 " cells on %s (%s), and on %s", subject.info.name,
              qpm_mesh_cell_count(subject.mesh), subject.hardware.backend, subject.hardware.description,
              in_words(trusted.backend));
-    cli_check(solve(&subject, &subject.library, 0, &self.ours, &cli_error));
-    cli_check(solve(&subject, &plain, 0, &self.theirs, &cli_error));
+    cli_check(solve(&subject, &subject.library, 0, &self.ours));
+    cli_check(solve(&subject, &plain, 0, &self.theirs));
 
     measure(subject.mesh, &self);
     judge(&subject, &plain, &self);

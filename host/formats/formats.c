@@ -20,6 +20,7 @@ static qpm_status read_in_memory(const char *path, qpm_status (*read)(qpm_bytes,
     qpm_arena arena = {0};
     qpm_bytes file = {0};
     qpm_status status = qpm_read_file(&arena, path, SIZE_MAX / 4, &file, error);
+    if (status == QPM_OK) status = qpm_decode_wide_text(&arena, &file, error);
     if (status == QPM_OK) status = read(file, source, error);
     qpm_arena_free(&arena);
     return status;

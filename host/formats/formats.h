@@ -20,7 +20,7 @@ typedef qpm_status qpm_mesh_reader(const char *path, qpm_mesh_source *source, qp
 #define QPM_DECLARE_READER(reader, endings, name) qpm_mesh_reader reader;
 QPM_FORMATS(QPM_DECLARE_READER, QPM_DECLARE_READER)
 
-/* The same from a file's bytes. */
+/* The same from a file's bytes, with its text in UTF-8. */
 qpm_status qpm_read_gmsh(qpm_bytes file, qpm_mesh_source *source, qpm_error *error);
 qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *error);
 

@@ -433,7 +433,6 @@ static const char *describe_stranger(qpm_bytes file)
 
 static qpm_status read_sections(reader *in, qpm_bytes file, qpm_error *error)
 {
-    QPM_TRY(qpm_decode_wide_text(&in->scratch, &file, error));
     in->scan = (qpm_scanner){.start = file.data, .at = file.data, .end = file.data + file.size, .error = error};
     if (!contains(file, "$MeshFormat")) return qpm_refuse(error, "%s", describe_stranger(file));
     while (qpm_scan_section(&in->scan)) qpm_scan_section_end(&in->scan, !read_section(in));

@@ -177,37 +177,28 @@ static qpm_status read_key(reader *in, const char *key)
     return group >= 0 ? read_elements(in, group) : refuse(in, "MARKER_TAG must come before this");
 }
 
-static qpm_status read_lines(reader *in)
-{
-    char key[32] = "";
-    while (next_line(in)) {
-        const char *equals = memchr(in->at, '=', (size_t)(in->line_end - in->at));
-        if (!equals && qpm_find_word(QPM_WORDS("NELEM", "NPOIN", "MARKER_ELEMS"), key) >= 0)
-            return refuse(in, "the list before this line is longer than its count says");
-        if (!equals) continue; /* the data of another key, such as those of shape design */
-        qpm_format(key, sizeof key, "%.*s", (int)qpm_fmin((double)strcspn(in->at, "= \t"), sizeof key - 1), in->at);
-        in->at = equals + 1;
-        QPM_TRY(read_key(in, key));
-    }
-    if (!in->dim) return qpm_refuse(in->error, "this is not an SU2 mesh, or it is empty: it has no NDIME");
-    if (in->markers_left > 0 || in->group >= 0 || !in->source->elements.point_count || !in->source->elements.cell_count)
-        return refuse(in, "the file is truncated: elements, points or markers are missing; copy or write it again");
-    /* Gmsh writes no NMARK for a mesh without groups, so only a broken last line proves that such a file was cut. */
-    if (!in->counts_markers && !qpm_is_space(in->end[-1]))
-        return refuse(in, "the file is truncated: it ends within a line, and before NMARK; copy or write it again. If "
-                          "it has no markers, add the line NMARK= 0");
-    if (!in->counts_markers)
-        qpm_notice(&in->source->notices, "the file ends before NMARK, so it has no groups. If it should have some, it "
-                                         "is truncated; copy or write it again\n");
-    return QPM_OK;
-}
-
 qpm_status qpm_read_su2(qpm_bytes file, qpm_mesh_source *source, qpm_error *error)
 {
-    qpm_arena arena = {0};
-    qpm_status status = qpm_decode_wide_text(&arena, &file, error);
     reader in = {source, error, file.data, file.data, file.data + file.size, .group = -1};
-    if (status == QPM_OK) status = read_lines(&in);
-    qpm_arena_free(&arena);
-    return status;
+    char key[32] = "";
+    while (next_line(&in)) {
+        const char *equals = memchr(in.at, '=', (size_t)(in.line_end - in.at));
+        if (!equals && qpm_find_word(QPM_WORDS("NELEM", "NPOIN", "MARKER_ELEMS"), key) >= 0)
+            return refuse(&in, "the list before this line is longer than its count says");
+        if (!equals) continue; /* the data of another key, such as those of shape design */
+        qpm_format(key, sizeof key, "%.*s", (int)qpm_fmin((double)strcspn(in.at, "= \t"), sizeof key - 1), in.at);
+        in.at = equals + 1;
+        QPM_TRY(read_key(&in, key));
+    }
+    if (!in.dim) return qpm_refuse(error, "this is not an SU2 mesh, or it is empty: it has no NDIME");
+    if (in.markers_left > 0 || in.group >= 0 || !source->elements.point_count || !source->elements.cell_count)
+        return refuse(&in, "the file is truncated: elements, points or markers are missing; copy or write it again");
+    /* Gmsh writes no NMARK for a mesh without groups, so only a broken last line proves that such a file was cut. */
+    if (!in.counts_markers && !qpm_is_space(in.end[-1]))
+        return refuse(&in, "the file is truncated: it ends within a line, and before NMARK; copy or write it again. If "
+                           "it has no markers, add the line NMARK= 0");
+    if (!in.counts_markers)
+        qpm_notice(&source->notices, "the file ends before NMARK, so it has no groups. If it should have some, it "
+                                     "is truncated; copy or write it again\n");
+    return QPM_OK;
 }

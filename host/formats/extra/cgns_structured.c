@@ -1,6 +1,5 @@
 /* The cells and the boundary conditions of a structured zone. */
 #include "formats/extra/cgns_zone.h"
-#include "qpmuscl/inline.h"
 
 void qpm_cgns_add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, int32_t group)
 {
@@ -9,7 +8,6 @@ void qpm_cgns_add_boxes(const reader *in, const int64_t *lo, const int64_t *hi, 
     int64_t steps[3] = {0, 0, 0};
     int64_t counts[3] = {1, 1, 1};
     int dim = 0;
-    QPM_ASSUME(in->dim <= 3);
     for (int64_t k = 0, step = 1; k < in->dim; step *= in->sizes[k++]) {
         const int64_t from = lo[k] < hi[k] ? lo[k] : hi[k];
         const int64_t to = lo[k] < hi[k] ? hi[k] : lo[k];
@@ -51,7 +49,6 @@ static void add_faces(const reader *in, const int64_t *first, const int64_t *las
     if (across < 0) refuse(in, "a boundary condition is on no side of it");
     int64_t lo[3] = {1, 1, 1};
     int64_t hi[3] = {1, 1, 1};
-    QPM_ASSUME(in->dim <= 3);
     for (int k = 0; k < in->dim; k++) {
         lo[k] = first[k] < last[k] ? first[k] : last[k];
         hi[k] = first[k] < last[k] ? last[k] : first[k];
