@@ -80,7 +80,9 @@ static void a_run_starts_at_the_first_time_with_its_arrays(void **state)
     check_contains(run(2, ALL DYED "--end 7 --set time.start=5.5").err, "Start at a stored time");
     check_contains(run(2, ALL "--end 7 --set time.start=4").err, "stored from t = 5 to 7");
     check_contains(run(2, ALL "--end 7.1").err, "stored from t = 5 to 7");
-    check_contains(run(2, ALL).err, "after its end");
+    check_contains(run(2, ALL).err, "after the run's end");
+    check_contains(run(0, ALL "--end 5.1 --set 'equation.diffusivity=array(dye)'").err,
+                   "keeps the values of the start");
     write_rest("type zeroGradient;"); /* the times in between have been purged */
     check_contains(run(2, ALL "--end 7").err, "stored from t = 5 to 7");
     check_near(intake_of(ALL "--end 7 --set time.start=5"), 0.05 * (49 - 25), 1e-14);
@@ -100,6 +102,8 @@ static void a_first_time_without_phi_has_the_flows_of_u(void **state)
     const outcome sudden = run(0, ALL "--set initial.u=1");
     check_near(JSON(sudden, "boundaries", "outlet", "passed", "u"), 1.25, 1e-14);
     check_near(JSON(sudden, "fields", "u", "max"), 1, 1e-14);
+    (void)check_status(shell("mv foam/0/U foam/0/U.orig"), 0);
+    check_near(intake_of(ALL), 1.25, 1e-14);
     write_rest("type codedFixedValue;");
     check_contains(run(2, ALL).err, "start = 1");
 }
@@ -138,6 +142,18 @@ static void each_time_has_its_own_mesh(void **state)
     check_contains(run(2, "--set mesh.time=2").err, "another numbering");
 }
 
+static void phi_does_not_stand_in_for_u_on_a_mesh_that_moves(void **state)
+{
+    (void)state;
+    begin_case();
+    write_flow(1, 0.5);
+    write_field("1/U", "volVectorField",
+                "internalField uniform (1 0 0);\nboundaryField { \".*\" { type zeroGradient; } }\n");
+    check_near(intake_of("--set 'equation.velocity-x=array(U,0)'"), 1, 1e-14);
+    (void)check_status(shell("cp foam/1/phi foam/1/meshPhi"), 0);
+    check_near(intake_of("--set 'equation.velocity-x=array(U,0)'"), 2, 1e-14);
+}
+
 static void a_program_gets_no_other_time_than_it_asks_for(void **state)
 {
     (void)state;
@@ -159,6 +175,8 @@ static void a_program_gets_no_other_time_than_it_asks_for(void **state)
     check_contains(last_error.message, "let the case open it");
     qpm_case_destroy(description);
     qpm_mesh_destroy(mesh);
+    (void)check_status(shell("$Q compare a.ini " ALL "--threads 1"),
+                       0); /* which would take more steps than there are flows */
 }
 
 static void a_restart_needs_the_flows_that_it_has_passed(void **state)
@@ -208,6 +226,7 @@ int main(int count, char **arguments)
                                        TEST(a_first_time_without_phi_has_the_flows_of_u),
                                        TEST(the_last_period_repeats_after_the_start_up),
                                        TEST(each_time_has_its_own_mesh),
+                                       TEST(phi_does_not_stand_in_for_u_on_a_mesh_that_moves),
                                        TEST(a_program_gets_no_other_time_than_it_asks_for),
                                        TEST(a_restart_needs_the_flows_that_it_has_passed),
                                        TEST(the_parts_are_read_where_the_whole_lacks_a_time)};

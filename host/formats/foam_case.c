@@ -19,7 +19,9 @@ qpm_status qpm_foam_list(const char *folder, bool wants_folders, qpm_arena *aren
         if (*entry->d_name == '.' || fstatat(dirfd(listing), entry->d_name, &info, 0) != 0) continue;
         if (!(wants_folders ? S_ISDIR(info.st_mode) : S_ISREG(info.st_mode))) continue;
         if (!QPM_RESERVE(arena, *names, *count + 1)) break;
-        const int length = (int)strlen(entry->d_name) - (qpm_has_suffix(entry->d_name, ".gz") ? 3 : 0);
+        const char *dot = wants_folders ? NULL : strrchr(entry->d_name, '.');
+        const bool has_ending = dot && (strcmp(dot, ".gz") == 0 || strcmp(dot, ".orig") == 0);
+        const int length = (int)(strlen(entry->d_name) - (has_ending ? strlen(dot) : 0));
         qpm_format((*names)[(*count)++].text, sizeof(qpm_foam_word), "%.*s", length, entry->d_name);
     }
     closedir(listing);

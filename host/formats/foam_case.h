@@ -101,7 +101,8 @@ int qpm_foam_place_of(const qpm_foam_case *foam, double time);                  
 qpm_status qpm_foam_open_parts(const qpm_foam_case *foam, int place, const char *object, qpm_arena *arena,
                                qpm_foam_file **files);
 
-/* The names in a folder that are not hidden, sorted and without ".gz": those of its folders, or those of its files. */
+/* The names in a folder that are not hidden, sorted: those of its folders, or those of its files without ".gz" or
+ * ".orig". */
 qpm_status qpm_foam_list(const char *folder, bool wants_folders, qpm_arena *arena, qpm_foam_word **names, int *count,
                          qpm_error *error);
 

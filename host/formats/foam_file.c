@@ -35,12 +35,18 @@ static qpm_status read_compressed(qpm_arena *arena, const char *path, qpm_bytes 
 }
 #endif
 
-bool qpm_foam_exists(const char *path)
+/* Writes the name under which the file is there, and returns the ending that this adds; or NULL. */
+static const char *find_file(const char *path, char found[PATH_MAX])
 {
-    char compressed[PATH_MAX];
-    qpm_format(compressed, sizeof compressed, "%s.gz", path);
-    return access(path, F_OK) == 0 || access(compressed, F_OK) == 0;
+    static const char *const endings[] = {"", ".gz", ".orig"};
+    for (size_t k = 0; k < sizeof endings / sizeof *endings; k++) {
+        qpm_format(found, PATH_MAX, "%s%s", path, endings[k]);
+        if (access(found, F_OK) == 0) return endings[k];
+    }
+    return NULL;
 }
+
+bool qpm_foam_exists(const char *path) { return find_file(path, (char[PATH_MAX]){""}); }
 
 qpm_status qpm_foam_refuse(const qpm_foam_file *file, const char *cause)
 {
@@ -311,13 +317,13 @@ static qpm_status read_header(qpm_foam_file *file, const char *prefix)
 
 qpm_status qpm_foam_open(qpm_arena *arena, const char *path, qpm_foam_file *file, qpm_error *error)
 {
-    char compressed[PATH_MAX];
+    char found[PATH_MAX];
     qpm_bytes bytes = {0};
-    qpm_format(compressed, sizeof compressed, "%s.gz", path);
-    if (!qpm_foam_exists(path)) return qpm_refuse(error, "%s is missing", path);
-    QPM_TRY(access(path, F_OK) == 0 ? qpm_read_file(arena, path, SIZE_MAX / 4, &bytes, error)
-                                    : read_compressed(arena, compressed, &bytes, error));
-    *file = (qpm_foam_file){.path = qpm_copy_text(arena, path, strlen(path)),
+    const char *ending = find_file(path, found);
+    if (!ending) return qpm_refuse(error, "%s is missing", path);
+    QPM_TRY(strcmp(ending, ".gz") == 0 ? read_compressed(arena, found, &bytes, error)
+                                       : qpm_read_file(arena, found, SIZE_MAX / 4, &bytes, error));
+    *file = (qpm_foam_file){.path = qpm_copy_text(arena, found, strlen(found)),
                             .start = bytes.data,
                             .at = bytes.data + (strncmp(bytes.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0),
                             .end = bytes.data + bytes.size,

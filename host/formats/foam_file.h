@@ -21,7 +21,7 @@ typedef struct {
     qpm_error *error;
 } qpm_foam_file;
 
-/* Whether `path` is there, as it is or with ".gz". */
+/* Whether `path` is there, as it is, with ".gz" or, as the line of openfoam.org also takes it, with ".orig". */
 bool qpm_foam_exists(const char *path);
 
 /* Loads the file into the arena, and moves past its header if it has one. */

@@ -141,6 +141,8 @@ qpm_status qpm_list_flow_times(qpm_binder *binder, qpm_flow_store *store)
         if (binding->flow_time_count) start_from_velocity(binder, store);
         if (!description->gives_start) binding->start = time;
         binding->duration = description->end - binding->start;
+        if (binding->start != description->start)
+            qpm_report(binder->reporter, QPM_NOTICE, "the run starts at the first stored time, %.9g", time);
     }
     const int32_t count = binding->flow_time_count;
     /* The names of the folders have few digits. */
@@ -153,9 +155,8 @@ qpm_status qpm_list_flow_times(qpm_binder *binder, qpm_flow_store *store)
             "one time; or give [time] a start and an end between which the mesh stays as it is",
             count ? binding->flow_times[count - 1] : time);
     if (binding->duration < 0)
-        return REJECT(
-            binder, "the run starts at the first stored time, %.9g, which is after its end. Give [time] a later end%s",
-            binding->start, binding->flow_period > 0 ? ", or start = 0" : "");
+        return REJECT(binder, "the first stored time, %.9g, is after the run's end. Give [time] a later end%s",
+                      binding->start, binding->flow_period > 0 ? ", or start = 0" : "");
     QPM_TRY(binding->flow_period > 0 ? find_period(binder, store->name, slack)
                                      : check_span(binder, store->name, slack));
     for (int k = 0; k < description->array_count && !binding->is_as_released; k++)

@@ -119,9 +119,29 @@ static bool is_read_at(qpm_binder *binder, int condition, int column)
     return is_read;
 }
 
+/* Such as nut, which is often 0 at the first time. */
+static void warn_of_frozen_array(qpm_binder *binder, int column)
+{
+    const qpm_case *description = binder->description;
+    const qpm_binding *binding = binder->binding;
+    const char *name = description->arrays[column].name;
+    const double last = binding->flow_times[binding->flow_time_count - 1];
+    bool acts = false;
+    for (int k = 0; k < description->tracers; k++)
+        acts = acts || reads(binder, description->diffusivity[k], column) ||
+               reads(binder, description->source.value[k], column);
+    if (acts && last > qpm_foam_time((*binder->store)->files) && qpm_foam_holds((*binder->store)->files, last, name))
+        qpm_warn(binder->reporter,
+                 "the array %s is stored for later times too, but keeps the values of the start. If it has yet to "
+                 "develop then, give [time] a later start",
+                 name);
+}
+
 qpm_status qpm_check_patch_values(qpm_binder *binder)
 {
     const qpm_case *description = binder->description;
+    for (int column = 0; binder->binding->flow_time_count && column < description->array_count; column++)
+        warn_of_frozen_array(binder, column);
     for (int column = 0; binder->why_unknown && column < description->array_count; column++) {
         for (int k = 0; k < description->condition_count; k++) {
             const qpm_locations faces = qpm_condition_locations(binder, k);

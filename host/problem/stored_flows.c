@@ -252,10 +252,12 @@ static bool is_just_u(const qpm_binder *binder)
     return largest[0] > 0 && largest[1] <= 1e-6 * largest[0];
 }
 
-/* The flows that a solver took are exact where those of its velocity are only close. */
+/* The flows that a solver took are exact where those of its velocity are only close. On a mesh that moves, they are
+ * relative to it. */
 static bool prefers_phi(const qpm_binder *binder)
 {
     return binder->files && qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "phi") &&
+           !qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "meshPhi") &&
            !qpm_contents(binder->original)->is_resized && binder->description->balance != QPM_BALANCE_NEVER &&
            is_just_u(binder);
 }

@@ -294,3 +294,14 @@ def test_the_example_of_residence_times():
     assert space_time == 550 and mean_age == pytest.approx(550, rel=0.01)
     answer = [float(row["outlet.mean-dye"]) for row in csv.DictReader(Path("out/tank/tank_boundaries.csv").open())]
     assert np.max(np.maximum.accumulate(answer) - answer) < 1e-4 and answer[-1] > 0.999
+
+
+@needs_runs
+def test_a_run_counts_from_its_start():
+    text = "[mesh]\nsource=cartesian:4\n[equation]\ntype=advection\n[initial]\nu=t\n"
+    text += "[source]\nu=2*t\n[boundary]\ntype=wall\n"
+    with qpmuscl.Run(text, {"time.start": -1, "time.end": 0, "output.frames": 0}) as run:
+        assert run.solver.start_time == run.solver.time == -1
+        while run.advance(100, progress=True):
+            pass
+        assert run.solver.totals()["u"] == pytest.approx(-1 - 1)
