@@ -120,6 +120,19 @@ static void the_flows_of_a_steady_state_balance(void **state)
     }
 }
 
+/* A wall feeds a tracer that decays at the rate 2, in a flow and at rest. */
+static void the_flows_of_a_steady_state_balance_a_decay(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\ndiffusivity=0.05\n[initial]\nu=0\n[source]\nu=-2*u\n"
+                       "[boundary]\ntype=outflow\n[boundary ymin]\ntype=dirichlet\nu=1\n[time]\nend=5";
+    for (int speed = on_simulator(); speed < 2; speed++) {
+        qpm_solver *solver = solved(text, "cartesian:12x12", LIST(text_of("equation.velocity-x=%d", speed)));
+        const double entering = -flows_of(solver, "ymin").flow[0];
+        check_near((flows_of(solver, "").flow[0] + 2 * statistics_of(solver).total[0]) / entering, 1, 1e-3);
+    }
+}
+
 /* What is given is reported as it is now, and so is a field that has just been set. */
 static void the_flows_are_those_of_the_present(void **state)
 {
@@ -206,6 +219,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(a_mean_is_weighted_by_the_flow),
                                        SOLVING_TEST(a_mean_is_of_the_main_direction),
                                        SOLVING_TEST(the_flows_of_a_steady_state_balance),
+                                       SOLVING_TEST(the_flows_of_a_steady_state_balance_a_decay),
                                        SOLVING_TEST(the_flows_are_those_of_the_present),
                                        SOLVING_TEST(what_is_immobile_stays_and_passes_no_boundary),
                                        SOLVING_TEST(a_probe_has_the_extremes_of_every_step)};

@@ -73,11 +73,13 @@ qpm_status qpm_check_walls(qpm_binder *binder, const double *flows, double sligh
                          (description->balance == QPM_BALANCE_NEVER && !description->face_flows);
     if (is_said && !wall->is_slip) return QPM_OK;
     *crosses = true;
+    const bool is_plain = !wall->values.given && !wall->retyped;
     return qpm_reject_at(&binder->evaluator.host, binder->error, wall->place,
                          "the flow crosses this wall, at a speed of %.3g at %s. If it is open, give it the type inflow "
-                         "or outflow. If not, give it the type wall, and [equation] divergence-free = true to turn the "
-                         "flow along it%s",
+                         "or outflow%s. If not, give %s[equation] divergence-free = true to turn the flow along it%s",
                          crossing.speed, qpm_label_face(binder->mesh, crossing.face).text,
+                         is_plain ? "" : ", and no tracer the type wall, flux or transfer",
+                         is_plain ? "it the type wall, and " : "",
                          description->face_flows ? "" : ", or false to let the tracer gather there");
 }
 
