@@ -99,9 +99,11 @@ static void compare_tells_rounding_from_a_difference(void **state)
     check_contains(check_status(shell("$Q compare a.ini --json"), 0).out, "\"verdict\": \"passed\"");
     /* So does a pulse that was not there at the start. */
     (void)check_status(shell("$Q compare a.ini --set initial.u=0 --set 'boundary.u=t<0.1' --end 2"), 0);
-    /* This source acts on the float that is nearest to 0.1, and on no value that a disturbance is likely to give. */
+    /* This source acts on the float that is nearest to 0.1, and on no value that a disturbance is likely to give.
+     * Heun's stepper shows it the floats as they are. */
     const outcome wrong = check_status(shell("$Q compare a.ini --steps 1 --precision single --set initial.u=0.1 --set "
-                                             "'source.u=abs(u-13421773/2^27)<1e-14' --mesh cartesian:5 --json"),
+                                             "'source.u=abs(u-13421773/2^27)<1e-14' --mesh cartesian:5 --json "
+                                             "--set scheme.fronts= --set scheme.stepper=heun"),
                                        1);
     check_contains(wrong.out, "\"verdict\": \"failed\"");
 }
