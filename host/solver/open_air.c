@@ -97,7 +97,7 @@ static double end_of_span(const qpm_solver *solver, double most, double stop)
     qpm_clock clock = solver->clock;
     double dt = qpm_clock_full_dt(&clock);
     const bool is_given = dt == clock.rule.fixed_dt;
-    if (!is_given) dt = clock.rate == QPM_UNKNOWN_RATE ? qpm_fmin(most, dt) : 0.99 * dt;
+    if (!is_given) dt *= 0.99;
     const double steps = solver->outside.gas.source.length ? 1 : qpm_fmin(floor(most / dt), MOST_STEPS_AHEAD);
     clock.stop_time = stop;
     clock.full_dt = dt * qpm_fmax(steps, 1);
@@ -111,6 +111,7 @@ qpm_status qpm_follow_outside(qpm_solver *solver, double *stop, qpm_error *error
 {
     qpm_outside *self = &solver->outside;
     const double time = solver->clock.time;
+    if (self->is_used && solver->clock.rate == QPM_UNKNOWN_RATE) *stop = time; /* the span goes by the rate */
     if (!self->is_used || !(*stop > time)) return QPM_OK;
     if (time >= self->times[1]) {
         qpm_outer_state *states = self->states[1];
