@@ -175,7 +175,7 @@ qpm_laplacian *qpm_make_laplacian(const qpm_weighted_graph *graph, qpm_arena *ar
     *self = (qpm_laplacian){
         {{.graph = *graph}}, QPM_NEW(arena, double, graph->count), QPM_NEW(arena, double, graph->count)};
     bool allocated = begin_level(self->levels, arena);
-    for (level *fine = self->levels; allocated && fine->graph.start[fine->graph.count] > 0; fine++)
+    for (level *fine = self->levels; allocated && fine->graph.start && fine->graph.start[fine->graph.count] > 0; fine++)
         allocated = coarsen(fine, fine + 1, arena);
     return allocated ? self : NULL;
 }

@@ -179,7 +179,7 @@ static bool find_gradients(const qpm_outer_gas *gas, const qpm_outer_state *stat
         qpm_shock_strength(states[c].of[PRESSURE] + least.of[PRESSURE], states[c].of[PRESSURE] + most.of[PRESSURE]);
     if (is_same(&least, &most) && !has_weight) return false;
     for (int k = 0; k < VARIABLES; k++) {
-        double scale = 1;
+        double scale = gas->problem->scheme.method != QPM_METHOD_NONE;
         for (const qpm_outer_side *side = sides + cell->first_side; side < sides + cell->end_side; side++) {
             const double change = qpm_vec3_dot(own->gradient[k], side->to_side);
             if (change * scale > most.of[k]) scale = most.of[k] / change;

@@ -94,23 +94,24 @@ static qpm_vec3 just_within(const qpm_mesh *mesh, int32_t cell, qpm_vec3 x)
     return qpm_vec3_axpy(1e-4, qpm_vec3_sub(qpm_point_to_file(mesh, qpm_centroid_at(mesh, cell)), x), x);
 }
 
-/* The mean of the conserved fields, so that a jump lies where it does within. A polygon is a fan of triangles. */
+/* The mean of the conserved fields, so that a jump lies where it does within. A polygon is a fan of triangles, whose
+ * points come in mirrored pairs, so that the order of the corners does not matter. */
 static void average_initial(const builder *self, const patch *own, qpm_outer_cell *cell)
 {
     const qpm_binder *binder = self->binder;
     const qpm_vec3 *corners = self->corners + own->first;
-    const int pieces = own->count < QPM_BATCH ? own->count : QPM_BATCH;
+    const int pieces = own->count < QPM_BATCH / 2 ? own->count : QPM_BATCH / 2;
     QPM_ASSUME(pieces > 0);
-    const int per_piece = QPM_BATCH / pieces;
+    const int pairs = QPM_BATCH / 2 / pieces;
     double inputs[QPM_INPUT_TABLE][QPM_BATCH];
     double values[QPM_MAX_UNKNOWNS][QPM_BATCH];
     double weights[QPM_BATCH];
     for (int i = 0; i < QPM_BATCH; i++) {
-        const int rank = i / pieces % per_piece;
+        const int rank = i / pieces / 2 % pairs;
         const qpm_vec3 a = qpm_vec3_sub(corners[i % pieces], own->centre);
         const qpm_vec3 b = qpm_vec3_sub(corners[(i % pieces + 1) % own->count], own->centre);
-        const double share = (rank + 0.5) / per_piece;
-        const double turn = own->count > 2 ? fmod(0.5 + (rank - (per_piece - 1) / 2.0) * 0.618034 + per_piece, 1) : 0;
+        const double share = (rank + 0.5) / pairs;
+        const double turn = own->count > 2 ? fabs(i / pieces % 2 - fmod((rank + 0.5) * 0.618034, 1)) : 0;
         const qpm_vec3 x = qpm_vec3_axpy(own->count > 2 ? sqrt(share) : share,
                                          qpm_vec3_axpy(turn, qpm_vec3_sub(b, a), a), own->centre);
         weights[i] = own->count > 2 ? qpm_vec3_norm(qpm_vec3_cross(a, b)) : 1;
@@ -120,7 +121,7 @@ static void average_initial(const builder *self, const patch *own, qpm_outer_cel
     binder->evaluator.host.evaluate(self->initial, binder->binding->start, inputs[0], QPM_BATCH, NULL, values[0]);
     double mean[QPM_MAX_UNKNOWNS] = {0};
     double total = 0;
-    for (int i = 0; i < pieces * per_piece; i++) {
+    for (int i = 0; i < 2 * pairs * pieces; i++) {
         double conserved[QPM_MAX_UNKNOWNS];
         for (int k = 0; k < QPM_MAX_UNKNOWNS; k++) cell->initial.of[k] = values[k][i];
         qpm_to_conserved(QPM_EULER, &binder->binding->physics, 3, cell->initial.of, conserved);
@@ -140,7 +141,7 @@ static qpm_outer_cell *add_cell(builder *self, int32_t face, qpm_vec3 centre, in
     *cell = (qpm_outer_cell){.within = qpm_face_at(binder->mesh, face).cell[0], .condition = condition};
     double inputs[QPM_INPUT_COUNT] = {0};
     qpm_describe_location(&binder->evaluator, QPM_AT_FACES, 2 * face, inputs, 1);
-    memcpy(inputs + QPM_INPUT_X, just_within(binder->mesh, cell->within, centre).at, sizeof centre.at);
+    memcpy(inputs + QPM_INPUT_X, centre.at, sizeof centre.at);
     memcpy(cell->inputs, inputs, sizeof cell->inputs);
     return cell;
 }
@@ -156,7 +157,8 @@ static bool add_patch(builder *self, patch own, const qpm_vec3 *corners)
     own.cell = kind_of(self->binder, own.face) == QPM_OUTFLOW ? self->tables->outer_count : -1;
     self->patches[self->patch_count++] = own;
     if (own.cell < 0) return true;
-    qpm_outer_cell *cell = add_cell(self, own.face, own.centre, -1);
+    qpm_outer_cell *cell =
+        add_cell(self, own.face, just_within(self->binder->mesh, face_of(self, &own)->cell[0], own.centre), -1);
     if (!cell) return false;
     average_initial(self, &own, cell);
     if (own.count > 1) cell->tangents[0] = qpm_vec3_unit(qpm_vec3_sub(corners[1], corners[0]));
@@ -267,7 +269,10 @@ static bool close_rim(builder *self, const patch *own, rim edge)
     side.kind = kind_of(self->binder, seen.face);
     side.facing = normal_of(self, &(patch){.face = seen.face});
     if (side.kind == QPM_WALL) side.other = own->cell;
-    return (side.kind == QPM_WALL || add_cell(self, seen.face, middle, self->tables->condition[seen.face])) &&
+    /* Its values are taken on that boundary, a little way from the corner. */
+    const qpm_vec3 along = qpm_vec3_cross(side.facing, qpm_vec3_cross(side.facing, normal_of(self, own)));
+    const qpm_vec3 place = qpm_vec3_axpy(1e-4 * qpm_vec3_norm(side.to_side), along, middle);
+    return (side.kind == QPM_WALL || add_cell(self, seen.face, place, self->tables->condition[seen.face])) &&
            add_side(self, side);
 }
 

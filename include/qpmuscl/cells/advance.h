@@ -39,6 +39,18 @@ QPM_KERNEL void qpm_advance_field(qpm_stage_sum kind, qpm_real dt, qpm_real u, q
 }
 #endif
 
+/* A rate, or that which a source needs if that is higher and finite. */
+QPM_KERNEL qpm_real qpm_at_least(qpm_real needed, qpm_real rate)
+{
+    return qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
+}
+
+/* A cell's own step in a steady run; 0 if nothing moves there. */
+QPM_KERNEL qpm_real qpm_local_step(qpm_real courant, qpm_real rate)
+{
+    return courant * qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), rate), rate);
+}
+
 /* A sink takes no more than is there. `unfed` is what the stage would have come to without the source. */
 QPM_KERNEL void qpm_stop_sink(qpm_scalar noise, qpm_stage_sum kind, qpm_real u, qpm_real unfed, qpm_real *result,
                               qpm_real *carry)

@@ -4,6 +4,7 @@
 
 #include "../equations/hydrostatic.h"
 #include "../fit.h"
+#include "../kernels/physics.h"
 
 typedef struct {
     int dim, faces;
@@ -58,6 +59,23 @@ QPM_KERNEL qpm_vec qpm_slope_of_rest(const qpm_rest *rest, bool of_density, cons
         data->m[i * data->step] = (of_density ? rest->k : qpm_splat(1)) * data->value *
                                   qpm_dot(rest->dim, rest->force, qpm_vector_at(rest->dim, rest->to_neighbours, i));
     return qpm_free_fit(data);
+}
+
+/* A case's source of energy is force . v, with the cell's own velocity. But the gas rises and falls as its faces'
+ * fluxes say: `moved` is sum F_i e_i, which is rho v |E| only to second order. This is the work on the difference,
+ * without which energy is not kept, and noise on simplices grows into a wind.
+ *
+ * `mean` is primitive. With a conserved `start`, the source is the average of the step's two ends. */
+QPM_KERNEL qpm_real qpm_missing_work(int dim, qpm_vec force, qpm_vec moved, qpm_real inverse_volume,
+                                     const qpm_real *mean, const qpm_real *start, ptrdiff_t step)
+{
+    qpm_real density = mean[0];
+    qpm_real power = qpm_dot(dim, force, qpm_vec_load(dim, mean + QPM_VECTOR * step, step));
+    if (start) {
+        density = (density + start[0]) / 2;
+        power = (power + qpm_dot(dim, force, qpm_vec_load(dim, start + QPM_VECTOR * step, step)) / start[0]) / 2;
+    }
+    return qpm_dot(dim, force, moved) / density - power / inverse_volume;
 }
 
 #endif

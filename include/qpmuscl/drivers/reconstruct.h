@@ -7,9 +7,17 @@
 #ifndef QPMUSCL_RECONSTRUCT_H
 #define QPMUSCL_RECONSTRUCT_H
 
-#include "../cells/simplex.h"
+#include "../cells/traces.h"
 #include "rest.h"
 #include "stencils.h"
+
+/* Keeps the compiler from mixing what comes before with what follows, for which there are too few registers. */
+QPM_KERNEL void qpm_end_phase(void)
+{
+#ifndef __CUDACC__
+    __asm__ volatile("");
+#endif
+}
 
 /* g = H^(-1/2) z, in the mesh file's axes, at the cell's place in the mesh. Repeated and halo slots store nothing. */
 QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t block, int lane, int field, qpm_vec z,
@@ -30,42 +38,6 @@ QPM_KERNEL void qpm_store_gradient(const qpm_arrays *arrays, int dim, int64_t bl
     }
 }
 
-QPM_KERNEL void qpm_store_traces(const qpm_slabs *slabs, qpm_bounds bounds, qpm_vectors to_faces, qpm_real own,
-                                 qpm_vec z, qpm_real *trace)
-{
-    if (bounds == QPM_BOUNDS_CENTROID) {
-        QPM_EACH_SLAB
-        for (int i = 0; i < slabs->count; i++)
-            trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_dot(slabs->dim, qpm_vector_at(slabs->dim, to_faces, i), z);
-        return;
-    }
-    /* The other bounds are on the face values themselves; the clamp takes off the solver's rounding. */
-    QPM_EACH_SLAB
-    for (int i = 0; i < slabs->count; i++) trace[(ptrdiff_t)i * QPM_ROW] = own + qpm_judge(slabs, i, z).side;
-}
-
-/* All are solved before any is stored: a store might alias the geometry, which the fields could then not share. */
-QPM_KERNEL void qpm_trace_simplices(int n, const qpm_field_data *data, const qpm_slabs *slabs, const qpm_vec *fit,
-                                    qpm_real *const *traces)
-{
-    qpm_changes changes[QPM_MAX_LOCK_STEP];
-    qpm_nearest_on_simplex(n, slabs, fit, changes);
-    QPM_EACH_PROBLEM (p, n) {
-        QPM_UNROLL
-        for (int i = 0; i < slabs->count; i++) traces[p][(ptrdiff_t)i * QPM_ROW] = data[p].value + changes[p].at[i];
-    }
-}
-
-/* Opposite faces have e and -e, so a change must fit the range on both sides of the mean. */
-QPM_KERNEL void qpm_trace_box(const qpm_slabs *slabs, qpm_real own, qpm_vec fit, qpm_real *trace)
-{
-    const qpm_real reach = qpm_min(slabs->hi, -slabs->lo);
-    QPM_EACH_SLAB
-    for (int i = 0; i < slabs->count; i++)
-        trace[(ptrdiff_t)i * QPM_ROW] =
-            own + qpm_clamp(qpm_dot(slabs->dim, qpm_slab_normal(slabs, i), fit), -reach, reach);
-}
-
 /* From a private copy, the compiler can lift all that depends on the normals alone out of the loop over fields. With
  * more than four faces, that is more than a GPU has registers for. */
 QPM_KERNEL void qpm_copy_normals(qpm_variant variant, qpm_stencil *stencil, qpm_real *copy)
@@ -79,6 +51,26 @@ QPM_KERNEL void qpm_copy_normals(qpm_variant variant, qpm_stencil *stencil, qpm_
     stencil->normals = normals;
 }
 
+/* As qpm_gather_field, for all fields of a block. Face by face, only one face's indices need registers. */
+QPM_KERNEL void qpm_gather_fields(const qpm_arrays *arrays, qpm_variant variant, const qpm_stencil *stencil,
+                                  void *input, int64_t at, int64_t row, int lane,
+                                  qpm_real (*differences)[QPM_MAX_FIXED_FACES], qpm_field_data *data)
+{
+    QPM_EACH_PROBLEM (p, variant.fields_at_once) {
+        const qpm_field_data own = {qpm_reals(input, arrays->count.slots, p)[at] + qpm_zero(), stencil, differences[p],
+                                    1};
+        data[p] = own;
+    }
+    QPM_EACH_SLAB
+    for (int i = 0; i < variant.faces; i++) {
+        QPM_EACH_PROBLEM (p, variant.fields_at_once)
+            differences[p][i] =
+                qpm_gather(qpm_reals(input, arrays->count.slots, p), qpm_indices(arrays->neighbour, row + i, lane)) -
+                data[p].value;
+        qpm_end_phase();
+    }
+}
+
 /* The problems in lock step: problem p has the block p / fields_at_once, and the field `first` + p % fields_at_once.
  * `rest` is NULL unless this is one problem, of the density or the pressure of a gas with weight. */
 QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant variant, const qpm_stencil *stencils,
@@ -89,11 +81,16 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
     qpm_real differences[QPM_MAX_LOCK_STEP][QPM_MAX_FIXED_FACES];
     qpm_field_data data[QPM_MAX_LOCK_STEP];
     qpm_real *traces[QPM_MAX_LOCK_STEP];
+    const bool by_faces = QPM_LANES > 1 && variant.fields_at_once > 1; /* the CPU then takes all fields of one block */
+    if (by_faces)
+        qpm_gather_fields(arrays, variant, stencils, input, qpm_position(blocks[0], lane), rows[0], lane, differences,
+                          data);
     QPM_EACH_PROBLEM (p, n) {
         const int b = p / variant.fields_at_once;
         const int field = first + p % variant.fields_at_once;
         const int64_t side = qpm_position(rows[b], lane);
         traces[p] = qpm_reals(arrays->trace, arrays->count.sides, field) + side;
+        if (by_faces) continue;
         data[p] = qpm_gather_field(arrays, variant, &stencils[b], qpm_reals(input, arrays->count.slots, field),
                                    qpm_position(blocks[b], lane), side, variant.is_fixed ? differences[p] : traces[p]);
     }
@@ -105,19 +102,19 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
     if (variant.solver == QPM_BY_SLABS) qpm_fit(n, data, variant.method, variant.bounds, slabs, z);
     else qpm_pose(n, data, variant.bounds, slabs, z);
     if (variant.solver == QPM_ON_SIMPLEX) {
-        qpm_trace_simplices(n, data, slabs, z, traces);
+        qpm_trace_simplices(n, data, slabs, z, traces, QPM_ROW);
         return;
     }
     if (rest && gradients) z[0] = qpm_axpy(qpm_splat(1), qpm_slope_of_rest(rest, first == 0, data), z[0]);
     QPM_EACH_PROBLEM (p, n) {
         const int b = p / variant.fields_at_once;
-        if (variant.solver == QPM_IN_BOX) qpm_trace_box(&slabs[p], data[p].value, z[p], traces[p]);
+        if (variant.solver == QPM_IN_BOX) qpm_trace_box(&slabs[p], data[p].value, z[p], traces[p], QPM_ROW);
         else if (gradients)
             qpm_store_gradient(arrays, variant.dim, blocks[b], lane, first + p % variant.fields_at_once, z[p],
                                gradients);
         else
-            qpm_store_traces(&slabs[p], variant.bounds, qpm_geometry_of(arrays, variant.dim, rows[b], lane, true),
-                             data[p].value, z[p], traces[p]);
+            qpm_trace_slabs(&slabs[p], variant.bounds, qpm_geometry_of(arrays, variant.dim, rows[b], lane, true),
+                            data[p].value, z[p], traces[p], QPM_ROW);
     }
     if (rest && !gradients) qpm_put_on_rest(rest, first == 0, traces[0], QPM_ROW);
 }

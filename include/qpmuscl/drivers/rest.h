@@ -26,23 +26,13 @@ QPM_KERNEL qpm_vec qpm_offset_of_face(const qpm_arrays *arrays, int dim, int64_t
     return qpm_vec_load(dim, arrays->gas.rest_geometry + qpm_position(row * (2 * dim + 1) + dim, lane), QPM_ROW);
 }
 
-/* A case's source of energy is force . v, with the cell's own velocity. But the gas rises and falls as its faces'
- * fluxes say: `moved` is sum F_i e_i, which is rho v |E| only to second order. This is the work on the difference,
- * without which energy is not kept, and noise on simplices grows into a wind. */
-QPM_KERNEL qpm_real qpm_missing_work(const qpm_arrays *arrays, int dim, const qpm_stage *stage, qpm_vec moved,
-                                     int64_t at)
+QPM_KERNEL qpm_real qpm_missing_work_at(const qpm_arrays *arrays, int dim, const qpm_stage *stage, qpm_vec moved,
+                                        int64_t at)
 {
     const ptrdiff_t step = arrays->count.slots / QPM_LANES;
-    const qpm_real *mean = arrays->gas.primitive + at;
     const qpm_vec force = qpm_vec_load(dim, arrays->source + at + QPM_VECTOR * step, step);
-    qpm_real density = mean[0];
-    qpm_real power = qpm_dot(dim, force, qpm_vec_load(dim, mean + QPM_VECTOR * step, step));
-    if (stage->rule.corrects) { /* the source is then the average of the step's two ends */
-        const qpm_real *start = stage->u + at;
-        density = (density + start[0]) / 2;
-        power = (power + qpm_dot(dim, force, qpm_vec_load(dim, start + QPM_VECTOR * step, step)) / start[0]) / 2;
-    }
-    return qpm_dot(dim, force, moved) / density - power / arrays->inverse_volume[at];
+    return qpm_missing_work(dim, force, moved, arrays->inverse_volume[at], arrays->gas.primitive + at,
+                            stage->rule.corrects ? stage->u + at : NULL, step);
 }
 
 #endif

@@ -65,7 +65,7 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
             moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
     }
     if (!qpm_is_scalar(equation) && arrays->gas.lift)
-        outflow[fields - 1] -= qpm_missing_work(arrays, dim, stage, moved, qpm_position(block, lane));
+        outflow[fields - 1] -= qpm_missing_work_at(arrays, dim, stage, moved, qpm_position(block, lane));
     return speeds;
 }
 
@@ -101,9 +101,7 @@ QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation,
 /* The rate of the flow, or that which the source needs if that is higher. */
 QPM_KERNEL qpm_real qpm_raise_rate(const qpm_arrays *arrays, int64_t at, qpm_real rate)
 {
-    if (!arrays->least_rate) return rate;
-    const qpm_real needed = arrays->least_rate[at];
-    return qpm_select(qpm_is_finite(needed), qpm_max(needed, rate), rate);
+    return arrays->least_rate ? qpm_at_least(arrays->least_rate[at], rate) : rate;
 }
 
 /* Takes the stage, from the results of qpm_sum_fluxes, and returns the cells' rates. `range` is NULL, or what a scalar
@@ -119,7 +117,7 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
     const qpm_real rate = qpm_raise_rate(arrays, at, speeds * inverse_volume / 2);
 
     qpm_real dt = qpm_splat((qpm_scalar)stage->dt);
-    if (stage->is_local) dt *= qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), rate), rate);
+    if (stage->is_local) dt = qpm_local_step(dt, rate);
 
     void *pending =
         qpm_field(stage->rule.sum == QPM_FINISHES ? stage->v : stage->u, step, (QPM_STATE_PARTS - 1) * fields);
