@@ -43,9 +43,9 @@ static void a_dry_run_has_each_limit_on_the_step(void **state)
     write_text("a.ini", "[mesh]\nsource=cartesian:16x16\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=x<0.5\n"
                         "[boundary]\ntype=inflow\nu=0\n[time]\nend=1\n[output]\nframes=0\n");
     for (const char *const *limit =
-             LIST("source.u=-30*u", "source.u=-100*u*(t>0.5)", "scheme.max-dt=0.003", "scheme.dt=0.003",
-                  "equation.diffusivity=2", "boundary.u=sin(90*t)", "equation.velocity-x=1+9*t",
-                  "equation.velocity-x=0' --set 'source.u=1", "output.frames=50");
+             LIST("source.u=-30*u' --set 'scheme.stepper=heun", "source.u=-100*u*(t>0.5)' --set 'scheme.stepper=heun",
+                  "scheme.max-dt=0.003", "scheme.dt=0.003", "equation.diffusivity=2", "boundary.u=sin(90*t)",
+                  "equation.velocity-x=1+9*t", "equation.velocity-x=0' --set 'source.u=1", "output.frames=50");
          *limit; limit++) {
         const char *run = text_of("$Q run a.ini --backend cpu --threads 1 --json --set '%s'", *limit);
         const double taken = JSON(check_status(shell("%s", run), 0), "steps");
