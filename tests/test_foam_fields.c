@@ -209,6 +209,7 @@ static void a_couple_that_covers_a_part_leaves_a_wall(void **state)
                                     {0}};
     write_parted((row_shape){.middle = sliding}, "[0 3 -1 0 0]");
     check_row_fills("");
+    assert_int_equal(count_of(run(0, "").err, "a_shut"), 0); /* which lies between the cells, but is no thin wall */
     write_parted((row_shape){.middle = sliding, .slide = 0.3}, "[0 3 -1 0 0]");
     check_row_fills("--set 'boundary a_shut.type=wall'");
     check_near(JSON(run(0, "--set 'boundary a_shut.type=wall'"), "boundaries", "a_shut", "area"), 0.3, 1e-14);

@@ -13,6 +13,10 @@
 #define SPOT                                                                                                           \
     HEAD "[mesh]\nsource=cartesian:12\n[equation]\ntype=advection\n[initial]\nu=0\n[source]\n"                         \
          "u=exp(-((x-0.1-t+first)/0.01)^2)/(0.01*sqrt(pi))\n[boundary]\ntype=wall\n"
+#define WALLS                                                                                                          \
+    HEAD "[mesh]\nsource=cartesian:6\n[equation]\ntype=advection\ndiffusivity=0.1\n[initial]\nu=1\n[source]\nu=-s*u*"  \
+         "u\n"                                                                                                         \
+         "[boundary xmin]\ntype=flux\nu=s\n[boundary]\ntype=transfer\ncoefficient=1+s\nu=2\n"
 
 static outcome run(int status, double first, const char *options)
 {
@@ -24,7 +28,7 @@ static outcome run(int status, double first, const char *options)
 static void a_later_or_earlier_start_only_shifts_the_run(void **state)
 {
     (void)state;
-    static const char *const cases[][2] = {{TRACER, "u"}, {GAS, "mass"}, {SPOT, "u"}};
+    static const char *const cases[][2] = {{TRACER, "u"}, {GAS, "mass"}, {SPOT, "u"}, {WALLS, "u"}};
     static const double firsts[] = {1000.3, -0.4, -7.1};
     for (int k = 0; k < COUNT(cases); k++) {
         write_text("a.ini", cases[k][0]);

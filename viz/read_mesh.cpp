@@ -193,7 +193,7 @@ class Converter
             const vtkIdType size = note && note->GetName() ? note->GetNumberOfValues() : 0;
             const auto value = [&](vtkIdType at) { return note->GetVariantValue(at).ToDouble(); };
             if (size < 2 || size > 3 || value(0) != tag || value(1) != dim_ - 1) continue;
-            for (const qpm_group_kind kind : {QPM_GROUP_CLOSED, QPM_GROUP_EMPTY, QPM_GROUP_PAIRED})
+            for (const qpm_group_kind kind : {QPM_GROUP_CLOSED, QPM_GROUP_EMPTY, QPM_GROUP_PAIRED, QPM_GROUP_OUTER})
                 if (size == 3 && value(2) == static_cast<int>(kind)) return add_group(note->GetName(), kind);
             return add_group(note->GetName(), QPM_GROUP_PLAIN);
         }

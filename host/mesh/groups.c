@@ -94,7 +94,8 @@ static bool note_inner(qpm_builder *builder, int64_t marker, qpm_region facet)
 {
     qpm_membership entry = membership_of(builder, marker, (int32_t)builder->inner_marks.count);
     entry.facet = facet;
-    return entry.kind == QPM_GROUP_PAIRED || enrol(builder, &builder->inner_marks, entry);
+    return entry.kind == QPM_GROUP_PAIRED || entry.kind == QPM_GROUP_OUTER ||
+           enrol(builder, &builder->inner_marks, entry);
 }
 
 qpm_status qpm_check_marks(qpm_builder *builder, int32_t cell, const qpm_facet_walk *walk, bool is_inner,

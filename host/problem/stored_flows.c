@@ -9,7 +9,7 @@
  * the case or the flows are not what they were meant to be, and more than the third that they are of another mesh. */
 #define USUAL_IMBALANCE 1e-4
 #define GRAVE_IMBALANCE 1e-2
-#define HOPELESS_IMBALANCE 0.2
+#define HOPELESS_IMBALANCE 0.05
 
 qpm_status qpm_settle_flows(const qpm_flow_store *store, double *flows, qpm_error *error)
 {
