@@ -169,6 +169,10 @@ static void hancock_for_every_equation_and_shape(void **state)
         check_agreement(equations[2], meshes[m], LIST("equation.flux=hllc", "source.momentum-x=-density", hancock), 6,
                         false);
     }
+    /* Nothing stays in any of these cells, and their flows balance only to rounding. */
+    check_agreement("[equation]\ntype=advection\nvelocity-x=0.765\nvelocity-y=0.064\n[boundary]\ntype=inflow\nu=0\n"
+                    "[initial]\nu=abs(x-0.302)<0.15&&abs(y-0.5)<0.25\n[scheme]\ncfl=1\n[time]\nend=1",
+                    "cartesian:64x3", NULL, 20, false);
     for (const char *const *mesh = LIST("triangles:1", "checkerboard:8", "cartesian:16x16"); *mesh; mesh++) {
         check_agreement("rotation-sharp", *mesh, LIST(range, "scheme.cfl=1"), 50, true);
         check_agreement("rotation-sharp", *mesh, LIST("scheme.weights=inverse-square", range), 20, false);

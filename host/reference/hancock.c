@@ -1,6 +1,6 @@
 /* Hancock's half step. For advection, the bounds are on what leaves a cell in the step and on what stays in it. */
 #include "reference/hancock.h"
-#include "qpmuscl/kernels/equations.h"
+#include "qpmuscl/cells/outflow.h"
 
 static double flow_through(const qpm_reference *self, const qpm_side *side)
 {
@@ -49,14 +49,17 @@ int qpm_bound_outflow(const qpm_reference *self, int32_t cell, double dt)
     return count;
 }
 
+/* 0 if it is only rounding, which qpm_foot_of would magnify at a cfl of 1. */
 static double divergence_of(const qpm_reference *self, int32_t cell)
 {
     double net = 0;
+    double gross = 0;
     for (int32_t s = self->mesh->side_start[cell]; s < self->mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(self->mesh, s);
         net += flow_through(self, &side);
+        gross += fabs(flow_through(self, &side));
     }
-    return net / self->mesh->volume[cell];
+    return fabs(net) > QPM_BALANCED * gross ? net / self->mesh->volume[cell] : 0;
 }
 
 double qpm_foot_of(const qpm_reference *self, int32_t cell, double lo, double dt)
