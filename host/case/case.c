@@ -181,8 +181,9 @@ static qpm_status read_equation(qpm_case_reader *reader)
         keys[count++] = "divergence-free";
     }
     for (int k = 0; equation->velocity[k]; k++) keys[count++] = equation->velocity[k];
-    for (const char *const *key = QPM_WORDS("tracers", "immobile", "diffusivity", "face-flows", "flow-period"); *key;
-         key++) {
+    for (const char *const *key =
+             QPM_WORDS("tracers", "immobile", "fractions", "diffusivity", "face-flows", "flow-period");
+         *key; key++) {
         const qpm_entry *entry = qpm_entry_of(reader, "equation", *key);
         if (entry && !equation->is_transport)
             return qpm_refuse_at(reader->error, entry->key_place, "%s is for type = advection only", *key);

@@ -140,7 +140,9 @@ struct qpm_case {
     qpm_equation_table equation; /* with the names of the case's tracers as its variables */
     int tracers;                 /* 1 for any other equation */
     bool names_tracers;
-    uint64_t immobile;                    /* bit k is set if tracer k stays in place */
+    uint64_t immobile;  /* bit k is set if tracer k stays in place */
+    uint64_t fractions; /* likewise for those that the case names as such */
+    qpm_place fractions_place;
     qpm_expr diffusivity[QPM_MAX_FIELDS]; /* [tracer] */
     qpm_place diffusivity_place[QPM_MAX_FIELDS];
     qpm_stored_time stored_time;

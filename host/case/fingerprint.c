@@ -55,6 +55,7 @@ static uint64_t hash_tracers(uint64_t hash, const qpm_case *description, const u
         if (description->diffusivity[k] != QPM_ZERO)
             hash = qpm_mix(qpm_hash_double(hash, k) ^ hashes[description->diffusivity[k]]);
     }
+    if (description->fractions) hash = qpm_mix(hash_text(hash, "fractions", true) ^ description->fractions);
     if (description->immobile) hash = qpm_mix(hash_text(hash, "immobile", true) ^ description->immobile);
     if (!description->face_flows) return hash;
     hash = qpm_hash_double(hash_text(hash, description->face_flows, false), description->flow_period);

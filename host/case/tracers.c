@@ -78,6 +78,10 @@ qpm_status qpm_read_tracers(qpm_case_reader *reader, const char **names)
     if (immobile) QPM_TRY(choose_tracers(reader, immobile, &result->immobile));
     QPM_TRY(qpm_require(reader, immobile, __builtin_popcountll(result->immobile) < result->tracers,
                         "only some of the tracers; if none is to move, give no velocity"));
+    const qpm_entry *fractions = qpm_entry_of(reader, "equation", "fractions");
+    if (fractions) QPM_TRY(choose_tracers(reader, fractions, &result->fractions));
+    if (fractions) result->fractions_place = fractions->value_place;
+    QPM_TRY(qpm_require(reader, fractions, __builtin_popcountll(result->fractions) > 1, "two or more of the tracers"));
     for (int k = 0; k < result->tracers; k++) {
         char *key = QPM_NEW(&result->arena, char, KEY_SIZE);
         if (!key) return qpm_out_of_memory(reader->error, "reading the case");

@@ -273,6 +273,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                               .dim = mesh->dim,
                               .fields = problem->unknowns,
                               .tracer_count = problem->tracers,
+                              .fractions = problem->binding->fractions,
                               .width = width,
                               .flows_vary = qpm_depends(&problem->graph, problem->binding->face_flow, QPM_ON_TIME),
                               .boundary_face_count = mesh->boundary_face_count},

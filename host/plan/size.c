@@ -40,6 +40,7 @@ qpm_status qpm_plan_size(qpm_problem *problem, const qpm_scheme_table *scheme, b
                                                .dim = mesh->dim,
                                                .fields = problem->unknowns,
                                                .tracer_count = problem->tracers,
+                                               .fractions = problem->binding->fractions,
                                                .width = QPM_WARP,
                                                .fitted_blocks = slots / QPM_WARP,
                                                .boundary_face_count = ghosts,

@@ -126,6 +126,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_find_open_air(self));
     QPM_TRY(qpm_make_outer_mesh(self));
     QPM_TRY(qpm_study_diffusion(self));
+    QPM_TRY(qpm_find_fractions(self));
     for (int k = 0; k < description->tracers; k++) QPM_TRY(check_boundary_levels(self, k));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);

@@ -43,6 +43,7 @@ qpm_status qpm_make_outer_mesh(qpm_binder *binder);   /* outer_mesh.c: the same,
 qpm_status
 qpm_study_reactions(qpm_binder *binder); /* reactions.c: which tracers react, and which of those keep their sign */
 qpm_status qpm_study_diffusion(qpm_binder *binder); /* diffusion.c */
+qpm_status qpm_find_fractions(qpm_binder *binder);  /* fractions.c */
 
 /* Sets `is_so` to false if the expression is anywhere negative by more than rounding. */
 qpm_status qpm_check_not_negative(qpm_binder *binder, qpm_expr expr, qpm_locations locations, bool *is_so);

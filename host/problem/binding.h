@@ -131,7 +131,9 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     qpm_stepper stepper;
     qpm_fronts fronts; /* the case's, unless diffusion on simplices takes vertex bounds */
     qpm_tracer_facts tracer[QPM_MAX_FIELDS];
-    double speed; /* typical, of the waves; 0 if there is none */
+    double speed;            /* typical, of the waves; 0 if there is none */
+    uint64_t fractions;      /* bit k is set if tracer k is one; see cells/fractions.h */
+    double sum_of_fractions; /* in all their data; NaN if that varies */
     bool has_reactions, has_diffusion;
     bool has_laws;                           /* some boundary's kind does not tell the law of each tracer there */
     bool is_skewed;                          /* diffusion needs more than the two-point flux */

@@ -1,6 +1,7 @@
 /* The solution at the start. */
 #include "problem/averages.h"
 #include "problem/problem.h"
+#include "qpmuscl/cells/fractions.h"
 #include "qpmuscl/kernels/equations.h"
 
 static qpm_status add_points(const qpm_problem *problem, double *conserved, qpm_error *error)
@@ -60,14 +61,42 @@ static qpm_status average_tracers(const qpm_problem *problem, double *one, doubl
     return status;
 }
 
+/* The means of fractions have errors of their own. Each gives up some of what it differs by from its value at the
+ * centroid, until they add up again. So it keeps its bounds, and stays exact where it is uniform. */
+static qpm_status mend_sums(const qpm_problem *problem, qpm_arena *arena, double *conserved, qpm_error *error)
+{
+    const qpm_binding *binding = problem->binding;
+    const qpm_locations cells = qpm_cell_locations(problem->mesh);
+    double *centres = QPM_NEW(arena, double, cells.count * problem->tracers);
+    if (!centres) return qpm_out_of_memory(error, "setting the initial values");
+    QPM_TRY(qpm_evaluate(&problem->evaluator, problem->initial, problem->tracers, binding->start, cells,
+                         (qpm_table){.data = centres, .step = cells.count}, error));
+    for (int64_t c = 0; c < cells.count; c++) {
+        double *means = conserved + c * problem->tracers;
+        double excess = -binding->sum_of_fractions;
+        qpm_span parts = {0, 0};
+        for (int k = 0; k < problem->tracers; k++) {
+            if (!(binding->fractions >> k & 1U)) continue;
+            excess += means[k];
+            parts = qpm_add_part(parts, means[k] - centres[k * cells.count + c]);
+        }
+        for (int k = 0; k < problem->tracers; k++)
+            if (binding->fractions >> k & 1U)
+                means[k] -= qpm_cut_from(means[k] - centres[k * cells.count + c], qpm_cut_for(parts, excess));
+    }
+    return QPM_OK;
+}
+
 qpm_status qpm_initial_means(const qpm_problem *problem, double *conserved, qpm_error *error)
 {
     qpm_arena arena = {0};
     double *one = problem->tracers > 1 ? QPM_NEW(&arena, double, qpm_facts(problem->mesh)->owned_count) : NULL;
     const bool failed = qpm_is_so_anywhere(problem->comm, arena.failed);
-    const qpm_status status = failed ? qpm_out_of_memory(error, "setting the initial values")
-                              : one  ? average_tracers(problem, one, conserved, error)
-                                     : average_tracer(problem, 0, conserved, error);
+    qpm_status status = failed ? qpm_out_of_memory(error, "setting the initial values")
+                        : one  ? average_tracers(problem, one, conserved, error)
+                               : average_tracer(problem, 0, conserved, error);
+    if (status == QPM_OK && problem->binding->fractions && !isnan(problem->binding->sum_of_fractions))
+        status = mend_sums(problem, &arena, conserved, error);
     qpm_arena_free(&arena);
     QPM_TRY(status);
     return add_points(problem, conserved, error);

@@ -154,6 +154,9 @@ void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, d
         lo = front.bottom;
         hi = front.top;
     }
+    self->range[cell][0] = lo;
+    self->range[cell][1] = hi;
+    self->ramp_weight[cell] = front.weight;
     if (front.weight > 0) shape_ramp(self, cell, &front);
     double shift = 0; /* g . s */
     for (int32_t s = first; s < end; s++) {

@@ -11,7 +11,7 @@ void qpm_look_at_vertices(qpm_reference *self);
  * is flat. */
 bool qpm_widen_range(const qpm_reference *self, int32_t cell, qpm_cell_problem *problem);
 
-/* Sets the cell's entries of self->leaving, from its gradient and its front. */
+/* Sets the cell's entries of self->leaving, range and ramp_weight, from its gradient and its front. */
 void qpm_find_leaving(qpm_reference *self, int32_t cell, double lo, double hi, double dt);
 
 #endif

@@ -13,6 +13,7 @@ typedef struct {
     const qpm_problem *problem;
     int64_t cells;
     qpm_reference *tracers;
+    qpm_fractions fractions;
     qpm_reacting_group *groups; /* [its first tracer] */
     double *aside;              /* [cell][field] */
     double *solution;           /* likewise, while a split step works in its place */
@@ -44,7 +45,9 @@ static qpm_status create_tracer(const qpm_problem *problem, int tracer, qpm_refe
     self->moved = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->work = QPM_NEW(&self->arena, double, mesh->cell_count);
     self->at_vertex = QPM_NEW(&self->arena, struct qpm_vertex_values, mesh->vertices.count);
-    self->leaving = QPM_NEW(&self->arena, double, problem->fronts.sharpness ? 2 * (int64_t)mesh->face_count : 0);
+    self->leaving = QPM_NEW(&self->arena, double, problem->transports ? 2 * (int64_t)mesh->face_count : 0);
+    self->ramp_weight = QPM_NEW(&self->arena, double, mesh->cell_count);
+    self->range = qpm_allocate(&self->arena, mesh->cell_count, sizeof *self->range);
     self->lift = QPM_NEW(&self->arena, qpm_vec3, mesh->cell_count);
     self->face_flow = QPM_NEW(&self->arena, double, mesh->face_count);
     self->boundary_value = QPM_NEW(&self->arena, double, (int64_t)mesh->boundary_face_count * self->fields);
@@ -82,6 +85,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     for (int64_t k = 0; k < 2 * probed; k++) self->extremes[k] = k % 2 ? -HUGE_VAL : HUGE_VAL;
     for (int k = 0; k < problem->tracers; k++) {
         QPM_TRY(create_tracer(problem, k, &self->tracers[k], error));
+        if (problem->binding->fractions >> k & 1U) self->fractions.at[self->fractions.count++] = &self->tracers[k];
         if (problem->binding->tracer[k].group == k)
             QPM_TRY(qpm_make_reactor(problem, k, &self->groups[k].reactor, &self->groups[k].columns, error));
     }
@@ -155,6 +159,14 @@ static qpm_status react(const reference *self, qpm_clock *clock, bool after, qpm
     return QPM_OK;
 }
 
+static qpm_status diffuse(const reference *self, qpm_clock *clock, bool after, qpm_error *error)
+{
+    for (int k = 0; k < self->problem->tracers; k++)
+        if (!(self->problem->binding->fractions >> k & 1U))
+            QPM_TRY(qpm_diffuse_beside(&(qpm_fractions){{&self->tracers[k]}, 1}, clock, after, error));
+    return self->fractions.count ? qpm_diffuse_beside(&self->fractions, clock, after, error) : QPM_OK;
+}
+
 static qpm_status take_step(reference *self, qpm_clock *clock, const qpm_repair *repair, qpm_error *error)
 {
     const qpm_problem *problem = self->problem;
@@ -167,13 +179,15 @@ static qpm_status take_step(reference *self, qpm_clock *clock, const qpm_repair 
     if (problem->is_split) copy_cells(self, clock->current, 0, self->cells, self->solution);
 
     QPM_TRY(react(self, clock, false, error));
-    for (qpm_reference *own = self->tracers; own < end; own++) QPM_TRY(qpm_diffuse_beside(own, clock, false, error));
+    QPM_TRY(diffuse(self, clock, false, error));
     for (const qpm_stage_rule *stage = problem->stepper->stages;
          stage < problem->stepper->stages + problem->stage_count; stage++) {
         for (qpm_reference *own = self->tracers; own < end; own++)
-            QPM_TRY(qpm_take_stage(own, clock, *stage, repair, error));
+            QPM_TRY(qpm_begin_stage(own, clock, *stage, repair, error));
+        qpm_join_leaving(&self->fractions, clock->dt);
+        for (qpm_reference *own = self->tracers; own < end; own++) QPM_TRY(qpm_end_stage(own, clock, *stage, error));
     }
-    for (qpm_reference *own = self->tracers; own < end; own++) QPM_TRY(qpm_diffuse_beside(own, clock, true, error));
+    QPM_TRY(diffuse(self, clock, true, error));
     QPM_TRY(react(self, clock, true, error));
     return problem->is_split ? load(self, clock->current, self->solution, error) : QPM_OK;
 }

@@ -99,7 +99,7 @@ void qpm_make_primitive(qpm_reference *self, const double *conserved)
 }
 
 /* The state that a cell's problem has beyond one of its sides. */
-static void neighbour_state(const qpm_reference *self, int32_t cell, const qpm_side *side, double *state)
+void qpm_neighbour_state(const qpm_reference *self, int32_t cell, const qpm_side *side, double *state)
 {
     if (side->neighbour < 0) {
         const bool is_mirror = qpm_boundary_at(self->problem->binding, side->face)->is_mirror;
@@ -144,7 +144,7 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             for (int i = 0; i < count; i++) {
                 double other[QPM_MAX_UNKNOWNS] = {0};
                 const qpm_side *side = &self->stencil[i];
-                neighbour_state(self, c, side, other);
+                qpm_neighbour_state(self, c, side, other);
                 const double ratio =
                     qpm_shows_profile(self->problem, side) ? qpm_rest_at(self, c, f, side->to_neighbour) : 1;
                 self->neighbours[i] = (qpm_neighbour){side->to_neighbour, side->to_face, other[f] / ratio - own[f]};
@@ -152,9 +152,9 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
                 most = qpm_fmax(most, other[f]);
             }
             if (self->problem->marks_shocks && f == self->fields - 1) self->shock[c] = qpm_shock_strength(least, most);
+            problem.lo = least - own[f];
+            problem.hi = most - own[f];
             if (by_vertices) {
-                problem.lo = least - own[f];
-                problem.hi = most - own[f];
                 const bool has_slope = qpm_widen_range(self, c, &problem);
                 if (!has_slope || self->problem->fronts.sharpness == QPM_WITH_LEVELS)
                     problem.scheme.method = QPM_METHOD_NONE;
@@ -169,7 +169,7 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
             self->shift[(int64_t)c * self->fields + f] = 0;
             if (!qpm_reference_gradient(&problem, self->half_spaces, &self->gradient[(int64_t)c * self->fields + f]))
                 self->fault[c] |= (uint32_t)QPM_FAULT_SOLVER << (stage * QPM_FAULT_BITS);
-            if (by_vertices) qpm_find_leaving(self, c, qpm_fmax(problem.lo, problem.floor), problem.hi, dt);
+            if (problem.bounded) qpm_find_leaving(self, c, qpm_fmax(problem.lo, problem.floor), problem.hi, dt);
         }
     }
 }
@@ -199,15 +199,13 @@ static qpm_vec3 offset_of(const qpm_reference *self, int32_t face, int which)
     return qpm_vec3_sub(is_shifted ? qpm_vec3_add(centre, mesh->shift[face]) : centre, mesh->centroid[cell]);
 }
 
-/* `flow` is the face's datum, outwards. */
-static void value_at(const qpm_reference *self, int32_t face, int which, double flow, double dt, double *state)
+static void value_at(const qpm_reference *self, int32_t face, int which, double dt, double *state)
 {
     const int32_t cell = self->mesh->faces[face].cell[which];
-    qpm_vec3 offset = offset_of(self, face, which);
-    if (self->problem->transports && dt > 0) offset = qpm_leaving_point(self, cell, offset, flow, dt);
+    const qpm_vec3 offset = offset_of(self, face, which);
     for (int f = 0; f < self->fields; f++)
         state[f] = qpm_value_at(self, cell, f, offset) + self->shift[(int64_t)cell * self->fields + f];
-    if (self->problem->fronts.sharpness && dt > 0)
+    if (self->problem->transports && dt > 0)
         state[0] = self->primitive[cell] + self->leaving[2 * (int64_t)face + which] + self->shift[cell];
     if (!self->problem->equation->is_gas && !self->problem->transports && dt > 0)
         state[0] = qpm_fmin(qpm_fmax(state[0], self->least[cell]), self->most[cell]);
@@ -221,7 +219,7 @@ static void half_step_state(const qpm_reference *self, int32_t cell, double dt, 
     const double *mean = self->primitive + (int64_t)cell * self->fields;
     double sum[QPM_MAX_UNKNOWNS] = {0};
     for (int i = 0; i < count; i++) {
-        value_at(self, sides[i] / 2, sides[i] % 2, 0, dt, state);
+        value_at(self, sides[i] / 2, sides[i] % 2, dt, state);
         for (int f = 0; f < self->fields; f++) sum[f] += state[f] - mean[f];
     }
     for (int f = 0; f < self->fields; f++) state[f] = mean[f] + sum[f] / count;
@@ -232,10 +230,9 @@ qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt
     const qpm_face_lists *mesh = self->mesh;
     const qpm_physics *physics = &self->problem->physics;
     const qpm_face *face = &mesh->faces[number];
-    const double flow = self->face_flow[number];
     qpm_crossing result = {0};
-    value_at(self, number, 0, flow, dt, result.inner);
-    if (face->cell[1] >= 0) value_at(self, number, 1, -flow, dt, result.outer);
+    value_at(self, number, 0, dt, result.inner);
+    if (face->cell[1] >= 0) value_at(self, number, 1, dt, result.outer);
     else if (dt > 0 && !self->problem->transports &&
              qpm_boundary_at(self->problem->binding, number)->kind == QPM_OUTFLOW)
         half_step_state(self, face->cell[0], dt, result.outer);
@@ -312,21 +309,19 @@ static void sum_fluxes(qpm_reference *self, int stage, double dt, double span, d
     }
 }
 
-/* Sets self->change to L of self->primitive. */
-static qpm_status find_change(qpm_reference *self, const qpm_clock *clock, qpm_stage_rule stage,
-                              const qpm_repair *repair, qpm_error *error)
+qpm_status qpm_begin_stage(qpm_reference *self, const qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
+                           qpm_error *error)
 {
     const double time = qpm_time_at(clock, stage.at);
     const double dt = stage.predicts ? clock->dt : 0;
+    qpm_make_primitive(self, self->state[clock->current ^ stage.reads_v]);
+    if (stage.corrects) return QPM_OK;
     QPM_TRY(qpm_evaluate_data(self, time, stage.predicts ? clock->time : time, error));
     QPM_TRY(evaluate_source(self, time, self->source, error));
     qpm_reconstruct_cells(self, stage.index, dt);
     for (int32_t c = 0; stage.predicts && c < self->mesh->cell_count; c++) qpm_predict_cell(self, c, dt);
     for (int32_t k = 0; k < repair->count[stage.index]; k++) qpm_flatten(self, repair->cells[stage.index][k]);
-    QPM_TRY(qpm_evaluate_data(self, time, time, error));
-    sum_fluxes(self, stage.index, dt, stage.sum == QPM_IS_WHOLE ? clock->dt : clock->dt / 2,
-               self->passed[!clock->current]);
-    return QPM_OK;
+    return qpm_evaluate_data(self, time, time, error);
 }
 
 /* Replaces the source in self->change by its average with that of self->primitive. */
@@ -345,14 +340,14 @@ static qpm_status correct_change(qpm_reference *self, const double *u, double ti
     return QPM_OK;
 }
 
-qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
-                          qpm_error *error)
+qpm_status qpm_end_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, qpm_error *error)
 {
     const double *u = self->state[clock->current];
     double *v = self->state[!clock->current];
-    qpm_make_primitive(self, stage.reads_v ? v : u);
-    QPM_TRY(stage.corrects ? correct_change(self, u, qpm_time_at(clock, stage.at), error)
-                           : find_change(self, clock, stage, repair, error));
+    if (stage.corrects) QPM_TRY(correct_change(self, u, qpm_time_at(clock, stage.at), error));
+    else
+        sum_fluxes(self, stage.index, stage.predicts ? clock->dt : 0,
+                   stage.sum == QPM_IS_WHOLE ? clock->dt : clock->dt / 2, self->passed[!clock->current]);
     for (int64_t at = 0; at < (int64_t)self->mesh->cell_count * self->fields; at++) {
         const double rate = self->rate[at / self->fields];
         const double dt = !clock->rule.is_local ? qpm_clock_span(clock)

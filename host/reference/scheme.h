@@ -19,7 +19,13 @@ qpm_status qpm_reconstruct_solution(qpm_reference *self, const qpm_clock *clock,
 /* The gradients of self->primitive, and then the flux through a face. `dt` is 0 unless the stage predicts. */
 void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt);
 qpm_crossing qpm_cross_face(const qpm_reference *self, int32_t number, double dt);
-qpm_status qpm_take_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
-                          qpm_error *error);
+
+/* A stage, up to the values at the faces, and from there on. */
+qpm_status qpm_begin_stage(qpm_reference *self, const qpm_clock *clock, qpm_stage_rule stage, const qpm_repair *repair,
+                           qpm_error *error);
+qpm_status qpm_end_stage(qpm_reference *self, qpm_clock *clock, qpm_stage_rule stage, qpm_error *error);
+
+/* The primitive state that a cell's problem has beyond a side. */
+void qpm_neighbour_state(const qpm_reference *self, int32_t cell, const qpm_side *side, double *state);
 
 #endif

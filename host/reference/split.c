@@ -106,39 +106,79 @@ static void find_shares(qpm_reference *self, const double *u, int32_t cell, doub
     self->least[cell] = losses > 0 ? qpm_fmin(qpm_fmax(change - lo, 0) / losses, 1) : 1;
 }
 
-static void take_substep(qpm_reference *self, double *u, double tau, double *passed)
+/* Cuts the changes of one sign by one share, until the sum of all lies between lo <= 0 and hi >= 0. */
+static void cut_into(double *changes, int count, double lo, double hi)
 {
-    const qpm_face_lists *mesh = self->mesh;
-    for (int32_t c = 0; c < mesh->cell_count; c++) self->gradient[c] = free_gradient(self, u, c);
-    for (int32_t c = 0; c < mesh->cell_count; c++) find_shares(self, u, c, tau);
-    for (int32_t c = 0; c < mesh->cell_count; c++) {
-        self->change[c] = 0;
-        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
-            const int32_t other = qpm_neighbour_at(mesh, s);
-            const double correction = correction_at(self, c, s);
-            double share = correction > 0 ? self->most[c] : self->least[c];
-            if (other >= 0) share = qpm_fmin(share, correction > 0 ? self->least[other] : self->most[other]);
-            const double gain = tau * (two_point_inflow(self, u, c, s) + share * correction);
-            self->change[c] += gain / mesh->volume[c];
-            if (mesh->sides[s] % 2 || mesh->sides[s] / 2 >= mesh->boundary_face_count) continue;
-            passed[mesh->sides[s] / 2] -= gain;
-            self->last_step[mesh->sides[s] / 2].diffused -= gain;
-        }
-    }
-    for (int32_t c = 0; c < mesh->cell_count; c++) u[c] += self->change[c];
+    double sum = 0;
+    for (int k = 0; k < count; k++) sum += changes[k];
+    const double excess = sum - qpm_fmin(qpm_fmax(sum, lo), hi);
+    double of_its_sign = 0;
+    for (int k = 0; k < count; k++) of_its_sign += (changes[k] > 0) == (excess > 0) ? changes[k] : 0;
+    for (int k = 0; k < count && excess != 0; k++)
+        if ((changes[k] > 0) == (excess > 0)) changes[k] *= 1 - excess / of_its_sign;
 }
 
-qpm_status qpm_diffuse_beside(qpm_reference *self, qpm_clock *clock, bool after, qpm_error *error)
+/* Of each tracer, after Zalesak's limiter and after the cut that keeps their sum. */
+static void limit_corrections(const qpm_fractions *all, int32_t cell, int32_t side, double *limited)
 {
-    const qpm_tracer_facts *facts = &self->problem->binding->tracer[self->tracer];
-    for (int32_t f = 0; !after && f < self->mesh->boundary_face_count; f++) self->last_step[f].diffused = 0;
+    const int32_t other = qpm_neighbour_at(all->at[0]->mesh, side);
+    double sum = 0;
+    for (int k = 0; k < all->count; k++) {
+        const qpm_reference *self = all->at[k];
+        const double correction = correction_at(self, cell, side);
+        double share = correction > 0 ? self->most[cell] : self->least[cell];
+        if (other >= 0) share = qpm_fmin(share, correction > 0 ? self->least[other] : self->most[other]);
+        limited[k] = share * correction;
+        sum += correction;
+    }
+    cut_into(limited, all->count, qpm_fmin(sum, 0), qpm_fmax(sum, 0));
+}
+
+static void add_gain(qpm_reference *self, int32_t cell, int32_t side, double gain, int next)
+{
+    const qpm_face_lists *mesh = self->mesh;
+    self->change[cell] += gain / mesh->volume[cell];
+    if (mesh->sides[side] % 2 || mesh->sides[side] / 2 >= mesh->boundary_face_count) return;
+    self->passed[next][mesh->sides[side] / 2] -= gain;
+    self->last_step[mesh->sides[side] / 2].diffused -= gain;
+}
+
+/* In state[which]. What passes adds to the sums of state[next]. */
+static void take_substep(const qpm_fractions *all, int which, int next, double tau)
+{
+    const qpm_face_lists *mesh = all->at[0]->mesh;
+    for (int k = 0; k < all->count; k++) {
+        qpm_reference *self = all->at[k];
+        for (int32_t c = 0; c < mesh->cell_count; c++) self->gradient[c] = free_gradient(self, self->state[which], c);
+        for (int32_t c = 0; c < mesh->cell_count; c++) find_shares(self, self->state[which], c, tau);
+        memset(self->change, 0, (size_t)mesh->cell_count * sizeof *self->change);
+    }
+    for (int32_t c = 0; c < mesh->cell_count; c++) {
+        for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
+            double limited[QPM_MAX_FIELDS];
+            limit_corrections(all, c, s, limited);
+            for (int k = 0; k < all->count; k++)
+                add_gain(all->at[k], c, s,
+                         tau * (two_point_inflow(all->at[k], all->at[k]->state[which], c, s) + limited[k]), next);
+        }
+    }
+    for (int k = 0; k < all->count; k++)
+        for (int32_t c = 0; c < mesh->cell_count; c++) all->at[k]->state[which][c] += all->at[k]->change[c];
+}
+
+qpm_status qpm_diffuse_beside(const qpm_fractions *all, qpm_clock *clock, bool after, qpm_error *error)
+{
+    const qpm_tracer_facts *facts = &all->at[0]->problem->binding->tracer[all->at[0]->tracer];
     const double taken = qpm_substeps_taken(clock->dt, facts->diffusion_rate, facts->even_from);
     const double count = qpm_substeps_beside(clock, taken, after);
-    if (count == 0) return QPM_OK;
-    QPM_TRY(qpm_evaluate_data(self, qpm_time_at(clock, 0.5), qpm_time_at(clock, after ? 0.75 : 0.25), error));
+    for (int k = 0; k < all->count; k++) {
+        qpm_reference *self = all->at[k];
+        for (int32_t f = 0; !after && f < self->mesh->boundary_face_count; f++) self->last_step[f].diffused = 0;
+        if (count > 0)
+            QPM_TRY(qpm_evaluate_data(self, qpm_time_at(clock, 0.5), qpm_time_at(clock, after ? 0.75 : 0.25), error));
+    }
     for (int k = 0; k < count; k++)
-        take_substep(self, self->state[clock->current ^ after], facts->diffusivity * clock->dt / taken,
-                     self->passed[!clock->current]);
+        take_substep(all, clock->current ^ after, !clock->current, facts->diffusivity * clock->dt / taken);
     return QPM_OK;
 }
 

@@ -30,8 +30,12 @@ typedef struct {
     /* With vertex bounds. */
     struct qpm_vertex_values {
         double least, most, mean;
-    } * at_vertex;   /* [vertex]: of the cells round it */
+    } * at_vertex; /* [vertex]: of the cells round it */
+
+    /* In advection with Hancock's stepper. */
     double *leaving; /* [2 face + which of its cells]: the mean of what leaves that cell there, less the cell's own */
+    double (*range)[2];  /* [cell]: lo and hi, likewise */
+    double *ramp_weight; /* [cell] */
 
     double *passed[2]; /* [boundary face][field], up to each state */
     struct qpm_last_step {

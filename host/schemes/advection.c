@@ -15,6 +15,12 @@ static bool prepare(qpm_planner *planner)
     return qpm_prepare_vertices(planner) && qpm_prepare_tiles(planner) && qpm_prepare_diffusion(planner);
 }
 
+static void list_leaving_values(qpm_planner *planner)
+{
+    qpm_add_listed_pass(planner, QPM_FIND_OUTFLOW);
+    if (planner->plan.arrays.fractions) qpm_add_listed_pass(planner, QPM_JOIN_OUTFLOW);
+}
+
 /* The halo has two layers. That serves the ranges of the first, which also finds its outflow. Its levels reach a layer
  * further, so the second layer's are exchanged. The list is renewed once the slopes have woken their neighbours. */
 static void list_outflow(qpm_planner *planner)
@@ -24,13 +30,14 @@ static void list_outflow(qpm_planner *planner)
     qpm_list_surroundings(planner);
     qpm_add_listed_pass(planner, QPM_SELECT);
     if (sharpness) qpm_add_listed_pass(planner, QPM_BOUND_VERTICES);
-    qpm_add_listed_pass(planner, sharpness ? QPM_BOUND_CELLS : QPM_FIND_OUTFLOW);
+    if (sharpness) qpm_add_listed_pass(planner, QPM_BOUND_CELLS);
+    else list_leaving_values(planner);
     qpm_add_listed_pass(planner, QPM_SELECT);
     if (sharpness == QPM_WITH_FRONTS) {
         qpm_add_exchange(planner, QPM_OF_LEVELS);
         qpm_add_listed_pass(planner, QPM_SPREAD_LEVELS);
     }
-    if (sharpness) qpm_add_listed_pass(planner, QPM_FIND_OUTFLOW);
+    if (sharpness) list_leaving_values(planner);
     qpm_list_later_ghosts(planner);
     qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->ghosts.first_of_kind[QPM_WALL], arrays->ghosts.count);
 }

@@ -160,6 +160,7 @@ static void list_diffusion(qpm_planner *planner)
     if (arrays->diffusion.skew) {
         qpm_add_listed_pass(planner, QPM_LIMIT_DIFFUSION);
         qpm_add_exchange(planner, QPM_OF_LIMITS);
+        if (arrays->fractions) qpm_add_listed_pass(planner, QPM_JOIN_DIFFUSION);
     }
     if (diffuses_across_boundary(planner->problem)) qpm_add_boundary_sums(planner, QPM_SUM_DIFFUSED);
     qpm_add_listed_pass(planner, QPM_DIFFUSE);

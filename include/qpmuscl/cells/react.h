@@ -8,6 +8,7 @@
 
 #include "../kernels/program.h"
 
+#include <float.h>
 #include <stdbool.h>
 
 /* The programs: from y to f and the switches' truth; from y to y'' = J f and the stiffness of each row of J; and from
@@ -89,11 +90,13 @@ QPM_KERNEL bool qpm_judge_heun(const qpm_reactor *reactor, const qpm_reacting_ce
             const double rise = qpm_row(batch, rows.after + k)[i] - before;
             const double change = span * (before + rise / 2);
             y[i] = start + change;
-            bool will_do = fabs(span / 2 * rise) <= 0.025 * fabs(change) + 1e-14 * fabs(start);
-            if (has_slopes)
-                will_do |= (span * qpm_row(batch, rows.slopes + n + k)[i] <= 0.05) &
-                           (fabs(rise - span * qpm_row(batch, rows.slopes + k)[i]) <= 0.1 * fabs(rise));
-            left[i] = will_do & (fabs(change) < HUGE_VAL) & ((y[i] >= 0) | (start < 0)) ? left[i] : span;
+            double excess = fabs(span / 2 * rise) - 0.025 * fabs(change) - 1e-14 * fabs(start);
+            if (has_slopes && span * qpm_row(batch, rows.slopes + n + k)[i] <= 0.05 &&
+                fabs(rise - span * qpm_row(batch, rows.slopes + k)[i]) <= 0.1 * fabs(rise))
+                excess = 0;
+            const double least = start < 0 ? -DBL_MAX : 0;
+            const double before_this = left[i];
+            left[i] = excess <= 0 && y[i] >= least && y[i] <= DBL_MAX ? before_this : span;
         }
     }
     int busy = 0;

@@ -23,6 +23,20 @@ QPM_KERNEL qpm_span qpm_range_of_levels(const qpm_arrays *arrays, qpm_real mean)
                      mean);
 }
 
+/* What fractions.h needs to know of each cell: its centre, its range, and the weight of its ramp. */
+enum { QPM_NOTED_LO = QPM_ROW, QPM_NOTED_HI = 2 * QPM_ROW, QPM_NOTED_WEIGHT = 3 * QPM_ROW };
+
+QPM_KERNEL void qpm_note_outflow(const qpm_arrays *arrays, const qpm_outflow *cell, qpm_real weight, int64_t block,
+                                 int lane)
+{
+    if (!arrays->advection.notes) return;
+    qpm_real *notes = arrays->advection.notes + qpm_position(4 * block, lane);
+    notes[0] = cell->centre;
+    notes[QPM_NOTED_LO] = cell->range.lo;
+    notes[QPM_NOTED_HI] = cell->range.hi;
+    notes[QPM_NOTED_WEIGHT] = weight;
+}
+
 /* A block in which some cell has a slope. The others have a range of 0. */
 typedef struct {
     qpm_outflow cell;
@@ -70,6 +84,7 @@ QPM_KERNEL bool qpm_try_block(const qpm_arrays *arrays, int dim, int count, bool
     if (fits && qpm_bits(is_sloped)) own->breaks = qpm_try_gradient(&faces, &cell, own->fit);
     else
         for (ptrdiff_t i = 0; i < count; i++) faces.values[i * QPM_ROW] = cell.centre;
+    qpm_note_outflow(arrays, &cell, qpm_zero(), block, lane);
     own->cell = cell;
     own->block = block;
     qpm_store_mask(arrays->advection.sloped + block, is_sloped, lane);
@@ -103,6 +118,7 @@ QPM_KERNEL void qpm_sharpen_block(const qpm_arrays *arrays, int dim, const qpm_o
         own->levels ? qpm_weigh_front(cell->range, &levels)
                     : qpm_weigh_interface(qpm_relative_to(qpm_range_of_cell(arrays, block, lane), cell->mean), levels);
     if (!qpm_bits(qpm_less(qpm_zero(), weight))) return;
+    qpm_note_outflow(arrays, cell, weight, block, lane);
     qpm_vec direction = qpm_vec_zero();
     for (int64_t row = own->first_corner[block]; row < own->first_corner[block + 1]; row++)
         direction = qpm_axpy(qpm_gather(own->mean, qpm_indices(own->corner, row, lane)) - cell->mean,

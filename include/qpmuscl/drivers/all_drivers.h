@@ -4,6 +4,7 @@
 
 #include "advect.h"
 #include "diffuse.h"
+#include "fractions.h"
 #include "update.h"
 #include "vertices.h"
 

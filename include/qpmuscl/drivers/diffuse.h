@@ -3,6 +3,7 @@
 #define QPMUSCL_DIFFUSE_H
 
 #include "../cells/diffusion.h"
+#include "../cells/fractions.h"
 #include "tiles.h"
 #include "update.h"
 
@@ -62,10 +63,11 @@ QPM_KERNEL void qpm_fit_diffusion(const qpm_arrays *arrays, const qpm_stage *sta
     qpm_wake_near(&arrays->tiles, clock, tile, reach, lane);
 }
 
-/* c_i. `side` counts in units of qpm_real. */
-QPM_KERNEL qpm_real qpm_correction_at(const qpm_arrays *arrays, int64_t side)
+/* c_i, of the tracer that comes k after this one. `side` counts in units of qpm_real. */
+QPM_KERNEL qpm_real qpm_correction_at(const qpm_arrays *arrays, int k, int64_t side)
 {
-    return arrays->diffusion.half_flux[side] - qpm_gather(arrays->diffusion.half_flux, arrays->twin + side * QPM_LANES);
+    const qpm_real *half_flux = qpm_reals(arrays->diffusion.half_flux, arrays->count.sides, k);
+    return half_flux[side] - qpm_gather(half_flux, arrays->twin + side * QPM_LANES);
 }
 
 QPM_KERNEL void qpm_limit_diffusion_of(const qpm_arrays *arrays, int faces, const qpm_stage *stage, int64_t block,
@@ -74,8 +76,8 @@ QPM_KERNEL void qpm_limit_diffusion_of(const qpm_arrays *arrays, int faces, cons
     const int64_t at = qpm_position(block, lane);
     qpm_span corrections = {qpm_zero(), qpm_zero()};
     for (int64_t i = 0; i < faces; i++)
-        corrections = qpm_add_correction(corrections,
-                                         qpm_correction_at(arrays, qpm_position(arrays->first_row[block] + i, lane)));
+        corrections = qpm_add_correction(
+            corrections, qpm_correction_at(arrays, 0, qpm_position(arrays->first_row[block] + i, lane)));
     const qpm_span factors =
         qpm_zalesak_factors(qpm_unzip(arrays->diffusion.limits[at]), corrections, qpm_gain_per_flux(arrays, stage, at));
     arrays->diffusion.limits[at] = qpm_zip(factors.lo, factors.hi);
@@ -92,11 +94,17 @@ QPM_KERNEL void qpm_limit_diffusion(const qpm_arrays *arrays, const qpm_stage *s
         QPM_FOR_FACES(qpm_faces_of(arrays, block), QPM_LIMIT_DIFFUSION_OF);
 }
 
+QPM_KERNEL qpm_real qpm_zalesak_correction(const qpm_arrays *arrays, int k, int64_t at, int64_t side)
+{
+    const qpm_pairs *limits = arrays->diffusion.limits + k * arrays->count.slots / QPM_LANES;
+    return qpm_limit_correction(qpm_correction_at(arrays, k, side), qpm_unzip(limits[at]),
+                                qpm_unzip(qpm_gather_pairs(limits, arrays->diffusion.across + side * QPM_LANES)));
+}
+
 QPM_KERNEL qpm_real qpm_limited_correction(const qpm_arrays *arrays, int64_t at, int64_t side)
 {
-    const qpm_diffusion_arrays *own = &arrays->diffusion;
-    return qpm_limit_correction(qpm_correction_at(arrays, side), qpm_unzip(own->limits[at]),
-                                qpm_unzip(qpm_gather_pairs(own->limits, own->across + side * QPM_LANES)));
+    const qpm_real alone = qpm_zalesak_correction(arrays, 0, at, side);
+    return arrays->fractions >> arrays->tracer & 1U ? alone - qpm_cut_from(alone, arrays->diffusion.cut[side]) : alone;
 }
 
 QPM_KERNEL void qpm_diffuse_of(const qpm_arrays *arrays, int faces, const qpm_stage *stage, int64_t block, int lane)

@@ -138,6 +138,8 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
 
 #define QPM_ADVECTION_ARRAYS(X)                                                                                        \
     X(BITS, sloped, blocks, 1, OWN_WORK, true)                         /* a bit for each cell that is not flat */      \
+    X(REAL, notes, slots, 4, OWN_WORK, arrays->fractions)              /* see qpm_note_outflow */                      \
+    X(REAL, excess, sides, 1, WORK, arrays->fractions)                 /* see cells/fractions.h */                     \
     X(REAL, no_flows, sides, 1, WORK, planner->problem->immobile)      /* the `face` of an immobile tracer */          \
     X(REAL, normals, slabs, arrays->dim, OWN_WORK, own->sharpness != QPM_WITH_LEVELS) /* scratch */
 
@@ -152,6 +154,7 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(REAL, area, ghosts, 1, GIVEN, own->wall_count)                   /* times a speed, this is in the unit of T */   \
     X(REAL, change, slots, 1, OWN_WORK, true)                          /* by the two-point fluxes in a substep */      \
     X(REAL, half_flux, sides, 1, OWN_WORK, is_skewed)                  /* skew . gradient; 0 for a ghost */            \
+    X(REAL, cut, sides, 1, WORK, is_skewed && arrays->fractions)       /* from their corrections */                    \
     X(PAIR, limits, slots, 1, OWN_INPUT, is_skewed)                    /* to rise and to fall; 1 for a ghost */
 // clang-format on
 
@@ -229,6 +232,7 @@ typedef struct {
     int32_t tracer_count, tracer; /* the second is the one that this copy is turned to */
     qpm_tracer own;               /* that one */
     const qpm_tracer *tracers;
+    uint64_t fractions;   /* a bit for each tracer that is one */
     bool flows_vary;      /* the given flows depend on t */
     double per_time_unit; /* see qpm_units */
     const qpm_kink *kinks;

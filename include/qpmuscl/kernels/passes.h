@@ -14,10 +14,12 @@
     X(BOUND_VERTICES, qpm_bound_vertices)                                                                              \
     X(BOUND_CELLS, qpm_bound_cells)                                                                                    \
     X(SPREAD_LEVELS, qpm_spread_levels)                                                                                \
+    X(JOIN_OUTFLOW, qpm_join_outflow)                                                                                  \
     X(ADVECT, qpm_advect)                                                                                              \
     X(BEGIN_SPLIT, qpm_begin_split)                                                                                    \
     X(FIT_DIFFUSION, qpm_fit_diffusion)                                                                                \
     X(LIMIT_DIFFUSION, qpm_limit_diffusion)                                                                            \
+    X(JOIN_DIFFUSION, qpm_join_diffusion)                                                                              \
     X(DIFFUSE, qpm_diffuse)
 #define QPM_ITEM_KERNELS(X)                                                                                            \
     X(MARK_MOVED, qpm_mark_moved)                                                                                      \
