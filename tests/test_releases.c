@@ -144,6 +144,8 @@ static void an_openfoam_case_is_read_as_its_checkpoint_read_it(void **state)
 {
     (void)state;
     check_contains(check_status(shell("%s --output fresh", run_of("1.2/late")), 2).err, "the mesh moves");
+    (void)check_status(shell("cp -r " DATA "/release-1.2/late_mesh copy && mkdir copy/processors2_0-0"), 0);
+    (void)restart("1.2/late", "--mesh copy --steps 10"); /* it saw no such folders */
     (void)restart("1.2/late", RANGE "--set scheme.equal-steps=false --steps 15");
     (void)check_status(shell("%s " RANGE "--set scheme.equal-steps=false --output cut --restart", run_of("1.2/late")),
                        0);

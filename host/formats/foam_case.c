@@ -172,13 +172,13 @@ static int size_of_group(const char *name, int count, int first)
     return !*name && last >= first && last < count ? last + 1 - first : 0;
 }
 
-/* A folder of all collated parts, or the first of those that have a group of them each. */
+/* A folder of all collated parts, or the first of those that have a group of them each. Release 1.2 saw no groups. */
 static qpm_status add_collated(survey *self, const char *name)
 {
     qpm_foam_layout layout = {.is_collated = true};
     const char *rest = name;
     const int count = take_number(&rest, "processors");
-    int size = count > 0 && !*rest ? count : size_of_group(name, count, 0);
+    int size = count > 0 && !*rest ? count : self->foam->is_as_released ? 0 : size_of_group(name, count, 0);
     while (size > 0 && add_folder(self->foam, &layout, name, size) && layout.part_count < count) {
         size = 0;
         for (int k = 0; k < self->name_count && !size; k++)
