@@ -109,10 +109,6 @@ QPM_KERNEL double qpm_star_pressure(double gamma, qpm_normal_state left, qpm_nor
 
 QPM_KERNEL qpm_normal_state qpm_far_field(double gamma, qpm_normal_state inner, qpm_normal_state far)
 {
-    /* Gas that no wave has reached needs none of the powers below. */
-    if (fabs(inner.pressure - far.pressure) <= 1e-14 * far.pressure &&
-        fabs(inner.speed - far.speed) <= 1e-14 * far.sound)
-        return inner.speed > -QPM_LEAST_INFLOW * inner.sound ? inner : far;
     const double p = qpm_star_pressure(gamma, inner, far);
     const double contact =
         (inner.speed - qpm_wave_to(gamma, inner, p).drop + far.speed + qpm_wave_to(gamma, far, p).drop) / 2;
