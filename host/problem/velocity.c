@@ -3,6 +3,7 @@
 #include "expression/algebra.h"
 #include "problem/binder.h"
 #include "problem/projection.h"
+#include "problem/stored_flows.h"
 
 #include <stdlib.h>
 
@@ -185,23 +186,24 @@ static void tell_of_balance(const qpm_binder *binder, const survey *seen)
             seen->crossing.speed, qpm_label_face(binder->mesh, seen->crossing.face).text);
 }
 
-/* The share by which a line through the flows at the ends of a span misses those within it, at some times. */
-static qpm_status error_of_sampling(qpm_binder *binder, double span, double *flows, double *error)
+/* The share by which a line through the flows at the ends of a span misses the volumes that pass, in some spans. */
+static qpm_status error_of_sampling(qpm_binder *binder, double *flows, double *error)
 {
     const int64_t faces = qpm_facts(binder->mesh)->face_count;
     const double shares[3] = {0, 0.382, 1}; /* no period of the case's should fit */
     double times[QPM_MOST_LOOKS];
-    (void)qpm_times_to_look(binder, binder->binding->face_flow, times);
+    const int looks = qpm_times_to_look(binder, binder->binding->face_flow, times);
     double missed = 0;
     double all = 0;
-    for (int look = 1; look < 5; look++) {
-        const double start = qpm_fmin(times[look], binder->description->end - span);
+    for (int look = 0; look < looks; look++) {
+        const qpm_sampled_span own = qpm_sampled_span_at(binder->binding, times[look]);
+        const double length = own.times[1] - own.times[0];
         for (int k = 0; k < 3; k++)
-            QPM_TRY(
-                qpm_evaluate_flows(binder, binder->binding->face_flow, start + shares[k] * span, flows + k * faces));
+            QPM_TRY(qpm_evaluate_flows(binder, binder->binding->face_flow, own.times[0] + shares[k] * length,
+                                       flows + k * faces));
         for (int64_t f = 0; f < faces; f++) {
-            missed += fabs(flows[f] + shares[1] * (flows[2 * faces + f] - flows[f]) - flows[faces + f]);
-            all += fabs(flows[faces + f]);
+            missed += length * fabs(flows[f] + shares[1] * (flows[2 * faces + f] - flows[f]) - flows[faces + f]);
+            all += length * fabs(flows[faces + f]);
         }
     }
     *error = all > 0 ? missed / all : 0;
@@ -218,20 +220,19 @@ static qpm_status sample_in_time(qpm_binder *binder, const survey *seen)
         qpm_fmax(seen->compresses ? 0 : seen->imbalance.share, pow(mesh->cell_count, -2.0 / mesh->dim));
     double *flows = QPM_NEW(&binder->scratch, double, 3 * (int64_t)mesh->face_count);
     if (!flows) return qpm_out_of_memory(binder->error, "balancing the velocity");
-    double span = binding->duration > 0 ? binding->duration / 8 : 1;
-    while (span * seen->imbalance.courant_rate > 2) {
+    binding->sampling_span = binding->duration / 8;
+    while (binding->sampling_span * seen->imbalance.courant_rate > 2) {
         double error = 0;
-        QPM_TRY(error_of_sampling(binder, span, flows, &error));
+        QPM_TRY(error_of_sampling(binder, flows, &error));
         if (error <= tolerance) break;
-        span /= 2;
+        binding->sampling_span /= 2;
     }
     qpm_release(&binder->scratch, flows);
-    binding->sampling_span = span;
-    qpm_report(
-        binder->reporter, QPM_NOTICE,
-        "this velocity has to be balanced anew %.0f times during the run, which is slow. A stream-function, or a "
-        "sum of at most %d products f(t)*g(x, y, z), would not",
-        binding->duration / span, QPM_MAX_TERMS);
+    qpm_report(binder->reporter, QPM_NOTICE,
+               "this velocity has to be balanced anew at least %.0f times during the run, which is slow. A "
+               "stream-function, or a "
+               "sum of at most %d products f(t)*g(x, y, z), would not",
+               binding->duration / binding->sampling_span, QPM_MAX_TERMS);
     if (!*binder->store) *binder->store = calloc(1, sizeof **binder->store);
     if (!*binder->store) return qpm_out_of_memory(binder->error, "balancing the velocity");
     (*binder->store)->mesh = binder->mesh;

@@ -55,37 +55,14 @@ static qpm_status sample_at(qpm_solver *solver, double time, qpm_error *error)
     return status;
 }
 
-typedef struct {
-    double ends[2];
-    bool jumps[2]; /* the formula may, there */
-} span;
-
-/* Spans are cut at the kinks that a step of their length would stop at. */
-static span span_at(const qpm_binding *binding, double time)
-{
-    const double length = binding->sampling_span;
-    double number = floor((time - binding->start) / length);
-    if (!qpm_is_well_before(time, binding->start + (number + 1) * length)) number++;
-    span own = {{binding->start + number * length, binding->start + (number + 1) * length}, {false, false}};
-    for (const qpm_kink *kink = binding->kinks; kink < binding->kinks + binding->kink_count; kink++) {
-        if (kink->longest_step >= length && binding->longest_step >= length) continue;
-        const bool is_later = qpm_is_well_before(time, kink->time);
-        const double beyond = is_later ? kink->time - own.ends[1] : own.ends[0] - kink->time;
-        if (beyond < 0) own.ends[is_later] = kink->time;
-        if (beyond < 1e-9 * length) own.jumps[is_later] = true;
-    }
-    return own;
-}
-
 qpm_status qpm_follow_sampled_flows(qpm_solver *solver, double *stop, qpm_error *error)
 {
     const qpm_binding *binding = &solver->domain.binding;
     if (binding->sampling_span == 0 || solver->has_callers_flows) return QPM_OK;
-    const span own = span_at(binding, solver->clock.time);
+    const qpm_sampled_span own = qpm_sampled_span_at(binding, solver->clock.time);
     if (qpm_is_well_before(own.ends[1], *stop)) *stop = own.ends[1];
     if (own.ends[0] == solver->flow_interval.start && own.ends[1] == solver->flow_interval.end) return QPM_OK;
-    const double margin = 1e-3 * (own.ends[1] - own.ends[0]);
-    const double times[2] = {own.ends[0] + margin * own.jumps[0], own.ends[1] - margin * own.jumps[1]};
+    const double *times = own.times;
     const int64_t faces = qpm_facts(solver->mesh)->face_count;
     const double *flows = solver->sampler.flows;
     double *table = binding->tables.flows.values;

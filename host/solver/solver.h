@@ -93,9 +93,6 @@ static inline qpm_progress qpm_no_progress(const qpm_solver *solver)
     return (qpm_progress){.time = solver->domain.binding.start, .rate = QPM_UNKNOWN_RATE};
 }
 
-/* Times that differ by less than rounding count as one, which spares a step of pure rounding. */
-static inline bool qpm_is_well_before(double time, double other) { return time < other * (1 - copysign(1e-12, other)); }
-
 qpm_progress qpm_solver_progress(const qpm_solver *solver);
 
 /* The solution of this process. It does not communicate. */
