@@ -130,6 +130,29 @@ static void one_with_jumps_or_on_polyhedra_is_balanced_during_the_run(void **sta
     check(coarse < 0.01 && fine < coarse / (on_simulator() ? 1.7 : 3), "from %g to %g", coarse, fine);
 }
 
+/* The sine has many kinks, among which those of the valve are few. */
+static void a_brief_flow_is_seen_beside_a_smooth_signal(void **state)
+{
+    (void)state;
+    const char *text =
+        "[mesh]\nsource=triangles:0\n[initial]\nu=1\n[time]\nend=10\n[boundary]\ntype=outflow\n" ADVECTION;
+    for (const char *const *gate =
+             LIST("t>4.3&&t<4.4", "t>0.07&&t<0.1", "t>9.9", "0.2*max(t-9,0)", "exp(-((t-5.3)/0.05)^2)");
+         *gate; gate++) {
+        const char *jet = text_of("%svelocity-x=(%s)*(abs(y-0.5-0.05*sin(3*t))<0.3)", text, *gate);
+        check_range(solved(jet, "triangles:0", NULL), 1, 1, 1e-12);
+        if (!gate[1]) check_contains(said, "at least 8 times"); /* a gust's faint tails need no short spans */
+        const char *leak = text_of("%sstream-function=1e-3*sin(3*t)*sin(pi*x)*sin(pi*y)+(%s)*y", text, *gate);
+        check_contains(refusal_of(leak, LIST("boundary.type=wall")), "the flow crosses this wall");
+    }
+    /* While the valve is open, the edge of a layer rises by 0.4. What lies at y then moves by 0.2 - (y - 0.3) / 2. */
+    const char *layer =
+        text_of("%svelocity-x=(t>5.1&&t<5.3)*(y<0.3+2*(t-5.1))\n[exact]\nu=x-min(max(0.35-y/2,0),0.2)", text);
+    const char *entering = "boundary.u=x-max(min(t,5.3)-5.1-max(y-0.3,0)/2,0)";
+    const double error = errors_of(solved(layer, "triangles:1", LIST("initial.u=x", entering))).l1_of_means;
+    check(error < 3e-3, "%g", error);
+}
+
 static void the_initial_value_enters_an_outflow_unless_it_gives_one(void **state)
 {
     (void)state;
@@ -278,6 +301,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(flows_are_balanced_unless_their_formula_compresses),
                                        SOLVING_TEST(a_velocity_that_does_not_separate_is_integrated_over_the_faces),
                                        SOLVING_TEST(one_with_jumps_or_on_polyhedra_is_balanced_during_the_run),
+                                       SOLVING_TEST(a_brief_flow_is_seen_beside_a_smooth_signal),
                                        SOLVING_TEST(the_initial_value_enters_an_outflow_unless_it_gives_one),
                                        SOLVING_TEST(a_projected_flow_keeps_a_constant),
                                        SOLVING_TEST(the_projection_removes_the_gradient_and_keeps_the_rest),

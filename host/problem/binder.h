@@ -55,7 +55,7 @@ qpm_status qpm_check_data_not_negative(qpm_binder *binder, int tracer, bool *is_
 qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes);
 
 /* The few times at which to look at an expression. They include some kinks, so that no pulse is missed. */
-enum { QPM_MOST_LOOKS = 16 };
+enum { QPM_MOST_LOOKS = 24 };
 int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_MOST_LOOKS]);
 
 /* velocity.c. The first writes flows[face], and refuses any that is not finite. The second takes flows that walls have

@@ -2,15 +2,36 @@
 #include "expression/interval.h"
 #include "problem/binder.h"
 
+/* A time in what follows a kink. A jump is a pair of kinks, so those within its own step do not count. */
+static double time_after(const qpm_binding *binding, const qpm_kink *kink)
+{
+    const qpm_kink *end = binding->kinks + binding->kink_count;
+    const qpm_kink *next = kink + 1;
+    while (next < end && isfinite(kink->longest_step) && next->time <= kink->time + 2 * kink->longest_step) next++;
+    return (kink->time + (next < end ? next->time : binding->start + binding->duration)) / 2;
+}
+
+/* The many kinks of a smooth signal must not hide the few of a valve, so each part of the run adds its sharpest. */
 int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_MOST_LOOKS])
 {
-    enum { TIMES = 6, MOST_KINKS = QPM_MOST_LOOKS - TIMES };
+    enum { TIMES = 6, PARTS = 8, MOST_KINKS = QPM_MOST_LOOKS - TIMES - PARTS };
     const qpm_binding *binding = binder->binding;
     const int kinks = binding->kink_count < MOST_KINKS ? binding->kink_count : MOST_KINKS;
-    const int looks = qpm_depends(&binder->graph, expr, QPM_ON_TIME) ? TIMES + kinks : 1;
-    for (int64_t look = 0; look < looks; look++)
+    times[0] = binding->start;
+    if (!qpm_depends(&binder->graph, expr, QPM_ON_TIME)) return 1;
+    int looks = TIMES + kinks;
+    for (int64_t look = 1; look < looks; look++)
         times[look] = look < TIMES ? binding->start + binding->duration * fmod((double)look * M_SQRT2, 1)
                                    : binding->kinks[(look - TIMES) * binding->kink_count / kinks].time;
+    const double slack = 1e-6 * binding->duration; /* of jumps, the first counts */
+    for (int32_t part = 1, k = 0; part <= PARTS; part++) {
+        const double end = binding->start + binding->duration * part / PARTS;
+        const qpm_kink *sharpest = NULL;
+        for (; k < binding->kink_count && binding->kinks[k].time < end; k++)
+            if (!sharpest || binding->kinks[k].longest_step + slack < sharpest->longest_step)
+                sharpest = &binding->kinks[k];
+        if (sharpest) times[looks++] = time_after(binding, sharpest);
+    }
     return looks;
 }
 
