@@ -194,6 +194,18 @@ static void a_restart_needs_the_flows_that_it_has_passed(void **state)
     check_near(intake_of(ALL "--restart --end 4"), 2 + 1.5 + 2, 1e-14);
 }
 
+static void a_run_can_start_from_the_state_of_one_with_other_flows(void **state)
+{
+    (void)state;
+    begin_case();
+    for (int time = 0; time <= 2; time++) write_flow(time, 1 + time);
+    (void)run(0, ALL "--restart --end 1");
+    check_contains(run(2, "--restart").err, "the first flows");
+    (void)check_status(shell("cp $(find . -name '*_checkpoint.h5') first.h5"), 0);
+    check_near(first_total(ALL "--end 2 --set time.start=1 --start-from first.h5"), 1.5, 1e-3);
+    check_near(first_total("--start-from first.h5"), 1.5, 1e-3);
+}
+
 /* Moves the case into folders of collated parts. */
 #define COLLATE                                                                                                        \
     "for p in 0 1; do for f in $(cd a/processor$p && find * -type f); do to=a/processors2_$p-$p/$f; "                  \
@@ -229,6 +241,7 @@ int main(int count, char **arguments)
                                        TEST(phi_does_not_stand_in_for_u_on_a_mesh_that_moves),
                                        TEST(a_program_gets_no_other_time_than_it_asks_for),
                                        TEST(a_restart_needs_the_flows_that_it_has_passed),
+                                       TEST(a_run_can_start_from_the_state_of_one_with_other_flows),
                                        TEST(the_parts_are_read_where_the_whole_lacks_a_time)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { FORMAT = 3, ATTRIBUTES = 18, OLD_ATTRIBUTES = 13, TABLES = 10 };
+enum { FORMAT = 3, ATTRIBUTES = 19, NEEDED_ATTRIBUTES = 17, OLD_ATTRIBUTES = 13, TABLES = 10 };
 
 typedef struct {
     const char *name;
@@ -36,7 +36,8 @@ static attribute attribute_of(qpm_checkpoint *head, int k)
                                        {"damper_samples", H5T_NATIVE_INT64, 1, &head->damper_samples},
                                        {"left_open_air", H5T_NATIVE_INT64, 1, &head->has_left_open_air},
                                        {"face_order", H5T_NATIVE_DOUBLE, 1, &head->face_order},
-                                       {"flows_fingerprint", H5T_NATIVE_UINT64, 1, &head->flows_fingerprint}};
+                                       {"flows_fingerprint", H5T_NATIVE_UINT64, 1, &head->flows_fingerprint},
+                                       {"cells_fingerprint", H5T_NATIVE_UINT64, 1, &head->cells_fingerprint}};
     return all[k];
 }
 
@@ -92,6 +93,7 @@ qpm_status qpm_checkpoint_write(const char *path, const qpm_checkpoint_subject *
 {
     head.format = FORMAT;
     head.mesh_fingerprint = subject->mesh_fingerprint;
+    head.cells_fingerprint = subject->cells_fingerprint;
     head.meaning_fingerprint = subject->description->fingerprint.meaning;
     head.probes_fingerprint = qpm_fingerprint_of_probes(subject->description);
     qpm_hdf_image image;
@@ -131,7 +133,7 @@ static bool read_head(hid_t file, qpm_checkpoint *head)
         const attribute own = attribute_of(head, k);
         if (!qpm_hdf_read_attribute(file, own.name, own.type, own.count, own.value))
             return k >= OLD_ATTRIBUTES &&
-                   (head->format < FORMAT || (own.value == &head->flows_fingerprint && H5Aexists(file, own.name) == 0));
+                   (head->format < FORMAT || (k >= NEEDED_ATTRIBUTES && H5Aexists(file, own.name) == 0));
     }
     return true;
 }
@@ -264,7 +266,12 @@ static qpm_status read_file(hid_t file, const qpm_checkpoint_subject *subject, b
         return qpm_refuse(error, DAMAGED ": its checksum is wrong");
 
     const char *earlier_mesh = is_old ? subject->description->fingerprint.earlier_mesh : NULL;
-    if (head->mesh_fingerprint != subject->mesh_fingerprint &&
+    const bool has_cells = head->cells_fingerprint == subject->cells_fingerprint;
+    const bool has_data = head->mesh_fingerprint == subject->mesh_fingerprint;
+    if (has_cells && !has_data && !only_state)
+        return qpm_refuse(error, "the checkpoint is of another problem: the arrays or the first flows that the case "
+                                 "reads from its mesh's files differ");
+    if (!has_cells && !has_data &&
         !(is_old && qpm_is_rounded_mesh(subject->description, subject->mesh, head->mesh_fingerprint)))
         return earlier_mesh
                    ? qpm_refuse(error,

@@ -18,6 +18,7 @@ typedef struct {
     int64_t has_left_open_air;  /* see qpm_leave_open_air */
     double face_order;          /* of the caller's flows; see qpm_solver */
     uint64_t flows_fingerprint; /* see qpm_fingerprint_of_flows */
+    uint64_t cells_fingerprint; /* the mesh's, without the data that the case reads from it */
 } qpm_checkpoint;
 
 /* Its tables. A run without samples in its damper, or without the caller's flows, has no rows of those. */
@@ -34,7 +35,7 @@ typedef struct {
 typedef struct {
     const qpm_case *description;
     const char *mesh; /* its name */
-    uint64_t mesh_fingerprint;
+    uint64_t mesh_fingerprint, cells_fingerprint;
     const qpm_reporter *reporter;
     qpm_stored_tables shapes; /* whose values are not read */
 } qpm_checkpoint_subject;

@@ -30,8 +30,9 @@ static qpm_checkpoint_subject subject_of(const qpm_results *results)
                                       .extremes = {NULL, binding->probe_count, 2 * (int64_t)problem->variables},
                                       .flows = {NULL, binding->tables.whole_face_count, 1},
                                       .outside = {NULL, 0, QPM_MAX_UNKNOWNS}};
-    return (qpm_checkpoint_subject){session->description, session->options.mesh, binding->fingerprint,
-                                    &session->reporter, shapes};
+    return (qpm_checkpoint_subject){session->description, session->options.mesh,
+                                    binding->fingerprint, qpm_facts(problem->mesh)->fingerprint,
+                                    &session->reporter,   shapes};
 }
 
 static size_t bytes_of(qpm_rows table) { return (size_t)(table.rows * table.columns) * sizeof *table.values; }
