@@ -88,6 +88,47 @@ static void a_run_starts_at_the_first_time_with_its_arrays(void **state)
     check_near(intake_of(ALL "--end 7 --set time.start=5"), 0.05 * (49 - 25), 1e-14);
 }
 
+static void only_the_times_that_a_run_needs_count(void **state)
+{
+    (void)state;
+    begin_case();
+    for (int time = 0; time <= 4; time++) write_flow(time, 1 + time);
+    (void)check_status(shell("truncate -s -30 foam/3/phi"), 0);
+    check_near(intake_of(ALL "--restart"), 4, 1e-14);
+    check_contains(run(2, ALL "--restart --end 2.5").err, "3/phi");
+    write_flows("3", 4, -4);
+    check_contains(run(2, ALL "--restart --end 2.5").err, "another numbering");
+    qpm_mesh *mesh = NULL;
+    check_ok(qpm_mesh_open("foam", &mesh, &last_error));
+    qpm_solver *solver = make_solver(CASE, mesh, LIST("mesh.time=all", "time.end=1"), options_for(backend));
+    assert_int_equal(qpm_solver_advance(solver, 3, -1, &last_error), QPM_ERR_INPUT);
+    check_near(passed_of(solver, "inlet", 0), -4, 1e-14);
+    qpm_solver_destroy(solver);
+    qpm_mesh_destroy(mesh);
+    write_flow(3, 4);
+    check_near(intake_of(ALL "--restart --end 3"), 7.5, 1e-14);
+    (void)check_status(shell("truncate -s 0 foam/0/phi foam/4/phi"), 0);
+    check_near(intake_of(ALL "--set time.start=1.5 --end 3"), 1.5 * 3.25, 1e-14);
+}
+
+static void phi_tells_a_velocity_of_another_numbering(void **state)
+{
+    (void)state;
+    begin_case();
+    write_field("1/U", "volVectorField",
+                "internalField nonuniform ((1 0 0) (2 0 0) (1 0 0) (1 0 0));\n"
+                "boundaryField { \".*\" { type zeroGradient; } }\n");
+    for (const char *const *use = LIST("--set 'equation.velocity-x=array(U,0)' --set mesh.refine=1",
+                                       "--set 'equation.velocity-x=0.5*array(U,0)'");
+         *use; use++) {
+        write_flow(1, 1);
+        (void)run(0, *use);
+        write_flows("1", 1, -1);
+        check_contains(run(2, *use).err, "50 % of phi does not balance");
+        (void)run(0, text_of("%s --set equation.divergence-free=true", *use));
+    }
+}
+
 static void a_first_time_without_phi_has_the_flows_of_u(void **state)
 {
     (void)state;
@@ -235,6 +276,8 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {TEST(the_latest_time_is_the_last_with_what_is_read),
                                        TEST(a_run_starts_at_the_first_time_with_its_arrays),
+                                       TEST(only_the_times_that_a_run_needs_count),
+                                       TEST(phi_tells_a_velocity_of_another_numbering),
                                        TEST(a_first_time_without_phi_has_the_flows_of_u),
                                        TEST(the_last_period_repeats_after_the_start_up),
                                        TEST(each_time_has_its_own_mesh),

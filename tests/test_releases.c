@@ -150,6 +150,9 @@ static void an_openfoam_case_is_read_as_its_checkpoint_read_it(void **state)
     (void)check_status(shell("%s " RANGE "--set scheme.equal-steps=false --output cut --restart", run_of("1.2/late")),
                        0);
     check_near(distance_of("1.2/late", "cut").largest, 0, 1e-12);
+    (void)check_status(shell("cp -r " DATA "/release-1.2/tide_mesh tide && mv tide/0 tide/0.01"), 0);
+    (void)check_status(shell("%s --mesh tide --steps 1 --output later", run_of("1.2/tide")), 0);
+    check(!strstr(restart("1.2/tide", "--mesh tide").err, "refused"), "a fresh run starts at the first stored time");
 }
 
 static void a_run_in_vtkhdf_goes_on_in_its_folder(void **state)

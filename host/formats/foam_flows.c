@@ -151,7 +151,9 @@ static qpm_status read_part(const qpm_foam_case *foam, const qpm_foam_part *part
     return QPM_OK;
 }
 
-static qpm_status read_flows(const qpm_foam_case *foam, const char *name, double time, qpm_arena *arena, double *flows)
+/* `*stored` gets [face of the case]. */
+static qpm_status read_stored(const qpm_foam_case *foam, const char *name, double time, qpm_arena *arena,
+                              double **stored)
 {
     const int place = qpm_foam_place_of(foam, time);
     qpm_foam_file *files = NULL;
@@ -161,10 +163,48 @@ static qpm_status read_flows(const qpm_foam_case *foam, const char *name, double
                           "another time in [mesh]",
                           foam->folder, time, name);
     QPM_TRY(qpm_foam_open_parts(foam, place, name, arena, &files));
-    double *stored = QPM_NEW(arena, double, foam->mesh.face_count);
-    if (!stored) return qpm_out_of_memory(foam->error, "reading the stored flows");
+    *stored = QPM_NEW(arena, double, foam->mesh.face_count);
+    if (!*stored) return qpm_out_of_memory(foam->error, "reading the stored flows");
     for (int k = 0; k < foam->layout.part_count; k++)
-        QPM_TRY(read_part(foam, &foam->mesh.parts[k], &files[k], arena, stored + foam->mesh.parts[k].first_face));
+        QPM_TRY(read_part(foam, &foam->mesh.parts[k], &files[k], arena, *stored + foam->mesh.parts[k].first_face));
+    return QPM_OK;
+}
+
+static qpm_status find_imbalance(const qpm_foam_case *foam, const char *name, qpm_arena *arena, double *share)
+{
+    double *stored = NULL;
+    double net = 0;
+    double gross = 0;
+    QPM_TRY(read_stored(foam, name, qpm_foam_time(foam), arena, &stored));
+    for (const qpm_foam_part *part = foam->mesh.parts; part < foam->mesh.parts + foam->layout.part_count; part++) {
+        QPM_TRY(check_conformal(foam, part, foam->error));
+        double *outflow = QPM_NEW(arena, double, part->cell_count);
+        if (!outflow) return qpm_out_of_memory(foam->error, "reading the stored flows");
+        for (int64_t f = 0; f < part->face_count; f++) {
+            const double flow = stored[part->first_face + f];
+            outflow[part->owner[f]] += flow;
+            if (f < part->inner_count) outflow[part->neighbour[f]] -= flow;
+            gross += (f < part->inner_count ? 2 : 1) * fabs(flow);
+        }
+        for (int64_t c = 0; c < part->cell_count; c++) net += fabs(outflow[c]);
+    }
+    *share = gross > 0 && isfinite(gross) ? net / gross : 0;
+    return QPM_OK;
+}
+
+qpm_status qpm_foam_find_imbalance(qpm_foam_case *foam, const char *name, double *share, qpm_error *error)
+{
+    qpm_arena arena = {0};
+    foam->error = error;
+    const qpm_status status = find_imbalance(foam, name, &arena, share);
+    qpm_arena_free(&arena);
+    return status;
+}
+
+static qpm_status read_flows(const qpm_foam_case *foam, const char *name, double time, qpm_arena *arena, double *flows)
+{
+    double *stored = NULL;
+    QPM_TRY(read_stored(foam, name, time, arena, &stored));
     for (int32_t f = 0; f < foam->match_count; f++) {
         const qpm_foam_match own = foam->matches[f];
         flows[f] = own.stored < 0 ? 0 : own.share * stored[own.stored];

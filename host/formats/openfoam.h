@@ -45,6 +45,9 @@ qpm_status qpm_foam_read_on_mesh(qpm_foam_case *foam, const qpm_mesh *mesh, doub
 
 /* ---- foam_flows.c ---- */
 
+/* The sum of the cells' net flows over that of their gross flows, at the case's time and in its own cells. */
+qpm_status qpm_foam_find_imbalance(qpm_foam_case *foam, const char *name, double *share, qpm_error *error);
+
 /* Finds each face of the mesh in the case. From then on, only flows can be read. */
 qpm_status qpm_foam_match_faces(qpm_foam_case *foam, const qpm_mesh *mesh, qpm_error *error);
 

@@ -105,25 +105,34 @@ static qpm_status find_period(const qpm_binder *binder, const char *name, double
     if (binding->first_repeated == last && last > 0)
         return REJECT(binder, "%s is stored only once in the last period. Store it more often, or check flow-period",
                       name);
-    if (gap <= 1.01 * widest_spacing(times, last + 1)) return QPM_OK;
+    const double allowed = binding->is_as_released ? 3.02 : 1.01; /* see start_from_velocity */
+    if (gap <= allowed * widest_spacing(times, last + 1)) return QPM_OK;
     return REJECT(binder,
                   "%s is stored from t = %.9g to %.9g, which does not cover the flow-period of %.9g. Run the flow "
                   "solver for longer",
                   name, times[0], times[last], binding->flow_period);
 }
 
+/* A release held the first flows from its start on, where a fresh run would start later or take U. */
 static qpm_status check_span(const qpm_binder *binder, const char *name, double slack)
 {
     qpm_binding *binding = binder->binding;
     const double first = binding->flow_times[0];
     const double last = binding->flow_times[binding->flow_time_count - 1];
     if (!binding->is_as_released) binding->flows_end = last + slack;
-    if (binding->start >= first - slack && binder->description->end <= last + slack) return QPM_OK;
+    if ((binding->is_as_released || binding->start >= first - slack) && binder->description->end <= last + slack)
+        return QPM_OK;
     return REJECT(
         binder,
         "%s is stored from t = %.9g to %.9g, but the run goes from %.9g to %.9g. Give [time] a start and an end "
         "within those times; if the flows repeat, give [equation] a flow-period",
         name, first, last, binding->start, binder->description->end);
+}
+
+static void drop_first_times(qpm_binding *binding, int32_t count)
+{
+    binding->flow_time_count -= count;
+    memmove(binding->flow_times, binding->flow_times + count, (size_t)binding->flow_time_count * sizeof(double));
 }
 
 /* Keeps the times that have the run's mesh. `change` gets the first at which it has another, if flows come with that.
@@ -184,6 +193,9 @@ qpm_status qpm_list_flow_times(qpm_binder *binder, qpm_flow_store *store)
                           "the case reads the array %s, which is not stored at its start, %.9g. Start at a stored "
                           "time, such as %.9g",
                           description->arrays[k].name, binding->start, time);
+    int32_t passed = 0;
+    while (passed + 1 < count && binding->flow_times[passed + 1] <= binding->start) passed++;
+    if (binding->flow_period == 0 && !binding->is_as_released) drop_first_times(binding, passed);
     return QPM_OK;
 }
 
@@ -191,9 +203,8 @@ void qpm_drop_start_up(qpm_binding *binding, qpm_flow_store *store)
 {
     const int32_t dropped = binding->start < binding->flow_times[0] ? binding->first_repeated : 0;
     if (!dropped) return;
-    binding->flow_time_count -= dropped;
+    drop_first_times(binding, dropped);
     binding->first_repeated = 0;
-    memmove(binding->flow_times, binding->flow_times + dropped, (size_t)binding->flow_time_count * sizeof(double));
     store->hashes += dropped;
     store->of_velocity = NULL;
 }

@@ -143,6 +143,49 @@ static qpm_status look_at(survey *self, int32_t place, double time)
     return QPM_OK;
 }
 
+/* The names of the folders have few digits, so a time stands for a little of what follows it. */
+static double reach_of(const double *times, int32_t place)
+{
+    return times[place] + 0.01 * (times[place + 1] - times[place]);
+}
+
+/* Only a program that advances beyond the case's end needs a later time, which a flow solver may still be writing. So
+ * the flows end before the first that cannot serve. */
+static qpm_status keep_later_times(survey *self, int32_t place)
+{
+    const qpm_binder *binder = self->binder;
+    qpm_binding *binding = binder->binding;
+    const double *times = binding->flow_times;
+    double *flows = self->store->last_read;
+    for (; place < binding->flow_time_count; place++) {
+        qpm_error why;
+        const qpm_status status = qpm_foam_read_flows(self->store->files, self->store->name, times[place], flows, &why);
+        if (status == QPM_ERR_MEMORY) return no_memory(binder);
+        bool serves = status == QPM_OK;
+        if (serves && binder->description->balance != QPM_BALANCE_ALWAYS)
+            serves = qpm_crossing_of(binder->mesh, binding, NULL, flows).share <= GRAVE_IMBALANCE &&
+                     qpm_imbalance_of(binder->mesh, flows).share <= HOPELESS_IMBALANCE;
+        if (!serves) {
+            binding->flow_time_count = place;
+            binding->flows_end = reach_of(times, place - 1);
+            break;
+        }
+        qpm_close_walls(binder->mesh, binding, flows);
+        add_to_hash(self, flows, place, times[place]);
+    }
+    return QPM_OK;
+}
+
+static qpm_status reject_numbering(const qpm_binder *binder, const char *finding)
+{
+    qpm_host host = binder->evaluator.host;
+    host.resumes = binder->binding->is_as_released; /* any other restart may be the first to reach that time */
+    return qpm_reject_at(&host, binder->error, binder->description->velocity_place,
+                         "%s. So that time may be of another numbering, as renumberMesh -overwrite leaves all but one. "
+                         "Choose another time; or set divergence-free = true, to balance the flows all the same",
+                         finding);
+}
+
 static qpm_status judge_balance(const survey *self)
 {
     const qpm_binder *binder = self->binder;
@@ -152,11 +195,7 @@ static qpm_status judge_balance(const survey *self)
     qpm_format(finding, sizeof finding, "at the time %.9g, %.2g %% of %s does not balance, most of all in %s",
                self->worst_time, 100 * share, self->store->name, qpm_label_cell(binder->mesh, self->worst_cell).text);
     if (share > HOPELESS_IMBALANCE && binder->description->balance != QPM_BALANCE_ALWAYS)
-        return qpm_reject_at(
-            &binder->evaluator.host, binder->error, binder->description->velocity_place,
-            "%s. So it may be of another numbering, as renumberMesh -overwrite leaves all times but one. "
-            "Choose another time; or set divergence-free = true, to balance it all the same",
-            finding);
+        return reject_numbering(binder, finding);
     qpm_report(binder->reporter, share > GRAVE_IMBALANCE ? QPM_WARNING : QPM_NOTICE,
                "%s. That is more than a solver's tolerance, and is made to balance. Check that the flow had converged, "
                "and that no wall of this case stops it",
@@ -210,7 +249,9 @@ static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
     if (store->arena.failed) return no_memory(binder);
     if (first) QPM_TRY(start_with_velocity(&self, times));
     QPM_TRY(begin_table(binder, store, times[first]));
-    for (int32_t k = first; k < count && binding->tables.flows.columns; k++) {
+    int32_t needed = binding->flow_period > 0 ? count : first + 1;
+    while (needed < count && reach_of(times, needed - 1) < binder->description->end) needed++;
+    for (int32_t k = first; k < needed && binding->tables.flows.columns; k++) {
         if (k > first)
             QPM_TRY(
                 qpm_at_place(qpm_foam_read_flows(store->files, store->name, times[k], store->last_read, binder->error),
@@ -219,6 +260,7 @@ static qpm_status read_flows(qpm_binder *binder, qpm_flow_store *store)
     }
     QPM_TRY(judge_balance(&self));
     if (varies) {
+        QPM_TRY(keep_later_times(&self, needed));
         qpm_drop_start_up(binding, store);
         return QPM_OK;
     }
@@ -252,14 +294,34 @@ static bool is_just_u(const qpm_binder *binder)
     return largest[0] > 0 && largest[1] <= 1e-6 * largest[0];
 }
 
-/* The flows that a solver took are exact where those of its velocity are only close. On a mesh that moves, they are
- * relative to it. */
-static bool prefers_phi(const qpm_binder *binder)
+/* On a mesh that moves, phi is relative to it. */
+static bool has_phi_of_u(const qpm_binder *binder)
 {
     return binder->files && qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "phi") &&
-           !qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "meshPhi") &&
-           !qpm_contents(binder->original)->is_resized && binder->description->balance != QPM_BALANCE_NEVER &&
-           is_just_u(binder);
+           !qpm_foam_holds(binder->files, qpm_foam_time(binder->files), "meshPhi");
+}
+
+/* The flows that a solver took are exact where those of its velocity are only close. */
+static bool prefers_phi(const qpm_binder *binder)
+{
+    return has_phi_of_u(binder) && !qpm_contents(binder->original)->is_resized &&
+           binder->description->balance != QPM_BALANCE_NEVER && is_just_u(binder);
+}
+
+/* A true velocity may balance as badly as one of another numbering, but the phi that was written with it does not. */
+static qpm_status check_numbering(const qpm_binder *binder)
+{
+    if (!has_phi_of_u(binder) || binder->description->balance != QPM_BALANCE_IF_MEANT ||
+        !qpm_depends(&binder->graph, binder->binding->face_flow, QPM_ON_ARRAYS))
+        return QPM_OK;
+    double share = 0;
+    qpm_error why;
+    if (qpm_foam_find_imbalance(binder->files, "phi", &share, &why) == QPM_ERR_MEMORY) return no_memory(binder);
+    if (share <= HOPELESS_IMBALANCE) return QPM_OK;
+    char finding[200];
+    qpm_format(finding, sizeof finding, "the velocity is of the time %.9g, at which %.2g %% of phi does not balance",
+               qpm_foam_time(binder->files), 100 * share);
+    return reject_numbering(binder, finding);
 }
 
 qpm_status qpm_take_stored_flows(qpm_binder *binder)
@@ -277,7 +339,7 @@ qpm_status qpm_take_stored_flows(qpm_binder *binder)
         return qpm_refuse_at(
             binder->error, description->velocity_place,
             "only an OpenFOAM case stores flows, and this mesh is none. Give a velocity in their place");
-    if (!name && !binding->balances_flows) return QPM_OK;
+    if (!name && !binding->balances_flows) return check_numbering(binder);
     qpm_flow_store *store = *binder->store = calloc(1, sizeof *store);
     if (!store) return no_memory(binder);
     *store = (qpm_flow_store){.mesh = binder->mesh, .last_time = (double)NAN};

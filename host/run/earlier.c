@@ -25,7 +25,7 @@ qpm_folder_label qpm_label_of(const qpm_session *session, int64_t frames)
     uint64_t subject = qpm_mix(description->fingerprint.meaning) ^ session->solver->domain.binding.fingerprint;
     subject = qpm_mix(subject) ^ qpm_fingerprint_of_probes(description);
     if (description->stored_time.which == QPM_ALL_TIMES)
-        subject = qpm_mix(subject) ^ qpm_fingerprint_of_flows(&session->solver->domain, HUGE_VAL);
+        subject = qpm_mix(subject) ^ qpm_fingerprint_of_flows(&session->solver->domain, description->end);
     for (size_t k = 0; k < sizeof settings / sizeof *settings; k++) subject = qpm_hash_double(subject, settings[k]);
     return (qpm_folder_label){subject, description->end, frames};
 }
