@@ -154,11 +154,15 @@ static void bad_names_and_schemes_are_refused(void **state)
                                      {"equation.diffusivity-ink=1", "diffusivity-ink"},
                                      {"equation.diffusivity=-1e-9", "not negative"},
                                      {"equation.diffusivity-age=x-0.4", "in cell 0"},
+                                     {"equation.diffusivity=abs(x-0.6)<1e-3?-1:1", "is -1 in a part of cell"},
+                                     {"equation.diffusivity=x<1e-3?-0.01:1", "is -0.01 in a part of cell 0"},
+                                     {"equation.diffusivity=1-2*exp(-1e6*(x-0.6)^2)", "in a part of cell"},
                                      {"equation.diffusivity=t", "free of t"},
                                      {"scheme.stepper=heun", "hancock"},
                                      {"time.steady=true", "steady"},
                                      {"equation.type=burgers", "advection only"}};
     for (int k = 0; k < COUNT(faults); k++) check_contains(refusal_of(text, LIST(faults[k][0])), faults[k][1]);
+    (void)solved(text, "cartesian:3", LIST("equation.diffusivity=x-0.02")); /* as beyond a curved wall */
     check_contains(refusal_of("[equation]\ntype=advection\ntracers = dye, age, dye\n", NULL), "case:3:21");
 }
 

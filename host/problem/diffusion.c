@@ -116,6 +116,10 @@ static qpm_status check_diffusivities(qpm_binder *binder, const qpm_diffusivitie
             return qpm_refuse_at(binder->error, description->diffusivity_place[tracer],
                                  "the diffusivity is %g in %s; it must be finite and not negative", found->at_cell[c],
                                  qpm_label_cell(binder->mesh, c).text);
+    if (found->negative.value < 0)
+        QPM_TRY(qpm_reject_at(&binder->evaluator.host, binder->error, description->diffusivity_place[tracer],
+                              "the diffusivity is %g in a part of %s; it must be finite and not negative",
+                              found->negative.value, qpm_label_cell(binder->mesh, found->negative.cell).text));
     for (int k = 0; k < description->condition_count; k++) {
         const qpm_locations faces = qpm_condition_locations(binder, k);
         bool is_blocked = faces.count && description->conditions[k].law[tracer] == QPM_TRANSFER;

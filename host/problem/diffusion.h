@@ -5,12 +5,19 @@
 
 #include "problem/locations.h"
 
+/* The least value that was met between the centroids, if that is below 0. */
+typedef struct {
+    double value;
+    int32_t cell;
+} qpm_negative_layer;
+
 /* A tracer's diffusion_shape on a mesh, that of the halo too. Both arrays are NULL where it is 1. */
 typedef struct {
     const qpm_mesh *mesh;
     const qpm_binding *binding;
     int tracer;
     double *at_cell, *at_face;
+    qpm_negative_layer negative;
 } qpm_diffusivities;
 
 /* diffusivities.c. A face has the harmonic mean along the line between its centroids, so that layers in series come

@@ -13,6 +13,10 @@ typedef struct {
     qpm_interval inputs[QPM_INPUT_COUNT];
     qpm_vec3 from, to;
     double at_centroid;
+    double rounding, grazing; /* down to which a negative value may be just that */
+    const qpm_face_lists *mesh;
+    int32_t cell;
+    qpm_negative_layer negative;
 } line;
 
 typedef struct {
@@ -49,12 +53,29 @@ static piece piece_between(line *self, double from, double to)
     return own;
 }
 
+static void keep_worse(qpm_negative_layer *kept, qpm_negative_layer other)
+{
+    if (other.value < kept->value || (other.value == kept->value && other.cell < kept->cell)) *kept = other;
+}
+
+/* Only a cell at the boundary reaches beyond a curved wall, where a formula may go on smoothly to a little below 0. */
+static void note_negative(line *self, const piece *own, double value)
+{
+    bool may_graze = false;
+    for (int32_t s = self->mesh->side_start[self->cell]; s < self->mesh->side_start[self->cell + 1]; s++)
+        may_graze |= qpm_neighbour_at(self->mesh, s) < 0;
+    if (!may_graze || value < self->grazing || own->bounds.lo == own->bounds.hi)
+        keep_worse(&self->negative, (qpm_negative_layer){value, self->cell});
+}
+
 /* A formula may fail just outside the domain, which a line can graze. The centroid's value then stands in. */
 static double value_of(line *self, const piece *own)
 {
     const double middle = (own->from + own->to) / 2;
-    const qpm_interval bounds = is_even(own->bounds) ? own->bounds : bound_between(self, middle, middle);
+    const qpm_interval bounds =
+        is_even(own->bounds) && own->bounds.lo >= 0 ? own->bounds : bound_between(self, middle, middle);
     const double value = (bounds.lo + bounds.hi) / 2;
+    if (bounds.hi < self->rounding) note_negative(self, own, value);
     return value >= 0 && isfinite(value) ? value : self->at_centroid;
 }
 
@@ -88,6 +109,7 @@ static double mean_within(line *self, const qpm_evaluator *evaluator, const qpm_
     const qpm_face_lists *mesh = qpm_lists(evaluator->mesh);
     const int32_t *cells = mesh->faces[face].cell;
     const bool is_outer = cells[1] < 0;
+    self->cell = cells[which];
     self->at_centroid = found->at_cell[cells[which]];
     if (!is_outer &&
         !qpm_depends(evaluator->graph, found->binding->tracer[found->tracer].diffusion_shape, QPM_ON_SPACE))
@@ -129,7 +151,7 @@ qpm_status qpm_find_diffusivities(const qpm_evaluator *evaluator, int tracer, qp
 {
     const qpm_mesh_facts *mesh = qpm_facts(evaluator->mesh);
     const qpm_expr shape = evaluator->binding->tracer[tracer].diffusion_shape;
-    *out = (qpm_diffusivities){evaluator->mesh, evaluator->binding, tracer, NULL, NULL};
+    *out = (qpm_diffusivities){evaluator->mesh, evaluator->binding, tracer, NULL, NULL, {0, 0}};
     if (shape != QPM_ZERO && qpm_is_number(evaluator->graph, shape)) return QPM_OK;
     out->at_cell = QPM_NEW(arena, double, mesh->cell_count);
     out->at_face = QPM_NEW(arena, double, mesh->face_count);
@@ -138,11 +160,18 @@ qpm_status qpm_find_diffusivities(const qpm_evaluator *evaluator, int tracer, qp
     QPM_TRY(qpm_compile(evaluator->graph, &shape, 1, NULL, arena, &program, error));
     QPM_TRY(qpm_evaluate(evaluator, &shape, 1, 0, (qpm_locations){QPM_AT_CELLS, mesh->cell_count, NULL},
                          (qpm_table){.data = out->at_cell}, error));
+    double largest = 0;
+    for (int32_t c = 0; c < mesh->cell_count; c++) largest = qpm_fmax(out->at_cell[c], largest);
 #pragma omp parallel num_threads(qpm_threads_for(evaluator->host.threads, mesh->face_count))
     {
-        line self = {.program = program};
+        line self = {.program = program,
+                     .rounding = -1e-14 * largest,
+                     .grazing = -0.1 * largest,
+                     .mesh = qpm_lists(evaluator->mesh)};
 #pragma omp for schedule(static)
         for (int32_t f = 0; f < mesh->face_count; f++) out->at_face[f] = mean_at_face(&self, evaluator, out, f);
+#pragma omp critical
+        keep_worse(&out->negative, self.negative);
     }
     return QPM_OK;
 }
