@@ -141,7 +141,6 @@ static void a_brief_flow_is_seen_beside_a_smooth_signal(void **state)
          *gate; gate++) {
         const char *jet = text_of("%svelocity-x=(%s)*(abs(y-0.5-0.05*sin(3*t))<0.3)", text, *gate);
         check_range(solved(jet, "triangles:0", NULL), 1, 1, 1e-12);
-        if (!gate[1]) check_contains(said, "at least 8 times"); /* a gust's faint tails need no short spans */
         const char *leak = text_of("%sstream-function=1e-3*sin(3*t)*sin(pi*x)*sin(pi*y)+(%s)*y", text, *gate);
         check_contains(refusal_of(leak, LIST("boundary.type=wall")), "the flow crosses this wall");
     }
@@ -151,6 +150,26 @@ static void a_brief_flow_is_seen_beside_a_smooth_signal(void **state)
     const char *entering = "boundary.u=x-max(min(t,5.3)-5.1-max(y-0.3,0)/2,0)";
     const double error = errors_of(solved(layer, "triangles:1", LIST("initial.u=x", entering))).l1_of_means;
     check(error < 3e-3, "%g", error);
+}
+
+/* A gust carries 0.2 through the inlet, and a breeze 0.1. The layer's edge moves, but never reaches the lower group. */
+static void spans_are_short_only_where_the_flows_change_quickly(void **state)
+{
+    (void)state;
+    const char *text = ADVECTION "velocity-x=(0.01+4/sqrt(pi)*exp(-((t-4.3)/0.05)^2))*(y<0.7+0.02*t)\n[initial]\nu=1\n"
+                                 "[time]\nend=10\n[boundary in]\nwhere=x<1e-9&&y<0.5\ntype=inflow\nu=1\n"
+                                 "[boundary]\ntype=outflow";
+    qpm_solver *solver = solved(text, "triangles:1", NULL);
+    const double width = -flows_of(solver, "in").flow[0] / 0.01;
+    const qpm_binding *binding = &solver->domain.binding;
+    check_near(width, 0.5, 0.03);
+    check_near(passed_of(solver, "in", 0), -0.3 * width, 0.002 * width);
+    check_range(solver, 1, 1, 1e-12);
+    check(binding->span_count < 60 && binding->sampling_span < 0.04, "%d spans, down to %g", binding->span_count,
+          binding->sampling_span);
+    check_ok(qpm_solver_advance(solver, 11, -1, &last_error));
+    check_near(passed_of(solver, "in", 0), -0.31 * width, 0.002 * width);
+    check_range(solver, 1, 1, 1e-12);
 }
 
 static void the_initial_value_enters_an_outflow_unless_it_gives_one(void **state)
@@ -302,6 +321,7 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(a_velocity_that_does_not_separate_is_integrated_over_the_faces),
                                        SOLVING_TEST(one_with_jumps_or_on_polyhedra_is_balanced_during_the_run),
                                        SOLVING_TEST(a_brief_flow_is_seen_beside_a_smooth_signal),
+                                       SOLVING_TEST(spans_are_short_only_where_the_flows_change_quickly),
                                        SOLVING_TEST(the_initial_value_enters_an_outflow_unless_it_gives_one),
                                        SOLVING_TEST(a_projected_flow_keeps_a_constant),
                                        SOLVING_TEST(the_projection_removes_the_gradient_and_keeps_the_rest),

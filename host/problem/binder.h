@@ -54,6 +54,10 @@ qpm_status qpm_check_data_not_negative(qpm_binder *binder, int tracer, bool *is_
  * anywhere. */
 qpm_status qpm_find_extremes(qpm_binder *binder, qpm_expr expr, qpm_locations locations, qpm_interval *extremes);
 
+/* spans.c. `tolerance` is the share of the volume through the faces that may be missed. No span is halved below
+ * `shortest`. */
+qpm_status qpm_choose_spans(qpm_binder *binder, double tolerance, double shortest);
+
 /* The few times at which to look at an expression. They include some kinks, so that no pulse is missed. */
 enum { QPM_MOST_LOOKS = 24 };
 int qpm_times_to_look(const qpm_binder *binder, qpm_expr expr, double times[QPM_MOST_LOOKS]);

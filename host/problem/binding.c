@@ -59,6 +59,7 @@ static void list_buffers(const qpm_mesh_facts *mesh, qpm_binding *binding, qpm_b
         QPM_BUFFER(binding->kinks, binding->kink_count),
         QPM_BUFFER(tables->probe_cells, binding->probe_count),
         QPM_BUFFER(binding->flow_times, binding->flow_time_count),
+        QPM_BUFFER(binding->spans, binding->span_count),
         QPM_BUFFER(tables->face_id, mesh->face_count),
     };
     memcpy(buffers, own, sizeof own);

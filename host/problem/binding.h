@@ -79,6 +79,12 @@ typedef struct {
     double mean;
 } qpm_slice_mean;
 
+/* A stretch of time during which the flows of a formula are taken as linear; see spans.c. */
+typedef struct {
+    double ends[2];
+    double times[2]; /* at which it is evaluated: the ends, or just within them where it may jump */
+} qpm_sampled_span;
+
 /* All of a binding that goes by the cells and the faces of one mesh. It is made from the facts below and the case's
  * groups and points. */
 typedef struct {
@@ -146,7 +152,9 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool is_as_released;                     /* see qpm_stored_request */
     bool balances_flows;                     /* those that come later are balanced on the whole mesh */
     bool keeps_flows;                        /* they stay as they are. With neither, see solver/flows.c */
-    double sampling_span; /* of a formula whose flows are balanced during the run, or 0; see solver/sampled_flows.c */
+    qpm_sampled_span *spans; /* of a formula whose flows are balanced during the run; see solver/sampled_flows.c */
+    int32_t span_count;
+    double sampling_span; /* the length of any after those; 0 without such a formula */
     bool needs_face_ids;
     bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
@@ -163,8 +171,9 @@ typedef struct qpm_flow_store {
     const char *name;
     double *last_read; /* [face]: the balanced flows of the later of the two times in use */
     double last_time;
-    double *of_velocity; /* [face]: the flows of the first time, if that has only U; or NULL */
-    uint64_t *hashes;    /* [flow time]: of the flows up to it */
+    double *of_velocity;               /* [face]: the flows of the first time, if that has only U; or NULL */
+    uint64_t *hashes;                  /* [flow time]: of the flows up to it */
+    struct qpm_projection *projection; /* for the spans of a formula, from their first balance on; or NULL */
 } qpm_flow_store;
 
 /* A mesh or a part of one, with its periodic sides joined, and its binding. A zeroed one is empty. */
@@ -179,7 +188,7 @@ void qpm_domain_free(qpm_domain *domain);
 void qpm_domain_shrink(qpm_domain *domain, qpm_domain part);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 21 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 22 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the

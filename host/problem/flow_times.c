@@ -1,4 +1,4 @@
-/* The times between which a run's flows are linear: stored ones, or those at which a formula is balanced. */
+/* The stored times between which a run's flows are linear. */
 #include "problem/binder.h"
 #include "problem/stored_flows.h"
 
@@ -30,25 +30,6 @@ qpm_flow_interval qpm_flow_interval_at(const qpm_binding *binding, double time)
         found.second = place_of_knot(binding, knot + 1, &found.end);
         if (found.end > later) return found;
     }
-}
-
-/* Spans are cut at the kinks that a step of their length would stop at. */
-qpm_sampled_span qpm_sampled_span_at(const qpm_binding *binding, double time)
-{
-    const double length = binding->sampling_span;
-    double number = floor((time - binding->start) / length);
-    if (!qpm_is_well_before(time, binding->start + (number + 1) * length)) number++;
-    double ends[2] = {binding->start + number * length, binding->start + (number + 1) * length};
-    bool jumps[2] = {false, false};
-    for (const qpm_kink *kink = binding->kinks; kink < binding->kinks + binding->kink_count; kink++) {
-        if (kink->longest_step >= length && binding->longest_step >= length) continue;
-        const bool is_later = qpm_is_well_before(time, kink->time);
-        const double beyond = is_later ? kink->time - ends[1] : ends[0] - kink->time;
-        if (beyond < 0) ends[is_later] = kink->time;
-        if (beyond < 1e-9 * length) jumps[is_later] = true;
-    }
-    const double margin = 1e-3 * (ends[1] - ends[0]);
-    return (qpm_sampled_span){{ends[0], ends[1]}, {ends[0] + margin * jumps[0], ends[1] - margin * jumps[1]}};
 }
 
 uint64_t qpm_fingerprint_of_flows(const qpm_domain *domain, double time)

@@ -13,9 +13,10 @@ typedef struct {
     bool is_on_boundary;
 } tree_node;
 
-typedef struct {
+typedef struct qpm_projection {
     const qpm_mesh *mesh;
-    qpm_arena arena;
+    qpm_arena *arena;
+    double slack;          /* the share of the worst cell's excess that a solve may leave in all cells together */
     tree_node *tree;       /* one piece after the other, each cell after its parent */
     double *flow;          /* [face] */
     const double *typical; /* [boundary face]; see qpm_balance_columns */
@@ -29,7 +30,7 @@ static bool joins_two_cells(const qpm_face *face) { return face->cell[1] >= 0 &&
 static bool connect_cells(projection *self)
 {
     const qpm_face_lists *mesh = qpm_lists(self->mesh);
-    qpm_arena *arena = &self->arena;
+    qpm_arena *arena = self->arena;
     const qpm_weighted_graph graph = {mesh->cell_count, QPM_NEW(arena, int32_t, mesh->cell_count + 1),
                                       QPM_NEW(arena, int32_t, mesh->side_count),
                                       QPM_NEW(arena, double, mesh->side_count)};
@@ -151,7 +152,9 @@ static bool project(projection *self)
     const double net = find_excess(self, &gross);
     /* What the solve leaves may end up on one face, so it is at most 1e-4 of a typical flow. A small mesh can
      * afford to leave only rounding. */
-    const double enough = mesh->face_count < 100000 ? 0 : gross / 2 * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
+    double enough = mesh->face_count < 100000 ? 0 : gross / 2 * qpm_fmin(1e-4 / mesh->face_count, 1e-10);
+    for (int32_t c = 0; c < mesh->cell_count && self->slack > 0; c++)
+        enough = qpm_fmax(self->slack * fabs(self->excess[c]), enough);
     if (net > enough) {
         if (!self->laplacian && !connect_cells(self)) return false;
         for_each_piece(self, centre_excess);
@@ -204,20 +207,28 @@ qpm_imbalance qpm_imbalance_of(const qpm_mesh *mesh, const double *flows)
     return found;
 }
 
+static bool begin_projection(projection *self)
+{
+    const int32_t cells = qpm_facts(self->mesh)->cell_count;
+    self->tree = QPM_NEW(self->arena, tree_node, cells);
+    self->excess = QPM_NEW(self->arena, double, cells);
+    int32_t *layer = QPM_NEW(self->arena, int32_t, cells);
+    if (self->arena->failed) return false;
+    span_cells(self, layer);
+    qpm_release(self->arena, layer);
+    return true;
+}
+
 qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int count, double *flows, qpm_error *error)
 {
-    const int32_t cells = qpm_facts(mesh)->cell_count;
-    projection self = {.mesh = mesh, .typical = typical};
-    self.tree = QPM_NEW(&self.arena, tree_node, cells);
-    self.excess = QPM_NEW(&self.arena, double, cells);
-    int32_t *layer = QPM_NEW(&self.arena, int32_t, cells);
-    bool is_done = !self.arena.failed;
-    if (is_done) span_cells(&self, layer);
+    qpm_arena arena = {0};
+    projection self = {.mesh = mesh, .arena = &arena, .typical = typical};
+    bool is_done = begin_projection(&self);
     for (int64_t k = 0; k < count && is_done; k++) {
         self.flow = flows + k * qpm_facts(mesh)->face_count;
         is_done = project(&self);
     }
-    qpm_arena_free(&self.arena);
+    qpm_arena_free(&arena);
     return is_done ? QPM_OK : qpm_out_of_memory(error, "balancing the flows");
 }
 
@@ -225,6 +236,19 @@ qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *err
 {
     return qpm_imbalance_of(mesh, flows).share <= DBL_EPSILON ? QPM_OK
                                                               : qpm_balance_columns(mesh, flows, 1, flows, error);
+}
+
+/* The excesses are errors of the midpoint rule, so a small share of one of them does no harm on any face. */
+qpm_status qpm_balance_sample(qpm_flow_store *store, double *flows, qpm_error *error)
+{
+    if (qpm_imbalance_of(store->mesh, flows).share <= DBL_EPSILON) return QPM_OK;
+    if (!store->projection) {
+        projection first = {.mesh = store->mesh, .arena = &store->arena, .slack = 0.1};
+        if (begin_projection(&first)) store->projection = qpm_duplicate(&store->arena, &first, 1, sizeof first);
+        if (!store->projection) return qpm_out_of_memory(error, "balancing the flows");
+    }
+    store->projection->typical = store->projection->flow = flows;
+    return project(store->projection) ? QPM_OK : qpm_out_of_memory(error, "balancing the flows");
 }
 
 /* Of the inner faces, it looks at one in `stride`. */

@@ -37,4 +37,8 @@ void qpm_close_walls(const qpm_mesh *mesh, const qpm_binding *binding, double *f
 qpm_status qpm_balance_flows(const qpm_mesh *mesh, double *flows, qpm_error *error);
 qpm_status qpm_balance_columns(const qpm_mesh *mesh, const double *typical, int count, double *flows, qpm_error *error);
 
+/* As the first, for the flows of a formula at one of many times. The store keeps the solver, but nothing of an earlier
+ * solution, so that a restart gives the same bits. */
+qpm_status qpm_balance_sample(qpm_flow_store *store, double *flows, qpm_error *error);
+
 #endif

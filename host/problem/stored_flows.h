@@ -28,12 +28,7 @@ qpm_status qpm_settle_flows(const qpm_flow_store *store, double *flows, qpm_erro
 /* Times that differ by less than rounding count as one, which spares a step of pure rounding. */
 static inline bool qpm_is_well_before(double time, double other) { return time < other * (1 - copysign(1e-12, other)); }
 
-/* For a formula that is balanced during the run; see solver/sampled_flows.c. */
-typedef struct {
-    double ends[2];
-    double times[2]; /* at which it is evaluated: the ends, or just within them where it may jump */
-} qpm_sampled_span;
-
+/* spans.c: for a formula that is balanced during the run. */
 qpm_sampled_span qpm_sampled_span_at(const qpm_binding *binding, double time);
 
 #endif

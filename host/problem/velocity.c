@@ -3,7 +3,6 @@
 #include "expression/algebra.h"
 #include "problem/binder.h"
 #include "problem/projection.h"
-#include "problem/stored_flows.h"
 
 #include <stdlib.h>
 
@@ -186,53 +185,18 @@ static void tell_of_balance(const qpm_binder *binder, const survey *seen)
             seen->crossing.speed, qpm_label_face(binder->mesh, seen->crossing.face).text);
 }
 
-/* The share by which a line through the flows at the ends of a span misses the volumes that pass, in some spans. */
-static qpm_status error_of_sampling(qpm_binder *binder, double *flows, double *error)
-{
-    const int64_t faces = qpm_facts(binder->mesh)->face_count;
-    const double shares[3] = {0, 0.382, 1}; /* no period of the case's should fit */
-    double times[QPM_MOST_LOOKS];
-    const int looks = qpm_times_to_look(binder, binder->binding->face_flow, times);
-    double missed = 0;
-    double all = 0;
-    for (int look = 0; look < looks; look++) {
-        const qpm_sampled_span own = qpm_sampled_span_at(binder->binding, times[look]);
-        const double length = own.times[1] - own.times[0];
-        for (int k = 0; k < 3; k++)
-            QPM_TRY(qpm_evaluate_flows(binder, binder->binding->face_flow, own.times[0] + shares[k] * length,
-                                       flows + k * faces));
-        for (int64_t f = 0; f < faces; f++) {
-            missed += length * fabs(flows[f] + shares[1] * (flows[2 * faces + f] - flows[f]) - flows[faces + f]);
-            all += length * fabs(flows[faces + f]);
-        }
-    }
-    *error = all > 0 ? missed / all : 0;
-    return QPM_OK;
-}
-
 /* The run balances the flows at the ends of spans; see solver/sampled_flows.c. A span is as long as keeps the error in
  * time below that in space, or as a step. */
 static qpm_status sample_in_time(qpm_binder *binder, const survey *seen)
 {
     const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
-    qpm_binding *binding = binder->binding;
     const double tolerance =
         qpm_fmax(seen->compresses ? 0 : seen->imbalance.share, pow(mesh->cell_count, -2.0 / mesh->dim));
-    double *flows = QPM_NEW(&binder->scratch, double, 3 * (int64_t)mesh->face_count);
-    if (!flows) return qpm_out_of_memory(binder->error, "balancing the velocity");
-    binding->sampling_span = binding->duration / 8;
-    while (binding->sampling_span * seen->imbalance.courant_rate > 2) {
-        double error = 0;
-        QPM_TRY(error_of_sampling(binder, flows, &error));
-        if (error <= tolerance) break;
-        binding->sampling_span /= 2;
-    }
-    qpm_release(&binder->scratch, flows);
+    QPM_TRY(qpm_choose_spans(binder, tolerance, 2 / seen->imbalance.courant_rate));
     qpm_report(binder->reporter, QPM_NOTICE,
-               "this velocity has to be balanced anew at least %.0f times during the run, which is slow. A "
-               "stream-function, or a "
-               "sum of at most %d products f(t)*g(x, y, z), would not",
-               binding->duration / binding->sampling_span, QPM_MAX_TERMS);
+               "this velocity has to be balanced anew about %d times during the run, which is slow. A "
+               "stream-function, or a sum of at most %d products f(t)*g(x, y, z), would not",
+               binder->binding->span_count, QPM_MAX_TERMS);
     if (!*binder->store) *binder->store = calloc(1, sizeof **binder->store);
     if (!*binder->store) return qpm_out_of_memory(binder->error, "balancing the velocity");
     (*binder->store)->mesh = binder->mesh;

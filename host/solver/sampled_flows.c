@@ -38,7 +38,7 @@ static qpm_status balance_at(qpm_solver *solver, double time, qpm_arena *arena, 
     for (int64_t k = 0; k < own.count; k++) whole[qpm_face_id(binding, sides[k] / 2)] = self->flows[k];
     qpm_comm_sum(comm, whole, whole_count);
     if (!solver->domain.store) memset(whole, 0, (size_t)whole_count * sizeof *whole);
-    else if (status == QPM_OK) status = qpm_balance_flows(solver->domain.store->mesh, whole, error);
+    else if (status == QPM_OK) status = qpm_balance_sample(solver->domain.store, whole, error);
     if (qpm_is_so_anywhere(comm, status != QPM_OK)) return qpm_out_of_memory(error, "balancing the velocity");
     qpm_comm_sum(comm, whole, whole_count);
     for (int32_t f = 0; f < mesh->face_count; f++) self->flows[f] = whole[qpm_face_id(binding, f)];
