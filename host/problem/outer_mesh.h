@@ -17,6 +17,7 @@ typedef struct {
     qpm_outer_state initial;
     double inputs[QPM_INPUT_TABLE]; /* what the case's expressions read there */
     qpm_vec3 tangents[2];           /* orthonormal; a segment has only the first, and a point none */
+    qpm_vec3 normal;                /* outwards, as long as its face is large; 0 beyond a rim */
     int32_t first_side, end_side;
     int32_t within;    /* the nearest cell of the whole mesh */
     int32_t condition; /* for a point on another boundary, whose values it has; or -1 */
