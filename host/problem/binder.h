@@ -18,6 +18,7 @@ typedef struct {
     const qpm_reporter *reporter;
     int32_t *sides;           /* room for one of each face */
     bool opens_slip;          /* a checkpoint's run lets the flow through a scalar's slip */
+    bool feeds_jet;           /* into a gas that is uniform at an outflow */
     qpm_foam_case *files;     /* the mesh's, if the case reads from them; or NULL */
     const char **why_unknown; /* [boundary face][column of the arrays], as in qpm_patch_note; NULL if all are known */
     bool *is_free;            /* [boundary face], likewise, of the vectors among those; or NULL */

@@ -158,6 +158,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool needs_face_ids;
     bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
+    bool may_extrapolate;     /* it has outer cells only in case it starts steady; see outer_gas.h */
     bool is_closed;           /* nothing enters or leaves, and no source acts on the first variable */
 } qpm_binding;
 

@@ -199,7 +199,8 @@ static qpm_status take_round(qpm_run *self, qpm_error *error)
     if (every && every - solver->clock.steps % every < steps) steps = every - solver->clock.steps % every;
 
     const double stop = qpm_results_next_stop(&self->results);
-    if (solver->damper.sum && self->results.writer.is_busy) qpm_frame_await_copy(&self->results.writer);
+    if ((solver->damper.sum || solver->outside.is_used) && self->results.writer.is_busy)
+        qpm_frame_await_copy(&self->results.writer);
     const double before = qpm_seconds();
     const int64_t first = solver->clock.steps;
     QPM_TRY(qpm_ranks_in_step(&session->ranks, qpm_solver_advance(solver, stop, steps, error), error));

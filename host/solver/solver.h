@@ -4,6 +4,7 @@
 #define QPM_SOLVER_SOLVER_H
 
 #include "problem/outer_gas.h"
+#include "problem/outer_jets.h"
 #include "problem/stored_flows.h"
 #include "solver/config.h"
 
@@ -31,7 +32,9 @@ typedef struct {
 typedef struct {
     qpm_outer_gas gas;
     qpm_outer_state *states[2]; /* NULL without outer cells */
-    double times[2];            /* the second is infinite once it is steady */
+    double times[2];
+    qpm_jets jets;
+    double next_look; /* the time from which the jets are due for one */
     bool is_used;
 } qpm_outside;
 
