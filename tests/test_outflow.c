@@ -152,6 +152,57 @@ static void it_follows_a_state_that_a_program_sets(void **state)
     qpm_solver_destroy(solver);
 }
 
+#define STILL_AIR OPEN "[initial]\ndensity=1.4\npressure=1\n[time]\nend=12\n[boundary jet]\ntype=dirichlet\n"
+
+/* Its pressure is that of the air around it. A plain far field gives up to 1.8, and extrapolation 0.5. */
+static void a_jet_leaves_at_the_pressure_around_it(void **state)
+{
+    (void)state;
+    if (on_simulator()) return; /* it takes a thousand steps to settle */
+    const char *jet =
+        "[constants]\nu=1.2\n" STILL_AIR "where=x<1e-9&&abs(y-0.5)<0.16\ndensity=1.4\nvelocity-x=u\npressure=1";
+    const char *slot = STILL_AIR "where=x<1e-9\ndensity=1.4\nvelocity-x=abs(y-0.5)<0.16?1.2:0\npressure=1";
+    for (const char *const *mesh = LIST("triangles:1", "cartesian:16x16"); *mesh; mesh++) {
+        check_near(value_near(solved(jet, *mesh, NULL), "pressure", 0.99, 0.5, 0), 1, 0.04);
+        if (is_slow()) continue;
+        check_near(value_near(solved(slot, *mesh, NULL), "pressure", 0.99, 0.5, 0), 1, 0.04);
+        qpm_solver *slow = solved(jet, *mesh, LIST("constants.u=0.5", "time.end=30"));
+        check_near(value_near(slow, "pressure", 0.99, 0.5, 0), 1, 0.02);
+    }
+}
+
+static void a_plane_shock_is_no_jet(void **state)
+{
+    (void)state;
+    if (on_simulator()) return; /* the host tells them apart */
+    const char *shock = STILL_AIR "where=x<1e-9\ndensity=3.73333333\nvelocity-x=1.25\npressure=4.5";
+    const char *duct = text_of("%s\n[boundary walls]\nwhere=y<1e-9||y>1-1e-9\ntype=wall", shock);
+    for (const char *const *text = LIST(shock, duct); *text; text++) {
+        const qpm_statistics seen = statistics_of(solved(*text, "triangles:1", NULL));
+        check(seen.min[4] > 4.475 && seen.max[4] < 4.525, "from %g to %g", seen.min[4], seen.max[4]);
+    }
+}
+
+#define SHEAR "density=1+0.3*s\nvelocity-x=0.8*(0.3+0.4*s)\nvelocity-y=0.6*(0.3+0.4*s)\npressure=1\n"
+#define SWIRL "density=1\nvelocity-x=0.5-y\nvelocity-y=x-0.5\npressure=1+((x-0.5)^2+(y-0.5)^2)/2\n"
+#define STEADY(flow) "[constants]\ns=0.8*y-0.6*x\n" OPEN "[initial]\n" flow "[exact]\n" flow "[time]\nend=2\n"
+
+static void a_steady_flow_that_crosses_it_at_a_slant_stays(void **state)
+{
+    (void)state;
+    const char *const pairs[][2] = {{STEADY(SHEAR), STEADY(SHEAR) "[boundary all]\nwhere=1\ntype=farfield\n" SHEAR},
+                                    {STEADY(SHEAR) "[boundary xmin]\ntype=dirichlet\n" SHEAR,
+                                     STEADY(SHEAR) "[boundary all]\nwhere=1\ntype=farfield\n" SHEAR},
+                                    {STEADY(SWIRL), STEADY(SWIRL) "[boundary all]\nwhere=1\ntype=farfield\n" SWIRL}};
+    const char *const *settings = LIST(on_simulator() ? "time.end=0.2" : "time.end=2");
+    for (int k = 0; k < 2 * COUNT(pairs); k++) {
+        const char *mesh = k % 2 ? "cartesian:12x12" : is_slow() ? "triangles:0" : "triangles:1";
+        const double open = error_on(pairs[k / 2][0], mesh, settings);
+        const double given = error_on(pairs[k / 2][1], mesh, settings);
+        check(open < 1.5 * given, "flow %d: %g, and %g with the exact far field", k, open, given);
+    }
+}
+
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
@@ -162,6 +213,9 @@ int main(int count, char **arguments)
                                        SOLVING_TEST(a_riemann_problem_in_2d_is_that_of_a_larger_domain),
                                        SOLVING_TEST(sources_act_beyond_it),
                                        SOLVING_TEST(an_atmosphere_stays_at_rest),
-                                       SOLVING_TEST(it_follows_a_state_that_a_program_sets)};
+                                       SOLVING_TEST(it_follows_a_state_that_a_program_sets),
+                                       SOLVING_TEST(a_jet_leaves_at_the_pressure_around_it),
+                                       SOLVING_TEST(a_plane_shock_is_no_jet),
+                                       SOLVING_TEST(a_steady_flow_that_crosses_it_at_a_slant_stays)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -145,6 +145,39 @@ static qpm_status is_driven(qpm_binder *binder, int condition, const double *sta
     return QPM_OK;
 }
 
+/* Whether other boundaries face the same way as that of a condition. */
+static bool is_nozzle(const qpm_binder *binder, int condition)
+{
+    const qpm_face_lists *lists = qpm_lists(binder->mesh);
+    const int32_t *conditions = binder->binding->tables.condition;
+    qpm_vec3 normal = {{0}};
+    for (int32_t f = 0; f < lists->boundary_face_count; f++)
+        if (conditions[f] == condition) normal = qpm_vec3_add(normal, lists->faces[f].normal);
+    for (int32_t f = 0; f < lists->boundary_face_count; f++)
+        if (conditions[f] != condition && conditions[f] >= 0 &&
+            qpm_vec3_dot(qpm_vec3_unit(lists->faces[f].normal), normal) > 0.99 * qpm_vec3_norm(normal))
+            return true;
+    return false;
+}
+
+/* A boundary that feeds another state into gas at `state` makes a plane wave if it fills a side evenly, or else a jet.
+ */
+static qpm_status note_jet(qpm_binder *binder, int condition, const double *state)
+{
+    const qpm_condition *inlet = &binder->description->conditions[condition];
+    state_range range;
+    QPM_TRY(range_along(binder, binder->description->initial.value, condition, &range));
+    if (inlet->kind == QPM_PRESSURE_OUTLET || !is_like(&range, state, 0)) return QPM_OK;
+    binder->feeds_jet |= is_nozzle(binder, condition);
+    for (int k = 0; k < VARIABLES; k++) {
+        const qpm_expr end = qpm_number(&binder->graph, binder->binding->start + binder->binding->duration);
+        const qpm_expr last = qpm_substitute(&binder->graph, inlet->values.value[k], QPM_INPUT_TIME, 1, &end);
+        QPM_TRY(qpm_find_extremes(binder, last, qpm_condition_locations(binder, condition), &range.of[k]));
+        binder->feeds_jet |= range.of[k].hi - range.of[k].lo > 1e-6 * fabs(range.of[k].hi);
+    }
+    return QPM_OK;
+}
+
 static qpm_status is_fed_otherwise(qpm_binder *binder, const double *state, bool *is_so)
 {
     for (int k = 0; k < binder->binding->condition_count; k++) {
@@ -152,7 +185,9 @@ static qpm_status is_fed_otherwise(qpm_binder *binder, const double *state, bool
         if (!other->values.given || !qpm_condition_locations(binder, k).count) continue;
         state_range range;
         QPM_TRY(range_along(binder, other->values.value, k, &range));
-        *is_so |= !is_like(&range, state, other->kind == QPM_PRESSURE_OUTLET ? PRESSURE : 0);
+        if (is_like(&range, state, other->kind == QPM_PRESSURE_OUTLET ? PRESSURE : 0)) continue;
+        *is_so = true;
+        QPM_TRY(note_jet(binder, k, state));
     }
     return QPM_OK;
 }

@@ -32,33 +32,6 @@ static bool is_same(const qpm_outer_state *a, const qpm_outer_state *b)
     return is_so;
 }
 
-static qpm_status compile(qpm_outer_gas *gas, qpm_graph *graph, const qpm_expr *roots, qpm_program *program,
-                          qpm_error *error)
-{
-    for (int k = 0; k < VARIABLES; k++) gas->is_driven |= qpm_depends(graph, roots[k], QPM_ON_TIME);
-    return qpm_compile(graph, roots, VARIABLES, NULL, &graph->arena, program, error);
-}
-
-qpm_status qpm_begin_outer_gas(qpm_outer_gas *gas, qpm_problem *problem, const qpm_case *description, qpm_error *error)
-{
-    qpm_graph *graph = &problem->graph;
-    const qpm_mesh_tables *tables = &problem->binding->tables;
-    *gas = (qpm_outer_gas){.problem = problem,
-                           .physics = problem->physics,
-                           .given = QPM_NEW(&graph->arena, qpm_program, description->condition_count),
-                           .work = QPM_NEW(&graph->arena, work, tables->outer_count),
-                           .inputs = QPM_NEW(&graph->arena, double, (int64_t)QPM_INPUT_COUNT *QPM_BATCH)};
-    if (graph->arena.failed) return qpm_out_of_memory(error, "setting up the outflow");
-    gas->physics.flux = QPM_HLLC;
-    gas->physics.switches = 0;
-    for (int32_t c = 0; c < tables->outer_count; c++) {
-        const int32_t k = tables->outer_cells[c].condition;
-        if (k >= 0 && !gas->given[k].length)
-            QPM_TRY(compile(gas, graph, description->conditions[k].values.value, &gas->given[k], error));
-    }
-    return description->source.given ? compile(gas, graph, description->source.value, &gas->source, error) : QPM_OK;
-}
-
 /* Runs a program for the cells of a condition. It writes `states` or, if that is NULL, the sources of the cells' middle
  * states. */
 static void evaluate(const qpm_outer_gas *gas, qpm_program program, int condition, double time, qpm_outer_state *states)
@@ -118,6 +91,80 @@ static qpm_outer_state beyond(const qpm_outer_gas *gas, const qpm_outer_side *si
     memcpy(at.inner, inner->of, sizeof inner->of);
     qpm_open_state(QPM_EULER, &gas->physics, 3, &at, other.of);
     return other;
+}
+
+static bool is_near(const qpm_outer_state *a, const qpm_outer_state *b, double share)
+{
+    const double speed2 = a->of[PRESSURE] / a->of[DENSITY];
+    bool is_so = true;
+    for (int k = 0; k < VARIABLES; k++) {
+        const double change = b->of[k] - a->of[k];
+        is_so &= change * change <= share * share * (k == DENSITY || k == PRESSURE ? a->of[k] * a->of[k] : speed2);
+    }
+    return is_so;
+}
+
+/* Whether the other boundaries leave the initial gas as it is. Both arrays have the states on those. */
+static bool suits_boundaries(const qpm_outer_gas *gas, const qpm_outer_state *initial, const qpm_outer_state *given)
+{
+    const qpm_mesh_tables *tables = tables_of(gas);
+    bool is_so = true;
+    for (const qpm_outer_side *side = tables->outer_sides; side < tables->outer_sides + tables->outer_side_count;
+         side++) {
+        const qpm_outer_cell *other = &tables->outer_cells[side->other];
+        const qpm_vec3 velocity = velocity_of(&other->initial);
+        if (side->kind == QPM_WALL)
+            is_so &= fabs(qpm_vec3_dot(side->facing, velocity)) <= 0.05 * qpm_vec3_norm(velocity);
+        if (other->condition < 0) continue;
+        const qpm_outer_state met = beyond(gas, side, &initial[side->other], given[side->other], 2);
+        is_so &= is_near(&initial[side->other], &met, 1e-5);
+    }
+    return is_so;
+}
+
+static qpm_status judge_start(qpm_outer_gas *gas, qpm_graph *graph, const qpm_expr *formulas, qpm_error *error)
+{
+    const qpm_binding *binding = gas->problem->binding;
+    for (int k = 0; k < VARIABLES; k++)
+        if (qpm_depends(graph, formulas[k], QPM_ON_ARRAYS | QPM_ON_TABLES)) return QPM_OK;
+    qpm_program initial;
+    QPM_TRY(qpm_compile(graph, formulas, VARIABLES, NULL, &graph->arena, &initial, error));
+    qpm_outer_state *states = QPM_NEW(&graph->arena, qpm_outer_state, 2 * (int64_t)binding->tables.outer_count);
+    if (!states) return qpm_out_of_memory(error, "setting up the outflow");
+    qpm_outer_state *given = states + binding->tables.outer_count;
+    for (int k = 0; k < binding->condition_count; k++) evaluate(gas, initial, k, binding->start, states);
+    evaluate_boundaries(gas, binding->start, given);
+    gas->starts_steady = suits_boundaries(gas, states, given) && qpm_is_steady_at_a_slant(gas->problem, initial);
+    qpm_release(&graph->arena, states);
+    return QPM_OK;
+}
+
+static qpm_status compile(qpm_outer_gas *gas, qpm_graph *graph, const qpm_expr *roots, qpm_program *program,
+                          qpm_error *error)
+{
+    for (int k = 0; k < VARIABLES; k++) gas->is_driven |= qpm_depends(graph, roots[k], QPM_ON_TIME);
+    return qpm_compile(graph, roots, VARIABLES, NULL, &graph->arena, program, error);
+}
+
+qpm_status qpm_begin_outer_gas(qpm_outer_gas *gas, qpm_problem *problem, const qpm_case *description, qpm_error *error)
+{
+    qpm_graph *graph = &problem->graph;
+    const qpm_mesh_tables *tables = &problem->binding->tables;
+    *gas = (qpm_outer_gas){.problem = problem,
+                           .physics = problem->physics,
+                           .given = QPM_NEW(&graph->arena, qpm_program, description->condition_count),
+                           .work = QPM_NEW(&graph->arena, work, tables->outer_count),
+                           .inputs = QPM_NEW(&graph->arena, double, (int64_t)QPM_INPUT_COUNT *QPM_BATCH)};
+    if (graph->arena.failed) return qpm_out_of_memory(error, "setting up the outflow");
+    gas->physics.flux = QPM_HLLC;
+    gas->physics.switches = 0;
+    for (int32_t c = 0; c < tables->outer_count; c++) {
+        const int32_t k = tables->outer_cells[c].condition;
+        if (k >= 0 && !gas->given[k].length)
+            QPM_TRY(compile(gas, graph, description->conditions[k].values.value, &gas->given[k], error));
+    }
+    if (description->source.given) return compile(gas, graph, description->source.value, &gas->source, error);
+    return gas->is_driven ? QPM_OK : judge_start(gas, graph, description->initial.value, error);
 }
 
 /* A jump in pressure adds the speed that it will give the gas, by linear acoustics. */
@@ -286,27 +333,26 @@ static bool try_step(const qpm_outer_gas *gas, qpm_outer_state *states, double t
     return !failures;
 }
 
-/* By more than rounding. */
-static bool has_changed(const qpm_outer_state *before, const qpm_outer_state *after)
+/* A steady flow that crosses the boundary at a slant needs the changes along the normal, which the outer cells lack. */
+static bool is_held(const qpm_outer_gas *gas, const qpm_outer_state *states)
 {
-    const double speed2 = before->of[PRESSURE] / before->of[DENSITY];
-    bool is_so = false;
-    for (int k = 0; k < VARIABLES; k++) {
-        const double change = after->of[k] - before->of[k];
-        is_so |= change * change > 1e-28 * (k == DENSITY || k == PRESSURE ? before->of[k] * before->of[k] : speed2);
-    }
+    const qpm_outer_cell *cells = tables_of(gas)->outer_cells;
+    bool is_so = gas->starts_steady;
+    for (int32_t c = 0; is_so && c < tables_of(gas)->outer_count; c++)
+        is_so = cells[c].condition >= 0 || is_near(&cells[c].initial, &states[c], 1e-3);
     return is_so;
 }
 
 bool qpm_advance_outer_gas(const qpm_outer_gas *gas, qpm_outer_state *states, double time, double end, double most)
 {
+    if (is_held(gas, states)) return false;
     bool moves = gas->is_driven || gas->source.length || end - time < 0.1 * most;
     for (;;) {
         const double steps = ceil((end - time) / most - 1e-6);
         const double dt = (end - time) / qpm_fmax(steps, 1);
         if (!try_step(gas, states, time, dt)) (void)try_step(gas, states, time, dt);
         for (int32_t c = 0; c < tables_of(gas)->outer_count; c++) {
-            moves = moves || gas->work[c].has_failed || has_changed(&states[c], &gas->work[c].next);
+            moves = moves || gas->work[c].has_failed || !is_near(&states[c], &gas->work[c].next, 1e-14);
             states[c] = gas->work[c].next;
             gas->work[c].is_flat = false;
         }

@@ -195,7 +195,8 @@ static bool add_faces(builder *self)
                            .size = qpm_vec3_norm(face->normal)};
         if (!add_patch(self, own, corners)) return false;
         self->binder->binding->has_unknown_outside |= qpm_boundary_at(self->binder->binding, f)->kind == QPM_OUTFLOW;
-        self->tables->outer_cell_of[f] = self->patches[self->patch_count - 1].cell;
+        const int32_t cell = self->tables->outer_cell_of[f] = self->patches[self->patch_count - 1].cell;
+        if (cell >= 0) self->tables->outer_cells[cell].normal = qpm_vector_to_file(mesh, face->normal);
     }
     return true;
 }
@@ -328,10 +329,10 @@ static bool is_in_grid(const qpm_mesh *mesh, int32_t cell)
     return lists->side_start[cell + 1] - lists->side_start[cell] == 2 * (lists->dim - qpm_facts(mesh)->is_layer);
 }
 
-/* Nor can a cell stand for the gas that bears on it from above. */
+/* Nor can a cell stand for the gas that bears on it from above, or for that which holds the pressure of a jet. */
 static bool needs_outer_gas(const qpm_binder *binder)
 {
-    if (!binder->equation->is_gas || binder->description->is_steady) return false;
+    if (binder->feeds_jet) return true;
     for (int32_t f = 0; f < qpm_facts(binder->mesh)->boundary_face_count; f++) {
         if (kind_of(binder, f) != QPM_OUTFLOW) continue;
         if (binder->binding->has_weight && qpm_boundary_at(binder->binding, f)->is_loaded) return true;
@@ -340,9 +341,19 @@ static bool needs_outer_gas(const qpm_binder *binder)
     return false;
 }
 
+static bool extrapolates(const qpm_binder *binder)
+{
+    bool is_so = false;
+    for (int32_t f = 0; f < qpm_facts(binder->mesh)->boundary_face_count; f++)
+        is_so |= kind_of(binder, f) == QPM_OUTFLOW && qpm_boundary_at(binder->binding, f)->kind == QPM_OUTFLOW;
+    return is_so;
+}
+
 qpm_status qpm_make_outer_mesh(qpm_binder *binder)
 {
-    if (!needs_outer_gas(binder)) return QPM_OK;
+    if (!binder->equation->is_gas || binder->description->is_steady) return QPM_OK;
+    binder->binding->may_extrapolate = !needs_outer_gas(binder);
+    if (binder->binding->may_extrapolate && !extrapolates(binder)) return QPM_OK;
     const qpm_mesh_facts *facts = qpm_facts(binder->mesh);
     builder self = {.binder = binder, .tables = &binder->binding->tables, .shift_count = 1};
     QPM_TRY(qpm_compile(&binder->graph, binder->description->initial.value, QPM_MAX_UNKNOWNS, NULL, &binder->scratch,

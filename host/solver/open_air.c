@@ -1,11 +1,12 @@
 /* What lies beyond a gas's outflows. In open air, that is the case's initial state; see problem/gas.c. Otherwise, or
- * once a state from elsewhere has replaced the one there, they extrapolate on a grid of boxes. On any other mesh, they
- * are far fields with the state of problem/outer_gas.h, which is worked out a few steps ahead. */
+ * once a state from elsewhere has replaced the one there, they extrapolate on a grid of boxes, if that will do.
+ * Elsewhere they are far fields with the state of problem/outer_gas.h and the slip of problem/outer_jets.h, which are
+ * worked out a few steps ahead. */
 #include "expression/parser.h"
 #include "qpmuscl/kernels/equations.h"
 #include "solver/solver.h"
 
-enum { VARIABLES = QPM_MAX_UNKNOWNS, MOST_STEPS_AHEAD = 8 };
+enum { VARIABLES = QPM_MAX_UNKNOWNS, MOST_STEPS_AHEAD = 8, MOST_STEADY_STEPS = 1024 };
 
 /* The columns of the boundary's table: a time, the fields then, and their rates of change. */
 enum { START, VALUES, RATES = VALUES + VARIABLES, COLUMNS = RATES + VARIABLES };
@@ -22,11 +23,14 @@ static void fill_table(qpm_solver *solver)
         const int32_t c = tables->outer_cell_of[f];
         if (c < 0) continue;
         double *row = tables->boundary.values + f * tables->boundary.columns;
+        const qpm_vec3 normal = qpm_vec3_unit(tables->outer_cells[c].normal);
+        qpm_outer_state ends[2] = {self->states[0][c], self->states[1][c]};
+        for (int k = 0; k < 6; k++)
+            ends[k / 3].of[QPM_VECTOR + k % 3] += self->jets.at[c].slip[k / 3] * normal.at[k % 3];
         double rates[VARIABLES] = {0};
-        for (int k = 0; k < VARIABLES && span > 0; k++)
-            rates[k] = (self->states[1][c].of[k] - self->states[0][c].of[k]) / span;
+        for (int k = 0; k < VARIABLES && span > 0; k++) rates[k] = (ends[1].of[k] - ends[0].of[k]) / span;
         row[START] = self->times[0];
-        qpm_variables_to_fields(&solver->problem, self->states[0][c].of, row + VALUES);
+        qpm_variables_to_fields(&solver->problem, ends[0].of, row + VALUES);
         qpm_variables_to_fields(&solver->problem, rates, row + RATES);
     }
 }
@@ -79,32 +83,64 @@ static qpm_status give_up_open_air(qpm_solver *solver, qpm_error *error)
 qpm_status qpm_begin_outside(qpm_solver *solver, const qpm_case *description, qpm_error *error)
 {
     qpm_outside *self = &solver->outside;
-    const qpm_binding *binding = &solver->domain.binding;
+    qpm_binding *binding = &solver->domain.binding;
+    if (outer_count(solver)) QPM_TRY(qpm_begin_outer_gas(&self->gas, &solver->problem, description, error));
+    if (binding->may_extrapolate && !self->gas.starts_steady) binding->tables.outer_count = 0;
     if (!outer_count(solver)) return QPM_OK;
     for (int k = 0; k < 2; k++)
         self->states[k] = QPM_NEW(&solver->problem.graph.arena, qpm_outer_state, outer_count(solver));
-    QPM_TRY(qpm_begin_outer_gas(&self->gas, &solver->problem, description, error));
+    QPM_TRY(qpm_begin_jets(&self->jets, &solver->problem, error));
     for (int32_t c = 0; c < outer_count(solver); c++)
         self->states[0][c] = self->states[1][c] = binding->tables.outer_cells[c].initial;
     self->times[0] = self->times[1] = binding->start;
+    self->next_look = qpm_facts(solver->mesh)->dim > 1 && self->jets.width > 0 ? binding->start : HUGE_VAL;
     return binding->has_unknown_outside ? give_up_open_air(solver, error) : QPM_OK;
 }
 
 /* The end of a whole number of the solver's steps, of which the outer gas takes one if `most` allows. They have a
- * margin, so that a wave that speeds up a little adds none. A source may need each of them. */
-static double end_of_span(const qpm_solver *solver, double most, double stop)
+ * margin, so that a wave that speeds up a little adds none. */
+static double end_of_span(const qpm_solver *solver, double most, double most_steps, double stop)
 {
     qpm_clock clock = solver->clock;
     double dt = qpm_clock_full_dt(&clock);
     const bool is_given = dt == clock.rule.fixed_dt;
     if (!is_given) dt *= 0.99;
-    const double steps = solver->outside.gas.source.length ? 1 : qpm_fmin(floor(most / dt), MOST_STEPS_AHEAD);
+    const double steps = qpm_fmin(floor(most / dt), most_steps);
     clock.stop_time = stop;
     clock.full_dt = dt * qpm_fmax(steps, 1);
     stop = qpm_clock_next_stop(&clock);
     if (!is_given && isfinite(stop)) dt = (stop - clock.time) / ceil((stop - clock.time) / dt);
     const double end = clock.time + dt * qpm_fmax(steps, 1);
     return end > stop - 1e-6 * dt ? stop : end;
+}
+
+/* The states of the cells within the outer ones, on all processes. */
+static void gather_within(const qpm_solver *solver, const double *conserved, qpm_outer_state *states)
+{
+    const qpm_problem *problem = &solver->problem;
+    for (int32_t c = 0; c < outer_count(solver); c++) {
+        const int64_t cell = qpm_own_cell(solver->mesh, problem->binding->tables.outer_cells[c].within);
+        if (cell >= 0) qpm_state_to_variables(problem, conserved + cell * problem->fields, states[c].of);
+    }
+    qpm_comm_sum(problem->comm, states->of, outer_count(solver) * VARIABLES);
+}
+
+static qpm_status look_within(qpm_solver *solver, qpm_error *error)
+{
+    qpm_outside *self = &solver->outside;
+    qpm_arena arena = {0};
+    double *conserved = QPM_NEW(&arena, double, qpm_value_count(solver));
+    qpm_outer_state *within = QPM_NEW(&arena, qpm_outer_state, outer_count(solver));
+    qpm_status status =
+        arena.failed ? qpm_out_of_memory(error, "following an outflow") : qpm_solver_fetch(solver, conserved, error);
+    if (!qpm_is_so_anywhere(solver->problem.comm, status != QPM_OK)) {
+        gather_within(solver, conserved, within);
+        self->next_look = solver->clock.time + qpm_look_for_jets(&self->jets, self->states[1], within);
+    } else if (status == QPM_OK) {
+        status = qpm_fail(error, QPM_ERR_MEMORY, "another process could not follow an outflow");
+    }
+    qpm_arena_free(&arena);
+    return status;
 }
 
 qpm_status qpm_follow_outside(qpm_solver *solver, double *stop, qpm_error *error)
@@ -116,11 +152,18 @@ qpm_status qpm_follow_outside(qpm_solver *solver, double *stop, qpm_error *error
     if (time >= self->times[1]) {
         qpm_outer_state *states = self->states[1];
         const double most = qpm_outer_step(&self->gas, states, time);
-        const double end = end_of_span(solver, most, *stop);
+        const double steps = self->gas.source.length ? 1 : MOST_STEPS_AHEAD; /* a source may need each */
+        const double end = end_of_span(solver, most, steps, *stop);
         if (!(end > time)) return QPM_OK; /* the solver's own step then fails, and says why */
+        if (time >= self->next_look) QPM_TRY(look_within(solver, error));
         memcpy(self->states[0], states, outer_bytes(solver));
         self->times[0] = time;
-        self->times[1] = qpm_advance_outer_gas(&self->gas, states, time, end, most) ? end : HUGE_VAL;
+        self->times[1] = end;
+        if (!qpm_advance_outer_gas(&self->gas, states, time, end, most)) {
+            memcpy(states, self->states[0], outer_bytes(solver));
+            self->times[1] = end_of_span(solver, (self->next_look - time) + (end - time), MOST_STEADY_STEPS, *stop);
+        }
+        qpm_advance_jets(&self->jets, self->times[1] - time);
         QPM_TRY(publish(solver, error));
     }
     *stop = qpm_fmin(self->times[1], *stop);
@@ -164,17 +207,6 @@ static bool differs_in_open_air(const qpm_solver *solver, const double *before, 
     return qpm_is_so_anywhere(problem->comm, differs);
 }
 
-/* The states of the cells within the outer ones, on all processes. */
-static void gather_within(const qpm_solver *solver, const double *conserved, qpm_outer_state *states)
-{
-    const qpm_problem *problem = &solver->problem;
-    for (int32_t c = 0; c < outer_count(solver); c++) {
-        const int64_t cell = qpm_own_cell(solver->mesh, problem->binding->tables.outer_cells[c].within);
-        if (cell >= 0) qpm_state_to_variables(problem, conserved + cell * problem->fields, states[c].of);
-    }
-    qpm_comm_sum(problem->comm, states->of, outer_count(solver) * VARIABLES);
-}
-
 /* The outer gas changes as the cell within does, and what it differed by shrinks by as much. So a wholly new state
  * replaces it, while the many small changes of a program that couples its own physics leave it its history. */
 static void shift_outer_cell(qpm_outside *self, int32_t c, double share, const qpm_outer_state *before,
@@ -186,6 +218,10 @@ static void shift_outer_cell(qpm_outside *self, int32_t c, double share, const q
         const double change = after->of[k] - before->of[k];
         for (int j = 0; j < 2; j++) ends[j]->of[k] += change - copysign(qpm_fmin(fabs(change), fabs(gap)), gap);
     }
+    const double push =
+        qpm_vec3_distance(qpm_vec3_load(after->of + QPM_VECTOR), qpm_vec3_load(before->of + QPM_VECTOR));
+    for (double *slip = self->jets.at[c].slip; slip < self->jets.at[c].slip + 2; slip++)
+        *slip -= copysign(qpm_fmin(push, fabs(*slip)), *slip);
     if (!qpm_is_sound(QPM_EULER, 3, ends[0]->of) || !qpm_is_sound(QPM_EULER, 3, ends[1]->of))
         *ends[0] = *ends[1] = *after;
 }
@@ -201,7 +237,8 @@ static qpm_status replace_outer_gas(qpm_solver *solver, const double *before, co
         return qpm_out_of_memory(error, "replacing the state at an outflow");
     }
     const double time = solver->clock.time;
-    const bool goes_on = before && time < self->times[1] && isfinite(self->times[1]);
+    const bool goes_on =
+        before && time < self->times[1] && memcmp(self->states[0], self->states[1], outer_bytes(solver)) != 0;
     const double share = goes_on ? (time - self->times[0]) / (self->times[1] - self->times[0]) : 1;
     gather_within(solver, after, within);
     if (before) gather_within(solver, before, within + count);
@@ -238,17 +275,20 @@ static double hash_outer_order(const qpm_solver *solver)
     return (double)(hash >> 11);
 }
 
-/* The first row has the two times and that hash. The states at each follow. */
+_Static_assert(sizeof(qpm_jet) == sizeof(qpm_outer_state), "each is a row of the table");
+
+/* The first row has the two times, that hash and the next look. The states at each time follow, and then the jets. */
 int64_t qpm_store_outside(const qpm_solver *solver, qpm_arena *arena, double **table)
 {
     const qpm_outside *self = &solver->outside;
     const int64_t count = outer_count(solver);
-    qpm_outer_state *rows = self->is_used ? QPM_NEW(arena, qpm_outer_state, 1 + 2 * count) : NULL;
+    qpm_outer_state *rows = self->is_used ? QPM_NEW(arena, qpm_outer_state, 1 + 3 * count) : NULL;
     if (!rows) return 0;
-    rows[0] = (qpm_outer_state){{self->times[0], self->times[1], hash_outer_order(solver)}};
+    rows[0] = (qpm_outer_state){{self->times[0], self->times[1], hash_outer_order(solver), self->next_look}};
     for (int k = 0; k < 2; k++) memcpy(rows + 1 + k * count, self->states[k], outer_bytes(solver));
+    memcpy(rows + 1 + 2 * count, self->jets.at, outer_bytes(solver));
     *table = (double *)rows;
-    return 1 + 2 * count;
+    return 1 + 3 * count;
 }
 
 qpm_status qpm_restore_outside(qpm_solver *solver, int64_t rows, const double *table, const double *conserved,
@@ -257,11 +297,13 @@ qpm_status qpm_restore_outside(qpm_solver *solver, int64_t rows, const double *t
     qpm_outside *self = &solver->outside;
     const int64_t count = outer_count(solver);
     if (!self->is_used) return QPM_OK;
-    if (rows != 1 + 2 * count || table[2] != hash_outer_order(solver))
+    if (rows != 1 + 3 * count || table[2] != hash_outer_order(solver))
         return replace_outer_gas(solver, NULL, conserved, error);
     for (int k = 0; k < 2; k++) {
         self->times[k] = table[k];
         memcpy(self->states[k], table + (1 + k * count) * VARIABLES, outer_bytes(solver));
     }
+    self->next_look = table[3];
+    memcpy(self->jets.at, table + (1 + 2 * count) * VARIABLES, outer_bytes(solver));
     return publish(solver, error);
 }
