@@ -67,6 +67,14 @@ static void a_restart_keeps_the_gas_beyond_an_outflow(void **state)
                              run, run, run),
                        0);
     check_same_frame("whole/sod_0001.vtu", "cut/sod_0001.vtu");
+
+    write_text("jet.ini", "[mesh]\nsource=triangles:0\n[equation]\ntype=euler\n[initial]\ndensity=1\npressure=1\n"
+                          "[boundary]\ntype=outflow\n[boundary jet]\nwhere=x<1e-9&&abs(y-0.5)<0.2\ntype=dirichlet\n"
+                          "density=1\nvelocity-x=1.5\npressure=1\n[time]\nend=3\n[output]\nframes=1");
+    (void)check_status(shell("$Q run jet.ini --output blown && for n in 150 33; do $Q run jet.ini --output puffed "
+                             "--restart --steps $n; done && $Q run jet.ini --output puffed --restart"),
+                       0);
+    check_same_frame("blown/jet_0001.vtu", "puffed/jet_0001.vtu");
 }
 
 /* When the flow stops, the step grows slowly, and a restart has to know how far it has got. */
