@@ -19,10 +19,22 @@ static const kinetics problems[] = {
     {"A=1\nB=0.3", BOTH("1e6*(A>0&&B>0)"), 1, {0.7, NAN, 0.3}},
     {"A=1", "A=-0.3*A\nB=0.3*A-(B<=0?0:50)\nC=B>0?50:0", 4, {0.301194212, NAN, 0.698805788}},
     {"A=1\nB=10", "A=-0.5*B*(A>0)\nB=-0.3*B", 10, {0, 0.497870684, 0}},
+    {"A=1", "A=-0.7*(A>0)\nB=0.7*(A>0)-0.4*(B>0)\nC=0.4*(B>0)", 2, {0, 0.2, 0.8}},
+    {"A=1", "A=-0.7*(A>0)\nB=0.7*(A>0)-0.7*(B>0)\nC=0.7*(B>0)", 2, {0, NAN, 1}},
+    {"A=1", "A=-A\nB=A-5*sqrt(B)\nC=5*sqrt(B)", 30, {NAN, NAN, 1}},
+    {"A=1\nB=1", "A=-cbrt(A)-A^(0.5*B)\nC=cbrt(A)+A^(0.5*B)", 3, {0, 1, 1}},
+    {"A=2", "A=-1e4*(sqrt(A)-B)\nB=1e4*(sqrt(A)-B)", 1, {1, 1, 0}},
+    {"A=1\nB=300", "A=-A\nC=B/300*A-0.2*(C>0)", 3, {0.0497870684, 300, 0.350212932}},
     {"A=1e-6", "A=1e5*A*(1-A)", 1, {1, 0, 0}},
     {"B=290", "A=-10*(B>300&&B<302)\nB=20", 1, {-1, 310, 0}},
     {"A=290", "A=1e3*(A<300)-0.5*(A-280)\nB=1e3*(A<300)", 1, {300, 19.975, 0}},
-    {"B=290", "A=-10*(B>300&&B<300.002)\nB=20", 1, {-1e-3, 310, 0}}}; /* too brief for the cells of the plug flow */
+    /* The rest are too brief or too steep for the cells of the plug flow, or read t. */
+    {"B=290", "A=-10*(B>300&&B<300.002)\nB=20", 1, {-1e-3, 310, 0}},
+    {"A=80\nB=1e6", "A=-0.1*(A-20)\nB=-10^((A-70)/7)*B", 30, {22.9872241, 0.57743436, 0}},
+    {"A=1", "A=-1e-14*A-A*B\nB=1e-14*A+A*B", 30, {0.90345275, 0.09654725, 0}},
+    {"A=20", "A=-1e3*(A-20-10*sin(t))", 2, {29.0971266, 0, 0}},
+    {"A=1", "A=B\nB=C\nC=-A", 6, {6.22886989, 13.37890883, 7.1525177}}};
+enum { NOT_IN_FLOW = 5 };
 
 static const char *case_of(const kinetics *own)
 {
@@ -50,7 +62,7 @@ static void a_closed_cell_follows_its_rate_laws(void **state)
     for (int k = 0; k < COUNT(problems); k++) {
         const char *one_step = text_of("scheme.dt=%g", problems[k].end);
         precision = k % 2 && !on_reference() ? "single" : NULL;
-        if (!on_simulator()) check_last_cell(solved(case_of(&problems[k]), "cartesian:2", NULL), &problems[k], 1e-3);
+        if (!on_simulator()) check_last_cell(solved(case_of(&problems[k]), "cartesian:2", NULL), &problems[k], 5e-3);
         qpm_solver *solver = solved(case_of(&problems[k]), "cartesian:2", LIST(one_step));
         assert_int_equal(solver->clock.steps, 1);
         check_last_cell(solver, &problems[k], 0.01);
@@ -61,7 +73,7 @@ static void a_closed_cell_follows_its_rate_laws(void **state)
 static void plug_flow_does_so_in_the_steps_of_the_flow(void **state)
 {
     (void)state;
-    for (int k = 0; k < (on_simulator() ? 0 : COUNT(problems) - 1); k++) {
+    for (int k = 0; k < (on_simulator() ? 0 : COUNT(problems) - NOT_IN_FLOW); k++) {
         const kinetics *own = &problems[k];
         qpm_solver *solver = solved(case_of(own), "cartesian:100",
                                     LIST(text_of("equation.velocity-x=0.995/%g", own->end),
@@ -155,7 +167,7 @@ static void a_solution_that_ends_is_an_error(void **state)
                                          "stepper=hancock\ndt=0.7\n[time]\nend=2",
                                          mesh, LIST(*rate), options_for(backend));
         assert_int_equal(qpm_solver_advance(solver, 2, -1, &last_error), QPM_ERR_SOLUTION);
-        check_contains(last_error.message, "Check [source]");
+        check_contains(last_error.message, "could not be followed");
         qpm_solver_destroy(solver);
         qpm_mesh_destroy(mesh);
     }

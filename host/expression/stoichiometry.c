@@ -21,11 +21,17 @@ static void find_products(const qpm_graph *graph, qpm_expr last, product *produc
         const qpm_node *node = &graph->nodes[k];
         const product a = products[node->operand[0]];
         const product b = products[node->operand[1]];
+        const qpm_expr low = node->operand[node->operand[1] < node->operand[0]];
+        const qpm_expr high = node->operand[0] + node->operand[1] - low;
         switch (node->operation) {
         case QPM_OP_NUMBER: products[k] = (product){node->number, 0}; break;
         case QPM_OP_NEGATE: products[k] = (product){-a.number, a.key}; break;
         case QPM_OP_MULTIPLY: products[k] = (product){a.number * b.number, a.key + b.key}; break;
         case QPM_OP_DIVIDE: products[k] = (product){a.number / b.number, a.key - b.key}; break;
+        case QPM_OP_ADD: products[k] = (product){1, qpm_mix(qpm_mix((uint64_t)low) + (uint64_t)high)}; break;
+        case QPM_OP_SUBTRACT:
+            products[k] = (product){low == node->operand[0] ? 1 : -1, qpm_mix(qpm_mix((uint64_t)high) - (uint64_t)low)};
+            break;
         default: products[k] = (product){1, qpm_mix((uint64_t)k)};
         }
     }

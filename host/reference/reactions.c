@@ -10,7 +10,8 @@ static void react(const qpm_reactor *reactor, const qpm_reacting_cells *batch, q
     for (int row = 0; row < reactor->count; row++) {
         const double *u = tracers[members[row]].state[clock->current ^ after] + first;
         const double noise = qpm_sink_noise(problem, members[row], DBL_EPSILON);
-        for (int i = 0; i < batch->cells; i++) qpm_row(batch, reactor->count + row)[i] = qpm_without_noise(u[i], noise);
+        for (int i = 0; i < batch->cells; i++)
+            qpm_row(batch, qpm_rows_of(reactor).start + row)[i] = qpm_without_noise(u[i], noise);
     }
     qpm_react_cells(reactor, batch);
     for (int row = 0; row < reactor->count; row++) {

@@ -118,8 +118,8 @@ static qpm_status handle_fault(recovery *self, uint32_t all_faults)
         return give_up(self, (uint32_t)QPM_FAULT_SOLVER << shift, "the cell problem was not solved",
                        "Please report this");
     if (!unphysical && faults & QPM_FAULT_REACTION)
-        return give_up(self, QPM_FAULT_REACTION, "a source that reads the tracers became NaN, or grew without bound",
-                       "Check [source]");
+        return give_up(self, QPM_FAULT_REACTION, "the reactions could not be followed",
+                       "Check [source] for a rate that is NaN or grows without bound");
     if (!unphysical) return give_up(self, faults << shift, "the solution became NaN or infinite", remedy);
 
     if (self->rounds++ < MOST_REPAIRS_OF_A_STEP && flatten(self, stage)) {

@@ -12,7 +12,7 @@
 #include <stdbool.h>
 
 /* The programs: from y to f and the switches' truth; from y to y'' = J f and the stiffness of each row of J; and from
- * y, the span's first y, h and the span to the next y, its error and the longest h. */
+ * y, the time, the span's first y, h and the span to the next y, its error and the longest h. */
 enum { QPM_RATES, QPM_SLOPES, QPM_SUBSTEP, QPM_REACTOR_PROGRAMS };
 
 typedef struct {
@@ -26,26 +26,29 @@ typedef struct {
 /* A tracer that cannot turn negative may have been rounded to just below 0. */
 QPM_KERNEL double qpm_without_noise(double value, double noise) { return value < 0 && value > -noise ? 0 : value; }
 
-/* The first row of each part of its scratch. The n rows of y come first, and then those of the span's first y. */
+/* The first row of each part of its scratch. The n rows of y come first, and then the time. */
 typedef struct {
-    int32_t h, span, left; /* the last is the time that is left */
-    int32_t before, after; /* the rates of Heun's two stages; a substep's results take their place */
+    int32_t start, h, span, left; /* the span's first y; the last is the time that is left */
+    int32_t before, after;        /* the rates of Heun's two stages; a substep's results take their place */
     int32_t slopes, registers, end;
 } qpm_reactor_rows;
 
 QPM_KERNEL qpm_reactor_rows qpm_rows_of(const qpm_reactor *reactor)
 {
     const int32_t n = reactor->count;
-    const int32_t after = 3 * n + reactor->switches + 3;
+    const int32_t h = 2 * n + 1;
+    const int32_t after = h + 3 + n + reactor->switches;
     const int32_t slopes = after + n + reactor->switches;
-    const qpm_reactor_rows rows = {2 * n, 2 * n + 1, 2 * n + 2,      2 * n + 3,
-                                   after, slopes,    slopes + 2 * n, slopes + 2 * n + reactor->registers};
+    const int32_t registers = slopes + 2 * n;
+    const qpm_reactor_rows rows = {
+        n + 1, h, h + 1, h + 2, h + 3, after, slopes, registers, registers + reactor->registers};
     return rows;
 }
 
-/* A batch of cells. Its scratch gets their values in the rows from n on, and gives the results in those from 0 on. */
+/* A batch of cells. Its scratch gets their values in the rows from `start` on, and gives the results in those from 0
+ * on. */
 typedef struct {
-    double time, span;
+    double time, span; /* the first is that of the middle */
     const double *columns;
     int64_t column_step;
     int cells;
@@ -85,7 +88,7 @@ QPM_KERNEL bool qpm_judge_heun(const qpm_reactor *reactor, const qpm_reacting_ce
     for (int32_t k = 0; k < n; k++) {
         double *__restrict__ y = qpm_row(batch, k);
         for (int i = 0; i < QPM_BATCH; i++) {
-            const double start = qpm_row(batch, n + k)[i];
+            const double start = qpm_row(batch, rows.start + k)[i];
             const double before = qpm_row(batch, rows.before + k)[i];
             const double rise = qpm_row(batch, rows.after + k)[i] - before;
             const double change = span * (before + rise / 2);
@@ -109,19 +112,23 @@ QPM_KERNEL bool qpm_heun_fails(const qpm_reactor *reactor, const qpm_reacting_ce
     const int32_t n = reactor->count;
     const qpm_reactor_rows rows = qpm_rows_of(reactor);
     const double span = batch->span;
-    qpm_run_on_rows(reactor, batch, QPM_RATES, n, rows.before);
+    qpm_run_on_rows(reactor, batch, QPM_RATES, rows.start, rows.before);
     for (int32_t k = 0; k < n; k++) {
         double *__restrict__ y = qpm_row(batch, k);
-        for (int i = 0; i < QPM_BATCH; i++) y[i] = qpm_row(batch, n + k)[i] + span * qpm_row(batch, rows.before + k)[i];
+        for (int i = 0; i < QPM_BATCH; i++)
+            y[i] = qpm_row(batch, rows.start + k)[i] + span * qpm_row(batch, rows.before + k)[i];
     }
     qpm_run_on_rows(reactor, batch, QPM_RATES, 0, rows.after);
     if (!qpm_judge_heun(reactor, batch, false)) return false;
-    qpm_run_on_rows(reactor, batch, QPM_SLOPES, n, rows.slopes);
+    qpm_run_on_rows(reactor, batch, QPM_SLOPES, rows.start, rows.slopes);
     return qpm_judge_heun(reactor, batch, true);
 }
 
-/* Takes or rejects the substep that cell i has tried, and chooses the next. The error goes with h^3. A cell that gets
- * nowhere ends as NaN. */
+/* Takes or rejects the substep that cell i has tried, and chooses the next. The error goes with h^3.
+ *
+ * Errors at the tolerance can hold a value just off its equilibrium, where only short substeps pass. So now and then
+ * one is far shorter, and the span counts as starting anew, which tightens the tolerance of a tail. A cell that still
+ * gets nowhere ends as NaN. */
 QPM_KERNEL void qpm_judge_substep(const qpm_reactor *reactor, const qpm_reacting_cells *batch, int tries, int i)
 {
     enum { MOST_TRIES = 100000 };
@@ -131,14 +138,17 @@ QPM_KERNEL void qpm_judge_substep(const qpm_reactor *reactor, const qpm_reacting
     double *left = qpm_row(batch, qpm_rows_of(reactor).left) + i;
     const double error = qpm_row(batch, result + n)[i];
     const double longest = qpm_row(batch, result + n + 1)[i];
-    const double next = *h * fmin(fmax(0.9 / cbrt(error), 0.1), 8.0);
+    const double next = *h * fmin(fmax(0.9 / cbrt(error), 0.1), 1e6);
     if (error <= 1 && *h <= longest) {
         for (int32_t k = 0; k < n; k++) qpm_row(batch, k)[i] = qpm_row(batch, result + k)[i];
         *left -= *h;
-        *h = fmin(next, *left);
+        *h = fmin(tries % 32 ? next : *h / 8, *left);
+        qpm_row(batch, n)[i] = batch->time + (batch->span / 2 - *left);
     } else {
-        *h = fmin(fmin(next, 0.9 * *h), longest < *h ? longest : *h);
+        *h = fmin(error <= 1 ? *h : next, longest <= *h ? longest : *h / 10);
     }
+    for (int32_t k = 0; tries % 256 == 0 && k < n; k++)
+        qpm_row(batch, qpm_rows_of(reactor).start + k)[i] = qpm_row(batch, k)[i];
     if (*left > 0 && (tries == MOST_TRIES || !(*h > 1e-100 * batch->span))) {
         qpm_row(batch, 0)[i] = (double)NAN;
         *left = 0;
@@ -152,8 +162,9 @@ QPM_KERNEL void qpm_react_cells(const qpm_reactor *reactor, const qpm_reacting_c
     const double *left = qpm_row(batch, rows.left);
     if (!qpm_heun_fails(reactor, batch)) return;
     for (int i = 0; i < QPM_BATCH; i++) {
-        for (int32_t k = 0; left[i] > 0 && k < n; k++) qpm_row(batch, k)[i] = qpm_row(batch, n + k)[i];
+        for (int32_t k = 0; left[i] > 0 && k < n; k++) qpm_row(batch, k)[i] = qpm_row(batch, rows.start + k)[i];
         qpm_row(batch, rows.h)[i] = qpm_row(batch, rows.span)[i] = batch->span;
+        qpm_row(batch, n)[i] = batch->time - batch->span / 2;
     }
     for (int tries = 1, busy = 1; busy; tries++) {
         qpm_run_on_rows(reactor, batch, QPM_SUBSTEP, 0, rows.before);

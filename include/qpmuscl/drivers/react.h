@@ -13,7 +13,7 @@ QPM_KERNEL qpm_reacting_cells qpm_load_reacting(const qpm_arrays *arrays, const 
     const int cells = data->count - first < QPM_BATCH ? (int)(data->count - first) : QPM_BATCH;
     const qpm_reacting_cells batch = {qpm_time_at(clock, share), clock->dt / 2, data->columns + first,
                                       data->column_step,         cells,         scratch};
-    for (int32_t k = 0, row = data->reactor.count; k < arrays->tracer_count; k++) {
+    for (int32_t k = 0, row = qpm_rows_of(&data->reactor).start; k < arrays->tracer_count; k++) {
         if (!(data->reactor.members >> k & 1U)) continue;
         const qpm_scalar *values = qpm_field(input, arrays->count.slots, k * QPM_STATE_PARTS) + first;
         const qpm_tracer own = arrays->tracers[k];
@@ -34,7 +34,7 @@ QPM_KERNEL void qpm_store_reacted(const qpm_arrays *arrays, const qpm_varying_da
         if (!(data->reactor.members >> k & 1U)) continue;
         qpm_scalar *__restrict__ values = qpm_field(input, arrays->count.slots, k * QPM_STATE_PARTS) + first;
         const double per_unit = 1 / arrays->tracers[k].unit;
-        const double *start = qpm_row(batch, data->reactor.count + row);
+        const double *start = qpm_row(batch, qpm_rows_of(&data->reactor).start + row);
         const double *y = qpm_row(batch, row++);
         for (int i = 0; i < batch->cells; i++) {
             values[i] = (qpm_scalar)(y[i] * per_unit);
