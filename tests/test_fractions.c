@@ -32,7 +32,7 @@ static const char *const runs[][4] = {
     {"polygons", SWIRL, "scheme.levels=0 1"},
     {"tetrahedra", "velocity-x=sin(pi*x)*cos(pi*y)\nvelocity-y=-cos(pi*x)*sin(pi*y)\ndiffusivity=3e-3",
      "scheme.bounds=vertex"},
-    {"cartesian:19x23", SWIRL "[source]\nA=-30*A*(B+0.1)\nC=30*A*(B+0.1)", "scheme.fronts=true"}};
+    {"cartesian:19x23", SWIRL "[source]\nA=-30*y*(A-C)*(B+0.1)\nC=(A*y-y*C)*(3+30*B)", "scheme.fronts=true"}};
 
 static void they_keep_their_sum_bounds_and_totals(void **state)
 {
@@ -58,7 +58,8 @@ static void the_back_ends_agree(void **state)
         const double *plain = field_of(solved(text, runs[k][0], LIST(runs[k][2], "time.end=0.1")), "B");
         backend = under_test;
         const double *own = field_of(tuned, "B");
-        for (int64_t c = 0; c < qpm_solver_cell_count(tuned); c++) check_near(own[c], plain[c], 1e-10);
+        for (int64_t c = 0; c < qpm_solver_cell_count(tuned); c++)
+            check(fabs(own[c] - plain[c]) < 1e-10, "run %d is off by %g", k, own[c] - plain[c]);
     }
 }
 
@@ -92,6 +93,26 @@ static void they_are_about_as_accurate_as_each_alone(void **state)
     }
 }
 
+/* No centre lies in the spill or in the nozzle, and the disc is a trace. */
+static void a_tracer_beside_a_uniform_one_is_no_fraction(void **state)
+{
+    (void)state;
+    const char *text = "[equation]\ntype=advection\ntracers=T c\nvelocity-x=1\n[initial]\nT=293\nc=0\n[boundary]\n"
+                       "type=outflow\n[boundary xmin]\ntype=inflow\nT=293\nc=0\n[time]\nend=0.1";
+    const struct {
+        const char *setting;
+        double total;
+    } data[] = {{"initial.c=100*(hypot(x-0.3,y-0.4)<0.01)", M_PI / 100},
+                {"initial.c=1e-3*(hypot(x-0.4,y-0.5)<0.2)", 4e-5 * M_PI},
+                {"boundary xmin.c=100*(abs(y-0.5)<0.004)", 0.08}};
+    for (int k = 0; k < COUNT(data); k++) {
+        qpm_solver *solver = solved(text, "cartesian:10x10", LIST(data[k].setting));
+        const qpm_statistics end = statistics_of(solver);
+        check(!solver->problem.binding->fractions && end.min[0] == 293, "%s", data[k].setting);
+        check_near(end.total[1] / data[k].total, 1, 0.01);
+    }
+}
+
 /* In a tank that fills, the sum has a front of its own. */
 static void named_ones_need_no_uniform_sum(void **state)
 {
@@ -120,8 +141,10 @@ int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {SOLVING_TEST(they_keep_their_sum_bounds_and_totals),
-                                       SOLVING_TEST(the_back_ends_agree), SOLVING_TEST(streams_that_enter_keep_it),
+                                       SOLVING_TEST(the_back_ends_agree),
+                                       SOLVING_TEST(streams_that_enter_keep_it),
                                        SOLVING_TEST(they_are_about_as_accurate_as_each_alone),
+                                       SOLVING_TEST(a_tracer_beside_a_uniform_one_is_no_fraction),
                                        SOLVING_TEST(named_ones_need_no_uniform_sum)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

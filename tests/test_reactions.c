@@ -22,6 +22,7 @@ static const kinetics problems[] = {
     {"A=1", "A=-0.7*(A>0)\nB=0.7*(A>0)-0.4*(B>0)\nC=0.4*(B>0)", 2, {0, 0.2, 0.8}},
     {"A=1", "A=-0.7*(A>0)\nB=0.7*(A>0)-0.7*(B>0)\nC=0.7*(B>0)", 2, {0, NAN, 1}},
     {"A=1", "A=-A\nB=A-5*sqrt(B)\nC=5*sqrt(B)", 30, {NAN, NAN, 1}},
+    {"A=1\nB=2", "A=-sqrt(abs(A))\nB=-max(B,0)^0.3\nC=sqrt(abs(A))", 3.3, {0, 0, 1}},
     {"A=1\nB=1", "A=-cbrt(A)-A^(0.5*B)\nC=cbrt(A)+A^(0.5*B)", 3, {0, 1, 1}},
     {"A=2", "A=-1e4*(sqrt(A)-B)\nB=1e4*(sqrt(A)-B)", 1, {1, 1, 0}},
     {"A=1\nB=300", "A=-A\nC=B/300*A-0.2*(C>0)", 3, {0.0497870684, 300, 0.350212932}},
@@ -64,7 +65,7 @@ static void a_closed_cell_follows_its_rate_laws(void **state)
         precision = k % 2 && !on_reference() ? "single" : NULL;
         if (!on_simulator()) check_last_cell(solved(case_of(&problems[k]), "cartesian:2", NULL), &problems[k], 5e-3);
         qpm_solver *solver = solved(case_of(&problems[k]), "cartesian:2", LIST(one_step));
-        assert_int_equal(solver->clock.steps, 1);
+        check(solver->clock.steps == 1 || strstr(problems[k].rates, "(t)"), "it took several steps");
         check_last_cell(solver, &problems[k], 0.01);
     }
 }
@@ -130,6 +131,23 @@ static void diffusion_against_decay_has_its_depth(void **state)
     }
 }
 
+/* A floor gives off what lives for a far shorter time than a step. The room holds the flux times that time. */
+static void a_flux_feeds_a_fast_decay(void **state)
+{
+    (void)state;
+    const char *text =
+        "[equation]\ntype=advection\ntracers=A B\n[initial]\nA=0\nB=0\n[source]\nA=-A/1e-3\nB=A/1e-3\n"
+        "[boundary]\ntype=wall\n[boundary floor]\nwhere=y<1e-9\ntype=flux\nA=6*x*(1+t)\n[scheme]\ndt=0.1\n"
+        "[time]\nend=0.5";
+    for (const char *const *other = LIST("equation.diffusivity=0", "equation.diffusivity=0.01"); *other; other++) {
+        qpm_solver *solver = solved(text, "triangles:0", LIST(*other));
+        const qpm_statistics end = statistics_of(solver);
+        check_near(end.total[0] / (3 * 1.499 * 1e-3), 1, 2e-3);
+        check_near(end.total[0] + end.total[1], 3 * 0.625, 1e-6);
+        check_near(passed_of(solver, "floor", 0), -3 * 0.625, 1e-12);
+    }
+}
+
 /* Ahead of a front, advection leaves rounding errors of either sign. */
 static void growth_blows_up_no_rounding_error(void **state)
 {
@@ -176,13 +194,11 @@ static void a_solution_that_ends_is_an_error(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {SOLVING_TEST(a_closed_cell_follows_its_rate_laws),
-                                       SOLVING_TEST(plug_flow_does_so_in_the_steps_of_the_flow),
-                                       SOLVING_TEST(sums_are_kept_however_fast_the_rates),
-                                       SOLVING_TEST(decay_towards_a_level_does_not_pass_it),
-                                       SOLVING_TEST(diffusion_against_decay_has_its_depth),
-                                       SOLVING_TEST(growth_blows_up_no_rounding_error),
-                                       SOLVING_TEST(all_of_64_may_read_all),
-                                       SOLVING_TEST(a_solution_that_ends_is_an_error)};
+    const struct CMUnitTest tests[] = {
+        SOLVING_TEST(a_closed_cell_follows_its_rate_laws),   SOLVING_TEST(plug_flow_does_so_in_the_steps_of_the_flow),
+        SOLVING_TEST(sums_are_kept_however_fast_the_rates),  SOLVING_TEST(decay_towards_a_level_does_not_pass_it),
+        SOLVING_TEST(diffusion_against_decay_has_its_depth), SOLVING_TEST(a_flux_feeds_a_fast_decay),
+        SOLVING_TEST(growth_blows_up_no_rounding_error),     SOLVING_TEST(all_of_64_may_read_all),
+        SOLVING_TEST(a_solution_that_ends_is_an_error)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

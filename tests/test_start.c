@@ -25,6 +25,14 @@ static outcome run(int status, double first, const char *options)
         status);
 }
 
+static void what_enters_an_outflow_is_that_of_the_start(void **state)
+{
+    (void)state;
+    write_text("a.ini", HEAD "[mesh]\nsource=cartesian:9\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=t\n"
+                             "[boundary]\ntype=outflow");
+    check_near(JSON(run(0, 5, ""), "totals", "u", "end"), 5, 1e-14);
+}
+
 static void a_later_or_earlier_start_only_shifts_the_run(void **state)
 {
     (void)state;
@@ -81,8 +89,8 @@ static void a_program_meets_a_pulse_beyond_the_end(void **state)
 int main(int count, char **arguments)
 {
     choose_backend(count, arguments);
-    const struct CMUnitTest tests[] = {TEST(a_later_or_earlier_start_only_shifts_the_run),
-                                       TEST(frames_histories_and_restarts_count_from_the_start),
-                                       TEST(a_program_meets_a_pulse_beyond_the_end)};
+    const struct CMUnitTest tests[] = {
+        TEST(what_enters_an_outflow_is_that_of_the_start), TEST(a_later_or_earlier_start_only_shifts_the_run),
+        TEST(frames_histories_and_restarts_count_from_the_start), TEST(a_program_meets_a_pulse_beyond_the_end)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -48,6 +48,7 @@ typedef struct {
     qpm_variables values;        /* as qpm_opening.given */
     uint8_t law[QPM_MAX_FIELDS]; /* [tracer]: a qpm_boundary_law */
     qpm_expr coefficient[QPM_MAX_FIELDS]; /* of a transfer */
+    uint64_t as_initial;                  /* bit k is set if what flows in of tracer k has its initial value */
     uint64_t retyped;                     /* bit k is set if tracer k has a type of its own */
     qpm_place place;
 } qpm_condition;
@@ -183,6 +184,9 @@ struct qpm_case {
 /* Reads a case from text. `folder` ends with "/" or is empty. */
 qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder, const char *const *settings,
                          qpm_case **out, qpm_error *error);
+
+/* What enters a scalar's outflow unless its section says. */
+qpm_expr qpm_backflow_value(qpm_graph *graph, qpm_expr initial, double start);
 
 bool qpm_has_diffusion(const qpm_case *description);
 

@@ -233,12 +233,11 @@ static qpm_status read_types(const qpm_case_reader *reader, section_types *own)
     return check_keys(reader, own);
 }
 
-/* What enters a scalar's outflow unless the section says. It need not be finite where it is not used. */
-static qpm_expr initial_value_of(qpm_case_reader *reader, int tracer)
+/* It need not be finite where it is not used. */
+qpm_expr qpm_backflow_value(qpm_graph *graph, qpm_expr initial, double start)
 {
-    const qpm_expr initial = qpm_substitute(reader->scope.graph, reader->result->initial.value[tracer], QPM_INPUT_TIME,
-                                            1, &(qpm_expr){QPM_ZERO});
-    return qpm_formula(reader->scope.graph, "abs(u) < 1e30 ? u : 0", QPM_WORDS("u"), &initial);
+    const qpm_expr u = qpm_substitute(graph, initial, QPM_INPUT_TIME, 1, &(qpm_expr){qpm_number(graph, start)});
+    return QPM_FORMULA(graph, "abs(u) < 1e30 ? u : 0", u);
 }
 
 static qpm_status read_coefficient(qpm_case_reader *reader, int section, int tracer, qpm_expr *out)
@@ -272,7 +271,8 @@ static qpm_status read_tracer(qpm_case_reader *reader, const section_types *own,
         QPM_TRY(qpm_read_expression(reader, entry, &values->value[k]));
         if (type->law == QPM_TRANSFER) QPM_TRY(read_coefficient(reader, own->section, k, &condition->coefficient[k]));
     } else if (!type->read) {
-        values->value[k] = initial_value_of(reader, k);
+        condition->as_initial |= UINT64_C(1) << k;
+        values->value[k] = qpm_backflow_value(reader->scope.graph, result->initial.value[k], 0);
         values->place[k] = result->initial.place[k];
     } else if (moves) {
         qpm_notice(&result->notices, "[boundary%s%s] does not name %s, so none of that %s there\n",

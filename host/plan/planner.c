@@ -256,6 +256,7 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
             .diffusion_rate = facts->diffusion_rate,
             .diffusion_shape = qpm_diffusion_shape_of(problem->binding, k),
             .even_from = facts->even_from,
+            .reaction_takes_flux = facts->reaction_takes_flux,
             .is_immobile = problem->immobile >> k & 1U,
             .has_source = qpm_has_source(problem, k)};
     }

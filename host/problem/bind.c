@@ -104,6 +104,17 @@ static qpm_status take_facts(qpm_binder *self)
     return QPM_OK;
 }
 
+/* Stored flows may only now have told the start. */
+static void take_backflow_at_start(qpm_binder *self)
+{
+    const qpm_case *description = self->description;
+    for (int k = 0; k < description->condition_count; k++)
+        for (int j = 0; j < description->tracers; j++)
+            if (description->conditions[k].as_initial >> j & 1U)
+                self->binding->boundaries[k].value[j] =
+                    qpm_backflow_value(&self->graph, description->initial.value[j], self->binding->start);
+}
+
 static qpm_status bind(qpm_binder *self)
 {
     const qpm_case *description = self->description;
@@ -113,6 +124,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_assign_conditions(self));
     QPM_TRY(choose_bounds(self));
     QPM_TRY(qpm_take_stored_flows(self));
+    take_backflow_at_start(self);
     QPM_TRY(qpm_check_patch_values(self));
     QPM_TRY(qpm_resolve_features(self));
     QPM_TRY(qpm_place_points(self));
@@ -127,6 +139,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_make_outer_mesh(self));
     QPM_TRY(qpm_study_diffusion(self));
     QPM_TRY(qpm_find_fractions(self));
+    QPM_TRY(qpm_feed_reactions(self));
     for (int k = 0; k < description->tracers; k++) QPM_TRY(check_boundary_levels(self, k));
     binding->node_count = self->graph.count;
     binding->nodes = qpm_duplicate(&binding->arena, self->graph.nodes, self->graph.count, sizeof *binding->nodes);

@@ -45,6 +45,10 @@ qpm_status
 qpm_study_reactions(qpm_binder *binder); /* reactions.c: which tracers react, and which of those keep their sign */
 qpm_status qpm_study_diffusion(qpm_binder *binder); /* diffusion.c */
 qpm_status qpm_find_fractions(qpm_binder *binder);  /* fractions.c */
+qpm_status qpm_feed_reactions(qpm_binder *binder);  /* wall_sources.c */
+
+/* features.c: gives a table of so many rows one more column, of zeros. */
+qpm_status qpm_widen_table(qpm_binder *binder, qpm_location_table *table, int64_t rows);
 
 /* Sets `is_so` to false if the expression is anywhere negative by more than rounding. */
 qpm_status qpm_check_not_negative(qpm_binder *binder, qpm_expr expr, qpm_locations locations, bool *is_so);

@@ -47,8 +47,11 @@ typedef struct {
     /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape and the same laws share their tables. */
     double diffusivity;
     qpm_expr diffusion_shape;
-    double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
-    double even_from;      /* see qpm_substeps_taken */
+    double diffusion_rate;    /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
+    double median_rate;       /* the same, of a typical cell */
+    double reaction_rate;     /* typical */
+    bool reaction_takes_flux; /* see wall_sources.c */
+    double even_from;         /* see qpm_substeps_taken */
 } qpm_tracer_facts;
 
 /* What a point adds to the initial mean of a cell. */
@@ -143,7 +146,6 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool has_reactions, has_diffusion;
     bool has_laws;                           /* some boundary's kind does not tell the law of each tracer there */
     bool is_skewed;                          /* diffusion needs more than the two-point flux */
-    double reaction_rate;                    /* typical, of tracers that also diffuse */
     double diffusion_step;                   /* the longest step for which diffusion may be split from the rest */
     qpm_label stiffest_cell;                 /* which sets the substeps of diffusion */
     double *flow_times;                      /* of stored flows that vary; see stored_flows.h */

@@ -211,9 +211,9 @@ static qpm_status study_tracer(qpm_binder *binder, int tracer, rates *of_shape)
     const qpm_status status = first == tracer ? study_shape(binder, tracer, &arena, &of_shape[tracer]) : QPM_OK;
     qpm_arena_free(&arena);
     own->diffusion_rate = qpm_fmax(own->diffusivity * of_shape[tracer].largest, has_wall ? LEAST_RATE : 0);
+    own->median_rate = own->diffusivity * of_shape[tracer].median;
     binding->diffusion_step =
-        qpm_fmin(MOST_SUBSTEPS_OF_MEDIAN * QPM_DIFFUSION_NUMBER / (own->diffusivity * of_shape[tracer].median),
-                 binding->diffusion_step);
+        qpm_fmin(MOST_SUBSTEPS_OF_MEDIAN * QPM_DIFFUSION_NUMBER / own->median_rate, binding->diffusion_step);
     return status;
 }
 
@@ -224,18 +224,19 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
     binding->diffusion_step = HUGE_VAL;
     rates of_shape[QPM_MAX_FIELDS] = {{0}};
     double fastest = 0;
+    double reaction_rate = 0;
     for (int k = 0; k < description->tracers; k++) {
         QPM_TRY(study_tracer(binder, k, of_shape));
         if (binding->tracer[k].diffusion_rate > fastest)
             binding->stiffest_cell = qpm_label_cell(binder->mesh, of_shape[k].stiffest);
         fastest = qpm_fmax(binding->tracer[k].diffusion_rate, fastest);
+        reaction_rate = qpm_fmax(binding->tracer[k].reaction_rate, reaction_rate);
     }
     binding->has_diffusion = fastest > 0;
     /* Between two steps of a reaction, a tracer must not diffuse across the layer in which it reacts. */
-    if (binding->reaction_rate > 0)
-        binding->diffusion_step =
-            qpm_fmin(qpm_fmax(0.05 / binding->reaction_rate, binding->diffusion_step / MOST_SUBSTEPS_OF_MEDIAN),
-                     binding->diffusion_step);
+    if (reaction_rate > 0)
+        binding->diffusion_step = qpm_fmin(
+            qpm_fmax(0.05 / reaction_rate, binding->diffusion_step / MOST_SUBSTEPS_OF_MEDIAN), binding->diffusion_step);
     if (fastest > LEAST_RATE && description->fronts.sharpness >= QPM_WITH_FRONTS)
         qpm_warn(binder->reporter, "fronts undo the diffusion of a front that is under about three cells wide. Where "
                                    "that matters, take bounds = vertex without them");

@@ -57,6 +57,17 @@ static bool centres_will_do(const survey *self)
     return error <= 0.02 * (most - least) + 1e-9 * fabs(most);
 }
 
+qpm_status qpm_widen_table(qpm_binder *binder, qpm_location_table *table, int64_t rows)
+{
+    const qpm_location_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
+                                      table->columns + 1};
+    if (!wider.values) return qpm_out_of_memory(binder->error, "averaging the case's data");
+    for (int64_t at = 0; at < rows * table->columns; at++) wider.values[at + at / table->columns] = table->values[at];
+    qpm_release(&binder->binding->arena, table->values);
+    *table = wider;
+    return QPM_OK;
+}
+
 /* Stores the means in the next column of the table, which the conditions share. */
 static qpm_status add_column(survey *self)
 {
@@ -68,15 +79,7 @@ static qpm_status add_column(survey *self)
         return qpm_refuse_at(binder->error, self->place,
                              "these data have more narrow parts that change on their own than the limit of %d",
                              QPM_MAX_TABLE_COLUMNS);
-    if (self->columns == table->columns) {
-        const qpm_location_table wider = {QPM_NEW(&binder->binding->arena, double, rows *(table->columns + 1)),
-                                          table->columns + 1};
-        if (!wider.values) return qpm_out_of_memory(binder->error, "averaging the case's data");
-        for (int64_t at = 0; at < rows * table->columns; at++)
-            wider.values[at + at / table->columns] = table->values[at];
-        qpm_release(&binder->binding->arena, table->values);
-        *table = wider;
-    }
+    if (self->columns == table->columns) QPM_TRY(qpm_widen_table(binder, table, rows));
     for (int64_t i = 0; i < self->locations.count; i++)
         table->values[(at_cells ? i : self->locations.items[i] / 2) * table->columns + self->columns] = self->means[i];
     self->columns++;

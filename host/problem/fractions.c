@@ -1,6 +1,7 @@
 /* Which tracers are fractions; see cells/fractions.h. */
 #include "expression/algebra.h"
 #include "expression/parser.h"
+#include "problem/averages.h"
 #include "problem/binder.h"
 
 static bool is_member(uint64_t members, int k) { return members >> k & 1U; }
@@ -13,20 +14,36 @@ static qpm_expr sum_of_members(qpm_graph *graph, const qpm_expr *values, uint64_
     return sum;
 }
 
-/* A little off the centres, where x < 0.5 and x > 0.5 may both be false. */
-static qpm_status widen_by_sum(qpm_binder *binder, const qpm_expr *values, uint64_t members, qpm_locations locations,
+/* Widens `range` by the sum of some data: at the centres or, with `in_means`, over the cells or faces, which sees what
+ * is narrow. They are taken a little off, as x < 0.5 and x > 0.5 may both be false. */
+static qpm_status widen_by_sum(qpm_binder *binder, qpm_expr sum, qpm_locations locations, bool in_means,
                                qpm_interval *range)
 {
     qpm_graph *graph = &binder->graph;
-    const qpm_box bounds = qpm_facts(binder->mesh)->bounds;
+    const qpm_mesh_facts *mesh = qpm_facts(binder->mesh);
     qpm_expr beside[3];
     for (int k = 0; k < 3; k++)
-        beside[k] = qpm_add(graph, qpm_input(graph, QPM_INPUT_X + k),
-                            qpm_number(graph, 1e-11 * sqrt(k + 1.0) * qpm_vec3_distance(bounds.lo, bounds.hi)));
+        beside[k] =
+            qpm_add(graph, qpm_input(graph, QPM_INPUT_X + k),
+                    qpm_number(graph, 1e-11 * sqrt(k + 1.0) * qpm_vec3_distance(mesh->bounds.lo, mesh->bounds.hi)));
+    sum = qpm_substitute(graph, sum, QPM_INPUT_X, 3, beside);
     qpm_interval own;
-    const qpm_expr sum = qpm_substitute(graph, sum_of_members(graph, values, members), QPM_INPUT_X, 3, beside);
     QPM_TRY(qpm_find_extremes(binder, sum, locations, &own));
     if (locations.count) *range = qpm_hull(*range, own);
+    if (!in_means || !qpm_depends(graph, sum, QPM_ON_SPACE) || (locations.kind != QPM_AT_CELLS && mesh->dim == 1))
+        return QPM_OK;
+    const qpm_averaging job = {.evaluator = &binder->evaluator,
+                               .roots = &sum,
+                               .count = 1,
+                               .time = binder->binding->start,
+                               .locations = locations,
+                               .facets = qpm_contents(binder->original)->boundary_facet,
+                               .means = QPM_NEW(&binder->scratch, double, locations.count)};
+    qpm_averaging_report report;
+    if (!job.means) return qpm_out_of_memory(binder->error, "averaging the case's data");
+    QPM_TRY(qpm_average(&job, &report, binder->error));
+    for (int64_t i = 0; i < locations.count; i++) *range = qpm_hull(*range, qpm_exactly(job.means[i]));
+    qpm_release(&binder->scratch, job.means);
     return QPM_OK;
 }
 
@@ -44,39 +61,71 @@ static const char *difference_between(const qpm_binder *binder, int a, int b)
     return NULL;
 }
 
-static bool add_up_to_nothing(qpm_graph *graph, const qpm_expr *values, uint64_t members)
-{
-    const qpm_expr sum = sum_of_members(graph, values, members);
-    return qpm_find_kept_sums(graph, &sum, 1, &(double){0});
-}
-
-/* NaN unless all their data have one sum, or if those are all 0, as a program may yet set any. Data from a file may
- * have been rounded to six digits. */
+/* NaN unless all their data have one sum. A trace must not hide in the rounding of a large tracer, and data that are
+ * all 0 say nothing, as a program may yet set any. Those from a file may have been rounded to six digits. */
 static qpm_status find_sum(qpm_binder *binder, uint64_t members, double *sum)
 {
     const qpm_case *description = binder->description;
-    qpm_interval range = {HUGE_VAL, -HUGE_VAL};
-    QPM_TRY(widen_by_sum(binder, description->initial.value, members, qpm_cell_locations(binder->mesh), &range));
-    for (int k = 0; k < description->condition_count; k++) {
-        const qpm_condition *condition = &description->conditions[k];
-        if (condition->values.given && condition->law[__builtin_ctzll(members)] != QPM_FIXED_FLUX)
-            QPM_TRY(widen_by_sum(binder, condition->values.value, members, qpm_condition_locations(binder, k), &range));
-    }
-    double size = 0;
+    qpm_graph *graph = &binder->graph;
+    qpm_interval sizes = {HUGE_VAL, 0};
     for (int k = 0; k < description->tracers; k++)
-        if (is_member(members, k)) size = qpm_fmax(binder->binding->tracer[k].given_amount, size);
-    *sum = range.hi - range.lo < 1e-5 * size ? range.hi : (double)NAN;
+        if (is_member(members, k) && binder->binding->tracer[k].given_amount > 0)
+            sizes = qpm_hull(sizes, qpm_exactly(binder->binding->tracer[k].given_amount));
+    const double tolerance = description->array_count ? 1e-5 * sizes.lo : 1e-13 * sizes.hi;
+    bool is_one = sizes.hi > 0 && sizes.lo > 1e-10 * sizes.hi;
+    qpm_interval range = {HUGE_VAL, -HUGE_VAL};
+    for (int in_means = 0; in_means < 2 && is_one; in_means++) {
+        QPM_TRY(widen_by_sum(binder, sum_of_members(graph, description->initial.value, members),
+                             qpm_cell_locations(binder->mesh), in_means, &range));
+        *sum = in_means ? *sum : range.hi;
+        for (int k = 0; k < description->condition_count; k++) {
+            const qpm_condition *condition = &description->conditions[k];
+            if (condition->values.given && condition->law[__builtin_ctzll(members)] != QPM_FIXED_FLUX)
+                QPM_TRY(widen_by_sum(binder, sum_of_members(graph, condition->values.value, members),
+                                     qpm_condition_locations(binder, k), in_means, &range));
+        }
+        is_one = range.hi - range.lo <= tolerance;
+    }
+    if (!is_one) *sum = (double)NAN;
     return QPM_OK;
 }
 
-static bool gain_nothing(qpm_binder *binder, uint64_t members)
+/* Clears `is_so` unless these sources or fluxes add up to 0 in a few states. Nothing rests on that but which limiter is
+ * taken. */
+static qpm_status check_gains(qpm_binder *binder, const qpm_expr *values, qpm_locations locations, bool *is_so)
+{
+    qpm_graph *graph = &binder->graph;
+    const int count = binder->description->tracers;
+    qpm_expr sum = QPM_ZERO;
+    qpm_expr gross = QPM_ZERO;
+    for (int k = 0; k < count; k++) {
+        sum = qpm_add(graph, sum, values[k]);
+        gross = qpm_add(graph, gross, qpm_apply(graph, QPM_OP_ABS, &values[k]));
+    }
+    const qpm_expr misses = QPM_FORMULA(graph, "abs(sum) > 1e-10*gross", sum, gross);
+    for (uint64_t try = 0; try < 4 && *is_so; try++) {
+        qpm_expr state[QPM_MAX_FIELDS];
+        for (int k = 0; k < count; k++)
+            state[k] = qpm_number(graph, binder->binding->tracer[k].given_amount *
+                                             ldexp((double)(qpm_mix(try * QPM_MAX_FIELDS + (uint64_t)k) >> 11), -53));
+        qpm_interval range;
+        QPM_TRY(
+            qpm_find_extremes(binder, qpm_substitute(graph, misses, QPM_INPUT_STATE, count, state), locations, &range));
+        *is_so = !(range.hi > 0);
+    }
+    return QPM_OK;
+}
+
+static qpm_status gain_nothing(qpm_binder *binder, bool *is_so)
 {
     const qpm_case *description = binder->description;
-    bool is_so = !description->point_count && add_up_to_nothing(&binder->graph, description->source.value, members);
+    *is_so = !description->point_count;
+    QPM_TRY(check_gains(binder, binder->binding->source, qpm_cell_locations(binder->mesh), is_so));
     for (int k = 0; k < description->condition_count; k++)
         if (description->conditions[k].law[0] == QPM_FIXED_FLUX)
-            is_so = is_so && add_up_to_nothing(&binder->graph, description->conditions[k].values.value, members);
-    return is_so;
+            QPM_TRY(
+                check_gains(binder, binder->binding->boundaries[k].value, qpm_condition_locations(binder, k), is_so));
+    return QPM_OK;
 }
 
 /* Where a face has the means of some, and perhaps the values of others at its centre, all give way by one share. */
@@ -114,7 +163,9 @@ qpm_status qpm_find_fractions(qpm_binder *binder)
                                  difference);
     }
     qpm_binding *binding = binder->binding;
-    if (!description->fractions && !gain_nothing(binder, members)) return QPM_OK;
+    bool may_be = true;
+    if (!description->fractions) QPM_TRY(gain_nothing(binder, &may_be));
+    if (!may_be) return QPM_OK;
     QPM_TRY(find_sum(binder, members, &binding->sum_of_fractions));
     if (!description->fractions && isnan(binding->sum_of_fractions)) return QPM_OK;
     binding->fractions = members;

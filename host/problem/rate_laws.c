@@ -193,6 +193,17 @@ static void choose_mode(const study *self, qpm_switch *own)
     own->is_off = QPM_FORMULA(graph, "is_ramp ? rest < -0.001 : 1 - truth", is_ramp, rest, truth);
 }
 
+/* The abs or the max(., 0) that guards a root keeps the branch that it has `now`. */
+static qpm_expr without_guard(qpm_graph *graph, qpm_expr now, qpm_expr guarded)
+{
+    const qpm_node guard = graph->nodes[guarded];
+    const bool is_max = guard.operation == QPM_OP_MAX && (guard.operand[0] == QPM_ZERO || guard.operand[1] == QPM_ZERO);
+    if ((!is_max && guard.operation != QPM_OP_ABS) || graph->nodes[now].operation != guard.operation) return guarded;
+    const qpm_expr a = guard.operand[guard.operand[0] == QPM_ZERO];
+    const qpm_expr first = graph->nodes[now].operand[guard.operand[0] == QPM_ZERO];
+    return QPM_FORMULA(graph, "first >= 0 ? a : guarded", first, a, guarded);
+}
+
 /* The slope of a root has no bound at 0, so near there it becomes a line, which a stage may follow below 0. Where a
  * sink runs out with nothing to feed it, the line starts sooner, which saves the many substeps of its last instants. So
  * it does for the root of a difference, whose terms the error is measured against. */
@@ -213,9 +224,9 @@ static qpm_expr smooth_root(const study *self, qpm_expr old, const qpm_expr *ope
         graph,
         "(off <= 0 && on < off ? 1e-4 : 1e-6)*abs(first) + 1e-7*max(size - abs(first), 0) + (1e-15*scale + 1e-200)", on,
         off, first, size, scale);
-    const qpm_expr a = operands[0];
+    const qpm_expr a = without_guard(graph, now, operands[0]);
     const qpm_expr line = QPM_FORMULA(graph, "edge^(q - 1)*a", edge, q, a);
-    const qpm_expr root = qpm_apply(graph, node.operation, operands);
+    const qpm_expr root = qpm_apply(graph, node.operation, (const qpm_expr[]){a, operands[1], a});
     if (node.operation == QPM_OP_CBRT) return QPM_FORMULA(graph, "abs(a) > edge ? root : line", a, edge, root, line);
     return QPM_FORMULA(graph, "a > edge || q <= 0 || (a < 0 && q == floor(q)) ? root : a > 0 || now >= 0 ? line : 0", a,
                        edge, q, root, now, line);

@@ -81,7 +81,7 @@ static qpm_status find_signs(qpm_binder *binder)
 }
 
 /* How fast a tracer reacts if all have their typical sizes. */
-static qpm_status include_rate(qpm_binder *binder, int tracer)
+static qpm_status find_rate(qpm_binder *binder, int tracer)
 {
     qpm_graph *graph = &binder->graph;
     qpm_binding *binding = binder->binding;
@@ -97,7 +97,7 @@ static qpm_status include_rate(qpm_binder *binder, int tracer)
     qpm_interval range;
     QPM_TRY(qpm_find_extremes(binder, qpm_substitute(graph, rate, QPM_INPUT_STATE, binder->description->tracers, sizes),
                               qpm_cell_locations(binder->mesh), &range));
-    binding->reaction_rate = fmax(range.hi, binding->reaction_rate);
+    binding->tracer[tracer].reaction_rate = fmax(range.hi, 0);
     return QPM_OK;
 }
 
@@ -106,7 +106,7 @@ qpm_status qpm_study_reactions(qpm_binder *binder)
     find_groups(binder);
     if (!binder->binding->has_reactions) return QPM_OK;
     share_amounts(binder->binding->tracer, binder->description->tracers);
-    for (int k = 0; qpm_has_diffusion(binder->description) && k < binder->description->tracers; k++)
-        QPM_TRY(include_rate(binder, k));
+    for (int k = 0; k < binder->description->tracers; k++)
+        if (binder->binding->tracer[k].group >= 0) QPM_TRY(find_rate(binder, k));
     return find_signs(binder);
 }

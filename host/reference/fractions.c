@@ -1,4 +1,5 @@
 #include "reference/fractions.h"
+#include "qpmuscl/cells/outflow.h"
 #include "reference/hancock.h"
 
 /* Of the sum over the face neighbours, less the cell's own. */
@@ -28,7 +29,8 @@ static int list_parts(const qpm_reference *self, int32_t cell, double dt, double
     parts[count] = 0;
     for (int i = 0; i < count; i++) {
         const qpm_side side = qpm_side_at(mesh, mesh->side_start[cell] + i);
-        weights[i] = dt * qpm_fmax(side.sign * self->face_flow[side.face], 0) / mesh->volume[cell];
+        const double flow = side.sign * self->face_flow[side.face];
+        weights[i] = flow > QPM_BALANCED * qpm_outflow_of(self, cell) ? dt * flow / mesh->volume[cell] : 0;
         parts[i] = weights[i] * self->leaving[mesh->sides[mesh->side_start[cell] + i]];
         weights[count] -= weights[i];
         parts[count] -= parts[i];

@@ -152,8 +152,8 @@ void qpm_reconstruct_cells(qpm_reference *self, int stage, double dt)
                 most = qpm_fmax(most, other[f]);
             }
             if (self->problem->marks_shocks && f == self->fields - 1) self->shock[c] = qpm_shock_strength(least, most);
-            problem.lo = least - own[f];
-            problem.hi = most - own[f];
+            problem.lo = problem.bounded ? least - own[f] : 0;
+            problem.hi = problem.bounded ? most - own[f] : 0;
             if (by_vertices) {
                 const bool has_slope = qpm_widen_range(self, c, &problem);
                 if (!has_slope || self->problem->fronts.sharpness == QPM_WITH_LEVELS)

@@ -137,7 +137,9 @@ static void limit_corrections(const qpm_fractions *all, int32_t cell, int32_t si
 static void add_gain(qpm_reference *self, int32_t cell, int32_t side, double gain, int next)
 {
     const qpm_face_lists *mesh = self->mesh;
-    self->change[cell] += gain / mesh->volume[cell];
+    const bool is_taken = self->problem->binding->tracer[self->tracer].reaction_takes_flux &&
+                          side_of(self, cell, side).law == QPM_FIXED_FLUX;
+    if (!is_taken) self->change[cell] += gain / mesh->volume[cell];
     if (mesh->sides[side] % 2 || mesh->sides[side] / 2 >= mesh->boundary_face_count) return;
     self->passed[next][mesh->sides[side] / 2] -= gain;
     self->last_step[mesh->sides[side] / 2].diffused -= gain;

@@ -124,7 +124,8 @@ QPM_KERNEL bool qpm_heun_fails(const qpm_reactor *reactor, const qpm_reacting_ce
     return qpm_judge_heun(reactor, batch, true);
 }
 
-/* Takes or rejects the substep that cell i has tried, and chooses the next. The error goes with h^3.
+/* Takes or rejects the substep that cell i has tried, and chooses the next. The error goes with h^3. Only
+ * its power of 2 counts, so that its rounding does not reach the result.
  *
  * Errors at the tolerance can hold a value just off its equilibrium, where only short substeps pass. So now and then
  * one is far shorter, and the span counts as starting anew, which tightens the tolerance of a tail. A cell that still
@@ -138,7 +139,7 @@ QPM_KERNEL void qpm_judge_substep(const qpm_reactor *reactor, const qpm_reacting
     double *left = qpm_row(batch, qpm_rows_of(reactor).left) + i;
     const double error = qpm_row(batch, result + n)[i];
     const double longest = qpm_row(batch, result + n + 1)[i];
-    const double next = *h * fmin(fmax(0.9 / cbrt(error), 0.1), 1e6);
+    const double next = *h * 0.8 * exp2(-ilogb(error < 512 ? fmax(error, 1e-18) : 512) / 3.0);
     if (error <= 1 && *h <= longest) {
         for (int32_t k = 0; k < n; k++) qpm_row(batch, k)[i] = qpm_row(batch, result + k)[i];
         *left -= *h;

@@ -58,7 +58,8 @@ QPM_KERNEL void qpm_join_outflow_of(const qpm_arrays *arrays, int count, const q
             (void)qpm_turn_to_fraction(arrays, k, block, lane, &faces, &cell);
             total += qpm_change_at(&faces, &cell, i);
         }
-        excess[i * faces.step] = qpm_select(qpm_less(qpm_zero(), qpm_flow_at(&faces, i)), total, qpm_zero());
+        const qpm_mask leaves = qpm_less(QPM_BALANCED * sum.out, qpm_flow_at(&faces, i)); /* more than rounding */
+        excess[i * faces.step] = qpm_select(leaves, total, qpm_zero());
     }
     faces.values = excess;
     const qpm_real largest = qpm_find_excess(&faces, &sum);

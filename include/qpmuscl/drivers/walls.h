@@ -80,7 +80,7 @@ QPM_KERNEL void qpm_fit_wall_cell(const qpm_arrays *arrays, const qpm_stage *sta
         has_wall = has_wall || qpm_law_of_side(arrays, side) != QPM_FIXED_VALUE;
     }
     if (!has_wall) return;
-    qpm_store_change(arrays, stage, slot, sum, given);
+    qpm_store_change(arrays, stage, slot, sum, arrays->own.reaction_takes_flux ? 0 : given);
     if (!own->skew) return;
     const qpm_vec gradient = qpm_diffusing_gradient(arrays, stage->input, slot);
     QPM_EACH_SIDE (side, arrays, slot)

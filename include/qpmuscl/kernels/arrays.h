@@ -211,7 +211,8 @@ typedef struct {
     double even_from;                       /* see qpm_substeps_taken */
     int32_t diffusion_shape;
     bool is_immobile;
-    bool has_source; /* in the stages */
+    bool reaction_takes_flux; /* of a wall, which diffusion then only counts */
+    bool has_source;          /* in the stages */
 } qpm_tracer;
 
 /* For each block, the items that it gathers from far away; see cpu/prefetch_lists.h. */
