@@ -1,5 +1,5 @@
 #include "reference/fractions.h"
-#include "qpmuscl/cells/outflow.h"
+#include "qpmuscl/cells/fractions.h"
 #include "reference/hancock.h"
 
 /* Of the sum over the face neighbours, less the cell's own. */
@@ -75,6 +75,11 @@ static double find_excess(const qpm_fractions *all, int32_t cell, double dt, joi
         found->count = list_parts(all->at[k], cell, dt, found->weights, parts);
         for (int i = 0; i < found->count; i++) found->sums[i] += parts[i];
         found->widest = qpm_fmax(all->at[k]->range[cell][1] - all->at[k]->range[cell][0], found->widest);
+    }
+    for (int i = 0; i < found->count - 1; i++) {
+        if (fabs(found->sums[i]) > found->weights[i] * QPM_NOISE_OF_SUM * found->widest) continue;
+        found->sums[found->count - 1] += found->sums[i];
+        found->sums[i] = 0;
     }
     double lo = 0;
     double hi = 0;

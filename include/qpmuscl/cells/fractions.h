@@ -18,6 +18,9 @@
  * other. So that rounding does not decide this, the y_i first shrink by a tenth of the largest e_i, and none
  * offers more than a few times that e_i. */
 
+/* A sum of the y_i within this share of the widest range is rounding, and counts as 0. */
+#define QPM_NOISE_OF_SUM ((sizeof(qpm_scalar) == sizeof(double) ? 256 : 2) * QPM_EPSILON)
+
 /* That shrinking is by this factor. `widest` is the largest hi - lo of any fraction. */
 QPM_KERNEL qpm_real qpm_spare_room(qpm_real largest, qpm_real widest) { return 1 + largest / (10 * widest); }
 

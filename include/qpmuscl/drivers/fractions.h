@@ -51,6 +51,11 @@ QPM_KERNEL void qpm_join_outflow_of(const qpm_arrays *arrays, int count, const q
         qpm_begin_outflow(&faces, qpm_zero(), qpm_range_of_sum(arrays, stage, block, lane),
                           (qpm_scalar)stage->dt * arrays->inverse_volume[qpm_position(block, lane)]);
     qpm_outflow cell = sum;
+    qpm_real widest = qpm_splat(QPM_TINY);
+    QPM_EACH_FRACTION (k, arrays) {
+        (void)qpm_turn_to_fraction(arrays, k, block, lane, &faces, &cell);
+        widest = qpm_max(cell.range.hi - cell.range.lo, widest);
+    }
     qpm_real *excess = arrays->advection.excess + qpm_position(arrays->first_row[block], lane);
     for (int i = 0; i < count; i++) {
         qpm_real total = qpm_zero();
@@ -59,15 +64,11 @@ QPM_KERNEL void qpm_join_outflow_of(const qpm_arrays *arrays, int count, const q
             total += qpm_change_at(&faces, &cell, i);
         }
         const qpm_mask leaves = qpm_less(QPM_BALANCED * sum.out, qpm_flow_at(&faces, i)); /* more than rounding */
-        excess[i * faces.step] = qpm_select(leaves, total, qpm_zero());
+        excess[i * faces.step] =
+            qpm_select(qpm_and(leaves, qpm_less(QPM_NOISE_OF_SUM * widest, qpm_abs(total))), total, qpm_zero());
     }
     faces.values = excess;
     const qpm_real largest = qpm_find_excess(&faces, &sum);
-    qpm_real widest = qpm_splat(QPM_TINY);
-    QPM_EACH_FRACTION (k, arrays) {
-        (void)qpm_turn_to_fraction(arrays, k, block, lane, &faces, &cell);
-        widest = qpm_max(cell.range.hi - cell.range.lo, widest);
-    }
     const qpm_real spare = qpm_spare_room(largest, widest);
     qpm_capacity all = {qpm_zero(), qpm_zero(), qpm_zero()};
     QPM_EACH_FRACTION (k, arrays) { /* the capacities take the place of the notes that they come from */
