@@ -100,7 +100,8 @@ QPM_KERNEL qpm_wall_flux qpm_flux_of_wall(qpm_boundary_law law, qpm_real value, 
 QPM_KERNEL qpm_vec qpm_close_gradient(qpm_vec gradient, qpm_vec fit, qpm_vec skew, qpm_real share)
 {
     const qpm_real feedback = share * qpm_dot(3, skew, fit);
-    return qpm_axpy(share * qpm_dot(3, skew, gradient) / qpm_max(1 - feedback, qpm_splat((qpm_scalar)0.25)), fit, gradient);
+    return qpm_axpy(share * qpm_dot(3, skew, gradient) / qpm_max(1 - feedback, qpm_splat((qpm_scalar)0.25)), fit,
+                    gradient);
 }
 
 #endif
