@@ -43,15 +43,15 @@ typedef struct {
     bool has_inputs;       /* a scalar has a source or a boundary value other than 0 */
     bool keeps_sign; /* a scalar whose data are nowhere negative, with a source that reads the state and spares a 0 */
     bool is_product; /* its source reads another tracer */
-    int32_t group;   /* the first of the tracers that it reacts with, itself among them; or -1 */
+    bool reaction_takes_flux; /* see wall_sources.c */
+    int32_t group;            /* the first of the tracers that it reacts with, itself among them; or -1 */
     /* D is `diffusivity` times `diffusion_shape`. Tracers of one shape and the same laws share their tables. */
     double diffusivity;
     qpm_expr diffusion_shape;
-    double diffusion_rate;    /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
-    double median_rate;       /* the same, of a typical cell */
-    double reaction_rate;     /* typical */
-    bool reaction_takes_flux; /* see wall_sources.c */
-    double even_from;         /* see qpm_substeps_taken */
+    double diffusion_rate; /* the largest sum T_i / |E| of any cell, see diffusion.h; 0 if it takes no substeps */
+    double median_rate;    /* the same, of a typical cell */
+    double reaction_rate;  /* typical */
+    double even_from;      /* see qpm_substeps_taken */
 } qpm_tracer_facts;
 
 /* What a point adds to the initial mean of a cell. */

@@ -4,7 +4,7 @@ static void react(const qpm_reactor *reactor, const qpm_reacting_cells *batch, q
                   qpm_clock *clock, bool after)
 {
     const qpm_problem *problem = tracers->problem;
-    int members[QPM_MAX_FIELDS];
+    int members[QPM_MAX_FIELDS] = {0};
     for (int k = 0, count = 0; k < problem->tracers; k++)
         if (reactor->members >> k & 1U) members[count++] = k;
     for (int row = 0; row < reactor->count; row++) {
