@@ -3,6 +3,7 @@
 #define QPM_MESH_BUILDER_H
 
 #include "base/order.h"
+#include "base/sets.h"
 #include "mesh/private.h"
 #include "mesh/shape.h"
 
@@ -66,20 +67,6 @@ typedef struct {
     int64_t inner_count;
     int32_t *outer_parent; /* [boundary face]: its open facet */
 } qpm_builder;
-
-/* Disjoint sets of numbers (union-find). parent[k] is an earlier member of k's set, or k itself for the first. */
-static inline int32_t qpm_first_in_set(int32_t *parent, int32_t k)
-{
-    while (parent[k] != k) k = parent[k] = parent[parent[k]];
-    return k;
-}
-
-static inline void qpm_join_sets(int32_t *parent, int32_t a, int32_t b)
-{
-    const int32_t first = qpm_first_in_set(parent, a);
-    const int32_t second = qpm_first_in_set(parent, b);
-    parent[first > second ? first : second] = first > second ? second : first;
-}
 
 /* What one chunk has found, where the amount is not known before. */
 typedef struct {

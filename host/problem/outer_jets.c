@@ -1,7 +1,7 @@
 /* The slip is a lagged mean of the speed within, so it never exceeds that speed, and amplifies no sound. */
 #include "problem/outer_jets.h"
 
-#include "mesh/builder.h"
+#include "base/sets.h"
 #include "qpmuscl/kernels/equations.h"
 
 enum { DENSITY, PRESSURE = QPM_VECTOR + 3 };
