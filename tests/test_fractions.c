@@ -47,6 +47,8 @@ static void they_keep_their_sum_bounds_and_totals(void **state)
     }
 }
 
+/* Where three meet, the sharing magnifies rounding. The reference shows by how much, with an end that is 1e-14 later.
+ */
 static void the_back_ends_agree(void **state)
 {
     (void)state;
@@ -56,10 +58,14 @@ static void the_back_ends_agree(void **state)
         const char *under_test = backend;
         backend = "reference";
         const double *plain = field_of(solved(text, runs[k][0], LIST(runs[k][2], "time.end=0.1")), "B");
+        const double *later = field_of(solved(text, runs[k][0], LIST(runs[k][2], "time.end=0.1+1e-14")), "B");
         backend = under_test;
+        double noise = 0;
+        for (int64_t c = 0; c < qpm_solver_cell_count(tuned); c++) noise = qpm_fmax(fabs(later[c] - plain[c]), noise);
+        check(noise < 1e-7, "run %d magnifies rounding to %g", k, noise);
         const double *own = field_of(tuned, "B");
         for (int64_t c = 0; c < qpm_solver_cell_count(tuned); c++)
-            check(fabs(own[c] - plain[c]) < 1e-10, "run %d is off by %g", k, own[c] - plain[c]);
+            check(fabs(own[c] - plain[c]) < 1e-10 + 20 * noise, "run %d is off by %g", k, own[c] - plain[c]);
     }
 }
 
