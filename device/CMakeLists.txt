@@ -8,7 +8,7 @@ add_compile_options(--fmad=false $<IF:$<BOOL:${QPMUSCL_BARE}>,-Xfatbin=-compress
 
 add_library(qpmuscl-cuda MODULE bandwidth.cu engine.cu module.cu reductions.cu steps.cu)
 foreach(precision double single)
-  add_library(qpmuscl_cuda_${precision} OBJECT kernels.cu kernels_advection.cu kernels_fixed.cu)
+  add_library(qpmuscl_cuda_${precision} OBJECT kernels.cu kernels_advection.cu kernels_fixed.cu kernels_lattice.cu)
   target_compile_definitions(qpmuscl_cuda_${precision} PRIVATE QPM_VARIANT=in_${precision}
                              $<$<STREQUAL:${precision},single>:QPM_SINGLE>)
   target_sources(qpmuscl-cuda PRIVATE $<TARGET_OBJECTS:qpmuscl_cuda_${precision}>)

@@ -95,15 +95,16 @@ void Engine::measure(const qpm_clock &clock, const double *means, qpm_measures &
     send_clock(clock);
     queue_passes(QPM_FOR_PRIMITIVES, work, stream_.get());
     for (int f = 0; f < fields && owned_slots() > 0; f++) {
-        kernels_.widen(work, f, false, nullptr, wide, stream_.get());
+        kernels_.widen(work, f, false, nullptr, 0, wide, stream_.get());
         reductions_->dot(plan_.arrays.volume, wide, &control()->total[f]);
-        if (plan_.arrays.gas.primitive) kernels_.widen(work, f, true, nullptr, wide, stream_.get());
+        kernels_.widen(work, f, true, nullptr, HUGE_VAL, wide, stream_.get());
         reductions_->min(wide, &control()->min[f]);
+        kernels_.widen(work, f, true, nullptr, -HUGE_VAL, wide, stream_.get());
         reductions_->max(wide, &control()->max[f]);
         if (!means) continue;
         copy_async(wide, means + f * plan_.arrays.count.slots, static_cast<size_t>(owned_slots()) * sizeof(double),
                    cudaMemcpyHostToDevice, stream_.get());
-        kernels_.widen(work, f, true, wide, wide, stream_.get());
+        kernels_.widen(work, f, true, wide, 0, wide, stream_.get());
         reductions_->sum_of_magnitudes(wide, &control()->distance[f]);
     }
     Control result{};

@@ -48,7 +48,7 @@ class Engine
     {
         return {plan_.arrays, &control()->clock, qpm_no_stage(), true, false, gradients, 0, most_blocks_};
     }
-    int owned_slots() const { return plan_.arrays.owned_blocks * QPM_WARP; }
+    int owned_slots() const { return qpm_end_of_cells(&plan_.arrays); }
     size_t state_bytes() const { return qpm_state_bytes(&plan_); }
 
     size_t gradient_bytes() const

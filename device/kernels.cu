@@ -13,7 +13,6 @@ namespace
 {
 
 __device__ void *input_of(const Job &job) { return stage_of(job).input; }
-int64_t owned_slots(const Job &job) { return int64_t{job.arrays.owned_blocks} * QPM_WARP; }
 
 template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstruct_any_kernel(Job job, qpm_pass pass)
 {
@@ -24,9 +23,10 @@ template <int dim> __global__ void __launch_bounds__(threads_per_block) reconstr
     const qpm_arrays *arrays = &job.arrays;
     const int faces = qpm_faces_of(arrays, block);
     const qpm_stage stage = stage_of(job);
-    qpm_reconstruct_blocks(arrays, qpm_variant_of(arrays, dim, faces, false), &block, lane(), stage.input,
-                           job.gradients);
-    if (stage.rule.predicts) qpm_predict(arrays, dim, arrays->fields, &stage, block, lane());
+    if (qpm_sleeps(arrays, &stage, job.clock, block)) return;
+    const qpm_site site = qpm_listed_site(arrays, block, lane());
+    qpm_reconstruct_sites(arrays, qpm_variant_of(arrays, dim, faces, false), &site, stage.input, job.gradients);
+    if (stage.rule.predicts) qpm_predict(arrays, dim, arrays->fields, faces, &stage, &site);
 }
 
 void reconstruct_any(const Job &job, const qpm_pass &pass, cudaStream_t stream)
@@ -43,7 +43,13 @@ template <qpm_equation equation, int dim> __global__ void __launch_bounds__(thre
     const int64_t block = thread_number() / QPM_WARP;
     if (!has_work(job, block, job.arrays.owned_blocks)) return;
     const qpm_stage stage = stage_of(job);
-    (void)qpm_update_block(&job.arrays, equation, dim, &stage, job.clock, block, lane());
+    const qpm_arrays *arrays = &job.arrays;
+    if (!qpm_is_scalar(equation) && qpm_sleeps(arrays, &stage, job.clock, block)) return;
+    const qpm_site site = qpm_listed_site(arrays, block, lane());
+    bool moves = false;
+    (void)qpm_update_site(arrays, equation, dim, qpm_faces_of(arrays, block), &stage, job.clock, &site, &moves);
+    if (!qpm_is_scalar(equation))
+        qpm_wake_near(&arrays->tiles, job.clock, block, qpm_reach_if(&arrays->tiles, block, moves), lane());
 }
 
 void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
@@ -51,6 +57,36 @@ void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
 #define UPDATE(equation, dim) launch(update_kernel<equation, dim>, threads_for_blocks(job, pass), stream, job)
     QPM_DISPATCH_EQUATION(&job.arrays, UPDATE)
 }
+
+template <qpm_equation equation, int dim>
+__global__ void __launch_bounds__(threads_per_block) update_lattice_kernel(Job job, qpm_pass pass)
+{
+    job.arrays.gas.lift = nullptr;
+    job.tracer_bits = 0;
+    for_each_tile(job, pass, [&](const qpm_stage &stage, int32_t tile) {
+        qpm_sheet sheet = qpm_first_sheet(&job.arrays, tile, tile, false);
+        QPM_EACH_SHEET (sheet) {
+            QPM_EACH_SITE (site, &job.arrays, &sheet, team()) {
+                bool moves = false;
+                if (site.lanes)
+                    (void)qpm_update_site(&job.arrays, equation, dim, site.kind->faces, &stage, job.clock, &site,
+                                          &moves);
+                qpm_stir(&sheet, &site, moves);
+            }
+        }
+        if (!qpm_is_scalar(equation)) qpm_wake_round(&job.arrays, job.clock, tile, &sheet, lane());
+    });
+}
+
+void update_lattice(const Job &job, const qpm_pass &pass, cudaStream_t stream)
+{
+#define UPDATE_LATTICE(equation, dim)                                                                                  \
+    launch(update_lattice_kernel<equation, dim>, threads_for_tiles(job, pass), stream, job, pass)
+    QPM_DISPATCH_EQUATION(&job.arrays, UPDATE_LATTICE)
+}
+
+// The engine reduces the stored rates at the end of each step that measures them.
+void seek_rate(const Job & /*job*/, const qpm_pass & /*pass*/, cudaStream_t /*stream*/) {}
 
 #define DEFINE_BLOCK_LAUNCH(NAME, function)                                                                            \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
@@ -64,6 +100,19 @@ void update(const Job &job, const qpm_pass &pass, cudaStream_t stream)
         launch(function##_kernel, threads_for_blocks(job, pass), stream, job, pass);                                   \
     }
 QPM_BLOCK_KERNELS(DEFINE_BLOCK_LAUNCH)
+
+#define DEFINE_LATTICE_LAUNCH(NAME, function)                                                                          \
+    __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
+    {                                                                                                                  \
+        for_each_tile(job, pass, [&](const qpm_stage &stage, int32_t tile) {                                           \
+            function(&job.arrays, &stage, job.clock, tile, tile, team());                                              \
+        });                                                                                                            \
+    }                                                                                                                  \
+    void launch_##function(const Job &job, const qpm_pass &pass, cudaStream_t stream)                                  \
+    {                                                                                                                  \
+        launch(function##_kernel, threads_for_tiles(job, pass), stream, job, pass);                                    \
+    }
+QPM_LATTICE_KERNELS(DEFINE_LATTICE_LAUNCH)
 
 #define DEFINE_ITEM_LAUNCH(NAME, function)                                                                             \
     __global__ void __launch_bounds__(threads_per_block) function##_kernel(Job job, qpm_pass pass)                     \
@@ -185,6 +234,7 @@ __global__ void __launch_bounds__(threads_per_block)
     if (!has_work(job, thread_number(), scratch.step) || !(job.clock->dt > 0)) return;
     scratch.rows += thread_number();
     for (int64_t slot = thread_number(); slot < data.count; slot += scratch.step) {
+        if (!qpm_reacts(&job.arrays, slot)) continue;
         const qpm_reacting_cells cell =
             qpm_load_reacting(&job.arrays, &data, job.clock, input_of(job), share, slot, scratch);
         qpm_react_cells(&data.reactor, &cell);
@@ -197,19 +247,20 @@ void react(const Job &job, const qpm_varying_data &data, double share, qpm_scrat
     launch(react_kernel, scratch.step, stream, job, data, share, scratch);
 }
 
-__global__ void widen_kernel(Job job, int field, bool primitive, const double *means, double *out)
+__global__ void widen_kernel(Job job, int field, bool primitive, const double *means, double none, double *out)
 {
     const qpm_arrays *arrays = &job.arrays;
     const int64_t slot = thread_number();
-    if (!has_work(job, slot, int64_t{arrays->owned_blocks} * QPM_WARP)) return;
+    if (!has_work(job, slot, qpm_end_of_cells(arrays))) return;
     const auto value = static_cast<double>(qpm_field(primitive ? input_of(job) : qpm_state(arrays, job.clock->current),
                                                      arrays->count.slots, qpm_row_of_field(arrays, field))[slot]);
-    out[slot] = means ? arrays->volume[slot] * (value - means[slot]) : value;
+    out[slot] = !(arrays->volume[slot] > 0) ? none : means ? arrays->volume[slot] * (value - means[slot]) : value;
 }
 
-void widen(const Job &job, int field, bool primitive, const double *means, double *out, cudaStream_t stream)
+void widen(const Job &job, int field, bool primitive, const double *means, double none, double *out,
+           cudaStream_t stream)
 {
-    launch(widen_kernel, owned_slots(job), stream, job, field, primitive, means, out);
+    launch(widen_kernel, qpm_end_of_cells(&job.arrays), stream, job, field, primitive, means, none, out);
 }
 
 } // namespace
@@ -217,8 +268,8 @@ void widen(const Job &job, int field, bool primitive, const double *means, doubl
 // In the order of qpm_action.
 #define LIST_PLAIN(NAME, function) launch_##function,
 #define LIST_TUNED(NAME, function) function,
-const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(LIST_TUNED) QPM_ITEM_KERNELS(LIST_PLAIN)
-                              QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
+const Kernels kernels = {{QPM_BLOCK_KERNELS(LIST_PLAIN) QPM_LATTICE_KERNELS(LIST_PLAIN) QPM_TUNED_BLOCK_KERNELS(
+                             LIST_TUNED) QPM_ITEM_KERNELS(LIST_PLAIN) QPM_TUNED_ITEM_KERNELS(LIST_TUNED)},
                          flatten,
                          pack,
                          unpack,

@@ -20,11 +20,6 @@ __global__ void __launch_bounds__(threads_per_block, dim == 3   ? 3
     });
 }
 
-__global__ void __launch_bounds__(threads_per_block) rates_kernel(Job job, qpm_pass pass)
-{
-    if (has_work(job, block_of(job, pass), pass.end)) (void)qpm_rate_of_block(&job.arrays, block_of(job, pass), lane());
-}
-
 } // namespace
 
 void find_outflow(const Job &job, const qpm_pass &pass, cudaStream_t stream)
@@ -35,11 +30,6 @@ void find_outflow(const Job &job, const qpm_pass &pass, cudaStream_t stream)
                    : job.tracer_bits ? outflow_kernel<2, false>
                                      : outflow_kernel<2, true>;
     launch(kernel, threads_for_blocks(job, pass), stream, job, pass);
-}
-
-void measure_rates(const Job &job, const qpm_pass &pass, cudaStream_t stream)
-{
-    launch(rates_kernel, threads_for_blocks(job, pass), stream, job, pass);
 }
 
 } // namespace qpm::QPM_VARIANT

@@ -19,14 +19,16 @@ __global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim == 2 && m
     if (!has_work(job, block, pass.end)) return;
 
     const qpm_stage stage = stage_of(job);
+    if (!one_field && qpm_sleeps(&job.arrays, &stage, job.clock, block)) return;
+    const qpm_site site = qpm_listed_site(&job.arrays, block, lane());
     qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, true);
     variant.method = method;
     variant.solver = solver;
     if (one_field) variant.fields = 1;
     if (solver == QPM_IN_BOX) variant.bounds = QPM_BOUNDS_RANGE;
-    qpm_reconstruct_blocks(&job.arrays, variant, &block, lane(), stage.input, job.gradients);
+    qpm_reconstruct_sites(&job.arrays, variant, &site, stage.input, job.gradients);
     if (method != QPM_METHOD_LP && stage.rule.predicts)
-        qpm_predict(&job.arrays, dim, variant.fields, &stage, block, lane());
+        qpm_predict(&job.arrays, dim, variant.fields, qpm_faces_of(&job.arrays, block), &stage, &site);
 }
 
 template <int dim, int faces> void reconstruct_shape(const Job &job, const qpm_pass &pass, cudaStream_t stream)

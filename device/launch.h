@@ -35,8 +35,9 @@ struct Kernels {
     void (*evaluate)(const Job &, const qpm_varying_data &, double share, cudaStream_t);
     // `scratch` has a column for each thread.
     void (*react)(const Job &, const qpm_varying_data &, double share, qpm_scratch scratch, cudaStream_t);
-    // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume.
-    void (*widen)(const Job &, int field, bool primitive, const double *means, double *out, cudaStream_t);
+    // Writes one field of the solution as doubles or, with `means`, its distance from them times the volume. A slot
+    // with no volume gets `none`.
+    void (*widen)(const Job &, int field, bool primitive, const double *means, double none, double *out, cudaStream_t);
 };
 
 namespace in_double
@@ -52,7 +53,7 @@ extern const Kernels kernels;
 #ifdef QPM_VARIANT
 namespace QPM_VARIANT
 {
-Launcher reconstruct_fixed, find_outflow, measure_rates;
+Launcher reconstruct_fixed, find_outflow, reconstruct_lattice, find_lattice_outflow;
 } // namespace QPM_VARIANT
 #endif
 
@@ -104,6 +105,22 @@ template <typename Work> __device__ __forceinline__ void for_each_block(Job &job
         work(stage, qpm_item_of(&job.arrays, &pass, place));
 }
 
+// Likewise, for each of the thread block's tiles of the lattices.
+template <typename Work> __device__ __forceinline__ void for_each_tile(Job &job, const qpm_pass &pass, Work work)
+{
+    const int32_t end = qpm_end_of(&job.arrays, &pass);
+    const auto first = static_cast<int32_t>(pass.first + (blockIdx.x >> job.tracer_bits));
+    if (!has_work(job, first, end) || !find_tracer(job)) return;
+    const qpm_stage stage = stage_of(job);
+    for (int32_t place = first; place < end; place += static_cast<int32_t>(gridDim.x >> job.tracer_bits))
+        work(stage, qpm_item_of(&job.arrays, &pass, place));
+}
+
+__device__ inline qpm_team team()
+{
+    return {lane(), static_cast<int>(threadIdx.x / QPM_WARP), threads_per_block / QPM_WARP};
+}
+
 inline int64_t threads_for(const Job &job, int64_t items)
 {
     return (items + threads_per_block - 1) / threads_per_block * threads_per_block << job.tracer_bits;
@@ -115,17 +132,31 @@ inline int64_t threads_for_blocks(const Job &job, const qpm_pass &pass)
     return threads_for(job, pass.is_listed ? std::min(all, int64_t{job.most_blocks} * threads_per_block) : all);
 }
 
+inline int64_t threads_for_tiles(const Job &job, const qpm_pass &pass)
+{
+    return threads_for(job, int64_t{std::min(pass.end - pass.first, job.most_blocks)} * threads_per_block);
+}
+
+// Each thread block gets `bytes` of shared memory.
 template <typename... Parameters, typename... Arguments>
-void launch(void (*kernel)(Parameters...), int64_t threads, cudaStream_t stream, Arguments... arguments)
+void launch_sharing(void (*kernel)(Parameters...), int64_t threads, int32_t bytes, cudaStream_t stream,
+                    Arguments... arguments)
 {
     if (threads <= 0) return;
     const auto blocks = static_cast<unsigned>((threads + threads_per_block - 1) / threads_per_block);
     // The call's own result: cudaGetLastError might give an earlier error of the caller's.
     [&](Parameters... values) {
         void *addresses[] = {&values...};
-        check(cudaLaunchKernel(reinterpret_cast<const void *>(kernel), blocks, threads_per_block, addresses, 0, stream),
+        check(cudaLaunchKernel(reinterpret_cast<const void *>(kernel), blocks, threads_per_block, addresses,
+                               static_cast<size_t>(bytes), stream),
               "a kernel's launch");
     }(arguments...);
+}
+
+template <typename Kernel, typename... Arguments>
+void launch(Kernel *kernel, int64_t threads, cudaStream_t stream, Arguments... arguments)
+{
+    launch_sharing(kernel, threads, 0, stream, arguments...);
 }
 #endif
 

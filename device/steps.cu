@@ -10,12 +10,12 @@ namespace
 
 // `rate` or `rate_single` is the result of the reduction, if there was one.
 __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const float *rate_single, double per_time_unit,
-                                qpm_tiles tiles, bool decide, int rounds)
+                                qpm_tiles tiles, double lattice_weight, bool decide, int rounds)
 {
     if (thread_number() > 0 || !clock->active) return;
     if (rate) clock->measured_rate = fmax(*rate, 0.0);
     if (rate_single) clock->measured_rate = fmax(static_cast<double>(*rate_single), 0.0) * per_time_unit;
-    clock->idle = qpm_idle_share(&tiles);
+    clock->idle = qpm_idle_share(&tiles, lattice_weight);
     if (!decide) return;
     qpm_clock_end_step(clock);
     // The host begins this step again, with more rounds.
@@ -25,8 +25,13 @@ __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const floa
 // The list's order has no bearing on any result.
 __global__ void select_kernel(qpm_tiles tiles, const qpm_clock *clock)
 {
-    for (int64_t tile = thread_number(); tile < tiles.count; tile += int64_t{gridDim.x} * threads_per_block)
-        if (qpm_is_awake(&tiles, clock, tile)) tiles.listed[atomicAdd(tiles.length, 1)] = static_cast<int32_t>(tile);
+    for (int64_t tile = thread_number(); tile < tiles.count + tiles.lattice_count;
+         tile += int64_t{gridDim.x} * threads_per_block) {
+        const bool is_second = tile >= tiles.count;
+        if (qpm_is_awake(&tiles, clock, tile))
+            tiles.listed[(is_second ? tiles.count : 0) + atomicAdd(tiles.length + is_second, 1)] =
+                static_cast<int32_t>(tile);
+    }
 }
 
 } // namespace
@@ -88,9 +93,9 @@ void Engine::queue_repair(const Job &work, const qpm_repair &repair)
 void Engine::queue_select(cudaStream_t stream)
 {
     const qpm_tiles &tiles = plan_.arrays.tiles;
-    QPM_CUDA(cudaMemsetAsync(tiles.length, 0, sizeof *tiles.length, stream));
-    launch(select_kernel, std::min(tiles.count, most_blocks_ * (threads_per_block / QPM_WARP)), stream, tiles,
-           &control()->clock);
+    QPM_CUDA(cudaMemsetAsync(tiles.length, 0, 2 * sizeof *tiles.length, stream));
+    launch(select_kernel, std::min(tiles.count + tiles.lattice_count, most_blocks_ * (threads_per_block / QPM_WARP)),
+           stream, tiles, &control()->clock);
 }
 
 void Engine::queue_data(const Job &work, const qpm_varying_data &data, double share, cudaStream_t stream)
@@ -170,7 +175,7 @@ void Engine::queue_step(bool measure, const qpm_repair &repair)
     if (rate) reductions_->max(static_cast<const double *>(plan_.arrays.rate), rate);
     if (rate_single) reductions_->max(static_cast<const float *>(plan_.arrays.rate), rate_single);
     launch(end_step_kernel, 1, stream, &control()->clock, rate, rate_single, plan_.arrays.per_time_unit,
-           plan_.arrays.tiles, !plan_.comm, rounds_);
+           plan_.arrays.tiles, plan_.arrays.lattices.tile_weight, !plan_.comm, rounds_);
 }
 
 GraphExec Engine::capture(int steps)

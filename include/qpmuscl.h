@@ -229,6 +229,7 @@ typedef struct {
     double cells, dimension; /* of the mesh */
     double seconds;          /* for the steps, roughly; NaN unless qpm_run_estimate could try some */
     double memory_limit;     /* the most bytes that this process could have */
+    double lattice_share;    /* see qpm_solver_info */
 } qpm_estimate;
 
 QPM_API qpm_status qpm_case_estimate(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
@@ -276,8 +277,10 @@ typedef struct {
     int64_t probe_count;
     const char *bounds, *stepper, *flux; /* that were taken; the first two can depend on the mesh and the data */
     int64_t has_low_mach;
-    double cfl;        /* 0 with a fixed dt */
-    double start_time; /* the case's, or the first stored time */
+    double cfl;                   /* 0 with a fixed dt */
+    double start_time;            /* the case's, or the first stored time */
+    double lattice_share;         /* of the cells, those that need no lists */
+    const char *lattice_obstacle; /* what keeps a regular mesh on the lists, or NULL */
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);

@@ -130,6 +130,17 @@ static void every_equation_and_shape(void **state)
     }
 }
 
+/* Each width has loads, masks and rows of its own; test_lattices.c has the schemes. */
+static void lattices_of_every_width(void **state)
+{
+    (void)state;
+    if (on_gpu()) skip();
+    check_agreement("rotation-fronts", "cartesian:45x37", LIST("scheme.fronts=true", "time.end=9"), 12, true);
+    check_agreement("rotation-fronts", "checkerboard:41", LIST("scheme.bounds=vertex", "equation.diffusivity=1e-3"), 6,
+                    true);
+    check_agreement(equations[2], "cartesian:51x19", LIST("scheme.stepper=hancock", "scheme.bounds=range"), 8, true);
+}
+
 static void open_boundaries_shocks_and_sources_that_read_the_state(void **state)
 {
     (void)state;
@@ -209,6 +220,7 @@ int main(int count, char **arguments)
     choose_backend(count, arguments);
     const struct CMUnitTest tests[] = {cmocka_unit_test(every_method_and_set_of_bounds),
                                        cmocka_unit_test(every_equation_and_shape),
+                                       cmocka_unit_test(lattices_of_every_width),
                                        cmocka_unit_test(the_built_in_cases),
                                        cmocka_unit_test(open_boundaries_shocks_and_sources_that_read_the_state),
                                        cmocka_unit_test(hancock_for_every_equation_and_shape),

@@ -368,7 +368,8 @@ static void the_widths_of_simplices_and_boxes_follow_from_their_faces(void **sta
         const qpm_flow_faces faces = {.dim = rows[k].dim, .count = rows[k].count};
         const double all = qpm_array_dot(faces.count, rows[k].p, rows[k].p);
         const double p = rows[k].face < 0 ? 0 : rows[k].p[0];
-        check_near(qpm_squared_width(&faces, NULL, rows[k].face, qpm_vec_zero(), all, p), rows[k].expected, 1e-4);
+        check_near(qpm_squared_width(&faces, (qpm_vectors){0}, rows[k].face, qpm_vec_zero(), all, p), rows[k].expected,
+                   1e-4);
     }
 }
 

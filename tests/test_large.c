@@ -20,7 +20,8 @@ static void a_dry_run_plans_for_a_gpu_that_is_not_here(void **state)
     check_near(JSON(shell("%s --mesh triangles:3", run), "dt") / JSON(large, "dt"), 64, 3);
     check_contains(large.out, "\"backend\": \"cuda\"");
     check_contains(large.out, "\"seconds\": null, \"fits_in_memory\": false");
-    check(JSON(large, "device_memory_bytes") > 300 * JSON(large, "cells"), "%s", large.out);
+    check_near(JSON(large, "lattice_share"), pow((512 - 9) / 512.0, 2), 1e-3);
+    check_near(JSON(large, "device_memory_bytes") / JSON(large, "cells"), 150, 50);
 }
 
 static void a_dry_run_bounds_the_disk(void **state)
@@ -103,8 +104,8 @@ static void a_run_that_will_not_fit_says_so_first(void **state)
 {
     (void)state;
     const outcome run =
-        shell("%s$Q run blast --mesh cartesian:100x100x90 --threads 1 --backend cpu", LIMIT_MEMORY(1000000));
-    check_contains(check_status(run, 1).err, "a run on 900,000 cells needs about");
+        shell("%s$Q run blast --mesh cartesian:100x100x140 --threads 1 --backend cpu", LIMIT_MEMORY(1000000));
+    check_contains(check_status(run, 1).err, "a run on 1,400,000 cells needs about");
     assert_int_not_equal(access("out", F_OK), 0);
 }
 

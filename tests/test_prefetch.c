@@ -29,6 +29,7 @@ static qpm_plan make_ring(qpm_arena *arena, int32_t blocks)
                                  .fitted_blocks = blocks,
                                  .count.slots = slots,
                                  .count.sides = sides,
+                                 .count.list_sides = sides,
                                  .first_row = first_row,
                                  .neighbour = neighbour,
                                  .twin = twin}};
@@ -89,9 +90,10 @@ static void a_plan_that_fits_the_cache_has_none(void **state)
 static void a_plan_that_asks_for_tiles_gives_the_reference(void **state)
 {
     (void)state;
-    const char *text = "[mesh]\nsource=checkerboard:114\n[equation]\ntype=advection\ntracers=a b\nvelocity-x=0.9\n"
-                       "velocity-y=0.4\ndiffusivity-b=3e-4\n[initial]\na=x+0.3*y>0.6\nb=x*y\n[boundary]\ntype=outflow\n"
-                       "[scheme]\nfronts=true\ndt=1e-3\n[time]\nend=2e-3";
+    const char *text =
+        "[mesh]\nsource=checkerboard:114\n[equation]\ntype=advection\ntracers=a b\nvelocity-x=0.9\n"
+        "velocity-y=0.4\ndiffusivity-b=3e-4*(1+x)\n[initial]\na=x+0.3*y>0.6\nb=x*y\n[boundary]\ntype=outflow\n"
+        "[scheme]\nfronts=true\ndt=1e-3\n[time]\nend=2e-3";
     qpm_solver *tuned = make_solver(text, NULL, NULL, options_for("cpu"));
     qpm_solver *plain = make_solver(text, NULL, NULL, options_for("reference"));
     assert_non_null(qpm_planner_of(tuned->state)->plan.arrays.far_sides.item);

@@ -23,13 +23,18 @@ static void fields_have_the_same_bits_on_any_number_of_ranks(void **state)
         {"deformation", "--mesh cartesian:8x7x6 --end 0.1 --precision single"},
         {"blast", "--mesh cartesian:40x40 --end 0.01 --set scheme.stepper=hancock"},
         {"sod", "--mesh tube:0.2 --end 0.1 --set boundary.type=outflow"},
+        {"rotation-fronts",
+         "--mesh checkerboard:42 --end 0.05 --set equation.diffusivity=1e-4 --set scheme.fronts=true"},
+        {"rotation-fronts", "--mesh cartesian:47x39 --end 0.2"},
+        {"blast", "--mesh cartesian:56x24 --end 0.03"},
     };
     for (int k = 0; k < COUNT(cases); k++) {
         const char *name = cases[k][0];
         const char *run = text_of("$Q run %s %s --frames 1 --json --backend %s", name, cases[k][1], backend);
         const outcome alone = check_status(shell("%s --output alone", run), 0);
         check(k != 2 || JSON(alone, "repairs") > 0, "this is meant to need the repair");
-        for (int ranks = 1; ranks <= 4; ranks++) {
+        check(k < 10 || JSON(alone, "lattice_share") > 0.5, "this is meant to run on a lattice");
+        for (int ranks = on_simulator() && k >= 10 ? 3 : 1; ranks <= (on_simulator() && k >= 10 ? 3 : 4); ranks++) {
             const outcome together = check_status(shell(MPIRUN " -n %d %s --output together", ranks, run), 0);
             assert_int_equal(count_of(together.out, "\n"), 1);
             check_same_frame(text_of("alone/%s_0001.vtu", name), text_of("together/%s_0001.pvtu", name));

@@ -46,7 +46,7 @@ static void hancock_restarts_to_the_same_bits(void **state)
     (void)state;
     for (const char *const *name = LIST("blast", "swirl", "rotation-sharp", "rotation-fronts"); *name; name++) {
         const char *run = text_of(
-            "$Q run %s --backend cpu --mesh cartesian:24x24 --frames 2 --end 0.3 --set scheme.stepper=hancock", *name);
+            "$Q run %s --backend cpu --mesh cartesian:49x24 --frames 2 --end 0.3 --set scheme.stepper=hancock", *name);
         (void)check_status(
             shell("%s --output whole && %s --output cut --steps 3 && %s --output cut --restart", run, run, run), 0);
         check_same_frame(text_of("whole/%s_0002.vtu", *name), text_of("cut/%s_0002.vtu", *name));

@@ -35,14 +35,15 @@ double qpm_bytes_of_frames(const qpm_case *description, const qpm_problem *probl
 
 /* The host's memory peaks either when the plan is made, or when the error is measured beside a frame. */
 static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *config, qpm_domain *domain,
-                               qpm_problem *problem, double weight, qpm_estimate *need, qpm_error *error)
+                               qpm_problem *problem, qpm_finer_mesh finer, qpm_estimate *need, qpm_error *error)
 {
     const qpm_case *description = run->description;
     const qpm_mesh *mesh = domain->mesh;
     const double cells = qpm_facts(mesh)->cell_count;
+    const double weight = finer.weight;
     const double state = 8 * cells * problem->fields;
     qpm_plan_bytes plan = {0};
-    QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, &plan, error));
+    QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, finer, &plan, error));
     qpm_buffer buffers[QPM_DOMAIN_BUFFERS];
     qpm_domain_buffers(domain, buffers);
     double whole = 0;
@@ -62,6 +63,7 @@ static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *con
             ? 3e5 + weight *
                         (qpm_bytes_of_frames(description, problem, config->single, description->frames + 1) + 2 * state)
             : 0;
+    need->lattice_share = config->engine ? plan.lattice_share : 0;
     need->memory_limit = qpm_memory_limit();
     return QPM_OK;
 }
@@ -71,7 +73,7 @@ qpm_status qpm_estimate_space(const qpm_planned_run *run, const qpm_config *conf
 {
     qpm_problem problem = {0};
     qpm_status status = qpm_problem_init(&problem, run->description, domain, NULL, &config->host, error);
-    if (status == QPM_OK) status = add_up_space(run, config, domain, &problem, 1, need, error);
+    if (status == QPM_OK) status = add_up_space(run, config, domain, &problem, (qpm_finer_mesh){1, NULL}, need, error);
     qpm_arena_free(&problem.graph.arena);
     return status;
 }
@@ -140,7 +142,9 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
     qpm_status status = set_up_stand_in(run, config.host, &stand_in, &domain, error);
     if (status == QPM_OK) status = qpm_problem_init(&problem, description, &domain, NULL, &config.host, error);
     if (status == QPM_OK) status = qpm_estimate_steps(description, &problem, &stand_in, need, error);
-    if (status == QPM_OK) status = add_up_space(run, &config, &domain, &problem, stand_in.weight, need, error);
+    if (status == QPM_OK)
+        status = add_up_space(run, &config, &domain, &problem, (qpm_finer_mesh){stand_in.weight, stand_in.splits}, need,
+                              error);
     qpm_arena_free(&problem.graph.arena);
     if (status == QPM_OK) {
         const bool is_cheap = qpm_facts(domain.mesh)->cell_count <= (config.engine ? 500000 : 50000);

@@ -3,6 +3,7 @@
 
 #include "api/set_up.h"
 #include "qpmuscl/kernels/equations.h"
+#include "solver/tuned.h"
 
 qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh *mesh, const qpm_options *options,
                              qpm_solver **out, qpm_error *error)
@@ -56,6 +57,9 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
                           .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
                           .start_time = problem->binding->start,
                           .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1)};
+    if (!solver->config.engine) return QPM_OK;
+    info->lattice_share = qpm_planner_of(solver->state)->lattices.share;
+    info->lattice_obstacle = qpm_planner_of(solver->state)->lattices.obstacle;
     return QPM_OK;
 }
 

@@ -12,6 +12,7 @@ static void print_text(const char *name, const char *backend, const qpm_estimate
     if (need->device_memory > 0) printf("\n  GPU memory  %.0f MB", ceil(need->device_memory / 1e6));
     printf("\n  disk space  %.0f MB, or less where the fields are flat\n", ceil(need->disk / 1e6));
     printf("  steps       %.0f, if the waves stay as fast as at first; dt starts at %.3g\n", need->steps, need->dt);
+    if (need->lattice_share > 0) printf("  lattices    %.0f %% of the cells\n", 100 * need->lattice_share);
     if (need->seconds > 7200) printf("  time        %.1f hours", need->seconds / 3600);
     else if (need->seconds > 120) printf("  time        %.0f minutes", need->seconds / 60);
     else if (need->seconds >= 0) printf("  time        %.2g s", need->seconds);
@@ -28,6 +29,7 @@ static void print_json(const char *backend, const qpm_estimate *need)
     json_count("device_memory_bytes", (int64_t)need->device_memory);
     json_count("disk_bytes", (int64_t)need->disk);
     json_number("steps", need->steps);
+    json_number("lattice_share", need->lattice_share);
     json_number("dt", need->dt);
     json_number("seconds", need->seconds);
     json_flag("fits_in_memory", need->memory <= need->memory_limit);

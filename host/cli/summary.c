@@ -130,6 +130,7 @@ static void print_json(const summary *self)
     json_count("repairs", info->repairs);
     json_count("repeated_steps", info->repeated_steps);
     json_number("skipped_share", info->skipped_share);
+    json_number("lattice_share", info->lattice_share);
     json_number("setup_seconds", self->run->setup_seconds);
     json_number("solve_seconds", self->run->solve_seconds);
     json_number("output_seconds", self->run->output_seconds);
@@ -220,6 +221,8 @@ static void print_text(const summary *self)
     if (self->description->is_steady) printf("  %-17s %.2e\n", "residual", run->residual);
     if (!isnan(self->drag)) printf("  %-17s lift %.5g, drag %.5g\n", "coefficients", self->lift, self->drag);
     printf("  %-17s %" PRId64 ", and %" PRId64 " repeated steps\n", "repairs", info->repairs, info->repeated_steps);
+    if (info->lattice_share > 0) printf("  %-17s %.0f %% of the cells\n", "on lattices", 100 * info->lattice_share);
+    if (info->lattice_obstacle) printf("  %-17s no cells, because of %s\n", "on lattices", info->lattice_obstacle);
     if (info->skipped_share > 0)
         printf("  %-17s %.0f %% of the cell-steps, as flat; the rate counts them too\n", "skipped",
                100 * info->skipped_share);

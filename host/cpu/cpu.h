@@ -13,8 +13,6 @@ typedef struct {
 typedef double qpm_cpu_kernel(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range range, const qpm_stage *stage,
                               qpm_clock *clock);
 
-typedef void qpm_predict_kernel(const qpm_arrays *arrays, const qpm_stage *stage, int32_t block);
-
 /* On whole blocks, with vectors. */
 typedef struct {
     int width;
@@ -72,8 +70,7 @@ qpm_status qpm_cpu_bandwidth(const qpm_engine_config *config, size_t bytes, doub
 #define QPM_VARIANT_NAME(stem) QPM_NAME_WITH(stem, QPM_VARIANT)
 
 #define QPM_DECLARE_VECTOR_KERNELS(variant)                                                                            \
-    qpm_cpu_kernel qpm_reconstruct_fixed_##variant, qpm_find_outflow_##variant, qpm_measure_rates_##variant;           \
-    qpm_predict_kernel qpm_predict_##variant;                                                                          \
+    qpm_cpu_kernel qpm_find_outflow_##variant, qpm_find_lattice_outflow_##variant;                                     \
     extern const qpm_vector_kernels qpm_vector_kernels_##variant;
 
 #define QPM_DECLARE_INSTRUCTION_SET(name)                                                                              \

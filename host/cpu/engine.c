@@ -158,8 +158,8 @@ static double run_part(const engine *self, const qpm_pass *pass, qpm_range part,
     qpm_cpu_kernel *on_blocks = self->vector->of_action[pass->action];
     qpm_cpu_kernel *kernel = on_blocks ? on_blocks : self->scalar->of_action[pass->action];
     const int32_t count = pass->is_shared ? 1 : self->arrays->tracer_count;
-    const int32_t piece =
-        count == 1 ? part.end - part.first : SLOTS_IN_PIECE / (pass->is_listed ? QPM_TILE : self->arrays->width);
+    const int32_t slots = pass->is_on_lattices ? SLOTS_IN_PIECE / 2 : pass->is_listed ? QPM_TILE : self->arrays->width;
+    const int32_t piece = count == 1 ? part.end - part.first : SLOTS_IN_PIECE / slots;
     double rate = 0;
     for (int32_t first = part.first; first < part.end; first += piece) {
         for (int32_t k = 0; k < count; k++) {
@@ -184,14 +184,50 @@ static double run_kernel(const engine *self, const qpm_pass *pass, const occasio
     return rate;
 }
 
-static void select_tiles(qpm_tiles tiles, qpm_clock clock)
+static const qpm_lattice_tile *tile_at(const engine *self, const qpm_pass *pass, int32_t place)
+{
+    return &self->arrays->lattices.tile[qpm_item_of(self->arrays, pass, place) - pass->first];
+}
+
+static double run_followers(const engine *self, const qpm_pass *followers, qpm_range part, const occasion *now)
+{
+    (void)run_part(self, &followers[0], part, now);
+    return run_part(self, &followers[1], part, now);
+}
+
+/* See qpm_pass.is_followed. The tiles beside another thread's wait until all have met. */
+static double run_wave(const engine *self, const qpm_pass *pass, const qpm_pass *followers, const occasion *now)
+{
+    enum { TILES_AT_ONCE = 8 };
+    const int32_t last = qpm_end_of(self->arrays, pass);
+    const qpm_range share = share_of(pass->first, last);
+    const int32_t before =
+        share.first > pass->first ? qpm_item_of(self->arrays, pass, share.first - 1) - pass->first : -1;
+    qpm_range done = {share.first, share.first};
+    double rate = 0;
+    for (int32_t place = share.first; before >= 0 && place < share.end; place++)
+        if (tile_at(self, pass, place)->lowest <= before) done.first = done.end = place + 1;
+    for (int32_t first = share.first; first < share.end; first += TILES_AT_ONCE) {
+        const int32_t end = first + TILES_AT_ONCE < share.end ? first + TILES_AT_ONCE : share.end;
+        const int32_t ahead = end < last ? qpm_item_of(self->arrays, pass, end) - pass->first : INT32_MAX;
+        const int32_t from = done.end;
+        (void)run_part(self, pass, (qpm_range){first, end}, now);
+        while (done.end < end && tile_at(self, pass, done.end)->highest < ahead) done.end++;
+        rate = fmax(rate, run_followers(self, followers, (qpm_range){from, done.end}, now));
+    }
+    wait_for_all(self);
+    rate = fmax(rate, run_followers(self, followers, (qpm_range){share.first, done.first}, now));
+    return fmax(rate, run_followers(self, followers, (qpm_range){done.end, share.end}, now));
+}
+
+static int32_t select_tiles(qpm_tiles tiles, qpm_clock clock, int32_t first, int32_t count)
 {
     int32_t length = 0;
-    for (int32_t tile = 0; tile < tiles.count; tile++) {
-        tiles.listed[length] = tile;
+    for (int32_t tile = first; tile < first + count; tile++) {
+        tiles.listed[first + length] = tile;
         length += qpm_is_awake(&tiles, &clock, tile);
     }
-    *tiles.length = length;
+    return length;
 }
 
 /* What only the thread that called the library may do, or what is too little to share. */
@@ -201,7 +237,9 @@ static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stag
     const qpm_comm *comm = self->plan->comm;
     const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->cargo, stage->input);
     if (pass->action == QPM_SELECT) {
-        select_tiles(self->arrays->tiles, *now->clock);
+        const qpm_tiles tiles = self->arrays->tiles;
+        tiles.length[0] = select_tiles(tiles, *now->clock, 0, tiles.count);
+        tiles.length[1] = select_tiles(tiles, *now->clock, tiles.count, tiles.lattice_count);
     } else if (pass->action == QPM_SEND_HALO) {
         self->scalar->pack(self->arrays, values, self->outgoing);
         comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->cargo));
@@ -221,7 +259,8 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
     for (int32_t k = 0; k < list.count; k++) {
         qpm_pass pass = list.passes[k];
         pass.rule.round = round;
-        if (pass.action == QPM_REPAIR && !(now->repair && now->repair->count[pass.rule.index])) continue;
+        const bool repairs = now->repair && now->repair->count[pass.rule.index];
+        if (pass.action == QPM_REPAIR && !repairs) continue;
         if (pass.only_measures && !now->measure) continue;
         if (pass.action == QPM_REPEAT) {
             const qpm_step_rule *rule = &now->clock->rule;
@@ -234,6 +273,12 @@ static double run_list(const engine *self, qpm_pass_list list, const occasion *n
         }
         if (!has_met && !pass.overlaps) wait_for_all(self);
         has_met = false;
+        if (pass.is_followed && !repairs) {
+            k += list.passes[k + 1].action == QPM_REPAIR;
+            rate = fmax(rate, run_wave(self, &pass, &list.passes[k + 1], now));
+            k += 2;
+            continue;
+        }
         if (pass.action < QPM_KERNEL_COUNT) {
             rate = fmax(rate, run_kernel(self, &pass, now));
             continue;
@@ -258,15 +303,6 @@ static void run_passes(const engine *self, qpm_purpose purpose, occasion now)
     wait_for_all(self);
 }
 
-/* Of a gas, the blocks that kept their traces; see uniform.h. */
-static double idle_share(const qpm_arrays *arrays)
-{
-    if (!arrays->gas.rebuilt) return qpm_idle_share(&arrays->tiles);
-    int32_t rebuilt = 0;
-    for (int32_t block = 0; block < arrays->owned_blocks; block++) rebuilt += arrays->gas.rebuilt[block];
-    return 1 - (double)rebuilt / arrays->owned_blocks;
-}
-
 static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, double shift_end)
 {
     const bool measure = self->plan->rate_varies || clock->rate == QPM_UNKNOWN_RATE;
@@ -274,7 +310,7 @@ static void take_step(engine *self, qpm_clock *clock, const qpm_repair *repair, 
     if (is_leader()) {
         for (int thread = 0; measure && thread < omp_get_num_threads(); thread++)
             clock->measured_rate = thread ? fmax(clock->measured_rate, self->rates[thread]) : self->rates[0];
-        clock->idle = idle_share(self->arrays);
+        clock->idle = qpm_idle_share(&self->arrays->tiles, self->arrays->lattices.tile_weight);
         if (self->plan->comm) qpm_comm_agree(self->plan->comm, clock);
         qpm_clock_end_step(clock);
         self->is_shift_over = self->throttle.most > 1 && qpm_seconds() >= shift_end;
@@ -359,8 +395,7 @@ static qpm_status measure(void *context, const qpm_clock *clock, const double *m
     const engine *self = context;
     (void)error;
     look(self, QPM_FOR_PRIMITIVES, *clock, NULL);
-    self->scalar->measure(self->arrays, self->arrays->owned_blocks * self->plan->arrays.width, clock->current, means,
-                          measures);
+    self->scalar->measure(self->arrays, qpm_end_of_cells(self->arrays), clock->current, means, measures);
     return QPM_OK;
 }
 

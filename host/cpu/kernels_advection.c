@@ -23,14 +23,3 @@ double QPM_VARIANT_NAME(qpm_find_outflow)(const qpm_arrays *arrays, const qpm_pa
     (arrays->dim == 1 ? find_in_1d : arrays->dim == 2 ? find_in_2d : find_in_3d)(arrays, pass, places, stage, clock);
     return 0;
 }
-
-double QPM_VARIANT_NAME(qpm_measure_rates)(const qpm_arrays *arrays, const qpm_pass *pass, qpm_range blocks,
-                                           const qpm_stage *stage, qpm_clock *clock)
-{
-    const qpm_arrays own = *arrays;
-    qpm_real rates = qpm_zero();
-    (void)pass, (void)stage, (void)clock;
-    for (int32_t block = blocks.first; block < blocks.end; block++)
-        rates = qpm_max(qpm_rate_of_block(&own, block, 0), rates);
-    return qpm_largest_lane(rates);
-}

@@ -82,6 +82,7 @@ static void react(const qpm_arrays *arrays, const qpm_varying_data *data, qpm_cl
                   qpm_range batches, qpm_scratch scratch, qpm_react_kernel *kernel)
 {
     for (int64_t k = batches.first; k < batches.end; k++) {
+        if (qpm_first_reacting(arrays, data, k * QPM_BATCH) < 0) continue;
         const qpm_reacting_cells batch = qpm_load_reacting(arrays, data, clock, input, share, k * QPM_BATCH, scratch);
         kernel(&data->reactor, &batch);
         qpm_store_reacted(arrays, data, clock, input, k * QPM_BATCH, &batch);
@@ -102,6 +103,7 @@ static void measure(const qpm_arrays *arrays, int32_t slots, int current, const 
         double least = HUGE_VAL;
         double most = -HUGE_VAL;
         for (int32_t slot = 0; slot < slots; slot++) {
+            if (!(arrays->volume[slot] > 0)) continue;
             const double value = (double)primitive[slot];
             qpm_sum_add(&total, arrays->volume[slot] * (double)conserved[slot]);
             least = qpm_fmin(least, value);

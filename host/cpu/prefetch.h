@@ -3,7 +3,7 @@
 #define QPMUSCL_CPU_PREFETCH_H
 
 #include "cpu/prefetch_lists.h"
-#include "qpmuscl/drivers/blocks.h"
+#include "qpmuscl/drivers/sheets.h"
 #include "qpmuscl/kernels/equations.h"
 
 QPM_KERNEL void qpm_prefetch(const void *memory, int count, size_t size)
@@ -55,6 +55,49 @@ QPM_KERNEL void qpm_prefetch_problems(const qpm_arrays *arrays, int dim, int fie
     qpm_prefetch(arrays->neighbour + row * QPM_LANES, rows * QPM_LANES, sizeof(int32_t));
     for (int f = 0; f < fields; f++)
         qpm_prefetch(qpm_reals(arrays->trace, arrays->count.sides, f) + row, rows, sizeof(qpm_real));
+}
+
+/* The same on a lattice; see qpm_ask_for_slots. */
+QPM_KERNEL void qpm_ask_for_state(const qpm_arrays *arrays, int fields, void *state, const qpm_sheet *sheet,
+                                  const qpm_site *site, int32_t shift)
+{
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) qpm_ask_for_slots(sheet, site, qpm_reals(state, arrays->count.slots, f), shift);
+}
+
+/* The site's own sides or, with `twins`, those across them. */
+QPM_KERNEL void qpm_ask_for_traces(const qpm_arrays *arrays, int fields, int faces, const qpm_sheet *sheet,
+                                   const qpm_site *site, bool twins)
+{
+    const int32_t first = arrays->lattices.first_side - arrays->lattices.first_slot;
+    for (int i = 0; i < faces; i++) {
+        const int32_t shift = first + (twins ? site->kind->twin[i] : i * arrays->lattices.side_step);
+        QPM_UNROLL
+        for (int f = 0; f < fields; f++)
+            qpm_ask_for_slots(sheet, site, qpm_reals(arrays->trace, arrays->count.sides, f), shift);
+    }
+}
+
+QPM_KERNEL void qpm_ask_for_problems(const qpm_arrays *arrays, int dim, int fields, int faces, const qpm_stage *stage,
+                                     const qpm_sheet *sheet, const qpm_site *site)
+{
+    if (!arrays->lattices.outgrows_cache || stage->gradients) return;
+    qpm_ask_for_state(arrays, fields, stage->input, sheet, site, sheet->lattice.slot_step[dim == 3]);
+    qpm_ask_for_traces(arrays, fields, faces, sheet, site, false);
+}
+
+QPM_KERNEL void qpm_ask_for_sides(const qpm_arrays *arrays, qpm_equation equation, int dim, int faces,
+                                  const qpm_stage *stage, const qpm_sheet *sheet, const qpm_site *site)
+{
+    const int fields = qpm_field_count(equation, dim);
+    if (!arrays->lattices.outgrows_cache) return;
+    qpm_ask_for_traces(arrays, fields, faces, sheet, site, false);
+    if (dim == 3) qpm_ask_for_traces(arrays, fields, faces, sheet, site, true);
+    qpm_ask_for_state(arrays, fields, stage->u, sheet, site, 0);
+    qpm_ask_for_state(arrays, fields, stage->v, sheet, site, 0);
+    if (stage->measure) qpm_ask_for_slots(sheet, site, arrays->rate, 0);
+    if (qpm_is_scalar(equation)) qpm_ask_for_faces(sheet, site, faces, arrays->face, arrays->lattices.first_flow);
+    else qpm_ask_for_state(arrays, fields, arrays->gas.primitive, sheet, site, 0);
 }
 
 /* Before `block` is updated. */

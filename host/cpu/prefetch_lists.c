@@ -45,7 +45,8 @@ void qpm_make_prefetch_lists(qpm_plan *plan, qpm_arena *arena)
 {
     enum { TRACES_IN_CACHE = 150000 }; /* with fewer, asking costs more than it gains */
     qpm_arrays *arrays = &plan->arrays;
-    if (arrays->count.sides * arrays->fields <= TRACES_IN_CACHE) return;
+    arrays->lattices.outgrows_cache = arrays->count.sides * arrays->fields > TRACES_IN_CACHE;
+    if (arrays->count.list_sides * arrays->fields <= TRACES_IN_CACHE) return;
     arrays->far_slots =
         list_far_items(plan, (gathering){arrays->neighbour, false, arrays->fitted_blocks, QPM_VALUES_AHEAD}, arena);
     arrays->far_sides =

@@ -14,6 +14,9 @@ QPM_KERNEL qpm_extents qpm_extents_before(const qpm_arrays *arrays, int64_t tile
     const int64_t vertex_block = own->corner ? (own->first_vertex[tile] + QPM_WIDTH - 1) / QPM_WIDTH : 0;
     return (qpm_extents){.slots = block * QPM_WIDTH,
                          .sides = arrays->first_row[block] * QPM_WIDTH,
+                         .list_slots = block * QPM_WIDTH,
+                         .list_sides = arrays->first_row[block] * QPM_WIDTH,
+                         .face_data = arrays->first_row[block] * QPM_WIDTH,
                          .blocks = block,
                          .tiles = tile,
                          .vertex_blocks = vertex_block,
@@ -119,7 +122,8 @@ QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, 
 QPM_KERNEL int32_t qpm_come_to(const qpm_arrays *arrays, qpm_action action, const qpm_pass *pass,
                                const qpm_stage *stage, int32_t place)
 {
-    if (pass->is_listed && arrays->far_slots.item) qpm_prefetch_tiles(arrays, action, stage, place);
+    if (pass->is_listed && !pass->is_on_lattices && arrays->far_slots.item)
+        qpm_prefetch_tiles(arrays, action, stage, place);
     return qpm_item_of(arrays, pass, place);
 }
 

@@ -10,7 +10,8 @@ static qpm_status make_room(qpm_mesh_source *source, double cells, double points
         return qpm_refuse(error, "this would be %.4g cells, past the limit of %d cells or %d faces of cells", cells,
                           QPM_MAX_CELLS, QPM_MAX_SIDES);
     QPM_TRY(qpm_check_memory_for_cells(cells, corners == 8 ? 3 : corners == 2 ? 1 : 2, "this would be", error));
-    if (!qpm_source_reserve(source, (int64_t)points, (int64_t)cells, (int64_t)cells * corners))
+    if (corners > 2) source->root_of = QPM_NEW(&source->arena, int32_t, (int64_t)cells);
+    if (!qpm_source_reserve(source, (int64_t)points, (int64_t)cells, (int64_t)cells * corners) || source->arena.failed)
         return qpm_out_of_memory(error, "generating the mesh");
     return QPM_OK;
 }
@@ -22,11 +23,13 @@ static int32_t add_point(qpm_mesh_source *source, qpm_vec3 x)
     return (int32_t)source->elements.point_count++;
 }
 
+/* It is of the last root. */
 static void add_cell(qpm_mesh_source *source, int shape, const int32_t *nodes, int count)
 {
     qpm_cells *cells = &source->elements;
     const int64_t start = cells->starts[cells->cell_count];
     for (int k = 0; k < count; k++) cells->nodes[start + k] = nodes[k];
+    if (source->root_of) source->root_of[cells->cell_count] = source->root_count;
     cells->shapes[cells->cell_count++] = (uint8_t)shape;
     cells->starts[cells->cell_count] = start + count;
 }
@@ -63,6 +66,9 @@ static qpm_status cartesian(const char *size, qpm_mesh_source *source, int *dim,
     QPM_TRY(make_room(source, cells, points, 1 << *dim, error));
     const int32_t n[3] = {(int32_t)counts[0], (int32_t)counts[1], (int32_t)counts[2]};
     add_grid(source, n);
+    qpm_root root = {.motif = *dim == 3 ? QPM_CUBES : QPM_SQUARES};
+    for (int k = 0; k < *dim; k++) root.basis[k].at[k] = 1.0 / n[k];
+    if (*dim > 1) (void)qpm_source_add_root(source, root);
 
     const int shape = *dim == 1 ? QPM_SEGMENT : *dim == 2 ? QPM_QUADRILATERAL : QPM_HEXAHEDRON;
     const int32_t row = n[0] + 1;
@@ -90,6 +96,8 @@ static qpm_status checkerboard(const char *size, qpm_mesh_source *source, qpm_er
     const int32_t n = (int32_t)count;
     const int32_t row = 2 * n + 1;
     add_grid(source, (const int32_t[3]){2 * n, 2 * n, 0});
+    (void)qpm_source_add_root(
+        source, (qpm_root){.motif = QPM_CHECKERBOARD, .basis = {{{2 / side, 0, 0}}, {{1 / side, 1 / side, 0}}}});
     for (int32_t j = 0; j < n; j++) {
         for (int32_t i = 0; i < n; i++) {
             const int32_t width = (i + j) % 2 ? 1 : 2;
@@ -151,6 +159,10 @@ static int32_t lattice_point(const splitter *split, const int32_t *corners, int3
 static void add_children(const splitter *split, const int32_t *corners, int32_t *rows)
 {
     const int64_t width = split->n + 1;
+    qpm_root root = {.motif = QPM_TRIANGLES, .origin = coarse_point(split, corners[0])};
+    for (int k = 0; k < 2; k++)
+        root.basis[k] = qpm_vec3_scale(1.0 / split->n, qpm_vec3_sub(coarse_point(split, corners[k + 1]), root.origin));
+    (void)qpm_source_add_root(split->fine, root);
     for (int32_t j = 0; j <= split->n; j++) {
         for (int32_t i = 0; i + j <= split->n; i++) rows[j % 2 * width + i] = lattice_point(split, corners, i, j);
         for (int32_t child = 0; j > 0 && child <= 2 * (split->n - j); child++) {
@@ -207,6 +219,7 @@ qpm_status qpm_generate_mesh(const char *name, qpm_box box, qpm_mesh_source *sou
     if (kind == CARTESIAN) QPM_TRY(cartesian(size, source, &dim, error));
     if (kind == CHECKERBOARD) QPM_TRY(checkerboard(size, source, error));
     if (kind == TRIANGLES) QPM_TRY(triangles(size, source, error));
+    if (source->arena.failed) return qpm_out_of_memory(error, "generating the mesh");
 
     source->is_box = source->cannot_overlap = true;
     source->has_halved_edges = kind == CHECKERBOARD;
@@ -214,6 +227,12 @@ qpm_status qpm_generate_mesh(const char *name, qpm_box box, qpm_mesh_source *sou
         double *x = source->elements.points + 3 * p;
         for (int k = 0; k < dim; k++)
             x[k] = x[k] == 1 ? box.hi.at[k] : box.lo.at[k] + x[k] * (box.hi.at[k] - box.lo.at[k]);
+    }
+    for (qpm_root *root = source->roots; root != source->roots + source->root_count; root++) {
+        for (int k = 0; k < dim; k++) {
+            root->origin.at[k] = box.lo.at[k] + root->origin.at[k] * (box.hi.at[k] - box.lo.at[k]);
+            for (int j = 0; j < dim; j++) root->basis[j].at[k] *= box.hi.at[k] - box.lo.at[k];
+        }
     }
     return QPM_OK;
 }

@@ -111,6 +111,9 @@ static qpm_status build(qpm_builder *builder, qpm_mesh_source *source)
     mesh->facts.node_count = lists->cells.starts[lists->cells.cell_count];
     mesh->facts.whole_cell_count = lists->cells.cell_count;
     lists->owned_count = lists->fitted_count = lists->cell_count = (int32_t)lists->cells.cell_count;
+    lists->roots = source->roots;
+    lists->root_count = source->root_count;
+    lists->root_of = source->root_of;
     mesh->contents.arrays = source->arrays;
     mesh->contents.array_count = source->array_count;
     mesh->contents.declares_periodic = source->declares_periodic;

@@ -19,12 +19,13 @@ void qpm_forget_inner_faces(qpm_mesh *mesh)
     if (!boundary || !mesh->surface) return;
     for (int32_t c = 0; c < lists->owned_count; c++) mesh->surface[c] = (float)qpm_surface_of(mesh, c);
     const qpm_vertices *vertices = &lists->vertices;
-    const void *const arrays[] = {lists->faces,         lists->sides,           lists->side_start,
-                                  vertices->at,         vertices->corner_start, vertices->corners,
-                                  vertices->cell_start, vertices->cells,        vertices->places};
+    const void *const arrays[] = {lists->faces,           lists->sides,      lists->side_start,    vertices->at,
+                                  vertices->corner_start, vertices->corners, vertices->cell_start, vertices->cells,
+                                  vertices->places,       lists->root_of,    lists->depth};
     for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++) qpm_release(arena, arrays[k]);
     lists->faces = boundary;
-    lists->sides = lists->side_start = NULL;
+    lists->sides = lists->side_start = lists->root_of = NULL;
+    lists->depth = NULL;
     lists->vertices = (qpm_vertices){0};
 }
 

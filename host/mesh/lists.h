@@ -44,8 +44,12 @@ typedef struct {
     qpm_vec3 *shift;     /* [boundary face]: from a periodic face to its partner; NULL if there is none */
     qpm_turn *turn;      /* [boundary face]: takes a vector at that partner to the face; NULL unless a pair is turned */
     qpm_vertices vertices; /* all zero, unless a scheme has asked for them; then the layers of a halo go by them too */
-    int32_t *cell_id;      /* [cell], in a part: its number in the whole mesh */
-    int32_t *owner;        /* [cell], in a part: the part that it is of */
+    qpm_root *roots;
+    int32_t root_count;
+    int32_t *root_of; /* [cell]: 1 + its root, or 0; NULL if there are none */
+    uint8_t *depth;   /* [cell]: see depths.h */
+    int32_t *cell_id; /* [cell], in a part: its number in the whole mesh */
+    int32_t *owner;   /* [cell], in a part: the part that it is of */
 } qpm_face_lists;
 
 /* Only for work that needs every face. NULL if the mesh holds no lists, as after qpm_forget_inner_faces. */

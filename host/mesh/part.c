@@ -20,6 +20,9 @@ void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS])
         QPM_BUFFER(own->faces, own->face_count),
         QPM_BUFFER(own->shift, own->boundary_face_count),
         QPM_BUFFER(own->turn, own->boundary_face_count),
+        QPM_BUFFER(own->roots, own->root_count),
+        QPM_BUFFER(own->root_of, own->cell_count),
+        QPM_BUFFER(own->depth, own->cell_count),
         QPM_BUFFER(own->cell_id, own->cell_count),
         QPM_BUFFER(own->owner, own->cell_count),
         QPM_BUFFER(own->vertices.at, own->vertices.count),
@@ -58,7 +61,7 @@ qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh) { return make_like(mesh, true); }
 bool qpm_cutter_begin(qpm_cutter *cutter, const qpm_mesh *mesh, int part_count)
 {
     const qpm_face_lists *lists = &mesh->lists;
-    *cutter = (qpm_cutter){.mesh = mesh};
+    *cutter = (qpm_cutter){.mesh = mesh, .layers = 2};
     qpm_arena *arena = &cutter->arena;
     cutter->owner = QPM_NEW(arena, int32_t, lists->cell_count);
     cutter->part_start = QPM_NEW(arena, int32_t, part_count + 2);
@@ -117,9 +120,10 @@ static void select_part(qpm_cutter *cutter, int part, qpm_face_lists *model)
     for (int32_t k = cutter->part_start[part]; k < cutter->part_start[part + 1]; k++)
         include(cutter->by_part[k], cutter->cells, cutter->cell_place, &model->cell_count);
     model->cells.cell_count = model->owned_count = model->cell_count;
-    include_neighbours(cutter, 0, &model->cell_count);
-    model->fitted_count = model->cell_count;
-    include_neighbours(cutter, model->owned_count, &model->cell_count);
+    for (int32_t layer = 0, first = 0; layer < cutter->layers; layer++, first = model->fitted_count) {
+        model->fitted_count = model->cell_count;
+        include_neighbours(cutter, first, &model->cell_count);
+    }
 
     for (int inner = 0; inner < 2; inner++) {
         model->boundary_face_count = model->face_count;
@@ -177,11 +181,14 @@ static void copy_vertices(const qpm_cutter *cutter, const qpm_face_lists *part)
 static void copy_cells(const qpm_cutter *cutter, qpm_face_lists *part)
 {
     const qpm_face_lists *mesh = &cutter->mesh->lists;
+    if (mesh->roots) memcpy(part->roots, mesh->roots, (size_t)mesh->root_count * sizeof *mesh->roots);
     for (int32_t k = 0; k < part->cell_count; k++) {
         const int64_t cell = part->cell_id[k] = cutter->cells[k];
         part->owner[k] = cutter->owner[cell];
         part->volume[k] = mesh->volume[cell];
         part->centroid[k] = mesh->centroid[cell];
+        if (mesh->root_of) part->root_of[k] = mesh->root_of[cell];
+        if (mesh->depth) part->depth[k] = mesh->depth[cell];
         if (k >= part->fitted_count) continue;
         int32_t next = part->side_start[k];
         for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++)

@@ -7,7 +7,7 @@
 
 /* The arrays that make up a copy or a part. Their sizes follow from the mesh's counts; `filled` is false for one that
  * the mesh does not have. */
-enum { QPM_MESH_BUFFERS = 19 };
+enum { QPM_MESH_BUFFERS = 22 };
 void qpm_mesh_buffers(qpm_mesh *mesh, qpm_buffer buffers[QPM_MESH_BUFFERS]);
 
 /* Of its struct, whose bytes another process can take as a model. */
@@ -21,6 +21,7 @@ qpm_mesh *qpm_mesh_copy(const qpm_mesh *mesh);
 typedef struct {
     qpm_arena arena;
     const qpm_mesh *mesh;
+    int layers;     /* of a halo, of which all but the last are fitted; 2 unless the caller sets it */
     int32_t *owner; /* [cell], for the caller to fill */
     int32_t *part_start, *by_part;
     int32_t *cells, *faces, *points;                /* of the part being cut */

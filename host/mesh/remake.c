@@ -26,6 +26,10 @@ typedef struct {
     int shape, corner_count;
     const qpm_keyed *first_tag, *end_tag;
     unsigned front;
+    qpm_root root;     /* that its pieces repeat the motif of, before any split */
+    int32_t *of_level; /* [splits]: 1 + their root in the new mesh, or 0 so far; NULL if they have none */
+
+    int32_t (*finer_roots)[MOST_LEVELS + 1]; /* [root of the old mesh]: the same. A last row is for a cell by itself */
 } remaking;
 
 /* A cell on its way to being split. Bit f of on_facets[k] is set if corner k lies in facet f of the old cell. */
@@ -193,7 +197,62 @@ static void orient(const remaking *self, piece *part)
     }
 }
 
-static qpm_status add_cell(remaking *self, const piece *part)
+/* The cell's pieces go on with the root that it is of. Without one, or where splitting changes the motif, the cell is a
+ * root itself if it is a triangle, a parallelogram or a parallelepiped. */
+static void find_root(remaking *self, const piece *whole)
+{
+    static const int ends[3] = {1, 3, 4};
+    static const unsigned axes_of_corner[8] = {0, 1, 3, 2, 4, 5, 7, 6};
+    const qpm_face_lists *old = &self->mesh->lists;
+    const int32_t known = old->root_of ? old->root_of[self->cell] - 1 : -1;
+    self->of_level = NULL;
+    if (known >= 0 && !(whole && old->roots[known].motif == QPM_CHECKERBOARD)) {
+        self->root = old->roots[known];
+        self->root.origin = qpm_vec3_scale(self->changes->scale, self->root.origin);
+        for (int k = 0; k < 3; k++) self->root.basis[k] = qpm_vec3_scale(self->changes->scale, self->root.basis[k]);
+        self->of_level = self->finer_roots[known];
+        return;
+    }
+    const bool is_box = self->shape == QPM_QUADRILATERAL || (self->shape == QPM_HEXAHEDRON && !self->front);
+    if (!whole || !(is_box || self->shape == QPM_TRIANGLE)) return;
+    qpm_root *root = &self->root;
+    *root = (qpm_root){.motif = !is_box         ? QPM_TRIANGLES
+                                : old->dim == 2 ? QPM_SQUARES
+                                                : QPM_CUBES,
+                       .origin = point_of(self, whole->nodes[0])};
+    double least = HUGE_VAL;
+    for (int k = 0; k < old->dim; k++) {
+        root->basis[k] = qpm_vec3_sub(point_of(self, whole->nodes[is_box ? ends[k] : k + 1]), root->origin);
+        least = qpm_fmin(qpm_vec3_norm(root->basis[k]), least);
+    }
+    for (int n = 0; is_box && n < self->corner_count; n++) {
+        qpm_vec3 miss = qpm_vec3_sub(root->origin, point_of(self, whole->nodes[n]));
+        for (int k = 0; k < old->dim; k++) miss = qpm_vec3_axpy(axes_of_corner[n] >> k & 1U, root->basis[k], miss);
+        if (qpm_vec3_norm(miss) > 1e-10 * least) return;
+    }
+    self->of_level = self->finer_roots[old->root_count];
+    memset(self->of_level, 0, sizeof *self->finer_roots);
+}
+
+/* False if there is no memory. */
+static bool note_root(remaking *self, int64_t cell, int level)
+{
+    enum { FEWEST_SPLITS = 4 }; /* of a cell by itself; after fewer, all of it is near its edges */
+    qpm_mesh_source *source = self->source;
+    const bool is_alone = self->of_level == self->finer_roots[self->mesh->lists.root_count];
+    const bool has_root = self->of_level && !(is_alone && level < FEWEST_SPLITS);
+    if (has_root && !self->of_level[level]) {
+        qpm_root root = self->root;
+        for (int k = 0; k < 3; k++) root.basis[k] = qpm_vec3_scale(exp2(-level), root.basis[k]);
+        self->of_level[level] = qpm_source_add_root(source, root);
+    }
+    if (!QPM_RESERVE(&source->arena, source->root_of, cell + 1)) return false;
+    source->root_of[cell] = has_root ? self->of_level[level] : 0;
+    return true;
+}
+
+/* `part` has come from `level` splits. */
+static qpm_status add_cell(remaking *self, const piece *part, int level)
 {
     const qpm_cells *old = &self->mesh->lists.cells;
     qpm_mesh_source *source = self->source;
@@ -203,7 +262,7 @@ static qpm_status add_cell(remaking *self, const piece *part)
         part ? qpm_source_add_element(source, self->shape, part->nodes, self->corner_count)
              : qpm_source_add_element(source, old->shapes[self->cell], old->nodes + old->starts[self->cell],
                                       qpm_node_count(old, self->cell));
-    if (!is_added || !mark_facets(self, part)) return no_memory(self);
+    if (!is_added || !mark_facets(self, part) || !note_root(self, number, level)) return no_memory(self);
     for (int32_t a = 0; a < source->array_count; a++) {
         const int64_t width = source->arrays[a].components;
         if (!QPM_RESERVE(&source->arena, source->arrays[a].values, (number + 1) * width)) return no_memory(self);
@@ -245,7 +304,8 @@ static qpm_status split_piece(remaking *self, const piece *parent, int level)
     double wanted[QPM_BATCH];
     QPM_TRY(ask(self, middles, split.count, wanted));
     for (int c = 0; c < split.count; c++)
-        QPM_TRY(wanted[c] >= level + 2 ? split_piece(self, &children[c], level + 1) : add_cell(self, &children[c]));
+        QPM_TRY(wanted[c] >= level + 2 ? split_piece(self, &children[c], level + 1)
+                                       : add_cell(self, &children[c], level + 1));
     return QPM_OK;
 }
 
@@ -279,6 +339,7 @@ static qpm_status split_cell(remaking *self)
             if ((uint32_t)tag->key == (uint32_t)walk.index && self->source->group_kinds[tag->item] == QPM_GROUP_EMPTY)
                 self->front = corners;
     }
+    find_root(self, &whole);
     return split_piece(self, &whole, 0);
 }
 
@@ -349,7 +410,8 @@ static qpm_status copy_cells(remaking *self)
     const qpm_mesh *mesh = self->mesh;
     double wanted[QPM_BATCH] = {0};
     bool *is_split = QPM_NEW(&self->scratch, bool, mesh->lists.cell_count);
-    if (!is_split) return no_memory(self);
+    self->finer_roots = qpm_allocate(&self->scratch, mesh->lists.root_count + 1, sizeof *self->finer_roots);
+    if (!is_split || !self->finer_roots) return no_memory(self);
     self->end_tag = self->tags;
     for (int32_t c = 0; c < mesh->lists.cell_count; c++) {
         if (self->changes->refine && c % QPM_BATCH == 0) {
@@ -365,7 +427,8 @@ static qpm_status copy_cells(remaking *self)
         while (self->end_tag != self->tags + self->tag_count && self->end_tag->key >> 32 == (uint64_t)c)
             self->end_tag++;
         is_split[c] = wanted[c % QPM_BATCH] >= 1;
-        QPM_TRY(is_split[c] ? split_cell(self) : add_cell(self, NULL));
+        if (!is_split[c]) find_root(self, NULL);
+        QPM_TRY(is_split[c] ? split_cell(self) : add_cell(self, NULL, 0));
     }
     return self->changes->refine ? tell_of_missed_regions(self, is_split) : QPM_OK;
 }

@@ -63,6 +63,16 @@ int32_t qpm_source_add_group(qpm_mesh_source *source, const char *name, size_t l
     return source->group_count++;
 }
 
+/* Two triangles turned against each other fill a box, so every other one is. */
+int32_t qpm_source_add_root(qpm_mesh_source *source, qpm_root root)
+{
+    if (!QPM_RESERVE(&source->arena, source->roots, source->root_count + 1)) return 0;
+    for (int k = 0; root.motif == QPM_TRIANGLES && source->root_count % 2 && k < 2; k++)
+        root.basis[k] = qpm_vec3_scale(-1, root.basis[k]);
+    source->roots[source->root_count] = root;
+    return ++source->root_count;
+}
+
 int32_t qpm_source_add_side(qpm_mesh_source *source, const char *pair, bool is_second)
 {
     char name[300];
@@ -138,6 +148,7 @@ void qpm_source_filter(qpm_mesh_source *source, const bool *keep)
         cells->starts[kept + 1] = cells->starts[kept] + end - start;
         cells->shapes[kept] = cells->shapes[e];
         if (source->group) source->group[kept] = source->group[e];
+        if (source->root_of) source->root_of[kept] = source->root_of[e];
         if (source->label) source->label[kept] = source->label[e];
         for (int a = 0; a < source->array_count; a++) {
             const qpm_cell_array *array = &source->arrays[a];

@@ -6,6 +6,7 @@
 #include "base/numeric.h"
 #include "base/text.h"
 #include "base/workers.h"
+#include "mesh/root.h"
 
 #define QPM_MAX_CELLS 200000000
 #define QPM_MAX_POINTS 2000000000
@@ -39,6 +40,9 @@ typedef struct {
     qpm_cells elements; /* of any dimensions: those of the highest are the cells */
     int32_t *group;     /* [element]: a place in group_names, or -1; may be NULL */
     int64_t *label;     /* [element]: its number in a Gmsh file; may be NULL */
+    int32_t *root_of;   /* [element, up to the last cell]: 1 + a place in `roots`, or 0; may be NULL */
+    qpm_root *roots;
+    int32_t root_count;
     const char **group_names;
     uint8_t *group_kinds; /* [group]: a qpm_group_kind; may be NULL */
     int32_t group_count;
@@ -63,6 +67,9 @@ qpm_status qpm_check_memory_for_cells(double cells, int dim, const char *maker, 
 /* These return false if there is no memory. */
 bool qpm_source_reserve(qpm_mesh_source *source, int64_t points, int64_t elements, int64_t nodes);
 bool qpm_source_add_element(qpm_mesh_source *source, int shape, const int32_t *nodes, int count);
+
+/* Returns 1 + its place, or 0 if there is no memory. */
+int32_t qpm_source_add_root(qpm_mesh_source *source, qpm_root root);
 
 /* A *marker* is an element one dimension below the cells, which puts the facet with the same corners in its group. */
 bool qpm_source_add_marker(qpm_mesh_source *source, int32_t group, const int32_t *corners, int count);

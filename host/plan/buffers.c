@@ -38,28 +38,60 @@ static void declare_gas(qpm_planner *planner, qpm_arrays *arrays)
     const qpm_problem *problem = planner->problem;
     qpm_gas_arrays *own = &arrays->gas;
     const bool has_weight = problem->binding->has_weight;
-    /* A source acts anywhere, and single precision needs even the least of increments. */
-    const bool skips = arrays->width != QPM_WARP && problem->equation->is_gas && problem->stepper->stages[0].predicts &&
-                       !planner->plan.single && !problem->source_count;
     QPM_GAS_ARRAYS(QPM_DECLARE)
 }
 
 /* Whole rows of the widest engine, and an odd number of them, so that fields do not fall on the same cache sets. */
 static int64_t padded(int64_t count) { return qpm_round_up(count, 64) + 32; }
 
-void qpm_declare_arrays(qpm_planner *planner)
+qpm_status qpm_refuse_size_of_plan(qpm_error *error)
+{
+    return qpm_refuse(error, "the mesh has too many faces for one process; use several MPI ranks");
+}
+
+/* Behind the lists' sides come their mirrors, and then those of the lattices, or in advection their faces. */
+static void place_lattices(qpm_planner *planner)
+{
+    const qpm_problem *problem = planner->problem;
+    const qpm_lattice_layout *all = &planner->lattices;
+    qpm_extents *count = &planner->plan.arrays.count;
+    qpm_lattice_arrays *own = &planner->plan.arrays.lattices;
+    own->first_tile = (planner->fitted_slots + QPM_TILE - 1) / QPM_TILE;
+    count->tiles = own->first_tile + all->census.tiles + 1;
+    if (!all->slot_count) return;
+    const int64_t by_sides = all->most_faces * padded(all->slot_count);
+    own->tile_count = (int32_t)all->census.tiles;
+    own->block_count = (int32_t)all->census.blocks;
+    own->most_faces = all->most_faces;
+    own->side_step = (int32_t)padded(all->slot_count);
+    own->first_mirror = (int32_t)count->list_sides;
+    own->first_side = (int32_t)(2 * count->list_sides);
+    own->first_flow = (int32_t)count->list_sides;
+    count->sides =
+        padded(2 * count->list_sides + (!problem->transports                                        ? by_sides
+                                        : problem->binding->is_skewed && by_sides > all->face_count ? by_sides
+                                                                                                    : all->face_count));
+    if (problem->equation->velocity[0]) count->face_data += all->face_count;
+}
+
+bool qpm_declare_arrays(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
     qpm_arrays *own = &planner->plan.arrays;
-    own->ghosts.first_slot =
-        planner->fitted_slots + qpm_facts(problem->mesh)->cell_count - qpm_lists(problem->mesh)->fitted_count;
+    own->lattices.first_slot = qpm_first_lattice_slot(planner);
+    own->ghosts.first_slot = own->lattices.end_slot =
+        own->lattices.first_slot + (int32_t)qpm_round_up(planner->lattices.slot_count, 64);
     own->ghosts.first_side = (int32_t)planner->side_count;
     own->count.slots = padded(own->ghosts.first_slot + own->ghosts.count);
-    own->count.sides = padded(planner->side_count + own->ghosts.count);
+    own->count.list_slots = padded(planner->listed_slots);
+    own->count.sides = own->count.list_sides = padded(planner->side_count + own->ghosts.count);
     own->count.ghosts = padded(own->ghosts.count);
     own->count.one = 1;
-    own->count.blocks = own->fitted_blocks + 1;
+    own->count.blocks = planner->shaped_slots / own->width + 1;
     own->face_data = qpm_face_data_count(own->physics.equation, own->dim);
+    own->count.face_data = own->count.list_sides * own->face_data;
+    place_lattices(planner);
+    if (own->count.sides > INT32_MAX && !planner->only_counts) return false;
     own->real_size = (int32_t)qpm_real_size(&planner->plan);
     own->file_axes = own->dim;
     for (int k = 0; k < own->dim; k++)
@@ -74,4 +106,5 @@ void qpm_declare_arrays(qpm_planner *planner)
     QPM_COMMON_ARRAYS(QPM_DECLARE) /* NOLINT(bugprone-implicit-widening-of-multiplication-result) */
     declare_ghosts(planner, own);
     declare_gas(planner, own);
+    return true;
 }

@@ -26,7 +26,7 @@ void qpm_fill_monitors(qpm_planner *planner)
     }
     if (!own->probe_count) return;
     for (int32_t k = 0; k < own->probe_count; k++)
-        own->probe_slot[k] = problem->probe_cells[k] < 0 ? -1 : planner->slot_of[problem->probe_cells[k]];
+        own->probe_slot[k] = problem->probe_cells[k] < 0 ? -1 : planner->home_of[problem->probe_cells[k]];
     memcpy(own->axes, qpm_facts(problem->mesh)->axes, sizeof qpm_facts(problem->mesh)->axes);
     for (int64_t k = 0; k < qpm_extreme_count(&planner->plan.arrays); k++)
         own->extremes[k] = k % 2 ? -HUGE_VAL : HUGE_VAL;

@@ -1,6 +1,7 @@
 /* The plan's neighbours, ghosts and geometry. */
 #include "plan/planner.h"
 
+#include "plan/lattices.h"
 #include "plan/layout.h"
 #include "plan/monitors.h"
 #include "plan/varying.h"
@@ -90,8 +91,11 @@ static void connect_side(const filling *fill, int32_t slot, int32_t place, const
     const bool is_owned = slot < planner->owned_slots;
     const int32_t ghost = is_boundary ? fill->ghost_of[mesh->sides[index]] : -1;
     const int32_t other = side->neighbour >= 0 ? planner->slot_of[side->neighbour] : slot;
-    const int64_t twin =
-        side->neighbour >= 0 && is_owned ? qpm_side_index(&planner->plan, other, qpm_twin_at(mesh, index)) : at;
+    int64_t twin = at;
+    if (side->neighbour >= 0 && is_owned)
+        twin = qpm_is_in_lattice(planner, side->neighbour)
+                   ? arrays->lattices.first_mirror + qpm_side_index(&planner->plan, planner->slot_of[cell], place)
+                   : qpm_side_index(&planner->plan, other, qpm_twin_at(mesh, index));
     arrays->neighbour[at] = ghost >= 0 ? arrays->ghosts.first_slot + ghost : other;
     if (is_owned) arrays->twin[at] = ghost >= 0 ? arrays->ghosts.first_side + ghost : (int32_t)twin;
     if (planner->slot_of[cell] != slot) return;
@@ -152,7 +156,9 @@ QPM_KERNEL void prefetch_ahead(const qpm_planner *planner, int32_t slot)
 QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offsets *scratch)
 {
     const qpm_planner *planner = fill->planner;
-    const qpm_face_lists *mesh = qpm_lists(fill->problem->mesh);
+    const qpm_original original = qpm_original_of(planner, slot);
+    const bool is_model = slot >= planner->fitted_slots;
+    const qpm_face_lists *mesh = qpm_lists(original.mesh);
     const qpm_scheme *scheme = &fill->problem->scheme;
     const qpm_units *units = &planner->plan.units;
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -161,19 +167,21 @@ QPM_KERNEL void fill_slot(const filling *fill, int dimension, int32_t slot, offs
     const int64_t lane = qpm_lane_of(&planner->plan, slot);
     const int64_t block = qpm_block_of(&planner->plan, slot);
     const int64_t first_row = planner->plan.arrays.first_row[block];
-    const int32_t cell = planner->cell_of[slot];
-    const int32_t count = qpm_cell_stencil(fill->problem, cell, scratch->sides);
+    const int32_t cell = original.cell;
+    const int32_t count = mesh->side_start[cell + 1] - mesh->side_start[cell];
+    if (!is_model) (void)qpm_cell_stencil(fill->problem, cell, scratch->sides);
+    for (int32_t i = 0; is_model && i < count; i++) scratch->sides[i] = qpm_side_at(mesh, mesh->side_start[cell] + i);
     double *d = scratch->d;
     double *e = scratch->e;
     for (int32_t i = 0; i < count; i++) {
         const qpm_side *side = &scratch->sides[i];
-        connect_side(fill, slot, i, side);
+        if (!is_model) connect_side(fill, slot, i, side);
         if (arrays->gas.rest_geometry) store_rest_geometry(fill, (first_row + i) * (2 * dim + 1) * width + lane, side);
         for (int k = 0; k < dim; k++) {
             d[i * dim + k] = side->to_neighbour.at[k];
             e[i * dim + k] = side->to_face.at[k];
             if (!fill->problem->equation->velocity[0] &&
-                !qpm_is_sealed(fill->problem->mesh, fill->problem->binding, side->face))
+                (is_model || !qpm_is_sealed(fill->problem->mesh, fill->problem->binding, side->face)))
                 set(planner, arrays->face, ((first_row + i) * dim + k) * width + lane,
                     side->normal.at[k] / units->flow);
         }
@@ -211,8 +219,8 @@ static void list_halo(qpm_planner *planner, const qpm_comm *comm)
     planner->plan.arrays.receive_count = comm->receive_count;
     int32_t *send = NEW_INDICES(send_slot, comm->send_count);
     int32_t *receive = NEW_INDICES(receive_slot, comm->receive_count);
-    for (int32_t k = 0; send && k < comm->send_count; k++) send[k] = planner->slot_of[comm->send_cells[k]];
-    for (int32_t k = 0; receive && k < comm->receive_count; k++) receive[k] = planner->slot_of[comm->receive_cells[k]];
+    for (int32_t k = 0; send && k < comm->send_count; k++) send[k] = planner->home_of[comm->send_cells[k]];
+    for (int32_t k = 0; receive && k < comm->receive_count; k++) receive[k] = planner->home_of[comm->receive_cells[k]];
 }
 
 static double power_of_two_near(double size) { return size > 0 && isfinite(size) ? ldexp(1, ilogb(size)) : 1; }
@@ -264,8 +272,8 @@ static void describe_tracers(qpm_plan *plan, const qpm_problem *problem)
     plan->arrays.own = plan->tracers[0];
 }
 
-qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
-                         bool single, qpm_error *error)
+static qpm_status make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
+                            bool single, qpm_error *error)
 {
     const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     planner->plan =
@@ -286,9 +294,8 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
                    .comm = problem->comm};
     planner->problem = problem;
     qpm_announce(&problem->evaluator.host.reporter, mesh->whole_cell_count, "ordering the cells");
+    QPM_TRY(qpm_lay_out_lattices(planner, error));
     QPM_TRY(qpm_lay_out_cells(planner, problem, error));
-    if (planner->side_count + mesh->boundary_face_count > INT32_MAX - 128)
-        return qpm_refuse(error, "the mesh has too many faces for one process; use several MPI ranks");
 
     planner->plan.arrays.per_time_unit = 1 / planner->plan.units.time;
     filling fill = {.planner = planner,
@@ -297,7 +304,7 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     int32_t *ghost_sides = QPM_NEW(&planner->arena, int32_t, 2 * (int64_t)mesh->boundary_face_count);
     if (!fill.ghost_of || !ghost_sides) return qpm_out_of_memory(error, "preparing the kernels' data");
     list_ghosts(&fill, ghost_sides);
-    qpm_declare_arrays(planner);
+    if (!qpm_declare_arrays(planner)) return qpm_refuse_size_of_plan(error);
     qpm_declare_monitors(planner);
     qpm_kink *kinks =
         qpm_plan_buffer(planner, &planner->plan.arrays.kinks, problem->rule.kink_count, sizeof *kinks, true);
@@ -312,16 +319,25 @@ qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_s
     {
         offsets scratch;
 #pragma omp for schedule(static)
-        for (int32_t slot = 0; slot < planner->fitted_slots; slot++) {
+        for (int32_t slot = 0; slot < planner->shaped_slots; slot++) {
             prefetch_ahead(planner, slot);
             if (mesh->dim == 3) fill_slot(&fill, 3, slot, &scratch);
             else if (mesh->dim == 2) fill_slot(&fill, 2, slot, &scratch);
             else fill_slot(&fill, 1, slot, &scratch);
         }
     }
+    if (!qpm_fill_lattices(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
     QPM_TRY(qpm_plan_data(planner, problem, ghost_sides, error));
     qpm_fill_monitors(planner);
-    if (scheme->prepare && !scheme->prepare(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
+    if (!scheme->prepare(planner)) return qpm_out_of_memory(error, "preparing the kernels' data");
     scheme->list_passes(planner);
     return planner->arena.failed ? qpm_out_of_memory(error, "preparing the kernels' data") : QPM_OK;
+}
+
+qpm_status qpm_make_plan(qpm_planner *planner, qpm_problem *problem, const qpm_scheme_table *scheme, int width,
+                         bool single, qpm_error *error)
+{
+    const qpm_status status = make_plan(planner, problem, scheme, width, single, error);
+    qpm_forget_lattices(planner);
+    return status;
 }

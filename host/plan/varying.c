@@ -95,7 +95,7 @@ static qpm_status add_reactions(qpm_planner *planner, qpm_problem *problem, int 
     QPM_TRY(qpm_make_reactor(problem, group, &varying->reactor, &columns, error));
     for (int k = 0; k < QPM_REACTOR_PROGRAMS; k++) move_into_plan(planner, &varying->reactor.programs[k]);
     return add_columns(planner, problem, varying, &columns,
-                       (qpm_locations){QPM_AT_CELLS, planner->owned_slots, planner->cell_of}, error);
+                       (qpm_locations){QPM_AT_CELLS, qpm_end_of_cells(&planner->plan.arrays), planner->cell_of}, error);
 }
 
 static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
@@ -103,18 +103,24 @@ static qpm_expr in_units_of(qpm_graph *graph, qpm_expr expr, double unit)
     return qpm_multiply(graph, expr, qpm_number(graph, 1 / unit));
 }
 
-/* The mesh's side for each of the plan's. The cells of a block have equally many, which spares it the plan's rows. */
+/* The mesh's side for each of the plan's flows. The cells of a block have equally many, which spares it the plan's
+ * rows. */
 static qpm_locations list_sides(const qpm_planner *planner, qpm_arena *arena)
 {
     const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
     const int width = planner->plan.arrays.width;
-    int32_t *sides = QPM_NEW(arena, int32_t, planner->side_count);
+    const qpm_arrays *arrays = &planner->plan.arrays;
+    const int64_t count = planner->side_of_face ? arrays->count.face_data : planner->side_count;
+    int32_t *sides = QPM_NEW(arena, int32_t, count);
+    if (sides && planner->side_of_face)
+        memcpy(sides + arrays->lattices.first_flow, planner->side_of_face,
+               (size_t)(count - arrays->lattices.first_flow) * sizeof *sides);
     int32_t *next = sides;
     for (const int32_t *cells = planner->cell_of; sides && cells < planner->cell_of + planner->fitted_slots;
          cells += width)
         for (int32_t i = 0; i < mesh->side_start[*cells + 1] - mesh->side_start[*cells]; i++)
             for (int lane = 0; lane < width; lane++) *next++ = mesh->sides[mesh->side_start[cells[lane]] + i];
-    return (qpm_locations){planner->problem->binding->flow_locations, planner->side_count, sides};
+    return (qpm_locations){planner->problem->binding->flow_locations, count, sides};
 }
 
 static qpm_status add_face_flows(qpm_planner *planner, qpm_problem *problem, qpm_error *error)
@@ -136,10 +142,10 @@ qpm_status qpm_plan_flows_anew(qpm_planner *planner, qpm_problem *problem, qpm_a
     const qpm_varying_data *varying = plan->arrays.flows_vary ? plan->varying : NULL; /* the flows come first */
     const qpm_columns fixed = {1, {in_units_of(&problem->graph, problem->binding->face_flow, plan->units.flow)}};
     const qpm_columns *columns = varying ? &planner->origins[0].columns : &fixed;
-    const int64_t step = varying ? varying->column_step : planner->side_count;
+    const qpm_locations sides = list_sides(planner, arena);
+    const int64_t step = varying ? varying->column_step : sides.count;
     const size_t size = varying ? sizeof(double) : qpm_real_size(plan);
     const qpm_table table = {qpm_allocate(arena, columns->count * step, size), step, 0, size == sizeof(float)};
-    const qpm_locations sides = list_sides(planner, arena);
     if (arena->failed) return qpm_out_of_memory(error, "taking new flows");
     *renewal = (qpm_renewal){varying ? (void *)varying->columns : plan->arrays.face, table.data,
                              (size_t)(columns->count * step) * size};
@@ -160,8 +166,9 @@ static qpm_status add_sources(qpm_planner *planner, qpm_problem *problem, qpm_er
         roots[f] =
             in_units_of(graph, qpm_substitute(graph, problem->source[f], QPM_INPUT_STATE, problem->fields, state),
                         (f < problem->fields ? plan->units.conserved[f] : 1) / plan->units.time);
-    const qpm_locations slots = {
-        QPM_AT_CELLS, needs_halo_source(problem) ? planner->fitted_slots : planner->owned_slots, planner->cell_of};
+    const bool ends_in_halo = needs_halo_source(problem) && !plan->arrays.lattices.tile_count;
+    const qpm_locations slots = {QPM_AT_CELLS, ends_in_halo ? planner->fitted_slots : qpm_end_of_cells(&plan->arrays),
+                                 planner->cell_of};
     const qpm_table table = {plan->arrays.source, plan->arrays.count.slots, 0, plan->single};
     if (count > problem->fields && !depend_on_step(graph, roots, count)) {
         const qpm_table rates = {plan->arrays.least_rate, 0, 0, plan->single};

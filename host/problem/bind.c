@@ -1,5 +1,6 @@
 #include "problem/bind.h"
 
+#include "mesh/depths.h"
 #include "mesh/vertices.h"
 #include "problem/binder.h"
 
@@ -123,6 +124,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(make_tables(self));
     QPM_TRY(qpm_assign_conditions(self));
     QPM_TRY(choose_bounds(self));
+    QPM_TRY(qpm_find_depths(self->mesh, self->error));
     QPM_TRY(qpm_take_stored_flows(self));
     take_backflow_at_start(self);
     QPM_TRY(qpm_check_patch_values(self));

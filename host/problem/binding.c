@@ -103,6 +103,7 @@ static void gather(const qpm_buffer *from, const int32_t *items, int32_t count, 
 bool qpm_domain_cut(const qpm_binding *whole, qpm_cutter *cutter, int part, qpm_domain *out)
 {
     qpm_binding original = *whole;
+    if (whole->fronts.sharpness == QPM_WITH_FRONTS) cutter->layers = 3; /* a cell hears of levels two rings away */
     out->mesh = qpm_cut_part(cutter, part);
     if (!allocate_binding(whole, out)) return false;
 

@@ -8,8 +8,6 @@ static bool prepare(qpm_planner *planner)
     qpm_advection_arrays *own = &arrays->advection;
     own->sharpness = planner->problem->fronts.sharpness;
     own->may_diverge = qpm_may_diverge(planner->problem);
-    arrays->tiles.count = (planner->fitted_slots + QPM_TILE - 1) / QPM_TILE;
-    arrays->count.tiles = arrays->tiles.count + 1;
     arrays->count.slabs = planner->side_count + planner->fitted_slots;
     QPM_ADVECTION_ARRAYS(QPM_DECLARE)
     return qpm_prepare_vertices(planner) && qpm_prepare_tiles(planner) && qpm_prepare_diffusion(planner);
@@ -21,22 +19,20 @@ static void list_leaving_values(qpm_planner *planner)
     if (planner->plan.arrays.fractions) qpm_add_listed_pass(planner, QPM_JOIN_OUTFLOW);
 }
 
-/* The halo has two layers. That serves the ranges of the first, which also finds its outflow. Its levels reach a layer
- * further, so the second layer's are exchanged. The list is renewed once the slopes have woken their neighbours. */
+/* The list of tiles is renewed once the slopes on the lists have woken their neighbours. A lattice's tile has been
+ * woken by the step before. */
 static void list_outflow(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     const qpm_sharpness sharpness = arrays->advection.sharpness;
     qpm_list_surroundings(planner);
     qpm_add_listed_pass(planner, QPM_SELECT);
+    qpm_add_copies(planner, QPM_COPY_MEANS);
     if (sharpness) qpm_add_listed_pass(planner, QPM_BOUND_VERTICES);
     if (sharpness) qpm_add_listed_pass(planner, QPM_BOUND_CELLS);
     else list_leaving_values(planner);
     qpm_add_listed_pass(planner, QPM_SELECT);
-    if (sharpness == QPM_WITH_FRONTS) {
-        qpm_add_exchange(planner, QPM_OF_LEVELS);
-        qpm_add_listed_pass(planner, QPM_SPREAD_LEVELS);
-    }
+    if (sharpness == QPM_WITH_FRONTS) qpm_add_listed_pass(planner, QPM_SPREAD_LEVELS);
     if (sharpness) list_leaving_values(planner);
     qpm_list_later_ghosts(planner);
     qpm_add_pass_over(planner, QPM_ANSWER_TRACES, arrays->ghosts.first_of_kind[QPM_WALL], arrays->ghosts.count);
@@ -50,12 +46,17 @@ static void list_step(qpm_planner *planner)
     planner->rule.is_split = problem->is_split;
     qpm_list_data(planner);
     list_outflow(planner);
+    qpm_add_lattice_pass(planner, QPM_LATTICE_OUTFLOW, false);
+    qpm_add_lattice_pass(planner, QPM_JOIN_UPWIND, false);
+    qpm_add_lattice_pass(planner, QPM_LATTICE_ADVECT, false);
     qpm_add_listed_pass(planner, QPM_ADVECT);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_MEASURE_RATES,
                                      .end = planner->plan.arrays.owned_blocks,
                                      .only_measures = true,
                                      .is_shared = true,
                                      .overlaps = true});
+    qpm_add_lattice_pass(planner, QPM_LATTICE_RATES, true);
+    qpm_add_search_for_rate(planner, 0, !planner->plan.arrays.lattices.tile_count);
     qpm_add_boundary_sums(planner, QPM_SUM_PASSED);
     qpm_list_split(planner, true);
 }

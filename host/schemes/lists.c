@@ -62,8 +62,9 @@ static void list_stretches(qpm_planner *planner, bool needs_halo)
 {
     bool overlaps = false;
     for (int32_t k = 0; k < planner->stretch_count; k++) {
-        if (planner->stretches[k].needs_halo != needs_halo) continue;
-        list_stretch(planner, &planner->stretches[k], overlaps);
+        const qpm_stretch *stretch = &planner->stretches[k];
+        if (stretch->needs_halo != needs_halo) continue;
+        list_stretch(planner, stretch, overlaps);
         overlaps = true;
     }
 }
@@ -92,12 +93,15 @@ void qpm_list_surroundings(qpm_planner *planner)
     list_receipt(planner);
 }
 
-/* The halo travels while the cells that do not need it are reconstructed. */
+/* The halo travels while the cells that do not need it are reconstructed, unless those need copies. */
 static void list_reconstruction(qpm_planner *planner)
 {
+    const bool has_copies = planner->plan.arrays.lattices.tile_count;
     list_ghosts_and_send(planner);
-    list_stretches(planner, false);
+    if (!has_copies) list_stretches(planner, false);
     list_receipt(planner);
+    qpm_add_copies(planner, QPM_COPY_MEANS);
+    if (has_copies) list_stretches(planner, false);
     list_stretches(planner, true);
 }
 
@@ -105,8 +109,16 @@ void qpm_list_face_values(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
     list_reconstruction(planner);
-    if (arrays->gas.shock) qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
+    if (arrays->gas.shock) {
+        qpm_add_pass_over(planner, QPM_MARK_SHOCKS, 0, arrays->fitted_blocks);
+        qpm_add_lattice_pass(planner, QPM_LATTICE_SHOCKS, true);
+        qpm_add_copies(planner, QPM_COPY_SHOCKS);
+    }
+    const bool is_step = planner->purpose == QPM_FOR_STEP; /* a look at the boundary needs only the lists */
+    if (is_step) qpm_add_lattice_pass(planner, QPM_LATTICE_RECONSTRUCT, false);
     if (arrays->gas.primitive) qpm_add_pass(planner, (qpm_pass){.action = QPM_REPAIR});
+    if (is_step) qpm_add_lattice_pass(planner, QPM_JOIN_TRACES, false);
+    if (is_step) qpm_add_lattice_pass(planner, QPM_LATTICE_UPDATE, false);
     qpm_list_later_ghosts(planner);
     qpm_add_pass_over(planner, QPM_ANSWER_TRACES,
                       arrays->ghosts.first_of_kind[planner->rule.predicts ? QPM_OUTFLOW : QPM_WALL],
@@ -116,14 +128,15 @@ void qpm_list_face_values(qpm_planner *planner)
 static void list_primitives(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    if (arrays->gas.primitive) qpm_add_pass_over(planner, QPM_MAKE_PRIMITIVE, 0, arrays->owned_blocks);
+    if (!arrays->gas.primitive) return;
+    qpm_add_pass_over(planner, QPM_MAKE_PRIMITIVE, 0, arrays->owned_blocks);
+    qpm_add_lattice_pass(planner, QPM_LATTICE_PRIMITIVE, true);
 }
 
 static void list_refresh(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
-    if (arrays->gas.moved) qpm_add_pass_over(planner, QPM_MARK_MOVED, 0, arrays->fitted_blocks);
-    qpm_add_shared_pass(planner, QPM_WAKE_TILE, arrays->tiles.count);
+    qpm_add_shared_pass(planner, QPM_WAKE_TILE, arrays->tiles.count + arrays->tiles.lattice_count);
     list_primitives(planner);
     qpm_list_data(planner);
 }
@@ -138,6 +151,7 @@ void qpm_list_all(qpm_planner *planner, void (*list_step)(qpm_planner *))
     planner->purpose = QPM_FOR_BENCHMARK;
     planner->rule = problem->stepper->stages[0];
     list_reconstruction(planner);
+    qpm_add_lattice_pass(planner, problem->transports ? QPM_LATTICE_OUTFLOW : QPM_LATTICE_RECONSTRUCT, false);
 
     planner->rule = qpm_no_stage();
     planner->purpose = QPM_FOR_PRIMITIVES;
@@ -147,6 +161,7 @@ void qpm_list_all(qpm_planner *planner, void (*list_step)(qpm_planner *))
     planner->purpose = QPM_FOR_GRADIENTS;
     list_refresh(planner);
     list_reconstruction(planner);
+    qpm_add_lattice_pass(planner, QPM_LATTICE_RECONSTRUCT, false);
     planner->purpose = QPM_FOR_FIT;
     list_stretches(planner, false);
     planner->purpose = QPM_FOR_BOUNDARY;

@@ -26,6 +26,15 @@ void qpm_add_shared_pass(qpm_planner *planner, qpm_action action, int32_t end);
 /* A pass over the tiles that are awake, or QPM_SELECT. */
 void qpm_add_listed_pass(qpm_planner *planner, qpm_action action);
 
+/* A pass over the tiles of the lattices: in a step of a scheme that skips, those that are awake, and else all. */
+void qpm_add_lattice_pass(qpm_planner *planner, qpm_action action, bool overlaps);
+/* The same work on the tiles of the lists and, meanwhile, on those of the lattices. */
+void qpm_add_tile_passes(qpm_planner *planner, qpm_action on_lists, qpm_action on_lattices);
+/* One of drivers/seams.h for all tiles, if there are lattices. */
+void qpm_add_copies(qpm_planner *planner, qpm_action action);
+/* Finds the largest rate of the slots from `first` on, where a step measures those. */
+void qpm_add_search_for_rate(qpm_planner *planner, int32_t first, bool overlaps);
+
 /* A stage's time-dependent data, at its start. */
 void qpm_list_data(qpm_planner *planner);
 
@@ -35,7 +44,8 @@ void qpm_list_surroundings(qpm_planner *planner);
 /* The boundary values and the ghosts again, for the middle of the step, if the stage predicts and they vary. */
 void qpm_list_later_ghosts(qpm_planner *planner);
 
-/* The general reconstruction, with all that a stage needs before its fluxes. */
+/* The general reconstruction, with all that a stage needs before the fluxes of the lists. In a step, that takes
+ * the lattices through the whole stage. */
 void qpm_list_face_values(qpm_planner *planner);
 
 /* Makes all lists; `list_step` adds the passes of a step. A look at the solution is the same in every scheme: it takes

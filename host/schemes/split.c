@@ -25,19 +25,20 @@ static double unit_of_conductance(const qpm_plan *plan)
     return plan->units.area * plan->units.length / plan->units.time;
 }
 
-static void fill_slot(const qpm_planner *planner, const qpm_diffusivities *diffusivities, int32_t slot)
+static void fill_slot(const qpm_planner *planner, qpm_diffusivities diffusivities, int32_t slot)
 {
     const qpm_plan *plan = &planner->plan;
     const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
-    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
-    const int32_t cell = planner->cell_of[slot];
+    const qpm_original original = qpm_original_of(planner, slot);
+    const qpm_face_lists *mesh = qpm_lists(diffusivities.mesh = original.mesh);
+    const int32_t cell = original.cell;
     const int count = mesh->side_start[cell + 1] - mesh->side_start[cell];
-    const int64_t first = plan->tracers[diffusivities->tracer].diffusion_shape * plan->arrays.count.sides;
+    const int64_t first = plan->tracers[diffusivities.tracer].diffusion_shape * plan->arrays.count.list_sides;
     const double unit = unit_of_conductance(plan);
     double directions[3 * QPM_MAX_NEIGHBOURS];
     double slopes[QPM_MAX_NEIGHBOURS];
     for (int i = 0; i < count; i++) {
-        const qpm_diffusive_side side = qpm_diffusive_side_at(diffusivities, cell, mesh->side_start[cell] + i);
+        const qpm_diffusive_side side = qpm_diffusive_side_at(&diffusivities, cell, mesh->side_start[cell] + i);
         const int64_t at = qpm_side_index(plan, slot, i);
         const int32_t other = own->across[first + at] = side.law == QPM_NO_FLUX ? slot : plan->arrays.neighbour[at];
         qpm_table_set((qpm_table){own->conductance, 0, first, plan->single}, 0, at, side.conductance / unit);
@@ -91,9 +92,9 @@ static bool fill_shape(const qpm_planner *planner, int tracer)
     qpm_arena arena = {0};
     qpm_diffusivities diffusivities;
     const bool is_found = qpm_find_diffusivities(&problem->evaluator, tracer, &arena, &diffusivities, NULL) == QPM_OK;
-    const int32_t end = is_found ? planner->fitted_slots : 0;
+    const int32_t end = is_found ? planner->shaped_slots : 0;
 #pragma omp parallel for schedule(static) num_threads(qpm_threads_for(problem->evaluator.host.threads, end))
-    for (int32_t slot = 0; slot < end; slot++) fill_slot(planner, &diffusivities, slot);
+    for (int32_t slot = 0; slot < end; slot++) fill_slot(planner, diffusivities, slot);
     qpm_arena_free(&arena);
     return is_found;
 }
@@ -155,15 +156,18 @@ static void list_diffusion(qpm_planner *planner)
     const int32_t first = list->count;
     qpm_add_exchange(planner, QPM_OF_INPUT);
     qpm_add_listed_pass(planner, QPM_SELECT);
-    qpm_add_listed_pass(planner, QPM_FIT_DIFFUSION);
+    qpm_add_copies(planner, QPM_COPY_MEANS);
+    qpm_add_tile_passes(planner, QPM_FIT_DIFFUSION, QPM_LATTICE_FIT_DIFFUSION);
     qpm_add_pass_over(planner, QPM_FIT_WALL_CELL, 0, arrays->diffusion.wall_count);
     if (arrays->diffusion.skew) {
-        qpm_add_listed_pass(planner, QPM_LIMIT_DIFFUSION);
+        qpm_add_lattice_pass(planner, QPM_JOIN_HALF_FLUXES, false);
+        qpm_add_tile_passes(planner, QPM_LIMIT_DIFFUSION, QPM_LATTICE_LIMIT_DIFFUSION);
         qpm_add_exchange(planner, QPM_OF_LIMITS);
+        qpm_add_copies(planner, QPM_COPY_LIMITS);
         if (arrays->fractions) qpm_add_listed_pass(planner, QPM_JOIN_DIFFUSION);
     }
     if (diffuses_across_boundary(planner->problem)) qpm_add_boundary_sums(planner, QPM_SUM_DIFFUSED);
-    qpm_add_listed_pass(planner, QPM_DIFFUSE);
+    qpm_add_tile_passes(planner, QPM_DIFFUSE, QPM_LATTICE_DIFFUSE);
     if (!planner->arena.failed) list->passes[first - 1].end = list->count - first;
 }
 
@@ -178,7 +182,7 @@ void qpm_list_split(qpm_planner *planner, bool after)
         return;
     }
     qpm_add_listed_pass(planner, QPM_SELECT);
-    qpm_add_listed_pass(planner, QPM_BEGIN_SPLIT);
+    qpm_add_tile_passes(planner, QPM_BEGIN_SPLIT, QPM_LATTICE_BEGIN_SPLIT);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_BEGIN_SUMS, .end = arrays->monitors.face_count, .overlaps = true});
     list_data(planner, QPM_TO_REACTIONS);
     list_diffusion(planner);

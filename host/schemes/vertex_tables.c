@@ -41,6 +41,20 @@ static int64_t lay_out_lists(const int32_t *items, int32_t count, const int32_t 
     return (int64_t)rows * width;
 }
 
+/* The same for the corners of the fitted slots and of the models. */
+static int64_t lay_out_corners(const qpm_planner *planner, int32_t *first)
+{
+    const int width = planner->plan.arrays.width;
+    const int32_t *start = qpm_lists(planner->problem->mesh)->vertices.corner_start;
+    int64_t entries = lay_out_lists(planner->cell_of, planner->fitted_slots, start, width, first);
+    for (int32_t slot = planner->fitted_slots; slot < planner->shaped_slots; slot += width) {
+        const qpm_original model = qpm_original_of(planner, slot);
+        entries += lay_out_lists(&model.cell, 1, qpm_lists(model.mesh)->vertices.corner_start, width, NULL);
+        if (first) first[slot / width + 1] = (int32_t)(entries / width);
+    }
+    return entries;
+}
+
 /* Likewise. Simplices and boxes need none, and other cells have a row for themselves and one for each face. */
 static int64_t lay_out_moments(const qpm_planner *planner, int32_t *first)
 {
@@ -53,14 +67,12 @@ static int64_t lay_out_moments(const qpm_planner *planner, int32_t *first)
             if (first) first[block + 1] = rows;
         }
     }
+    for (int32_t block = arrays->fitted_blocks; block < planner->shaped_slots / arrays->width; block++) {
+        const int32_t faces = arrays->first_row[block + 1] - arrays->first_row[block];
+        if (faces > 2 * arrays->dim) rows += 1 + faces;
+        if (first) first[block + 1] = rows;
+    }
     return (int64_t)rows * arrays->width;
-}
-
-/* A vertex on the boundary sees only one side, so its spread says too little. */
-static double caution_of(const qpm_vertex *vertex)
-{
-    if (vertex->is_on_boundary || vertex->radius <= 1e-6 * vertex->widest) return -1;
-    return QPM_CAUTION * qpm_fmin(vertex->widest / vertex->radius, QPM_MOST_WIDENING);
 }
 
 /* The last block repeats its last vertex. */
@@ -75,7 +87,7 @@ static void store_vertex(const numbering *self, int32_t at)
     for (int32_t k = 0; k < rows[1] - rows[0]; k++)
         own->fan[(int64_t)(rows[0] + k) * plan->arrays.width + qpm_lane_of(plan, at)] =
             self->planner->slot_of[cells[k < count ? k : 0]];
-    if (own->caution) qpm_store_rows(plan, own->caution, at, 1, &(double){caution_of(&self->all->at[vertex])});
+    if (own->caution) qpm_store_rows(plan, own->caution, at, 1, &(double){qpm_caution_of(&self->all->at[vertex])});
     if (own->per_cell) qpm_store_rows(plan, own->per_cell, at, 1, &(double){1.0 / count});
 }
 
@@ -101,10 +113,11 @@ static void load_factor(const qpm_planner *planner, int32_t slot, qpm_vec3 *rows
 static void store_directions(const numbering *self, int32_t slot, const qpm_vec3 *rows, double *offsets)
 {
     const qpm_plan *plan = &self->planner->plan;
-    const qpm_face_lists *mesh = qpm_lists(self->planner->problem->mesh);
-    const int32_t cell = self->planner->cell_of[slot];
-    const int32_t start = self->all->corner_start[cell];
-    const int32_t count = self->all->corner_start[cell + 1] - start;
+    const qpm_original original = qpm_original_of(self->planner, slot);
+    const qpm_face_lists *mesh = qpm_lists(original.mesh);
+    const int32_t cell = original.cell;
+    const int32_t start = mesh->vertices.corner_start[cell];
+    const int32_t count = mesh->vertices.corner_start[cell + 1] - start;
     const int dim = plan->arrays.dim;
     qpm_vec3 middle = {{0}};
     for (int32_t k = 0; k < count; k++)
@@ -115,10 +128,13 @@ static void store_directions(const numbering *self, int32_t slot, const qpm_vec3
     qpm_weigh_offsets(dim, count, offsets);
     const int64_t first = plan->arrays.vertices.first_corner[qpm_block_of(plan, slot)];
     for (int64_t k = 0; k < count; k++) {
+        const int32_t *fan = mesh->vertices.cell_start + mesh->vertices.corners[start + k].vertex;
+        const double summed =
+            slot < self->planner->fitted_slots ? 1 : fan[1] - fan[0]; /* see qpm_direction_of_corner */
         double in_z[3] = {0};
         for (int j = 0; j < dim; j++)
-            in_z[j] =
-                qpm_array_dot(dim, rows[j].at, offsets + k * dim) / qpm_fmax(qpm_vec3_dot(rows[j], rows[j]), DBL_MIN);
+            in_z[j] = qpm_array_dot(dim, rows[j].at, offsets + k * dim) /
+                      qpm_fmax(summed * qpm_vec3_dot(rows[j], rows[j]), DBL_MIN);
         qpm_store_rows(plan, plan->arrays.vertices.direction,
                        (first + k) * plan->arrays.width + qpm_lane_of(plan, slot), dim, in_z);
     }
@@ -142,12 +158,13 @@ static void store_moment(const qpm_plan *plan, int32_t slot, int32_t place, cons
 
 static void store_moments(const qpm_planner *planner, int32_t slot, const qpm_vec3 *rows)
 {
-    const qpm_face_lists *mesh = qpm_lists(planner->problem->mesh);
-    const int32_t cell = planner->cell_of[slot];
+    const qpm_original original = qpm_original_of(planner, slot);
+    const qpm_face_lists *mesh = qpm_lists(original.mesh);
+    const int32_t cell = original.cell;
     qpm_cones cones = {0};
     for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
         const qpm_side side = qpm_side_at(mesh, s);
-        const qpm_covariance face = qpm_face_covariance(planner->problem->mesh, cell, &side);
+        const qpm_covariance face = qpm_face_covariance(original.mesh, cell, &side);
         qpm_add_cone(&cones, &side, &face);
         store_moment(&planner->plan, slot, s - mesh->side_start[cell], rows, &face);
     }
@@ -161,7 +178,8 @@ static void store_cell(const numbering *self, int32_t slot, double *offsets)
     const qpm_vertex_arrays *own = &plan->arrays.vertices;
     const int32_t block = qpm_block_of(plan, slot);
     const int32_t *start = self->all->corner_start + self->planner->cell_of[slot];
-    for (int32_t k = 0; k < own->first_corner[block + 1] - own->first_corner[block]; k++)
+    for (int32_t k = 0;
+         block < plan->arrays.fitted_blocks && k < own->first_corner[block + 1] - own->first_corner[block]; k++)
         own->corner[(int64_t)(own->first_corner[block] + k) * plan->arrays.width + qpm_lane_of(plan, slot)] =
             self->place[self->all->corners[start[0] + k < start[1] ? start[0] + k : start[0]].vertex] - 1;
     if (!own->direction) return;
@@ -179,11 +197,10 @@ static bool fill(const numbering *self)
     const qpm_vertex_arrays *own = &arrays->vertices;
     memcpy(own->first_vertex, self->first, (size_t)arrays->count.tiles * sizeof *self->first);
     (void)lay_out_lists(self->order, self->count, self->all->cell_start, arrays->width, own->first_fan);
-    (void)lay_out_lists(planner->cell_of, planner->fitted_slots, self->all->corner_start, arrays->width,
-                        own->first_corner);
+    (void)lay_out_corners(planner, own->first_corner);
     (void)lay_out_moments(planner, own->first_moment);
     int64_t most = 0;
-    for (const int32_t *rows = own->first_corner; rows < own->first_corner + arrays->fitted_blocks; rows++)
+    for (const int32_t *rows = own->first_corner; rows < own->first_corner + arrays->count.blocks - 1; rows++)
         most = rows[1] - rows[0] > most ? rows[1] - rows[0] : most;
     double *offsets = QPM_NEW(&planner->arena, double, most * 3 * CHUNKS);
     if (!offsets) return false;
@@ -192,7 +209,7 @@ static bool fill(const numbering *self)
         for (int64_t at = arrays->count.vertices * chunk / CHUNKS; at < arrays->count.vertices * (chunk + 1) / CHUNKS;
              at++)
             store_vertex(self, (int32_t)at);
-        for (int64_t slot = planner->fitted_slots * chunk / CHUNKS; slot < planner->fitted_slots * (chunk + 1) / CHUNKS;
+        for (int64_t slot = planner->shaped_slots * chunk / CHUNKS; slot < planner->shaped_slots * (chunk + 1) / CHUNKS;
              slot++)
             store_cell(self, (int32_t)slot, offsets + most * 3 * chunk);
     }
@@ -208,8 +225,9 @@ bool qpm_prepare_vertices(qpm_planner *planner)
     const qpm_vertices *all = &mesh->vertices;
     numbering self = {planner, all, NULL, 0, NULL, NULL};
     qpm_extents *count = &arrays->count;
-    count->fans = all->cell_count;
-    count->corners = all->corner_count;
+    const double listed = qpm_fmin((double)planner->fitted_slots / mesh->cell_count, 1); /* for an estimate */
+    count->fans = (int64_t)(listed * all->cell_count);
+    count->corners = (int64_t)(listed * all->corner_count);
     count->moments = mesh->side_count == (int64_t)mesh->cell_count * (mesh->dim + 1) ? 0 : count->slabs;
     if (!planner->only_counts) {
         self.order = QPM_NEW(&planner->arena, int32_t, all->count);
@@ -218,10 +236,10 @@ bool qpm_prepare_vertices(qpm_planner *planner)
         if (!self.order || !self.place || !self.first) return false;
         number_vertices(&self);
         count->fans = lay_out_lists(self.order, self.count, all->cell_start, arrays->width, NULL);
-        count->corners = lay_out_lists(planner->cell_of, planner->fitted_slots, all->corner_start, arrays->width, NULL);
+        count->corners = lay_out_corners(planner, NULL);
         count->moments = lay_out_moments(planner, NULL);
     }
-    count->vertices = qpm_round_up(planner->only_counts ? all->count : self.count, arrays->width);
+    count->vertices = qpm_round_up(planner->only_counts ? (int64_t)(listed * all->count) : self.count, arrays->width);
     count->vertex_blocks = count->vertices / arrays->width + 1;
 
     qpm_vertex_arrays *own = &arrays->vertices;

@@ -56,7 +56,7 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
     const qpm_table table = {self->engine->remote ? qpm_allocate(&arena, 1, qpm_state_bytes(plan)) : target,
                              plan->arrays.count.slots, 0, plan->single};
     if (!table.data) return qpm_out_of_memory(error, "loading the solution");
-    for (int32_t slot = 0; slot < self->planner.owned_slots; slot++) {
+    for (int32_t slot = 0; slot < qpm_end_of_cells(&plan->arrays); slot++) {
         for (int f = 0; f < fields; f++) {
             const double value =
                 conserved[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.conserved[f];
@@ -80,7 +80,7 @@ static qpm_status sample(void *state, int current, int32_t cell, double *conserv
     const int fields = self->problem->fields;
     float parts[2 * QPM_MAX_FIELDS] = {0};
     for (int row = 0; row < (plan->single ? 2 : 1) * fields; row++) {
-        const size_t at = (size_t)(row * plan->arrays.count.slots + self->planner.slot_of[cell]) * qpm_real_size(plan);
+        const size_t at = (size_t)(row * plan->arrays.count.slots + self->planner.home_of[cell]) * qpm_real_size(plan);
         QPM_TRY(self->engine->read(self->context, plan->single ? (void *)&parts[row] : (void *)&conserved[row],
                                    (const char *)qpm_state(&plan->arrays, current) + at, qpm_real_size(plan), error));
     }
@@ -95,16 +95,17 @@ static qpm_status read_diagnosis(const tuned *self, qpm_arena *arena, uint32_t *
 {
     const qpm_planner *planner = &self->planner;
     const qpm_plan *plan = &planner->plan;
-    const size_t fault_bytes = (size_t)planner->fitted_slots * sizeof(uint32_t);
-    uint32_t *slot_faults = QPM_NEW(arena, uint32_t, planner->fitted_slots);
-    const qpm_table slot_rates = {qpm_allocate(arena, planner->owned_slots, qpm_real_size(plan)), 0, 0, plan->single};
+    const int32_t slots = plan->arrays.ghosts.first_slot;
+    const size_t fault_bytes = (size_t)slots * sizeof(uint32_t);
+    uint32_t *slot_faults = QPM_NEW(arena, uint32_t, slots);
+    const qpm_table slot_rates = {qpm_allocate(arena, slots, qpm_real_size(plan)), 0, 0, plan->single};
     if (!slot_faults || !slot_rates.data) return qpm_out_of_memory(error, "looking into a failed step");
     QPM_TRY(self->engine->read(self->context, slot_faults, plan->arrays.fault, fault_bytes, error));
-    QPM_TRY(self->engine->read(self->context, slot_rates.data, plan->arrays.rate,
-                               (size_t)planner->owned_slots * qpm_real_size(plan), error));
+    QPM_TRY(self->engine->read(self->context, slot_rates.data, plan->arrays.rate, (size_t)slots * qpm_real_size(plan),
+                               error));
     for (int32_t c = 0; c < qpm_facts(self->problem->mesh)->owned_count; c++) {
-        faults[c] = slot_faults[planner->slot_of[c]];
-        rates[c] = qpm_table_get(slot_rates, 0, planner->slot_of[c]) / plan->units.time;
+        faults[c] = slot_faults[planner->home_of[c]];
+        rates[c] = qpm_table_get(slot_rates, 0, planner->home_of[c]) / plan->units.time;
     }
     memset(slot_faults, 0, fault_bytes);
     return self->engine->write(self->context, plan->arrays.fault, slot_faults, fault_bytes, error);
@@ -124,11 +125,11 @@ static int32_t *slots_of(const qpm_planner *planner, qpm_arena *arena, const int
     int32_t *slots = QPM_NEW(arena, int32_t, *count);
     int32_t slot_count = 0;
     for (int32_t k = 0; k < *count; k++) {
-        for (int32_t slot = planner->slot_of[cells[k]];
-             slot < planner->fitted_slots && planner->cell_of[slot] == cells[k]; slot++) {
+        int32_t slot = planner->home_of[cells[k]];
+        do {
             if (!QPM_RESERVE(arena, slots, slot_count + 1)) return NULL;
-            slots[slot_count++] = slot;
-        }
+            slots[slot_count++] = slot++;
+        } while (slot < planner->fitted_slots && planner->cell_of[slot] == cells[k]);
     }
     *count = slot_count;
     return slots;
@@ -163,7 +164,7 @@ static qpm_status fetch(void *state, double *conserved, qpm_error *error)
     QPM_TRY(self->engine->fetch(self->context, &copy, error));
     for (int64_t c = 0; c < qpm_facts(self->problem->mesh)->owned_count; c++)
         for (int f = 0; f < self->problem->fields; f++)
-            conserved[c * self->problem->fields + f] = state_value(plan, copy, f, self->planner.slot_of[c]);
+            conserved[c * self->problem->fields + f] = state_value(plan, copy, f, self->planner.home_of[c]);
     return QPM_OK;
 }
 
@@ -176,7 +177,7 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
     qpm_arena arena = {0};
     double *slot_means = means ? QPM_NEW(&arena, double, fields * plan->arrays.count.slots) : NULL;
     if (arena.failed) return qpm_out_of_memory(error, "measuring the error");
-    for (int32_t slot = 0; means && slot < self->planner.owned_slots; slot++)
+    for (int32_t slot = 0; means && slot < qpm_end_of_cells(&plan->arrays); slot++)
         for (int f = 0; f < fields; f++)
             slot_means[f * plan->arrays.count.slots + slot] =
                 means[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.primitive[f];

@@ -40,6 +40,11 @@ QPM_KERNEL qpm_real qpm_gather(const void *values, const int32_t *index)
 {
     return ((const qpm_scalar *)values)[*index];
 }
+QPM_KERNEL qpm_real qpm_load(const qpm_scalar *values) { return *values; }
+QPM_KERNEL void qpm_store_where(qpm_mask mask, qpm_scalar *values, qpm_real a)
+{
+    if (mask) *values = a;
+}
 QPM_KERNEL qpm_real qpm_min(qpm_real a, qpm_real b) { return a < b ? a : b; }
 QPM_KERNEL qpm_real qpm_max(qpm_real a, qpm_real b) { return a > b ? a : b; }
 QPM_KERNEL qpm_real qpm_abs(qpm_real a) { return QPM_MATH(fabs)(a); }
@@ -85,6 +90,11 @@ QPM_KERNEL qpm_span qpm_span_of(qpm_real lo, qpm_real hi)
 QPM_KERNEL qpm_span qpm_widen(qpm_span span, qpm_real value)
 {
     return qpm_span_of(qpm_min(span.lo, value), qpm_max(span.hi, value));
+}
+
+QPM_KERNEL qpm_span qpm_join_spans(qpm_span a, qpm_span b)
+{
+    return qpm_span_of(qpm_min(a.lo, b.lo), qpm_max(a.hi, b.hi));
 }
 
 /* A vector in space. Components beyond the dimension are never read, and so never computed. */

@@ -119,6 +119,25 @@ QPM_KERNEL qpm_real qpm_splat(qpm_scalar value) { return value - (qpm_real){0}; 
 QPM_KERNEL qpm_scalar qpm_lane(qpm_real a, int lane) { return a[lane]; }
 QPM_KERNEL qpm_real qpm_abs(qpm_real a) { return (qpm_real)((qpm_words)a & ~(qpm_words)(-(qpm_real){0})); }
 
+/* These two take any address. The second does not touch the other lanes, which other threads may own. */
+QPM_KERNEL qpm_real qpm_load(const qpm_scalar *values)
+{
+    typedef qpm_real unaligned __attribute__((aligned(sizeof(qpm_scalar))));
+    return *(const unaligned *)values;
+}
+
+QPM_KERNEL void qpm_store_where(qpm_mask mask, qpm_scalar *values, qpm_real a)
+{
+#if defined(QPM_INTRINSIC) && QPM_VECTOR_BYTES == 64 && !defined(QPM_EMULATED_AVX512)
+    QPM_INTRINSIC(mask_storeu)(values, mask, a);
+#elif defined(QPM_INTRINSIC) && QPM_VECTOR_BYTES == 32
+    QPM_INTRINSIC(maskstore)(values, (__m256i)mask, a);
+#else
+    for (int lane = 0; lane < QPM_LANES; lane++)
+        if (qpm_bits(mask) >> lane & 1U) values[lane] = a[lane];
+#endif
+}
+
 /* Plain loads: the gather instructions are slower on AMD, and on Intel with the microcode against Downfall. */
 QPM_KERNEL qpm_real qpm_gather(const void *array, const int32_t *index)
 {

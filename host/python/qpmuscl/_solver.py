@@ -81,6 +81,7 @@ class Solver:
     end_time: float
     backend: str  #: what "auto" took
     field_names: tuple[str, ...]
+    lattice_share: float  #: of the cells, those that need no lists of neighbours
 
     def __init__(
         self,
@@ -110,6 +111,7 @@ class Solver:
     def _describe(self, description: Handle) -> None:
         info = describe("solver", self._worker)
         self.start_time = info.start_time
+        self.lattice_share = info.lattice_share
         self.end_time = library.qpm_case_end_time(description)
         self.backend = decode(library.qpm_solver_backend(self._worker))
         self.field_names = tuple(map(decode, info.field_names[0 : info.field_count]))

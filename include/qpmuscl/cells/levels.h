@@ -39,6 +39,21 @@ QPM_KERNEL qpm_real qpm_weigh_front(qpm_span range, qpm_span *levels)
     return qpm_min(beyond * qpm_inverse_where(is_front, fade), qpm_splat(1));
 }
 
+/* A vertex near a cell has one of the cells in that one's range round it. So the levels that it vouches for lie within
+ * that range, by at least this much. */
+QPM_KERNEL qpm_real qpm_margin_of_vertex(qpm_real spread, qpm_real caution)
+{
+    return qpm_max(caution - 1, qpm_zero()) * spread;
+}
+
+/* Where this is false and all vertices nearby have that margin, qpm_weigh_front gives 0, whatever the rounding. */
+QPM_KERNEL qpm_mask qpm_may_be_front(qpm_span range, qpm_real mean, qpm_scalar margin)
+{
+    const qpm_real safe = qpm_fma(qpm_splat(-8 * QPM_EPSILON), qpm_abs(mean), qpm_splat((qpm_scalar)0.99 * margin));
+    const qpm_real height = qpm_max(range.hi - safe, qpm_zero()) - qpm_min(range.lo + safe, qpm_zero());
+    return qpm_less((qpm_scalar)(0.99 * QPM_FRONT_ONSET) * (range.hi - range.lo), height);
+}
+
 /* The weight of the ramp between given levels, likewise; see QPM_WISP_FADE. */
 QPM_KERNEL qpm_real qpm_weigh_interface(qpm_span range, qpm_span levels)
 {

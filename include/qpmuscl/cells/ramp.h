@@ -34,24 +34,25 @@ QPM_KERNEL qpm_real qpm_centre_of_ramp(qpm_span levels)
  * from the e_i. With p_i = g . e_i and `all` = sum p_i^2, g^T M g is
  *
  *     simplex: d^2 all / ((d + 1) (d + 2)), and d all / (d + 1) - p_i^2;    box: all / 6, and all / 6 - p_i^2 / 3. */
-QPM_KERNEL qpm_real qpm_squared_width(const qpm_flow_faces *faces, const qpm_real *moments, int i, qpm_vec g,
-                                      qpm_real all, qpm_real p)
+QPM_KERNEL qpm_real qpm_squared_width(const qpm_flow_faces *faces, qpm_vectors moments, int i, qpm_vec g, qpm_real all,
+                                      qpm_real p)
 {
     const int dim = faces->dim;
     const qpm_scalar d = (qpm_scalar)dim;
-    if (!moments && faces->count == dim + 1)
+    if (!moments.data && faces->count == dim + 1)
         return qpm_max(3 * d / (d + 1) * (i < 0 ? d / (d + 2) : 1) * all - 3 * p * p, qpm_zero());
-    if (!moments) return qpm_max(all / 2 - p * p, qpm_zero());
-    const qpm_real *m = moments + faces->step * (i + 1) * (dim * (dim + 1) / 2);
+    if (!moments.data) return qpm_max(all / 2 - p * p, qpm_zero());
+    const qpm_real *m = moments.data + (i + 1) * moments.step;
+    const ptrdiff_t step = moments.component_step;
     qpm_real sum = g.x * m[0] * g.x;
-    if (dim > 1) sum = qpm_fma(g.y, qpm_dot(2, qpm_vec_load(2, m + faces->step, faces->step), g), sum);
-    if (dim > 2) sum = qpm_fma(g.z, qpm_dot(3, qpm_vec_load(3, m + 3 * faces->step, faces->step), g), sum);
+    if (dim > 1) sum = qpm_fma(g.y, qpm_dot(2, qpm_vec_load(2, m + step, step), g), sum);
+    if (dim > 2) sum = qpm_fma(g.z, qpm_dot(3, qpm_vec_load(3, m + 3 * step, step), g), sum);
     return qpm_max(sum, qpm_zero());
 }
 
 /* Moves the y_i towards the means of the ramp over what leaves, by the share `weight`. The ramp rises along
  * `direction`, and is worked out in units of its height. */
-QPM_KERNEL void qpm_mix_in_ramp(const qpm_flow_faces *faces, const qpm_outflow *cell, const qpm_real *moments,
+QPM_KERNEL void qpm_mix_in_ramp(const qpm_flow_faces *faces, const qpm_outflow *cell, qpm_vectors moments,
                                 qpm_vec direction, qpm_span levels, qpm_real weight)
 {
     const int dim = faces->dim;
@@ -59,7 +60,7 @@ QPM_KERNEL void qpm_mix_in_ramp(const qpm_flow_faces *faces, const qpm_outflow *
     const qpm_real per_height = qpm_inverse_where(qpm_less(qpm_splat(QPM_TINY), height), height);
     qpm_vec g = qpm_scale(per_height, direction);
     qpm_real all = qpm_zero();
-    for (int i = 0; !moments && i < faces->count; i++) {
+    for (int i = 0; !moments.data && i < faces->count; i++) {
         const qpm_real p = qpm_dot(dim, qpm_vector_at(dim, faces->to_faces, i), g);
         all = qpm_fma(p, p, all);
     }

@@ -5,6 +5,7 @@
 #include "advect.h"
 #include "diffuse.h"
 #include "fractions.h"
+#include "seams.h"
 #include "update.h"
 #include "vertices.h"
 

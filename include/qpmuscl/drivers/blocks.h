@@ -43,14 +43,6 @@ QPM_KERNEL qpm_vectors qpm_vectors_from(const qpm_real *table, int dim, int64_t 
     return vectors;
 }
 
-QPM_KERNEL qpm_span qpm_widen_by_neighbours(const qpm_arrays *arrays, qpm_span range, const qpm_real *values,
-                                            int64_t block, int lane)
-{
-    for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++)
-        range = qpm_widen(range, qpm_gather(values, qpm_indices(arrays->neighbour, row, lane)));
-    return range;
-}
-
 QPM_KERNEL qpm_scalar *qpm_field(void *array, int64_t step, int field) { return (qpm_scalar *)array + field * step; }
 QPM_KERNEL qpm_real *qpm_reals(void *array, int64_t step, int field)
 {
@@ -89,7 +81,9 @@ QPM_KERNEL void qpm_store_mask(uint32_t *word, qpm_mask mask, int lane)
 
 QPM_KERNEL qpm_mask qpm_load_mask(uint32_t word, int lane)
 {
-#if QPM_LANES > 1
+#if defined(QPM_INTRINSIC) && QPM_VECTOR_BYTES == 64
+    return (qpm_mask)(word >> lane);
+#elif QPM_LANES > 1
     const qpm_words bits = ((qpm_word)(word >> lane) >> qpm_lane_numbers()) & 1;
     return qpm_less(qpm_zero(), (qpm_real)(bits << (8 * sizeof(qpm_word) - 2))); /* 0 or 2 */
 #else

@@ -106,17 +106,17 @@ QPM_KERNEL void qpm_join_diffusion(const qpm_arrays *arrays, const qpm_stage *st
     (void)clock;
     if (!qpm_is_first_fraction(arrays) || !(stage->substep > 0)) return;
     QPM_EACH_BLOCK (block, tile, arrays->owned_blocks) {
-        for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
-            const int64_t side = qpm_position(row, lane);
+        const qpm_site site = qpm_listed_site(arrays, block, lane);
+        for (int i = 0; i < qpm_faces_of(arrays, block); i++) {
             qpm_span parts = {qpm_zero(), qpm_zero()};
             qpm_real of_sum = qpm_zero();
             QPM_EACH_FRACTION (k, arrays) {
-                of_sum += qpm_correction_at(arrays, k, side);
-                parts = qpm_add_part(parts, qpm_zalesak_correction(arrays, k, qpm_position(block, lane), side));
+                of_sum += qpm_correction_at(arrays, k, &site, i);
+                parts = qpm_add_part(parts, qpm_zalesak_correction(arrays, k, &site, i));
             }
             const qpm_real limited = parts.lo + parts.hi;
             const qpm_real allowed = qpm_clamp(limited, qpm_min(of_sum, qpm_zero()), qpm_max(of_sum, qpm_zero()));
-            arrays->diffusion.cut[side] = qpm_cut_for(parts, limited - allowed);
+            arrays->diffusion.cut[qpm_side_of(arrays, &site, i)] = qpm_cut_for(parts, limited - allowed);
         }
     }
 }

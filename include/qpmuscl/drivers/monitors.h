@@ -173,7 +173,8 @@ QPM_KERNEL void qpm_sum_diffused(const qpm_arrays *arrays, const qpm_stage *stag
     if (!(stage->substep > 0)) return;
     const qpm_boundary_place at = qpm_open_place(arrays, place);
     qpm_real inflow = qpm_two_point_inflow(arrays, qpm_flux_of_side(arrays, stage->input, at.slot, at.side), at.side);
-    if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, at.slot, at.side);
+    const qpm_site site = qpm_site_of_slot(at.slot, at.side);
+    if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, &site, 0);
     *qpm_passed(arrays, clock, true, 0, place) -= stage->substep * (double)inflow;
     *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) -= stage->substep * (double)inflow;
 }

@@ -5,6 +5,20 @@
 
 #include "update.h"
 
+/* Behind the lists' own cells, some slots hold copies or nothing. */
+QPM_KERNEL bool qpm_reacts(const qpm_arrays *arrays, int64_t slot)
+{
+    return slot < (int64_t)arrays->owned_blocks * arrays->width || arrays->volume[slot] > 0;
+}
+
+/* The first of a batch that does, or -1. */
+QPM_KERNEL int qpm_first_reacting(const qpm_arrays *arrays, const qpm_varying_data *data, int64_t first)
+{
+    for (int i = 0; i < QPM_BATCH && first + i < data->count; i++)
+        if (qpm_reacts(arrays, first + i)) return i;
+    return -1;
+}
+
 /* The slots from `first` on, and their values. */
 QPM_KERNEL qpm_reacting_cells qpm_load_reacting(const qpm_arrays *arrays, const qpm_varying_data *data,
                                                 const qpm_clock *clock, void *input, double share, int64_t first,
@@ -13,6 +27,8 @@ QPM_KERNEL qpm_reacting_cells qpm_load_reacting(const qpm_arrays *arrays, const 
     const int cells = data->count - first < QPM_BATCH ? (int)(data->count - first) : QPM_BATCH;
     const qpm_reacting_cells batch = {qpm_time_at(clock, share), clock->dt / 2, data->columns + first,
                                       data->column_step,         cells,         scratch};
+    bool is_full = cells == QPM_BATCH;
+    for (int i = 0; i < cells; i++) is_full &= qpm_reacts(arrays, first + i);
     for (int32_t k = 0, row = qpm_rows_of(&data->reactor).start; k < arrays->tracer_count; k++) {
         if (!(data->reactor.members >> k & 1U)) continue;
         const qpm_scalar *values = qpm_field(input, arrays->count.slots, k * QPM_STATE_PARTS) + first;
@@ -22,7 +38,8 @@ QPM_KERNEL qpm_reacting_cells qpm_load_reacting(const qpm_arrays *arrays, const 
             const double carry = QPM_STATE_PARTS > 1 ? (double)values[arrays->count.slots + i] : 0;
             y[i] = qpm_without_noise((double)values[i] + carry, own.sink_noise) * own.unit;
         }
-        for (int i = cells; i < QPM_BATCH; i++) y[i] = y[0];
+        for (int i = 0; QPM_BATCH > 1 && !is_full && i < QPM_BATCH; i++)
+            if (i >= cells || !qpm_reacts(arrays, first + i)) y[i] = y[qpm_first_reacting(arrays, data, first)];
     }
     return batch;
 }
@@ -43,7 +60,7 @@ QPM_KERNEL void qpm_store_reacted(const qpm_arrays *arrays, const qpm_varying_da
                                   &values[i], &values[arrays->count.slots + i]);
         }
         for (int i = 0; i < batch->cells; i++)
-            if (!isfinite(values[i]) && isfinite(start[i]))
+            if (!isfinite(values[i]) && isfinite(start[i]) && qpm_reacts(arrays, first + i))
                 qpm_record_fault(arrays, clock, 0, first + i, QPM_FAULT_REACTION);
     }
 }

@@ -7,10 +7,15 @@
 /* The repair: replaces a cell's face values by its mean. */
 QPM_KERNEL void qpm_flatten_cell(const qpm_arrays *arrays, void *input, int32_t slot)
 {
+    const qpm_lattice_arrays *lattices = &arrays->lattices;
     const int width = arrays->width;
+    const bool is_listed = slot < arrays->fitted_blocks * width;
+    const int64_t first = is_listed ? (int64_t)arrays->first_row[slot / width] * width + slot % width
+                                    : lattices->first_side + (slot - lattices->first_slot);
+    const int64_t step = is_listed ? width : lattices->side_step;
     for (int f = 0; f < arrays->fields; f++)
-        for (int64_t row = arrays->first_row[slot / width]; row < arrays->first_row[slot / width + 1]; row++)
-            qpm_field(arrays->trace, arrays->count.sides, f)[row * width + slot % width] =
+        for (int i = 0; i < (is_listed ? qpm_faces_of(arrays, slot / width) : lattices->most_faces); i++)
+            qpm_field(arrays->trace, arrays->count.sides, f)[first + i * step] =
                 qpm_field(input, arrays->count.slots, f)[slot];
 }
 
@@ -46,14 +51,7 @@ QPM_KERNEL void qpm_import_value(const qpm_arrays *arrays, const double *values,
     qpm_field(qpm_state(arrays, 0), 0, 0)[slot] = (qpm_scalar)value;
 }
 
-/* After a look at the solution, no block may rely on what the last step left; see cpu/uniform.h. */
-QPM_KERNEL void qpm_mark_moved(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block)
-{
-    (void)stage, (void)clock;
-    arrays->gas.moved[block] = 1;
-}
-
-/* Nor may any tile. */
+/* After a look at the solution, no tile may rely on what the last step left. */
 QPM_KERNEL void qpm_wake_tile(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t tile)
 {
     (void)stage;

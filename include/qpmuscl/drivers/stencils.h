@@ -3,7 +3,7 @@
 #define QPMUSCL_STENCILS_H
 
 #include "../fit.h"
-#include "blocks.h"
+#include "sites.h"
 
 /* What a kernel is compiled for. The more of these are constants, the leaner it is. */
 typedef struct {
@@ -44,17 +44,14 @@ QPM_KERNEL qpm_stencil qpm_stencil_of(const qpm_arrays *arrays, qpm_variant vari
     return stencil;
 }
 
-/* One field of the cells at the position `at`, whose first side is `side`. The differences go to `m`, which is either
- * registers or, so that no array limits the number of faces, the rows that will take the result. */
-QPM_KERNEL qpm_field_data qpm_gather_field(const qpm_arrays *arrays, qpm_variant variant, const qpm_stencil *stencil,
-                                           const qpm_real *values, int64_t at, int64_t side, qpm_real *m)
+/* One field of a site. The differences go to m[i * step], which is either registers or, so that no array limits the
+ * number of faces, the rows that will take the result. */
+QPM_KERNEL qpm_field_data qpm_gather_field(const qpm_arrays *arrays, const qpm_stencil *stencil, const qpm_real *values,
+                                           const qpm_site *site, qpm_real *m, ptrdiff_t step)
 {
-    const int step = variant.is_fixed ? 1 : QPM_ROW; /* NOLINT(bugprone-branch-clone): it is 1 for whole vectors */
-    const qpm_field_data data = {values[at] + qpm_zero() /* never -0 */, stencil, m, step};
+    const qpm_field_data data = {values[site->at] + qpm_zero() /* never -0 */, stencil, m, step};
     QPM_EACH_SLAB
-    for (int i = 0; i < variant.faces; i++)
-        m[i * data.step] =
-            qpm_gather(values, arrays->neighbour + (side + (int64_t)i * QPM_ROW) * QPM_LANES) - data.value;
+    for (int i = 0; i < stencil->count; i++) m[i * step] = qpm_across(site, arrays->neighbour, values, i) - data.value;
     return data;
 }
 

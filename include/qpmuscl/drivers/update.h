@@ -7,8 +7,8 @@
 #define QPMUSCL_UPDATE_H
 
 #include "../cells/advance.h"
-#include "blocks.h"
 #include "rest.h"
+#include "sheets.h"
 
 QPM_KERNEL double qpm_largest_lane(qpm_real rates)
 {
@@ -18,43 +18,60 @@ QPM_KERNEL double qpm_largest_lane(qpm_real rates)
 }
 
 /* Between the passes, for a flux that wants to know: how strong a shock each cell is in. */
+QPM_KERNEL unsigned qpm_mark_site_shocks(const qpm_arrays *arrays, int faces, const qpm_stage *stage, qpm_clock *clock,
+                                         const qpm_site *site)
+{
+    (void)clock;
+    const qpm_real *pressure = qpm_reals(stage->input, arrays->count.slots, arrays->fields - 1);
+    const qpm_span range =
+        qpm_widen_by_neighbours(arrays, qpm_span_of(pressure[site->at], pressure[site->at]), pressure, site, faces);
+    qpm_real *shock = arrays->gas.shock + site->at;
+    *shock = qpm_in_cells(site, qpm_shock_strength(range.lo, range.hi), *shock);
+    return 0;
+}
+
 QPM_KERNEL void qpm_mark_shocks(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t block,
                                 int lane)
 {
-    (void)clock;
-    const int64_t at = qpm_position(block, lane);
-    const qpm_real *pressure = qpm_reals(stage->input, arrays->count.slots, arrays->fields - 1);
-    const qpm_span range =
-        qpm_widen_by_neighbours(arrays, qpm_span_of(pressure[at], pressure[at]), pressure, block, lane);
-    arrays->gas.shock[at] = qpm_shock_strength(range.lo, range.hi);
+    const qpm_site site = qpm_listed_site(arrays, block, lane);
+    if (!qpm_sleeps(arrays, stage, clock, block))
+        (void)qpm_mark_site_shocks(arrays, qpm_faces_of(arrays, block), stage, clock, &site);
 }
 
-/* Sums the fluxes out of a block's cells, and their sizes. Returns the sum of area times wave speed. */
-QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
-                                   int64_t block, int lane, qpm_real *outflow, qpm_real *gross)
+QPM_LATTICE_DRIVER(qpm_mark_lattice_shocks, true, qpm_mark_site_shocks)
+
+/* Its normal times its area or, for a given velocity, its flow. */
+QPM_KERNEL qpm_vec qpm_datum_of_face(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_site *site,
+                                     int i)
+{
+    if (qpm_is_scalar(equation)) return qpm_vec_of(qpm_flow_of(arrays, site, i), qpm_zero(), qpm_zero());
+    return qpm_vector_at(dim, qpm_vectors_from(arrays->face, dim, site->row, site->lane), i);
+}
+
+/* Sums the fluxes out of a site's cells, and their sizes. Returns the sum of area times wave speed. */
+QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, int faces,
+                                   const qpm_stage *stage, const qpm_site *site, qpm_real *outflow, qpm_real *gross)
 {
     const int fields = qpm_field_count(equation, dim);
-    const int data = qpm_face_data_count(equation, dim);
     qpm_real speeds = qpm_zero();
     qpm_vec moved = qpm_vec_zero();
     QPM_UNROLL
     for (int f = 0; f < fields; f++) outflow[f] = gross[f] = qpm_zero();
 
-    const int64_t end = arrays->first_row[block + 1];
-    for (int64_t row = arrays->first_row[block]; row < end; row++) {
-        const int64_t side = qpm_position(row, lane);
+    for (int i = 0; i < faces; i++) {
         qpm_real inner[QPM_MAX_UNKNOWNS];
         qpm_real outer[QPM_MAX_UNKNOWNS];
         qpm_real flux[QPM_MAX_UNKNOWNS];
         QPM_UNROLL
         for (int f = 0; f < fields; f++) {
-            inner[f] = qpm_reals(arrays->trace, arrays->count.sides, f)[side];
-            outer[f] = qpm_gather(qpm_field(arrays->trace, arrays->count.sides, f), arrays->twin + side * QPM_LANES);
+            const qpm_real *traces = qpm_reals(arrays->trace, arrays->count.sides, f);
+            inner[f] = traces[qpm_side_of(arrays, site, i)];
+            outer[f] = qpm_twin_of(arrays, site, traces, i);
         }
-        qpm_face_data face = {qpm_vec_load(data, arrays->face + qpm_position(row * data, lane), QPM_ROW), qpm_zero()};
+        qpm_face_data face = {qpm_datum_of_face(arrays, equation, dim, site, i), qpm_zero()};
         if (!qpm_is_scalar(equation) && arrays->gas.shock)
-            face.shock = qpm_max(arrays->gas.shock[qpm_position(block, lane)],
-                                 qpm_gather(arrays->gas.shock, arrays->neighbour + side * QPM_LANES));
+            face.shock =
+                qpm_max(arrays->gas.shock[site->at], qpm_across(site, arrays->neighbour, arrays->gas.shock, i));
         speeds += qpm_flux(equation, &arrays->physics, dim, face, inner, outer, flux);
         QPM_UNROLL
         for (int f = 0; f < fields; f++) {
@@ -62,10 +79,10 @@ QPM_KERNEL qpm_real qpm_sum_fluxes(const qpm_arrays *arrays, qpm_equation equati
             gross[f] += qpm_abs(flux[f]);
         }
         if (!qpm_is_scalar(equation) && arrays->gas.lift)
-            moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, row, lane), moved);
+            moved = qpm_axpy(flux[0], qpm_offset_of_face(arrays, dim, site->row + i, site->lane), moved);
     }
     if (!qpm_is_scalar(equation) && arrays->gas.lift)
-        outflow[fields - 1] -= qpm_missing_work_at(arrays, dim, stage, moved, qpm_position(block, lane));
+        outflow[fields - 1] -= qpm_missing_work_at(arrays, dim, stage, moved, site->at);
     return speeds;
 }
 
@@ -87,14 +104,14 @@ QPM_KERNEL void qpm_add_to_field(void *field, int64_t step, int64_t at, qpm_real
 
 /* Records the cells whose new state is not finite or not physical, which raises an event at the end of the step. */
 QPM_KERNEL void qpm_check_block(const qpm_arrays *arrays, qpm_equation equation, int dim, int stage, qpm_clock *clock,
-                                int64_t at, const qpm_real *conserved, const qpm_real *primitive)
+                                const qpm_site *site, const qpm_real *conserved, const qpm_real *primitive)
 {
-    const unsigned sound = qpm_bits(qpm_is_sound(equation, dim, primitive));
+    const unsigned sound = qpm_bits(qpm_is_sound(equation, dim, primitive)) | (QPM_ALL_LANES & ~site->lanes);
     if (__builtin_expect(sound == QPM_ALL_LANES, 1)) return;
     const unsigned finite = !qpm_is_scalar(equation) ? qpm_bits(qpm_all_finite(equation, dim, conserved)) : 0;
     for (int k = 0; k < QPM_LANES; k++)
         if (!((sound >> k) & 1U))
-            qpm_record_fault(arrays, clock, stage, at * QPM_LANES + k,
+            qpm_record_fault(arrays, clock, stage, site->at * QPM_LANES + k,
                              (finite >> k) & 1U ? QPM_FAULT_NOT_PHYSICAL : QPM_FAULT_NOT_FINITE);
 }
 
@@ -104,17 +121,29 @@ QPM_KERNEL qpm_real qpm_raise_rate(const qpm_arrays *arrays, int64_t at, qpm_rea
     return arrays->least_rate ? qpm_at_least(arrays->least_rate[at], rate) : rate;
 }
 
+/* It leaves the copies as they are. */
+QPM_KERNEL void qpm_store_primitive(const qpm_arrays *arrays, int fields, const qpm_site *site,
+                                    const qpm_real *primitive)
+{
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) {
+        qpm_real *stored = qpm_reals(arrays->gas.primitive, arrays->count.slots, f) + site->at;
+        *stored = qpm_in_cells(site, primitive[f], *stored);
+    }
+}
+
 /* Takes the stage, from the results of qpm_sum_fluxes, and returns the cells' rates. `range` is NULL, or what a scalar
  * is known to stay in. All is loaded before anything is stored, as a load has to wait for a store that might alias it.
  */
 QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
-                                     qpm_clock *clock, int64_t at, const qpm_real *outflow, qpm_real speeds,
+                                     qpm_clock *clock, const qpm_site *site, const qpm_real *outflow, qpm_real speeds,
                                      const qpm_span *range)
 {
     const int fields = qpm_field_count(equation, dim);
     const int64_t step = arrays->count.slots;
-    const qpm_real inverse_volume = arrays->inverse_volume[at];
-    const qpm_real rate = qpm_raise_rate(arrays, at, speeds * inverse_volume / 2);
+    const int64_t at = site->at;
+    const qpm_real inverse_volume = qpm_inverse_volume_of(arrays, site);
+    const qpm_real rate = qpm_in_cells(site, qpm_raise_rate(arrays, at, speeds * inverse_volume / 2), qpm_zero());
 
     qpm_real dt = qpm_splat((qpm_scalar)stage->dt);
     if (stage->is_local) dt = qpm_local_step(dt, rate);
@@ -143,21 +172,21 @@ QPM_KERNEL qpm_real qpm_apply_fluxes(const qpm_arrays *arrays, qpm_equation equa
 
     qpm_store_state(fields, conserved, stage->v, step, at);
     if (QPM_STATE_PARTS > 1) qpm_store_state(fields, carry, qpm_field(stage->v, step, fields), step, at);
-    if (!qpm_is_scalar(equation)) qpm_store_state(fields, primitive, arrays->gas.primitive, step, at);
+    if (!qpm_is_scalar(equation)) qpm_store_primitive(arrays, fields, site, primitive);
     if (stage->measure) arrays->rate[at] = rate;
-    qpm_check_block(arrays, equation, dim, stage->rule.index, clock, at, conserved, primitive);
+    qpm_check_block(arrays, equation, dim, stage->rule.index, clock, site, conserved, primitive);
     return rate;
 }
 
 /* The outflow of a scalar if it were uniform, where that is pure rounding; see QPM_SUMS_DIFFERENCES. */
-QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equation equation, void *input, int64_t block,
-                                            int lane)
+QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equation equation, int faces, void *input,
+                                            const qpm_site *site)
 {
-    const qpm_real mean[QPM_MAX_UNKNOWNS] = {((const qpm_real *)input)[qpm_position(block, lane)]};
+    const qpm_real mean[QPM_MAX_UNKNOWNS] = {((const qpm_real *)input)[site->at]};
     qpm_real sum = qpm_zero();
     qpm_real gross = qpm_zero();
-    for (int64_t row = arrays->first_row[block]; row < arrays->first_row[block + 1]; row++) {
-        const qpm_face_data face = {qpm_vec_load(1, arrays->face + qpm_position(row, lane), 0), qpm_zero()};
+    for (int i = 0; i < faces; i++) {
+        const qpm_face_data face = {qpm_datum_of_face(arrays, equation, 1, site, i), qpm_zero()};
         qpm_real flux[QPM_MAX_UNKNOWNS];
         (void)qpm_flux(equation, &arrays->physics, 1, face, mean, mean, flux);
         sum += flux[0];
@@ -166,41 +195,67 @@ QPM_KERNEL qpm_real qpm_outflow_by_rounding(const qpm_arrays *arrays, qpm_equati
     return sum - qpm_beyond_rounding(sum, gross);
 }
 
-/* Returns the cells' rates. */
-QPM_KERNEL qpm_real qpm_update_block(const qpm_arrays *arrays, qpm_equation equation, int dim, const qpm_stage *stage,
-                                     qpm_clock *clock, int64_t block, int lane)
+/* Gas is at rest if it has no slopes and its fluxes sum to 0. While that round it is too, a step gives the same bits
+ * again, for any dt. What makes this possible is that a sum of pure rounding counts as 0. */
+QPM_KERNEL bool qpm_gas_moves(const qpm_arrays *arrays, int fields, int faces, const qpm_site *site, qpm_real *outflow,
+                              const qpm_real *gross)
+{
+    qpm_real size = qpm_zero();
+    QPM_UNROLL
+    for (int f = 0; f < fields; f++) {
+        outflow[f] = qpm_select(qpm_less(qpm_abs(outflow[f]), 8 * QPM_EPSILON * gross[f]), qpm_zero(), outflow[f]);
+        size += qpm_abs(outflow[f]);
+    }
+    if (qpm_bits(qpm_differs(size, qpm_zero())) & site->lanes) return true;
+    for (int f = 0; f < fields; f++)
+        for (int i = 0; i < faces; i++)
+            size += qpm_abs(qpm_reals(arrays->trace, arrays->count.sides, f)[qpm_side_of(arrays, site, i)] -
+                            qpm_reals(arrays->gas.primitive, arrays->count.slots, f)[site->at]);
+    return qpm_bits(qpm_differs(size, qpm_zero())) & site->lanes;
+}
+
+/* Returns the cells' rates. `moves` tells whether they wake the tiles near them. */
+QPM_KERNEL qpm_real qpm_update_site(const qpm_arrays *arrays, qpm_equation equation, int dim, int faces,
+                                    const qpm_stage *stage, qpm_clock *clock, const qpm_site *site, bool *moves)
 {
     qpm_real outflow[QPM_MAX_UNKNOWNS];
     qpm_real gross[QPM_MAX_UNKNOWNS];
-    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, stage, block, lane, outflow, gross);
+    const qpm_real speeds = qpm_sum_fluxes(arrays, equation, dim, faces, stage, site, outflow, gross);
     if (QPM_SUMS_DIFFERENCES && qpm_is_scalar(equation))
         outflow[0] -=
-            qpm_outflow_by_rounding(arrays, equation, stage->rule.corrects ? stage->u : stage->input, block, lane);
-    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, qpm_position(block, lane), outflow, speeds, NULL);
+            qpm_outflow_by_rounding(arrays, equation, faces, stage->rule.corrects ? stage->u : stage->input, site);
+    *moves = !qpm_is_scalar(equation) && !QPM_SUMS_DIFFERENCES && arrays->tiles.woken &&
+             qpm_gas_moves(arrays, qpm_field_count(equation, dim), faces, site, outflow, gross);
+    return qpm_apply_fluxes(arrays, equation, dim, stage, clock, site, outflow, speeds, NULL);
 }
 
 /* Makes the primitive fields of the solution as a stage would have left them, to the bit. */
 QPM_KERNEL void qpm_make_primitive_of(const qpm_arrays *arrays, qpm_equation equation, int dim, void *state,
-                                      int64_t block, int lane)
+                                      const qpm_site *site)
 {
-    const int64_t at = qpm_position(block, lane);
     qpm_real conserved[QPM_MAX_UNKNOWNS];
     qpm_real primitive[QPM_MAX_UNKNOWNS];
-    QPM_UNROLL
-    for (int f = 0; f < qpm_field_count(equation, dim); f++)
-        conserved[f] = qpm_reals(state, arrays->count.slots, f)[at];
+    qpm_load_state(qpm_field_count(equation, dim), state, arrays->count.slots, site->at, conserved);
     qpm_to_primitive(equation, &arrays->physics, dim, conserved, primitive);
-    QPM_UNROLL
-    for (int f = 0; f < qpm_field_count(equation, dim); f++)
-        qpm_reals(arrays->gas.primitive, arrays->count.slots, f)[at] = primitive[f];
+    qpm_store_primitive(arrays, qpm_field_count(equation, dim), site, primitive);
+}
+
+QPM_KERNEL unsigned qpm_make_site_primitive(const qpm_arrays *arrays, int faces, const qpm_stage *stage,
+                                            qpm_clock *clock, const qpm_site *site)
+{
+    (void)faces, (void)clock;
+#define QPM_MAKE_PRIMITIVE_OF(equation, dim) qpm_make_primitive_of(arrays, equation, dim, stage->u, site)
+    QPM_DISPATCH_EQUATION(arrays, QPM_MAKE_PRIMITIVE_OF)
+    return 0;
 }
 
 QPM_KERNEL void qpm_make_primitive_block(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock,
                                          int64_t block, int lane)
 {
-    (void)clock;
-#define QPM_MAKE_PRIMITIVE_OF(equation, dim) qpm_make_primitive_of(arrays, equation, dim, stage->u, block, lane)
-    QPM_DISPATCH_EQUATION(arrays, QPM_MAKE_PRIMITIVE_OF)
+    const qpm_site site = qpm_listed_site(arrays, block, lane);
+    (void)qpm_make_site_primitive(arrays, 0, stage, clock, &site);
 }
+
+QPM_LATTICE_DRIVER(qpm_make_lattice_primitive, false, qpm_make_site_primitive)
 
 #endif

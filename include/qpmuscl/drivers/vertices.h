@@ -6,7 +6,7 @@
 #define QPMUSCL_VERTICES_H
 
 #include "../cells/levels.h"
-#include "tiles.h"
+#include "sites.h"
 
 QPM_KERNEL qpm_pairs qpm_pack(qpm_span span) { return qpm_zip(-span.lo, span.hi); }
 QPM_KERNEL qpm_span qpm_unpack(qpm_pairs pairs) { return qpm_span_of(-qpm_unzip(pairs).lo, qpm_unzip(pairs).hi); }
@@ -85,7 +85,9 @@ QPM_KERNEL void qpm_bound_cells(const qpm_arrays *arrays, const qpm_stage *stage
                 levels = qpm_join(levels, qpm_gather_pairs(own->vouched, qpm_indices(own->corner, row, lane)));
         }
         qpm_span range = qpm_unpack(ranges);
-        if (sees_beyond) range = qpm_widen_by_neighbours(arrays, range, stage->input, block, lane);
+        const qpm_site site = qpm_listed_site(arrays, block, lane);
+        if (sees_beyond)
+            range = qpm_widen_by_neighbours(arrays, range, stage->input, &site, qpm_faces_of(arrays, block));
         const qpm_mask is_sloped = qpm_is_sloped((qpm_scalar)arrays->own.flat, stage->input[at], range.hi - range.lo);
         own->cell_range[qpm_position(2 * block, lane)] = range.lo;
         own->cell_range[qpm_position(2 * block + 1, lane)] = range.hi;

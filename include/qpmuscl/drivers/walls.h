@@ -18,6 +18,12 @@ QPM_KERNEL qpm_vec qpm_vector_of_side(const qpm_arrays *arrays, const void *tabl
          side < (int64_t)arrays->first_row[slot / arrays->width + 1] * arrays->width; side += arrays->width)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* One slot of the lists, with `side` as its face 0. */
+QPM_KERNEL qpm_site qpm_site_of_slot(int32_t slot, int64_t side)
+{
+    return qpm_site_at_row(slot / QPM_ROW, side / QPM_ROW, slot % QPM_ROW);
+}
+
 /* Any other side counts as having a fixed value beyond it. */
 QPM_KERNEL qpm_boundary_law qpm_law_of_side(const qpm_arrays *arrays, int64_t side)
 {
@@ -80,7 +86,8 @@ QPM_KERNEL void qpm_fit_wall_cell(const qpm_arrays *arrays, const qpm_stage *sta
         has_wall = has_wall || qpm_law_of_side(arrays, side) != QPM_FIXED_VALUE;
     }
     if (!has_wall) return;
-    qpm_store_change(arrays, stage, slot, sum, arrays->own.reaction_takes_flux ? 0 : given);
+    const qpm_site site = qpm_site_of_slot(slot, 0);
+    qpm_store_change(arrays, stage, &site, sum, arrays->own.reaction_takes_flux ? 0 : given);
     if (!own->skew) return;
     const qpm_vec gradient = qpm_diffusing_gradient(arrays, stage->input, slot);
     QPM_EACH_SIDE (side, arrays, slot)

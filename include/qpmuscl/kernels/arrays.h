@@ -2,14 +2,15 @@
  * the strides between tracers and what the CPU prefetches all follow from these.
  *
  * Cells sit in *slots*, in blocks of `width` cells with equally many faces. A block that is not full repeats its last
- * cell. Behind the cells' slots come the outer halo and the boundary ghosts, so the kernels have no branch for either.
- * Per-face arrays have one *row* of `width` numbers for each face of a block; an entry of a row is a *side*. */
+ * cell. Behind those slots come the outer halo, the lattices and the boundary ghosts, so the kernels have no branch for
+ * any. Per-face arrays have one *row* of `width` numbers for each face of a block; an entry of a row is a *side*. */
 #ifndef QPMUSCL_ARRAYS_H
 #define QPMUSCL_ARRAYS_H
 
 #include "../scheme.h"
 #include "clock.h"
 #include "fronts.h"
+#include "lattices.h"
 #include "physics.h"
 
 #include <stddef.h>
@@ -17,7 +18,9 @@
 /* How many items of each kind there are. */
 typedef struct {
     int64_t one;
-    int64_t slots, sides, ghosts;         /* padded; these are also the steps between the fields of an array */
+    int64_t slots, sides, ghosts;   /* padded; these are also the steps between the fields of an array */
+    int64_t list_slots, list_sides; /* likewise, for the arrays that the lattices have no part in */
+    int64_t face_data;
     int64_t blocks, tiles, vertex_blocks; /* with one more, for the end of the last */
     int64_t vertices, fans, corners, moments, slabs;
 } qpm_extents;
@@ -38,9 +41,23 @@ typedef struct {
 #define QPM_TYPE_INDEX int32_t
 #define QPM_TYPE_BITS uint32_t
 #define QPM_TYPE_BYTE uint8_t
+#define QPM_TYPE_LATTICE qpm_lattice
+#define QPM_TYPE_CELL_CLASS qpm_cell_class
+#define QPM_TYPE_VERTEX_CLASS qpm_vertex_class
+#define QPM_TYPE_TILE qpm_lattice_tile
+#define QPM_TYPE_COPY qpm_copy
+#define QPM_TYPE_SEAM_FACE qpm_seam_face
 #define QPM_SIZE_REAL arrays->real_size
 #define QPM_SIZE_PAIR (2 * (int64_t)arrays->real_size)
 enum { QPM_SIZE_STATE = 8, QPM_SIZE_DOUBLE = 8, QPM_SIZE_INDEX = 4, QPM_SIZE_BITS = 4, QPM_SIZE_BYTE = 1 };
+enum {
+    QPM_SIZE_LATTICE = sizeof(qpm_lattice),
+    QPM_SIZE_CELL_CLASS = sizeof(qpm_cell_class),
+    QPM_SIZE_VERTEX_CLASS = sizeof(qpm_vertex_class),
+    QPM_SIZE_TILE = sizeof(qpm_lattice_tile),
+    QPM_SIZE_COPY = sizeof(qpm_copy),
+    QPM_SIZE_SEAM_FACE = sizeof(qpm_seam_face)
+};
 
 /* Kernels only read what is GIVEN. The host also fills what is an INPUT, and WORK starts as zeros. Tracers share those,
  * and each has its OWN of the others, one after the other. */
@@ -57,14 +74,14 @@ enum { QPM_ROLE_WORK, QPM_ROLE_INPUT, QPM_ROLE_OWN_WORK, QPM_ROLE_OWN_INPUT, QPM
 
 // clang-format off
 #define QPM_COMMON_ARRAYS(X)                                                                                           \
-    X(INDEX, neighbour, sides, 1, GIVEN, true)                         /* the slot across the face */                  \
-    X(INDEX, twin, sides, 1, GIVEN, true)                              /* the side that holds the outer state */       \
-    X(REAL, geometry, sides, 2 * arrays->dim, GIVEN, true)             /* the stencil's offset, then H^(-1/2) e */     \
-    X(REAL, weight, sides, 1, GIVEN, is_weighted)                      /* see qpm_stencil */                           \
-    X(REAL, share, sides, 1, GIVEN, has_shares)                                                                        \
-    X(REAL, unfactor, slots, arrays->dim * arrays->file_axes, GIVEN, true) /* from z to g in the file's axes */        \
-    X(REAL, face, sides, arrays->face_data, INPUT, true)               /* see qpm_flux */                              \
-    X(REAL, inverse_volume, slots, 1, GIVEN, true)                     /* in the units of area times length */         \
+    X(INDEX, neighbour, list_sides, 1, GIVEN, true)                    /* the slot across the face */                  \
+    X(INDEX, twin, list_sides, 1, GIVEN, true)                         /* the side that holds the outer state */       \
+    X(REAL, geometry, list_sides, 2 * arrays->dim, GIVEN, true)        /* the stencil's offset, then H^(-1/2) e */     \
+    X(REAL, weight, list_sides, 1, GIVEN, is_weighted)                 /* see qpm_stencil */                           \
+    X(REAL, share, list_sides, 1, GIVEN, has_shares)                                                                   \
+    X(REAL, unfactor, list_slots, arrays->dim * arrays->file_axes, GIVEN, true) /* from z to g in the file's axes */        \
+    X(REAL, face, face_data, 1, INPUT, true)                           /* see qpm_flux */                              \
+    X(REAL, inverse_volume, list_slots, 1, GIVEN, true)                /* in the units of area times length */         \
     X(DOUBLE, volume, slots, 1, GIVEN, true)                           /* 0 in a repeated slot */                      \
     X(REAL, source, slots, arrays->fields, OWN_INPUT, problem->source_count) /* in conserved units per time */         \
     X(REAL, least_rate, slots, 1, INPUT, problem->source_count > problem->fields) /* that a source needs */            \
@@ -104,9 +121,7 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(REAL, shock, slots, 1, WORK, problem->marks_shocks)              /* see qpm_face_data */                         \
     X(REAL, rest_geometry, sides, 2 * arrays->dim + 1, GIVEN, has_weight) /* see drivers/rest.h */                     \
     X(REAL, layering, slots, 1, GIVEN, has_weight)                     /* the k of hydrostatic.h */                    \
-    X(REAL, lift, slots, arrays->dim, WORK, has_weight)                /* a further source of momentum */              \
-    X(BYTE, moved, blocks, 1, WORK, skips)                             /* see cpu/uniform.h */                         \
-    X(BYTE, rebuilt, blocks, 1, WORK, skips)
+    X(REAL, lift, slots, arrays->dim, WORK, has_weight)                /* a further source of momentum */
 
 /* See drivers/tiles.h. */
 #define QPM_TILE_ARRAYS(X)                                                                                             \
@@ -115,7 +130,7 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(BYTE, traits, tiles, 1, GIVEN, true)                                                                             \
     X(BITS, woken, tiles, 1, WORK, true)                               /* the last step that woke it */                \
     X(INDEX, listed, tiles, 1, WORK, true)                             /* those that are awake, */                     \
-    X(INDEX, length, one, 1, WORK, true)                               /* and their number */
+    X(INDEX, length, one, 2, WORK, true)                               /* and their numbers; see qpm_end_of */
 
 /* See drivers/vertices.h. A fan is a row of the cells round a block of vertices. Short lists repeat an entry. */
 #define QPM_VERTEX_ARRAYS(X)                                                                                           \
@@ -125,10 +140,10 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(INDEX, first_corner, blocks, 1, GIVEN, true)                                                                     \
     X(INDEX, corner, corners, 1, GIVEN, true)                          /* the vertex */                                \
     X(PAIR, range, vertices, 1, OWN_WORK, true)                        /* of the cells round it */                     \
-    X(REAL, cell_range, slots, 2, OWN_WORK, true)                      /* [block][2][lane] */                          \
+    X(REAL, cell_range, list_slots, 2, OWN_WORK, true)                 /* [block][2][lane] */                          \
     X(REAL, caution, vertices, 1, GIVEN, finds_levels)                 /* see qpm_vouched_levels */                    \
     X(PAIR, vouched, vertices, 1, OWN_WORK, finds_levels)              /* the levels that it vouches for */            \
-    X(PAIR, cell_levels, slots, 1, OWN_WORK, finds_levels)             /* the widest of its corners' */                \
+    X(PAIR, cell_levels, list_slots, 1, OWN_WORK, finds_levels)        /* the widest of its corners' */                \
     X(PAIR, levels, vertices, 1, OWN_WORK, finds_levels)               /* the widest of its cells' */                  \
     X(REAL, per_cell, vertices, 1, GIVEN, has_ramps)                   /* 1 over the number of its cells */            \
     X(REAL, mean, vertices, 1, OWN_WORK, has_ramps)                    /* of those */                                  \
@@ -140,22 +155,37 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(BITS, sloped, blocks, 1, OWN_WORK, true)                         /* a bit for each cell that is not flat */      \
     X(REAL, notes, slots, 4, OWN_WORK, arrays->fractions)              /* see qpm_note_outflow */                      \
     X(REAL, excess, sides, 1, WORK, arrays->fractions)                 /* see cells/fractions.h */                     \
-    X(REAL, no_flows, sides, 1, WORK, planner->problem->immobile)      /* the `face` of an immobile tracer */          \
+    X(REAL, no_flows, face_data, 1, WORK, planner->problem->immobile)  /* the `face` of an immobile tracer */          \
     X(REAL, normals, slabs, arrays->dim, OWN_WORK, own->sharpness != QPM_WITH_LEVELS) /* scratch */
 
 /* See drivers/diffuse.h and walls.h. The first four have a set for each shape of D, which tracers with the same laws
  * at the boundaries share. T and k are in the units of area times length per time. */
 #define QPM_DIFFUSION_ARRAYS(X)                                                                                        \
-    X(INDEX, across, sides, arrays->diffusion.shapes, GIVEN, true)     /* the slot; its own where nothing passes */    \
-    X(REAL, conductance, sides, arrays->diffusion.shapes, GIVEN, true) /* T */                                         \
-    X(REAL, skew, sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* k / 2, or k at a boundary */     \
-    X(REAL, fit, sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* the gradient per datum */         \
+    X(INDEX, across, list_sides, arrays->diffusion.shapes, GIVEN, true) /* the slot; its own where nothing passes */    \
+    X(REAL, conductance, list_sides, arrays->diffusion.shapes, GIVEN, true) /* T */                                         \
+    X(REAL, skew, list_sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* k / 2, or k at a boundary */     \
+    X(REAL, fit, list_sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* the gradient per datum */         \
     X(INDEX, wall_slot, one, arrays->diffusion.wall_count, GIVEN, own->wall_count) /* with a flux or a transfer */     \
     X(REAL, area, ghosts, 1, GIVEN, own->wall_count)                   /* times a speed, this is in the unit of T */   \
     X(REAL, change, slots, 1, OWN_WORK, true)                          /* by the two-point fluxes in a substep */      \
     X(REAL, half_flux, sides, 1, OWN_WORK, is_skewed)                  /* skew . gradient; 0 for a ghost */            \
     X(REAL, cut, sides, 1, WORK, is_skewed && arrays->fractions)       /* from their corrections */                    \
     X(PAIR, limits, slots, 1, OWN_INPUT, is_skewed)                    /* to rise and to fall; 1 for a ghost */
+
+/* See lattices.h and drivers/sheets.h. `census` has their counts. */
+#define QPM_LATTICE_ARRAYS(X)                                                                                          \
+    X(LATTICE, lattice, one, census->lattices, GIVEN, true)                                                            \
+    X(CELL_CLASS, cell_class, one, census->cell_classes, GIVEN, true)                                                  \
+    X(VERTEX_CLASS, vertex_class, one, census->vertex_classes, GIVEN, true)                                            \
+    X(REAL, sign, one, 2 * QPM_MAX_FIXED_FACES * census->cell_classes, GIVEN, true) /* see qpm_site */                     \
+    X(TILE, tile, one, census->tiles, GIVEN, true)                                                                     \
+    X(BITS, fitted, one, census->blocks, GIVEN, true)                  /* a bit for each lane with such a cell */      \
+    X(BITS, owned, one, census->blocks, GIVEN, planner->plan.comm)                                                     \
+    X(BITS, sloped, one, arrays->lattices.block_count, OWN_WORK, planner->problem->transports)                         \
+    X(INDEX, first_copy, tiles, 1, GIVEN, true)                        /* that it sends */                             \
+    X(COPY, copy, one, census->copies, GIVEN, true)                                                                    \
+    X(INDEX, first_seam_face, tiles, 1, GIVEN, true)                                                                   \
+    X(SEAM_FACE, seam_face, one, census->seam_faces, GIVEN, true)
 // clang-format on
 
 /* They are sorted by their qpm_boundary_kind. The walls end with mirrors, and then with the images across a periodic
@@ -181,8 +211,8 @@ typedef struct {
 enum { QPM_ALWAYS_AWAKE = 1, QPM_SEES_BEYOND = 2 };
 
 typedef struct {
-    int32_t count;
-    const int32_t *near; /* the tiles that depend on a tile's values */
+    int32_t count, lattice_count; /* those of the lattices come second */
+    const int32_t *near;          /* the tiles that depend on a tile's values */
     QPM_TILE_ARRAYS(QPM_MEMBER)
 } qpm_tiles;
 
@@ -200,6 +230,18 @@ typedef struct {
     int32_t shapes, wall_count;
     QPM_DIFFUSION_ARRAYS(QPM_MEMBER)
 } qpm_diffusion_arrays;
+
+/* Side i of the slot first_slot + k is first_side + i side_step + k. Face k has its flow at first_flow + k and, in
+ * advection, its value at first_side + k. */
+typedef struct {
+    int32_t first_tile, tile_count, block_count;
+    int32_t first_slot, end_slot, first_side, side_step, most_faces, first_flow, first_mirror;
+    bool outgrows_cache;   /* of a CPU, which then gains by prefetching */
+    uint32_t shapes;       /* of its classes; see qpm_shape_bit */
+    int32_t scratch_bytes; /* for the vertices of any tile */
+    double tile_weight;    /* an average tile has the cells of so many of the lists */
+    QPM_LATTICE_ARRAYS(QPM_MEMBER)
+} qpm_lattice_arrays;
 
 /* What sets a tracer apart, in the plan's units. */
 typedef struct {
@@ -239,10 +281,12 @@ typedef struct {
     const qpm_kink *kinks;
 
     int32_t owned_blocks, fitted_blocks; /* the first are updated; the rest of the second are only reconstructed */
+    int32_t solved_blocks;               /* without the copies of lattices' cells, which only pass on their levels */
     int32_t boundary_face_count, send_count, receive_count;
     qpm_extents count;
     const int32_t *first_row; /* [block + 1] */
-    const int32_t *cell;      /* [slot]: the mesh's cell; its complement ~cell in a repeated or halo slot */
+    QPM_CONST_GIVEN int32_t
+        *cell; /* [slot]: the mesh's cell; its complement ~cell in any slot but an owned cell's home */
     const int32_t *send_slot, *receive_slot;
     qpm_prefetch_list far_slots, far_sides; /* on the CPU, for a large plan; or NULL */
 
@@ -254,6 +298,7 @@ typedef struct {
     qpm_vertex_arrays vertices;
     qpm_diffusion_arrays diffusion;
     qpm_tiles tiles;
+    qpm_lattice_arrays lattices;
 } qpm_arrays;
 
 QPM_KERNEL void *qpm_further(const void *array, int64_t bytes) { return array ? (char *)array + bytes : NULL; }
@@ -283,9 +328,11 @@ QPM_KERNEL void qpm_turn_to_tracer(qpm_arrays *arrays, int32_t tracer, const qpm
     QPM_TURN(qpm_advection_arrays, &arrays->advection, QPM_ADVECTION_ARRAYS)
     QPM_TURN(qpm_vertex_arrays, &arrays->vertices, QPM_VERTEX_ARRAYS)
     QPM_TURN(qpm_diffusion_arrays, &arrays->diffusion, QPM_DIFFUSION_ARRAYS)
+    arrays->lattices.sloped = (uint32_t *)qpm_further(arrays->lattices.sloped,
+                                                      (int64_t)tracer * arrays->lattices.block_count * QPM_SIZE_BITS);
     if (facts->is_immobile) arrays->face = arrays->advection.no_flows;
     if (!facts->has_source) arrays->source = NULL;
-    const int64_t sides = facts->diffusion_shape * arrays->count.sides;
+    const int64_t sides = facts->diffusion_shape * arrays->count.list_sides;
     const int64_t shape = sides * arrays->real_size;
     arrays->diffusion.across = (int32_t *)qpm_further(arrays->diffusion.across, sides * QPM_SIZE_INDEX);
     arrays->diffusion.fit = (QPM_TYPE_REAL *)qpm_further(arrays->diffusion.fit, shape * arrays->dim);

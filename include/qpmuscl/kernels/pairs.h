@@ -11,6 +11,7 @@ typedef struct __attribute__((aligned(2 * sizeof(qpm_scalar)))) {
 
 #if QPM_LANES == 1
 QPM_KERNEL qpm_pairs qpm_gather_pairs(const qpm_pairs *table, const int32_t *index) { return table[*index]; }
+QPM_KERNEL qpm_pairs qpm_load_pairs(const qpm_pairs *table, int32_t shift) { return table[shift]; }
 QPM_KERNEL qpm_span qpm_unzip(qpm_pairs pairs) { return qpm_span_of(pairs.first, pairs.second); }
 QPM_KERNEL qpm_pairs qpm_zip(qpm_real a, qpm_real b)
 {
@@ -42,6 +43,13 @@ QPM_KERNEL qpm_pairs qpm_gather_pairs(const qpm_pairs *table, const int32_t *ind
 {
     const qpm_pair_word *values = (const qpm_pair_word *)table;
     return (qpm_pairs){qpm_gather_half(values, index), qpm_gather_half(values, index + QPM_LANES / 2)};
+}
+
+/* Those of the lanes `shift` further on. */
+QPM_KERNEL qpm_pairs qpm_load_pairs(const qpm_pairs *table, int32_t shift)
+{
+    const qpm_scalar *values = (const qpm_scalar *)table + 2 * (ptrdiff_t)shift;
+    return (qpm_pairs){qpm_load(values), qpm_load(values + QPM_LANES)};
 }
 
 QPM_KERNEL qpm_words qpm_lane_numbers(void)

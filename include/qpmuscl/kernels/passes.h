@@ -7,7 +7,8 @@
 
 /* X(NAME, function): the kernels that both executors wrap in a plain loop or launch. A new one needs only its line
  * here, and its header in drivers/all_drivers.h. Those on blocks or tiles take (arrays, stage, clock, block, lane) and
- * work on qpm_real; those on items take (arrays, stage, clock, item), and qpm_real is a scalar there. */
+ * work on qpm_real; those on lattices take a qpm_team in place of the lane; those on items take (arrays, stage, clock,
+ * item), and qpm_real is a scalar there. */
 #define QPM_BLOCK_KERNELS(X)                                                                                           \
     X(MAKE_PRIMITIVE, qpm_make_primitive_block)                                                                        \
     X(MARK_SHOCKS, qpm_mark_shocks)                                                                                    \
@@ -20,9 +21,24 @@
     X(FIT_DIFFUSION, qpm_fit_diffusion)                                                                                \
     X(LIMIT_DIFFUSION, qpm_limit_diffusion)                                                                            \
     X(JOIN_DIFFUSION, qpm_join_diffusion)                                                                              \
-    X(DIFFUSE, qpm_diffuse)
+    X(DIFFUSE, qpm_diffuse)                                                                                            \
+    X(MEASURE_RATES, qpm_measure_rates)                                                                                \
+    X(COPY_MEANS, qpm_copy_means)                                                                                      \
+    X(COPY_SHOCKS, qpm_copy_shocks)                                                                                    \
+    X(COPY_LIMITS, qpm_copy_limits)                                                                                    \
+    X(JOIN_TRACES, qpm_join_traces)                                                                                    \
+    X(JOIN_HALF_FLUXES, qpm_join_half_fluxes)                                                                          \
+    X(JOIN_UPWIND, qpm_join_upwind)
+#define QPM_LATTICE_KERNELS(X)                                                                                         \
+    X(LATTICE_PRIMITIVE, qpm_make_lattice_primitive)                                                                   \
+    X(LATTICE_SHOCKS, qpm_mark_lattice_shocks)                                                                         \
+    X(LATTICE_ADVECT, qpm_advect_lattice)                                                                              \
+    X(LATTICE_RATES, qpm_measure_lattice_rates)                                                                        \
+    X(LATTICE_BEGIN_SPLIT, qpm_begin_lattice_split)                                                                    \
+    X(LATTICE_FIT_DIFFUSION, qpm_fit_lattice_diffusion)                                                                \
+    X(LATTICE_LIMIT_DIFFUSION, qpm_limit_lattice_diffusion)                                                            \
+    X(LATTICE_DIFFUSE, qpm_diffuse_lattice)
 #define QPM_ITEM_KERNELS(X)                                                                                            \
-    X(MARK_MOVED, qpm_mark_moved)                                                                                      \
     X(WAKE_TILE, qpm_wake_tile)                                                                                        \
     X(MEASURE_FACE, qpm_measure_face)                                                                                  \
     X(WATCH_PROBE, qpm_watch_probe)                                                                                    \
@@ -37,15 +53,18 @@
     X(RECONSTRUCT_ANY, reconstruct_any)                                                                                \
     X(UPDATE, update)                                                                                                  \
     X(FIND_OUTFLOW, find_outflow)                                                                                      \
-    X(MEASURE_RATES, measure_rates)
+    X(SEEK_RATE, seek_rate) /* the largest that is stored for its blocks */                                            \
+    X(LATTICE_RECONSTRUCT, reconstruct_lattice)                                                                        \
+    X(LATTICE_UPDATE, update_lattice)                                                                                  \
+    X(LATTICE_OUTFLOW, find_lattice_outflow)
 #define QPM_TUNED_ITEM_KERNELS(X)                                                                                      \
     X(FILL_GHOSTS, fill_ghosts)                                                                                        \
     X(ANSWER_TRACES, answer_traces)
 
 #define QPM_KERNEL_ENUM(NAME, function) QPM_##NAME,
 typedef enum {
-    QPM_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_ITEM_KERNELS(QPM_KERNEL_ENUM)
-        QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_KERNEL_COUNT,
+    QPM_BLOCK_KERNELS(QPM_KERNEL_ENUM) QPM_LATTICE_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_BLOCK_KERNELS(QPM_KERNEL_ENUM)
+        QPM_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_TUNED_ITEM_KERNELS(QPM_KERNEL_ENUM) QPM_KERNEL_COUNT,
 
     /* What the executors do themselves. */
     QPM_EVALUATE = QPM_KERNEL_COUNT, /* runs the program of some time-dependent data, or lets a group react */
@@ -68,13 +87,17 @@ QPM_KERNEL bool qpm_suits_simplex(int dim, int faces, qpm_method method, qpm_bou
     return dim > 1 && faces == dim + 1 && method == QPM_METHOD_QP && bounds != QPM_BOUNDS_CENTROID;
 }
 
-/* What an exchange of the halo can carry: the stage's input, and the arrays of these names. */
-typedef enum { QPM_OF_INPUT, QPM_OF_LEVELS, QPM_OF_LIMITS } qpm_cargo;
+/* What an exchange of the halo can carry: the stage's input, or the limits of diffusion. */
+typedef enum { QPM_OF_INPUT, QPM_OF_LIMITS } qpm_cargo;
 
 typedef struct {
     qpm_action action;
-    int32_t first, end; /* the blocks or items that it runs over */
-    bool is_listed;     /* it runs over the list of tiles, which has at most `end` entries */
+    int32_t first, end;  /* the blocks or items that it runs over */
+    bool is_listed;      /* it runs over the list of tiles, which has at most `end` entries */
+    bool is_on_lattices; /* on their tiles */
+    /* The next two kernels, on a tile of a lattice, need only this one on the tiles round it. So a CPU lets them follow
+     * closely, while the data are in its cache. */
+    bool is_followed;
     bool only_measures; /* it is left out unless the step measures the rates */
     bool is_shared;     /* it runs once, and not once for each tracer */
     bool is_uneven;     /* its blocks cost more and more, so threads should take turns at them */

@@ -11,7 +11,6 @@
 
 /* X(dimension, faces): the cells that have an unrolled kernel. */
 #define QPM_SHAPES(X) X(1, 2) X(2, 3) X(2, 4) X(3, 4) X(3, 5) X(3, 6)
-#define QPM_MAX_FIXED_FACES 6
 #define QPM_WARP 32 /* the width of a block on a GPU */
 
 typedef enum { QPM_TO_FACES, QPM_TO_SOURCES, QPM_TO_GHOSTS, QPM_TO_REACTIONS } qpm_data_target;
@@ -134,15 +133,15 @@ QPM_KERNEL qpm_halo_values qpm_halo_values_of(const qpm_arrays *arrays, qpm_carg
 {
     const int64_t step = arrays->count.slots;
     const qpm_halo_values fields = {input, arrays->fields, 1, step, qpm_row_of_field(arrays, 1) * step};
-    const qpm_halo_values pairs = {cargo == QPM_OF_LEVELS ? arrays->vertices.cell_levels : arrays->diffusion.limits, 2,
-                                   2, 1, 2 * step};
+    const qpm_halo_values pairs = {arrays->diffusion.limits, 2, 2, 1, 2 * step};
     return cargo == QPM_OF_INPUT ? fields : pairs;
 }
 
-/* Where a pass ends, and its block, tile or item at a place before that. */
+/* Where a pass ends, and its block, tile or item at a place before that. The tiles of the lists and those of the
+ * lattices are listed apart, each from the place of their first. */
 QPM_KERNEL int32_t qpm_end_of(const qpm_arrays *arrays, const qpm_pass *pass)
 {
-    return pass->is_listed ? *arrays->tiles.length : pass->end;
+    return pass->is_listed ? pass->first + arrays->tiles.length[pass->is_on_lattices] : pass->end;
 }
 
 QPM_KERNEL int32_t qpm_item_of(const qpm_arrays *arrays, const qpm_pass *pass, int32_t place)
@@ -156,10 +155,18 @@ QPM_KERNEL bool qpm_is_awake(const qpm_tiles *tiles, const qpm_clock *clock, int
     return (tiles->traits[tile] & QPM_ALWAYS_AWAKE) | ((uint32_t)clock->steps - tiles->woken[tile] <= 1);
 }
 
-/* The share of the tiles that the step has left alone. */
-QPM_KERNEL double qpm_idle_share(const qpm_tiles *tiles)
+/* About the share of the cells that the step has left alone. */
+QPM_KERNEL double qpm_idle_share(const qpm_tiles *tiles, double lattice_weight)
 {
-    return tiles->count ? 1 - (double)*tiles->length / tiles->count : 0;
+    if (!tiles->woken) return 0;
+    return 1 - (tiles->length[0] + lattice_weight * tiles->length[1]) /
+                   (tiles->count + lattice_weight * tiles->lattice_count);
+}
+
+/* All cells that are updated lie before this slot, and have a volume. */
+QPM_KERNEL int32_t qpm_end_of_cells(const qpm_arrays *arrays)
+{
+    return arrays->lattices.tile_count ? arrays->lattices.end_slot : arrays->owned_blocks * arrays->width;
 }
 
 /* The rows of scratch that any of its groups of tracers needs to react. */
