@@ -22,7 +22,9 @@ template <int most_faces, typename Work> __device__ __forceinline__ void with_sh
     QPM_LATTICE_SHAPES(TRY_SHAPE)
 }
 
-template <int most_faces> __global__ void __launch_bounds__(threads_per_block) outflow_kernel(Job job, qpm_pass pass)
+// Left to itself, ptxas would spill to get by with 128 registers.
+template <int most_faces>
+__global__ void __launch_bounds__(threads_per_block, most_faces == 6 ? 2 : 3) outflow_kernel(Job job, qpm_pass pass)
 {
     extern __shared__ double room[];
     auto *scratch = reinterpret_cast<qpm_scalar *>(room);

@@ -100,14 +100,14 @@ static extent joined(extent a, extent b)
 /* The lanes of a block that may write where they have no cell. A GPU's do not. */
 static int32_t lanes_of(const qpm_plan *plan) { return plan->arrays.width == QPM_WARP ? 1 : plan->arrays.width; }
 
-/* A CPU streams long rows best, and short ones skip best. Heun's stepper skips nothing. */
+/* Long rows stream best, and short ones skip best. Heun's stepper skips nothing. */
 static int32_t bits_of_row(const qpm_planner *planner, int32_t columns)
 {
     const int32_t wanted = !planner->problem->stepper->stages[0].predicts ? 2 * columns
                            : planner->plan.arrays.dim == 3                ? columns / 3
                                                                           : columns / 30;
     int32_t bits = 4;
-    while (planner->plan.arrays.width != QPM_WARP && bits < 7 && 2 << bits <= wanted) bits++;
+    while (bits < (planner->plan.arrays.width == QPM_WARP ? 5 : 7) && 2 << bits <= wanted) bits++;
     return bits;
 }
 
