@@ -9,10 +9,16 @@ namespace qpm::QPM_VARIANT
 namespace
 {
 
+// Light kernels get 80 or 96 registers. Left to itself, ptxas would spill a little to get by with fewer.
+constexpr int blocks_to_fit(int faces, qpm_cell_solver solver)
+{
+    return solver != QPM_BY_SLABS ? 6 : faces == 3 ? 5 : 0;
+}
+
 // With `one_field`, nothing is kept in registers for further fields, and more warps fit on a multiprocessor.
 template <int dim, int faces, qpm_method method, bool one_field = false, qpm_cell_solver solver = QPM_BY_SLABS>
-__global__ void __launch_bounds__(threads_per_block, blocks_to_fit(dim == 2 && method != QPM_METHOD_LP &&
-                                                                   (faces == 3 || solver == QPM_IN_BOX)))
+__global__ void __launch_bounds__(threads_per_block,
+                                  dim == 2 && method != QPM_METHOD_LP ? blocks_to_fit(faces, solver) : 0)
     reconstruct_kernel(Job job, qpm_pass pass)
 {
     const int32_t block = block_of(job, pass);

@@ -24,7 +24,7 @@ template <int most_faces, typename Work> __device__ __forceinline__ void with_sh
 
 // Left to itself, ptxas would spill to get by with 128 registers.
 template <int most_faces>
-__global__ void __launch_bounds__(threads_per_block, most_faces == 6 ? 2 : 3) outflow_kernel(Job job, qpm_pass pass)
+__global__ void __launch_bounds__(threads_per_block, most_faces >= 6 ? 2 : 3) outflow_kernel(Job job, qpm_pass pass)
 {
     extern __shared__ double room[];
     auto *scratch = reinterpret_cast<qpm_scalar *>(room);
@@ -37,13 +37,20 @@ __global__ void __launch_bounds__(threads_per_block, most_faces == 6 ? 2 : 3) ou
             with_shape<most_faces>(qpm_class_of(&job.arrays, &sheet)->faces, [&](auto dim, auto faces) {
                 qpm_find_sheet_outflow(&job.arrays, dim.value, faces.value, &stage, &sheet, vertices, team());
             });
+            if (most_faces == 6) break; // a box is its own motif, and this kernel has no register to spare
         }
         __syncthreads();
     });
 }
 
+__device__ int opaque(int value)
+{
+    asm("" : "+r"(value));
+    return value;
+}
+
 template <int dim, int faces, qpm_cell_solver solver>
-__global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job, qpm_pass pass)
+__global__ void __launch_bounds__(threads_per_block, faces >= 5 ? 2 : 3) reconstruct_kernel(Job job, qpm_pass pass)
 {
     for_each_tile(job, pass, [&](const qpm_stage &stage, int32_t tile) {
         qpm_variant variant = qpm_variant_of(&job.arrays, dim, faces, true);
@@ -56,7 +63,10 @@ __global__ void __launch_bounds__(threads_per_block) reconstruct_kernel(Job job,
             QPM_EACH_SITE (site, &job.arrays, &sheet, team()) {
                 if (!site.lanes) continue;
                 qpm_reconstruct_sites(&job.arrays, variant, &site, stage.input, job.gradients);
-                if (stage.rule.predicts) qpm_predict(&job.arrays, dim, variant.fields, faces, &stage, &site);
+                if (!stage.rule.predicts) continue;
+                // Unrolled over its faces, a gas's half step would leave its states in local memory.
+                if (variant.fields == 1) qpm_predict(&job.arrays, dim, 1, faces, &stage, &site);
+                else qpm_predict(&job.arrays, dim, dim + 2, opaque(faces), &stage, &site);
             }
         }
     });

@@ -60,9 +60,6 @@ Launcher reconstruct_fixed, find_outflow, reconstruct_lattice, find_lattice_outf
 constexpr int threads_per_block = 128;
 
 #ifdef __CUDACC__
-// Light kernels get 80 registers. Left to itself, ptxas would spill a little to get by with 64.
-constexpr int blocks_to_fit(bool is_light) { return is_light ? 6 : 0; }
-
 __device__ inline int64_t thread_number(int tracer_bits = 0)
 {
     return int64_t{blockIdx.x >> tracer_bits} * threads_per_block + threadIdx.x;

@@ -239,7 +239,7 @@ static void what_keeps_a_regular_mesh_on_the_lists_is_named(void **state)
         {{GAS WALLS "[source]\nmomentum-y=-density\nenergy=-density*velocity_y\n", "cartesian:50x30", {NULL}, true},
          "weight of the gas"},
         {{SCALAR TURNING OPEN, "cartesian:12x12", {NULL}, true}, NULL},
-        {{SCALAR TURNING OPEN, "cartesian:50x30", {"mesh.x-min=1e7", "mesh.x-max=1e7+1"}, true}, NULL}};
+        {{SCALAR TURNING OPEN, "cartesian:50x30", {"mesh.x-min=1e7", "mesh.x-max=1e7+1"}, true}, "far from 0"}};
     for (int k = 0; k < COUNT(held); k++) {
         qpm_solver *solver = make(&held[k].own, options_for(backend));
         const qpm_solver_info info = info_of(solver);

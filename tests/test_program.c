@@ -169,6 +169,9 @@ static void bench_reports_each_figure(void **state)
           bench.out);
     assert_int_equal(count_of(bench.out, "reconstruction_ns"), 15);
     check(json_at(strstr(bench.out, "\"fronts\""), LIST("skipped_share")) > 0, "nothing is skipped");
+    check(json_at(strstr(bench.out, "\"squares\""), LIST("lattice_share")) > 0.6 &&
+              json_at(strstr(bench.out, "\"as lists\""), LIST("lattice_share")) == 0,
+          "%s", bench.out);
 }
 
 static void a_used_folder_keeps_what_is_not_ours(void **state)

@@ -20,15 +20,18 @@ static const char gas[] = "[equation]\ntype = euler\n[initial]\ndensity = x < 0.
 static const char fronts[] = WITH_FRONTS("hypot(x - 0.5, y - 0.75) < 0.15");
 static const char unflat[] = WITH_FRONTS("sin(9*x + 4*y)*cos(7*y) + (hypot(x - 0.5, y - 0.75) < 0.15)");
 
-/* Meshes for --quick, in cache and from memory. "tetrahedra:N" cuts N^3 cubes into six each. */
+/* Meshes for --quick, in cache and from memory. "tetrahedra:SIZES" cuts each cube of "cartesian:SIZES" into six, and
+ * "lists:SIZES" has its cells as a file would, so that they are not known to be a lattice. */
 enum { QUICK, IN_CACHE, FROM_MEMORY };
 
 static const struct {
     const char *name, *text, *meshes[3];
 } problems[] = {{"rotation", with_range, {"triangles:1", "triangles:3", "triangles:7"}},
-                {"euler", gas, {"tetrahedra:3", "tetrahedra:9", "tetrahedra:44"}},
+                {"euler", gas, {"tetrahedra:3x3x3", "tetrahedra:9x9x9", "tetrahedra:44x44x44"}},
                 {"fronts", fronts, {"triangles:2", "triangles:3", "triangles:7"}},
-                {"unflat", unflat, {"triangles:2", "triangles:3", "triangles:7"}}};
+                {"unflat", unflat, {"triangles:2", "triangles:3", "triangles:7"}},
+                {"squares", unflat, {"cartesian:40x24", "cartesian:128x64", "cartesian:1448x1448"}},
+                {"as lists", unflat, {"lists:40x24", "lists:128x64", "lists:1448x1448"}}};
 
 /* The meshes for --quick, for a CPU's cache, and to fill a GPU. */
 static const struct {
@@ -36,7 +39,7 @@ static const struct {
 } shapes[] = {{"triangle", {"triangles:0", "triangles:3", "triangles:6"}},
               {"quadrilateral", {"cartesian:8x8", "cartesian:80x80", "cartesian:700x700"}},
               {"checkerboard", {"checkerboard:4", "checkerboard:48", "checkerboard:440"}},
-              {"tetrahedron", {"tetrahedra:2", "tetrahedra:9", "tetrahedra:44"}},
+              {"tetrahedron", {"tetrahedra:2x2x2", "tetrahedra:9x9x9", "tetrahedra:44x44x44"}},
               {"hexahedron", {"cartesian:3x3x3", "cartesian:15x15x15", "cartesian:80x80x80"}}};
 
 typedef struct {
@@ -45,17 +48,17 @@ typedef struct {
     qpm_hardware hardware;
 } bench;
 
-/* Kuhn's subdivision: one tetrahedron for each order in which a path can take the three axes. */
-static qpm_mesh *split_cubes(const char *size)
+static qpm_mesh *from_boxes(const char *sizes, bool are_cut)
 {
-    static const int paths[6][4] = {{0, 1, 2, 6}, {0, 1, 5, 6}, {0, 3, 2, 6}, {0, 3, 7, 6}, {0, 4, 5, 6}, {0, 4, 7, 6}};
+    /* Kuhn's subdivision: one tetrahedron for each order in which a path can take the three axes. */
+    static const int paths[24] = {0, 1, 2, 6, 0, 1, 5, 6, 0, 3, 2, 6, 0, 3, 7, 6, 0, 4, 5, 6, 0, 4, 7, 6};
     char name[64];
-    qpm_format(name, sizeof name, "cartesian:%sx%sx%s", size, size, size);
-    qpm_mesh *cubes = NULL;
+    qpm_format(name, sizeof name, "cartesian%s", sizes);
+    qpm_mesh *boxes = NULL;
     qpm_mesh_info info = {0};
-    cli_check(qpm_mesh_open(name, &cubes, &cli_error));
-    (void)qpm_mesh_describe(cubes, &info, NULL);
-    const int64_t count = 6 * qpm_mesh_cell_count(cubes);
+    cli_check(qpm_mesh_open(name, &boxes, &cli_error));
+    (void)qpm_mesh_describe(boxes, &info, NULL);
+    const int64_t count = (are_cut ? 6 : 1) * qpm_mesh_cell_count(boxes);
     qpm_arena arena = {0};
     double *points = QPM_NEW(&arena, double, 3 * info.point_count);
     int64_t *corners = QPM_NEW(&arena, int64_t, info.node_count);
@@ -63,12 +66,12 @@ static qpm_mesh *split_cubes(const char *size)
     int64_t *offsets = QPM_NEW(&arena, int64_t, count + 1);
     uint8_t *kinds = QPM_NEW(&arena, uint8_t, count);
     if (arena.failed) cli_check(qpm_out_of_memory(&cli_error, "generating the mesh"));
-    qpm_mesh_get_nodes(cubes, points, NULL, NULL, corners);
-    qpm_mesh_destroy(cubes);
+    qpm_mesh_get_nodes(boxes, points, NULL, NULL, corners);
+    qpm_mesh_destroy(boxes);
+    for (int64_t k = 0; k < 4 * count; k++) nodes[k] = corners[are_cut ? k / 24 * 8 + paths[k % 24] : k];
     for (int64_t k = 0; k < count; k++) {
-        for (int corner = 0; corner < 4; corner++) nodes[4 * k + corner] = corners[k / 6 * 8 + paths[k % 6][corner]];
         offsets[k + 1] = 4 * (k + 1);
-        kinds[k] = QPM_TETRAHEDRON;
+        kinds[k] = are_cut ? QPM_TETRAHEDRON : QPM_QUADRILATERAL;
     }
     qpm_mesh *mesh = NULL;
     cli_check(qpm_mesh_create(info.point_count, points, count, kinds, offsets, nodes, &mesh, &cli_error));
@@ -86,7 +89,8 @@ static qpm_solver *set_up(const bench *self, const char *text, const char *mesh_
     qpm_format(setting, sizeof setting, "scheme.method=%s", method);
     qpm_case *description = NULL;
     cli_check(qpm_case_parse(text, QPM_WORDS(setting, stepper), &description, &cli_error));
-    qpm_mesh *mesh = strncmp(mesh_name, "tetrahedra:", 11) == 0 ? split_cubes(mesh_name + 11) : NULL;
+    const bool are_cut = strstr(mesh_name, "tetrahedra");
+    qpm_mesh *mesh = are_cut || strstr(mesh_name, "lists") ? from_boxes(strchr(mesh_name, ':'), are_cut) : NULL;
     if (!mesh) cli_check(qpm_mesh_open(mesh_name, &mesh, &cli_error));
     qpm_solver *solver = NULL;
     cli_check(qpm_solver_create(description, mesh, &self->library, &solver, &cli_error));
@@ -127,6 +131,7 @@ static void measure_steps(bench *self, int problem, int size)
     if (!self->options->json) {
         printf("  %-9s %-7s %9d %14.4g", problems[problem].name, where, cells, 1e-6 / seconds);
         if (info.skipped_share > 0) printf("  (%.0f %% skipped)", 100 * info.skipped_share);
+        if (info.lattice_share > 0) printf("  (%.0f %% on lattices)", 100 * info.lattice_share);
         putchar('\n');
         return;
     }
@@ -137,6 +142,7 @@ static void measure_steps(bench *self, int problem, int size)
     json_count("cells", cells);
     json_number("cell_steps_per_second", 1 / seconds);
     json_number("skipped_share", info.skipped_share);
+    json_number("lattice_share", info.lattice_share);
     json_close('}');
 }
 

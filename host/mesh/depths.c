@@ -49,13 +49,14 @@ static void bound_roots(const erosion *self)
     }
 }
 
-/* Far from 0, rounding makes small cells differ from their model. */
+/* Far from 0, rounding makes small cells differ from their model by more than `compare` allows. Where the origin is not
+ * to blame, they are too many to compare. */
 static bool is_exact(const qpm_mesh *mesh, const qpm_root *root, const qpm_root_axes *axes)
 {
-    const qpm_box bounds = mesh->facts.bounds;
-    const double reach = qpm_vec3_norm(root->origin) + qpm_vec3_distance(bounds.lo, bounds.hi);
+    const double size = qpm_vec3_distance(mesh->facts.bounds.lo, mesh->facts.bounds.hi);
+    const double reach = qpm_vec3_norm(root->origin) + size;
     for (int k = 0; k < mesh->lists.dim; k++)
-        if (!(DBL_EPSILON * reach * qpm_vec3_norm(axes->dual[k]) < 1e-9)) return false;
+        if (!(DBL_EPSILON * reach * qpm_vec3_norm(axes->dual[k]) < (reach < 4 * size ? 1e-9 : 1e-11))) return false;
     return true;
 }
 
@@ -70,7 +71,8 @@ static void lay_out_grid(erosion *self, const qpm_mesh *mesh, qpm_root *root, gr
         before += (root->lo[k] - margin) * size;
         size *= root->hi[k] - root->lo[k] + 1 + 2 * margin;
     }
-    if (size > 5 * (int64_t)root->deep[0] || !is_exact(mesh, root, &own->axes)) root->deep[0] = 0;
+    root->is_exact = is_exact(mesh, root, &own->axes);
+    if (size > 5 * (int64_t)root->deep[0]) root->deep[0] = 0;
     if (!root->deep[0]) return;
     own->first = self->size - before;
     self->size += size;

@@ -228,7 +228,7 @@ static void find_root(remaking *self, const piece *whole)
     for (int n = 0; is_box && n < self->corner_count; n++) {
         qpm_vec3 miss = qpm_vec3_sub(root->origin, point_of(self, whole->nodes[n]));
         for (int k = 0; k < old->dim; k++) miss = qpm_vec3_axpy(axes_of_corner[n] >> k & 1U, root->basis[k], miss);
-        if (qpm_vec3_norm(miss) > 1e-10 * least) return;
+        if (qpm_vec3_norm(miss) > 1e-11 * least) return;
     }
     self->of_level = self->finer_roots[old->root_count];
     memset(self->of_level, 0, sizeof *self->finer_roots);

@@ -18,6 +18,7 @@ typedef struct {
     /* Of the whole mesh, once qpm_find_depths has run. */
     int32_t lo[3], hi[3];             /* the first and the last motif along each axis */
     int32_t deep[QPM_MOST_DEPTH + 1]; /* how many cells have at least that depth */
+    bool is_exact;                    /* its cells are alike but for a rounding that does not show */
 } qpm_root;
 
 #endif

@@ -14,6 +14,10 @@ const char *qpm_obstacle_to_lattices(const qpm_problem *problem)
         if (binding->tracer[k].diffusion_rate > 0 && qpm_depends(&problem->graph, binding->tracer[k].diffusion_shape,
                                                                  QPM_ON_SPACE | QPM_ON_ARRAYS | QPM_ON_TABLES))
             return "a diffusivity that varies";
+    const qpm_face_lists *mesh = qpm_lists(problem->mesh);
+    for (const qpm_root *root = mesh->roots; root != mesh->roots + mesh->root_count; root++)
+        if (!root->is_exact && qpm_cells_for_lattice(problem, root, 1) > 0)
+            return "coordinates that are too far from 0 for such small cells";
     return NULL;
 }
 

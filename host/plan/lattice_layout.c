@@ -211,10 +211,10 @@ static int32_t shift_of_next(const laying *self, int32_t n)
 }
 
 /* Appends its rows to an array that has `*size` entries so far, and returns the place of its first motif. Its rim, and
- * lanes that have no cell, may read two rows and a few blocks beyond. */
-static int64_t append_rows(const outline *own, int64_t row, int64_t *size)
+ * lanes that have no cell, may read `beyond` rows and a few blocks further. */
+static int64_t append_rows(const outline *own, int64_t row, int32_t beyond, int64_t *size)
 {
-    const int64_t margin = 2 * row + 8 * ALIGNMENT;
+    const int64_t margin = beyond * row + 8 * (int64_t)ALIGNMENT;
     int32_t least = 0;
     int32_t most = 0;
     for (int32_t r = 0; r < own->row_count; r++) {
@@ -233,12 +233,12 @@ static void place_rows(const laying *self, int32_t n, int32_t shift)
     const int32_t pitch = pitch_of(shape, shift ? shape + 1 : NULL, shift);
     const int32_t slot_row = pitch * all->laid[n].patch.class_count;
     const int32_t face_row = pitch * all->laid[n].face_classes;
-    const int64_t slot = append_rows(shape, slot_row, &all->slot_count);
-    const int64_t face = append_rows(shape, face_row, &all->face_count);
+    const int32_t rows = self->mesh->dim == 3 ? shape->hi[1] - shape->lo[1] + 1 : 0; /* in a layer */
+    const int64_t slot = append_rows(shape, slot_row, 2 + rows, &all->slot_count);
+    const int64_t face = append_rows(shape, face_row, 2, &all->face_count);
     for (int k = 0; k < (shift ? 2 : 1); k++) {
         qpm_laid_lattice *own = &all->laid[n + k];
         const int64_t first_row = row_of(shape + k, own->start);
-        const int32_t rows = self->mesh->dim == 3 ? shape->hi[1] - shape->lo[1] + 1 : 0;
         own->pitch = pitch;
         own->for_kernels.slot_step[0] = slot_row;
         own->for_kernels.slot_step[1] = slot_row * rows;

@@ -46,6 +46,12 @@ static double state_value(const qpm_plan *plan, const void *state, int field, in
                         : value;
 }
 
+/* The halo's come by the exchange. A slot without a cell takes the first one's, so that all lanes hold sound states. */
+static bool has_own_value(const tuned *self, int32_t slot)
+{
+    return self->planner.cell_of[slot] < qpm_facts(self->problem->mesh)->owned_count;
+}
+
 static qpm_status load(void *state, int current, const double *conserved, qpm_error *error)
 {
     const tuned *self = state;
@@ -57,7 +63,7 @@ static qpm_status load(void *state, int current, const double *conserved, qpm_er
                              plan->arrays.count.slots, 0, plan->single};
     if (!table.data) return qpm_out_of_memory(error, "loading the solution");
     for (int32_t slot = 0; slot < qpm_end_of_cells(&plan->arrays); slot++) {
-        for (int f = 0; f < fields; f++) {
+        for (int f = 0; f < fields && has_own_value(self, slot); f++) {
             const double value =
                 conserved[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.conserved[f];
             const int row = qpm_row_of_field(&plan->arrays, f);
@@ -178,7 +184,7 @@ static qpm_status measure(void *state, const qpm_clock *clock, const double *mea
     double *slot_means = means ? QPM_NEW(&arena, double, fields * plan->arrays.count.slots) : NULL;
     if (arena.failed) return qpm_out_of_memory(error, "measuring the error");
     for (int32_t slot = 0; means && slot < qpm_end_of_cells(&plan->arrays); slot++)
-        for (int f = 0; f < fields; f++)
+        for (int f = 0; f < fields && has_own_value(self, slot); f++)
             slot_means[f * plan->arrays.count.slots + slot] =
                 means[(int64_t)self->planner.cell_of[slot] * fields + f] / plan->units.primitive[f];
     const qpm_status status = self->engine->measure(self->context, clock, slot_means, measures, error);
