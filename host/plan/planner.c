@@ -225,6 +225,17 @@ static void list_halo(qpm_planner *planner, const qpm_comm *comm)
 
 static double power_of_two_near(double size) { return size > 0 && isfinite(size) ? ldexp(1, ilogb(size)) : 1; }
 
+/* The kernels add up fractions, so those share a unit. */
+static double amount_of(const qpm_problem *problem, int tracer)
+{
+    const qpm_binding *binding = problem->binding;
+    double amount = binding->tracer[tracer].amount;
+    for (int k = 0; k < problem->tracers; k++)
+        if (binding->fractions >> tracer & binding->fractions >> k & 1U)
+            amount = fmax(binding->tracer[k].amount, amount);
+    return amount;
+}
+
 static qpm_units choose_units(const qpm_problem *problem, bool single)
 {
     const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
@@ -242,7 +253,7 @@ static qpm_units choose_units(const qpm_problem *problem, bool single)
     units.flow = units.area * (problem->equation->velocity[0] ? speed / pow(amount, problem->equation->degree - 1) : 1);
     for (int f = 0; f < problem->fields; f++) {
         const qpm_variable *variable = qpm_variable_of(problem, f);
-        const double own = scales ? power_of_two_near(binding->tracer[f / problem->unknowns].amount) : 1;
+        const double own = scales ? power_of_two_near(amount_of(problem, f / problem->unknowns)) : 1;
         units.primitive[f] = pow(own, variable->unit.amount) * pow(speed, variable->unit.speed);
         units.conserved[f] = units.primitive[f] * (variable->axis ? amount : 1);
     }
