@@ -79,7 +79,7 @@ class Engine
     void queue_send(const Job &work, qpm_cargo cargo);
     void queue_receive(const Job &work, qpm_cargo cargo);
     void queue_repair(const Job &work, const qpm_repair &repair);
-    void queue_select(cudaStream_t stream);
+    void queue_select(const Job &work, bool is_paced, cudaStream_t stream);
     void queue_data(const Job &work, const qpm_varying_data &data, double share, cudaStream_t stream);
     void queue_kernel(Job work, const qpm_pass &pass, cudaStream_t stream);
     void queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const qpm_repair &repair, int round);

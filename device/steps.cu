@@ -23,12 +23,14 @@ __global__ void end_step_kernel(qpm_clock *clock, const double *rate, const floa
 }
 
 // The list's order has no bearing on any result.
-__global__ void select_kernel(qpm_tiles tiles, const qpm_clock *clock)
+__global__ void select_kernel(Job job, bool is_paced)
 {
+    const qpm_tiles &tiles = job.arrays.tiles;
+    const qpm_due due = qpm_due_in(&job.arrays, job.clock, job.rule, is_paced);
     for (int64_t tile = thread_number(); tile < tiles.count + tiles.lattice_count;
          tile += int64_t{gridDim.x} * threads_per_block) {
         const bool is_second = tile >= tiles.count;
-        if (qpm_is_awake(&tiles, clock, tile))
+        if (qpm_is_due(&job.arrays, due, tile) && qpm_is_awake(&tiles, job.clock, tile))
             tiles.listed[(is_second ? tiles.count : 0) + atomicAdd(tiles.length + is_second, 1)] =
                 static_cast<int32_t>(tile);
     }
@@ -90,12 +92,12 @@ void Engine::queue_repair(const Job &work, const qpm_repair &repair)
     kernels_.flatten(work, slots, count, stream_.get());
 }
 
-void Engine::queue_select(cudaStream_t stream)
+void Engine::queue_select(const Job &work, bool is_paced, cudaStream_t stream)
 {
     const qpm_tiles &tiles = plan_.arrays.tiles;
     QPM_CUDA(cudaMemsetAsync(tiles.length, 0, 2 * sizeof *tiles.length, stream));
     launch(select_kernel, std::min(tiles.count + tiles.lattice_count, most_blocks_ * (threads_per_block / QPM_WARP)),
-           stream, tiles, &control()->clock);
+           stream, work, is_paced);
 }
 
 void Engine::queue_data(const Job &work, const qpm_varying_data &data, double share, cudaStream_t stream)
@@ -129,7 +131,7 @@ void Engine::queue_list(qpm_pass_list list, Job work, cudaStream_t stream, const
         work.rule.round = round;
         if (pass->only_measures && !work.measure) continue;
         switch (pass->action) {
-        case QPM_SELECT: queue_select(stream); break;
+        case QPM_SELECT: queue_select(work, pass->is_paced, stream); break;
         case QPM_EVALUATE: queue_data(work, plan_.varying[pass->data], pass->at, stream); break;
         case QPM_SEND_HALO: queue_send(work, pass->cargo); break;
         case QPM_RECEIVE_HALO: queue_receive(work, pass->cargo); break;

@@ -169,6 +169,28 @@ static void walls_have_the_same_bits(void **state)
     }
 }
 
+/* On skewed cells with a wall, and on the lattices of a mesh that is refined in a corner. */
+static void cells_at_their_own_paces_have_the_same_bits(void **state)
+{
+    (void)state;
+    write_text("a.ini", "[equation]\ntype=advection\ntracers=heat dye\nvelocity-x=1\n[initial]\ndye=x+y<0.3\nheat=x*y\n"
+                        "[boundary]\ntype=outflow\n[boundary ymin]\ntype=transfer\ncoefficient=2\nheat=1\ndye=0\n"
+                        "[time]\nend=9\n[output]\nframes=1");
+    for (const char *const *options =
+             LIST("--mesh triangles:1 --precision single --set 'equation.diffusivity=exp(-9*x)' --set "
+                  "equation.diffusivity-dye=0.1",
+                  "--mesh cartesian:64x40 --set 'mesh.refine=3*(x+y<0.1)' --set equation.diffusivity=0.01");
+         *options; options++) {
+        const char *run = text_of("$Q run a.ini --json --backend %s %s", backend, *options);
+        const outcome alone = check_status(shell("rm -rf alone together; %s --output alone --steps 4", run), 0);
+        check_contains(alone.err, "fewer where");
+        check((JSON(alone, "lattice_share") > 0) == (strstr(run, "refine") != NULL), "%s", alone.out);
+        (void)check_status(shell(MPIRUN " -n 2 %s --output together --steps 1", run), 0);
+        (void)check_status(shell(MPIRUN " -n 3 %s --output together --steps 4 --restart", run), 0);
+        check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+    }
+}
+
 static void gravity_symmetry_and_a_turning_period_have_the_same_bits(void **state)
 {
     (void)state;
@@ -239,6 +261,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {TEST(narrow_data_that_move_have_the_same_bits_after_a_restart),
                                        TEST(tracers_in_stored_flows_have_the_same_bits),
                                        TEST(walls_have_the_same_bits),
+                                       TEST(cells_at_their_own_paces_have_the_same_bits),
                                        TEST(gravity_symmetry_and_a_turning_period_have_the_same_bits),
                                        TEST(fields_have_the_same_bits_on_any_number_of_ranks),
                                        TEST(flows_that_are_balanced_during_the_run_have_the_same_bits),

@@ -220,12 +220,13 @@ static double run_wave(const engine *self, const qpm_pass *pass, const qpm_pass 
     return fmax(rate, run_followers(self, followers, (qpm_range){done.end, share.end}, now));
 }
 
-static int32_t select_tiles(qpm_tiles tiles, qpm_clock clock, int32_t first, int32_t count)
+static int32_t select_tiles(const qpm_arrays *arrays, qpm_clock clock, qpm_due due, int32_t first, int32_t count)
 {
+    const qpm_tiles tiles = arrays->tiles;
     int32_t length = 0;
     for (int32_t tile = first; tile < first + count; tile++) {
         tiles.listed[first + length] = tile;
-        length += qpm_is_awake(&tiles, &clock, tile);
+        length += qpm_is_due(arrays, due, tile) && qpm_is_awake(&tiles, &clock, tile);
     }
     return length;
 }
@@ -238,8 +239,9 @@ static void lead(const engine *self, const qpm_pass *pass, const qpm_stage *stag
     const qpm_halo_values values = qpm_halo_values_of(self->arrays, pass->cargo, stage->input);
     if (pass->action == QPM_SELECT) {
         const qpm_tiles tiles = self->arrays->tiles;
-        tiles.length[0] = select_tiles(tiles, *now->clock, 0, tiles.count);
-        tiles.length[1] = select_tiles(tiles, *now->clock, tiles.count, tiles.lattice_count);
+        const qpm_due due = qpm_due_in(self->arrays, now->clock, pass->rule, pass->is_paced);
+        tiles.length[0] = select_tiles(self->arrays, *now->clock, due, 0, tiles.count);
+        tiles.length[1] = select_tiles(self->arrays, *now->clock, due, tiles.count, tiles.lattice_count);
     } else if (pass->action == QPM_SEND_HALO) {
         self->scalar->pack(self->arrays, values, self->outgoing);
         comm->begin_exchange(comm->context, self->outgoing, self->incoming, qpm_halo_bytes(self->plan, pass->cargo));

@@ -51,7 +51,8 @@ QPM_KERNEL void qpm_prefetch_far(const qpm_arrays *arrays, qpm_prefetch_list far
  */
 QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, const qpm_stage *stage, int32_t place)
 {
-    enum { OWN_AHEAD = 2, GATHERED_AHEAD = 24, INDICES_AHEAD = 48 };
+    enum { OWN_AHEAD = 2, GATHERED_AHEAD = 24, INDICES_AHEAD = 48, TILES_IN_CACHE = 768 };
+    if (stage->rule.round > 0 && *arrays->tiles.length <= TILES_IN_CACHE) return; /* from the round before */
     if (place + INDICES_AHEAD >= *arrays->tiles.length) return;
     const int64_t next = arrays->tiles.listed[place + OWN_AHEAD];
     const int64_t later = arrays->tiles.listed[place + GATHERED_AHEAD];
@@ -103,6 +104,8 @@ QPM_KERNEL void qpm_prefetch_tiles(const qpm_arrays *arrays, qpm_action action, 
     case QPM_DIFFUSE:
         NEXT(arrays, inverse_volume);
         if (action == QPM_DIFFUSE) NEXT(diffusion, change), VALUES(stage->input, next);
+        if (action == QPM_DIFFUSE && stage->rounds > 1)
+            NEXT(diffusion, period), NEXT(diffusion, flux_period), NEXT(diffusion, pending);
         if (!diffusion->skew) break;
         LATER(diffusion, half_flux), LATER(diffusion, limits), NEXT(arrays, twin);
         qpm_prefetch_far(arrays, arrays->far_sides, diffusion->half_flux, 1, next);

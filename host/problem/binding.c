@@ -28,7 +28,7 @@ void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
 
 /* Those that go by cells and by faces come first. */
 enum {
-    BY_BOUNDARY_FACES = 3,
+    BY_BOUNDARY_FACES = 4,
     BY_FACES = BY_BOUNDARY_FACES + 5,
     WHOLE = BY_FACES + 1,
     BUFFERS = QPM_DOMAIN_BUFFERS - QPM_MESH_BUFFERS
@@ -41,6 +41,7 @@ static void list_buffers(const qpm_mesh_facts *mesh, qpm_binding *binding, qpm_b
         QPM_BUFFER(tables->arrays.values, (int64_t)mesh->cell_count * tables->arrays.columns),
         QPM_BUFFER(tables->cells.values, (int64_t)mesh->cell_count * tables->cells.columns),
         QPM_BUFFER(tables->layering, mesh->cell_count),
+        QPM_BUFFER(tables->paces, (int64_t)mesh->cell_count * tables->pace_columns),
         QPM_BUFFER(tables->condition, mesh->boundary_face_count),
         QPM_BUFFER(tables->facets, mesh->boundary_face_count),
         QPM_BUFFER(tables->outer_cell_of, mesh->boundary_face_count),

@@ -88,6 +88,11 @@ typedef struct {
     double times[2]; /* at which it is evaluated: the ends, or just within them where it may jump */
 } qpm_sampled_span;
 
+/* A cell's substep of diffusion lasts 2^own rounds, and its fluxes stay the same for 2^near; see paces.h. */
+typedef struct {
+    uint8_t own, near;
+} qpm_pace;
+
 /* All of a binding that goes by the cells and the faces of one mesh. It is made from the facts below and the case's
  * groups and points. */
 typedef struct {
@@ -96,6 +101,8 @@ typedef struct {
     int32_t *face_id;       /* [face]: its number in the whole mesh; only in a part that needs it */
     int32_t *outer_cell_of; /* [boundary face]: -1 unless it is an outflow; NULL without outer cells */
     double *layering;       /* [cell]: k of hydrostatic.h, where the gas has weight; or NULL */
+    qpm_pace *paces;        /* [cell][tracer]; NULL if all cells diffuse at one pace */
+    int32_t pace_columns;
     qpm_location_table cells, boundary, flows;  /* what expressions read as QPM_INPUT_TABLE */
     qpm_location_table arrays, boundary_arrays; /* the columns of the file's arrays that the case reads */
 
@@ -191,7 +198,7 @@ void qpm_domain_free(qpm_domain *domain);
 void qpm_domain_shrink(qpm_domain *domain, qpm_domain part);
 
 /* All its arrays. As with qpm_mesh_buffers, their sizes follow from its counts. */
-enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 22 };
+enum { QPM_DOMAIN_BUFFERS = QPM_MESH_BUFFERS + 23 };
 void qpm_domain_buffers(qpm_domain *domain, qpm_buffer buffers[QPM_DOMAIN_BUFFERS]);
 
 /* These return false if there is no memory; `out` is to be freed either way. The first makes zeroed arrays wherever the
@@ -203,6 +210,12 @@ static inline const qpm_boundary *qpm_boundary_at(const qpm_binding *binding, in
 {
     static const qpm_boundary paired = {.kind = QPM_PERIODIC};
     return binding->tables.condition[face] < 0 ? &paired : &binding->boundaries[binding->tables.condition[face]];
+}
+
+static inline qpm_pace qpm_pace_at(const qpm_binding *binding, int32_t cell, int tracer)
+{
+    const qpm_mesh_tables *tables = &binding->tables;
+    return tables->paces ? tables->paces[(int64_t)cell * tables->pace_columns + tracer] : (qpm_pace){0, 0};
 }
 
 /* A face's number in the whole mesh. */

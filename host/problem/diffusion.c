@@ -1,7 +1,7 @@
 #include "problem/diffusion.h"
 
 #include "expression/parser.h"
-#include "problem/binder.h"
+#include "problem/paces.h"
 
 #include <stdlib.h>
 
@@ -78,6 +78,7 @@ int qpm_diffusion_shape_of(const qpm_binding *binding, int tracer)
 typedef struct {
     double largest, median;
     int32_t stiffest;
+    uint8_t *doublings; /* see paces.h */
 } rates;
 
 static rates find_rates(qpm_binder *binder, const qpm_diffusivities *diffusivities, double *rate)
@@ -142,7 +143,7 @@ static qpm_status study_shape(qpm_binder *binder, int tracer, qpm_arena *arena, 
     QPM_TRY(qpm_find_diffusivities(&binder->evaluator, tracer, arena, &diffusivities, binder->error));
     QPM_TRY(check_diffusivities(binder, &diffusivities));
     *found = find_rates(binder, &diffusivities, rate);
-    return QPM_OK;
+    return qpm_find_doublings(binder, rate, found->largest, &found->doublings);
 }
 
 /* A coefficient that turns negative only later becomes NaN, which stops the run. */
@@ -233,6 +234,7 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
         reaction_rate = qpm_fmax(binding->tracer[k].reaction_rate, reaction_rate);
     }
     binding->has_diffusion = fastest > 0;
+    for (int k = 0; k < description->tracers; k++) QPM_TRY(qpm_set_paces(binder, k, of_shape[k].doublings));
     /* Between two steps of a reaction, a tracer must not diffuse across the layer in which it reacts. */
     if (reaction_rate > 0)
         binding->diffusion_step = qpm_fmin(

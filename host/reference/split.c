@@ -145,15 +145,21 @@ static void add_gain(qpm_reference *self, int32_t cell, int32_t side, double gai
     self->last_step[mesh->sides[side] / 2].diffused -= gain;
 }
 
-/* In state[which]. What passes adds to the sums of state[next]. */
-static void take_substep(const qpm_fractions *all, int which, int next, double tau)
+/* The rounds of a cell's substep. */
+static int period_of(const qpm_reference *self, int32_t cell)
+{
+    return 1 << qpm_pace_at(self->problem->binding, cell, self->tracer).own;
+}
+
+/* Adds what passes in a time tau to self->change, from state[which], and to the sums of state[next]. */
+static void take_round(const qpm_fractions *all, int which, int next, double tau, double rounds)
 {
     const qpm_face_lists *mesh = all->at[0]->mesh;
     for (int k = 0; k < all->count; k++) {
         qpm_reference *self = all->at[k];
         for (int32_t c = 0; c < mesh->cell_count; c++) self->gradient[c] = free_gradient(self, self->state[which], c);
-        for (int32_t c = 0; c < mesh->cell_count; c++) find_shares(self, self->state[which], c, tau);
-        memset(self->change, 0, (size_t)mesh->cell_count * sizeof *self->change);
+        for (int32_t c = 0; c < mesh->cell_count; c++)
+            find_shares(self, self->state[which], c, tau * qpm_fmin(period_of(self, c), rounds));
     }
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
@@ -164,8 +170,15 @@ static void take_substep(const qpm_fractions *all, int which, int next, double t
                          tau * (two_point_inflow(all->at[k], all->at[k]->state[which], c, s) + limited[k]), next);
         }
     }
-    for (int k = 0; k < all->count; k++)
-        for (int32_t c = 0; c < mesh->cell_count; c++) all->at[k]->state[which][c] += all->at[k]->change[c];
+}
+
+static void end_substeps(qpm_reference *self, double *u, int done, bool is_last)
+{
+    for (int32_t c = 0; c < self->mesh->cell_count; c++) {
+        if (!is_last && done % period_of(self, c)) continue;
+        u[c] += self->change[c];
+        self->change[c] = 0;
+    }
 }
 
 qpm_status qpm_diffuse_beside(const qpm_fractions *all, qpm_clock *clock, bool after, qpm_error *error)
@@ -176,11 +189,15 @@ qpm_status qpm_diffuse_beside(const qpm_fractions *all, qpm_clock *clock, bool a
     for (int k = 0; k < all->count; k++) {
         qpm_reference *self = all->at[k];
         for (int32_t f = 0; !after && f < self->mesh->boundary_face_count; f++) self->last_step[f].diffused = 0;
+        memset(self->change, 0, (size_t)self->mesh->cell_count * sizeof *self->change);
         if (count > 0)
             QPM_TRY(qpm_evaluate_data(self, qpm_time_at(clock, 0.5), qpm_time_at(clock, after ? 0.75 : 0.25), error));
     }
-    for (int k = 0; k < count; k++)
-        take_substep(all, clock->current ^ after, !clock->current, facts->diffusivity * clock->dt / taken);
+    const int which = clock->current ^ after;
+    for (int done = 1; done <= count; done++) {
+        take_round(all, which, !clock->current, facts->diffusivity * clock->dt / taken, count);
+        for (int k = 0; k < all->count; k++) end_substeps(all->at[k], all->at[k]->state[which], done, done == count);
+    }
     return QPM_OK;
 }
 

@@ -1,5 +1,6 @@
 /* What is split from the advection. A step is: react, diffuse, the scheme's stages, diffuse, react. See drivers/react.h
  * and drivers/diffuse.h. */
+#include "plan/lattices.h"
 #include "problem/diffusion.h"
 #include "schemes/schemes.h"
 
@@ -99,6 +100,37 @@ static bool fill_shape(const qpm_planner *planner, int tracer)
     return is_found;
 }
 
+/* A slot of the cell, and the tile that works on it or sends its value. */
+static void set_pace(const qpm_planner *planner, int32_t cell, int32_t slot, int32_t tile)
+{
+    const qpm_plan *plan = &planner->plan;
+    const qpm_diffusion_arrays *own = &plan->arrays.diffusion;
+    const qpm_extents *count = &plan->arrays.count;
+    for (int k = 0; k < planner->problem->tracers; k++) {
+        const qpm_pace pace = qpm_pace_at(planner->problem->binding, cell, k);
+        qpm_table_set((qpm_table){own->period, count->slots, 0, plan->single}, k, slot, 1 << pace.own);
+        qpm_table_set((qpm_table){own->flux_period, count->slots, 0, plan->single}, k, slot, 1 << pace.near);
+        int32_t *least = own->tile_period + k * count->tiles + tile;
+        if (!*least || *least > 1 << pace.near) *least = 1 << pace.near;
+    }
+}
+
+/* The outer halo has no tile, and one of a lattice near it fetches its values. */
+static void fill_paces(const qpm_planner *planner)
+{
+    const qpm_mesh_facts *mesh = qpm_facts(planner->problem->mesh);
+    const int32_t first_tile = planner->plan.arrays.lattices.first_tile;
+    for (int32_t slot = 0; slot < planner->fitted_slots; slot++)
+        set_pace(planner, planner->cell_of[slot], slot, slot / QPM_TILE);
+    for (int32_t c = 0; planner->lattices.count && c < mesh->cell_count; c++) {
+        int32_t near[27];
+        if (qpm_is_in_lattice(planner, c))
+            set_pace(planner, c, planner->home_of[c], first_tile + planner->lattices.place[c].tile);
+        else if (c >= qpm_lists(planner->problem->mesh)->fitted_count && qpm_lattice_tiles_near(planner, c, near))
+            set_pace(planner, c, planner->home_of[c], first_tile + near[0]);
+    }
+}
+
 bool qpm_prepare_diffusion(qpm_planner *planner)
 {
     const qpm_problem *problem = planner->problem;
@@ -107,11 +139,13 @@ bool qpm_prepare_diffusion(qpm_planner *planner)
     const qpm_arrays *arrays = &plan->arrays;
     qpm_diffusion_arrays *own = &planner->plan.arrays.diffusion;
     const bool is_skewed = problem->binding->is_skewed;
+    const bool has_paces = problem->binding->tables.paces;
     own->shapes = count_shapes(problem);
     if (problem->binding->has_laws) own->wall_count = planner->only_counts ? arrays->ghosts.count : list_walls(planner);
     QPM_DIFFUSION_ARRAYS(QPM_DECLARE) /* NOLINT(bugprone-implicit-widening-of-multiplication-result) */
     if (planner->only_counts || planner->bulk.failed) return planner->only_counts;
     if (own->wall_count) (void)list_walls(planner);
+    if (has_paces) fill_paces(planner);
     for (int k = 0, shape = 0; k < problem->tracers; k++) {
         if (!(plan->tracers[k].diffusion_rate > 0) || plan->tracers[k].diffusion_shape != shape) continue;
         if (!fill_shape(planner, k)) return false;
@@ -144,6 +178,8 @@ static bool diffuses_across_boundary(const qpm_problem *problem)
     return problem->binding->has_laws;
 }
 
+/* With paces, the tiles whose period ends with one round are those that begin anew with the next. So one list serves
+ * both. */
 static void list_diffusion(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -152,10 +188,12 @@ static void list_diffusion(qpm_planner *planner)
     list_data(planner, QPM_TO_GHOSTS);
     qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0,
                       arrays->ghosts.law ? arrays->ghosts.count : arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
+    const bool has_paces = arrays->diffusion.period;
+    if (has_paces) qpm_add_listed_pass(planner, QPM_SELECT);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
     const int32_t first = list->count;
     qpm_add_exchange(planner, QPM_OF_INPUT);
-    qpm_add_listed_pass(planner, QPM_SELECT);
+    if (!has_paces) qpm_add_listed_pass(planner, QPM_SELECT);
     qpm_add_copies(planner, QPM_COPY_MEANS);
     qpm_add_tile_passes(planner, QPM_FIT_DIFFUSION, QPM_LATTICE_FIT_DIFFUSION);
     qpm_add_pass_over(planner, QPM_FIT_WALL_CELL, 0, arrays->diffusion.wall_count);
@@ -167,6 +205,7 @@ static void list_diffusion(qpm_planner *planner)
         if (arrays->fractions) qpm_add_listed_pass(planner, QPM_JOIN_DIFFUSION);
     }
     if (diffuses_across_boundary(planner->problem)) qpm_add_boundary_sums(planner, QPM_SUM_DIFFUSED);
+    if (has_paces) qpm_add_pass(planner, (qpm_pass){.action = QPM_SELECT, .is_paced = true});
     qpm_add_tile_passes(planner, QPM_DIFFUSE, QPM_LATTICE_DIFFUSE);
     if (!planner->arena.failed) list->passes[first - 1].end = list->count - first;
 }

@@ -113,9 +113,9 @@ static qpm_status watch_diffusion(qpm_solver *solver, qpm_error *error)
     if (solver->has_judged_diffusion || substeps <= MANY) return QPM_OK;
     solver->has_judged_diffusion = true;
     qpm_report(reporter_of(solver), QPM_NOTICE,
-               "diffusion takes %.0f substeps in each step, and so most of the run's time. They are set by %s, and "
-               "grow as D / h^2 there",
-               substeps, binding->stiffest_cell.text);
+               "diffusion takes %.0f substeps in each step, %s. They are set by %s, and grow as D / h^2 there",
+               substeps, binding->tables.paces ? "but fewer where it is slower" : "and so most of the run's time",
+               binding->stiffest_cell.text);
     return QPM_OK;
 }
 

@@ -5,7 +5,12 @@
  *
  * The two-point part alone gives a weighted mean of the neighbours, but the wrong limit on a skewed mesh. The shares
  * a_i <= 1 of the correction are Zalesak's, and keep the cell within the range of its neighbours. Each cell stores its
- * own half of c_i, so both cells of a face get the same bits, and no vector has to cross a periodic pair. */
+ * own half of c_i, so both cells of a face get the same bits, and no vector has to cross a periodic pair.
+ *
+ * A *round* is the substep of the fastest cell, and another cell's substep has a *period* of 2^n rounds. In each round,
+ * a cell adds up what passes its faces, but its value changes only when its period ends: local time stepping.
+ * That keeps totals and steady states. It keeps the bounds too, as the new value is the mean of those that whole
+ * substeps with each round's fluxes would give. */
 #ifndef QPMUSCL_CELLS_DIFFUSION_H
 #define QPMUSCL_CELLS_DIFFUSION_H
 
@@ -69,6 +74,19 @@ QPM_KERNEL qpm_span qpm_zalesak_factors(qpm_span room, qpm_span corrections, qpm
 QPM_KERNEL qpm_real qpm_limit_correction(qpm_real c, qpm_span own, qpm_span other)
 {
     return c * qpm_select(qpm_less(qpm_zero(), c), qpm_min(own.lo, other.hi), qpm_min(own.hi, other.lo));
+}
+
+/* The rounds of a period that ends once `done` are, or 0 if it goes on; `longest` is qpm_longest_ended. The last round
+ * cuts a period short, to 1 + (done - 1) mod period. */
+QPM_KERNEL qpm_real qpm_rounds_ended(qpm_real period, int32_t done, int32_t longest)
+{
+    if (longest < INT32_MAX) return qpm_select(qpm_less(qpm_splat((qpm_scalar)longest), period), qpm_zero(), period);
+    qpm_real rounds = qpm_splat(1);
+    for (int32_t rest = done - 1; rest; rest &= rest - 1) {
+        const qpm_real bit = qpm_splat((qpm_scalar)(rest & -rest));
+        rounds += qpm_select(qpm_less(bit, period), bit, qpm_zero());
+    }
+    return rounds;
 }
 
 /* What enters through a wall with a flux or a transfer is given + T m + share k . g.

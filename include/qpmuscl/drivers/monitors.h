@@ -167,16 +167,20 @@ QPM_KERNEL void qpm_sum_passed(const qpm_arrays *arrays, const qpm_stage *stage,
     QPM_DISPATCH_EQUATION(arrays, QPM_SUM_PASSED_OF)
 }
 
-/* Before the third pass of a substep. */
+/* Before the third pass of a round. */
 QPM_KERNEL void qpm_sum_diffused(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t place)
 {
     if (!(stage->substep > 0)) return;
     const qpm_boundary_place at = qpm_open_place(arrays, place);
+    const qpm_real rounds =
+        qpm_has_paces(arrays, stage) ? qpm_rounds_at(stage, arrays->diffusion.flux_period, at.slot) : 1;
+    if (rounds == 0) return;
     qpm_real inflow = qpm_two_point_inflow(arrays, qpm_flux_of_side(arrays, stage->input, at.slot, at.side), at.side);
     const qpm_site site = qpm_site_of_slot(at.slot, at.side);
     if (arrays->diffusion.skew) inflow += qpm_limited_correction(arrays, &site, 0);
-    *qpm_passed(arrays, clock, true, 0, place) -= stage->substep * (double)inflow;
-    *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) -= stage->substep * (double)inflow;
+    const double span = (double)rounds * stage->substep;
+    *qpm_passed(arrays, clock, true, 0, place) -= span * (double)inflow;
+    *qpm_of_last_step(arrays, QPM_LAST_DIFFUSED, place) -= span * (double)inflow;
 }
 
 QPM_KERNEL void qpm_include_value(double *extremes, double value)

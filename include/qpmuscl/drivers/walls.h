@@ -1,5 +1,5 @@
 /* Diffusion in the cells at the boundary, one at a time and with a scalar qpm_real. A wall, here, is a face with a flux
- * or a transfer. Its cells are few, so they take the first pass of a substep anew, and the others need no branch. */
+ * or a transfer. Its cells are few, so they take the first pass of a round anew, and the others need no branch. */
 #ifndef QPMUSCL_WALLS_H
 #define QPMUSCL_WALLS_H
 
@@ -73,9 +73,9 @@ QPM_KERNEL qpm_vec qpm_diffusing_gradient(const qpm_arrays *arrays, const qpm_sc
 QPM_KERNEL void qpm_fit_wall_cell(const qpm_arrays *arrays, const qpm_stage *stage, qpm_clock *clock, int64_t item)
 {
     (void)clock;
-    if (!(stage->substep > 0)) return;
     const qpm_diffusion_arrays *own = &arrays->diffusion;
     const int32_t slot = own->wall_slot[item];
+    if (!qpm_has_turn(arrays, stage, slot / QPM_TILE, false)) return;
     qpm_two_point_sum sum = qpm_no_faces();
     qpm_real given = 0;
     bool has_wall = false;

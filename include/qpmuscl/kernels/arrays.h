@@ -167,10 +167,14 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(REAL, fit, list_sides, arrays->diffusion.shapes * arrays->dim, GIVEN, is_skewed) /* the gradient per datum */         \
     X(INDEX, wall_slot, one, arrays->diffusion.wall_count, GIVEN, own->wall_count) /* with a flux or a transfer */     \
     X(REAL, area, ghosts, 1, GIVEN, own->wall_count)                   /* times a speed, this is in the unit of T */   \
-    X(REAL, change, slots, 1, OWN_WORK, true)                          /* by the two-point fluxes in a substep */      \
+    X(REAL, change, slots, 1, OWN_WORK, true)                          /* by the two-point fluxes in a round */        \
     X(REAL, half_flux, sides, 1, OWN_WORK, is_skewed)                  /* skew . gradient; 0 for a ghost */            \
     X(REAL, cut, sides, 1, WORK, is_skewed && arrays->fractions)       /* from their corrections */                    \
-    X(PAIR, limits, slots, 1, OWN_INPUT, is_skewed)                    /* to rise and to fall; 1 for a ghost */
+    X(PAIR, limits, slots, 1, OWN_INPUT, is_skewed)                    /* to rise and to fall; 1 for a ghost */        \
+    X(REAL, period, slots, 1, OWN_INPUT, has_paces)                    /* the rounds of its substep */                 \
+    X(REAL, flux_period, slots, 1, OWN_INPUT, has_paces)               /* for which its fluxes stay the same */        \
+    X(INDEX, tile_period, tiles, 1, OWN_INPUT, has_paces)              /* the least of those */                        \
+    X(REAL, pending, slots, 1, OWN_WORK, has_paces)                    /* the change of its substep so far */
 
 /* See lattices.h and drivers/sheets.h. `census` has their counts. */
 #define QPM_LATTICE_ARRAYS(X)                                                                                          \

@@ -71,7 +71,7 @@ typedef enum {
     QPM_SEND_HALO,                   /* starts to exchange its cargo with the other processes */
     QPM_RECEIVE_HALO,                /* waits for that, and stores it in the halo's slots */
     QPM_SELECT,                      /* lists the tiles that are awake */
-    QPM_REPEAT, /* runs the next `end` passes once for each substep of diffusion on its side of the stages */
+    QPM_REPEAT, /* runs the next `end` passes once for each round of diffusion on its side of the stages */
     QPM_REPAIR  /* takes the gradients from the cells that a failed try has named */
 } qpm_action;
 
@@ -99,6 +99,7 @@ typedef struct {
      * closely, while the data are in its cache. */
     bool is_followed;
     bool only_measures; /* it is left out unless the step measures the rates */
+    bool is_paced;      /* a QPM_SELECT leaves out the tiles whose fluxes outlast this round of diffusion */
     bool is_shared;     /* it runs once, and not once for each tracer */
     bool is_uneven;     /* its blocks cost more and more, so threads should take turns at them */
     qpm_cargo cargo;    /* of an exchange */

@@ -66,7 +66,8 @@ typedef struct {
     bool measure;   /* store each cell's rate; the first tracer does so for all */
     bool is_local;  /* each cell's step is dt over its rate */
     double dt;      /* in the plan's units */
-    double substep; /* of diffusion, times its scale; 0 if the tracer sits this round out */
+    double substep; /* the shortest of diffusion, times its scale; 0 if the tracer sits this round out */
+    int32_t rounds; /* of diffusion that it takes on this side of the stages */
     QPM_TYPE_REAL *u, *v;
     QPM_TYPE_REAL *input; /* the fields that it reconstructs */
     double *gradients; /* unless NULL, a reconstruction writes these, [cell][field][3], in place of its face values */
@@ -75,11 +76,17 @@ typedef struct {
 /* A choice, not an index: indexing a kernel's argument would send it to local memory. */
 QPM_KERNEL QPM_TYPE_REAL *qpm_state(const qpm_arrays *arrays, int which) { return which ? arrays->odd : arrays->even; }
 
+QPM_KERNEL int32_t qpm_rounds_of(const qpm_tracer *own, const qpm_clock *clock, qpm_stage_rule rule)
+{
+    const double taken = qpm_substeps_taken(clock->dt, own->diffusion_rate, own->even_from);
+    return (int32_t)fmin(qpm_substeps_beside(clock, taken, rule.reads_v), (double)INT32_MAX);
+}
+
 QPM_KERNEL double qpm_substep_of(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule)
 {
     const qpm_tracer *own = &arrays->own;
+    if (rule.round >= qpm_rounds_of(own, clock, rule)) return 0;
     const double taken = qpm_substeps_taken(clock->dt, own->diffusion_rate, own->even_from);
-    if (!(rule.round < qpm_substeps_beside(clock, taken, rule.reads_v))) return 0;
     return clock->dt / taken * own->diffusion_scale * arrays->per_time_unit;
 }
 
@@ -93,6 +100,7 @@ QPM_KERNEL qpm_stage qpm_stage_of(const qpm_arrays *arrays, const qpm_clock *clo
                              clock->rule.is_local ? clock->dt * clock->rule.cfl
                                                   : qpm_clock_span(clock) * arrays->per_time_unit,
                              qpm_substep_of(arrays, clock, rule),
+                             qpm_rounds_of(&arrays->own, clock, rule),
                              u,
                              v,
                              arrays->gas.primitive ? arrays->gas.primitive
@@ -153,6 +161,40 @@ QPM_KERNEL int32_t qpm_item_of(const qpm_arrays *arrays, const qpm_pass *pass, i
 QPM_KERNEL bool qpm_is_awake(const qpm_tiles *tiles, const qpm_clock *clock, int64_t tile)
 {
     return (tiles->traits[tile] & QPM_ALWAYS_AWAKE) | ((uint32_t)clock->steps - tiles->woken[tile] <= 1);
+}
+
+/* Periods are powers of two. Those up to this one end once so many rounds are done, and all do at both ends. */
+QPM_KERNEL int32_t qpm_longest_ended(int32_t done, int32_t rounds)
+{
+    return done == 0 || done == rounds ? INT32_MAX : done & -done;
+}
+
+/* What a QPM_SELECT asks of a tile that is awake: that its period for one of these tracers is at most this long. */
+typedef struct {
+    uint64_t tracers; /* a bit for each; with none, it asks nothing */
+    int32_t longest;
+} qpm_due;
+
+QPM_KERNEL qpm_due qpm_due_in(const qpm_arrays *arrays, const qpm_clock *clock, qpm_stage_rule rule, bool is_paced)
+{
+    const qpm_due all = {0, 0};
+    qpm_due due = all;
+    for (int32_t k = 0; is_paced && k < arrays->tracer_count; k++) {
+        const int32_t rounds = qpm_rounds_of(arrays->tracers + k, clock, rule);
+        if (rule.round >= rounds) continue;
+        due.longest = qpm_longest_ended(rule.round + 1, rounds);
+        if (due.longest == INT32_MAX) return all;
+        due.tracers |= (uint64_t)1 << k;
+    }
+    return due;
+}
+
+QPM_KERNEL bool qpm_is_due(const qpm_arrays *arrays, qpm_due due, int64_t tile)
+{
+    bool is_due = !due.tracers;
+    for (; due.tracers; due.tracers >>= 1, tile += arrays->count.tiles)
+        if (due.tracers & 1U) is_due |= arrays->diffusion.tile_period[tile] <= due.longest;
+    return is_due;
 }
 
 /* About the share of the cells that the step has left alone. */
