@@ -2,7 +2,7 @@
  * the gradient of a potential, the least change that balances each cell. */
 #include "problem/projection.h"
 
-#include "base/laplacian.h"
+#include "base/multigrid.h"
 
 #include <float.h>
 
@@ -21,7 +21,7 @@ typedef struct qpm_projection {
     double *flow;          /* [face] */
     const double *typical; /* [boundary face]; see qpm_balance_columns */
     double *excess, *potential;
-    qpm_laplacian *laplacian; /* these two only once a solve is needed */
+    qpm_multigrid *laplacian; /* these two only once a solve is needed */
     double *conductance;      /* [face]: area over distance */
 } projection;
 
@@ -31,9 +31,11 @@ static bool connect_cells(projection *self)
 {
     const qpm_face_lists *mesh = qpm_lists(self->mesh);
     qpm_arena *arena = self->arena;
-    const qpm_weighted_graph graph = {mesh->cell_count, QPM_NEW(arena, int32_t, mesh->cell_count + 1),
-                                      QPM_NEW(arena, int32_t, mesh->side_count),
-                                      QPM_NEW(arena, double, mesh->side_count)};
+    const qpm_sparse_matrix graph = {.count = mesh->cell_count,
+                                     .size = 1,
+                                     .start = QPM_NEW(arena, int32_t, mesh->cell_count + 1),
+                                     .other = QPM_NEW(arena, int32_t, mesh->side_count),
+                                     .weight = QPM_NEW(arena, double, mesh->side_count)};
     self->potential = QPM_NEW(arena, double, mesh->cell_count);
     self->conductance = QPM_NEW(arena, double, mesh->face_count);
     if (arena->failed) return false;
@@ -49,7 +51,7 @@ static bool connect_cells(projection *self)
         }
         graph.start[c + 1] = edges;
     }
-    self->laplacian = qpm_make_laplacian(&graph, arena);
+    self->laplacian = qpm_make_multigrid(&graph, arena);
     return self->laplacian != NULL;
 }
 
@@ -158,7 +160,7 @@ static bool project(projection *self)
     if (net > enough) {
         if (!self->laplacian && !connect_cells(self)) return false;
         for_each_piece(self, centre_excess);
-        qpm_solve_laplacian(self->laplacian, self->excess, enough, self->potential);
+        qpm_solve_sparse(self->laplacian, self->excess, (qpm_solve_goal){500, 1e-9, enough}, self->potential);
         for (int32_t f = 0; f < mesh->face_count; f++)
             if (self->conductance[f] > 0)
                 self->flow[f] -= self->conductance[f] *
