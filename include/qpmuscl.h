@@ -242,7 +242,8 @@ QPM_API qpm_status qpm_solver_create(const qpm_case *description, const qpm_mesh
 QPM_API void qpm_solver_destroy(qpm_solver *solver);
 
 /* Steps until the time is exactly `time`, or `max_steps` more steps are done; a negative `max_steps` sets no limit.
- * After QPM_ERR_SOLUTION the solver holds the last good step. */
+ * After QPM_ERR_SOLUTION the solver holds the last good step. Steady tracers stop sooner, once they have settled; a
+ * further call counts one step, and changes nothing. */
 QPM_API qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps, qpm_error *error);
 
 /* To cut a long advance into rounds of about a tenth of a second, which changes no bit: the steps for the next round,
@@ -277,10 +278,12 @@ typedef struct {
     int64_t probe_count;
     const char *bounds, *stepper, *flux; /* that were taken; the first two can depend on the mesh and the data */
     int64_t has_low_mach;
-    double cfl;                   /* 0 with a fixed dt */
+    double cfl;                   /* 0 with a fixed dt, and for steady tracers */
     double start_time;            /* the case's, or the first stored time */
     double lattice_share;         /* of the cells, those that need no lists */
     const char *lattice_obstacle; /* what keeps a regular mesh on the lists, or NULL */
+    int32_t takes_rounds;         /* it has steady tracers, whose steps are the rounds of an iteration */
+    int32_t has_settled;          /* and it has solved for them since fields or flows were last set */
 } qpm_solver_info;
 
 QPM_API qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, qpm_error *error);

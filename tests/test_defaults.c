@@ -28,7 +28,7 @@ static void a_key_that_is_given_wins_and_the_others_follow(void **state)
         {"heun 0 upwind 0", SCALAR, "scheme.stepper=heun"},
         {"heun 0 upwind 0", SCALAR, "scheme.method=lp"},
         {"heun 0 upwind 0", SCALAR, "scheme.bounds=centroid"},
-        {"heun 0 upwind 0", SCALAR, "time.steady=true", "time.max-steps=1"},
+        {"none 0 upwind 0", SCALAR, "time.steady=true", "time.max-steps=1"},
         {"heun 0 lax-friedrichs 0",
          "[equation]\ntype=burgers\n[initial]\nu=x\n[boundary]\ntype=outflow\n[time]\nend=0"},
         {"hancock 0 hllc 0", GAS},

@@ -69,7 +69,7 @@ static qpm_solver *run_at(const placing *at, const arrays *cells, const char *te
     qpm_solver *solver =
         make_solver(case_at(at, text), mesh, LIST(text_of("scheme.method=%s", method)), options_for(backend));
     qpm_mesh_destroy(mesh);
-    check_ok(qpm_solver_advance(solver, HUGE_VAL, 8, &last_error));
+    check_ok(qpm_solver_advance(solver, HUGE_VAL, solver->domain.binding.takes_rounds ? 500 : 8, &last_error));
     return solver;
 }
 
@@ -90,8 +90,9 @@ static void check_invariant(const char *text, int shape, const char *method, uin
     const double unit = is_gas ? away.density * away.speed * away.speed : away.density;
     const double *expected = field_of(first, name);
     const double *found = field_of(second, name);
+    const double tolerance = first->domain.binding.takes_rounds ? 1e-7 : 1e-8; /* its offsets are floats */
     for (int64_t c = 0; c < cells.cell_count; c++)
-        check(fabs(found[c] / unit - expected[old[c]]) < 1e-8, "%s on shape %d: %.12g, not %.12g, in\n%s", method,
+        check(fabs(found[c] / unit - expected[old[c]]) < tolerance, "%s on shape %d: %.12g, not %.12g, in\n%s", method,
               shape, found[c] / unit, expected[old[c]], text);
     for (int k = 0; is_gas && k < dim; k++) {
         const double *along = field_of(first, text_of("velocity-%c", 'x' + k));
@@ -124,7 +125,8 @@ static void scalars_are_invariant(void **state)
 #define THROUGH "@velocity V|0.8+0.3*Y|0.35-0.2*X|0.15\n"
     check_all(LIST(SCALAR THROUGH "[boundary]\ntype=dirichlet\nu=R*(0.7+0.2*Y+0.3*T)\n" FOR_A_WHILE,
                    SCALAR THROUGH LEFT
-                   "type=farfield\nu=R*Y\n[boundary]\ntype=outflow\n[source]\nu=V/L*(R*X-0.7*u)\n" STEADY,
+                   "type=farfield\nu=R*Y\n[boundary]\ntype=outflow\n[source]\nu=V/L*(R*X-0.7*u)\n" STEADY
+                   "tolerance=1e-12\n",
                    SCALAR "@velocity V|0.8+0.3*Y|0|0\n" LEFT "type=periodic\npartner=right\n" RIGHT
                           "[boundary floor]\nwhere=Y<1e-6\ntype=symmetry\n[boundary]\ntype=wall\n" FOR_A_WHILE,
                    SCALAR THROUGH "divergence-free=true\n" LEFT "type=dirichlet\nu=R\n" RIGHT

@@ -223,6 +223,27 @@ static void a_steady_run_settles_at_the_same_step_with_the_same_bits(void **stat
     assert_string_equal(read_text("together/a_surface.csv"), read_text("alone/a_surface.csv"));
 }
 
+static void steady_tracers_have_the_same_bits_and_refusals(void **state)
+{
+    (void)state;
+    write_text("a.ini",
+               "[mesh]\nsource=triangles:1\n[equation]\ntype=advection\ntracers=A B\nvelocity-x=y*(1-y)\nvelocity-y=0\n"
+               "divergence-free=true\ndiffusivity=0.01+0.01*x\n[exact]\nA=x\n[source]\nA=1-A*B\nB=-A*B\n[boundary "
+               "xmin]\ntype=periodic\npartner=xmax\n"
+               "[boundary]\ntype=transfer\ncoefficient=1\nA=0\nB=y\n[time]\nsteady=true\n[probes]\np=0.9, 0.9");
+    const char *run = text_of("$Q run a.ini --json --backend %s", backend);
+    const outcome alone = check_status(shell("%s --output alone", run), 0);
+    const outcome together = check_status(shell(MPIRUN " -n 3 %s --output together", run), 0);
+    check_contains(together.out, "\"converged\": true");
+    check_same_frame("alone/a_0001.vtu", "together/a_0001.pvtu");
+    check_near(JSON(together, "l1_error"), JSON(alone, "l1_error"), 1e-12);
+    for (const char *const *table = LIST("surface", "probes", "residuals"); *table; table++)
+        assert_string_equal(read_text(text_of("together/a_%s.csv", *table)),
+                            read_text(text_of("alone/a_%s.csv", *table)));
+    check_contains(check_status(shell(MPIRUN " -n 2 %s --set source.A=1 --set boundary.coefficient=0", run), 2).err,
+                   "no steady state");
+}
+
 static void a_restart_may_take_other_ranks(void **state)
 {
     (void)state;
@@ -268,6 +289,7 @@ int main(int count, char **arguments)
                                        TEST(vtkhdf_frames_are_one_file_on_any_number_of_ranks),
                                        TEST(projections_narrow_data_and_open_boundaries_have_the_same_bits),
                                        TEST(a_steady_run_settles_at_the_same_step_with_the_same_bits),
+                                       TEST(steady_tracers_have_the_same_bits_and_refusals),
                                        TEST(a_restart_may_take_other_ranks),
                                        TEST(an_error_on_one_rank_ends_all_with_one_message)};
     return cmocka_run_group_tests(tests, NULL, NULL);

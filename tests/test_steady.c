@@ -108,13 +108,13 @@ static void a_cylinder_at_mach_5_has_the_pitot_pressure(void **state)
                    1, 0.03);
 }
 
-/* u' = -u, on cells of 16 sizes: a run in time would need thousands of steps. */
+/* (u^2 / 2)' = -u^2, on cells of 16 sizes: a run in time would need thousands of steps. */
 static void each_cell_takes_its_own_step(void **state)
 {
     (void)state;
     write_text("a.ini", "[mesh]\nsource=cartesian:20\nrefine=min(-log(x)/log(2) - 2, "
-                        "12)\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=0\n"
-                        "[exact]\nu=exp(-x)\n[source]\nu=-u\n[boundary "
+                        "12)\n[equation]\ntype=burgers\na-x=0.5\n[initial]\nu=1\n"
+                        "[exact]\nu=exp(-x)\n[source]\nu=-u^2\n[boundary "
                         "xmin]\ntype=dirichlet\nu=1\n[boundary]\ntype=outflow\n[time]\nsteady=true\n");
     const outcome result = run("--frames 0");
     check_contains(result.out, "\"converged\": true");
@@ -216,9 +216,8 @@ static void a_run_from_rest_does_not_stop_there(void **state)
 static void a_closed_tank_keeps_its_total(void **state)
 {
     (void)state;
-    write_text("a.ini",
-               "[mesh]\nsource=cartesian:7x5\n[equation]\ntype=advection\nstream-function=sin(pi*x)*sin(pi*y)\n"
-               "[initial]\nu=x*x*y\n[boundary]\ntype=wall\n[time]\nsteady=true\nmax-steps=200");
+    write_text("a.ini", "[mesh]\nsource=cartesian:7x5\n[equation]\ntype=burgers\nstream-function=sin(pi*x)*sin(pi*y)\n"
+                        "[initial]\nu=x*x*y\n[boundary]\ntype=wall\n[time]\nsteady=true\nmax-steps=200");
     check_near(JSON(run_to(1, ""), "totals", "u", "end"), 1.0 / 6, 1e-12);
 }
 

@@ -159,7 +159,6 @@ static void bad_names_and_schemes_are_refused(void **state)
                                      {"equation.diffusivity=1-2*exp(-1e6*(x-0.6)^2)", "in a part of cell"},
                                      {"equation.diffusivity=t", "free of t"},
                                      {"scheme.stepper=heun", "hancock"},
-                                     {"time.steady=true", "steady"},
                                      {"equation.type=burgers", "advection only"}};
     for (int k = 0; k < COUNT(faults); k++) check_contains(refusal_of(text, LIST(faults[k][0])), faults[k][1]);
     (void)solved(text, "cartesian:3", LIST("equation.diffusivity=x-0.02")); /* as beyond a curved wall */

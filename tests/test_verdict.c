@@ -7,7 +7,7 @@ typedef qpm_vec3 history(double share);
 
 static qpm_verdict_of_run verdict_on(history *at, const char *source)
 {
-    const char *text = "[mesh]\nsource=cartesian:4\n[equation]\ntype=advection\nvelocity-x=1\n[initial]\nu=1\n["
+    const char *text = "[mesh]\nsource=cartesian:4\n[equation]\ntype=burgers\na-x=1\n[initial]\nu=1\n["
                        "boundary xmin]\ntype=dirichlet\nu=1\n"
                        "[boundary xmax]\ntype=outflow\n[time]\nsteady=true";
     qpm_case *description = NULL;

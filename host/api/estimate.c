@@ -43,13 +43,15 @@ static qpm_status add_up_space(const qpm_planned_run *run, const qpm_config *con
     const double weight = finer.weight;
     const double state = 8 * cells * problem->fields;
     qpm_plan_bytes plan = {0};
-    QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, finer, &plan, error));
+    if (qpm_takes_rounds(description)) plan.all = qpm_bytes_of_rounds(problem);
+    else QPM_TRY(qpm_plan_size(problem, qpm_scheme_for(problem), config->single, finer, &plan, error));
     qpm_buffer buffers[QPM_DOMAIN_BUFFERS];
     qpm_domain_buffers(domain, buffers);
     double whole = 0;
     for (int k = 0; k < QPM_DOMAIN_BUFFERS; k++) whole += buffers[k].filled ? (double)buffers[k].bytes : 0;
-    const bool on_gpu = strcmp(config->name, "cuda") == 0;
-    const bool is_light = run->only_solves && config->engine && qpm_can_forget_faces(problem, domain);
+    const bool on_gpu = strcmp(config->name, "cuda") == 0 && !qpm_takes_rounds(description);
+    const bool is_light =
+        run->only_solves && config->engine && !qpm_takes_rounds(description) && qpm_can_forget_faces(problem, domain);
     const double kept = is_light ? whole - qpm_bytes_of_inner_faces(mesh) : whole;
     const double frame = description->frames ? 3 * state + 1.5 * bytes_of_grid(mesh, description->wanted.format) : 0;
     const double passing = qpm_fmax(2 * state, problem->has_exact ? 6 * state + 3 * 8 * cells : 0) + frame / 2;
@@ -150,7 +152,7 @@ qpm_status qpm_estimate_run(const qpm_planned_run *run, const qpm_options *optio
         const bool is_cheap = qpm_facts(domain.mesh)->cell_count <= (config.engine ? 500000 : 50000);
         need->cells = round(stand_in.weight * qpm_facts(domain.mesh)->cell_count);
         need->dimension = qpm_facts(domain.mesh)->dim;
-        need->seconds = run->times_steps && is_here && is_cheap
+        need->seconds = run->times_steps && !qpm_takes_rounds(description) && is_here && is_cheap
                             ? seconds_of_a_step(description, config, &domain) * stand_in.weight * need->steps
                             : (double)NAN;
     }

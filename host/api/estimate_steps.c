@@ -122,6 +122,7 @@ qpm_status qpm_estimate_steps(const qpm_case *description, const qpm_problem *pr
     const int intervals = description->frames ? description->frames : 1;
     need->dt = 1;
     need->steps = description->end;
+    if (qpm_takes_rounds(description)) need->dt = need->steps = (double)NAN;
     if (problem->rule.is_steady) return QPM_OK;
     qpm_arena arena = {0};
     const survey self = {problem, stand_in, QPM_NEW(&arena, double, (int64_t)mesh->cell_count * problem->fields),

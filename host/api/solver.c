@@ -51,11 +51,13 @@ qpm_status qpm_solver_describe(const qpm_solver *solver, qpm_solver_info *info, 
                           .probe_count = problem->binding->probe_count,
                           .probe_names = problem->probe_names,
                           .bounds = qpm_bounds_name_of(problem->scheme, problem->fronts),
-                          .stepper = problem->stepper->name,
+                          .stepper = problem->binding->takes_rounds ? "none" : problem->stepper->name,
                           .flux = problem->equation->fluxes[problem->physics.flux],
                           .has_low_mach = problem->equation->is_gas && problem->physics.parameter[QPM_LOW_MACH] != 0,
                           .cfl = problem->rule.fixed_dt > 0 ? 0 : problem->rule.cfl,
                           .start_time = problem->binding->start,
+                          .takes_rounds = problem->binding->takes_rounds,
+                          .has_settled = qpm_has_settled(qpm_last_round(solver), problem->tolerance),
                           .skipped_share = solver->clock.skipped_steps / qpm_fmax(solver->clock.counted_steps, 1)};
     if (!solver->config.engine) return QPM_OK;
     info->lattice_share = qpm_planner_of(solver->state)->lattices.share;

@@ -249,7 +249,8 @@ static qpm_status read_case(qpm_case_reader *reader, qpm_bytes text, const char 
     QPM_TRY(read_study(reader));
     QPM_TRY(qpm_read_time(reader));
     QPM_TRY(qpm_check_tracer_scheme(reader));
-    if (!result->initial.given) return qpm_refuse_missing(reader, "initial", "the initial values");
+    if (!result->initial.given && !qpm_takes_rounds(result))
+        return qpm_refuse_missing(reader, "initial", "the initial values");
 
     memcpy(result->arrays, reader->scope.arrays, sizeof result->arrays);
     result->array_count = reader->scope.array_count;

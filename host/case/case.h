@@ -188,6 +188,12 @@ qpm_status qpm_case_read(qpm_bytes text, const char *origin, const char *folder,
 /* What enters a scalar's outflow unless its section says. */
 qpm_expr qpm_backflow_value(qpm_graph *graph, qpm_expr initial, double start);
 
+/* Steady tracers are solved for in rounds, and take no steps in time. */
+static inline bool qpm_takes_rounds(const qpm_case *description)
+{
+    return description->is_steady && description->equation.is_transport;
+}
+
 bool qpm_has_diffusion(const qpm_case *description);
 
 /* The first condition that gives a tracer a flux or a transfer, or NULL. */

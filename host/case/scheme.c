@@ -79,7 +79,7 @@ static qpm_status read_stepper(qpm_case_reader *reader)
     else if (equation->is_gas && result->physics.parameter[QPM_LOW_MACH] != 0)
         reason = "low-mach takes Heun's stepper, as sound would grow under Hancock's without the damping";
     if (reason) result->stepper = QPM_HEUN;
-    if (reason && entry) qpm_notice(&result->notices, "%s\n", reason);
+    if (reason && entry && !qpm_takes_rounds(result)) qpm_notice(&result->notices, "%s\n", reason);
     if (reason || !entry || !has_papers_bounds(result)) return QPM_OK;
     return qpm_refuse_at(reader->error, entry->value_place,
                          "the stepper hancock takes bounds = range, with the method qp, lsf or none; this case has %s "

@@ -22,17 +22,23 @@ static qpm_status read_steady(qpm_case_reader *reader, const qpm_entry *steady)
     const qpm_entry *tolerance = qpm_entry_of(reader, "time", "tolerance");
     const qpm_entry *max_steps = qpm_entry_of(reader, "time", "max-steps");
     int steps = 50000;
-    result->tolerance = 2e-3;
+    const bool takes_rounds = qpm_takes_rounds(result);
+    result->tolerance = takes_rounds ? 1e-6 : 2e-3;
     QPM_TRY(qpm_read_count(reader, max_steps, INT32_MAX, &steps));
     QPM_TRY(qpm_require(reader, max_steps, steps > 0, "positive"));
     QPM_TRY(qpm_read_number(reader, tolerance, &result->tolerance));
     QPM_TRY(qpm_require(reader, tolerance, result->tolerance >= 0 && result->tolerance < 1, "from 0 to below 1"));
     QPM_TRY(qpm_require(reader, steady, !depends_on_time(result),
                         "false where the velocity, a source or a boundary depends on t"));
-    QPM_TRY(qpm_require(reader, steady, result->dt == 0 && result->max_dt == 0,
+    QPM_TRY(qpm_require(reader, steady, takes_rounds || (result->dt == 0 && result->max_dt == 0),
                         "false with dt or max-dt, as each cell takes its own step; give a cfl"));
     result->end = steps;
     if (!qpm_entry_of(reader, "output", "every") || !result->every) result->every = 50;
+    if (takes_rounds) result->every = 1;
+    if (takes_rounds && result->frames) result->frames = 1; /* the states on the way mean nothing */
+    for (const char *const *key = QPM_WORDS("stepper", "cfl", "dt", "max-dt"); *key && takes_rounds; key++)
+        if (qpm_entry_of(reader, "scheme", *key))
+            qpm_notice(&result->notices, "steady tracers take no steps in time, so %s has no effect\n", *key);
     if (!qpm_entry_of(reader, "output", "boundary-values")) result->wanted.boundary_values = true;
     if (qpm_entry_of(reader, "time", "start") || qpm_entry_of(reader, "time", "end"))
         qpm_notice(&result->notices,

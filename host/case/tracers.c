@@ -166,16 +166,11 @@ qpm_status qpm_check_tracer_scheme(const qpm_case_reader *reader)
     while (diffusing < result->tracers && result->diffusivity[diffusing] == QPM_ZERO) diffusing++;
     const bool diffuses = diffusing < result->tracers;
     const qpm_condition *wall = qpm_find_wall_law(result);
-    if (!diffuses && !wall && result->tracers == 1) return QPM_OK;
+    if (result->is_steady || (!diffuses && !wall && result->tracers == 1)) return QPM_OK;
     const qpm_place place = diffuses ? result->diffusivity_place[diffusing]
                             : wall   ? wall->place
                                      : qpm_entry_of(reader, "equation", "tracers")->value_place;
     const char *what = diffuses ? "diffusion needs" : wall ? "a flux through a wall needs" : "several tracers need";
-    if (result->is_steady)
-        return qpm_refuse_at(
-            reader->error, place,
-            "%s time steps, and so no steady run. Give [time] an end that is late enough for the tracers to settle",
-            what);
     if (result->stepper != QPM_HANCOCK)
         return qpm_refuse_at(reader->error, place, "%s stepper = hancock, with range or vertex bounds", what);
     if ((diffuses || wall) && result->fronts.sharpness == QPM_WITH_LEVELS)

@@ -88,7 +88,8 @@ static qpm_status disturb(const result *run, double rounding, qpm_error *error)
 /* Takes at most `steps`, unless that is negative, and looks at the sizes of the fields after each eighth more. */
 static qpm_status advance(result *run, double end, int64_t steps, qpm_error *error)
 {
-    while (run->steps != steps && qpm_solver_time(run->solver) < end) {
+    qpm_solver_info info = {0};
+    while (run->steps != steps && qpm_solver_time(run->solver) < end && !info.has_settled) {
         int64_t count = 4 + run->steps / 8;
         if (steps >= 0 && count > steps - run->steps) count = steps - run->steps;
         const double start = qpm_seconds();
@@ -96,6 +97,7 @@ static qpm_status advance(result *run, double end, int64_t steps, qpm_error *err
         run->seconds += qpm_seconds() - start;
         run->steps = qpm_solver_steps(run->solver);
         note_sizes(run);
+        QPM_TRY(qpm_solver_describe(run->solver, &info, error));
     }
     return QPM_OK;
 }

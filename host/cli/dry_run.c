@@ -11,7 +11,8 @@ static void print_text(const char *name, const char *backend, const qpm_estimate
     if (need->memory > need->memory_limit) printf(", which is more than the %.0f MB here", need->memory_limit / 1e6);
     if (need->device_memory > 0) printf("\n  GPU memory  %.0f MB", ceil(need->device_memory / 1e6));
     printf("\n  disk space  %.0f MB, or less where the fields are flat\n", ceil(need->disk / 1e6));
-    printf("  steps       %.0f, if the waves stay as fast as at first; dt starts at %.3g\n", need->steps, need->dt);
+    if (need->dt > 0)
+        printf("  steps       %.0f, if the waves stay as fast as at first; dt starts at %.3g\n", need->steps, need->dt);
     if (need->lattice_share > 0) printf("  lattices    %.0f %% of the cells\n", 100 * need->lattice_share);
     if (need->seconds > 7200) printf("  time        %.1f hours", need->seconds / 3600);
     else if (need->seconds > 120) printf("  time        %.0f minutes", need->seconds / 60);

@@ -13,7 +13,7 @@ cli_progress progress_begin(bool enabled, bool is_steady, double share)
 {
     const bool on_terminal = isatty(STDERR_FILENO);
     const double now = qpm_seconds();
-    return (cli_progress){enabled, on_terminal, false, is_steady, now, now + (on_terminal ? 0.3 : 5), share};
+    return (cli_progress){enabled, on_terminal, false, is_steady, now, now + (on_terminal ? 0.3 : 5), share, false};
 }
 
 static void draw_bar(double share, const char *text)
@@ -37,8 +37,10 @@ void progress_show(cli_progress *progress, double share, double time, int64_t st
     char text[160];
     qpm_format(text, sizeof text, "%3.0f%%  ", floor(100 * share));
     if (!progress->is_steady) qpm_append(text, sizeof text, "t = %.4g  ", time);
-    qpm_append(text, sizeof text, "step %" PRId64 "  %s%" PRId64 ":%02d:%02d left", steps,
-               progress->is_steady ? "at most " : "", left / 3600, (int)(left / 60 % 60), (int)(left % 60));
+    qpm_append(text, sizeof text, "%s %" PRId64 "  %s%" PRId64 ":%02d:%02d left",
+               progress->takes_rounds ? "round" : "step", steps,
+               progress->is_steady && !progress->takes_rounds ? "at most " : "", left / 3600, (int)(left / 60 % 60),
+               (int)(left % 60));
     if (progress->on_terminal) draw_bar(share, text);
     else fprintf(stderr, "%s\n", text);
     progress->is_drawn = progress->on_terminal;

@@ -10,6 +10,7 @@ typedef struct {
     bool is_steady;     /* then there is no time, and no telling when it ends */
     double start, next; /* in wall time */
     double first_share; /* which was done before this process started */
+    bool takes_rounds;  /* of steady tracers, whose share is that of the digits gained */
 } cli_progress;
 
 cli_progress progress_begin(bool enabled, bool is_steady, double share);

@@ -79,6 +79,7 @@ static qpm_status solve(const cli_options *options, const qpm_case *description,
         (qpm_solver_time(solver) - solving.start_time) / (qpm_case_end_time(description) - solving.start_time);
     progress = progress_begin(!options->quiet && launcher_rank() == 0, info.is_steady,
                               by_time > by_steps ? by_time : by_steps);
+    progress.takes_rounds = solving.takes_rounds;
     const qpm_status status = qpm_run_solve(*run, &summary, error);
     progress_clear(&progress);
     QPM_TRY(status);

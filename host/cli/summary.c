@@ -126,6 +126,7 @@ static void print_json(const summary *self)
     if (self->description->is_steady) {
         json_flag("converged", self->run->converged);
         json_number("residual", self->run->residual);
+        if (!isnan(self->run->imbalance)) json_number("imbalance", self->run->imbalance);
     }
     json_count("repairs", info->repairs);
     json_count("repeated_steps", info->repeated_steps);
@@ -182,10 +183,26 @@ static void print_outlets_and_probes(const summary *self)
     }
 }
 
+static void print_budgets(const summary *self)
+{
+    const qpm_solver_info *info = &self->info;
+    for (int k = 0; k < info->field_count; k++) {
+        double ways[2] = {0, 0};
+        for (ptrdiff_t b = 0; b < info->boundary_count; b++)
+            ways[self->flows[b * info->field_count + k] > 0] += fabs(self->flows[b * info->field_count + k]);
+        printf("  budget %-10s %.9g enters, and %.9g leaves\n", info->field_names[k], ways[0], ways[1]);
+    }
+    printf("  %-17s %.2e of a budget, with its sources\n", "imbalance", self->run->imbalance);
+}
+
 static void print_scheme(const summary *self)
 {
     const qpm_case_info *description = self->description;
     const qpm_solver_info *info = &self->info;
+    if (info->takes_rounds) {
+        printf("  %-17s %s, %s bounds, deferred correction\n", "scheme", description->method, info->bounds);
+        return;
+    }
     printf("  %-17s %s, %s bounds%s, %s, %s flux%s", "scheme", description->method, info->bounds,
            description->has_levels   ? ", levels"
            : description->has_fronts ? ", fronts"
@@ -198,16 +215,17 @@ static void print_text(const summary *self)
 {
     const qpm_solver_info *info = &self->info;
     const qpm_run_summary *run = self->run;
+    const char *steps = info->takes_rounds ? "rounds" : "steps";
     char state[40];
     if (self->description->is_steady) qpm_format(state, sizeof state, "%s", run->converged ? "settled" : "NOT settled");
     else qpm_format(state, sizeof state, "t = %.9g", qpm_solver_time(self->solver));
-    printf("%s: %s after %" PRId64 " steps on %" PRId64 " cells, on %s\n", self->description->name, state,
-           qpm_solver_steps(self->solver), info->cell_count, qpm_solver_backend(self->solver));
+    printf("%s: %s after %" PRId64 " %s on %" PRId64 " cells, on %s\n", self->description->name, state,
+           qpm_solver_steps(self->solver), steps, info->cell_count, qpm_solver_backend(self->solver));
     print_scheme(self);
     const double percent = 100 / self->seconds;
-    printf("  %-17s %.3g s: %.0f %% set-up, %.0f %% steps, %.0f %% output\n", "time", self->seconds,
-           percent * run->setup_seconds, percent * run->solve_seconds, percent * run->output_seconds);
-    printf("  %-17s %.3g million cell-steps/s\n", "speed", throughput(self) / 1e6);
+    printf("  %-17s %.3g s: %.0f %% set-up, %.0f %% %s, %.0f %% output\n", "time", self->seconds,
+           percent * run->setup_seconds, percent * run->solve_seconds, steps, percent * run->output_seconds);
+    if (!info->takes_rounds) printf("  %-17s %.3g million cell-steps/s\n", "speed", throughput(self) / 1e6);
     for (int k = 0; k < info->field_count; k++)
         if (!is_component(info, k))
             printf("  %-17s from %.6g to %.6g\n", info->field_names[k], self->minima[k], self->maxima[k]);
@@ -220,7 +238,9 @@ static void print_text(const summary *self)
         printf("  %-17s %.4e; of the cell means %.4e\n", "L1 error", self->l1_error, self->l1_error_of_means);
     if (self->description->is_steady) printf("  %-17s %.2e\n", "residual", run->residual);
     if (!isnan(self->drag)) printf("  %-17s lift %.5g, drag %.5g\n", "coefficients", self->lift, self->drag);
-    printf("  %-17s %" PRId64 ", and %" PRId64 " repeated steps\n", "repairs", info->repairs, info->repeated_steps);
+    if (info->takes_rounds) print_budgets(self);
+    else
+        printf("  %-17s %" PRId64 ", and %" PRId64 " repeated steps\n", "repairs", info->repairs, info->repeated_steps);
     if (info->lattice_share > 0) printf("  %-17s %.0f %% of the cells\n", "on lattices", 100 * info->lattice_share);
     if (info->lattice_obstacle) printf("  %-17s no cells, because of %s\n", "on lattices", info->lattice_obstacle);
     if (info->skipped_share > 0)

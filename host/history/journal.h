@@ -16,6 +16,7 @@ enum { ROW_TIME, ROW_STEP, ROW_VALUES };          /* of totals, and of probes */
 /* The history of the boundaries goes on with each one's flows and, for a gas, its force, in the order of their names.
  */
 enum { ROW_RESIDUAL = ROW_VALUES, ROW_SPREAD, ROW_GROSS_FLOW, ROW_LIFT, ROW_DRAG, ROW_BOUNDARIES };
+enum { ROW_IMBALANCE = ROW_SPREAD }; /* of steady tracers */
 
 typedef struct {
     qpm_arena arena;

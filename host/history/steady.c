@@ -119,12 +119,19 @@ static void judge_totals(judging *self, const qpm_rows *totals)
     }
 }
 
+static qpm_verdict_of_run judge_round(const qpm_rows *table, double tolerance)
+{
+    const qpm_steady_verdict last = {last_of(table, ROW_RESIDUAL), last_of(table, ROW_IMBALANCE)};
+    return (qpm_verdict_of_run){qpm_has_settled(last, tolerance), last.change, NULL, last.imbalance};
+}
+
 qpm_verdict_of_run qpm_judge_history(const qpm_journal *journal, const qpm_case *description, const qpm_solver *solver)
 {
     const qpm_rows *table = &journal->boundaries;
     const bool is_single = solver->config.single;
     judging self = {solver, 0, is_single ? 4 * (double)FLT_EPSILON : 1e-13, {false, (double)NAN, NULL, 0}};
     if (table->rows < 2) return self.verdict;
+    if (qpm_takes_rounds(description)) return judge_round(table, description->tolerance);
     const double steps = last_of(table, ROW_STEP);
     const double mean = fabs(last_of(&journal->totals, ROW_VALUES)) / qpm_facts(solver->mesh)->total_volume;
     self.since = steps - qpm_fmax(steps / 4, LEAST_STEPS);

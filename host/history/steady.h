@@ -9,7 +9,8 @@ typedef struct {
     bool has_settled;
     double residual;
     const char *what; /* is the furthest from having settled, in words */
-    double change;    /* of that, over the last quarter of the steps and relative to its size */
+    double change;    /* of that, over the last quarter of the steps and relative to its size; for tracers, the share of
+                         their budget that is open */
 } qpm_verdict_of_run;
 
 /* From the history so far, which only the first process has whole. */

@@ -138,7 +138,8 @@ static const qpm_rows *list_columns(const qpm_journal *journal, const qpm_sessio
     for (int k = 0; table == PROBES && k < description->probe_count; k++)
         add_columns(list, description->probes[k].name, problem->primitive_names.words,
                     ROW_VALUES + (int64_t)k * problem->variables);
-    if (table == RESIDUALS) add_columns(list, "", QPM_WORDS("residual"), ROW_RESIDUAL);
+    if (table == RESIDUALS)
+        add_columns(list, "", QPM_WORDS("residual", qpm_takes_rounds(description) ? "imbalance" : NULL), ROW_RESIDUAL);
     if (table >= BOUNDARIES && qpm_has_coefficients(problem))
         add_columns(list, "", QPM_WORDS("lift-coefficient", "drag-coefficient"), ROW_LIFT);
     if (table == BOUNDARIES) list_boundaries(journal, session, list);

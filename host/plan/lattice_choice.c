@@ -7,6 +7,7 @@ int qpm_depth_needed(const qpm_problem *problem) { return problem->fronts.sharpn
 const char *qpm_obstacle_to_lattices(const qpm_problem *problem)
 {
     const qpm_binding *binding = problem->binding;
+    if (binding->takes_rounds) return "the steady solve";
     if (binding->fractions) return "tracers that are fractions";
     if (binding->has_weight) return "the weight of the gas";
     if (problem->scheme.weights != QPM_WEIGHTS_UNIT) return "the weights of the fit";

@@ -118,7 +118,7 @@ static qpm_status study_sink(qpm_binder *binder, int tracer)
     return QPM_OK;
 }
 
-/* A scalar's boundary is closed, whatever its type, if the velocity runs along it. */
+/* For Burgers' equation, a boundary is closed, whatever its type, if the velocity runs along it. */
 static qpm_status find_openings(qpm_binder *binder)
 {
     qpm_binding *binding = binder->binding;
@@ -142,5 +142,5 @@ qpm_status qpm_study_sources(qpm_binder *binder)
     for (int k = 0; binder->description->source.given && k < binder->description->tracers; k++)
         if (binder->binding->tracer[k].group < 0)
             QPM_TRY(binder->equation->is_gas ? find_loaded_walls(binder) : study_sink(binder, k));
-    return binder->description->is_steady ? find_openings(binder) : QPM_OK;
+    return binder->description->is_steady && !binder->binding->takes_rounds ? find_openings(binder) : QPM_OK;
 }

@@ -76,6 +76,7 @@ static qpm_status take_facts(qpm_binder *self)
                              .duration = description->end - description->start,
                              .physics = description->physics,
                              .stepper = description->stepper,
+                             .takes_rounds = qpm_takes_rounds(description),
                              .flow_locations = description->has_stream_function ? QPM_AT_EDGES : QPM_AT_FLOWS,
                              .condition_count = description->condition_count,
                              .probe_count = description->probe_count};
@@ -133,7 +134,7 @@ static qpm_status bind(qpm_binder *self)
     QPM_TRY(qpm_follow_forcing(self));
     QPM_TRY(qpm_settle_velocity(self));
     QPM_TRY(qpm_suit_slow_gas(self));
-    QPM_TRY(qpm_choose_cfl(self));
+    if (!binding->takes_rounds) QPM_TRY(qpm_choose_cfl(self));
     QPM_TRY(qpm_find_scales(self));
     QPM_TRY(qpm_study_reactions(self));
     QPM_TRY(qpm_study_sources(self));

@@ -10,6 +10,7 @@ void qpm_domain_free(qpm_domain *domain)
         qpm_arena_free(&domain->store->arena);
         free(domain->store);
     }
+    if (domain->whole) qpm_domain_free(domain->whole);
     qpm_mesh_destroy(domain->mesh);
     qpm_arena_free(&domain->binding.arena);
     *domain = (qpm_domain){0};
@@ -18,7 +19,11 @@ void qpm_domain_free(qpm_domain *domain)
 void qpm_domain_shrink(qpm_domain *domain, qpm_domain part)
 {
     part.store = domain->store;
-    if (part.store) {
+    if (domain->binding.takes_rounds && domain->mesh) {
+        domain->store = NULL;
+        part.whole = qpm_duplicate(&part.binding.arena, domain, 1, sizeof *domain);
+        if (part.whole) *domain = (qpm_domain){0};
+    } else if (part.store) {
         part.store->kept_mesh = domain->mesh;
         *domain = (qpm_domain){.binding = domain->binding};
     }

@@ -168,6 +168,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool has_weight;          /* a gas with a loaded wall, which is reconstructed about its profile at rest */
     bool has_unknown_outside; /* a gas has an outflow face that is not in open air */
     bool may_extrapolate;     /* it has outer cells only in case it starts steady; see outer_gas.h */
+    bool takes_rounds;        /* see qpm_takes_rounds */
     bool is_closed;           /* nothing enters or leaves, and no source acts on the first variable */
 } qpm_binding;
 
@@ -187,10 +188,11 @@ typedef struct qpm_flow_store {
 } qpm_flow_store;
 
 /* A mesh or a part of one, with its periodic sides joined, and its binding. A zeroed one is empty. */
-typedef struct {
+typedef struct qpm_domain {
     qpm_mesh *mesh;
     qpm_binding binding;
-    qpm_flow_store *store; /* on the first process, if flows are balanced during the run; or NULL */
+    qpm_flow_store *store;    /* on the first process, if flows are balanced during the run; or NULL */
+    struct qpm_domain *whole; /* of which it is a part, on the first process, if the run takes rounds; or NULL */
 } qpm_domain;
 
 void qpm_domain_free(qpm_domain *domain);

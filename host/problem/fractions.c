@@ -75,16 +75,19 @@ static qpm_status find_sum(qpm_binder *binder, uint64_t members, double *sum)
     bool is_one = sizes.hi > 0 && sizes.lo > 1e-10 * sizes.hi;
     qpm_interval range = {HUGE_VAL, -HUGE_VAL};
     for (int in_means = 0; in_means < 2 && is_one; in_means++) {
-        QPM_TRY(widen_by_sum(binder, sum_of_members(graph, description->initial.value, members),
-                             qpm_cell_locations(binder->mesh), in_means, &range));
+        if (description->initial.given)
+            QPM_TRY(widen_by_sum(binder, sum_of_members(graph, description->initial.value, members),
+                                 qpm_cell_locations(binder->mesh), in_means, &range));
         *sum = in_means ? *sum : range.hi;
         for (int k = 0; k < description->condition_count; k++) {
             const qpm_condition *condition = &description->conditions[k];
-            if (condition->values.given && condition->law[__builtin_ctzll(members)] != QPM_FIXED_FLUX)
+            if (condition->values.given && condition->law[__builtin_ctzll(members)] != QPM_FIXED_FLUX &&
+                (description->initial.given || (members & ~condition->as_initial)))
                 QPM_TRY(widen_by_sum(binder, sum_of_members(graph, condition->values.value, members),
                                      qpm_condition_locations(binder, k), in_means, &range));
         }
-        is_one = range.hi - range.lo <= tolerance;
+        if (!in_means && !description->initial.given) *sum = range.hi;
+        is_one = range.lo <= range.hi && range.hi - range.lo <= tolerance;
     }
     if (!is_one) *sum = (double)NAN;
     return QPM_OK;

@@ -219,15 +219,14 @@ static qpm_expr stiffness_of_source(qpm_problem *problem)
 }
 
 /* In a steady run, a cell in which nothing moves has no rate, and would take no step. Burgers' waves are as fast as the
- * source makes them within one step: rate^2 = |s| |a| / h. Advection gets a rate far below that of its flow. */
+ * source makes them within one step: rate^2 = |s| |a| / h. With no size for u, any small rate will do. */
 static qpm_expr least_local_rate(qpm_problem *problem)
 {
     const qpm_mesh_facts *mesh = qpm_facts(problem->mesh);
     const qpm_binding *binding = problem->binding;
     const double cell_size = pow(mesh->total_volume / (double)mesh->whole_cell_count, 1.0 / mesh->dim);
     const double rate = binding->speed > 0 ? binding->speed / cell_size : 1;
-    if (problem->equation->degree == 1 || binding->tracer[0].amount == 0)
-        return qpm_number(&problem->graph, 1e-9 * rate);
+    if (binding->tracer[0].amount == 0) return qpm_number(&problem->graph, 1e-9 * rate);
     const qpm_expr data[] = {problem->source[0], qpm_number(&problem->graph, rate / binding->tracer[0].amount)};
     return qpm_formula(&problem->graph, "sqrt(abs(s)*a)", QPM_WORDS("s", "a"), data);
 }
@@ -310,6 +309,8 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
                       .mesh = mesh,
                       .binding = &domain->binding,
                       .comm = comm,
+                      .whole = comm ? domain->whole : domain,
+                      .tolerance = description->tolerance,
                       .physics = domain->binding.physics,
                       .tracers = description->tracers,
                       .immobile = description->immobile,
@@ -338,7 +339,7 @@ qpm_status qpm_problem_init(qpm_problem *problem, const qpm_case *description, c
     to_fields(problem, description->exact.value, problem->exact);
     QPM_TRY(check_in_plane(problem, &description->initial, cells, error));
     QPM_TRY(check_in_plane(problem, &description->exact, cells, error));
-    QPM_TRY(set_up_source(problem, description, error));
+    if (!domain->binding.takes_rounds) QPM_TRY(set_up_source(problem, description, error));
     QPM_TRY(set_up_boundaries(problem, description, error));
     problem->stream = qpm_find_free_stream(description, mesh, problem->binding, problem->comm);
     bool needs_correction = false;

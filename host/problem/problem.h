@@ -13,7 +13,9 @@ typedef struct {
     qpm_evaluator evaluator;
     const qpm_mesh *mesh;
     const qpm_binding *binding;
-    const qpm_comm *comm; /* or NULL */
+    const qpm_comm *comm;    /* or NULL */
+    const qpm_domain *whole; /* NULL on a process that has only a part */
+    double tolerance;        /* of a steady run */
 
     qpm_physics physics;
     const qpm_equation_table *equation; /* a copy of the case's */

@@ -107,11 +107,12 @@ static qpm_status resume(qpm_results *results, qpm_error *error)
     QPM_TRY(qpm_restore_checkpoint(results, error));
 
     /* The interval stays, unless other frames are asked of the same run. */
-    if (head->frame_interval == 0 || (head->end == description->end && head->frames_asked != description->frames))
+    if (head->frame_interval == 0 || qpm_takes_rounds(description) ||
+        (head->end == description->end && head->frames_asked != description->frames))
         head->frame_interval = asked_interval;
     qpm_report(&results->session->reporter, QPM_PROGRESS, "restarting from the checkpoint at t = %.9g, step %" PRId64,
                head->progress.time, head->progress.steps);
-    judge(results);
+    if (!qpm_takes_rounds(description) || head->end == head->progress.time) judge(results);
     results->folder.adopts = true;
     qpm_status status = publish(results, error);
     if (status == QPM_OK && results->session->ranks.rank == 0)

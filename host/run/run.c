@@ -91,12 +91,12 @@ static void announce(const qpm_session *session)
                    problem->physics.parameter[QPM_LOW_MACH] != 0 ? ", low-mach" : "");
     if (sharpness >= QPM_WITH_FRONTS)
         qpm_format(details, sizeof details, ", %s", sharpness == QPM_WITH_LEVELS ? "levels" : "fronts");
+    if (!problem->binding->takes_rounds) qpm_append(details, sizeof details, " and %s", problem->stepper->name);
     if (session->ranks.size > 1) qpm_format(several, sizeof several, "%d ranks of ", session->ranks.size);
-    qpm_report(&session->reporter, QPM_PROGRESS,
-               "%s: %" PRId64 " cells in %dD, %s with %s bounds%s and %s, on %s%s (%s)", session->description->name,
-               qpm_facts(solver->mesh)->whole_cell_count, qpm_facts(solver->mesh)->dim,
+    qpm_report(&session->reporter, QPM_PROGRESS, "%s: %" PRId64 " cells in %dD, %s with %s bounds%s, on %s%s (%s)",
+               session->description->name, qpm_facts(solver->mesh)->whole_cell_count, qpm_facts(solver->mesh)->dim,
                qpm_method_names[problem->scheme.method], qpm_bounds_name_of(problem->scheme, problem->fronts), details,
-               problem->stepper->name, several, solver->config.name, solver->config.detail);
+               several, solver->config.name, solver->config.detail);
 }
 
 static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *domain, qpm_error *error)
@@ -118,6 +118,9 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     QPM_TRY(qpm_ranks_agree(
         ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
     announce(session);
+    /* Any other caller may yet set the flows. */
+    if (qpm_takes_rounds(description) && session->options.only_solves)
+        QPM_TRY(qpm_check_steady_state(session->solver->state, error));
     return qpm_results_open(&self->results, session, error);
 }
 
@@ -180,8 +183,11 @@ static bool tell_progress(const qpm_session *session)
     const qpm_run_options *options = &session->options;
     const qpm_clock *clock = &session->solver->clock;
     const qpm_binding *binding = &session->solver->domain.binding;
-    const double share = qpm_fmax((clock->time - binding->start) / binding->duration,
-                                  options->last_step > 0 ? (double)clock->steps / (double)options->last_step : 0);
+    double share = qpm_fmax((clock->time - binding->start) / binding->duration,
+                            options->last_step > 0 ? (double)clock->steps / (double)options->last_step : 0);
+    /* Each round gains about as many digits as the last. */
+    const double digits = log(qpm_last_round(session->solver).change) / log(session->description->tolerance);
+    if (digits > share) share = qpm_fmin(digits, 0.99);
     return options->on_progress && options->on_progress(options->progress_context, share, clock->time, clock->steps);
 }
 
@@ -260,7 +266,17 @@ static void sum_up_steady_run(qpm_run *self)
     const qpm_verdict_of_run verdict = qpm_judge_history(&self->results.journal, session->description, session->solver);
     self->summary.converged = self->results.verdict.has_settled;
     self->summary.residual = verdict.residual;
+    self->summary.imbalance = qpm_takes_rounds(session->description) ? verdict.change : (double)NAN;
     if (self->summary.converged || self->summary.stopped_early) return;
+    if (qpm_takes_rounds(session->description)) {
+        qpm_warn(&session->reporter,
+                 "the run has NOT settled in %" PRId64
+                 " rounds: the last changed a tracer by %.2g of its spread, where the tolerance is %.2g, and left %.2g "
+                 "of a budget open. Raise max-steps in [time]%s; the tracers may also have no steady state",
+                 session->solver->clock.steps, verdict.residual, session->description->tolerance, verdict.change,
+                 self->results.has_checkpoints ? " and go on with a restart" : "");
+        return;
+    }
     char cause[200] = "its residual has not fallen to a tenth, or it is too short to tell";
     if (verdict.what)
         qpm_format(cause, sizeof cause,
@@ -282,7 +298,7 @@ static qpm_status solve(qpm_run *self, qpm_error *error)
 
     QPM_TRY(save(self, error));
     self->summary.start_totals = results->head.start_totals;
-    self->summary.residual = (double)NAN;
+    self->summary.residual = self->summary.imbalance = (double)NAN;
     if (self->session.description->is_steady) sum_up_steady_run(self);
     if (!results->has_frames) return QPM_OK;
     self->index = qpm_folder_path(&results->folder, qpm_index_suffix(&self->session));

@@ -207,6 +207,11 @@ qpm_status qpm_solver_advance(qpm_solver *solver, double time, int64_t max_steps
         return qpm_refuse(error, "cannot advance from the time %g to %g", clock->time, time);
 
     const int64_t last = max_steps < 0 || max_steps > INT64_MAX - clock->steps ? INT64_MAX : clock->steps + max_steps;
+    if (solver->domain.binding.takes_rounds) {
+        clock->stop_steps = last;
+        clock->stop_time = time;
+        return solver->config.backend->run(solver->state, clock, NULL, error);
+    }
     recovery self = {.solver = solver, .error = error};
     qpm_status status = QPM_OK;
     do {

@@ -3,6 +3,7 @@
 
 #include "reference/reference.h"
 #include "solver/tuned.h"
+#include "steady/backend.h"
 
 #include <dlfcn.h>
 #include <limits.h>
@@ -130,6 +131,15 @@ static qpm_status choose_backend(const char *name, bool chose_its_vectors, qpm_c
         qpm_warn(&config->host.reporter, "this machine has an NVIDIA GPU, but the run takes the CPU: %s",
                  reason.message);
     return QPM_OK;
+}
+
+void qpm_take_steady_backend(qpm_config *config)
+{
+    if (config->engine) config->name = "cpu";
+    config->backend = &qpm_backend_steady;
+    config->engine = NULL;
+    config->single = false;
+    qpm_format(config->detail, sizeof config->detail, "steady tracers are solved on one core, in double precision");
 }
 
 qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, qpm_error *error)

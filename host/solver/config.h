@@ -10,4 +10,7 @@ qpm_status qpm_resolve_options(const qpm_options *options, qpm_config *config, q
 /* Loads the CUDA module and counts the GPUs. If there is none, it fails and says why. */
 qpm_status qpm_find_gpus(const qpm_engine **engine, int *count, qpm_error *error);
 
+/* Steady tracers have one of their own, whichever was asked for. */
+void qpm_take_steady_backend(qpm_config *config);
+
 #endif

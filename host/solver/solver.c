@@ -18,6 +18,8 @@ qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, c
     *solver = (qpm_solver){
         .domain = *domain, .mesh = domain->mesh, .config = *config, .stale = true, .batch_limit = INT32_MAX};
     *domain = (qpm_domain){0};
+    if (qpm_takes_rounds(description)) qpm_take_steady_backend(&solver->config);
+    config = &solver->config;
     qpm_status status = qpm_problem_init(&solver->problem, description, &solver->domain, comm, &config->host, error);
     if (status == QPM_OK) status = qpm_begin_sampling(solver, error);
     if (status == QPM_OK) status = qpm_begin_outside(solver, description, error);
@@ -272,6 +274,8 @@ qpm_status qpm_measure_unrest(qpm_solver *solver, qpm_unrest *unrest, qpm_error 
     const qpm_backend *backend = solver->config.backend;
     const int fields = solver->problem.fields;
     const int64_t count = qpm_value_count(solver);
+    *unrest = (qpm_unrest){qpm_last_round(solver).change, qpm_last_round(solver).imbalance};
+    if (solver->domain.binding.takes_rounds) return QPM_OK;
     qpm_arena arena = {0};
     double *both = QPM_NEW(&arena, double, 2 * count);
     qpm_status status =

@@ -7,6 +7,7 @@
 #include "problem/outer_jets.h"
 #include "problem/stored_flows.h"
 #include "solver/config.h"
+#include "steady/backend.h"
 
 /* All that the time loop keeps from step to step, beside the solution. */
 typedef struct {
@@ -80,6 +81,13 @@ static inline int64_t qpm_value_count(const qpm_solver *solver)
     return (int64_t)qpm_facts(solver->mesh)->owned_count * solver->problem.fields;
 }
 
+/* Both parts are NaN unless the solver has taken a round of steady tracers since they last changed. */
+static inline qpm_steady_verdict qpm_last_round(const qpm_solver *solver)
+{
+    return solver->domain.binding.takes_rounds ? qpm_verdict_of_rounds(solver->state)
+                                               : (qpm_steady_verdict){(double)NAN, (double)NAN};
+}
+
 /* Sets up all but the solution. It takes over `domain`, and leaves that empty, whether it succeeds or not. It does
  * not communicate, and so may fail on some processes only. The next two communicate, and may as well. */
 qpm_status qpm_solver_prepare(const qpm_case *description, qpm_domain *domain, const qpm_config *config,
@@ -121,7 +129,7 @@ qpm_status qpm_measure_errors(qpm_solver *solver, qpm_errors *errors, qpm_error 
 
 /* Roots of mean squares over the cells. The residual is the largest change of a field in the last step, relative to its
  * size; NaN if this solver has taken none. The spread is the distance of the fields from their means, in the unit of
- * the first. It takes a snapshot. */
+ * the first. It takes a snapshot. For steady tracers, they are the change and the imbalance of the last round. */
 typedef struct {
     double residual, spread;
 } qpm_unrest;

@@ -74,6 +74,7 @@ typedef struct {
     double output_seconds; /* that the steps have waited for frames, checkpoints and the picture */
     int32_t converged;     /* it is a steady run, and has settled */
     double residual;       /* of a steady run, at its end; otherwise NaN */
+    double imbalance;      /* of steady tracers, the share of the worst one's budget that is open; otherwise NaN */
 } qpm_run_summary;
 
 /* Steps to the end, or until it is stopped, and writes the frames, the history and the checkpoints. `summary` may be

@@ -289,9 +289,12 @@ def test_the_example_of_a_coupled_flow():
 @needs_runs
 def test_the_example_of_residence_times():
     text = (TOP / "docs/examples/tank.ini").read_text().replace("source = tank", f"source = {TOP}/tests/data/foam/tank")
-    Path("tank.ini").write_text(text.replace("= 1e-7", "= 1e-9").replace("end = 1500", "end = 12000"))
-    space_time, mean_age = example("residence_times.py")
-    assert space_time == 550 and mean_age == pytest.approx(550, rel=0.01)
+    Path("tank.ini").write_text(text.replace("= 1e-7", "= 1e-9").replace("end = 400", "end = 12000"))
+    space_time, median = example("residence_times.py")
+    assert space_time == 550 and 200 < median < space_time
+    with qpmuscl.Run(TOP / "docs/examples/age.ini", {"mesh.source": TOP / "tests/data/foam/tank"}) as run:
+        assert run.solve().imbalance < 1e-6
+        assert run.solver.boundaries()["outlet"].means["age"] == pytest.approx(550, rel=1e-5)
     answer = [float(row["outlet.mean-dye"]) for row in csv.DictReader(Path("out/tank/tank_boundaries.csv").open())]
     assert np.max(np.maximum.accumulate(answer) - answer) < 1e-4 and answer[-1] > 0.999
 

@@ -203,3 +203,14 @@ def test_ctrl_c_is_never_turned_into_another_error():
                     solver.field("u")
     finally:
         signal.signal(signal.SIGALRM, before)
+
+
+def test_steady_tracers_stop_once_they_have_settled():
+    case = "[mesh]\nsource=cartesian:40\n[equation]\ntype=advection\ndiffusivity=1\n[source]\nu=2\n"
+    solver = Solver(case + "[boundary]\ntype=dirichlet\nu=0\n[time]\nsteady=true", backend="cpu")
+    assert not solver.converged
+    solver.advance()
+    assert solver.converged and solver.steps < 20
+    x = solver.mesh.centroids[:, 0]
+    assert solver.field("u") == pytest.approx(x * (1 - x), abs=2e-4)
+    assert solver.boundaries()[""].flows["u"] == pytest.approx(2)

@@ -25,6 +25,7 @@ class Summary:
     stopped_early: bool  #: for lack of wall time
     converged: bool  #: it is a steady run, and has settled
     residual: float  #: of a steady run; otherwise NaN
+    imbalance: float  #: of steady tracers, the share of the worst one's budget that is open; otherwise NaN
     setup_seconds: float
     solve_seconds: float
     output_seconds: float
@@ -139,7 +140,8 @@ class Run:
         index, picture, script = (
             Path(decode_path(path)) if path else None for path in (own.index, own.picture, own.paraview_script)
         )
-        return Summary(bool(own.stopped_early), bool(own.converged), own.residual, *seconds, index, picture, script)
+        verdict = (bool(own.converged), own.residual, own.imbalance)
+        return Summary(bool(own.stopped_early), *verdict, *seconds, index, picture, script)
 
     def history(self, table: str) -> dict[str, Floats]:
         """The columns of "totals", "probes", "boundaries" or "residuals" so far, by the CSV files' headings."""

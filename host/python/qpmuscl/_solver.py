@@ -132,16 +132,23 @@ class Solver:
     def steps(self) -> int:
         return int(self._worker.call(library.qpm_solver_steps))
 
+    @property
+    def converged(self) -> bool:
+        """Whether it has steady tracers, and has solved for them since fields or flows were last set."""
+        with self._worker.in_use():
+            return bool(describe("solver", self._worker).has_settled)
+
     def advance(self, time: float | None = None, *, max_steps: int | None = None, progress: bool | None = None) -> None:
         """Steps until exactly `time`, by default the case's end, or until `max_steps` more steps are done.
 
+        Steady tracers stop sooner, once they have `converged`.
         After Ctrl-C or a breakdown, the solver holds its last whole step. `progress` turns the bar on or off.
         """
         until: float = ffi.new("double *", self.end_time if time is None else time)[0]
 
         def take(steps: int) -> bool:
             self._worker.call(library.qpm_solver_advance, until, steps)
-            return self.time >= until
+            return self.time >= until or self.converged
 
         steps = 2**62 if max_steps is None else count(max_steps, "max_steps", 64)
         in_batches(take, steps, lambda: self._share_of(until), progress)
