@@ -225,8 +225,9 @@ static int32_t select_tiles(const qpm_arrays *arrays, qpm_clock clock, qpm_due d
     const qpm_tiles tiles = arrays->tiles;
     int32_t length = 0;
     for (int32_t tile = first; tile < first + count; tile++) {
+        if (!qpm_is_due(arrays, due, tile)) continue;
         tiles.listed[first + length] = tile;
-        length += qpm_is_due(arrays, due, tile) && qpm_is_awake(&tiles, &clock, tile);
+        length += qpm_is_awake(&tiles, &clock, tile);
     }
     return length;
 }

@@ -1,5 +1,5 @@
-/* The order of the cells on the lists: by their distance from the halo, then by their number of faces, then along a
- * curve through space. Behind them come the models of the lattices, and the slots that hold only a value. */
+/* The order of the cells on the lists: by their distance from the halo, their number of faces and their pace, and then
+ * along a curve through space. Behind them come the models of the lattices, and the slots that hold only a value. */
 #include "plan/layout.h"
 #include "base/order.h"
 #include "mesh/spatial_order.h"
@@ -60,6 +60,13 @@ static bool has_hanging_corner(const qpm_face_lists *mesh, int32_t cell)
     const int32_t *start = mesh->vertices.corner_start;
     const bool is_simplex = mesh->side_start[cell + 1] - mesh->side_start[cell] == mesh->dim + 1;
     return start && start[cell + 1] - start[cell] > (is_simplex ? mesh->dim + 1 : 1 << mesh->dim);
+}
+
+/* Cells that diffuse at one pace share their tiles, so that a round skips as many as it can. */
+static uint64_t pace_of(const qpm_binding *binding, int32_t cell)
+{
+    const int near = qpm_pace_at(binding, cell, binding->stiffest_tracer).near;
+    return (uint64_t)(near < binding->sorted_paces ? near : binding->sorted_paces);
 }
 
 static uint64_t key_of(const qpm_planner *planner, int32_t cell)
@@ -149,11 +156,14 @@ static qpm_keyed *sort_cells(const qpm_planner *planner, int32_t count, qpm_aren
     {
 #pragma omp for schedule(static)
         for (int32_t c = 0; c < fitted; c++)
-            if (planner->slot_of[c] == BLOCK) keys[c] = (uint32_t)key_of(planner, c);
+            if (planner->slot_of[c] == BLOCK)
+                keys[c] = (uint32_t)(key_of(planner, c) << 8 | pace_of(planner->problem->binding, c));
 #pragma omp for schedule(static)
         for (int32_t k = 0; k < count; k++) sorted[k] = (qpm_keyed){keys[order[k]], order[k]};
     }
-    return qpm_sort_keyed(sorted, count) ? sorted : NULL;
+    if (!qpm_sort_keyed(sorted, count)) return NULL;
+    for (int32_t k = 0; k < count; k++) sorted[k].key >>= 8;
+    return sorted;
 }
 
 /* How many cells from `first` on go into one block. */

@@ -155,6 +155,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): there is o
     bool is_skewed;                          /* diffusion needs more than the two-point flux */
     double diffusion_step;                   /* the longest step for which diffusion may be split from the rest */
     qpm_label stiffest_cell;                 /* which sets the substeps of diffusion */
+    int32_t stiffest_tracer, sorted_paces;   /* the lists go by its paces up to this one; see paces.h */
     double *flow_times;                      /* of stored flows that vary; see stored_flows.h */
     int32_t flow_time_count, first_repeated; /* with a period, the times before the second come only once */
     double flow_period, flows_end;           /* the run cannot go beyond the second */

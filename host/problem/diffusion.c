@@ -228,8 +228,10 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
     double reaction_rate = 0;
     for (int k = 0; k < description->tracers; k++) {
         QPM_TRY(study_tracer(binder, k, of_shape));
-        if (binding->tracer[k].diffusion_rate > fastest)
+        if (binding->tracer[k].diffusion_rate > fastest) {
             binding->stiffest_cell = qpm_label_cell(binder->mesh, of_shape[k].stiffest);
+            binding->stiffest_tracer = k;
+        }
         fastest = qpm_fmax(binding->tracer[k].diffusion_rate, fastest);
         reaction_rate = qpm_fmax(binding->tracer[k].reaction_rate, reaction_rate);
     }
@@ -242,5 +244,5 @@ qpm_status qpm_study_diffusion(qpm_binder *binder)
     if (fastest > LEAST_RATE && description->fronts.sharpness >= QPM_WITH_FRONTS)
         qpm_warn(binder->reporter, "fronts undo the diffusion of a front that is under about three cells wide. Where "
                                    "that matters, take bounds = vertex without them");
-    return QPM_OK;
+    return qpm_choose_sorted_paces(binder);
 }

@@ -1,5 +1,7 @@
 #include "problem/paces.h"
 
+#include "problem/projection.h"
+
 /* No step has more rounds than this gives, and a float counts them exactly. */
 enum { MOST_DOUBLINGS = 24 };
 /* Of the work at one pace. */
@@ -67,5 +69,24 @@ qpm_status qpm_set_paces(qpm_binder *binder, int tracer, const uint8_t *doubling
     if (!tables->paces) return qpm_out_of_memory(binder->error, "setting up diffusion");
     for (int64_t c = 0; c < cells; c++)
         tables->paces[c * tables->pace_columns + tracer] = (qpm_pace){doublings[c], least[c]};
+    return QPM_OK;
+}
+
+qpm_status qpm_choose_sorted_paces(qpm_binder *binder)
+{
+    enum { FEWEST_ROUNDS = 8 }; /* on each side of the stages */
+    qpm_binding *binding = binder->binding;
+    if (!binding->tables.paces) return QPM_OK;
+    double *flows = QPM_NEW(&binder->scratch, double, qpm_facts(binder->mesh)->face_count);
+    if (!flows) return qpm_out_of_memory(binder->error, "setting up diffusion");
+    QPM_TRY(qpm_evaluate_flows(binder, binding->face_flow, binding->flow_time_count ? 0 : binding->start, flows));
+    const double limits[] = {binding->cfl / qpm_imbalance_of(binder->mesh, flows).courant_rate, binder->description->dt,
+                             binder->description->max_dt};
+    qpm_release(&binder->scratch, flows);
+    double dt = binding->diffusion_step;
+    for (size_t k = 0; k < sizeof limits / sizeof *limits; k++)
+        if (limits[k] > 0) dt = qpm_fmin(limits[k], dt);
+    const double rounds = qpm_substeps(dt, binding->tracer[binding->stiffest_tracer].diffusion_rate) / 2;
+    if (rounds >= FEWEST_ROUNDS) binding->sorted_paces = ilogb(qpm_fmin(2 * rounds, 1 << MOST_DOUBLINGS));
     return QPM_OK;
 }

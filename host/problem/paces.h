@@ -13,4 +13,8 @@ qpm_status qpm_find_doublings(qpm_binder *binder, const double *rate, double lar
  * halve the work. */
 qpm_status qpm_set_paces(qpm_binder *binder, int tracer, const uint8_t *doublings);
 
+/* Cells of one pace make better tiles for diffusion, but less compact ones for all else. So the lists are sorted by
+ * pace only if the first flows leave many rounds to a step. This changes no bit. */
+qpm_status qpm_choose_sorted_paces(qpm_binder *binder);
+
 #endif

@@ -179,7 +179,7 @@ static bool diffuses_across_boundary(const qpm_problem *problem)
 }
 
 /* With paces, the tiles whose period ends with one round are those that begin anew with the next. So one list serves
- * both. */
+ * both. Before the stages, the first round has that of QPM_BEGIN_SPLIT. */
 static void list_diffusion(qpm_planner *planner)
 {
     const qpm_arrays *arrays = &planner->plan.arrays;
@@ -189,7 +189,7 @@ static void list_diffusion(qpm_planner *planner)
     qpm_add_pass_over(planner, QPM_FILL_GHOSTS, 0,
                       arrays->ghosts.law ? arrays->ghosts.count : arrays->ghosts.first_of_kind[QPM_OUTFLOW]);
     const bool has_paces = arrays->diffusion.period;
-    if (has_paces) qpm_add_listed_pass(planner, QPM_SELECT);
+    if (has_paces && planner->rule.reads_v) qpm_add_listed_pass(planner, QPM_SELECT);
     qpm_add_pass(planner, (qpm_pass){.action = QPM_REPEAT});
     const int32_t first = list->count;
     qpm_add_exchange(planner, QPM_OF_INPUT);

@@ -168,9 +168,12 @@ QPM_KERNEL unsigned qpm_diffuse_site(const qpm_arrays *arrays, int faces, const 
                                      const qpm_site *site)
 {
     (void)clock;
-    qpm_real inflow = qpm_zero();
-    for (int i = 0; arrays->diffusion.skew && i < faces; i++) inflow += qpm_limited_correction(arrays, site, i);
-    qpm_real change = qpm_fma(qpm_gain_per_flux(arrays, stage, site), inflow, arrays->diffusion.change[site->at]);
+    qpm_real change = arrays->diffusion.change[site->at];
+    if (arrays->diffusion.skew) {
+        qpm_real inflow = qpm_zero();
+        for (int i = 0; i < faces; i++) inflow += qpm_limited_correction(arrays, site, i);
+        change = qpm_fma(qpm_gain_per_flux(arrays, stage, site), inflow, change);
+    }
     if (qpm_has_paces(arrays, stage)) change = qpm_collect_change(arrays, stage, site->at, change);
     qpm_add_to_field(stage->input, arrays->count.slots, site->at, qpm_in_cells(site, change, qpm_zero()));
     return 0;
