@@ -103,7 +103,8 @@ static const struct {
      QPM_TRIANGLE, 18, true},
     {ONE "diffusivity=0.01\n[mesh]\nrefine=5", SQUARE_ROOTS, 0, false},
     {ONE "diffusivity=0.01\n[mesh]\nrefine=5", SHEARED_ROOTS, 0, true},
-    {ONE "diffusivity=0.02\n[mesh]\nsource=cartesian:48x36\nrefine=3*(hypot(x-0.12,y-0.4)<0.03)", GENERATED, 0, false}};
+    {ONE "diffusivity=0.006\n[mesh]\nsource=checkerboard:42\nrefine=3*(hypot(x-0.12,y-0.4)<0.03)", GENERATED, 0,
+     false}};
 
 static qpm_solver *make(int k, qpm_options options)
 {
