@@ -27,9 +27,9 @@ list(FILTER sources EXCLUDE REGEX "cpu/kernels_[a-z]+\\.c$") # see qpmuscl_add_k
 add_library(qpmuscl_objects OBJECT embedded.c ${sources})
 target_link_libraries(qpmuscl_objects PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C>)
 if(QPMUSCL_TUNE) # set-up spends its time in short loops over the axes, which -O2 leaves rolled
-  set_source_files_properties(mesh/measure.c mesh/faces.c mesh/match.c plan/layout.c plan/planner.c problem/quadrature.c
+  set_source_files_properties(mesh/measure.c mesh/faces.c mesh/match.c mesh/shape.c plan/layout.c plan/planner.c problem/quadrature.c
                               problem/locations.c problem/stencil.c base/multigrid.c steady/anderson.c steady/fluxes.c
-                              steady/rounds.c steady/tables.c PROPERTIES COMPILE_OPTIONS -O3)
+                              steady/matrix.c steady/rounds.c steady/tables.c PROPERTIES COMPILE_OPTIONS -O3)
 endif()
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_source_files_properties(solver/config.c PROPERTIES COMPILE_DEFINITIONS

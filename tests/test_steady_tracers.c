@@ -262,7 +262,9 @@ static void the_program_reports_restarts_and_refuses(void **state)
     check(JSON(whole, "imbalance") < 1e-6 && JSON(whole, "residual") < 1e-6, "%s", whole.out);
     check_near(JSON(whole, "boundaries", "xmax", "means", "u"), 1, 1e-6);
     check_contains(read_text("out/a/a_residuals.csv"), "residual,imbalance");
-    check_near(JSON(check_status(shell("%s --json --restart", run), 0), "steps"), JSON(whole, "steps"), 0);
+    const outcome again = check_status(shell("%s --json --restart", run), 0);
+    check_near(JSON(again, "steps"), JSON(whole, "steps"), 0);
+    check_near(JSON(again, "boundaries", "xmax", "flows", "u"), JSON(whole, "boundaries", "xmax", "flows", "u"), 0);
 
     check_contains(check_status(shell("%s --output cut --set time.max-steps=2", run), 1).err,
                    "NOT settled in 2 rounds");

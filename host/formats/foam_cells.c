@@ -18,13 +18,15 @@ static int size_of(const cell *own, int k)
     return start[1] - start[0];
 }
 
-/* Corner j of face k, going round so that the face looks out of the cell or, with `inwards`, into it. */
-static int32_t corner_of(const cell *own, int k, int j, bool inwards)
+/* Corner j of face k, for j up to its size, going round so that the face looks out of the cell or, with `inwards`, into
+ * it. */
+static inline int32_t corner_of(const cell *own, int k, int j, bool inwards)
 {
     const int size = size_of(own, k);
     const bool backwards = (own->faces[k].side % 2 == 1) != inwards;
+    const int place = backwards ? size - j : j;
     return (int32_t)own->part->first_point +
-           own->part->corners[own->part->face_start[own->faces[k].side / 2] + (backwards ? size - j % size : j) % size];
+           own->part->corners[own->part->face_start[own->faces[k].side / 2] + (place == size ? 0 : place)];
 }
 
 static bool is_among(int32_t node, const int32_t *nodes, int count)

@@ -68,7 +68,7 @@ static bool starts_with(const qpm_foam_file *file, const char pair[2])
     return file->end - file->at >= 2 && file->at[0] == pair[0] && file->at[1] == pair[1];
 }
 
-char qpm_foam_peek(qpm_foam_file *file)
+char qpm_foam_skip_comments(qpm_foam_file *file)
 {
     while (file->at < file->end) {
         if (qpm_is_space(*file->at)) file->at++;
@@ -77,13 +77,6 @@ char qpm_foam_peek(qpm_foam_file *file)
         else return *file->at;
     }
     return '\0';
-}
-
-bool qpm_foam_take(qpm_foam_file *file, char wanted)
-{
-    const bool is_there = qpm_foam_peek(file) == wanted;
-    file->at += is_there;
-    return is_there;
 }
 
 qpm_foam_word qpm_foam_next_word(qpm_foam_file *file)
@@ -126,9 +119,10 @@ qpm_status qpm_foam_read_label(qpm_foam_file *file, int32_t *out)
 {
     const bool is_negative = qpm_foam_take(file, '-');
     const char *first = file->at;
+    const char *at = first;
     int64_t value = 0;
-    while (file->at < file->end && qpm_is_digit(*file->at) && value <= INT32_MAX)
-        value = 10 * value + (*file->at++ - '0');
+    while (at < file->end && qpm_is_digit(*at) && value <= INT32_MAX) value = 10 * value + (*at++ - '0');
+    file->at = at;
     if (file->at == first) return qpm_foam_refuse(file, "expected a whole number");
     if (value > INT32_MAX) return qpm_foam_refuse(file, "a number is past the limit of 2,147,483,647");
     *out = (int32_t)(is_negative ? -value : value);
@@ -194,6 +188,16 @@ static qpm_status close_list(qpm_foam_file *file, const list_head *head)
     return qpm_foam_refuse(file, "a list is longer than its count says");
 }
 
+/* Before item k: for the whole list if it has a count, and else for that item. `used` counts the array's items. */
+static qpm_status make_room(const qpm_foam_file *file, const list_head *head, int64_t k, qpm_arena *arena, void *array,
+                            int64_t used, size_t item_size)
+{
+    if (k > 0 && head->count > 0) return QPM_OK;
+    return qpm_reserve(arena, array, used + (head->count > 0 ? head->count : 1), item_size)
+               ? QPM_OK
+               : qpm_out_of_memory(file->error, "reading the mesh");
+}
+
 qpm_status qpm_foam_read_labels(qpm_foam_file *file, qpm_arena *arena, int32_t **labels, int64_t *count)
 {
     list_head head;
@@ -202,7 +206,7 @@ qpm_status qpm_foam_read_labels(qpm_foam_file *file, qpm_arena *arena, int32_t *
     QPM_TRY(open_list(file, &head));
     if (head.is_raw) QPM_TRY(find_raw_size(file, head.count, true, &bytes));
     for (int64_t k = 0; has_next(file, &head, k); k++, file->at += bytes) {
-        if (!QPM_RESERVE(arena, *labels, *count + 1)) return qpm_out_of_memory(file->error, "reading the mesh");
+        QPM_TRY(make_room(file, &head, k, arena, labels, *count, sizeof **labels));
         const uint64_t raw = raw_value(file, file->at, bytes);
         if (bytes == 8 && raw + 1 > (uint64_t)INT32_MAX + 1)
             return qpm_foam_refuse(file, "a number is past the limit of 2,147,483,647");
@@ -241,8 +245,7 @@ qpm_status qpm_foam_read_scalars(qpm_foam_file *file, int components, qpm_arena 
     QPM_TRY(open_list(file, &head));
     if (head.is_raw) QPM_TRY(find_raw_size(file, (int64_t)head.count * components, false, &bytes));
     for (int64_t k = 0; has_next(file, &head, k); k++) {
-        if (!QPM_RESERVE(arena, *values, (*count + 1) * components))
-            return qpm_out_of_memory(file->error, "reading the mesh");
+        QPM_TRY(make_room(file, &head, k, arena, values, *count, (size_t)components * sizeof **values));
         for (int j = 0; j < components && head.is_raw; j++, file->at += bytes) item[j] = raw_scalar(file, bytes);
         if (!head.is_raw && (k == 0 || !head.is_uniform)) QPM_TRY(read_tuple(file, components, item));
         memcpy(*values + (*count)++ * components, item, (size_t)components * sizeof *item);
@@ -266,10 +269,20 @@ static qpm_status skip_raw_list(qpm_foam_file *file, const char *type)
     return QPM_OK;
 }
 
+/* Most of a field's file is numbers, which need not be taken word by word. It stops between words. */
+static void skip_numbers(qpm_foam_file *file, bool is_in_list)
+{
+    const char *end = is_in_list ? file->at + strspn(file->at, "0123456789.+-e \n") : file->at;
+    if (end > file->end) end = file->end;
+    while (end > file->at && end < file->end && *end != ')' && !qpm_is_space(end[-1])) end--;
+    file->at = end;
+}
+
 qpm_status qpm_foam_skip_value(qpm_foam_file *file)
 {
     const bool is_dictionary = qpm_foam_peek(file) == '{';
     for (int64_t depth = 0;;) {
+        skip_numbers(file, depth > 0);
         const char next = qpm_foam_peek(file);
         if (file->at == file->end) return qpm_foam_refuse(file, "");
         if (starts_with(file, "#{")) {

@@ -34,8 +34,20 @@ qpm_status qpm_foam_split(qpm_foam_file *collated, int count, qpm_foam_file *par
 qpm_status qpm_foam_refuse(const qpm_foam_file *file, const char *cause);
 
 /* The next character after spaces and comments, or 0 at the end. `take` also moves past it, if it is the one wanted. */
-char qpm_foam_peek(qpm_foam_file *file);
-bool qpm_foam_take(qpm_foam_file *file, char wanted);
+char qpm_foam_skip_comments(qpm_foam_file *file);
+static inline char qpm_foam_peek(qpm_foam_file *file)
+{
+    while (file->at < file->end && qpm_is_space(*file->at)) file->at++;
+    if (file->at < file->end && *file->at != '/') return *file->at;
+    return qpm_foam_skip_comments(file);
+}
+
+static inline bool qpm_foam_take(qpm_foam_file *file, char wanted)
+{
+    const bool is_there = qpm_foam_peek(file) == wanted;
+    file->at += is_there;
+    return is_there;
+}
 
 /* Moves past the next `closing`, or to the end. */
 void qpm_foam_skip_past(qpm_foam_file *file, const char *closing);

@@ -18,18 +18,18 @@ typedef struct {
     int32_t cell;
     double sign;
     qpm_vec3 middle, normal;
+    qpm_vec3 unit; /* of that, in the mesh's local axes */
 } offer;
 
 /* The area of a cell's side if that lies in the stored face's plane, and is of the part that it stands for; or 0. */
 static double area_within(const qpm_mesh *mesh, const offer *stored, qpm_foam_role role, int32_t side)
 {
     const qpm_face *face = &qpm_lists(mesh)->faces[side / 2];
-    const qpm_vec3 own = qpm_vector_to_file(mesh, face->normal);
-    const double cosine =
-        (side % 2 ? -1 : 1) * stored->sign * qpm_vec3_dot(qpm_vec3_unit(own), qpm_vec3_unit(stored->normal));
-    return cosine < 0.9 || role == (face->cell[1] < 0 ? QPM_FOAM_COVERED_PART : QPM_FOAM_OTHER_PART)
+    const double along = (side % 2 ? -1 : 1) * stored->sign * qpm_vec3_dot(face->normal, stored->unit);
+    if (along <= 0 || along * along < 0.9 * 0.9 * qpm_vec3_dot(face->normal, face->normal)) return 0;
+    return role == (face->cell[1] < 0 ? QPM_FOAM_COVERED_PART : QPM_FOAM_OTHER_PART)
                ? 0
-               : qpm_vec3_norm(own);
+               : qpm_vec3_norm(qpm_vector_to_file(mesh, face->normal));
 }
 
 /* Each face of the cell takes the stored one that lies in its plane, and is nearest. */
@@ -63,6 +63,7 @@ static void offer_faces(const matcher *self, const qpm_foam_part *part, int64_t 
     for (int64_t f = first; f < first + count; f++) {
         offer stored = {part->first_face + f, role, part->place[part->owner[f]], .sign = 1};
         qpm_foam_measure_face(part, f, &stored.middle, &stored.normal);
+        stored.unit = qpm_vector_to_local(self->mesh, qpm_vec3_unit(stored.normal));
         make_offer(self, &stored);
         if (f >= part->inner_count) continue;
         stored.cell = part->place[part->neighbour[f]];

@@ -106,7 +106,7 @@ qpm_status qpm_journal_recall(const qpm_journal *journal, qpm_solver *solver, qp
     qpm_problem *problem = &solver->problem;
     const qpm_rows *table = &journal->boundaries;
     const int count = problem->binding->condition_count;
-    if (!problem->transports || !count) return QPM_OK;
+    if (!(problem->transports || problem->binding->takes_rounds) || !count) return QPM_OK;
     const double *row =
         qpm_ends_at(table, solver->clock.time) ? table->values + (table->rows - 1) * table->columns : NULL;
     if (row && isnan(row[journal->first_mean])) row = NULL; /* of a release that had no such columns */

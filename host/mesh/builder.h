@@ -52,6 +52,7 @@ typedef struct {
 
     qpm_mesh_source *markers; /* the elements one dimension below the cells that have a group */
     qpm_keyed *marks;         /* the hash of its corners -> marker, sorted */
+    int32_t *marks_from;      /* [bucket of hashes]: how many are in it, or later */
     bool *is_marked;          /* [point]: it is a corner of one */
     qpm_memberships inner_marks;
 
@@ -151,6 +152,9 @@ qpm_status qpm_check_overlaps(qpm_builder *builder);   /* overlap.c */
 qpm_status qpm_list_marks(qpm_builder *builder);
 qpm_status qpm_check_marks(qpm_builder *builder, int32_t cell, const qpm_facet_walk *walk, bool is_inner,
                            bool *is_closed);
+/* The front and back of a layer are most of its open facets, and can neither touch nor pierce what its edge does not.
+ */
+bool qpm_is_empty_facet(const qpm_builder *builder, const qpm_open_facet *facet);
 qpm_status qpm_find_groups(qpm_builder *builder);
 qpm_status qpm_name_box_sides(qpm_builder *builder);
 

@@ -159,6 +159,8 @@ static qpm_status find_pairs(qpm_builder *builder, qpm_box_tree *tree)
     if (!qpm_box_tree_begin(tree, builder->open_count)) return qpm_builder_out_of_memory(builder);
     QPM_TRY(qpm_share_out(builder, builder->open_count, box_facets, tree));
     if (!qpm_box_tree_finish(tree, builder->source->workers.threads)) return qpm_builder_out_of_memory(builder);
+    for (int32_t k = 0; k < builder->open_count; k++)
+        if (qpm_is_empty_facet(builder, &builder->open[k])) tree->boxes[k] = qpm_empty_box();
     qpm_harvest found;
     QPM_TRY(qpm_harvest_chunks(builder, builder->open_count, search_chunk, tree, sizeof(qpm_contact), &found));
     builder->contacts = found.items;

@@ -55,13 +55,20 @@ static qpm_membership membership_of(const qpm_builder *builder, int64_t marker, 
     return (qpm_membership){source->group_names[group], face, .kind = (qpm_group_kind)source->group_kinds[group]};
 }
 
+/* Hashes spread evenly, so their upper bits tell about where they lie among the marks. */
+static int64_t bucket_of(const qpm_builder *builder, uint64_t hash)
+{
+    return (int64_t)((hash >> 32) * (uint64_t)builder->markers->elements.cell_count >> 32);
+}
+
 qpm_status qpm_list_marks(qpm_builder *builder)
 {
     const qpm_cells *elements = &builder->markers->elements;
     if (!elements->cell_count) return QPM_OK;
     builder->marks = QPM_NEW(&builder->scratch, qpm_keyed, elements->cell_count);
     builder->is_marked = QPM_NEW(&builder->scratch, bool, builder->lists->cells.point_count);
-    if (!builder->marks || !builder->is_marked) return qpm_builder_out_of_memory(builder);
+    builder->marks_from = QPM_NEW(&builder->scratch, int32_t, elements->cell_count);
+    if (!builder->marks || !builder->is_marked || !builder->marks_from) return qpm_builder_out_of_memory(builder);
     for (int64_t e = 0; e < elements->cell_count; e++) {
         int32_t *nodes = elements->nodes + elements->starts[e];
         const int count = qpm_node_count(elements, e);
@@ -73,7 +80,11 @@ qpm_status qpm_list_marks(qpm_builder *builder)
         }
         builder->marks[e] = (qpm_keyed){hash, e};
     }
-    return qpm_sort_keyed(builder->marks, elements->cell_count) ? QPM_OK : qpm_builder_out_of_memory(builder);
+    if (!qpm_sort_keyed(builder->marks, elements->cell_count)) return qpm_builder_out_of_memory(builder);
+    for (int64_t e = 0, bucket = 0; e < elements->cell_count; e++)
+        while (bucket <= bucket_of(builder, builder->marks[e].key))
+            builder->marks_from[bucket++] = (int32_t)(elements->cell_count - e);
+    return QPM_OK;
 }
 
 /* The marks of one facet. */
@@ -85,9 +96,16 @@ static mark_range marks_of(const qpm_builder *builder, uint64_t hash)
 {
     const int64_t count = builder->markers->elements.cell_count;
     if (!count) return (mark_range){NULL, NULL};
-    mark_range range = {builder->marks + qpm_search_keyed(builder->marks, count, hash), NULL};
+    mark_range range = {builder->marks + count - builder->marks_from[bucket_of(builder, hash)], NULL};
+    while (range.first < builder->marks + count && range.first->key < hash) range.first++;
     for (range.end = range.first; range.end < builder->marks + count && range.end->key == hash;) range.end++;
     return range;
+}
+
+bool qpm_is_empty_facet(const qpm_builder *builder, const qpm_open_facet *facet)
+{
+    const mark_range marks = marks_of(builder, facet->hash);
+    return marks.first != marks.end && membership_of(builder, marks.first->item, 0).kind == QPM_GROUP_EMPTY;
 }
 
 static bool note_inner(qpm_builder *builder, int64_t marker, qpm_region facet)

@@ -1,6 +1,8 @@
 /* Each cell by itself: its orientation, volume and centroid, and whether it is flat, concave or tangled. */
 #include "mesh/builder.h"
 
+enum { KEPT_FACETS = 6 };
+
 typedef struct {
     double volume;
     qpm_vec3 moment; /* about the apex */
@@ -45,8 +47,9 @@ static void turn_inside_out(const qpm_cells *cells, int32_t cell)
         for (qpm_walk_facets(cells, cell, NULL, &walk); qpm_next_facet(&walk);) qpm_flip_face(&walk);
 }
 
-/* Sums the pyramids from `apex` to the facets. With `turns`, faces are turned away from the apex on the way. */
-static measures sum_pyramids(const qpm_builder *builder, int32_t cell, qpm_vec3 apex, bool turns)
+/* Sums the pyramids from `apex` to the facets. With `turns`, faces are turned away from the apex on the way. The first
+ * few are kept. */
+static measures sum_pyramids(const qpm_builder *builder, int32_t cell, qpm_vec3 apex, bool turns, qpm_facet *kept)
 {
     const int dim = builder->lists->dim;
     measures sum = {0};
@@ -58,6 +61,7 @@ static measures sum_pyramids(const qpm_builder *builder, int32_t cell, qpm_vec3 
             qpm_flip_face(&walk);
             facet.normal = qpm_vec3_scale(-1, facet.normal);
         }
+        if (walk.index < KEPT_FACETS) kept[walk.index] = facet;
         /* A warped facet's fan encloses the same volume as its plane through the mean of its corners. */
         qpm_vec3 base = reach;
         if (facet.warp > 0) {
@@ -88,15 +92,16 @@ static bool winds_twice(const qpm_builder *builder, int32_t cell)
     return crossings > 1;
 }
 
-/* A cell may be concave as long as its centroid sees each facet from within. */
-static qpm_status check_shape(const qpm_builder *builder, int32_t cell)
+/* A cell may be concave as long as its centroid sees each facet from within. `kept` may be NULL. */
+static qpm_status check_shape(const qpm_builder *builder, int32_t cell, const qpm_facet *kept)
 {
     qpm_mesh *mesh = builder->mesh;
     const double tolerance = qpm_tolerance(builder, cell);
     bool convex = true;
     qpm_facet_walk walk;
     for (qpm_walk_facets(&mesh->lists.cells, cell, NULL, &walk); qpm_next_facet(&walk);) {
-        const qpm_facet facet = qpm_measure_facet(&walk, builder->points);
+        const qpm_facet facet =
+            kept && walk.index < KEPT_FACETS ? kept[walk.index] : qpm_measure_facet(&walk, builder->points);
         const double area = qpm_vec3_norm(facet.normal);
         double span = 0;
         for (int k = 0; k < walk.count; k++)
@@ -135,8 +140,9 @@ static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
     const int shape = lists->cells.shapes[cell];
     double radius = 0;
     const qpm_vec3 apex = lists->centroid[cell] = mean_corner(builder, cell, &radius);
+    qpm_facet facets[KEPT_FACETS];
     const measures sum =
-        sum_pyramids(builder, cell, apex, shape == QPM_POLYHEDRON && !is_oriented(&lists->cells, cell));
+        sum_pyramids(builder, cell, apex, shape == QPM_POLYHEDRON && !is_oriented(&lists->cells, cell), facets);
     const double thickness = fabs(sum.volume) / sum.largest_facet;
     const double rounding = 1e-15 * qpm_vec3_norm(qpm_point_to_file(mesh, apex));
     if (!(thickness > qpm_fmax(1e-10 * radius, qpm_fmax(rounding, 1e-30))))
@@ -151,7 +157,7 @@ static qpm_status measure_cell(const qpm_builder *builder, int32_t cell)
     builder->thickness[cell] = (float)thickness;
 
     if (!builder->source->is_box && qpm_node_count(&lists->cells, cell) > lists->dim + 1)
-        QPM_TRY(check_shape(builder, cell));
+        QPM_TRY(check_shape(builder, cell, sum.volume > 0 ? facets : NULL));
     if (shape == QPM_POLYHEDRON &&
         qpm_vec3_norm(sum.leak) > 1e-9 * sum.surface + 8 * radius * qpm_tolerance(builder, cell))
         return qpm_refuse(builder->error,

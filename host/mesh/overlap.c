@@ -30,7 +30,12 @@ static bool pierces(const qpm_builder *builder, const qpm_open_facet *facet, int
     return count > 0;
 }
 
-static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, const qpm_box_tree *tree, qpm_found *found)
+typedef struct {
+    qpm_box_tree tree;
+    int32_t *facets; /* [box]: its open facet */
+} outline;
+
+static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, const outline *all, qpm_found *found)
 {
     const qpm_face_lists *mesh = builder->lists;
     qpm_facet *planes = QPM_NEW(&found->arena, qpm_facet, QPM_MAX_NEIGHBOURS);
@@ -42,10 +47,10 @@ static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, cons
             box.lo.at[k] += qpm_tolerance(builder, cell) / 2;
             box.hi.at[k] -= qpm_tolerance(builder, cell) / 2;
         }
-        qpm_box_tree_search(tree, &box, found);
+        qpm_box_tree_search(&all->tree, &box, found);
         const int plane_count = found->count ? find_planes(builder, cell, planes) : 0;
         for (int32_t k = 0; k < found->count; k++) {
-            const qpm_open_facet *facet = &builder->open[builder->outer_parent[found->at[k]]];
+            const qpm_open_facet *facet = &builder->open[all->facets[found->at[k]]];
             if (facet->cell != cell && pierces(builder, facet, cell, planes, plane_count))
                 return qpm_refuse_overlap(builder, cell, facet->cell);
         }
@@ -53,10 +58,10 @@ static qpm_status search_cells(const qpm_builder *builder, qpm_chunk cells, cons
     return found->arena.failed ? qpm_builder_out_of_memory(builder) : QPM_OK;
 }
 
-static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk cells, void *tree)
+static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk cells, void *all)
 {
     qpm_found found = {0};
-    const qpm_status status = search_cells(builder, cells, tree, &found);
+    const qpm_status status = search_cells(builder, cells, all, &found);
     qpm_arena_free(&found.arena);
     return status;
 }
@@ -64,16 +69,20 @@ static qpm_status search_chunk(const qpm_builder *builder, qpm_chunk cells, void
 qpm_status qpm_check_overlaps(qpm_builder *builder)
 {
     const qpm_face_lists *mesh = builder->lists;
-    qpm_box_tree tree;
-    const bool fits = qpm_box_tree_begin(&tree, mesh->boundary_face_count);
-    for (int32_t f = 0; fits && f < mesh->boundary_face_count; f++) {
+    outline all = {.facets = QPM_NEW(&builder->scratch, int32_t, mesh->boundary_face_count)};
+    int32_t count = 0;
+    for (int32_t f = 0; all.facets && f < mesh->boundary_face_count; f++)
+        if (!qpm_is_empty_facet(builder, &builder->open[builder->outer_parent[f]]))
+            all.facets[count++] = builder->outer_parent[f];
+    const bool fits = all.facets && qpm_box_tree_begin(&all.tree, count);
+    for (int32_t k = 0; fits && k < count; k++) {
         qpm_vec3 corners[QPM_MAX_CORNERS];
-        const int count = qpm_open_corners(builder, &builder->open[builder->outer_parent[f]], corners);
-        tree.boxes[f] = qpm_box_around(corners, count, 0);
+        all.tree.boxes[k] =
+            qpm_box_around(corners, qpm_open_corners(builder, &builder->open[all.facets[k]], corners), 0);
     }
-    const qpm_status status = fits && qpm_box_tree_finish(&tree, builder->source->workers.threads)
-                                  ? qpm_share_out(builder, mesh->cell_count, search_chunk, &tree)
+    const qpm_status status = fits && qpm_box_tree_finish(&all.tree, builder->source->workers.threads)
+                                  ? qpm_share_out(builder, mesh->cell_count, search_chunk, &all)
                                   : qpm_builder_out_of_memory(builder);
-    qpm_arena_free(&tree.arena);
+    qpm_arena_free(&all.tree.arena);
     return status;
 }

@@ -110,7 +110,7 @@ bool qpm_list_corners(qpm_facet_walk *walk)
     return walk->count >= shape->dim;
 }
 
-qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
+static inline qpm_facet measure_polygon(const qpm_vec3 *corners, int count)
 {
     /* All is relative to the first corner, so that rounding is relative to the polygon's size. */
     const qpm_vec3 origin = corners[0];
@@ -125,8 +125,8 @@ qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
     mean = qpm_vec3_scale(1.0 / count, mean);
     const double area = count > 3 ? qpm_vec3_norm(facet.normal) : 0;
     qpm_vec3 moment = {{0}};
+    const qpm_vec3 unit = qpm_vec3_scale(area > 0 ? 1 / area : 0, facet.normal);
     for (int k = 0; k < count && area > 0; k++) {
-        const qpm_vec3 unit = qpm_vec3_scale(1 / area, facet.normal);
         const qpm_vec3 a = qpm_vec3_sub(qpm_vec3_sub(corners[k], origin), mean);
         const qpm_vec3 b = qpm_vec3_sub(qpm_vec3_sub(corners[k + 1 < count ? k + 1 : 0], origin), mean);
         moment = qpm_vec3_axpy(qpm_vec3_dot(qpm_vec3_cross(a, b), unit) / (6 * area), qpm_vec3_add(a, b), moment);
@@ -134,6 +134,12 @@ qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
     }
     facet.centre = qpm_vec3_add(origin, qpm_vec3_add(mean, moment));
     return facet;
+}
+
+/* Quadrilaterals get a copy that is unrolled. */
+qpm_facet qpm_measure_polygon(const qpm_vec3 *corners, int count)
+{
+    return count == 4 ? measure_polygon(corners, 4) : measure_polygon(corners, count);
 }
 
 qpm_facet qpm_measure_any_facet(const qpm_facet_walk *walk, const qpm_vec3 *points)

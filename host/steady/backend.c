@@ -18,7 +18,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
 {
     (void)config;
     rounds *self = *state = calloc(1, sizeof *self);
-    if (!self) return qpm_out_of_memory(error, "setting up the steady run");
+    if (!self) return qpm_no_room_for_rounds(error);
     self->problem = problem;
     if (problem->whole) {
         self->whole = *problem;
@@ -27,7 +27,7 @@ static qpm_status create(qpm_problem *problem, const qpm_config *config, void **
     }
     self->own = QPM_NEW(&self->arena, double, own_count(self) * problem->fields);
     self->aside = QPM_NEW(&self->arena, double, own_count(self) * problem->fields);
-    return self->arena.failed ? qpm_out_of_memory(error, "setting up the steady run") : QPM_OK;
+    return self->arena.failed ? qpm_no_room_for_rounds(error) : QPM_OK;
 }
 
 static void destroy(void *state)
@@ -104,7 +104,7 @@ static qpm_status gather_flows(const rounds *self, qpm_arena *arena, double **fl
     for (int32_t f = 0; f < part->face_count && !arena->failed; f++)
         if (part->faces[f].cell[0] >= 0 && part->faces[f].cell[0] < part->owned_count) sides[faces.count++] = 2 * f;
     QPM_TRY(agree(self,
-                  arena->failed ? qpm_out_of_memory(error, "setting up the steady run")
+                  arena->failed ? qpm_no_room_for_rounds(error)
                                 : qpm_evaluate(&problem->evaluator, &problem->binding->face_flow, 1, 0, faces,
                                                (qpm_table){.data = values}, error),
                   error));
@@ -124,7 +124,7 @@ static qpm_status make_tables(rounds *self, const double *flows, qpm_error *erro
     *steady = (qpm_steady){.problem = &self->whole, .graph = &self->problem->graph, .count = count};
     qpm_arena *arena = &steady->arena;
     steady->u = QPM_NEW(arena, double, values);
-    if (!steady->u) return qpm_out_of_memory(error, "setting up the steady run");
+    if (!steady->u) return qpm_no_room_for_rounds(error);
     if (!self->whole.mesh) return QPM_OK;
     steady->mesh = qpm_lists(self->whole.mesh);
     steady->next = QPM_NEW(arena, double, values);
@@ -166,7 +166,7 @@ static qpm_status need_state(rounds *self, qpm_error *error)
     sum_over_processes(self, steady->u, values);
     for (int k = 0; k < count && self->whole.mesh; k++) steady->tracers[k].bounds = (qpm_interval){-HUGE_VAL, HUGE_VAL};
     steady->room = 1;
-    if (self->whole.mesh) qpm_sum_steady_fluxes(steady);
+    if (self->whole.mesh) qpm_renew_steady_fluxes(steady);
     self->has_state = true;
     self->has_begun = false;
     return QPM_OK;

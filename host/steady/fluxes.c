@@ -232,20 +232,29 @@ void qpm_sum_steady_fluxes(qpm_steady *self)
     const qpm_face_lists *mesh = self->mesh;
     const uint64_t fractions = self->problem->binding->fractions;
     for (int k = 0; k < self->count; k++) {
-        const qpm_steady_tracer *own = &self->tracers[k];
-        const field u = {self->u + k, self->count};
-        if (own->moves && self->largest_flow > 0) limit_gradients(self, own, u);
-        for (int32_t c = 0; own->diffusion.skew && c < mesh->cell_count; c++)
-            own->free_gradient[c] = free_gradient(self, own, u, c);
-        memset(own->inflow, 0, (size_t)mesh->cell_count * sizeof *own->inflow);
+        memset(self->tracers[k].inflow, 0, (size_t)mesh->cell_count * sizeof(double));
         for (int32_t f = 0; !(fractions >> k & 1U) && f < mesh->face_count; f++)
             if (self->faces[f].cell[0] >= 0) cross(self, k, f, correction_at(self, k, f));
     }
+    for (int32_t f = 0; fractions && f < mesh->face_count; f++)
+        if (self->faces[f].cell[0] >= 0) cross_with_fractions(self, f);
     for (int64_t f = 0; f < mesh->boundary_face_count; f++)
         self->rows[f * qpm_face_row_width(self->count) + (int64_t)QPM_ROW_VOLUME * self->count] = self->faces[f].flow;
-    if (!fractions) return;
-    for (int64_t c = 0; c < mesh->cell_count; c++) self->b[c] = qpm_sum_of_fractions(self, self->u + c * self->count);
-    limit_gradients(self, &self->sum, (field){self->b, 1});
-    for (int32_t f = 0; f < mesh->face_count; f++)
-        if (self->faces[f].cell[0] >= 0) cross_with_fractions(self, f);
+}
+
+void qpm_renew_steady_fluxes(qpm_steady *self)
+{
+    const int32_t cells = self->mesh->cell_count;
+    for (int k = 0; k < self->count; k++) {
+        const qpm_steady_tracer *own = &self->tracers[k];
+        const field u = {self->u + k, self->count};
+        if (own->moves && self->largest_flow > 0) limit_gradients(self, own, u);
+        for (int32_t c = 0; own->diffusion.skew && c < cells; c++)
+            own->free_gradient[c] = free_gradient(self, own, u, c);
+    }
+    if (self->problem->binding->fractions) {
+        for (int64_t c = 0; c < cells; c++) self->b[c] = qpm_sum_of_fractions(self, self->u + c * self->count);
+        limit_gradients(self, &self->sum, (field){self->b, 1});
+    }
+    qpm_sum_steady_fluxes(self);
 }

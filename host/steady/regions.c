@@ -21,8 +21,6 @@ typedef struct {
     double *values[2]; /* [cell] */
 } search;
 
-static qpm_status no_memory(qpm_error *error) { return qpm_out_of_memory(error, "setting up the steady run"); }
-
 static const char *name_of(const search *self, int tracer)
 {
     return self->steady->problem->primitive_names.words[tracer];
@@ -194,7 +192,7 @@ static qpm_status add_regions(search *self, const double *times, int pivot)
     const int32_t cells = steady->mesh->cell_count;
     qpm_closed_regions *closed = &steady->closed[steady->closed_count];
     *closed = (qpm_closed_regions){.pivot = pivot, .region = QPM_NEW(arena, int32_t, cells)};
-    if (!closed->region) return no_memory(self->error);
+    if (!closed->region) return qpm_no_room_for_rounds(self->error);
     uint64_t members = 0;
     for (int k = 0; k < steady->count; k++) members |= (uint64_t)((closed->times[k] = times[k]) != 0) << k;
     const bool is_alone = closed->is_alone = members == UINT64_C(1) << pivot;
@@ -213,7 +211,7 @@ static qpm_status add_regions(search *self, const double *times, int pivot)
         if (times[k] != 0 && !*is_closed) *is_closed = QPM_NEW(arena, uint8_t, cells);
         for (int32_t c = 0; times[k] != 0 && *is_closed && c < cells; c++) (*is_closed)[c] |= closed->region[c] >= 0;
     }
-    if (arena->failed) return no_memory(self->error);
+    if (arena->failed) return qpm_no_room_for_rounds(self->error);
     if (is_alone) QPM_TRY(yield_to_sums(self, closed));
     steady->closed_count++;
     return check_gains(self, closed);
@@ -243,7 +241,7 @@ static qpm_status add_sums(search *self, const qpm_steady_group *group)
         }
     }
     double *sums = QPM_NEW(&self->arena, double, (int64_t)count *count);
-    if (!sums) return no_memory(self->error);
+    if (!sums) return qpm_no_room_for_rounds(self->error);
     const uint64_t kept = qpm_find_kept_sums(graph, rates, count, sums);
     for (int row = 0; row < count; row++) {
         double times[QPM_MAX_FIELDS] = {0};
@@ -281,7 +279,7 @@ static qpm_status find_regions(search *self)
     steady->closed = QPM_NEW(&steady->arena, qpm_closed_regions, 2 * (int64_t)steady->count);
     self->queue = QPM_NEW(&self->arena, int32_t, cells);
     self->reads = QPM_NEW(&self->arena, uint8_t, cells);
-    if (self->arena.failed || !steady->closed) return no_memory(self->error);
+    if (self->arena.failed || !steady->closed) return qpm_no_room_for_rounds(self->error);
     for (int k = 0; k < steady->count; k++) {
         const double amount = steady->problem->binding->tracer[k].given_amount;
         for (int64_t c = 0; c < cells; c++)

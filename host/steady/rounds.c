@@ -1,87 +1,5 @@
-/* Deferred correction. With R the rate of change of the second-order scheme, and A the matrix of first-order upwinding,
- * the two-point part of diffusion and the sources' slopes, a round takes u to u + A^-1 R(u). */
+/* Deferred correction. With R the rate of change of the second-order scheme, a round takes u to u + A^-1 R(u). */
 #include "steady/state.h"
-
-static qpm_status no_memory(qpm_error *error) { return qpm_out_of_memory(error, "setting up the steady run"); }
-
-/* ---- The matrices ---- */
-
-/* Returns the sum of its diagonal entries. */
-static double fill_row(const qpm_steady *self, const qpm_steady_group *group, int32_t cell, double unit)
-{
-    const qpm_face_lists *mesh = self->mesh;
-    const qpm_sparse_matrix *matrix = &group->matrix;
-    const int64_t size = group->count;
-    int32_t edge = matrix->start[cell];
-    double diagonal = 0;
-    for (int32_t s = mesh->side_start[cell]; s < mesh->side_start[cell + 1]; s++) {
-        const int32_t other = self->sides[s].neighbour;
-        double tie = 0;
-        for (int k = 0; k < size && other != cell; k++) {
-            const double out = (mesh->sides[s] % 2 ? -1 : 1) * qpm_flow_of(self, group->members[k], mesh->sides[s] / 2);
-            const double conductance = qpm_conductance_of(self, group->members[k], mesh->sides[s] / 2);
-            group->row_sums[cell * size + k] += other < 0 ? qpm_fmax(out, 0) + conductance : out;
-            matrix->weight[edge * size + k] = qpm_fmax(-out, 0) + conductance;
-            diagonal += qpm_fmax(out, 0) + conductance;
-            tie += fabs(out) + 2 * conductance;
-        }
-        matrix->other[edge] = other;
-        matrix->tie[edge] = (float)(tie / unit);
-        edge += other >= 0 && tie > 0;
-    }
-    matrix->start[cell + 1] = edge;
-    return diagonal;
-}
-
-/* The blocks of the diagonal, for unknowns in their tracers' units.
- *
- * Where a source feeds on its own tracer, the round is a step in time that is short enough to follow the growth.
- * Newton's method would as soon find a state that is unstable. A far smaller shift keeps closed regions regular. */
-static void fill_blocks(qpm_steady *self, const qpm_steady_group *group)
-{
-    const int64_t cells = self->mesh->cell_count;
-    const int64_t size = group->count;
-    for (int64_t k = 0; k < size * size; k++) {
-        const qpm_steady_tracer *row = &self->tracers[group->members[k % size]];
-        const double scale = self->tracers[group->members[k / size]].unit / row->unit;
-        double *entry = group->matrix.own + k % size * size + k / size;
-        for (int64_t c = 0; c < cells; c++, entry += size * size) {
-            const double slope = group->reacts ? group->slopes[k * cells + c] : 0;
-            *entry = -slope * scale * self->mesh->volume[c];
-            if (k % size != k / size) continue;
-            double rate = group->rate;
-            for (int j = 0; group->reacts && j < size; j++) rate += fabs(group->slopes[j * (size + 1) * cells + c]);
-            const double shift = (row->is_closed && row->is_closed[c] ? 1e-8 * rate : 1e-14 * group->rate);
-            *entry += group->row_sums[c * size + k % size] + (shift + 2 * qpm_fmax(slope, 0)) * self->mesh->volume[c];
-            self->grows |= slope > 0;
-        }
-    }
-}
-
-static qpm_status make_matrix(qpm_steady *self, qpm_steady_group *group, qpm_error *error)
-{
-    const qpm_face_lists *mesh = self->mesh;
-    qpm_arena *arena = &self->arena;
-    const int64_t size = group->count;
-    group->matrix = (qpm_sparse_matrix){mesh->cell_count,
-                                        group->count,
-                                        QPM_NEW(arena, int32_t, mesh->cell_count + 1),
-                                        QPM_NEW(arena, int32_t, mesh->side_count),
-                                        QPM_NEW(arena, double, mesh->side_count *size),
-                                        QPM_NEW(arena, float, mesh->side_count),
-                                        QPM_NEW(arena, double, mesh->cell_count *size *size)};
-    group->row_sums = QPM_NEW(arena, double, mesh->cell_count *size);
-    if (arena->failed) return no_memory(error);
-    double unit = self->largest_flow + 1e-300;
-    for (int k = 0; k < size; k++)
-        for (int32_t f = 0; f < mesh->face_count; f += 1 + f / 16)
-            unit = qpm_fmax(qpm_conductance_of(self, group->members[k], f), unit);
-    for (int32_t c = 0; c < mesh->cell_count; c++) group->rate += fill_row(self, group, c, unit);
-    group->rate /= qpm_facts(self->problem->mesh)->total_volume;
-    fill_blocks(self, group);
-    group->solver = qpm_make_multigrid(&group->matrix, arena);
-    return group->solver ? QPM_OK : no_memory(error);
-}
 
 /* ---- Sizes ---- */
 
@@ -114,13 +32,6 @@ static void take_size(qpm_steady *self, qpm_steady_tracer *own, double size)
 
 /* ---- The rounds ---- */
 
-static qpm_status evaluate(qpm_steady *self, qpm_error *error)
-{
-    QPM_TRY(qpm_evaluate_sources(self, error));
-    qpm_sum_steady_fluxes(self);
-    return QPM_OK;
-}
-
 /* Whatever a closed region starts with ends up even, if it only moves and diffuses. */
 static void level_closed_regions(const qpm_steady *self)
 {
@@ -138,6 +49,8 @@ qpm_status qpm_begin_rounds(qpm_steady *self, qpm_error *error)
     self->rounds = self->last_gain = self->anderson.taken = 0;
     self->least_change = HUGE_VAL;
     self->relaxation = 1;
+    self->verdict = (qpm_steady_verdict){HUGE_VAL, HUGE_VAL};
+    self->last_closing = -1;
     qpm_take_totals(self);
     QPM_TRY(qpm_guess_bounds(self, error));
     level_closed_regions(self);
@@ -151,32 +64,11 @@ qpm_status qpm_begin_rounds(qpm_steady *self, qpm_error *error)
         own->is_abrupt = false;
         take_size(self, own, size);
     }
-    QPM_TRY(evaluate(self, error));
+    QPM_TRY(qpm_evaluate_sources(self, error));
+    qpm_renew_steady_fluxes(self);
     for (qpm_steady_group *group = self->groups; group < self->groups + self->group_count; group++)
-        if (!group->solver) QPM_TRY(make_matrix(self, group, error));
+        if (!group->solver) QPM_TRY(qpm_make_steady_matrix(self, group, error));
     return QPM_OK;
-}
-
-/* Sets self->next to u + A^-1 R. The next round mends what the solve leaves. */
-static void correct(qpm_steady *self, const qpm_steady_group *group)
-{
-    const int64_t cells = self->mesh->cell_count;
-    const int64_t size = group->count;
-    if (group->reacts) {
-        fill_blocks(self, group);
-        qpm_renew_multigrid(group->solver);
-    }
-    for (int k = 0; k < size; k++) {
-        const qpm_steady_tracer *own = &self->tracers[group->members[k]];
-        for (int64_t c = 0; c < cells; c++)
-            self->b[c * size + k] = (own->inflow[c] + own->source[c] * self->mesh->volume[c]) / own->unit;
-    }
-    qpm_solve_sparse(group->solver, self->b, (qpm_solve_goal){20, 0.1, 0}, self->x);
-    for (int k = 0; k < size; k++) {
-        const double unit = self->tracers[group->members[k]].unit * self->relaxation;
-        for (int64_t c = 0, at = group->members[k]; c < cells; c++, at += self->count)
-            self->next[at] = self->u[at] + unit * self->x[c * size + k];
-    }
 }
 
 static void clip(const qpm_steady *self, double *state)
@@ -207,14 +99,16 @@ static void keep_invariants(const qpm_steady *self, double *state)
     if (fractions || self->closed_count) clip(self, state);
 }
 
-static void accelerate(qpm_steady *self)
+/* Sets self->step to the whole correction, of which self->next has a share. */
+static void accelerate(qpm_steady *self, double share, bool closes)
 {
     bool is_smooth = !self->grows;
     for (int k = 0; k < self->count; k++) {
         is_smooth &= !self->tracers[k].is_abrupt;
         for (int64_t at = k; at < self->anderson.count; at += self->count)
-            self->step[at] = (self->next[at] - self->u[at]) / self->tracers[k].unit;
+            self->step[at] = (self->next[at] - self->u[at]) / (share * self->tracers[k].unit);
     }
+    if (closes) return;
     if (!is_smooth) self->anderson.taken = 0;
     qpm_accelerate(&self->anderson, self->step, self->next);
     keep_invariants(self, self->next);
@@ -231,8 +125,8 @@ static qpm_status measure_change(qpm_steady *self, int tracer, double *change, q
         moved[0] += fabs(self->next[at] - self->u[at]);
         moved[1] += fabs(self->step[at]);
     }
-    const double mean = qpm_fmax(moved[0], moved[1] * own->unit / self->relaxation) / self->mesh->cell_count;
-    self->way += moved[1] / self->relaxation;
+    const double mean = qpm_fmax(moved[0], moved[1] * own->unit) / self->mesh->cell_count;
+    self->way += moved[1];
     take_size(self, own, size);
     if (mean > 0) *change = qpm_fmax(mean / (spread + 1e-3 * size + 1e-6 * own->largest_size), *change);
     if (own->first_size == 0) own->first_size = size;
@@ -305,7 +199,7 @@ static void watch_progress(qpm_steady *self)
                        (double)self->rounds + 1);
         self->room *= 0.8;
         self->anderson.taken = 0;
-        qpm_sum_steady_fluxes(self);
+        qpm_renew_steady_fluxes(self);
     }
     self->least_change = self->anderson.taken ? self->verdict.change : HUGE_VAL;
     self->last_gain = self->rounds;
@@ -328,6 +222,17 @@ static qpm_status check_hope(qpm_steady *self, qpm_error *error)
         MOST_IN_VAIN);
 }
 
+/* The limiter's chatter keeps the budget open long after the tracers have come to rest. So such a round takes the whole
+ * correction, solves closely, and keeps the gradients that it started with. Its fluxes then balance in each cell. */
+static bool closes_budget(qpm_steady *self)
+{
+    enum { PAUSE = 4 };
+    if (self->last_closing == self->rounds) qpm_renew_steady_fluxes(self); /* that one has not sufficed */
+    if (self->verdict.change > self->problem->tolerance || self->rounds < self->last_closing + PAUSE) return false;
+    self->last_closing = self->rounds + 1;
+    return true;
+}
+
 qpm_status qpm_take_round(qpm_steady *self, qpm_error *error)
 {
     const size_t bytes = (size_t)self->anderson.count * sizeof *self->u;
@@ -335,20 +240,23 @@ qpm_status qpm_take_round(qpm_steady *self, qpm_error *error)
     QPM_TRY(check_hope(self, error));
     if (self->rounds) watch_progress(self);
     self->grows = false;
-    for (int k = 0; k < self->group_count; k++) correct(self, &self->groups[k]);
+    const bool closes = closes_budget(self);
+    const double share = closes ? 1 : self->relaxation;
+    for (int k = 0; k < self->group_count; k++) qpm_correct_group(self, &self->groups[k], share, closes ? 0.003 : 0.1);
     keep_invariants(self, self->next);
-    accelerate(self);
+    accelerate(self, share, closes);
     for (int k = 0; k < self->count; k++) QPM_TRY(measure_change(self, k, &verdict.change, error));
 
-    /* Where an abrupt sink has used up its tracer, it takes what a whole correction leaves it, and not its formula's
+    /* Where an abrupt sink has used up its tracer, it takes what the round leaves it, and not its formula's
      * value. */
     double budgets[QPM_MAX_FIELDS][2];
     for (const qpm_steady_group *group = self->groups; group < self->groups + self->group_count; group++)
-        qpm_extend_sources(self, group, self->u, self->next, group->is_abrupt ? 1 / self->relaxation : 1);
+        qpm_extend_sources(self, group, self->u, self->next);
     for (int k = 0; k < self->count; k++) sum_sources(self, k, budgets[k]);
     memcpy(self->u, self->next, bytes);
     self->rounds++;
-    QPM_TRY(evaluate(self, error));
+    QPM_TRY(qpm_evaluate_sources(self, error));
+    (closes ? qpm_sum_steady_fluxes : qpm_renew_steady_fluxes)(self);
     for (const qpm_steady_group *group = self->groups; group < self->groups + self->group_count; group++)
         for (int k = 0; k < group->count; k++)
             verdict.imbalance = qpm_fmax(imbalance_of(self, group, k, budgets[group->members[k]]), verdict.imbalance);

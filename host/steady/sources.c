@@ -4,8 +4,6 @@
 #include "base/sets.h"
 #include "expression/algebra.h"
 
-static qpm_status no_memory(qpm_error *error) { return qpm_out_of_memory(error, "setting up the steady run"); }
-
 static qpm_expr source_of(const qpm_steady *self, int tracer) { return self->problem->binding->source[tracer]; }
 
 qpm_status qpm_evaluate_at(const qpm_steady *self, const double *state, const qpm_expr *roots, int count,
@@ -14,7 +12,7 @@ qpm_status qpm_evaluate_at(const qpm_steady *self, const double *state, const qp
     qpm_evaluator evaluator = self->problem->evaluator;
     evaluator.state = state;
     evaluator.fields = self->count;
-    if (self->graph->arena.failed) return no_memory(error);
+    if (self->graph->arena.failed) return qpm_no_room_for_rounds(error);
     for (int64_t k = 0, cells = self->mesh->cell_count; k < count; k++) {
         if (!qpm_is_number(self->graph, roots[k]))
             QPM_TRY(qpm_evaluate(&evaluator, roots + k, 1, 0, qpm_cell_locations(evaluator.mesh),
@@ -35,7 +33,7 @@ qpm_status qpm_group_tracers(qpm_steady *self, qpm_error *error)
             if (self->tracers[k].reads >> j & 1U) qpm_join_sets(parent, k, j);
     }
     self->groups = QPM_NEW(&self->arena, qpm_steady_group, self->count);
-    if (!self->groups) return no_memory(error);
+    if (!self->groups) return qpm_no_room_for_rounds(error);
     for (int first = 0; first < self->count; first++) {
         if (qpm_first_in_set(parent, first) != first) continue;
         qpm_steady_group *group = &self->groups[self->group_count++];
@@ -47,7 +45,7 @@ qpm_status qpm_group_tracers(qpm_steady *self, qpm_error *error)
         const int64_t entries = group->reacts ? group->count * group->count : 0;
         group->derivatives = QPM_NEW(&self->arena, qpm_expr, entries);
         group->slopes = QPM_NEW(&self->arena, double, entries * self->mesh->cell_count);
-        if (self->arena.failed) return no_memory(error);
+        if (self->arena.failed) return qpm_no_room_for_rounds(error);
         for (int k = 0; k < entries; k++)
             group->derivatives[k] = qpm_derivative(self->graph, source_of(self, group->members[k % group->count]),
                                                    QPM_INPUT_STATE + group->members[k / group->count]);
@@ -197,13 +195,13 @@ static qpm_status linearise(qpm_steady *self, const qpm_steady_group *group, qpm
     return QPM_OK;
 }
 
-static qpm_status evaluate_group(qpm_steady *self, qpm_steady_group *group, qpm_error *error)
+static qpm_status evaluate_group(qpm_steady *self, const qpm_steady_group *group, qpm_error *error)
 {
     const int64_t cells = self->mesh->cell_count;
     const int64_t count = group->count;
     QPM_TRY(linearise(self, group, error));
     bool is_news = false;
-    group->is_abrupt = false;
+    bool is_abrupt = false;
     for (int64_t k = 0; k < count && group->reacts; k++) {
         const int tracer = group->members[k];
         const qpm_steady_tracer *own = &self->tracers[tracer];
@@ -211,23 +209,22 @@ static qpm_status evaluate_group(qpm_steady *self, qpm_steady_group *group, qpm_
         QPM_TRY(look_for_abrupt_sink(self, tracer, group->slopes + (k * count + k) * cells, error));
         if (own->reads & ~(UINT64_C(1) << tracer)) QPM_TRY(test_bounds(self, tracer, error));
         is_news |= own->is_abrupt != was_abrupt;
-        group->is_abrupt |= own->is_abrupt;
+        is_abrupt |= own->is_abrupt;
     }
     if (is_news) QPM_TRY(linearise(self, group, error));
     for (int64_t at = 0; group->reacts && at < count * count * cells; at++)
         if (!isfinite(group->slopes[at])) group->slopes[at] = 0;
-    if (group->is_abrupt) qpm_extend_sources(self, group, self->next, self->u, 1);
+    if (is_abrupt) qpm_extend_sources(self, group, self->next, self->u);
     return QPM_OK;
 }
 
-void qpm_extend_sources(const qpm_steady *self, const qpm_steady_group *group, const double *from, const double *to,
-                        double times)
+void qpm_extend_sources(const qpm_steady *self, const qpm_steady_group *group, const double *from, const double *to)
 {
     const int64_t cells = self->mesh->cell_count;
     for (int64_t k = 0; group->reacts && k < (int64_t)group->count * group->count; k++) {
         double *source = self->tracers[group->members[k % group->count]].source;
         for (int64_t c = 0, at = group->members[k / group->count]; c < cells; c++, at += self->count)
-            source[c] += times * group->slopes[k * cells + c] * (to[at] - from[at]);
+            source[c] += group->slopes[k * cells + c] * (to[at] - from[at]);
     }
 }
 

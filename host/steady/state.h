@@ -72,11 +72,11 @@ typedef struct {
 /* Tracers whose sources read each other are solved together. */
 typedef struct {
     int count, members[QPM_MAX_FIELDS];
-    bool reacts, is_abrupt; /* any of them */
-    qpm_expr *derivatives;  /* [column][row] */
-    double *slopes;         /* [column][row][cell]: their values */
-    double *row_sums;       /* [cell][member]: of the matrix without those */
-    double rate;            /* typical, of its diagonal */
+    bool reacts;
+    qpm_expr *derivatives; /* [column][row] */
+    double *slopes;        /* [column][row][cell]: their values */
+    double *row_sums;      /* [cell][member]: of the matrix without those */
+    double rate;           /* typical, of its diagonal */
     qpm_sparse_matrix matrix;
     qpm_multigrid *solver;
 } qpm_steady_group;
@@ -106,7 +106,7 @@ typedef struct {
     int64_t last_gain;   /* the round in which the change last halved, or the rounds were changed */
     double least_change; /* then */
     double record;       /* the least change of all, to a factor of 2 */
-    int64_t record_round;
+    int64_t record_round, last_closing;
     double relaxation;   /* the share of each correction that is taken */
     double room;         /* the share of its range that a face value may use */
     double *then;        /* [cell][tracer]: the state of that round */
@@ -146,6 +146,11 @@ static inline double qpm_within(qpm_interval bounds, double value)
     return qpm_fmin(bounds.hi, qpm_fmax(bounds.lo, value));
 }
 
+static inline qpm_status qpm_no_room_for_rounds(qpm_error *error)
+{
+    return qpm_out_of_memory(error, "setting up the steady run");
+}
+
 /* Of one cell's values. */
 static inline double qpm_sum_of_fractions(const qpm_steady *self, const double *values)
 {
@@ -157,19 +162,19 @@ static inline double qpm_sum_of_fractions(const qpm_steady *self, const double *
 /* tables.c: all that does not depend on the state. `flows` is [face]. */
 qpm_status qpm_make_steady_tables(qpm_steady *self, const double *flows, qpm_error *error);
 
-/* fluxes.c. The first sets the limited gradients. The second does too, and then the inflows without the sources, and
- * the rows. */
+/* fluxes.c. The first sets the limited gradients of all tracers. The second sets the inflows without the sources, and
+ * the rows, from the gradients as they are. The third finds those that they need first. */
 void qpm_find_steady_gradients(qpm_steady *self);
 void qpm_sum_steady_fluxes(qpm_steady *self);
+void qpm_renew_steady_fluxes(qpm_steady *self);
 
 /* sources.c. The first forms the groups. The second sets the bounds from the data and the present state. The third
  * evaluates the sources and their slopes, and gives up the bounds that they break. */
 qpm_status qpm_group_tracers(qpm_steady *self, qpm_error *error);
 qpm_status qpm_guess_bounds(qpm_steady *self, qpm_error *error);
 qpm_status qpm_evaluate_sources(qpm_steady *self, qpm_error *error);
-/* Moves a group's sources along their slopes, so many times the way from one state to another. */
-void qpm_extend_sources(const qpm_steady *self, const qpm_steady_group *group, const double *from, const double *to,
-                        double times);
+/* Moves a group's sources along their slopes, from one state to another. */
+void qpm_extend_sources(const qpm_steady *self, const qpm_steady_group *group, const double *from, const double *to);
 /* Writes values[expression][cell], at a state of all tracers. */
 qpm_status qpm_evaluate_at(const qpm_steady *self, const double *state, const qpm_expr *roots, int count,
                            double *values, qpm_error *error);
@@ -179,6 +184,11 @@ qpm_status qpm_evaluate_at(const qpm_steady *self, const double *state, const qp
 qpm_status qpm_find_closed_regions(qpm_steady *self, qpm_error *error);
 void qpm_take_totals(qpm_steady *self);
 double qpm_restore_totals(const qpm_steady *self, double *state);
+
+/* matrix.c. The second sets the group's part of self->next to u + share A^-1 R, from a solve that leaves `left` of R.
+ */
+qpm_status qpm_make_steady_matrix(qpm_steady *self, qpm_steady_group *group, qpm_error *error);
+void qpm_correct_group(qpm_steady *self, const qpm_steady_group *group, double share, double left);
 
 /* rounds.c. The first follows qpm_find_closed_regions, and any new state from outside. */
 qpm_status qpm_begin_rounds(qpm_steady *self, qpm_error *error);

@@ -8,8 +8,6 @@
 /* A smaller k, relative to D |A|, is the rounding of a file's points, and far below the scheme's error. */
 #define LEAST_SKEW 1e-6
 
-static qpm_status no_memory(qpm_error *error) { return qpm_out_of_memory(error, "setting up the steady run"); }
-
 /* What one datum adds to the least-squares gradient: w_i H^-1 d_i. */
 static qpm_vec3 fit_of(int dim, const qpm_factor *factor, qpm_weights weights, const double *d)
 {
@@ -71,7 +69,7 @@ static qpm_status describe_diffusion(qpm_steady *self, int tracer, qpm_arena *sc
     qpm_diffusivities diffusivities;
     QPM_TRY(qpm_find_diffusivities(&self->problem->evaluator, tracer, scratch, &diffusivities, error));
     out->conductance = QPM_NEW(&self->arena, double, mesh->face_count);
-    if (!out->conductance) return no_memory(error);
+    if (!out->conductance) return qpm_no_room_for_rounds(error);
     bool is_skewed = false;
     for (int32_t c = 0; c < mesh->cell_count; c++) {
         for (int32_t s = mesh->side_start[c]; s < mesh->side_start[c + 1]; s++) {
@@ -87,7 +85,7 @@ static qpm_status describe_diffusion(qpm_steady *self, int tracer, qpm_arena *sc
     if (!is_skewed) return QPM_OK;
     out->skew = QPM_NEW(&self->arena, qpm_short_vec3, mesh->face_count);
     out->fit = QPM_NEW(&self->arena, qpm_short_vec3, mesh->side_count);
-    if (self->arena.failed) return no_memory(error);
+    if (self->arena.failed) return qpm_no_room_for_rounds(error);
     for (int32_t c = 0; c < mesh->cell_count; c++) fit_diffusion(self, &diffusivities, c, out);
     return QPM_OK;
 }
@@ -158,7 +156,7 @@ static qpm_status describe_tracer(qpm_steady *self, int tracer, qpm_error *error
     own->inflow = QPM_NEW(arena, double, mesh->cell_count);
     int32_t *sides = QPM_NEW(arena, int32_t, mesh->boundary_face_count);
     double *values = QPM_NEW(arena, double, 2 * (int64_t)mesh->boundary_face_count);
-    if (arena->failed) return no_memory(error);
+    if (arena->failed) return qpm_no_room_for_rounds(error);
     QPM_TRY(describe_walls(self, tracer, sides, values, error));
     qpm_release(arena, sides);
     qpm_release(arena, values);
@@ -184,7 +182,7 @@ qpm_status qpm_make_steady_tables(qpm_steady *self, const double *flows, qpm_err
     self->sum.gradient = QPM_NEW(arena, qpm_vec3, has_fractions ? mesh->cell_count : 0);
     self->stencil = QPM_NEW(arena, qpm_side, QPM_MAX_NEIGHBOURS);
     self->offsets = QPM_NEW(arena, double, (int64_t)7 * QPM_MAX_NEIGHBOURS);
-    if (arena->failed) return no_memory(error);
+    if (arena->failed) return qpm_no_room_for_rounds(error);
     for (int32_t f = 0; f < mesh->face_count; f++) {
         self->faces[f] = (qpm_steady_face){{mesh->faces[f].cell[0], mesh->faces[f].cell[1]}, flows[f], {{0}}};
         if (!isfinite(flows[f]))
