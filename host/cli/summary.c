@@ -174,9 +174,10 @@ static void print_outlets_and_probes(const summary *self)
         putchar('\n');
     }
     for (int64_t probe = 0; info->probe_count <= MOST_PROBES && probe < info->probe_count; probe++) {
-        printf("  probe %-11s over all steps,", info->probe_names[probe]);
+        printf("  probe %-11s%s", info->probe_names[probe], info->takes_rounds ? "" : " over all steps,");
         for (int64_t k = 0, at = probe * info->field_count; k < info->field_count; k++, at++)
-            if (!is_component(info, (int)k))
+            if (info->takes_rounds) printf("%s %s %.6g", k ? "," : "", info->field_names[k], self->probe_minima[at]);
+            else if (!is_component(info, (int)k))
                 printf("%s %s from %.6g to %.6g", k ? "," : "", info->field_names[k], self->probe_minima[at],
                        self->probe_maxima[at]);
         putchar('\n');

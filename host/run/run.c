@@ -118,8 +118,8 @@ static qpm_status set_up(qpm_run *self, const qpm_options *options, qpm_domain *
     QPM_TRY(qpm_ranks_agree(
         ranks, qpm_solver_prepare(description, domain, &config, ranks->comm, &session->solver, error), error));
     announce(session);
-    /* Any other caller may yet set the flows. */
-    if (qpm_takes_rounds(description) && session->options.only_solves)
+    /* Any other caller may yet set the flows, and so may a checkpoint. */
+    if (qpm_takes_rounds(description) && session->options.only_solves && !config.host.resumes)
         QPM_TRY(qpm_check_steady_state(session->solver->state, error));
     return qpm_results_open(&self->results, session, error);
 }

@@ -28,27 +28,60 @@ static double fill_row(const qpm_steady *self, const qpm_steady_group *group, in
     return diagonal;
 }
 
+/* Whether rate - J has only positive pivots. It does if no mixture of the tracers grows that fast. */
+static bool outruns_growth(const double *jacobian, int64_t size, double rate)
+{
+    double rows[QPM_MAX_FIELDS * QPM_MAX_FIELDS];
+    memcpy(rows, jacobian, (size_t)(size * size) * sizeof *rows);
+    for (int64_t k = 0; k < size; k++) {
+        const double pivot = rate - rows[k * size + k];
+        if (!(pivot > 0)) return false;
+        for (int64_t i = k + 1; i < size; i++)
+            for (int64_t j = k + 1; j < size && rows[i * size + k] != 0; j++)
+                rows[i * size + j] += rows[i * size + k] / pivot * rows[k * size + j];
+    }
+    return true;
+}
+
+/* Within a fifth, by bisection of its logarithm. `most` is a bound on it. */
+static double growth_rate(const double *jacobian, int64_t size, double most)
+{
+    double least = 1e-13 * most;
+    if (most == 0 || outruns_growth(jacobian, size, least)) return 0;
+    while (most > 1.2 * least) {
+        const double middle = sqrt(least) * sqrt(most);
+        *(outruns_growth(jacobian, size, middle) ? &most : &least) = middle;
+    }
+    return most;
+}
+
 /* The blocks of the diagonal, for unknowns in their tracers' units.
  *
- * Where a source feeds on its own tracer, the round is a step in time that is short enough to follow the growth.
+ * Where the sources feed on their own tracers, the round is a step in time that is short enough to follow the growth.
  * Newton's method would as soon find a state that is unstable. A far smaller shift keeps closed regions regular. */
 static void fill_blocks(qpm_steady *self, const qpm_steady_group *group)
 {
     const int64_t cells = self->mesh->cell_count;
     const int64_t size = group->count;
-    for (int64_t k = 0; k < size * size; k++) {
-        const qpm_steady_tracer *row = &self->tracers[group->members[k % size]];
-        const double scale = self->tracers[group->members[k / size]].unit / row->unit;
-        double *entry = group->matrix.own + k % size * size + k / size;
-        for (int64_t c = 0; c < cells; c++, entry += size * size) {
-            const double slope = group->reacts ? group->slopes[k * cells + c] : 0;
-            *entry = -slope * scale * self->mesh->volume[c];
-            if (k % size != k / size) continue;
-            double rate = group->rate;
-            for (int j = 0; group->reacts && j < size; j++) rate += fabs(group->slopes[j * (size + 1) * cells + c]);
-            const double shift = (row->is_closed && row->is_closed[c] ? 1e-8 * rate : 1e-14 * group->rate);
-            *entry += group->row_sums[c * size + k % size] + (shift + 2 * qpm_fmax(slope, 0)) * self->mesh->volume[c];
-            self->grows |= slope > 0;
+    for (int64_t c = 0; c < cells; c++) {
+        double *block = group->matrix.own + c * size * size;
+        double rate = 0;
+        for (int64_t row = 0; row < size && group->reacts; row++) {
+            for (int64_t k = 0; k < size; k++) {
+                block[row * size + k] =
+                    group->slopes[(k * size + row) * cells + c] *
+                    (self->tracers[group->members[k]].unit / self->tracers[group->members[row]].unit);
+                rate += fabs(block[row * size + k]);
+            }
+        }
+        const double growth = size > 1 ? growth_rate(block, size, rate) : 0;
+        for (int64_t k = 0; k < size * size; k++) block[k] *= -self->mesh->volume[c];
+        for (int64_t k = 0; k < size; k++) {
+            const uint8_t *is_closed = self->tracers[group->members[k]].is_closed;
+            const double shift = is_closed && is_closed[c] ? 1e-8 * (group->rate + rate) : 1e-14 * group->rate;
+            const double gain = qpm_fmax(-block[k * size + k], growth * self->mesh->volume[c]);
+            block[k * size + k] += group->row_sums[c * size + k] + shift * self->mesh->volume[c] + 2 * gain;
+            self->grows |= gain > 0;
         }
     }
 }

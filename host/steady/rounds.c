@@ -109,6 +109,9 @@ static void accelerate(qpm_steady *self, double share, bool closes)
             self->step[at] = (self->next[at] - self->u[at]) / (share * self->tracers[k].unit);
     }
     if (closes) return;
+    /* Where the limiter switches, Anderson's history can hold the rounds in place. A few plain ones get them out. */
+    const int64_t idle = self->rounds - self->last_gain;
+    is_smooth &= idle < 8 || idle % 8 >= 4;
     if (!is_smooth) self->anderson.taken = 0;
     qpm_accelerate(&self->anderson, self->step, self->next);
     keep_invariants(self, self->next);
@@ -155,7 +158,7 @@ static double imbalance_of(const qpm_steady *self, const qpm_steady_group *group
 {
     const int64_t count = self->count;
     qpm_steady_tracer *own = &self->tracers[group->members[member]];
-    double rate = group->rate * qpm_facts(self->problem->mesh)->total_volume;
+    double rate = group->rate * qpm_facts(self->problem->mesh)->total_volume / sqrt(self->mesh->cell_count);
     for (int64_t c = 0, cells = self->mesh->cell_count; group->reacts && c < cells; c++)
         rate +=
             own->is_abrupt ? 0 : fabs(group->slopes[cells * member * (group->count + 1) + c]) * self->mesh->volume[c];
@@ -210,7 +213,7 @@ static void watch_progress(qpm_steady *self)
 static qpm_status check_hope(qpm_steady *self, qpm_error *error)
 {
     enum { MOST_IN_VAIN = 2000 };
-    if (!self->rounds || self->verdict.change < self->record / 2 || self->verdict.change < 1e-9) {
+    if (!self->rounds || self->verdict.change < self->record / 2 || qpm_has_settled(self->verdict, 1e-9)) {
         self->record = self->rounds ? self->verdict.change : HUGE_VAL;
         self->record_round = self->rounds;
     }

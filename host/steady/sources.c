@@ -113,6 +113,7 @@ qpm_status qpm_guess_bounds(qpm_steady *self, qpm_error *error)
             if (own->reads || (own->is_closed && own->is_closed[c]))
                 state = qpm_hull(state, qpm_exactly(self->u[c * self->count + k]));
         own->bounds = bounds_of_walls(self, own, state);
+        if (own->bounds.hi == 0 && own->reads & ~(UINT64_C(1) << k)) own->bounds.hi = HUGE_VAL; /* of a product */
         QPM_TRY(test_bounds(self, k, error));
         if (fractions >> k & 1U) self->sum.moves = own->moves;
         is_closed |= fractions >> k & 1U && own->is_closed;

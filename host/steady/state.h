@@ -101,16 +101,18 @@ typedef struct {
     int group_count, closed_count;
 
     qpm_anderson anderson;
-    bool grows; /* a source feeds on its own tracer */
-    int64_t rounds;
-    int64_t last_gain;   /* the round in which the change last halved, or the rounds were changed */
-    double least_change; /* then */
-    double record;       /* the least change of all, to a factor of 2 */
-    int64_t record_round, last_closing;
-    double relaxation;   /* the share of each correction that is taken */
-    double room;         /* the share of its range that a face value may use */
-    double *then;        /* [cell][tracer]: the state of that round */
-    double way;          /* the length of the corrections since */
+    bool grows;        /* a source feeds on its own tracer */
+    double relaxation; /* the share of each correction that is taken */
+    double room;       /* the share of its range that a face value may use */
+    int64_t rounds, last_closing;
+
+    /* The round in which the change last halved, or the rounds were altered; its change and its state; and the length
+     * of the corrections since. */
+    int64_t last_gain;
+    double least_change, *then, way;
+    double record; /* the least change of all, to a factor of 2 */
+    int64_t record_round;
+
     double *next, *step; /* [cell][tracer] */
     double *b, *x;       /* [cell][member] */
     qpm_side *stencil;

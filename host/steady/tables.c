@@ -108,7 +108,8 @@ static qpm_status share_diffusion(qpm_steady *self, int tracer, qpm_error *error
     return status;
 }
 
-/* A transfer is in series with the half cell before it. */
+/* A transfer is in series with the half cell before it. Where more flows out than diffuses, a held value only makes a
+ * layer within that half, and says nothing of the cell's slope. */
 static qpm_steady_wall wall_at(const qpm_steady *self, int tracer, int32_t face, double value, double coefficient)
 {
     const qpm_steady_tracer *own = &self->tracers[tracer];
@@ -116,7 +117,7 @@ static qpm_steady_wall wall_at(const qpm_steady *self, int tracer, int32_t face,
     const double area = qpm_vec3_norm(self->mesh->faces[face].normal);
     const double conductance = own->diffusion.conductance ? own->diffusivity * own->diffusion.conductance[face] : 0;
     qpm_steady_wall wall = {.value = value, .law = boundary->law[tracer]};
-    wall.is_ghost = wall.law == QPM_FIXED_VALUE || qpm_flow_of(self, tracer, face) < 0;
+    wall.is_ghost = qpm_flow_of(self, tracer, face) < (wall.law == QPM_FIXED_VALUE ? conductance : 0);
     wall.share = wall.law == QPM_FIXED_VALUE;
     if (wall.law == QPM_TRANSFER && coefficient > 0) wall.share = 1 / (1 + conductance / (coefficient * area));
     if (wall.law == QPM_FIXED_FLUX) wall.inflow = value * area;

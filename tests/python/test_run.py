@@ -308,3 +308,15 @@ def test_a_run_counts_from_its_start():
         while run.advance(100, progress=True):
             pass
         assert run.solver.totals()["u"] == pytest.approx(-1 - 1)
+
+
+@needs_runs
+def test_the_program_goes_on_with_steady_tracers_in_a_callers_flows(program):
+    text = "[mesh]\nsource=cartesian:9\n[equation]\ntype=advection\n[source]\nu=1\n"
+    Path("a.ini").write_text(text + "[boundary]\ntype=inflow\nu=0\n[time]\nsteady=true")
+    with qpmuscl.Run("a.ini", output="kept") as run:
+        run.solver.set_face_flows(2 * run.solver.mesh.faces.normals[:, 0])
+        run.save()
+    command = [program, "run", "a.ini", "--output", "kept", "--restart", "--json"]
+    summary = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert summary["converged"] and summary["fields"]["u"]["max"] == pytest.approx(0.5)
