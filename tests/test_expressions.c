@@ -199,7 +199,25 @@ static void numbers_are_read_as_the_c_library_reads_them(void **state)
 {
     (void)state;
     uint64_t seed = 5;
-    const char *const odd[] = {"-0", ".5", "5.", ".", "-", "1e", "1e+", "1e5", "1E-07", "1e-100", "0x10", "1.2.3", "nan", "+1", " 1", "9007199254740993", "0.00000000000000000001", "1e+22)", "1e+23"};
+    const char *const odd[] = {"-0",
+                               ".5",
+                               "5.",
+                               ".",
+                               "-",
+                               "1e",
+                               "1e+",
+                               "1e5",
+                               "1E-07",
+                               "1e-100",
+                               "0x10",
+                               "1.2.3",
+                               "nan",
+                               "+1",
+                               " 1",
+                               "9007199254740993",
+                               "0.00000000000000000001",
+                               "1e+22)",
+                               "1e+23"};
     for (int k = 0; k < 20000; k++) {
         const double value = uniform(&seed, -1, 1) * pow(10, pick(&seed, 60) - 30);
         const char *text = k < COUNT(odd) ? odd[k] : text_of(k % 2 ? "%.*g" : "%.*f", pick(&seed, 19), value);
@@ -207,15 +225,19 @@ static void numbers_are_read_as_the_c_library_reads_them(void **state)
         char *expected_end = NULL;
         const double found = qpm_parse_double(text, &end);
         const double expected = strtod(text, &expected_end);
-        check(end == expected_end && (isnan(expected) ? isnan(found) : found == expected && !signbit(found) == !signbit(expected)), "%s", text);
+        check(end == expected_end &&
+                  (isnan(expected) ? isnan(found) : found == expected && !signbit(found) == !signbit(expected)),
+              "%s", text);
     }
 }
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_function_has_its_value), cmocka_unit_test(bounds_hold_every_value_and_close_in),
-        cmocka_unit_test(derivatives_match_difference_quotients), cmocka_unit_test(separated_terms_add_up_to_the_whole),
-        cmocka_unit_test(a_signals_polyline_has_its_integral), cmocka_unit_test(numbers_are_read_as_the_c_library_reads_them)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(each_function_has_its_value),
+                                       cmocka_unit_test(bounds_hold_every_value_and_close_in),
+                                       cmocka_unit_test(derivatives_match_difference_quotients),
+                                       cmocka_unit_test(separated_terms_add_up_to_the_whole),
+                                       cmocka_unit_test(a_signals_polyline_has_its_integral),
+                                       cmocka_unit_test(numbers_are_read_as_the_c_library_reads_them)};
     return cmocka_run_group_tests(tests, NULL, forget_graph);
 }

@@ -210,7 +210,8 @@ static void what_has_no_steady_state_is_refused_with_the_cause(void **state)
         {"tracers=A B\n[source]\nA=1+B-A\nB=A-B\n" WALLS, "for A and B, "},
         {"tracers=A B C\n[initial]\nA=1\n[source]\nA=-A-A^2\nB=A\nC=A^2\n" WALLS, "depends on the way there"},
         {"diffusivity=0.01\n[initial]\nu=1\n[source]\nu=u\n[boundary]\ntype=dirichlet\nu=0", "grows without bound"},
-        {"tracers=A B\nvelocity-x=0.1\ndiffusivity=0.1\n[source]\nA=B\nB=A\n" INLET "A=-1\nB=2\n" OUTFLOW, "grows without bound"},
+        {"tracers=A B\nvelocity-x=0.1\ndiffusivity=0.1\n[source]\nA=B\nB=A\n" INLET "A=-1\nB=2\n" OUTFLOW,
+         "grows without bound"},
         {"diffusivity=1\n[source]\nu=10*exp(u)\n[boundary]\ntype=dirichlet\nu=0", "grows without bound"}};
     for (int k = 0; k < COUNT(cases); k++) {
         qpm_solver *solver = make_solver(text_of("[mesh]\nsource=cartesian:8x8\n" CASE "%s", cases[k][0]), NULL, NULL,

@@ -45,7 +45,7 @@ QPM_KERNEL int32_t qpm_next_item(const qpm_arrays *arrays, const qpm_pass *pass,
 }
 
 /* kernels_fixed.c, for a shape of QPM_SHAPES. */
-void QPM_VARIANT_NAME(qpm_reconstruct_fixed)(qpm_task task);
+void QPM_VARIANT_NAME(qpm_reconstruct_fixed)(qpm_task work);
 
 /* kernels_vector.c */
 void QPM_VARIANT_NAME(qpm_predict)(const qpm_task *task, int32_t block);

@@ -43,9 +43,9 @@ qpm_root_axes qpm_axes_of_root(const qpm_mesh *mesh, const qpm_root *root)
     for (int k = 0; k < 3; k++) {
         const qpm_vec3 normal = qpm_vec3_cross(axes.basis[(k + 1) % 3], axes.basis[(k + 2) % 3]);
         axes.dual[k] = qpm_vec3_scale(1 / qpm_vec3_dot(normal, axes.basis[k]), normal);
-        for (int n = 0; n < axes.class_count * corners; n++)
-            axes.centre[n / corners].at[k] +=
-                (double)motifs[root->motif].corners[n / corners][n % corners][k] / (QUARTERS * corners);
+        for (int kind = 0; kind < axes.class_count; kind++)
+            for (int n = 0; n < corners; n++)
+                axes.centre[kind].at[k] += (double)motifs[root->motif].corners[kind][n][k] / (QUARTERS * corners);
     }
     return axes;
 }

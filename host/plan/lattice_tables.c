@@ -86,7 +86,7 @@ static void fill_cell_class(qpm_plan *plan, const qpm_laid_lattice *own, int kin
                             .row = arrays->first_row[arrays->fitted_blocks + number],
                             .faces = model->across.count,
                             .far_count = (int32_t)qpm_round_up(model->far_corners.count, 4),
-                            .solver = solver_of(arrays, own->axes.motif, model->across.count),
+                            .solver = (int32_t)solver_of(arrays, own->axes.motif, model->across.count),
                             .slot = kind * own->pitch};
     plan->arrays.lattices.shapes |= 1U << qpm_shape_bit(out->faces, out->solver);
     for (int i = 0; i < out->faces; i++) {

@@ -87,7 +87,7 @@ QPM_KERNEL void qpm_reconstruct_fields(const qpm_arrays *arrays, qpm_variant var
         traces[p] = qpm_reals(arrays->trace, arrays->count.sides, field) + qpm_side_of(arrays, &sites[b], 0);
         if (by_faces) continue;
         data[p] = qpm_gather_field(arrays, &stencils[b], qpm_reals(input, arrays->count.slots, field), &sites[b],
-                                   is_in_rows ? traces[p] : differences[p], is_in_rows ? QPM_ROW : 1);
+                                   is_in_rows ? traces[p] : differences[p], 1 + (QPM_ROW - 1) * is_in_rows);
     }
 
     if (rest) qpm_take_off_rest(rest, first == 0, data);

@@ -91,11 +91,11 @@ QPM_KERNEL bool qpm_find_lanes(const qpm_sheet *sheet, qpm_site *site)
 /* A vector moves on by sums alone. */
 QPM_KERNEL void qpm_next_site(const qpm_arrays *arrays, const qpm_sheet *sheet, qpm_team team, qpm_site *site)
 {
-    const qpm_lattice *lattice = &sheet->lattice;
     if (QPM_LANES == 1) {
         *site = qpm_lattice_site(arrays, sheet, site->word - sheet->first_block + team.warps, team.lane);
         return;
     }
+    const qpm_lattice *lattice = &sheet->lattice;
     const int32_t columns = 1 << lattice->tile_bits[0];
     const int32_t rows = 1 << lattice->tile_bits[1];
     site->word++, site->at++;

@@ -6,11 +6,11 @@
 #include "tiles.h"
 
 typedef struct {
-    bool is_listed;
     int64_t block, row; /* that have its coefficients */
+    int64_t at;         /* its position among the slots */
     int lane;
-    int64_t at;     /* its position among the slots */
     unsigned lanes; /* a bit for each that has a cell to work on. The others hold copies, or nothing */
+    bool is_listed;
 
     /* In a lattice. */
     const qpm_cell_class *kind;
@@ -23,8 +23,8 @@ typedef struct {
 
 QPM_KERNEL qpm_site qpm_site_at_row(int64_t block, int64_t row, int lane)
 {
-    const qpm_site site = {true, block, row, lane, qpm_position(block, lane), QPM_ALL_LANES, NULL, NULL, 0, 0, 0, 0,
-                           0,    0,     0,   0};
+    const qpm_site site = {
+        block, row, qpm_position(block, lane), lane, QPM_ALL_LANES, true, NULL, NULL, 0, 0, 0, 0, 0, 0, 0, 0};
     return site;
 }
 

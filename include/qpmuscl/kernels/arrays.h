@@ -181,7 +181,7 @@ enum { QPM_LAST_FLOW, QPM_LAST_VALUE, QPM_LAST_DIFFUSED, QPM_OF_LAST_STEP };
     X(LATTICE, lattice, one, census->lattices, GIVEN, true)                                                            \
     X(CELL_CLASS, cell_class, one, census->cell_classes, GIVEN, true)                                                  \
     X(VERTEX_CLASS, vertex_class, one, census->vertex_classes, GIVEN, true)                                            \
-    X(REAL, sign, one, 2 * QPM_MAX_FIXED_FACES * census->cell_classes, GIVEN, true) /* see qpm_site */                     \
+    X(REAL, sign, one, (int64_t)census->cell_classes * 2 * QPM_MAX_FIXED_FACES, GIVEN, true) /* see qpm_site */                     \
     X(TILE, tile, one, census->tiles, GIVEN, true)                                                                     \
     X(BITS, fitted, one, census->blocks, GIVEN, true)                  /* a bit for each lane with such a cell */      \
     X(BITS, owned, one, census->blocks, GIVEN, planner->plan.comm)                                                     \
