@@ -36,7 +36,7 @@ static const kinetics problems[] = {
     {"A=1", "A=-1e-14*A-A*B\nB=1e-14*A+A*B", 30, {0.90345275, 0.09654725, 0}},
     {"A=20", "A=-1e3*(A-20-10*sin(t))", 2, {29.0971266, 0, 0}},
     {"A=1", "A=B\nB=C\nC=-A", 6, {6.22886989, 13.37890883, 7.1525177}}};
-enum { QUICK = 9, NOT_IN_FLOW = 5 }; /* rates that slide along a switch take minutes under the simulator */
+enum { QUICK = 9, NOT_IN_FLOW = 5 }; /* the rates from QUICK on take minutes under the simulator */
 
 static const char *case_of(const kinetics *own)
 {
